@@ -1,0 +1,1 @@
+//! Gutenberg's virtual-time kernel, hardware units and auditor.

@@ -1,0 +1,1 @@
+//! Quantities and text files as people type and save them.

@@ -1,0 +1,1 @@
+//! Gutenberg's router, planner and scheduler.

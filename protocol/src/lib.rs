@@ -1,0 +1,1 @@
+//! Gutenberg's coherence protocol as plain state machines.

@@ -1,0 +1,93 @@
+//! A service's memory before its first request.
+
+use std::ops::Range;
+
+use crate::memory::{Address, PAGE_BYTES, WORD_BYTES};
+
+const PAGE_WORDS: usize = (PAGE_BYTES / WORD_BYTES) as usize;
+
+type Page = Box<[u64; PAGE_WORDS]>;
+
+/// Whether a service registers a range as one that it writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Protection {
+    /// The machine refuses writes.
+    ReadOnly,
+    /// Requests may write.
+    Mutable,
+}
+
+/// One service's address domain and its first contents.
+///
+/// Pages that were reserved and never written hold zeros and take no host memory, so a service
+/// reserves a generous heap for what it allocates while it runs.
+#[derive(Debug)]
+pub struct Image {
+    domain: Range<Address>,
+    reserved_end: Address,
+    mutable: Vec<Range<Address>>,
+    pages: Vec<Option<Page>>,
+}
+
+impl Image {
+    /// An empty image over `domain`, whose ends are page aligned.
+    pub fn new(domain: Range<Address>) -> Self {
+        Self { reserved_end: domain.start, domain, mutable: Vec::new(), pages: Vec::new() }
+    }
+
+    /// Reserves whole pages after those reserved so far, or `None` if the domain is too small.
+    pub fn reserve(&mut self, bytes: u64, protection: Protection) -> Option<Range<Address>> {
+        let start = self.reserved_end;
+        let end = start.checked_add(bytes.checked_next_multiple_of(PAGE_BYTES)?)?;
+        if end > self.domain.end {
+            return None;
+        }
+        self.reserved_end = end;
+        if protection == Protection::Mutable {
+            self.mutable.push(start..end);
+        }
+        Some(start..end)
+    }
+
+    /// Sets the words from `address` on, which must be reserved.
+    pub fn write(&mut self, address: Address, mut words: &[u64]) {
+        let (mut page, mut offset) = self.locate(address);
+        while !words.is_empty() {
+            if page >= self.pages.len() {
+                self.pages.resize_with(page + 1, || None);
+            }
+            let (here, rest) = words.split_at(words.len().min(PAGE_WORDS - offset));
+            let contents = self.pages[page].get_or_insert_with(|| Box::new([0; PAGE_WORDS]));
+            contents[offset..offset + here.len()].copy_from_slice(here);
+            (page, offset, words) = (page + 1, 0, rest);
+        }
+    }
+
+    /// The word at `address`.
+    pub fn word(&self, address: Address) -> u64 {
+        let (page, offset) = self.locate(address);
+        self.pages.get(page).and_then(Option::as_ref).map_or(0, |contents| contents[offset])
+    }
+
+    /// Everything that the service may read.
+    pub fn reserved(&self) -> Range<Address> {
+        self.domain.start..self.reserved_end
+    }
+
+    /// The ranges that the service may write.
+    pub fn mutable_ranges(&self) -> &[Range<Address>] {
+        &self.mutable
+    }
+
+    /// The pages that were written, each with its address.
+    pub fn into_pages(self) -> impl Iterator<Item = (Address, Page)> {
+        let addresses = (self.domain.start..).step_by(PAGE_BYTES as usize);
+        addresses.zip(self.pages).filter_map(|(address, page)| Some((address, page?)))
+    }
+
+    fn locate(&self, address: Address) -> (usize, usize) {
+        assert!(self.reserved().contains(&address), "{address:#x} was not reserved");
+        let word = ((address - self.domain.start) / WORD_BYTES) as usize;
+        (word / PAGE_WORDS, word % PAGE_WORDS)
+    }
+}

@@ -1,0 +1,53 @@
+//! What a program sees of the machine.
+
+/// A byte address. Every access is aligned to [`WORD_BYTES`].
+pub type Address = u64;
+
+/// The unit of every access.
+pub const WORD_BYTES: u64 = 8;
+
+/// The unit of placement and protection.
+pub const PAGE_BYTES: u64 = 4096;
+
+/// The memory and the clock of the core that runs a request.
+///
+/// A read returns, for each word, the latest completed write or one that is still in flight. Only
+/// single words are atomic. Writes gather in the core, which reads its own, until
+/// [`release`](Memory::release). Publication is not atomic across words, so an unlock is a
+/// release, a write, and another release.
+///
+/// An access outside the service's domain is refused and counted: a read gives zeros, and a write
+/// has no effect.
+#[expect(async_fn_in_trait, reason = "a run stays on one thread, so no future needs to be Send")]
+pub trait Memory {
+    /// Fills `words` from `address` on. The lines travel together, and may span pages.
+    async fn read(&mut self, address: Address, words: &mut [u64]);
+
+    /// Reads one word at each address, with as many reads overlapping as the core allows.
+    async fn gather(&mut self, addresses: &[Address], words: &mut [u64]);
+
+    /// Writes `words` from `address` on. Other cores see them after the next release.
+    fn write(&mut self, address: Address, words: &[u64]);
+
+    /// Publishes the gathered writes, and returns once no core can read an older value.
+    async fn release(&mut self);
+
+    /// Releases, then swaps the word if it equals `expected`. Returns the word that was found.
+    async fn compare_and_swap(&mut self, address: Address, expected: u64, new: u64) -> u64;
+
+    /// Spends the time that this core needs for so many instructions.
+    fn compute(&mut self, instructions: u64);
+
+    /// Idles. Every retry loop must call this, so that the core it waits for can advance.
+    async fn back_off(&mut self, duration_ns: u64);
+
+    /// While set, all time is reported as spent on locks instead of under its own cause.
+    fn set_contended(&mut self, contended: bool);
+
+    /// Reads one word.
+    async fn read_word(&mut self, address: Address) -> u64 {
+        let mut word = [0];
+        self.read(address, &mut word).await;
+        word[0]
+    }
+}
