@@ -1,1 +1,32 @@
 //! Quantities and text files as people type and save them.
+//!
+//! ```
+//! use gutenberg_input::{Count, Time};
+//!
+//! assert_eq!("500 µs".parse(), Ok(Time::from_us(500)));
+//! assert_eq!("80k".parse(), Ok(Count(80_000)));
+//! assert!("500".parse::<Time>().is_err());
+//! ```
+
+mod decimal;
+mod decode;
+mod quantity;
+mod text;
+mod units;
+
+pub use quantity::{Bandwidth, Count, Frequency, Number, QuantityError, Rate, Share, Size, Time};
+pub use text::{InputError, LINE_BYTES_MAX, Line, Lines, open_text, read_text};
+
+/// The candidate that `word` most likely misspells, if one is close. Letter case is ignored.
+pub fn suggest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+    let word = word.to_lowercase();
+    let edits_max = word.chars().count().div_ceil(3);
+    let closeness = |candidate: &'a str| {
+        let lowercase = candidate.to_lowercase();
+        let edits = strsim::damerau_levenshtein(&word, &lowercase);
+        let is_prefix = word.len() >= 3 && lowercase.starts_with(&word);
+        (edits <= edits_max || is_prefix).then_some((edits, candidate))
+    };
+    let closest = candidates.into_iter().filter_map(closeness).min_by_key(|&(edits, _)| edits);
+    closest.map(|(_, candidate)| candidate)
+}

@@ -1,0 +1,98 @@
+//! Quantities and files in the forms that people produce.
+
+use std::fmt::Debug;
+use std::io::{Cursor, Write};
+use std::str::FromStr;
+
+use gutenberg_input::*;
+
+fn refusal<T: FromStr<Err = QuantityError> + Debug>(text: &str) -> String {
+    text.parse::<T>().unwrap_err().to_string()
+}
+
+fn lines_of(bytes: Vec<u8>) -> Result<Vec<String>, InputError> {
+    let mut lines = Lines::from_reader("sample.txt", Cursor::new(bytes))?;
+    let mut texts = Vec::new();
+    while let Some(line) = lines.next_line()? {
+        texts.push(line.text.to_owned());
+    }
+    Ok(texts)
+}
+
+#[test]
+fn spellings_of_one_quantity_agree() {
+    for text in ["80000", "80_000", "8e4", "80k", " 80 K ", "0.08M", "+80000.0"] {
+        assert_eq!(text.parse(), Ok(Count(80_000)), "{text}");
+        assert_eq!(text.parse(), Ok(Rate(80_000.0)), "{text}");
+    }
+    for text in ["500us", "500 µs", "500μs", "0.5ms", "5e-4s", "500US"] {
+        assert_eq!(text.parse(), Ok(Time::from_us(500)), "{text}");
+    }
+    assert_eq!("0.5MiB".parse(), Ok(Size { bytes: 512 << 10 }));
+    assert_eq!("160GB/s".parse(), Ok(Bandwidth { bytes_per_second: 160_000_000_000 }));
+    assert_eq!("2.4GHz".parse(), Ok(Frequency { hertz: 2_400_000_000 }));
+    assert_eq!("99.9 %".parse(), Ok(Share(0.999)));
+}
+
+#[test]
+fn ambiguous_or_wrong_quantities_name_the_cause() {
+    for (message, cause) in [
+        (refusal::<Count>("1,000"), "comma"),
+        (refusal::<Count>("5m"), "milli or million"),
+        (refusal::<Count>("1.5"), "fraction"),
+        (refusal::<Count>("1e30"), "too large"),
+        (refusal::<Time>("500"), "no unit"),
+        (refusal::<Time>("5m"), "ms or min"),
+        (refusal::<Time>("5KiB"), "ps, ns, us, ms, s"),
+        (refusal::<Size>("512KB"), "1024"),
+        (refusal::<Bandwidth>("160Gb/s"), "bits or bytes"),
+        (refusal::<Share>("50"), "more than the whole"),
+        (refusal::<Rate>("-1"), "negative"),
+        (refusal::<Number>("NaN"), "not a number"),
+        (refusal::<Number>("1e999"), "too large"),
+    ] {
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn written_quantities_read_back_exactly() {
+    for amount in [0, 1, 10, 833, 1000, 1536, 2_400_000_000, 1 << 40, u64::MAX] {
+        let (time, size) = (Time { ps: amount }, Size { bytes: amount });
+        assert_eq!(time.to_string().parse(), Ok(time));
+        assert_eq!(size.to_string().parse(), Ok(size));
+    }
+    assert_eq!(Frequency { hertz: 2_400_000_000 }.to_string(), "2.4GHz");
+}
+
+#[test]
+fn every_encoding_gives_the_same_lines() {
+    let text = "\u{feff}a µ\r\n\r\n𝄞\rlast";
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    gzip.write_all(text.as_bytes()).unwrap();
+    let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [
+        text.into(),
+        gzip.finish().unwrap(),
+        zstd::encode_all(&utf16[..], 1).unwrap(),
+        utf16[2..].to_vec(),
+        text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+    ] {
+        assert_eq!(lines_of(bytes).unwrap(), ["a µ", "", "𝄞", "last"]);
+    }
+}
+
+#[test]
+fn damaged_files_name_the_file_and_line() {
+    let message = |bytes: &[u8]| lines_of(bytes.to_vec()).unwrap_err().to_string();
+    assert!(message(b"ok\n\xb5s\n").starts_with("sample.txt:2: the line is not UTF-8"));
+    assert!(message(&vec![b'x'; 2 * LINE_BYTES_MAX]).contains("longer than the limit"));
+    let packed = zstd::encode_all(&b"one\ntwo\n"[..], 1).unwrap();
+    assert!(message(&packed[..packed.len() - 2]).contains("cannot read"));
+}
+
+#[test]
+fn only_close_words_are_suggested() {
+    assert_eq!(suggest("stakcs", ["profile", "stacks"]), Some("stacks"));
+    assert_eq!(suggest("colour", ["profile", "stacks"]), None);
+}
