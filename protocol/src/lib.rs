@@ -1,1 +1,38 @@
-//! Gutenberg's coherence protocol as plain state machines.
+//! Gutenberg's coherence protocol as plain state machines: a message in, effects out.
+//!
+//! There are three kinds of node.
+//!
+//! - A [`Client`] is a core's side: its gathered writes, its private cache, its accesses in flight.
+//! - A [`Store`] holds copies of pages. Each NDP stack is one, and so is the CPU's last-level cache.
+//! - The [`Controller`] owns the delta buffer, and moves pages between [`PageState`]s.
+//!
+//! A driver hands each [`Message`] to its node's `handle`, and carries out the [`Effect`]s that
+//! come back. Messages may be delayed and reordered freely, but each is delivered exactly once.
+//! Nothing here reads a clock or blocks, so the emulator and the model checker drive the same code.
+
+mod cache;
+mod client;
+mod controller;
+mod delta_buffer;
+mod domain;
+mod geometry;
+mod id_set;
+mod message;
+mod page_map;
+mod patch;
+mod placement;
+mod store;
+mod tags;
+
+pub use client::{Client, ClientConfig, Lookup};
+pub use controller::{Consistency, Controller, ControllerConfig, Refusal, ReplicaWrites};
+pub use delta_buffer::{DeltaBuffer, ENTRY_HEADER_BYTES};
+pub use domain::{Domain, Domains};
+pub use geometry::*;
+pub use id_set::{IdSet, StackSet};
+pub use message::*;
+pub use page_map::PageMap;
+pub use patch::Patch;
+pub use placement::{Layout, Origin, PageState, Placement, Placements};
+pub use store::{Store, StoreConfig};
+pub use tags::Tags;

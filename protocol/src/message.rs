@@ -1,0 +1,265 @@
+//! What nodes say to each other, and what they ask of their driver.
+
+use std::fmt;
+use std::ops::Range;
+
+use crate::delta_buffer::ENTRY_HEADER_BYTES;
+use crate::geometry::{
+    CoreId, Epoch, LineMask, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask, SLOT_BYTES,
+    ServiceId, Site, Version,
+};
+use crate::patch::Patch;
+use crate::placement::{Layout, Placement};
+
+/// A party to the protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Node {
+    /// A core's [`Client`](crate::Client).
+    Core(CoreId),
+    /// A site's [`Store`](crate::Store).
+    Store(Site),
+    /// The delta [`Controller`](crate::Controller).
+    Controller,
+}
+
+impl fmt::Display for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Core(core) => write!(f, "core {}", core.0),
+            Self::Store(site) => site.fmt(f),
+            Self::Controller => write!(f, "the delta controller"),
+        }
+    }
+}
+
+/// What an access does.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub enum Operation {
+    /// Reads adjacent lines.
+    Read {
+        /// Their positions in the page.
+        lines: Range<usize>,
+    },
+    /// Publishes the patch.
+    #[default]
+    Write,
+    /// Publishes the patch, which has one slot, if that slot holds `expected`.
+    Swap {
+        /// The value that the slot must hold.
+        expected: u64,
+    },
+}
+
+/// One core's operation on one page. The same record travels back with the answer.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Access {
+    /// Who asks.
+    pub core: CoreId,
+    /// Tells the core's accesses in flight apart.
+    pub tag: u32,
+    /// On whose behalf.
+    pub service: ServiceId,
+    /// The page.
+    pub page: PageId,
+    /// The placement that it was routed by.
+    pub epoch: Epoch,
+    /// What to do.
+    pub operation: Operation,
+    /// What a write or a swap stores.
+    pub patch: Patch,
+    /// In the answer: the lines that a read found, or the one word that a swap found.
+    pub words: Vec<u64>,
+    /// In the answer: whether it waited for a Pull.
+    pub waited_for_pull: bool,
+    /// In the answer: whether it waited for a transition.
+    pub waited_for_transition: bool,
+}
+
+impl Access {
+    /// The slot that a swap works on.
+    pub fn swapped_slot(&self) -> usize {
+        self.patch.iter().next().map_or(0, |(slot, _)| slot)
+    }
+
+    /// Whether this is a swap whose answer holds another value than it expected.
+    pub fn is_failed_swap(&self) -> bool {
+        matches!(self.operation, Operation::Swap { expected } if self.words != [expected])
+    }
+}
+
+/// How an access ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// Done.
+    Done,
+    /// A read is done, and the core may cache the lines until it is told otherwise.
+    Cacheable,
+    /// Routed by an old placement. Nothing happened; route it again.
+    Stale,
+    /// Outside the service's domain. Nothing happened, and a retry will not help.
+    Denied,
+}
+
+/// A delta entry on its way to a replica.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Delta {
+    /// The page.
+    pub index: PageIndex,
+    /// The region.
+    pub region: u8,
+    /// The latest publication that wrote the region.
+    pub version: Version,
+    /// Every slot of the region written since the last full sync; empty if the replica has them.
+    pub patch: Patch,
+}
+
+/// A site's part in a page's next layout.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Install {
+    /// The page.
+    pub page: PageId,
+    /// The epoch of the new layout.
+    pub epoch: Epoch,
+    /// Whether the site has a copy from now on.
+    pub holds: bool,
+    /// The page's index, in the delta-replica state.
+    pub index: Option<PageIndex>,
+    /// The whole page, for a site that lacks it.
+    pub image: Option<Box<PageWords>>,
+    /// The delta entries, for a site that keeps its copy.
+    pub patch: Patch,
+}
+
+/// Everything that travels between nodes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "each variant's line covers its fields")]
+pub enum Message {
+    /// Core to store or controller.
+    Access(Box<Access>),
+    /// Back to the core.
+    Answer(Box<Access>, Verdict),
+    /// Store to core: drop these lines, and cancel their fills in flight.
+    Invalidate { page: PageId, lines: LineMask, from: Site },
+    /// Back to the store.
+    Invalidated { page: PageId },
+    /// Controller to every copy: a publication wrote these regions.
+    Dirty { index: PageIndex, owner: ServiceId, regions: RegionMask, version: Version },
+    /// In place of Dirty when deltas are off: the whole page after a publication.
+    Refresh { index: PageIndex, version: Version, image: Box<PageWords> },
+    /// Back to the controller: no read that starts here from now on misses that publication.
+    Acknowledged { index: PageIndex, version: Version },
+    /// Store to controller: send the region's entry, unless it is still at version `have`.
+    Pull { index: PageIndex, owner: ServiceId, region: u8, have: Version, from: Site },
+    /// Back to the store.
+    Pulled(Box<Delta>),
+    /// Controller to home: a swap needs a slot that the delta buffer lacks.
+    Fetch(Box<Access>),
+    /// Back to the controller, with the slot's value in `words`.
+    Fetched(Box<Access>),
+    /// Controller to every copy: admit no more accesses, and finish those in flight.
+    Drain { page: PageId, wants_image: bool },
+    /// Back to the controller: nothing is in flight here, and no core caches the page.
+    Drained { page: PageId, image: Option<Box<PageWords>> },
+    /// Controller to every old and new copy.
+    Install(Box<Install>),
+    /// Back to the controller. The last one completes the full-sync barrier.
+    Installed { page: PageId },
+}
+
+impl Message {
+    /// The bytes that it carries beyond a packet header, which has room for an address and a tag.
+    pub fn payload_bytes(&self) -> u64 {
+        let image_bytes = |image: &Option<_>| if image.is_some() { PAGE_BYTES } else { 0 };
+        match self {
+            Self::Access(access) => match access.operation {
+                Operation::Read { .. } => 0,
+                Operation::Write => entry_bytes(&access.patch),
+                Operation::Swap { .. } => 2 * SLOT_BYTES,
+            },
+            Self::Answer(access, _) | Self::Fetched(access) => {
+                access.words.len() as u64 * SLOT_BYTES
+            }
+            Self::Dirty { .. } => 4,
+            Self::Invalidate { .. } | Self::Pull { .. } => 8,
+            Self::Refresh { .. } => PAGE_BYTES,
+            Self::Pulled(delta) => entry_bytes(&delta.patch),
+            Self::Drained { image, .. } => image_bytes(image),
+            Self::Install(install) => image_bytes(&install.image) + entry_bytes(&install.patch),
+            Self::Invalidated { .. }
+            | Self::Acknowledged { .. }
+            | Self::Fetch(_)
+            | Self::Drain { .. }
+            | Self::Installed { .. } => 0,
+        }
+    }
+}
+
+fn entry_bytes(patch: &Patch) -> u64 {
+    u64::from(patch.regions().count_ones()) * ENTRY_HEADER_BYTES + patch.len() as u64 * SLOT_BYTES
+}
+
+/// Lines that a store read or wrote in its memory. The bytes have moved; the driver adds the time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct MemoryWork {
+    /// The page.
+    pub page: PageId,
+    /// The lines.
+    pub lines: LineMask,
+    /// Whether they were written.
+    pub is_write: bool,
+}
+
+/// Why a transition began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cause {
+    /// A policy asked for it.
+    Action,
+    /// A write reached a read-replica page.
+    Write,
+    /// The delta buffer or the page's versions ran out. The layout stays.
+    Reclaim,
+}
+
+/// A finished transition.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Transitioned {
+    /// The page.
+    pub page: PageId,
+    /// Its old layout.
+    pub from: Layout,
+    /// Its new layout.
+    pub to: Layout,
+    /// Why.
+    pub cause: Cause,
+}
+
+/// What a node asks of its driver, to be carried out in order.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Effect {
+    /// Deliver a message.
+    Send(Node, Message),
+    /// Deliver a message once the memory has done this work.
+    SendAfter(MemoryWork, Node, Message),
+    /// Work that nothing waits for.
+    Background(MemoryWork),
+    /// Show cores this placement from now on.
+    Place(PageId, Box<Placement>),
+    /// For the record: a transition passed its barrier.
+    Transitioned(Box<Transitioned>),
+}
+
+impl Effect {
+    pub(crate) fn answer(access: Box<Access>, verdict: Verdict) -> Self {
+        Self::Send(Node::Core(access.core), Message::Answer(access, verdict))
+    }
+}
+
+/// A message that no correct peer sends to a node in this state.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{node} received {what}")]
+pub struct Unexpected {
+    /// The receiver.
+    pub node: Node,
+    /// What was wrong.
+    pub what: &'static str,
+}

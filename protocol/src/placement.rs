@@ -1,0 +1,141 @@
+//! Where each page lives.
+
+use std::borrow::Cow;
+
+use crate::geometry::{Epoch, PageId, Site, StackId};
+use crate::id_set::StackSet;
+use crate::message::Node;
+use crate::page_map::PageMap;
+
+/// The four states of a page.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum PageState {
+    /// One copy, on the home stack, which takes the writes.
+    Home,
+    /// Copies on several stacks. A write first moves the page to another state.
+    ReadReplica,
+    /// Copies on several stacks. The controller takes the writes.
+    DeltaReplica,
+    /// One copy, in the CPU's cache, which takes the writes.
+    Cpu,
+}
+
+impl PageState {
+    /// Whether stacks other than the home hold copies.
+    pub fn is_replicated(self) -> bool {
+        matches!(self, Self::ReadReplica | Self::DeltaReplica)
+    }
+}
+
+/// A page's state and the stacks that take part in it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Layout {
+    /// The state.
+    pub state: PageState,
+    /// The stack whose DRAM backs the page.
+    pub home: StackId,
+    /// The other stacks with a copy. Empty unless the state is a replicated one.
+    pub replicas: StackSet,
+}
+
+impl Layout {
+    /// A page on its home stack alone.
+    pub fn at_home(home: StackId) -> Self {
+        Self { state: PageState::Home, home, replicas: StackSet::default() }
+    }
+
+    /// A page that the CPU owns.
+    pub fn on_cpu(home: StackId) -> Self {
+        Self { state: PageState::Cpu, ..Self::at_home(home) }
+    }
+
+    /// The copy that new copies are made from.
+    pub fn primary(&self) -> Site {
+        if self.state == PageState::Cpu { Site::Cpu } else { Site::Stack(self.home) }
+    }
+
+    /// Every site with a copy, the primary first.
+    pub fn holders(&self) -> impl Iterator<Item = Site> + Clone {
+        std::iter::once(self.primary()).chain(self.replicas.iter().map(Site::Stack))
+    }
+
+    /// Whether `site` has a copy.
+    pub fn is_held_at(&self, site: Site) -> bool {
+        self.reads_from(site) == site
+    }
+
+    /// The copy that serves a core at `site`.
+    pub fn reads_from(&self, site: Site) -> Site {
+        match site {
+            Site::Stack(stack) if self.replicas.contains(stack) => site,
+            _ => self.primary(),
+        }
+    }
+
+    /// The one node that orders the page's writes.
+    pub fn write_authority(&self) -> Node {
+        if self.state.is_replicated() { Node::Controller } else { Node::Store(self.primary()) }
+    }
+}
+
+/// A layout, and which of the page's layouts it is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Placement {
+    /// Where the copies are.
+    pub layout: Layout,
+    /// Every access carries the epoch that it was routed by.
+    pub epoch: Epoch,
+}
+
+/// Where one service's pages start out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Origin {
+    /// The stacks that its pages are spread over, by a hash of the page. Never empty.
+    pub stacks: Vec<StackId>,
+    /// Whether the CPU owns every page at first.
+    pub on_cpu: bool,
+}
+
+/// Every page's placement.
+#[derive(Clone, Debug)]
+pub struct Placements {
+    origins: Vec<Origin>,
+    moved: PageMap<Option<Box<Placement>>>,
+}
+
+impl Placements {
+    /// Every page at its origin. There is one origin for each service, and at least one.
+    pub fn new(origins: Vec<Origin>) -> Self {
+        Self { origins, moved: PageMap::default() }
+    }
+
+    /// The page's placement.
+    #[inline]
+    pub fn get(&self, page: PageId) -> Cow<'_, Placement> {
+        match self.moved.get(page) {
+            Some(Some(placement)) => Cow::Borrowed(placement),
+            _ => Cow::Owned(Placement { layout: self.first_layout(page), epoch: 0 }),
+        }
+    }
+
+    /// Records a new placement.
+    pub fn set(&mut self, page: PageId, placement: Placement) {
+        *self.moved.entry(page) = Some(Box::new(placement));
+    }
+
+    /// The pages that have left their first layout, in page order.
+    pub fn moved(&self) -> impl Iterator<Item = (PageId, &Placement)> {
+        self.moved.iter().filter_map(|(page, placement)| Some((page, placement.as_deref()?)))
+    }
+
+    #[inline]
+    fn first_layout(&self, page: PageId) -> Layout {
+        // A page that no service owns still needs a place to be refused at.
+        let origin = self.origins.get(usize::from(page.owner().0)).unwrap_or(&self.origins[0]);
+        // A hash, because tables laid out at a stride would otherwise share one stack.
+        let product = u64::from(page.0).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let hash = (product ^ product >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32;
+        let home = origin.stacks[((hash * origin.stacks.len() as u64) >> 32) as usize];
+        if origin.on_cpu { Layout::on_cpu(home) } else { Layout::at_home(home) }
+    }
+}

@@ -1,0 +1,130 @@
+//! The copies of pages at one site.
+
+mod copy;
+mod dirty_map;
+mod sharers;
+
+use rustc_hash::FxHashMap;
+
+use self::copy::{PageCopy, Update};
+use crate::domain::Domains;
+use crate::geometry::{PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
+use crate::message::{Effect, Install, Message, Node, Unexpected, Verdict};
+
+/// What a store needs to know of the machine.
+#[derive(Clone, Debug)]
+pub struct StoreConfig {
+    /// Where the store is.
+    pub site: Site,
+    /// Who may touch what.
+    pub domains: Domains,
+    /// Cores below this number are CPU helpers.
+    pub helpers: u16,
+    /// How long after a write a stack lets cores other than the writer cache the page again.
+    pub quiet_period_ps: u64,
+}
+
+/// What a copy needs while it handles one message.
+struct Context<'a> {
+    config: &'a StoreConfig,
+    now_ps: u64,
+    effects: &'a mut Vec<Effect>,
+}
+
+/// The copies of pages on one NDP stack, or in the CPU's cache.
+#[derive(Clone, Debug)]
+pub struct Store {
+    config: StoreConfig,
+    copies: FxHashMap<PageId, PageCopy>,
+    indexed: FxHashMap<PageIndex, PageId>,
+}
+
+impl Store {
+    /// A store in which every page that starts here holds zeros.
+    pub fn new(config: StoreConfig) -> Self {
+        Self { config, copies: FxHashMap::default(), indexed: FxHashMap::default() }
+    }
+
+    /// Sets the first contents of a page that starts here.
+    pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
+        self.copies.insert(page, PageCopy::new(page, self.config.site, Some(words)));
+    }
+
+    /// The bytes of this site's copy, without the delta entries that it has not pulled.
+    pub fn words(&self, page: PageId) -> Option<&PageWords> {
+        self.copies.get(&page)?.words()
+    }
+
+    /// The lowest page for which something is unfinished here, and what it waits for.
+    pub fn awaited(&self) -> Option<(PageId, &'static str)> {
+        self.copies.iter().filter_map(|(&page, copy)| Some((page, copy.awaited()?))).min()
+    }
+
+    /// Takes one message.
+    pub fn handle(
+        &mut self,
+        now_ps: u64,
+        message: Message,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        let (page, starts_here) = match &message {
+            Message::Access(access) => (access.page, access.epoch == 0),
+            Message::Drain { page, .. } => (*page, true),
+            Message::Fetch(access) => (access.page, false),
+            Message::Invalidated { page } => (*page, false),
+            Message::Install(install) => (self.reindex(install), false),
+            Message::Dirty { index, owner, .. } => (self.page_at(*index, Some(*owner))?, false),
+            Message::Refresh { index, .. } => (self.page_at(*index, None)?, false),
+            Message::Pulled(delta) => (self.page_at(delta.index, None)?, false),
+            _ => return Err(self.unexpected("a message that is not for a store")),
+        };
+        let message = match message {
+            Message::Access(access) if !self.config.domains.permit(&access) => {
+                effects.push(Effect::answer(access, Verdict::Denied));
+                return Ok(());
+            }
+            permitted => permitted,
+        };
+        let copy = self.copies.entry(page).or_insert_with(|| {
+            PageCopy::new(page, self.config.site, starts_here.then(|| Box::new([0; PAGE_SLOTS])))
+        });
+        let context = &mut Context { config: &self.config, now_ps, effects };
+        match message {
+            Message::Access(access) => copy.admit(access, context),
+            Message::Invalidated { .. } => copy.count_invalidated(context),
+            Message::Dirty { index, regions, version, .. } => {
+                copy.enqueue(Update::Dirty { index, regions, version }, context);
+            }
+            Message::Refresh { index, version, image } => {
+                copy.enqueue(Update::Refresh { index, version, image }, context);
+            }
+            Message::Pulled(delta) => copy.apply_pulled(&delta, context),
+            Message::Fetch(access) => copy.fetch(access, context),
+            Message::Drain { wants_image, .. } => copy.drain(wants_image, context),
+            Message::Install(install) => copy.install(*install, context),
+            _ => unreachable!("refused above"),
+        }
+        Ok(())
+    }
+
+    /// Notes the index that the page has from now on.
+    fn reindex(&mut self, install: &Install) -> PageId {
+        if let Some(old) = self.copies.get(&install.page).and_then(PageCopy::index) {
+            self.indexed.remove(&old);
+        }
+        if let Some(new) = install.index {
+            self.indexed.insert(new, install.page);
+        }
+        install.page
+    }
+
+    fn page_at(&self, index: PageIndex, owner: Option<ServiceId>) -> Result<PageId, Unexpected> {
+        let page = self.indexed.get(&index).copied();
+        page.filter(|page| owner.is_none_or(|owner| owner == page.owner()))
+            .ok_or(self.unexpected("a page index that names none of that service's pages here"))
+    }
+
+    fn unexpected(&self, what: &'static str) -> Unexpected {
+        Unexpected { node: Node::Store(self.config.site), what }
+    }
+}
