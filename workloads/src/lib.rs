@@ -3,10 +3,24 @@
 //! A service builds its data in an [`Image`], then hands out [`Request`]s. Each carries a
 //! [`Program`] that runs on one core and reaches its data only through [`Memory`].
 
+mod heap;
+#[cfg(test)]
+mod hostile;
 mod image;
+mod limits;
+mod masstree;
 mod memory;
+mod random;
+mod records;
+mod retry;
+mod spec;
+mod tree;
 mod workload;
+mod ycsb;
 
 pub use image::{Image, Protection};
+pub use masstree::MasstreeSpec;
 pub use memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
+pub use spec::WorkloadSpec;
 pub use workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
+pub use ycsb::YcsbSpec;

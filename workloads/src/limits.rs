@@ -1,0 +1,41 @@
+//! Range checks on settings, with one form of message.
+
+use std::fmt::Display;
+use std::ops::RangeInclusive;
+
+use gutenberg_input::InputError;
+
+use crate::random::ZIPF_MAX;
+use crate::workload::{Change, WorkloadError};
+
+/// The most operations that one request may hold.
+pub(crate) const OPS_PER_REQUEST_MAX: u64 = 65_536;
+
+/// Checks that the setting `key` lies in `range`.
+pub(crate) fn within<T: PartialOrd + Display>(
+    key: &str,
+    found: T,
+    range: RangeInclusive<T>,
+) -> Result<(), WorkloadError> {
+    if range.contains(&found) {
+        return Ok(());
+    }
+    let (least, most) = range.into_inner();
+    Err(WorkloadError::Input(format!("{key}: expected {least} to {most}, found {found}")))
+}
+
+/// Checks the ranges of whatever `change` sets.
+pub(crate) fn check_change(change: &Change) -> Result<(), WorkloadError> {
+    change.zipf.map_or(Ok(()), |zipf| within("zipf", zipf, 0.0..=ZIPF_MAX))?;
+    change.write_share.map_or(Ok(()), |share| within("write_share", share, 0.0..=1.0))
+}
+
+/// Refuses a change of `key`, if it is set, and says why.
+pub(crate) fn refuse<T>(key: &str, value: Option<T>, reason: &str) -> Result<(), WorkloadError> {
+    value.map_or(Ok(()), |_| Err(WorkloadError::Input(format!("{key}: {reason}"))))
+}
+
+/// An error in the file that the setting `file` names.
+pub(crate) fn in_file(error: InputError) -> WorkloadError {
+    WorkloadError::Input(format!("file: {error}"))
+}

@@ -1,0 +1,190 @@
+//! Kind `masstree`: batches of gets and puts of small values, as in TailBench.
+
+use std::rc::Rc;
+
+use futures::future::LocalBoxFuture;
+use gutenberg_input::{Count, Number, Share};
+use rand::RngExt;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::image::Image;
+use crate::limits::{OPS_PER_REQUEST_MAX, check_change, within};
+use crate::memory::{Address, Memory};
+use crate::random::{Random, Scatter, ZIPF_MAX, Zipf, stream};
+use crate::records::{RecordStore, field_words, lost, push_field};
+use crate::workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
+
+const KEYS_MAX: u64 = 100_000_000;
+/// TailBench's values are decimal integers of up to ten digits.
+const VALUE_BYTES: u64 = 10;
+/// Room for replaced values that a slow reader keeps from being reused.
+const SPARE_BYTES: u64 = 64 << 20;
+/// The keys that are near each other: about one page of leaves.
+const NEIGHBOURHOOD_KEYS: u64 = 128;
+/// Taking one operation from the request and storing its answer.
+const DISPATCH_INSTRUCTIONS: u64 = 30;
+
+/// An ordered key-value store that serves batches of gets and puts.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct MasstreeSpec {
+    /// Keys in the tree, up to 100 million.
+    pub keys: Count,
+    /// Gets and puts in one request, up to 65,536.
+    pub ops_per_request: Count,
+    /// The share of operations that are puts.
+    pub write_share: Share,
+    /// The exponent of key popularity, from 0 (uniform) to 3.
+    pub zipf: Number,
+    /// The share of a request's other keys that are drawn from the 128 keys around its first.
+    pub affinity: Share,
+}
+
+impl Default for MasstreeSpec {
+    fn default() -> Self {
+        Self {
+            keys: Count(1_000_000),
+            ops_per_request: Count(256),
+            write_share: Share(0.5),
+            zipf: Number(0.8),
+            affinity: Share(0.0),
+        }
+    }
+}
+
+impl MasstreeSpec {
+    pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
+        within("keys", self.keys.0, 1..=KEYS_MAX)?;
+        within("ops_per_request", self.ops_per_request.0, 1..=OPS_PER_REQUEST_MAX)?;
+        within("write_share", self.write_share.0, 0.0..=1.0)?;
+        within("zipf", self.zipf.0, 0.0..=ZIPF_MAX)?;
+        within("affinity", self.affinity.0, 0.0..=1.0)
+    }
+
+    pub(crate) fn footprint_bytes(&self) -> u64 {
+        RecordStore::bytes_for(self.keys.0.min(KEYS_MAX), field_words(VALUE_BYTES))
+    }
+}
+
+pub(crate) struct Masstree {
+    spec: MasstreeSpec,
+    store: Rc<RecordStore>,
+    random: Random,
+    popularity: Zipf,
+    scatter: Scatter,
+    puts: u32,
+}
+
+impl Masstree {
+    pub(crate) fn build(
+        spec: &MasstreeSpec,
+        seed: u64,
+        image: &mut Image,
+    ) -> Result<Self, WorkloadError> {
+        let keys = spec.keys.0;
+        let fill = |key, record: &mut _| push_field(record, key as u64, VALUE_BYTES, 0);
+        let (store, _) =
+            RecordStore::load(image, spec.footprint_bytes() + SPARE_BYTES, 0..keys, fill)?;
+        Ok(Self {
+            spec: spec.clone(),
+            store: Rc::new(store),
+            random: stream(seed),
+            popularity: Zipf::new(keys, spec.zipf.0),
+            scatter: Scatter::new(keys, 0),
+            puts: 0,
+        })
+    }
+
+    fn draw(&mut self, first: Option<u64>) -> Operation {
+        let key = match first {
+            Some(first) if self.random.random_bool(self.spec.affinity.0) => {
+                let start = first - first % NEIGHBOURHOOD_KEYS;
+                self.random.random_range(start..self.spec.keys.0.min(start + NEIGHBOURHOOD_KEYS))
+            }
+            _ => self.scatter.place(self.popularity.draw(&mut self.random)),
+        };
+        let is_put = self.random.random::<f64>() < self.spec.write_share.0;
+        Operation { key: key as u32, is_put }
+    }
+}
+
+impl<M: Memory> Workload<M> for Masstree {
+    fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
+        let first = self.draw(None);
+        let key = u64::from(first.key);
+        let others = (1..self.spec.ops_per_request.0).map(|_| self.draw(Some(key)));
+        let operations: Vec<_> = std::iter::once(first).chain(others).collect();
+        let stamp = self.puts;
+        let puts = operations.iter().filter(|operation| operation.is_put).count();
+        self.puts = stamp.wrapping_add(puts as u32);
+        let (anchor, anchor_instructions) = self.store.anchor(key);
+        Ok(Some(Request {
+            anchor,
+            anchor_instructions,
+            recorded_arrival_ps: None,
+            recorded_user: None,
+            program: Box::new(Batch { store: self.store.clone(), operations, stamp }),
+        }))
+    }
+
+    fn change(&mut self, change: &Change) -> Result<(), WorkloadError> {
+        check_change(change)?;
+        if let Some(zipf) = change.zipf {
+            self.popularity = Zipf::new(self.spec.keys.0, zipf);
+        }
+        if let Some(share) = change.write_share {
+            self.spec.write_share = Share(share);
+        }
+        if let Some(hot_set) = change.hot_set {
+            self.scatter = Scatter::new(self.spec.keys.0, hot_set);
+        }
+        Ok(())
+    }
+
+    fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
+        self.store.check(word_at)
+    }
+}
+
+/// Kept small, because an overloaded run queues many requests.
+#[derive(Clone, Copy)]
+struct Operation {
+    key: u32,
+    is_put: bool,
+}
+
+struct Batch {
+    store: Rc<RecordStore>,
+    operations: Vec<Operation>,
+    stamp: u32,
+}
+
+impl<M: Memory> Program<M> for Batch {
+    fn run<'a>(
+        mut self: Box<Self>,
+        memory: &'a mut M,
+    ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
+        Box::pin(async move {
+            let (mut outcome, mut record) = (Outcome::default(), Vec::new());
+            for operation in &self.operations {
+                let key = u64::from(operation.key);
+                memory.compute(DISPATCH_INSTRUCTIONS);
+                let was_there = if operation.is_put {
+                    outcome.writes += 1;
+                    self.stamp = self.stamp.wrapping_add(1);
+                    record.clear();
+                    push_field(&mut record, key, VALUE_BYTES, self.stamp);
+                    !self.store.put(memory, key, &record).await?
+                } else {
+                    outcome.reads += 1;
+                    self.store.get(memory, key, None, &mut record).await?
+                };
+                if !was_there {
+                    return Err(lost(key));
+                }
+            }
+            Ok(outcome)
+        })
+    }
+}

@@ -1,0 +1,92 @@
+//! A scenario's description of a workload, and the way from there to a running service.
+
+use std::path::Path;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::image::Image;
+use crate::limits::check_change;
+use crate::masstree::{Masstree, MasstreeSpec};
+use crate::memory::Memory;
+use crate::workload::{Change, Workload, WorkloadError};
+use crate::ycsb::{Ycsb, YcsbSpec};
+
+/// What a service does.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(tag = "kind", rename_all = "kebab-case")]
+pub enum WorkloadSpec {
+    /// An ordered key-value store that serves batches of gets and puts.
+    Masstree(MasstreeSpec),
+    /// The same store, driven by a YCSB workload file.
+    Ycsb(YcsbSpec),
+}
+
+impl WorkloadSpec {
+    /// The value of the key `kind`.
+    pub fn kind(&self) -> &'static str {
+        match self {
+            Self::Masstree(_) => "masstree",
+            Self::Ycsb(_) => "ycsb",
+        }
+    }
+
+    /// Makes every relative path start from `base`, the scenario's folder.
+    pub fn resolve_paths(&mut self, base: &Path) {
+        match self {
+            Self::Masstree(_) => {}
+            Self::Ycsb(spec) => spec.file = base.join(&spec.file),
+        }
+    }
+
+    /// Checks the settings and the files that they name. A message begins with the key at fault.
+    pub fn validate(&self) -> Result<(), WorkloadError> {
+        match self {
+            Self::Masstree(spec) => spec.validate(),
+            Self::Ycsb(spec) => spec.validate(),
+        }
+    }
+
+    /// Checks that this kind can honour `change`. A message begins with the key at fault.
+    pub fn validate_change(&self, change: &Change) -> Result<(), WorkloadError> {
+        match self {
+            Self::Masstree(_) => check_change(change),
+            Self::Ycsb(spec) => spec.validate_change(change),
+        }
+    }
+
+    /// An estimate of the data that the service starts with, if the settings are valid.
+    pub fn footprint_bytes(&self) -> u64 {
+        match self {
+            Self::Masstree(spec) => spec.footprint_bytes(),
+            Self::Ycsb(spec) => spec.footprint_bytes(),
+        }
+    }
+
+    /// Whether requests come with recorded arrival times.
+    pub fn has_own_arrivals(&self) -> bool {
+        match self {
+            Self::Masstree(_) | Self::Ycsb(_) => false,
+        }
+    }
+
+    /// Whether the requests run out.
+    pub fn ends(&self) -> bool {
+        match self {
+            Self::Masstree(_) | Self::Ycsb(_) => false,
+        }
+    }
+
+    /// Validates the settings, builds the service's data in `image`, and returns its requests.
+    pub fn build<M: Memory + 'static>(
+        &self,
+        seed: u64,
+        image: &mut Image,
+    ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
+        self.validate()?;
+        Ok(match self {
+            Self::Masstree(spec) => Box::new(Masstree::build(spec, seed, image)?),
+            Self::Ycsb(spec) => Box::new(Ycsb::build(spec, seed, image)?),
+        })
+    }
+}

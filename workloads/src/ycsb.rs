@@ -1,0 +1,163 @@
+//! Kind `ycsb`: the record store, driven by one of YCSB's workload files.
+
+mod draws;
+mod properties;
+mod settings;
+mod table;
+
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use gutenberg_input::{Count, Size};
+use rand::RngExt;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::image::Image;
+use crate::limits::{OPS_PER_REQUEST_MAX, check_change, in_file, refuse, within};
+use crate::memory::{Address, Memory};
+use crate::random::{Random, stream};
+use crate::workload::{Change, Request, Workload, WorkloadError};
+use draws::{Action, Chooser, Mix};
+use settings::{RECORDS_MAX, Settings};
+use table::{Batch, Operation, Table};
+
+const FOOTPRINT_BYTES_MAX: u64 = 16 << 30;
+
+/// The key-value store, driven by a YCSB workload file.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct YcsbSpec {
+    /// A YCSB workload file, such as `workloada`.
+    pub file: PathBuf,
+    /// Records to load, in place of the file's `recordcount`; up to 100 million.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub keys: Option<Count>,
+    /// YCSB operations in one request, up to 65,536.
+    #[serde(default = "one")]
+    pub ops_per_request: Count,
+}
+
+fn one() -> Count {
+    Count(1)
+}
+
+impl YcsbSpec {
+    pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
+        within("ops_per_request", self.ops_per_request.0, 1..=OPS_PER_REQUEST_MAX)?;
+        let bytes = table::footprint_bytes(&self.settings()?);
+        if bytes > FOOTPRINT_BYTES_MAX {
+            return Err(WorkloadError::Input(format!(
+                "keys: expected records of at most {} in all, found about {}GiB",
+                Size { bytes: FOOTPRINT_BYTES_MAX },
+                bytes.div_ceil(1 << 30)
+            )));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn validate_change(&self, change: &Change) -> Result<(), WorkloadError> {
+        changed_mix(&self.settings()?, change).map(drop)
+    }
+
+    pub(crate) fn footprint_bytes(&self) -> u64 {
+        self.settings().map_or(0, |settings| table::footprint_bytes(&settings))
+    }
+
+    fn settings(&self) -> Result<Settings, WorkloadError> {
+        let keys = self.keys.map(|keys| keys.0);
+        keys.map_or(Ok(()), |keys| within("keys", keys, 1..=RECORDS_MAX))?;
+        Settings::read(&self.file, keys).map_err(in_file)
+    }
+}
+
+/// Checks `change`, and returns the mix that it asks for, if any.
+fn changed_mix(settings: &Settings, change: &Change) -> Result<Option<Mix>, WorkloadError> {
+    check_change(change)?;
+    refuse("zipf", change.zipf, "YCSB fixes its exponent at 0.99; kind masstree takes any")?;
+    if !settings.key_choice.has_hot_set() {
+        refuse("hot_set", change.hot_set, "expected a requestdistribution of zipfian or hotspot")?;
+    }
+    let mix = change.write_share.and_then(|share| settings.mix.with_write_share(share));
+    if mix.is_none() {
+        refuse("write_share", change.write_share, "expected a file with both reads and writes")?;
+    }
+    Ok(mix)
+}
+
+pub(crate) struct Ycsb {
+    table: Rc<Table>,
+    ops_per_request: u64,
+    random: Random,
+    mix: Mix,
+    chooser: Chooser,
+    stamp: u32,
+}
+
+impl Ycsb {
+    pub(crate) fn build(
+        spec: &YcsbSpec,
+        seed: u64,
+        image: &mut Image,
+    ) -> Result<Self, WorkloadError> {
+        let settings = spec.settings()?;
+        Ok(Self {
+            ops_per_request: spec.ops_per_request.0,
+            random: stream(seed),
+            mix: settings.mix,
+            chooser: Chooser::new(settings.key_choice, settings.chosen, settings.records),
+            stamp: 0,
+            table: Rc::new(Table::load(settings, image)?),
+        })
+    }
+
+    fn draw(&mut self) -> Operation {
+        let (settings, random) = (&self.table.settings, &mut self.random);
+        let action = self.mix.draw(random);
+        let number = match action {
+            Action::Insert => self.chooser.draw_new(),
+            _ => self.chooser.draw(random),
+        };
+        let scan_length = match action {
+            Action::Scan => settings.scan_length.draw(random) as u32,
+            _ => 0,
+        };
+        let mut field = |all: bool| (!all).then(|| random.random_range(0..settings.fields as u16));
+        self.stamp = self.stamp.wrapping_add(1);
+        Operation {
+            action,
+            key: table::key(settings, number),
+            was_loaded: number < settings.records,
+            read_field: field(settings.reads_all_fields),
+            written_field: field(settings.writes_all_fields),
+            scan_length,
+            stamp: self.stamp,
+        }
+    }
+}
+
+impl<M: Memory> Workload<M> for Ycsb {
+    fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
+        let operations: Vec<_> = (0..self.ops_per_request).map(|_| self.draw()).collect();
+        let (anchor, anchor_instructions) = self.table.anchor(operations[0].key);
+        Ok(Some(Request {
+            anchor,
+            anchor_instructions,
+            recorded_arrival_ps: None,
+            recorded_user: None,
+            program: Box::new(Batch { table: self.table.clone(), operations }),
+        }))
+    }
+
+    fn change(&mut self, change: &Change) -> Result<(), WorkloadError> {
+        self.mix = changed_mix(&self.table.settings, change)?.unwrap_or(self.mix);
+        if let Some(hot_set) = change.hot_set {
+            self.chooser.set_hot_set(hot_set);
+        }
+        Ok(())
+    }
+
+    fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
+        self.table.check(word_at)
+    }
+}
