@@ -1,0 +1,154 @@
+//! What a policy knows of the machine before it has observed anything.
+
+use std::ops::Range;
+
+use gutenberg_protocol::{CoreId, Site, StackId};
+
+/// How many cores there are, and where. Helpers come first, then each stack's workers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Topology {
+    /// NDP stacks.
+    pub stacks: u16,
+    /// Workers on each.
+    pub workers_per_stack: u16,
+    /// Host cores that run requests.
+    pub helpers: u16,
+}
+
+impl Topology {
+    /// How many cores run requests.
+    pub fn core_count(&self) -> usize {
+        usize::from(self.helpers) + usize::from(self.stacks) * usize::from(self.workers_per_stack)
+    }
+
+    /// Every core that runs requests.
+    pub fn cores(&self) -> impl Iterator<Item = CoreId> + Clone + use<> {
+        (0..self.core_count() as u16).map(CoreId)
+    }
+
+    /// The cores at one site.
+    pub fn cores_at(&self, site: Site) -> impl ExactSizeIterator<Item = CoreId> + Clone + use<> {
+        let numbers: Range<u16> = match site {
+            Site::Cpu => 0..self.helpers,
+            Site::Stack(StackId(stack)) => {
+                let first = self.helpers + stack * self.workers_per_stack;
+                first..first + self.workers_per_stack
+            }
+        };
+        numbers.map(CoreId)
+    }
+
+    /// Where a core is.
+    pub fn site_of(&self, core: CoreId) -> Site {
+        match core.0.checked_sub(self.helpers) {
+            Some(worker) => Site::Stack(StackId(worker / self.workers_per_stack)),
+            None => Site::Cpu,
+        }
+    }
+
+    /// Every stack.
+    pub fn stack_ids(&self) -> impl Iterator<Item = StackId> + Clone + use<> {
+        (0..self.stacks).map(StackId)
+    }
+
+    /// Every stack, then the CPU. Tables with a row for each site are in this order.
+    pub fn sites(&self) -> impl Iterator<Item = Site> + Clone + use<> {
+        self.stack_ids().map(Site::Stack).chain([Site::Cpu])
+    }
+
+    /// How many sites there are.
+    pub fn site_count(&self) -> usize {
+        usize::from(self.stacks) + 1
+    }
+
+    /// A site's position in [`sites`](Self::sites).
+    pub fn row(&self, site: Site) -> usize {
+        match site {
+            Site::Stack(stack) => stack.0.into(),
+            Site::Cpu => self.stacks.into(),
+        }
+    }
+}
+
+/// Times on an idle machine. They guide decisions, and never produce a reported latency.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Costs {
+    /// There and back within a stack.
+    pub local_trip_ns: f64,
+    /// There and back between two stacks.
+    pub remote_trip_ns: f64,
+    /// There and back between a stack and the host.
+    pub host_trip_ns: f64,
+    /// There and back between a helper and the last-level cache.
+    pub llc_trip_ns: f64,
+    /// DRAM's time for the first line of a read.
+    pub dram_read_ns: f64,
+    /// A DRAM bus's time for each line.
+    pub dram_line_ns: f64,
+    /// The link's time for each line.
+    pub link_line_ns: f64,
+    /// The delta controller's time for each message.
+    pub delta_message_ns: f64,
+    /// An instruction on a worker.
+    pub ndp_instruction_ns: f64,
+    /// An instruction on a helper.
+    pub cpu_instruction_ns: f64,
+}
+
+impl Costs {
+    /// There and back between two sites.
+    pub fn trip_ns(&self, from: Site, to: Site) -> f64 {
+        match (from, to) {
+            (Site::Cpu, Site::Cpu) => self.llc_trip_ns,
+            (Site::Cpu, _) | (_, Site::Cpu) => self.host_trip_ns,
+            _ if from == to => self.local_trip_ns,
+            _ => self.remote_trip_ns,
+        }
+    }
+
+    /// A core at `from` reads so many lines of the copy at `holder`.
+    pub fn read_ns(&self, from: Site, holder: Site, lines: f64) -> f64 {
+        let dram_ns = self.dram_read_ns + (lines - 1.0) * self.dram_line_ns;
+        let memory_ns = if holder == Site::Cpu { 0.0 } else { dram_ns };
+        let transfer_ns = if holder == from { 0.0 } else { lines * self.link_line_ns };
+        self.trip_ns(from, holder) + memory_ns + transfer_ns
+    }
+
+    /// What a Pull adds to a read.
+    pub fn pull_ns(&self) -> f64 {
+        self.host_trip_ns + self.delta_message_ns
+    }
+
+    /// A core at `from` writes a delta-replica page that has so many copies.
+    pub fn publish_ns(&self, from: Site, copies: f64) -> f64 {
+        self.trip_ns(from, Site::Cpu) + self.host_trip_ns + (1.0 + copies) * self.delta_message_ns
+    }
+}
+
+/// What a service was promised.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct ServiceTerms {
+    /// Its part of the workers, helpers, replica space, CPU cache, delta buffer and page actions.
+    pub share: f64,
+    /// The latency that a request should stay within.
+    pub slo_latency_ps: u64,
+    /// The part of its requests that should.
+    pub slo_target: f64,
+}
+
+/// The machine and its tenants.
+#[derive(Clone, Debug, PartialEq)]
+pub struct MachineModel {
+    /// The cores.
+    pub topology: Topology,
+    /// Idle latencies.
+    pub costs: Costs,
+    /// How many DDR controllers one page is spread over.
+    pub controllers_per_page: f64,
+    /// The last-level cache, less the delta buffer.
+    pub cpu_cache_bytes: u64,
+    /// How long a written page stays uncacheable on the stacks.
+    pub quiet_period_ps: u64,
+    /// Each service's terms, in the order of their ids.
+    pub services: Vec<ServiceTerms>,
+}

@@ -1,0 +1,137 @@
+//! Gutenberg's planner, the paper's Algorithm 1.
+//!
+//! In each window it updates the page profiles, tunes its coefficients by the outcomes of earlier
+//! actions, finds each page's best action, and admits the actions greedily by their gain.
+
+mod admission;
+mod autotune;
+mod candidates;
+mod cost;
+mod history;
+mod load;
+mod profile;
+mod space;
+
+use std::collections::{BTreeMap, VecDeque};
+
+use gutenberg_protocol::{Layout, PageId, PageState};
+
+use self::autotune::{Coefficients, Trial};
+use self::cost::CostModel;
+use self::history::History;
+use self::load::Load;
+use self::profile::Profiles;
+use crate::machine::MachineModel;
+use crate::planning::{Coefficient, Plan, Planner, Window};
+use crate::settings::{Part, PolicySettings};
+
+/// What the planner last did with a page.
+struct Tenure {
+    layout: Layout,
+    /// The first window in which the page may move again.
+    free_in_window: u64,
+}
+
+impl Tenure {
+    fn is_at_home(&self) -> bool {
+        self.layout.state == PageState::Home
+    }
+}
+
+pub(crate) struct GainPlanner {
+    settings: PolicySettings,
+    model: MachineModel,
+    /// Counts the windows in which the planner ran.
+    window: u64,
+    profiles: Profiles,
+    load: Load,
+    coefficients: Coefficients,
+    history: History,
+    /// The pages that are away from their home, or still in their residence or cooldown.
+    tenures: BTreeMap<PageId, Tenure>,
+    /// Actions whose residence is not over, oldest first.
+    trials: VecDeque<Trial>,
+}
+
+impl GainPlanner {
+    pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
+        Self {
+            profiles: Profiles::new(settings, model),
+            load: Load::new(settings, model),
+            coefficients: Coefficients::new(settings),
+            history: History::new(model.services.len()),
+            settings: settings.clone(),
+            model: model.clone(),
+            window: 0,
+            tenures: BTreeMap::new(),
+            trials: VecDeque::new(),
+        }
+    }
+
+    fn cost_model<'a>(&'a self, window: &'a Window) -> CostModel<'a> {
+        CostModel {
+            model: &self.model,
+            profiles: &self.profiles,
+            load: &self.load,
+            coefficients: &self.coefficients,
+            window,
+            has_deltas: self.settings.has(Part::Delta),
+        }
+    }
+
+    /// Follows what the machine did on its own, or refused: a write ends the read-replica state.
+    fn reconcile(&mut self, window: &Window) {
+        self.tenures.retain(|&page, tenure| {
+            let placement = window.placements.get(page);
+            if placement.layout != tenure.layout {
+                tenure.layout = placement.layout.clone();
+                self.profiles.note_moved(page);
+                if tenure.is_at_home() {
+                    tenure.free_in_window = self.window + self.settings.cooldown_windows.0;
+                }
+            }
+            tenure.free_in_window > self.window || !tenure.is_at_home()
+        });
+    }
+}
+
+impl Planner for GainPlanner {
+    fn plan(&mut self, window: &Window) -> Plan {
+        if self.settings.freeze_at.is_some_and(|at| window.now_ps >= at.ps) {
+            return Plan::default();
+        }
+        self.window += 1;
+        self.load.observe(window);
+        let recalled = if self.settings.has(Part::History) {
+            self.history.recall(window, &mut self.profiles)
+        } else {
+            Vec::new()
+        };
+        let mut pages = self.profiles.observe(window);
+        self.reconcile(window);
+        for page in &recalled {
+            // A page that cooled when its phase ended need not sit out the phase's return.
+            if self.tenures.get(page).is_some_and(Tenure::is_at_home) {
+                self.tenures.remove(page);
+            }
+        }
+
+        let mut plan = Plan::default();
+        self.judge_trials(window, &mut plan);
+        pages.extend(self.tenures.keys().chain(&recalled));
+        pages.sort_unstable();
+        pages.dedup();
+        plan.pages_weighed = pages.len() as u64;
+        let candidates =
+            pages.into_iter().filter_map(|page| self.best_action(page, window)).collect();
+        self.admit(candidates, window, &mut plan);
+        let is_recalled = |page: &PageId| recalled.binary_search(page).is_ok();
+        plan.recalled_actions =
+            plan.actions.iter().filter(|action| is_recalled(&action.page)).count() as u64;
+        plan
+    }
+
+    fn coefficients(&self) -> Vec<Coefficient> {
+        self.coefficients.named()
+    }
+}

@@ -1,0 +1,176 @@
+//! Admits candidates by their gain, within load, room, entitlements and the window's budget.
+
+use std::collections::BTreeMap;
+
+use gutenberg_protocol::{PageId, PageState, ServiceId, Site};
+
+use super::candidates::Candidate;
+use super::space::{Space, rooms};
+use super::{GainPlanner, Tenure};
+use crate::planning::{Action, Plan, Window};
+
+/// A page gives up its room only to one that gains this many times as much, so two pages of
+/// similar worth do not take turns.
+const EVICTION_MARGIN: f64 = 2.0;
+
+/// The pages that may give up their room at a site, the most valuable first.
+type Evictable = BTreeMap<Site, Vec<(f64, PageId)>>;
+
+impl GainPlanner {
+    pub(super) fn admit(
+        &mut self,
+        mut candidates: Vec<Candidate>,
+        window: &Window,
+        plan: &mut Plan,
+    ) {
+        let mut space = Space::new(&self.settings, &self.model);
+        self.tenures.iter().for_each(|(page, tenure)| space.take(page.owner(), &tenure.layout));
+        let mut evictable = Evictable::new();
+        let budget = self.settings.actions_per_window.0 as usize;
+        let mut spent = vec![0; self.model.services.len()];
+
+        candidates.sort_by(|a, b| b.estimate.gain_ns.total_cmp(&a.estimate.gain_ns));
+        // First each service's own part of the budget. What is left is lent, to debtors first.
+        for is_lending in [false, true] {
+            let mut deferred = Vec::new();
+            for candidate in candidates {
+                let service = usize::from(candidate.page.owner().0);
+                if !is_lending
+                    && spent[service] as f64 >= self.model.services[service].share * budget as f64
+                {
+                    deferred.push(candidate);
+                } else if plan.actions.len() < budget && self.fits_load(&candidate) {
+                    let before = plan.actions.len();
+                    self.try_install(candidate, &mut space, &mut evictable, window, plan);
+                    spent[service] += plan.actions.len() - before;
+                }
+            }
+            let debt = |candidate: &Candidate| window.debts[usize::from(candidate.page.owner().0)];
+            deferred.sort_by(|a, b| debt(b).total_cmp(&debt(a)));
+            candidates = deferred;
+        }
+    }
+
+    fn fits_load(&self, candidate: &Candidate) -> bool {
+        let Candidate { page, from, to, anchors, estimate } = candidate;
+        let shift = self.load.shift(page.owner(), *anchors, from, to);
+        // Earlier actions of this window may have used up the relief that this one counted on.
+        let relief_ns = self.coefficients.queue * self.load.relief_ns(&shift);
+        if estimate.gain_ns - estimate.queue_relief_ns + relief_ns < 0.0 {
+            return false;
+        }
+        let busiest_before =
+            from.holders().map(|site| self.load.utilisation(site, 0.0)).fold(0.0, f64::max);
+        shift.iter().filter(|&&(_, cores)| cores > 0.0).all(|&(site, cores)| {
+            self.load.utilisation(site, cores) <= self.settings.load_limit.0.max(busiest_before)
+                && (site != Site::Cpu || self.may_use_helpers(page.owner(), cores))
+        })
+    }
+
+    /// Requests anchored on the CPU have nowhere else to go, so a service that shares the machine
+    /// is not made to depend on helpers that it only borrows.
+    fn may_use_helpers(&self, service: ServiceId, more_cores: f64) -> bool {
+        let share = self.model.services[usize::from(service.0)].share;
+        let entitled = self.settings.load_limit.0 * share * f64::from(self.model.topology.helpers);
+        self.model.services.len() == 1 && self.settings.lending
+            || self.load.busy_helpers(service) + more_cores <= entitled
+    }
+
+    fn try_install(
+        &mut self,
+        candidate: Candidate,
+        space: &mut Space,
+        evictable: &mut Evictable,
+        window: &Window,
+        plan: &mut Plan,
+    ) {
+        if !self.may_move(candidate.page) {
+            return;
+        }
+        for site in
+            rooms(&candidate.to).filter(|&site| rooms(&candidate.from).all(|had| had != site))
+        {
+            if !space.is_full(site) {
+                continue;
+            }
+            let pages = evictable.entry(site).or_insert_with(|| self.evictable_at(site, window));
+            let has_budget = plan.actions.len() + 1 < self.settings.actions_per_window.0 as usize;
+            let Some(victim) = self.victim(&candidate, site, pages, space).filter(|_| has_budget)
+            else {
+                return;
+            };
+            let release = Candidate::release(victim, self.tenures[&victim].layout.clone());
+            self.install(release, space, window, plan);
+        }
+        self.install(candidate, space, window, plan);
+    }
+
+    fn may_move(&self, page: PageId) -> bool {
+        self.tenures.get(&page).is_none_or(|tenure| tenure.free_in_window <= self.window)
+    }
+
+    fn evictable_at(&self, site: Site, window: &Window) -> Vec<(f64, PageId)> {
+        let here = self.tenures.iter().filter(|&(&page, tenure)| {
+            self.may_move(page) && rooms(&tenure.layout).any(|room| room == site)
+        });
+        let mut pages: Vec<_> =
+            here.map(|(&page, _)| (self.benefit_ns(page, window), page)).collect();
+        pages.sort_by(|a, b| b.0.total_cmp(&a.0));
+        pages
+    }
+
+    /// A service within its share takes room back from a borrower, whatever the pages are worth.
+    /// Otherwise it displaces only its own pages, and only clearly lesser ones.
+    fn victim(
+        &self,
+        candidate: &Candidate,
+        site: Site,
+        pages: &mut Vec<(f64, PageId)>,
+        space: &Space,
+    ) -> Option<PageId> {
+        let service = candidate.page.owner();
+        let is_owed = space.borrowed(service, site) <= -1.0;
+        let position = pages.iter().rposition(|&(_, page)| {
+            let gives_way = if is_owed {
+                space.borrowed(page.owner(), site) > 0.0
+            } else {
+                page.owner() == service
+            };
+            gives_way && page != candidate.page && self.may_move(page)
+        })?;
+        (is_owed || EVICTION_MARGIN * pages[position].0 < candidate.estimate.gain_ns)
+            .then(|| pages.remove(position).1)
+    }
+
+    fn install(
+        &mut self,
+        candidate: Candidate,
+        space: &mut Space,
+        window: &Window,
+        plan: &mut Plan,
+    ) {
+        let (page, service) = (candidate.page, candidate.page.owner());
+        space.give_back(service, &candidate.from);
+        space.take(service, &candidate.to);
+        self.load.apply(&self.load.shift(
+            service,
+            candidate.anchors,
+            &candidate.from,
+            &candidate.to,
+        ));
+        self.begin_trial(&candidate, window);
+        self.profiles.note_moved(page);
+
+        let falls_back =
+            candidate.to.state == PageState::Home && candidate.from.state != PageState::Home;
+        let windows = if falls_back {
+            self.settings.cooldown_windows
+        } else {
+            self.settings.residence_windows
+        };
+        let tenure =
+            Tenure { layout: candidate.to.clone(), free_in_window: self.window + windows.0.max(1) };
+        self.tenures.insert(page, tenure);
+        plan.actions.push(Action { page, to: candidate.to });
+    }
+}

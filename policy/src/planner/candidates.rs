@@ -1,0 +1,136 @@
+//! Each page's best action: the paper's gain, less the amortised transition, above the hysteresis.
+
+use gutenberg_protocol::{Layout, PageId, PageState, Site, StackId, StackSet};
+
+use super::GainPlanner;
+use super::cost::{CostModel, Demand};
+use crate::planning::{Estimate, Window};
+use crate::settings::Part;
+
+/// A page counts as unwritten once its faded count of sampled writes is below this.
+const UNWRITTEN_SAMPLES: f32 = 0.05;
+
+/// Replica sets of these sizes are tried, as parts of the stacks, the most eager stacks first.
+const REPLICA_SET_SHARES: [f64; 4] = [0.125, 0.25, 0.5, 1.0];
+
+pub(super) struct Candidate {
+    pub page: PageId,
+    pub from: Layout,
+    pub to: Layout,
+    pub estimate: Estimate,
+    /// The requests in each window that would move with the page.
+    pub anchors: f64,
+}
+
+impl Candidate {
+    /// A return to the home stack that frees room and is not expected to gain anything.
+    pub fn release(page: PageId, from: Layout) -> Self {
+        Self {
+            page,
+            to: Layout::at_home(from.home),
+            from,
+            estimate: Estimate::default(),
+            anchors: 0.0,
+        }
+    }
+}
+
+impl GainPlanner {
+    pub(super) fn best_action(&self, page: PageId, window: &Window) -> Option<Candidate> {
+        let tenure = self.tenures.get(&page);
+        if tenure.is_some_and(|tenure| tenure.free_in_window > self.window) {
+            return None;
+        }
+        if self.profiles.is_cold(page) {
+            return tenure.map(|tenure| Candidate::release(page, tenure.layout.clone()));
+        }
+        if !self.profiles.has_evidence(page) {
+            return None;
+        }
+        let model = self.cost_model(window);
+        let demand = model.demand(page)?;
+        let present_ns = model.cost(&demand, &demand.present).total_ns();
+        let layouts = self.layouts(&demand).into_iter().filter(|layout| *layout != demand.present);
+        let estimates = layouts.map(|to| (self.estimate(&model, &demand, present_ns, &to), to));
+        let (estimate, to) = estimates
+            .reduce(|best, next| if next.0.gain_ns > best.0.gain_ns { next } else { best })?;
+        (estimate.gain_ns > self.settings.hysteresis.0 * present_ns).then(|| Candidate {
+            page,
+            from: demand.present,
+            to,
+            estimate,
+            anchors: demand.anchors,
+        })
+    }
+
+    fn estimate(
+        &self,
+        model: &CostModel,
+        demand: &Demand,
+        present_ns: f64,
+        to: &Layout,
+    ) -> Estimate {
+        let from = &demand.present;
+        let after = model.cost(demand, to);
+        let shift = self.load.shift(demand.page.owner(), demand.anchors, from, to);
+        let queue_relief_ns = self.coefficients.queue * self.load.relief_ns(&shift);
+        let execution_gain_ns = model.execution_ns(demand, from) - model.execution_ns(demand, to);
+        let amortised_ns = model.transition_ns(from, to) / self.settings.residence_windows.0 as f64;
+        Estimate {
+            gain_ns: present_ns - after.total_ns() + execution_gain_ns + queue_relief_ns
+                - amortised_ns,
+            queue_relief_ns,
+            access_ns: after.access_ns,
+            update_ns: after.update_ns,
+            remote_share: after.remote_share,
+        }
+    }
+
+    /// What a page's place away from home saves in each window.
+    pub(super) fn benefit_ns(&self, page: PageId, window: &Window) -> f64 {
+        let model = self.cost_model(window);
+        model.demand(page).map_or(0.0, |demand| {
+            let present_ns = model.cost(&demand, &demand.present).total_ns();
+            -self
+                .estimate(&model, &demand, present_ns, &Layout::at_home(demand.present.home))
+                .gain_ns
+        })
+    }
+
+    /// The layouts worth weighing.
+    fn layouts(&self, demand: &Demand) -> Vec<Layout> {
+        let (topology, home) = (self.model.topology, demand.present.home);
+        let mut eager: Vec<StackId> = topology.stack_ids().collect();
+        let wanted = |stack: &StackId| demand.sites[usize::from(stack.0)].total();
+        eager.sort_by(|a, b| wanted(b).total_cmp(&wanted(a)));
+
+        let mut layouts = vec![Layout::at_home(home)];
+        if self.settings.has(Part::Migration) {
+            let utilisation = |stack: &StackId| self.load.utilisation(Site::Stack(*stack), 0.0);
+            let idlest =
+                topology.stack_ids().min_by(|a, b| utilisation(a).total_cmp(&utilisation(b)));
+            layouts.extend(idlest.into_iter().chain([eager[0]]).map(Layout::at_home));
+        }
+        if self.settings.has(Part::Cpu) && topology.helpers > 0 {
+            layouts.push(Layout::on_cpu(home));
+        }
+        // A sample can miss rare writes. A delta-replica page costs nothing extra without them, so
+        // it is not turned back into a read-replica page only to be written again.
+        let is_written = demand.profile.total.writes >= UNWRITTEN_SAMPLES
+            || demand.present.state == PageState::DeltaReplica;
+        let (state, part) = if is_written {
+            (PageState::DeltaReplica, Part::DeltaReplicas)
+        } else {
+            (PageState::ReadReplica, Part::ReadReplicas)
+        };
+        eager.retain(|&stack| stack != home);
+        if self.settings.has(part) && !eager.is_empty() {
+            for share in REPLICA_SET_SHARES {
+                let count = (share * eager.len() as f64).ceil() as usize;
+                let replicas: StackSet = eager[..count].iter().copied().collect();
+                layouts.push(Layout { state, home, replicas });
+            }
+        }
+        layouts
+    }
+}

@@ -1,0 +1,209 @@
+//! The predicted time that requests spend on one page under a layout, in each window.
+
+use gutenberg_protocol::{Layout, PAGE_LINES, PAGE_REGIONS, PageId, PageState, Site};
+
+use super::autotune::Coefficients;
+use super::load::Load;
+use super::profile::{Profile, Profiles, Traffic};
+use crate::machine::MachineModel;
+use crate::planning::Window;
+
+/// The queueing formula for a DDR controller is not trusted above this load.
+const BUS_LOAD_MAX: f64 = 0.95;
+
+/// A page's expected traffic in each window.
+pub(super) struct Demand<'a> {
+    pub page: PageId,
+    pub profile: &'a Profile,
+    /// Its layout when the traffic was seen.
+    pub present: Layout,
+    /// From requests anchored elsewhere, by site.
+    pub sites: Vec<Traffic>,
+    anchored: Traffic,
+    pub total: Traffic,
+    pub anchors: f64,
+    lines_per_read: f64,
+    /// Accesses in each window for one sample.
+    scale: f64,
+}
+
+/// Nanoseconds in each window.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct PageCost {
+    pub access_ns: f64,
+    pub update_ns: f64,
+    pub remote_share: f64,
+}
+
+impl PageCost {
+    pub fn total_ns(&self) -> f64 {
+        self.access_ns + self.update_ns
+    }
+}
+
+pub(super) struct CostModel<'a> {
+    pub model: &'a MachineModel,
+    pub profiles: &'a Profiles,
+    pub load: &'a Load,
+    pub coefficients: &'a Coefficients,
+    pub window: &'a Window<'a>,
+    pub has_deltas: bool,
+}
+
+impl<'a> CostModel<'a> {
+    /// Few samples say little about which sites want a page, or whether it anchors requests, so
+    /// both are drawn towards what the service does as a whole.
+    pub fn demand(&self, page: PageId) -> Option<Demand<'a>> {
+        let (profile, scale) = self.profiles.get(page)?;
+        let totals = &self.profiles.services[usize::from(page.owner().0)];
+        let others = profile.sites.iter().fold(Traffic::default(), |sum, &site| sum.plus(site));
+        let trust = others.total() / (others.total() + totals.sites.len() as f32);
+        let blend = |(seen, &usual): (&Traffic, &f32)| {
+            let expected = others.times(usual / totals.samples.max(1e-6));
+            seen.times(trust).plus(expected.times(1.0 - trust)).times(scale as f32)
+        };
+        let usual_anchors = profile.total.total() * totals.requests / totals.samples.max(1e-6);
+        let anchors = (profile.anchors + 1.0) * usual_anchors / (usual_anchors + 1.0);
+        Some(Demand {
+            page,
+            profile,
+            present: self.window.placements.get(page).layout.clone(),
+            sites: profile.sites.iter().zip(&totals.sites).map(blend).collect(),
+            anchored: profile.anchored.times(scale as f32),
+            total: profile.total.times(scale as f32),
+            anchors: f64::from(anchors) * scale / self.profiles.sampling(),
+            lines_per_read: f64::from(
+                profile.lines / (profile.total.hits + profile.total.reads).max(1e-6),
+            )
+            .max(1.0),
+            scale,
+        })
+    }
+
+    /// The prediction, with the tuned coefficients.
+    pub fn cost(&self, demand: &Demand, layout: &Layout) -> PageCost {
+        let (raw, tuned) = (self.raw_cost(demand, layout), self.coefficients.of(layout.state));
+        PageCost {
+            access_ns: raw.access_ns * tuned.access,
+            update_ns: raw.update_ns * tuned.update,
+            ..raw
+        }
+    }
+
+    fn raw_cost(&self, demand: &Demand, layout: &Layout) -> PageCost {
+        let copies = (1 + layout.replicas.len()) as f32;
+        let from = |(site, &traffic): (Site, &Traffic)| {
+            let share = if layout.is_held_at(site) { 1.0 / copies } else { 0.0 };
+            let traffic = traffic.plus(demand.anchored.times(share));
+            (
+                site,
+                f64::from(traffic.reads) + self.lost_hits(demand, layout, site, traffic),
+                traffic,
+            )
+        };
+        let flows: Vec<_> = self.model.topology.sites().zip(&demand.sites).map(from).collect();
+        let home = layout.primary();
+        let served_by_home = flows.iter().filter(|(site, ..)| layout.reads_from(*site) == home);
+        let home_reads: f64 = served_by_home.map(|&(_, reads, _)| reads).sum();
+
+        let mut cost = PageCost::default();
+        for (site, reads, traffic) in flows {
+            let holder = layout.reads_from(site);
+            let holder_reads = if holder == home { home_reads } else { reads };
+            cost.access_ns += reads * self.read_ns(demand, site, holder, holder_reads);
+            cost.update_ns += self.writes_ns(layout, site, traffic);
+            if layout.state == PageState::DeltaReplica && self.has_deltas {
+                cost.update_ns += reads * self.pull_ns(demand, holder_reads);
+            }
+            let writes_remotely = layout.state.is_replicated() || holder != site;
+            cost.remote_share += f64::from(holder != site) * reads
+                + f64::from(writes_remotely) * f64::from(traffic.writes);
+        }
+        cost.remote_share /= f64::from(demand.total.total()).max(1e-9);
+        cost
+    }
+
+    /// The cache hits that a site would no longer have.
+    fn lost_hits(&self, demand: &Demand, layout: &Layout, site: Site, traffic: Traffic) -> f64 {
+        let lost_share = match (demand.present.state, layout.state) {
+            (_, PageState::Cpu) => f64::from(site != Site::Cpu),
+            (PageState::Cpu, _) => {
+                let quiet_windows = self.model.quiet_period_ps as f64 / 1e3 / self.load.window_ns;
+                (f64::from(demand.total.writes) * quiet_windows).min(1.0)
+            }
+            _ => 0.0,
+        };
+        f64::from(traffic.hits) * lost_share
+    }
+
+    fn read_ns(&self, demand: &Demand, site: Site, holder: Site, holder_reads: f64) -> f64 {
+        let costs = &self.model.costs;
+        let mut read_ns = costs.read_ns(site, holder, demand.lines_per_read);
+        if holder != site {
+            read_ns += 2.0 * self.window.link_wait_ns;
+        }
+        if holder != Site::Cpu {
+            // The stack's mean wait hides a page that is hot enough to queue behind itself.
+            let burst_ns = demand.lines_per_read * costs.dram_line_ns;
+            let bus_load =
+                holder_reads * burst_ns / self.load.window_ns / self.model.controllers_per_page;
+            let bus_load = bus_load.min(BUS_LOAD_MAX);
+            read_ns += self.window.sites[self.model.topology.row(holder)].dram_wait_ns;
+            read_ns += burst_ns * bus_load / (2.0 * (1.0 - bus_load));
+        }
+        read_ns
+    }
+
+    fn writes_ns(&self, layout: &Layout, site: Site, traffic: Traffic) -> f64 {
+        let costs = &self.model.costs;
+        let (writes, swaps) = (f64::from(traffic.writes), f64::from(traffic.swaps));
+        let link_trip_wait_ns = 2.0 * self.window.link_wait_ns;
+        if !layout.state.is_replicated() {
+            let holder = layout.primary();
+            let wait_ns = if holder == site { 0.0 } else { link_trip_wait_ns };
+            return (writes - swaps) * costs.trip_ns(site, holder)
+                + swaps * costs.read_ns(site, holder, 1.0)
+                + writes * wait_ns;
+        }
+        let copies = (1 + layout.replicas.len()) as f64;
+        let page_ns = PAGE_LINES as f64
+            * (copies * costs.link_line_ns + costs.dram_line_ns / self.model.controllers_per_page);
+        let copying_ns = if self.has_deltas { 0.0 } else { page_ns };
+        writes
+            * (costs.publish_ns(site, copies)
+                + copying_ns
+                + 2.0 * (link_trip_wait_ns + self.window.delta_wait_ns))
+    }
+
+    /// A read must pull if its region's last event at that copy was a write.
+    fn pull_ns(&self, demand: &Demand, holder_reads: f64) -> f64 {
+        let profile = demand.profile;
+        let all_reads = f64::from(profile.total.hits + profile.total.reads).max(1e-9);
+        let dirty_share = |region: usize| {
+            let read_share = f64::from(profile.region_reads[region]) / all_reads;
+            let writes = f64::from(profile.region_writes[region]) * demand.scale;
+            read_share * writes / (writes + read_share * holder_reads).max(1e-9)
+        };
+        let pull_share = (0..PAGE_REGIONS).map(dirty_share).sum::<f64>().min(1.0);
+        pull_share
+            * (self.model.costs.pull_ns()
+                + 2.0 * self.window.link_wait_ns
+                + self.window.delta_wait_ns)
+    }
+
+    /// The time that requests anchored on the page spend on everything else.
+    pub fn execution_ns(&self, demand: &Demand, layout: &Layout) -> f64 {
+        demand.anchors * self.load.request_ns(demand.page.owner(), layout.primary()).1
+    }
+
+    /// A drain and an install, and the page's way to each new copy.
+    pub fn transition_ns(&self, from: &Layout, to: &Layout) -> f64 {
+        let costs = &self.model.costs;
+        let new_copies = to.holders().filter(|&site| !from.is_held_at(site)).count() as f64;
+        let line_ns = costs.dram_line_ns / self.model.controllers_per_page;
+        let copying_ns =
+            PAGE_LINES as f64 * (2.0 * line_ns + (1.0 + new_copies) * costs.link_line_ns);
+        2.0 * costs.host_trip_ns
+            + if new_copies > 0.0 { costs.dram_read_ns + copying_ns } else { 0.0 }
+    }
+}

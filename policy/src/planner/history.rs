@@ -1,0 +1,102 @@
+//! Remembers the page rankings of earlier phases, and recognises a phase that returns.
+//!
+//! It sees only accesses. A phase has changed when pages that were cool suddenly draw a large part
+//! of a service's samples. If those pages were hot in a remembered phase, that phase's profiles
+//! are put back, so its lukewarm pages need not gather their evidence again.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use gutenberg_protocol::PageId;
+
+use super::profile::{Profile, Profiles};
+use crate::planning::Window;
+
+const PHASES_MAX: usize = 8;
+const PAGES_PER_PHASE: usize = 4096;
+/// A page surprises with at least so many samples in a window, and so many times its usual number.
+const SURPRISE_SAMPLES: f32 = 6.0;
+const SURPRISE_FACTOR: f32 = 4.0;
+/// The part of a service's samples that must be surprising.
+const CHANGE_SHARE: f32 = 0.05;
+/// The part of the surprising samples that a remembered phase must explain.
+const MATCH_SHARE: f32 = 0.6;
+/// A phase shorter than this has no ranking worth keeping, and may be the tail of the last change.
+const PHASE_WINDOWS_MIN: u64 = 4;
+
+/// Each page's samples in an average window, and its profile.
+type Ranking = BTreeMap<PageId, (f32, Profile)>;
+
+#[derive(Default)]
+struct ServiceHistory {
+    /// The most recent first.
+    phases: VecDeque<Ranking>,
+    windows_in_phase: u64,
+}
+
+pub(super) struct History {
+    services: Vec<ServiceHistory>,
+}
+
+impl History {
+    pub fn new(services: usize) -> Self {
+        Self { services: (0..services).map(|_| ServiceHistory::default()).collect() }
+    }
+
+    /// Call before the profiles take in the window. Returns the restored pages, in order.
+    pub fn recall(&mut self, window: &Window, profiles: &mut Profiles) -> Vec<PageId> {
+        let mut pages: Vec<PageId> = window.samples.iter().map(|sample| sample.page).collect();
+        pages.sort_unstable();
+        let mut recalled = Vec::new();
+        for samples in pages.chunk_by(|a, b| a.owner() == b.owner()) {
+            let service = usize::from(samples[0].owner().0);
+            let history = &mut self.services[service];
+            history.windows_in_phase += 1;
+            let surprises = surprises(samples, profiles);
+            let surprising: f32 = surprises.iter().map(|&(_, count)| count).sum();
+            if surprising < CHANGE_SHARE * samples.len() as f32 {
+                continue;
+            }
+            let ended = (history.windows_in_phase > PHASE_WINDOWS_MIN)
+                .then(|| profiles.ranking(service, PAGES_PER_PHASE));
+            let returning = history
+                .phases
+                .iter()
+                .position(|phase| explained(phase, &surprises) >= MATCH_SHARE * surprising);
+            // The phase is remembered anew when it ends again.
+            for (page, (_, profile)) in
+                returning.and_then(|position| history.phases.remove(position)).iter().flatten()
+            {
+                profiles.restore(*page, profile);
+                recalled.push(*page);
+            }
+            if let Some(ranking) = ended {
+                history.phases.push_front(
+                    ranking
+                        .into_iter()
+                        .map(|(page, rate, profile)| (page, (rate, profile)))
+                        .collect(),
+                );
+                history.phases.truncate(PHASES_MAX);
+            }
+            history.windows_in_phase = 0;
+        }
+        recalled
+    }
+}
+
+/// The pages that are much hotter than usual, with their counts. `samples` is sorted.
+fn surprises(samples: &[PageId], profiles: &Profiles) -> Vec<(PageId, f32)> {
+    let counts = samples.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f32));
+    let surprises = |&(page, count): &(PageId, f32)| {
+        count >= SURPRISE_SAMPLES && count >= SURPRISE_FACTOR * profiles.samples_per_window(page)
+    };
+    counts.filter(surprises).collect()
+}
+
+/// The surprising samples that would have been no surprise in this phase.
+fn explained(phase: &Ranking, surprises: &[(PageId, f32)]) -> f32 {
+    let was_hot = |&&(page, count): &&(PageId, f32)| {
+        phase.get(&page).is_some_and(|&(usual, _)| count < SURPRISE_FACTOR * usual)
+    };
+    surprises.iter().filter(was_hot).map(|&(_, count)| count).sum()
+}

@@ -1,0 +1,147 @@
+//! How busy the cores are, and what that costs in waiting.
+
+use gutenberg_protocol::{Layout, ServiceId, Site};
+
+use crate::machine::{Costs, MachineModel, Topology};
+use crate::planning::Window;
+use crate::settings::PolicySettings;
+
+/// Above this load the queueing formula gives way to its tangent, which stays finite.
+const TANGENT_LOAD: f64 = 0.95;
+
+/// Faded sums over a service's requests on one kind of core.
+#[derive(Clone, Copy, Default)]
+struct Runs {
+    requests: f64,
+    service_ns: f64,
+    /// Running time apart from accesses to the anchor page.
+    execution_ns: f64,
+    instructions: f64,
+}
+
+pub(super) struct Load {
+    topology: Topology,
+    costs: Costs,
+    smoothing: f64,
+    windows: f64,
+    /// The length of an average window.
+    pub window_ns: f64,
+    /// Busy cores by site, including those that admitted actions are expected to add.
+    busy_cores: Vec<f64>,
+    /// For each service: on a worker, then on a helper.
+    runs: Vec<[Runs; 2]>,
+}
+
+impl Load {
+    pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
+        Self {
+            topology: model.topology,
+            costs: model.costs,
+            smoothing: settings.smoothing.0,
+            windows: 0.0,
+            window_ns: 0.0,
+            busy_cores: vec![0.0; model.topology.site_count()],
+            runs: vec![[Runs::default(); 2]; model.services.len()],
+        }
+    }
+
+    pub fn observe(&mut self, window: &Window) {
+        self.windows += 1.0;
+        let weight = self.smoothing.max(1.0 / self.windows);
+        self.window_ns += weight * (window.elapsed_ps as f64 / 1e3 - self.window_ns);
+        for (busy_cores, site) in self.busy_cores.iter_mut().zip(window.sites) {
+            *busy_cores += weight * (site.busy_cores - *busy_cores);
+        }
+        for runs in self.runs.iter_mut().flatten() {
+            let Runs { requests, service_ns, execution_ns, instructions } = runs;
+            for sum in [requests, service_ns, execution_ns, instructions] {
+                *sum *= 1.0 - self.smoothing;
+            }
+        }
+        for completion in window.completions {
+            let on_cpu = self.topology.site_of(completion.core) == Site::Cpu;
+            let runs = &mut self.runs[usize::from(completion.service.0)][usize::from(on_cpu)];
+            runs.requests += 1.0;
+            runs.service_ns += completion.service_ps as f64 / 1e3;
+            runs.execution_ns += (completion.service_ps - completion.anchor_ps) as f64 / 1e3;
+            runs.instructions += completion.instructions as f64;
+        }
+    }
+
+    /// A request's running time, and the part of it that does not depend on its anchor page.
+    ///
+    /// For a kind of core that the service has not lately run on, only the instructions change.
+    pub fn request_ns(&self, service: ServiceId, site: Site) -> (f64, f64) {
+        let [on_ndp, on_cpu] = self.runs[usize::from(service.0)];
+        let saving_ns = self.costs.ndp_instruction_ns - self.costs.cpu_instruction_ns;
+        let (here, other, shift_ns) = if site == Site::Cpu {
+            (on_cpu, on_ndp, -saving_ns)
+        } else {
+            (on_ndp, on_cpu, saving_ns)
+        };
+        let (runs, shift_ns) =
+            if here.requests >= other.requests.min(1.0) { (here, 0.0) } else { (other, shift_ns) };
+        let mean = |sum_ns: f64| (sum_ns + runs.instructions * shift_ns) / runs.requests.max(1e-9);
+        (mean(runs.service_ns), mean(runs.execution_ns))
+    }
+
+    /// The helpers that a service kept busy.
+    pub fn busy_helpers(&self, service: ServiceId) -> f64 {
+        let all_ns: f64 = self.runs.iter().map(|runs| runs[1].service_ns).sum();
+        let busy_cores = self.busy_cores[self.topology.row(Site::Cpu)];
+        busy_cores * self.runs[usize::from(service.0)][1].service_ns / all_ns.max(1e-9)
+    }
+
+    /// The change in busy cores at each site when a page that anchors so many requests in each
+    /// window moves. Its requests are taken to spread evenly over its copies.
+    pub fn shift(
+        &self,
+        service: ServiceId,
+        anchors: f64,
+        from: &Layout,
+        to: &Layout,
+    ) -> Vec<(Site, f64)> {
+        let at_each = |layout: &Layout, site: Site| {
+            let cores = anchors * self.request_ns(service, site).0 / self.window_ns;
+            if layout.is_held_at(site) { cores / (1 + layout.replicas.len()) as f64 } else { 0.0 }
+        };
+        let sites = to.holders().chain(from.holders().filter(|&site| !to.is_held_at(site)));
+        sites.map(|site| (site, at_each(to, site) - at_each(from, site))).collect()
+    }
+
+    pub fn apply(&mut self, shift: &[(Site, f64)]) {
+        for &(site, cores) in shift {
+            let busy_cores = &mut self.busy_cores[self.topology.row(site)];
+            *busy_cores = (*busy_cores + cores).max(0.0);
+        }
+    }
+
+    /// The part of a site's cores that would be busy with so many more.
+    pub fn utilisation(&self, site: Site, more_cores: f64) -> f64 {
+        let busy_cores = (self.busy_cores[self.topology.row(site)] + more_cores).max(0.0);
+        busy_cores / self.topology.cores_at(site).len().max(1) as f64
+    }
+
+    /// The waiting in each window that a shift saves, to every request at the sites concerned.
+    pub fn relief_ns(&self, shift: &[(Site, f64)]) -> f64 {
+        let saved =
+            |&(site, cores): &(Site, f64)| self.waiting(site, 0.0) - self.waiting(site, cores);
+        shift.iter().map(saved).sum::<f64>() * self.window_ns
+    }
+
+    /// The waiting in each window, machine-wide, at the present load.
+    pub fn waiting_ns(&self) -> f64 {
+        self.topology.sites().map(|site| self.waiting(site, 0.0)).sum::<f64>() * self.window_ns
+    }
+
+    /// Requests waiting at a site, by Sakasegawa's approximation for Poisson arrivals and even
+    /// service times.
+    fn waiting(&self, site: Site, more_cores: f64) -> f64 {
+        let exponent = (2.0 * (self.topology.cores_at(site).len() as f64 + 1.0)).sqrt();
+        let utilisation = self.utilisation(site, more_cores);
+        let load = utilisation.min(TANGENT_LOAD);
+        let waiting = 0.5 * libm::pow(load, exponent) / (1.0 - load);
+        let growth = exponent / TANGENT_LOAD + 1.0 / (1.0 - TANGENT_LOAD);
+        waiting * (1.0 + growth * (utilisation - load))
+    }
+}

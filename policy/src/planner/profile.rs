@@ -1,0 +1,302 @@
+//! What has lately been seen of each page. Counts are of samples, and fade with every window.
+
+use gutenberg_protocol::{PAGE_REGIONS, PageId, Site, bits};
+use rustc_hash::FxHashMap;
+
+use crate::machine::{MachineModel, Topology};
+use crate::planning::{Sample, SampleKind, Window};
+use crate::settings::PolicySettings;
+
+/// A page is cold below this part of the evidence that made it a candidate. The wide gap keeps
+/// chance from moving a page back and forth.
+const COLD_SHARE: f32 = 1.0 / 16.0;
+
+/// Cold profiles are dropped once in so many windows.
+const SWEEP_WINDOWS: u64 = 32;
+
+/// Accesses from one place.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Traffic {
+    pub hits: f32,
+    pub reads: f32,
+    pub writes: f32,
+    /// The writes that were swaps, and so also read.
+    pub swaps: f32,
+}
+
+impl Traffic {
+    pub fn total(&self) -> f32 {
+        self.hits + self.reads + self.writes
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            hits: self.hits + other.hits,
+            reads: self.reads + other.reads,
+            writes: self.writes + other.writes,
+            swaps: self.swaps + other.swaps,
+        }
+    }
+
+    pub fn times(self, factor: f32) -> Self {
+        let Self { hits, reads, writes, swaps } = self;
+        Self {
+            hits: hits * factor,
+            reads: reads * factor,
+            writes: writes * factor,
+            swaps: swaps * factor,
+        }
+    }
+
+    fn add(&mut self, kind: SampleKind) {
+        match kind {
+            SampleKind::Hit => self.hits += 1.0,
+            SampleKind::Read | SampleKind::PulledRead => self.reads += 1.0,
+            SampleKind::Write => self.writes += 1.0,
+            SampleKind::Swap => (self.writes, self.swaps) = (self.writes + 1.0, self.swaps + 1.0),
+        }
+    }
+}
+
+/// Measured times since the page took its present layout.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Measured {
+    pub accesses: f32,
+    pub remote_accesses: f32,
+    /// In reads, apart from their Pulls.
+    pub access_ns: f32,
+    /// In writes and Pulls.
+    pub update_ns: f32,
+    /// That requests anchored here waited for a core.
+    pub waited_ns: f32,
+    pub requests: f32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Profile {
+    faded_in_window: u64,
+    /// From everywhere.
+    pub total: Traffic,
+    /// From requests anchored on this page, which run wherever it is.
+    pub anchored: Traffic,
+    /// From other requests, by site.
+    pub sites: Vec<Traffic>,
+    /// Lines in all reads and hits.
+    pub lines: f32,
+    pub region_reads: [f32; PAGE_REGIONS],
+    pub region_writes: [f32; PAGE_REGIONS],
+    /// Requests anchored here. All are counted, not only a sample.
+    pub anchors: f32,
+    pub measured: Measured,
+}
+
+impl Profile {
+    fn fade(&mut self, factor: f32) {
+        for traffic in self.sites.iter_mut().chain([&mut self.total, &mut self.anchored]) {
+            *traffic = traffic.times(factor);
+        }
+        let Measured { accesses, remote_accesses, access_ns, update_ns, waited_ns, requests } =
+            &mut self.measured;
+        let scalars = [
+            &mut self.lines,
+            &mut self.anchors,
+            accesses,
+            remote_accesses,
+            access_ns,
+            update_ns,
+            waited_ns,
+            requests,
+        ];
+        for count in self.region_reads.iter_mut().chain(&mut self.region_writes).chain(scalars) {
+            *count *= factor;
+        }
+    }
+
+    fn add(&mut self, sample: &Sample, row: usize) {
+        self.total.add(sample.kind);
+        if sample.is_anchor { &mut self.anchored } else { &mut self.sites[row] }.add(sample.kind);
+        let regions = if matches!(sample.kind, SampleKind::Write | SampleKind::Swap) {
+            &mut self.region_writes
+        } else {
+            self.lines += f32::from(sample.lines);
+            &mut self.region_reads
+        };
+        bits(sample.regions.into()).for_each(|region| regions[region] += 1.0);
+    }
+}
+
+/// A service's samples and requests, faded as the profiles are.
+#[derive(Clone, Debug)]
+pub(super) struct ServiceTotals {
+    /// By site.
+    pub sites: Vec<f32>,
+    pub samples: f32,
+    pub requests: f32,
+}
+
+pub(super) struct Profiles {
+    topology: Topology,
+    pull_ns: f32,
+    fading: f32,
+    evidence: f32,
+    sampling: f64,
+    window: u64,
+    /// What one event in every window so far would have summed to.
+    window_weight: f64,
+    pages: FxHashMap<PageId, Box<Profile>>,
+    pub services: Vec<ServiceTotals>,
+}
+
+impl Profiles {
+    pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
+        let sites = vec![0.0; model.topology.site_count()];
+        Self {
+            topology: model.topology,
+            pull_ns: model.costs.pull_ns() as f32,
+            fading: 1.0 - settings.smoothing.0 as f32,
+            evidence: settings.evidence.0 as f32,
+            sampling: settings.profile_sampling.0 as f64,
+            window: 0,
+            window_weight: 0.0,
+            pages: FxHashMap::default(),
+            services: vec![
+                ServiceTotals { sites, samples: 0.0, requests: 0.0 };
+                model.services.len()
+            ],
+        }
+    }
+
+    /// Takes in a window, and returns the pages touched in it that have evidence enough.
+    pub fn observe(&mut self, window: &Window) -> Vec<PageId> {
+        self.window += 1;
+        self.window_weight = self.window_weight * f64::from(self.fading) + 1.0;
+        for totals in &mut self.services {
+            let counts = totals.sites.iter_mut().chain([&mut totals.samples, &mut totals.requests]);
+            counts.for_each(|count| *count *= self.fading);
+        }
+        let mut touched = Vec::new();
+        for sample in window.samples {
+            self.add(sample, window, &mut touched);
+        }
+        for completion in window.completions {
+            self.services[usize::from(completion.service.0)].requests += 1.0;
+            let profile = self.entry(completion.anchor, &mut touched);
+            profile.anchors += 1.0;
+            profile.measured.requests += 1.0;
+            profile.measured.waited_ns += completion.waited_ps as f32 / 1e3;
+        }
+        touched.retain(|&page| self.has_evidence(page));
+        if self.window.is_multiple_of(SWEEP_WINDOWS) {
+            let mut pages = std::mem::take(&mut self.pages);
+            pages.retain(|_, profile| self.weight_of(profile) >= COLD_SHARE * self.evidence);
+            self.pages = pages;
+        }
+        touched
+    }
+
+    fn add(&mut self, sample: &Sample, window: &Window, touched: &mut Vec<PageId>) {
+        let (row, pull_ns) = (self.topology.row(sample.from), self.pull_ns);
+        let totals = &mut self.services[usize::from(sample.page.owner().0)];
+        totals.sites[row] += 1.0;
+        totals.samples += 1.0;
+        let profile = self.entry(sample.page, touched);
+        profile.add(sample, row);
+
+        let Some(latency_ns) = sample.latency_ns else { return };
+        let layout = &window.placements.get(sample.page).layout;
+        let (update_ns, server) = match sample.kind {
+            SampleKind::Hit => (0.0, sample.from),
+            SampleKind::Read => (0.0, layout.reads_from(sample.from)),
+            SampleKind::PulledRead => (pull_ns.min(latency_ns), layout.reads_from(sample.from)),
+            _ if layout.state.is_replicated() => (latency_ns, Site::Cpu),
+            SampleKind::Write | SampleKind::Swap => (latency_ns, layout.primary()),
+        };
+        profile.measured.accesses += 1.0;
+        profile.measured.remote_accesses += f32::from(server != sample.from);
+        profile.measured.access_ns += latency_ns - update_ns;
+        profile.measured.update_ns += update_ns;
+    }
+
+    /// The page's profile, faded to this window.
+    fn entry(&mut self, page: PageId, touched: &mut Vec<PageId>) -> &mut Profile {
+        let profile = self.pages.entry(page).or_insert_with(|| {
+            let sites = vec![Traffic::default(); self.topology.site_count()];
+            Box::new(Profile { sites, ..Profile::default() })
+        });
+        if profile.faded_in_window != self.window {
+            profile.fade(faded(self.fading, self.window - profile.faded_in_window));
+            profile.faded_in_window = self.window;
+            touched.push(page);
+        }
+        profile
+    }
+
+    /// The page's profile, and the accesses in each window that one of its samples stands for.
+    pub fn get(&self, page: PageId) -> Option<(&Profile, f64)> {
+        let profile = self.pages.get(&page)?;
+        let fading = f64::from(faded(self.fading, self.window - profile.faded_in_window));
+        Some((profile, fading * self.sampling / self.window_weight))
+    }
+
+    pub fn sampling(&self) -> f64 {
+        self.sampling
+    }
+
+    /// The page's samples in an average window.
+    pub fn samples_per_window(&self, page: PageId) -> f32 {
+        self.weight(page) / self.window_weight.max(1.0) as f32
+    }
+
+    pub fn has_evidence(&self, page: PageId) -> bool {
+        self.weight(page) >= self.evidence
+    }
+
+    pub fn is_cold(&self, page: PageId) -> bool {
+        self.weight(page) < COLD_SHARE * self.evidence
+    }
+
+    /// Times measured under the old layout say nothing about the new one.
+    pub fn note_moved(&mut self, page: PageId) {
+        self.pages.entry(page).and_modify(|profile| profile.measured = Measured::default());
+    }
+
+    /// Copies of a service's busiest profiles, each with its samples in an average window.
+    pub fn ranking(&self, service: usize, pages_max: usize) -> Vec<(PageId, f32, Profile)> {
+        let of_service =
+            |page: &PageId| usize::from(page.owner().0) == service && self.has_evidence(*page);
+        let mut pages: Vec<PageId> = self.pages.keys().copied().filter(of_service).collect();
+        pages.sort_by(|&a, &b| self.weight(b).total_cmp(&self.weight(a)).then(a.cmp(&b)));
+        pages.truncate(pages_max);
+        let entry =
+            |page| (page, self.samples_per_window(page), Profile::clone(&self.pages[&page]));
+        pages.into_iter().map(entry).collect()
+    }
+
+    /// Puts back a remembered profile, unless more is known of the page by now.
+    pub fn restore(&mut self, page: PageId, profile: &Profile) {
+        if self.weight(page) < profile.total.total() {
+            let restored = Profile {
+                faded_in_window: self.window,
+                measured: Measured::default(),
+                ..profile.clone()
+            };
+            self.pages.insert(page, Box::new(restored));
+        }
+    }
+
+    fn weight(&self, page: PageId) -> f32 {
+        self.pages.get(&page).map_or(0.0, |profile| self.weight_of(profile))
+    }
+
+    fn weight_of(&self, profile: &Profile) -> f32 {
+        profile.total.total() * faded(self.fading, self.window - profile.faded_in_window)
+    }
+}
+
+fn faded(fading: f32, windows: u64) -> f32 {
+    match windows {
+        0 => 1.0,
+        1 => fading,
+        _ => libm::powf(fading, windows as f32),
+    }
+}

@@ -1,0 +1,180 @@
+//! The interface of a planner.
+
+use gutenberg_protocol::{Layout, PageId, PageState, Placements, RegionMask, Site};
+use serde::{Deserialize, Serialize};
+
+use crate::routing::Completion;
+
+/// Chooses page actions, once in each window in which the machine did something.
+pub trait Planner {
+    /// The actions to start now. The machine refuses and counts those that are illegal.
+    fn plan(&mut self, window: &Window) -> Plan;
+
+    /// The present values of whatever the planner tunes.
+    fn coefficients(&self) -> Vec<Coefficient> {
+        Vec::new()
+    }
+}
+
+/// What a profiled access was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SampleKind {
+    /// A read that the core's private cache served.
+    Hit,
+    /// A read that went to a copy.
+    Read,
+    /// A read that first waited for a Pull.
+    PulledRead,
+    /// A publication.
+    Write,
+    /// A compare-and-swap.
+    Swap,
+}
+
+/// One profiled access.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample {
+    /// The page.
+    pub page: PageId,
+    /// Where the core was.
+    pub from: Site,
+    /// What it did.
+    pub kind: SampleKind,
+    /// Whether the page was the anchor of the core's request.
+    pub is_anchor: bool,
+    /// The regions that it touched.
+    pub regions: RegionMask,
+    /// How many lines it touched.
+    pub lines: u8,
+    /// How long the core waited. `None` if a transition held it up.
+    pub latency_ns: Option<f32>,
+}
+
+/// How one site fared in a window.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct SiteLoad {
+    /// The mean number of its cores that were running a request.
+    pub busy_cores: f64,
+    /// The mean wait of a line in its DDR controllers.
+    pub dram_wait_ns: f64,
+    /// The part of its cores' reads of delta-replica pages that waited for a Pull.
+    pub pull_share: f64,
+}
+
+/// What was observed since the planner last ran.
+#[derive(Clone, Copy, Debug)]
+pub struct Window<'a> {
+    /// The virtual time.
+    pub now_ps: u64,
+    /// How long ago the planner last ran.
+    pub elapsed_ps: u64,
+    /// One access in `profile_sampling`, chosen at random.
+    pub samples: &'a [Sample],
+    /// Every request that finished.
+    pub completions: &'a [Completion],
+    /// Each site's load.
+    pub sites: &'a [SiteLoad],
+    /// The mean wait of a message for the link.
+    pub link_wait_ns: f64,
+    /// The mean wait of a message for the delta controller.
+    pub delta_wait_ns: f64,
+    /// Each service's SLO debt.
+    pub debts: &'a [f64],
+    /// Where the pages are.
+    pub placements: &'a Placements,
+}
+
+/// A request to move a page.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Action {
+    /// The page.
+    pub page: PageId,
+    /// Its new layout.
+    pub to: Layout,
+}
+
+/// A planner's answer.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Plan {
+    /// What to do, most urgent first.
+    pub actions: Vec<Action>,
+    /// How many pages it weighed. Each takes time on an orchestration core.
+    pub pages_weighed: u64,
+    /// Earlier actions whose outcome is now known.
+    pub decisions: Vec<Decision>,
+    /// How many of the actions came from remembering an earlier phase.
+    pub recalled_actions: u64,
+    /// How many coefficients it changed.
+    pub coefficient_updates: u64,
+}
+
+/// The state that an action leads to. Each has its own coefficients.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ActionClass {
+    /// Migration, or a return to one copy.
+    Home,
+    /// Read replicas.
+    ReadReplica,
+    /// Delta replicas.
+    DeltaReplica,
+    /// The switch to the CPU.
+    Cpu,
+}
+
+impl From<PageState> for ActionClass {
+    fn from(state: PageState) -> Self {
+        match state {
+            PageState::Home => Self::Home,
+            PageState::ReadReplica => Self::ReadReplica,
+            PageState::DeltaReplica => Self::DeltaReplica,
+            PageState::Cpu => Self::Cpu,
+        }
+    }
+}
+
+/// One tuned factor of a cost model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Coefficient {
+    /// What it scales, such as `cpu.access`.
+    pub name: String,
+    /// Its value.
+    pub value: f64,
+}
+
+/// What an action does for its page, in nanoseconds of request time for each window.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Estimate {
+    /// Time saved in all.
+    pub gain_ns: f64,
+    /// Time saved in waiting for a core.
+    pub queue_relief_ns: f64,
+    /// Time that reads take afterwards.
+    pub access_ns: f64,
+    /// Time that writes and Pulls take afterwards.
+    pub update_ns: f64,
+    /// The part of its accesses that cross the link afterwards.
+    pub remote_share: f64,
+}
+
+/// An action, what was predicted for it, and what was observed after its residence.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Decision {
+    /// When it was taken.
+    pub at_us: f64,
+    /// The position of the page's service.
+    pub service: u8,
+    /// The page's number in that service's domain.
+    pub page: u32,
+    /// The state before.
+    pub from: ActionClass,
+    /// The state after.
+    pub to: ActionClass,
+    /// The copies after.
+    pub copies: usize,
+    /// The prediction.
+    pub predicted: Estimate,
+    /// The outcome, scaled to the traffic that the prediction assumed. Absent if the page was
+    /// hardly touched, or had moved again.
+    pub observed: Option<Estimate>,
+}

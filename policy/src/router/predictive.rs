@@ -1,0 +1,123 @@
+//! Gutenberg's router, the paper's Algorithm 2: of the cores beside a copy of the anchor, the one
+//! with the earliest predicted completion. Ties go to the lowest core, whose cache is warmest.
+
+use std::collections::VecDeque;
+
+use gutenberg_protocol::{CoreId, PageState, Site};
+
+use crate::machine::{Costs, MachineModel, Topology};
+use crate::routing::{Completion, Router, Routing};
+
+/// The weight of the latest request in a service's averages.
+const SMOOTHING: f64 = 1.0 / 32.0;
+
+/// A request that has outrun its prediction is taken to need this part of it once more.
+const OVERDUE_SHARE: f64 = 0.1;
+
+/// A service's average request on one kind of core.
+#[derive(Clone, Copy, Default)]
+struct Typical {
+    requests: f64,
+    /// Running time apart from accesses to the anchor page.
+    execution_ns: f64,
+    anchor_reads: f64,
+    anchor_writes: f64,
+    local_reads: f64,
+}
+
+#[derive(Clone, Default)]
+struct Backlog {
+    /// When the first request started.
+    started_ps: u64,
+    /// The predicted running time of each assigned request.
+    requests_ns: VecDeque<f64>,
+}
+
+impl Backlog {
+    fn remaining_ns(&self, now_ps: u64) -> f64 {
+        let Some(&running_ns) = self.requests_ns.front() else { return 0.0 };
+        let elapsed_ns = now_ps.saturating_sub(self.started_ps) as f64 / 1e3;
+        let left_ns = (running_ns - elapsed_ns).max(OVERDUE_SHARE * running_ns);
+        left_ns + self.requests_ns.iter().skip(1).sum::<f64>()
+    }
+}
+
+pub(crate) struct Predictive {
+    topology: Topology,
+    costs: Costs,
+    /// For each service: on a worker, then on a helper.
+    typical: Vec<[Typical; 2]>,
+    backlogs: Vec<Backlog>,
+}
+
+impl Predictive {
+    pub fn new(model: &MachineModel) -> Self {
+        // Until a request has finished, all that matters is that a busy core looks busy.
+        let unknown = Typical { execution_ns: 1e5, ..Typical::default() };
+        Self {
+            topology: model.topology,
+            costs: model.costs,
+            typical: vec![[unknown; 2]; model.services.len()],
+            backlogs: vec![Backlog::default(); model.topology.core_count()],
+        }
+    }
+
+    /// The four terms that are the same for every core of a site.
+    fn running_ns(&self, routing: &Routing, site: Site) -> f64 {
+        let typical = &self.typical[usize::from(routing.service.0)][usize::from(site == Site::Cpu)];
+        let (layout, load) = (routing.layout, &routing.sites[self.topology.row(site)]);
+        let ddr_queue_ns = (typical.anchor_reads + typical.local_reads) * load.dram_wait_ns;
+        let memory_ns =
+            typical.anchor_reads * self.costs.read_ns(site, layout.reads_from(site), 1.0);
+        let visibility_ns = if layout.state == PageState::DeltaReplica {
+            let copies = 1.0 + layout.replicas.len() as f64;
+            typical.anchor_reads * load.pull_share * self.costs.pull_ns()
+                + typical.anchor_writes * self.costs.publish_ns(site, copies)
+        } else {
+            typical.anchor_writes * self.costs.trip_ns(site, layout.primary())
+        };
+        ddr_queue_ns + typical.execution_ns + memory_ns + visibility_ns
+    }
+}
+
+impl Router for Predictive {
+    fn route(&mut self, routing: &Routing) -> Option<CoreId> {
+        let mut best: Option<(f64, f64, CoreId)> = None;
+        for site in routing.layout.holders() {
+            let running_ns = self.running_ns(routing, site);
+            for core in self.topology.cores_at(site).filter(|&core| routing.accepts(core)) {
+                let worker_queue_ns =
+                    self.backlogs[usize::from(core.0)].remaining_ns(routing.now_ps);
+                if best.is_none_or(|(best_ns, ..)| worker_queue_ns + running_ns < best_ns) {
+                    best = Some((worker_queue_ns + running_ns, running_ns, core));
+                }
+            }
+        }
+        let (_, running_ns, core) = best?;
+        let backlog = &mut self.backlogs[usize::from(core.0)];
+        if backlog.requests_ns.is_empty() {
+            backlog.started_ps = routing.now_ps;
+        }
+        backlog.requests_ns.push_back(running_ns);
+        Some(core)
+    }
+
+    fn observe(&mut self, completion: &Completion) {
+        let backlog = &mut self.backlogs[usize::from(completion.core.0)];
+        backlog.requests_ns.pop_front();
+        backlog.started_ps = completion.now_ps;
+
+        let on_cpu = self.topology.site_of(completion.core) == Site::Cpu;
+        let typical = &mut self.typical[usize::from(completion.service.0)][usize::from(on_cpu)];
+        typical.requests += 1.0;
+        let weight = SMOOTHING.max(1.0 / typical.requests);
+        let blend = |mean: &mut f64, latest: f64| *mean += weight * (latest - *mean);
+        blend(
+            &mut typical.execution_ns,
+            (completion.service_ps - completion.anchor_ps) as f64 / 1e3,
+        );
+        blend(&mut typical.anchor_reads, completion.anchor_reads as f64);
+        blend(&mut typical.anchor_writes, completion.anchor_writes as f64);
+        blend(&mut typical.local_reads, completion.local_reads as f64);
+    }
+}

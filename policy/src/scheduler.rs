@@ -1,0 +1,300 @@
+//! Admission, and whose request goes next.
+//!
+//! The hierarchical scheduler counts only the cores that a service holds now, so what it borrowed
+//! earlier never reduces a later share. A borrower gets idle cores alone, never a place in a core's
+//! mailbox, so the lender waits at most for the end of one running request.
+
+use std::collections::VecDeque;
+
+use gutenberg_protocol::{CoreId, PageId, Placements, ServiceId};
+
+use crate::machine::{MachineModel, ServiceTerms, Topology};
+use crate::planning::SiteLoad;
+use crate::routing::{Completion, Router, Routing};
+use crate::settings::{PolicySettings, SchedulerKind};
+
+/// How many of a user's requests may be passed over because their cores are full.
+const LOOKAHEAD: usize = 64;
+
+/// The completions, machine-wide, that make a starvation window.
+const STARVATION_COMPLETIONS: u64 = 100;
+
+/// A request that waits for a core.
+#[derive(Debug)]
+pub struct Queued<T> {
+    /// Whose it is.
+    pub service: ServiceId,
+    /// Which of the service's users sent it.
+    pub user: u32,
+    /// The page that it is routed by.
+    pub anchor: PageId,
+    /// Whatever the machine needs to run it.
+    pub request: T,
+}
+
+struct User<T> {
+    /// Each request with its place in the order of admission.
+    queue: VecDeque<(u64, Queued<T>)>,
+    assigned: u32,
+    last_turn: u64,
+    /// Machine-wide completions since it began to have requests queued and none running.
+    starved_completions: u64,
+    starvation_windows: u64,
+}
+
+impl<T> Default for User<T> {
+    fn default() -> Self {
+        let queue = VecDeque::new();
+        Self { queue, assigned: 0, last_turn: 0, starved_completions: 0, starvation_windows: 0 }
+    }
+}
+
+struct Service<T> {
+    terms: ServiceTerms,
+    users: Vec<User<T>>,
+    queued: usize,
+    /// Requests on helpers, then on workers.
+    assigned: [u32; 2],
+    /// Its share of the helpers, then of the workers.
+    entitled: [u32; 2],
+    debt: f64,
+    window_requests: u64,
+    window_met: u64,
+}
+
+impl<T> Service<T> {
+    fn usage(&self) -> f64 {
+        let sum = |cores: [u32; 2]| f64::from(cores[0] + cores[1]);
+        sum(self.assigned) / sum(self.entitled).max(f64::MIN_POSITIVE)
+    }
+}
+
+/// Bounded queues for each service and user, and the account of who holds which core.
+pub struct Scheduler<T> {
+    kind: SchedulerKind,
+    lending: bool,
+    queue_limit: usize,
+    core_queue: u32,
+    topology: Topology,
+    services: Vec<Service<T>>,
+    assigned: Vec<u32>,
+    turns: u64,
+    last_finished: (usize, usize),
+    refused_routes: u64,
+}
+
+impl<T> Scheduler<T> {
+    /// `core_queue` is the depth of a core's mailbox, counting the request that runs.
+    pub fn new(settings: &PolicySettings, model: &MachineModel, core_queue: u32) -> Self {
+        let topology = model.topology;
+        let cores =
+            [topology.helpers.into(), topology.core_count() - usize::from(topology.helpers)];
+        let service = |&terms: &ServiceTerms| Service {
+            terms,
+            users: Vec::new(),
+            queued: 0,
+            assigned: [0; 2],
+            // Rounded up, so that a small share of a small pool can still run something.
+            entitled: cores.map(|cores| (terms.share * cores as f64 - 1e-9).ceil() as u32),
+            debt: 0.0,
+            window_requests: 0,
+            window_met: 0,
+        };
+        Self {
+            kind: settings.scheduler,
+            lending: settings.lending,
+            queue_limit: settings.admission_queue.0 as usize,
+            core_queue,
+            topology,
+            services: model.services.iter().map(service).collect(),
+            assigned: vec![0; topology.core_count()],
+            turns: 0,
+            last_finished: (0, 0),
+            refused_routes: 0,
+        }
+    }
+
+    /// Queues a request. If its service's queue is full, one request is rejected and returned: the
+    /// newest of the user who has most queued, so that a heavy user cannot lock out a light one.
+    pub fn admit(&mut self, queued: Queued<T>) -> Option<Queued<T>> {
+        let (service, sender) =
+            (&mut self.services[usize::from(queued.service.0)], queued.user as usize);
+        if sender >= service.users.len() {
+            service.users.resize_with(sender + 1, User::default);
+        }
+        self.turns += 1;
+        service.users[sender].queue.push_back((self.turns, queued));
+        if service.queued < self.queue_limit {
+            service.queued += 1;
+            return None;
+        }
+        let longest =
+            (0..service.users.len()).max_by_key(|&u| (service.users[u].queue.len(), u == sender));
+        let loser = longest.filter(|_| self.kind == SchedulerKind::Hierarchical).unwrap_or(sender);
+        service.users[loser].queue.pop_back().map(|(_, rejected)| rejected)
+    }
+
+    /// Takes the next request that the router can place, and charges its core to its service.
+    pub fn dispatch(
+        &mut self,
+        now_ps: u64,
+        router: &mut dyn Router,
+        placements: &Placements,
+        sites: &[SiteLoad],
+    ) -> Option<(Queued<T>, CoreId)> {
+        let fewest_assigned = self.assigned.iter().copied().min()?;
+        for (service, user) in self.order() {
+            let assigned_limits = self.assigned_limits(&self.services[service]);
+            if assigned_limits.iter().all(|&limit| limit <= fewest_assigned) {
+                continue;
+            }
+            let queue = &self.services[service].users[user].queue;
+            let placed =
+                queue.iter().take(LOOKAHEAD).enumerate().find_map(|(position, (_, queued))| {
+                    let routing = Routing {
+                        now_ps,
+                        service: queued.service,
+                        anchor: queued.anchor,
+                        layout: &placements.get(queued.anchor).layout,
+                        topology: &self.topology,
+                        sites,
+                        assigned: &self.assigned,
+                        assigned_limits,
+                    };
+                    let chosen = router.route(&routing)?;
+                    if routing.accepts(chosen) {
+                        return Some((position, chosen));
+                    }
+                    self.refused_routes += 1;
+                    Some((position, routing.least_loaded(self.topology.cores())?))
+                });
+            if let Some((position, core)) = placed {
+                return self.assign(service, user, position, core);
+            }
+        }
+        None
+    }
+
+    /// The users with requests queued, as positions of service and user, the most deserving first.
+    fn order(&self) -> Vec<(usize, usize)> {
+        let mut order = Vec::new();
+        for (position, service) in self.services.iter().enumerate() {
+            let waiting =
+                service.users.iter().enumerate().filter(|(_, user)| !user.queue.is_empty());
+            order.extend(waiting.map(|(user, _)| (position, user)));
+        }
+        let user = |(service, user): (usize, usize)| &self.services[service].users[user];
+        match self.kind {
+            SchedulerKind::Greedy => {
+                order.sort_by_key(|&who| (who != self.last_finished, user(who).queue[0].0));
+            }
+            SchedulerKind::Hierarchical => order.sort_by(|&a, &b| {
+                let (first, second) = (&self.services[a.0], &self.services[b.0]);
+                let borrows = |service: &Service<T>| service.usage() >= 1.0;
+                let claim = |who| (user(who).assigned, user(who).last_turn);
+                (borrows(first).cmp(&borrows(second)))
+                    .then(second.debt.total_cmp(&first.debt))
+                    .then(first.usage().total_cmp(&second.usage()))
+                    .then(claim(a).cmp(&claim(b)))
+            }),
+        }
+        order
+    }
+
+    fn assigned_limits(&self, service: &Service<T>) -> [u32; 2] {
+        let is_alone = self.services.len() == 1 && self.lending;
+        [0, 1].map(|pool| {
+            let is_entitled =
+                service.assigned[pool] < service.entitled[pool] || service.terms.share >= 1.0;
+            if is_entitled || is_alone || self.kind == SchedulerKind::Greedy {
+                self.core_queue
+            } else {
+                self.lending.into()
+            }
+        })
+    }
+
+    fn assign(
+        &mut self,
+        service: usize,
+        user: usize,
+        position: usize,
+        core: CoreId,
+    ) -> Option<(Queued<T>, CoreId)> {
+        let pool = self.pool_of(core);
+        let service = &mut self.services[service];
+        let user = &mut service.users[user];
+        let (_, queued) = user.queue.remove(position)?;
+        self.turns += 1;
+        (user.last_turn, user.starved_completions) = (self.turns, 0);
+        user.assigned += 1;
+        service.queued -= 1;
+        service.assigned[pool] += 1;
+        self.assigned[usize::from(core.0)] += 1;
+        Some((queued, core))
+    }
+
+    /// Gives back a finished request's core.
+    pub fn finish(&mut self, completion: &Completion) {
+        for user in self.services.iter_mut().flat_map(|service| &mut service.users) {
+            let is_starved = user.assigned == 0 && !user.queue.is_empty();
+            user.starved_completions = if is_starved { user.starved_completions + 1 } else { 0 };
+            user.starvation_windows +=
+                u64::from(user.starved_completions >= STARVATION_COMPLETIONS);
+        }
+        let pool = self.pool_of(completion.core);
+        self.last_finished = (completion.service.0.into(), completion.user as usize);
+        self.assigned[usize::from(completion.core.0)] -= 1;
+        let service = &mut self.services[self.last_finished.0];
+        service.users[self.last_finished.1].assigned -= 1;
+        service.assigned[pool] -= 1;
+        service.window_requests += 1;
+        service.window_met += u64::from(completion.latency_ps <= service.terms.slo_latency_ps);
+    }
+
+    /// Counts a rejected request as one that missed its SLO.
+    pub fn count_rejected(&mut self, service: ServiceId) {
+        self.services[usize::from(service.0)].window_requests += 1;
+    }
+
+    /// Updates each service's SLO debt by the paper's formula. A window without requests leaves it.
+    pub fn close_window(&mut self) {
+        for service in self.services.iter_mut().filter(|service| service.window_requests > 0) {
+            let met_share = service.window_met as f64 / service.window_requests as f64;
+            let target = service.terms.slo_target;
+            service.debt = (service.debt + (target - met_share) / target).max(0.0);
+            (service.window_requests, service.window_met) = (0, 0);
+        }
+    }
+
+    /// Each service's SLO debt.
+    pub fn debts(&self) -> Vec<f64> {
+        self.services.iter().map(|service| service.debt).collect()
+    }
+
+    /// How many requests a service has queued.
+    pub fn queued(&self, service: ServiceId) -> usize {
+        self.services[usize::from(service.0)].queued
+    }
+
+    /// How many requests each core is running or has waiting.
+    pub fn assigned(&self) -> &[u32] {
+        &self.assigned
+    }
+
+    /// For each of a service's users: the runs of 100 machine-wide completions, overlapping ones
+    /// included, throughout which the user had requests queued and none running.
+    pub fn starvation_windows(&self, service: ServiceId) -> Vec<u64> {
+        let users = &self.services[usize::from(service.0)].users;
+        users.iter().map(|user| user.starvation_windows).collect()
+    }
+
+    /// How often the router chose a core that it may not.
+    pub fn refused_routes(&self) -> u64 {
+        self.refused_routes
+    }
+
+    fn pool_of(&self, core: CoreId) -> usize {
+        usize::from(core.0 >= self.topology.helpers)
+    }
+}

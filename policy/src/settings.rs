@@ -1,0 +1,167 @@
+//! The `policy` keys of a scenario.
+
+use gutenberg_input::{Count, Number, Share, Size, Time};
+use gutenberg_protocol::Consistency;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// What a read may return while a write is in flight.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum ConsistencyMode {
+    /// No read misses a completed write.
+    #[default]
+    Regular,
+    /// Also, no read returns an older value than an earlier read did.
+    Linearizable,
+}
+
+impl From<ConsistencyMode> for Consistency {
+    fn from(mode: ConsistencyMode) -> Self {
+        match mode {
+            ConsistencyMode::Regular => Self::Regular,
+            ConsistencyMode::Linearizable => Self::Linearizable,
+        }
+    }
+}
+
+/// Whose request goes next.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum SchedulerKind {
+    /// Each service's share first, then equal parts for its users.
+    #[default]
+    Hierarchical,
+    /// Whoever ran last, for warm caches; then the oldest request. Shares are ignored.
+    Greedy,
+}
+
+/// A part of Gutenberg that can be switched off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Part {
+    /// The router takes the legal cores in turn, blind to their queues.
+    QueueRouting,
+    /// No migration and no replicas.
+    Placement,
+    /// A write copies the whole page to every replica.
+    Delta,
+    /// The planner's coefficients stay at their first values.
+    Autotune,
+    /// The planner forgets earlier phases.
+    History,
+    /// No page changes its home.
+    Migration,
+    /// No replicas of pages that are only read.
+    ReadReplicas,
+    /// No replicas of written pages.
+    DeltaReplicas,
+    /// No page goes to the CPU.
+    Cpu,
+}
+
+/// How the control plane behaves. The paper withholds its thresholds, so the defaults are ours.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct PolicySettings {
+    /// What a read may return while a write is in flight.
+    pub consistency: ConsistencyMode,
+    /// Whose request goes next.
+    pub scheduler: SchedulerKind,
+    /// Whether a service may use idle cores beyond its share.
+    pub lending: bool,
+    /// Requests that each service may have waiting for a core. More are rejected.
+    pub admission_queue: Count,
+    /// Parts that are switched off.
+    pub without: Vec<Part>,
+    /// How often the planner runs and SLO debt is updated.
+    pub window: Time,
+    /// One access in this many is profiled.
+    pub profile_sampling: Count,
+    /// The weight of the latest window in a page's profile.
+    pub smoothing: Share,
+    /// Smoothed samples that a page needs before the planner considers it.
+    pub evidence: Number,
+    /// The part of a page's present cost that an action must save.
+    pub hysteresis: Share,
+    /// Windows for which a page keeps a new layout. The transition is amortised over them.
+    pub residence_windows: Count,
+    /// Windows for which a page that fell back to its home stays there.
+    pub cooldown_windows: Count,
+    /// The most page actions in one window.
+    pub actions_per_window: Count,
+    /// Room for replicas on each stack.
+    pub replica_space: Size,
+    /// The part of the CPU's last-level cache that CPU-owned pages may fill.
+    pub cpu_cache_fill: Share,
+    /// No action may raise the projected load of a stack's workers, or of the helpers, above this.
+    pub load_limit: Share,
+    /// How far one window's outcomes move a coefficient.
+    pub learning_rate: Share,
+    /// Where every coefficient starts. 1 trusts the hardware's idle latencies.
+    pub initial_coefficient: Number,
+    /// The planner stops at this virtual time, as a control for experiments on adaptation.
+    pub freeze_at: Option<Time>,
+}
+
+impl Default for PolicySettings {
+    fn default() -> Self {
+        Self {
+            consistency: ConsistencyMode::Regular,
+            scheduler: SchedulerKind::Hierarchical,
+            lending: true,
+            admission_queue: Count(1024),
+            without: Vec::new(),
+            window: Time::from_ms(1),
+            profile_sampling: Count(4),
+            smoothing: Share(0.2),
+            evidence: Number(6.0),
+            hysteresis: Share(0.1),
+            residence_windows: Count(8),
+            cooldown_windows: Count(16),
+            actions_per_window: Count(256),
+            replica_space: Size { bytes: 16 << 20 },
+            cpu_cache_fill: Share(0.9),
+            load_limit: Share(0.8),
+            learning_rate: Share(0.25),
+            initial_coefficient: Number(1.0),
+            freeze_at: None,
+        }
+    }
+}
+
+impl PolicySettings {
+    /// Whether a part is switched on.
+    pub fn has(&self, part: Part) -> bool {
+        let places = matches!(part, Part::Migration | Part::ReadReplicas | Part::DeltaReplicas);
+        !(self.without.contains(&part) || places && self.without.contains(&Part::Placement))
+    }
+
+    /// Checks the ranges. A message starts with the key.
+    pub fn validate(&self) -> Result<(), String> {
+        for (key, Count(found), least, most) in [
+            ("admission_queue", self.admission_queue, 1, 1_000_000),
+            ("profile_sampling", self.profile_sampling, 1, 1_000_000),
+            ("residence_windows", self.residence_windows, 1, 1_000_000),
+            ("cooldown_windows", self.cooldown_windows, 0, 1_000_000),
+            ("actions_per_window", self.actions_per_window, 0, 1_000_000),
+        ] {
+            if !(least..=most).contains(&found) {
+                return Err(format!("{key}: expected {least} to {most}, found {found}"));
+            }
+        }
+        for (key, found, least, most) in [
+            ("smoothing", self.smoothing.0, 0.001, 1.0),
+            ("evidence", self.evidence.0, 1.0, 1e9),
+            ("initial_coefficient", self.initial_coefficient.0, 1.0 / 16.0, 16.0),
+        ] {
+            if !(least..=most).contains(&found) {
+                return Err(format!("{key}: expected {least} to {most}, found {found}"));
+            }
+        }
+        if !(Time::from_us(1)..=Time::from_ms(10_000)).contains(&self.window) {
+            return Err(format!("window: expected 1us to 10s, found {}", self.window));
+        }
+        Ok(())
+    }
+}

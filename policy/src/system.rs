@@ -1,0 +1,101 @@
+//! The systems that can be compared. They share the hardware and differ only in what is here.
+
+use std::fmt;
+
+use gutenberg_protocol::{Origin, ReplicaWrites};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::machine::MachineModel;
+use crate::planner::GainPlanner;
+use crate::planning::Planner;
+use crate::router::{AnyCore, InTurn, NearAnchor, Predictive};
+use crate::routing::Router;
+use crate::settings::{Part, PolicySettings};
+
+/// A built-in choice of router and planner.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum System {
+    /// Queue-aware routing, page actions, the delta buffer and CPU helpers.
+    #[default]
+    Gutenberg,
+    /// The same, but every host core orchestrates and none runs requests.
+    GutenbergNdp,
+    /// A worker on the anchor's home stack, and no page actions.
+    Static,
+    /// Any free core, CPU or NDP, and no page actions.
+    LeastLoaded,
+    /// The helpers run everything, and the CPU owns every page.
+    CpuOnly,
+}
+
+/// Everything that tells one system from another.
+pub struct Policy {
+    /// Chooses cores.
+    pub router: Box<dyn Router>,
+    /// Moves pages, if anything does.
+    pub planner: Option<Box<dyn Planner>>,
+    /// Where each service's pages start.
+    pub origins: Vec<Origin>,
+    /// How replicas learn of writes.
+    pub replica_writes: ReplicaWrites,
+}
+
+impl System {
+    /// Every system.
+    pub const ALL: &[Self] =
+        &[Self::Gutenberg, Self::GutenbergNdp, Self::Static, Self::LeastLoaded, Self::CpuOnly];
+
+    /// The name in scenarios and results.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Gutenberg => "gutenberg",
+            Self::GutenbergNdp => "gutenberg-ndp",
+            Self::Static => "static",
+            Self::LeastLoaded => "least-loaded",
+            Self::CpuOnly => "cpu-only",
+        }
+    }
+
+    /// Whether any host cores run requests. If not, they all orchestrate.
+    pub fn has_helpers(self) -> bool {
+        self != Self::GutenbergNdp
+    }
+
+    /// Whether it uses Gutenberg's router and planner, and so the keys that tune them.
+    pub fn is_gutenberg(self) -> bool {
+        matches!(self, Self::Gutenberg | Self::GutenbergNdp)
+    }
+
+    /// Builds the system for a machine.
+    pub fn policy(self, settings: &PolicySettings, model: &MachineModel) -> Policy {
+        let router: Box<dyn Router> = match self {
+            Self::Gutenberg | Self::GutenbergNdp if settings.has(Part::QueueRouting) => {
+                Box::new(Predictive::new(model))
+            }
+            Self::Gutenberg | Self::GutenbergNdp => Box::new(InTurn::new(&model.topology)),
+            Self::Static | Self::CpuOnly => Box::new(NearAnchor),
+            Self::LeastLoaded => Box::new(AnyCore::default()),
+        };
+        let planner = || Box::new(GainPlanner::new(settings, model)) as Box<dyn Planner>;
+        let origin =
+            Origin { stacks: model.topology.stack_ids().collect(), on_cpu: self == Self::CpuOnly };
+        Policy {
+            router,
+            planner: self.is_gutenberg().then(planner),
+            origins: vec![origin; model.services.len()],
+            replica_writes: match (settings.has(Part::DeltaReplicas), settings.has(Part::Delta)) {
+                (false, _) => ReplicaWrites::Never,
+                (true, false) => ReplicaWrites::FullPage,
+                (true, true) => ReplicaWrites::Delta,
+            },
+        }
+    }
+}
+
+impl fmt::Display for System {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.name())
+    }
+}
