@@ -1,0 +1,13 @@
+//! The protocol's own tests: scripts on a rig that delivers by hand, and random searches.
+
+mod caching;
+mod client;
+mod delta_buffer;
+mod parts;
+mod protection;
+mod publication;
+mod random;
+mod reclaim;
+mod reference;
+mod script;
+mod transition;
