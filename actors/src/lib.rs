@@ -1,1 +1,3 @@
 //! Gutenberg's virtual-time kernel, hardware units and auditor.
+
+pub mod dram;

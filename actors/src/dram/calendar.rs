@@ -1,0 +1,96 @@
+//! Reserved commands of one kind, and the search for the first gap that fits another.
+
+use super::timing::Timing;
+
+/// Pruning moves the commands that remain, so it waits until there are this many.
+const PRUNE_ABOVE: usize = 16;
+
+/// An activate, or a line's first column command.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Command {
+    pub at_ps: u64,
+    pub group: u8,
+    pub is_write: bool,
+}
+
+/// Commands in order of time, from the oldest that can still delay another.
+#[derive(Clone, Debug)]
+pub(super) struct Calendar {
+    commands: Vec<Command>,
+    /// No command delays another by more than this.
+    reach_ps: u64,
+}
+
+impl Calendar {
+    pub fn new(reach_ps: u64) -> Self {
+        Self { commands: Vec::new(), reach_ps }
+    }
+
+    /// When the last reserved command is sent.
+    pub fn last_ps(&self) -> u64 {
+        self.commands.last().map_or(0, |command| command.at_ps)
+    }
+
+    pub fn forget_past(&mut self, now_ps: u64) {
+        if self.last_ps() + self.reach_ps <= now_ps {
+            self.commands.clear();
+        } else if self.commands.len() > PRUNE_ABOVE {
+            self.commands.drain(..self.first_within_reach(now_ps));
+        }
+    }
+
+    pub fn reserve(&mut self, command: Command) {
+        if command.at_ps >= self.last_ps() {
+            self.commands.push(command);
+        } else {
+            let index = self.commands.partition_point(|other| other.at_ps <= command.at_ps);
+            self.commands.insert(index, command);
+        }
+    }
+
+    /// The first time, from `wanted.at_ps` on, that keeps tRRD and tFAW with every activate.
+    pub fn fit_activate(&self, wanted: Command, timing: &Timing) -> u64 {
+        self.fit(wanted.at_ps, |index, other| {
+            let gap_ps = timing.activate_gap_ps[usize::from(other.group == wanted.group)];
+            let fourth_last = index.checked_sub(3).map(|index| &self.commands[index]);
+            match fourth_last.map(|first| first.at_ps + timing.four_activates_ps) {
+                Some(window_end_ps) if window_end_ps > other.at_ps => {
+                    (gap_ps.max(timing.four_activates_ps), window_end_ps.max(other.at_ps + gap_ps))
+                }
+                _ => (gap_ps, other.at_ps + gap_ps),
+            }
+        })
+    }
+
+    /// The first time, from `wanted.at_ps` on, that keeps tCCD and the turnarounds with every line.
+    pub fn fit_column(&self, wanted: Command, timing: &Timing) -> u64 {
+        self.fit(wanted.at_ps, |_, other| {
+            let gap_ps = |earlier: &Command, later: &Command| {
+                timing.column_gap_ps[usize::from(earlier.is_write)][usize::from(later.is_write)]
+                    [usize::from(other.group == wanted.group)]
+            };
+            (gap_ps(&wanted, other), other.at_ps + gap_ps(other, &wanted))
+        })
+    }
+
+    /// `keep_clear` gives, for a reserved command, how long before it a new one must come, or else
+    /// from when on it may follow.
+    fn fit(&self, mut at_ps: u64, keep_clear: impl Fn(usize, &Command) -> (u64, u64)) -> u64 {
+        let mut after_all_so_far_ps = at_ps;
+        for index in self.first_within_reach(at_ps)..self.commands.len() {
+            let other = &self.commands[index];
+            let (lead_ps, follow_ps) = keep_clear(index, other);
+            after_all_so_far_ps = after_all_so_far_ps.max(follow_ps);
+            if at_ps + lead_ps > other.at_ps && at_ps < follow_ps {
+                at_ps = after_all_so_far_ps;
+            }
+        }
+        at_ps
+    }
+
+    fn first_within_reach(&self, at_ps: u64) -> usize {
+        let last_beyond =
+            self.commands.iter().rposition(|other| other.at_ps + self.reach_ps <= at_ps);
+        last_beyond.map_or(0, |index| index + 1)
+    }
+}

@@ -1,0 +1,162 @@
+//! The banks and buses of a device: when each command of a line can legally be sent.
+
+use super::calendar::{Calendar, Command};
+use super::device::Device;
+use super::timing::{Place, Timing};
+
+/// A bank as it will be once every reserved command has been sent.
+#[derive(Clone, Copy, Debug, Default)]
+struct Bank {
+    open_row: Option<u32>,
+    /// Lines served from the open row.
+    row_lines: u32,
+    activated_ps: u64,
+    last_column_ps: u64,
+    /// When the open row may be closed or, with none open, a row may be opened.
+    row_command_ready_ps: u64,
+}
+
+impl Bank {
+    fn closed_until(row_command_ready_ps: u64) -> Self {
+        Self { row_command_ready_ps, ..Self::default() }
+    }
+}
+
+/// The commands that a line may need, in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Step {
+    Precharge,
+    Activate,
+    Column,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Channel {
+    pub timing: Timing,
+    banks: Box<[Bank]>,
+    activates: Calendar,
+    columns: Calendar,
+    refresh_due_ps: u64,
+}
+
+impl Channel {
+    pub fn new(device: &Device) -> Self {
+        let timing = Timing::of(device);
+        let activate_reach_ps =
+            timing.activate_gap_ps.into_iter().fold(timing.four_activates_ps, u64::max);
+        let column_reach_ps =
+            timing.column_gap_ps.into_iter().flatten().flatten().fold(0, u64::max);
+        Self {
+            banks: vec![Bank::default(); (device.bank_groups * device.banks_per_group) as usize]
+                .into(),
+            activates: Calendar::new(activate_reach_ps),
+            columns: Calendar::new(column_reach_ps),
+            refresh_due_ps: timing.refresh_interval_ps,
+            timing,
+        }
+    }
+
+    /// Forgets what can no longer delay a command, and makes up for the refreshes that fell due.
+    #[inline]
+    pub fn catch_up(&mut self, now_ps: u64) {
+        self.activates.forget_past(now_ps);
+        self.columns.forget_past(now_ps);
+        if self.refresh_if_due(now_ps) && self.refresh_due_ps <= now_ps {
+            // All banks are closed by now, so only the latest refresh can still be felt.
+            self.refresh_due_ps = now_ps - now_ps % self.timing.refresh_interval_ps;
+            self.refresh();
+        }
+    }
+
+    /// When the last reserved line gets its column command.
+    pub fn booked_until_ps(&self) -> u64 {
+        self.columns.last_ps()
+    }
+
+    /// How many lines the open row of this place's bank has served.
+    #[inline]
+    pub fn row_lines(&self, place: Place) -> u32 {
+        self.bank(place).row_lines
+    }
+
+    /// The command that the line needs next.
+    #[inline]
+    pub fn next_step(&self, place: Place) -> Step {
+        match self.bank(place).open_row {
+            Some(row) if row == place.row => Step::Column,
+            Some(_) => Step::Precharge,
+            None => Step::Activate,
+        }
+    }
+
+    /// When the bank itself is ready for the step.
+    #[inline]
+    pub fn bank_ready_ps(&self, step: Step, place: Place, is_write: bool) -> u64 {
+        let bank = self.bank(place);
+        if step != Step::Column {
+            return bank.row_command_ready_ps;
+        }
+        bank.last_column_ps
+            .max(bank.activated_ps + self.timing.direction(is_write).after_activate_ps)
+    }
+
+    /// The first time, from `from_ps` on, at which the step is legal, were no refresh due.
+    #[inline]
+    pub fn earliest_ps(&self, from_ps: u64, step: Step, place: Place, is_write: bool) -> u64 {
+        let at_ps = from_ps.max(self.bank_ready_ps(step, place, is_write));
+        let wanted = Command { at_ps, group: place.group, is_write };
+        match step {
+            Step::Precharge => at_ps,
+            Step::Activate => self.activates.fit_activate(wanted, &self.timing),
+            Step::Column => self.columns.fit_column(wanted, &self.timing),
+        }
+    }
+
+    /// Books a step at the time that [`earliest_ps`](Self::earliest_ps) gave.
+    #[inline]
+    pub fn reserve(&mut self, at_ps: u64, step: Step, place: Place, is_write: bool) {
+        let (bank, timing) = (&mut self.banks[usize::from(place.bank)], &self.timing);
+        let command = Command { at_ps, group: place.group, is_write };
+        match step {
+            Step::Precharge => *bank = Bank::closed_until(at_ps + timing.precharge_ps),
+            Step::Activate => {
+                self.activates.reserve(command);
+                bank.open_row = Some(place.row);
+                bank.activated_ps = at_ps;
+                bank.row_command_ready_ps = at_ps + timing.row_open_min_ps;
+            }
+            Step::Column => {
+                self.columns.reserve(command);
+                let closable_ps = at_ps + timing.direction(is_write).to_precharge_ps;
+                bank.row_lines = bank.row_lines.saturating_add(1);
+                bank.last_column_ps = at_ps;
+                bank.row_command_ready_ps = bank.row_command_ready_ps.max(closable_ps);
+            }
+        }
+    }
+
+    /// Refreshes if that is due by `at_ps`, and says whether it did.
+    #[inline]
+    pub fn refresh_if_due(&mut self, at_ps: u64) -> bool {
+        let is_due = self.refresh_due_ps <= at_ps;
+        if is_due {
+            self.refresh();
+        }
+        is_due
+    }
+
+    /// Lets the reserved lines finish, closes every row, and refreshes all banks at once.
+    fn refresh(&mut self) {
+        let closed_ps = |bank: &Bank| {
+            let closing_ps = bank.open_row.map_or(0, |_| self.timing.precharge_ps);
+            self.refresh_due_ps.max(bank.row_command_ready_ps) + closing_ps
+        };
+        let end_ps = self.banks.iter().map(closed_ps).fold(0, u64::max) + self.timing.refresh_ps;
+        self.banks.fill(Bank::closed_until(end_ps));
+        self.refresh_due_ps += self.timing.refresh_interval_ps;
+    }
+
+    fn bank(&self, place: Place) -> &Bank {
+        &self.banks[usize::from(place.bank)]
+    }
+}

@@ -1,0 +1,198 @@
+//! The controller: lines in, finishing times out.
+
+use super::channel::{Channel, Step};
+use super::device::Device;
+use super::queues::{Choice, Queued, Queues};
+use super::timing::AddressMap;
+
+/// An idle controller decides up to this many lines at once, which spares the caller any call-back.
+const LINES_AT_ONCE_MAX: usize = 16;
+
+/// A busy controller decides ahead by this fraction of its backlog: the longer the queues, the less
+/// a line that has yet to arrive could change the next choices.
+const BACKLOG_PER_LOOK_AHEAD: u64 = 8;
+
+/// One 64 B access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Line {
+    /// A byte address within the device.
+    pub address: u64,
+    /// Whether it is a write.
+    pub is_write: bool,
+    /// The caller's name for it, returned in [`Issued`].
+    pub tag: u32,
+}
+
+/// A line that has left its queue, with its time settled.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Issued {
+    /// The tag of its [`Line`].
+    pub tag: u32,
+    /// Whether it is a write.
+    pub is_write: bool,
+    /// The end of its data burst. A line issued later may end earlier.
+    pub done_ps: u64,
+    /// Whether it found its row open.
+    pub row_hit: bool,
+}
+
+/// Totals over the lines issued so far.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counters {
+    /// Lines read, forwarded ones included.
+    pub reads: u64,
+    /// Lines written.
+    pub writes: u64,
+    /// Reads answered from a queued write.
+    pub forwarded: u64,
+    /// Rows opened.
+    pub activates: u64,
+    /// Lines that found their row open.
+    pub row_hits: u64,
+    /// Time with data on the bus.
+    pub bus_busy_ps: u64,
+    /// Time from admission to the first command, summed over lines.
+    pub queue_wait_ps: u64,
+}
+
+/// An open-page, first-ready, first-come-first-served controller with a read and a write queue.
+///
+/// [`admit`](Self::admit) the lines that arrive at one time, then call [`advance`](Self::advance),
+/// and call it again at the time that it returns. Time never runs backwards.
+#[derive(Clone, Debug)]
+pub struct Controller {
+    channel: Channel,
+    map: AddressMap,
+    queues: Queues,
+    forwarded_tags: Vec<u32>,
+    command_bus_free_ps: u64,
+    counters: Counters,
+}
+
+impl Controller {
+    /// A controller with all banks closed. `device` must have passed [`Device::validate`].
+    pub fn new(device: &Device, queue_depth: usize) -> Self {
+        Self {
+            channel: Channel::new(device),
+            map: AddressMap::of(device),
+            queues: Queues::new(device.scheduler, queue_depth),
+            forwarded_tags: Vec::new(),
+            command_bus_free_ps: 0,
+            counters: Counters::default(),
+        }
+    }
+
+    /// The totals so far.
+    pub fn counters(&self) -> Counters {
+        self.counters
+    }
+
+    /// Whether the queue of writes, or that of reads, can take another line.
+    #[inline]
+    pub fn has_room(&self, is_write: bool) -> bool {
+        self.queues.lines[usize::from(is_write)].len() < self.queues.depth
+    }
+
+    /// Queues a line. Its queue must have room.
+    #[inline]
+    pub fn admit(&mut self, now_ps: u64, Line { address, is_write, tag }: Line) {
+        assert!(self.has_room(is_write), "a DRAM queue of {} overflowed", self.queues.depth);
+        let place = self.map.locate(address);
+        if !is_write && self.queues.lines[1].iter().any(|write| write.place == place) {
+            self.forwarded_tags.push(tag);
+        } else {
+            let line = Queued { place, tag, is_write, admitted_ps: now_ps, last_step: None };
+            self.queues.lines[usize::from(is_write)].push(line);
+        }
+    }
+
+    /// Issues every line that is due, and returns the next time to call, unless no line is left.
+    pub fn advance(&mut self, now_ps: u64, mut issued: impl FnMut(Issued)) -> Option<u64> {
+        self.channel.catch_up(now_ps);
+        for tag in self.forwarded_tags.drain(..) {
+            self.counters.reads += 1;
+            self.counters.forwarded += 1;
+            let done_ps = now_ps + self.channel.timing.cycle_ps;
+            issued(Issued { tag, is_write: false, done_ps, row_hit: false });
+        }
+        if self.is_lone_job(now_ps) {
+            self.reserve_job(now_ps, &mut issued);
+        }
+        let backlog_ps = self.queues.len() as u64 * self.channel.timing.line_on_bus_ps;
+        let horizon_ps = now_ps + backlog_ps / BACKLOG_PER_LOOK_AHEAD;
+        while self.queues.len() > 0 {
+            let from_ps = now_ps.max(self.command_bus_free_ps);
+            let Choice { at_ps, step, is_write, index } =
+                self.queues.choose(&self.channel, from_ps);
+            if at_ps > horizon_ps {
+                return Some(at_ps);
+            }
+            if self.channel.refresh_if_due(at_ps) {
+                continue;
+            }
+            self.command_bus_free_ps = at_ps + self.channel.timing.cycle_ps;
+            if let Some(line) = self.send(at_ps, step, is_write, index) {
+                self.queues.lines[usize::from(is_write)].remove(index);
+                issued(line);
+            }
+        }
+        None
+    }
+
+    /// Whether a few reads, or a few writes, have just reached a device that will be idle by the time
+    /// that it has changed rows for them.
+    fn is_lone_job(&self, now_ps: u64) -> bool {
+        let job = match &self.queues.lines {
+            [job, other] | [other, job] if other.is_empty() => job,
+            _ => return false,
+        };
+        job.len() <= LINES_AT_ONCE_MAX
+            && job.first().is_some_and(|oldest| oldest.admitted_ps == now_ps)
+            && self.channel.booked_until_ps() <= now_ps + self.channel.timing.row_change_ps()
+    }
+
+    /// Reserves every command of every queued line, in order of arrival.
+    fn reserve_job(&mut self, now_ps: u64, issued: &mut impl FnMut(Issued)) {
+        let is_write = self.queues.lines[0].is_empty();
+        for index in 0..self.queues.len() {
+            let place = self.queues.lines[usize::from(is_write)][index].place;
+            let mut is_started = false;
+            issued(loop {
+                let step = self.channel.next_step(place);
+                let at_ps = self.channel.earliest_ps(now_ps, step, place, is_write);
+                if is_started || !self.channel.refresh_if_due(at_ps) {
+                    is_started = true;
+                    if let Some(line) = self.send(at_ps, step, is_write, index) {
+                        break line;
+                    }
+                }
+            });
+        }
+        self.queues.lines[usize::from(is_write)].clear();
+    }
+
+    /// Books one command of a queued line. The column command finishes the line.
+    #[inline]
+    fn send(&mut self, at_ps: u64, step: Step, is_write: bool, index: usize) -> Option<Issued> {
+        if !is_write {
+            self.queues.read_sent(at_ps, step);
+        }
+        let line = &mut self.queues.lines[usize::from(is_write)][index];
+        self.channel.reserve(at_ps, step, line.place, is_write);
+        let (counters, timing) = (&mut self.counters, &self.channel.timing);
+        let is_first = line.last_step.replace(step).is_none();
+        if is_first {
+            counters.queue_wait_ps += at_ps - line.admitted_ps;
+        }
+        counters.activates += u64::from(step == Step::Activate);
+        if step != Step::Column {
+            return None;
+        }
+        counters.reads += u64::from(!is_write);
+        counters.writes += u64::from(is_write);
+        counters.row_hits += u64::from(is_first);
+        counters.bus_busy_ps += timing.line_on_bus_ps;
+        let done_ps = at_ps + timing.direction(is_write).to_done_ps;
+        Some(Issued { tag: line.tag, is_write, done_ps, row_hit: is_first })
+    }
+}

@@ -1,0 +1,32 @@
+//! One DDR controller and the device behind it, as a timing model that moves no data.
+//!
+//! The controller never ticks. Under load it goes from one command (precharge, activate, column) to
+//! the next. When it is nearly idle it reserves all the commands of a small job at once, in
+//! calendars whose gaps later lines may still use.
+//!
+//! ```
+//! use gutenberg_actors::dram::{Controller, Device, Line};
+//!
+//! let mut controller = Controller::new(&Device::named("hbm").unwrap(), 32);
+//! controller.admit(0, Line { address: 0x40, is_write: false, tag: 7 });
+//! let mut done_ps = 0;
+//! assert_eq!(controller.advance(0, |issued| done_ps = issued.done_ps), None);
+//! assert_eq!(done_ps, 34_000);
+//! ```
+
+mod calendar;
+mod channel;
+mod controller;
+mod device;
+mod queues;
+mod replay;
+#[cfg(test)]
+mod tests;
+mod timing;
+
+pub use controller::{Controller, Counters, Issued, Line};
+pub use device::{AddressField, Cycles, Device, Scheduler};
+pub use replay::{Replay, ReplayResult};
+
+/// The bytes that one access moves.
+pub const LINE_BYTES: u64 = 64;
