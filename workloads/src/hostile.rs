@@ -113,8 +113,12 @@ impl Machine {
         program: impl AsyncFn(usize, &mut Core) -> Result<(), WorkloadError>,
     ) -> Result<(), WorkloadError> {
         let on_core = async |index| {
-            let mut core =
-                Core { machine: self.clone(), gathered: BTreeMap::new(), is_contended: false };
+            let mut core = Core {
+                machine: self.clone(),
+                index,
+                gathered: BTreeMap::new(),
+                is_contended: false,
+            };
             program(index, &mut core).await?;
             assert!(!core.is_contended, "a program ended inside a retry loop");
             core.release().await;
@@ -168,6 +172,7 @@ impl Machine {
 /// One core's view of a [`Machine`].
 pub(crate) struct Core {
     machine: Machine,
+    index: usize,
     gathered: BTreeMap<Address, u64>,
     is_contended: bool,
 }
@@ -258,6 +263,10 @@ impl Memory for Core {
             self.with(|shared| shared.complete(address, number));
         }
         found
+    }
+
+    fn core_index(&self) -> usize {
+        self.index
     }
 
     fn compute(&mut self, _: u64) {}

@@ -44,6 +44,9 @@ pub trait Memory {
     /// While set, all time is reported as spent on locks instead of under its own cause.
     fn set_contended(&mut self, contended: bool);
 
+    /// Which core this is. Cores are numbered from 0, and one runs one request at a time.
+    fn core_index(&self) -> usize;
+
     /// Reads one word.
     async fn read_word(&mut self, address: Address) -> u64 {
         let mut word = [0];
