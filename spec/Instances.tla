@@ -1,0 +1,121 @@
+------------------------------ MODULE Instances -----------------------------
+(* The bounded machines that TLC explores. A page has two regions of two     *)
+(* lines of one slot: slots 0 and 1 share a region, and slot 2 is in the     *)
+(* other. Core n is on stack n, and the last core is a CPU helper.           *)
+EXTENDS Model
+
+A == <<0, 0>>           \* a page of service 0
+B == <<1, 0>>           \* a page of service 1
+Unmanaged == <<0, 1>>   \* in service 0's addresses, but not registered
+
+Home(stack) == Layout("Home", stack, {})
+OnCpu(stack) == Layout("Cpu", stack, {})
+ReadReplicas(home, replicas) == Layout("ReadReplica", home, replicas)
+DeltaReplicas(home, replicas) == Layout("DeltaReplica", home, replicas)
+
+LayoutsOn(stacks) ==
+    UNION {{Home(home), OnCpu(home)} \cup
+           UNION {{ReadReplicas(home, replicas), DeltaReplicas(home, replicas)} :
+                    replicas \in (SUBSET (stacks \ {home})) \ {{}}} : home \in stacks}
+
+\* Slot 3 is never written and is not zero, so a page that arrives empty is noticed.
+FirstWords == {<<3, "first">>}
+At(page, layout) ==
+    Page(page, "write", layout, IF layout.state = "DeltaReplica" THEN Owner(page) ELSE NoIndex, FirstWords)
+NotRegistered == Page(Unmanaged, "none", Home(0), NoIndex, {})
+
+\* Reads that differ have different tags, so that a core may overlap them.
+By(core, page, op) == Access(core, 8 * Owner(page) + Max(op.lines \cup {-1}) + 1, Owner(page), page, 0, op)
+R(core, page, lines) == By(core, page, Read(lines))
+W(core, page, slots, value) == By(core, page, Write(slots \X {value}))
+S(core, page, slot, expected, value) == By(core, page, Swap(expected, {<<slot, value>>}))
+AsOtherService(access) == [access EXCEPT !.service = 1 - @]
+
+Budget(reads, writes, accesses, moves) ==
+    [reads |-> reads, writes |-> writes, accesses |-> accesses, moves |-> moves]
+
+Defaults ==
+    [stacks |-> 2, coreSites |-> <<0, 1, Cpu>>, consistency |-> "Regular", replicaWrites |-> "Delta",
+     bufferBytes |-> 128, entitledBytes |-> <<0, 0>>, pageIndexes |-> 2, versions |-> 9,
+     moves |-> {}, caching |-> {FALSE}, watchesInversions |-> FALSE]
+
+Linearizable == [consistency |-> "Linearizable", watchesInversions |-> TRUE]
+InBothModes(machines) == machines \cup {Linearizable @@ machine : machine \in machines}
+Complete(machines) == SetToSeq({machine @@ Defaults : machine \in machines})
+
+Replicated == DeltaReplicas(0, {1})
+OneOfEachState == {Home(0), OnCpu(0), ReadReplicas(0, {1}), Replicated}
+
+-----------------------------------------------------------------------------
+
+\* The paper's safety instance: 3 stacks, 2 managed pages and 1 unmanaged.
+PaperSafety(limits) == Complete(
+    {[stacks |-> 3, coreSites |-> <<0, 1, 2, Cpu>>, caching |-> {TRUE}, budget |-> limits,
+      pages |-> {At(A, layout), At(B, Home(2)), NotRegistered},
+      accesses |-> {W(1, A, {0, 2}, "a"), R(2, A, {0}), W(3, B, {0}, "b"), R(0, B, {0}),
+                    R(0, Unmanaged, {0}), AsOtherService(W(0, A, {0}, "c"))},
+      moves |-> ({A} \X {Home(1), OnCpu(0), DeltaReplicas(0, {1, 2})}) \cup
+                ({B, Unmanaged} \X {OnCpu(2), DeltaReplicas(2, {0})})] :
+        layout \in {Home(0), DeltaReplicas(0, {1})}})
+
+\* The paper's liveness instance: 2 stacks, 1 managed page and 1 unmanaged.
+PaperLiveness(limits) == Complete(InBothModes(
+    {[pages |-> {At(A, Home(0)), NotRegistered}, caching |-> {TRUE}, budget |-> limits,
+      accesses |-> {W(0, A, {0, 2}, "a"), R(1, A, {0}), R(2, Unmanaged, {0})},
+      moves |-> {A} \X (OneOfEachState \cup {Home(1)})]}))
+
+\* Every move between two layouts, against a write and a read.
+Moves(limits) == Complete(
+    {[pages |-> {At(A, layout)}, caching |-> {TRUE}, budget |-> limits,
+      accesses |-> {W(1, A, {0, 2}, "a"), R(1, A, {2}), R(2, A, {0})},
+      moves |-> {A} \X LayoutsOn({0, 1})] : layout \in OneOfEachState})
+
+\* Two writers on one region, and readers at both copies.
+Pulls(limits) == Complete(InBothModes(
+    {[pages |-> {At(A, Replicated)}, budget |-> limits,
+      accesses |-> {W(2, A, {0, 2}, "a"), W(0, A, {1}, "b"), R(1, A, {0}), R(1, A, 1..2), R(0, A, {0})}]}))
+
+\* Swaps from two replicas, against a write.
+Swaps(limits) == Complete(InBothModes(
+    {[pages |-> {At(A, layout)}, budget |-> limits, bufferBytes |-> bytes,
+      accesses |-> {S(0, A, 0, Zero, "a"), S(1, A, 0, Zero, "b"), R(0, A, {0})}] :
+        layout \in {Home(0), Replicated}, bytes \in {24, 128}}))
+
+\* Fills against invalidations, in each state.
+Caches(limits) == Complete(
+    {Linearizable @@
+     [pages |-> {At(A, layout)}, coreSites |-> sites, caching |-> BOOLEAN, budget |-> limits,
+      accesses |-> {W(0, A, {0}, "a"), W(1, A, {1}, "b"), R(0, A, 0..1), R(1, A, {0})}] :
+        <<layout, sites>> \in {<<Home(0), <<0, 1>> >>, <<OnCpu(0), <<Cpu, Cpu>> >>, <<Replicated, <<0, 1>> >>}})
+
+\* A buffer with room for one entry, or none, and versions that run out.
+Reclamation(limits) == Complete(InBothModes(
+    {scarcity @@
+     [pages |-> {At(A, Replicated)}, budget |-> limits,
+      accesses |-> {W(0, A, {0}, "a"), W(2, A, {2}, "b"), R(1, A, 0..2)}] :
+        scarcity \in {[bufferBytes |-> 0], [bufferBytes |-> 24], [bufferBytes |-> 32], [versions |-> 1]}}))
+
+\* Two services and one page index.
+Indexes(limits) == Complete(
+    {[pages |-> {At(A, Replicated), At(B, ReadReplicas(1, {0}))}, pageIndexes |-> 1, budget |-> limits,
+      accesses |-> {W(0, A, {0}, "a"), W(2, B, {0}, "b"), R(1, B, {0})},
+      moves |-> {<<A, Home(0)>>}]})
+
+\* The baselines' ways to write a replicated page.
+WholePages(limits) == Complete(InBothModes(
+    {[pages |-> {At(A, layout)}, replicaWrites |-> how, budget |-> limits,
+      accesses |-> {W(0, A, {0}, "a"), S(2, A, 2, Zero, "b"), R(1, A, 0..2)}] :
+        <<layout, how>> \in {<<Replicated, "FullPage">>, <<ReadReplicas(0, {1}), "FullPage">>,
+                             <<ReadReplicas(0, {1}), "Never">>}}))
+
+\* One write and two reads, which is enough for an inversion.
+Inversion(consistency) == Complete(
+    {[pages |-> {At(A, Replicated)}, consistency |-> consistency, watchesInversions |-> TRUE,
+      budget |-> Budget(2, 1, 3, 0), accesses |-> {W(2, A, {0}, "a"), R(0, A, {0}), R(1, A, {0})}]})
+
+\* Where the six faults are injected.
+Faults == Complete(
+    {[pages |-> {At(A, layout)}, caching |-> {TRUE}, budget |-> Budget(1, 1, 2, 1),
+      accesses |-> {W(2, A, {0}, "a"), R(1, A, {0})},
+      moves |-> {A} \X {Home(0), Home(1)}] : layout \in {Home(0), OnCpu(0), Replicated}})
+=============================================================================

@@ -1,0 +1,119 @@
+------------------------------ MODULE Messages ------------------------------
+(* The names, data and messages of the protocol: protocol/src/message.rs,   *)
+(* geometry.rs and placement.rs. Step logs are written with these operators. *)
+EXTENDS Integers, FiniteSets, Sequences
+
+CONSTANTS SlotsPerLine, LinesPerRegion, RegionsPerPage
+
+Max(numbers) == CHOOSE n \in numbers : \A other \in numbers : other <= n
+Range(f) == {f[x] : x \in DOMAIN f}
+Only(singleton) == CHOOSE x \in singleton : TRUE
+
+RECURSIVE SetToSeq(_)
+SetToSeq(set) == IF set = {} THEN <<>> ELSE <<Only(set)>> \o SetToSeq(set \ {Only(set)})
+
+-----------------------------------------------------------------------------
+(* Geometry. A page is <<owner, number>>. *)
+
+AllLines == 0 .. LinesPerRegion * RegionsPerPage - 1
+Owner(page) == page[1]
+LineOf(slot) == slot \div SlotsPerLine
+RegionOf(slot) == LineOf(slot) \div LinesPerRegion
+RegionsOf(lines) == {line \div LinesPerRegion : line \in lines}
+LinesOf(regions) == {line \in AllLines : line \div LinesPerRegion \in regions}
+
+(* A table is a set of <<key, value>> with distinct keys. A patch is a table *)
+(* of slots. So are the words of a page, which leave out the zeros. Values   *)
+(* are strings, because TLC's integers have only 32 bits.                    *)
+
+Keys(table) == {entry[1] : entry \in table}
+Lookup(table, key, default) ==
+    LET found == {entry \in table : entry[1] = key}
+    IN  IF found = {} THEN default ELSE Only(found)[2]
+Merge(old, new) == LET keys == Keys(new) IN {entry \in old : entry[1] \notin keys} \cup new
+
+Zero == "0"
+Word(words, slot) == Lookup(words, slot, Zero)
+Apply(words, patch) == {entry \in Merge(words, patch) : entry[2] # Zero}
+Within(words, lines) == {entry \in words : LineOf(entry[1]) \in lines}
+PatchLines(patch) == {LineOf(entry[1]) : entry \in patch}
+PatchRegions(patch) == {RegionOf(entry[1]) : entry \in patch}
+
+(* An optional page image is {} or {words}. *)
+Either(image, other) == IF image # {} THEN image ELSE other
+
+-----------------------------------------------------------------------------
+(* Nodes. A site is the number of a stack, or Cpu. *)
+
+Cpu == -1
+NoIndex == -1
+Core(number) == <<"core", number>>
+Store(site) == <<"store", site>>
+Controller == <<"controller", 0>>
+
+Layout(state, home, replicas) == [state |-> state, home |-> home, replicas |-> replicas]
+IsReplicated(layout) == layout.state \in {"ReadReplica", "DeltaReplica"}
+Primary(layout) == IF layout.state = "Cpu" THEN Cpu ELSE layout.home
+Holders(layout) == {Primary(layout)} \cup layout.replicas
+ReadsFrom(layout, site) == IF site \in layout.replicas THEN site ELSE Primary(layout)
+WriteAuthority(layout) == IF IsReplicated(layout) THEN Controller ELSE Store(Primary(layout))
+
+-----------------------------------------------------------------------------
+(* Accesses. *)
+
+Read(lines) == [name |-> "Read", lines |-> lines, patch |-> {}, expected |-> Zero]
+Write(patch) == [name |-> "Write", lines |-> {}, patch |-> patch, expected |-> Zero]
+Swap(expected, patch) == [name |-> "Swap", lines |-> {}, patch |-> patch, expected |-> expected]
+
+Access(core, tag, service, page, epoch, op) ==
+    [core |-> core, tag |-> tag, service |-> service, page |-> page, epoch |-> epoch, op |-> op]
+
+Id(access) == <<access.core, access.tag>>
+SwappedSlot(access) == Only(access.op.patch)[1]
+\* What a swap's answer carries: the one word that it found.
+Found(access, value) == Apply({}, {<<SwappedSlot(access), value>>})
+IsFailedSwap(access, words) ==
+    access.op.name = "Swap" /\ Word(words, SwappedSlot(access)) # access.op.expected
+
+-----------------------------------------------------------------------------
+(* Messages. Request is the code's Message::Access. *)
+
+Request(access) == [kind |-> "Request", access |-> access]
+Answer(access, verdict, words) ==
+    [kind |-> "Answer", access |-> access, verdict |-> verdict, words |-> words]
+Invalidate(page, lines, from) ==
+    [kind |-> "Invalidate", page |-> page, lines |-> lines, from |-> from]
+Invalidated(page) == [kind |-> "Invalidated", page |-> page]
+Dirty(index, owner, regions, version) ==
+    [kind |-> "Dirty", index |-> index, owner |-> owner, regions |-> regions, version |-> version]
+Refresh(index, version, words) ==
+    [kind |-> "Refresh", index |-> index, version |-> version, words |-> words]
+Acknowledged(index, version) == [kind |-> "Acknowledged", index |-> index, version |-> version]
+Pull(index, owner, region, have, from) ==
+    [kind |-> "Pull", index |-> index, owner |-> owner, region |-> region, have |-> have,
+     from |-> from]
+Pulled(index, region, version, patch) ==
+    [kind |-> "Pulled", index |-> index, region |-> region, version |-> version, patch |-> patch]
+Fetch(access) == [kind |-> "Fetch", access |-> access]
+Fetched(access, words) == [kind |-> "Fetched", access |-> access, words |-> words]
+Drain(page, wantsImage) == [kind |-> "Drain", page |-> page, wantsImage |-> wantsImage]
+Drained(page, image) == [kind |-> "Drained", page |-> page, image |-> image]
+Install(page, epoch, holds, index, image, patch) ==
+    [kind |-> "Install", page |-> page, epoch |-> epoch, holds |-> holds, index |-> index,
+     image |-> image, patch |-> patch]
+Installed(page) == [kind |-> "Installed", page |-> page]
+
+To(node, message) == [to |-> node, message |-> message]
+Reply(access, verdict, words) == To(Core(access.core), Answer(access, verdict, words))
+
+(* Notes go to the checks alone, and never enter the network. *)
+
+Observer == <<"observer", 0>>
+\* A write authority has put this write, or successful swap, after all earlier ones.
+Ordered(access) == To(Observer, [kind |-> "Ordered", access |-> access])
+\* The code returns Err(Unexpected) here.
+Unexpected == To(Observer, [kind |-> "Unexpected"])
+
+(* A handler takes a node's record and returns it, with its effects in `out`. *)
+Emit(node, effects) == [node EXCEPT !.out = @ \o effects]
+=============================================================================
