@@ -92,8 +92,12 @@ impl Drop for Pin<'_> {
 }
 
 impl Heap {
-    pub(crate) fn reserve(image: &mut Image, bytes: u64) -> Result<Self, WorkloadError> {
-        let range = image.reserve(bytes, Protection::Mutable);
+    pub(crate) fn reserve(
+        image: &mut Image,
+        bytes: u64,
+        protection: Protection,
+    ) -> Result<Self, WorkloadError> {
+        let range = image.reserve(bytes, protection);
         let range = range.filter(|range| range.end <= 1 << ADDRESS_BITS).ok_or_else(|| {
             let size = Size { bytes };
             WorkloadError::Input(format!("the data need {size}, more than a service may address"))

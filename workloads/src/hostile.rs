@@ -24,6 +24,8 @@ use crate::workload::{Outcome, Workload, WorkloadError};
 pub(crate) enum Fault {
     /// So large a share of published words never arrives.
     LosesWrites(f64),
+    /// What is published to this word never arrives.
+    LosesWritesTo(Address),
     /// Compare-and-swap reports success whatever the word holds.
     SwapAlwaysSucceeds,
 }
@@ -242,6 +244,7 @@ impl Memory for Core {
         let mut begun = Vec::new();
         let begin = |shared: &mut Shared, (address, word)| match shared.fault {
             Some(Fault::LosesWrites(share)) if shared.random.random_bool(share) => {}
+            Some(Fault::LosesWritesTo(lost)) if lost == address => {}
             _ => begun.push((address, shared.begin(address, word))),
         };
         self.in_bursts(gathered, begin).await;

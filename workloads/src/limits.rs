@@ -24,6 +24,17 @@ pub(crate) fn within<T: PartialOrd + Display>(
     Err(WorkloadError::Input(format!("{key}: expected {least} to {most}, found {found}")))
 }
 
+/// Checks that the data which the setting `key` asks for are not beyond any host.
+pub(crate) fn footprint_within(key: &str, bytes: u64) -> Result<(), WorkloadError> {
+    const GIB_MAX: u64 = 16;
+    match bytes.div_ceil(1 << 30) {
+        ..=GIB_MAX => Ok(()),
+        gib => Err(WorkloadError::Input(format!(
+            "{key}: expected data of at most {GIB_MAX}GiB, found about {gib}GiB"
+        ))),
+    }
+}
+
 /// Checks the ranges of whatever `change` sets.
 pub(crate) fn check_change(change: &Change) -> Result<(), WorkloadError> {
     change.zipf.map_or(Ok(()), |zipf| within("zipf", zipf, 0.0..=ZIPF_MAX))?;

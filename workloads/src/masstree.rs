@@ -188,3 +188,78 @@ impl<M: Memory> Program<M> for Batch {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+    use crate::hostile::{Core, Machine, image};
+    use crate::spec::WorkloadSpec;
+
+    fn build(keys: u64, zipf: f64, affinity: f64) -> (Masstree, Image) {
+        let (keys, zipf, affinity) = (Count(keys), Number(zipf), Share(affinity));
+        let spec =
+            MasstreeSpec { keys, zipf, affinity, ops_per_request: Count(8), ..Default::default() };
+        let mut image = image();
+        (Masstree::build(&spec, 1, &mut image).unwrap(), image)
+    }
+
+    fn hottest(masstree: &mut Masstree, hot_set: u64) -> Vec<u32> {
+        let change = Change { hot_set: Some(hot_set), ..Change::default() };
+        Workload::<Core>::change(masstree, &change).unwrap();
+        let mut counts = BTreeMap::<_, i32>::new();
+        (0..20_000).for_each(|_| *counts.entry(masstree.draw(None).key).or_default() += 1);
+        let mut keys: Vec<_> = counts.keys().copied().collect();
+        keys.sort_by_key(|key| -counts[key]);
+        keys[..4].to_vec()
+    }
+
+    #[test]
+    fn serves_148_cores_at_any_skew() {
+        for (keys, zipf) in [(1, 0.0), (5000, 0.8), (5000, 3.0)] {
+            let (mut masstree, image) = build(keys, zipf, 0.2);
+            let outcome = Machine::new(image, 1).serve(&mut masstree, 148, 200).unwrap();
+            assert_eq!(outcome.reads + outcome.writes, 1600);
+            assert!(outcome.writes.abs_diff(800) < 60, "{outcome:?}");
+        }
+    }
+
+    #[test]
+    fn a_hot_set_always_names_the_same_scattered_keys() {
+        let (mut masstree, _) = build(10_000, 1.5, 0.0);
+        let [mut first, second, again] = [0, 1, 0].map(|set| hottest(&mut masstree, set));
+        assert_eq!(first, again);
+        assert!(first.iter().all(|key| !second.contains(key)));
+        first.sort_unstable();
+        assert!(first.windows(2).all(|pair| pair[1] - pair[0] > 1000), "{first:?}");
+    }
+
+    #[test]
+    fn affinity_is_the_share_of_keys_near_the_first() {
+        let (mut masstree, _) = build(50_000, 0.0, 0.3);
+        let near = (0..10_000).filter(|_| masstree.draw(Some(700)).key.abs_diff(700) < 128).count();
+        assert!(near.abs_diff(3000) < 200, "{near}");
+    }
+
+    #[test]
+    fn the_footprint_estimate_is_close() {
+        let (masstree, image) = build(50_000, 0.0, 0.0);
+        let loaded_bytes = image.into_pages().count() as f64 * 4096.0;
+        assert!((masstree.spec.footprint_bytes() as f64 / loaded_bytes - 1.0).abs() < 0.05);
+    }
+
+    #[test]
+    fn settings_have_defaults_and_are_checked() {
+        let parse = |text: &str| serde_json::from_str::<WorkloadSpec>(text);
+        let spec = parse(r#"{"kind": "masstree", "keys": "1M"}"#).unwrap();
+        assert_eq!(spec, WorkloadSpec::Masstree(MasstreeSpec::default()));
+        assert_eq!(parse(&serde_json::to_string(&spec).unwrap()).unwrap(), spec);
+        assert!(parse(r#"{"kind": "masstree", "kyes": 5}"#).is_err());
+        let error = parse(r#"{"kind": "masstree", "zipf": 4}"#).unwrap().validate().unwrap_err();
+        assert_eq!(error.to_string(), "zipf: expected 0 to 3, found 4");
+        assert!(
+            spec.validate_change(&Change { zipf: Some(f64::NAN), ..Change::default() }).is_err()
+        );
+    }
+}

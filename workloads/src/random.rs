@@ -108,3 +108,32 @@ impl Scatter {
 fn greatest_common_divisor(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { greatest_common_divisor(b, a % b) }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn zipf_gives_each_rank_its_weight() {
+        for exponent in [0.0, 0.5, 0.99, 1.0, 1.0 + 1e-12, 2.0, ZIPF_MAX] {
+            let (zipf, mut random, mut counts) = (Zipf::new(10, exponent), stream(1), [0.0; 10]);
+            (0..50_000).for_each(|_| counts[zipf.draw(&mut random) as usize] += 1.0);
+            let weights = (1..=10).map(|rank| libm::pow(f64::from(rank), -exponent));
+            let scale = 50_000.0 / weights.clone().sum::<f64>();
+            for (count, expected) in counts.iter().zip(weights.map(|weight| weight * scale)) {
+                assert!((count - expected).abs() < 4.0 * expected.sqrt(), "{exponent}: {counts:?}");
+            }
+            assert_eq!(Zipf::new(1, exponent).draw(&mut random), 0);
+        }
+    }
+
+    #[test]
+    fn a_scatter_visits_every_place_once() {
+        for len in 1..100 {
+            let mut places: Vec<_> =
+                (0..len).map(|rank| Scatter::new(len, 3).place(rank)).collect();
+            places.sort_unstable();
+            assert!(places.into_iter().eq(0..len));
+        }
+    }
+}

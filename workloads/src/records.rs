@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use crate::heap::{ADDRESS_BITS, ALLOCATE_INSTRUCTIONS, Class, Heap};
-use crate::image::Image;
+use crate::image::{Image, Protection};
 use crate::memory::{Address, Memory, WORD_BYTES};
 use crate::random::mix;
 use crate::retry::corrupt;
@@ -114,7 +114,7 @@ impl RecordStore {
         keys: impl Iterator<Item = u64>,
         mut fill: impl FnMut(usize, &mut Vec<u64>),
     ) -> Result<(Self, impl Iterator<Item = Address>), WorkloadError> {
-        let heap = Rc::new(Heap::reserve(image, heap_bytes)?);
+        let heap = Rc::new(Heap::reserve(image, heap_bytes, Protection::Mutable)?);
         let mut entries = Vec::with_capacity(keys.size_hint().0);
         let mut record = Vec::new();
         for (place, key) in keys.enumerate() {
@@ -222,7 +222,7 @@ impl RecordStore {
     }
 
     /// Removes the record of `key`. False if there was none.
-    #[allow(dead_code, reason = "no generated kind deletes; recorded traces do")]
+    #[allow(dead_code, reason = "no generated kind deletes records; traces do")]
     pub(crate) async fn delete(
         &self,
         memory: &mut impl Memory,
@@ -280,7 +280,8 @@ impl RecordStore {
     }
 }
 
-fn copy_instructions(words: usize) -> u64 {
+/// The instructions that copy `words` words.
+pub(crate) fn copy_instructions(words: usize) -> u64 {
     COPY_INSTRUCTIONS + COPY_WORD_INSTRUCTIONS * words as u64
 }
 

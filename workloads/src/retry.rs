@@ -20,7 +20,12 @@ pub(crate) struct Retry {
 impl Retry {
     /// A loop around one word. Loops with different seeds fall out of step with each other.
     pub(crate) fn new(seed: u64) -> Self {
-        Self { seed, attempts: 0, pause_first_ns: PAUSE_FIRST_NS }
+        Self::with_first_pause(seed, PAUSE_FIRST_NS)
+    }
+
+    /// A loop around something longer, whose first pause is up to `pause_first_ns`.
+    pub(crate) fn with_first_pause(seed: u64, pause_first_ns: u64) -> Self {
+        Self { seed, attempts: 0, pause_first_ns }
     }
 
     /// Pauses after a failure at `address`, for up to twice as long as the last time.

@@ -9,6 +9,7 @@ use crate::image::Image;
 use crate::limits::check_change;
 use crate::masstree::{Masstree, MasstreeSpec};
 use crate::memory::Memory;
+use crate::silo::{Silo, SiloSpec};
 use crate::workload::{Change, Workload, WorkloadError};
 use crate::ycsb::{Ycsb, YcsbSpec};
 
@@ -20,6 +21,8 @@ pub enum WorkloadSpec {
     Masstree(MasstreeSpec),
     /// The same store, driven by a YCSB workload file.
     Ycsb(YcsbSpec),
+    /// An in-memory database that runs TPC-C.
+    Silo(SiloSpec),
 }
 
 impl WorkloadSpec {
@@ -28,13 +31,14 @@ impl WorkloadSpec {
         match self {
             Self::Masstree(_) => "masstree",
             Self::Ycsb(_) => "ycsb",
+            Self::Silo(_) => "silo",
         }
     }
 
     /// Makes every relative path start from `base`, the scenario's folder.
     pub fn resolve_paths(&mut self, base: &Path) {
         match self {
-            Self::Masstree(_) => {}
+            Self::Masstree(_) | Self::Silo(_) => {}
             Self::Ycsb(spec) => spec.file = base.join(&spec.file),
         }
     }
@@ -44,6 +48,7 @@ impl WorkloadSpec {
         match self {
             Self::Masstree(spec) => spec.validate(),
             Self::Ycsb(spec) => spec.validate(),
+            Self::Silo(spec) => spec.validate(),
         }
     }
 
@@ -52,6 +57,7 @@ impl WorkloadSpec {
         match self {
             Self::Masstree(_) => check_change(change),
             Self::Ycsb(spec) => spec.validate_change(change),
+            Self::Silo(_) => SiloSpec::validate_change(change),
         }
     }
 
@@ -60,20 +66,21 @@ impl WorkloadSpec {
         match self {
             Self::Masstree(spec) => spec.footprint_bytes(),
             Self::Ycsb(spec) => spec.footprint_bytes(),
+            Self::Silo(spec) => spec.footprint_bytes(),
         }
     }
 
     /// Whether requests come with recorded arrival times.
     pub fn has_own_arrivals(&self) -> bool {
         match self {
-            Self::Masstree(_) | Self::Ycsb(_) => false,
+            Self::Masstree(_) | Self::Ycsb(_) | Self::Silo(_) => false,
         }
     }
 
     /// Whether the requests run out.
     pub fn ends(&self) -> bool {
         match self {
-            Self::Masstree(_) | Self::Ycsb(_) => false,
+            Self::Masstree(_) | Self::Ycsb(_) | Self::Silo(_) => false,
         }
     }
 
@@ -87,6 +94,7 @@ impl WorkloadSpec {
         Ok(match self {
             Self::Masstree(spec) => Box::new(Masstree::build(spec, seed, image)?),
             Self::Ycsb(spec) => Box::new(Ycsb::build(spec, seed, image)?),
+            Self::Silo(spec) => Box::new(Silo::build(spec, seed, image)?),
         })
     }
 }

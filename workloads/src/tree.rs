@@ -17,6 +17,7 @@ mod split;
 mod write;
 
 use std::cell::Cell;
+use std::ops::RangeInclusive;
 use std::rc::Rc;
 
 use crate::heap::Heap;
@@ -73,7 +74,64 @@ impl Cursor {
     }
 }
 
+/// A leaf as a scan saw it, for finding out later whether a key has come or gone.
+pub(crate) struct LeafMark {
+    address: Address,
+    version: Version,
+}
+
+impl LeafMark {
+    /// Where the leaf's version is.
+    pub(crate) fn address(&self) -> Address {
+        self.address
+    }
+
+    /// Whether the leaf still has the same keys, given the word now at [`Self::address`].
+    pub(crate) fn matches(&self, word: u64) -> bool {
+        Version(word).for_readers() == self.version.for_readers()
+    }
+}
+
 impl Tree {
+    /// The value of `key`.
+    pub(crate) async fn get(
+        &self,
+        memory: &mut impl Memory,
+        key: u64,
+    ) -> Result<Option<u64>, WorkloadError> {
+        let mut cursor = self.cursor(memory, key);
+        loop {
+            let leaf = self.read_leaf(memory, &mut cursor).await?;
+            if self.confirm(memory, &mut cursor, &leaf).await? {
+                return Ok(leaf.get(key));
+            }
+        }
+    }
+
+    /// The first `limit` entries in `keys`, and the leaves that were read for them.
+    pub(crate) async fn range(
+        &self,
+        memory: &mut impl Memory,
+        keys: RangeInclusive<u64>,
+        limit: usize,
+    ) -> Result<(Vec<(u64, u64)>, Vec<LeafMark>), WorkloadError> {
+        let mut cursor = self.cursor(memory, *keys.start());
+        let (mut entries, mut marks) = (Vec::new(), Vec::new());
+        while entries.len() < limit && keys.contains(&cursor.key) {
+            let leaf = self.read_leaf(memory, &mut cursor).await?;
+            if !self.confirm(memory, &mut cursor, &leaf).await? {
+                continue;
+            }
+            let wanted = entries_from(memory, &leaf, cursor.key).take(limit - entries.len());
+            entries.extend(wanted.take_while(|(key, _)| keys.contains(key)));
+            marks.push(LeafMark { address: leaf.address, version: leaf.version() });
+            if !cursor.advance(&leaf) {
+                break;
+            }
+        }
+        Ok((entries, marks))
+    }
+
     /// The leaf that answered for `key` at load time, and the instructions for finding it.
     pub(crate) fn anchor(&self, key: u64) -> (Address, u64) {
         let index = self.directory.partition_point(|&(lowest, _)| lowest <= key) - 1;

@@ -4,25 +4,25 @@ mod draws;
 mod properties;
 mod settings;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use gutenberg_input::{Count, Size};
+use gutenberg_input::Count;
 use rand::RngExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::image::Image;
-use crate::limits::{OPS_PER_REQUEST_MAX, check_change, in_file, refuse, within};
+use crate::limits::{OPS_PER_REQUEST_MAX, check_change, footprint_within, in_file, refuse, within};
 use crate::memory::{Address, Memory};
 use crate::random::{Random, stream};
 use crate::workload::{Change, Request, Workload, WorkloadError};
 use draws::{Action, Chooser, Mix};
 use settings::{RECORDS_MAX, Settings};
 use table::{Batch, Operation, Table};
-
-const FOOTPRINT_BYTES_MAX: u64 = 16 << 30;
 
 /// The key-value store, driven by a YCSB workload file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -45,15 +45,7 @@ fn one() -> Count {
 impl YcsbSpec {
     pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
         within("ops_per_request", self.ops_per_request.0, 1..=OPS_PER_REQUEST_MAX)?;
-        let bytes = table::footprint_bytes(&self.settings()?);
-        if bytes > FOOTPRINT_BYTES_MAX {
-            return Err(WorkloadError::Input(format!(
-                "keys: expected records of at most {} in all, found about {}GiB",
-                Size { bytes: FOOTPRINT_BYTES_MAX },
-                bytes.div_ceil(1 << 30)
-            )));
-        }
-        Ok(())
+        footprint_within("keys", table::footprint_bytes(&self.settings()?))
     }
 
     pub(crate) fn validate_change(&self, change: &Change) -> Result<(), WorkloadError> {

@@ -1,0 +1,283 @@
+//! TPC-C's five transactions, and the loop that runs one until it commits.
+
+use std::rc::Rc;
+
+use futures::future::LocalBoxFuture;
+
+use super::database::Database;
+use super::inputs::{Input, Line, Who};
+use super::schema::*;
+use super::transaction::{RowId, Stop, Transaction};
+use crate::memory::Memory;
+use crate::retry::Retry;
+use crate::workload::{Outcome, Program, WorkloadError};
+
+/// A row's arithmetic, and its part of the answer.
+const LOGIC_INSTRUCTIONS: u64 = 20;
+/// One item's part of sorting some 200.
+const SORT_INSTRUCTIONS: u64 = 60;
+const ABORT_PAUSE_FIRST_NS: u64 = 1024;
+/// StockLevel looks at so many recent orders.
+const RECENT_ORDERS: u64 = 20;
+
+/// One request.
+pub(super) struct Call {
+    pub(super) database: Rc<Database>,
+    pub(super) district: u64,
+    pub(super) input: Input,
+    /// Stands for the time of day, which programs do not know. Never 0.
+    pub(super) date: u64,
+    pub(super) seed: u64,
+}
+
+impl<M: Memory> Program<M> for Call {
+    fn run<'a>(
+        self: Box<Self>,
+        memory: &'a mut M,
+    ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
+        Box::pin(async move { self.run_until_committed(memory).await.map(|(outcome, _)| outcome) })
+    }
+}
+
+impl Call {
+    /// Also returns the figure that the terminal would show: an order's total in cents, a
+    /// customer's balance, the orders delivered, or the items that are low.
+    pub(super) async fn run_until_committed(
+        &self,
+        memory: &mut impl Memory,
+    ) -> Result<(Outcome, u64), WorkloadError> {
+        let mut retry = Retry::with_first_pause(self.seed, ABORT_PAUSE_FIRST_NS);
+        let mut aborts = 0;
+        loop {
+            let mut transaction = Transaction::begin(&self.database, memory, self.seed);
+            match self.attempt(&mut transaction).await {
+                Ok(answer) => return Ok((Outcome { aborts, ..transaction.outcome }, answer)),
+                Err(Stop::Failed(error)) => return Err(error),
+                Err(Stop::Missing(table, key)) if transaction.is_current().await => {
+                    let message = format!("{table:?} row {key:#x} has vanished");
+                    return Err(WorkloadError::Corrupt(message));
+                }
+                Err(Stop::Missing(..) | Stop::Conflict) => aborts += 1,
+            }
+            drop(transaction);
+            retry.wait(memory, self.database.district_rows[self.district as usize]).await?;
+            retry.finish(memory);
+        }
+    }
+
+    async fn attempt(&self, transaction: &mut Transaction<'_, impl Memory>) -> Result<u64, Stop> {
+        match self.input {
+            Input::NewOrder { customer, ref lines } => {
+                self.new_order(transaction, customer, lines).await
+            }
+            Input::Payment { customer_district, customer, cents } => {
+                self.payment(transaction, customer_district, customer, cents).await
+            }
+            Input::Delivery { carrier } => self.delivery(transaction, carrier).await,
+            Input::OrderStatus { customer } => self.order_status(transaction, customer).await,
+            Input::StockLevel { threshold } => self.stock_level(transaction, threshold).await,
+        }
+    }
+
+    fn warehouse(&self) -> u64 {
+        self.district / DISTRICTS_PER_WAREHOUSE
+    }
+
+    async fn new_order(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        customer: u64,
+        lines: &[Line],
+    ) -> Result<u64, Stop> {
+        let buyer_key = customer_key(self.district, customer);
+        let buyer = transaction.read(Table::Customer, buyer_key).await?;
+        let warehouse = transaction.read(Table::Warehouse, self.warehouse()).await?;
+        let district = transaction.read(Table::District, self.district).await?;
+        let order = transaction.add(district, D_NEXT_O_ID, 1).wrapping_sub(1);
+        let key = order_key(self.district, order);
+        let index = Some((Table::OrderByCustomer, customer_order_key(buyer_key, order)));
+        transaction.insert(Table::Order, key, &[customer, lines.len() as u64, 0, self.date], index);
+        transaction.insert(Table::NewOrder, key, &[], None);
+        let mut cents = 0.0;
+        for (line, number) in lines.iter().zip(0..) {
+            match self.order_line(transaction, line_key(key, number), line).await {
+                // TPC-C mistypes one order in a hundred, which rolls back and is not tried again.
+                Err(Stop::Missing(Table::Item, item))
+                    if item == self.database.population.items.len =>
+                {
+                    return Ok(0);
+                }
+                line_cents => cents += line_cents? as f64,
+            }
+        }
+        let rate = |row, column| transaction.columns(row)[column] as f64 / 10_000.0;
+        cents *= 1.0 - rate(buyer, C_DISCOUNT);
+        cents *= 1.0 + rate(warehouse, W_TAX) + rate(district, D_TAX);
+        transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
+        transaction.commit().await?;
+        Ok(cents as u64)
+    }
+
+    /// Takes one line's goods from stock, and returns their price.
+    async fn order_line(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        key: u64,
+        &Line { item, supplier, quantity }: &Line,
+    ) -> Result<u64, Stop> {
+        let article = transaction.read(Table::Item, item).await?;
+        let stock = transaction.read(Table::Stock, stock_key(supplier, item)).await?;
+        let text = transaction.read(Table::StockData, stock_key(supplier, item)).await?;
+        let is_low = transaction.columns(stock)[S_QUANTITY] < quantity + 10;
+        let restocked: u64 = if is_low { 91 } else { 0 };
+        transaction.add(stock, S_QUANTITY, restocked.wrapping_sub(quantity));
+        transaction.add(stock, S_YTD, quantity);
+        transaction.add(stock, S_ORDER_CNT, 1);
+        transaction.add(stock, S_REMOTE_CNT, (supplier != self.warehouse()).into());
+        let cents = transaction.columns(article)[I_PRICE].wrapping_mul(quantity);
+        let info = (self.district % DISTRICTS_PER_WAREHOUSE) as usize * DISTRICT_INFO_WORDS;
+        let info = &transaction.columns(text)[COLUMNS + info..][..DISTRICT_INFO_WORDS];
+        let columns = [&[item, cents, 0, supplier, quantity], info].concat();
+        transaction.insert(Table::OrderLine, key, &columns, None);
+        transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
+        Ok(cents)
+    }
+
+    async fn payment(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        customer_district: u64,
+        customer: Who,
+        cents: u64,
+    ) -> Result<u64, Stop> {
+        let warehouse = transaction.read(Table::Warehouse, self.warehouse()).await?;
+        transaction.add(warehouse, W_YTD, cents);
+        let district = transaction.read(Table::District, self.district).await?;
+        transaction.add(district, D_YTD, cents);
+        let (key, payer) = find_customer(transaction, customer_district, customer).await?;
+        let balance = transaction.add(payer, C_BALANCE, cents.wrapping_neg());
+        transaction.add(payer, C_YTD_PAYMENT, cents);
+        let payments = transaction.add(payer, C_PAYMENT_CNT, 1);
+        let note = [cents, self.district, self.date];
+        if transaction.columns(payer)[C_HAS_BAD_CREDIT] != 0 {
+            let data = &mut transaction.update(payer)[C_DATA..];
+            data.rotate_right(note.len());
+            data[..note.len()].copy_from_slice(&note);
+            let moved = data.len() as u64;
+            transaction.memory.compute(2 * moved);
+        }
+        transaction.insert(Table::History, history_key(key, payments), &note, None);
+        transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
+        transaction.commit().await?;
+        Ok(balance)
+    }
+
+    async fn delivery(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        carrier: u64,
+    ) -> Result<u64, Stop> {
+        let first = self.warehouse() * DISTRICTS_PER_WAREHOUSE;
+        let mut delivered = Vec::new();
+        for district in first..first + DISTRICTS_PER_WAREHOUSE {
+            let hint = &self.database.delivered_before[district as usize];
+            let waiting = order_key(district, hint.get())..=order_key(district, ORDER_LAST);
+            let oldest = transaction.scan(Table::NewOrder, waiting, 1).await?;
+            let Some(&(key, address)) = oldest.first() else { continue };
+            let new_order = transaction.read_at(Table::NewOrder, key, address).await?;
+            transaction.delete(new_order);
+            let order = transaction.read(Table::Order, key).await?;
+            transaction.update(order)[O_CARRIER_ID] = carrier;
+            let buyer = customer_key(district, transaction.columns(order)[O_C_ID]);
+            let buyer = transaction.read(Table::Customer, buyer).await?;
+            transaction.add(buyer, C_DELIVERY_CNT, 1);
+            for line in read_lines(transaction, key, key).await? {
+                transaction.update(line)[OL_DELIVERY_D] = self.date;
+                transaction.add(buyer, C_BALANCE, transaction.columns(line)[OL_AMOUNT]);
+            }
+            transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
+            delivered.push((hint, district_and_order(key).1));
+        }
+        transaction.commit().await?;
+        delivered.iter().for_each(|(hint, order)| hint.update(|hint| hint.max(order + 1)));
+        Ok(delivered.len() as u64)
+    }
+
+    async fn order_status(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        customer: Who,
+    ) -> Result<u64, Stop> {
+        let (key, buyer) = find_customer(transaction, self.district, customer).await?;
+        let orders = customer_order_key(key, ORDER_LAST)..=customer_order_key(key, 0);
+        let newest = transaction.scan(Table::OrderByCustomer, orders, 1).await?;
+        let &(entry, address) = newest.first().ok_or(Stop::Missing(Table::OrderByCustomer, key))?;
+        let order_key = order_key_of_index(entry);
+        let order = transaction.read_at(Table::Order, order_key, address).await?;
+        let lines = read_lines(transaction, order_key, order_key).await?;
+        if lines.len() as u64 != transaction.columns(order)[O_OL_CNT] {
+            return Err(Stop::Missing(Table::OrderLine, line_key(order_key, 0)));
+        }
+        let balance = transaction.columns(buyer)[C_BALANCE];
+        transaction.commit().await?;
+        Ok(balance)
+    }
+
+    /// TPC-C asks only for committed values here, so nothing is validated and it never aborts.
+    async fn stock_level(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        threshold: u64,
+    ) -> Result<u64, Stop> {
+        let district = transaction.read(Table::District, self.district).await?;
+        let next = transaction.columns(district)[D_NEXT_O_ID];
+        let [first, last] = [RECENT_ORDERS, 1].map(|age| next.saturating_sub(age));
+        let [first, last] = [first, last].map(|order| order_key(self.district, order));
+        let lines = read_lines(transaction, first, last).await?;
+        let mut items: Vec<_> =
+            lines.iter().map(|&line| transaction.columns(line)[OL_I_ID]).collect();
+        transaction.memory.compute(SORT_INSTRUCTIONS * items.len() as u64);
+        items.sort_unstable();
+        items.dedup();
+        let mut low = 0;
+        for item in items {
+            let stock = transaction.read(Table::Stock, stock_key(self.warehouse(), item)).await?;
+            low += u64::from(transaction.columns(stock)[S_QUANTITY] < threshold);
+        }
+        Ok(low)
+    }
+}
+
+/// Of several customers with one last name, TPC-C takes the middle one.
+async fn find_customer(
+    transaction: &mut Transaction<'_, impl Memory>,
+    district: u64,
+    who: Who,
+) -> Result<(u64, RowId), Stop> {
+    let customer = match who {
+        Who::Number(customer) => customer,
+        Who::LastName(name) => {
+            let keys = name_key(district, name, 0)..=name_key(district, name, u32::MAX);
+            let missing = Stop::Missing(Table::CustomerByName, *keys.start());
+            let namesakes = transaction.scan(Table::CustomerByName, keys, usize::MAX).await?;
+            namesakes.get(namesakes.len().saturating_sub(1) / 2).ok_or(missing)?.1
+        }
+    };
+    let key = customer_key(district, customer);
+    Ok((key, transaction.read(Table::Customer, key).await?))
+}
+
+/// The lines of the orders with keys from `first` to `last`.
+async fn read_lines(
+    transaction: &mut Transaction<'_, impl Memory>,
+    first: u64,
+    last: u64,
+) -> Result<Vec<RowId>, Stop> {
+    let keys = line_key(first, 0)..=line_key(last, LINE_LAST);
+    let mut lines = Vec::new();
+    for (key, address) in transaction.scan(Table::OrderLine, keys, usize::MAX).await? {
+        lines.push(transaction.read_at(Table::OrderLine, key, address).await?);
+        transaction.memory.compute(LOGIC_INSTRUCTIONS);
+    }
+    Ok(lines)
+}
