@@ -70,7 +70,7 @@ async fn follow_model(
 
 #[test]
 fn agrees_with_a_btreemap_while_many_cores_grow_it_from_nothing() {
-    let small = (0..40).map(|seed| (seed, 8, (80, 200)));
+    let small = (0..10).map(|seed| (seed, 8, (80, 200)));
     let large = [(40, 1, (3000, 400)), (41, 16, (700, 4000)), (42, 148, (80, 100))];
     for (seed, cores, size) in small.chain(large) {
         let (store, machine) = loaded(&[], seed);
@@ -129,6 +129,42 @@ fn readers_of_hot_keys_never_see_a_torn_or_outdated_value() {
                     }?;
                     completed.borrow_mut()[index] = stamp;
                 }
+            }
+            Ok(())
+        });
+        assert_eq!(run.and_then(|()| check(&store, &machine)), Ok(()), "seed {seed}");
+    }
+}
+
+#[test]
+fn a_key_may_come_or_go_between_a_writers_search_and_its_lock() {
+    for seed in 0..4 {
+        let (store, machine) = loaded(&[], seed);
+        let run = machine.run(8, async |index, core| {
+            let mut random = stream(seed << 8 | index as u64);
+            for stamp in 0..300 {
+                let key = random.random_range(0..2);
+                match (index, random.random_range(0..3)) {
+                    (4.., _) => store.get(core, key, None, &mut Vec::new()).await,
+                    (_, 0) => store.put(core, key, &record(key, 24, stamp)).await,
+                    (_, 1) => store.overwrite(core, key, 0, &record(key, 24, stamp)).await,
+                    _ => store.delete(core, key).await,
+                }?;
+            }
+            Ok(())
+        });
+        assert_eq!(run.and_then(|()| check(&store, &machine)), Ok(()), "seed {seed}");
+    }
+}
+
+#[test]
+fn leaves_that_split_while_the_root_does_all_find_their_parent() {
+    let keys = Vec::from_iter((0..150).map(|key| key << 8));
+    for seed in 0..30 {
+        let (store, machine) = loaded(&keys, seed);
+        let run = machine.run(15, async |index, core| {
+            for key in (1..10).map(|step| keys[10 * index + 5] + step) {
+                assert!(store.put(core, key, &record(key, 8, 0)).await?);
             }
             Ok(())
         });

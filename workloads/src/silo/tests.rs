@@ -115,7 +115,7 @@ fn stock_level_counts_the_distinct_low_items_of_twenty_orders() {
 }
 
 #[test]
-fn a_changed_row_or_a_phantom_aborts_the_commit_and_undoes_its_inserts() {
+fn a_changed_row_or_a_phantom_aborts_the_commit() {
     let order = || Input::NewOrder { customer: 0, lines: Vec::new() };
     let payment = || Input::Payment { customer_district: 3, customer: Who::Number(0), cents: 1 };
     for (rival, commits) in [(None, true), (Some(order()), false), (Some(payment()), false)] {

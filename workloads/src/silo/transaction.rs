@@ -198,6 +198,11 @@ impl<'a, M: Memory> Transaction<'a, M> {
                 return Err(Stop::Conflict);
             }
         }
+        // Undoing inserts holds the locks for long, so an attempt that is already lost stops here.
+        if !self.inserts.is_empty() && !self.is_current().await {
+            self.unlock_unchanged(&written).await;
+            return Err(Stop::Conflict);
+        }
         self.link_inserts().await?;
         if !self.is_current().await {
             self.unlink_inserts().await?;
