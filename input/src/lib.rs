@@ -30,3 +30,16 @@ pub fn suggest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) ->
     let closest = candidates.into_iter().filter_map(closeness).min_by_key(|&(edits, _)| edits);
     closest.map(|(_, candidate)| candidate)
 }
+
+/// An address as traces write it: decimal, or hexadecimal after `0x`.
+pub fn parse_address(text: &str) -> Option<u64> {
+    match text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")) {
+        Some(digits) => u64::from_str_radix(digits, 16).ok(),
+        None => text.parse().ok(),
+    }
+}
+
+/// As much of a user's `text` as suits a message.
+pub fn excerpt(text: &str) -> &str {
+    &text[..text.floor_char_boundary(120)]
+}

@@ -3,8 +3,10 @@
 use std::fmt::Display;
 use std::ops::RangeInclusive;
 
-use gutenberg_input::InputError;
+use gutenberg_input::{InputError, Size};
 
+use crate::image::{Image, Protection};
+use crate::memory::Address;
 use crate::random::ZIPF_MAX;
 use crate::workload::{Change, WorkloadError};
 
@@ -49,4 +51,17 @@ pub(crate) fn refuse<T>(key: &str, value: Option<T>, reason: &str) -> Result<(),
 /// An error in the file that the setting `file` names.
 pub(crate) fn in_file(error: InputError) -> WorkloadError {
     WorkloadError::Input(format!("file: {error}"))
+}
+
+/// Reserves `bytes` in `image`, and returns their first address.
+pub(crate) fn reserve(
+    image: &mut Image,
+    bytes: u64,
+    protection: Protection,
+) -> Result<Address, WorkloadError> {
+    let range = image.reserve(bytes, protection).ok_or_else(|| {
+        let size = Size { bytes };
+        WorkloadError::Input(format!("the data need {size}, more than a service may address"))
+    })?;
+    Ok(range.start)
 }

@@ -222,7 +222,6 @@ impl RecordStore {
     }
 
     /// Removes the record of `key`. False if there was none.
-    #[allow(dead_code, reason = "no generated kind deletes records; traces do")]
     pub(crate) async fn delete(
         &self,
         memory: &mut impl Memory,

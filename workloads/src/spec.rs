@@ -10,6 +10,8 @@ use crate::limits::check_change;
 use crate::masstree::{Masstree, MasstreeSpec};
 use crate::memory::Memory;
 use crate::silo::{Silo, SiloSpec};
+use crate::synthetic::{Synthetic, SyntheticSpec, presets};
+use crate::trace::TraceSpec;
 use crate::workload::{Change, Workload, WorkloadError};
 use crate::ycsb::{Ycsb, YcsbSpec};
 
@@ -23,6 +25,32 @@ pub enum WorkloadSpec {
     Ycsb(YcsbSpec),
     /// An in-memory database that runs TPC-C.
     Silo(SiloSpec),
+    /// A recorded key-value or memory trace.
+    Trace(Box<TraceSpec>),
+    /// A service described by its work per request and by how it shares memory.
+    Synthetic(SyntheticSpec),
+    /// A preset of `synthetic`: TailBench's web search.
+    Xapian(#[serde(deserialize_with = "presets::xapian")] SyntheticSpec),
+    /// A preset of `synthetic`: TailBench's machine translation.
+    Moses(#[serde(deserialize_with = "presets::moses")] SyntheticSpec),
+    /// A preset of `synthetic`: TailBench's speech recognition.
+    Sphinx(#[serde(deserialize_with = "presets::sphinx")] SyntheticSpec),
+    /// A preset of `synthetic`: TailBench's image recognition.
+    ImgDnn(#[serde(deserialize_with = "presets::img_dnn")] SyntheticSpec),
+    /// A preset of `synthetic`: TailBench's TPC-C on a disk-based database.
+    Shore(#[serde(deserialize_with = "presets::shore")] SyntheticSpec),
+}
+
+/// The pattern that matches `synthetic` and all its presets.
+macro_rules! synthetic {
+    ($spec:pat) => {
+        Self::Synthetic($spec)
+            | Self::Xapian($spec)
+            | Self::Moses($spec)
+            | Self::Sphinx($spec)
+            | Self::ImgDnn($spec)
+            | Self::Shore($spec)
+    };
 }
 
 impl WorkloadSpec {
@@ -32,14 +60,22 @@ impl WorkloadSpec {
             Self::Masstree(_) => "masstree",
             Self::Ycsb(_) => "ycsb",
             Self::Silo(_) => "silo",
+            Self::Trace(_) => "trace",
+            Self::Synthetic(_) => "synthetic",
+            Self::Xapian(_) => "xapian",
+            Self::Moses(_) => "moses",
+            Self::Sphinx(_) => "sphinx",
+            Self::ImgDnn(_) => "img-dnn",
+            Self::Shore(_) => "shore",
         }
     }
 
     /// Makes every relative path start from `base`, the scenario's folder.
     pub fn resolve_paths(&mut self, base: &Path) {
         match self {
-            Self::Masstree(_) | Self::Silo(_) => {}
+            Self::Masstree(_) | Self::Silo(_) | synthetic!(_) => {}
             Self::Ycsb(spec) => spec.file = base.join(&spec.file),
+            Self::Trace(spec) => spec.file = base.join(&spec.file),
         }
     }
 
@@ -49,15 +85,18 @@ impl WorkloadSpec {
             Self::Masstree(spec) => spec.validate(),
             Self::Ycsb(spec) => spec.validate(),
             Self::Silo(spec) => spec.validate(),
+            Self::Trace(spec) => spec.validate(),
+            synthetic!(spec) => spec.validate(),
         }
     }
 
     /// Checks that this kind can honour `change`. A message begins with the key at fault.
     pub fn validate_change(&self, change: &Change) -> Result<(), WorkloadError> {
         match self {
-            Self::Masstree(_) => check_change(change),
+            Self::Masstree(_) | synthetic!(_) => check_change(change),
             Self::Ycsb(spec) => spec.validate_change(change),
             Self::Silo(_) => SiloSpec::validate_change(change),
+            Self::Trace(_) => TraceSpec::validate_change(change),
         }
     }
 
@@ -67,21 +106,24 @@ impl WorkloadSpec {
             Self::Masstree(spec) => spec.footprint_bytes(),
             Self::Ycsb(spec) => spec.footprint_bytes(),
             Self::Silo(spec) => spec.footprint_bytes(),
+            Self::Trace(spec) => spec.footprint_bytes(),
+            synthetic!(spec) => spec.footprint_bytes(),
         }
     }
 
     /// Whether requests come with recorded arrival times.
     pub fn has_own_arrivals(&self) -> bool {
-        match self {
-            Self::Masstree(_) | Self::Ycsb(_) | Self::Silo(_) => false,
-        }
+        matches!(self, Self::Trace(spec) if spec.has_own_arrivals())
     }
 
     /// Whether the requests run out.
     pub fn ends(&self) -> bool {
-        match self {
-            Self::Masstree(_) | Self::Ycsb(_) | Self::Silo(_) => false,
-        }
+        matches!(self, Self::Trace(_))
+    }
+
+    /// How many requests there are, if they run out and the settings are valid. Reads the trace.
+    pub fn requests(&self) -> Option<u64> {
+        if let Self::Trace(spec) = self { spec.requests() } else { None }
     }
 
     /// Validates the settings, builds the service's data in `image`, and returns its requests.
@@ -90,11 +132,16 @@ impl WorkloadSpec {
         seed: u64,
         image: &mut Image,
     ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
-        self.validate()?;
+        // A trace checks itself as it loads, which spares a pass over its file.
+        if !self.ends() {
+            self.validate()?;
+        }
         Ok(match self {
             Self::Masstree(spec) => Box::new(Masstree::build(spec, seed, image)?),
             Self::Ycsb(spec) => Box::new(Ycsb::build(spec, seed, image)?),
             Self::Silo(spec) => Box::new(Silo::build(spec, seed, image)?),
+            Self::Trace(spec) => spec.build(image)?,
+            synthetic!(spec) => Box::new(Synthetic::build(spec, seed, image)?),
         })
     }
 }

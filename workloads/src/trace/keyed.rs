@@ -1,0 +1,220 @@
+//! Replays a key-value trace on the tree.
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use futures::future::LocalBoxFuture;
+use gutenberg_input::InputError;
+
+use super::TraceSpec;
+use super::arrivals::Arrivals;
+use super::passes::{Passes, Reader};
+use super::rows::{Operation, Row, Rows, SPAN_PS_MAX, Verb};
+use crate::image::Image;
+use crate::limits::in_file;
+use crate::memory::{Address, Memory, WORD_BYTES};
+use crate::records::{RecordStore, field_words, push_field};
+use crate::workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
+
+/// Parsing one operation, hashing its key and storing its answer.
+const DISPATCH_INSTRUCTIONS: u64 = 60;
+/// Room for every size of block, and for replaced values that a slow reader keeps from being reused.
+const SPARE_BYTES: u64 = 256 << 20;
+
+struct Batch {
+    operations: Vec<Operation>,
+    /// The number of the first operation within the file.
+    first: u64,
+    /// The sender of the first operation.
+    user: Option<u64>,
+    /// The latest that the last operation may have arrived.
+    end_ps: u64,
+}
+
+struct Batches {
+    rows: Rows,
+    /// With the count that is left of it.
+    row: Option<Row>,
+    operations_read: u64,
+    ops_per_request: usize,
+}
+
+impl Reader for Batches {
+    type Request = Batch;
+
+    fn open(spec: &TraceSpec) -> Result<Self, InputError> {
+        Ok(Self {
+            rows: Rows::open(spec)?,
+            row: None,
+            operations_read: 0,
+            ops_per_request: spec.ops_in_request(),
+        })
+    }
+
+    fn next_request(&mut self) -> Result<Option<Batch>, InputError> {
+        let mut batch =
+            Batch { operations: Vec::new(), first: self.operations_read, user: None, end_ps: 0 };
+        while batch.operations.len() < self.ops_per_request {
+            if self.row.is_none_or(|row| row.count == 0) {
+                self.row = self.rows.next_row()?;
+            }
+            let Some(row) = &mut self.row else { break };
+            row.count -= 1;
+            self.operations_read += 1;
+            batch.operations.push(row.operation);
+            batch.user = batch.user.or(row.user);
+            batch.end_ps = batch.end_ps.max(row.moment.ps + row.moment.uncertainty_ps);
+        }
+        Ok((!batch.operations.is_empty()).then_some(batch))
+    }
+}
+
+/// What the rows say of one key's value. Zero is a miss, or a row that gives no size.
+#[derive(Default)]
+struct Sizes {
+    first_bytes: u32,
+    largest_bytes: u32,
+}
+
+pub(super) struct KeySurvey {
+    spec: TraceSpec,
+    pub requests: u64,
+    keys: BTreeMap<u64, Sizes>,
+    duration_ps: u64,
+}
+
+impl KeySurvey {
+    pub fn of(spec: TraceSpec) -> Result<Self, InputError> {
+        let (mut keys, mut duration_ps) = (BTreeMap::<u64, Sizes>::new(), 0);
+        let requests = Passes::<Batches>::survey(&spec, |batch| {
+            duration_ps = batch.end_ps.max(duration_ps);
+            for Operation { key, value_bytes, .. } in batch.operations {
+                let sizes = keys.entry(key).or_default();
+                sizes.largest_bytes = sizes.largest_bytes.max(value_bytes);
+                if sizes.first_bytes == 0 {
+                    sizes.first_bytes = value_bytes;
+                }
+            }
+        })?;
+        if duration_ps as f64 * spec.repeat.0 as f64 / spec.speed.0 > SPAN_PS_MAX as f64 {
+            let message = "the replay would last over 100 days; raise speed or lower repeat";
+            return Err(InputError::in_file(&spec.file, message));
+        }
+        Ok(Self { spec, requests, keys, duration_ps })
+    }
+
+    pub fn footprint_bytes(&self) -> u64 {
+        let words = self.keys.values().map(|sizes| field_words(sizes.largest_bytes.into()) as u64);
+        RecordStore::bytes_for(self.keys.len() as u64, 1) + words.sum::<u64>() * WORD_BYTES
+    }
+
+    /// Stores every key that ever has a value, at the first size that it is seen with.
+    pub fn load(self, image: &mut Image) -> Result<KeyedTrace, WorkloadError> {
+        // A freed block only serves values of its own size, so values that grow leave blocks behind.
+        let heap_bytes = 4 * self.footprint_bytes() + SPARE_BYTES;
+        let sizes = self.keys.into_iter().map(|(key, sizes)| (key, sizes.first_bytes));
+        let stored: Vec<_> = sizes.filter(|&(_, bytes)| bytes > 0).collect();
+        let fill = |place: usize, record: &mut _| {
+            push_field(record, stored[place].0, stored[place].1.into(), 0)
+        };
+        let (store, _) =
+            RecordStore::load(image, heap_bytes, stored.iter().map(|&(key, _)| key), fill)?;
+        Ok(KeyedTrace {
+            store: Rc::new(store),
+            passes: Passes::open(self.spec).map_err(in_file)?,
+            arrivals: None,
+            duration_ps: self.duration_ps,
+            users: BTreeMap::new(),
+            operations: 0,
+        })
+    }
+}
+
+pub(super) struct KeyedTrace {
+    store: Rc<RecordStore>,
+    passes: Passes<Batches>,
+    arrivals: Option<Arrivals>,
+    duration_ps: u64,
+    users: BTreeMap<u64, u32>,
+    /// Counts, and wraps, to tell writes apart.
+    operations: u32,
+}
+
+impl KeyedTrace {
+    fn arrival_ps(&mut self, operation: u64) -> Result<Option<u64>, InputError> {
+        if operation == 0 {
+            self.arrivals = Arrivals::open(&self.passes.spec)?;
+        }
+        let Some(arrivals) = &mut self.arrivals else { return Ok(None) };
+        let pass_start_ps = u128::from(self.passes.finished) * u128::from(self.duration_ps);
+        let recorded_ps = pass_start_ps + u128::from(arrivals.arrival_ps(operation)?);
+        Ok(Some((recorded_ps as f64 / self.passes.spec.speed.0) as u64))
+    }
+}
+
+impl<M: Memory> Workload<M> for KeyedTrace {
+    fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
+        let Some(batch) = self.passes.next_request().map_err(in_file)? else { return Ok(None) };
+        let (anchor, anchor_instructions) = self.store.anchor(batch.operations[0].key);
+        let (stamp, next_user) = (self.operations, self.users.len() as u32);
+        self.operations = stamp.wrapping_add(batch.operations.len() as u32);
+        Ok(Some(Request {
+            anchor,
+            anchor_instructions,
+            recorded_arrival_ps: self.arrival_ps(batch.first).map_err(in_file)?,
+            recorded_user: batch.user.map(|user| *self.users.entry(user).or_insert(next_user)),
+            program: Box::new(Replay {
+                store: self.store.clone(),
+                operations: batch.operations,
+                stamp,
+            }),
+        }))
+    }
+
+    fn change(&mut self, change: &Change) -> Result<(), WorkloadError> {
+        TraceSpec::validate_change(change)
+    }
+
+    fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
+        self.store.check(word_at)
+    }
+}
+
+struct Replay {
+    store: Rc<RecordStore>,
+    operations: Vec<Operation>,
+    stamp: u32,
+}
+
+impl<M: Memory> Program<M> for Replay {
+    fn run<'a>(
+        mut self: Box<Self>,
+        memory: &'a mut M,
+    ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
+        Box::pin(async move {
+            let (mut outcome, mut record) = (Outcome::default(), Vec::new());
+            for &Operation { key, value_bytes, verb } in &self.operations {
+                memory.compute(DISPATCH_INSTRUCTIONS);
+                self.stamp = self.stamp.wrapping_add(1);
+                match verb {
+                    Verb::Read => {
+                        outcome.reads += 1;
+                        self.store.get(memory, key, None, &mut record).await?;
+                    }
+                    Verb::Write => {
+                        outcome.writes += 1;
+                        record.clear();
+                        push_field(&mut record, key, value_bytes.into(), self.stamp);
+                        outcome.inserts += u64::from(self.store.put(memory, key, &record).await?);
+                    }
+                    Verb::Delete => {
+                        outcome.writes += 1;
+                        outcome.deletes += 1;
+                        self.store.delete(memory, key).await?;
+                    }
+                }
+            }
+            Ok(outcome)
+        })
+    }
+}

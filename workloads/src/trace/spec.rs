@@ -1,0 +1,213 @@
+//! The settings of a trace.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use gutenberg_input::{Count, Number, Size, Time, suggest};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::limits::{OPS_PER_REQUEST_MAX, within};
+use crate::workload::WorkloadError;
+
+const VALUE_SIZE_CAP_MAX: Size = Size { bytes: 128 << 10 };
+
+/// How a trace's file is laid out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase", try_from = "String")]
+#[schemars(!try_from)]
+pub enum TraceFormat {
+    /// Twitter's cache traces: seven columns and no header.
+    Twitter,
+    /// Meta's CacheLib key-value traces, with a header.
+    Cachelib,
+    /// Any table of key-value operations, given its `columns`.
+    Csv,
+    /// The log of `valgrind --tool=lackey --trace-mem=yes`.
+    Lackey,
+    /// Ramulator's CPU traces.
+    Ramulator,
+}
+
+impl TraceFormat {
+    const NAMED: [(&str, Self); 5] = [
+        ("twitter", Self::Twitter),
+        ("cachelib", Self::Cachelib),
+        ("csv", Self::Csv),
+        ("lackey", Self::Lackey),
+        ("ramulator", Self::Ramulator),
+    ];
+}
+
+impl TryFrom<String> for TraceFormat {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let found = Self::NAMED.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
+        found.map(|&(_, format)| format).ok_or_else(|| {
+            let names = Self::NAMED.map(|(name, _)| name);
+            let hint = suggest(&text, names).map(|name| format!("; did you mean {name:?}?"));
+            format!(
+                "format: expected one of {}, found {text:?}{}",
+                names.join(", "),
+                hint.unwrap_or_default()
+            )
+        })
+    }
+}
+
+/// A column's name or number (from 1), or an operation's word or code.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a name or a whole number")]
+pub enum Label {
+    /// A number.
+    Number(u64),
+    /// A word, in any letter case.
+    Name(String),
+}
+
+impl fmt::Display for Label {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Name(name) => name.fmt(f),
+        }
+    }
+}
+
+/// Which columns of a `csv` trace hold what: by name if it has a header, by number if it has none.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Columns {
+    /// The key; by default the column `key`.
+    pub key: Option<Label>,
+    /// The operation; by default the column `op` or `operation`. With none, every row reads.
+    pub op: Option<Label>,
+    /// The value's size in bytes.
+    pub size: Option<Label>,
+    /// The time of arrival, in `time_unit`.
+    pub time: Option<Label>,
+    /// The client or tenant.
+    pub user: Option<Label>,
+    /// How many times the row's operation is done.
+    pub count: Option<Label>,
+}
+
+/// A recorded workload.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct TraceSpec {
+    /// The trace: plain, gzip or zstd.
+    pub file: PathBuf,
+    /// Detected when absent.
+    pub format: Option<TraceFormat>,
+    /// By default 1 key-value operation, or 256 accesses of a memory trace without request marks.
+    pub ops_per_request: Option<Count>,
+    /// Reads only so many requests from the start of the file.
+    pub requests_max: Option<Count>,
+    /// How many times the trace is played.
+    #[serde(default = "once")]
+    pub repeat: Count,
+    /// How much faster than recorded the requests arrive.
+    #[serde(default = "as_recorded")]
+    pub speed: Number,
+    /// Whether recorded times are read at all.
+    #[serde(default = "yes")]
+    pub keep_times: bool,
+    /// What the time column counts. `csv` needs it; the other formats count seconds.
+    pub time_unit: Option<Time>,
+    /// The size of every value, if no column gives it.
+    #[serde(default = "one_line")]
+    pub value_size: Size,
+    /// Larger values are cut to this size, which is at most 128KiB.
+    #[serde(default = "one_page")]
+    pub value_size_max: Size,
+    /// For `csv`: which columns hold what.
+    #[serde(default)]
+    pub columns: Columns,
+    /// The operations that read. If only `write_ops` is given, every unlisted operation reads.
+    #[serde(default)]
+    pub read_ops: Vec<Label>,
+    /// The operations that write, if they are not the usual words.
+    #[serde(default)]
+    pub write_ops: Vec<Label>,
+    /// The operations that delete, if they are not the usual words.
+    #[serde(default)]
+    pub delete_ops: Vec<Label>,
+}
+
+fn once() -> Count {
+    Count(1)
+}
+
+fn as_recorded() -> Number {
+    Number(1.0)
+}
+
+fn yes() -> bool {
+    true
+}
+
+fn one_line() -> Size {
+    Size { bytes: 64 }
+}
+
+fn one_page() -> Size {
+    Size { bytes: 4096 }
+}
+
+impl TraceSpec {
+    pub(super) fn is_keyed(&self) -> bool {
+        !matches!(self.format, Some(TraceFormat::Lackey | TraceFormat::Ramulator))
+    }
+
+    pub(super) fn ops_in_request(&self) -> usize {
+        self.ops_per_request.map_or(if self.is_keyed() { 1 } else { 256 }, |count| count.0 as usize)
+    }
+
+    pub(super) fn check_ranges(&self) -> Result<(), WorkloadError> {
+        within(
+            "ops_per_request",
+            self.ops_per_request.map_or(1, |count| count.0),
+            1..=OPS_PER_REQUEST_MAX,
+        )?;
+        within("requests_max", self.requests_max.map_or(1, |count| count.0), 1..=u64::MAX)?;
+        within("repeat", self.repeat.0, 1..=1_000_000)?;
+        within("speed", self.speed.0, 1e-6..=1e12)?;
+        let day = Time::from_ms(86_400_000);
+        within("time_unit", self.time_unit.unwrap_or(day), Time::from_ps(1)..=day)?;
+        within("value_size_max", self.value_size_max, Size { bytes: 8 }..=VALUE_SIZE_CAP_MAX)?;
+        within("value_size", self.value_size, Size { bytes: 1 }..=VALUE_SIZE_CAP_MAX)
+    }
+
+    /// Refuses settings that would be ignored, or that contradict each other. The format is known.
+    pub(super) fn check_keys_apply(&self) -> Result<(), WorkloadError> {
+        let refusal = |message: &str| Err(WorkloadError::Input(message.into()));
+        if self.columns != Columns::default() && self.format != Some(TraceFormat::Csv) {
+            return refusal("columns: only format csv takes columns");
+        }
+        if self.columns.time.is_some() && self.time_unit.is_none() && self.keep_times {
+            return refusal("time_unit: expected what the time column counts, such as 1s or 1us");
+        }
+        let lists = [
+            ("read_ops", &self.read_ops),
+            ("write_ops", &self.write_ops),
+            ("delete_ops", &self.delete_ops),
+        ];
+        let mut seen = std::collections::BTreeMap::new();
+        for (key, op) in lists.iter().flat_map(|&(key, ops)| ops.iter().map(move |op| (key, op))) {
+            if !self.is_keyed() {
+                return refusal(&format!("{key}: a memory trace has no such operations"));
+            }
+            if let Some(other) =
+                seen.insert(op.to_string().to_lowercase(), key).filter(|&other| other != key)
+            {
+                return refusal(&format!("{key}: {op} is also in {other}"));
+            }
+        }
+        if self.speed != as_recorded() && !self.has_own_arrivals() {
+            return refusal("speed: this trace has no times to scale; set the service's qps");
+        }
+        Ok(())
+    }
+}
