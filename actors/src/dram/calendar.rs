@@ -27,10 +27,12 @@ impl Calendar {
     }
 
     /// When the last reserved command is sent.
+    #[inline]
     pub fn last_ps(&self) -> u64 {
         self.commands.last().map_or(0, |command| command.at_ps)
     }
 
+    #[inline]
     pub fn forget_past(&mut self, now_ps: u64) {
         if self.last_ps() + self.reach_ps <= now_ps {
             self.commands.clear();
@@ -39,16 +41,23 @@ impl Calendar {
         }
     }
 
+    #[inline]
     pub fn reserve(&mut self, command: Command) {
         if command.at_ps >= self.last_ps() {
             self.commands.push(command);
         } else {
-            let index = self.commands.partition_point(|other| other.at_ps <= command.at_ps);
-            self.commands.insert(index, command);
+            self.insert(command);
         }
     }
 
+    #[cold]
+    fn insert(&mut self, command: Command) {
+        let index = self.commands.partition_point(|other| other.at_ps <= command.at_ps);
+        self.commands.insert(index, command);
+    }
+
     /// The first time, from `wanted.at_ps` on, that keeps tRRD and tFAW with every activate.
+    #[inline]
     pub fn fit_activate(&self, wanted: Command, timing: &Timing) -> u64 {
         self.fit(wanted.at_ps, |index, other| {
             let gap_ps = timing.activate_gap_ps[usize::from(other.group == wanted.group)];
@@ -63,6 +72,7 @@ impl Calendar {
     }
 
     /// The first time, from `wanted.at_ps` on, that keeps tCCD and the turnarounds with every line.
+    #[inline]
     pub fn fit_column(&self, wanted: Command, timing: &Timing) -> u64 {
         self.fit(wanted.at_ps, |_, other| {
             let gap_ps = |earlier: &Command, later: &Command| {
@@ -75,6 +85,7 @@ impl Calendar {
 
     /// `keep_clear` gives, for a reserved command, how long before it a new one must come, or else
     /// from when on it may follow.
+    #[inline]
     fn fit(&self, mut at_ps: u64, keep_clear: impl Fn(usize, &Command) -> (u64, u64)) -> u64 {
         let mut after_all_so_far_ps = at_ps;
         for index in self.first_within_reach(at_ps)..self.commands.len() {
@@ -88,6 +99,7 @@ impl Calendar {
         at_ps
     }
 
+    #[inline]
     fn first_within_reach(&self, at_ps: u64) -> usize {
         let last_beyond =
             self.commands.iter().rposition(|other| other.at_ps + self.reach_ps <= at_ps);

@@ -57,18 +57,22 @@ impl Channel {
     }
 
     /// Forgets what can no longer delay a command, and makes up for the refreshes that fell due.
+    /// Says whether there was one.
     #[inline]
-    pub fn catch_up(&mut self, now_ps: u64) {
+    pub fn catch_up(&mut self, now_ps: u64) -> bool {
         self.activates.forget_past(now_ps);
         self.columns.forget_past(now_ps);
-        if self.refresh_if_due(now_ps) && self.refresh_due_ps <= now_ps {
+        let is_refreshed = self.refresh_if_due(now_ps);
+        if self.refresh_due_ps <= now_ps {
             // All banks are closed by now, so only the latest refresh can still be felt.
             self.refresh_due_ps = now_ps - now_ps % self.timing.refresh_interval_ps;
             self.refresh();
         }
+        is_refreshed
     }
 
     /// When the last reserved line gets its column command.
+    #[inline]
     pub fn booked_until_ps(&self) -> u64 {
         self.columns.last_ps()
     }
@@ -101,7 +105,7 @@ impl Channel {
     }
 
     /// The first time, from `from_ps` on, at which the step is legal, were no refresh due.
-    #[inline]
+    #[inline(always)]
     pub fn earliest_ps(&self, from_ps: u64, step: Step, place: Place, is_write: bool) -> u64 {
         let at_ps = from_ps.max(self.bank_ready_ps(step, place, is_write));
         let wanted = Command { at_ps, group: place.group, is_write };
@@ -113,7 +117,7 @@ impl Channel {
     }
 
     /// Books a step at the time that [`earliest_ps`](Self::earliest_ps) gave.
-    #[inline]
+    #[inline(always)]
     pub fn reserve(&mut self, at_ps: u64, step: Step, place: Place, is_write: bool) {
         let (bank, timing) = (&mut self.banks[usize::from(place.bank)], &self.timing);
         let command = Command { at_ps, group: place.group, is_write };
@@ -146,6 +150,7 @@ impl Channel {
     }
 
     /// Lets the reserved lines finish, closes every row, and refreshes all banks at once.
+    #[cold]
     fn refresh(&mut self) {
         let closed_ps = |bank: &Bank| {
             let closing_ps = bank.open_row.map_or(0, |_| self.timing.precharge_ps);
@@ -156,6 +161,7 @@ impl Channel {
         self.refresh_due_ps += self.timing.refresh_interval_ps;
     }
 
+    #[inline]
     fn bank(&self, place: Place) -> &Bank {
         &self.banks[usize::from(place.bank)]
     }

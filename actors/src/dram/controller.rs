@@ -65,6 +65,8 @@ pub struct Controller {
     map: AddressMap,
     queues: Queues,
     forwarded_tags: Vec<u32>,
+    /// The choice that the last call put off, while nothing has changed since.
+    planned: Option<Choice>,
     command_bus_free_ps: u64,
     counters: Counters,
 }
@@ -77,6 +79,7 @@ impl Controller {
             map: AddressMap::of(device),
             queues: Queues::new(device.scheduler, queue_depth),
             forwarded_tags: Vec::new(),
+            planned: None,
             command_bus_free_ps: 0,
             counters: Counters::default(),
         }
@@ -97,6 +100,7 @@ impl Controller {
     #[inline]
     pub fn admit(&mut self, now_ps: u64, Line { address, is_write, tag }: Line) {
         assert!(self.has_room(is_write), "a DRAM queue of {} overflowed", self.queues.depth);
+        self.planned = None;
         let place = self.map.locate(address);
         if !is_write && self.queues.lines[1].iter().any(|write| write.place == place) {
             self.forwarded_tags.push(tag);
@@ -108,91 +112,127 @@ impl Controller {
 
     /// Issues every line that is due, and returns the next time to call, unless no line is left.
     pub fn advance(&mut self, now_ps: u64, mut issued: impl FnMut(Issued)) -> Option<u64> {
-        self.channel.catch_up(now_ps);
-        for tag in self.forwarded_tags.drain(..) {
+        if self.channel.catch_up(now_ps) {
+            self.planned = None;
+        }
+        while let Some(tag) = self.forwarded_tags.pop() {
             self.counters.reads += 1;
             self.counters.forwarded += 1;
             let done_ps = now_ps + self.channel.timing.cycle_ps;
             issued(Issued { tag, is_write: false, done_ps, row_hit: false });
         }
-        if self.is_lone_job(now_ps) {
-            self.reserve_job(now_ps, &mut issued);
+        if !self.is_lone_job(now_ps) {
+            return self.step_through(now_ps, &mut issued);
         }
+        let queue = usize::from(self.queues.lines[0].is_empty());
+        for index in 0..self.queues.len() {
+            issued(self.reserve_line(now_ps, self.queues.lines[queue][index]));
+        }
+        self.queues.lines[queue].clear();
+        self.planned = None;
+        None
+    }
+
+    /// Sends commands one by one, and returns the time of the first that lies beyond the look-ahead.
+    fn step_through(&mut self, now_ps: u64, issued: &mut impl FnMut(Issued)) -> Option<u64> {
         let backlog_ps = self.queues.len() as u64 * self.channel.timing.line_on_bus_ps;
         let horizon_ps = now_ps + backlog_ps / BACKLOG_PER_LOOK_AHEAD;
         while self.queues.len() > 0 {
             let from_ps = now_ps.max(self.command_bus_free_ps);
-            let Choice { at_ps, step, is_write, index } =
-                self.queues.choose(&self.channel, from_ps);
+            let planned = self.planned.take().filter(|choice| choice.at_ps >= from_ps);
+            let choice = planned.unwrap_or_else(|| self.queues.choose(&self.channel, from_ps));
+            let Choice { at_ps, step, is_write, index } = choice;
             if at_ps > horizon_ps {
+                self.planned = Some(choice);
                 return Some(at_ps);
             }
             if self.channel.refresh_if_due(at_ps) {
                 continue;
             }
             self.command_bus_free_ps = at_ps + self.channel.timing.cycle_ps;
-            if let Some(line) = self.send(at_ps, step, is_write, index) {
+            let mut line = self.queues.lines[usize::from(is_write)][index];
+            let is_first = self.send(at_ps, step, &mut line);
+            if step == Step::Column {
                 self.queues.lines[usize::from(is_write)].remove(index);
-                issued(line);
+                issued(self.finish(at_ps, line, is_first));
+            } else {
+                self.queues.lines[usize::from(is_write)][index] = line;
             }
         }
         None
     }
 
-    /// Whether a few reads, or a few writes, have just reached a device that will be idle by the time
-    /// that it has changed rows for them.
+    /// Whether the queues hold only a few reads, or a few writes, that have just come, with little
+    /// reserved before them. A longer job may stand behind more, as it is itself in line for longer.
+    #[inline]
     fn is_lone_job(&self, now_ps: u64) -> bool {
         let job = match &self.queues.lines {
             [job, other] | [other, job] if other.is_empty() => job,
             _ => return false,
         };
+        let timing = &self.channel.timing;
+        let lines_before = (4 * job.len().saturating_sub(1)).min(LINES_AT_ONCE_MAX) as u64;
+        let reserved_ps_max = timing.row_change_ps() + lines_before * timing.line_on_bus_ps;
         job.len() <= LINES_AT_ONCE_MAX
             && job.first().is_some_and(|oldest| oldest.admitted_ps == now_ps)
-            && self.channel.booked_until_ps() <= now_ps + self.channel.timing.row_change_ps()
+            && self.channel.booked_until_ps() <= now_ps + reserved_ps_max
     }
 
-    /// Reserves every command of every queued line, in order of arrival.
-    fn reserve_job(&mut self, now_ps: u64, issued: &mut impl FnMut(Issued)) {
-        let is_write = self.queues.lines[0].is_empty();
-        for index in 0..self.queues.len() {
-            let place = self.queues.lines[usize::from(is_write)][index].place;
-            let mut is_started = false;
-            issued(loop {
-                let step = self.channel.next_step(place);
-                let at_ps = self.channel.earliest_ps(now_ps, step, place, is_write);
-                if is_started || !self.channel.refresh_if_due(at_ps) {
-                    is_started = true;
-                    if let Some(line) = self.send(at_ps, step, is_write, index) {
-                        break line;
-                    }
-                }
-            });
-        }
-        self.queues.lines[usize::from(is_write)].clear();
-    }
-
-    /// Books one command of a queued line. The column command finishes the line.
+    /// Reserves every command of one line.
     #[inline]
-    fn send(&mut self, at_ps: u64, step: Step, is_write: bool, index: usize) -> Option<Issued> {
-        if !is_write {
+    fn reserve_line(&mut self, now_ps: u64, mut line: Queued) -> Issued {
+        let Queued { place, is_write, .. } = line;
+        let (first_step, mut at_ps) = loop {
+            let step = self.channel.next_step(place);
+            let at_ps = self.channel.earliest_ps(now_ps, step, place, is_write);
+            if !self.channel.refresh_if_due(at_ps) {
+                break (step, at_ps);
+            }
+        };
+        if first_step == Step::Precharge {
+            self.send(at_ps, Step::Precharge, &mut line);
+            at_ps = self.channel.earliest_ps(at_ps, Step::Activate, place, is_write);
+        }
+        if first_step != Step::Column {
+            self.send(at_ps, Step::Activate, &mut line);
+            at_ps = self.channel.earliest_ps(at_ps, Step::Column, place, is_write);
+        }
+        let is_first = self.send(at_ps, Step::Column, &mut line);
+        self.finish(at_ps, line, is_first)
+    }
+
+    /// Books one command, and says whether it is the line's first.
+    #[inline(always)]
+    fn send(&mut self, at_ps: u64, step: Step, line: &mut Queued) -> bool {
+        if !line.is_write {
             self.queues.read_sent(at_ps, step);
         }
-        let line = &mut self.queues.lines[usize::from(is_write)][index];
-        self.channel.reserve(at_ps, step, line.place, is_write);
-        let (counters, timing) = (&mut self.counters, &self.channel.timing);
+        self.channel.reserve(at_ps, step, line.place, line.is_write);
+        self.counters.activates += u64::from(step == Step::Activate);
         let is_first = line.last_step.replace(step).is_none();
         if is_first {
-            counters.queue_wait_ps += at_ps - line.admitted_ps;
+            self.counters.queue_wait_ps += at_ps - line.admitted_ps;
         }
-        counters.activates += u64::from(step == Step::Activate);
-        if step != Step::Column {
-            return None;
-        }
+        is_first
+    }
+
+    #[inline]
+    fn finish(
+        &mut self,
+        column_ps: u64,
+        Queued { tag, is_write, .. }: Queued,
+        row_hit: bool,
+    ) -> Issued {
+        let (counters, timing) = (&mut self.counters, &self.channel.timing);
         counters.reads += u64::from(!is_write);
         counters.writes += u64::from(is_write);
-        counters.row_hits += u64::from(is_first);
+        counters.row_hits += u64::from(row_hit);
         counters.bus_busy_ps += timing.line_on_bus_ps;
-        let done_ps = at_ps + timing.direction(is_write).to_done_ps;
-        Some(Issued { tag: line.tag, is_write, done_ps, row_hit: is_first })
+        Issued {
+            tag,
+            is_write,
+            done_ps: column_ps + timing.direction(is_write).to_done_ps,
+            row_hit,
+        }
     }
 }

@@ -56,11 +56,13 @@ impl Queues {
         }
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.lines[0].len() + self.lines[1].len()
     }
 
     /// Notes a command that was reserved for a read.
+    #[inline]
     pub fn read_sent(&mut self, at_ps: u64, step: Step) {
         if self.scheduler == Scheduler::HitsFirst || step != Step::Column {
             self.reads_waiting_until_ps = self.reads_waiting_until_ps.max(at_ps);
@@ -100,6 +102,7 @@ impl Queues {
     fn soonest(&self, channel: &Channel, from_ps: u64) -> Option<Choice> {
         let mut best = None;
         let mut best_key = (u64::MAX, Rank::Demoted);
+        // Says whether the best so far is as good as any of this rank can be.
         let mut consider = |line: &Queued, index, step, rank| {
             if (from_ps.max(channel.bank_ready_ps(step, line.place, line.is_write)), rank)
                 < best_key
@@ -110,6 +113,7 @@ impl Queues {
                     best = Some(Choice { at_ps, step, is_write: line.is_write, index });
                 }
             }
+            best_key <= (from_ps, rank)
         };
         // Favoured hits come first, because they keep their rows from being closed.
         let mut held_banks = 0u64;
@@ -118,7 +122,9 @@ impl Queues {
                 let bank = 1 << line.place.bank;
                 if held_banks & bank == 0 && self.is_favoured_hit(channel, line) {
                     held_banks |= bank;
-                    consider(line, index, Step::Column, Rank::Favoured);
+                    if consider(line, index, Step::Column, Rank::Favoured) {
+                        return best;
+                    }
                 }
             }
         }
@@ -130,7 +136,10 @@ impl Queues {
                 seen_banks[step as usize] |= bank;
                 let is_spent =
                     step == Step::Column && channel.row_lines(line.place) > ROW_LINES_MAX;
-                consider(line, index, step, if is_spent { Rank::Demoted } else { Rank::Plain });
+                let rank = if is_spent { Rank::Demoted } else { Rank::Plain };
+                if consider(line, index, step, rank) && !is_spent {
+                    break;
+                }
             }
         }
         best

@@ -67,10 +67,12 @@ impl Timing {
     }
 
     /// From a precharge to the first read of the next row.
+    #[inline]
     pub fn row_change_ps(&self) -> u64 {
         self.precharge_ps + self.read.after_activate_ps
     }
 
+    #[inline]
     pub fn direction(&self, is_write: bool) -> &Direction {
         if is_write { &self.write } else { &self.read }
     }
