@@ -282,11 +282,20 @@ impl<T> Scheduler<T> {
         &self.assigned
     }
 
-    /// For each of a service's users: the runs of 100 machine-wide completions, overlapping ones
+    /// How many requests are not running: queued here, or in a core's mailbox.
+    pub fn waiting(&self) -> usize {
+        let in_mailboxes: u32 =
+            self.assigned.iter().map(|assigned| assigned.saturating_sub(1)).sum();
+        in_mailboxes as usize + self.services.iter().map(|service| service.queued).sum::<usize>()
+    }
+
+    /// For each service and user: the runs of 100 machine-wide completions, overlapping ones
     /// included, throughout which the user had requests queued and none running.
-    pub fn starvation_windows(&self, service: ServiceId) -> Vec<u64> {
-        let users = &self.services[usize::from(service.0)].users;
-        users.iter().map(|user| user.starvation_windows).collect()
+    pub fn starvation_windows(&self) -> Vec<Vec<u64>> {
+        let of_users = |service: &Service<T>| {
+            service.users.iter().map(|user| user.starvation_windows).collect()
+        };
+        self.services.iter().map(of_users).collect()
     }
 
     /// How often the router chose a core that it may not.

@@ -111,6 +111,14 @@ impl WorkloadSpec {
         }
     }
 
+    /// A load that the default machine carries easily, for a scenario that gives none.
+    pub fn typical_qps(&self) -> f64 {
+        match self {
+            Self::Masstree(_) => 80_000.0,
+            Self::Ycsb(_) | Self::Silo(_) => 30_000.0,
+        }
+    }
+
     /// Whether requests come with recorded arrival times.
     pub fn has_own_arrivals(&self) -> bool {
         matches!(self, Self::Trace(spec) if spec.has_own_arrivals())

@@ -1,0 +1,312 @@
+//! Checks every value that a core reads against what the cores wrote.
+//!
+//! It knows nothing of pages' states, copies or messages. It sees only when each core's operations
+//! begin and end, and their addresses and values. A read may return the value of any write that
+//! began before the read ended, unless another write began after that one had ended and itself
+//! ended before the read began. In linearizable mode a finished read counts as such a write too.
+
+mod word_history;
+
+use std::collections::VecDeque;
+use std::fmt;
+use std::ops::Range;
+
+use gutenberg_protocol::{PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, bits, slot_of};
+use rustc_hash::FxHashMap;
+
+use self::word_history::{NEVER, Tick, WordHistory};
+
+/// Finding the oldest operation takes a look at every core, so it is done once in so many writes.
+const PRUNE_WRITES: usize = 128;
+
+/// What kind of wrong the auditor saw.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum ViolationKind {
+    /// A read returned a value that was overwritten, or never written.
+    StaleRead,
+    /// Two swaps succeeded on one value, or the final memory lacks a write.
+    LostWrite,
+    /// A service read or wrote what it had not registered.
+    CrossService,
+}
+
+/// A wrong value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Violation {
+    /// What kind.
+    pub kind: ViolationKind,
+    /// The word's address.
+    pub address: u64,
+    /// The value that was there.
+    pub found: u64,
+    /// The value of the latest completed write.
+    pub expected: u64,
+    /// The number of the core that made that write, if it was recent.
+    pub writer: Option<u16>,
+    /// The units involved, which the machine fills in.
+    pub units: String,
+}
+
+impl fmt::Display for Violation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { kind, address, found, expected, units, .. } = self;
+        let what = match kind {
+            ViolationKind::StaleRead => "stale read",
+            ViolationKind::LostWrite => "lost write",
+            ViolationKind::CrossService => "access outside the service's domain",
+        };
+        write!(
+            f,
+            "{what} at address {address:#x}: found {found:#x}, expected {expected:#x}; {units}"
+        )
+    }
+}
+
+/// The addresses that a service registered.
+#[derive(Clone, Debug)]
+pub(crate) struct Registration {
+    pub readable: Range<u64>,
+    pub writable: Vec<Range<u64>>,
+}
+
+struct ReferencePage {
+    /// The value of each word's latest completed write, which any read may return.
+    words: Box<PageWords>,
+    /// One bit for each word that has a history.
+    has_history: [u64; PAGE_SLOTS / 64],
+}
+
+impl ReferencePage {
+    fn new(words: Box<PageWords>) -> Self {
+        Self { words, has_history: Default::default() }
+    }
+}
+
+pub(crate) struct Auditor {
+    is_linearizable: bool,
+    registrations: Vec<Registration>,
+    reference: PageMap<Option<ReferencePage>>,
+    /// The words for which more than one value may still matter.
+    histories: FxHashMap<u64, WordHistory>,
+    /// Words to look at again once every operation older than the tick has ended.
+    to_prune: VecDeque<(Tick, u64)>,
+    writes_since_pruning: usize,
+    /// When each core's present operation began.
+    began: Vec<Tick>,
+    clock: Tick,
+    pub reads_checked: u64,
+    pub writes_checked: u64,
+}
+
+impl Auditor {
+    pub fn new(cores: usize, is_linearizable: bool) -> Self {
+        Self {
+            is_linearizable,
+            registrations: Vec::new(),
+            reference: PageMap::default(),
+            histories: FxHashMap::default(),
+            to_prune: VecDeque::new(),
+            writes_since_pruning: 0,
+            began: vec![NEVER; cores],
+            clock: 0,
+            reads_checked: 0,
+            writes_checked: 0,
+        }
+    }
+
+    pub fn register(&mut self, registration: Registration) {
+        self.registrations.push(registration);
+    }
+
+    pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
+        *self.reference.entry(page) = Some(ReferencePage::new(words));
+    }
+
+    pub fn begin(&mut self, core: u16) {
+        self.began[usize::from(core)] = self.tick();
+    }
+
+    pub fn end(&mut self, core: u16) {
+        self.began[usize::from(core)] = NEVER;
+    }
+
+    pub fn may_write(&self, service: usize, address: u64) -> bool {
+        self.registrations[service].writable.iter().any(|range| range.contains(&address))
+    }
+
+    /// Checks words that the core's present operation read from `address` on.
+    pub fn check_read(
+        &mut self,
+        core: u16,
+        service: usize,
+        mut address: u64,
+        mut words: &[u64],
+    ) -> Result<(), Violation> {
+        self.reads_checked += 1;
+        while !words.is_empty() {
+            let (in_page, rest) = words.split_at(words.len().min(PAGE_SLOTS - slot_of(address)));
+            if self.registrations[service].readable.contains(&address) {
+                self.check_in_page(core, address, in_page)?;
+            } else if let Some(&found) = in_page.iter().find(|&&word| word != 0) {
+                return Err(Violation {
+                    expected: 0,
+                    ..self.violation(ViolationKind::CrossService, address, found)
+                });
+            }
+            (address, words) = (address.saturating_add(in_page.len() as u64 * SLOT_BYTES), rest);
+        }
+        Ok(())
+    }
+
+    fn check_in_page(&mut self, core: u16, address: u64, words: &[u64]) -> Result<(), Violation> {
+        let slots = slot_of(address)..slot_of(address) + words.len();
+        if let Some(Some(page)) = self.reference.get(PageId::containing(address))
+            && page.words[slots.clone()] == *words
+            && !(self.is_linearizable
+                && page.has_history[slots.start / 64..slots.end.div_ceil(64)]
+                    .iter()
+                    .any(|&any| any != 0))
+        {
+            return Ok(());
+        }
+        let (began, now) = (self.began[usize::from(core)], self.tick());
+        for (address, &found) in (address..).step_by(SLOT_BYTES as usize).zip(words) {
+            let is_legal =
+                match self.has_history(address).then(|| self.histories.get_mut(&address)).flatten()
+                {
+                    Some(history) if self.is_linearizable => history.observe(found, began, now),
+                    Some(history) => history.allows(found, began),
+                    None => found == self.word(address),
+                };
+            if !is_legal {
+                return Err(self.violation(ViolationKind::StaleRead, address, found));
+            }
+        }
+        Ok(())
+    }
+
+    /// The core's present operation may write this value.
+    pub fn begin_write(&mut self, core: u16, service: usize, address: u64, value: u64) {
+        if !self.may_write(service, address) {
+            return;
+        }
+        let (page, slot) = (self.page_mut(address), slot_of(address));
+        page.has_history[slot / 64] |= 1 << (slot % 64);
+        let old = page.words[slot];
+        self.histories
+            .entry(address)
+            .or_insert_with(|| WordHistory::new(old))
+            .begin_write(core, value);
+    }
+
+    /// The core's write is complete, or was a swap that failed.
+    pub fn end_write(&mut self, core: u16, address: u64, took_effect: bool) {
+        let (began, now) = (self.began[usize::from(core)], self.tick());
+        let Some(history) = self.histories.get_mut(&address) else { return };
+        if let Some(value) = history.end_write(core, took_effect, began, now) {
+            self.page_mut(address).words[slot_of(address)] = value;
+        }
+        self.writes_checked += u64::from(took_effect);
+        self.to_prune.push_back((now, address));
+        self.writes_since_pruning += 1;
+        if self.writes_since_pruning >= PRUNE_WRITES {
+            self.prune();
+        }
+    }
+
+    /// A swap replaced `found`. No other swap may replace the same write.
+    pub fn check_swapped(&mut self, core: u16, address: u64, found: u64) -> Result<(), Violation> {
+        let (began, now) = (self.began[usize::from(core)], self.tick());
+        if self.histories.get_mut(&address).is_none_or(|history| history.consume(found, began, now))
+        {
+            return Ok(());
+        }
+        Err(self.violation(ViolationKind::LostWrite, address, found))
+    }
+
+    fn prune(&mut self) {
+        self.writes_since_pruning = 0;
+        let horizon = self.began.iter().copied().min().unwrap_or(NEVER).min(self.clock + 1);
+        while let Some((_, address)) = self.to_prune.pop_front_if(|(tick, _)| *tick < horizon) {
+            if let Some(value) =
+                self.histories.get_mut(&address).and_then(|history| history.prune(horizon))
+            {
+                self.histories.remove(&address);
+                let (page, slot) = (self.page_mut(address), slot_of(address));
+                page.has_history[slot / 64] &= !(1 << (slot % 64));
+                page.words[slot] = value;
+            }
+        }
+    }
+
+    /// Every page that was loaded or written, in order.
+    pub fn pages(&self) -> Vec<PageId> {
+        self.reference.iter().filter(|(_, page)| page.is_some()).map(|(page, _)| page).collect()
+    }
+
+    /// Checks a copy of a page when nothing is in flight. Where writes overlapped, either may have
+    /// won, and the first copy settles which.
+    pub fn check_final(&mut self, page: PageId, words: &PageWords) -> Result<(), Violation> {
+        let address_of = |slot: usize| page.address() + slot as u64 * SLOT_BYTES;
+        let has_history = std::mem::take(&mut self.page_mut(page.address()).has_history);
+        for slot in has_history
+            .into_iter()
+            .enumerate()
+            .flat_map(|(word, mask)| bits(mask).map(move |bit| word * 64 + bit))
+        {
+            if self
+                .histories
+                .get(&address_of(slot))
+                .is_some_and(|history| history.allows(words[slot], self.clock))
+            {
+                self.page_mut(page.address()).words[slot] = words[slot];
+            }
+        }
+        let reference = &self.page_mut(page.address()).words;
+        match (0..PAGE_SLOTS).find(|&slot| reference[slot] != words[slot]) {
+            Some(slot) => {
+                Err(self.violation(ViolationKind::LostWrite, address_of(slot), words[slot]))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// The value of the word's latest completed write.
+    pub fn word(&self, address: u64) -> u64 {
+        self.page(address).map_or(0, |page| page.words[slot_of(address)])
+    }
+
+    pub fn violation(&self, kind: ViolationKind, address: u64, found: u64) -> Violation {
+        let writer = self.histories.get(&address).and_then(WordHistory::last_writer);
+        Violation {
+            kind,
+            address,
+            found,
+            expected: self.word(address),
+            writer,
+            units: String::new(),
+        }
+    }
+
+    fn has_history(&self, address: u64) -> bool {
+        let slot = slot_of(address);
+        self.page(address).is_some_and(|page| page.has_history[slot / 64] >> (slot % 64) & 1 == 1)
+    }
+
+    fn page(&self, address: u64) -> Option<&ReferencePage> {
+        self.reference.get(PageId::containing(address))?.as_ref()
+    }
+
+    fn page_mut(&mut self, address: u64) -> &mut ReferencePage {
+        let page = self.reference.entry(PageId::containing(address));
+        page.get_or_insert_with(|| ReferencePage::new(Box::new([0; PAGE_SLOTS])))
+    }
+
+    fn tick(&mut self) -> Tick {
+        self.clock += 1;
+        self.clock
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,105 @@
+use super::*;
+
+const WORD: u64 = 64;
+
+fn auditor(is_linearizable: bool) -> Auditor {
+    let mut auditor = Auditor::new(4, is_linearizable);
+    let first_page = 0..4096;
+    auditor.register(Registration { readable: 0..8192, writable: vec![first_page] });
+    auditor
+}
+
+fn start_write(auditor: &mut Auditor, core: u16, value: u64) {
+    auditor.begin(core);
+    auditor.begin_write(core, 0, WORD, value);
+}
+
+fn finish_write(auditor: &mut Auditor, core: u16) {
+    auditor.end_write(core, WORD, true);
+    auditor.end(core);
+}
+
+fn read(auditor: &mut Auditor, value: u64) -> Result<(), ViolationKind> {
+    auditor.begin(3);
+    let checked = auditor.check_read(3, 0, WORD, &[value]);
+    auditor.end(3);
+    checked.map_err(|violation| violation.kind)
+}
+
+fn page_with(value: u64) -> PageWords {
+    std::array::from_fn(|slot| if slot == slot_of(WORD) { value } else { 0 })
+}
+
+#[test]
+fn a_write_in_flight_allows_both_values_and_a_completed_one_only_its_own() {
+    let mut auditor = auditor(false);
+    start_write(&mut auditor, 0, 7);
+    assert_eq!(
+        [7, 0, 9].map(|value| read(&mut auditor, value)),
+        [Ok(()), Ok(()), Err(ViolationKind::StaleRead)]
+    );
+    finish_write(&mut auditor, 0);
+    assert_eq!(
+        [7, 0].map(|value| read(&mut auditor, value)),
+        [Ok(()), Err(ViolationKind::StaleRead)]
+    );
+}
+
+#[test]
+fn only_linearizable_mode_rejects_the_old_value_after_the_new() {
+    let mut auditor = auditor(true);
+    start_write(&mut auditor, 0, 7);
+    assert_eq!(
+        [0, 7, 0].map(|value| read(&mut auditor, value)),
+        [Ok(()), Ok(()), Err(ViolationKind::StaleRead)]
+    );
+}
+
+#[test]
+fn a_slow_read_may_return_what_was_current_when_it_began() {
+    let mut auditor = auditor(false);
+    auditor.begin(1);
+    for value in 1..1000 {
+        start_write(&mut auditor, 0, value);
+        finish_write(&mut auditor, 0);
+    }
+    assert_eq!(auditor.check_read(1, 0, WORD, &[0]), Ok(()));
+    auditor.end(1);
+    auditor.prune();
+    assert!(auditor.histories.is_empty());
+    assert_eq!(read(&mut auditor, 998), Err(ViolationKind::StaleRead));
+}
+
+#[test]
+fn two_swaps_of_one_value_are_a_lost_write() {
+    let mut auditor = auditor(false);
+    start_write(&mut auditor, 0, 1);
+    start_write(&mut auditor, 1, 2);
+    assert_eq!(auditor.check_swapped(0, WORD, 0), Ok(()));
+    finish_write(&mut auditor, 0);
+    assert_eq!(auditor.check_swapped(1, WORD, 0).unwrap_err().kind, ViolationKind::LostWrite);
+}
+
+#[test]
+fn either_of_two_overlapping_writes_may_be_final_but_all_copies_must_agree() {
+    let mut auditor = auditor(false);
+    start_write(&mut auditor, 0, 1);
+    start_write(&mut auditor, 1, 2);
+    finish_write(&mut auditor, 0);
+    finish_write(&mut auditor, 1);
+    assert_eq!(auditor.check_final(PageId(0), &page_with(1)), Ok(()));
+    assert_eq!(
+        auditor.check_final(PageId(0), &page_with(2)).unwrap_err().kind,
+        ViolationKind::LostWrite
+    );
+}
+
+#[test]
+fn data_from_outside_the_domain_is_a_violation() {
+    let mut auditor = auditor(false);
+    assert_eq!(auditor.check_read(0, 0, 8192, &[0]), Ok(()));
+    assert_eq!(
+        auditor.check_read(0, 0, 8184, &[0, 5]).unwrap_err().kind,
+        ViolationKind::CrossService
+    );
+}

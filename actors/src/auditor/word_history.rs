@@ -1,0 +1,119 @@
+//! The writes to one word that a read might still return.
+
+use smallvec::{SmallVec, smallvec};
+
+/// The auditor's own clock. It orders the beginnings and ends of operations.
+pub(super) type Tick = u64;
+
+pub(super) const NEVER: Tick = Tick::MAX;
+
+#[derive(Clone, Copy, Debug)]
+struct Write {
+    value: u64,
+    /// `None` for the value that the word had before this history began.
+    writer: Option<u16>,
+    ended: Tick,
+    /// A read that begins after this may not return the value.
+    overwritten: Tick,
+    /// Whether a swap is known to have replaced it.
+    is_consumed: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct WordHistory {
+    writes: SmallVec<[Write; 2]>,
+}
+
+impl WordHistory {
+    pub fn new(value: u64) -> Self {
+        Self {
+            writes: smallvec![Write {
+                value,
+                writer: None,
+                ended: 0,
+                overwritten: NEVER,
+                is_consumed: false
+            }],
+        }
+    }
+
+    pub fn allows(&self, value: u64, read_began: Tick) -> bool {
+        self.writes.iter().any(|write| write.value == value && write.overwritten > read_began)
+    }
+
+    /// As `allows`, and whatever other value had been written before the read is now overwritten.
+    pub fn observe(&mut self, value: u64, read_began: Tick, now: Tick) -> bool {
+        let is_allowed = self.allows(value, read_began);
+        for write in
+            self.writes.iter_mut().filter(|write| write.value != value && write.ended < read_began)
+        {
+            write.overwritten = write.overwritten.min(now);
+        }
+        is_allowed
+    }
+
+    pub fn begin_write(&mut self, core: u16, value: u64) {
+        self.writes.push(Write {
+            value,
+            writer: Some(core),
+            ended: NEVER,
+            overwritten: NEVER,
+            is_consumed: false,
+        });
+    }
+
+    /// Returns the value, if it is now the one that any read may return.
+    pub fn end_write(
+        &mut self,
+        core: u16,
+        took_effect: bool,
+        began: Tick,
+        now: Tick,
+    ) -> Option<u64> {
+        let position = self
+            .writes
+            .iter()
+            .position(|write| write.writer == Some(core) && write.ended == NEVER)?;
+        if !took_effect {
+            self.writes.remove(position);
+            return None;
+        }
+        self.writes[position].ended = now;
+        for write in self.writes.iter_mut().filter(|write| write.ended < began) {
+            write.overwritten = write.overwritten.min(now);
+        }
+        let write = &self.writes[position];
+        (write.overwritten == NEVER).then_some(write.value)
+    }
+
+    /// Whether a swap can have replaced this value. If only one write can have been its source,
+    /// no other swap may claim that write.
+    pub fn consume(&mut self, value: u64, began: Tick, now: Tick) -> bool {
+        let is_source = |write: &&mut Write| {
+            write.value == value && write.overwritten > began && !write.is_consumed
+        };
+        let mut sources = self.writes.iter_mut().filter(is_source);
+        let Some(first) = sources.next() else { return false };
+        if sources.next().is_none() {
+            (first.is_consumed, first.overwritten) = (true, first.overwritten.min(now));
+        }
+        true
+    }
+
+    /// Forgets what no operation since `horizon` may return. Gives the value if one alone is left.
+    pub fn prune(&mut self, horizon: Tick) -> Option<u64> {
+        self.writes.retain(|write| write.overwritten >= horizon || write.ended == NEVER);
+        match self.writes[..] {
+            [Write { value, ended, .. }] if ended != NEVER => Some(value),
+            _ => None,
+        }
+    }
+
+    pub fn last_writer(&self) -> Option<u16> {
+        self.writes
+            .iter()
+            .filter(|write| write.ended != NEVER)
+            .max_by_key(|write| write.ended)?
+            .writer
+    }
+}

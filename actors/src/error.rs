@@ -1,0 +1,64 @@
+//! Why a run fails.
+
+use gutenberg_workloads::WorkloadError;
+
+use crate::auditor::Violation;
+
+/// Why a run gave no report.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub enum Failure {
+    /// The user's settings or files are at fault.
+    #[error("{0}")]
+    Input(String),
+    /// The auditor saw a wrong value.
+    #[error("audit violation: {0}")]
+    Audit(Violation),
+    /// A service found its own data damaged.
+    #[error("service {service} found its data damaged: {what}")]
+    Corrupt {
+        /// Its name.
+        service: String,
+        /// What it found.
+        what: String,
+    },
+    /// A node received a message that the protocol never sends it.
+    #[error("protocol error: {0}")]
+    Protocol(#[from] gutenberg_protocol::Unexpected),
+    /// Requests are unfinished and cannot advance. The text says who awaits what.
+    #[error("stalled: {0}")]
+    Stall(String),
+    /// A unit's task panicked, or the host refused a runtime.
+    #[error("internal error: {0}")]
+    Internal(String),
+}
+
+/// A failure, and what is needed to meet it again.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub struct RunError {
+    /// What went wrong.
+    pub failure: Failure,
+    /// The virtual time.
+    pub at_ps: u64,
+    /// The run's seed.
+    pub seed: u64,
+}
+
+impl std::fmt::Display for RunError {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        match &self.failure {
+            Failure::Input(message) => f.write_str(message),
+            failure => {
+                write!(f, "{failure} (at {:.3} us, seed {})", self.at_ps as f64 / 1e6, self.seed)
+            }
+        }
+    }
+}
+
+impl Failure {
+    pub(crate) fn of_service(name: &str, error: WorkloadError) -> Self {
+        match error {
+            WorkloadError::Input(message) => Self::Input(format!("service {name}: {message}")),
+            WorkloadError::Corrupt(what) => Self::Corrupt { service: name.into(), what },
+        }
+    }
+}

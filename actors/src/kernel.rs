@@ -1,0 +1,287 @@
+//! The virtual-time kernel: actors, bounded queues, and the order of events.
+//!
+//! Time is an integer of picoseconds. Events happen in order of time, and at equal times in the
+//! order in which they were sent. Exactly one actor runs at any moment:
+//!
+//! 1. An actor that has nothing to do takes the next event itself.
+//! 2. If the event lets another actor go on, it wakes that actor's task and goes to sleep.
+//!
+//! So a message costs one task switch, and tokio's order of tasks cannot change a result.
+
+mod link;
+mod queue;
+mod wheel;
+
+use std::cell::{Cell, RefCell};
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+
+pub use self::link::{Hop, Link, LinkConfig, LinkUse};
+use self::queue::Queue;
+pub use self::queue::{Occupancy, QueueUse};
+use self::wheel::Wheel;
+
+/// Names an actor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct ActorId(u32);
+
+/// Names one of an actor's bounded queues.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct QueueId(u32);
+
+/// Which part of a mailbox a message goes to.
+#[derive(Clone, Copy, Debug)]
+pub enum Room {
+    /// The room for replies. Each answers a request that holds a slot somewhere, so it is bounded
+    /// without ever being full, and full queues cannot form a cycle.
+    Replies(ActorId),
+    /// So many slots of a queue, held until its owner [`release`](Kernel::release)s them. While
+    /// the queue is full the sender's message waits outside, in order, and the wait is counted.
+    Slots(QueueId, u16),
+}
+
+enum Event<M> {
+    Cross(Hop, Room, M),
+    Arrive(Room, M),
+    Alarm(ActorId),
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Wait {
+    Start,
+    Mail,
+    Alarm,
+    Nothing,
+}
+
+struct Actor<M> {
+    /// Each message with the time at which it arrived.
+    inbox: VecDeque<(M, u64)>,
+    waits_for: Wait,
+    waker: Waker,
+    inbox_wait_ps: u64,
+}
+
+struct State<M> {
+    events: Wheel<Event<M>>,
+    actors: Vec<Actor<M>>,
+    queues: Vec<Queue<M>>,
+    link: Link,
+    unstarted: usize,
+    messages: u64,
+}
+
+/// The clock, the mailboxes and the link of one run.
+pub struct Kernel<M> {
+    state: RefCell<State<M>>,
+    now_ps: Cell<u64>,
+    is_closed: Cell<bool>,
+}
+
+impl<M> Kernel<M> {
+    /// A kernel at time 0 with no actors.
+    pub fn new(link: Link) -> Self {
+        let (events, actors, queues) = (Wheel::new(), Vec::new(), Vec::new());
+        let state = RefCell::new(State { events, actors, queues, link, unstarted: 0, messages: 0 });
+        Self { state, now_ps: Cell::new(0), is_closed: Cell::new(false) }
+    }
+
+    /// Adds an actor. Time starts once every actor has first waited for something.
+    pub fn add_actor(&mut self) -> ActorId {
+        let state = self.state.get_mut();
+        let (inbox, waker) = (VecDeque::new(), Waker::noop().clone());
+        state.actors.push(Actor { inbox, waits_for: Wait::Start, waker, inbox_wait_ps: 0 });
+        state.unstarted += 1;
+        ActorId(state.actors.len() as u32 - 1)
+    }
+
+    /// Gives an actor a queue of so many slots.
+    pub fn add_queue(&mut self, owner: ActorId, depth: u32) -> QueueId {
+        let queues = &mut self.state.get_mut().queues;
+        queues.push(Queue::new(owner, depth));
+        QueueId(queues.len() as u32 - 1)
+    }
+
+    /// The virtual time.
+    pub fn now_ps(&self) -> u64 {
+        self.now_ps.get()
+    }
+
+    /// Sends a message that arrives at `at_ps`, which is not in the past.
+    #[inline]
+    pub fn send(&self, at_ps: u64, to: Room, mail: M) {
+        self.schedule(at_ps, Event::Arrive(to, mail));
+    }
+
+    /// Sends a message that reaches the link at `at_ps`, and arrives when the link has carried it.
+    #[inline]
+    pub fn send_over_link(&self, at_ps: u64, hop: Hop, to: Room, mail: M) {
+        self.schedule(at_ps, Event::Cross(hop, to, mail));
+    }
+
+    #[inline]
+    fn schedule(&self, at_ps: u64, event: Event<M>) {
+        assert!(at_ps >= self.now_ps(), "an event was scheduled in the past");
+        self.state.borrow_mut().events.push(at_ps, event);
+    }
+
+    /// Frees slots, and lets in the messages that now fit.
+    #[inline]
+    pub fn release(&self, queue: QueueId, slots: u16) {
+        let State { queues, events, .. } = &mut *self.state.borrow_mut();
+        let (queue, now_ps) = (&mut queues[queue.0 as usize], self.now_ps());
+        queue.release(now_ps, slots);
+        while let Some(mail) = queue.admit_waiting(now_ps) {
+            events.push(now_ps, Event::Arrive(Room::Replies(queue.owner), mail));
+        }
+    }
+
+    /// The actor's next message.
+    pub fn receive(&self, me: ActorId) -> impl Future<Output = M> {
+        let mut has_yielded = false;
+        poll_fn(move |context| {
+            let state = &mut *self.state.borrow_mut();
+            let is_ready = if has_yielded {
+                state.actors[me.0 as usize].waits_for == Wait::Nothing
+            } else {
+                has_yielded = true;
+                !state.actors[me.0 as usize].inbox.is_empty()
+                    || self.wait(state, me, Wait::Mail, context)
+            };
+            let actor = &mut state.actors[me.0 as usize];
+            let Some((mail, arrived_ps)) = actor.inbox.pop_front_if(|_| is_ready) else {
+                return Poll::Pending;
+            };
+            actor.inbox_wait_ps += self.now_ps() - arrived_ps;
+            Poll::Ready(mail)
+        })
+    }
+
+    /// Keeps the actor busy until `until_ps`. Its mail waits.
+    pub fn sleep_until(&self, me: ActorId, until_ps: u64) -> impl Future<Output = ()> {
+        let mut has_yielded = false;
+        poll_fn(move |context| {
+            let is_ready = if has_yielded {
+                self.state.borrow().actors[me.0 as usize].waits_for == Wait::Nothing
+            } else {
+                has_yielded = true;
+                self.schedule(until_ps, Event::Alarm(me));
+                self.wait(&mut self.state.borrow_mut(), me, Wait::Alarm, context)
+            };
+            if is_ready { Poll::Ready(()) } else { Poll::Pending }
+        })
+    }
+
+    /// Takes events until some actor can go on. Returns whether that is `me`.
+    #[inline]
+    fn wait(&self, state: &mut State<M>, me: ActorId, wait: Wait, context: &Context) -> bool {
+        let actor = &mut state.actors[me.0 as usize];
+        if std::mem::replace(&mut actor.waits_for, wait) == Wait::Start {
+            actor.waker = context.waker().clone();
+            state.unstarted -= 1;
+            if state.unstarted > 0 {
+                return false;
+            }
+        }
+        while !self.is_closed.get()
+            && let Some((now_ps, event)) = state.events.pop()
+        {
+            self.now_ps.set(now_ps);
+            if let Some(next) = state.apply(now_ps, event) {
+                let actor = &mut state.actors[next.0 as usize];
+                actor.waits_for = Wait::Nothing;
+                if next != me {
+                    actor.waker.wake_by_ref();
+                }
+                return next == me;
+            }
+        }
+        self.close_with(state);
+        false
+    }
+
+    /// Ends the run now. It also ends by itself when no event is left.
+    pub fn close(&self) {
+        self.close_with(&self.state.borrow());
+    }
+
+    fn close_with(&self, state: &State<M>) {
+        self.is_closed.set(true);
+        state.actors.iter().for_each(|actor| actor.waker.wake_by_ref());
+    }
+
+    /// Runs an actor's loop until the run ends. If the loop ends first, or panics, so does the run.
+    pub async fn until_closed(&self, actor_loop: impl Future<Output = ()>) {
+        struct CloseOnDrop<'a, M>(&'a Kernel<M>);
+        impl<M> Drop for CloseOnDrop<'_, M> {
+            fn drop(&mut self) {
+                if !self.0.is_closed.get() {
+                    self.0.close();
+                }
+            }
+        }
+        let _guard = CloseOnDrop(self);
+        let mut actor_loop = pin!(actor_loop);
+        poll_fn(|context| {
+            if self.is_closed.get() { Poll::Ready(()) } else { actor_loop.as_mut().poll(context) }
+        })
+        .await;
+    }
+
+    /// Whether anything is still due to happen.
+    pub fn has_events(&self) -> bool {
+        !self.state.borrow().events.is_empty()
+    }
+
+    /// How many messages have arrived.
+    pub fn messages(&self) -> u64 {
+        self.state.borrow().messages
+    }
+
+    /// How a queue has been used so far.
+    pub fn queue_use(&self, queue: QueueId) -> QueueUse {
+        self.state.borrow().queues[queue.0 as usize].usage(self.now_ps())
+    }
+
+    /// The time that an actor's messages have spent in its mailbox while it was busy.
+    pub fn inbox_wait_ps(&self, actor: ActorId) -> u64 {
+        self.state.borrow().actors[actor.0 as usize].inbox_wait_ps
+    }
+
+    /// How the link has been used so far.
+    pub fn link_use(&self) -> LinkUse {
+        self.state.borrow().link.usage(self.now_ps())
+    }
+}
+
+impl<M> State<M> {
+    /// Returns the actor that the event lets go on, if any.
+    #[inline]
+    fn apply(&mut self, now_ps: u64, event: Event<M>) -> Option<ActorId> {
+        let (to, mail) = match event {
+            Event::Alarm(actor) => return Some(actor),
+            Event::Cross(hop, to, mail) => {
+                self.events.push(self.link.carry(now_ps, hop), Event::Arrive(to, mail));
+                return None;
+            }
+            Event::Arrive(Room::Replies(actor), mail) => (actor, mail),
+            Event::Arrive(Room::Slots(queue, slots), mail) => {
+                let queue = &mut self.queues[queue.0 as usize];
+                (queue.owner, queue.offer(now_ps, slots, mail)?)
+            }
+        };
+        self.messages += 1;
+        let actor = &mut self.actors[to.0 as usize];
+        actor.inbox.push_back((mail, now_ps));
+        (actor.waits_for == Wait::Mail).then_some(to)
+    }
+}
+
+/// A runtime for one run. It has no timers and no I/O, so it need never look up from its tasks.
+pub fn runtime() -> std::io::Result<tokio::runtime::LocalRuntime> {
+    let mut builder = tokio::runtime::Builder::new_current_thread();
+    builder.event_interval(1 << 20).global_queue_interval(1 << 20);
+    builder.build_local(tokio::runtime::LocalOptions::default())
+}

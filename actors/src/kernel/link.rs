@@ -1,0 +1,139 @@
+//! The one link that joins all stacks and the host. It is passive: a first-come, first-served
+//! pipe needs no task, only the times at which its parts come free.
+
+use super::QueueUse;
+
+/// The link's size and speed.
+#[derive(Clone, Copy, Debug)]
+pub struct LinkConfig {
+    /// Shared by all packets in all directions.
+    pub bytes_per_second: u64,
+    /// A packet's flight after it has been sent.
+    pub latency_ps: u64,
+    /// Packets that may be waiting, being sent or in flight. At least one.
+    pub queue: usize,
+    /// One-way channels between the link and the host.
+    pub port_channels: usize,
+    /// The speed of each.
+    pub port_bytes_per_second: u64,
+}
+
+/// One packet's way over the link.
+#[derive(Clone, Copy, Debug)]
+pub struct Hop {
+    /// Its size, header included.
+    pub bytes: u16,
+    /// The host channel that it also passes, if it starts or ends at the host.
+    pub port_channel: Option<u8>,
+    /// From the link to the receiver.
+    pub onward_ps: u32,
+}
+
+/// How the link has been used since time 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct LinkUse {
+    /// Its queue, whose messages are the packets.
+    pub queue: QueueUse,
+    /// Bytes carried.
+    pub bytes: u64,
+    /// The time in which it was sending.
+    pub busy_ps: u64,
+    /// The same, summed over the host channels.
+    pub ports_busy_ps: u64,
+    /// The time for which packets waited, for the link or for a host channel.
+    pub wait_ps: u64,
+}
+
+/// Picoseconds for each byte, with 16 bits behind the point.
+#[derive(Clone, Copy, Debug)]
+struct Pace(u64);
+
+impl Pace {
+    fn new(bytes_per_second: u64) -> Self {
+        Self((1_000_000_000_000 << 16) / bytes_per_second)
+    }
+
+    fn time_ps(self, bytes: u16) -> u64 {
+        (self.0 * u64::from(bytes)).div_ceil(1 << 16)
+    }
+}
+
+/// The link's state.
+#[derive(Debug)]
+pub struct Link {
+    pace: Pace,
+    port_pace: Pace,
+    latency_ps: u64,
+    free_at_ps: u64,
+    ports_free_at_ps: Vec<u64>,
+    /// When each entry of the queue comes free. They are taken in turn.
+    entries_free_at_ps: Vec<u64>,
+    next_entry: usize,
+    usage: LinkUse,
+}
+
+impl Link {
+    /// An idle link.
+    pub fn new(config: LinkConfig) -> Self {
+        Self {
+            pace: Pace::new(config.bytes_per_second),
+            port_pace: Pace::new(config.port_bytes_per_second),
+            latency_ps: config.latency_ps,
+            free_at_ps: 0,
+            ports_free_at_ps: vec![0; config.port_channels],
+            entries_free_at_ps: vec![0; config.queue],
+            next_entry: 0,
+            usage: LinkUse {
+                queue: QueueUse { depth: config.queue as u64, ..QueueUse::default() },
+                ..LinkUse::default()
+            },
+        }
+    }
+
+    /// Takes a packet that reaches the link now, and returns when it reaches its receiver.
+    #[inline]
+    pub(super) fn carry(&mut self, now_ps: u64, hop: Hop) -> u64 {
+        let entered_ps = now_ps.max(self.entries_free_at_ps[self.next_entry]);
+        let (started_ps, sending_ps) =
+            (entered_ps.max(self.free_at_ps), self.pace.time_ps(hop.bytes));
+        self.free_at_ps = started_ps + sending_ps;
+        let mut across_ps = self.free_at_ps + self.latency_ps;
+        self.entries_free_at_ps[self.next_entry] = across_ps;
+        self.next_entry += 1;
+        if self.next_entry == self.entries_free_at_ps.len() {
+            self.next_entry = 0;
+        }
+
+        let usage = &mut self.usage;
+        // Entries come free in order, so one look tells whether this packet sets a new peak.
+        let (depth, peak) = (self.entries_free_at_ps.len(), usage.queue.peak as usize);
+        if peak < depth {
+            let older = self.next_entry + depth - 1 - peak;
+            let older = if older >= depth { older - depth } else { older };
+            usage.queue.peak += u64::from(self.entries_free_at_ps[older] > entered_ps);
+        }
+        usage.queue.messages += 1;
+        usage.queue.held_ps = usage.queue.held_ps.wrapping_add(across_ps - entered_ps);
+        usage.bytes += u64::from(hop.bytes);
+        usage.busy_ps += sending_ps;
+        usage.wait_ps += started_ps - now_ps;
+        usage.queue.full_waits += u64::from(entered_ps > now_ps);
+        usage.queue.full_wait_ps += entered_ps - now_ps;
+        if let Some(channel) = hop.port_channel {
+            let free_at_ps = &mut self.ports_free_at_ps[usize::from(channel)];
+            let (started_ps, sending_ps) =
+                (across_ps.max(*free_at_ps), self.port_pace.time_ps(hop.bytes));
+            usage.wait_ps += started_ps - across_ps;
+            usage.ports_busy_ps += sending_ps;
+            across_ps = started_ps + sending_ps;
+            *free_at_ps = across_ps;
+        }
+        across_ps + u64::from(hop.onward_ps)
+    }
+
+    pub(super) fn usage(&self, now_ps: u64) -> LinkUse {
+        let held = self.entries_free_at_ps.iter().filter(|&&free_at_ps| free_at_ps > now_ps).count()
+            as u64;
+        LinkUse { queue: QueueUse { held, ..self.usage.queue }, ..self.usage }
+    }
+}

@@ -1,0 +1,124 @@
+//! A bounded queue of a mailbox, and the line of senders that found it full.
+
+use std::collections::VecDeque;
+
+use super::ActorId;
+
+/// A count that changes over time, and its integral.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Occupancy {
+    count: u64,
+    /// The times of all departures less those of all arrivals. It may wrap; the integral does not.
+    balance_ps: u64,
+}
+
+impl Occupancy {
+    /// So many more from now on.
+    pub fn add(&mut self, now_ps: u64, count: u64) {
+        self.count += count;
+        self.balance_ps = self.balance_ps.wrapping_sub(now_ps.wrapping_mul(count));
+    }
+
+    /// So many fewer from now on.
+    pub fn remove(&mut self, now_ps: u64, count: u64) {
+        self.count -= count;
+        self.balance_ps = self.balance_ps.wrapping_add(now_ps.wrapping_mul(count));
+    }
+
+    /// The count, summed over every picosecond so far.
+    pub fn integral_ps(&self, now_ps: u64) -> u64 {
+        self.balance_ps.wrapping_add(now_ps.wrapping_mul(self.count))
+    }
+}
+
+/// How a queue has been used since time 0.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct QueueUse {
+    /// Its slots.
+    pub depth: u64,
+    /// The most that were ever held at once.
+    pub peak: u64,
+    /// The slots that are held now.
+    pub held: u64,
+    /// Held slots, summed over time.
+    pub held_ps: u64,
+    /// Messages that came to it.
+    pub messages: u64,
+    /// Those that found it full.
+    pub full_waits: u64,
+    /// How long they waited outside.
+    pub full_wait_ps: u64,
+}
+
+impl QueueUse {
+    /// The use since an earlier reading. The peak stays that of all time.
+    pub fn since(&self, earlier: &Self) -> Self {
+        Self {
+            held_ps: self.held_ps.wrapping_sub(earlier.held_ps),
+            messages: self.messages - earlier.messages,
+            full_waits: self.full_waits - earlier.full_waits,
+            full_wait_ps: self.full_wait_ps - earlier.full_wait_ps,
+            ..*self
+        }
+    }
+}
+
+struct Waiting<M> {
+    since_ps: u64,
+    slots: u16,
+    mail: M,
+}
+
+pub(super) struct Queue<M> {
+    pub owner: ActorId,
+    held: Occupancy,
+    usage: QueueUse,
+    waiting: VecDeque<Waiting<M>>,
+}
+
+impl<M> Queue<M> {
+    pub fn new(owner: ActorId, depth: u32) -> Self {
+        let usage = QueueUse { depth: depth.into(), ..QueueUse::default() };
+        Self { owner, held: Occupancy::default(), usage, waiting: VecDeque::new() }
+    }
+
+    /// Gives the message back if it may enter now.
+    #[inline]
+    pub fn offer(&mut self, now_ps: u64, slots: u16, mail: M) -> Option<M> {
+        self.usage.messages += 1;
+        if self.waiting.is_empty() && self.take(now_ps, slots) {
+            return Some(mail);
+        }
+        self.usage.full_waits += 1;
+        self.waiting.push_back(Waiting { since_ps: now_ps, slots, mail });
+        None
+    }
+
+    #[inline]
+    pub fn release(&mut self, now_ps: u64, slots: u16) {
+        self.held.remove(now_ps, slots.into());
+    }
+
+    /// The first waiting message, if it fits now.
+    #[inline]
+    pub fn admit_waiting(&mut self, now_ps: u64) -> Option<M> {
+        let slots = self.waiting.front()?.slots;
+        let admitted = self.take(now_ps, slots).then(|| self.waiting.pop_front())??;
+        self.usage.full_wait_ps += now_ps - admitted.since_ps;
+        Some(admitted.mail)
+    }
+
+    #[inline]
+    fn take(&mut self, now_ps: u64, slots: u16) -> bool {
+        let fits = self.held.count + u64::from(slots) <= self.usage.depth;
+        if fits {
+            self.held.add(now_ps, slots.into());
+            self.usage.peak = self.usage.peak.max(self.held.count);
+        }
+        fits
+    }
+
+    pub fn usage(&self, now_ps: u64) -> QueueUse {
+        QueueUse { held: self.held.count, held_ps: self.held.integral_ps(now_ps), ..self.usage }
+    }
+}

@@ -1,0 +1,243 @@
+//! What all units share, and how their messages travel.
+//!
+//! Units own their state. The exceptions are all here: the kernel with its passive link, the
+//! cores' snapshot of the placements, the errands that DDR controllers complete together, the
+//! control plane's tables (which orchestration cores share as real host cores share memory), and
+//! the observers, which are not part of the hardware.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use gutenberg_policy::{MachineModel, Topology};
+use gutenberg_protocol::{
+    CoreId, LINE_BYTES, LineMask, MemoryWork, Message, Node, PAGE_LINES, Placements, Site, StackId,
+    line_mask,
+};
+
+use crate::auditor::Auditor;
+use crate::control::Control;
+use crate::counts::{Counter, Tally};
+use crate::errands::{Errand, Errands};
+use crate::error::Failure;
+use crate::hardware::Hardware;
+use crate::kernel::{Hop, Kernel, Occupancy, Room};
+use crate::mail::{DramJob, Mail, NO_ERRAND};
+use crate::monitor::Monitor;
+use crate::profiler::Profiler;
+use crate::report::{PageProfiler, Recorder};
+use crate::wiring::Wiring;
+
+pub(crate) struct Machine {
+    pub kernel: Kernel<Mail>,
+    pub hardware: Hardware,
+    pub model: MachineModel,
+    pub wiring: Wiring,
+    /// Each core's site, because finding it takes a division.
+    pub core_sites: Vec<Site>,
+    pub service_names: Vec<String>,
+    pub placements: RefCell<Placements>,
+    pub errands: RefCell<Errands>,
+    pub control: RefCell<Control>,
+    pub profiler: RefCell<Profiler>,
+
+    pub auditor: RefCell<Auditor>,
+    pub recorder: RefCell<Recorder>,
+    pub page_profiler: RefCell<PageProfiler>,
+    /// By site.
+    pub tallies: Vec<Tally>,
+    /// By site.
+    pub running_cores: RefCell<Vec<Occupancy>>,
+    /// By DDR controller.
+    pub dram_busy_ps: Vec<Cell<u64>>,
+    pub delta_buffer_bytes: Cell<u64>,
+    /// By core: since when its present access has been without an answer.
+    pub waiting_since_ps: Vec<Cell<Option<u64>>>,
+    pub monitors: Vec<Rc<RefCell<dyn Monitor>>>,
+    pub wants_messages: bool,
+    pub failure: RefCell<Option<(Failure, u64)>>,
+}
+
+impl Machine {
+    pub fn now_ps(&self) -> u64 {
+        self.kernel.now_ps()
+    }
+
+    pub fn topology(&self) -> &Topology {
+        &self.model.topology
+    }
+
+    #[inline]
+    pub fn count(&self, site: Site, counter: Counter, count: u64) {
+        self.tallies[self.topology().row(site)].add(counter, count);
+    }
+
+    /// Ends the run. The first failure is the one that is reported.
+    pub fn fail(&self, failure: impl Into<Failure>) {
+        self.failure.borrow_mut().get_or_insert((failure.into(), self.now_ps()));
+        self.kernel.close();
+    }
+
+    pub fn tell_monitors(&self, mut tell: impl FnMut(&mut dyn Monitor)) {
+        self.monitors.iter().for_each(|monitor| tell(&mut *monitor.borrow_mut()));
+    }
+
+    /// Every protocol message passes here just before its node handles it.
+    #[inline]
+    pub fn note_delivery(&self, to: Node, message: &Message) {
+        if self.wants_messages {
+            self.tell_monitors(|monitor| monitor.message(self.now_ps(), to, message));
+        }
+    }
+
+    #[inline]
+    pub fn site_of(&self, node: Node) -> Site {
+        match node {
+            Node::Core(core) => self.core_sites[usize::from(core.0)],
+            Node::Store(site) => site,
+            Node::Controller => Site::Cpu,
+        }
+    }
+
+    pub fn core_name(&self, core: CoreId) -> String {
+        let site = self.site_of(Node::Core(core));
+        let number = self.topology().cores_at(site).position(|other| other == core).unwrap_or(0);
+        if site == Site::Cpu {
+            format!("helper {number}")
+        } else {
+            format!("worker {number} of {site}")
+        }
+    }
+
+    /// Sends a protocol message that leaves `from` at `at_ps`.
+    #[inline]
+    pub fn post(&self, at_ps: u64, from: Site, to: Node, message: Message) {
+        let (room, payload_bytes) = (self.wiring.room_for(to, &message), message.payload_bytes());
+        self.send(at_ps, from, self.site_of(to), payload_bytes, room, Mail::Protocol(message));
+    }
+
+    /// Sends mail within a site, or over the link to another.
+    #[inline]
+    pub fn send(
+        &self,
+        at_ps: u64,
+        from: Site,
+        to: Site,
+        payload_bytes: u64,
+        room: Room,
+        mail: Mail,
+    ) {
+        let at_ps = at_ps + self.edge_ps(from);
+        let port = |stack: StackId| (u64::from(stack.0) % self.hardware.host_ports.0) as u8;
+        let port_channel = match (from, to) {
+            _ if from == to => return self.kernel.send(at_ps, room, mail),
+            (Site::Stack(stack), Site::Cpu) => Some(2 * port(stack)),
+            (Site::Cpu, Site::Stack(stack)) => Some(2 * port(stack) + 1),
+            _ => None,
+        };
+        let bytes = (self.hardware.packet_header.bytes + payload_bytes) as u16;
+        let hop = Hop { bytes, port_channel, onward_ps: self.edge_ps(to) as u32 };
+        self.kernel.send_over_link(at_ps, hop, room, mail);
+    }
+
+    /// One way across a site's own network.
+    #[inline]
+    fn edge_ps(&self, site: Site) -> u64 {
+        match site {
+            Site::Stack(_) => self.hardware.stack_latency.ps,
+            Site::Cpu => self.hardware.llc_latency.ps / 2,
+        }
+    }
+
+    /// Sends a store's message at `at_ps`. An answer frees the slot that its access held.
+    #[inline]
+    pub fn post_from_store(&self, at_ps: u64, site: Site, to: Node, message: Message) {
+        if matches!(message, Message::Answer(..)) {
+            self.kernel.release(self.wiring.stores[self.topology().row(site)].queue, 1);
+        }
+        self.post(at_ps, site, to, message);
+    }
+
+    /// Hands lines to a stack's DDR controllers on behalf of the store at `owner`. The message
+    /// leaves when the reads are done or the writes are queued.
+    pub fn start_dram(
+        &self,
+        owner: Site,
+        stack: StackId,
+        work: MemoryWork,
+        then: Option<(Node, Message)>,
+    ) {
+        let lines = work.lines.count_ones();
+        let requester = match then {
+            Some((to @ Node::Core(_), _)) if owner != Site::Cpu => self.site_of(to),
+            _ => owner,
+        };
+        if requester != Site::Stack(stack) {
+            self.count(Site::Stack(stack), Counter::DramRemoteLines, lines.into());
+        }
+        self.page_profiler.borrow_mut().count(work, stack, self.topology().row(requester));
+        let errand = then.map_or(NO_ERRAND, |(to, message)| {
+            self.errands.borrow_mut().open(Errand { owner, stack, to, message, lines })
+        });
+
+        let hardware = &self.hardware;
+        let unit_shift = hardware.interleave.bytes.ilog2();
+        // A job must fit its controller's queue, and lie within one unit of interleaving.
+        let job_lines = (hardware.interleave.bytes / LINE_BYTES)
+            .min(1 << hardware.controller_queue.0.ilog2()) as usize;
+        let mut remaining: LineMask = work.lines;
+        while remaining != 0 {
+            let first_line = remaining.trailing_zeros() as usize & !(job_lines - 1);
+            let lines = remaining & line_mask(first_line..PAGE_LINES.min(first_line + job_lines));
+            remaining &= !lines;
+            let address = work.page.address() + first_line as u64 * LINE_BYTES;
+            let (unit, controllers) = (address >> unit_shift, hardware.controllers_per_stack.0);
+            let (own_unit, controller) = if controllers.is_power_of_two() {
+                (unit >> controllers.ilog2(), unit & (controllers - 1))
+            } else {
+                (unit / controllers, unit % controllers)
+            };
+            let address = own_unit << unit_shift | address & (hardware.interleave.bytes - 1);
+            let job =
+                DramJob { address, lines: lines >> first_line, is_write: work.is_write, errand };
+            let mailbox =
+                &self.wiring.dram[(u64::from(stack.0) * controllers + controller) as usize];
+            let room =
+                Room::Slots(mailbox.queues[usize::from(job.is_write)], lines.count_ones() as u16);
+            if owner == Site::Cpu {
+                let payload_bytes =
+                    u64::from(job.is_write) * u64::from(lines.count_ones()) * LINE_BYTES;
+                self.send(
+                    self.now_ps(),
+                    owner,
+                    Site::Stack(stack),
+                    payload_bytes,
+                    room,
+                    Mail::Dram(job),
+                );
+            } else {
+                self.kernel.send(self.now_ps(), room, Mail::Dram(job));
+            }
+        }
+    }
+
+    /// Counts an errand's lines as done at `done_ps`, and sends its message after the last.
+    #[inline]
+    pub fn finish_dram(&self, errand: u32, lines: u32, done_ps: u64) {
+        let finished = self.errands.borrow_mut().count(errand, lines, done_ps);
+        let Some((Errand { owner, stack, to, message, lines }, done_ps)) = finished else { return };
+        if owner == Site::Cpu {
+            let room = self.wiring.stores[self.topology().row(owner)].replies();
+            let filled = Mail::Filled(Box::new((to, message)));
+            self.send(
+                done_ps,
+                Site::Stack(stack),
+                owner,
+                u64::from(lines) * LINE_BYTES,
+                room,
+                filled,
+            );
+        } else {
+            self.post_from_store(done_ps, owner, to, message);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! How a caller watches a run. Watching never changes a result; only returned phases do.
+
+use gutenberg_policy::Decision;
+use gutenberg_protocol::{CoreId, Message, Node, Site, Transitioned};
+
+use crate::report::{Breakdown, Snapshot};
+use crate::setup::Phase;
+
+/// A finished request.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct RequestRecord {
+    /// Its place in the order of arrival, over all services.
+    pub id: u64,
+    /// Its service's position.
+    pub service: usize,
+    /// Which of that service's users sent it.
+    pub user: u32,
+    /// Whether it came after the warm-up.
+    pub is_measured: bool,
+    /// The core that ran it.
+    pub core: CoreId,
+    /// Where that core is.
+    pub site: Site,
+    /// When it was scheduled to arrive.
+    pub arrived_ps: u64,
+    /// When the core began it.
+    pub started_ps: u64,
+    /// When its last write had been acknowledged.
+    pub ended_ps: u64,
+    /// Where its time went, in picoseconds.
+    pub breakdown_ps: Breakdown<u64>,
+}
+
+/// Watches a run from the run's own thread. A method that blocks pauses the run.
+pub trait Monitor {
+    /// A request has finished.
+    fn request(&mut self, _record: &RequestRecord) {}
+
+    /// A policy window has ended. The returned phases apply at once, whatever their `at_ps`.
+    fn window(&mut self, _now_ps: u64, _snapshot: &dyn Fn() -> Snapshot) -> Vec<Phase> {
+        Vec::new()
+    }
+
+    /// A page action's outcome is known.
+    fn decision(&mut self, _decision: &Decision) {}
+
+    /// A transition has passed its barrier.
+    fn transition(&mut self, _now_ps: u64, _transitioned: &Transitioned) {}
+
+    /// Whether to call [`message`](Self::message), which slows the run. Asked once.
+    fn wants_messages(&self) -> bool {
+        false
+    }
+
+    /// A node is about to handle a protocol message.
+    fn message(&mut self, _now_ps: u64, _to: Node, _message: &Message) {}
+}

@@ -1,0 +1,40 @@
+//! Samples the cores' accesses for the planner.
+
+use gutenberg_policy::Sample;
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg32;
+
+/// The buffer is bounded like any other. A window with more samples keeps the first ones.
+const SAMPLES_MAX: usize = 1 << 21;
+
+pub(crate) struct Profiler {
+    one_in: u64,
+    until_next: u64,
+    random: Pcg32,
+    pub samples: Vec<Sample>,
+}
+
+impl Profiler {
+    /// With `None`, nothing is ever sampled.
+    pub fn new(one_in: Option<u64>, seed: u64) -> Self {
+        let until_next = if one_in.is_some() { 1 } else { u64::MAX };
+        Self {
+            one_in: one_in.unwrap_or(1),
+            until_next,
+            random: Pcg32::seed_from_u64(seed),
+            samples: Vec::new(),
+        }
+    }
+
+    /// Random gaps, so that the samples cannot fall in step with a program's loop.
+    #[inline]
+    pub fn offer(&mut self, sample: impl FnOnce() -> Sample) {
+        self.until_next -= 1;
+        if self.until_next == 0 {
+            self.until_next = self.random.random_range(1..2 * self.one_in as u32).into();
+            if self.samples.len() < SAMPLES_MAX {
+                self.samples.push(sample());
+            }
+        }
+    }
+}

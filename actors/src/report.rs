@@ -1,0 +1,424 @@
+//! What a run measured. Counts cover the measured period unless they say otherwise.
+
+mod breakdown;
+mod latency;
+mod page_profile;
+mod reading;
+mod recorder;
+mod resources;
+mod series;
+mod snapshot;
+
+use gutenberg_policy::{Coefficient, System};
+use gutenberg_protocol::PageState;
+use serde::{Deserialize, Serialize};
+
+pub use self::breakdown::{Breakdown, Cause};
+pub use self::latency::Latency;
+pub(crate) use self::page_profile::PageProfiler;
+pub use self::page_profile::{PageProfile, ShareBin};
+pub(crate) use self::reading::Reading;
+pub(crate) use self::recorder::Recorder;
+pub use self::resources::{Energy, MailboxReport, Resource, StackReport};
+pub use self::series::{SeriesPoint, ServicePoint};
+pub use self::snapshot::{ServiceSnapshot, SiteSnapshot, Snapshot};
+use crate::counts::{Counter, Counts, ratio};
+use crate::machine::Machine;
+
+/// The version of the result format.
+pub const REPORT_VERSION: u32 = 1;
+
+/// The result of one run.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Report {
+    /// The format's version.
+    pub version: u32,
+    /// The router and planner.
+    pub system: System,
+    /// The seed.
+    pub seed: u64,
+    /// A hash of every request's timing and of the final memory.
+    pub digest: String,
+    /// When the last request ended.
+    pub virtual_time_us: f64,
+    /// From the first measured arrival until then.
+    pub measured_time_us: f64,
+    /// Whether requests were rejected, or more were waiting at the last arrival than there are cores.
+    pub saturated: bool,
+    /// Whether the run was stopped early. The final memory is then not checked.
+    pub interrupted: bool,
+    /// Whether at least nine in ten of the run's page actions came before the measured period.
+    pub settled: bool,
+    /// Each service.
+    pub services: Vec<ServiceReport>,
+    /// What the auditor checked, over the whole run.
+    pub audit: Audit,
+    /// Memory traffic.
+    pub memory: MemoryCounts,
+    /// Protocol traffic.
+    pub protocol: ProtocolCounts,
+    /// Page actions.
+    pub actions: ActionCounts,
+    /// Page actions during the warm-up.
+    pub warmup_actions: ActionCounts,
+    /// The pages in each state at the end.
+    pub pages: PageCounts,
+    /// What the control plane did, over the whole run.
+    pub policy: PolicyReport,
+    /// How busy each resource was, the busiest first.
+    pub resources: Vec<Resource>,
+    /// Each kind of bounded queue.
+    pub mailboxes: Vec<MailboxReport>,
+    /// Each stack.
+    pub stacks: Vec<StackReport>,
+    /// Which pages drew the DRAM traffic.
+    pub page_profile: PageProfile,
+    /// A first-order estimate for the memory system.
+    pub energy_estimate: Energy,
+    /// The whole run, window by window.
+    pub series: Vec<SeriesPoint>,
+    /// What the run cost. Only this may differ between two runs of one scenario.
+    pub host: Host,
+}
+
+/// One service's measured requests.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ServiceReport {
+    /// Its name.
+    pub name: String,
+    /// Requests that arrived: the sum of the next three.
+    pub offered: u64,
+    /// Requests that ran to their end.
+    pub completed: u64,
+    /// Requests that found the admission queue full.
+    pub rejected: u64,
+    /// Requests still in the machine when the run was stopped.
+    pub unfinished: u64,
+    /// Completed requests in each second of the measured period.
+    pub throughput_qps: f64,
+    /// The part of the offered requests that ended within the SLO's latency.
+    pub slo_met_share: Option<f64>,
+    /// The SLO debt at the end.
+    pub slo_debt: f64,
+    /// The part of the completed requests that ran on a helper.
+    pub on_cpu_share: Option<f64>,
+    /// The sum over its users.
+    pub starvation_windows: u64,
+    /// Accesses that were refused for lying outside its domain.
+    pub refused_accesses: u64,
+    /// From the scheduled arrival to the end.
+    pub latency_us: Latency,
+    /// Until a core starts the request.
+    pub queue_us: Latency,
+    /// From then on.
+    pub service_us: Latency,
+    /// The mean time by cause. It adds up to the mean latency.
+    pub breakdown_us: Breakdown<f64>,
+    /// The same for the slowest 1% of requests.
+    pub tail_breakdown_us: Breakdown<f64>,
+    /// What the completed requests did.
+    pub operations: Operations,
+    /// Each user.
+    pub users: Vec<UserReport>,
+}
+
+/// One user's measured requests.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct UserReport {
+    /// Requests that arrived.
+    pub offered: u64,
+    /// Requests that ran to their end.
+    pub completed: u64,
+    /// Requests that were rejected.
+    pub rejected: u64,
+    /// The part of the offered requests that ended within the SLO's latency.
+    pub slo_met_share: Option<f64>,
+    /// Runs of 100 machine-wide completions in which it had requests queued and none running.
+    pub starvation_windows: u64,
+    /// From the scheduled arrival to the end.
+    pub latency_us: Latency,
+}
+
+/// A service's operations.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Operations {
+    /// A scan is one read.
+    pub reads: u64,
+    /// An insert or a delete is one write.
+    pub writes: u64,
+    /// The reads that were scans.
+    pub scans: u64,
+    /// The writes that were inserts.
+    pub inserts: u64,
+    /// The writes that were deletes.
+    pub deletes: u64,
+    /// Transactions that aborted and were run again.
+    pub aborts: u64,
+    /// Instructions executed.
+    pub instructions: u64,
+}
+
+/// The auditor's counts. The first violation ends the run, so a report of a whole run has none.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Audit {
+    /// Reads and swaps whose every word was checked.
+    pub reads_checked: u64,
+    /// Words written.
+    pub writes_checked: u64,
+    /// Reads of an overwritten value.
+    pub stale_reads: u64,
+    /// Writes that vanished.
+    pub lost_writes: u64,
+    /// Accesses outside a service's domain that were not refused.
+    pub cross_service: u64,
+}
+
+/// Memory traffic.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct MemoryCounts {
+    /// Lines of 64 B read or written.
+    pub dram_accesses: u64,
+    /// Those that were written.
+    pub dram_writes: u64,
+    /// The part of them that served a core at another site.
+    pub remote_share: f64,
+    /// The part of them that found their row open.
+    pub row_hit_share: f64,
+    /// A line's mean wait in its controller's queue.
+    pub dram_wait_ns: f64,
+    /// Bytes over the link, headers included.
+    pub link_bytes: u64,
+    /// A packet's mean wait for the link.
+    pub link_wait_ns: f64,
+    /// The part of the lines read that were in the core's private cache.
+    pub cache_hit_share: f64,
+    /// Lines of CPU-owned pages that were not in the last-level cache.
+    pub llc_misses: u64,
+}
+
+/// Protocol traffic.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ProtocolCounts {
+    /// One for each publication, page and copy.
+    pub dirty_messages: u64,
+    /// Regions fetched from the delta buffer.
+    pub pulls: u64,
+    /// Full syncs that freed delta entries.
+    pub reclaims: u64,
+    /// Whole pages sent in place of Dirty messages.
+    pub page_copies: u64,
+    /// Invalidations sent to cores.
+    pub invalidations: u64,
+    /// Accesses refused for an old placement epoch, and retried.
+    pub stale_accesses: u64,
+    /// Read-replica pages that a write made delta-replica pages.
+    pub promotions: u64,
+    /// Read-replica pages that a write sent back to one copy.
+    pub collapses: u64,
+}
+
+/// Page actions. One action can count under several names.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ActionCounts {
+    /// All actions.
+    pub total: u64,
+    /// Those that changed the home.
+    pub migrate: u64,
+    /// Those that added one or more replicas.
+    pub add_replica: u64,
+    /// The part of those that added read replicas.
+    pub add_read_replica: u64,
+    /// The part of those that added delta replicas.
+    pub add_delta_replica: u64,
+    /// Those that removed one or more replicas.
+    pub remove_replica: u64,
+    /// Switches to the CPU.
+    pub to_cpu: u64,
+    /// Switches back.
+    pub to_ndp: u64,
+}
+
+/// Pages by state. A page that was empty at the start counts only while it is away from home.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PageCounts {
+    /// In the home state.
+    pub home: u64,
+    /// In the read-replica state.
+    pub read_replica: u64,
+    /// In the delta-replica state.
+    pub delta_replica: u64,
+    /// Owned by the CPU.
+    pub cpu: u64,
+}
+
+/// What the control plane did.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct PolicyReport {
+    /// Requests routed with an eye on the queues.
+    pub queue_aware_routes: u64,
+    /// Choices of a core that the machine refused.
+    pub refused_routes: u64,
+    /// Page actions that the machine refused.
+    pub refused_actions: u64,
+    /// Page actions that came from remembering an earlier phase.
+    pub recalled_actions: u64,
+    /// Changes to a coefficient.
+    pub coefficient_updates: u64,
+    /// The planner's coefficients at the end.
+    pub coefficients: Vec<Coefficient>,
+}
+
+/// What a run cost the computer that ran it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Host {
+    /// The CPU time of the run's thread, start-up included.
+    pub cpu_seconds: f64,
+    /// The part of it before the first event.
+    pub startup_cpu_seconds: f64,
+    /// Messages between actors, over the whole run.
+    pub messages: u64,
+    /// DRAM lines, over the whole run.
+    pub dram_accesses: u64,
+}
+
+impl ProtocolCounts {
+    fn of(counts: &Counts) -> Self {
+        Self {
+            dirty_messages: counts[Counter::DirtyMessages],
+            pulls: counts[Counter::Pulls],
+            reclaims: counts[Counter::Reclaims],
+            page_copies: counts[Counter::PageCopies],
+            invalidations: counts[Counter::Invalidations],
+            stale_accesses: counts[Counter::StaleAccesses],
+            promotions: counts[Counter::Promotions],
+            collapses: counts[Counter::Collapses],
+        }
+    }
+}
+
+impl ActionCounts {
+    fn of(counts: &Counts) -> Self {
+        Self {
+            total: counts[Counter::Actions],
+            migrate: counts[Counter::Migrate],
+            add_replica: counts[Counter::AddReadReplica] + counts[Counter::AddDeltaReplica],
+            add_read_replica: counts[Counter::AddReadReplica],
+            add_delta_replica: counts[Counter::AddDeltaReplica],
+            remove_replica: counts[Counter::RemoveReplica],
+            to_cpu: counts[Counter::ToCpu],
+            to_ndp: counts[Counter::ToNdp],
+        }
+    }
+}
+
+impl MemoryCounts {
+    fn of(period: &Reading) -> Self {
+        let (counts, link) = (period.total(), &period.link);
+        let (lines, hits) = (counts.dram_lines(), counts[Counter::CacheHits]);
+        Self {
+            dram_accesses: lines,
+            dram_writes: counts[Counter::DramWrites],
+            remote_share: ratio(counts[Counter::DramRemoteLines], lines).min(1.0),
+            row_hit_share: ratio(counts[Counter::DramRowHits], lines),
+            dram_wait_ns: ratio(counts[Counter::DramWaitPs], lines) / 1e3,
+            link_bytes: link.bytes,
+            link_wait_ns: ratio(link.wait_ps, link.queue.messages) / 1e3,
+            cache_hit_share: ratio(hits, hits + counts[Counter::CacheMisses]),
+            llc_misses: counts[Counter::LlcMisses],
+        }
+    }
+}
+
+impl PageCounts {
+    pub(crate) fn count(&mut self, state: PageState, pages: i64) {
+        let count = match state {
+            PageState::Home => &mut self.home,
+            PageState::ReadReplica => &mut self.read_replica,
+            PageState::DeltaReplica => &mut self.delta_replica,
+            PageState::Cpu => &mut self.cpu,
+        };
+        *count = count.saturating_add_signed(pages);
+    }
+}
+
+impl Audit {
+    fn of(machine: &Machine) -> Self {
+        let auditor = machine.auditor.borrow();
+        Self {
+            reads_checked: auditor.reads_checked,
+            writes_checked: auditor.writes_checked,
+            ..Self::default()
+        }
+    }
+}
+
+impl PolicyReport {
+    fn of(machine: &Machine, counts: &Counts) -> Self {
+        let control = machine.control.borrow();
+        Self {
+            queue_aware_routes: counts[Counter::QueueAwareRoutes],
+            refused_routes: control.scheduler.refused_routes(),
+            refused_actions: counts[Counter::RefusedActions],
+            recalled_actions: counts[Counter::RecalledActions],
+            coefficient_updates: counts[Counter::CoefficientUpdates],
+            coefficients: control
+                .planner
+                .as_ref()
+                .map(|planner| planner.coefficients())
+                .unwrap_or_default(),
+        }
+    }
+}
+
+impl Report {
+    /// Reads a machine whose run has ended. The caller adds the host's CPU time.
+    pub(crate) fn of(machine: &Machine, system: System, seed: u64, interrupted: bool) -> Self {
+        let end_ps =
+            if interrupted { machine.now_ps() } else { machine.recorder.borrow().last_ended_ps };
+        let whole = Reading { time_ps: end_ps, ..Reading::take(machine) };
+        machine.recorder.borrow_mut().end_window(
+            end_ps,
+            &whole.total(),
+            machine.delta_buffer_bytes.get(),
+        );
+
+        let recorder = machine.recorder.borrow();
+        let start = recorder.measuring_from.as_ref().unwrap_or(&whole);
+        let period = whole.since(Some(start));
+        let services = recorder.services(machine, period.time_ps);
+        let (actions, warmup_actions) =
+            (ActionCounts::of(&period.total()), ActionCounts::of(&start.total()));
+        let completed = services.iter().map(|service| service.completed).sum();
+        Self {
+            version: REPORT_VERSION,
+            system,
+            seed,
+            digest: format!("{:016x}", recorder.digest.digest()),
+            virtual_time_us: end_ps as f64 / 1e6,
+            measured_time_us: period.time_ps as f64 / 1e6,
+            saturated: services.iter().any(|service| service.rejected > 0)
+                || recorder.waiting_at_last_arrival > machine.topology().core_count(),
+            interrupted,
+            settled: 9 * actions.total <= warmup_actions.total,
+            services,
+            audit: Audit::of(machine),
+            memory: MemoryCounts::of(&period),
+            protocol: ProtocolCounts::of(&period.total()),
+            actions,
+            warmup_actions,
+            pages: recorder.pages,
+            policy: PolicyReport::of(machine, &whole.total()),
+            resources: resources::resources(machine, &period),
+            mailboxes: resources::mailboxes(&period),
+            stacks: resources::stacks(machine, &period),
+            page_profile: machine.page_profiler.borrow().profile(&period),
+            energy_estimate: Energy::of(machine, &period, completed),
+            series: recorder.series.points(),
+            host: Host {
+                messages: machine.kernel.messages(),
+                dram_accesses: whole.total().dram_lines(),
+                ..Host::default()
+            },
+        }
+    }
+}

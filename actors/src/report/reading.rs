@@ -1,0 +1,131 @@
+//! Every cumulative count of the machine at one moment, or over a period.
+
+use gutenberg_policy::SiteLoad;
+
+use crate::counts::{Counter, Counts, ratio};
+use crate::kernel::{LinkUse, QueueId, QueueUse};
+use crate::machine::Machine;
+use crate::wiring::Mailbox;
+
+/// The kinds of bounded queue, in the order of [`Reading::queues`].
+pub(super) const QUEUE_KINDS: [&str; 8] = [
+    "orchestration",
+    "worker",
+    "stack",
+    "cpu_cache",
+    "delta_controller",
+    "ddr_reads",
+    "ddr_writes",
+    "link",
+];
+
+#[derive(Clone, Debug)]
+pub(crate) struct Reading {
+    pub time_ps: u64,
+    /// Each stack, then the CPU.
+    pub sites: Vec<Counts>,
+    pub dram_busy_ps: Vec<u64>,
+    pub link: LinkUse,
+    pub delta_wait_ps: u64,
+    /// Summed over the queues of each kind, but for the depth and the peak.
+    pub queues: [QueueUse; QUEUE_KINDS.len()],
+}
+
+impl Reading {
+    pub fn take(machine: &Machine) -> Self {
+        let (kernel, wiring, time_ps) = (&machine.kernel, &machine.wiring, machine.now_ps());
+        let running_cores = machine.running_cores.borrow();
+        let site = |row: usize| {
+            let mut counts = machine.tallies[row].read();
+            counts[Counter::CoreBusyPs] = running_cores[row].integral_ps(time_ps);
+            counts
+        };
+        let of_mailboxes = |mailboxes: &[Mailbox]| {
+            sum_queues(machine, mailboxes.iter().map(|mailbox| mailbox.queue))
+        };
+        let of_dram = |direction: usize| {
+            sum_queues(machine, wiring.dram.iter().map(|mailbox| mailbox.queues[direction]))
+        };
+        let (stacks, cpu_cache) = wiring.stores.split_at(wiring.topology.stacks.into());
+        Self {
+            time_ps,
+            sites: (0..machine.tallies.len()).map(site).collect(),
+            dram_busy_ps: machine.dram_busy_ps.iter().map(|busy_ps| busy_ps.get()).collect(),
+            link: kernel.link_use(),
+            delta_wait_ps: kernel.inbox_wait_ps(wiring.delta.actor),
+            queues: [
+                of_mailboxes(&wiring.orchestrators),
+                of_mailboxes(&wiring.cores),
+                of_mailboxes(stacks),
+                of_mailboxes(cpu_cache),
+                of_mailboxes(&[wiring.delta]),
+                of_dram(0),
+                of_dram(1),
+                kernel.link_use().queue,
+            ],
+        }
+    }
+
+    /// The period since an earlier reading, or since time 0. Peaks stay those of the whole run.
+    pub fn since(&self, earlier: Option<&Self>) -> Self {
+        let Some(earlier) = earlier else { return self.clone() };
+        let (link, old) = (self.link, earlier.link);
+        Self {
+            time_ps: self.time_ps.saturating_sub(earlier.time_ps),
+            sites: self
+                .sites
+                .iter()
+                .zip(&earlier.sites)
+                .map(|(site, old)| site.since(old))
+                .collect(),
+            dram_busy_ps: self
+                .dram_busy_ps
+                .iter()
+                .zip(&earlier.dram_busy_ps)
+                .map(|(busy, old)| busy - old)
+                .collect(),
+            link: LinkUse {
+                queue: link.queue.since(&old.queue),
+                bytes: link.bytes - old.bytes,
+                busy_ps: link.busy_ps - old.busy_ps,
+                ports_busy_ps: link.ports_busy_ps - old.ports_busy_ps,
+                wait_ps: link.wait_ps - old.wait_ps,
+            },
+            delta_wait_ps: self.delta_wait_ps - earlier.delta_wait_ps,
+            queues: std::array::from_fn(|kind| self.queues[kind].since(&earlier.queues[kind])),
+        }
+    }
+
+    pub fn total(&self) -> Counts {
+        Counts::sum(&self.sites)
+    }
+
+    /// Every stack's counts, and the CPU's.
+    pub fn stacks_and_cpu(&self) -> (&[Counts], &Counts) {
+        let (stacks, cpu) = self.sites.split_at(self.sites.len() - 1);
+        (stacks, &cpu[0])
+    }
+
+    pub fn site_loads(&self) -> Vec<SiteLoad> {
+        let load = |counts: &Counts| SiteLoad {
+            busy_cores: ratio(counts[Counter::CoreBusyPs], self.time_ps),
+            dram_wait_ns: ratio(counts[Counter::DramWaitPs], counts.dram_lines()) / 1e3,
+            pull_share: ratio(counts[Counter::PulledReads], counts[Counter::DeltaPageReads]),
+        };
+        self.sites.iter().map(load).collect()
+    }
+}
+
+fn sum_queues(machine: &Machine, queues: impl Iterator<Item = QueueId>) -> QueueUse {
+    queues.map(|queue| machine.kernel.queue_use(queue)).fold(QueueUse::default(), |sum, next| {
+        QueueUse {
+            depth: next.depth,
+            peak: sum.peak.max(next.peak),
+            held: sum.held + next.held,
+            held_ps: sum.held_ps.wrapping_add(next.held_ps),
+            messages: sum.messages + next.messages,
+            full_waits: sum.full_waits + next.full_waits,
+            full_wait_ps: sum.full_wait_ps + next.full_wait_ps,
+        }
+    })
+}

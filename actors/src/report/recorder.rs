@@ -1,0 +1,228 @@
+//! Keeps the account of every request.
+
+use gutenberg_policy::{Decision, ServiceTerms};
+use gutenberg_protocol::{Site, Transitioned};
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::latency::{Breakdowns, Distribution};
+use super::series::{RequestSums, Series};
+use super::{Operations, PageCounts, Reading, ServiceReport, UserReport};
+use crate::counts::{Counter, Counts, ratio};
+use crate::machine::Machine;
+use crate::mail::Ticket;
+use crate::monitor::RequestRecord;
+
+/// The measured requests of a service or of one user.
+#[derive(Default)]
+struct Account {
+    offered: u64,
+    rejected: u64,
+    slo_met: u64,
+    latency: Distribution,
+}
+
+#[derive(Default)]
+pub(super) struct ServiceAccount {
+    slo_latency_ps: u64,
+    /// Over the whole run.
+    pub offered_ever: u64,
+    pub on_cpu_ever: u64,
+    pub ever: RequestSums,
+
+    all: Account,
+    users: Vec<Account>,
+    on_cpu: u64,
+    refused_accesses: u64,
+    queue: Distribution,
+    service: Distribution,
+    breakdowns: Breakdowns,
+    operations: Operations,
+}
+
+impl ServiceAccount {
+    fn measure(&mut self, record: &RequestRecord, count: impl Fn(&mut Account)) {
+        if record.is_measured {
+            let user = record.user as usize;
+            self.users.resize_with(self.users.len().max(user + 1), Account::default);
+            count(&mut self.all);
+            count(&mut self.users[user]);
+        }
+    }
+}
+
+pub(crate) struct Recorder {
+    pub(super) accounts: Vec<ServiceAccount>,
+    pub(super) series: Series,
+    pub(super) measuring_from: Option<Reading>,
+    pub(super) last_ended_ps: u64,
+    pub(super) waiting_at_last_arrival: usize,
+    pub pages: PageCounts,
+    pub digest: Xxh3Default,
+    starvation_in_warmup: Vec<Vec<u64>>,
+    actions_in_series: u64,
+}
+
+impl Recorder {
+    /// `users` is how many users each service is known to have.
+    pub fn new(services: &[ServiceTerms], users: impl Iterator<Item = usize>) -> Self {
+        let account = |(terms, users): (&ServiceTerms, usize)| ServiceAccount {
+            slo_latency_ps: terms.slo_latency_ps,
+            users: (0..users).map(|_| Account::default()).collect(),
+            ..ServiceAccount::default()
+        };
+        Self {
+            accounts: services.iter().zip(users).map(account).collect(),
+            series: Series::new(services.len()),
+            measuring_from: None,
+            last_ended_ps: 0,
+            waiting_at_last_arrival: 0,
+            pages: PageCounts::default(),
+            digest: Xxh3Default::new(),
+            starvation_in_warmup: Vec::new(),
+            actions_in_series: 0,
+        }
+    }
+
+    pub fn begin_measuring(&mut self, reading: Reading, starvation_windows: Vec<Vec<u64>>) {
+        self.measuring_from = Some(reading);
+        self.starvation_in_warmup = starvation_windows;
+    }
+
+    pub fn end_arrivals(&mut self, waiting: usize) {
+        self.waiting_at_last_arrival = waiting;
+    }
+
+    pub fn offered(&self) -> u64 {
+        self.accounts.iter().map(|account| account.offered_ever).sum()
+    }
+
+    /// Requests that have completed or been rejected.
+    pub fn departed(&self) -> u64 {
+        self.accounts.iter().map(|account| account.ever.completed + account.ever.rejected).sum()
+    }
+
+    pub fn count_offered(&mut self, record: &RequestRecord) {
+        let account = &mut self.accounts[record.service];
+        account.offered_ever += 1;
+        account.measure(record, |account| account.offered += 1);
+    }
+
+    pub fn count_rejected(&mut self, record: &RequestRecord) {
+        self.count_departure(record, RequestSums { rejected: 1, ..RequestSums::default() });
+        self.accounts[record.service].measure(record, |account| account.rejected += 1);
+    }
+
+    pub fn count_completed(&mut self, ticket: &Ticket) {
+        let Ticket { record, outcome, completion, .. } = ticket;
+        let latency_ps = completion.latency_ps;
+        let slo_met = u64::from(latency_ps <= self.accounts[record.service].slo_latency_ps);
+        let sums = RequestSums {
+            completed: 1,
+            rejected: 0,
+            slo_met,
+            latency_ps: latency_ps.into(),
+            max_latency_ps: latency_ps,
+        };
+        self.count_departure(record, sums);
+
+        let (account, on_cpu) =
+            (&mut self.accounts[record.service], u64::from(record.site == Site::Cpu));
+        account.on_cpu_ever += on_cpu;
+        if !record.is_measured {
+            return;
+        }
+        account.measure(record, |account| {
+            account.slo_met += slo_met;
+            account.latency.add(latency_ps);
+        });
+        account.on_cpu += on_cpu;
+        account.refused_accesses += ticket.refused_accesses;
+        account.queue.add(latency_ps - completion.service_ps);
+        account.service.add(completion.service_ps);
+        account.breakdowns.add(latency_ps, &record.breakdown_ps);
+        let operations = &mut account.operations;
+        operations.reads += outcome.reads;
+        operations.writes += outcome.writes;
+        operations.scans += outcome.scans;
+        operations.inserts += outcome.inserts;
+        operations.deletes += outcome.deletes;
+        operations.aborts += outcome.aborts;
+        operations.instructions += completion.instructions;
+    }
+
+    fn count_departure(&mut self, record: &RequestRecord, sums: RequestSums) {
+        for word in [
+            record.id,
+            record.service as u64,
+            record.arrived_ps,
+            record.started_ps,
+            record.ended_ps,
+        ] {
+            self.digest.update(&word.to_le_bytes());
+        }
+        self.last_ended_ps = self.last_ended_ps.max(record.ended_ps);
+        self.accounts[record.service].ever.join(&sums);
+        self.series.open.services[record.service].join(&sums);
+    }
+
+    pub fn count_decision(&mut self, decision: &Decision) {
+        self.series.open.count_decision(decision);
+    }
+
+    pub fn count_transition(&mut self, transitioned: &Transitioned) {
+        self.pages.count(transitioned.to.state, 1);
+        self.pages.count(transitioned.from.state, -1);
+    }
+
+    pub fn end_window(&mut self, now_ps: u64, counts: &Counts, delta_buffer_bytes: u64) {
+        let window = &mut self.series.open;
+        window.actions = counts[Counter::Actions]
+            - std::mem::replace(&mut self.actions_in_series, counts[Counter::Actions]);
+        (window.end_ps, window.pages, window.delta_buffer_bytes) =
+            (now_ps, self.pages, delta_buffer_bytes);
+        self.series.close_window();
+    }
+
+    pub(super) fn services(&self, machine: &Machine, measured_ps: u64) -> Vec<ServiceReport> {
+        let scheduler = &machine.control.borrow().scheduler;
+        let (starvation, debts) = (scheduler.starvation_windows(), scheduler.debts());
+        let share = |part: u64, whole: u64| (whole > 0).then(|| ratio(part, whole));
+        let report = |(service, account): (usize, &ServiceAccount)| {
+            let starved = |windows: &[Vec<u64>], user: usize| {
+                windows.get(service).and_then(|users| users.get(user)).copied().unwrap_or(0)
+            };
+            let user = |(user, account): (usize, &Account)| UserReport {
+                offered: account.offered,
+                completed: account.latency.count(),
+                rejected: account.rejected,
+                slo_met_share: share(account.slo_met, account.offered),
+                starvation_windows: starved(&starvation, user)
+                    - starved(&self.starvation_in_warmup, user),
+                latency_us: account.latency.latency(),
+            };
+            let users: Vec<UserReport> = account.users.iter().enumerate().map(user).collect();
+            let (all, completed) = (&account.all, account.all.latency.count());
+            ServiceReport {
+                name: machine.service_names[service].clone(),
+                offered: all.offered,
+                completed,
+                rejected: all.rejected,
+                unfinished: all.offered - completed - all.rejected,
+                throughput_qps: ratio(completed, measured_ps) * 1e12,
+                slo_met_share: share(all.slo_met, all.offered),
+                slo_debt: debts[service],
+                on_cpu_share: share(account.on_cpu, completed),
+                starvation_windows: users.iter().map(|user| user.starvation_windows).sum(),
+                refused_accesses: account.refused_accesses,
+                latency_us: all.latency.latency(),
+                queue_us: account.queue.latency(),
+                service_us: account.service.latency(),
+                breakdown_us: account.breakdowns.mean_of_slowest(1.0),
+                tail_breakdown_us: account.breakdowns.mean_of_slowest(0.01),
+                operations: account.operations,
+                users,
+            }
+        };
+        self.accounts.iter().enumerate().map(report).collect()
+    }
+}

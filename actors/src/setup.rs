@@ -1,0 +1,90 @@
+//! Everything that a run is made from.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_policy::{MachineModel, Policy, PolicySettings, ServiceTerms, System};
+use gutenberg_workloads::{Change, Image, Workload, WorkloadError};
+use tokio_util::sync::CancellationToken;
+
+use crate::hardware::Hardware;
+use crate::monitor::Monitor;
+use crate::units::Core;
+
+/// The most services on one machine. The last of the 256 domains catches wild addresses.
+pub const SERVICES_MAX: usize = 255;
+
+/// Builds a service's data from a seed, and returns its requests.
+pub type WorkloadBuilder =
+    Box<dyn FnOnce(u64, &mut Image) -> Result<Box<dyn Workload<Core>>, WorkloadError>>;
+
+/// Changes the built-in policy for a machine, such as by replacing its router.
+pub type PolicyHook = Box<dyn FnOnce(&mut Policy, &MachineModel)>;
+
+/// One tenant.
+pub struct ServiceSetup {
+    /// Its name in results.
+    pub name: String,
+    /// What it does.
+    pub workload: WorkloadBuilder,
+    /// Poisson arrivals in each second, or `None` for the times that its trace recorded.
+    pub qps: Option<f64>,
+    /// Whether its requests run out. The arrivals end when those of all such services have.
+    pub ends: bool,
+    /// What it was promised.
+    pub terms: ServiceTerms,
+    /// Each user's weight in the offered load. Empty for the users that its trace recorded, or one.
+    pub users: Vec<f64>,
+}
+
+/// A change to one service in mid-run.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Phase {
+    /// When.
+    pub at_ps: u64,
+    /// The service's position.
+    pub service: usize,
+    /// The new load. 0 makes the service idle.
+    pub qps: Option<f64>,
+    /// So many more requests arrive at once.
+    pub burst: u64,
+    /// What its requests do from then on.
+    pub change: Change,
+}
+
+/// Which requests a run has, counted over all services in order of arrival.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Extent {
+    /// Requests before the measured ones.
+    pub warmup: u64,
+    /// Measured requests, if their number is limited.
+    pub requests: Option<u64>,
+    /// The time at which arrivals stop, if it is limited.
+    pub duration_ps: Option<u64>,
+    /// Whether windows go on while nothing is due to arrive, since a monitor may change that.
+    pub is_live: bool,
+}
+
+/// A machine, its policy and its tenants. The settings must have passed their `validate`.
+pub struct Setup {
+    /// The router and planner.
+    pub system: System,
+    /// Changes them, for a policy of the caller's own.
+    pub policy_hook: Option<PolicyHook>,
+    /// The source of all randomness.
+    pub seed: u64,
+    /// The machine.
+    pub hardware: Hardware,
+    /// The control plane.
+    pub policy: PolicySettings,
+    /// The tenants: at least one, and at most [`SERVICES_MAX`].
+    pub services: Vec<ServiceSetup>,
+    /// Changes in mid-run.
+    pub phases: Vec<Phase>,
+    /// When to measure and when to stop.
+    pub extent: Extent,
+    /// Who watches.
+    pub monitors: Vec<Rc<RefCell<dyn Monitor>>>,
+    /// Stops the arrivals and drops what is in flight. The report then says so.
+    pub interrupt: CancellationToken,
+}

@@ -1,0 +1,39 @@
+//! An NDP stack's front end. It moves the bytes at once; its DDR controllers add the time.
+
+use gutenberg_protocol::{Effect, Node, Site, StackId, Store};
+
+use super::Unit;
+use crate::machine::Machine;
+use crate::mail::Mail;
+
+pub(crate) struct Stack {
+    pub id: StackId,
+    pub store: Store,
+}
+
+impl Unit for Stack {
+    async fn run(&mut self, machine: &Machine) {
+        let site = Site::Stack(self.id);
+        let actor = machine.wiring.stores[machine.topology().row(site)].actor;
+        let mut effects = Vec::new();
+        while let Mail::Protocol(message) = machine.kernel.receive(actor).await {
+            let now_ps = machine.now_ps();
+            machine.note_delivery(Node::Store(site), &message);
+            if let Err(unexpected) = self.store.handle(now_ps, message, &mut effects) {
+                return machine.fail(unexpected);
+            }
+            for effect in effects.drain(..) {
+                match effect {
+                    Effect::SendAfter(work, to, message) if work.lines != 0 => {
+                        machine.start_dram(site, self.id, work, Some((to, message)));
+                    }
+                    Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
+                        machine.post_from_store(now_ps, site, to, message);
+                    }
+                    Effect::Background(work) => machine.start_dram(site, self.id, work, None),
+                    Effect::Place(..) | Effect::Transitioned(_) => {}
+                }
+            }
+        }
+    }
+}
