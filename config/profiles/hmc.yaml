@@ -1,0 +1,62 @@
+# The paper's default machine. Each value names its source, or says that it is an assumption.
+#   paper     Lin, Gibbons, Stojkovic and Zhao, "Gutenberg"
+#   PIMCloud  Chen et al., 2022
+#   NDPExt    Li et al., 2024, Table II
+#   SynCron   Giannoula et al., 2021, Table 5
+profile: hmc
+
+stacks: 16                    # paper
+workers_per_stack: 8          # paper
+ndp_clock: 2GHz               # paper
+ndp_ipc: 1                    # assumption: half of Silvermont's issue width
+ndp_overlap: 4                # assumption
+ndp_cache: 32KiB              # PIMCloud
+ndp_cache_latency: 1.5ns      # assumption: 3 cycles, as in the host's first level
+cache_ways: 8                 # assumption
+quiet_period: 1ms             # assumption: one policy window
+worker_queue: 2               # assumption: one request running and one waiting
+stack_latency: 3ns            # NDPExt's 1.5 ns a hop; two hops assumed
+stack_queue: 256              # assumption: what the stack's read queues hold together
+
+dram: hmc                     # paper
+controllers_per_stack: 8      # paper
+controller_queue: 32          # paper
+interleave: 1KiB              # assumption: most records lie on one controller, and a page on four
+
+link_bandwidth: 160GB/s       # paper
+link_latency: 27ns            # NDPExt's 10 ns a hop, times the mean 2.67 hops of a 4 x 4 mesh
+link_queue: 64                # paper
+packet_header: 16B            # assumption: one HMC flit
+host_ports: 4                 # paper
+host_port_bandwidth: 40GB/s   # assumption: a quarter of the link
+
+orchestration_cores: 20       # paper
+helpers: 20                   # paper
+cpu_clock: 2.4GHz             # paper
+cpu_ipc: 2                    # assumption: half of Haswell's issue width
+cpu_overlap: 10               # assumption
+cpu_l1: 64KiB                 # paper
+cpu_l1_latency: 1.25ns        # PIMCloud: 3 cycles
+cpu_l2: 512KiB                # paper
+cpu_l2_latency: 4.17ns        # PIMCloud: 7 cycles after the first level's 3
+llc_per_core: 2MiB            # paper
+llc_latency: 12.5ns           # PIMCloud: 30 cycles
+llc_queue: 256                # assumption
+
+delta_buffer: 512KiB          # paper
+delta_queue: 64               # assumption
+delta_message_time: 0.83ns    # assumption: a pipeline that takes a message every 2 cycles
+page_indexes: 65536           # paper: 16 bits
+
+orchestration_queue: 256      # assumption
+admission_time: 100ns         # assumption
+routing_time: 200ns           # assumption
+profiling_time: 5ns           # assumption
+planning_time: 200ns          # assumption
+
+dram_pj_per_bit: 1.7          # NDPExt, for HBM3
+activate_pj: 600              # NDPExt, for HBM3
+link_pj_per_bit: 4            # NDPExt and SynCron
+ndp_cache_pj: 23              # SynCron, for a hit
+cpu_cache_pj: 46              # unverified: recalled from the DAMOV paper, for a second-level hit
+llc_pj: 945                   # unverified: recalled from the DAMOV paper, for a hit

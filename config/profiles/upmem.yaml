@@ -1,0 +1,12 @@
+# The paper's UPMEM-like machine. What is not here is as in hmc.yaml.
+profile: upmem
+ndp_clock: 450MHz             # paper
+ndp_overlap: 1                # assumption: in order, with blocking transfers
+ndp_cache: 64KiB              # UPMEM's scratchpad, treated as a cache
+ndp_cache_latency: 2.22ns     # assumption: 1 cycle
+dram: ddr4                    # assumption: the DDR4-2400 timings that the link's speed suggests
+link_bandwidth: 19GB/s        # paper; its "Gb/s" is read as GB/s, the speed of a DDR4-2400 channel
+host_ports: 2                 # paper
+host_port_bandwidth: 9.5GB/s  # assumption: half of the link
+dram_pj_per_bit: 3.2          # NDPExt, for DDR5
+activate_pj: 3300             # NDPExt, for DDR5

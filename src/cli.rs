@@ -1,0 +1,47 @@
+//! The command line. Each subcommand has a module with its `Args` and its `execute`.
+
+mod check;
+mod exit;
+mod output;
+mod progress;
+mod run;
+mod scenario_args;
+mod scenarios;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// Emulates a cloud server that pairs a CPU with near-data-processing memory stacks.
+#[derive(Parser)]
+#[command(name = "gutenberg", version, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg run                                  the demo
+  gutenberg run masstree --system static --json  the paper's setting, without page actions
+  gutenberg scenarios demo > mine.yaml           start a scenario of your own
+
+Exit status: 0 done; 1 an audit violation, a stall or another failure; 2 bad input; 130 interrupted.";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run one scenario
+    Run(run::Args),
+    /// Validate a scenario, and print it with every default filled in
+    Check(check::Args),
+    /// List the built-in scenarios, or print one
+    Scenarios(scenarios::Args),
+}
+
+pub fn main() -> ExitCode {
+    exit::status_of(match Cli::parse().command {
+        Command::Run(args) => run::execute(&args),
+        Command::Check(args) => check::execute(&args),
+        Command::Scenarios(args) => scenarios::execute(&args),
+    })
+}

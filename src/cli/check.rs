@@ -1,0 +1,20 @@
+//! `gutenberg check`.
+
+use super::exit::Exit;
+use super::output::{print, print_json};
+use super::scenario_args::ScenarioArgs;
+
+#[derive(clap::Args)]
+#[command(mut_arg("scenario", |scenario| scenario.required(true)))]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// Print JSON in place of YAML
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let scenario = args.scenario.resolve("demo")?;
+    if args.json { print_json(&scenario) } else { print(scenario.to_yaml()) }
+}

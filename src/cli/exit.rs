@@ -1,0 +1,60 @@
+//! How a command ends.
+
+use std::process::ExitCode;
+
+use gutenberg::{Failure, RunError, ScenarioError};
+use tokio_util::sync::CancellationToken;
+
+use super::output::note;
+
+const INTERRUPTED: u8 = 130;
+
+/// Why a command did not finish its work.
+#[derive(Debug)]
+pub enum Exit {
+    /// An audit violation, a stall or another failure.
+    Failed(String),
+    BadInput(String),
+    Interrupted,
+}
+
+impl From<ScenarioError> for Exit {
+    fn from(error: ScenarioError) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}
+
+impl From<RunError> for Exit {
+    fn from(error: RunError) -> Self {
+        match error.failure {
+            Failure::Input(message) => Self::BadInput(message),
+            _ => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+pub fn status_of(outcome: Result<(), Exit>) -> ExitCode {
+    let (status, message) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Exit::Failed(message)) => (1, format!("error: {message}")),
+        Err(Exit::BadInput(message)) => (2, format!("error: {message}")),
+        Err(Exit::Interrupted) => (INTERRUPTED, "interrupted".into()),
+    };
+    note(message);
+    ExitCode::from(status)
+}
+
+/// A token that Ctrl-C or SIGTERM cancels. A second signal ends the process at once.
+pub fn interrupt_token() -> Result<CancellationToken, Exit> {
+    let token = CancellationToken::new();
+    let on_signal = token.clone();
+    let handler = move || {
+        if on_signal.is_cancelled() {
+            std::process::exit(INTERRUPTED.into());
+        }
+        on_signal.cancel();
+    };
+    ctrlc::set_handler(handler)
+        .map_err(|error| Exit::Failed(format!("cannot catch Ctrl-C: {error}")))?;
+    Ok(token)
+}

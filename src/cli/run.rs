@@ -1,0 +1,31 @@
+//! `gutenberg run`.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg::Summary;
+
+use super::exit::{Exit, interrupt_token};
+use super::output::{print, print_json};
+use super::progress::{RequestProgress, bar};
+use super::scenario_args::ScenarioArgs;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// Print the result as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let mut setup = args.scenario.resolve("demo")?.setup();
+    setup.interrupt = interrupt_token()?;
+    let total = setup.extent.requests.map(|requests| setup.extent.warmup + requests);
+    setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));
+
+    let report = gutenberg::run(setup)?;
+    if args.json { print_json(&report) } else { print(Summary(&report)) }?;
+    if report.interrupted { Err(Exit::Interrupted) } else { Ok(()) }
+}

@@ -1,0 +1,48 @@
+//! The arguments of every command that takes a scenario.
+
+use std::path::PathBuf;
+
+use gutenberg::{Draft, Scenario};
+
+use super::exit::Exit;
+use super::output::note;
+
+#[derive(clap::Args)]
+pub struct ScenarioArgs {
+    /// A scenario file, or the name of a built-in scenario
+    pub scenario: Option<PathBuf>,
+    /// Use this system in place of the scenario's
+    #[arg(long, value_name = "NAME")]
+    system: Option<String>,
+    /// Use this seed in place of the scenario's
+    #[arg(long, value_name = "N")]
+    seed: Option<u64>,
+    /// Change a key, such as services.0.qps=120k; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl ScenarioArgs {
+    /// The scenario with its overrides. `fallback` names the built-in one to use if none is given.
+    pub fn draft(&self, fallback: &str) -> Result<Draft, Exit> {
+        let mut draft = match &self.scenario {
+            Some(name_or_path) => Draft::open(name_or_path)?,
+            None => Draft::built_in(fallback)?,
+        };
+        self.set.iter().try_for_each(|assignment| draft.set(assignment))?;
+        if let Some(system) = &self.system {
+            draft.set_value("system", system.as_str().into())?;
+        }
+        if let Some(seed) = self.seed {
+            draft.set_value("seed", seed.into())?;
+        }
+        Ok(draft)
+    }
+
+    /// Resolves the scenario, and prints its warnings.
+    pub fn resolve(&self, fallback: &str) -> Result<Scenario, Exit> {
+        let scenario = self.draft(fallback)?.resolve()?;
+        scenario.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
+        Ok(scenario)
+    }
+}

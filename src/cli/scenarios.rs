@@ -1,0 +1,21 @@
+//! `gutenberg scenarios`.
+
+use gutenberg::scenario::{BuiltIn, SCENARIOS};
+
+use super::exit::Exit;
+use super::output::print;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The scenario to print, as a start for one of your own
+    name: Option<String>,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    match &args.name {
+        Some(name) => print(BuiltIn::scenario(name)?.text),
+        None => SCENARIOS.iter().try_for_each(|scenario| {
+            print(format_args!("{:<16}{}\n", scenario.name, scenario.purpose()))
+        }),
+    }
+}

@@ -1,0 +1,237 @@
+//! Scenarios: what a user writes to describe one run.
+//!
+//! A [`Draft`] is a scenario as written, with any overrides. Resolving it fills in every default
+//! and checks every value, and gives a [`Scenario`].
+
+mod builtin;
+mod checks;
+mod draft;
+mod explain;
+mod locate;
+mod warnings;
+
+use gutenberg_actors::{Extent, Hardware, Phase, ServiceSetup, Setup};
+use gutenberg_input::{Count, Number, Rate, Share, Time};
+use gutenberg_policy::{PolicySettings, ServiceTerms, System};
+use gutenberg_workloads::{Change, WorkloadSpec};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+pub use self::builtin::{BuiltIn, PROFILES, SCENARIOS};
+pub use self::draft::{Draft, ScenarioError};
+
+/// The version of the scenario format.
+pub const SCENARIO_VERSION: u32 = 1;
+
+/// One run. In a resolved scenario, an absent value means that there is no such limit or change.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Scenario {
+    /// The format's version.
+    #[serde(default = "current_version")]
+    pub version: u32,
+    /// The router and planner.
+    #[serde(default)]
+    pub system: System,
+    /// The source of all randomness.
+    #[serde(default = "first_seed")]
+    pub seed: Count,
+    /// The machine. Every key but `profile` overrides the profile's value.
+    pub hardware: Hardware,
+    /// The control plane.
+    #[serde(default)]
+    pub policy: PolicySettings,
+    /// When to measure and when to stop.
+    #[serde(default)]
+    pub run: RunLength,
+    /// The tenants.
+    pub services: Vec<Service>,
+    /// Changes in mid-run.
+    #[serde(default)]
+    pub phases: Vec<PhaseChange>,
+}
+
+fn current_version() -> u32 {
+    SCENARIO_VERSION
+}
+
+fn first_seed() -> Count {
+    Count(1)
+}
+
+/// Requests are counted over all services, in order of arrival.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct RunLength {
+    /// Requests before the measured ones. By default 2,000, or none with a trace that ends.
+    pub warmup: Option<Count>,
+    /// Measured requests. By default 10,000, or no limit with `duration` or a trace that ends.
+    pub requests: Option<Count>,
+    /// The virtual time at which arrivals stop.
+    pub duration: Option<Time>,
+}
+
+/// One tenant.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Service {
+    /// Its name in results and phases. By default its kind.
+    #[serde(default)]
+    pub name: String,
+    /// What it does.
+    pub workload: WorkloadSpec,
+    /// Poisson arrivals in each second. By default a moderate load for its kind, or a trace's times.
+    pub qps: Option<Rate>,
+    /// What it was promised.
+    #[serde(default)]
+    pub slo: Slo,
+    /// Its part of the machine. By default an equal part of what the other services leave.
+    pub share: Option<Share>,
+    /// Each user's weight in the offered load. By default one user, or those that a trace names.
+    #[serde(default)]
+    pub users: Vec<Number>,
+}
+
+/// A service-level objective.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Slo {
+    /// The latency that a request should stay within.
+    pub latency: Time,
+    /// The part of the requests that should.
+    pub target: Share,
+}
+
+impl Default for Slo {
+    fn default() -> Self {
+        Self { latency: Time::from_ms(1), target: Share(0.99) }
+    }
+}
+
+/// A change to one service in mid-run. What it leaves out stays as it was.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct PhaseChange {
+    /// The virtual time.
+    pub at: Time,
+    /// The service's name. It may be left out when there is only one.
+    #[serde(default)]
+    pub service: String,
+    /// The new load. 0 makes the service idle.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub qps: Option<Rate>,
+    /// The new exponent of key popularity.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub zipf: Option<Number>,
+    /// The new part of the operations that write.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub write_share: Option<Share>,
+    /// Which keys are popular. Runs start with 0, and a number always names the same keys.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hot_set: Option<Count>,
+    /// So many more requests arrive at once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub burst: Option<Count>,
+}
+
+impl PhaseChange {
+    fn change(&self) -> Change {
+        Change {
+            zipf: self.zipf.map(|zipf| zipf.0),
+            write_share: self.write_share.map(|share| share.0),
+            hot_set: self.hot_set.map(|hot_set| hot_set.0),
+        }
+    }
+}
+
+impl Scenario {
+    /// The run that a resolved scenario describes, with no monitors yet.
+    pub fn setup(&self) -> Setup {
+        Setup {
+            system: self.system,
+            policy_hook: None,
+            seed: self.seed.0,
+            hardware: self.hardware.clone(),
+            policy: self.policy.clone(),
+            services: self.services.iter().map(Service::setup).collect(),
+            phases: self.phases.iter().map(|phase| self.phase(phase)).collect(),
+            extent: Extent {
+                warmup: self.run.warmup.map_or(0, |warmup| warmup.0),
+                requests: self.run.requests.map(|requests| requests.0),
+                duration_ps: self.run.duration.map(|duration| duration.ps),
+                is_live: false,
+            },
+            monitors: Vec::new(),
+            interrupt: Default::default(),
+        }
+    }
+
+    /// A change that has passed [`check_phase`](Self::check_phase), as the machine takes it.
+    pub fn phase(&self, phase: &PhaseChange) -> Phase {
+        Phase {
+            at_ps: phase.at.ps,
+            service: self.position_of(&phase.service).unwrap_or(self.services.len()),
+            qps: phase.qps.map(|qps| qps.0),
+            burst: phase.burst.map_or(0, |burst| burst.0),
+            change: phase.change(),
+        }
+    }
+
+    /// The scenario as a file that resolves to the same scenario.
+    pub fn to_yaml(&self) -> String {
+        serde_yaml::to_string(self)
+            .expect("a scenario has only strings for keys, and checked paths")
+    }
+
+    fn position_of(&self, name: &str) -> Option<usize> {
+        let is_only = name.is_empty() && self.services.len() == 1;
+        self.services.iter().position(|service| is_only || service.name == name)
+    }
+
+    fn fill_defaults(&mut self) {
+        let has_end = self.services.iter().any(|service| service.workload.ends());
+        self.run.warmup.get_or_insert(Count(if has_end { 0 } else { 2_000 }));
+        if !has_end && self.run.duration.is_none() {
+            self.run.requests.get_or_insert(Count(10_000));
+        }
+        let claimed: f64 = self.services.iter().filter_map(|service| Some(service.share?.0)).sum();
+        let unclaiming = self.services.iter().filter(|service| service.share.is_none()).count();
+        let kinds: Vec<&str> =
+            self.services.iter().map(|service| service.workload.kind()).collect();
+        for (position, service) in self.services.iter_mut().enumerate() {
+            service.share.get_or_insert(Share((1.0 - claimed).max(0.0) / unclaiming as f64));
+            if !service.workload.has_own_arrivals() {
+                service.qps.get_or_insert(Rate(service.workload.typical_qps()));
+            }
+            if service.name.is_empty() {
+                let kind = kinds[position];
+                let is_unique = kinds.iter().filter(|&&other| other == kind).count() == 1;
+                service.name = if is_unique { kind.into() } else { format!("{kind}-{position}") };
+            }
+        }
+        if let [only] = &self.services[..] {
+            self.phases
+                .iter_mut()
+                .filter(|phase| phase.service.is_empty())
+                .for_each(|phase| phase.service = only.name.clone());
+        }
+    }
+}
+
+impl Service {
+    fn setup(&self) -> ServiceSetup {
+        let workload = self.workload.clone();
+        ServiceSetup {
+            name: self.name.clone(),
+            qps: self.qps.map(|qps| qps.0),
+            ends: workload.ends(),
+            workload: Box::new(move |seed, image| workload.build(seed, image)),
+            terms: ServiceTerms {
+                share: self.share.map_or(1.0, |share| share.0),
+                slo_latency_ps: self.slo.latency.ps,
+                slo_target: self.slo.target.0,
+            },
+            users: self.users.iter().map(|weight| weight.0).collect(),
+        }
+    }
+}

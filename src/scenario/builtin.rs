@@ -1,0 +1,54 @@
+//! The files of `config/`, embedded in the binary.
+
+use super::ScenarioError;
+use super::explain::unknown;
+
+/// A file of `config/`.
+#[derive(Clone, Copy, Debug)]
+pub struct BuiltIn {
+    /// Its name without the ending.
+    pub name: &'static str,
+    /// Its contents.
+    pub text: &'static str,
+}
+
+impl BuiltIn {
+    /// Its first line, which is a comment that says what it is for.
+    pub fn purpose(&self) -> &'static str {
+        self.text.lines().next().unwrap_or_default().trim_start_matches('#').trim()
+    }
+
+    /// The built-in scenario with this name, in any letter case.
+    pub fn scenario(name: &str) -> Result<Self, ScenarioError> {
+        Self::find(SCENARIOS, "built-in scenario", name).map_err(ScenarioError)
+    }
+
+    pub(crate) fn find(all: &[Self], what: &str, name: &str) -> Result<Self, String> {
+        let names: Vec<&str> = all.iter().map(|file| file.name).collect();
+        all.iter()
+            .copied()
+            .find(|file| file.name.eq_ignore_ascii_case(name))
+            .ok_or_else(|| unknown(what, name, &names))
+    }
+}
+
+macro_rules! embed {
+    ($folder:literal: $($name:literal),+ $(,)?) => {
+        &[$(BuiltIn {
+            name: $name,
+            text: include_str!(concat!("../../config/", $folder, "/", $name, ".yaml")),
+        }),+]
+    };
+}
+
+/// The hardware profiles. The first is the default, and the others change it.
+pub const PROFILES: &[BuiltIn] = embed!("profiles": "hmc", "hbm-pim", "upmem");
+
+/// The scenarios that can be run by name. The first is the default.
+pub const SCENARIOS: &[BuiltIn] = embed!("scenarios":
+    "demo",
+    "masstree",
+    "read-mostly",
+    "sparse-writes",
+    "write-hot",
+);

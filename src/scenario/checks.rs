@@ -1,0 +1,201 @@
+//! What must hold of a scenario once its defaults are filled in.
+
+use gutenberg_actors::SERVICES_MAX;
+use gutenberg_input::{Count, Rate, Size};
+use gutenberg_policy::System;
+
+use super::explain::{Problem, unknown};
+use super::{PhaseChange, Scenario, ScenarioError, Service};
+
+const NAME_BYTES_MAX: usize = 256;
+const USERS_MAX: usize = 1024;
+const QPS_MAX: f64 = 1e10;
+const REQUESTS_MAX: u64 = 1_000_000_000_000;
+const BURST_MAX: u64 = 1_000_000;
+
+/// The machine and the auditor each hold the data, and the tables about them take some more.
+const BYTES_PER_DATA_BYTE: f64 = 2.25;
+
+fn require(holds: bool, key: impl Into<String>, what: impl Into<String>) -> Result<(), Problem> {
+    if holds { Ok(()) } else { Err(Problem::new(key, what)) }
+}
+
+impl Scenario {
+    pub(super) fn check(&self) -> Result<(), Problem> {
+        self.hardware.validate().map_err(|message| Problem::within("hardware", message))?;
+        self.policy.validate().map_err(|message| Problem::within("policy", message))?;
+        let needs_helpers = self.system == System::CpuOnly && self.hardware.helpers.0 == 0;
+        require(!needs_helpers, "hardware.helpers", "expected at least 1 under cpu-only, found 0")?;
+        self.check_run()?;
+
+        let count = self.services.len();
+        require(
+            (1..=SERVICES_MAX).contains(&count),
+            "services",
+            format!("expected 1 to {SERVICES_MAX} services, found {count}"),
+        )?;
+        let mut shares = 0.0;
+        for (position, service) in self.services.iter().enumerate() {
+            let key = format!("services.{position}");
+            shares += service.share.map_or(0.0, |share| share.0);
+            require(
+                shares <= 1.0 + 1e-9,
+                format!("{key}.share"),
+                format!("expected shares that add up to at most 1, found {shares:.3}"),
+            )?;
+            let is_first = self.position_of(&service.name) == Some(position);
+            require(
+                is_first,
+                format!("{key}.name"),
+                format!("expected a name of its own, found \"{}\" again", service.name),
+            )?;
+            self.check_service(&key, service)?;
+        }
+        for (position, phase) in self.phases.iter().enumerate() {
+            self.check_change(&format!("phases.{position}"), phase)?;
+        }
+        let is_loaded = |qps: Option<Rate>| qps.is_some_and(|qps| qps.0 > 0.0);
+        let has_load = self
+            .services
+            .iter()
+            .any(|service| service.qps.is_none() || is_loaded(service.qps))
+            || self.phases.iter().any(|phase| is_loaded(phase.qps) || phase.burst > Some(Count(0)));
+        require(
+            has_load,
+            "services.0.qps",
+            "expected more than 0 for some service or phase, or no request would arrive",
+        )?;
+        self.check_memory()
+    }
+
+    fn check_run(&self) -> Result<(), Problem> {
+        for (key, count, least) in
+            [("run.warmup", self.run.warmup, 0), ("run.requests", self.run.requests, 1)]
+        {
+            let Count(count) = count.unwrap_or(Count(least));
+            require(
+                (least..=REQUESTS_MAX).contains(&count),
+                key,
+                format!("expected {least} to {REQUESTS_MAX}, found {count}"),
+            )?;
+        }
+        require(
+            self.run.duration.is_none_or(|duration| duration.ps > 0),
+            "run.duration",
+            "expected more than 0",
+        )
+    }
+
+    fn check_service(&self, key: &str, service: &Service) -> Result<(), Problem> {
+        let is_printable =
+            service.name.len() <= NAME_BYTES_MAX && !service.name.contains(char::is_control);
+        require(
+            is_printable,
+            format!("{key}.name"),
+            format!("expected at most {NAME_BYTES_MAX} bytes and no control characters"),
+        )?;
+        check_qps(key, service.qps)?;
+        require(service.slo.latency.ps > 0, format!("{key}.slo.latency"), "expected more than 0")?;
+        require(service.slo.target.0 > 0.0, format!("{key}.slo.target"), "expected more than 0")?;
+        let can_run = self.policy.lending || service.share.is_some_and(|share| share.0 > 0.0);
+        require(
+            can_run,
+            format!("{key}.share"),
+            "expected more than 0, since policy.lending is off",
+        )?;
+        let weights: f64 = service.users.iter().map(|weight| weight.0).sum();
+        let has_users = service.users.is_empty()
+            || weights > 0.0 && weights.is_finite() && service.users.len() <= USERS_MAX;
+        require(
+            has_users,
+            format!("{key}.users"),
+            format!("expected at most {USERS_MAX} weights, of which one is above 0"),
+        )?;
+        service
+            .workload
+            .validate()
+            .map_err(|error| Problem::within(&format!("{key}.workload"), error))
+    }
+
+    /// Checks a change that is not part of the scenario, such as one to a live run.
+    pub fn check_phase(&self, phase: &PhaseChange) -> Result<(), ScenarioError> {
+        self.check_change("", phase).map_err(|Problem { key, what }| {
+            match key.trim_start_matches('.') {
+                "" => ScenarioError(what),
+                key => ScenarioError(format!("{key}: {what}")),
+            }
+        })
+    }
+
+    fn check_change(&self, key: &str, phase: &PhaseChange) -> Result<(), Problem> {
+        let names: Vec<&str> = self.services.iter().map(|service| service.name.as_str()).collect();
+        let no_service =
+            || Problem::new(format!("{key}.service"), unknown("service", &phase.service, &names));
+        let service = &self.services[self.position_of(&phase.service).ok_or_else(no_service)?];
+        let changes_requests = phase.change() != Default::default();
+        let has_effect = changes_requests || phase.qps.is_some() || phase.burst.is_some();
+        require(
+            has_effect,
+            key,
+            "expected at least one of qps, zipf, write_share, hot_set and burst",
+        )?;
+        check_qps(key, phase.qps)?;
+        let Count(burst) = phase.burst.unwrap_or(Count(0));
+        require(
+            burst <= BURST_MAX,
+            format!("{key}.burst"),
+            format!("expected at most {BURST_MAX}, found {burst}"),
+        )?;
+        if changes_requests {
+            service
+                .workload
+                .validate_change(&phase.change())
+                .map_err(|error| Problem::within(key, error))?;
+        }
+        Ok(())
+    }
+
+    /// An estimate of the host memory that a run needs.
+    pub fn footprint_bytes(&self) -> u64 {
+        let data_bytes: f64 =
+            self.services.iter().map(|service| service.workload.footprint_bytes() as f64).sum();
+        self.hardware.footprint_bytes().saturating_add((data_bytes * BYTES_PER_DATA_BYTE) as u64)
+    }
+
+    fn check_memory(&self) -> Result<(), Problem> {
+        let in_mebibytes = |bytes: u64| Size { bytes: bytes >> 20 << 20 };
+        match host_memory_bytes().filter(|&bytes| bytes < self.footprint_bytes()) {
+            None => Ok(()),
+            Some(bytes) => Err(Problem::new(
+                "services",
+                format!(
+                    "the run would need about {} of memory, and this computer has {}; use less data or smaller caches",
+                    in_mebibytes(self.footprint_bytes()),
+                    in_mebibytes(bytes)
+                ),
+            )),
+        }
+    }
+}
+
+fn check_qps(key: &str, qps: Option<Rate>) -> Result<(), Problem> {
+    let Rate(qps) = qps.unwrap_or(Rate(0.0));
+    require(
+        qps <= QPS_MAX,
+        format!("{key}.qps"),
+        format!("expected at most {QPS_MAX:e}, found {qps:e}"),
+    )
+}
+
+/// The computer's memory or the container's limit, whichever is less, where Linux tells them.
+pub(crate) fn host_memory_bytes() -> Option<u64> {
+    let read = |path| std::fs::read_to_string(path).ok();
+    let kibibytes = read("/proc/meminfo")?
+        .strip_prefix("MemTotal:")?
+        .split_whitespace()
+        .next()?
+        .parse::<u64>()
+        .ok()?;
+    let limit_bytes = read("/sys/fs/cgroup/memory.max").and_then(|limit| limit.trim().parse().ok());
+    Some((kibibytes * 1024).min(limit_bytes.unwrap_or(u64::MAX)))
+}

@@ -1,0 +1,240 @@
+//! A scenario as it was written, before defaults and checks.
+
+use std::path::{Path, PathBuf};
+
+use gutenberg_input::read_text;
+use serde_yaml::{Mapping, Value};
+
+use super::builtin::{BuiltIn, PROFILES};
+use super::explain::{Problem, read};
+use super::locate::line_of;
+use super::{SCENARIO_VERSION, Scenario};
+
+/// Room for some 100,000 phases.
+const FILE_BYTES_MAX: u64 = 16 << 20;
+
+/// The keys whose values are names, which may be written in any letter case.
+const NAME_KEYS: [&str; 9] = [
+    "system",
+    "profile",
+    "dram",
+    "consistency",
+    "scheduler",
+    "without",
+    "kind",
+    "format",
+    "spread",
+];
+
+/// A scenario cannot be used. The text names the file, the line and the key where there are any.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{0}")]
+pub struct ScenarioError(pub String);
+
+/// A scenario as it was written, with any overrides.
+#[derive(Clone, Debug)]
+pub struct Draft {
+    origin: String,
+    text: String,
+    folder: PathBuf,
+    tree: Value,
+    overridden_keys: Vec<String>,
+}
+
+impl Draft {
+    /// Reads a file, or else takes the built-in scenario of that name.
+    pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
+        let path = name_or_path.as_ref();
+        let name = path.to_string_lossy();
+        let is_bare_name = path.extension().is_none() && path.components().count() == 1;
+        if is_bare_name && (!path.exists() || path.is_dir()) {
+            let no_file = |error| ScenarioError(format!("{name}: no such file, and {error}"));
+            return Self::built_in(&name).map_err(no_file);
+        }
+        let text =
+            read_text(path, FILE_BYTES_MAX).map_err(|error| ScenarioError(error.to_string()))?;
+        Self::parse(&text, &name, path.parent().unwrap_or(path))
+    }
+
+    /// Takes a built-in scenario.
+    pub fn built_in(name: &str) -> Result<Self, ScenarioError> {
+        let BuiltIn { name, text } = BuiltIn::scenario(name)?;
+        Self::parse(text, name, Path::new(""))
+    }
+
+    /// Reads YAML. `origin` names it in messages, and its paths start from `folder`.
+    pub fn parse(text: &str, origin: &str, folder: &Path) -> Result<Self, ScenarioError> {
+        let invalid = |error: serde_yaml::Error| {
+            let line = error
+                .location()
+                .map(|location| format!(":{}", location.line()))
+                .unwrap_or_default();
+            ScenarioError(format!("{origin}{line}: not valid YAML: {error}"))
+        };
+        let mut tree: Value = serde_yaml::from_str(text).map_err(invalid)?;
+        tree.apply_merge().map_err(invalid)?;
+        if !tree.is_mapping() {
+            return Err(ScenarioError(format!(
+                "{origin}: expected a map of keys with at least \"services\""
+            )));
+        }
+        // Absolute, so that a resolved scenario still finds its files when it is saved elsewhere.
+        let folder = std::path::absolute(Path::new(".").join(folder))
+            .map_err(|error| ScenarioError(format!("{origin}: cannot find its folder: {error}")))?;
+        Ok(Self {
+            origin: origin.into(),
+            text: text.into(),
+            folder,
+            tree,
+            overridden_keys: Vec::new(),
+        })
+    }
+
+    /// Applies an override such as `services.0.qps=120k`. The value is YAML.
+    pub fn set(&mut self, assignment: &str) -> Result<(), ScenarioError> {
+        let error = |what: String| ScenarioError(format!("--set {assignment}: {what}"));
+        let parts = assignment.split_once('=').filter(|(_, value)| !value.trim().is_empty());
+        let (key, value) =
+            parts.ok_or_else(|| error("expected KEY=VALUE, such as services.0.qps=120k".into()))?;
+        let value = serde_yaml::from_str(value)
+            .map_err(|cause| error(format!("the value is not valid YAML: {cause}")))?;
+        self.set_value(key.trim(), value).map_err(|ScenarioError(what)| error(what))
+    }
+
+    /// Sets a key. A step into a list is a position from 0, or the `name` of an entry.
+    pub fn set_value(&mut self, key: &str, value: Value) -> Result<(), ScenarioError> {
+        let mut steps = Vec::new();
+        let mut node = &mut self.tree;
+        if key.split('.').count() > 16 || key.split('.').any(str::is_empty) {
+            return Err(ScenarioError("expected a key such as hardware.stacks".into()));
+        }
+        for step in key.split('.') {
+            if node.is_null() {
+                *node =
+                    if step == "0" { Value::Sequence(Vec::new()) } else { Mapping::new().into() };
+            }
+            let parent = steps.join(".");
+            node = match node {
+                Value::Mapping(map) => {
+                    steps.push(step.to_string());
+                    map.entry(step.into()).or_insert(Value::Null)
+                }
+                Value::Sequence(list) => {
+                    let named = || list.iter().position(|entry| entry["name"] == step);
+                    let position =
+                        step.parse().ok().filter(|&position| position <= list.len()).or_else(named);
+                    let no_entry = || {
+                        ScenarioError(format!(
+                            "{parent} has {} entries, numbered from 0, and none is \"{step}\"",
+                            list.len()
+                        ))
+                    };
+                    let position = position.ok_or_else(no_entry)?;
+                    list.resize(list.len().max(position + 1), Value::Null);
+                    steps.push(position.to_string());
+                    &mut list[position]
+                }
+                _ => {
+                    return Err(ScenarioError(format!(
+                        "{parent} is a single value and has no key \"{step}\""
+                    )));
+                }
+            };
+        }
+        *node = value;
+        self.overridden_keys.push(steps.join("."));
+        Ok(())
+    }
+
+    /// Fills in every default and checks every value.
+    pub fn resolve(&self) -> Result<Scenario, ScenarioError> {
+        self.try_resolve().map_err(|problem| self.place(problem))
+    }
+
+    fn try_resolve(&self) -> Result<Scenario, Problem> {
+        let mut tree = self.tree.clone();
+        // First, because a later version may have keys that this one does not know.
+        let version = &tree["version"];
+        if !version.is_null() && version.as_u64() != Some(SCENARIO_VERSION.into()) {
+            let found = serde_yaml::to_string(version).unwrap_or_default();
+            return Err(Problem::new(
+                "version",
+                format!("expected {SCENARIO_VERSION}, found {}", found.trim()),
+            ));
+        }
+        normalise(&mut tree, "");
+        tree["hardware"] = with_profile(&tree["hardware"])?;
+        let mut scenario: Scenario = read(&tree)?;
+        if self.folder.to_str().is_none() {
+            return Err(Problem::new("", "expected a folder whose name is valid UTF-8"));
+        }
+        scenario
+            .services
+            .iter_mut()
+            .for_each(|service| service.workload.resolve_paths(&self.folder));
+        scenario.fill_defaults();
+        scenario.check()?;
+        Ok(scenario)
+    }
+
+    fn place(&self, Problem { key, what }: Problem) -> ScenarioError {
+        let is_under = |set: &String| {
+            key.strip_prefix(set).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        let place = match line_of(&self.text, &key) {
+            _ if self.overridden_keys.iter().any(is_under) => {
+                format!("{} (as overridden)", self.origin)
+            }
+            Some(line) => format!("{}:{line}", self.origin),
+            None => self.origin.clone(),
+        };
+        ScenarioError(if key.is_empty() {
+            format!("{place}: {what}")
+        } else {
+            format!("{place}: {key}: {what}")
+        })
+    }
+}
+
+/// Lowers the case of names, and takes a lone part for a list of one.
+fn normalise(node: &mut Value, key: &str) {
+    if key == "without" && node.is_string() {
+        *node = Value::Sequence(vec![node.clone()]);
+    }
+    match node {
+        Value::String(name) if NAME_KEYS.contains(&key) => {
+            *name = name.trim().to_lowercase().replace('_', "-")
+        }
+        Value::Number(number) if key == "name" || key == "service" => {
+            *node = number.to_string().into()
+        }
+        Value::Sequence(list) => list.iter_mut().for_each(|entry| normalise(entry, key)),
+        Value::Mapping(map) => map
+            .iter_mut()
+            .for_each(|(key, value)| normalise(value, key.as_str().unwrap_or_default())),
+        _ => {}
+    }
+}
+
+/// The default profile, changed by the chosen one, changed by the scenario's own keys.
+pub(super) fn with_profile(hardware: &Value) -> Result<Value, Problem> {
+    let own = match hardware {
+        Value::Null => Mapping::new(),
+        Value::Mapping(own) => own.clone(),
+        _ => {
+            return Err(Problem::new("hardware", "expected a map of keys, such as {profile: hmc}"));
+        }
+    };
+    let name = hardware["profile"].as_str().unwrap_or(PROFILES[0].name);
+    let chosen = BuiltIn::find(PROFILES, "profile", name)
+        .map_err(|what| Problem::new("hardware.profile", what))?;
+    let keys_of = |profile: BuiltIn| {
+        serde_yaml::from_str::<Mapping>(profile.text).expect("a test reads every profile")
+    };
+    Ok(keys_of(PROFILES[0])
+        .into_iter()
+        .chain(keys_of(chosen))
+        .chain(own)
+        .collect::<Mapping>()
+        .into())
+}
