@@ -1,13 +1,13 @@
 ------------------------------- MODULE Model --------------------------------
-(* The protocol under bounded programs and a bounded policy, with faults and *)
-(* witnesses. Here a machine also has:                                       *)
+(* The protocol under bounded programs and a bounded policy, perhaps with a  *)
+(* fault. Here a machine also has:                                           *)
 (*   accesses           what cores may do, in any order; a write only once   *)
 (*   moves              the <<page, layout>> that the policy may ask for     *)
 (*   budget             how many [reads, writes, accesses, moves] in all. A  *)
 (*                      swap counts as a write, and cache hits are free      *)
 (*   caching            what a store's caching rule may say, a set of BOOLEAN *)
 (*   watchesInversions  whether History keeps what reads have returned       *)
-EXTENDS History, TLC
+EXTENDS History, Witnesses
 
 CONSTANT Fault
 
@@ -68,7 +68,8 @@ TransitionsFinish == []<>(\A p \in Pages : ~controller.transition[p].exists)
 FaultyTransit(sent) ==
     LET m == sent.message
         altered(message) == {To(sent.to, message)}
-    IN  CASE Fault = "drop-dirty" /\ m.kind = "Dirty" -> altered([m EXCEPT !.regions = {}])
+    IN  CASE Fault = "drop-dirty" /\ m.kind = "Dirty" ->
+               {To(Controller, Acknowledged(m.index, m.version))}
           [] Fault = "drop-invalidate" /\ m.kind = "Invalidate" ->
                {To(Store(m.from), Invalidated(m.page))}
           \* The copy's own acknowledgement, of version 0, is swallowed below.
@@ -85,52 +86,4 @@ FaultyTransit(sent) ==
           [] Fault = "lose-answer" /\ m.kind = "Answer" -> {}
           [] Fault = "lose-installed" /\ m.kind = "Installed" -> {}
           [] OTHER -> {sent}
-
------------------------------------------------------------------------------
-(* Witnesses: states that show a path was explored. Each is printed when first met. *)
-
-AnyCopy(Is(_)) == \E site \in Sites, p \in Pages : Is(copies[site][p])
-AnyTransition(Is(_)) == \E t \in Range(controller.transition) : t.exists /\ Is(t)
-HasMovedTo(state) ==
-    \E p \in Pages : /\ controller.placement[p].epoch > 0 /\ ~controller.transition[p].exists
-                     /\ LayoutOf(controller, p).state = state
-AnyAnswer(verdict) == \E sent \in InFlightOf({"Answer"}) : sent.message.verdict = verdict
-
-Shows(witness) ==
-    CASE witness = "delta-replica" -> HasMovedTo("DeltaReplica")
-      [] witness = "cpu" -> HasMovedTo("Cpu")
-      [] witness = "back-from-cpu" -> AnyTransition(LAMBDA t : t.from.state = "Cpu" /\ t.to.state # "Cpu")
-      [] witness = "migration" -> AnyTransition(LAMBDA t : t.from.home # t.to.home)
-      [] witness = "reclamation" -> AnyTransition(LAMBDA t : t.from = t.to)
-      [] witness = "riding-write" -> AnyTransition(LAMBDA t : t.riding # {})
-      [] witness = "second-pull" -> AnyCopy(LAMBDA copy : \E read \in Range(copy.reads) : read.nextPull # {})
-      [] witness = "held-answer" ->
-           \E delta \in Range(controller.delta) :
-               delta.exists /\ \E publication \in delta.publications : Cardinality(publication.held) > 1
-      [] witness = "fetch" -> InFlightOf({"Fetched"}) # {}
-      [] witness = "refresh" -> InFlightOf({"Refresh"}) # {}
-      [] witness = "cancelled-fill" ->
-           \E client \in Range(clients) : \E pending \in client.pending : ~pending.fills
-      [] witness = "queued-update" -> AnyCopy(LAMBDA copy : Len(copy.updates) > 1)
-      [] witness = "stale-epoch" -> AnyAnswer("Stale")
-      [] witness = "denied" -> AnyAnswer("Denied")
-      [] witness = "index-reuse" ->
-           \E entry \in controller.indexed, start \in Machine.pages :
-               start.index = entry[1] /\ Owner(start.page) # Owner(entry[2])
-      [] witness = "out-of-indexes" ->
-           AnyTransition(LAMBDA t : t.from.state = "ReadReplica" /\ t.to.state = "Home" /\ t.parked # <<>>)
-               /\ Cardinality(controller.indexed) = Machine.pageIndexes
-      [] witness = "out-of-versions" ->
-           \E p \in Pages : /\ controller.transition[p].exists /\ controller.transition[p].riding # {}
-                            /\ controller.delta[p].version = Machine.versions
-      [] witness = "two-transitions" ->
-           Cardinality({p \in Pages : controller.transition[p].exists}) > 1
-
-\* The instance names the witnesses that it must reach, and check makes sure that it did.
-CONSTANT Wanted
-ASSUME TLCSet(1, Wanted)
-
-NoteWitnesses ==
-    \A witness \in TLCGet(1) :
-        Shows(witness) => PrintT(<<"reached", witness>>) /\ TLCSet(1, TLCGet(1) \ {witness})
 =============================================================================

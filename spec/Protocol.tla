@@ -24,11 +24,14 @@ Init ==
     /\ network = EmptyBag
     /\ isConfused = FALSE
 
-Sent(effects) == {effect \in Range(effects) : effect.to # Observer}
+RECURSIVE Post(_, _)
+Post(bag, effects) ==
+    IF effects = <<>> THEN bag
+    ELSE Post(IF Head(effects).to = Observer THEN bag ELSE bag (+) SetToBag(Transit(Head(effects))),
+              Tail(effects))
 
 Exchange(consumed, effects) ==
-    /\ network' = (network (-) SetToBag(consumed))
-                      (+) SetToBag(UNION {Transit(sent) : sent \in Sent(effects)})
+    /\ network' = Post(network (-) SetToBag(consumed), effects)
     /\ isConfused' = (isConfused \/ Unexpected \in Range(effects))
     /\ UNCHANGED chosen
 

@@ -1,0 +1,49 @@
+----------------------------- MODULE Witnesses ------------------------------
+(* States that show a path was taken. Each is printed when it is first met.  *)
+EXTENDS Invariants, TLC
+
+AnyCopy(Is(_)) == \E site \in Sites, p \in Pages : Is(copies[site][p])
+AnyTransition(Is(_)) == \E t \in Range(controller.transition) : t.exists /\ Is(t)
+HasMovedTo(state) ==
+    \E p \in Pages : /\ controller.placement[p].epoch > 0 /\ ~controller.transition[p].exists
+                     /\ LayoutOf(controller, p).state = state
+AnyAnswer(verdict) == \E sent \in InFlightOf({"Answer"}) : sent.message.verdict = verdict
+
+Shows(witness) ==
+    CASE witness = "delta-replica" -> HasMovedTo("DeltaReplica")
+      [] witness = "cpu" -> HasMovedTo("Cpu")
+      [] witness = "back-from-cpu" -> AnyTransition(LAMBDA t : t.from.state = "Cpu" /\ t.to.state # "Cpu")
+      [] witness = "migration" -> AnyTransition(LAMBDA t : t.from.home # t.to.home)
+      [] witness = "reclamation" -> AnyTransition(LAMBDA t : t.from = t.to)
+      [] witness = "riding-write" -> AnyTransition(LAMBDA t : t.riding # {})
+      [] witness = "second-pull" -> AnyCopy(LAMBDA copy : \E read \in Range(copy.reads) : read.nextPull # {})
+      [] witness = "held-answer" ->
+           \E delta \in Range(controller.delta) :
+               delta.exists /\ \E publication \in delta.publications : Cardinality(publication.held) > 1
+      [] witness = "fetch" -> InFlightOf({"Fetched"}) # {}
+      [] witness = "refresh" -> InFlightOf({"Refresh"}) # {}
+      [] witness = "cancelled-fill" ->
+           \E client \in Range(clients) : \E pending \in client.pending : ~pending.fills
+      [] witness = "queued-update" -> AnyCopy(LAMBDA copy : Len(copy.updates) > 1)
+      [] witness = "stale-epoch" -> AnyAnswer("Stale")
+      [] witness = "denied" -> AnyAnswer("Denied")
+      [] witness = "index-reuse" ->
+           \E entry \in controller.indexed, start \in Machine.pages :
+               start.index = entry[1] /\ Owner(start.page) # Owner(entry[2])
+      [] witness = "out-of-indexes" ->
+           AnyTransition(LAMBDA t : t.from.state = "ReadReplica" /\ t.to.state = "Home" /\ t.parked # <<>>)
+               /\ Cardinality(controller.indexed) = Machine.pageIndexes
+      [] witness = "out-of-versions" ->
+           \E p \in Pages : /\ controller.transition[p].exists /\ controller.transition[p].riding # {}
+                            /\ controller.delta[p].version = Machine.versions
+      [] witness = "two-transitions" ->
+           Cardinality({p \in Pages : controller.transition[p].exists}) > 1
+
+\* The witnesses that a run must reach. The script `check` makes sure that it did.
+CONSTANT Wanted
+ASSUME TLCSet(1, Wanted)
+
+NoteWitnesses ==
+    \A witness \in TLCGet(1) :
+        Shows(witness) => PrintT(<<"reached", witness>>) /\ TLCSet(1, TLCGet(1) \ {witness})
+=============================================================================
