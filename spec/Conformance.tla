@@ -19,6 +19,7 @@ Hits(core, service, page, slots, words) ==
     [step |-> "Hits", core |-> core, service |-> service, page |-> page, slots |-> slots, words |-> words]
 Moves(page, to, sent) == [step |-> "Moves", page |-> page, to |-> to, sent |-> sent]
 Refuses(page, to) == [step |-> "Refuses", page |-> page, to |-> to]
+Blank == [step |-> "Blank"]
 
 MachineOf(log) ==
     [pages |-> {entry.start : entry \in Range(SelectSeq(log, LAMBDA entry : entry.step = "Load"))}]
@@ -66,7 +67,7 @@ Replay(entry) ==
                IF MayMove(controller, entry.page, entry.to)
                THEN Disabled("the controller has no reason to refuse this move")
                ELSE Proceed /\ UNCHANGED protocolVars
-          [] entry.step = "Load" -> Proceed /\ UNCHANGED protocolVars
+          [] entry.step \in {"Load", "Blank"} -> Proceed /\ UNCHANGED protocolVars
 
 ReplayInit == Init /\ line = 1 /\ isOver = FALSE
 

@@ -75,11 +75,16 @@ Pulls(limits) == Complete(InBothModes(
     {[pages |-> {At(A, Replicated)}, budget |-> limits,
       accesses |-> {W(2, A, {0, 2}, "a"), W(0, A, {1}, "b"), R(1, A, {0}), R(1, A, 1..2), R(0, A, {0})}]}))
 
+\* A Dirty that arrives during a Pull, with a second read behind it.
+SecondPull(limits) == Complete(InBothModes(
+    {[pages |-> {At(A, Replicated)}, coreSites |-> <<1, 1, Cpu>>, budget |-> limits,
+      accesses |-> {W(2, A, {0}, "a"), W(2, A, {0, 1}, "b"), R(0, A, {0}), R(1, A, {0})}]}))
+
 \* Swaps from two replicas, against a write.
 Swaps(limits) == Complete(InBothModes(
     {[pages |-> {At(A, layout)}, budget |-> limits, bufferBytes |-> bytes,
-      accesses |-> {S(0, A, 0, Zero, "a"), S(1, A, 0, Zero, "b"), R(0, A, {0})}] :
-        layout \in {Home(0), Replicated}, bytes \in {24, 128}}))
+      accesses |-> {S(0, A, 0, Zero, "a"), S(1, A, 0, Zero, "b"), W(2, A, {2}, "c"), R(0, A, {0})}] :
+        <<layout, bytes>> \in {<<Home(0), 128>>, <<Replicated, 128>>, <<Replicated, 24>>}}))
 
 \* Fills against invalidations, in each state.
 Caches(limits) == Complete(
@@ -112,6 +117,20 @@ WholePages(limits) == Complete(InBothModes(
 Inversion(consistency) == Complete(
     {[pages |-> {At(A, Replicated)}, consistency |-> consistency, watchesInversions |-> TRUE,
       budget |-> Budget(2, 1, 3, 0), accesses |-> {W(2, A, {0}, "a"), R(0, A, {0}), R(1, A, {0})}]})
+
+\* Everything at once, which is too large for any search but a random one.
+Everything == Complete(InBothModes(
+    {[stacks |-> 3, coreSites |-> <<0, 1, 2, Cpu>>, caching |-> BOOLEAN, budget |-> Budget(9, 7, 16, 5),
+      pages |-> {At(A, DeltaReplicas(0, {1, 2})), At(B, ReadReplicas(2, {0})), NotRegistered},
+      replicaWrites |-> how, bufferBytes |-> bytes, pageIndexes |-> indexes, versions |-> 3,
+      accesses |-> {R(core, page, lines) : core \in 0..3, page \in {A, B}, lines \in {{0}, 1..2}} \cup
+                   UNION {{W(core, page, {0, 2}, "w" \o ToString(<<core, page>>)),
+                           W(core, page, {1}, "x" \o ToString(<<core, page>>)),
+                           S(core, page, 0, Zero, "s" \o ToString(<<core, page>>))} :
+                                core \in 0..3, page \in {A, B}},
+      moves |-> {A, B} \X {Home(1), OnCpu(0), ReadReplicas(1, {2}), DeltaReplicas(0, {1, 2}),
+                           DeltaReplicas(2, {0})}] :
+        how \in {"Delta", "FullPage"}, bytes \in {56, 128}, indexes \in {1, 2}}))
 
 \* Where the six faults are injected.
 Faults == Complete(

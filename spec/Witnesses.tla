@@ -44,6 +44,6 @@ CONSTANT Wanted
 ASSUME TLCSet(1, Wanted)
 
 NoteWitnesses ==
-    \A witness \in TLCGet(1) :
+    Wanted # {} => \A witness \in TLCGet(1) :
         Shows(witness) => PrintT(<<"reached", witness>>) /\ TLCSet(1, TLCGet(1) \ {witness})
 =============================================================================
