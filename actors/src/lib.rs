@@ -15,6 +15,7 @@ mod counts;
 pub mod dram;
 mod errands;
 mod error;
+pub mod fault;
 mod hardware;
 pub mod kernel;
 mod machine;

@@ -33,7 +33,7 @@ impl fmt::Display for Node {
 }
 
 /// What an access does.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub enum Operation {
     /// Reads adjacent lines.
     Read {
@@ -51,7 +51,7 @@ pub enum Operation {
 }
 
 /// One core's operation on one page. The same record travels back with the answer.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Access {
     /// Who asks.
     pub core: CoreId,
@@ -88,7 +88,7 @@ impl Access {
 }
 
 /// How an access ended.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Verdict {
     /// Done.
     Done,
@@ -101,7 +101,7 @@ pub enum Verdict {
 }
 
 /// A delta entry on its way to a replica.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Delta {
     /// The page.
     pub index: PageIndex,
@@ -114,7 +114,7 @@ pub struct Delta {
 }
 
 /// A site's part in a page's next layout.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Install {
     /// The page.
     pub page: PageId,
@@ -131,7 +131,7 @@ pub struct Install {
 }
 
 /// Everything that travels between nodes.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 #[expect(missing_docs, reason = "each variant's line covers its fields")]
 pub enum Message {
     /// Core to store or controller.

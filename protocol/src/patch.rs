@@ -3,7 +3,7 @@
 use crate::geometry::{LINE_SLOTS, LineMask, PageWords, REGION_SLOTS, RegionMask};
 
 /// New values for some slots of one page. A later value for a slot replaces an earlier one.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Patch {
     slots: Vec<(u16, u64)>,
 }

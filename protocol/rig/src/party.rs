@@ -35,7 +35,7 @@ impl Op {
 }
 
 /// What makes a party take a step.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Hash)]
 pub enum Input {
     /// Begin the next step of the program. It travels like a message, so it can be as late as one.
     Next,

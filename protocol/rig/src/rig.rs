@@ -43,7 +43,8 @@ pub struct Rig<D = Faithful> {
     pub delivered: Vec<(Node, Message)>,
     /// All memory work so far.
     pub work: Vec<(Node, MemoryWork)>,
-    consistency: Consistency,
+    /// What the history is judged by.
+    pub consistency: Consistency,
     cores: u16,
 }
 
@@ -79,6 +80,16 @@ impl<D: Delivery> Rig<D> {
             consistency: setup.consistency,
             cores,
         }
+    }
+
+    /// This machine with other parties and another board, nothing in flight and empty records.
+    pub fn resumed(&self, parties: Vec<Party<D>>, board: Board) -> Self {
+        Self { parties, board, in_flight: vec![], delivered: vec![], work: vec![], ..*self }
+    }
+
+    /// How many cores there are.
+    pub fn cores(&self) -> u16 {
+        self.cores
     }
 
     /// Where a node is in `parties`.

@@ -1,0 +1,261 @@
+//! The races. Core 0 is on stack 0, where pages start, and core 1 on stack 1.
+
+use gutenberg_protocol::{PageId, ReplicaWrites, Site, StackId, Version};
+use gutenberg_protocol_rig::Op::{self, Swap};
+use gutenberg_protocol_rig::{Setup, delta_replica, home, on_cpu, page, read_replica};
+
+use crate::case::Case;
+
+const PAGE: PageId = page(0, 0);
+const NEXT_PAGE: PageId = page(0, 1);
+const FOREIGN_PAGE: PageId = page(1, 0);
+/// Two slots in one region of `PAGE`, and one in each of the other pages.
+const X: u64 = 0;
+const X2: u64 = 64;
+const Y: u64 = 4096;
+const Z: u64 = 1 << 36;
+
+fn read(address: u64) -> Op {
+    Op::read(address)
+}
+
+fn write(address: u64, value: u64) -> Op {
+    Op::write(address, value)
+}
+
+fn outcomes<const N: usize>(lists: &[[u64; N]]) -> Vec<Vec<u64>> {
+    lists.iter().map(|list| list.to_vec()).collect()
+}
+
+/// `PAGE` as delta replicas on both stacks.
+fn replicated() -> Case {
+    Case { layouts: vec![(PAGE, delta_replica(&[0, 1]))], ..at_home() }
+}
+
+fn at_home() -> Case {
+    Case { preemptions: Some(3), ..Case::default() }
+}
+
+/// Core 0 writes 1 while core 1 reads.
+fn write_and_read(case: Case) -> Case {
+    Case {
+        programs: vec![vec![write(X, 1)], vec![read(X)]],
+        outcomes: outcomes(&[[0], [1]]),
+        ..case
+    }
+}
+
+pub fn write_against_read() -> Case {
+    Case { preemptions: None, ..write_and_read(replicated()) }
+}
+
+/// An earlier write is in the buffer, so the first read pulls.
+pub fn dirty_during_pull() -> Case {
+    Case {
+        before: vec![(0, write(X, 1))],
+        programs: vec![vec![write(X, 2)], vec![read(X), read(X)]],
+        outcomes: outcomes(&[[1, 1], [1, 2], [2, 2]]),
+        preemptions: Some(4),
+        ..replicated()
+    }
+}
+
+pub fn two_writers_on_one_region() -> Case {
+    Case {
+        programs: vec![vec![Op::Write(vec![(X, 1), (X2, 1)])], vec![write(X, 2), read(X)]],
+        outcomes: outcomes(&[[1], [2]]),
+        ..replicated()
+    }
+}
+
+pub fn two_readers_behind_one_pull() -> Case {
+    let cores = vec![Site::Stack(StackId(1)); 2];
+    Case {
+        setup: Setup { cores, ..Setup::default() },
+        before: vec![(0, write(X, 1))],
+        programs: vec![vec![read(X)], vec![read(X)]],
+        outcomes: outcomes(&[[1, 1]]),
+        preemptions: None,
+        ..replicated()
+    }
+}
+
+/// The second reader must not make do with a Pull that left before its own write.
+pub fn writer_reads_behind_an_older_pull() -> Case {
+    Case {
+        programs: vec![vec![write(X, 2), read(X)], vec![read(X)]],
+        outcomes: outcomes(&[[2, 1], [2, 2]]),
+        preemptions: Some(4),
+        ..two_readers_behind_one_pull()
+    }
+}
+
+/// Core 2 writes, while cores 0 and 1 read at different copies.
+pub fn reads_at_two_replicas() -> Case {
+    let cores = [0, 1, 0].map(|stack| Site::Stack(StackId(stack))).to_vec();
+    Case {
+        setup: Setup { cores, ..Setup::default() },
+        programs: vec![vec![read(X)], vec![read(X)], vec![write(X, 1)]],
+        outcomes: outcomes(&[[0, 0], [0, 1], [1, 0], [1, 1]]),
+        ..replicated()
+    }
+}
+
+/// Core 1 reads at the controller, with a swap that fails, and then at its replica.
+pub fn read_after_a_failed_swap() -> Case {
+    Case {
+        programs: vec![vec![write(X, 1)], vec![Swap(X, 9, 9), read(X)]],
+        outcomes: outcomes(&[[0, 0], [0, 1], [1, 1]]),
+        regular_outcomes: outcomes(&[[1, 0]]),
+        preemptions: Some(4),
+        ..replicated()
+    }
+}
+
+pub fn swaps_from_two_replicas() -> Case {
+    Case {
+        programs: vec![vec![Swap(X, 0, 1)], vec![Swap(X, 0, 2)]],
+        outcomes: outcomes(&[[0, 1], [2, 0]]),
+        preemptions: Some(4),
+        ..replicated()
+    }
+}
+
+/// Core 0's write leaves less than the headroom, and so starts a reclamation.
+pub fn reclamation_against_write() -> Case {
+    Case {
+        setup: Setup { buffer_bytes: 32, ..Setup::default() },
+        programs: vec![vec![Op::Write(vec![(X, 1), (X2, 1)])], vec![write(X, 2)]],
+        outcomes: outcomes(&[[]]),
+        preemptions: Some(2),
+        ..replicated()
+    }
+}
+
+pub fn reclamation_against_pull() -> Case {
+    Case {
+        setup: Setup { buffer_bytes: 32, ..Setup::default() },
+        before: vec![(0, write(X2, 7))],
+        preemptions: Some(2),
+        ..write_and_read(replicated())
+    }
+}
+
+/// Neither write fits, so each rides with a full sync.
+pub fn full_buffer() -> Case {
+    Case {
+        setup: Setup { buffer_bytes: 16, ..Setup::default() },
+        programs: vec![vec![write(X, 1)], vec![write(X, 2), read(X)]],
+        outcomes: outcomes(&[[1], [2]]),
+        preemptions: Some(2),
+        ..replicated()
+    }
+}
+
+pub fn last_version() -> Case {
+    Case {
+        setup: Setup { first_version: Version::MAX, ..Setup::default() },
+        before: vec![(0, write(X2, 7))],
+        preemptions: Some(4),
+        ..write_and_read(replicated())
+    }
+}
+
+pub fn adding_a_replica_under_writes() -> Case {
+    Case {
+        plan: vec![(PAGE, delta_replica(&[0, 1]))],
+        preemptions: Some(2),
+        ..write_and_read(at_home())
+    }
+}
+
+pub fn removing_a_replica_under_writes() -> Case {
+    Case { plan: vec![(PAGE, home(0))], preemptions: Some(2), ..write_and_read(replicated()) }
+}
+
+pub fn write_to_a_read_replica() -> Case {
+    Case { layouts: vec![(PAGE, read_replica(&[0, 1]))], ..write_and_read(at_home()) }
+}
+
+pub fn migration() -> Case {
+    Case { plan: vec![(PAGE, home(1))], ..write_and_read(at_home()) }
+}
+
+/// Core 0 is a helper.
+pub fn to_the_cpu_and_back() -> Case {
+    Case {
+        setup: Setup { cores: vec![Site::Cpu, Site::Stack(StackId(0))], ..Setup::default() },
+        plan: vec![(PAGE, on_cpu()), (PAGE, home(0))],
+        preemptions: Some(2),
+        ..write_and_read(at_home())
+    }
+}
+
+/// The only index passes to another service's page while a Pull that carries it is under way.
+pub fn reuse_of_a_page_index() -> Case {
+    Case {
+        setup: Setup { page_indexes: 1, ..Setup::default() },
+        before: vec![(0, write(X, 1))],
+        plan: vec![(PAGE, home(0)), (FOREIGN_PAGE, delta_replica(&[0, 1]))],
+        programs: vec![vec![], vec![read(X), write(Z, 2)]],
+        outcomes: outcomes(&[[1]]),
+        preemptions: Some(2),
+        ..replicated()
+    }
+}
+
+pub fn fill_against_invalidation() -> Case {
+    Case {
+        programs: vec![vec![write(X, 1)], vec![read(X), read(X)]],
+        outcomes: outcomes(&[[0, 0], [0, 1], [1, 1]]),
+        preemptions: None,
+        ..at_home()
+    }
+}
+
+pub fn fill_against_invalidation_among_helpers() -> Case {
+    Case {
+        setup: Setup { cores: vec![Site::Cpu; 2], ..Setup::default() },
+        layouts: vec![(PAGE, on_cpu())],
+        ..fill_against_invalidation()
+    }
+}
+
+/// The page leaves and returns, so an old access finds the right stack and the wrong epoch.
+pub fn stale_epoch() -> Case {
+    Case {
+        plan: vec![(PAGE, home(1)), (PAGE, home(0))],
+        programs: vec![vec![], vec![Swap(X, 0, 1), read(X)]],
+        outcomes: outcomes(&[[0, 1]]),
+        ..at_home()
+    }
+}
+
+pub fn whole_pages_from_two_writers() -> Case {
+    Case {
+        setup: Setup { replica_writes: ReplicaWrites::FullPage, ..Setup::default() },
+        programs: vec![vec![write(X, 1)], vec![write(X2, 2), read(X)]],
+        outcomes: outcomes(&[[0], [1]]),
+        ..replicated()
+    }
+}
+
+/// Whoever sees the flag `Y` sees the data `X`, though the old data was in its cache.
+pub fn message_passing() -> Case {
+    Case {
+        before: vec![(1, read(X))],
+        programs: vec![vec![write(X, 1), write(Y, 1)], vec![read(Y), read(X)]],
+        outcomes: outcomes(&[[0, 0], [0, 1], [1, 1]]),
+        ..replicated()
+    }
+}
+
+/// At least one core sees the other's write.
+pub fn store_buffering() -> Case {
+    Case {
+        layouts: [PAGE, NEXT_PAGE].map(|page| (page, delta_replica(&[0, 1]))).to_vec(),
+        programs: vec![vec![write(X, 1), read(Y)], vec![write(Y, 1), read(X)]],
+        outcomes: outcomes(&[[0, 1], [1, 0], [1, 1]]),
+        ..at_home()
+    }
+}

@@ -1,0 +1,8 @@
+//! Races that the protocol must survive, and faults that it must not.
+//!
+//! `cargo test -p gutenberg-loom-tests -- --nocapture` prints how much each test explored.
+
+mod case;
+mod cases;
+mod faults;
+mod races;
