@@ -115,7 +115,7 @@ impl WorkloadSpec {
     pub fn typical_qps(&self) -> f64 {
         match self {
             Self::Masstree(_) => 80_000.0,
-            Self::Ycsb(_) | Self::Silo(_) => 30_000.0,
+            Self::Ycsb(_) | Self::Silo(_) | Self::Trace(_) | synthetic!(_) => 30_000.0,
         }
     }
 
