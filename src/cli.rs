@@ -4,6 +4,7 @@ mod check;
 mod exit;
 mod output;
 mod progress;
+mod recordings;
 mod run;
 mod scenario_args;
 mod scenarios;

@@ -13,6 +13,7 @@
 //! # }
 //! ```
 
+pub mod recording;
 pub mod scenario;
 mod summary;
 

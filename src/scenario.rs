@@ -10,7 +10,7 @@ mod explain;
 mod locate;
 mod warnings;
 
-use gutenberg_actors::{Extent, Hardware, Phase, ServiceSetup, Setup};
+use gutenberg_actors::{Extent, Hardware, Phase, ServiceSetup, Setup, builder_of};
 use gutenberg_input::{Count, Number, Rate, Share, Time};
 use gutenberg_policy::{PolicySettings, ServiceTerms, System};
 use gutenberg_workloads::{Change, WorkloadSpec};
@@ -220,12 +220,11 @@ impl Scenario {
 
 impl Service {
     fn setup(&self) -> ServiceSetup {
-        let workload = self.workload.clone();
         ServiceSetup {
             name: self.name.clone(),
             qps: self.qps.map(|qps| qps.0),
-            ends: workload.ends(),
-            workload: Box::new(move |seed, image| workload.build(seed, image)),
+            ends: self.workload.ends(),
+            workload: builder_of(self.workload.clone()),
             terms: ServiceTerms {
                 share: self.share.map_or(1.0, |share| share.0),
                 slo_latency_ps: self.slo.latency.ps,

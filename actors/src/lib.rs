@@ -34,5 +34,7 @@ pub use hardware::Hardware;
 pub use monitor::{Monitor, RequestRecord};
 pub use report::Report;
 pub use run::run;
-pub use setup::{Extent, Phase, PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WorkloadBuilder};
+pub use setup::{
+    Extent, Phase, PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WorkloadBuilder, builder_of,
+};
 pub use units::Core;

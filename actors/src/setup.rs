@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use gutenberg_policy::{MachineModel, Policy, PolicySettings, ServiceTerms, System};
-use gutenberg_workloads::{Change, Image, Workload, WorkloadError};
+use gutenberg_workloads::{Change, Image, Workload, WorkloadError, WorkloadSpec};
 use tokio_util::sync::CancellationToken;
 
 use crate::hardware::Hardware;
@@ -17,6 +17,13 @@ pub const SERVICES_MAX: usize = 255;
 /// Builds a service's data from a seed, and returns its requests.
 pub type WorkloadBuilder =
     Box<dyn FnOnce(u64, &mut Image) -> Result<Box<dyn Workload<Core>>, WorkloadError>>;
+
+/// The builder of a built-in kind of service.
+///
+/// It stands here so that the programs, which are generic over the core, are compiled beside it.
+pub fn builder_of(workload: WorkloadSpec) -> WorkloadBuilder {
+    Box::new(move |seed, image| workload.build(seed, image))
+}
 
 /// Changes the built-in policy for a machine, such as by replacing its router.
 pub type PolicyHook = Box<dyn FnOnce(&mut Policy, &MachineModel)>;

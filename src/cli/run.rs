@@ -8,6 +8,7 @@ use gutenberg::Summary;
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
 use super::progress::{RequestProgress, bar};
+use super::recordings::RecordingArgs;
 use super::scenario_args::ScenarioArgs;
 
 #[derive(clap::Args)]
@@ -17,15 +18,20 @@ pub struct Args {
     /// Print the result as JSON, and nothing else
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    recordings: RecordingArgs,
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let mut setup = args.scenario.resolve("demo")?.setup();
+    let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
     let total = setup.extent.requests.map(|requests| setup.extent.warmup + requests);
     setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));
 
     let report = gutenberg::run(setup)?;
+    let saved = recordings.finish();
     if args.json { print_json(&report) } else { print(Summary(&report)) }?;
+    saved?;
     if report.interrupted { Err(Exit::Interrupted) } else { Ok(()) }
 }

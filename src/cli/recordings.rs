@@ -1,0 +1,68 @@
+//! The flags that ask a run for files.
+
+use std::cell::RefCell;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use gutenberg::Setup;
+use gutenberg::recording::{DecisionLog, LatsFile, OutputFile, Recording, RequestCsv, Timeline};
+
+use super::exit::Exit;
+
+#[derive(clap::Args)]
+pub struct RecordingArgs {
+    /// Write a CSV row for each measured request
+    #[arg(long, value_name = "FILE")]
+    requests_csv: Option<PathBuf>,
+    /// Write the measured requests' times in the format of TailBench's lats.bin
+    #[arg(long, value_name = "FILE")]
+    lats: Option<PathBuf>,
+    /// Write requests, Pulls, drains and page actions in Chrome's trace format, for Perfetto
+    #[arg(long, value_name = "FILE")]
+    timeline: Option<PathBuf>,
+    /// Write a line of JSON for each page action, with its prediction and outcome
+    #[arg(long, value_name = "FILE")]
+    decisions: Option<PathBuf>,
+}
+
+pub struct Recordings(Vec<Rc<RefCell<dyn Recording>>>);
+
+impl RecordingArgs {
+    /// Opens the files before the run, so that a bad path costs no time.
+    pub fn attach(&self, setup: &mut Setup) -> Result<Recordings, Exit> {
+        let names: Vec<String> =
+            setup.services.iter().map(|service| service.name.clone()).collect();
+        let mut recordings = Recordings(Vec::new());
+        recordings.open(&self.requests_csv, |file| RequestCsv::new(file, &names))?;
+        recordings.open(&self.lats, LatsFile)?;
+        recordings.open(&self.timeline, |file| Timeline::new(file, &names))?;
+        recordings.open(&self.decisions, DecisionLog)?;
+        setup.monitors.extend(recordings.0.iter().map(|recording| Rc::clone(recording) as _));
+        Ok(recordings)
+    }
+}
+
+impl Recordings {
+    fn open<R: Recording + 'static>(
+        &mut self,
+        path: &Option<PathBuf>,
+        start: impl FnOnce(OutputFile) -> R,
+    ) -> Result<(), Exit> {
+        if let Some(path) = path {
+            let file =
+                OutputFile::create(path).map_err(|error| Exit::BadInput(error.to_string()))?;
+            self.0.push(Rc::new(RefCell::new(start(file))));
+        }
+        Ok(())
+    }
+
+    /// Completes every file that can be completed, and reports the first that cannot.
+    pub fn finish(self) -> Result<(), Exit> {
+        let finished: Vec<_> =
+            self.0.iter().map(|recording| recording.borrow_mut().finish()).collect();
+        finished
+            .into_iter()
+            .collect::<Result<(), _>>()
+            .map_err(|error| Exit::Failed(error.to_string()))
+    }
+}
