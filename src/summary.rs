@@ -4,6 +4,7 @@ use std::fmt::{self, Display, Formatter};
 
 use gutenberg_actors::Report;
 use gutenberg_actors::report::{ActionCounts, Breakdown, Cause, Latency, ServiceReport};
+use gutenberg_policy::System;
 
 /// Causes below this part of the latency are left out.
 const CAUSE_SHARE_MIN: f64 = 0.005;
@@ -130,6 +131,23 @@ fn actions(counts: &ActionCounts) -> String {
     if taken.is_empty() { "none".into() } else { taken.join(", ") }
 }
 
+fn write_baseline(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
+    let Report { camps, policy, .. } = report;
+    match report.system {
+        System::Abndp => writeln!(
+            f,
+            "camps     {} hits, {} misses, {} fills, {} invalidations",
+            camps.hits, camps.misses, camps.fills, camps.invalidations
+        ),
+        System::Pimcloud => writeln!(
+            f,
+            "cores     {} granted and {} released, the warm-up included",
+            policy.core_grants, policy.core_releases
+        ),
+        _ => Ok(()),
+    }
+}
+
 fn write_machine(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
     let Report { memory, protocol, pages, audit, .. } = report;
     let busiest = report.resources.iter().take(3);
@@ -150,6 +168,7 @@ fn write_machine(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
         "protocol  {} Dirty messages, {} Pulls, {} reclaims",
         protocol.dirty_messages, protocol.pulls, protocol.reclaims
     )?;
+    write_baseline(f, report)?;
     writeln!(
         f,
         "actions   {}{}",

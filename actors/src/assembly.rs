@@ -3,10 +3,10 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use gutenberg_policy::{MachineModel, Part, Policy, Scheduler, SiteLoad};
+use gutenberg_policy::{AbndpSettings, MachineModel, Part, Policy, Scheduler, SiteLoad};
 use gutenberg_protocol::{
-    Consistency, Controller, ControllerConfig, Domain, Domains, PAGE_BYTES, PageId, Placements,
-    ReplicaWrites, ServiceId, Site, StackId, Store, StoreConfig,
+    Camp, CampConfig, Consistency, Controller, ControllerConfig, Domain, Domains, LINE_BYTES,
+    PAGE_BYTES, PageId, Placements, ReplicaWrites, ServiceId, Site, StackId, Store, StoreConfig,
 };
 use gutenberg_workloads::Image;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -70,7 +70,7 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Rc<Machine>, Units), Failure
         hook(&mut policy, &model);
     }
     check_origins(&policy, &model)?;
-    let replica_writes = policy.replica_writes;
+    let (replica_writes, camps) = (policy.replica_writes, policy.camps);
     let machine = Rc::new(machine_of(&setup, model, policy));
 
     let services = std::mem::take(&mut setup.services).into_iter().enumerate();
@@ -78,6 +78,9 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Rc<Machine>, Units), Failure
     let (sources, images): (Vec<Source>, Vec<Image>) = built.collect::<Result<_, _>>()?;
     let domains = Domains(images.iter().map(domain_of).collect());
     let mut units = units_of(&machine, &setup, &device, domains, replica_writes, sources);
+    for stack in &mut units.stacks {
+        stack.camp = camps.map(|camps| camp_of(&machine, &camps, stack.id, setup.seed));
+    }
     images.into_iter().for_each(|image| load(&machine, &mut units, image));
     Ok((machine, units))
 }
@@ -145,7 +148,10 @@ fn machine_of(setup: &Setup, model: MachineModel, policy: Policy) -> Machine {
     Machine {
         kernel,
         hardware: hardware.clone(),
-        core_sites: topology.cores().map(|core| topology.site_of(core)).collect(),
+        core_sites: (topology.cores().map(|core| topology.site_of(core)))
+            .chain(topology.stack_ids().map(Site::Stack))
+            .collect(),
+        camp_map: policy.camps.map(|camps| camps.camp_map(&topology)),
         service_names: setup.services.iter().map(|service| service.name.clone()).collect(),
         placements: RefCell::new(Placements::new(policy.origins)),
         errands: RefCell::default(),
@@ -240,7 +246,7 @@ fn units_of(
         cores: topology.cores().map(|id| Core::new(machine, id)).collect(),
         stacks: topology
             .stack_ids()
-            .map(|id| Stack { id, store: store(Site::Stack(id)) })
+            .map(|id| Stack { id, store: store(Site::Stack(id)), camp: None })
             .collect(),
         ddr_controllers: (0..machine.wiring.dram.len()).map(ddr_controller).collect(),
         cpu_cache: CpuCache::new(store(Site::Cpu), hardware),
@@ -248,6 +254,18 @@ fn units_of(
             controller: Controller::new(config, machine.placements.borrow().clone()),
         },
     }
+}
+
+fn camp_of(machine: &Machine, settings: &AbndpSettings, stack: StackId, seed: u64) -> Camp {
+    Camp::new(CampConfig {
+        stack,
+        id: machine.topology().camp_id(stack),
+        lines: settings.cache.bytes / LINE_BYTES,
+        ways: settings.ways.0 as usize,
+        skipped_fills: settings.skipped_fills.0,
+        quiet_period_ps: machine.hardware.quiet_period.ps,
+        seed: stream_seed(seed, &Site::Stack(stack).to_string(), "the camp"),
+    })
 }
 
 fn load(machine: &Machine, units: &mut Units, image: Image) {

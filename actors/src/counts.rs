@@ -39,6 +39,14 @@ pub(crate) enum Counter {
     RecalledActions,
     CoefficientUpdates,
     QueueAwareRoutes,
+    CoreGrants,
+    CoreReleases,
+    CampHits,
+    CampMisses,
+    CampFills,
+    CampCancelledFills,
+    CampEvictions,
+    CampInvalidations,
     /// Filled in when a reading is taken.
     CoreBusyPs,
 }

@@ -10,8 +10,8 @@ use std::rc::Rc;
 
 use gutenberg_policy::{MachineModel, Topology};
 use gutenberg_protocol::{
-    CoreId, LINE_BYTES, LineMask, MemoryWork, Message, Node, PAGE_LINES, Placements, Site, StackId,
-    line_mask,
+    CampMap, CoreId, LINE_BYTES, LineMask, MemoryWork, Message, Node, PAGE_LINES, Placements, Site,
+    StackId, line_mask,
 };
 
 use crate::auditor::Auditor;
@@ -32,8 +32,10 @@ pub(crate) struct Machine {
     pub hardware: Hardware,
     pub model: MachineModel,
     pub wiring: Wiring,
-    /// Each core's site, because finding it takes a division.
+    /// Each core's site and then each camp's, because finding it takes a division.
     pub core_sites: Vec<Site>,
+    /// Where the camps are, if the stacks have a Traveller cache.
+    pub camp_map: Option<CampMap>,
     pub service_names: Vec<String>,
     pub placements: RefCell<Placements>,
     pub errands: RefCell<Errands>,

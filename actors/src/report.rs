@@ -1,6 +1,7 @@
 //! What a run measured. Counts cover the measured period unless they say otherwise.
 
 mod breakdown;
+mod camps;
 mod latency;
 mod page_profile;
 mod reading;
@@ -14,6 +15,7 @@ use gutenberg_protocol::PageState;
 use serde::{Deserialize, Serialize};
 
 pub use self::breakdown::{Breakdown, Cause};
+pub use self::camps::CampCounts;
 pub use self::latency::Latency;
 pub(crate) use self::page_profile::PageProfiler;
 pub use self::page_profile::{PageProfile, ShareBin};
@@ -57,6 +59,8 @@ pub struct Report {
     pub memory: MemoryCounts,
     /// Protocol traffic.
     pub protocol: ProtocolCounts,
+    /// The Traveller cache of `abndp`.
+    pub camps: CampCounts,
     /// Page actions.
     pub actions: ActionCounts,
     /// Page actions during the warm-up.
@@ -264,6 +268,10 @@ pub struct PolicyReport {
     pub recalled_actions: u64,
     /// Changes to a coefficient.
     pub coefficient_updates: u64,
+    /// Cores that `pimcloud` gave to a service that missed its SLO.
+    pub core_grants: u64,
+    /// Cores that a service with slack gave up under `pimcloud`.
+    pub core_releases: u64,
     /// The planner's coefficients at the end.
     pub coefficients: Vec<Coefficient>,
 }
@@ -361,6 +369,8 @@ impl PolicyReport {
             refused_actions: counts[Counter::RefusedActions],
             recalled_actions: counts[Counter::RecalledActions],
             coefficient_updates: counts[Counter::CoefficientUpdates],
+            core_grants: counts[Counter::CoreGrants],
+            core_releases: counts[Counter::CoreReleases],
             coefficients: control
                 .planner
                 .as_ref()
@@ -404,6 +414,7 @@ impl Report {
             audit: Audit::of(machine),
             memory: MemoryCounts::of(&period),
             protocol: ProtocolCounts::of(&period.total()),
+            camps: CampCounts::of(&period.total()),
             actions,
             warmup_actions,
             pages: recorder.pages,

@@ -4,11 +4,11 @@ use std::rc::Rc;
 
 use cpu_time::ThreadTime;
 use futures::future::try_join_all;
-use gutenberg_protocol::{CoreId, Node, PAGE_SLOTS};
+use gutenberg_protocol::{Camp, CoreId, Node, PAGE_SLOTS, Site};
 use tokio::task::{JoinError, JoinHandle};
 
 use crate::assembly::{Units, assemble};
-use crate::auditor::Violation;
+use crate::auditor::{Auditor, Violation, ViolationKind};
 use crate::error::{Failure, RunError};
 use crate::kernel;
 use crate::machine::Machine;
@@ -87,6 +87,11 @@ fn awaited(machine: &Machine, units: &Units) -> Vec<String> {
     let nodes = nodes.filter_map(|(node, awaited)| {
         awaited.map(|(page, what)| format!("{node} awaits {what} for {page}"))
     });
+    let camps = units.stacks.iter().filter_map(|stack| {
+        let (page, what) = stack.camp.as_ref()?.awaited()?;
+        Some(format!("the camp on {} awaits {what} for {page}", Site::Stack(stack.id)))
+    });
+    let nodes = nodes.chain(camps);
     let longest_waiting = (machine.waiting_since_ps.iter().zip(&units.cores))
         .filter_map(|(since_ps, core)| Some((since_ps.get()?, core)))
         .min_by_key(|&(since_ps, _)| since_ps);
@@ -102,6 +107,19 @@ fn stall(machine: &Machine, units: &Units) -> Failure {
         ));
     }
     Failure::Stall(awaited.join("; "))
+}
+
+/// No camp may be left with a word that was overwritten.
+fn check_camps(auditor: &Auditor, units: &Units) -> Result<(), Failure> {
+    for stack in &units.stacks {
+        let words = stack.camp.iter().flat_map(Camp::words);
+        if let Some((address, found)) = words.filter(|&(at, word)| word != auditor.word(at)).min() {
+            let units = format!("in the final memory of the camp on {}", Site::Stack(stack.id));
+            let violation = auditor.violation(ViolationKind::LostWrite, address, found);
+            return Err(Failure::Audit(Violation { units, ..violation }));
+        }
+    }
+    Ok(())
 }
 
 /// Nothing may be unfinished, every copy must hold what was written, and each service must find
@@ -129,6 +147,7 @@ fn check_end(machine: &Machine, units: &Units) -> Result<(), Failure> {
         digest.update(&page.0.to_le_bytes());
         digest.update(words.map(u64::to_le_bytes).as_flattened());
     }
+    check_camps(&auditor, units)?;
     for (source, name) in units.arrivals.sources.iter().zip(&machine.service_names) {
         source
             .workload

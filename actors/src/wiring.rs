@@ -36,6 +36,7 @@ pub(crate) struct Wiring {
     pub topology: Topology,
     pub arrivals: ActorId,
     pub orchestrators: Vec<Mailbox>,
+    /// Each core, then each camp, whose mailbox is that of its stack.
     pub cores: Vec<Mailbox>,
     /// Each stack, then the CPU's cache.
     pub stores: Vec<Mailbox>,
@@ -55,8 +56,9 @@ impl Wiring {
         };
         let orchestration_cores = hardware.host_cores() as usize - usize::from(topology.helpers);
         let orchestrators = mailboxes(orchestration_cores, hardware.orchestration_queue.0);
-        let cores = mailboxes(topology.core_count(), hardware.worker_queue.0);
+        let mut cores = mailboxes(topology.core_count(), hardware.worker_queue.0);
         let mut stores = mailboxes(topology.stacks.into(), hardware.stack_queue.0);
+        cores.extend(&stores);
         stores.extend(mailboxes(1, hardware.llc_queue.0));
         let delta = mailboxes(1, hardware.delta_queue.0)[0];
         let dram_depth = hardware.controller_queue.0;

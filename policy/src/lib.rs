@@ -9,6 +9,7 @@
 //! A [`System`] names one choice of router and planner. The machine checks every decision and
 //! refuses an illegal one, so a policy can be slow but cannot break the protocol.
 
+mod baselines;
 mod machine;
 mod planner;
 mod planning;
@@ -18,6 +19,8 @@ mod scheduler;
 mod settings;
 mod system;
 
+pub use baselines::abndp::{AbndpSettings, Probe};
+pub use baselines::pimcloud::{PimcloudSettings, Start};
 pub use machine::{Costs, MachineModel, ServiceTerms, Topology};
 pub use planning::{
     Action, ActionClass, Coefficient, Decision, Estimate, Plan, Planner, Sample, SampleKind,

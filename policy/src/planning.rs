@@ -1,6 +1,6 @@
 //! The interface of a planner.
 
-use gutenberg_protocol::{Layout, PageId, PageState, Placements, RegionMask, Site};
+use gutenberg_protocol::{CoreId, Layout, PageId, PageState, Placements, RegionMask, Site};
 use serde::{Deserialize, Serialize};
 
 use crate::routing::Completion;
@@ -36,6 +36,8 @@ pub enum SampleKind {
 pub struct Sample {
     /// The page.
     pub page: PageId,
+    /// The core.
+    pub core: CoreId,
     /// Where the core was.
     pub from: Site,
     /// What it did.
@@ -106,6 +108,10 @@ pub struct Plan {
     pub recalled_actions: u64,
     /// How many coefficients it changed.
     pub coefficient_updates: u64,
+    /// How many cores it gave to services.
+    pub core_grants: u64,
+    /// How many cores services gave up.
+    pub core_releases: u64,
 }
 
 /// The state that an action leads to. Each has its own coefficients.

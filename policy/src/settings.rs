@@ -5,6 +5,9 @@ use gutenberg_protocol::Consistency;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::baselines::abndp::AbndpSettings;
+use crate::baselines::pimcloud::PimcloudSettings;
+
 /// What a read may return while a write is in flight.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -102,6 +105,10 @@ pub struct PolicySettings {
     pub initial_coefficient: Number,
     /// The planner stops at this virtual time, as a control for experiments on adaptation.
     pub freeze_at: Option<Time>,
+    /// The keys of the system `pimcloud`.
+    pub pimcloud: PimcloudSettings,
+    /// The keys of the system `abndp`.
+    pub abndp: AbndpSettings,
 }
 
 impl Default for PolicySettings {
@@ -126,6 +133,8 @@ impl Default for PolicySettings {
             learning_rate: Share(0.25),
             initial_coefficient: Number(1.0),
             freeze_at: None,
+            pimcloud: PimcloudSettings::default(),
+            abndp: AbndpSettings::default(),
         }
     }
 }
@@ -162,6 +171,7 @@ impl PolicySettings {
         if !(Time::from_us(1)..=Time::from_ms(10_000)).contains(&self.window) {
             return Err(format!("window: expected 1us to 10s, found {}", self.window));
         }
-        Ok(())
+        self.pimcloud.validate().map_err(|message| format!("pimcloud.{message}"))?;
+        self.abndp.validate().map_err(|message| format!("abndp.{message}"))
     }
 }

@@ -6,6 +6,8 @@ use gutenberg_protocol::{Origin, ReplicaWrites};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::baselines::abndp::{AbndpSettings, DistanceAndLoad};
+use crate::baselines::pimcloud;
 use crate::machine::MachineModel;
 use crate::planner::GainPlanner;
 use crate::planning::Planner;
@@ -22,6 +24,10 @@ pub enum System {
     Gutenberg,
     /// The same, but every host core orchestrates and none runs requests.
     GutenbergNdp,
+    /// Cores go to services by their tail latency; private and read-only pages follow them.
+    Pimcloud,
+    /// A Traveller cache in the stacks' DRAM, routing by distance and load, and no helpers.
+    Abndp,
     /// A worker on the anchor's home stack, and no page actions.
     Static,
     /// Any free core, CPU or NDP, and no page actions.
@@ -40,18 +46,29 @@ pub struct Policy {
     pub origins: Vec<Origin>,
     /// How replicas learn of writes.
     pub replica_writes: ReplicaWrites,
+    /// The Traveller cache, if the stacks have one.
+    pub camps: Option<AbndpSettings>,
 }
 
 impl System {
     /// Every system.
-    pub const ALL: &[Self] =
-        &[Self::Gutenberg, Self::GutenbergNdp, Self::Static, Self::LeastLoaded, Self::CpuOnly];
+    pub const ALL: &[Self] = &[
+        Self::Gutenberg,
+        Self::GutenbergNdp,
+        Self::Pimcloud,
+        Self::Abndp,
+        Self::Static,
+        Self::LeastLoaded,
+        Self::CpuOnly,
+    ];
 
     /// The name in scenarios and results.
     pub fn name(self) -> &'static str {
         match self {
             Self::Gutenberg => "gutenberg",
             Self::GutenbergNdp => "gutenberg-ndp",
+            Self::Pimcloud => "pimcloud",
+            Self::Abndp => "abndp",
             Self::Static => "static",
             Self::LeastLoaded => "least-loaded",
             Self::CpuOnly => "cpu-only",
@@ -60,7 +77,7 @@ impl System {
 
     /// Whether any host cores run requests. If not, they all orchestrate.
     pub fn has_helpers(self) -> bool {
-        self != Self::GutenbergNdp
+        !matches!(self, Self::GutenbergNdp | Self::Abndp)
     }
 
     /// Whether it uses Gutenberg's router and planner, and so the keys that tune them.
@@ -75,6 +92,8 @@ impl System {
                 Box::new(Predictive::new(model))
             }
             Self::Gutenberg | Self::GutenbergNdp => Box::new(InTurn::new(&model.topology)),
+            Self::Pimcloud => return pimcloud::policy(settings, model),
+            Self::Abndp => Box::new(DistanceAndLoad::new(&settings.abndp, &model.topology)),
             Self::Static | Self::CpuOnly => Box::new(NearAnchor),
             Self::LeastLoaded => Box::new(AnyCore::default()),
         };
@@ -90,6 +109,7 @@ impl System {
                 (true, false) => ReplicaWrites::FullPage,
                 (true, true) => ReplicaWrites::Delta,
             },
+            camps: (self == Self::Abndp).then_some(settings.abndp),
         }
     }
 }

@@ -194,7 +194,7 @@ impl Client {
 
         let mut access = self.spare.pop().unwrap_or_default();
         (access.core, access.tag, access.service) = (self.config.core, tag, self.service);
-        (access.page, access.operation) = (page, operation);
+        (access.page, access.operation, access.camp) = (page, operation, None);
         (access.waited_for_pull, access.waited_for_transition) = (false, false);
         access.patch.clear();
         access.words.clear();

@@ -6,11 +6,14 @@
 //! - A [`Store`] holds copies of pages. Each NDP stack is one, and so is the CPU's last-level cache.
 //! - The [`Controller`] owns the delta buffer, and moves pages between [`PageState`]s.
 //!
+//! The ABNDP baseline adds a [`Camp`] to each stack, which stands between cores and homes.
+//!
 //! A driver hands each [`Message`] to its node's `handle`, and carries out the [`Effect`]s that
 //! come back. Messages may be delayed and reordered freely, but each is delivered exactly once.
 //! Nothing here reads a clock or blocks, so the emulator and the model checker drive the same code.
 
 mod cache;
+mod camp;
 mod client;
 mod controller;
 mod delta_buffer;
@@ -24,6 +27,7 @@ mod placement;
 mod store;
 mod tags;
 
+pub use camp::{Camp, CampConfig, CampEvent, CampMap};
 pub use client::{Client, ClientConfig, Lookup};
 pub use controller::{Consistency, Controller, ControllerConfig, Refusal, ReplicaWrites};
 pub use delta_buffer::{DeltaBuffer, ENTRY_HEADER_BYTES};

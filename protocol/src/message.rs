@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::delta_buffer::ENTRY_HEADER_BYTES;
 use crate::geometry::{
     CoreId, Epoch, LineMask, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask, SLOT_BYTES,
-    ServiceId, Site, Version,
+    ServiceId, Site, StackId, Version,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, Placement};
@@ -73,6 +73,8 @@ pub struct Access {
     pub waited_for_pull: bool,
     /// In the answer: whether it waited for a transition.
     pub waited_for_transition: bool,
+    /// The stack whose [`Camp`](crate::Camp) a read is sent to. In the answer: whose camp served it.
+    pub camp: Option<StackId>,
 }
 
 impl Access {

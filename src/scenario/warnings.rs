@@ -13,6 +13,10 @@ use super::explain::read;
 const COMMON_POLICY_KEYS: [&str; 5] =
     ["consistency", "scheduler", "lending", "admission_queue", "window"];
 
+/// The keys of Gutenberg's planner that also bind PIMCloud's.
+const PIMCLOUD_POLICY_KEYS: [&str; 4] =
+    ["profile_sampling", "actions_per_window", "replica_space", "freeze_at"];
+
 const DELTA_KEYS: [&str; 1] = ["page_indexes"];
 const PLANNER_KEYS: [&str; 4] =
     ["delta_queue", "delta_message_time", "profiling_time", "planning_time"];
@@ -34,8 +38,7 @@ impl Scenario {
     pub fn warnings(&self) -> Vec<String> {
         let system = self.system;
         let policy_keys = changed_keys(&self.policy, &PolicySettings::default()).into_iter();
-        let policy_keys = policy_keys
-            .filter(|key| !system.is_gutenberg() && !COMMON_POLICY_KEYS.contains(&key.as_str()));
+        let policy_keys = policy_keys.filter(|key| ignores_policy(system, key));
 
         let profile =
             Mapping::from_iter([("profile".into(), self.hardware.profile.clone().into())]);
@@ -52,11 +55,21 @@ impl Scenario {
     }
 }
 
+fn ignores_policy(system: System, key: &str) -> bool {
+    match key {
+        "pimcloud" => system != System::Pimcloud,
+        "abndp" => system != System::Abndp,
+        _ if PIMCLOUD_POLICY_KEYS.contains(&key) && system == System::Pimcloud => false,
+        _ => !system.is_gutenberg() && !COMMON_POLICY_KEYS.contains(&key),
+    }
+}
+
 fn ignores_hardware(system: System, key: &str) -> bool {
-    let moves_no_pages = matches!(system, System::Static | System::LeastLoaded | System::CpuOnly);
+    let moves_no_pages = !system.is_gutenberg() && system != System::Pimcloud;
     let uses_no_helper = !system.has_helpers() || system == System::Static;
     !system.is_gutenberg() && DELTA_KEYS.contains(&key)
-        || key == "delta_buffer" && matches!(system, System::Static | System::LeastLoaded)
+        || key == "delta_buffer"
+            && matches!(system, System::Abndp | System::Static | System::LeastLoaded)
         || moves_no_pages && PLANNER_KEYS.contains(&key)
         || system == System::CpuOnly && WORKER_KEYS.contains(&key)
         || uses_no_helper && HELPER_KEYS.contains(&key)

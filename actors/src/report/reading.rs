@@ -55,7 +55,7 @@ impl Reading {
             delta_wait_ps: kernel.inbox_wait_ps(wiring.delta.actor),
             queues: [
                 of_mailboxes(&wiring.orchestrators),
-                of_mailboxes(&wiring.cores),
+                of_mailboxes(&wiring.cores[..wiring.topology.core_count()]),
                 of_mailboxes(stacks),
                 of_mailboxes(cpu_cache),
                 of_mailboxes(&[wiring.delta]),

@@ -16,6 +16,7 @@ use gutenberg_protocol::{
 use gutenberg_workloads::Memory;
 
 use super::Unit;
+use super::stack::camp::divert_reads;
 use crate::auditor::{Violation, ViolationKind};
 use crate::counts::Counter;
 use crate::error::Failure;
@@ -191,6 +192,9 @@ impl Core {
         self.machine.waiting_since_ps[usize::from(self.id.0)].set(Some(self.sent_ps));
         while !self.client.is_idle() {
             self.client.send(&self.machine.placements.borrow(), &mut self.effects);
+            if let Some(map) = &self.machine.camp_map {
+                divert_reads(&self.machine, map, self.site, &mut self.effects);
+            }
             self.post_effects(self.clock_ps.max(self.machine.now_ps()));
             let mail = self.machine.kernel.receive(self.mailbox.actor).await;
             self.take(mail, result);
@@ -235,7 +239,7 @@ impl Core {
         let (state, holder) = {
             let placements = machine.placements.borrow();
             let layout = &placements.get(access.page).layout;
-            (layout.state, layout.reads_from(self.site))
+            (layout.state, access.camp.map_or(layout.reads_from(self.site), Site::Stack))
         };
         let (kind, cause) = match access.operation {
             Operation::Write => (SampleKind::Write, Cause::Publish),
@@ -283,6 +287,7 @@ impl Core {
             let is_anchor = access.page == self.completion.anchor;
             Sample {
                 page: access.page,
+                core: self.id,
                 from: self.site,
                 kind,
                 is_anchor,

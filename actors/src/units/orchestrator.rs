@@ -121,6 +121,8 @@ impl Orchestrator {
 
         machine.count(Site::Cpu, Counter::RecalledActions, plan.recalled_actions);
         machine.count(Site::Cpu, Counter::CoefficientUpdates, plan.coefficient_updates);
+        machine.count(Site::Cpu, Counter::CoreGrants, plan.core_grants);
+        machine.count(Site::Cpu, Counter::CoreReleases, plan.core_releases);
         for decision in &plan.decisions {
             machine.recorder.borrow_mut().count_decision(decision);
             machine.tell_monitors(|monitor| monitor.decision(decision));

@@ -1,6 +1,8 @@
 //! An NDP stack's front end. It moves the bytes at once; its DDR controllers add the time.
 
-use gutenberg_protocol::{Effect, Node, Site, StackId, Store};
+pub(super) mod camp;
+
+use gutenberg_protocol::{Camp, Effect, Node, Site, StackId, Store};
 
 use super::Unit;
 use crate::machine::Machine;
@@ -9,6 +11,8 @@ use crate::mail::Mail;
 pub(crate) struct Stack {
     pub id: StackId,
     pub store: Store,
+    /// Its part of the Traveller cache, under `abndp`.
+    pub camp: Option<Camp>,
 }
 
 impl Unit for Stack {
@@ -17,6 +21,10 @@ impl Unit for Stack {
         let actor = machine.wiring.stores[machine.topology().row(site)].actor;
         let mut effects = Vec::new();
         while let Mail::Protocol(message) = machine.kernel.receive(actor).await {
+            if let Some(own) = self.camp.as_mut().filter(|own| own.is_addressee(&message)) {
+                camp::deliver(machine, self.id, own, message, &mut effects);
+                continue;
+            }
             let now_ps = machine.now_ps();
             machine.note_delivery(Node::Store(site), &message);
             if let Err(unexpected) = self.store.handle(now_ps, message, &mut effects) {

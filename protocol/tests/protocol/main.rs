@@ -1,6 +1,7 @@
 //! The protocol's own tests: scripts on a rig that delivers by hand, and random searches.
 
 mod caching;
+mod camp;
 mod client;
 mod delta_buffer;
 mod parts;

@@ -36,6 +36,7 @@ impl Core {
                 let lines = first_line..PAGE_LINES.min(first_line + hits as usize);
                 Sample {
                     page,
+                    core: self.id,
                     from: self.site,
                     kind: SampleKind::Hit,
                     is_anchor: page == self.completion.anchor,

@@ -1,0 +1,201 @@
+//! Which service has which cores.
+
+use gutenberg_protocol::{CoreId, Origin, Site, StackId, StackSet};
+
+use super::settings::Start;
+use crate::machine::{MachineModel, Topology};
+
+/// Measured preferences within this factor of each other count as equal.
+const RATIO_MARGIN: f64 = 1.1;
+
+/// What decides whether a service must give a core to another.
+#[derive(Clone, Copy)]
+pub(super) struct Standing {
+    pub ratio: f64,
+    pub slack: f64,
+}
+
+/// Where a core is, as one service sees it. A service grows in this order.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Place {
+    Cpu,
+    Resident,
+    Remote,
+}
+
+#[derive(Clone, Default)]
+struct Holding {
+    /// Each core, lowest first, with the time from which it works for the service. Never empty.
+    cores: Vec<(CoreId, u64)>,
+    /// The stacks that its pages live on. Never empty.
+    resident: Vec<StackId>,
+}
+
+pub(super) struct Allocation {
+    topology: Topology,
+    holdings: Vec<Holding>,
+}
+
+impl Allocation {
+    /// Services get cores in `order`, helpers first. They share a core only if there are too few.
+    pub fn at_start(start: Start, model: &MachineModel, order: &[usize]) -> Self {
+        let topology = model.topology;
+        let mut allocation = Self { topology, holdings: vec![Holding::default(); order.len()] };
+        match start {
+            Start::WholeMachine => {
+                let shares: Vec<_> = order.iter().map(|&s| (s, model.services[s].share)).collect();
+                allocation.divide(&topology.cores().collect::<Vec<_>>(), &shares, model);
+            }
+            Start::Published => {
+                let cpu = (topology.helpers > 0).then_some(Site::Cpu);
+                let sites: Vec<_> =
+                    cpu.into_iter().chain(topology.stack_ids().map(Site::Stack)).collect();
+                for (&site, group) in
+                    sites.iter().zip(order.chunks(order.len().div_ceil(sites.len())))
+                {
+                    let shares: Vec<_> = group.iter().map(|&service| (service, 1.0)).collect();
+                    allocation.divide(&topology.cores_at(site).collect::<Vec<_>>(), &shares, model);
+                }
+            }
+        }
+        for service in 0..order.len() {
+            let stacks = allocation.stacks(service);
+            allocation.holdings[service].resident = if stacks.is_empty() {
+                topology.stack_ids().collect()
+            } else {
+                stacks.iter().collect()
+            };
+        }
+        allocation
+    }
+
+    /// Cuts a row of cores into runs, whose instruction rates are in the proportion of the shares.
+    fn divide(&mut self, cores: &[CoreId], shares: &[(usize, f64)], model: &MachineModel) {
+        let rate = |core: CoreId| match model.topology.site_of(core) {
+            Site::Cpu => 1.0 / model.costs.cpu_instruction_ns,
+            Site::Stack(_) => 1.0 / model.costs.ndp_instruction_ns,
+        };
+        let total_rate: f64 = cores.iter().map(|&core| rate(core)).sum();
+        let total_share =
+            shares.iter().map(|&(_, share)| share).sum::<f64>().max(f64::MIN_POSITIVE);
+        let (mut next, mut owed_rate) = (0, 0.0);
+        for (position, &(service, share)) in shares.iter().enumerate() {
+            let later_services = shares.len() - 1 - position;
+            let own = &mut self.holdings[service].cores;
+            owed_rate += share / total_share * total_rate;
+            while own.is_empty()
+                || next + later_services < cores.len() && owed_rate >= rate(cores[next]) / 2.0
+            {
+                let core = cores[next % cores.len()];
+                own.push((core, 0));
+                owed_rate -= rate(core);
+                next += 1;
+            }
+        }
+    }
+
+    /// The cores that can take a request of the service. There is always one.
+    pub fn usable_cores(&self, service: usize, now_ps: u64) -> impl Iterator<Item = CoreId> {
+        let cores = &self.holdings[service].cores;
+        let first_ready_ps = cores.iter().map(|&(_, ready_ps)| ready_ps).min().unwrap_or(0);
+        let ready =
+            cores.iter().filter(move |(_, ready_ps)| *ready_ps <= now_ps.max(first_ready_ps));
+        ready.map(|&(core, _)| core)
+    }
+
+    fn cores(&self, service: usize) -> impl Iterator<Item = CoreId> {
+        self.holdings[service].cores.iter().map(|&(core, _)| core)
+    }
+
+    /// The stacks on which the service has a core.
+    pub fn stacks(&self, service: usize) -> StackSet {
+        let stack = |core| match self.topology.site_of(core) {
+            Site::Stack(stack) => Some(stack),
+            Site::Cpu => None,
+        };
+        self.cores(service).filter_map(stack).collect()
+    }
+
+    /// Its pages are on its resident stacks, and the CPU owns them if it has only helpers.
+    pub fn origin(&self, service: usize) -> Origin {
+        let stacks = self.holdings[service].resident.clone();
+        Origin { stacks, on_cpu: !self.has_kind(service, false) }
+    }
+
+    fn is_helper(&self, core: CoreId) -> bool {
+        core.0 < self.topology.helpers
+    }
+
+    fn has_kind(&self, service: usize, helper: bool) -> bool {
+        self.cores(service).any(|core| self.is_helper(core) == helper)
+    }
+
+    /// Whether a service with helpers prefers them clearly less than one with workers does.
+    pub fn misplaces_helpers(&self, ratios: &[f64]) -> bool {
+        let with_kind = |helper| (0..ratios.len()).filter(move |&s| self.has_kind(s, helper));
+        let lowest = with_kind(true).map(|service| ratios[service]).fold(f64::INFINITY, f64::min);
+        with_kind(false).any(|service| ratios[service] > RATIO_MARGIN * lowest)
+    }
+
+    fn place(&self, service: usize, core: CoreId) -> Place {
+        match self.topology.site_of(core) {
+            Site::Cpu => Place::Cpu,
+            Site::Stack(stack) if self.holdings[service].resident.contains(&stack) => {
+                Place::Resident
+            }
+            Site::Stack(_) => Place::Remote,
+        }
+    }
+
+    /// Gives the service one more core, and tells whether there was one: a spare one, else one of
+    /// the service with most slack among those whose preference is no higher.
+    pub fn grow(&mut self, service: usize, standings: &[Standing], ready_ps: u64) -> bool {
+        let others = || (0..self.holdings.len()).filter(|&other| other != service);
+        let mut is_spare = vec![true; self.topology.core_count()];
+        for &(core, _) in self.holdings.iter().flat_map(|holding| &holding.cores) {
+            is_spare[usize::from(core.0)] = false;
+        }
+        // Only one service should have both kinds of core.
+        let another_has_both =
+            others().any(|other| self.has_kind(other, true) && self.has_kind(other, false));
+        let is_barred = [false, true].map(|kind| another_has_both && !self.has_kind(service, kind));
+        let rank = |&core: &CoreId| {
+            (is_barred[usize::from(self.is_helper(core))], self.place(service, core))
+        };
+        let spare = self.topology.cores().filter(|core| is_spare[usize::from(core.0)]);
+        let (core, donor) = if let Some(core) = spare.min_by_key(rank) {
+            (core, None)
+        } else {
+            let donors = others().filter(|&other| {
+                self.holdings[other].cores.len() > 1
+                    && standings[other].slack > 0.0
+                    && standings[other].ratio <= RATIO_MARGIN * standings[service].ratio
+            });
+            let donor = donors.max_by(|&a, &b| standings[a].slack.total_cmp(&standings[b].slack));
+            let Some(core) = donor.and_then(|donor| self.cores(donor).min_by_key(rank)) else {
+                return false;
+            };
+            (core, donor)
+        };
+        if let Some(donor) = donor {
+            self.holdings[donor].cores.retain(|&(held, _)| held != core);
+        }
+        let cores = &mut self.holdings[service].cores;
+        cores.insert(cores.partition_point(|&(held, _)| held < core), (core, ready_ps));
+        true
+    }
+
+    /// Drops a helper, else a remote worker, else a resident one, and tells whether it could.
+    pub fn shrink(&mut self, service: usize) -> bool {
+        let dropped = self.cores(service).max_by_key(|&core| {
+            let place = self.place(service, core);
+            (place == Place::Cpu, place)
+        });
+        let cores = &mut self.holdings[service].cores;
+        let keeps_one = cores.len() > 1;
+        if keeps_one {
+            cores.retain(|&(held, _)| Some(held) != dropped);
+        }
+        keeps_one
+    }
+}

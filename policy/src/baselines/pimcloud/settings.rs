@@ -1,0 +1,62 @@
+//! The `policy.pimcloud` keys of a scenario.
+
+use gutenberg_input::{Count, Time};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::baselines::within;
+
+/// Which cores the services have at first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Start {
+    /// Every core, divided by the services' shares.
+    #[default]
+    WholeMachine,
+    /// As published: one group of services on the CPU and one on each stack. The rest is spare.
+    Published,
+}
+
+/// The keys of the system `pimcloud`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct PimcloudSettings {
+    /// The QoS window. It ends with the first `policy.window` that ends at or after it.
+    pub window: Time,
+    /// A decision uses the median tail latency of so many QoS windows.
+    pub signal_windows: Count,
+    /// Which cores the services have at first.
+    pub start: Start,
+    /// Cores that one decision adds or drops.
+    pub step: Count,
+    /// Whether a service that has slack gives up cores that nobody has asked for.
+    pub shrink: bool,
+    /// How long a core takes to start working for another service.
+    pub repin_time: Time,
+    /// Profiled accesses that a page needs before it counts as private or read-only.
+    pub evidence: Count,
+}
+
+impl Default for PimcloudSettings {
+    fn default() -> Self {
+        Self {
+            window: Time::from_ms(100),
+            signal_windows: Count(5),
+            start: Start::WholeMachine,
+            step: Count(1),
+            shrink: true,
+            repin_time: Time::from_us(100),
+            evidence: Count(16),
+        }
+    }
+}
+
+impl PimcloudSettings {
+    pub(crate) fn validate(&self) -> Result<(), String> {
+        within("window", self.window, Time::from_us(1), Time::from_ms(10_000))?;
+        within("signal_windows", self.signal_windows.0, 1, 1000)?;
+        within("step", self.step.0, 1, 1024)?;
+        within("repin_time", self.repin_time, Time::from_ps(0), Time::from_ms(10_000))?;
+        within("evidence", self.evidence.0, 1, 1_000_000)
+    }
+}
