@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
+use std::fs::File;
+use std::io::Read;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
@@ -24,7 +26,8 @@ pub(super) struct Properties {
 
 impl Properties {
     pub(super) fn read(path: &Path) -> Result<Self, InputError> {
-        let text = read_text(path, FILE_BYTES_MAX)?;
+        let text =
+            read_text(path, FILE_BYTES_MAX).or_else(|error| read_latin1(path).ok_or(error))?;
         let mut lines = text.lines().map(str::trim).zip(1..);
         let mut by_name = BTreeMap::new();
         while let Some((first, line)) = lines.next() {
@@ -131,6 +134,17 @@ impl Properties {
         let (least, most) = range.into_inner();
         Err(self.error(name, format!("expected {least} to {most}, found {found}")))
     }
+}
+
+/// The format's own encoding. Names and numbers are ASCII, so any code page is safe in a comment.
+fn read_latin1(path: &Path) -> Option<String> {
+    let mut bytes = Vec::new();
+    File::open(path).ok()?.take(FILE_BYTES_MAX + 1).read_to_end(&mut bytes).ok()?;
+    let is_text = bytes.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
+    let unmarked = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
+    let text: String = unmarked.iter().copied().map(char::from).collect();
+    (is_text && (1..=FILE_BYTES_MAX).contains(&(bytes.len() as u64)))
+        .then(|| text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 fn unescape(text: &str) -> Option<String> {

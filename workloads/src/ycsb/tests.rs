@@ -128,7 +128,8 @@ fn files_read_the_same_however_they_were_saved() {
         "! note\r\n\r\n  RecordCount : 7\r\nrecordcount 1\\\r\n  2 \r\nfieldcount\t=\t\\u0033";
     let utf16: Vec<_> =
         "\u{feff}".encode_utf16().chain(messy.encode_utf16()).flat_map(u16::to_le_bytes).collect();
-    for bytes in [messy.as_bytes(), format!("\u{feff}{messy}").as_bytes(), &utf16] {
+    let latin1 = [b"# caf\xe9\r", messy.as_bytes()].concat();
+    for bytes in [messy.as_bytes(), format!("\u{feff}{messy}").as_bytes(), &utf16, &latin1] {
         let settings = spec(bytes).0.settings().unwrap();
         assert_eq!((settings.records, settings.fields), (12, 3));
     }
