@@ -41,7 +41,7 @@ pub trait Monitor {
         Vec::new()
     }
 
-    /// A page action's outcome is known.
+    /// A page action's residence is over, or the run is.
     fn decision(&mut self, _decision: &Decision) {}
 
     /// A transition has passed its barrier.

@@ -283,6 +283,8 @@ pub struct Host {
     pub cpu_seconds: f64,
     /// The part of it before the first event.
     pub startup_cpu_seconds: f64,
+    /// The most memory that the whole process has held, where the system tells it.
+    pub peak_memory_bytes: Option<u64>,
     /// Messages between actors, over the whole run.
     pub messages: u64,
     /// DRAM lines, over the whole run.

@@ -42,10 +42,22 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
             format!("only {offered} requests arrived, and run.warmup is {warmup}; {advice}");
         return Err(error(Failure::Input(message)));
     }
+    for decision in
+        machine.control.borrow().planner.iter().flat_map(|planner| planner.open_decisions())
+    {
+        machine.tell_monitors(|monitor| monitor.decision(&decision));
+    }
     let mut report = Report::of(&machine, system, seed, units.arrivals.is_interrupted);
     report.host.cpu_seconds = started.elapsed().as_secs_f64();
     report.host.startup_cpu_seconds = startup.as_secs_f64();
+    report.host.peak_memory_bytes = peak_memory_bytes();
     Ok(report)
+}
+
+fn peak_memory_bytes() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.split_once("VmHWM:")?.1.split_whitespace().next()?;
+    Some(kibibytes.parse::<u64>().ok()? * 1024)
 }
 
 fn spawn<U: Unit>(machine: &Rc<Machine>, mut unit: U) -> JoinHandle<U> {

@@ -22,7 +22,7 @@ use self::history::History;
 use self::load::Load;
 use self::profile::Profiles;
 use crate::machine::MachineModel;
-use crate::planning::{Coefficient, Plan, Planner, Window};
+use crate::planning::{Coefficient, Decision, Plan, Planner, Window};
 use crate::settings::{Part, PolicySettings};
 
 /// What the planner last did with a page.
@@ -129,6 +129,10 @@ impl Planner for GainPlanner {
         plan.recalled_actions =
             plan.actions.iter().filter(|action| is_recalled(&action.page)).count() as u64;
         plan
+    }
+
+    fn open_decisions(&self) -> Vec<Decision> {
+        self.trials.iter().map(|trial| trial.decision.clone()).collect()
     }
 
     fn coefficients(&self) -> Vec<Coefficient> {

@@ -10,6 +10,11 @@ pub trait Planner {
     /// The actions to start now. The machine refuses and counts those that are illegal.
     fn plan(&mut self, window: &Window) -> Plan;
 
+    /// At the end of a run: the actions that it has not yet reported, since their outcome is unknown.
+    fn open_decisions(&self) -> Vec<Decision> {
+        Vec::new()
+    }
+
     /// The present values of whatever the planner tunes.
     fn coefficients(&self) -> Vec<Coefficient> {
         Vec::new()
@@ -181,6 +186,6 @@ pub struct Decision {
     /// The prediction.
     pub predicted: Estimate,
     /// The outcome, scaled to the traffic that the prediction assumed. Absent if the page was
-    /// hardly touched, or had moved again.
+    /// hardly touched or had moved again, or if the run ended first.
     pub observed: Option<Estimate>,
 }

@@ -97,7 +97,7 @@ pub(super) struct Trial {
     page: PageId,
     layout: Layout,
     ends_in_window: u64,
-    decision: Decision,
+    pub decision: Decision,
     /// The page's accesses and anchored requests in each window, as the prediction assumed them.
     accesses: f64,
     anchors: f64,

@@ -1,0 +1,123 @@
+//! Speed and memory, side by side in one run: `cargo bench`, or `cargo bench -- ring` for one part.
+//!
+//! All times are CPU time. Each machine runs in a process of its own, so that its peak memory is
+//! its own.
+
+mod ring;
+
+use std::process::Command;
+
+use gutenberg::report::Host;
+
+/// Engines take turns this often and the best time counts, since noise only ever adds.
+const RING_ROUNDS: usize = 3;
+
+fn row(what: &str, measured: f64, unit: &str, target: Option<(&str, f64)>) {
+    let verdict = target.map_or(String::new(), |(relation, limit)| {
+        let is_met = if relation == "<=" { measured <= limit } else { measured >= limit };
+        format!("target {relation} {limit:<5} {}", if is_met { "met" } else { "MISSED" })
+    });
+    println!("{what:<58}{measured:>9.2} {unit:<8}{verdict}");
+}
+
+fn masstree(overrides: &[&str]) -> Host {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_gutenberg"));
+    command
+        .args(["run", "masstree", "--json"])
+        .args(overrides.iter().flat_map(|assignment| ["--set", assignment]));
+    let output = command.output().expect("cargo built the binary");
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    serde_json::from_slice::<gutenberg::Report>(&output.stdout).expect("a report").host
+}
+
+fn megabytes(host: &Host) -> f64 {
+    host.peak_memory_bytes.map_or(f64::NAN, |bytes| bytes as f64 / 1e6)
+}
+
+fn bare_loop_ns() -> f64 {
+    (0..RING_ROUNDS).map(|_| ring::bare_loop_ns()).fold(f64::MAX, f64::min)
+}
+
+fn engines() {
+    let systemc = ring::systemc();
+    let (mut bare_ns, mut kernel_ns, mut systemc_ns, mut full_share) =
+        (f64::MAX, f64::MAX, f64::MAX, 0.0);
+    for _ in 0..RING_ROUNDS {
+        bare_ns = bare_ns.min(ring::bare_loop_ns());
+        let (time_ns, share) = ring::kernel_ns();
+        (kernel_ns, full_share) = (kernel_ns.min(time_ns), share);
+        systemc_ns = systemc.iter().fold(systemc_ns, |best_ns, run| best_ns.min(run()));
+    }
+    row("ring: bare loop", bare_ns, "ns", None);
+    row("ring: kernel", kernel_ns, "ns", None);
+    row("ring: messages to stacks that found the queue full", 100.0 * full_share, "%", None);
+    row("ring: kernel / bare loop", kernel_ns / bare_ns, "x", Some(("<=", 2.0)));
+    if systemc.is_some() {
+        row("ring: SystemC", systemc_ns, "ns", None);
+        row("ring: SystemC / kernel", systemc_ns / kernel_ns, "x", Some((">=", 3.0)));
+    } else {
+        println!("ring: SystemC was not measured; it needs a C++ compiler and libsystemc-dev");
+    }
+}
+
+fn whole_machine() {
+    let bare_ns = bare_loop_ns();
+    for system in ["gutenberg", "static"] {
+        let host = masstree(&[&format!("system={system}")]);
+        let name = |what: &str| format!("machine, {system}: {what}");
+        let access_ns = host.cpu_seconds * 1e9 / host.dram_accesses as f64;
+        row(&name("CPU time"), host.cpu_seconds, "s", None);
+        row(&name("start-up"), host.startup_cpu_seconds, "s", Some(("<=", 0.5)));
+        row(&name("memory"), megabytes(&host), "MB", Some(("<=", 600.0)));
+        row(&name("time for each message"), message_ns(&host), "ns", None);
+        row(&name("DRAM accesses in a CPU-second"), 1e3 / access_ns, "million", Some((">=", 1.0)));
+        row(&name("bare-loop messages for each"), access_ns / bare_ns, "x", Some(("<=", 12.0)));
+    }
+}
+
+fn message_ns(host: &Host) -> f64 {
+    (host.cpu_seconds - host.startup_cpu_seconds) * 1e9 / host.messages as f64
+}
+
+fn scaling() {
+    const SHORT: &str = "run={warmup: 200, requests: 1000}";
+    let (short, long) = (masstree(&[SHORT]), masstree(&[]));
+    row(
+        "scaling: ten times the requests, time",
+        long.cpu_seconds / short.cpu_seconds,
+        "x",
+        Some(("<=", 11.0)),
+    );
+    row(
+        "scaling: ten times the requests, memory",
+        megabytes(&long) / megabytes(&short),
+        "x",
+        Some(("<=", 1.2)),
+    );
+    let large = masstree(&[SHORT, "services.0.workload.keys=10M"]);
+    row(
+        "scaling: ten times the keys, memory",
+        megabytes(&large) / megabytes(&short),
+        "x",
+        Some(("<=", 11.0)),
+    );
+    let wide = masstree(&[SHORT, "hardware.stacks=256"]);
+    row(
+        "scaling: 256 stacks, time for each message",
+        message_ns(&wide) / message_ns(&short),
+        "x",
+        Some(("<=", 2.0)),
+    );
+}
+
+fn main() {
+    let wanted: Vec<String> =
+        std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
+    for (name, part) in
+        [("ring", engines as fn()), ("machine", whole_machine), ("scaling", scaling)]
+    {
+        if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
+            part();
+        }
+    }
+}

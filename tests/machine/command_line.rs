@@ -1,0 +1,103 @@
+//! The binary's output and exit status.
+
+use std::process::{Command, Stdio};
+
+use serde_json::Value;
+
+use crate::support::{SMALL, command};
+
+const BRIEF: [&str; 4] =
+    ["--set", "run={warmup: 10, requests: 50}", "--set", "services.0.workload.keys=1000"];
+
+#[test]
+fn json_is_all_that_standard_output_holds() {
+    let output =
+        command(&[&["run", "--json", "--system", "Static", "--seed", "7"][..], &BRIEF].concat());
+    let result: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_eq!(
+        (&result["version"], &result["system"], &result["seed"]),
+        (&1.into(), &"static".into(), &7.into())
+    );
+    for pointer in [
+        "/virtual_time_us",
+        "/services/0/unfinished",
+        "/services/0/slo_met_share",
+        "/services/0/on_cpu_share",
+        "/services/0/starvation_windows",
+        "/services/0/latency_us/p999",
+        "/services/0/queue_us/p50",
+        "/services/0/service_us/max",
+        "/services/0/operations/writes",
+        "/audit/cross_service",
+        "/memory/remote_share",
+        "/memory/link_bytes",
+        "/protocol/reclaims",
+        "/actions/to_ndp",
+        "/host/cpu_seconds",
+        "/host/messages",
+    ] {
+        assert!(result.pointer(pointer).is_some_and(Value::is_number), "{pointer}");
+    }
+}
+
+#[test]
+fn the_table_shows_latency_causes_resources_actions_and_the_audit() {
+    let table = String::from_utf8(command(&[&["run"][..], &BRIEF].concat()).stdout).unwrap();
+    for part in
+        ["50 offered = 50 completed", "p99", "time went to", "busiest", "actions", "0 stale"]
+    {
+        assert!(table.contains(part), "{part} is not in\n{table}");
+    }
+}
+
+#[test]
+fn bad_input_has_status_2_and_prints_no_result() {
+    for (arguments, expected) in [
+        (&["run", "absent.yaml"][..], "absent.yaml"),
+        (&["run", "demmo"], "did you mean \"demo\"?"),
+        (&["check", "demo", "--set", "hardware.stacks=0"], "hardware.stacks"),
+        (&["run", "--system", "best"], "expected one of gutenberg"),
+        (&["run", "--set", "run={warmup: 5000, duration: 10us}"], "lower run.warmup"),
+        (&["run", "--lats", "no/such/folder/lats.bin"], "cannot write no/such/folder/lats.bin"),
+    ] {
+        let output = command(arguments);
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(2)
+                && output.stdout.is_empty()
+                && message.contains(expected),
+            "{arguments:?}: {message}"
+        );
+    }
+}
+
+#[test]
+fn check_prints_a_scenario_that_checks_to_itself_even_from_utf_16() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("s.yaml");
+    let check = || command(&["check", path.to_str().unwrap()]).stdout;
+    let from_windows = format!("\u{feff}{}", SMALL.replace('\n', "\r\n"));
+    std::fs::write(
+        &path,
+        from_windows.encode_utf16().flat_map(u16::to_le_bytes).collect::<Vec<_>>(),
+    )
+    .unwrap();
+    let resolved = check();
+    assert!(String::from_utf8_lossy(&resolved).contains("link_bandwidth: 160GB/s"));
+    std::fs::write(&path, &resolved).unwrap();
+    assert_eq!(check(), resolved);
+}
+
+#[test]
+fn a_closed_pipe_is_an_error_and_not_a_panic() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut check = Command::new(env!("CARGO_BIN_EXE_gutenberg"));
+    let output =
+        check.args(["check", "demo"]).stdout(writer).stderr(Stdio::piped()).output().unwrap();
+    assert_eq!(output.status.code(), Some(1));
+    assert!(
+        String::from_utf8_lossy(&output.stderr)
+            .starts_with("error: cannot write to standard output")
+    );
+}

@@ -1,0 +1,14 @@
+//! Whole machines, small and short. One module for each behaviour.
+
+mod adaptation;
+mod closed_forms;
+mod command_line;
+mod every_key;
+mod fairness;
+mod input_errors;
+mod isolation;
+mod own_policy;
+mod page_actions;
+mod recordings;
+mod runs;
+mod support;

@@ -1,0 +1,101 @@
+//! A policy from outside can be wrong without breaking the machine.
+
+use gutenberg::policy::{Action, Plan, Planner, Router, Routing, Window};
+use gutenberg::protocol::{CoreId, Layout, PageId, PageState, StackId};
+use gutenberg::workloads::Memory;
+use gutenberg::{Failure, Report, RunError};
+
+use crate::support::{SMALL, scenario, script_service};
+
+struct Fixed(Option<CoreId>);
+
+impl Router for Fixed {
+    fn route(&mut self, _: &Routing) -> Option<CoreId> {
+        self.0
+    }
+}
+
+fn run_with_router(router: Fixed) -> Result<Report, RunError> {
+    let mut setup = scenario(SMALL, &[]).setup();
+    setup.policy_hook = Some(Box::new(|policy, _| policy.router = Box::new(router)));
+    gutenberg::run(setup)
+}
+
+#[test]
+fn a_core_that_does_not_exist_is_refused_and_the_request_still_runs() {
+    let report = run_with_router(Fixed(Some(CoreId(999)))).unwrap();
+    assert_eq!((report.policy.refused_routes, report.services[0].completed), (450, 400));
+}
+
+#[test]
+fn a_router_that_never_routes_is_a_stall_that_says_so() {
+    let error = run_with_router(Fixed(None)).unwrap_err().to_string();
+    assert!(
+        error.starts_with("stalled: 450 requests await a core") && error.ends_with("seed 1)"),
+        "{error}"
+    );
+}
+
+/// One legal action for every sampled page, to another state each window, and four illegal ones.
+struct Reckless(u16);
+
+impl Planner for Reckless {
+    fn plan(&mut self, window: &Window) -> Plan {
+        self.0 += 1;
+        let home = StackId(self.0 % 4);
+        let replicas = |state, stacks: &[u16]| Layout {
+            state,
+            home,
+            replicas: stacks.iter().map(|&s| StackId(s % 5)).collect(),
+        };
+        let other = [(self.0 + 1) % 4];
+        let legal = [
+            Layout::at_home(home),
+            replicas(PageState::ReadReplica, &other),
+            Layout::on_cpu(home),
+            replicas(PageState::DeltaReplica, &other),
+        ];
+        let illegal = [
+            Layout::at_home(StackId(4)),
+            replicas(PageState::Cpu, &other),
+            replicas(PageState::ReadReplica, &[]),
+        ];
+        let mut actions: Vec<Action> = illegal.map(|to| Action { page: PageId(0), to }).into();
+        actions.push(Action { page: PageId(u32::MAX), to: Layout::on_cpu(home) });
+        actions.extend(window.samples.iter().map(|sample| Action {
+            page: sample.page,
+            to: legal[usize::from(self.0) % 4].clone(),
+        }));
+        Plan { actions, ..Plan::default() }
+    }
+}
+
+#[test]
+fn illegal_page_actions_are_refused_and_reckless_ones_keep_the_audit_clean() {
+    let mut setup = scenario(SMALL, &[]).setup();
+    setup.policy_hook = Some(Box::new(|policy, _| policy.planner = Some(Box::new(Reckless(0)))));
+    let report = gutenberg::run(setup).unwrap();
+    assert!(report.policy.refused_actions >= 4 * 20);
+    let actions = report.actions;
+    assert!(
+        [
+            actions.migrate,
+            actions.add_replica,
+            actions.remove_replica,
+            actions.to_cpu,
+            actions.to_ndp
+        ]
+        .iter()
+        .all(|&count| count > 50)
+    );
+    assert!(report.protocol.promotions > 0 && report.protocol.stale_accesses > 0);
+}
+
+#[test]
+fn a_panic_in_a_unit_fails_the_run_instead_of_hanging_it() {
+    let mut setup = scenario(SMALL, &[]).setup();
+    script_service(&mut setup, 0, 1, |core, turn| {
+        Box::pin(async move { assert_ne!(core.read_word(turn.base).await, 1) })
+    });
+    assert!(matches!(gutenberg::run(setup).unwrap_err().failure, Failure::Internal(_)));
+}
