@@ -1,7 +1,7 @@
 //! Gutenberg's planner, the paper's Algorithm 1.
 //!
 //! In each window it updates the page profiles, tunes its coefficients by the outcomes of earlier
-//! actions, finds each page's best action, and admits the actions greedily by their gain.
+//! actions, finds each page's best actions, and admits the actions greedily by their gain.
 
 mod admission;
 mod autotune;
@@ -17,6 +17,7 @@ use std::collections::{BTreeMap, VecDeque};
 use gutenberg_protocol::{Layout, PageId, PageState};
 
 use self::autotune::{Coefficients, Trial};
+use self::candidates::Candidate;
 use self::cost::CostModel;
 use self::history::History;
 use self::load::Load;
@@ -24,6 +25,9 @@ use self::profile::Profiles;
 use crate::machine::MachineModel;
 use crate::planning::{Coefficient, Decision, Plan, Planner, Window};
 use crate::settings::{Part, PolicySettings};
+
+/// No more pages are weighed in a window than this many times its budget of actions.
+const WEIGHED_PER_ACTION: usize = 8;
 
 /// What the planner last did with a page.
 struct Tenure {
@@ -79,6 +83,39 @@ impl GainPlanner {
         }
     }
 
+    /// Weighs the busiest pages that are due, the recalled ones, and those that have cooled.
+    fn decide(
+        &mut self,
+        mut pages: Vec<PageId>,
+        recalled: &[PageId],
+        window: &Window,
+        plan: &mut Plan,
+    ) {
+        let budget = self.settings.actions_per_window.0 as usize;
+        pages.retain(|&page| self.may_move(page));
+        pages.truncate(WEIGHED_PER_ACTION * budget);
+        pages.extend(
+            self.tenures.keys().filter(|&&page| self.profiles.is_cold(page)).chain(recalled),
+        );
+        pages.sort_unstable();
+        pages.dedup();
+        plan.pages_weighed = pages.len() as u64;
+
+        let candidates: Vec<Candidate> =
+            pages.iter().flat_map(|&page| self.actions_for(page, window)).collect();
+        let hopeful: Vec<PageId> = candidates.iter().map(|candidate| candidate.page).collect();
+        self.admit(candidates, window, plan);
+        // Only a page that may have missed out for lack of budget is weighed again at once.
+        pages.retain(|page| plan.actions.len() < budget || hopeful.binary_search(page).is_err());
+        for page in pages {
+            self.profiles.postpone(page, self.settings.residence_windows.0 / 2);
+        }
+    }
+
+    fn may_move(&self, page: PageId) -> bool {
+        self.tenures.get(&page).is_none_or(|tenure| tenure.free_in_window <= self.window)
+    }
+
     /// Follows what the machine did on its own, or refused: a write ends the read-replica state.
     fn reconcile(&mut self, window: &Window) {
         self.tenures.retain(|&page, tenure| {
@@ -107,7 +144,7 @@ impl Planner for GainPlanner {
         } else {
             Vec::new()
         };
-        let mut pages = self.profiles.observe(window);
+        let due = self.profiles.observe(window);
         self.reconcile(window);
         for page in &recalled {
             // A page that cooled when its phase ended need not sit out the phase's return.
@@ -118,13 +155,7 @@ impl Planner for GainPlanner {
 
         let mut plan = Plan::default();
         self.judge_trials(window, &mut plan);
-        pages.extend(self.tenures.keys().chain(&recalled));
-        pages.sort_unstable();
-        pages.dedup();
-        plan.pages_weighed = pages.len() as u64;
-        let candidates =
-            pages.into_iter().filter_map(|page| self.best_action(page, window)).collect();
-        self.admit(candidates, window, &mut plan);
+        self.decide(due, &recalled, window, &mut plan);
         let is_recalled = |page: &PageId| recalled.binary_search(page).is_ok();
         plan.recalled_actions =
             plan.actions.iter().filter(|action| is_recalled(&action.page)).count() as u64;

@@ -35,6 +35,8 @@ pub struct Queued<T> {
 struct User<T> {
     /// Each request with its place in the order of admission.
     queue: VecDeque<(u64, Queued<T>)>,
+    /// Requests that have a credit and are not queued yet.
+    reserved: usize,
     assigned: u32,
     last_turn: u64,
     /// Machine-wide completions since it began to have requests queued and none running.
@@ -45,7 +47,14 @@ struct User<T> {
 impl<T> Default for User<T> {
     fn default() -> Self {
         let queue = VecDeque::new();
-        Self { queue, assigned: 0, last_turn: 0, starved_completions: 0, starvation_windows: 0 }
+        Self {
+            queue,
+            reserved: 0,
+            assigned: 0,
+            last_turn: 0,
+            starved_completions: 0,
+            starvation_windows: 0,
+        }
     }
 }
 
@@ -53,6 +62,7 @@ struct Service<T> {
     terms: ServiceTerms,
     users: Vec<User<T>>,
     queued: usize,
+    reserved: usize,
     /// Requests on helpers, then on workers.
     assigned: [u32; 2],
     /// Its share of the helpers, then of the workers.
@@ -93,6 +103,7 @@ impl<T> Scheduler<T> {
             terms,
             users: Vec::new(),
             queued: 0,
+            reserved: 0,
             assigned: [0; 2],
             // Rounded up, so that a small share of a small pool can still run something.
             entitled: cores.map(|cores| (terms.share * cores as f64 - 1e-9).ceil() as u32),
@@ -114,24 +125,36 @@ impl<T> Scheduler<T> {
         }
     }
 
-    /// Queues a request. If its service's queue is full, one request is rejected and returned: the
-    /// newest of the user who has most queued, so that a heavy user cannot lock out a light one.
+    /// Gives an arriving request one of its service's admission credits, or rejects it.
+    ///
+    /// This happens at the door, so that a flood costs the orchestration cores nothing. When the
+    /// credits are gone, a light user still gets in, at the cost of the user who has most queued.
+    pub fn reserve(&mut self, service: ServiceId, user: u32) -> bool {
+        let (service, user) = (&mut self.services[usize::from(service.0)], user as usize);
+        service.users.resize_with(service.users.len().max(user + 1), User::default);
+        let claims = service.users[user].queue.len() + service.users[user].reserved;
+        let is_admitted = service.queued + service.reserved < self.queue_limit
+            || self.kind == SchedulerKind::Hierarchical
+                && service.users.iter().any(|other| other.queue.len() > claims + 1);
+        service.reserved += usize::from(is_admitted);
+        service.users[user].reserved += usize::from(is_admitted);
+        is_admitted
+    }
+
+    /// Queues a request that has its credit. Returns the request that it displaces, if any.
     pub fn admit(&mut self, queued: Queued<T>) -> Option<Queued<T>> {
-        let (service, sender) =
-            (&mut self.services[usize::from(queued.service.0)], queued.user as usize);
-        if sender >= service.users.len() {
-            service.users.resize_with(sender + 1, User::default);
-        }
+        let service = &mut self.services[usize::from(queued.service.0)];
+        let user = &mut service.users[queued.user as usize];
         self.turns += 1;
-        service.users[sender].queue.push_back((self.turns, queued));
-        if service.queued < self.queue_limit {
+        user.queue.push_back((self.turns, queued));
+        user.reserved -= 1;
+        service.reserved -= 1;
+        if service.queued + service.reserved < self.queue_limit {
             service.queued += 1;
             return None;
         }
-        let longest =
-            (0..service.users.len()).max_by_key(|&u| (service.users[u].queue.len(), u == sender));
-        let loser = longest.filter(|_| self.kind == SchedulerKind::Hierarchical).unwrap_or(sender);
-        service.users[loser].queue.pop_back().map(|(_, rejected)| rejected)
+        let heaviest = service.users.iter_mut().max_by_key(|user| user.queue.len())?;
+        heaviest.queue.pop_back().map(|(_, displaced)| displaced)
     }
 
     /// Takes the next request that the router can place, and charges its core to its service.

@@ -105,10 +105,6 @@ impl GainPlanner {
         self.install(candidate, space, window, plan);
     }
 
-    fn may_move(&self, page: PageId) -> bool {
-        self.tenures.get(&page).is_none_or(|tenure| tenure.free_in_window <= self.window)
-    }
-
     fn evictable_at(&self, site: Site, window: &Window) -> Vec<(f64, PageId)> {
         let here = self.tenures.iter().filter(|&(&page, tenure)| {
             self.may_move(page) && rooms(&tenure.layout).any(|room| room == site)

@@ -1,4 +1,4 @@
-//! Each page's best action: the paper's gain, less the amortised transition, above the hysteresis.
+//! Each page's best actions: the paper's gain, less the amortised transition, above the hysteresis.
 
 use gutenberg_protocol::{Layout, PageId, PageState, Site, StackId, StackSet};
 
@@ -36,31 +36,37 @@ impl Candidate {
 }
 
 impl GainPlanner {
-    pub(super) fn best_action(&self, page: PageId, window: &Window) -> Option<Candidate> {
-        let tenure = self.tenures.get(&page);
-        if tenure.is_some_and(|tenure| tenure.free_in_window > self.window) {
-            return None;
+    /// The best action towards each state, since admission may find no room for the very best.
+    pub(super) fn actions_for(&self, page: PageId, window: &Window) -> Vec<Candidate> {
+        if !self.may_move(page) {
+            return Vec::new();
         }
         if self.profiles.is_cold(page) {
-            return tenure.map(|tenure| Candidate::release(page, tenure.layout.clone()));
-        }
-        if !self.profiles.has_evidence(page) {
-            return None;
+            let tenure = self.tenures.get(&page);
+            return tenure
+                .map(|tenure| Candidate::release(page, tenure.layout.clone()))
+                .into_iter()
+                .collect();
         }
         let model = self.cost_model(window);
-        let demand = model.demand(page)?;
+        let Some(demand) = model.demand(page).filter(|_| self.profiles.has_evidence(page)) else {
+            return Vec::new();
+        };
         let present_ns = model.cost(&demand, &demand.present).total_ns();
         let layouts = self.layouts(&demand).into_iter().filter(|layout| *layout != demand.present);
-        let estimates = layouts.map(|to| (self.estimate(&model, &demand, present_ns, &to), to));
-        let (estimate, to) = estimates
-            .reduce(|best, next| if next.0.gain_ns > best.0.gain_ns { next } else { best })?;
-        (estimate.gain_ns > self.settings.hysteresis.0 * present_ns).then(|| Candidate {
-            page,
-            from: demand.present,
-            to,
-            estimate,
-            anchors: demand.anchors,
-        })
+        let candidate = |to| {
+            let estimate = self.estimate(&model, &demand, present_ns, &to);
+            Candidate { page, from: demand.present.clone(), to, estimate, anchors: demand.anchors }
+        };
+        let mut candidates: Vec<Candidate> = layouts.map(candidate).collect();
+        candidates.retain(|candidate| {
+            candidate.estimate.gain_ns > self.settings.hysteresis.0 * present_ns
+        });
+        candidates.sort_by(|a, b| {
+            a.to.state.cmp(&b.to.state).then(b.estimate.gain_ns.total_cmp(&a.estimate.gain_ns))
+        });
+        candidates.dedup_by_key(|candidate| candidate.to.state);
+        candidates
     }
 
     fn estimate(

@@ -106,15 +106,17 @@ impl<'a> CostModel<'a> {
         let served_by_home = flows.iter().filter(|(site, ..)| layout.reads_from(*site) == home);
         let home_reads: f64 = served_by_home.map(|&(_, reads, _)| reads).sum();
 
+        let pulls = layout.state == PageState::DeltaReplica && self.has_deltas;
+        let pull_ns = |holder_reads| if pulls { self.pull_ns(demand, holder_reads) } else { 0.0 };
+        let home_pull_ns = pull_ns(home_reads);
+
         let mut cost = PageCost::default();
         for (site, reads, traffic) in flows {
             let holder = layout.reads_from(site);
             let holder_reads = if holder == home { home_reads } else { reads };
             cost.access_ns += reads * self.read_ns(demand, site, holder, holder_reads);
             cost.update_ns += self.writes_ns(layout, site, traffic);
-            if layout.state == PageState::DeltaReplica && self.has_deltas {
-                cost.update_ns += reads * self.pull_ns(demand, holder_reads);
-            }
+            cost.update_ns += reads * if holder == home { home_pull_ns } else { pull_ns(reads) };
             let writes_remotely = layout.state.is_replicated() || holder != site;
             cost.remote_share += f64::from(holder != site) * reads
                 + f64::from(writes_remotely) * f64::from(traffic.writes);
@@ -184,7 +186,11 @@ impl<'a> CostModel<'a> {
             let writes = f64::from(profile.region_writes[region]) * demand.scale;
             read_share * writes / (writes + read_share * holder_reads).max(1e-9)
         };
-        let pull_share = (0..PAGE_REGIONS).map(dirty_share).sum::<f64>().min(1.0);
+        let pull_share = (0..PAGE_REGIONS)
+            .filter(|&region| profile.region_writes[region] > 0.0)
+            .map(dirty_share)
+            .sum::<f64>()
+            .min(1.0);
         pull_share
             * (self.model.costs.pull_ns()
                 + 2.0 * self.window.link_wait_ns

@@ -135,12 +135,12 @@ impl Load {
     }
 
     /// Requests waiting at a site, by Sakasegawa's approximation for Poisson arrivals and even
-    /// service times.
+    /// service times. Its exponent is rounded, which spares the planner a costly power function.
     fn waiting(&self, site: Site, more_cores: f64) -> f64 {
-        let exponent = (2.0 * (self.topology.cores_at(site).len() as f64 + 1.0)).sqrt();
+        let exponent = (2.0 * (self.topology.cores_at(site).len() as f64 + 1.0)).sqrt().round();
         let utilisation = self.utilisation(site, more_cores);
         let load = utilisation.min(TANGENT_LOAD);
-        let waiting = 0.5 * libm::pow(load, exponent) / (1.0 - load);
+        let waiting = (0..exponent as u32).fold(0.5, |power, _| power * load) / (1.0 - load);
         let growth = exponent / TANGENT_LOAD + 1.0 / (1.0 - TANGENT_LOAD);
         waiting * (1.0 + growth * (utilisation - load))
     }

@@ -75,6 +75,8 @@ pub(super) struct Measured {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Profile {
     faded_in_window: u64,
+    /// The first window in which the page is worth weighing again.
+    due_in_window: u64,
     /// From everywhere.
     pub total: Traffic,
     /// From requests anchored on this page, which run wherever it is.
@@ -166,7 +168,8 @@ impl Profiles {
         }
     }
 
-    /// Takes in a window, and returns the pages touched in it that have evidence enough.
+    /// Takes in a window, and returns the pages touched in it that are worth weighing, the
+    /// busiest first.
     pub fn observe(&mut self, window: &Window) -> Vec<PageId> {
         self.window += 1;
         self.window_weight = self.window_weight * f64::from(self.fading) + 1.0;
@@ -185,13 +188,23 @@ impl Profiles {
             profile.measured.requests += 1.0;
             profile.measured.waited_ns += completion.waited_ps as f32 / 1e3;
         }
-        touched.retain(|&page| self.has_evidence(page));
+        let is_due = |page: &PageId| {
+            self.has_evidence(*page) && self.pages[page].due_in_window <= self.window
+        };
+        let mut due: Vec<(f32, PageId)> =
+            touched.into_iter().filter(is_due).map(|page| (self.weight(page), page)).collect();
+        due.sort_by(|a, b| b.0.total_cmp(&a.0));
         if self.window.is_multiple_of(SWEEP_WINDOWS) {
             let mut pages = std::mem::take(&mut self.pages);
             pages.retain(|_, profile| self.weight_of(profile) >= COLD_SHARE * self.evidence);
             self.pages = pages;
         }
-        touched
+        due.into_iter().map(|(_, page)| page).collect()
+    }
+
+    /// The page need not be weighed for so many windows.
+    pub fn postpone(&mut self, page: PageId, windows: u64) {
+        self.pages.entry(page).and_modify(|profile| profile.due_in_window = self.window + windows);
     }
 
     fn add(&mut self, sample: &Sample, window: &Window, touched: &mut Vec<PageId>) {
@@ -277,6 +290,7 @@ impl Profiles {
         if self.weight(page) < profile.total.total() {
             let restored = Profile {
                 faded_in_window: self.window,
+                due_in_window: 0,
                 measured: Measured::default(),
                 ..profile.clone()
             };
