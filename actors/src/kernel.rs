@@ -56,8 +56,9 @@ enum Wait {
     Nothing,
 }
 
+#[repr(align(64))]
 struct Actor<M> {
-    /// Each message with the time at which it arrived.
+    /// The messages that came while it was busy, each with the time at which it did.
     inbox: VecDeque<(M, u64)>,
     waits_for: Wait,
     waker: Waker,
@@ -68,6 +69,8 @@ struct State<M> {
     events: Wheel<Event<M>>,
     actors: Vec<Actor<M>>,
     queues: Vec<Queue<M>>,
+    /// The message that the waking actor gets. Most pass through here and never touch an inbox.
+    handed: Option<M>,
     link: Link,
     unstarted: usize,
     messages: u64,
@@ -84,7 +87,15 @@ impl<M> Kernel<M> {
     /// A kernel at time 0 with no actors.
     pub fn new(link: Link) -> Self {
         let (events, actors, queues) = (Wheel::new(), Vec::new(), Vec::new());
-        let state = RefCell::new(State { events, actors, queues, link, unstarted: 0, messages: 0 });
+        let state = RefCell::new(State {
+            events,
+            actors,
+            queues,
+            handed: None,
+            link,
+            unstarted: 0,
+            messages: 0,
+        });
         Self { state, now_ps: Cell::new(0), is_closed: Cell::new(false) }
     }
 
@@ -143,19 +154,20 @@ impl<M> Kernel<M> {
         let mut has_yielded = false;
         poll_fn(move |context| {
             let state = &mut *self.state.borrow_mut();
-            let is_ready = if has_yielded {
-                state.actors[me.0 as usize].waits_for == Wait::Nothing
-            } else {
-                has_yielded = true;
-                !state.actors[me.0 as usize].inbox.is_empty()
-                    || self.wait(state, me, Wait::Mail, context)
-            };
             let actor = &mut state.actors[me.0 as usize];
-            let Some((mail, arrived_ps)) = actor.inbox.pop_front_if(|_| is_ready) else {
-                return Poll::Pending;
+            let is_ready = if std::mem::replace(&mut has_yielded, true) {
+                actor.waits_for == Wait::Nothing
+            } else if let Some((mail, arrived_ps)) = actor.inbox.pop_front() {
+                actor.inbox_wait_ps += self.now_ps() - arrived_ps;
+                return Poll::Ready(mail);
+            } else {
+                self.wait(state, me, Wait::Mail, context)
             };
-            actor.inbox_wait_ps += self.now_ps() - arrived_ps;
-            Poll::Ready(mail)
+            if is_ready {
+                state.handed.take().map_or(Poll::Pending, Poll::Ready)
+            } else {
+                Poll::Pending
+            }
         })
     }
 
@@ -274,8 +286,12 @@ impl<M> State<M> {
         };
         self.messages += 1;
         let actor = &mut self.actors[to.0 as usize];
+        if actor.waits_for == Wait::Mail {
+            self.handed = Some(mail);
+            return Some(to);
+        }
         actor.inbox.push_back((mail, now_ps));
-        (actor.waits_for == Wait::Mail).then_some(to)
+        None
     }
 }
 

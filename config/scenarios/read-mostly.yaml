@@ -1,8 +1,7 @@
-# A short run of a skewed key-value store, in which the planner's work is plain to see.
+# Every stack searches one small index that is hardly ever written: read replicas pay.
 version: 1
-run: {warmup: 2000, requests: 10000}
+run: {warmup: 0, requests: 10000}
 services:
   - name: kv
-    workload: {kind: masstree, keys: 100000, ops_per_request: 32, write_share: 0.2, zipf: 0.99}
-    qps: 400000
-    slo: {latency: 100us}
+    workload: {kind: synthetic, instructions: 100000, accesses: 200, footprint: 1MiB, private: 0, shared_writable: 0, zipf: 0.8, read_size: 8B}
+    qps: 1M

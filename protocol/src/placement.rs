@@ -100,7 +100,7 @@ pub struct Origin {
 #[derive(Clone, Debug)]
 pub struct Placements {
     origins: Vec<Origin>,
-    moved: PageMap<Option<Box<Placement>>>,
+    moved: PageMap<Option<Placement>>,
 }
 
 impl Placements {
@@ -120,12 +120,12 @@ impl Placements {
 
     /// Records a new placement.
     pub fn set(&mut self, page: PageId, placement: Placement) {
-        *self.moved.entry(page) = Some(Box::new(placement));
+        *self.moved.entry(page) = Some(placement);
     }
 
     /// The pages that have left their first layout, in page order.
     pub fn moved(&self) -> impl Iterator<Item = (PageId, &Placement)> {
-        self.moved.iter().filter_map(|(page, placement)| Some((page, placement.as_deref()?)))
+        self.moved.iter().filter_map(|(page, placement)| Some((page, placement.as_ref()?)))
     }
 
     #[inline]

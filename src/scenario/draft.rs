@@ -198,9 +198,6 @@ impl Draft {
 
 /// Lowers the case of names, and takes a lone part for a list of one.
 fn normalise(node: &mut Value, key: &str) {
-    if key == "without" && node.is_string() {
-        *node = Value::Sequence(vec![node.clone()]);
-    }
     match node {
         Value::String(name) if NAME_KEYS.contains(&key) => {
             *name = name.trim().to_lowercase().replace('_', "-")
@@ -213,6 +210,9 @@ fn normalise(node: &mut Value, key: &str) {
             .iter_mut()
             .for_each(|(key, value)| normalise(value, key.as_str().unwrap_or_default())),
         _ => {}
+    }
+    if let Some(part) = node.get_mut("without").filter(|without| without.is_string()) {
+        *part = Value::Sequence(vec![part.clone()]);
     }
 }
 

@@ -69,28 +69,48 @@ struct Waiting<M> {
     mail: M,
 }
 
+/// What only a full queue needs, kept apart so that the rest fits one line of the host's cache.
+struct Line<M> {
+    waiting: VecDeque<Waiting<M>>,
+    waits: u64,
+    wait_ps: u64,
+}
+
+#[repr(align(64))]
 pub(super) struct Queue<M> {
     pub owner: ActorId,
+    depth: u64,
+    peak: u64,
     held: Occupancy,
-    usage: QueueUse,
-    waiting: VecDeque<Waiting<M>>,
+    messages: u64,
+    has_waiting: bool,
+    line: Box<Line<M>>,
 }
 
 impl<M> Queue<M> {
     pub fn new(owner: ActorId, depth: u32) -> Self {
-        let usage = QueueUse { depth: depth.into(), ..QueueUse::default() };
-        Self { owner, held: Occupancy::default(), usage, waiting: VecDeque::new() }
+        let line = Box::new(Line { waiting: VecDeque::new(), waits: 0, wait_ps: 0 });
+        Self {
+            owner,
+            depth: depth.into(),
+            peak: 0,
+            held: Occupancy::default(),
+            messages: 0,
+            has_waiting: false,
+            line,
+        }
     }
 
     /// Gives the message back if it may enter now.
     #[inline]
     pub fn offer(&mut self, now_ps: u64, slots: u16, mail: M) -> Option<M> {
-        self.usage.messages += 1;
-        if self.waiting.is_empty() && self.take(now_ps, slots) {
+        self.messages += 1;
+        if !self.has_waiting && self.take(now_ps, slots) {
             return Some(mail);
         }
-        self.usage.full_waits += 1;
-        self.waiting.push_back(Waiting { since_ps: now_ps, slots, mail });
+        self.has_waiting = true;
+        self.line.waits += 1;
+        self.line.waiting.push_back(Waiting { since_ps: now_ps, slots, mail });
         None
     }
 
@@ -102,23 +122,34 @@ impl<M> Queue<M> {
     /// The first waiting message, if it fits now.
     #[inline]
     pub fn admit_waiting(&mut self, now_ps: u64) -> Option<M> {
-        let slots = self.waiting.front()?.slots;
-        let admitted = self.take(now_ps, slots).then(|| self.waiting.pop_front())??;
-        self.usage.full_wait_ps += now_ps - admitted.since_ps;
+        if !self.has_waiting || !self.take(now_ps, self.line.waiting.front()?.slots) {
+            return None;
+        }
+        let admitted = self.line.waiting.pop_front()?;
+        self.has_waiting = !self.line.waiting.is_empty();
+        self.line.wait_ps += now_ps - admitted.since_ps;
         Some(admitted.mail)
     }
 
     #[inline]
     fn take(&mut self, now_ps: u64, slots: u16) -> bool {
-        let fits = self.held.count + u64::from(slots) <= self.usage.depth;
+        let fits = self.held.count + u64::from(slots) <= self.depth;
         if fits {
             self.held.add(now_ps, slots.into());
-            self.usage.peak = self.usage.peak.max(self.held.count);
+            self.peak = self.peak.max(self.held.count);
         }
         fits
     }
 
     pub fn usage(&self, now_ps: u64) -> QueueUse {
-        QueueUse { held: self.held.count, held_ps: self.held.integral_ps(now_ps), ..self.usage }
+        QueueUse {
+            depth: self.depth,
+            peak: self.peak,
+            held: self.held.count,
+            held_ps: self.held.integral_ps(now_ps),
+            messages: self.messages,
+            full_waits: self.line.waits,
+            full_wait_ps: self.line.wait_ps,
+        }
     }
 }

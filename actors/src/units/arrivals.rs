@@ -183,8 +183,10 @@ impl Arrivals {
 
         let (service, control) = (ServiceId(service as u8), &mut *machine.control.borrow_mut());
         let (orchestrator, outstanding) = control.idlest();
-        // Open-loop senders do not wait, so what finds every mailbox full is lost at the door.
-        if outstanding >= machine.hardware.orchestration_queue.0 {
+        // Open-loop senders do not wait, so what finds no room is lost at the door.
+        if outstanding >= machine.hardware.orchestration_queue.0
+            || !control.scheduler.reserve(service, user)
+        {
             control.scheduler.count_rejected(service);
             machine.recorder.borrow_mut().count_rejected(&record);
             return Ok(());
