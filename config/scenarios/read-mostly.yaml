@@ -1,7 +1,16 @@
-# Every stack searches one small index that is hardly ever written: read replicas pay.
+# Every stack reads one table that never changes, at a load beyond the helpers: read replicas pay.
 version: 1
-run: {warmup: 0, requests: 10000}
+policy: {window: 250us}
+run: {warmup: 0, requests: 12000}
 services:
-  - name: kv
-    workload: {kind: synthetic, instructions: 100000, accesses: 200, footprint: 1MiB, private: 0, shared_writable: 0, zipf: 0.8, read_size: 8B}
-    qps: 1M
+  - name: lookup
+    workload:
+      kind: synthetic
+      instructions: 100000
+      accesses: 200
+      footprint: 1MiB
+      private: 0
+      shared_writable: 0
+      zipf: 0.5
+      read_size: 8B
+    qps: 1.2M

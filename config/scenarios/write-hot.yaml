@@ -1,8 +1,18 @@
-# A short run of a skewed key-value store, in which the planner's work is plain to see.
+# The same table with half of the accesses writing: only the CPU pays.
 version: 1
-run: {warmup: 2000, requests: 10000}
+policy: {window: 250us}
+run: {warmup: 0, requests: 12000}
 services:
-  - name: kv
-    workload: {kind: masstree, keys: 100000, ops_per_request: 32, write_share: 0.2, zipf: 0.99}
-    qps: 400000
-    slo: {latency: 100us}
+  - name: lookup
+    workload:
+      kind: synthetic
+      instructions: 100000
+      accesses: 200
+      footprint: 1MiB
+      private: 0
+      shared_writable: 1
+      write_share: 0.5
+      write_size: 8B
+      zipf: 0.5
+      read_size: 8B
+    qps: 1.2M

@@ -92,7 +92,7 @@ fn flood_of_page_reads(hardware: &str, cores: std::ops::Range<u16>) -> Report {
 fn a_saturated_link_delivers_its_bandwidth() {
     let report = flood_of_page_reads("hardware.link_bandwidth=10GB/s", 28..44);
     assert_near(report.memory.link_bytes as f64 / report.measured_time_us / 1e3, 10.0, 0.01);
-    assert_eq!(report.resources[0].name, "busiest_stack_workers");
+    assert_eq!(report.resources[0].name, "link");
 }
 
 #[test]
