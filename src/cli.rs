@@ -8,6 +8,7 @@ mod recordings;
 mod run;
 mod scenario_args;
 mod scenarios;
+mod stress;
 
 use std::process::ExitCode;
 
@@ -35,6 +36,8 @@ enum Command {
     Run(run::Args),
     /// Validate a scenario, and print it with every default filled in
     Check(check::Args),
+    /// Test the protocol on random small machines under hostile schedules
+    Stress(stress::Args),
     /// List the built-in scenarios, or print one
     Scenarios(scenarios::Args),
 }
@@ -43,6 +46,7 @@ pub fn main() -> ExitCode {
     exit::status_of(match Cli::parse().command {
         Command::Run(args) => run::execute(&args),
         Command::Check(args) => check::execute(&args),
+        Command::Stress(args) => stress::execute(&args),
         Command::Scenarios(args) => scenarios::execute(&args),
     })
 }

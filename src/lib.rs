@@ -15,6 +15,7 @@
 
 pub mod recording;
 pub mod scenario;
+pub mod stress;
 mod summary;
 
 pub use gutenberg_actors::{

@@ -161,6 +161,7 @@ impl Scenario {
                 duration_ps: self.run.duration.map(|duration| duration.ps),
                 is_live: false,
             },
+            hostility: None,
             monitors: Vec::new(),
             interrupt: Default::default(),
         }

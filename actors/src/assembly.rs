@@ -17,6 +17,7 @@ use crate::counts::Tally;
 use crate::dram::{self, Device};
 use crate::error::Failure;
 use crate::hardware::Hardware;
+use crate::hostility::Delays;
 use crate::kernel::{Kernel, Link, LinkConfig};
 use crate::machine::Machine;
 use crate::profiler::Profiler;
@@ -157,6 +158,9 @@ fn machine_of(setup: &Setup, model: MachineModel, policy: Policy) -> Machine {
         errands: RefCell::default(),
         control: RefCell::new(control),
         profiler: RefCell::new(Profiler::new(sampling, stream_seed(setup.seed, "", "samples"))),
+        delays: (setup.hostility)
+            .map(|hostility| Delays::new(hostility, stream_seed(setup.seed, "", "delays"))),
+        fault: setup.hostility.and_then(|hostility| hostility.fault),
         auditor: RefCell::new(Auditor::new(topology.core_count(), is_linearizable)),
         recorder: RefCell::new(Recorder::new(
             &model.services,
@@ -231,7 +235,7 @@ fn units_of(
             .map(|terms| (terms.share * buffer_bytes as f64) as u64)
             .collect(),
         page_indexes: hardware.page_indexes.0 as u32,
-        first_version: 1,
+        first_version: setup.hostility.map_or(1, |hostility| hostility.first_version),
     };
     Units {
         arrivals: Arrivals::new(

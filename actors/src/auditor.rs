@@ -4,6 +4,7 @@
 //! begin and end, and their addresses and values. A read may return the value of any write that
 //! began before the read ended, unless another write began after that one had ended and itself
 //! ended before the read began. In linearizable mode a finished read counts as such a write too.
+//! Of two writes that overlapped either may win, but reads after both must not go back and forth.
 
 mod word_history;
 
@@ -171,18 +172,28 @@ impl Auditor {
         }
         let (began, now) = (self.began[usize::from(core)], self.tick());
         for (address, &found) in (address..).step_by(SLOT_BYTES as usize).zip(words) {
-            let is_legal =
-                match self.has_history(address).then(|| self.histories.get_mut(&address)).flatten()
-                {
-                    Some(history) if self.is_linearizable => history.observe(found, began, now),
-                    Some(history) => history.allows(found, began),
-                    None => found == self.word(address),
-                };
-            if !is_legal {
+            if !self.check_word(address, found, began, now) {
                 return Err(self.violation(ViolationKind::StaleRead, address, found));
             }
         }
         Ok(())
+    }
+
+    /// Whether a read may return `found`. If so, what that shows of the writes' order is kept.
+    fn check_word(&mut self, address: u64, found: u64, began: Tick, now: Tick) -> bool {
+        let history = self.has_history(address).then(|| self.histories.get_mut(&address)).flatten();
+        let Some(history) = history else { return found == self.word(address) };
+        if !history.allows(found, began) {
+            return false;
+        }
+        let is_settled = history.is_settled(found, began);
+        if is_settled || self.is_linearizable {
+            history.observe(found, began, now);
+        }
+        if is_settled && history.allows(found, now) {
+            self.page_mut(address).words[slot_of(address)] = found;
+        }
+        true
     }
 
     /// The core's present operation may write this value.

@@ -19,7 +19,9 @@ use crate::control::Control;
 use crate::counts::{Counter, Tally};
 use crate::errands::{Errand, Errands};
 use crate::error::Failure;
+use crate::fault::{Fault, Injector};
 use crate::hardware::Hardware;
+use crate::hostility::Delays;
 use crate::kernel::{Hop, Kernel, Occupancy, Room};
 use crate::mail::{DramJob, Mail, NO_ERRAND};
 use crate::monitor::Monitor;
@@ -41,6 +43,8 @@ pub(crate) struct Machine {
     pub errands: RefCell<Errands>,
     pub control: RefCell<Control>,
     pub profiler: RefCell<Profiler>,
+    pub delays: Option<Delays>,
+    pub fault: Option<Fault>,
 
     pub auditor: RefCell<Auditor>,
     pub recorder: RefCell<Recorder>,
@@ -83,6 +87,11 @@ impl Machine {
         self.monitors.iter().for_each(|monitor| tell(&mut *monitor.borrow_mut()));
     }
 
+    /// What stands between a node and its messages, in a run with a deliberate bug.
+    pub fn injector(&self, node: Node) -> Option<Injector> {
+        self.fault.map(|fault| Injector::new(fault, node))
+    }
+
     /// Every protocol message passes here just before its node handles it.
     #[inline]
     pub fn note_delivery(&self, to: Node, message: &Message) {
@@ -113,6 +122,7 @@ impl Machine {
     /// Sends a protocol message that leaves `from` at `at_ps`.
     #[inline]
     pub fn post(&self, at_ps: u64, from: Site, to: Node, message: Message) {
+        let at_ps = at_ps + self.delays.as_ref().map_or(0, Delays::next_ps);
         let (room, payload_bytes) = (self.wiring.room_for(to, &message), message.payload_bytes());
         self.send(at_ps, from, self.site_of(to), payload_bytes, room, Mail::Protocol(message));
     }

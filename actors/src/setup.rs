@@ -8,6 +8,7 @@ use gutenberg_workloads::{Change, Image, Workload, WorkloadError, WorkloadSpec};
 use tokio_util::sync::CancellationToken;
 
 use crate::hardware::Hardware;
+use crate::hostility::Hostility;
 use crate::monitor::Monitor;
 use crate::units::Core;
 
@@ -90,6 +91,8 @@ pub struct Setup {
     pub phases: Vec<Phase>,
     /// When to measure and when to stop.
     pub extent: Extent,
+    /// Random delays and deliberate bugs, for testing the protocol.
+    pub hostility: Option<Hostility>,
     /// Who watches.
     pub monitors: Vec<Rc<RefCell<dyn Monitor>>>,
     /// Stops the arrivals and drops what is in flight. The report then says so.

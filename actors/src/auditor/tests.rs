@@ -103,3 +103,27 @@ fn data_from_outside_the_domain_is_a_violation() {
         ViolationKind::CrossService
     );
 }
+
+#[test]
+fn copies_may_not_keep_different_winners_of_two_writes_that_overlapped() {
+    let mut auditor = auditor(false);
+    start_write(&mut auditor, 0, 7);
+    start_write(&mut auditor, 1, 8);
+    finish_write(&mut auditor, 0);
+    finish_write(&mut auditor, 1);
+    assert_eq!(
+        [7, 7, 8].map(|value| read(&mut auditor, value)),
+        [Ok(()), Ok(()), Err(ViolationKind::StaleRead)]
+    );
+    assert!(auditor.check_final(PageId(0), &page_with(8)).is_err());
+}
+
+#[test]
+fn linearizable_mode_rejects_an_inversion_between_two_writes_in_flight() {
+    for (is_linearizable, verdict) in [(false, Ok(())), (true, Err(ViolationKind::StaleRead))] {
+        let mut auditor = auditor(is_linearizable);
+        start_write(&mut auditor, 0, 7);
+        start_write(&mut auditor, 1, 8);
+        assert_eq!([7, 8, 7].map(|value| read(&mut auditor, value)), [Ok(()), Ok(()), verdict]);
+    }
+}

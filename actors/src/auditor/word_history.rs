@@ -13,6 +13,8 @@ struct Write {
     /// `None` for the value that the word had before this history began.
     writer: Option<u16>,
     ended: Tick,
+    /// When it ended, or in linearizable mode when a read first returned it.
+    took_effect: Tick,
     /// A read that begins after this may not return the value.
     overwritten: Tick,
     /// Whether a swap is known to have replaced it.
@@ -31,6 +33,7 @@ impl WordHistory {
                 value,
                 writer: None,
                 ended: 0,
+                took_effect: 0,
                 overwritten: NEVER,
                 is_consumed: false
             }],
@@ -41,15 +44,25 @@ impl WordHistory {
         self.writes.iter().any(|write| write.value == value && write.overwritten > read_began)
     }
 
-    /// As `allows`, and whatever other value had been written before the read is now overwritten.
-    pub fn observe(&mut self, value: u64, read_began: Tick, now: Tick) -> bool {
-        let is_allowed = self.allows(value, read_began);
-        for write in
-            self.writes.iter_mut().filter(|write| write.value != value && write.ended < read_began)
-        {
-            write.overwritten = write.overwritten.min(now);
+    /// A read returned the value, so whatever other value had taken effect before the read is now
+    /// overwritten. If only one write can have been its source, that one has taken effect.
+    pub fn observe(&mut self, value: u64, read_began: Tick, now: Tick) {
+        for write in &mut self.writes {
+            if write.value != value && write.took_effect < read_began {
+                write.overwritten = write.overwritten.min(now);
+            }
         }
-        is_allowed
+        let mut sources =
+            self.writes.iter_mut().filter(|w| w.value == value && w.overwritten > read_began);
+        if let (Some(source), None) = (sources.next(), sources.next()) {
+            source.took_effect = source.took_effect.min(now);
+        }
+    }
+
+    /// Whether every write of the value had ended before the read began. The read then shows which
+    /// of the writes that overlapped them won, in either mode.
+    pub fn is_settled(&self, value: u64, read_began: Tick) -> bool {
+        self.writes.iter().all(|write| write.value != value || write.ended < read_began)
     }
 
     pub fn begin_write(&mut self, core: u16, value: u64) {
@@ -57,6 +70,7 @@ impl WordHistory {
             value,
             writer: Some(core),
             ended: NEVER,
+            took_effect: NEVER,
             overwritten: NEVER,
             is_consumed: false,
         });
@@ -78,8 +92,9 @@ impl WordHistory {
             self.writes.remove(position);
             return None;
         }
-        self.writes[position].ended = now;
-        for write in self.writes.iter_mut().filter(|write| write.ended < began) {
+        let write = &mut self.writes[position];
+        (write.ended, write.took_effect) = (now, write.took_effect.min(now));
+        for write in self.writes.iter_mut().filter(|write| write.took_effect < began) {
             write.overwritten = write.overwritten.min(now);
         }
         let write = &self.writes[position];

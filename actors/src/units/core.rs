@@ -216,7 +216,12 @@ impl Core {
                     Message::Answer(access, verdict) => self.account(access, *verdict),
                     _ => self.machine.count(self.site, Counter::Invalidations, 1),
                 }
-                if let Err(unexpected) = self.client.handle(message, result, &mut self.effects) {
+                let (client, effects) = (&mut self.client, &mut self.effects);
+                let handled = match self.machine.injector(Node::Core(self.id)) {
+                    None => client.handle(message, result, effects),
+                    Some(faulty) => faulty.reach_client(client, message, result, effects),
+                };
+                if let Err(unexpected) = handled {
                     self.machine.fail(unexpected);
                 }
                 self.post_effects(now_ps);

@@ -92,7 +92,7 @@ fn to_dram(machine: &Machine, work: MemoryWork, then: Option<(Node, Message)>) {
 impl Unit for CpuCache {
     async fn run(&mut self, machine: &Machine) {
         let actor = machine.wiring.stores[machine.topology().row(Site::Cpu)].actor;
-        let mut effects = Vec::new();
+        let (mut effects, mut injector) = (Vec::new(), machine.injector(Node::Store(Site::Cpu)));
         loop {
             let message = match machine.kernel.receive(actor).await {
                 Mail::Protocol(message) => message,
@@ -108,7 +108,12 @@ impl Unit for CpuCache {
             {
                 (0..PAGE_LINES).for_each(|line| self.tags.remove(install.page.line_number(line)));
             }
-            if let Err(unexpected) = self.store.handle(machine.now_ps(), message, &mut effects) {
+            let (store, now_ps) = (&mut self.store, machine.now_ps());
+            let handled = match &mut injector {
+                None => store.handle(now_ps, message, &mut effects),
+                Some(faulty) => faulty.reach_store(store, now_ps, message, &mut effects),
+            };
+            if let Err(unexpected) = handled {
                 return machine.fail(unexpected);
             }
             effects.drain(..).for_each(|effect| self.carry_out(machine, effect));

@@ -19,7 +19,7 @@ impl Unit for Stack {
     async fn run(&mut self, machine: &Machine) {
         let site = Site::Stack(self.id);
         let actor = machine.wiring.stores[machine.topology().row(site)].actor;
-        let mut effects = Vec::new();
+        let (mut effects, mut injector) = (Vec::new(), machine.injector(Node::Store(site)));
         while let Mail::Protocol(message) = machine.kernel.receive(actor).await {
             if let Some(own) = self.camp.as_mut().filter(|own| own.is_addressee(&message)) {
                 camp::deliver(machine, self.id, own, message, &mut effects);
@@ -27,7 +27,11 @@ impl Unit for Stack {
             }
             let now_ps = machine.now_ps();
             machine.note_delivery(Node::Store(site), &message);
-            if let Err(unexpected) = self.store.handle(now_ps, message, &mut effects) {
+            let handled = match &mut injector {
+                None => self.store.handle(now_ps, message, &mut effects),
+                Some(faulty) => faulty.reach_store(&mut self.store, now_ps, message, &mut effects),
+            };
+            if let Err(unexpected) = handled {
                 return machine.fail(unexpected);
             }
             for effect in effects.drain(..) {

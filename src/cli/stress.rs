@@ -1,0 +1,43 @@
+//! `gutenberg stress`.
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use gutenberg::stress::{Fault, stress};
+
+use super::exit::{Exit, interrupt_token};
+use super::output::{print, print_json};
+use super::progress::bar;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How many seeds to run
+    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
+    seeds: u64,
+    /// The first seed
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// Break the protocol on purpose, to see the auditor catch it
+    #[arg(long, value_name = "NAME", value_parser = fault_parser())]
+    fault: Option<Fault>,
+    /// Print the result as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+fn fault_parser() -> impl TypedValueParser<Value = Fault> {
+    PossibleValuesParser::new(Fault::ALL.map(Fault::name)).try_map(|name| name.parse::<Fault>())
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let last_seed = args.seed.checked_add(args.seeds - 1).ok_or_else(|| {
+        Exit::BadInput(format!("--seed and --seeds: expected no seed above {}", u64::MAX))
+    })?;
+    let progress = bar(Some(args.seeds), "seeds");
+    let report = stress(args.seed..=last_seed, args.fault, &interrupt_token()?, || progress.inc(1));
+    drop(progress);
+    if args.json { print_json(&report) } else { print(&report) }?;
+    match report.failures.first() {
+        Some(first) => Err(Exit::Failed(format!("{}\nreplay: {}", first.error, first.replay))),
+        None if report.interrupted => Err(Exit::Interrupted),
+        None => Ok(()),
+    }
+}

@@ -1,0 +1,182 @@
+//! Random small machines under hostile schedules, each checked by the auditor.
+//!
+//! A seed gives one machine, its services, its page actions and the delay of every message. So a
+//! failure comes back whenever its seed runs, alone or among others.
+
+mod actions;
+mod machine;
+mod paths;
+mod traffic;
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::fmt;
+use std::ops::RangeInclusive;
+use std::rc::Rc;
+use std::sync::Mutex;
+
+pub use gutenberg_actors::Hostility;
+pub use gutenberg_actors::fault::Fault;
+use gutenberg_actors::{Failure, RunError};
+use serde::Serialize;
+use tokio_util::sync::CancellationToken;
+
+pub use self::actions::random_actions;
+use self::paths::{PATHS, PathCounter};
+use crate::{Draft, Scenario};
+
+/// More failures than this are counted and not listed.
+const LISTED_FAILURES_MAX: usize = 5;
+
+/// What a range of seeds showed. It does not depend on how many threads ran them.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct StressReport {
+    /// The first seed.
+    pub first_seed: u64,
+    /// How many seeds ran.
+    pub seeds: u64,
+    /// The deliberate bug, if any.
+    pub fault: Option<&'static str>,
+    /// Whether it was stopped before the last seed.
+    pub interrupted: bool,
+    /// Seeds that failed.
+    pub failed: u64,
+    /// Those of them in which the auditor saw a wrong value.
+    pub audit_violations: u64,
+    /// The first few, audit violations before others.
+    pub failures: Vec<SeedFailure>,
+    /// Reads that the auditor checked, in the seeds that passed.
+    pub reads_checked: u64,
+    /// How many seeds drew each system.
+    pub systems: BTreeMap<&'static str, u64>,
+    /// How often each rare path was reached, in the seeds that passed.
+    pub rare_paths: BTreeMap<&'static str, PathCount>,
+}
+
+/// How often a path was reached.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct PathCount {
+    /// In all.
+    pub times: u64,
+    /// In how many seeds.
+    pub seeds: u64,
+}
+
+/// A seed that failed.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct SeedFailure {
+    /// The seed.
+    pub seed: u64,
+    /// Whether the auditor saw a wrong value, as opposed to a stall or a refused message.
+    pub is_audit_violation: bool,
+    /// The machine that it drew.
+    pub machine: String,
+    /// What went wrong.
+    pub error: String,
+    /// The command that runs it again.
+    pub replay: String,
+}
+
+/// Runs every seed, on all of the host's cores. `after_seed` is called from any of the threads.
+pub fn stress(
+    seeds: RangeInclusive<u64>,
+    fault: Option<Fault>,
+    interrupt: &CancellationToken,
+    after_seed: impl Fn() + Sync,
+) -> StressReport {
+    let base = Draft::built_in("demo").and_then(|draft| draft.resolve());
+    let base = base.expect("the built-in demo is valid");
+    let report = Mutex::new(StressReport {
+        first_seed: *seeds.start(),
+        fault: fault.map(Fault::name),
+        rare_paths: PATHS.iter().map(|&path| (path, PathCount::default())).collect(),
+        ..StressReport::default()
+    });
+    let seeds = Mutex::new(seeds);
+    let next_seed = || seeds.lock().ok().filter(|_| !interrupt.is_cancelled())?.next();
+    std::thread::scope(|scope| {
+        for _ in 0..std::thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(|| {
+                while let Some(seed) = next_seed() {
+                    let outcome = run_seed(&base, seed, fault);
+                    report.lock().expect("no thread panics while it adds").add(outcome);
+                    after_seed();
+                }
+            });
+        }
+    });
+    let interrupted = seeds.into_inner().is_ok_and(|unrun| !unrun.is_empty());
+    StressReport { interrupted, ..report.into_inner().expect("no thread panics while it adds") }
+}
+
+struct SeedOutcome {
+    system: &'static str,
+    /// The reads checked and the paths reached.
+    result: Result<(u64, BTreeMap<&'static str, u64>), SeedFailure>,
+}
+
+fn run_seed(base: &Scenario, seed: u64, fault: Option<Fault>) -> SeedOutcome {
+    let mut setup = machine::draw(base, seed, fault);
+    let (system, machine) = (setup.system.name(), machine::describe(&setup));
+    let paths = Rc::new(RefCell::new(PathCounter::new(&setup)));
+    setup.monitors.push(paths.clone());
+    let failure = |error: RunError| {
+        let fault = fault.map_or(String::new(), |fault| format!(" --fault {fault}"));
+        SeedFailure {
+            seed,
+            is_audit_violation: matches!(error.failure, Failure::Audit(_)),
+            machine,
+            error: error.to_string(),
+            replay: format!("gutenberg stress --seed {seed} --seeds 1{fault}"),
+        }
+    };
+    let result = crate::run(setup).map_err(failure);
+    let counts = |report: crate::Report| (report.audit.reads_checked, paths.take().finish(&report));
+    SeedOutcome { system, result: result.map(counts) }
+}
+
+impl StressReport {
+    fn add(&mut self, SeedOutcome { system, result }: SeedOutcome) {
+        self.seeds += 1;
+        *self.systems.entry(system).or_default() += 1;
+        match result {
+            Ok((reads_checked, paths)) => {
+                self.reads_checked += reads_checked;
+                for (path, times) in paths {
+                    let count = self.rare_paths.entry(path).or_default();
+                    count.times += times;
+                    count.seeds += u64::from(times > 0);
+                }
+            }
+            Err(failure) => {
+                self.failed += 1;
+                self.audit_violations += u64::from(failure.is_audit_violation);
+                self.failures.push(failure);
+                self.failures.sort_by_key(|failure| (!failure.is_audit_violation, failure.seed));
+                self.failures.truncate(LISTED_FAILURES_MAX);
+            }
+        }
+    }
+}
+
+impl fmt::Display for StressReport {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { seeds, first_seed, failed, audit_violations, reads_checked, .. } = self;
+        let fault = self.fault.map_or(String::new(), |fault| format!(" with the fault {fault}"));
+        write!(f, "{seeds} seeds from {first_seed}{fault}: {} passed", seeds - failed)?;
+        if *failed > 0 {
+            writeln!(f, ", {failed} failed ({audit_violations} by a wrong value)")?;
+            for SeedFailure { seed, machine, error, replay, .. } in &self.failures {
+                writeln!(f, "\nseed {seed}: {machine}\n  {error}\n  replay: {replay}")?;
+            }
+            return Ok(());
+        }
+        writeln!(f, ", {reads_checked} reads checked\n")?;
+        writeln!(f, "{:<34} {:>10} {:>8}", "rare path", "times", "seeds")?;
+        for (path, PathCount { times, seeds }) in &self.rare_paths {
+            let remark = if *times == 0 { "  not reached" } else { "" };
+            writeln!(f, "{path:<34} {times:>10} {seeds:>8}{remark}")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,62 @@
+//! Page actions that are legal and have no reason.
+
+use gutenberg_actors::PolicyHook;
+use gutenberg_policy::{Action, Coefficient, Decision, Plan, Planner, Topology, Window};
+use gutenberg_protocol::{Layout, PageState, StackId};
+use rand::seq::{IndexedRandom, SliceRandom};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+/// Adds up to so many random moves of pages in use to whatever the system plans in each window.
+pub fn random_actions(seed: u64, per_window_max: usize) -> PolicyHook {
+    Box::new(move |policy, model| {
+        policy.planner = Some(Box::new(RandomActions {
+            system: policy.planner.take(),
+            topology: model.topology,
+            per_window_max,
+            random: Pcg64Mcg::seed_from_u64(seed),
+        }));
+    })
+}
+
+struct RandomActions {
+    system: Option<Box<dyn Planner>>,
+    topology: Topology,
+    per_window_max: usize,
+    random: Pcg64Mcg,
+}
+
+impl RandomActions {
+    fn layout(&mut self) -> Layout {
+        let mut stacks: Vec<StackId> = self.topology.stack_ids().collect();
+        stacks.shuffle(&mut self.random);
+        let state = match self.random.random_range(0..8) {
+            0 if self.topology.helpers > 0 => return Layout::on_cpu(stacks[0]),
+            choice if choice < 2 || stacks.len() == 1 => return Layout::at_home(stacks[0]),
+            2 => PageState::ReadReplica,
+            _ => PageState::DeltaReplica,
+        };
+        let copies = self.random.random_range(2..=stacks.len());
+        Layout { state, home: stacks[0], replicas: stacks[1..copies].iter().copied().collect() }
+    }
+}
+
+impl Planner for RandomActions {
+    fn plan(&mut self, window: &Window) -> Plan {
+        let mut plan = self.system.as_mut().map(|system| system.plan(window)).unwrap_or_default();
+        for _ in 0..self.random.random_range(0..=self.per_window_max) {
+            if let Some(sample) = window.samples.choose(&mut self.random) {
+                plan.actions.push(Action { page: sample.page, to: self.layout() });
+            }
+        }
+        plan
+    }
+
+    fn open_decisions(&self) -> Vec<Decision> {
+        self.system.as_ref().map(|system| system.open_decisions()).unwrap_or_default()
+    }
+
+    fn coefficients(&self) -> Vec<Coefficient> {
+        self.system.as_ref().map(|system| system.coefficients()).unwrap_or_default()
+    }
+}

@@ -1,0 +1,142 @@
+//! A service that does everything that memory allows, on a few hot words.
+//!
+//! No value is written twice, so the auditor can tell which write each read saw.
+
+use futures::future::LocalBoxFuture;
+use gutenberg_protocol::{PAGE_BYTES, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId};
+use gutenberg_workloads::{
+    Address, Change, Image, Memory, Outcome, Program, Protection, Request, Workload, WorkloadError,
+};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+/// Neighbours within a line, across lines, across regions, and before the next page.
+const HOT_SLOTS: [u64; 8] = [0, 1, 7, 8, 31, 32, 300, 511];
+/// Long enough to span three regions.
+const RUN_SLOTS_MAX: usize = 70;
+
+enum Step {
+    Read(Address, usize),
+    Gather(Vec<Address>),
+    Write(Address, Vec<u64>),
+    Release,
+    /// Reads the word, and swaps what it saw for the value.
+    Swap(Address, u64),
+    Idle {
+        duration_ns: u64,
+    },
+}
+
+struct Steps(Vec<Step>);
+
+impl<M: Memory> Program<M> for Steps {
+    fn run<'a>(
+        self: Box<Self>,
+        memory: &'a mut M,
+    ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
+        Box::pin(async move {
+            let mut words = [0; RUN_SLOTS_MAX];
+            for step in self.0 {
+                match step {
+                    Step::Read(address, slots) => memory.read(address, &mut words[..slots]).await,
+                    Step::Gather(all) => memory.gather(&all, &mut words[..all.len()]).await,
+                    Step::Write(address, values) => memory.write(address, &values),
+                    Step::Release => memory.release().await,
+                    Step::Swap(address, new) => {
+                        let seen = memory.read_word(address).await;
+                        memory.compare_and_swap(address, seen, new).await;
+                    }
+                    Step::Idle { duration_ns } => memory.back_off(duration_ns).await,
+                }
+            }
+            Ok(Outcome::default())
+        })
+    }
+}
+
+pub(super) struct Traffic {
+    random: Pcg64Mcg,
+    hot_words: Vec<Address>,
+    /// A page that may only be read, a page of another service, and a page of nobody's.
+    forbidden: [Address; 3],
+    write_share: f64,
+    last_value: u64,
+}
+
+impl Traffic {
+    pub fn new(seed: u64, image: &mut Image) -> Self {
+        let mut random = Pcg64Mcg::seed_from_u64(seed);
+        let pages = random.random_range(1..=3);
+        let mut reserve = |pages, protection| {
+            image.reserve(pages * PAGE_BYTES, protection).expect("a domain has room for four pages")
+        };
+        let (mutable, fixed) =
+            (reserve(pages, Protection::Mutable), reserve(1, Protection::ReadOnly));
+        // The first page is left untouched, since a store makes such pages up as it needs them.
+        for page in (mutable.start..fixed.end).step_by(PAGE_BYTES as usize).skip(1) {
+            image.write(page, &[!page; PAGE_SLOTS]);
+        }
+        let hot_words = (0..random.random_range(2..=10)).map(|_| {
+            let slot = HOT_SLOTS[random.random_range(0..HOT_SLOTS.len())];
+            mutable.start + random.random_range(0..pages) * PAGE_BYTES + slot * SLOT_BYTES
+        });
+        let hot_words = hot_words.collect();
+        let neighbour = ServiceId(PageId::containing(mutable.start).owner().0 ^ 1);
+        Self {
+            hot_words,
+            forbidden: [fixed.start, neighbour.addresses().start, fixed.end],
+            write_share: [0.05, 0.2, 0.5][random.random_range(0..3)],
+            last_value: mutable.start,
+            random,
+        }
+    }
+
+    fn address(&mut self) -> Address {
+        if self.random.random_ratio(1, 50) {
+            self.forbidden[self.random.random_range(0..self.forbidden.len())]
+        } else {
+            self.hot_words[self.random.random_range(0..self.hot_words.len())]
+        }
+    }
+
+    fn value(&mut self) -> u64 {
+        self.last_value += 1;
+        self.last_value
+    }
+
+    fn step(&mut self) -> Step {
+        let (address, run) = (self.address(), self.random.random_range(2..=RUN_SLOTS_MAX));
+        match (self.random.random_bool(self.write_share), self.random.random_range(0..16)) {
+            (true, 0) => Step::Write(address, (0..run).map(|_| self.value()).collect()),
+            (true, 1..6) => Step::Swap(address, self.value()),
+            (true, _) => Step::Write(address, vec![self.value()]),
+            (false, 0) => Step::Idle { duration_ns: self.random.random_range(0..300) },
+            (false, 1..3) => Step::Read(address, run),
+            (false, 3..5) => Step::Gather((0..3).map(|_| self.address()).collect()),
+            (false, 5..8) => Step::Release,
+            (false, _) => Step::Read(address, 1),
+        }
+    }
+}
+
+impl<M: Memory> Workload<M> for Traffic {
+    fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
+        let steps = (0..self.random.random_range(1..=16)).map(|_| self.step()).collect();
+        Ok(Some(Request {
+            anchor: self.hot_words[self.random.random_range(0..self.hot_words.len())],
+            anchor_instructions: 0,
+            recorded_arrival_ps: None,
+            recorded_user: None,
+            program: Box::new(Steps(steps)),
+        }))
+    }
+
+    fn change(&mut self, _change: &Change) -> Result<(), WorkloadError> {
+        Err(WorkloadError::Input("stress traffic has no phases".into()))
+    }
+
+    /// Its words mean nothing together, and the auditor has checked each of them.
+    fn check(&self, _word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
+        Ok(())
+    }
+}
