@@ -31,6 +31,8 @@ pub struct Routing<'a> {
     pub topology: &'a Topology,
     /// Each site's load in the last window.
     pub sites: &'a [SiteLoad],
+    /// Whether the service is within its share while another holds more than its own.
+    pub is_reclaiming: bool,
     pub(crate) assigned: &'a [u32],
     /// A core accepts the request while it has fewer than this: helpers, then workers.
     pub(crate) assigned_limits: [u32; 2],

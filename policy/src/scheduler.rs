@@ -3,6 +3,9 @@
 //! The hierarchical scheduler counts only the cores that a service holds now, so what it borrowed
 //! earlier never reduces a later share. A borrower gets idle cores alone, never a place in a core's
 //! mailbox, so the lender waits at most for the end of one running request.
+//!
+//! The link and DRAM cannot be divided. So while another service is active, cores are lent only for
+//! as long as the memory system stays short of saturation.
 
 use std::collections::VecDeque;
 
@@ -15,6 +18,9 @@ use crate::settings::{PolicySettings, SchedulerKind};
 
 /// How many of a user's requests may be passed over because their cores are full.
 const LOOKAHEAD: usize = 64;
+
+/// The load of the link, its ports or DRAM at which their queues begin to be felt.
+const MEMORY_LOAD_MAX: f64 = 0.7;
 
 /// The completions, machine-wide, that make a starvation window.
 const STARVATION_COMPLETIONS: u64 = 100;
@@ -68,6 +74,8 @@ struct Service<T> {
     /// Its share of the helpers, then of the workers.
     entitled: [u32; 2],
     debt: f64,
+    /// Whether requests arrived in the last window, and in this one.
+    has_arrivals: [bool; 2],
     window_requests: u64,
     window_met: u64,
 }
@@ -91,6 +99,8 @@ pub struct Scheduler<T> {
     turns: u64,
     last_finished: (usize, usize),
     refused_routes: u64,
+    /// How many cores the memory system can keep busy, going by the last window.
+    busy_cores_max: f64,
 }
 
 impl<T> Scheduler<T> {
@@ -108,6 +118,7 @@ impl<T> Scheduler<T> {
             // Rounded up, so that a small share of a small pool can still run something.
             entitled: cores.map(|cores| (terms.share * cores as f64 - 1e-9).ceil() as u32),
             debt: 0.0,
+            has_arrivals: [false; 2],
             window_requests: 0,
             window_met: 0,
         };
@@ -122,6 +133,7 @@ impl<T> Scheduler<T> {
             turns: 0,
             last_finished: (0, 0),
             refused_routes: 0,
+            busy_cores_max: 0.0,
         }
     }
 
@@ -132,6 +144,7 @@ impl<T> Scheduler<T> {
     pub fn reserve(&mut self, service: ServiceId, user: u32) -> bool {
         let (service, user) = (&mut self.services[usize::from(service.0)], user as usize);
         service.users.resize_with(service.users.len().max(user + 1), User::default);
+        service.has_arrivals[1] = true;
         let claims = service.users[user].queue.len() + service.users[user].reserved;
         let is_admitted = service.queued + service.reserved < self.queue_limit
             || self.kind == SchedulerKind::Hierarchical
@@ -167,10 +180,11 @@ impl<T> Scheduler<T> {
     ) -> Option<(Queued<T>, CoreId)> {
         let fewest_assigned = self.assigned.iter().copied().min()?;
         for (service, user) in self.order() {
-            let assigned_limits = self.assigned_limits(&self.services[service]);
+            let assigned_limits = self.assigned_limits(service);
             if assigned_limits.iter().all(|&limit| limit <= fewest_assigned) {
                 continue;
             }
+            let is_reclaiming = self.is_reclaiming(service);
             let queue = &self.services[service].users[user].queue;
             let placed =
                 queue.iter().take(LOOKAHEAD).enumerate().find_map(|(position, (_, queued))| {
@@ -183,6 +197,7 @@ impl<T> Scheduler<T> {
                         sites,
                         assigned: &self.assigned,
                         assigned_limits,
+                        is_reclaiming,
                     };
                     let chosen = router.route(&routing)?;
                     if routing.accepts(chosen) {
@@ -224,15 +239,39 @@ impl<T> Scheduler<T> {
         order
     }
 
-    fn assigned_limits(&self, service: &Service<T>) -> [u32; 2] {
-        let is_alone = self.services.len() == 1 && self.lending;
+    fn others(&self, service: usize) -> impl Iterator<Item = &Service<T>> {
+        self.services
+            .iter()
+            .enumerate()
+            .filter(move |&(other, _)| other != service)
+            .map(|(_, other)| other)
+    }
+
+    fn is_reclaiming(&self, service: usize) -> bool {
+        let borrows =
+            |other: &Service<T>| (0..2).any(|pool| other.assigned[pool] > other.entitled[pool]);
+        self.kind == SchedulerKind::Hierarchical
+            && self.services[service].usage() < 1.0
+            && self.others(service).any(borrows)
+    }
+
+    fn assigned_limits(&self, position: usize) -> [u32; 2] {
+        let service = &self.services[position];
+        let has_it_all = service.terms.share >= 1.0 || self.services.len() == 1 && self.lending;
+        if has_it_all || self.kind == SchedulerKind::Greedy {
+            return [self.core_queue; 2];
+        }
+        let has_active_neighbour =
+            self.others(position).any(|other| other.has_arrivals.contains(&true));
+        let assigned: u32 = self.services.iter().flat_map(|service| service.assigned).sum();
+        // An empty machine always lends, or a service with no share might never run.
+        let has_spare_memory = f64::from(assigned) < self.busy_cores_max.max(1.0);
+        let may_borrow = self.lending && (!has_active_neighbour || has_spare_memory);
         [0, 1].map(|pool| {
-            let is_entitled =
-                service.assigned[pool] < service.entitled[pool] || service.terms.share >= 1.0;
-            if is_entitled || is_alone || self.kind == SchedulerKind::Greedy {
+            if service.assigned[pool] < service.entitled[pool] {
                 self.core_queue
             } else {
-                self.lending.into()
+                may_borrow.into()
             }
         })
     }
@@ -281,7 +320,14 @@ impl<T> Scheduler<T> {
     }
 
     /// Updates each service's SLO debt by the paper's formula. A window without requests leaves it.
-    pub fn close_window(&mut self) {
+    ///
+    /// `memory_load` is that of the busiest part of the memory system, with so many cores busy.
+    pub fn close_window(&mut self, busy_cores: f64, memory_load: f64) {
+        self.busy_cores_max =
+            if memory_load > 0.0 { busy_cores * MEMORY_LOAD_MAX / memory_load } else { f64::MAX };
+        for service in &mut self.services {
+            service.has_arrivals = [service.has_arrivals[1], false];
+        }
         for service in self.services.iter_mut().filter(|service| service.window_requests > 0) {
             let met_share = service.window_met as f64 / service.window_requests as f64;
             let target = service.terms.slo_target;

@@ -71,7 +71,7 @@ pub struct PolicySettings {
     pub consistency: ConsistencyMode,
     /// Whose request goes next.
     pub scheduler: SchedulerKind,
-    /// Whether a service may use idle cores beyond its share.
+    /// Whether a service may use idle cores, room and page actions beyond its share.
     pub lending: bool,
     /// Requests that each service may have waiting for a core. More are rejected.
     pub admission_queue: Count,

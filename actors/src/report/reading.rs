@@ -106,6 +106,13 @@ impl Reading {
         (stacks, &cpu[0])
     }
 
+    /// The utilisation of the link, of its ports or of the DDR controllers, whichever is highest.
+    pub fn memory_load(&self, machine: &Machine) -> f64 {
+        let ports_busy_ps = self.link.ports_busy_ps / (2 * machine.hardware.host_ports.0);
+        let dram_busy_ps = self.dram_busy_ps.iter().sum::<u64>() / self.dram_busy_ps.len() as u64;
+        ratio(self.link.busy_ps.max(ports_busy_ps).max(dram_busy_ps), self.time_ps)
+    }
+
     pub fn site_loads(&self) -> Vec<SiteLoad> {
         let load = |counts: &Counts| SiteLoad {
             busy_cores: ratio(counts[Counter::CoreBusyPs], self.time_ps),

@@ -151,7 +151,8 @@ fn observe_window(machine: &Machine) -> (Plan, u64) {
     let period = reading.since(control.last_reading.as_ref());
     control.last_reading = Some(reading);
     control.sites = period.site_loads();
-    control.scheduler.close_window();
+    let busy_cores = control.sites.iter().map(|site| site.busy_cores).sum();
+    control.scheduler.close_window(busy_cores, period.memory_load(machine));
 
     let samples = &mut machine.profiler.borrow_mut().samples;
     let window = Window {

@@ -35,7 +35,8 @@ impl GainPlanner {
 
         candidates.sort_by(|a, b| b.estimate.gain_ns.total_cmp(&a.estimate.gain_ns));
         // First each service's own part of the budget. What is left is lent, to debtors first.
-        for is_lending in [false, true] {
+        let rounds: &[bool] = if self.settings.lending { &[false, true] } else { &[false] };
+        for &is_lending in rounds {
             let mut deferred = Vec::new();
             for candidate in candidates {
                 let service = usize::from(candidate.page.owner().0);
@@ -94,7 +95,7 @@ impl GainPlanner {
         for site in
             rooms(&candidate.to).filter(|&site| rooms(&candidate.from).all(|had| had != site))
         {
-            if !space.is_full(site) {
+            if !space.is_full(candidate.page.owner(), site) {
                 continue;
             }
             let pages = evictable.entry(site).or_insert_with(|| self.evictable_at(site, window));

@@ -42,6 +42,7 @@ pub(super) struct Coefficients {
     learning_rate: f64,
     /// Access and update times of each class, since the last update.
     tallies: [[Tally; 2]; 4],
+    was_tried: [[bool; 2]; 4],
 }
 
 impl Coefficients {
@@ -56,6 +57,7 @@ impl Coefficients {
                 0.0
             },
             tallies: Default::default(),
+            was_tried: Default::default(),
         }
     }
 
@@ -73,22 +75,42 @@ impl Coefficients {
             .collect()
     }
 
-    /// The paper's multiplicative update. Returns how many coefficients it changed.
+    /// Updates every coefficient that has a tally, and returns how many that were.
+    ///
+    /// A state that was never tried follows the others. Otherwise, from a start that is too high,
+    /// it would look worse and worse beside them, and so never be tried.
     fn update(&mut self, queue: Tally) -> u64 {
-        let coefficients =
-            self.classes.iter_mut().flat_map(|class| [&mut class.access, &mut class.update]);
-        let tallies = std::mem::take(&mut self.tallies).into_iter().flatten();
-        let mut updates = 0;
-        for (coefficient, tally) in coefficients.zip(tallies).chain([(&mut self.queue, queue)]) {
-            if tally.predicted_ns > 0.0 && self.learning_rate > 0.0 {
-                let ratio =
-                    (tally.observed_ns / tally.predicted_ns).clamp(1.0 / RATIO_MAX, RATIO_MAX);
-                *coefficient *= 1.0 - self.learning_rate + self.learning_rate * ratio;
-                *coefficient = coefficient.clamp(1.0 / COEFFICIENT_MAX, COEFFICIENT_MAX);
-                updates += 1;
+        let tallies = std::mem::take(&mut self.tallies);
+        let mut updates = u64::from(queue.correct(&mut self.queue, self.learning_rate));
+        for component in 0..2 {
+            let pooled = Tally {
+                predicted_ns: tallies.iter().map(|class| class[component].predicted_ns).sum(),
+                observed_ns: tallies.iter().map(|class| class[component].observed_ns).sum(),
+            };
+            for ((class, own), was_tried) in
+                self.classes.iter_mut().zip(&tallies).zip(&mut self.was_tried)
+            {
+                was_tried[component] |= own[component].predicted_ns > 0.0;
+                let tally = if was_tried[component] { own[component] } else { pooled };
+                let coefficient =
+                    if component == 0 { &mut class.access } else { &mut class.update };
+                updates += u64::from(tally.correct(coefficient, self.learning_rate));
             }
         }
         updates
+    }
+}
+
+impl Tally {
+    /// The paper's multiplicative update. Tells whether there was anything to learn from.
+    fn correct(self, coefficient: &mut f64, learning_rate: f64) -> bool {
+        let learns = self.predicted_ns > 0.0 && learning_rate > 0.0;
+        if learns {
+            let ratio = (self.observed_ns / self.predicted_ns).clamp(1.0 / RATIO_MAX, RATIO_MAX);
+            *coefficient *= 1.0 - learning_rate + learning_rate * ratio;
+            *coefficient = coefficient.clamp(1.0 / COEFFICIENT_MAX, COEFFICIENT_MAX);
+        }
+        learns
     }
 }
 

@@ -10,6 +10,9 @@ use crate::settings::Part;
 /// A page counts as unwritten once its faded count of sampled writes is below this.
 const UNWRITTEN_SAMPLES: f32 = 0.05;
 
+/// A page migrates to a stack only if that stack's lead in samples is so many standard deviations.
+const MIGRATION_DEVIATIONS: f32 = 2.5;
+
 /// Replica sets of these sizes are tried, as parts of the stacks, the most eager stacks first.
 const REPLICA_SET_SHARES: [f64; 4] = [0.125, 0.25, 0.5, 1.0];
 
@@ -115,7 +118,14 @@ impl GainPlanner {
             let utilisation = |stack: &StackId| self.load.utilisation(Site::Stack(*stack), 0.0);
             let idlest =
                 topology.stack_ids().min_by(|a, b| utilisation(a).total_cmp(&utilisation(b)));
-            layouts.extend(idlest.into_iter().chain([eager[0]]).map(Layout::at_home));
+            let samples = |stack: StackId| demand.profile.sites[usize::from(stack.0)].total();
+            let wants_it_more = |stack: &StackId| {
+                samples(*stack) - samples(home)
+                    > MIGRATION_DEVIATIONS * (samples(*stack) + samples(home)).sqrt()
+            };
+            let anchors_requests = demand.profile.anchors >= self.settings.evidence.0 as f32;
+            let homes = [idlest.filter(|_| anchors_requests), Some(eager[0]).filter(wants_it_more)];
+            layouts.extend(homes.into_iter().flatten().map(Layout::at_home));
         }
         if self.settings.has(Part::Cpu) && topology.helpers > 0 {
             layouts.push(Layout::on_cpu(home));

@@ -15,6 +15,7 @@ pub(super) struct Space {
     topology: Topology,
     capacities: Vec<u64>,
     shares: Vec<f64>,
+    lending: bool,
     /// By site, then by service.
     used: Vec<Vec<u64>>,
 }
@@ -33,6 +34,7 @@ impl Space {
                 .map(|site| capacity_bytes(site) / PAGE_BYTES)
                 .collect(),
             shares: model.services.iter().map(|terms| terms.share).collect(),
+            lending: settings.lending,
             used: vec![vec![0; model.services.len()]; model.topology.site_count()],
         }
     }
@@ -47,9 +49,11 @@ impl Space {
             .for_each(|site| self.used[self.topology.row(site)][usize::from(service.0)] -= 1);
     }
 
-    pub fn is_full(&self, site: Site) -> bool {
+    /// Whether the service can have no more pages at the site.
+    pub fn is_full(&self, service: ServiceId, site: Site) -> bool {
         let row = self.topology.row(site);
         self.used[row].iter().sum::<u64>() >= self.capacities[row]
+            || !self.lending && self.borrowed(service, site) > -1.0
     }
 
     /// The pages that a service has at a site beyond its share; negative if it is owed some.

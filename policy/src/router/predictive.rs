@@ -62,6 +62,29 @@ impl Predictive {
         }
     }
 
+    /// The best core at these sites with at most so many requests, and its predicted running time.
+    fn earliest(
+        &self,
+        routing: &Routing,
+        sites: impl Iterator<Item = Site>,
+        assigned_max: u32,
+    ) -> Option<(f64, CoreId)> {
+        let mut best: Option<(f64, f64, CoreId)> = None;
+        for site in sites {
+            let running_ns = self.running_ns(routing, site);
+            let is_open =
+                |&core: &CoreId| routing.accepts(core) && routing.assigned(core) <= assigned_max;
+            for core in self.topology.cores_at(site).filter(is_open) {
+                let worker_queue_ns =
+                    self.backlogs[usize::from(core.0)].remaining_ns(routing.now_ps);
+                if best.is_none_or(|(best_ns, ..)| worker_queue_ns + running_ns < best_ns) {
+                    best = Some((worker_queue_ns + running_ns, running_ns, core));
+                }
+            }
+        }
+        best.map(|(_, running_ns, core)| (running_ns, core))
+    }
+
     /// The four terms that are the same for every core of a site.
     fn running_ns(&self, routing: &Routing, site: Site) -> f64 {
         let typical = &self.typical[usize::from(routing.service.0)][usize::from(site == Site::Cpu)];
@@ -82,18 +105,13 @@ impl Predictive {
 
 impl Router for Predictive {
     fn route(&mut self, routing: &Routing) -> Option<CoreId> {
-        let mut best: Option<(f64, f64, CoreId)> = None;
-        for site in routing.layout.holders() {
-            let running_ns = self.running_ns(routing, site);
-            for core in self.topology.cores_at(site).filter(|&core| routing.accepts(core)) {
-                let worker_queue_ns =
-                    self.backlogs[usize::from(core.0)].remaining_ns(routing.now_ps);
-                if best.is_none_or(|(best_ns, ..)| worker_queue_ns + running_ns < best_ns) {
-                    best = Some((worker_queue_ns + running_ns, running_ns, core));
-                }
-            }
-        }
-        let (_, running_ns, core) = best?;
+        let (running_ns, core) = if routing.is_reclaiming {
+            // The first core to come free anywhere is a far shorter wait than one behind a borrower.
+            self.earliest(routing, routing.layout.holders(), 0)
+                .or_else(|| self.earliest(routing, self.topology.sites(), 0))?
+        } else {
+            self.earliest(routing, routing.layout.holders(), u32::MAX)?
+        };
         let backlog = &mut self.backlogs[usize::from(core.0)];
         if backlog.requests_ns.is_empty() {
             backlog.started_ps = routing.now_ps;
