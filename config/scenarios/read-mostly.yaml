@@ -1,16 +1,16 @@
 # Every stack reads one table that never changes, at a load beyond the helpers: read replicas pay.
 version: 1
 policy: {window: 250us}
-run: {warmup: 0, requests: 12000}
+run: {warmup: 0, requests: 6000}
 services:
   - name: lookup
     workload:
       kind: synthetic
       instructions: 100000
-      accesses: 200
+      accesses: 400
       footprint: 1MiB
       private: 0
       shared_writable: 0
       zipf: 0.5
       read_size: 8B
-    qps: 1.2M
+    qps: 1M

@@ -1,1 +1,80 @@
+//! No hardware or policy key is without effect.
 
+use gutenberg::Report;
+use serde_json::Value;
+
+use crate::support::{run, scenario};
+
+/// Small, and busy enough that every mechanism acts: replicas, deltas, the CPU, cooling, queues.
+const BUSY: &str = "
+hardware: {stacks: 4, workers_per_stack: 2, controllers_per_stack: 2, helpers: 2, orchestration_cores: 2,
+           llc_per_core: 64KiB, delta_buffer: 16KiB, ndp_cache: 1KiB, cpu_l1: 1KiB, cpu_l2: 8KiB}
+policy: {window: 20us, residence_windows: 2, smoothing: 0.5}
+run: {warmup: 0, requests: 500}
+services:
+  - workload: {kind: synthetic, instructions: 6000, accesses: 40, footprint: 64KiB, private: 0,
+                      shared_writable: 1, write_share: 0.005, zipf: 0.5, read_size: 8B}
+    qps: 900k
+  - {workload: {kind: masstree, keys: 2000, ops_per_request: 8, zipf: 1.2}, name: kv, qps: 400k}
+phases: [{at: 100us, service: kv, hot_set: 1}, {at: 200us, service: kv, hot_set: 0}]
+";
+
+const HARDWARE: &str = "profile=upmem stacks=3 workers_per_stack=3 ndp_clock=1GHz ndp_ipc=2 ndp_overlap=1 ndp_cache=8KiB
+    ndp_cache_latency=3ns cache_ways=2 quiet_period=1us worker_queue=1 stack_latency=5ns stack_queue=1 dram=ddr4
+    controllers_per_stack=1 controller_queue=2 interleave=64B link_bandwidth=20GB/s link_latency=50ns link_queue=1
+    packet_header=64B host_ports=1 host_port_bandwidth=5GB/s orchestration_cores=1 helpers=3 cpu_clock=1GHz cpu_ipc=1
+    cpu_overlap=1 cpu_l1=4KiB cpu_l1_latency=2ns cpu_l2=32KiB cpu_l2_latency=8ns llc_per_core=8KiB llc_latency=30ns
+    llc_queue=1 delta_buffer=64B delta_queue=1 delta_message_time=20ns page_indexes=1 orchestration_queue=1
+    admission_time=300ns routing_time=50ns profiling_time=50ns planning_time=1us dram_pj_per_bit=9 activate_pj=9
+    link_pj_per_bit=9 ndp_cache_pj=9 cpu_cache_pj=9 llc_pj=9";
+
+const POLICY: &str = "consistency=linearizable scheduler=greedy lending=false admission_queue=1 without=cpu window=30us
+    profile_sampling=2 smoothing=0.3 evidence=20 hysteresis=0.6 residence_windows=5 cooldown_windows=0 actions_per_window=1
+    replica_space=4KiB cpu_cache_fill=0.02 load_limit=0.1 learning_rate=0.9 initial_coefficient=3 freeze_at=50us";
+
+/// Writes and Pulls of two pages that run into each other at a slow delta controller.
+const CONTENDED: &[&str] = &[
+    "system=gutenberg-ndp",
+    "services.0.workload.footprint=8KiB",
+    "services.0.workload.write_share=0.01",
+    "hardware.ndp_cache=512B",
+    "hardware.delta_message_time=10ns",
+];
+
+/// The mailboxes' depths are left out, because they only repeat what was set.
+fn outcome(overrides: &[&str]) -> Report {
+    let mut report = Report { host: Default::default(), ..run(BUSY, overrides) };
+    report.mailboxes.iter_mut().for_each(|mailbox| mailbox.depth = 0);
+    report
+}
+
+fn assert_each_changes_the_result(section: &str, changes: &str) {
+    let resolved = serde_json::to_value(scenario(BUSY, &[])).unwrap();
+    // The baselines' own sections have tests of their own.
+    let keys = resolved[section]
+        .as_object()
+        .unwrap()
+        .iter()
+        .filter(|(_, value)| !matches!(value, Value::Object(_)));
+    let changed = changes.split_whitespace().map(|change| change.split_once('=').unwrap().0);
+    assert_eq!(changed.collect::<Vec<_>>(), keys.map(|(key, _)| key).collect::<Vec<_>>());
+
+    let mut without_effect: Vec<&str> = changes.split_whitespace().collect();
+    for setting in [&[], CONTENDED] {
+        let base = outcome(setting);
+        without_effect.retain(|change| {
+            outcome(&[setting, &[&format!("{section}.{change}")]].concat()) == base
+        });
+    }
+    assert_eq!(without_effect, [""; 0]);
+}
+
+#[test]
+fn every_hardware_key_changes_the_result() {
+    assert_each_changes_the_result("hardware", HARDWARE);
+}
+
+#[test]
+fn every_policy_key_changes_the_result() {
+    assert_each_changes_the_result("policy", POLICY);
+}

@@ -1,1 +1,64 @@
+//! Two services at equal shares, one of them flooding.
 
+use crate::support::run;
+
+/// The machine serves about 1.4 million of these requests a second.
+const PAIR: &str = "
+hardware: {stacks: 4, workers_per_stack: 8, helpers: 6, orchestration_cores: 6, llc_per_core: 128KiB}
+policy: {window: 200us, admission_queue: 128}
+run: {warmup: 0, duration: 4ms}
+services:
+  - name: calm
+    workload: &kv {kind: masstree, keys: 50000, ops_per_request: 32}
+    qps: 200k
+    users: [5, 1, 1, 1, 1, 1]
+    share: 0.5
+  - {name: flood, workload: *kv, qps: 6M, users: [5, 1, 1, 1, 1, 1], share: 0.5}
+";
+
+#[test]
+fn a_flood_leaves_its_neighbour_its_half() {
+    let alone = &run(PAIR, &["services.flood.qps=0", "policy.lending=false"]).services[0];
+    let [calm, flood] = &run(PAIR, &[]).services[..] else { panic!() };
+    assert!(
+        flood.offered > 3 * (calm.completed + flood.completed),
+        "{} of {}",
+        flood.completed,
+        flood.offered
+    );
+    assert_eq!((calm.offered, calm.rejected, calm.starvation_windows), (alone.offered, 0, 0));
+    let (p99_us, alone_p99_us) = (calm.latency_us.p99.unwrap(), alone.latency_us.p99.unwrap());
+    assert!(p99_us <= 1.25 * alone_p99_us, "{p99_us} against {alone_p99_us}");
+
+    // The flood's heavy user gets no more than its light ones, which also have a backlog.
+    let completed: Vec<u64> = flood.users.iter().map(|user| user.completed).collect();
+    assert!(
+        completed.iter().all(|&count| count * 10 >= completed[0] * 9)
+            && flood.starvation_windows == 0,
+        "{completed:?}"
+    );
+}
+
+#[test]
+fn the_greedy_scheduler_lets_a_flood_starve_its_neighbour() {
+    let calm = &run(PAIR, &["policy.scheduler=greedy", "run.duration=1ms"]).services[0];
+    assert!(calm.starvation_windows > 0);
+}
+
+#[test]
+fn a_service_alone_borrows_the_whole_machine() {
+    let busy_share = |lending: &str| {
+        let report =
+            run(PAIR, &["system=least-loaded", "services.calm.qps=0", "run.duration=1ms", lending]);
+        let of = |name: &str| {
+            report.resources.iter().find(|resource| resource.name == name).unwrap().utilisation
+        };
+        (of("ndp_workers"), of("cpu_helpers"))
+    };
+    assert!(
+        matches!(busy_share("policy.lending=true"), (0.9.., 0.9..)),
+        "{:?}",
+        busy_share("policy.lending=true")
+    );
+    assert!(matches!(busy_share("policy.lending=false"), (..=0.5, ..=0.5)));
+}

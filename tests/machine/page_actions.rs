@@ -1,1 +1,105 @@
+//! What the planner chooses, and that each part can be switched off.
 
+use gutenberg::Report;
+use gutenberg::report::PageCounts;
+use gutenberg::scenario::BuiltIn;
+
+use crate::support::{SMALL, mean_us, run};
+
+fn built_in(name: &str, overrides: &[&str]) -> Report {
+    run(BuiltIn::scenario(name).unwrap().text, &[&["run.requests=1000"], overrides].concat())
+}
+
+fn assert_chosen_and_pays(name: &str, part: &str, pages_of: fn(&PageCounts) -> u64) {
+    let settled = "run={warmup: 1200, requests: 500}";
+    let (with, without) =
+        (built_in(name, &[settled]), built_in(name, &[settled, &format!("policy.without={part}")]));
+    let PageCounts { home, read_replica, delta_replica, cpu } = with.pages;
+    assert!(
+        2 * pages_of(&with.pages) > home + read_replica + delta_replica + cpu,
+        "{:?}",
+        with.pages
+    );
+    assert_eq!(pages_of(&without.pages), 0);
+    assert!(
+        mean_us(&with) < 0.98 * mean_us(&without),
+        "{} against {}",
+        mean_us(&with),
+        mean_us(&without)
+    );
+}
+
+#[test]
+fn unwritten_pages_get_read_replicas() {
+    assert_chosen_and_pays("read-mostly", "read-replicas", |pages| pages.read_replica);
+}
+
+#[test]
+fn sparsely_written_pages_get_delta_replicas() {
+    assert_chosen_and_pays("sparse-writes", "delta-replicas", |pages| pages.delta_replica);
+}
+
+#[test]
+fn write_hot_pages_go_to_the_cpu() {
+    assert_chosen_and_pays("write-hot", "cpu", |pages| pages.cpu);
+}
+
+#[test]
+fn a_4_kib_delta_buffer_is_reclaimed_and_the_run_stays_clean() {
+    for mode in ["policy.consistency=regular", "policy.consistency=linearizable"] {
+        let report = built_in("sparse-writes", &["hardware.delta_buffer=4KiB", mode]);
+        assert!(
+            report.protocol.reclaims > 0
+                && report.series.iter().all(|point| point.delta_buffer_bytes <= 4096)
+        );
+    }
+}
+
+#[test]
+fn pages_return_from_the_cpu_when_they_cool() {
+    let uniform_then_one_key = [
+        "services.0.workload.zipf=0",
+        "phases=[{at: 1ms, zipf: 3}]",
+        "run={warmup: 0, duration: 4ms}",
+    ];
+    let report = run(SMALL, &uniform_then_one_key);
+    let most = report.series.iter().map(|point| point.pages.cpu).max().unwrap();
+    assert!(
+        report.actions.to_ndp > 0 && 2 * report.pages.cpu < most,
+        "{} of {most}",
+        report.pages.cpu
+    );
+}
+
+#[test]
+fn a_full_cpu_cache_gives_way_to_hotter_pages() {
+    // Too short for any page to cool, with room for 8 pages.
+    let overrides = [
+        "policy.cpu_cache_fill=0.047",
+        "policy.smoothing=0.1",
+        "services.0.workload.zipf=1.2",
+        "phases=[{at: 1ms, hot_set: 1}]",
+        "run={warmup: 0, duration: 3ms}",
+    ];
+    let report = run(SMALL, &overrides);
+    assert!(report.actions.to_ndp > 0 && report.actions.to_cpu > 8, "{:?}", report.actions);
+    assert!(report.series.iter().all(|point| point.pages.cpu <= 8));
+}
+
+#[test]
+fn each_ablation_brings_its_own_counter_to_zero() {
+    type Counter = fn(&Report) -> u64;
+    let counters: [(&str, Counter); 4] = [
+        ("queue-routing", |report| report.policy.queue_aware_routes),
+        ("placement", |report| report.actions.migrate + report.actions.add_replica),
+        ("delta", |report| report.protocol.dirty_messages + report.protocol.pulls),
+        ("autotune", |report| report.policy.coefficient_updates),
+    ];
+    let without = |part: &str| built_in("sparse-writes", &[&format!("policy.without=[{part}]")]);
+    let full = without("");
+    for (part, counter) in counters {
+        let ablated = without(part);
+        assert!(counter(&full) > 0 && counter(&ablated) == 0, "{part}");
+        assert_eq!(ablated.protocol.page_copies > 0, part == "delta");
+    }
+}
