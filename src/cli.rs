@@ -1,6 +1,7 @@
 //! The command line. Each subcommand has a module with its `Args` and its `execute`.
 
 mod check;
+mod dram;
 mod exit;
 mod output;
 mod progress;
@@ -38,6 +39,8 @@ enum Command {
     Check(check::Args),
     /// Test the protocol on random small machines under hostile schedules
     Stress(stress::Args),
+    /// Replay a memory trace on one DRAM controller
+    Dram(dram::Args),
     /// List the built-in scenarios, or print one
     Scenarios(scenarios::Args),
 }
@@ -47,6 +50,7 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Stress(args) => stress::execute(&args),
+        Command::Dram(args) => dram::execute(&args),
         Command::Scenarios(args) => scenarios::execute(&args),
     })
 }

@@ -3,7 +3,7 @@
 # PIMCloud does not cover shore, so its figures for silo, the other TPC-C service, stand in.
 instructions: 2_750_000 # 1013 us at 2.3 GHz and 1.18 instructions a cycle
 accesses: 25_800 # 1.5 misses in 1000 instructions, a miss rate of 2%, 8 lines a read
-scale: 0.05
+scale: 0.02
 spread: lognormal
 variation: 0.68
 # Accesses to shared read-only, shared writable, private read-only and private writable pages:

@@ -167,7 +167,9 @@ impl Layout {
     fn resembles_row(&self, spec: &TraceSpec, line: &str) -> bool {
         let Ok(fields) = split(line, self.delimiter) else { return true };
         let filled = fields.iter().filter(|field| !field.is_empty()).count();
-        if line.starts_with('#') || filled < 2 {
+        // A row may start with `#` too, as in a spreadsheet's `#N/A`.
+        let is_note = line.starts_with("# ") || (line.starts_with('#') && filled != self.width);
+        if is_note || filled < 2 {
             false
         } else if self.header.is_some() {
             filled == self.width && self.delimiter != ' '

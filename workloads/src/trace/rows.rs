@@ -180,16 +180,7 @@ impl Parser {
 
     /// Recorders that merge threads put rows a little out of order; such a row arrives with the last.
     fn moment(&mut self, text: &str) -> Result<Moment, String> {
-        let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-        let fraction = fraction.trim_end_matches('0');
-        let digits = format!("{whole}{fraction}").parse::<u128>().ok();
-        let ps = digits.and_then(|digits| {
-            Some(
-                digits.checked_mul(self.unit_ps.into())?
-                    / 10u128.checked_pow(fraction.len() as u32)?,
-            )
-        });
-        let ps = ps.ok_or_else(|| {
+        let (ps, is_whole) = scaled(text, self.unit_ps).ok_or_else(|| {
             expected("a time as a plain number, such as 1700000000 or 12.5", text)
         })?;
         if self.latest_ps.saturating_sub(ps) > self.unit_ps.max(SECOND.ps).into() {
@@ -206,7 +197,7 @@ impl Parser {
         }
         Ok(Moment {
             ps: since_first_ps as u64,
-            uncertainty_ps: if fraction.is_empty() { self.unit_ps } else { 0 },
+            uncertainty_ps: if is_whole { self.unit_ps } else { 0 },
         })
     }
 }
@@ -215,9 +206,29 @@ fn expected(what: &str, found: &str) -> String {
     format!("expected {what}, found {:?}", excerpt(found))
 }
 
+/// The number `text` times `unit`, and whether the number is whole. A float would lose the last
+/// digits of a time in nanoseconds.
+fn scaled(text: &str, unit: u64) -> Option<(u128, bool)> {
+    if let Ok(whole) = text.parse::<u64>() {
+        return Some((u128::from(whole) * u128::from(unit), true));
+    }
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = format!("{whole}{fraction}").parse::<u128>().ok()?;
+    let shift = i32::from(exponent.parse::<i8>().ok()?) - fraction.len() as i32;
+    let power = 10u128.checked_pow(shift.unsigned_abs())?;
+    let product = digits.checked_mul(unit.into())?;
+    Some(if shift < 0 {
+        (product / power, digits % power == 0)
+    } else {
+        (product.checked_mul(power)?, true)
+    })
+}
+
 /// Takes `512.0`, as data frames write it, but not `1.000`, which may mean a thousand.
 fn whole_number(text: &str) -> Option<u64> {
-    [".0", ".00"].iter().find_map(|zeros| text.strip_suffix(zeros)).unwrap_or(text).parse().ok()
+    let (number, is_whole) = scaled(text, 1)?;
+    u64::try_from(number).ok().filter(|_| is_whole && !text.ends_with(".000"))
 }
 
 /// A decimal number keeps its order, so that neighbouring blocks share leaves. Text is hashed.

@@ -115,7 +115,7 @@ fn trace_repeats_stops_and_speeds_up_only_when_asked() {
 
 #[test]
 fn saved_forms_read_as_the_clean_one() {
-    let reordered = "Usecase,SIZE,Op Count,op,Key,op-time\n11,40,3,get,k1,5\n12,100.0,1,Set,k2,5\n11,,1,delete,k1,6";
+    let reordered = "Usecase,SIZE,Op Count,op,Key,op-time\n11,4e1,3,get,k1,0.5E+01\n12,100.0,1,Set,k2,5\n11,,1,delete,k1,6";
     let forms = |clean: &str| {
         [
             format!("\u{feff}{}", clean.replace('\n', "\r\n\r\n")),
@@ -143,6 +143,7 @@ fn broken_traces_name_the_line_and_the_expected_form() {
     for (text, settings, expected) in [
         (TWITTER.replace("gets", "fetch"), "", "sample:2: expected an operation"),
         (TWITTER.replace(",3,20,", ",3,"), "", "sample:1: expected time, key"),
+        (TWITTER.replacen("100", "#N/A", 1), "", "sample:1: expected time, key"),
         (TWITTER.replace(",60", ""), "", "sample:3: expected 7 fields, found 6"),
         (TWITTER.replace("103", "90"), "", "sample:4: time 90 is well before"),
         (CACHELIB.replace("k2", "\"k2"), "", "sample:3: expected a closing quote"),
