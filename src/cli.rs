@@ -6,6 +6,7 @@ mod exit;
 mod output;
 mod progress;
 mod recordings;
+mod protocol_log;
 mod run;
 mod scenario_args;
 mod scenarios;

@@ -20,6 +20,7 @@ use crate::hardware::Hardware;
 use crate::hostility::Delays;
 use crate::kernel::{Kernel, Link, LinkConfig};
 use crate::machine::Machine;
+use crate::monitor::ProtocolStep;
 use crate::profiler::Profiler;
 use crate::report::Recorder;
 use crate::setup::{SERVICES_MAX, ServiceSetup, Setup};
@@ -237,6 +238,8 @@ fn units_of(
         page_indexes: hardware.page_indexes.0 as u32,
         first_version: setup.hostility.map_or(1, |hostility| hostility.first_version),
     };
+    let (placements, core_sites) = (&*machine.placements.borrow(), &machine.core_sites);
+    machine.note_step(ProtocolStep::Booted { config: &config, placements, core_sites });
     Units {
         arrivals: Arrivals::new(
             sources,
@@ -281,6 +284,7 @@ fn load(machine: &Machine, units: &mut Units, image: Image) {
     for (address, words) in image.into_pages() {
         let page = PageId::containing(address);
         let layout = machine.placements.borrow().get(page).layout.clone();
+        machine.note_step(ProtocolStep::Loaded { page, words: &words });
         auditor.load(page, words.clone());
         machine.recorder.borrow_mut().pages.count(layout.state, 1);
         match layout.primary() {

@@ -23,6 +23,7 @@ mod machine;
 mod mail;
 mod monitor;
 mod profiler;
+mod protocol_log;
 pub mod report;
 mod run;
 mod setup;
@@ -33,7 +34,8 @@ pub use auditor::{Violation, ViolationKind};
 pub use error::{Failure, RunError};
 pub use hardware::Hardware;
 pub use hostility::Hostility;
-pub use monitor::{Monitor, RequestRecord};
+pub use monitor::{Monitor, ProtocolStep, RequestRecord};
+pub use protocol_log::ProtocolLog;
 pub use report::Report;
 pub use run::run;
 pub use setup::{

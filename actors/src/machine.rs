@@ -24,7 +24,7 @@ use crate::hardware::Hardware;
 use crate::hostility::Delays;
 use crate::kernel::{Hop, Kernel, Occupancy, Room};
 use crate::mail::{DramJob, Mail, NO_ERRAND};
-use crate::monitor::Monitor;
+use crate::monitor::{Monitor, ProtocolStep};
 use crate::profiler::Profiler;
 use crate::report::{PageProfiler, Recorder};
 use crate::wiring::Wiring;
@@ -97,6 +97,13 @@ impl Machine {
     pub fn note_delivery(&self, to: Node, message: &Message) {
         if self.wants_messages {
             self.tell_monitors(|monitor| monitor.message(self.now_ps(), to, message));
+        }
+    }
+
+    #[inline]
+    pub fn note_step(&self, step: ProtocolStep<'_>) {
+        if self.wants_messages {
+            self.tell_monitors(|monitor| monitor.protocol_step(self.now_ps(), step));
         }
     }
 

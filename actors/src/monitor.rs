@@ -1,7 +1,10 @@
 //! How a caller watches a run. Watching never changes a result; only returned phases do.
 
 use gutenberg_policy::Decision;
-use gutenberg_protocol::{CoreId, Message, Node, Site, Transitioned};
+use gutenberg_protocol::{
+    ControllerConfig, CoreId, Effect, Layout, Message, Node, PageId, PageWords, Placements,
+    ServiceId, Site, Transitioned,
+};
 
 use crate::report::{Breakdown, Snapshot};
 use crate::setup::Phase;
@@ -31,6 +34,24 @@ pub struct RequestRecord {
     pub breakdown_ps: Breakdown<u64>,
 }
 
+/// What the protocol's nodes start from, and each call into one of them.
+#[derive(Clone, Copy, Debug)]
+#[expect(missing_docs, reason = "each variant's line covers its fields")]
+pub enum ProtocolStep<'a> {
+    /// The machine is built. This comes first.
+    Booted { config: &'a ControllerConfig, placements: &'a Placements, core_sites: &'a [Site] },
+    /// A page has its first contents.
+    Loaded { page: PageId, words: &'a PageWords },
+    /// A core has routed these accesses, if any.
+    Routed { effects: &'a [Effect] },
+    /// A node has handled the message that [`Monitor::message`] last showed.
+    Handled { effects: &'a [Effect] },
+    /// A core has found all of a read in its cache.
+    Hit { core: CoreId, service: ServiceId, address: u64, words: &'a [u64] },
+    /// The controller was asked to move a page. There are no effects if it refused.
+    Asked { page: PageId, to: &'a Layout, effects: &'a [Effect] },
+}
+
 /// Watches a run from the run's own thread. A method that blocks pauses the run.
 pub trait Monitor {
     /// A request has finished.
@@ -47,11 +68,15 @@ pub trait Monitor {
     /// A transition has passed its barrier.
     fn transition(&mut self, _now_ps: u64, _transitioned: &Transitioned) {}
 
-    /// Whether to call [`message`](Self::message), which slows the run. Asked once.
+    /// Whether to call [`message`](Self::message) and [`protocol_step`](Self::protocol_step),
+    /// which slows the run. Asked once.
     fn wants_messages(&self) -> bool {
         false
     }
 
     /// A node is about to handle a protocol message.
     fn message(&mut self, _now_ps: u64, _to: Node, _message: &Message) {}
+
+    /// The protocol has taken a step.
+    fn protocol_step(&mut self, _now_ps: u64, _step: ProtocolStep<'_>) {}
 }

@@ -9,6 +9,7 @@ use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
 use super::progress::{RequestProgress, bar};
 use super::recordings::RecordingArgs;
+use super::protocol_log::{self, OpenLog};
 use super::scenario_args::ScenarioArgs;
 
 #[derive(clap::Args)]
@@ -20,6 +21,8 @@ pub struct Args {
     json: bool,
     #[command(flatten)]
     recordings: RecordingArgs,
+    #[command(flatten)]
+    protocol_log: protocol_log::Args,
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
@@ -28,10 +31,14 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     setup.interrupt = interrupt_token()?;
     let total = setup.extent.requests.map(|requests| setup.extent.warmup + requests);
     setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));
+    let protocol_log = args.protocol_log.attach(&mut setup)?;
 
-    let report = gutenberg::run(setup)?;
+    let outcome = gutenberg::run(setup);
+    // The steps that led to a failure are the ones most worth keeping.
+    let logged = protocol_log.map_or(Ok(()), OpenLog::close);
+    let report = outcome?;
     let saved = recordings.finish();
     if args.json { print_json(&report) } else { print(Summary(&report)) }?;
-    saved?;
+    saved.and(logged)?;
     if report.interrupted { Err(Exit::Interrupted) } else { Ok(()) }
 }

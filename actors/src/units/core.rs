@@ -22,6 +22,7 @@ use crate::counts::Counter;
 use crate::error::Failure;
 use crate::machine::Machine;
 use crate::mail::{Mail, Ticket};
+use crate::monitor::ProtocolStep;
 use crate::report::{Breakdown, Cause};
 use crate::wiring::Mailbox;
 
@@ -195,6 +196,7 @@ impl Core {
             if let Some(map) = &self.machine.camp_map {
                 divert_reads(&self.machine, map, self.site, &mut self.effects);
             }
+            self.machine.note_step(ProtocolStep::Routed { effects: &self.effects });
             self.post_effects(self.clock_ps.max(self.machine.now_ps()));
             let mail = self.machine.kernel.receive(self.mailbox.actor).await;
             self.take(mail, result);
@@ -224,6 +226,7 @@ impl Core {
                 if let Err(unexpected) = handled {
                     self.machine.fail(unexpected);
                 }
+                self.machine.note_step(ProtocolStep::Handled { effects: &self.effects });
                 self.post_effects(now_ps);
             }
             _ => {}

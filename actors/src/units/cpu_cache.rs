@@ -13,6 +13,7 @@ use crate::counts::Counter;
 use crate::hardware::Hardware;
 use crate::machine::Machine;
 use crate::mail::Mail;
+use crate::monitor::ProtocolStep;
 
 pub(crate) struct CpuCache {
     pub store: Store,
@@ -116,6 +117,7 @@ impl Unit for CpuCache {
             if let Err(unexpected) = handled {
                 return machine.fail(unexpected);
             }
+            machine.note_step(ProtocolStep::Handled { effects: &effects });
             effects.drain(..).for_each(|effect| self.carry_out(machine, effect));
         }
     }

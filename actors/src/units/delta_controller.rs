@@ -6,6 +6,7 @@ use super::Unit;
 use crate::counts::Counter;
 use crate::machine::Machine;
 use crate::mail::Mail;
+use crate::monitor::ProtocolStep;
 
 pub(crate) struct DeltaController {
     pub controller: Controller,
@@ -29,8 +30,9 @@ impl Unit for DeltaController {
             }
             match mail {
                 Mail::Action(action) => {
-                    let started =
-                        self.controller.start_transition(action.page, action.to, &mut effects);
+                    let (page, to) = (action.page, &action.to);
+                    let started = self.controller.start_transition(page, to.clone(), &mut effects);
+                    machine.note_step(ProtocolStep::Asked { page, to, effects: &effects });
                     machine.count(Site::Cpu, Counter::RefusedActions, started.is_err().into());
                 }
                 Mail::Protocol(message) => {
@@ -43,6 +45,7 @@ impl Unit for DeltaController {
                     if let Err(unexpected) = self.controller.handle(message, &mut effects) {
                         return machine.fail(unexpected);
                     }
+                    machine.note_step(ProtocolStep::Handled { effects: &effects });
                 }
                 _ => return,
             }

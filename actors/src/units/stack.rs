@@ -7,6 +7,7 @@ use gutenberg_protocol::{Camp, Effect, Node, Site, StackId, Store};
 use super::Unit;
 use crate::machine::Machine;
 use crate::mail::Mail;
+use crate::monitor::ProtocolStep;
 
 pub(crate) struct Stack {
     pub id: StackId,
@@ -34,6 +35,7 @@ impl Unit for Stack {
             if let Err(unexpected) = handled {
                 return machine.fail(unexpected);
             }
+            machine.note_step(ProtocolStep::Handled { effects: &effects });
             for effect in effects.drain(..) {
                 match effect {
                     Effect::SendAfter(work, to, message) if work.lines != 0 => {

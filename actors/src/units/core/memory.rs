@@ -9,6 +9,7 @@ use gutenberg_workloads::{Address, Memory};
 use super::Core;
 use crate::auditor::Violation;
 use crate::counts::Counter;
+use crate::monitor::ProtocolStep;
 use crate::report::Cause;
 
 /// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
@@ -65,6 +66,14 @@ impl Core {
         );
     }
 
+    #[inline]
+    fn note_hit(&self, address: Address, lookup: Lookup, words: &[u64]) {
+        if self.machine.wants_messages && lookup.misses == 0 {
+            let (core, service) = (self.id, self.completion.service);
+            self.machine.note_step(ProtocolStep::Hit { core, service, address, words });
+        }
+    }
+
     fn audit(&self, checked: Result<(), Violation>) {
         if let Err(violation) = checked {
             self.report(violation);
@@ -87,6 +96,7 @@ impl Memory for Core {
         }
         self.machine.auditor.borrow_mut().begin(self.id.0);
         let lookup = self.client.read(address, words, 0..words.len());
+        self.note_hit(address, lookup, words);
         self.account_lookup(address, lookup);
         if !self.client.is_idle() {
             self.complete(words).await;
@@ -102,6 +112,7 @@ impl Memory for Core {
         self.machine.auditor.borrow_mut().begin(self.id.0);
         for (index, &address) in addresses.iter().enumerate() {
             let lookup = self.client.read(address, words, index..index + 1);
+            self.note_hit(address, lookup, &words[index..=index]);
             self.account_lookup(address, lookup);
         }
         self.complete(words).await;

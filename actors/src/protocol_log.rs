@@ -1,0 +1,134 @@
+//! Writes a run's protocol steps, one a line, as the terms that `spec/Conformance.tla` replays.
+//!
+//! Each line is complete and needs only earlier ones, so the start of a log is itself a log.
+
+mod terms;
+
+use std::io::{self, Write};
+
+use gutenberg_protocol::{
+    ControllerConfig, Effect, Message, Node, PAGE_SLOTS, PageId, PageWords, Placements, SLOT_BYTES,
+    slot_of,
+};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use self::terms::Terms;
+use crate::monitor::{Monitor, ProtocolStep};
+
+/// A [`Monitor`] that logs every call into the protocol: what a node received, and what it sent.
+pub struct ProtocolLog<W> {
+    writer: W,
+    lines_left: u64,
+    error: Option<io::Error>,
+    terms: Terms,
+    origin: Option<(ControllerConfig, Placements)>,
+    /// The first contents of the pages that no line has mentioned yet.
+    unmentioned: FxHashMap<PageId, Box<PageWords>>,
+    mentioned: FxHashSet<PageId>,
+    /// The message that a node is handling.
+    received: Option<String>,
+}
+
+impl<W: Write> ProtocolLog<W> {
+    /// A log that goes to `writer`, which should be buffered, and stops after `lines_max`.
+    pub fn new(writer: W, lines_max: u64) -> Self {
+        Self {
+            writer,
+            lines_left: lines_max,
+            error: None,
+            terms: Terms::default(),
+            origin: None,
+            unmentioned: FxHashMap::default(),
+            mentioned: FxHashSet::default(),
+            received: None,
+        }
+    }
+
+    /// Flushes the log, and returns the first error that writing met. Nothing was written after it.
+    pub fn finish(&mut self) -> io::Result<()> {
+        self.error.take().map_or_else(|| self.writer.flush(), Err)
+    }
+
+    /// Whether it has stopped for having as many lines as it may.
+    pub fn is_full(&self) -> bool {
+        self.lines_left == 0
+    }
+
+    fn write_line(&mut self, now_ps: u64, term: &str) {
+        if self.error.is_none() && !self.is_full() {
+            self.lines_left -= 1;
+            self.error = writeln!(self.writer, "{term} \\* {now_ps} ps").err();
+        }
+    }
+
+    /// Declares a page before its first use, so that the checker holds only the pages that matter.
+    fn mention(&mut self, now_ps: u64, page: PageId) {
+        if let Some((config, placements)) = &self.origin
+            && self.mentioned.insert(page)
+        {
+            let words = self.unmentioned.remove(&page);
+            let words = words.as_deref().unwrap_or(&[0; PAGE_SLOTS]);
+            let term = terms::load(page, &config.domains, &placements.get(page).layout, words);
+            self.write_line(now_ps, &term);
+        }
+    }
+
+    fn write_routes(&mut self, now_ps: u64, effects: &[Effect]) {
+        for effect in effects {
+            if let Effect::Send(to, Message::Access(access)) = effect {
+                self.mention(now_ps, access.page);
+                self.write_line(now_ps, &terms::routes(*to, access));
+            }
+        }
+    }
+}
+
+impl<W: Write> Monitor for ProtocolLog<W> {
+    fn wants_messages(&self) -> bool {
+        true
+    }
+
+    fn message(&mut self, _now_ps: u64, to: Node, message: &Message) {
+        if !self.is_full() {
+            self.received = Some(format!("{}, {}", terms::node(to), self.terms.message(message)));
+        }
+    }
+
+    fn protocol_step(&mut self, now_ps: u64, step: ProtocolStep<'_>) {
+        match step {
+            _ if self.is_full() => {}
+            ProtocolStep::Booted { config, placements, core_sites } => {
+                self.terms = Terms::new(config.first_version);
+                self.origin = Some((config.clone(), placements.clone()));
+                self.write_line(now_ps, &terms::boot(config, core_sites));
+            }
+            ProtocolStep::Loaded { page, words } => {
+                self.unmentioned.insert(page, Box::new(*words));
+            }
+            ProtocolStep::Routed { effects } => self.write_routes(now_ps, effects),
+            ProtocolStep::Handled { effects } => {
+                if let Some(received) = self.received.take() {
+                    let term = format!("Handles({received}, {})", self.terms.sent(effects));
+                    self.write_line(now_ps, &term);
+                }
+            }
+            ProtocolStep::Hit { core, service, mut address, mut words } => {
+                while !words.is_empty() {
+                    let (page, slot) = (PageId::containing(address), slot_of(address));
+                    let (here, rest) = words.split_at(words.len().min(PAGE_SLOTS - slot));
+                    self.write_line(now_ps, &terms::hits(core, service, page, slot, here));
+                    (address, words) = (address + here.len() as u64 * SLOT_BYTES, rest);
+                }
+            }
+            ProtocolStep::Asked { page, to, effects } => {
+                self.mention(now_ps, page);
+                let what = format!("{}, {}", terms::page(page), terms::layout(to));
+                let term = match effects {
+                    [] => format!("Refuses({what})"),
+                    _ => format!("Moves({what}, {})", self.terms.sent(effects)),
+                };
+                self.write_line(now_ps, &term);
+            }
+        }
+    }
+}

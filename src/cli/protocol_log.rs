@@ -1,0 +1,58 @@
+//! The file behind `--protocol-log`.
+
+use std::cell::RefCell;
+use std::fs::File;
+use std::io::BufWriter;
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use gutenberg::{ProtocolLog, Setup};
+
+use super::exit::Exit;
+use super::output::note;
+
+#[derive(clap::Args)]
+#[group(id = "protocol_log_args")]
+pub struct Args {
+    /// Write each protocol step to this file, which spec/replay checks against the TLA+ spec
+    #[arg(long, value_name = "FILE")]
+    protocol_log: Option<PathBuf>,
+    /// Stop the protocol log after this many lines
+    #[arg(long, value_name = "N", default_value_t = 100_000, requires = "protocol_log")]
+    #[arg(value_parser = clap::value_parser!(u64).range(1..))]
+    protocol_log_lines: u64,
+}
+
+/// A log that a run is writing.
+pub struct OpenLog {
+    path: PathBuf,
+    log: Rc<RefCell<ProtocolLog<BufWriter<File>>>>,
+}
+
+impl Args {
+    /// Makes the run write a log, if one was asked for.
+    pub fn attach(&self, setup: &mut Setup) -> Result<Option<OpenLog>, Exit> {
+        let Some(path) = self.protocol_log.clone() else { return Ok(None) };
+        let file = File::create(&path).map_err(|error| Exit::BadInput(unwritable(&path, error)))?;
+        let log = ProtocolLog::new(BufWriter::new(file), self.protocol_log_lines);
+        let log = Rc::new(RefCell::new(log));
+        setup.monitors.push(log.clone());
+        Ok(Some(OpenLog { path, log }))
+    }
+}
+
+impl OpenLog {
+    pub fn close(self) -> Result<(), Exit> {
+        let mut log = self.log.borrow_mut();
+        log.finish().map_err(|error| Exit::Failed(unwritable(&self.path, error)))?;
+        if log.is_full() {
+            let path = self.path.display();
+            note(format!("{path} holds only the run's first steps; see --protocol-log-lines"));
+        }
+        Ok(())
+    }
+}
+
+fn unwritable(path: &Path, error: std::io::Error) -> String {
+    format!("cannot write the protocol log {}: {error}", path.display())
+}
