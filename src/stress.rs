@@ -23,7 +23,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::actions::random_actions;
 use self::paths::{PATHS, PathCounter};
-use crate::{Draft, Scenario};
+use crate::{Draft, Scenario, Setup};
 
 /// More failures than this are counted and not listed.
 const LISTED_FAILURES_MAX: usize = 5;
@@ -84,8 +84,7 @@ pub fn stress(
     interrupt: &CancellationToken,
     after_seed: impl Fn() + Sync,
 ) -> StressReport {
-    let base = Draft::built_in("demo").and_then(|draft| draft.resolve());
-    let base = base.expect("the built-in demo is valid");
+    let base = base_scenario();
     let report = Mutex::new(StressReport {
         first_seed: *seeds.start(),
         fault: fault.map(Fault::name),
@@ -107,6 +106,15 @@ pub fn stress(
     });
     let interrupted = seeds.into_inner().is_ok_and(|unrun| !unrun.is_empty());
     StressReport { interrupted, ..report.into_inner().expect("no thread panics while it adds") }
+}
+
+/// The machine that [`stress`] runs for a seed, for a caller who wants to watch it.
+pub fn seed_setup(seed: u64, fault: Option<Fault>) -> Setup {
+    machine::draw(&base_scenario(), seed, fault)
+}
+
+fn base_scenario() -> Scenario {
+    Draft::built_in("demo").and_then(|draft| draft.resolve()).expect("the built-in demo is valid")
 }
 
 struct SeedOutcome {

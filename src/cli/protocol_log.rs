@@ -30,6 +30,10 @@ pub struct OpenLog {
 }
 
 impl Args {
+    pub fn is_wanted(&self) -> bool {
+        self.protocol_log.is_some()
+    }
+
     /// Makes the run write a log, if one was asked for.
     pub fn attach(&self, setup: &mut Setup) -> Result<Option<OpenLog>, Exit> {
         let Some(path) = self.protocol_log.clone() else { return Ok(None) };

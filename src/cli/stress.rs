@@ -1,11 +1,12 @@
 //! `gutenberg stress`.
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use gutenberg::stress::{Fault, stress};
+use gutenberg::stress::{Fault, seed_setup, stress};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
 use super::progress::bar;
+use super::protocol_log;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -21,6 +22,8 @@ pub struct Args {
     /// Print the result as JSON, and nothing else
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    protocol_log: protocol_log::Args,
 }
 
 fn fault_parser() -> impl TypedValueParser<Value = Fault> {
@@ -31,6 +34,9 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let last_seed = args.seed.checked_add(args.seeds - 1).ok_or_else(|| {
         Exit::BadInput(format!("--seed and --seeds: expected no seed above {}", u64::MAX))
     })?;
+    if args.protocol_log.is_wanted() {
+        write_protocol_log(args)?;
+    }
     let progress = bar(Some(args.seeds), "seeds");
     let report = stress(args.seed..=last_seed, args.fault, &interrupt_token()?, || progress.inc(1));
     drop(progress);
@@ -40,4 +46,15 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         None if report.interrupted => Err(Exit::Interrupted),
         None => Ok(()),
     }
+}
+
+/// Gives the seed a run of its own. A failure repeats in the usual run, which reports it.
+fn write_protocol_log(args: &Args) -> Result<(), Exit> {
+    if args.seeds != 1 {
+        return Err(Exit::BadInput("--protocol-log holds one machine: add --seeds 1".into()));
+    }
+    let mut setup = seed_setup(args.seed, args.fault);
+    let log = args.protocol_log.attach(&mut setup)?;
+    drop(gutenberg::run(setup));
+    log.map_or(Ok(()), protocol_log::OpenLog::close)
 }
