@@ -4,8 +4,6 @@
 (* sent, with the same values. The spec computes them from its own state.    *)
 EXTENDS Witnesses
 
-CONSTANT Logs   \* a sequence of logs, each a sequence of lines
-
 VARIABLES line,   \* how many lines have been replayed
           isOver
 
@@ -19,11 +17,18 @@ Hits(core, service, page, slots, words) ==
     [step |-> "Hits", core |-> core, service |-> service, page |-> page, slots |-> slots, words |-> words]
 Moves(page, to, sent) == [step |-> "Moves", page |-> page, to |-> to, sent |-> sent]
 Refuses(page, to) == [step |-> "Refuses", page |-> page, to |-> to]
+Unspecified(what) == [step |-> "Unspecified", what |-> what]
 Blank == [step |-> "Blank"]
 
 MachineOf(log) ==
     [pages |-> {entry.start : entry \in Range(SelectSeq(log, LAMBDA entry : entry.step = "Load"))}]
         @@ log[1].machine
+
+(* The logs, each a sequence of lines, come in through ASSUME Remember(<<...>>). As a constant  *)
+(* they would take minutes to load: TLC walks a constant's text once for every path to its use. *)
+Remember(logs) == TLCSet(2, logs) /\ TLCSet(3, TLCEval([k \in DOMAIN logs |-> MachineOf(logs[k])]))
+Logs == TLCGet(2)
+LoggedMachines == TLCGet(3)
 
 Reliable(sent) == {sent}
 
@@ -67,6 +72,8 @@ Replay(entry) ==
                IF MayMove(controller, entry.page, entry.to)
                THEN Disabled("the controller has no reason to refuse this move")
                ELSE Proceed /\ UNCHANGED protocolVars
+          [] entry.step = "Unspecified" -> Disabled("the spec does not describe " \o entry.what)
+          [] entry.step = "Boot" -> Disabled("a log holds only one machine")
           [] entry.step \in {"Load", "Blank"} -> Proceed /\ UNCHANGED protocolVars
 
 ReplayInit == Init /\ line = 1 /\ isOver = FALSE

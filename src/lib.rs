@@ -19,8 +19,8 @@ pub mod stress;
 mod summary;
 
 pub use gutenberg_actors::{
-    Core, Failure, Hardware, Monitor, ProtocolLog, ProtocolStep, Report, RequestRecord, RunError,
-    Setup, report, run,
+    Core, Failure, Hardware, Monitor, ProtocolStep, Report, RequestRecord, RunError, Setup, report,
+    run,
 };
 pub use gutenberg_input as input;
 pub use gutenberg_policy as policy;

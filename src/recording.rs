@@ -1,5 +1,6 @@
 //! Files that a run writes as it goes, each through a [`Monitor`].
 
+mod protocol_log;
 mod requests;
 mod timeline;
 
@@ -10,6 +11,7 @@ use std::path::{Path, PathBuf};
 use gutenberg_actors::Monitor;
 use tempfile::NamedTempFile;
 
+pub use self::protocol_log::ProtocolLog;
 pub use self::requests::{DecisionLog, LatsFile, RequestCsv};
 pub use self::timeline::Timeline;
 

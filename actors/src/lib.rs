@@ -23,7 +23,6 @@ mod machine;
 mod mail;
 mod monitor;
 mod profiler;
-mod protocol_log;
 pub mod report;
 mod run;
 mod setup;
@@ -35,7 +34,6 @@ pub use error::{Failure, RunError};
 pub use hardware::Hardware;
 pub use hostility::Hostility;
 pub use monitor::{Monitor, ProtocolStep, RequestRecord};
-pub use protocol_log::ProtocolLog;
 pub use report::Report;
 pub use run::run;
 pub use setup::{

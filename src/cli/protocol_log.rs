@@ -1,12 +1,11 @@
 //! The file behind `--protocol-log`.
 
 use std::cell::RefCell;
-use std::fs::File;
-use std::io::BufWriter;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::rc::Rc;
 
-use gutenberg::{ProtocolLog, Setup};
+use gutenberg::Setup;
+use gutenberg::recording::{OutputFile, ProtocolLog, Recording};
 
 use super::exit::Exit;
 use super::output::note;
@@ -26,7 +25,7 @@ pub struct Args {
 /// A log that a run is writing.
 pub struct OpenLog {
     path: PathBuf,
-    log: Rc<RefCell<ProtocolLog<BufWriter<File>>>>,
+    log: Rc<RefCell<ProtocolLog>>,
 }
 
 impl Args {
@@ -37,8 +36,8 @@ impl Args {
     /// Makes the run write a log, if one was asked for.
     pub fn attach(&self, setup: &mut Setup) -> Result<Option<OpenLog>, Exit> {
         let Some(path) = self.protocol_log.clone() else { return Ok(None) };
-        let file = File::create(&path).map_err(|error| Exit::BadInput(unwritable(&path, error)))?;
-        let log = ProtocolLog::new(BufWriter::new(file), self.protocol_log_lines);
+        let file = OutputFile::create(&path).map_err(|error| Exit::BadInput(error.to_string()))?;
+        let log = ProtocolLog::new(file, self.protocol_log_lines);
         let log = Rc::new(RefCell::new(log));
         setup.monitors.push(log.clone());
         Ok(Some(OpenLog { path, log }))
@@ -48,15 +47,11 @@ impl Args {
 impl OpenLog {
     pub fn close(self) -> Result<(), Exit> {
         let mut log = self.log.borrow_mut();
-        log.finish().map_err(|error| Exit::Failed(unwritable(&self.path, error)))?;
+        log.finish().map_err(|error| Exit::Failed(error.to_string()))?;
         if log.is_full() {
             let path = self.path.display();
-            note(format!("{path} holds only the run's first steps; see --protocol-log-lines"));
+            note(format!("{path} holds only the run's first steps"));
         }
         Ok(())
     }
-}
-
-fn unwritable(path: &Path, error: std::io::Error) -> String {
-    format!("cannot write the protocol log {}: {error}", path.display())
 }

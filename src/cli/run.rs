@@ -8,8 +8,8 @@ use gutenberg::Summary;
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
 use super::progress::{RequestProgress, bar};
-use super::recordings::RecordingArgs;
 use super::protocol_log::{self, OpenLog};
+use super::recordings::RecordingArgs;
 use super::scenario_args::ScenarioArgs;
 
 #[derive(clap::Args)]

@@ -4,60 +4,53 @@
 
 mod terms;
 
-use std::io::{self, Write};
+use std::collections::{BTreeMap, BTreeSet};
 
+use gutenberg_actors::{Monitor, ProtocolStep};
 use gutenberg_protocol::{
     ControllerConfig, Effect, Message, Node, PAGE_SLOTS, PageId, PageWords, Placements, SLOT_BYTES,
     slot_of,
 };
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::terms::Terms;
-use crate::monitor::{Monitor, ProtocolStep};
+use super::{OutputError, OutputFile, Recording};
 
 /// A [`Monitor`] that logs every call into the protocol: what a node received, and what it sent.
-pub struct ProtocolLog<W> {
-    writer: W,
+pub struct ProtocolLog {
+    file: OutputFile,
     lines_left: u64,
-    error: Option<io::Error>,
     terms: Terms,
     origin: Option<(ControllerConfig, Placements)>,
     /// The first contents of the pages that no line has mentioned yet.
-    unmentioned: FxHashMap<PageId, Box<PageWords>>,
-    mentioned: FxHashSet<PageId>,
+    unmentioned: BTreeMap<PageId, Box<PageWords>>,
+    mentioned: BTreeSet<PageId>,
     /// The message that a node is handling.
     received: Option<String>,
 }
 
-impl<W: Write> ProtocolLog<W> {
-    /// A log that goes to `writer`, which should be buffered, and stops after `lines_max`.
-    pub fn new(writer: W, lines_max: u64) -> Self {
+impl ProtocolLog {
+    /// A log that stops after `lines_max`.
+    pub fn new(file: OutputFile, lines_max: u64) -> Self {
         Self {
-            writer,
+            file,
             lines_left: lines_max,
-            error: None,
             terms: Terms::default(),
             origin: None,
-            unmentioned: FxHashMap::default(),
-            mentioned: FxHashSet::default(),
+            unmentioned: BTreeMap::default(),
+            mentioned: BTreeSet::default(),
             received: None,
         }
     }
 
-    /// Flushes the log, and returns the first error that writing met. Nothing was written after it.
-    pub fn finish(&mut self) -> io::Result<()> {
-        self.error.take().map_or_else(|| self.writer.flush(), Err)
-    }
-
-    /// Whether it has stopped for having as many lines as it may.
+    /// Whether it takes no more lines.
     pub fn is_full(&self) -> bool {
         self.lines_left == 0
     }
 
     fn write_line(&mut self, now_ps: u64, term: &str) {
-        if self.error.is_none() && !self.is_full() {
+        if !self.is_full() {
             self.lines_left -= 1;
-            self.error = writeln!(self.writer, "{term} \\* {now_ps} ps").err();
+            self.file.write(|writer| writeln!(writer, "{term} \\* {now_ps} ps"));
         }
     }
 
@@ -76,6 +69,10 @@ impl<W: Write> ProtocolLog<W> {
     fn write_routes(&mut self, now_ps: u64, effects: &[Effect]) {
         for effect in effects {
             if let Effect::Send(to, Message::Access(access)) = effect {
+                if access.camp.is_some() {
+                    self.write_line(now_ps, "Unspecified(\"the camp caches of abndp\")");
+                    self.lines_left = 0;
+                }
                 self.mention(now_ps, access.page);
                 self.write_line(now_ps, &terms::routes(*to, access));
             }
@@ -83,7 +80,13 @@ impl<W: Write> ProtocolLog<W> {
     }
 }
 
-impl<W: Write> Monitor for ProtocolLog<W> {
+impl Recording for ProtocolLog {
+    fn finish(&mut self) -> Result<(), OutputError> {
+        self.file.finish()
+    }
+}
+
+impl Monitor for ProtocolLog {
     fn wants_messages(&self) -> bool {
         true
     }
