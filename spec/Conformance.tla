@@ -4,6 +4,8 @@
 (* sent, with the same values. The spec computes them from its own state.    *)
 EXTENDS Witnesses
 
+CONSTANT LogCount
+
 VARIABLES line,   \* how many lines have been replayed
           isOver
 
@@ -28,7 +30,8 @@ MachineOf(log) ==
 (* they would take minutes to load: TLC walks a constant's text once for every path to its use. *)
 Remember(logs) == TLCSet(2, logs) /\ TLCSet(3, TLCEval([k \in DOMAIN logs |-> MachineOf(logs[k])]))
 Logs == TLCGet(2)
-LoggedMachines == TLCGet(3)
+LoggedMachine == TLCGet(3)[chosen]
+LogNumbers == [k \in 1 .. LogCount |-> k]
 
 Reliable(sent) == {sent}
 
