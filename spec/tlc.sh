@@ -62,13 +62,14 @@ tlc_found_no_error() {
     grep -q '^Model checking completed. No error has been found' "$output"
 }
 
-# Whether the last run reached all of these witnesses. It names the first that was missed.
+# Whether the last run reached all of these witnesses. It names those that were missed.
 reached() {
-    local witness
+    local witness missed=0
     for witness in $1; do
         if ! grep -qF "<<\"reached\", \"$witness\">>" "$output"; then
             echo "the witness $witness was not reached" >&2
-            return 1
+            missed=1
         fi
     done
+    return "$missed"
 }
