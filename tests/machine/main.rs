@@ -11,4 +11,5 @@ mod own_policy;
 mod page_actions;
 mod recordings;
 mod runs;
+mod stress;
 mod support;
