@@ -2,6 +2,7 @@
 
 mod check;
 mod dram;
+mod completions;
 mod exit;
 mod output;
 mod progress;
@@ -10,11 +11,12 @@ mod recordings;
 mod run;
 mod scenario_args;
 mod scenarios;
+mod schema;
 mod stress;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Emulates a cloud server that pairs a CPU with near-data-processing memory stacks.
 #[derive(Parser)]
@@ -44,6 +46,10 @@ enum Command {
     Dram(dram::Args),
     /// List the built-in scenarios, or print one
     Scenarios(scenarios::Args),
+    /// Print the JSON Schema of scenarios, for editors
+    Schema,
+    /// Print shell completions
+    Completions(completions::Args),
 }
 
 pub fn main() -> ExitCode {
@@ -53,5 +59,7 @@ pub fn main() -> ExitCode {
         Command::Stress(args) => stress::execute(&args),
         Command::Dram(args) => dram::execute(&args),
         Command::Scenarios(args) => scenarios::execute(&args),
+        Command::Schema => schema::execute(),
+        Command::Completions(args) => completions::execute(&args, Cli::command()),
     })
 }

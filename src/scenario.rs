@@ -184,6 +184,15 @@ impl Scenario {
             .expect("a scenario has only strings for keys, and checked paths")
     }
 
+    /// The JSON Schema of a scenario as users write it.
+    pub fn schema() -> serde_json::Value {
+        let mut schema = schemars::schema_for!(Self).to_value();
+        // The profile gives whatever hardware keys a scenario leaves out.
+        schema["required"] = serde_json::json!(["services"]);
+        schema["$defs"]["Hardware"]["required"] = serde_json::json!([]);
+        schema
+    }
+
     fn position_of(&self, name: &str) -> Option<usize> {
         let is_only = name.is_empty() && self.services.len() == 1;
         self.services.iter().position(|service| is_only || service.name == name)

@@ -12,7 +12,14 @@ use super::protocol_log::{self, OpenLog};
 use super::recordings::RecordingArgs;
 use super::scenario_args::ScenarioArgs;
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg run
+  gutenberg run masstree --system static --set services.0.qps=120k
+  gutenberg run mine.yaml --json --timeline timeline.json";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,

@@ -51,4 +51,6 @@ pub const SCENARIOS: &[BuiltIn] = embed!("scenarios":
     "read-mostly",
     "sparse-writes",
     "write-hot",
+    "ddr-bound",
+    "beyond-cache",
 );

@@ -89,6 +89,33 @@ fn check_prints_a_scenario_that_checks_to_itself_even_from_utf_16() {
 }
 
 #[test]
+fn the_schema_requires_only_a_workload_and_knows_every_key() {
+    let schema: Value = serde_json::from_slice(&command(&["schema"]).stdout).unwrap();
+    let required = |path: &str| schema.pointer(&format!("{path}/required")).unwrap().to_string();
+    assert_eq!(
+        ["", "/$defs/Hardware", "/$defs/Service"].map(required),
+        [r#"["services"]"#, "[]", r#"["workload"]"#]
+    );
+    let resolved: Value =
+        serde_json::from_slice(&command(&["check", "demo", "--json"]).stdout).unwrap();
+    for (section, name) in [("hardware", "Hardware"), ("policy", "PolicySettings")] {
+        let mut keys = resolved[section].as_object().unwrap().keys();
+        assert!(
+            keys.all(|key| schema["$defs"][name]["properties"][key]["description"].is_string()),
+            "{section}"
+        );
+    }
+}
+
+#[test]
+fn completions_know_the_flags() {
+    assert!(
+        String::from_utf8_lossy(&command(&["completions", "bash"]).stdout)
+            .contains("--requests-csv")
+    );
+}
+
+#[test]
 fn a_closed_pipe_is_an_error_and_not_a_panic() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
