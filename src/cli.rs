@@ -1,8 +1,8 @@
 //! The command line. Each subcommand has a module with its `Args` and its `execute`.
 
 mod check;
-mod dram;
 mod completions;
+mod dram;
 mod exit;
 mod output;
 mod progress;

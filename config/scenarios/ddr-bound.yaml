@@ -9,7 +9,7 @@ services:
       kind: synthetic
       instructions: 1000
       accesses: 16
-      footprint: 256MiB
+      footprint: 128MiB
       private: 0
       shared_writable: 0.1
       write_share: 0.1

@@ -1,6 +1,7 @@
 //! `gutenberg run`.
 
 use std::cell::RefCell;
+use std::io::IsTerminal;
 use std::rc::Rc;
 
 use gutenberg::Summary;
@@ -33,10 +34,14 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
-    let mut setup = args.scenario.resolve("demo")?.setup();
+    let scenario = args.scenario.resolve("demo")?;
+    let mut setup = scenario.setup();
     let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
+    // Counting a trace's requests reads all of it, which is worth it only for a bar that is seen.
+    let in_traces = || scenario.services.iter().map(|service| service.workload.requests()).sum();
     let total = setup.extent.requests.map(|requests| setup.extent.warmup + requests);
+    let total = total.or_else(|| std::io::stderr().is_terminal().then(in_traces)?);
     setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));
     let protocol_log = args.protocol_log.attach(&mut setup)?;
 

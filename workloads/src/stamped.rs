@@ -1,6 +1,7 @@
 //! Words for services whose data have no meaning: each write differs, and names its own address.
 
-use crate::memory::{Address, Memory, WORD_BYTES};
+use crate::image::Image;
+use crate::memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
 use crate::random::mix;
 use crate::retry::corrupt;
 use crate::workload::{Outcome, WorkloadError};
@@ -10,6 +11,19 @@ const SEAL_BITS: u32 = 16;
 
 fn seal(address: Address) -> u64 {
     (address / WORD_BYTES) % (1 << SEAL_BITS)
+}
+
+/// Gives pages that no request writes contents of their own, so that a bad copy of one shows.
+pub(crate) fn stamp_pages(image: &mut Image, start: Address, pages: u64) {
+    for page in (0..pages).map(|page| start + page * PAGE_BYTES) {
+        let word_at = |slot: usize| {
+            page << SEAL_BITS | 1 << SEAL_BITS | seal(page + slot as u64 * WORD_BYTES)
+        };
+        image.write(
+            page,
+            &std::array::from_fn::<_, { (PAGE_BYTES / WORD_BYTES) as usize }, _>(word_at),
+        );
+    }
 }
 
 /// One request's reads and writes of such words.

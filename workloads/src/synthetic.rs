@@ -15,7 +15,7 @@ use crate::image::{Image, Protection};
 use crate::limits::{check_change, reserve};
 use crate::memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
 use crate::random::{Random, Scatter, Zipf, stream};
-use crate::stamped::Stamper;
+use crate::stamped::{Stamper, stamp_pages};
 use crate::workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
 pub use spec::{Spread, SyntheticSpec};
 
@@ -104,6 +104,8 @@ impl Synthetic {
             split(spec.footprint.bytes, spec.shared_writable, 1)?,
             split(spec.private_footprint.bytes, spec.private_writable, spec.areas_in_use())?,
         ];
+        let [[shared_read_only, _], _] = regions;
+        stamp_pages(image, shared_read_only.start, shared_read_only.pages);
         let mut service =
             Self { model: Rc::new(Model { spec: spec.clone(), regions }), random: stream(seed) };
         service.apply(&Change { zipf: Some(spec.zipf.0), ..Change::default() });
