@@ -268,7 +268,7 @@ pub struct PolicyReport {
     pub recalled_actions: u64,
     /// Changes to a coefficient.
     pub coefficient_updates: u64,
-    /// Cores that `pimcloud` gave to a service that missed its SLO.
+    /// Cores that `pimcloud` gave to a service that needed more.
     pub core_grants: u64,
     /// Cores that a service with slack gave up under `pimcloud`.
     pub core_releases: u64,

@@ -129,7 +129,7 @@ fn policy(request_ps: u64, random: &mut Pcg64Mcg) -> PolicySettings {
         pimcloud: PimcloudSettings {
             window,
             signal_windows: Count(1),
-            start: pick(random, &[Start::WholeMachine, Start::Published]),
+            start: pick(random, &[Start::Fitted, Start::WholeMachine, Start::Published]),
             repin_time: window,
             evidence: Count(2),
             ..PimcloudSettings::default()

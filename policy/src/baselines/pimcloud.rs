@@ -30,6 +30,14 @@ const PROFILED_REQUESTS: u64 = 64;
 /// queue, because the core would otherwise idle between them for a noticeable part of its time.
 const SHORT_REQUEST_TRIPS: f64 = 100.0;
 
+/// Under [`Start::Fitted`], a service is short of cores when its requests wait for this part of
+/// their running time.
+const WAIT_SHARE_MAX: f64 = 0.05;
+
+/// The same for a service that has only helpers. Its first worker costs it the last-level cache
+/// for shared writable pages, so it holds out until the helpers are all but saturated.
+const CPU_ONLY_WAIT_SHARE_MAX: f64 = 1.0;
+
 /// What the router and the manager both use.
 struct Tables {
     allocation: Allocation,
@@ -132,6 +140,33 @@ impl Manager {
         }
     }
 
+    /// Doubles the cores of each service that is short of them and has had no decision yet. One
+    /// that outgrows the CPU gets its whole share, since its requests are about to slow down.
+    fn fit_start(&self, window: &Window, plan: &mut Plan) {
+        let allocation = &mut self.tables.borrow_mut().allocation;
+        let mut times_ps = vec![(0.0, 0.0); self.signals.len()];
+        for completion in window.completions {
+            let (waited_ps, run_ps) = &mut times_ps[usize::from(completion.service.0)];
+            *waited_ps += completion.waited_ps as f64;
+            *run_ps += completion.service_ps as f64;
+        }
+        for (service, (waited_ps, run_ps)) in times_ps.into_iter().enumerate() {
+            let held = allocation.core_count(service);
+            let (wait_share_max, wanted) = if allocation.has_only_helpers(service) {
+                (CPU_ONLY_WAIT_SHARE_MAX, usize::MAX)
+            } else {
+                (WAIT_SHARE_MAX, held)
+            };
+            if !self.signals[service].has_decided() && waited_ps > wait_share_max * run_ps {
+                let cores = self.model.topology.core_count() as f64;
+                let entitled = (self.model.services[service].share * cores).ceil() as usize;
+                let count = wanted.min(entitled.saturating_sub(held));
+                let ready_ps = window.now_ps + self.settings.pimcloud.repin_time.ps;
+                plan.core_grants += allocation.take_spare(service, count, ready_ps) as u64;
+            }
+        }
+    }
+
     fn end_qos_window(&mut self, now_ps: u64, plan: &mut Plan) {
         let settings = &self.settings.pimcloud;
         let Tables { allocation, preferences } = &mut *self.tables.borrow_mut();
@@ -178,6 +213,9 @@ impl Planner for Manager {
         self.completed += window.completions.len() as u64;
         if before < profiled && profiled <= self.completed {
             self.end_profiling();
+        }
+        if self.settings.pimcloud.start == Start::Fitted {
+            self.fit_start(window, &mut plan);
         }
         if window.now_ps >= self.qos_window_end_ps {
             self.qos_window_end_ps =

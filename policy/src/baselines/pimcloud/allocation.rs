@@ -46,7 +46,7 @@ impl Allocation {
                 let shares: Vec<_> = order.iter().map(|&s| (s, model.services[s].share)).collect();
                 allocation.divide(&topology.cores().collect::<Vec<_>>(), &shares, model);
             }
-            Start::Published => {
+            Start::Fitted | Start::Published => {
                 let cpu = (topology.helpers > 0).then_some(Site::Cpu);
                 let sites: Vec<_> =
                     cpu.into_iter().chain(topology.stack_ids().map(Site::Stack)).collect();
@@ -119,11 +119,19 @@ impl Allocation {
     /// Its pages are on its resident stacks, and the CPU owns them if it has only helpers.
     pub fn origin(&self, service: usize) -> Origin {
         let stacks = self.holdings[service].resident.clone();
-        Origin { stacks, on_cpu: !self.has_kind(service, false) }
+        Origin { stacks, on_cpu: self.has_only_helpers(service) }
     }
 
     fn is_helper(&self, core: CoreId) -> bool {
         core.0 < self.topology.helpers
+    }
+
+    pub fn has_only_helpers(&self, service: usize) -> bool {
+        !self.has_kind(service, false)
+    }
+
+    pub fn core_count(&self, service: usize) -> usize {
+        self.holdings[service].cores.len()
     }
 
     fn has_kind(&self, service: usize, helper: bool) -> bool {
@@ -147,41 +155,55 @@ impl Allocation {
         }
     }
 
-    /// Gives the service one more core, and tells whether there was one: a spare one, else one of
-    /// the service with most slack among those whose preference is no higher.
-    pub fn grow(&mut self, service: usize, standings: &[Standing], ready_ps: u64) -> bool {
-        let others = || (0..self.holdings.len()).filter(|&other| other != service);
+    /// Gives the service the best of these cores, at most `count`, and returns them.
+    fn give(
+        &mut self,
+        service: usize,
+        mut offered: Vec<CoreId>,
+        count: usize,
+        ready_ps: u64,
+    ) -> Vec<CoreId> {
+        // Only one service should have both kinds of core.
+        let another_has_both = (0..self.holdings.len()).any(|other| {
+            other != service && self.has_kind(other, true) && self.has_kind(other, false)
+        });
+        let is_barred = [false, true].map(|kind| another_has_both && !self.has_kind(service, kind));
+        offered.sort_by_cached_key(|&core| {
+            (is_barred[usize::from(self.is_helper(core))], self.place(service, core))
+        });
+        offered.truncate(count);
+        let cores = &mut self.holdings[service].cores;
+        cores.extend(offered.iter().map(|&core| (core, ready_ps)));
+        cores.sort_unstable();
+        offered
+    }
+
+    /// Gives the service at most `count` spare cores, and returns how many.
+    pub fn take_spare(&mut self, service: usize, count: usize, ready_ps: u64) -> usize {
         let mut is_spare = vec![true; self.topology.core_count()];
         for &(core, _) in self.holdings.iter().flat_map(|holding| &holding.cores) {
             is_spare[usize::from(core.0)] = false;
         }
-        // Only one service should have both kinds of core.
-        let another_has_both =
-            others().any(|other| self.has_kind(other, true) && self.has_kind(other, false));
-        let is_barred = [false, true].map(|kind| another_has_both && !self.has_kind(service, kind));
-        let rank = |&core: &CoreId| {
-            (is_barred[usize::from(self.is_helper(core))], self.place(service, core))
-        };
-        let spare = self.topology.cores().filter(|core| is_spare[usize::from(core.0)]);
-        let (core, donor) = if let Some(core) = spare.min_by_key(rank) {
-            (core, None)
-        } else {
-            let donors = others().filter(|&other| {
-                self.holdings[other].cores.len() > 1
-                    && standings[other].slack > 0.0
-                    && standings[other].ratio <= RATIO_MARGIN * standings[service].ratio
-            });
-            let donor = donors.max_by(|&a, &b| standings[a].slack.total_cmp(&standings[b].slack));
-            let Some(core) = donor.and_then(|donor| self.cores(donor).min_by_key(rank)) else {
-                return false;
-            };
-            (core, donor)
-        };
-        if let Some(donor) = donor {
-            self.holdings[donor].cores.retain(|&(held, _)| held != core);
+        let spare = self.topology.cores().filter(|core| is_spare[usize::from(core.0)]).collect();
+        self.give(service, spare, count, ready_ps).len()
+    }
+
+    /// Gives the service one more core, and tells whether there was one: a spare one, else one of
+    /// the service with most slack among those whose preference is no higher.
+    pub fn grow(&mut self, service: usize, standings: &[Standing], ready_ps: u64) -> bool {
+        if self.take_spare(service, 1, ready_ps) == 1 {
+            return true;
         }
-        let cores = &mut self.holdings[service].cores;
-        cores.insert(cores.partition_point(|&(held, _)| held < core), (core, ready_ps));
+        let donors = (0..self.holdings.len()).filter(|&other| {
+            other != service
+                && self.core_count(other) > 1
+                && standings[other].slack > 0.0
+                && standings[other].ratio <= RATIO_MARGIN * standings[service].ratio
+        });
+        let donor = donors.max_by(|&a, &b| standings[a].slack.total_cmp(&standings[b].slack));
+        let Some(donor) = donor else { return false };
+        let taken = self.give(service, self.cores(donor).collect(), 1, ready_ps);
+        self.holdings[donor].cores.retain(|(held, _)| !taken.contains(held));
         true
     }
 

@@ -18,6 +18,7 @@ pub(super) struct QosSignal {
     /// The slack above which a core is dropped.
     threshold: f64,
     last_demand: Option<Demand>,
+    has_decided: bool,
 }
 
 impl QosSignal {
@@ -31,12 +32,17 @@ impl QosSignal {
             slack: 1.0,
             threshold: 0.0,
             last_demand: None,
+            has_decided: false,
         }
     }
 
     /// The part of the SLO's latency that was left at the last decision. Negative on a violation.
     pub fn slack(&self) -> f64 {
         self.slack
+    }
+
+    pub fn has_decided(&self) -> bool {
+        self.has_decided
     }
 
     pub fn observe(&mut self, latency_ps: u64) {
@@ -57,7 +63,7 @@ impl QosSignal {
             Some(Demand::Grow) if slack >= 0.0 => self.threshold = self.threshold.max(slack),
             _ => {}
         }
-        self.slack = slack;
+        (self.slack, self.has_decided) = (slack, true);
         self.last_demand = if slack < 0.0 {
             Some(Demand::Grow)
         } else {

@@ -10,8 +10,11 @@ use crate::baselines::within;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Start {
-    /// Every core, divided by the services' shares.
+    /// As `published`, but until its first decision a service whose requests wait for cores gets
+    /// spare ones at once, up to its share. That stands in for many seconds of growth.
     #[default]
+    Fitted,
+    /// Every core, divided by the services' shares.
     WholeMachine,
     /// As published: one group of services on the CPU and one on each stack. The rest is spare.
     Published,
@@ -42,7 +45,7 @@ impl Default for PimcloudSettings {
         Self {
             window: Time::from_ms(100),
             signal_windows: Count(5),
-            start: Start::WholeMachine,
+            start: Start::Fitted,
             step: Count(1),
             shrink: true,
             repin_time: Time::from_us(100),
