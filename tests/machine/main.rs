@@ -1,6 +1,7 @@
 //! Whole machines, small and short. One module for each behaviour.
 
 mod adaptation;
+mod baselines;
 mod closed_forms;
 mod command_line;
 mod every_key;
