@@ -114,6 +114,9 @@ impl Default for Slo {
 pub struct PhaseChange {
     /// The virtual time.
     pub at: Time,
+    /// It happens again after this long, without end.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub every: Option<Time>,
     /// The service's name. It may be left out when there is only one.
     #[serde(default)]
     pub service: String,
@@ -167,10 +170,11 @@ impl Scenario {
         }
     }
 
-    /// A change that has passed [`check_phase`](Self::check_phase), as the machine takes it.
+    /// A change that has passed [`read_phase`](Self::read_phase), as the machine takes it.
     pub fn phase(&self, phase: &PhaseChange) -> Phase {
         Phase {
             at_ps: phase.at.ps,
+            every_ps: phase.every.and_then(|every| every.ps.try_into().ok()),
             service: self.position_of(&phase.service).unwrap_or(self.services.len()),
             qps: phase.qps.map(|qps| qps.0),
             burst: phase.burst.map_or(0, |burst| burst.0),

@@ -57,10 +57,22 @@ pub trait Monitor {
     /// A request has finished.
     fn request(&mut self, _record: &RequestRecord) {}
 
-    /// A policy window has ended. The returned phases apply at once, whatever their `at_ps`.
+    /// A policy window has ended, or a live run has begun. The returned phases apply at once and
+    /// only once, whatever their times, just as if they stood last in the setup.
     fn window(&mut self, _now_ps: u64, _snapshot: &dyn Fn() -> Snapshot) -> Vec<Phase> {
         Vec::new()
     }
+
+    /// Asked just before a window ends. `true` stops the arrivals, as a duration of `now_ps` would.
+    fn ends_arrivals(&mut self, _now_ps: u64) -> bool {
+        false
+    }
+
+    /// The phase at this position of the setup has been applied.
+    fn phase(&mut self, _now_ps: u64, _position: usize) {}
+
+    /// The units have stopped, whether at the run's end or at a failure.
+    fn end(&mut self, _now_ps: u64, _snapshot: &dyn Fn() -> Snapshot) {}
 
     /// A page action's residence is over, or the run is.
     fn decision(&mut self, _decision: &Decision) {}

@@ -29,6 +29,9 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
     let units = runtime
         .block_on(run_units(&machine, units))
         .map_err(|cause| error(Failure::Internal(cause.to_string())))?;
+    machine.tell_monitors(|monitor| {
+        monitor.end(machine.now_ps(), &|| units.arrivals.snapshot(&machine))
+    });
     match machine.failure.take() {
         Some((Failure::Stall(_), _)) => return Err(error(stall(&machine, &units))),
         Some((failure, at_ps)) => return Err(RunError { failure, at_ps, seed }),

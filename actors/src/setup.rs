@@ -1,6 +1,7 @@
 //! Everything that a run is made from.
 
 use std::cell::RefCell;
+use std::num::NonZeroU64;
 use std::rc::Rc;
 
 use gutenberg_policy::{MachineModel, Policy, PolicySettings, ServiceTerms, System};
@@ -50,6 +51,8 @@ pub struct ServiceSetup {
 pub struct Phase {
     /// When.
     pub at_ps: u64,
+    /// How often it happens again, if it does.
+    pub every_ps: Option<NonZeroU64>,
     /// The service's position.
     pub service: usize,
     /// The new load. 0 makes the service idle.

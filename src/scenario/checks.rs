@@ -1,10 +1,10 @@
 //! What must hold of a scenario once its defaults are filled in.
 
 use gutenberg_actors::SERVICES_MAX;
-use gutenberg_input::{Count, Rate, Size};
+use gutenberg_input::{Count, Rate, Size, Time};
 use gutenberg_policy::System;
 
-use super::explain::{Problem, unknown};
+use super::explain::{Problem, read, unknown};
 use super::{PhaseChange, Scenario, ScenarioError, Service};
 
 const NAME_BYTES_MAX: usize = 256;
@@ -117,9 +117,10 @@ impl Scenario {
             .map_err(|error| Problem::within(&format!("{key}.workload"), error))
     }
 
-    /// Checks a change that is not part of the scenario, such as one to a live run.
-    pub fn check_phase(&self, phase: &PhaseChange) -> Result<(), ScenarioError> {
-        self.check_change("", phase).map_err(|Problem { key, what }| {
+    /// Reads and checks a change that is not part of the scenario, such as one to a live run.
+    pub fn read_phase(&self, tree: serde_yaml::Value) -> Result<PhaseChange, ScenarioError> {
+        let checked = |phase| self.check_change("", &phase).map(|()| phase);
+        read(&tree).and_then(checked).map_err(|Problem { key, what }| {
             match key.trim_start_matches('.') {
                 "" => ScenarioError(what),
                 key => ScenarioError(format!("{key}: {what}")),
@@ -138,6 +139,11 @@ impl Scenario {
             has_effect,
             key,
             "expected at least one of qps, zipf, write_share, hot_set and burst",
+        )?;
+        require(
+            phase.every.is_none_or(|every| every >= Time::from_us(1)),
+            format!("{key}.every"),
+            "expected at least 1us",
         )?;
         check_qps(key, phase.qps)?;
         let Count(burst) = phase.burst.unwrap_or(Count(0));

@@ -11,7 +11,7 @@ use crate::counts::Counter;
 use crate::machine::Machine;
 
 /// A running machine at the end of a window. Counts are from time 0.
-#[derive(Clone, Debug, PartialEq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
 pub struct Snapshot {
     /// The virtual time.
     pub virtual_time_us: f64,

@@ -1,8 +1,7 @@
 //! The world outside the machine: requests, phase changes and the beat of the policy windows.
 
 mod source;
-
-use std::collections::VecDeque;
+mod timetable;
 
 use gutenberg_policy::Completion;
 use gutenberg_protocol::{CoreId, PageId, ServiceId, Site};
@@ -10,6 +9,7 @@ use gutenberg_workloads::{Outcome, WorkloadError};
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::source::Source;
+use self::timetable::Timetable;
 use super::Unit;
 use crate::error::Failure;
 use crate::machine::Machine;
@@ -24,16 +24,20 @@ const VIRTUAL_DAYS_MAX: u64 = 100;
 /// An access that takes this many times as long as an idle remote read will never be answered.
 const STALL_FACTOR: f64 = 1e6;
 
+/// A live run has no end at which to find that requests are left over. It has stalled when they
+/// wait, and nothing is under way, at the end of this many windows in a row.
+const STILL_WINDOWS_MAX: u32 = 100;
+
 pub(crate) struct Arrivals {
     pub sources: Vec<Source>,
     pub is_interrupted: bool,
-    /// In order of time.
-    phases: VecDeque<Phase>,
+    phases: Timetable,
     extent: Extent,
     interrupt: CancellationToken,
     offered: u64,
     /// How many had arrived, and how many had left, when the last window ended.
     at_last_window: (u64, u64),
+    still_windows: u32,
 }
 
 impl Unit for Arrivals {
@@ -58,19 +62,19 @@ impl Unit for Arrivals {
 impl Arrivals {
     pub fn new(
         sources: Vec<Source>,
-        mut phases: Vec<Phase>,
+        phases: Vec<Phase>,
         extent: Extent,
         interrupt: CancellationToken,
     ) -> Self {
-        phases.sort_by_key(|phase| phase.at_ps);
         Self {
             sources,
             is_interrupted: false,
-            phases: phases.into(),
+            phases: Timetable::new(phases),
             extent,
             interrupt,
             offered: 0,
             at_last_window: (0, 0),
+            still_windows: 0,
         }
     }
 
@@ -78,32 +82,21 @@ impl Arrivals {
     /// a phase that a monitor injects acts exactly as it does when a scenario gives it.
     async fn offer_all(&mut self, machine: &Machine) -> Result<(), Failure> {
         let window_ps = machine.control.borrow().window_ps;
-        let mut window_end_ps = window_ps;
+        let mut window_end_ps = if self.extent.is_live { 0 } else { window_ps };
         for service in 0..self.sources.len() {
             self.sources[service].schedule(0).map_err(blame(machine, service))?;
         }
         while !self.is_over() {
-            let arrivals = self.sources.iter().filter_map(|source| source.next_ps);
-            let due_ps = arrivals
-                .chain(self.phases.front().map(|phase| phase.at_ps))
-                .chain(self.extent.duration_ps)
-                .min();
-            let due_ps = match due_ps {
-                _ if self.extent.is_live => due_ps.unwrap_or(u64::MAX),
-                None => break,
-                Some(due_ps) if due_ps / 86_400_000_000_000_000 >= VIRTUAL_DAYS_MAX => {
-                    return Err(Failure::Input(format!(
-                        "the run would last over {VIRTUAL_DAYS_MAX} virtual days; raise qps"
-                    )));
-                }
-                Some(due_ps) => {
-                    // Windows in which nothing can happen are skipped.
-                    if self.at_last_window == (self.offered, self.offered) {
-                        window_end_ps = window_end_ps.max(due_ps - due_ps % window_ps);
-                    }
-                    due_ps
-                }
-            };
+            let Some(due_ps) = self.next_due_ps(window_end_ps) else { break };
+            if due_ps / 86_400_000_000_000_000 >= VIRTUAL_DAYS_MAX {
+                return Err(Failure::Input(format!(
+                    "the run would last over {VIRTUAL_DAYS_MAX} virtual days; raise qps"
+                )));
+            }
+            // Windows in which nothing can happen are skipped.
+            if self.at_last_window == (self.offered, self.offered) {
+                window_end_ps = window_end_ps.max(due_ps - due_ps % window_ps);
+            }
             let now_ps = due_ps.min(window_end_ps);
             machine.kernel.sleep_until(machine.wiring.arrivals, now_ps).await;
             self.is_interrupted = self.interrupt.is_cancelled();
@@ -111,11 +104,22 @@ impl Arrivals {
             {
                 break;
             }
-            if now_ps == window_end_ps {
+            let ends_window = now_ps == window_end_ps;
+            if ends_window {
+                if machine.monitors.iter().any(|monitor| monitor.borrow_mut().ends_arrivals(now_ps))
+                {
+                    break;
+                }
                 window_end_ps += window_ps;
                 self.end_window(machine)?;
             }
-            self.apply_phases(machine)?;
+            while let Some((position, phase)) = self.phases.take_due(now_ps) {
+                self.apply(machine, &phase)?;
+                machine.tell_monitors(|monitor| monitor.phase(now_ps, position));
+            }
+            if ends_window {
+                self.ask_monitors(machine)?;
+            }
             for service in 0..self.sources.len() {
                 while self.sources[service].next_ps.is_some_and(|next_ps| next_ps <= now_ps)
                     && !self.is_over()
@@ -128,26 +132,32 @@ impl Arrivals {
         Ok(())
     }
 
+    /// When there is next something to do, unless there never will be.
+    fn next_due_ps(&self, window_end_ps: u64) -> Option<u64> {
+        let arrivals = self.sources.iter().filter_map(|source| source.next_ps);
+        let window = self.extent.is_live.then_some(window_end_ps);
+        let due_ps = arrivals.chain(self.extent.duration_ps).chain(window).min();
+        // Phases may repeat for ever, so they keep a run going only if they bring requests.
+        let phase =
+            self.phases.next_ps().filter(|_| due_ps.is_some() || self.phases.brings_requests());
+        due_ps.into_iter().chain(phase).min()
+    }
+
     fn is_over(&self) -> bool {
         let mut finite = self.sources.iter().filter(|source| source.ends).peekable();
         self.extent.requests.is_some_and(|requests| self.offered >= self.extent.warmup + requests)
             || finite.peek().is_some() && finite.all(|source| source.has_ended)
     }
 
-    fn apply_phases(&mut self, machine: &Machine) -> Result<(), Failure> {
-        while let Some(phase) = self.phases.pop_front_if(|phase| phase.at_ps <= machine.now_ps()) {
-            let no_service = || {
-                Failure::Input(format!(
-                    "a phase names service {}, which does not exist",
-                    phase.service
-                ))
-            };
-            let source = self.sources.get_mut(phase.service).ok_or_else(no_service)?;
-            source.apply(&phase, machine.now_ps()).map_err(blame(machine, phase.service))?;
-            for _ in 0..phase.burst {
-                if !self.is_over() {
-                    self.offer(machine, phase.service)?;
-                }
+    fn apply(&mut self, machine: &Machine, phase: &Phase) -> Result<(), Failure> {
+        let no_service = || {
+            Failure::Input(format!("a phase names service {}, which does not exist", phase.service))
+        };
+        let source = self.sources.get_mut(phase.service).ok_or_else(no_service)?;
+        source.apply(phase, machine.now_ps()).map_err(blame(machine, phase.service))?;
+        for _ in 0..phase.burst {
+            if !self.is_over() {
+                self.offer(machine, phase.service)?;
             }
         }
         Ok(())
@@ -223,8 +233,15 @@ impl Arrivals {
         {
             return Err(Failure::Stall(String::new()));
         }
+        let departed = machine.recorder.borrow().departed();
+        let is_still =
+            self.extent.is_live && departed < self.offered && !machine.kernel.has_events();
+        self.still_windows = if is_still { self.still_windows + 1 } else { 0 };
+        if self.still_windows == STILL_WINDOWS_MAX {
+            return Err(Failure::Stall(String::new()));
+        }
         let was_idle = self.at_last_window == (self.offered, self.offered);
-        self.at_last_window = (self.offered, machine.recorder.borrow().departed());
+        self.at_last_window = (self.offered, departed);
         if !was_idle {
             let counts = Reading::take(machine).total();
             machine.recorder.borrow_mut().end_window(
@@ -243,16 +260,20 @@ impl Arrivals {
                 );
             }
         }
-        let qps: Vec<Option<f64>> = self.sources.iter().map(|source| source.qps).collect();
+        Ok(())
+    }
+
+    fn ask_monitors(&mut self, machine: &Machine) -> Result<(), Failure> {
         let mut injected = Vec::new();
         machine.tell_monitors(|monitor| {
-            injected.extend(monitor.window(now_ps, &|| Snapshot::take(machine, &qps)))
+            injected.extend(monitor.window(machine.now_ps(), &|| self.snapshot(machine)))
         });
-        for phase in injected {
-            let position = self.phases.partition_point(|other| other.at_ps <= now_ps);
-            self.phases.insert(position, Phase { at_ps: now_ps, ..phase });
-        }
-        Ok(())
+        injected.iter().try_for_each(|phase| self.apply(machine, phase))
+    }
+
+    pub fn snapshot(&self, machine: &Machine) -> Snapshot {
+        let qps: Vec<Option<f64>> = self.sources.iter().map(|source| source.qps).collect();
+        Snapshot::take(machine, &qps)
     }
 }
 
