@@ -4,6 +4,7 @@ mod check;
 mod completions;
 mod dram;
 mod exit;
+mod inject;
 mod output;
 mod progress;
 mod protocol_log;
@@ -12,6 +13,7 @@ mod run;
 mod scenario_args;
 mod scenarios;
 mod schema;
+mod serve;
 mod stress;
 
 use std::process::ExitCode;
@@ -38,6 +40,10 @@ Exit status: 0 done; 1 an audit violation, a stall or another failure; 2 bad inp
 enum Command {
     /// Run one scenario
     Run(run::Args),
+    /// Run a scenario until stopped, with a live page and Prometheus metrics
+    Serve(serve::Args),
+    /// Change a service's load or behaviour in a live run
+    Inject(inject::Args),
     /// Validate a scenario, and print it with every default filled in
     Check(check::Args),
     /// Test the protocol on random small machines under hostile schedules
@@ -55,6 +61,8 @@ enum Command {
 pub fn main() -> ExitCode {
     exit::status_of(match Cli::parse().command {
         Command::Run(args) => run::execute(&args),
+        Command::Serve(args) => serve::execute(&args),
+        Command::Inject(args) => inject::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Stress(args) => stress::execute(&args),
         Command::Dram(args) => dram::execute(&args),

@@ -13,6 +13,7 @@
 //! # }
 //! ```
 
+pub mod live;
 pub mod recording;
 pub mod scenario;
 pub mod stress;

@@ -47,6 +47,7 @@ pub const PROFILES: &[BuiltIn] = embed!("profiles": "hmc", "hbm-pim", "upmem");
 /// The scenarios that can be run by name. The first is the default.
 pub const SCENARIOS: &[BuiltIn] = embed!("scenarios":
     "demo",
+    "live",
     "masstree",
     "read-mostly",
     "sparse-writes",

@@ -8,6 +8,7 @@ mod every_key;
 mod fairness;
 mod input_errors;
 mod isolation;
+mod live;
 mod own_policy;
 mod page_actions;
 mod recordings;

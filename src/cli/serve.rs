@@ -1,0 +1,119 @@
+//! `gutenberg serve`.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use gutenberg::Summary;
+use gutenberg::live::{Access, Ending, Live, Options, Speed};
+
+use super::exit::{Exit, interrupt_token};
+use super::output::{print, print_json};
+use super::scenario_args::ScenarioArgs;
+
+const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// The address and port; port 0 takes any free one
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9464")]
+    #[arg(value_parser = parse_listen)]
+    listen: SocketAddr,
+    /// At most so many virtual seconds per second, such as 0.005 [default: no limit]
+    #[arg(long)]
+    speed: Option<Speed>,
+    /// Wait at time 0 to be resumed
+    #[arg(long)]
+    paused: bool,
+    /// After Ctrl-C, how long the requests in flight get to finish
+    #[arg(long, value_name = "SECONDS", default_value_t = 3)]
+    grace: u16,
+    #[command(flatten)]
+    token: TokenArgs,
+    /// Listen beyond loopback without a token: whoever reaches the port controls the run
+    #[arg(long, conflicts_with = "token")]
+    no_token: bool,
+    /// Also answer to this host name; may be repeated
+    #[arg(long, value_name = "NAME", value_parser = parse_host)]
+    allow_host: Vec<String>,
+    /// At the end, write the scenario that replays the run to this new file
+    #[arg(long, value_name = "FILE")]
+    save: Option<PathBuf>,
+    /// At the end, print the result as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(clap::Args)]
+pub struct TokenArgs {
+    /// The server's bearer token [default: $GUTENBERG_TOKEN]
+    #[arg(long)]
+    token: Option<String>,
+}
+
+impl TokenArgs {
+    pub fn read(&self) -> Result<Option<String>, Exit> {
+        let variable = std::env::var_os(TOKEN_VARIABLE).filter(|token| !token.is_empty());
+        let token = self.token.clone().or(variable.map(|token| token.to_string_lossy().into()));
+        let is_valid =
+            |token: &str| !token.is_empty() && token.bytes().all(|b| b.is_ascii_graphic());
+        if token.as_deref().is_none_or(is_valid) {
+            return Ok(token);
+        }
+        Err(Exit::BadInput("the token: expected printable ASCII without spaces".into()))
+    }
+}
+
+fn parse_listen(text: &str) -> Result<SocketAddr, String> {
+    let address = text.strip_prefix("localhost:").map(|port| format!("127.0.0.1:{port}"));
+    let address = address.as_deref().unwrap_or(text).parse();
+    address.map_err(|_| "expected an IP address and a port, such as 127.0.0.1:9464".into())
+}
+
+fn parse_host(name: &str) -> Result<String, String> {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-._".contains(c);
+    if name.chars().all(is_plain) {
+        Ok(name.into())
+    } else {
+        Err("expected a name alone, without a scheme or a port".into())
+    }
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let (listen, token) = (args.listen, args.token.read()?);
+    if !listen.ip().is_loopback() && token.is_none() && !args.no_token {
+        return Err(Exit::BadInput(format!(
+            "--listen {listen} lets other computers control the run; set {TOKEN_VARIABLE} or --token, or accept that with --no-token"
+        )));
+    }
+    let scenario = args.scenario.resolve("live")?;
+    let mut setup = scenario.setup();
+    setup.interrupt = interrupt_token()?;
+    let access = Access { token, hosts: args.allow_host.clone() };
+    let grace = Duration::from_secs(args.grace.into());
+    let options = Options { listen, access, speed: args.speed, is_paused: args.paused, grace };
+    let live = Live::bind(scenario.clone(), options).map_err(|error| {
+        Exit::Failed(format!("cannot listen on {listen}: {error}; choose another with --listen"))
+    })?;
+    let cannot_save = |path: &PathBuf, error| format!("--save {}: {error}", path.display());
+    if let Some(path) = &args.save {
+        // Now, so that a long run does not end at a path that cannot be written.
+        std::fs::File::create_new(path)
+            .map_err(|error| Exit::BadInput(cannot_save(path, error)))?;
+    }
+
+    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+    log.log_internal_errors(false).init();
+    tracing::info!("serving at http://{} until Ctrl-C", live.address());
+    let Ending { result, replay } = live.run(setup);
+
+    let saved = args.save.iter().try_for_each(|path| {
+        std::fs::write(path, replay.to_yaml())
+            .map_err(|error| Exit::Failed(cannot_save(path, error)))
+    });
+    let report = result?;
+    if args.json { print_json(&report) } else { print(Summary(&report)) }?;
+    saved
+}

@@ -1,0 +1,246 @@
+//! The board as Prometheus metrics. Every time is virtual, and every label has few values.
+
+use gutenberg_actors::report::{Cause, MailboxReport, ServiceSnapshot, SiteSnapshot, Snapshot};
+use gutenberg_actors::{RequestRecord, ViolationKind};
+use metrics::{
+    Histogram, Label, describe_gauge, describe_histogram, gauge, histogram, with_local_recorder,
+};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
+
+use super::board::{PHASE_KEYS, Settings, State, Status};
+use super::tally::{Totals, USERS_NAMED, seconds};
+use crate::scenario::{Scenario, Service};
+
+const HISTOGRAMS: [(&str, &str); 2] = [
+    ("gutenberg_request_latency_seconds", "From a request's arrival to its end."),
+    ("gutenberg_request_queue_seconds", "From a request's arrival until a core starts it."),
+];
+
+/// A metric's name without its prefix, its help text, and its value for one thing of a kind.
+type Column<T, V = f64> = (&'static str, &'static str, fn(&T) -> V);
+
+#[rustfmt::skip]
+const OF_RUN: &[Column<State>] = &[
+    ("healthy", "1 unless the run has failed.", |s| f64::from(s.failure.is_none())),
+    ("running", "1 unless the run is paused or over.", |s| f64::from(s.status == Status::Running)),
+    ("emulation_speed_ratio", "Virtual seconds per second of wall time, lately.", |s| s.speed),
+    ("delta_buffer_capacity_bytes", "The delta buffer's size.", |s| s.delta_buffer_capacity_bytes as f64),
+];
+
+#[rustfmt::skip]
+const OF_MACHINE: &[Column<Snapshot>] = &[
+    ("virtual_time_seconds_total", "Virtual time. Divide a rate by its rate to get one per virtual second.", |m| m.virtual_time_us / 1e6),
+    ("messages_total", "Messages between the emulator's actors.", |m| m.messages as f64),
+    ("delta_buffer_used_bytes", "The delta buffer's fill.", |m| m.delta_buffer_bytes as f64),
+    ("link_busy_seconds_total", "Time in which the link was sending.", |m| m.link_busy_us / 1e6),
+    ("link_bytes_total", "Bytes over the link, headers included.", |m| m.memory.link_bytes as f64),
+    ("dirty_messages_total", "Dirty messages: one for each publication, page and copy.", |m| m.protocol.dirty_messages as f64),
+    ("pulls_total", "Regions fetched from the delta buffer.", |m| m.protocol.pulls as f64),
+    ("reclaims_total", "Full syncs that freed delta entries.", |m| m.protocol.reclaims as f64),
+    ("invalidations_total", "Invalidations sent to cores' caches.", |m| m.protocol.invalidations as f64),
+    ("stale_accesses_total", "Accesses refused for an old placement, and retried.", |m| m.protocol.stale_accesses as f64),
+    ("audit_reads_total", "Reads and swaps whose every word the auditor checked.", |m| m.audit.reads_checked as f64),
+    ("audit_writes_total", "Words written, which the auditor follows.", |m| m.audit.writes_checked as f64),
+];
+
+#[rustfmt::skip]
+const OF_SERVICE: &[Column<ServiceSnapshot, Option<f64>>] = &[
+    ("offered_qps", "The load that is set, in requests per virtual second.", |s| s.qps),
+    ("requests_offered_total", "Requests that arrived.", |s| Some(s.offered as f64)),
+    ("requests_completed_total", "Requests that ended.", |s| Some(s.completed as f64)),
+    ("requests_rejected_total", "Requests that found their queue full.", |s| Some(s.rejected as f64)),
+    ("requests_slo_met_total", "Requests that ended within the SLO's latency.", |s| Some(s.slo_met as f64)),
+    ("requests_on_cpu_total", "Requests that a CPU helper ran. NDP workers ran the rest.", |s| Some(s.on_cpu as f64)),
+    ("requests_queued", "Requests in the admission queue.", |s| Some(s.queued as f64)),
+    ("slo_debt", "Shortfalls from the SLO's target, summed over policy windows.", |s| Some(s.slo_debt)),
+    ("starvation_windows_total", "Runs of 100 completions in which a user waited and had none running.", |s| Some(s.starvation_windows as f64)),
+];
+
+#[rustfmt::skip]
+const OF_SETTINGS: &[Column<Settings, Option<f64>>] = &[
+    ("slo_latency_seconds", "The latency that a request should stay within.", |s| Some(s.slo_latency_us / 1e6)),
+    ("slo_target_ratio", "The part of the requests that should meet the SLO's latency.", |s| Some(s.slo_target)),
+    ("entitlement_ratio", "The service's share of the machine.", |s| s.share),
+    ("zipf_exponent", "The exponent of key popularity.", |s| s.zipf),
+    ("write_ratio", "The write share that is set.", |s| s.write_share),
+    ("hot_set", "The number that names the popular keys.", |s| Some(s.hot_set as f64)),
+];
+
+#[rustfmt::skip]
+const OF_SITE: &[Column<SiteSnapshot>] = &[
+    ("site_cores", "Cores that run requests, at a stack or at the CPU.", |s| s.cores as f64),
+    ("site_requests", "Requests that those cores are running or have waiting.", |s| s.assigned as f64),
+    ("site_busy_seconds_total", "Time that those cores spent on requests, summed.", |s| s.busy_us / 1e6),
+];
+
+#[rustfmt::skip]
+const OF_STACK: &[Column<SiteSnapshot>] = &[
+    ("site_replicas", "Replicas that a stack holds.", |s| s.replicas as f64),
+    ("dram_accesses_total", "Lines of 64 bytes that a stack's DRAM read or wrote.", |s| s.dram_accesses as f64),
+    ("dram_wait_seconds_total", "Time that those lines waited in the controllers' queues.", |s| s.dram_wait_us / 1e6),
+];
+
+#[rustfmt::skip]
+const OF_MAILBOX: &[Column<MailboxReport>] = &[
+    ("mailbox_capacity", "The slots of each mailbox of a kind.", |m| m.depth as f64),
+    ("mailbox_peak_depth", "The most slots that one of them ever held.", |m| m.peak as f64),
+    ("mailbox_messages_total", "Messages that came to them.", |m| m.messages as f64),
+    ("mailbox_full_waits_total", "Messages that found their mailbox full.", |m| m.full_waits as f64),
+    ("mailbox_full_wait_seconds_total", "Time that those waited outside.", |m| m.full_wait_us / 1e6),
+];
+
+pub(super) struct Exposition {
+    recorder: PrometheusRecorder,
+    /// Each service's [`HISTOGRAMS`].
+    histograms: Vec<[Histogram; HISTOGRAMS.len()]>,
+}
+
+impl Exposition {
+    pub fn new(scenario: &Scenario) -> Self {
+        // Six to a decade, from 1 us to 7 s.
+        let decade = |power| [10.0, 15.0, 20.0, 30.0, 50.0, 70.0].map(|n| n / 10f64.powi(power));
+        let buckets: Vec<f64> = (1..=7).rev().flat_map(decade).collect();
+        let builder = PrometheusBuilder::new().set_buckets(&buckets).expect("there are buckets");
+        let recorder = builder.build_recorder();
+        let of_service = |service: &Service| {
+            HISTOGRAMS.map(|(name, help)| {
+                describe_histogram!(name, help);
+                histogram!(name, vec![label("service", &service.name)])
+            })
+        };
+        let histograms =
+            with_local_recorder(&recorder, || scenario.services.iter().map(of_service).collect());
+        Self { recorder, histograms }
+    }
+
+    pub fn record(&self, record: &RequestRecord) {
+        let [latency, queue] = &self.histograms[record.service];
+        latency.record(seconds(record.ended_ps - record.arrived_ps));
+        queue.record(seconds(record.started_ps - record.arrived_ps));
+    }
+
+    /// The exporter keeps every sample until this, or a scrape, puts it in its bucket.
+    pub fn drain_samples(&self) {
+        self.recorder.handle().run_upkeep();
+    }
+
+    pub fn render(&self, state: &State, totals: &[Totals]) -> String {
+        with_local_recorder(&self.recorder, || {
+            set_machine(state);
+            set_states(state);
+            for ((service, settings), totals) in
+                state.machine.services.iter().zip(&state.settings).zip(totals)
+            {
+                set_service(service, settings, totals);
+            }
+        });
+        // The exporter's counters are whole numbers, and seconds are not. So every value is kept
+        // as a gauge, and the counters get their type here. A label never holds a line break.
+        self.recorder.handle().render().replace("_total gauge\n", "_total counter\n")
+    }
+}
+
+/// The exporter takes a backslash for the start of an escape, so it gets them escaped.
+fn label(key: &'static str, value: impl ToString) -> Label {
+    Label::new(key, value.to_string().replace('\\', r"\\"))
+}
+
+fn set(name: &str, help: &'static str, labels: &[Label], value: f64) {
+    let name = format!("gutenberg_{name}");
+    describe_gauge!(name.clone(), help);
+    gauge!(name, labels.to_vec()).set(value);
+}
+
+fn set_all<T, V: Into<Option<f64>>>(columns: &[Column<T, V>], labels: &[Label], thing: &T) {
+    for (name, help, value_of) in columns {
+        if let Some(value) = value_of(thing).into() {
+            set(name, help, labels, value);
+        }
+    }
+}
+
+fn set_machine(state: &State) {
+    let machine = &state.machine;
+    set_all(OF_RUN, &[], state);
+    set_all(OF_MACHINE, &[], machine);
+    set_all(OF_SITE, &[label("site", "cpu")], &machine.cpu);
+    for (number, stack) in machine.stacks.iter().enumerate() {
+        let site = [label("site", format_args!("stack{number:02}"))];
+        set_all(OF_SITE, &site, stack);
+        set_all(OF_STACK, &site, stack);
+    }
+    for mailbox in &machine.mailboxes {
+        let kind = [label("kind", &mailbox.kind)];
+        set_all(OF_MAILBOX, &kind, mailbox);
+        let help = "Held slots, summed over time. Its rate per virtual second is the mean depth.";
+        let held_seconds = mailbox.mean_held * machine.virtual_time_us / 1e6;
+        set("mailbox_held_seconds_total", help, &kind, held_seconds);
+    }
+    for coefficient in &machine.policy.coefficients {
+        let help = "A tuned factor of the planner's cost model.";
+        set("planner_coefficient", help, &[label("name", &coefficient.name)], coefficient.value);
+    }
+}
+
+fn set_states(State { machine: Snapshot { pages, actions, .. }, violation, .. }: &State) {
+    for (state, count) in [
+        ("home", pages.home),
+        ("read_replica", pages.read_replica),
+        ("delta_replica", pages.delta_replica),
+        ("cpu", pages.cpu),
+    ] {
+        set("pages", "Pages in each state.", &[label("state", state)], count as f64);
+    }
+    for (action, count) in [
+        ("migrate", actions.migrate),
+        ("add_read_replica", actions.add_read_replica),
+        ("add_delta_replica", actions.add_delta_replica),
+        ("remove_replica", actions.remove_replica),
+        ("to_cpu", actions.to_cpu),
+        ("to_ndp", actions.to_ndp),
+    ] {
+        set("page_actions_total", "Page actions.", &[label("action", action)], count as f64);
+    }
+    for (name, kind) in [
+        ("stale_read", ViolationKind::StaleRead),
+        ("lost_write", ViolationKind::LostWrite),
+        ("cross_service", ViolationKind::CrossService),
+    ] {
+        let help = "Wrong values that the auditor saw. The first ends the run.";
+        set(
+            "audit_violations_total",
+            help,
+            &[label("kind", name)],
+            f64::from(*violation == Some(kind)),
+        );
+    }
+}
+
+fn set_service(snapshot: &ServiceSnapshot, settings: &Settings, totals: &Totals) {
+    let service = [label("service", &snapshot.name)];
+    let and = |key, value: &str| [service[0].clone(), label(key, value)];
+    set_all(OF_SERVICE, &service, snapshot);
+    set_all(OF_SETTINGS, &service, settings);
+    let help = "Time for which the service's finished requests held a core.";
+    set("core_seconds_total", help, &service, totals.core_seconds);
+    for (key, changes) in PHASE_KEYS.into_iter().zip(settings.changes) {
+        let help = "Changes to a key, by the scenario or by injection.";
+        set("phase_changes_total", help, &and("key", key), changes as f64);
+    }
+    for (cause, name) in Cause::ALL {
+        let help = "The latency of finished requests, summed, by what it went to.";
+        set(
+            "latency_cause_seconds_total",
+            help,
+            &and("cause", name),
+            totals.seconds_by_cause[cause],
+        );
+    }
+    for (number, user) in totals.users.iter().enumerate() {
+        let name = if number < USERS_NAMED { number.to_string() } else { "others".into() };
+        let labels = and("user", &name);
+        set("user_completed_total", "A user's finished requests.", &labels, user.completed as f64);
+        let help = "The latency of a user's finished requests, summed.";
+        set("user_latency_seconds_total", help, &labels, user.latency_seconds);
+    }
+}

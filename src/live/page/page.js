@@ -1,0 +1,225 @@
+// Polls the run, shows it, and sends the controls' changes.
+
+import { drawChart } from "./chart.js";
+
+const POLL_MS = 400;
+const BURST = 500;
+// The cards' shares cover so many of the latest points.
+const RECENT_POINTS = 5;
+const SERVICE_COLORS = ["#62b0ff", "#ff9e5e", "#b9e06b", "#d79bff", "#6fe0e0", "#ffd7a1"];
+const PAGE_STATES = [
+  ["cpu", "on the CPU", "#f08fb8"],
+  ["read_replica", "read replica", "#5fd39a"],
+  ["delta_replica", "delta replica", "#a995ff"],
+];
+
+const $ = (selector, parent = document) => parent.querySelector(selector);
+const colorOf = (service) => SERVICE_COLORS[service % SERVICE_COLORS.length];
+const compact = new Intl.NumberFormat("en", { notation: "compact", maximumSignificantDigits: 3 });
+const count = (value) => compact.format(value).replace("K", "k").replace("B", "G");
+const percent = (share) => (Number.isFinite(share) ? `${+(100 * share).toFixed(1)}%` : "-");
+
+function duration(us) {
+  if (us == null) return "-";
+  const [size, unit] = [[1e6, "s"], [1e3, "ms"]].find(([size]) => us >= size) ?? [1, "µs"];
+  return `${+(us / size).toPrecision(3)} ${unit}`;
+}
+
+let token = sessionStorage.getItem("token");
+let state;
+
+async function ask(route, body) {
+  const headers = token ? { Authorization: `Bearer ${token}` } : {};
+  const post = body && { method: "POST", body: JSON.stringify(body) };
+  if (post) headers["Content-Type"] = "application/json";
+  const response = await fetch(`api/${route}`, { headers, ...post });
+  $("#login").hidden = response.status !== 401;
+  if (!response.ok) throw new Error(await response.text());
+  return response;
+}
+
+function showBanner(banner, text) {
+  banner.hidden = !text;
+  banner.textContent = text;
+}
+
+// Returns whether the run took it.
+async function send(route, body = {}) {
+  const refusal = await ask(route, body).then(() => "", (error) => error.message);
+  showBanner($("#refusal"), refusal && `Not applied: ${refusal}`);
+  return !refusal;
+}
+
+// Gives `parent` so many copies of a template, and keeps them while that number stays.
+function copies(parent, template, number, prepare = () => {}) {
+  if (parent.children.length !== number) {
+    parent.replaceChildren();
+    for (let index = 0; index < number; index++) {
+      prepare(parent.appendChild(template.content.firstElementChild.cloneNode(true)), index);
+    }
+  }
+  return [...parent.children];
+}
+
+function prepareCard(card, index) {
+  const inject = (change) => send("phase", { service: state.services[index].name, ...change });
+  $(".swatch", card).style.background = colorOf(index);
+  $("form", card).onsubmit = async (event) => {
+    event.preventDefault();
+    const typed = [...new FormData(event.target)].filter(([, value]) => value.trim());
+    if (await inject(Object.fromEntries(typed))) event.target.reset();
+  };
+  // Any number names a hot set, and a random one is most likely new to the planner.
+  $(".move", card).onclick = () => inject({ hot_set: 100 + Math.floor(Math.random() * 9900) });
+  $(".burst", card).onclick = () => inject({ burst: BURST });
+  $(".idle", card).onclick = () =>
+    inject({ qps: state.services[index].qps === 0 ? Number(card.dataset.qps) : 0 });
+}
+
+function showService(card, index, points) {
+  const [service, settings] = [state.services[index], state.settings[index]];
+  const [earlier, latest] = [points.at(-RECENT_POINTS - 1) ?? points[0], points.at(-1)];
+  const lately = (key) => latest.services[index][key] - earlier.services[index][key];
+  const met = lately("slo_met") / (lately("completed") + lately("rejected"));
+  if (service.qps > 0) card.dataset.qps = service.qps;
+  const texts = {
+    ".name": service.name,
+    ".slo": `SLO: ${percent(settings.slo_target)} within ${duration(settings.slo_latency_us)}`,
+    ".p99": duration(latest.services[index].p99_us),
+    ".met": percent(met),
+    ".on-cpu": percent(lately("on_cpu") / lately("completed")),
+    ".queued": count(service.queued),
+    ".rejected": count(service.rejected),
+    ".idle": service.qps === 0 ? "Wake up" : "Go idle",
+  };
+  for (const [selector, text] of Object.entries(texts)) $(selector, card).textContent = text;
+  $(".met", card).classList.toggle("missed", met < settings.slo_target);
+  $(".idle", card).disabled = service.qps === 0 && !card.dataset.qps;
+  $("[name=qps]", card).placeholder = service.qps == null ? "as traced" : count(service.qps);
+  $("[name=zipf]", card).placeholder = settings.zipf ?? "-";
+  $("[name=write_share]", card).placeholder = percent(settings.write_share);
+}
+
+function showSite(tile, row) {
+  const isCpu = row === state.stacks.length;
+  const { cores, assigned, replicas } = isCpu ? state.cpu : state.stacks[row];
+  const [running, busy] = [Math.min(assigned, cores), state.utilisation[row]];
+  const waiting = document.createElement("span");
+  waiting.textContent = "●".repeat(assigned - running);
+  tile.classList.toggle("cpu", isCpu);
+  tile.title = `${cores} cores have ${assigned} requests`;
+  $("b", tile).textContent = isCpu ? "CPU" : `stack ${row}`;
+  $(".busy", tile).textContent = `${Math.round(100 * busy)}%`;
+  $(".bar i", tile).style.width = `${100 * busy}%`;
+  $(".bar i", tile).classList.toggle("hot", busy > 0.8);
+  $(".dots", tile).replaceChildren("●".repeat(running), waiting);
+  $(".holds", tile).textContent = isCpu
+    ? `${cores} helpers, and ${count(state.pages.cpu)} pages in the cache`
+    : `${count(replicas)} replicas`;
+}
+
+function showChart(id, chart) {
+  drawChart($(`#${id}`), chart);
+  const entry = ({ label, color }) => {
+    const [span, swatch] = ["span", "i"].map((name) => document.createElement(name));
+    swatch.className = "swatch";
+    swatch.style.background = color;
+    span.append(swatch, label);
+    return span;
+  };
+  $(`#${id}-legend`).replaceChildren(...chart.series.filter(({ label }) => label).map(entry));
+}
+
+function markOf({ time_us, injected, phase: { at, service, ...change } }) {
+  const words = Object.entries(change).map(([key, value]) =>
+    `${key.replace("_", " ")} ${key === "qps" ? count(value) : value}`);
+  return { time: time_us, injected, note: `${service}: ${words.join(", ")}` };
+}
+
+function showCharts({ points, marks }) {
+  const common = { times: points.map((point) => point.time_us), marks: marks.map(markOf) };
+  const latencies = state.services.flatMap(({ name }, index) => {
+    const color = colorOf(index);
+    const of = (key) => points.map((point) => point.services[index][key]);
+    return [
+      { color, values: points.map(() => state.settings[index].slo_latency_us), dashed: true, width: 1 },
+      { color, values: of("p50_us"), opacity: 0.45 },
+      { color, values: of("p99_us"), width: 2, label: name },
+    ];
+  });
+  showChart("latency", { ...common, series: latencies, format: duration, isLog: true, hasNotes: true });
+
+  const zeros = points.map(() => 0);
+  let top = zeros;
+  const layers = PAGE_STATES.map(([key, name, color]) => {
+    const base = top;
+    top = points.map((point, i) => base[i] + point.pages[key]);
+    return { color, base, values: top, label: `${count(state.pages[key])} ${name}` };
+  });
+  showChart("pages", { ...common, series: layers, format: count, least: 4 });
+
+  const capacity = state.delta_buffer_capacity_bytes;
+  const fill = points.map((point) => point.delta_buffer_bytes / (capacity || 1));
+  const label = `filled; ${count(state.protocol.reclaims)} reclaims so far`;
+  showChart("delta", { ...common, series: [{ color: "#a995ff", base: zeros, values: fill, label }], format: percent });
+  $("#fill").textContent = `${[state.delta_buffer_bytes, capacity].map((bytes) => Math.round(bytes / 1024)).join(" of ")} KiB`;
+  $("#home").textContent = `${count(state.pages.home)} more are at home`;
+
+  const rate = (label, color, of) => {
+    const perMs = (point, last) => 1e3 * (of(point) - of(last)) / (point.time_us - last.time_us || 1);
+    return { label, color, values: points.map((point, i) => (i ? perMs(point, points[i - 1]) : null)) };
+  };
+  const rates = [
+    rate("Dirty messages", "#a995ff", (point) => point.protocol.dirty_messages),
+    rate("Pulls", "#6fe0e0", (point) => point.protocol.pulls),
+  ];
+  showChart("protocol", { ...common, series: rates, format: count });
+}
+
+function showStatus(status) {
+  $("#status").textContent = $("#status").className = status;
+}
+
+function show(history) {
+  showStatus(state.status);
+  showBanner($("#failure"), state.failure && `The run has failed: ${state.failure}`);
+  $("#system").textContent = `${state.system}, seed ${state.seed}`;
+  $("#time").textContent = `${(state.virtual_time_us / 1e3).toFixed(1)} ms`;
+  $("#speed").textContent = `${duration(state.speed * 1e6)}/s`;
+  $("#audit").textContent = count(state.audit.reads_checked);
+  $("#pause").textContent = state.status === "paused" ? "Resume" : "Pause";
+  const [select, limit] = [$("#limit"), String(state.speed_limit ?? "")];
+  if (![...select.options].some((option) => option.value === limit)) {
+    select.add(new Option(`${duration(state.speed_limit * 1e6)}/s`, limit));
+  }
+  if (document.activeElement !== select) select.value = limit;
+
+  copies($("#services"), $("#service"), state.services.length, prepareCard)
+    .forEach((card, index) => showService(card, index, history.points));
+  copies($("#machine"), $("#site"), state.stacks.length + 1).forEach(showSite);
+  showCharts(history);
+}
+
+async function poll() {
+  const read = async (route) => (await ask(route)).json();
+  const answers = await Promise.all(["state", "history"].map(read)).catch(() => null);
+  setTimeout(poll, POLL_MS);
+  if (!answers) return showStatus($("#login").hidden ? "unreachable" : "locked");
+  state = answers[0];
+  show(answers[1]);
+}
+
+$("#pause").onclick = () => send(state?.status === "paused" ? "resume" : "pause");
+$("#limit").onchange = (event) => send("speed", { speed: event.target.value || null });
+$("#save").onclick = async () => {
+  const link = document.createElement("a");
+  link.href = URL.createObjectURL(await (await ask("scenario")).blob());
+  link.download = "replay.yaml";
+  link.click();
+};
+$("#login").onsubmit = (event) => {
+  event.preventDefault();
+  token = new FormData(event.target).get("token").trim();
+  sessionStorage.setItem("token", token);
+};
+poll();
