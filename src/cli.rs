@@ -1,20 +1,25 @@
 //! The command line. Each subcommand has a module with its `Args` and its `execute`.
 
+mod capacity;
 mod check;
+mod compare;
 mod completions;
 mod dram;
 mod exit;
 mod inject;
+mod lab_args;
 mod output;
 mod progress;
 mod protocol_log;
 mod recordings;
+mod reproduce;
 mod run;
 mod scenario_args;
 mod scenarios;
 mod schema;
 mod serve;
 mod stress;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -32,6 +37,8 @@ const EXAMPLES: &str = "\
 Examples:
   gutenberg run                                  the demo
   gutenberg run masstree --system static --json  the paper's setting, without page actions
+  gutenberg compare --systems static,gutenberg   two systems on the demo's requests
+  gutenberg reproduce --quick --out paper        the paper's evaluation, in a few minutes
   gutenberg scenarios demo > mine.yaml           start a scenario of your own
 
 Exit status: 0 done; 1 an audit violation, a stall or another failure; 2 bad input; 130 interrupted.";
@@ -44,6 +51,16 @@ enum Command {
     Serve(serve::Args),
     /// Change a service's load or behaviour in a live run
     Inject(inject::Args),
+    /// Run several systems on the same requests
+    Compare(compare::Args),
+    /// Find the highest load that meets the SLOs
+    Capacity(capacity::Args),
+    /// Run a grid of scenarios, here or on a Slurm cluster
+    Sweep(sweep::Args),
+    #[command(name = gutenberg::experiment::slurm::TASK_COMMAND, hide = true)]
+    SweepTask(sweep::TaskArgs),
+    /// Run the paper's evaluation, and set its numbers beside ours
+    Reproduce(reproduce::Args),
     /// Validate a scenario, and print it with every default filled in
     Check(check::Args),
     /// Test the protocol on random small machines under hostile schedules
@@ -63,6 +80,11 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),
         Command::Inject(args) => inject::execute(&args),
+        Command::Compare(args) => compare::execute(&args),
+        Command::Capacity(args) => capacity::execute(&args),
+        Command::Sweep(args) => sweep::execute(&args),
+        Command::SweepTask(args) => sweep::execute_task(&args),
+        Command::Reproduce(args) => reproduce::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Stress(args) => stress::execute(&args),
         Command::Dram(args) => dram::execute(&args),

@@ -13,8 +13,11 @@
 //! # }
 //! ```
 
+pub mod experiment;
+pub mod html;
 pub mod live;
 pub mod recording;
+pub mod reproduce;
 pub mod scenario;
 pub mod stress;
 mod summary;

@@ -6,8 +6,8 @@
 mod builtin;
 mod checks;
 mod draft;
-mod explain;
-mod locate;
+pub(crate) mod explain;
+pub(crate) mod locate;
 mod warnings;
 
 use gutenberg_actors::{Extent, Hardware, Phase, ServiceSetup, Setup, builder_of};
@@ -17,8 +17,10 @@ use gutenberg_workloads::{Change, WorkloadSpec};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub use self::builtin::{BuiltIn, PROFILES, SCENARIOS};
+pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
+pub(crate) use self::checks::host_memory_bytes;
 pub use self::draft::{Draft, ScenarioError};
+pub(crate) use self::draft::{is_bare_name, parse_yaml};
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;

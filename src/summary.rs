@@ -39,6 +39,12 @@ impl Display for Summary<'_> {
     }
 }
 
+/// Three significant digits, or all those before the point.
+pub(crate) fn digits(value: f64) -> String {
+    let decimals = if value == 0.0 { 0.0 } else { 2.0 - value.abs().log10().floor() };
+    format!("{value:.*}", decimals.clamp(0.0, 6.0) as usize)
+}
+
 fn percent(share: Option<f64>) -> String {
     share.map_or("-".into(), |share| format!("{:.1}%", 100.0 * share))
 }

@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use gutenberg::experiment::ExperimentError;
 use gutenberg::{Failure, RunError, ScenarioError};
 use tokio_util::sync::CancellationToken;
 
@@ -29,6 +30,16 @@ impl From<RunError> for Exit {
         match error.failure {
             Failure::Input(message) => Self::BadInput(message),
             _ => Self::Failed(error.to_string()),
+        }
+    }
+}
+
+impl From<ExperimentError> for Exit {
+    fn from(error: ExperimentError) -> Self {
+        match error {
+            ExperimentError::Input(message) => Self::BadInput(message),
+            ExperimentError::Run(message) | ExperimentError::Host(message) => Self::Failed(message),
+            ExperimentError::Interrupted => Self::Interrupted,
         }
     }
 }

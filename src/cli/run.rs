@@ -2,9 +2,11 @@
 
 use std::cell::RefCell;
 use std::io::IsTerminal;
+use std::path::PathBuf;
 use std::rc::Rc;
 
-use gutenberg::Summary;
+use gutenberg::experiment::{Entry, Folder, Point, Record};
+use gutenberg::{Scenario, Summary, html};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
@@ -27,6 +29,9 @@ pub struct Args {
     /// Print the result as JSON, and nothing else
     #[arg(long)]
     json: bool,
+    /// Also write result.json, resolved.yaml and report.html to this folder
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
     #[command(flatten)]
     recordings: RecordingArgs,
     #[command(flatten)]
@@ -35,6 +40,7 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let scenario = args.scenario.resolve("demo")?;
+    let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let mut setup = scenario.setup();
     let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
@@ -45,12 +51,28 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));
     let protocol_log = args.protocol_log.attach(&mut setup)?;
 
-    let outcome = gutenberg::run(setup);
+    let outcome = Record::run(&scenario, setup);
     // The steps that led to a failure are the ones most worth keeping.
     let logged = protocol_log.map_or(Ok(()), OpenLog::close);
-    let report = outcome?;
-    let saved = recordings.finish();
+    let record = outcome?;
+    let report = record.report.clone();
+    let mut saved = recordings.finish();
+    // Part of a run is not worth an earlier whole one.
+    if let Some(folder) = folder.filter(|_| !report.interrupted) {
+        saved = saved.and(save(&folder, &args.scenario.name("demo"), scenario, record));
+    }
     if args.json { print_json(&report) } else { print(Summary(&report)) }?;
     saved.and(logged)?;
     if report.interrupted { Err(Exit::Interrupted) } else { Ok(()) }
+}
+
+fn save(folder: &Folder, name: &str, scenario: Scenario, record: Record) -> Result<(), Exit> {
+    let (result, yaml) = (format!("{:#}\n", serde_json::json!(record.report)), scenario.to_yaml());
+    let entry = Entry { point: Point { labels: Vec::new(), scenario }, outcome: Ok(record.into()) };
+    let page = html::report(&format!("Run of {name}"), &[entry]);
+    Ok(folder.write(&[
+        ("result.json", &result),
+        ("resolved.yaml", &yaml),
+        ("report.html", &page),
+    ])?)
 }

@@ -39,6 +39,12 @@ impl ScenarioArgs {
         Ok(draft)
     }
 
+    /// What to call the scenario in a report.
+    pub fn name(&self, fallback: &str) -> String {
+        let file = self.scenario.as_ref().and_then(|path| path.file_name());
+        file.map_or(fallback.into(), |name| name.display().to_string())
+    }
+
     /// Resolves the scenario, and prints its warnings.
     pub fn resolve(&self, fallback: &str) -> Result<Scenario, Exit> {
         let scenario = self.draft(fallback)?.resolve()?;

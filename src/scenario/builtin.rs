@@ -55,3 +55,16 @@ pub const SCENARIOS: &[BuiltIn] = embed!("scenarios":
     "ddr-bound",
     "beyond-cache",
 );
+
+/// The paper's evaluation, at its full size.
+pub const EXPERIMENTS: &[BuiltIn] = embed!("experiments":
+    "motivation",
+    "load",
+    "tail",
+    "ablation",
+    "writes",
+    "hardware",
+    "adaptation",
+    "fairness",
+    "coverage",
+);

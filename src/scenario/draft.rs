@@ -46,8 +46,7 @@ impl Draft {
     pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
         let path = name_or_path.as_ref();
         let name = path.to_string_lossy();
-        let is_bare_name = path.extension().is_none() && path.components().count() == 1;
-        if is_bare_name && (!path.exists() || path.is_dir()) {
+        if is_bare_name(path) && (!path.exists() || path.is_dir()) {
             let no_file = |error| ScenarioError(format!("{name}: no such file, and {error}"));
             return Self::built_in(&name).map_err(no_file);
         }
@@ -64,15 +63,16 @@ impl Draft {
 
     /// Reads YAML. `origin` names it in messages, and its paths start from `folder`.
     pub fn parse(text: &str, origin: &str, folder: &Path) -> Result<Self, ScenarioError> {
-        let invalid = |error: serde_yaml::Error| {
-            let line = error
-                .location()
-                .map(|location| format!(":{}", location.line()))
-                .unwrap_or_default();
-            ScenarioError(format!("{origin}{line}: not valid YAML: {error}"))
-        };
-        let mut tree: Value = serde_yaml::from_str(text).map_err(invalid)?;
-        tree.apply_merge().map_err(invalid)?;
+        let draft = Self::from_tree(parse_yaml(text, origin)?, origin, folder)?;
+        Ok(Self { text: text.into(), ..draft })
+    }
+
+    /// Takes a scenario that is a part of another file. Its messages have no lines.
+    pub(crate) fn from_tree(
+        tree: Value,
+        origin: &str,
+        folder: &Path,
+    ) -> Result<Self, ScenarioError> {
         if !tree.is_mapping() {
             return Err(ScenarioError(format!(
                 "{origin}: expected a map of keys with at least \"services\""
@@ -83,7 +83,7 @@ impl Draft {
             .map_err(|error| ScenarioError(format!("{origin}: cannot find its folder: {error}")))?;
         Ok(Self {
             origin: origin.into(),
-            text: text.into(),
+            text: String::new(),
             folder,
             tree,
             overridden_keys: Vec::new(),
@@ -194,6 +194,22 @@ impl Draft {
             format!("{place}: {key}: {what}")
         })
     }
+}
+
+/// Whether a path could be the name of something built in.
+pub(crate) fn is_bare_name(path: &Path) -> bool {
+    path.extension().is_none() && path.components().count() == 1
+}
+
+pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Value, ScenarioError> {
+    let invalid = |error: serde_yaml::Error| {
+        let line =
+            error.location().map(|location| format!(":{}", location.line())).unwrap_or_default();
+        ScenarioError(format!("{origin}{line}: not valid YAML: {error}"))
+    };
+    let mut tree: Value = serde_yaml::from_str(text).map_err(invalid)?;
+    tree.apply_merge().map_err(invalid)?;
+    Ok(tree)
 }
 
 /// Lowers the case of names, and takes a lone part for a list of one.

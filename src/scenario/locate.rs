@@ -12,6 +12,11 @@ const FOUND: &str = "this is the key that was looked for";
 /// The line of the key, such as `services.0.qps`, or else of its nearest parent that is there.
 pub(super) fn line_of(text: &str, key: &str) -> Option<usize> {
     let steps: Vec<&str> = key.split('.').filter(|step| !step.is_empty()).collect();
+    line_of_steps(text, &steps)
+}
+
+/// The same for a key whose steps may hold dots.
+pub(crate) fn line_of_steps(text: &str, steps: &[&str]) -> Option<usize> {
     (1..=steps.len()).rev().find_map(|length| {
         let error =
             Seek(&steps[..length]).deserialize(serde_yaml::Deserializer::from_str(text)).err()?;

@@ -1,6 +1,6 @@
 //! A scenario's description of a workload, and the way from there to a running service.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -76,6 +76,15 @@ impl WorkloadSpec {
             Self::Masstree(_) | Self::Silo(_) | synthetic!(_) => {}
             Self::Ycsb(spec) => spec.file = base.join(&spec.file),
             Self::Trace(spec) => spec.file = base.join(&spec.file),
+        }
+    }
+
+    /// The files whose contents decide what the service does.
+    pub fn files(&self) -> Vec<PathBuf> {
+        match self {
+            Self::Masstree(_) | Self::Silo(_) | synthetic!(_) => Vec::new(),
+            Self::Ycsb(spec) => spec.files(),
+            Self::Trace(spec) => vec![spec.file.clone()],
         }
     }
 

@@ -56,6 +56,15 @@ impl YcsbSpec {
         self.settings().map_or(0, |settings| table::footprint_bytes(&settings))
     }
 
+    pub(crate) fn files(&self) -> Vec<PathBuf> {
+        let histogram = properties::Properties::read(&self.file)
+            .map(|mut properties| settings::histogram_path(&mut properties, &self.file));
+        [self.file.clone()]
+            .into_iter()
+            .chain(histogram.ok().filter(|path| path.is_file()))
+            .collect()
+    }
+
     fn settings(&self) -> Result<Settings, WorkloadError> {
         let keys = self.keys.map(|keys| keys.0);
         keys.map_or(Ok(()), |keys| within("keys", keys, 1..=RECORDS_MAX))?;

@@ -1,6 +1,6 @@
 //! What a YCSB workload file means, with the defaults of YCSB's `CoreWorkload`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use gutenberg_input::{Count, InputError, Size, read_text};
 
@@ -170,14 +170,18 @@ fn read_scan_length(file: &mut Properties) -> Result<Lengths, InputError> {
     Ok(spread(file.choice("scanlengthdistribution", &["uniform", "zipfian"])?, least, most))
 }
 
+pub(super) fn histogram_path(file: &mut Properties, path: &Path) -> PathBuf {
+    path.parent().unwrap_or(path).join(file.text("fieldlengthhistogram").unwrap_or("hist.txt"))
+}
+
 fn read_field_bytes(file: &mut Properties, path: &Path) -> Result<Lengths, InputError> {
     let most = file.whole("fieldlength", 100, 1..=RECORD_BYTES_MAX)?;
     let least = file.whole("minfieldlength", 1, 0..=most)?;
-    let histogram = file.text("fieldlengthhistogram").unwrap_or("hist.txt").to_string();
+    let histogram = histogram_path(file, path);
     let names = ["constant", "uniform", "zipfian", "histogram"];
     Ok(match file.choice("fieldlengthdistribution", &names)? {
         "constant" => Lengths::Constant(most),
-        "histogram" => read_histogram(&path.parent().unwrap_or(path).join(histogram))?,
+        "histogram" => read_histogram(&histogram)?,
         name => spread(name, least, most),
     })
 }

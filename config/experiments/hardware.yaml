@@ -1,0 +1,13 @@
+# The other two machines, at the paper's loads. It names no service, so Masstree is our choice.
+version: 1
+scenario: masstree
+set:
+  # PIMCloud keeps cores that it does not need, which can only lower its latency.
+  policy.pimcloud.shrink: false
+  services.0.name: masstree
+vary:
+  profile:
+    hbm-pim: {hardware.profile: hbm-pim, services.0.qps: 16k}
+    upmem: {hardware.profile: upmem, services.0.qps: 8k}
+  system: [pimcloud, abndp, gutenberg-ndp, gutenberg, least-loaded, cpu-only]
+  seed: [1, 2, 3]

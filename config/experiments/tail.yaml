@@ -1,0 +1,12 @@
+# The 99th percentile at the paper's highest loads.
+version: 1
+scenario: masstree
+set:
+  # PIMCloud keeps cores that it does not need, which can only lower its latency.
+  policy.pimcloud.shrink: false
+vary:
+  workload:
+    silo: {services.0: {name: silo, workload: {kind: silo, zipf: 0.8}, qps: 30k}}
+    masstree: {services.0: {name: masstree, workload: {kind: masstree, zipf: 0.8}, qps: 120k}}
+  system: [pimcloud, abndp, gutenberg-ndp, gutenberg, least-loaded, cpu-only]
+  seed: [1, 2, 3]

@@ -1,0 +1,14 @@
+# Deltas against full-page copies. The paper names no service or load, so these are ours.
+version: 1
+scenario: masstree
+set:
+  # PIMCloud keeps cores that it does not need, which can only lower its latency.
+  policy.pimcloud.shrink: false
+  services.0.name: masstree
+  services.0.qps: 120k
+vary:
+  services.0.workload.write_share: [0.02, 0.05, 0.1, 0.2]
+  variant:
+    deltas: {}
+    full pages: {policy.without: [delta]}
+  seed: [1, 2, 3]

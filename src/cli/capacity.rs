@@ -1,0 +1,38 @@
+//! `gutenberg capacity`.
+
+use gutenberg::experiment::Capacity;
+use gutenberg::input::Share;
+
+use super::exit::Exit;
+use super::lab_args::LabArgs;
+use super::output::{print, print_json};
+use super::scenario_args::ScenarioArgs;
+
+const PRECISION_MIN: f64 = 0.0001;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// Stop when a load that meets the SLOs and one that misses them are this close
+    #[arg(long, value_name = "SHARE", default_value = "2%")]
+    precision: Share,
+    /// Print the result as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    if args.precision.0 < PRECISION_MIN {
+        return Err(Exit::BadInput(format!("--precision: expected at least {PRECISION_MIN}")));
+    }
+    let scenario = args.scenario.resolve("demo")?;
+    let capacity = Capacity::of(&LabArgs::default().lab(None)?, &scenario, args.precision.0)?;
+    if args.json { print_json(&capacity) } else { print(&capacity) }?;
+    let advice = match (capacity.qps, capacity.failed_qps) {
+        (Some(_), Some(_)) => return Ok(()),
+        (None, _) => "even a nearly idle machine misses an SLO; raise slo.latency",
+        (_, None) => "the run is too short to overload the machine; raise run.requests",
+    };
+    Err(Exit::Failed(format!("no capacity found: {advice}")))
+}

@@ -1,0 +1,67 @@
+//! `gutenberg compare`.
+
+use std::path::PathBuf;
+
+use gutenberg::experiment::{Comparison, Folder, to_csv};
+use gutenberg::policy::System;
+use gutenberg::{Draft, html};
+
+use super::exit::Exit;
+use super::lab_args::{LabArgs, check_runs, warn};
+use super::output::{print, print_json};
+use super::scenario_args::ScenarioArgs;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// The systems; ratios are to the first [default: the scenario's, then all others]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', conflicts_with = "system")]
+    systems: Vec<String>,
+    /// Run each system on so many seeds, from the scenario's on
+    #[arg(long, value_name = "N", default_value_t = 3)]
+    seeds: u64,
+    #[command(flatten)]
+    lab: LabArgs,
+    /// Also write results.csv and report.html to this folder, and keep the runs there
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print the table as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let draft = args.scenario.draft("demo")?;
+    let points = Comparison::points(&draft, &systems(&draft, &args.systems)?, args.seeds)?;
+    warn(&points);
+    let folder = args.out.as_deref().map(Folder::open).transpose()?;
+    let entries = args.lab.lab(folder.as_ref())?.run_all(points)?;
+    if entries.iter().all(|entry| entry.outcome.is_err()) {
+        return check_runs(&entries);
+    }
+    let saved = folder.map_or(Ok(()), |folder| {
+        let page = html::report(&format!("Comparison on {}", args.scenario.name("demo")), &entries);
+        folder.write(&[("results.csv", &to_csv(&entries)), ("report.html", &page)])
+    });
+    if let Some(comparison) = Comparison::of(&entries) {
+        if args.json { print_json(&comparison) } else { print(comparison) }?;
+    }
+    saved?;
+    check_runs(&entries)
+}
+
+fn systems(draft: &Draft, names: &[String]) -> Result<Vec<System>, Exit> {
+    if names.is_empty() {
+        return Ok([draft.resolve()?.system]
+            .into_iter()
+            .chain(System::ALL.iter().copied())
+            .collect());
+    }
+    let system = |name: &String| {
+        let mut draft = draft.clone();
+        draft.set_value("system", name.as_str().into())?;
+        Ok(draft.resolve()?.system)
+    };
+    names.iter().map(system).collect()
+}

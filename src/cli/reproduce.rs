@@ -1,0 +1,47 @@
+//! `gutenberg reproduce`.
+
+use std::path::PathBuf;
+
+use gutenberg::experiment::Folder;
+use gutenberg::reproduce::{Evaluation, Scale};
+
+use super::exit::Exit;
+use super::lab_args::{LabArgs, check_runs};
+use super::output::{note, print, print_json};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The folder for claims.json, report.html and the runs. Runs that are there are not made again
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// A first look, from fewer and smaller runs
+    #[arg(long, conflicts_with = "paper_scale")]
+    quick: bool,
+    /// The whole grid at the paper's sizes, which takes many hours
+    #[arg(long)]
+    paper_scale: bool,
+    /// Only these: motivation, load, tail, ablation, writes, hardware, adaptation, fairness, coverage
+    #[arg(long, value_name = "NAME", value_delimiter = ',')]
+    only: Vec<String>,
+    #[command(flatten)]
+    lab: LabArgs,
+    /// Print the claims as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let scale = match (args.quick, args.paper_scale) {
+        (true, _) => Scale::Quick,
+        (_, true) => Scale::Paper,
+        _ => Scale::Reduced,
+    };
+    let evaluation = Evaluation::new(scale, &args.only)?;
+    let folder = Folder::open(&args.out)?;
+    let reproduction = evaluation.run(&args.lab.lab(Some(&folder))?)?;
+    let files = reproduction.files();
+    folder.write(&files.iter().map(|(name, text)| (&name[..], &text[..])).collect::<Vec<_>>())?;
+    if args.json { print_json(&reproduction.claims()) } else { print(&reproduction) }?;
+    note(format_args!("the report is {}", args.out.join("report.html").display()));
+    check_runs(&reproduction.entries().cloned().collect::<Vec<_>>())
+}

@@ -1,0 +1,77 @@
+//! `gutenberg sweep`, and the task that it submits to a cluster.
+
+use std::path::PathBuf;
+
+use gutenberg::experiment::slurm::{self, Submission};
+use gutenberg::experiment::{Experiment, Folder, to_csv};
+use gutenberg::html;
+
+use super::exit::Exit;
+use super::lab_args::{LabArgs, check_runs, warn};
+use super::output::{print, print_json};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// An experiment file, or the name of a built-in experiment
+    experiment: PathBuf,
+    /// The folder for results.csv, report.html and the runs. Runs that are there are not made again
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Change a key of the scenario before the values are crossed; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    #[command(flatten)]
+    lab: LabArgs,
+    /// Submit the runs as a Slurm job array, and wait. The nodes must see DIR and this program
+    #[arg(long)]
+    slurm: bool,
+    /// An argument for sbatch, such as --sbatch=--time=30; may be repeated
+    #[arg(long, value_name = "ARGUMENT", requires = "slurm", allow_hyphen_values = true)]
+    sbatch: Vec<String>,
+    /// Print the counts and the files' paths as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let mut experiment = Experiment::open(&args.experiment)?;
+    args.set.iter().try_for_each(|assignment| experiment.scenario_mut().set(assignment))?;
+    let points = experiment.points()?;
+    warn(&points);
+    let folder = Folder::open(&args.out)?;
+    let lab = args.lab.lab(Some(&folder))?;
+    let entries = if args.slurm {
+        let submission = Submission { jobs: args.lab.jobs, options: args.sbatch.clone() };
+        slurm::run_all(&lab, points, &submission)?
+    } else {
+        lab.run_all(points)?
+    };
+    let finished = entries.iter().filter(|entry| entry.outcome.is_ok()).count();
+    if finished > 0 {
+        let name = args.experiment.file_name().unwrap_or_default().display();
+        let page = html::report(&format!("Sweep of {name}"), &entries);
+        folder.write(&[("results.csv", &to_csv(&entries)), ("report.html", &page)])?;
+        let [csv, page] =
+            ["results.csv", "report.html"].map(|name| args.out.join(name).display().to_string());
+        if args.json {
+            let failed = entries.len() - finished;
+            print_json(&serde_json::json!(
+                {"version": 1, "finished": finished, "failed": failed, "results": csv, "report": page}
+            ))?;
+        } else {
+            print(format_args!("{finished} runs are in {csv} and {page}\n"))?;
+        }
+    }
+    check_runs(&entries)
+}
+
+#[derive(clap::Args)]
+pub struct TaskArgs {
+    folder: PathBuf,
+    task: usize,
+}
+
+pub fn execute_task(args: &TaskArgs) -> Result<(), Exit> {
+    let lab = LabArgs::default().lab(Some(&Folder::open(&args.folder)?))?;
+    Ok(slurm::run_task(&lab, args.task)?)
+}

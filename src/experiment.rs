@@ -1,0 +1,60 @@
+//! Many runs: grids of scenarios, run in parallel or on a cluster, and what can be read from them.
+//!
+//! An [`Experiment`] file gives [`Point`]s. A [`Lab`] runs each into an [`Entry`], and keeps the
+//! finished ones in a [`Folder`], so that no run is made twice.
+
+mod capacity;
+mod comparison;
+mod estimate;
+mod file;
+mod folder;
+mod grid;
+mod identity;
+mod lab;
+mod record;
+mod sheet;
+pub mod slurm;
+
+pub use self::capacity::{Capacity, Trial};
+pub use self::comparison::{Comparison, Row};
+pub use self::estimate::Estimate;
+pub use self::file::Experiment;
+pub use self::folder::Folder;
+pub(crate) use self::grid::group_by;
+pub use self::grid::{POINTS_MAX, Point};
+pub use self::lab::{Entry, Lab, Progress};
+pub use self::record::{Record, Tails};
+pub use self::sheet::to_csv;
+use crate::{Failure, RunError, ScenarioError};
+
+/// Why an experiment, or one of its runs, did not finish.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum ExperimentError {
+    /// The user's settings or files are at fault.
+    #[error("{0}")]
+    Input(String),
+    /// An audit violation, a stall, or another failure of one run.
+    #[error("{0}")]
+    Run(String),
+    /// The disk or the cluster failed. Once that is mended, the same experiment carries on.
+    #[error("{0}")]
+    Host(String),
+    /// The user stopped it.
+    #[error("interrupted")]
+    Interrupted,
+}
+
+impl From<ScenarioError> for ExperimentError {
+    fn from(error: ScenarioError) -> Self {
+        Self::Input(error.0)
+    }
+}
+
+impl From<RunError> for ExperimentError {
+    fn from(error: RunError) -> Self {
+        match error.failure {
+            Failure::Input(message) => Self::Input(message),
+            _ => Self::Run(error.to_string()),
+        }
+    }
+}

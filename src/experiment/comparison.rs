@@ -1,0 +1,176 @@
+//! Several systems on the same requests.
+
+use std::fmt;
+
+use comfy_table::{CellAlignment, Table, presets};
+use gutenberg_input::Count;
+use gutenberg_policy::System;
+use serde::Serialize;
+
+use super::{Entry, Estimate, ExperimentError, POINTS_MAX, Point, group_by};
+use crate::Draft;
+use crate::report::ServiceReport;
+use crate::summary::digits;
+
+/// Systems side by side. It displays as a table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Comparison {
+    /// The format's version.
+    pub version: u32,
+    /// The system that ratios refer to.
+    pub baseline: System,
+    /// The seeds on which each system ran.
+    pub seeds: Vec<u64>,
+    /// One for each service and system.
+    pub rows: Vec<Row>,
+}
+
+/// One service under one system. A figure is absent unless every seed gave it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Row {
+    /// The service's name.
+    pub service: String,
+    /// The system.
+    pub system: System,
+    /// The mean latency.
+    pub mean_us: Option<Estimate>,
+    /// That, over the baseline's on the same seed.
+    pub mean_ratio: Option<Estimate>,
+    /// The 99th percentile of latency.
+    pub p99_us: Option<Estimate>,
+    /// That, over the baseline's on the same seed.
+    pub p99_ratio: Option<Estimate>,
+    /// The part of the offered requests that met the SLO.
+    pub slo_met_share: Option<Estimate>,
+    /// The part of the completed requests that ran on a helper.
+    pub on_cpu_share: Option<Estimate>,
+    /// The runs that were saturated.
+    pub saturated_runs: usize,
+    /// The runs that failed.
+    pub failed_runs: usize,
+}
+
+impl Comparison {
+    /// Each system on so many seeds, from the scenario's own seed on.
+    pub fn points(
+        draft: &Draft,
+        systems: &[System],
+        seeds: u64,
+    ) -> Result<Vec<Point>, ExperimentError> {
+        let seeds_max = POINTS_MAX / systems.len().max(1);
+        if !(1..=seeds_max as u64).contains(&seeds) {
+            let message = format!("--seeds: expected 1 to {seeds_max}, found {seeds}");
+            return Err(ExperimentError::Input(message));
+        }
+        let mut points = Vec::new();
+        for (system, _) in group_by(systems, |system| system.name()) {
+            let mut draft = draft.clone();
+            draft.set_value("system", system.into())?;
+            let first = draft.resolve()?;
+            for seed in (0..seeds).map(|offset| first.seed.0.wrapping_add(offset)) {
+                let labels =
+                    vec![("system".into(), system.into()), ("seed".into(), seed.to_string())];
+                let scenario = crate::Scenario { seed: Count(seed), ..first.clone() };
+                points.push(Point { labels, scenario });
+            }
+        }
+        Ok(points)
+    }
+
+    /// Reads what came of [`points`](Self::points). The first system is the baseline.
+    pub fn of(entries: &[Entry]) -> Option<Self> {
+        let systems = group_by(entries, |entry| entry.point.scenario.system.name());
+        let (_, baseline) = systems.first()?;
+        let scenario = &baseline[0].point.scenario;
+        let rows = (0..scenario.services.len()).flat_map(|service| {
+            systems.iter().map(move |(_, runs)| Row::of(runs, baseline, service))
+        });
+        Some(Self {
+            version: 1,
+            baseline: scenario.system,
+            seeds: baseline.iter().map(|entry| entry.point.scenario.seed.0).collect(),
+            rows: rows.collect(),
+        })
+    }
+}
+
+impl Row {
+    /// `runs` and `baseline` are not empty, and have the same seeds in the same order.
+    pub(crate) fn of(runs: &[&Entry], baseline: &[&Entry], service: usize) -> Self {
+        type Figure = fn(&ServiceReport) -> Option<f64>;
+        let samples = |runs: &[&Entry], figure: Figure| -> Vec<Option<f64>> {
+            runs.iter().map(|entry| figure(entry.service(service)?)).collect()
+        };
+        let share = |figure: Figure| {
+            Estimate::of(samples(runs, figure)).map(|all| all.map(|end| end.clamp(0.0, 1.0)))
+        };
+        let (mean, p99): (Figure, Figure) = (|s| s.latency_us.mean, |s| s.latency_us.p99);
+        let records = || runs.iter().filter_map(|entry| entry.record());
+        let scenario = &runs[0].point.scenario;
+        Self {
+            service: scenario.services[service].name.clone(),
+            system: scenario.system,
+            mean_us: Estimate::geometric(samples(runs, mean)),
+            mean_ratio: Estimate::ratio(samples(runs, mean), samples(baseline, mean)),
+            p99_us: Estimate::geometric(samples(runs, p99)),
+            p99_ratio: Estimate::ratio(samples(runs, p99), samples(baseline, p99)),
+            slo_met_share: share(|service| service.slo_met_share),
+            on_cpu_share: share(|service| service.on_cpu_share),
+            saturated_runs: records().filter(|record| record.report.saturated).count(),
+            failed_runs: runs.len() - records().count(),
+        }
+    }
+
+    /// What [`cells`](Self::cells) holds.
+    pub(crate) const HEADINGS: [&str; 7] =
+        ["mean, us", "mean ratio", "p99, us", "p99 ratio", "SLO met", "on CPU", ""];
+
+    pub(crate) fn cells(&self) -> [String; 7] {
+        let or_dash = |text: Option<String>| text.unwrap_or("-".into());
+        let time = |us: Option<Estimate>| or_dash(us.map(|us| us.describe(digits)));
+        let ratio = |ratio: Option<Estimate>| match ratio {
+            Some(Estimate { interval: Some([1.0, 1.0]), .. }) => "1".into(),
+            _ => or_dash(ratio.map(|ratio| ratio.describe(|end| format!("{end:.2}")))),
+        };
+        let share = |share: Option<Estimate>| {
+            or_dash(share.map(|share| format!("{:.1}%", 100.0 * share.mean)))
+        };
+        let remark = match (self.failed_runs, self.saturated_runs) {
+            (0, 0) => String::new(),
+            (0, runs) => format!("{runs} saturated"),
+            (runs, _) => format!("{runs} failed"),
+        };
+        [
+            time(self.mean_us),
+            ratio(self.mean_ratio),
+            time(self.p99_us),
+            ratio(self.p99_ratio),
+            share(self.slo_met_share),
+            share(self.on_cpu_share),
+            remark,
+        ]
+    }
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new();
+        table.load_preset(presets::NOTHING);
+        table.set_header(["service", "system"].into_iter().chain(Row::HEADINGS));
+        for row in &self.rows {
+            table.add_row(
+                [row.service.clone(), row.system.to_string()].into_iter().chain(row.cells()),
+            );
+        }
+        table.column_iter_mut().skip(2).for_each(|c| c.set_cell_alignment(CellAlignment::Right));
+        writeln!(f, "{}\n", table.trim_fmt())?;
+        match self.seeds.len() {
+            1 => writeln!(f, "Ratios are to {}. One seed gives no intervals.", self.baseline),
+            seeds => writeln!(
+                f,
+                "Ratios are to {} on the same seed. Brackets hold 95% intervals over {seeds} seeds.",
+                self.baseline
+            ),
+        }
+    }
+}

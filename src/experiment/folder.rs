@@ -1,0 +1,106 @@
+//! An output folder. A file in it is always whole: the old contents or the new.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use tempfile::NamedTempFile;
+
+use super::{ExperimentError, Record};
+use crate::Scenario;
+
+const SAVED_VERSION: u32 = 1;
+
+/// A file of `runs/`.
+#[derive(Serialize, Deserialize)]
+struct Saved<R> {
+    version: u32,
+    identity: String,
+    /// For people, who can hand it to `gutenberg run`.
+    scenario: String,
+    record: R,
+}
+
+/// A folder that could be written when it was opened.
+#[derive(Clone, Debug)]
+pub struct Folder {
+    path: PathBuf,
+}
+
+impl Folder {
+    /// Creates the folder if need be, and tries a write, so that no run is made in vain.
+    pub fn open(path: &Path) -> Result<Self, ExperimentError> {
+        let try_open = || {
+            let folder = Self { path: std::path::absolute(path)? };
+            stage(&folder.path.join("probe"), "probe")?;
+            Ok(folder)
+        };
+        try_open().map_err(|error: io::Error| {
+            let message = format!("cannot write to the folder {}: {error}", path.display());
+            match error.kind() {
+                io::ErrorKind::StorageFull => ExperimentError::Host(message),
+                _ => ExperimentError::Input(message),
+            }
+        })
+    }
+
+    /// Where it is.
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Writes named texts. None replaces an earlier file until all are on the disk.
+    pub fn write(&self, files: &[(&str, &str)]) -> Result<(), ExperimentError> {
+        let failed = |name: &str, error: io::Error| {
+            let path = self.path.join(name);
+            ExperimentError::Host(format!("cannot write {}: {error}", path.display()))
+        };
+        let mut staged = Vec::new();
+        for &(name, text) in files {
+            staged.push((name, stage(&self.path.join(name), text).map_err(|e| failed(name, e))?));
+        }
+        for (name, file) in staged {
+            file.persist(self.path.join(name)).map_err(|error| failed(name, error.error))?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn save(
+        &self,
+        identity: &str,
+        scenario: &Scenario,
+        record: &Record,
+    ) -> Result<(), ExperimentError> {
+        let scenario = scenario.to_yaml();
+        let saved = Saved { version: SAVED_VERSION, identity: identity.into(), scenario, record };
+        let json = serde_json::to_string(&saved).expect("a record has only strings for keys");
+        self.write(&[(&run_file(identity), &json)])
+    }
+
+    /// A file that is damaged, or that belongs to another run, counts as missing.
+    pub(super) fn load(&self, identity: &str) -> Option<Record> {
+        let json = std::fs::read(self.path.join(run_file(identity))).ok()?;
+        let saved: Saved<Record> = serde_json::from_slice(&json).ok()?;
+        (saved.version == SAVED_VERSION && saved.identity == identity).then_some(saved.record)
+    }
+
+    pub(super) fn has(&self, identity: &str) -> bool {
+        self.path.join(run_file(identity)).exists()
+    }
+}
+
+fn run_file(identity: &str) -> String {
+    format!("runs/{identity}.json")
+}
+
+/// Writes `text` under a hidden name beside `path`. Dropping the result removes the file.
+fn stage(path: &Path, text: &str) -> io::Result<NamedTempFile> {
+    let folder = path.parent().unwrap_or(path);
+    std::fs::create_dir_all(folder)?;
+    // Not the library's own file, which only its owner could read.
+    let mut file =
+        tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
+    file.as_file_mut().write_all(text.as_bytes())?;
+    file.as_file().sync_all()?;
+    Ok(file)
+}

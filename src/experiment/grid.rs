@@ -1,0 +1,209 @@
+//! The points that a scenario and some axes span.
+
+use std::collections::{HashMap, HashSet};
+use std::hash::Hash;
+
+use gutenberg_input::{Number, Share};
+use serde_yaml::Value;
+
+use crate::scenario::explain::read;
+use crate::{Draft, Scenario};
+
+/// The most runs in one experiment.
+pub const POINTS_MAX: usize = 20_000;
+
+/// The one key that a scenario lacks: it multiplies every `qps`.
+const LOAD_KEY: &str = "load";
+const LOAD_MAX: f64 = 1e6;
+
+/// One run of an experiment.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Point {
+    /// Each axis, and this point's value on it.
+    pub labels: Vec<(String, String)>,
+    /// What to run.
+    pub scenario: Scenario,
+}
+
+impl Point {
+    /// Its value on an axis.
+    pub fn label(&self, axis: &str) -> Option<&str> {
+        self.labels.iter().find(|(name, _)| name == axis).map(|(_, label)| label.as_str())
+    }
+
+    /// Such as `system=static, seed=2`, without the axes in `except`.
+    pub fn describe(&self, except: &[&str]) -> String {
+        let kept = self.labels.iter().filter(|(axis, _)| !except.contains(&axis.as_str()));
+        kept.map(|(axis, label)| format!("{axis}={label}")).collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl Scenario {
+    /// The load that all services offer at the start, apart from traces that keep their own times.
+    pub fn total_qps(&self) -> f64 {
+        self.services.iter().filter_map(|service| Some(service.qps?.0)).sum()
+    }
+
+    /// The same scenario with every `qps`, those of its phases too, multiplied by `factor`.
+    pub fn with_load(&self, factor: f64) -> Result<Self, String> {
+        if let Some(service) = self.services.iter().find(|service| service.qps.is_none()) {
+            let name = &service.name;
+            return Err(format!(
+                "service {name} follows its trace's times; give it a qps to scale"
+            ));
+        }
+        let mut scaled = self.clone();
+        let of_services = scaled.services.iter_mut().map(|service| &mut service.qps);
+        let of_phases = scaled.phases.iter_mut().map(|phase| &mut phase.qps);
+        for qps in of_services.chain(of_phases).flatten() {
+            // Nine digits, so that 0.7 of 30000 is 21000.
+            qps.0 = format!("{:.8e}", qps.0 * factor).parse().unwrap_or(qps.0 * factor);
+        }
+        Ok(scaled)
+    }
+}
+
+/// Something that an experiment varies.
+#[derive(Clone, Debug)]
+pub(super) struct Axis {
+    pub name: String,
+    pub cases: Vec<Case>,
+}
+
+/// One value of an axis.
+#[derive(Clone, Debug)]
+pub(super) struct Case {
+    /// Absent if the axis is a key, whose value is then the label.
+    pub name: Option<String>,
+    pub settings: Vec<(String, Value)>,
+}
+
+/// A combination of values that cannot be run.
+pub(super) struct BadPoint {
+    /// The axis that the message speaks of, if there is one.
+    pub axis: Option<String>,
+    pub what: String,
+}
+
+/// Every combination, checked. The last axis changes fastest.
+pub(super) fn cross(base: &Draft, axes: &[Axis]) -> Result<Vec<Point>, BadPoint> {
+    let count = axes.iter().fold(1_usize, |count, axis| count.saturating_mul(axis.cases.len()));
+    if count > POINTS_MAX {
+        let sizes: Vec<String> = axes.iter().map(|axis| axis.cases.len().to_string()).collect();
+        let what = format!("expected at most {POINTS_MAX} points, found {}", sizes.join(" x "));
+        return Err(BadPoint { axis: None, what });
+    }
+    let mut seen = HashSet::new();
+    let point_at = |position: usize| {
+        let mut stride = count;
+        let cases = axes.iter().map(|axis| {
+            stride /= axis.cases.len();
+            (axis.name.as_str(), &axis.cases[position / stride % axis.cases.len()])
+        });
+        let cases: Vec<(&str, &Case)> = cases.collect();
+        let point = point(base, &cases).map_err(|what| blame(&cases, &what))?;
+        if seen.insert(point.labels.clone()) {
+            return Ok(point);
+        }
+        let cause = "a value is listed twice, or a later key replaces an earlier one";
+        Err(BadPoint { axis: None, what: format!("{} comes twice: {cause}", point.describe(&[])) })
+    };
+    (0..count).map(point_at).collect()
+}
+
+fn point(base: &Draft, cases: &[(&str, &Case)]) -> Result<Point, String> {
+    let mut draft = base.clone();
+    let mut load = None;
+    for (key, value) in cases.iter().flat_map(|(_, case)| &case.settings) {
+        if key == LOAD_KEY {
+            load = Some(read_load(value)?);
+        } else {
+            draft.set_value(key, value.clone()).map_err(|error| format!("{key}: {error}"))?;
+        }
+    }
+    let scenario = draft.resolve().map_err(|error| error.0)?;
+
+    // Labels come from the resolved scenario, so that 80k and 8e4 give the same table.
+    let mut resolved = serde_yaml::to_value(&scenario).map_err(|error| error.to_string())?;
+    resolved[LOAD_KEY] = load.map_or(Value::Null, Value::from);
+    let label = |&(axis, case): &(&str, &Case)| {
+        let value = value_at(&resolved, axis).filter(|value| !value.is_mapping());
+        let label = value.filter(|_| case.name.is_none()).map(text_of);
+        (axis.to_string(), label.unwrap_or_else(|| case.as_written()))
+    };
+    Ok(Point {
+        labels: cases.iter().map(label).collect(),
+        scenario: match load {
+            Some(load) => scenario.with_load(load).map_err(|what| format!("load: {what}"))?,
+            None => scenario,
+        },
+    })
+}
+
+impl Case {
+    fn as_written(&self) -> String {
+        let value = || self.settings.first().map(|(_, value)| text_of(value));
+        self.name.clone().or_else(value).unwrap_or_default()
+    }
+}
+
+fn read_load(value: &Value) -> Result<f64, String> {
+    match read::<Share>(value).map(|share| Number(share.0)).or_else(|_| read(value)) {
+        Ok(Number(load)) if load > 0.0 && load <= LOAD_MAX => Ok(load),
+        Ok(_) => Err(format!("load: expected more than 0 and at most {LOAD_MAX}")),
+        Err(problem) => Err(format!("load: {}", problem.what)),
+    }
+}
+
+fn blame(cases: &[(&str, &Case)], what: &str) -> BadPoint {
+    let is_named = |(key, _): &(String, Value)| {
+        what.contains(&format!("{key}:")) || what.contains(&format!(" {key}."))
+    };
+    let culprit = cases.iter().find(|(_, case)| case.settings.iter().any(is_named));
+    let values = cases.iter().map(|(axis, case)| format!("{axis}={}", case.as_written()));
+    BadPoint {
+        axis: culprit.map(|(axis, _)| axis.to_string()),
+        what: format!("with {}: {what}", values.collect::<Vec<_>>().join(", ")),
+    }
+}
+
+fn value_at<'a>(tree: &'a Value, key: &str) -> Option<&'a Value> {
+    key.split('.').try_fold(tree, |node, step| match (node, step.parse::<usize>()) {
+        (Value::Sequence(list), Ok(position)) => list.get(position),
+        (Value::Sequence(list), Err(_)) => list.iter().find(|entry| entry["name"] == step),
+        _ => node.get(step),
+    })
+}
+
+/// A value on one line.
+pub(super) fn text_of(value: &Value) -> String {
+    let joined = |parts: Vec<String>| parts.join(", ");
+    match value {
+        Value::Null => "null".into(),
+        Value::Bool(truth) => truth.to_string(),
+        Value::String(text) => text.clone(),
+        Value::Number(number) => number.to_string().trim_end_matches(".0").into(),
+        Value::Sequence(list) => format!("[{}]", joined(list.iter().map(text_of).collect())),
+        Value::Mapping(map) => {
+            let entry = |(key, value)| format!("{}: {}", text_of(key), text_of(value));
+            format!("{{{}}}", joined(map.iter().map(entry).collect()))
+        }
+        Value::Tagged(tagged) => text_of(&tagged.value),
+    }
+}
+
+/// The items with each key, in the order in which the keys first come.
+pub(crate) fn group_by<T, K: Clone + Eq + Hash>(
+    items: impl IntoIterator<Item = T>,
+    key_of: impl Fn(&T) -> K,
+) -> Vec<(K, Vec<T>)> {
+    let (mut groups, mut positions) = (Vec::<(K, Vec<T>)>::new(), HashMap::new());
+    for item in items {
+        let position = *positions.entry(key_of(&item)).or_insert_with_key(|key| {
+            groups.push((key.clone(), Vec::new()));
+            groups.len() - 1
+        });
+        groups[position].1.push(item);
+    }
+    groups
+}

@@ -1,0 +1,148 @@
+//! Smaller runs that keep the proportions of the paper's.
+
+use gutenberg_input::Count;
+use gutenberg_workloads::WorkloadSpec;
+
+use crate::Scenario;
+use crate::scenario::Service;
+
+/// A policy window holds at most so many arrivals, as at the paper's highest load. At our knees a
+/// warm-up would otherwise end after a few windows, before any planner has settled.
+const WINDOW_ARRIVALS_MAX: f64 = 125.0;
+
+/// TPC-C's tables cannot be made much smaller than this part of their default size.
+const SILO_DIVISOR_MAX: u64 = 8;
+
+/// How much of the evaluation to run.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scale {
+    /// A first look.
+    Quick,
+    /// A reduced grid of smaller runs.
+    Reduced,
+    /// The whole grid, at the paper's sizes.
+    Paper,
+}
+
+impl Scale {
+    /// What data, caches and requests are divided by; then the warm-up and measured requests.
+    fn sizes(self) -> (u64, u64, u64) {
+        match self {
+            Self::Quick => (32, 400, 300),
+            Self::Reduced => (16, 1000, 1000),
+            Self::Paper => (1, 2000, 10_000),
+        }
+    }
+
+    /// How close to the knee its search comes.
+    pub(super) fn knee_precision(self) -> f64 {
+        match self {
+            Self::Quick => 0.2,
+            Self::Reduced => 0.1,
+            Self::Paper => 0.03,
+        }
+    }
+
+    pub(super) fn describe(self) -> String {
+        let (divisor, warmup, requests) = self.sizes();
+        let runs = format!("Runs have {warmup} requests of warm-up and {requests} measured ones.");
+        if self == Self::Paper {
+            return format!("The whole grid, at the paper's sizes. {runs}");
+        }
+        format!(
+            "A reduced grid at 1/{divisor} scale: data, caches, buffers, policy times and the work of \
+             a request are divided by {divisor}, and loads are multiplied by it. Silo is at \
+             1/{SILO_DIVISOR_MAX}, and keeps its transactions, loads and times. {runs}"
+        )
+    }
+
+    /// Divides every capacity, so that each cache holds the same part of the data as before, and
+    /// every policy time, so that a window holds as many requests as before. No speed changes.
+    pub(super) fn shrink(self, scenario: &mut Scenario) {
+        let (divisor, warmup, requests) = self.sizes();
+        let Scenario { hardware, policy, run, services, phases, .. } = scenario;
+        let is_silo = |service: &Service| matches!(service.workload, WorkloadSpec::Silo(_));
+        let has_silo = services.iter().any(is_silo);
+        let divisor = if has_silo { divisor.min(SILO_DIVISOR_MAX) } else { divisor };
+        let speedup = if services.iter().all(is_silo) { 1 } else { divisor };
+        for size in [
+            &mut hardware.ndp_cache,
+            &mut hardware.cpu_l1,
+            &mut hardware.cpu_l2,
+            &mut hardware.llc_per_core,
+            &mut hardware.delta_buffer,
+            &mut policy.replica_space,
+            &mut policy.abndp.cache,
+        ] {
+            size.bytes /= divisor;
+        }
+        let times = [
+            &mut hardware.quiet_period,
+            &mut policy.window,
+            &mut policy.pimcloud.window,
+            &mut policy.pimcloud.repin_time,
+        ];
+        let times = times.into_iter().chain(&mut policy.freeze_at).chain(&mut run.duration);
+        times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= speedup);
+        if run.duration.is_none() {
+            (run.warmup, run.requests) = (Some(Count(warmup)), Some(Count(requests)));
+        }
+        services.iter_mut().for_each(|service| shrink_service(service, divisor));
+    }
+}
+
+fn shrink_service(service: &mut Service, divisor: u64) {
+    match &mut service.workload {
+        WorkloadSpec::Masstree(spec) => {
+            spec.keys.0 /= divisor;
+            spec.ops_per_request.0 /= divisor;
+        }
+        WorkloadSpec::Synthetic(spec)
+        | WorkloadSpec::Xapian(spec)
+        | WorkloadSpec::Moses(spec)
+        | WorkloadSpec::Sphinx(spec)
+        | WorkloadSpec::ImgDnn(spec)
+        | WorkloadSpec::Shore(spec) => {
+            spec.footprint.bytes /= divisor;
+            spec.private_footprint.bytes /= divisor;
+            spec.scale.0 /= divisor as f64;
+        }
+        WorkloadSpec::Silo(spec) => {
+            spec.scale.0 /= divisor as f64;
+            return;
+        }
+        WorkloadSpec::Ycsb(_) | WorkloadSpec::Trace(_) => return,
+    }
+    service.qps.iter_mut().for_each(|qps| qps.0 *= divisor as f64);
+    service.slo.latency.ps /= divisor;
+}
+
+/// Shortens the policy window of a scenario whose load has been raised.
+pub(super) fn fit_window(scenario: &mut Scenario) {
+    let longest_ps = (WINDOW_ARRIVALS_MAX / scenario.total_qps() * 1e9).ceil() as u64 * 1000;
+    scenario.policy.window.ps = scenario.policy.window.ps.min(longest_ps);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Draft;
+
+    #[test]
+    fn shrinking_keeps_the_proportions_and_the_speeds() {
+        let full = Draft::built_in("masstree").unwrap().resolve().unwrap();
+        let proportions = |scenario: &Scenario| {
+            let WorkloadSpec::Masstree(spec) = &scenario.services[0].workload else { panic!() };
+            let keys_per_cache_byte =
+                spec.keys.0 as f64 / scenario.hardware.cpu_cache_bytes() as f64;
+            let operations_per_second = scenario.total_qps() * spec.ops_per_request.0 as f64;
+            (keys_per_cache_byte, operations_per_second, scenario.hardware.link_bandwidth)
+        };
+        for scale in [Scale::Quick, Scale::Reduced, Scale::Paper] {
+            let mut small = full.clone();
+            scale.shrink(&mut small);
+            assert_eq!(proportions(&small), proportions(&full));
+            assert_eq!(small == full, scale == Scale::Paper);
+        }
+    }
+}

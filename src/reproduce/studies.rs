@@ -1,0 +1,75 @@
+//! The paper's experiments, in its order. Each module holds the paper's numbers for some of them.
+
+mod adaptation;
+mod fairness;
+mod motivation;
+mod parts;
+mod systems;
+
+use gutenberg_policy::System;
+
+use super::study::Basis::{Knee, Paper};
+use super::study::Study;
+
+const ZIPF: &str = "services.0.workload.zipf";
+const WRITE_SHARE: &str = "services.0.workload.write_share";
+
+/// Systems side by side, at the paper's load and at the knee of its baseline.
+const USUAL: Study = Study {
+    name: "tail",
+    loads: &[(Paper, &[1.0]), (Knee, &[1.0])],
+    main_value: None,
+    knee_system: System::Pimcloud,
+    knee_axes: &["workload"],
+    load_at_knee: 1.0,
+    compared_axis: "system",
+    examine: systems::tail,
+};
+
+pub(super) static STUDIES: [Study; 9] = [
+    Study {
+        name: "motivation",
+        loads: &[(Paper, &[0.25, 1.0, 1.5]), (Knee, &[1.0, 1.5])],
+        knee_system: System::Static,
+        knee_axes: &[],
+        load_at_knee: 1.5,
+        compared_axis: ZIPF,
+        examine: motivation::examine,
+        ..USUAL
+    },
+    Study {
+        name: "load",
+        loads: &[(Paper, &[1.0]), (Knee, &[0.5, 1.0])],
+        main_value: Some((ZIPF, "0.8")),
+        knee_axes: &["workload", ZIPF],
+        examine: systems::load,
+        ..USUAL
+    },
+    USUAL,
+    Study { name: "ablation", compared_axis: "variant", examine: parts::ablation, ..USUAL },
+    Study {
+        name: "writes",
+        knee_axes: &[WRITE_SHARE],
+        compared_axis: "variant",
+        examine: parts::writes,
+        ..USUAL
+    },
+    Study { name: "hardware", knee_axes: &["profile"], examine: systems::hardware, ..USUAL },
+    Study {
+        name: "adaptation",
+        loads: &[(Paper, &[1.0])],
+        compared_axis: "variant",
+        examine: adaptation::examine,
+        ..USUAL
+    },
+    Study {
+        name: "fairness",
+        loads: &[(Knee, &[0.8])],
+        knee_system: System::Gutenberg,
+        knee_axes: &[],
+        compared_axis: "variant",
+        examine: fairness::examine,
+        ..USUAL
+    },
+    Study { name: "coverage", loads: &[(Knee, &[1.0])], examine: systems::coverage, ..USUAL },
+];

@@ -1,0 +1,38 @@
+//! Gutenberg against itself, with a part switched off.
+
+use super::WRITE_SHARE;
+use crate::html::plots::{MEAN, P99};
+use crate::reproduce::claim::{Stated, Unit};
+use crate::reproduce::study::{Findings, Runs, excess, reduction};
+
+pub(super) fn ablation(runs: &Runs, findings: &mut Findings) {
+    for (variant, figure, ratios) in [
+        ("no queue routing", P99, [1.34, 1.37]),
+        ("no placement", P99, [1.24, 1.13]),
+        ("no deltas", P99, [1.41, 1.13]),
+        ("no helpers", MEAN, [2.24, 1.37]),
+    ] {
+        for (workload, ratio) in ["silo", "masstree"].into_iter().zip(ratios) {
+            let runs = runs.at("workload", workload);
+            let measured = runs.at("variant", variant).ratio(&runs.at("variant", "full"), figure);
+            let text = format!("{workload}: {} with {variant}", figure.0);
+            findings.claim(&text, Stated::effect(ratio - 1.0), Unit::Ratio, excess(measured));
+        }
+    }
+    findings.ratio_figure("parts", runs, ["workload", "variant"], P99);
+    findings.breakdown_figures(runs, ["workload", "variant"]);
+}
+
+pub(super) fn writes(runs: &Runs, findings: &mut Findings) {
+    for (share, runs) in runs.by(WRITE_SHARE) {
+        let ratio = runs.at("variant", "deltas").ratio(&runs.at("variant", "full pages"), P99);
+        let percent = 100.0 * share.parse().unwrap_or(f64::NAN);
+        let (effect, stated, measured) = match share {
+            "0.02" => ("raise", Stated::Positive, excess(ratio)),
+            _ => ("lower", Stated::Effect(0.054, 0.12), reduction(ratio)),
+        };
+        let text = format!("{percent:.0}% writes: deltas {effect} p99");
+        findings.claim(&text, stated, Unit::Percent, measured);
+    }
+    findings.ratio_figure("write shares", runs, [WRITE_SHARE, "variant"], P99);
+}
