@@ -1,0 +1,48 @@
+#!/usr/bin/env bash
+# What the checks of the live run share. It is sourced, from the repository's root.
+
+scratch=$(mktemp -d)
+started=()
+clean_up() {
+    if ((${#started[@]})); then
+        kill "${started[@]}" 2>/dev/null || true
+        wait
+    fi
+    rm -rf "$scratch"
+}
+trap clean_up EXIT
+
+fail() {
+    echo "FAILED: $*" >&2
+    exit 1
+}
+
+install_debian() {
+    if ! dpkg --status "$@" >/dev/null 2>&1; then
+        apt-get update -qq
+        DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@" >/dev/null
+    fi
+}
+
+# Puts PyPI packages' commands on the path, from an environment under target/.
+install_python() {
+    [[ -x target/python/bin/pip ]] || python3 -m venv target/python
+    PATH=$PWD/target/python/bin:$PATH
+    pip install --quiet "$@"
+}
+
+# await WHAT COMMAND...: tries the command until it succeeds, for at most two minutes.
+await() {
+    local deadline=$((SECONDS + 120))
+    until "${@:2}" >/dev/null 2>&1; do
+        ((SECONDS < deadline)) || fail "$1"
+        sleep 0.3
+    done
+    echo "ok $1"
+}
+
+# has_data QUERY: the Prometheus at $prometheus answers it with at least one finite number.
+has_data() {
+    curl -fsS "${prometheus:?}/api/v1/query" --data-urlencode "query=$1" |
+        jq --exit-status 'any(.data.result[].value[1]; test("^-?[0-9]"))'
+}
