@@ -54,6 +54,14 @@ pub trait Progress: Sync {
 
 impl Progress for () {}
 
+/// What is left to do for some points. Points with the same scenario count once.
+pub(super) struct Missing<'a> {
+    /// The scenarios that have no outcome yet, with their identities.
+    pub runs: Vec<(String, &'a Scenario)>,
+    /// How many have one.
+    pub kept: usize,
+}
+
 /// Runs scenarios, and remembers them.
 pub struct Lab {
     pub(super) folder: Option<Folder>,
@@ -88,9 +96,9 @@ impl Lab {
 
     /// Runs the points that it does not have yet. One that fails does not stop the others.
     pub fn run_all(&self, points: Vec<Point>) -> Result<Vec<Entry>, ExperimentError> {
-        let missing = self.missing(&points)?;
+        let Missing { runs: missing, kept } = self.missing(&points)?;
         let scenarios: Vec<&Scenario> = missing.iter().map(|&(_, scenario)| scenario).collect();
-        self.progress.begin("runs", missing.len(), points.len() - missing.len());
+        self.progress.begin("runs", missing.len(), kept);
         self.each(&scenarios, |scenario| drop(self.run(scenario)))?;
         let entry = |point: Point| Entry { outcome: self.run(&point.scenario), point };
         Ok(points.into_iter().map(entry).collect())
@@ -123,11 +131,7 @@ impl Lab {
         self.each(scenarios, work)
     }
 
-    /// The distinct scenarios that have no outcome yet, with their identities.
-    pub(super) fn missing<'a>(
-        &self,
-        points: &'a [Point],
-    ) -> Result<Vec<(String, &'a Scenario)>, ExperimentError> {
+    pub(super) fn missing<'a>(&self, points: &'a [Point]) -> Result<Missing<'a>, ExperimentError> {
         let (mut missing, mut seen) = (Vec::new(), std::collections::HashSet::new());
         for Point { scenario, .. } in points {
             let identity = self.identities.of(scenario)?;
@@ -135,7 +139,7 @@ impl Lab {
                 missing.push((identity, scenario));
             }
         }
-        Ok(missing)
+        Ok(Missing { kept: seen.len() - missing.len(), runs: missing })
     }
 
     /// The outcome that is in memory or in the folder.

@@ -11,6 +11,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::lab::Missing;
 use super::{Entry, ExperimentError, Folder, Lab, Point};
 use crate::{Draft, Scenario};
 
@@ -68,12 +69,12 @@ pub fn run_all(
     let name = format!("gutenberg-{:016x}", xxh3_64(folder.path().as_os_str().as_encoded_bytes()));
     let job = Job { lab, folder, name };
     // A submitter that was killed leaves its job running.
-    if !lab.missing(&points)?.is_empty() && job.is_queued()? {
+    if !lab.missing(&points)?.runs.is_empty() && job.is_queued()? {
         lab.progress.note(&format!("waiting for the earlier job {} of this folder", job.name));
         job.wait(Vec::new())?;
     }
-    let missing = lab.missing(&points)?;
-    lab.progress.begin("runs", missing.len(), points.len() - missing.len());
+    let Missing { runs: missing, kept } = lab.missing(&points)?;
+    lab.progress.begin("runs", missing.len(), kept);
     if !missing.is_empty() {
         job.submit(&missing, submission)?;
         job.wait(missing.into_iter().map(|(identity, _)| identity).collect())?;
