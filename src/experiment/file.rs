@@ -13,7 +13,7 @@ use crate::scenario::explain::read;
 use crate::scenario::locate::line_of_steps;
 use crate::scenario::{BuiltIn, EXPERIMENTS, is_bare_name, parse_yaml};
 
-const EXPERIMENT_VERSION: u64 = 1;
+const EXPERIMENT_VERSION: &str = "1";
 const FILE_BYTES_MAX: u64 = 1 << 20;
 
 #[derive(Deserialize)]
@@ -82,7 +82,7 @@ impl Experiment {
         }
         // First, because a later version may have keys that this one does not know.
         let version = &tree["version"];
-        if !version.is_null() && version.as_u64() != Some(EXPERIMENT_VERSION) {
+        if !version.is_null() && text_of(version) != EXPERIMENT_VERSION {
             let what = format!("expected {EXPERIMENT_VERSION}, found {}", text_of(version));
             return Err(source.error(&["version"], what));
         }
