@@ -1,4 +1,4 @@
-//! Speed and memory, side by side in one run: `cargo bench`, or `cargo bench -- ring` for one part.
+//! Speed and memory, side by side in one run: `cargo bench --bench speed [-- PART]`.
 //!
 //! All times are CPU time. Each machine runs in a process of its own, so that its peak memory is
 //! its own.
@@ -7,6 +7,7 @@ mod ring;
 
 use std::process::Command;
 
+use gutenberg::Report;
 use gutenberg::report::Host;
 
 /// Engines take turns this often and the best time counts, since noise only ever adds.
@@ -20,14 +21,14 @@ fn row(what: &str, measured: f64, unit: &str, target: Option<(&str, f64)>) {
     println!("{what:<58}{measured:>9.2} {unit:<8}{verdict}");
 }
 
-fn masstree(overrides: &[&str]) -> Host {
+fn masstree(overrides: &[&str]) -> Report {
     let mut command = Command::new(env!("CARGO_BIN_EXE_gutenberg"));
     command
         .args(["run", "masstree", "--json"])
         .args(overrides.iter().flat_map(|assignment| ["--set", assignment]));
     let output = command.output().expect("cargo built the binary");
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    serde_json::from_slice::<gutenberg::Report>(&output.stdout).expect("a report").host
+    serde_json::from_slice(&output.stdout).expect("a report")
 }
 
 fn megabytes(host: &Host) -> f64 {
@@ -61,11 +62,13 @@ fn engines() {
 }
 
 fn whole_machine() {
-    let bare_ns = bare_loop_ns();
-    for system in ["gutenberg", "static"] {
-        let host = masstree(&[&format!("system={system}")]);
+    for system in ["gutenberg", "static", "gutenberg-ndp", "least-loaded", "cpu-only"] {
+        let bare_ns = bare_loop_ns();
+        let Report { host, services, .. } = masstree(&[&format!("system={system}")]);
         let name = |what: &str| format!("machine, {system}: {what}");
         let access_ns = host.cpu_seconds * 1e9 / host.dram_accesses as f64;
+        row(&name("mean latency"), services[0].latency_us.mean.unwrap_or(f64::NAN), "us", None);
+        row(&name("p99 latency"), services[0].latency_us.p99.unwrap_or(f64::NAN), "us", None);
         row(&name("CPU time"), host.cpu_seconds, "s", None);
         row(&name("start-up"), host.startup_cpu_seconds, "s", Some(("<=", 0.5)));
         row(&name("memory"), megabytes(&host), "MB", Some(("<=", 600.0)));
@@ -80,8 +83,9 @@ fn message_ns(host: &Host) -> f64 {
 }
 
 fn scaling() {
-    const SHORT: &str = "run={warmup: 200, requests: 1000}";
-    let (short, long) = (masstree(&[SHORT]), masstree(&[]));
+    const SHORT: &str = "run={warmup: 50, requests: 250}";
+    let (short, long) =
+        (masstree(&[SHORT]).host, masstree(&["run={warmup: 500, requests: 2500}"]).host);
     row(
         "scaling: ten times the requests, time",
         long.cpu_seconds / short.cpu_seconds,
@@ -94,14 +98,14 @@ fn scaling() {
         "x",
         Some(("<=", 1.2)),
     );
-    let large = masstree(&[SHORT, "services.0.workload.keys=10M"]);
+    let large = masstree(&[SHORT, "services.0.workload.keys=10M"]).host;
     row(
         "scaling: ten times the keys, memory",
         megabytes(&large) / megabytes(&short),
         "x",
         Some(("<=", 11.0)),
     );
-    let wide = masstree(&[SHORT, "hardware.stacks=256"]);
+    let wide = masstree(&[SHORT, "hardware.stacks=256"]).host;
     row(
         "scaling: 256 stacks, time for each message",
         message_ns(&wide) / message_ns(&short),
