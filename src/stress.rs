@@ -12,6 +12,7 @@ use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::path::Path;
 use std::rc::Rc;
 use std::sync::Mutex;
 
@@ -114,7 +115,8 @@ pub fn seed_setup(seed: u64, fault: Option<Fault>) -> Setup {
 }
 
 fn base_scenario() -> Scenario {
-    Draft::built_in("demo").and_then(|draft| draft.resolve()).expect("the built-in demo is valid")
+    let draft = Draft::parse("services: [{workload: {kind: masstree}}]", "stress", Path::new(""));
+    draft.and_then(|draft| draft.resolve()).expect("the defaults are valid")
 }
 
 struct SeedOutcome {

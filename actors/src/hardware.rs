@@ -1,6 +1,6 @@
 //! The `hardware` keys of a scenario. None has a default here: the values come from a profile.
 
-use gutenberg_input::{Bandwidth, Count, Frequency, Number, Size, Time};
+use gutenberg_input::{Bandwidth, Count, Frequency, Number, Size, Time, within};
 use gutenberg_policy::{Costs, Topology};
 use gutenberg_protocol::{LINE_BYTES, PAGE_BYTES};
 use schemars::JsonSchema;
@@ -122,18 +122,6 @@ pub struct Hardware {
     pub cpu_cache_pj: Number,
     /// Energy estimate: a line looked up in the last-level cache.
     pub llc_pj: Number,
-}
-
-fn within<T: PartialOrd + std::fmt::Display>(
-    key: &str,
-    found: T,
-    least: T,
-    most: T,
-) -> Result<(), String> {
-    if least <= found && found <= most {
-        return Ok(());
-    }
-    Err(format!("{key}: expected {least} to {most}, found {found}"))
 }
 
 impl Hardware {

@@ -1,8 +1,9 @@
-# A short run of a skewed key-value store, in which the planner's work is plain to see.
+# A short, busy key-value run in which read replicas, delta replicas and the CPU all play a part.
 version: 1
-run: {warmup: 2000, requests: 10000}
+policy: {window: 100us}
+run: {warmup: 3000, requests: 5000}
 services:
   - name: kv
-    workload: {kind: masstree, keys: 100000, ops_per_request: 32, write_share: 0.2, zipf: 0.99}
-    qps: 400000
+    workload: {kind: masstree, keys: 20000, ops_per_request: 32, write_share: 0.01, zipf: 0.8}
+    qps: 3M
     slo: {latency: 100us}

@@ -17,6 +17,19 @@ mod units;
 pub use quantity::{Bandwidth, Count, Frequency, Number, QuantityError, Rate, Share, Size, Time};
 pub use text::{InputError, LINE_BYTES_MAX, Line, Lines, open_text, read_text};
 
+/// Checks a setting's range. The message starts with the key.
+pub fn within<T: PartialOrd + std::fmt::Display>(
+    key: &str,
+    found: T,
+    least: T,
+    most: T,
+) -> Result<(), String> {
+    if least <= found && found <= most {
+        return Ok(());
+    }
+    Err(format!("{key}: expected {least} to {most}, found {found}"))
+}
+
 /// The candidate that `word` most likely misspells, if one is close. Letter case is ignored.
 pub fn suggest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();

@@ -100,6 +100,15 @@ impl GainPlanner {
         pages.sort_unstable();
         pages.dedup();
         plan.pages_weighed = pages.len() as u64;
+        // A move can land after its tenure was given up. The page still takes room, and can cool.
+        for &page in &pages {
+            let layout = &window.placements.get(page).layout;
+            if layout.state != PageState::Home {
+                self.tenures
+                    .entry(page)
+                    .or_insert_with(|| Tenure { layout: layout.clone(), free_in_window: 0 });
+            }
+        }
 
         let candidates: Vec<Candidate> =
             pages.iter().flat_map(|&page| self.actions_for(page, window)).collect();

@@ -1,6 +1,6 @@
 //! The `policy` keys of a scenario.
 
-use gutenberg_input::{Count, Number, Share, Size, Time};
+use gutenberg_input::{Count, Number, Share, Size, Time, within};
 use gutenberg_protocol::Consistency;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -155,22 +155,16 @@ impl PolicySettings {
             ("cooldown_windows", self.cooldown_windows, 0, 1_000_000),
             ("actions_per_window", self.actions_per_window, 0, 1_000_000),
         ] {
-            if !(least..=most).contains(&found) {
-                return Err(format!("{key}: expected {least} to {most}, found {found}"));
-            }
+            within(key, found, least, most)?;
         }
         for (key, found, least, most) in [
             ("smoothing", self.smoothing.0, 0.001, 1.0),
             ("evidence", self.evidence.0, 1.0, 1e9),
             ("initial_coefficient", self.initial_coefficient.0, 1.0 / 16.0, 16.0),
         ] {
-            if !(least..=most).contains(&found) {
-                return Err(format!("{key}: expected {least} to {most}, found {found}"));
-            }
+            within(key, found, least, most)?;
         }
-        if !(Time::from_us(1)..=Time::from_ms(10_000)).contains(&self.window) {
-            return Err(format!("window: expected 1us to 10s, found {}", self.window));
-        }
+        within("window", self.window, Time::from_us(1), Time::from_ms(10_000))?;
         self.pimcloud.validate().map_err(|message| format!("pimcloud.{message}"))?;
         self.abndp.validate().map_err(|message| format!("abndp.{message}"))
     }

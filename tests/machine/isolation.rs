@@ -14,7 +14,7 @@ const INTRUDER: Script = |core, turn| {
         core.read(neighbours, &mut stolen).await;
         assert_eq!(stolen, [0; 64]);
         core.write(neighbours, &[0xBAD; 64]);
-        core.compare_and_swap(neighbours + 512, 0, 0xBAD).await;
+        assert_ne!(core.compare_and_swap(neighbours + 512, 0, 0xBAD).await, 0);
         assert_eq!(core.read_word(u64::MAX - 7).await, 0);
 
         let read_only = turn.base + PAGE_BYTES;

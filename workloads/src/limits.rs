@@ -19,11 +19,8 @@ pub(crate) fn within<T: PartialOrd + Display>(
     found: T,
     range: RangeInclusive<T>,
 ) -> Result<(), WorkloadError> {
-    if range.contains(&found) {
-        return Ok(());
-    }
     let (least, most) = range.into_inner();
-    Err(WorkloadError::Input(format!("{key}: expected {least} to {most}, found {found}")))
+    gutenberg_input::within(key, found, least, most).map_err(WorkloadError::Input)
 }
 
 /// Checks that the data which the setting `key` asks for are not beyond any host.

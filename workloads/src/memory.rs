@@ -16,8 +16,8 @@ pub const PAGE_BYTES: u64 = 4096;
 /// [`release`](Memory::release). Publication is not atomic across words, so an unlock is a
 /// release, a write, and another release.
 ///
-/// An access outside the service's domain is refused and counted: a read gives zeros, and a write
-/// has no effect.
+/// An access outside the service's domain is refused and counted: a read gives zeros, a write has no
+/// effect, and a swap fails.
 #[expect(async_fn_in_trait, reason = "a run stays on one thread, so no future needs to be Send")]
 pub trait Memory {
     /// Fills `words` from `address` on. The lines travel together, and may span pages.

@@ -1,12 +1,11 @@
 //! ABNDP (Tian et al., ASPLOS 2023): its settings, and its routing by distance and load. The
 //! Traveller cache itself is the protocol's [`Camp`](gutenberg_protocol::Camp).
 
-use gutenberg_input::{Count, Number, Share, Size};
+use gutenberg_input::{Count, Number, Share, Size, within};
 use gutenberg_protocol::{CampMap, CoreId, LINE_BYTES, Site};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::within;
 use crate::machine::Topology;
 use crate::routing::{Router, Routing};
 

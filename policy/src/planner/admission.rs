@@ -25,10 +25,6 @@ impl GainPlanner {
     ) {
         let mut space = Space::new(&self.settings, &self.model);
         self.tenures.iter().for_each(|(page, tenure)| space.take(page.owner(), &tenure.layout));
-        // A page can be away without a tenure: its move may land after the planner gave up on it.
-        for candidate in candidates.iter().filter(|c| !self.tenures.contains_key(&c.page)) {
-            space.take(candidate.page.owner(), &candidate.from);
-        }
         let mut evictable = Evictable::new();
         let budget = self.settings.actions_per_window.0 as usize;
         let mut spent = vec![0; self.model.services.len()];

@@ -153,8 +153,11 @@ impl Memory for Core {
         self.machine.auditor.borrow_mut().begin(core);
         self.machine.auditor.borrow_mut().begin_write(core, service, address, new);
         self.client.swap(address, expected, new);
-        let mut found = [0];
+        let (mut found, refused_before) = ([0], self.refused_accesses);
         self.complete(&mut found).await;
+        if self.refused_accesses > refused_before {
+            found = [!expected];
+        }
 
         let auditor = &mut *self.machine.auditor.borrow_mut();
         if auditor.may_write(service, address) {

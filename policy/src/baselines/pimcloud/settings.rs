@@ -1,10 +1,8 @@
 //! The `policy.pimcloud` keys of a scenario.
 
-use gutenberg_input::{Count, Time};
+use gutenberg_input::{Count, Time, within};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-use crate::baselines::within;
 
 /// Which cores the services have at first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
