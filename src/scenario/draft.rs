@@ -154,6 +154,9 @@ impl Draft {
     fn try_resolve(&self) -> Result<Scenario, Problem> {
         let mut tree = self.tree.clone();
         // First, because a later version may have keys that this one does not know.
+        if let Some(Ok(quoted)) = tree["version"].as_str().map(str::parse::<u64>) {
+            tree["version"] = quoted.into();
+        }
         let version = &tree["version"];
         if !version.is_null() && version.as_u64() != Some(SCENARIO_VERSION.into()) {
             let found = serde_yaml::to_string(version).unwrap_or_default();

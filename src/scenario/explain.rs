@@ -102,7 +102,9 @@ fn plain(message: &str) -> String {
         {
             "a map of keys".into()
         }
-        _ if shape.contains("tagged enum") || shape.contains("identifier") => "a name".into(),
+        _ if shape.to_lowercase().contains("tagged enum") || shape.contains("identifier") => {
+            "a name".into()
+        }
         _ => shape.replace('`', ""),
     };
     format!("expected {}, found {}", word(expected), word(found))

@@ -33,6 +33,10 @@ fn coefficients_converge_from_four_times_too_high_or_too_low() {
             &[
                 &format!("policy.initial_coefficient={first}"),
                 "policy.actions_per_window=2",
+                // Enough samples that an outcome shows the model's error and not their noise.
+                "policy.profile_sampling=1",
+                "policy.evidence=20",
+                "services.0.qps=1M",
                 "run.duration=5ms",
             ],
         )

@@ -41,6 +41,8 @@ const CONTENDED: &[&str] = &[
     "hardware.delta_message_time=10ns",
 ];
 
+const MISSING_THE_CPU_CACHE: &[&str] = &["system=cpu-only", "hardware.llc_per_core=8KiB"];
+
 /// The mailboxes' depths are left out, because they only repeat what was set.
 fn outcome(overrides: &[&str]) -> Report {
     let mut report = Report { host: Default::default(), ..run(BUSY, overrides) };
@@ -60,7 +62,7 @@ fn assert_each_changes_the_result(section: &str, changes: &str) {
     assert_eq!(changed.collect::<Vec<_>>(), keys.map(|(key, _)| key).collect::<Vec<_>>());
 
     let mut without_effect: Vec<&str> = changes.split_whitespace().collect();
-    for setting in [&[], CONTENDED] {
+    for setting in [&[], CONTENDED, MISSING_THE_CPU_CACHE] {
         let base = outcome(setting);
         without_effect.retain(|change| {
             outcome(&[setting, &[&format!("{section}.{change}")]].concat()) == base

@@ -29,14 +29,16 @@ fn a_flood_leaves_its_neighbour_its_half() {
     assert_eq!((calm.offered, calm.rejected, calm.starvation_windows), (alone.offered, 0, 0));
     let (p99_us, alone_p99_us) = (calm.latency_us.p99.unwrap(), alone.latency_us.p99.unwrap());
     assert!(p99_us <= 1.25 * alone_p99_us, "{p99_us} against {alone_p99_us}");
+    assert_eq!(flood.starvation_windows, 0);
+}
 
-    // The flood's heavy user gets no more than its light ones, which also have a backlog.
+/// With any core legal, since a user whose queued requests all need busy cores loses its turn.
+#[test]
+fn a_heavy_user_gets_no_more_than_the_light_ones_with_a_backlog() {
+    let flood = &run(PAIR, &["system=least-loaded", "run.duration=2ms"]).services[1];
+    assert!(flood.users[0].offered > 4 * flood.users[1].offered);
     let completed: Vec<u64> = flood.users.iter().map(|user| user.completed).collect();
-    assert!(
-        completed.iter().all(|&count| count * 10 >= completed[0] * 9)
-            && flood.starvation_windows == 0,
-        "{completed:?}"
-    );
+    assert!(completed.iter().all(|&count| count * 10 >= completed[0] * 9), "{completed:?}");
 }
 
 #[test]

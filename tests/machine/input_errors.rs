@@ -36,6 +36,7 @@ fn each_mistake_is_placed_and_explained() {
             "policy: {without: [deltas]}",
             "s.yaml:4: policy.without.0: unknown name \"deltas\"; did you mean \"delta\"?",
         ),
+        ("system:", "s.yaml:4: system: expected a name, found nothing"),
         ("version: 2", "s.yaml:4: version: expected 1, found 2"),
         ("seed: 1\nseed: 2", "duplicate entry with key \"seed\""),
         ("    share: 150%", "s.yaml:4: services.0.share: expected"),
@@ -98,7 +99,7 @@ fn other_spellings_give_the_same_scenario() {
     let clean = "system: cpu-only\npolicy: {window: 500us, without: [queue-routing]}\nservices: [{workload: {kind: masstree, write_share: 0.5}, qps: 80000}]";
     for qps in ["80k", "80_000", "8e4"] {
         let typed = format!(
-            "system: CPU_Only\npolicy: {{window: 500 µs, without: Queue-Routing}}\nservices: [{{workload: {{kind: MassTree, write_share: 50%}}, qps: {qps}}}]"
+            "version: '1'\nsystem: CPU_Only\npolicy: {{window: 500 µs, without: Queue-Routing}}\nservices: [{{workload: {{kind: MassTree, write_share: 50%}}, qps: {qps}}}]"
         );
         assert_eq!(scenario(&typed, &[]), scenario(clean, &[]));
     }

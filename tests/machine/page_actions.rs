@@ -11,7 +11,7 @@ fn built_in(name: &str, overrides: &[&str]) -> Report {
 }
 
 fn assert_chosen_and_pays(name: &str, part: &str, pages_of: fn(&PageCounts) -> u64) {
-    let settled = "run={warmup: 1200, requests: 500}";
+    let settled = "run={warmup: 1700, requests: 500}";
     let (with, without) =
         (built_in(name, &[settled]), built_in(name, &[settled, &format!("policy.without={part}")]));
     let PageCounts { home, read_replica, delta_replica, cpu } = with.pages;
@@ -47,7 +47,8 @@ fn write_hot_pages_go_to_the_cpu() {
 #[test]
 fn a_4_kib_delta_buffer_is_reclaimed_and_the_run_stays_clean() {
     for mode in ["policy.consistency=regular", "policy.consistency=linearizable"] {
-        let report = built_in("sparse-writes", &["hardware.delta_buffer=4KiB", mode]);
+        let report =
+            built_in("sparse-writes", &["hardware.delta_buffer=4KiB", "run.requests=1500", mode]);
         assert!(
             report.protocol.reclaims > 0
                 && report.series.iter().all(|point| point.delta_buffer_bytes <= 4096)

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use gutenberg_protocol::{PageId, PageState, ServiceId, Site};
+use gutenberg_protocol::{PAGE_LINES, PageId, PageState, ServiceId, Site};
 
 use super::candidates::Candidate;
 use super::space::{Space, rooms};
@@ -12,6 +12,9 @@ use crate::planning::{Action, Plan, Window};
 /// A page gives up its room only to one that gains this many times as much, so two pages of
 /// similar worth do not take turns.
 const EVICTION_MARGIN: f64 = 2.0;
+
+/// The part of the link's time that services who share it may spend on copying pages.
+const COPYING_SHARE: f64 = 0.05;
 
 /// The pages that may give up their room at a site, the most valuable first.
 type Evictable = BTreeMap<Site, Vec<(f64, PageId)>>;
@@ -28,6 +31,7 @@ impl GainPlanner {
         let mut evictable = Evictable::new();
         let budget = self.settings.actions_per_window.0 as usize;
         let mut spent = vec![0; self.model.services.len()];
+        let mut copying_ns = vec![0.0; self.model.services.len()];
 
         candidates.sort_by(|a, b| b.estimate.gain_ns.total_cmp(&a.estimate.gain_ns));
         // First each service's own part of the budget. What is left is lent, to debtors first.
@@ -40,16 +44,32 @@ impl GainPlanner {
                     && spent[service] as f64 >= self.model.services[service].share * budget as f64
                 {
                     deferred.push(candidate);
-                } else if plan.actions.len() < budget && self.fits_load(&candidate) {
-                    let before = plan.actions.len();
+                } else if plan.actions.len() < budget
+                    && self.may_copy(service, copying_ns[service])
+                    && self.fits_load(&candidate)
+                {
+                    let (before, link_ns) = (plan.actions.len(), self.link_ns(&candidate));
                     self.try_install(candidate, &mut space, &mut evictable, window, plan);
                     spent[service] += plan.actions.len() - before;
+                    copying_ns[service] += if plan.actions.len() > before { link_ns } else { 0.0 };
                 }
             }
             let debt = |candidate: &Candidate| window.debts[usize::from(candidate.page.owner().0)];
             deferred.sort_by(|a, b| debt(b).total_cmp(&debt(a)));
             candidates = deferred;
         }
+    }
+
+    /// A service that has the machine to itself delays only its own requests with its copies.
+    fn may_copy(&self, service: usize, spent_ns: f64) -> bool {
+        let entitled_ns = COPYING_SHARE * self.model.services[service].share * self.load.window_ns;
+        self.model.services.len() == 1 || spent_ns <= entitled_ns
+    }
+
+    /// The link's time for the page's way to its new copies.
+    fn link_ns(&self, Candidate { from, to, .. }: &Candidate) -> f64 {
+        let new_copies = to.holders().filter(|&site| !from.is_held_at(site)).count();
+        (new_copies * PAGE_LINES) as f64 * self.model.costs.link_line_ns
     }
 
     fn fits_load(&self, candidate: &Candidate) -> bool {
