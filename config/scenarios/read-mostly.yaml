@@ -1,6 +1,6 @@
 # Every stack reads one table that never changes, at a load beyond the helpers: read replicas pay.
 version: 1
-policy: {window: 250us, actions_per_window: 64}
+policy: {window: 250us}
 run: {warmup: 0, requests: 8000}
 services:
   - name: lookup

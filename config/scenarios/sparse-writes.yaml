@@ -1,6 +1,6 @@
 # The same table with one small write in 500 accesses, on every page: delta replicas pay.
 version: 1
-policy: {window: 250us, actions_per_window: 64}
+policy: {window: 250us}
 run: {warmup: 0, requests: 8000}
 services:
   - name: lookup

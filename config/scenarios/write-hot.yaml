@@ -1,6 +1,6 @@
 # The same table with half of the accesses writing: only the CPU pays.
 version: 1
-policy: {window: 250us, actions_per_window: 64}
+policy: {window: 250us}
 run: {warmup: 0, requests: 8000}
 services:
   - name: lookup

@@ -11,7 +11,7 @@ fn built_in(name: &str, overrides: &[&str]) -> Report {
 }
 
 fn assert_chosen_and_pays(name: &str, part: &str, pages_of: fn(&PageCounts) -> u64) {
-    let settled = "run={warmup: 1700, requests: 500}";
+    let settled = "run={warmup: 1200, requests: 500}";
     let (with, without) =
         (built_in(name, &[settled]), built_in(name, &[settled, &format!("policy.without={part}")]));
     let PageCounts { home, read_replica, delta_replica, cpu } = with.pages;
