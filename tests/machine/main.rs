@@ -14,5 +14,6 @@ mod own_policy;
 mod page_actions;
 mod recordings;
 mod runs;
+mod stored_files;
 mod stress;
 mod support;
