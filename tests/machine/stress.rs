@@ -71,3 +71,13 @@ fn tpcc_survives_random_actions_and_delays_but_no_fault() {
         assert!(is_caught, "{fault}: {failure:?}");
     }
 }
+
+/// In these, three `pimcloud` services share one helper and take cores from each other.
+#[test]
+fn a_service_that_shares_a_core_never_loses_its_last_one() {
+    for seed in [1626, 2664] {
+        let setup = gutenberg::stress::seed_setup(seed, None);
+        assert_eq!((setup.system.name(), setup.services.len()), ("pimcloud", 3));
+        gutenberg::run(setup).unwrap();
+    }
+}

@@ -163,6 +163,8 @@ impl Allocation {
         count: usize,
         ready_ps: u64,
     ) -> Vec<CoreId> {
+        // A donor may share a core with the service, and a core held twice would be dropped twice.
+        offered.retain(|&core| self.cores(service).all(|held| held != core));
         // Only one service should have both kinds of core.
         let another_has_both = (0..self.holdings.len()).any(|other| {
             other != service && self.has_kind(other, true) && self.has_kind(other, false)
@@ -204,7 +206,7 @@ impl Allocation {
         let Some(donor) = donor else { return false };
         let taken = self.give(service, self.cores(donor).collect(), 1, ready_ps);
         self.holdings[donor].cores.retain(|(held, _)| !taken.contains(held));
-        true
+        !taken.is_empty()
     }
 
     /// Drops a helper, else a remote worker, else a resident one, and tells whether it could.
