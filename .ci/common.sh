@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# What the checks of the live run share. It is sourced, from the repository's root.
+# What the checks with real parts share. It is sourced, from the repository's root.
 
 scratch=$(mktemp -d)
 started=()
