@@ -1,6 +1,6 @@
 //! Builds a machine and its units from a [`Setup`], and loads the services' data.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, Ref, RefCell};
 use std::rc::Rc;
 
 use gutenberg_policy::{AbndpSettings, MachineModel, Part, Policy, Scheduler, SiteLoad};
@@ -25,7 +25,8 @@ use crate::profiler::Profiler;
 use crate::report::Recorder;
 use crate::setup::{SERVICES_MAX, ServiceSetup, Setup};
 use crate::units::{
-    Arrivals, Core, CpuCache, DdrController, DeltaController, Orchestrator, Source, Stack,
+    Arrivals, Core, CpuCache, DdrController, DeltaController, Orchestrator, Prefetcher, Source,
+    Stack,
 };
 use crate::wiring::Wiring;
 
@@ -41,10 +42,10 @@ pub(crate) struct Units {
 }
 
 impl Units {
-    pub fn store(&self, site: Site) -> &Store {
+    pub fn store(&self, site: Site) -> Ref<'_, Store> {
         match site {
-            Site::Stack(stack) => &self.stacks[usize::from(stack.0)].store,
-            Site::Cpu => &self.cpu_cache.store,
+            Site::Stack(stack) => self.stacks[usize::from(stack.0)].store.borrow(),
+            Site::Cpu => self.cpu_cache.store.borrow(),
         }
     }
 }
@@ -210,13 +211,18 @@ fn units_of(
 ) -> Units {
     let (hardware, topology) = (&machine.hardware, machine.topology());
     let store = |site| {
-        Store::new(StoreConfig {
+        Rc::new(RefCell::new(Store::new(StoreConfig {
             site,
             domains: domains.clone(),
             helpers: topology.helpers,
             quiet_period_ps: hardware.quiet_period.ps,
-        })
+        })))
     };
+    let stores: Vec<_> = topology.sites().map(store).collect();
+    let store = |site| Rc::clone(&stores[topology.row(site)]);
+    let cpu_cache = CpuCache::new(store(Site::Cpu), hardware);
+    let prefetcher =
+        Rc::new(Prefetcher { stores: stores.clone(), cpu_tags: Rc::clone(&cpu_cache.tags) });
     let ddr_controller = |index: usize| DdrController {
         index,
         site: Site::Stack(StackId((index as u64 / hardware.controllers_per_stack.0) as u16)),
@@ -250,13 +256,13 @@ fn units_of(
         orchestrators: (0..machine.wiring.orchestrators.len())
             .map(|index| Orchestrator { index })
             .collect(),
-        cores: topology.cores().map(|id| Core::new(machine, id)).collect(),
+        cores: topology.cores().map(|id| Core::new(machine, &prefetcher, id)).collect(),
         stacks: topology
             .stack_ids()
             .map(|id| Stack { id, store: store(Site::Stack(id)), camp: None })
             .collect(),
         ddr_controllers: (0..machine.wiring.dram.len()).map(ddr_controller).collect(),
-        cpu_cache: CpuCache::new(store(Site::Cpu), hardware),
+        cpu_cache,
         delta_controller: DeltaController {
             controller: Controller::new(config, machine.placements.borrow().clone()),
         },
@@ -288,9 +294,11 @@ fn load(machine: &Machine, units: &mut Units, image: Image) {
         auditor.load(page, words.clone());
         machine.recorder.borrow_mut().pages.count(layout.state, 1);
         match layout.primary() {
-            Site::Stack(stack) => units.stacks[usize::from(stack.0)].store.load(page, words),
+            Site::Stack(stack) => {
+                units.stacks[usize::from(stack.0)].store.borrow_mut().load(page, words)
+            }
             Site::Cpu => {
-                units.cpu_cache.store.load(page, words);
+                units.cpu_cache.store.borrow_mut().load(page, words);
                 units.cpu_cache.warm(page);
             }
         }

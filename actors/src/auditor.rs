@@ -12,7 +12,10 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::ops::Range;
 
-use gutenberg_protocol::{PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, bits, slot_of};
+use gutenberg_protocol::{
+    LINE_SLOTS, LineMask, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, bits, slot_of,
+};
+use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
 
 use self::word_history::{NEVER, Tick, WordHistory};
@@ -70,23 +73,13 @@ pub(crate) struct Registration {
     pub writable: Vec<Range<u64>>,
 }
 
-struct ReferencePage {
-    /// The value of each word's latest completed write, which any read may return.
-    words: Box<PageWords>,
-    /// One bit for each word that has a history.
-    has_history: [u64; PAGE_SLOTS / 64],
-}
-
-impl ReferencePage {
-    fn new(words: Box<PageWords>) -> Self {
-        Self { words, has_history: Default::default() }
-    }
-}
-
 pub(crate) struct Auditor {
     is_linearizable: bool,
     registrations: Vec<Registration>,
-    reference: PageMap<Option<ReferencePage>>,
+    /// The value of each word's latest completed write, which any read may return.
+    reference: PageMap<Option<Box<PageWords>>>,
+    /// One bit for each word that has a history.
+    has_history: PageMap<[u64; PAGE_SLOTS / 64]>,
     /// The words for which more than one value may still matter.
     histories: FxHashMap<u64, WordHistory>,
     /// Words to look at again once every operation older than the tick has ended.
@@ -105,6 +98,7 @@ impl Auditor {
             is_linearizable,
             registrations: Vec::new(),
             reference: PageMap::default(),
+            has_history: PageMap::default(),
             histories: FxHashMap::default(),
             to_prune: VecDeque::new(),
             writes_since_pruning: 0,
@@ -120,7 +114,7 @@ impl Auditor {
     }
 
     pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
-        *self.reference.entry(page) = Some(ReferencePage::new(words));
+        *self.reference.entry(page) = Some(words);
     }
 
     pub fn begin(&mut self, core: u16) {
@@ -129,6 +123,14 @@ impl Auditor {
 
     pub fn end(&mut self, core: u16) {
         self.began[usize::from(core)] = NEVER;
+    }
+
+    /// Asks the host to load what the check of an access to these lines will touch.
+    #[inline]
+    pub fn prefetch(&self, page: PageId, lines: LineMask) {
+        if let Some(Some(page)) = self.reference.get(page) {
+            bits(lines).for_each(|line| prefetch_index(&**page, line * LINE_SLOTS));
+        }
     }
 
     pub fn may_write(&self, service: usize, address: u64) -> bool {
@@ -161,12 +163,13 @@ impl Auditor {
 
     fn check_in_page(&mut self, core: u16, address: u64, words: &[u64]) -> Result<(), Violation> {
         let slots = slot_of(address)..slot_of(address) + words.len();
+        let is_recent = |masks: &[u64; _]| {
+            masks[slots.start / 64..slots.end.div_ceil(64)].iter().any(|&any| any != 0)
+        };
         if let Some(Some(page)) = self.reference.get(PageId::containing(address))
-            && page.words[slots.clone()] == *words
+            && page[slots.clone()] == *words
             && !(self.is_linearizable
-                && page.has_history[slots.start / 64..slots.end.div_ceil(64)]
-                    .iter()
-                    .any(|&any| any != 0))
+                && self.has_history.get(PageId::containing(address)).is_some_and(is_recent))
         {
             return Ok(());
         }
@@ -191,7 +194,7 @@ impl Auditor {
             history.observe(found, began, now);
         }
         if is_settled && history.allows(found, now) {
-            self.page_mut(address).words[slot_of(address)] = found;
+            self.page_mut(address)[slot_of(address)] = found;
         }
         true
     }
@@ -201,9 +204,9 @@ impl Auditor {
         if !self.may_write(service, address) {
             return;
         }
-        let (page, slot) = (self.page_mut(address), slot_of(address));
-        page.has_history[slot / 64] |= 1 << (slot % 64);
-        let old = page.words[slot];
+        let slot = slot_of(address);
+        self.has_history.entry(PageId::containing(address))[slot / 64] |= 1 << (slot % 64);
+        let old = self.page_mut(address)[slot];
         self.histories
             .entry(address)
             .or_insert_with(|| WordHistory::new(old))
@@ -215,7 +218,7 @@ impl Auditor {
         let (began, now) = (self.began[usize::from(core)], self.tick());
         let Some(history) = self.histories.get_mut(&address) else { return };
         if let Some(value) = history.end_write(core, took_effect, began, now) {
-            self.page_mut(address).words[slot_of(address)] = value;
+            self.page_mut(address)[slot_of(address)] = value;
         }
         self.writes_checked += u64::from(took_effect);
         self.to_prune.push_back((now, address));
@@ -243,9 +246,10 @@ impl Auditor {
                 self.histories.get_mut(&address).and_then(|history| history.prune(horizon))
             {
                 self.histories.remove(&address);
-                let (page, slot) = (self.page_mut(address), slot_of(address));
-                page.has_history[slot / 64] &= !(1 << (slot % 64));
-                page.words[slot] = value;
+                let slot = slot_of(address);
+                self.has_history.entry(PageId::containing(address))[slot / 64] &=
+                    !(1 << (slot % 64));
+                self.page_mut(address)[slot] = value;
             }
         }
     }
@@ -259,7 +263,7 @@ impl Auditor {
     /// won, and the first copy settles which.
     pub fn check_final(&mut self, page: PageId, words: &PageWords) -> Result<(), Violation> {
         let address_of = |slot: usize| page.address() + slot as u64 * SLOT_BYTES;
-        let has_history = std::mem::take(&mut self.page_mut(page.address()).has_history);
+        let has_history = std::mem::take(self.has_history.entry(page));
         for slot in has_history
             .into_iter()
             .enumerate()
@@ -270,10 +274,10 @@ impl Auditor {
                 .get(&address_of(slot))
                 .is_some_and(|history| history.allows(words[slot], self.clock))
             {
-                self.page_mut(page.address()).words[slot] = words[slot];
+                self.page_mut(page.address())[slot] = words[slot];
             }
         }
-        let reference = &self.page_mut(page.address()).words;
+        let reference = self.page_mut(page.address());
         match (0..PAGE_SLOTS).find(|&slot| reference[slot] != words[slot]) {
             Some(slot) => {
                 Err(self.violation(ViolationKind::LostWrite, address_of(slot), words[slot]))
@@ -284,7 +288,7 @@ impl Auditor {
 
     /// The value of the word's latest completed write.
     pub fn word(&self, address: u64) -> u64 {
-        self.page(address).map_or(0, |page| page.words[slot_of(address)])
+        self.page(address).map_or(0, |page| page[slot_of(address)])
     }
 
     pub fn violation(&self, kind: ViolationKind, address: u64, found: u64) -> Violation {
@@ -301,16 +305,18 @@ impl Auditor {
 
     fn has_history(&self, address: u64) -> bool {
         let slot = slot_of(address);
-        self.page(address).is_some_and(|page| page.has_history[slot / 64] >> (slot % 64) & 1 == 1)
+        self.has_history
+            .get(PageId::containing(address))
+            .is_some_and(|masks| masks[slot / 64] >> (slot % 64) & 1 == 1)
     }
 
-    fn page(&self, address: u64) -> Option<&ReferencePage> {
-        self.reference.get(PageId::containing(address))?.as_ref()
+    fn page(&self, address: u64) -> Option<&PageWords> {
+        self.reference.get(PageId::containing(address))?.as_deref()
     }
 
-    fn page_mut(&mut self, address: u64) -> &mut ReferencePage {
+    fn page_mut(&mut self, address: u64) -> &mut PageWords {
         let page = self.reference.entry(PageId::containing(address));
-        page.get_or_insert_with(|| ReferencePage::new(Box::new([0; PAGE_SLOTS])))
+        page.get_or_insert_with(|| Box::new([0; PAGE_SLOTS]))
     }
 
     fn tick(&mut self) -> Tick {

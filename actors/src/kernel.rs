@@ -21,7 +21,7 @@ use std::task::{Context, Poll, Waker};
 pub use self::link::{Hop, Link, LinkConfig, LinkUse};
 use self::queue::Queue;
 pub use self::queue::{Occupancy, QueueUse};
-use self::wheel::Wheel;
+use self::wheel::{Handle, Wheel};
 
 /// Names an actor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +29,10 @@ pub struct ActorId(u32);
 
 /// Names one of an actor's bounded queues.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct QueueId(u32);
+pub struct QueueId {
+    index: u32,
+    owner: ActorId,
+}
 
 /// Which part of a mailbox a message goes to.
 #[derive(Clone, Copy, Debug)]
@@ -42,24 +45,40 @@ pub enum Room {
     Slots(QueueId, u16),
 }
 
-enum Event<M> {
-    Cross(Hop, Room, M),
-    Arrive(Room, M),
-    Alarm(ActorId),
+struct Event<M> {
+    /// The way over the link that is still before it.
+    hop: Option<Hop>,
+    to: Room,
+    /// An alarm has none.
+    mail: Option<M>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+impl<M> Default for Event<M> {
+    fn default() -> Self {
+        Self { hop: None, to: Room::Replies(ActorId(0)), mail: None }
+    }
+}
+
+#[derive(Clone, Copy)]
 enum Wait {
     Start,
     Mail,
     Alarm,
-    Nothing,
+    /// The event that it waited for has come. Most messages pass this way and touch no inbox.
+    Over(Handle),
+}
+
+impl Wait {
+    #[inline]
+    fn event(self) -> Option<Handle> {
+        if let Self::Over(event) = self { Some(event) } else { None }
+    }
 }
 
 #[repr(align(64))]
-struct Actor<M> {
+struct Actor {
     /// The messages that came while it was busy, each with the time at which it did.
-    inbox: VecDeque<(M, u64)>,
+    inbox: VecDeque<(Handle, u64)>,
     waits_for: Wait,
     waker: Waker,
     inbox_wait_ps: u64,
@@ -67,10 +86,8 @@ struct Actor<M> {
 
 struct State<M> {
     events: Wheel<Event<M>>,
-    actors: Vec<Actor<M>>,
-    queues: Vec<Queue<M>>,
-    /// The message that the waking actor gets. Most pass through here and never touch an inbox.
-    handed: Option<M>,
+    actors: Vec<Actor>,
+    queues: Vec<Queue>,
     link: Link,
     unstarted: usize,
     messages: u64,
@@ -87,15 +104,7 @@ impl<M> Kernel<M> {
     /// A kernel at time 0 with no actors.
     pub fn new(link: Link) -> Self {
         let (events, actors, queues) = (Wheel::new(), Vec::new(), Vec::new());
-        let state = RefCell::new(State {
-            events,
-            actors,
-            queues,
-            handed: None,
-            link,
-            unstarted: 0,
-            messages: 0,
-        });
+        let state = RefCell::new(State { events, actors, queues, link, unstarted: 0, messages: 0 });
         Self { state, now_ps: Cell::new(0), is_closed: Cell::new(false) }
     }
 
@@ -111,8 +120,8 @@ impl<M> Kernel<M> {
     /// Gives an actor a queue of so many slots.
     pub fn add_queue(&mut self, owner: ActorId, depth: u32) -> QueueId {
         let queues = &mut self.state.get_mut().queues;
-        queues.push(Queue::new(owner, depth));
-        QueueId(queues.len() as u32 - 1)
+        queues.push(Queue::new(depth));
+        QueueId { index: queues.len() as u32 - 1, owner }
     }
 
     /// The virtual time.
@@ -121,31 +130,31 @@ impl<M> Kernel<M> {
     }
 
     /// Sends a message that arrives at `at_ps`, which is not in the past.
-    #[inline]
+    #[inline(always)]
     pub fn send(&self, at_ps: u64, to: Room, mail: M) {
-        self.schedule(at_ps, Event::Arrive(to, mail));
+        self.send_over(None, at_ps, to, mail);
     }
 
-    /// Sends a message that reaches the link at `at_ps`, and arrives when the link has carried it.
-    #[inline]
-    pub fn send_over_link(&self, at_ps: u64, hop: Hop, to: Room, mail: M) {
-        self.schedule(at_ps, Event::Cross(hop, to, mail));
+    /// Sends a message. With a hop, it reaches the link at `at_ps` and arrives once it is carried.
+    #[inline(always)]
+    pub fn send_over(&self, hop: Option<Hop>, at_ps: u64, to: Room, mail: M) {
+        self.schedule(at_ps, Event { hop, to, mail: Some(mail) });
     }
 
-    #[inline]
+    #[inline(always)]
     fn schedule(&self, at_ps: u64, event: Event<M>) {
         assert!(at_ps >= self.now_ps(), "an event was scheduled in the past");
-        self.state.borrow_mut().events.push(at_ps, event);
+        let state = &mut *self.state.borrow_mut();
+        // A free event holds no mail, so there is nothing to drop.
+        std::mem::forget(std::mem::replace(state.events.push(at_ps), event));
     }
 
     /// Frees slots, and lets in the messages that now fit.
     #[inline]
     pub fn release(&self, queue: QueueId, slots: u16) {
-        let State { queues, events, .. } = &mut *self.state.borrow_mut();
-        let (queue, now_ps) = (&mut queues[queue.0 as usize], self.now_ps());
-        queue.release(now_ps, slots);
-        while let Some(mail) = queue.admit_waiting(now_ps) {
-            events.push(now_ps, Event::Arrive(Room::Replies(queue.owner), mail));
+        let state = &mut *self.state.borrow_mut();
+        if state.queues[queue.index as usize].release(self.now_ps(), slots) {
+            state.admit_waiting(self.now_ps(), queue);
         }
     }
 
@@ -155,19 +164,16 @@ impl<M> Kernel<M> {
         poll_fn(move |context| {
             let state = &mut *self.state.borrow_mut();
             let actor = &mut state.actors[me.0 as usize];
-            let is_ready = if std::mem::replace(&mut has_yielded, true) {
-                actor.waits_for == Wait::Nothing
-            } else if let Some((mail, arrived_ps)) = actor.inbox.pop_front() {
+            let event = if std::mem::replace(&mut has_yielded, true) {
+                actor.waits_for.event()
+            } else if let Some((event, arrived_ps)) = actor.inbox.pop_front() {
                 actor.inbox_wait_ps += self.now_ps() - arrived_ps;
-                return Poll::Ready(mail);
+                Some(event)
             } else {
                 self.wait(state, me, Wait::Mail, context)
             };
-            if is_ready {
-                state.handed.take().map_or(Poll::Pending, Poll::Ready)
-            } else {
-                Poll::Pending
-            }
+            let mail = event.and_then(|event| state.events.free(event).mail.take());
+            mail.map_or(Poll::Pending, Poll::Ready)
         })
     }
 
@@ -175,26 +181,33 @@ impl<M> Kernel<M> {
     pub fn sleep_until(&self, me: ActorId, until_ps: u64) -> impl Future<Output = ()> {
         let mut has_yielded = false;
         poll_fn(move |context| {
-            let is_ready = if has_yielded {
-                self.state.borrow().actors[me.0 as usize].waits_for == Wait::Nothing
+            let alarm = if std::mem::replace(&mut has_yielded, true) {
+                self.state.borrow().actors[me.0 as usize].waits_for.event()
             } else {
-                has_yielded = true;
-                self.schedule(until_ps, Event::Alarm(me));
+                self.schedule(until_ps, Event { hop: None, to: Room::Replies(me), mail: None });
                 self.wait(&mut self.state.borrow_mut(), me, Wait::Alarm, context)
             };
-            if is_ready { Poll::Ready(()) } else { Poll::Pending }
+            let Some(alarm) = alarm else { return Poll::Pending };
+            self.state.borrow_mut().events.free(alarm);
+            Poll::Ready(())
         })
     }
 
-    /// Takes events until some actor can go on. Returns whether that is `me`.
-    #[inline]
-    fn wait(&self, state: &mut State<M>, me: ActorId, wait: Wait, context: &Context) -> bool {
+    /// Takes events until some actor can go on. If that is `me`, returns its event.
+    #[inline(never)]
+    fn wait(
+        &self,
+        state: &mut State<M>,
+        me: ActorId,
+        wait: Wait,
+        context: &Context,
+    ) -> Option<Handle> {
         let actor = &mut state.actors[me.0 as usize];
-        if std::mem::replace(&mut actor.waits_for, wait) == Wait::Start {
+        if let Wait::Start = std::mem::replace(&mut actor.waits_for, wait) {
             actor.waker = context.waker().clone();
             state.unstarted -= 1;
             if state.unstarted > 0 {
-                return false;
+                return None;
             }
         }
         while !self.is_closed.get()
@@ -203,15 +216,16 @@ impl<M> Kernel<M> {
             self.now_ps.set(now_ps);
             if let Some(next) = state.apply(now_ps, event) {
                 let actor = &mut state.actors[next.0 as usize];
-                actor.waits_for = Wait::Nothing;
-                if next != me {
-                    actor.waker.wake_by_ref();
+                actor.waits_for = Wait::Over(event);
+                if next == me {
+                    return Some(event);
                 }
-                return next == me;
+                actor.waker.wake_by_ref();
+                return None;
             }
         }
         self.close_with(state);
-        false
+        None
     }
 
     /// Ends the run now. It also ends by itself when no event is left.
@@ -254,7 +268,7 @@ impl<M> Kernel<M> {
 
     /// How a queue has been used so far.
     pub fn queue_use(&self, queue: QueueId) -> QueueUse {
-        self.state.borrow().queues[queue.0 as usize].usage(self.now_ps())
+        self.state.borrow().queues[queue.index as usize].usage(self.now_ps())
     }
 
     /// The time that an actor's messages have spent in its mailbox while it was busy.
@@ -270,28 +284,35 @@ impl<M> Kernel<M> {
 
 impl<M> State<M> {
     /// Returns the actor that the event lets go on, if any.
-    #[inline]
-    fn apply(&mut self, now_ps: u64, event: Event<M>) -> Option<ActorId> {
-        let (to, mail) = match event {
-            Event::Alarm(actor) => return Some(actor),
-            Event::Cross(hop, to, mail) => {
-                self.events.push(self.link.carry(now_ps, hop), Event::Arrive(to, mail));
-                return None;
-            }
-            Event::Arrive(Room::Replies(actor), mail) => (actor, mail),
-            Event::Arrive(Room::Slots(queue, slots), mail) => {
-                let queue = &mut self.queues[queue.0 as usize];
-                (queue.owner, queue.offer(now_ps, slots, mail)?)
-            }
+    #[inline(always)]
+    fn apply(&mut self, now_ps: u64, handle: Handle) -> Option<ActorId> {
+        let event = self.events.event(handle);
+        if let Some(hop) = event.hop.take() {
+            self.events.push_again(self.link.carry(now_ps, hop), handle);
+            return None;
+        }
+        let to = match event.to {
+            Room::Replies(actor) if event.mail.is_none() => return Some(actor),
+            Room::Replies(actor) => actor,
+            Room::Slots(queue, slots) => self.queues[queue.index as usize]
+                .offer(now_ps, slots, handle)
+                .then_some(queue.owner)?,
         };
         self.messages += 1;
         let actor = &mut self.actors[to.0 as usize];
-        if actor.waits_for == Wait::Mail {
-            self.handed = Some(mail);
+        if let Wait::Mail = actor.waits_for {
             return Some(to);
         }
-        actor.inbox.push_back((mail, now_ps));
+        actor.inbox.push_back((handle, now_ps));
         None
+    }
+
+    #[cold]
+    fn admit_waiting(&mut self, now_ps: u64, queue: QueueId) {
+        while let Some(handle) = self.queues[queue.index as usize].admit_waiting(now_ps) {
+            self.events.event(handle).to = Room::Replies(queue.owner);
+            self.events.push_again(now_ps, handle);
+        }
     }
 }
 

@@ -146,16 +146,20 @@ impl Machine {
         mail: Mail,
     ) {
         let at_ps = at_ps + self.edge_ps(from);
-        let port = |stack: StackId| (u64::from(stack.0) % self.hardware.host_ports.0) as u8;
+        let hop = (from != to).then(|| self.hop(from, to, payload_bytes));
+        self.kernel.send_over(hop, at_ps, room, mail);
+    }
+
+    #[inline]
+    fn hop(&self, from: Site, to: Site, payload_bytes: u64) -> Hop {
+        let port = |stack: StackId| (u32::from(stack.0) % self.hardware.host_ports.0 as u32) as u8;
         let port_channel = match (from, to) {
-            _ if from == to => return self.kernel.send(at_ps, room, mail),
             (Site::Stack(stack), Site::Cpu) => Some(2 * port(stack)),
             (Site::Cpu, Site::Stack(stack)) => Some(2 * port(stack) + 1),
             _ => None,
         };
         let bytes = (self.hardware.packet_header.bytes + payload_bytes) as u16;
-        let hop = Hop { bytes, port_channel, onward_ps: self.edge_ps(to) as u32 };
-        self.kernel.send_over_link(at_ps, hop, room, mail);
+        Hop { bytes, port_channel, onward_ps: self.edge_ps(to) as u32 }
     }
 
     /// One way across a site's own network.

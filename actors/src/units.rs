@@ -10,6 +10,7 @@ mod cpu_cache;
 mod ddr_controller;
 mod delta_controller;
 mod orchestrator;
+mod prefetcher;
 mod stack;
 
 pub(crate) use self::arrivals::{Arrivals, Source};
@@ -18,6 +19,7 @@ pub(crate) use self::cpu_cache::CpuCache;
 pub(crate) use self::ddr_controller::DdrController;
 pub(crate) use self::delta_controller::DeltaController;
 pub(crate) use self::orchestrator::Orchestrator;
+pub(crate) use self::prefetcher::Prefetcher;
 pub(crate) use self::stack::Stack;
 use crate::machine::Machine;
 

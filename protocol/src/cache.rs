@@ -25,8 +25,7 @@ impl Cache {
 
     pub fn fill(&mut self, page: PageId, first_line: usize, words: &[u64]) {
         for (line, contents) in (first_line..).zip(words.as_chunks().0) {
-            let number = page.line_number(line);
-            let frame = self.tags.touch(number).unwrap_or_else(|| self.tags.insert(number).0);
+            let (frame, _) = self.tags.bring(page.line_number(line));
             self.frames[frame] = *contents;
         }
     }

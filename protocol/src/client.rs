@@ -278,10 +278,16 @@ impl Client {
 
 /// Copies the `wanted` slots that lie in `words`, which start at `first_line`, to their places in
 /// `result`, which starts at the first wanted slot.
-#[inline]
+#[inline(always)]
 fn copy_wanted(words: &[u64], first_line: usize, wanted: &Range<usize>, result: &mut [u64]) {
     let first_slot = first_line * LINE_SLOTS;
     let (start, end) = (wanted.start.max(first_slot), wanted.end.min(first_slot + words.len()));
-    result[start - wanted.start..end - wanted.start]
-        .copy_from_slice(&words[start - first_slot..end - first_slot]);
+    let from = &words[start - first_slot..end - first_slot];
+    let to = &mut result[start - wanted.start..end - wanted.start];
+    // The usual sizes are copied without a call.
+    match from.len() {
+        1 => to[0] = from[0],
+        LINE_SLOTS => to[..LINE_SLOTS].copy_from_slice(&from[..LINE_SLOTS]),
+        _ => to.copy_from_slice(from),
+    }
 }

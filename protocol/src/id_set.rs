@@ -13,10 +13,11 @@ pub struct IdSet<const WORDS: usize> {
 
 impl<const WORDS: usize> IdSet<WORDS> {
     /// Adds `id`.
+    #[inline]
     pub fn insert(&mut self, id: u16) {
         let word = usize::from(id / 64);
-        if word >= self.words.len() {
-            self.words.resize(word + 1, 0);
+        while word >= self.words.len() {
+            self.words.push(0);
         }
         self.words[word] |= 1 << (id % 64);
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use crate::delta_buffer::ENTRY_HEADER_BYTES;
 use crate::geometry::{
     CoreId, Epoch, LineMask, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask, SLOT_BYTES,
-    ServiceId, Site, StackId, Version,
+    ServiceId, Site, StackId, Version, line_mask,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, Placement};
@@ -78,6 +78,15 @@ pub struct Access {
 }
 
 impl Access {
+    /// The lines that it reads or writes.
+    #[inline]
+    pub fn lines(&self) -> LineMask {
+        match &self.operation {
+            Operation::Read { lines } => line_mask(lines.clone()),
+            Operation::Write | Operation::Swap { .. } => self.patch.lines(),
+        }
+    }
+
     /// The slot that a swap works on.
     pub fn swapped_slot(&self) -> usize {
         self.patch.iter().next().map_or(0, |(slot, _)| slot)

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 
 use self::copy::{PageCopy, Update};
 use crate::domain::Domains;
-use crate::geometry::{PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
+use crate::geometry::{LineMask, PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
 use crate::message::{Effect, Install, Message, Node, Unexpected, Verdict};
 
 /// What a store needs to know of the machine.
@@ -53,6 +53,12 @@ impl Store {
     /// The bytes of this site's copy, without the delta entries that it has not pulled.
     pub fn words(&self, page: PageId) -> Option<&PageWords> {
         self.copies.get(&page)?.words()
+    }
+
+    /// Asks the host to load what an access to these lines will touch. It changes nothing.
+    #[inline]
+    pub fn prefetch(&self, page: PageId, lines: LineMask) {
+        self.copies.get(&page).inspect(|copy| copy.prefetch(lines));
     }
 
     /// The lowest page for which something is unfinished here, and what it waits for.

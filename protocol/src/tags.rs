@@ -1,5 +1,7 @@
 //! The tag array of a set-associative cache.
 
+use prefetch_index::prefetch_index;
+
 const WAY_BITS: u32 = 8;
 const WAY_MASK: u64 = (1 << WAY_BITS) - 1;
 const NO_LINE: u64 = u64::MAX >> WAY_BITS;
@@ -31,17 +33,35 @@ impl Tags {
     pub fn touch(&mut self, line: u64) -> Option<usize> {
         let (first_frame, set) = self.set_of(line);
         let position = set.iter().position(|entry| entry >> WAY_BITS == line)?;
-        Some(first_frame + promote(set, position))
+        let found = set[position];
+        for younger in (0..position).rev() {
+            set.swap(younger, younger + 1);
+        }
+        Some(first_frame + (found & WAY_MASK) as usize)
     }
 
-    /// Brings in a line that is absent. Returns its frame and the line that it displaced.
+    /// Touches the line, and brings it in if it is absent. Returns its frame, and what that held.
     #[inline]
-    pub fn insert(&mut self, line: u64) -> (usize, Option<u64>) {
+    pub fn bring(&mut self, line: u64) -> (usize, Option<u64>) {
         let (first_frame, set) = self.set_of(line);
-        let way = promote(set, set.len() - 1);
-        let displaced = set[0] >> WAY_BITS;
-        set[0] = line << WAY_BITS | way as u64;
-        (first_frame + way, (displaced != NO_LINE).then_some(displaced))
+        // One pass both searches and ages the entries. If it finds nothing, the oldest falls out.
+        let mut carried = 0;
+        for entry in set.iter_mut() {
+            carried = std::mem::replace(entry, carried);
+            if carried >> WAY_BITS == line {
+                break;
+            }
+        }
+        let (held, way) = (carried >> WAY_BITS, carried & WAY_MASK);
+        set[0] = line << WAY_BITS | way;
+        (first_frame + way as usize, (held != NO_LINE).then_some(held))
+    }
+
+    /// Asks the host to load the line's set into its own cache. It changes nothing.
+    #[inline]
+    pub fn prefetch(&self, line: u64) {
+        prefetch_index(&self.entries, self.first_frame(line));
+        prefetch_index(&self.entries, self.first_frame(line) + self.ways - 1);
     }
 
     /// Drops the line, if it is present.
@@ -54,22 +74,16 @@ impl Tags {
     }
 
     #[inline]
-    fn set_of(&mut self, line: u64) -> (usize, &mut [u64]) {
+    fn first_frame(&self, line: u64) -> usize {
         // Division is slow enough to show in a profile, and private caches never need it.
         let set =
             if self.sets.is_power_of_two() { line & (self.sets - 1) } else { line % self.sets };
-        let first_frame = set as usize * self.ways;
+        set as usize * self.ways
+    }
+
+    #[inline]
+    fn set_of(&mut self, line: u64) -> (usize, &mut [u64]) {
+        let first_frame = self.first_frame(line);
         (first_frame, &mut self.entries[first_frame..first_frame + self.ways])
     }
-}
-
-/// Moves an entry to the front of its set, and returns its way.
-#[inline]
-fn promote(set: &mut [u64], position: usize) -> usize {
-    let mut carried = set[position];
-    let way = (carried & WAY_MASK) as usize;
-    for entry in &mut set[..=position] {
-        carried = std::mem::replace(entry, carried);
-    }
-    way
 }

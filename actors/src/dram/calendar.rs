@@ -74,6 +74,14 @@ impl Calendar {
     /// The first time, from `wanted.at_ps` on, that keeps tCCD and the turnarounds with every line.
     #[inline]
     pub fn fit_column(&self, wanted: Command, timing: &Timing) -> u64 {
+        // A line like the last one is clear of all that the last one was clear of.
+        if let Some(last) = self.commands.last()
+            && (last.group, last.is_write) == (wanted.group, wanted.is_write)
+            && last.at_ps <= wanted.at_ps
+        {
+            let direction = usize::from(wanted.is_write);
+            return wanted.at_ps.max(last.at_ps + timing.column_gap_ps[direction][direction][1]);
+        }
         self.fit(wanted.at_ps, |_, other| {
             let gap_ps = |earlier: &Command, later: &Command| {
                 timing.column_gap_ps[usize::from(earlier.is_write)][usize::from(later.is_write)]

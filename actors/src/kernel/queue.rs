@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::ActorId;
+use super::wheel::Handle;
 
 /// A count that changes over time, and its integral.
 #[derive(Clone, Copy, Debug, Default)]
@@ -63,35 +63,33 @@ impl QueueUse {
     }
 }
 
-struct Waiting<M> {
+struct Waiting {
     since_ps: u64,
     slots: u16,
-    mail: M,
+    mail: Handle,
 }
 
 /// What only a full queue needs, kept apart so that the rest fits one line of the host's cache.
-struct Line<M> {
-    waiting: VecDeque<Waiting<M>>,
+struct Line {
+    waiting: VecDeque<Waiting>,
     waits: u64,
     wait_ps: u64,
 }
 
 #[repr(align(64))]
-pub(super) struct Queue<M> {
-    pub owner: ActorId,
+pub(super) struct Queue {
     depth: u64,
     peak: u64,
     held: Occupancy,
     messages: u64,
     has_waiting: bool,
-    line: Box<Line<M>>,
+    line: Box<Line>,
 }
 
-impl<M> Queue<M> {
-    pub fn new(owner: ActorId, depth: u32) -> Self {
+impl Queue {
+    pub fn new(depth: u32) -> Self {
         let line = Box::new(Line { waiting: VecDeque::new(), waits: 0, wait_ps: 0 });
         Self {
-            owner,
             depth: depth.into(),
             peak: 0,
             held: Occupancy::default(),
@@ -101,28 +99,34 @@ impl<M> Queue<M> {
         }
     }
 
-    /// Gives the message back if it may enter now.
+    /// Whether the message may enter now. If not, it waits in line.
     #[inline]
-    pub fn offer(&mut self, now_ps: u64, slots: u16, mail: M) -> Option<M> {
+    pub fn offer(&mut self, now_ps: u64, slots: u16, mail: Handle) -> bool {
         self.messages += 1;
-        if !self.has_waiting && self.take(now_ps, slots) {
-            return Some(mail);
+        let enters = !self.has_waiting && self.take(now_ps, slots);
+        if !enters {
+            self.hold(now_ps, slots, mail);
         }
+        enters
+    }
+
+    #[cold]
+    fn hold(&mut self, now_ps: u64, slots: u16, mail: Handle) {
         self.has_waiting = true;
         self.line.waits += 1;
         self.line.waiting.push_back(Waiting { since_ps: now_ps, slots, mail });
-        None
     }
 
+    /// Frees slots, and tells whether a message waits for them.
     #[inline]
-    pub fn release(&mut self, now_ps: u64, slots: u16) {
+    pub fn release(&mut self, now_ps: u64, slots: u16) -> bool {
         self.held.remove(now_ps, slots.into());
+        self.has_waiting
     }
 
     /// The first waiting message, if it fits now.
-    #[inline]
-    pub fn admit_waiting(&mut self, now_ps: u64) -> Option<M> {
-        if !self.has_waiting || !self.take(now_ps, self.line.waiting.front()?.slots) {
+    pub fn admit_waiting(&mut self, now_ps: u64) -> Option<Handle> {
+        if !self.take(now_ps, self.line.waiting.front()?.slots) {
             return None;
         }
         let admitted = self.line.waiting.pop_front()?;

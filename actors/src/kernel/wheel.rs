@@ -3,30 +3,29 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// A bucket spans 512 ps, so it rarely holds more than one or two events.
-const BUCKET_SHIFT: u32 = 9;
+/// A bucket spans 128 ps, so it rarely holds more than one event.
+const BUCKET_SHIFT: u32 = 7;
 /// The wheel spans about a microsecond, which covers every access that is not queued for long.
-const BUCKETS: usize = 2048;
+const BUCKETS: usize = 8192;
 const NONE: u32 = u32::MAX;
 
 struct Node<T> {
     at_ps: u64,
     /// The next in the same bucket, or in the free list.
     next: u32,
-    event: Option<T>,
+    event: T,
 }
 
-#[derive(Clone, Copy)]
-struct Bucket {
-    first: u32,
-    last: u32,
-}
+/// Names an event from its push until it is freed, so that it is never copied on its way.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Handle(u32);
 
 /// Gives events back in order of time, and at equal times in the order in which they came.
 pub(super) struct Wheel<T> {
     nodes: Vec<Node<T>>,
     free: u32,
-    buckets: Box<[Bucket; BUCKETS]>,
+    /// The last node of each bucket. Its nodes form a ring, so the first follows it.
+    lasts: Box<[u32; BUCKETS]>,
     /// One bit for each bucket that is not empty.
     occupied: [u64; BUCKETS / 64],
     near_events: usize,
@@ -34,19 +33,22 @@ pub(super) struct Wheel<T> {
     cursor: u64,
     /// Time, order of coming, and node.
     far: BinaryHeap<Reverse<(u64, u64, u32)>>,
+    /// The bucket of the first of them, or `u64::MAX`.
+    first_far: u64,
     far_pushes: u64,
 }
 
-impl<T> Wheel<T> {
+impl<T: Default> Wheel<T> {
     pub fn new() -> Self {
         Self {
             nodes: Vec::new(),
             free: NONE,
-            buckets: Box::new([Bucket { first: NONE, last: NONE }; BUCKETS]),
+            lasts: Box::new([NONE; BUCKETS]),
             occupied: [0; BUCKETS / 64],
             near_events: 0,
             cursor: 0,
             far: BinaryHeap::new(),
+            first_far: u64::MAX,
             far_pushes: 0,
         }
     }
@@ -55,47 +57,82 @@ impl<T> Wheel<T> {
         self.near_events == 0 && self.far.is_empty()
     }
 
-    /// `at_ps` must not be before the last event taken.
-    #[inline]
-    pub fn push(&mut self, at_ps: u64, event: T) {
-        let node = Node { at_ps, next: NONE, event: Some(event) };
-        let index = if self.free == NONE {
-            self.nodes.push(node);
-            self.nodes.len() as u32 - 1
-        } else {
-            let index = self.free;
-            self.free = std::mem::replace(&mut self.nodes[index as usize], node).next;
-            index
-        };
-        if self.is_near(at_ps) {
-            self.link(index, at_ps);
-        } else {
-            self.far_pushes += 1;
-            self.far.push(Reverse((at_ps, self.far_pushes, index)));
+    /// Adds an event for the caller to fill in. `at_ps` must not be before the last event taken.
+    #[inline(always)]
+    pub fn push(&mut self, at_ps: u64) -> &mut T {
+        if self.free == NONE {
+            self.grow();
         }
+        let index = self.free;
+        self.free = self.nodes[index as usize].next;
+        self.push_again(at_ps, Handle(index));
+        self.event(Handle(index))
     }
 
-    #[inline]
-    pub fn pop(&mut self) -> Option<(u64, T)> {
+    #[cold]
+    fn grow(&mut self) {
+        self.free = self.nodes.len() as u32;
+        self.nodes.push(Node { at_ps: 0, next: NONE, event: T::default() });
+    }
+
+    /// Puts back an event that was taken and not freed.
+    #[inline(always)]
+    pub fn push_again(&mut self, at_ps: u64, Handle(index): Handle) {
+        let node = &mut self.nodes[index as usize];
+        (node.at_ps, node.next) = (at_ps, index);
+        if self.is_near(at_ps) { self.link(index, at_ps) } else { self.push_far(index, at_ps) }
+    }
+
+    #[cold]
+    fn push_far(&mut self, index: u32, at_ps: u64) {
+        self.far_pushes += 1;
+        self.far.push(Reverse((at_ps, self.far_pushes, index)));
+        self.first_far = self.first_far.min(at_ps >> BUCKET_SHIFT);
+    }
+
+    /// The next event and its time. The caller must free it or push it again.
+    #[inline(always)]
+    pub fn pop(&mut self) -> Option<(u64, Handle)> {
         self.cursor = match self.near_events {
             0 => self.far.peek()?.0.0 >> BUCKET_SHIFT,
             _ => self.cursor + self.buckets_to_next_event(),
         };
-        // Far events come in as soon as they can, and so ahead of later ones for the same time.
+        if self.first_far < self.cursor + BUCKETS as u64 {
+            self.bring_near();
+        }
+        let position = self.cursor as usize % BUCKETS;
+        let last = self.lasts[position];
+        let first = self.nodes[last as usize].next;
+        let Node { at_ps, next, .. } = self.nodes[first as usize];
+        self.nodes[last as usize].next = next;
+        self.occupied[position / 64] &= !(u64::from(first == last) << (position % 64));
+        self.near_events -= 1;
+        Some((at_ps, Handle(first)))
+    }
+
+    /// Far events come in as soon as they can, and so ahead of later ones for the same time.
+    #[cold]
+    fn bring_near(&mut self) {
         while let Some(&Reverse((at_ps, _, index))) = self.far.peek()
             && self.is_near(at_ps)
         {
             self.far.pop();
             self.link(index, at_ps);
         }
-        let position = self.cursor as usize % BUCKETS;
-        let index = self.buckets[position].first;
+        self.first_far = self.far.peek().map_or(u64::MAX, |first| first.0.0 >> BUCKET_SHIFT);
+    }
+
+    #[inline(always)]
+    pub fn event(&mut self, Handle(index): Handle) -> &mut T {
+        &mut self.nodes[index as usize].event
+    }
+
+    /// Ends an event that was taken. The caller empties it, and a later push reuses it.
+    #[inline(always)]
+    pub fn free(&mut self, Handle(index): Handle) -> &mut T {
         let node = &mut self.nodes[index as usize];
-        self.buckets[position].first = node.next;
-        self.occupied[position / 64] &= !(u64::from(node.next == NONE) << (position % 64));
-        self.near_events -= 1;
         node.next = std::mem::replace(&mut self.free, index);
-        Some((node.at_ps, node.event.take()?))
+        &mut node.event
     }
 
     #[inline]
@@ -116,26 +153,25 @@ impl<T> Wheel<T> {
     }
 
     /// Puts a node into its bucket, behind all that are not later.
-    #[inline]
+    #[inline(always)]
     fn link(&mut self, index: u32, at_ps: u64) {
         let position = (at_ps >> BUCKET_SHIFT) as usize % BUCKETS;
-        let (bucket, nodes) = (&mut self.buckets[position], &mut self.nodes);
+        let (occupied, bit) = (&mut self.occupied[position / 64], 1 << (position % 64));
         self.near_events += 1;
-        if bucket.first == NONE {
-            *bucket = Bucket { first: index, last: index };
-            self.occupied[position / 64] |= 1 << (position % 64);
-        } else if nodes[bucket.last as usize].at_ps <= at_ps {
-            nodes[bucket.last as usize].next = index;
-            bucket.last = index;
-        } else if nodes[bucket.first as usize].at_ps > at_ps {
-            nodes[index as usize].next = std::mem::replace(&mut bucket.first, index);
+        if *occupied & bit == 0 {
+            *occupied |= bit;
+            self.lasts[position] = index;
+            return;
+        }
+        let (nodes, mut before) = (&mut self.nodes, self.lasts[position] as usize);
+        if nodes[before].at_ps <= at_ps {
+            self.lasts[position] = index;
         } else {
-            let mut before = bucket.first as usize;
             while nodes[nodes[before].next as usize].at_ps <= at_ps {
                 before = nodes[before].next as usize;
             }
-            nodes[index as usize].next = std::mem::replace(&mut nodes[before].next, index);
         }
+        nodes[index as usize].next = std::mem::replace(&mut nodes[before].next, index);
     }
 }
 
@@ -153,13 +189,14 @@ mod tests {
             // Coarse times make ties, and the long delays land on both sides of the wheel's edge.
             let range_ps = [400, 5_000, 1_200_000, 50_000_000][random.random_range(0..4)];
             let at_ps = now_ps + random.random_range(0..8) * (range_ps / 8);
-            wheel.push(at_ps, sequence);
+            *wheel.push(at_ps) = sequence;
             heap.push(Reverse((at_ps, sequence)));
             while heap.len() > random.random_range(0..2_000)
                 || (sequence % 5_000 == 0 && !heap.is_empty())
             {
                 let Reverse(expected) = heap.pop().unwrap();
-                assert_eq!(wheel.pop(), Some(expected));
+                let (at_ps, handle) = wheel.pop().unwrap();
+                assert_eq!((at_ps, *wheel.free(handle)), expected);
                 now_ps = expected.0;
             }
         }

@@ -15,8 +15,8 @@ use gutenberg_protocol::{
 };
 use gutenberg_workloads::Memory;
 
-use super::Unit;
 use super::stack::camp::divert_reads;
+use super::{Prefetcher, Unit};
 use crate::auditor::{Violation, ViolationKind};
 use crate::counts::Counter;
 use crate::error::Failure;
@@ -37,6 +37,7 @@ struct Speed {
 /// A worker or a helper, as the program that it runs sees it.
 pub struct Core {
     machine: Rc<Machine>,
+    prefetcher: Rc<Prefetcher>,
     id: CoreId,
     site: Site,
     mailbox: Mailbox,
@@ -60,7 +61,7 @@ pub struct Core {
 }
 
 impl Core {
-    pub(crate) fn new(machine: &Rc<Machine>, id: CoreId) -> Self {
+    pub(crate) fn new(machine: &Rc<Machine>, prefetcher: &Rc<Prefetcher>, id: CoreId) -> Self {
         let (hardware, costs) = (&machine.hardware, &machine.model.costs);
         let (site, ways) = (machine.topology().site_of(id), hardware.cache_ways.0 as usize);
         let is_helper = site == Site::Cpu;
@@ -86,6 +87,7 @@ impl Core {
         let cache_lines = (cache.bytes / LINE_BYTES) as usize;
         Self {
             machine: Rc::clone(machine),
+            prefetcher: Rc::clone(prefetcher),
             id,
             site,
             mailbox: machine.wiring.cores[usize::from(id.0)],
@@ -236,6 +238,9 @@ impl Core {
     fn post_effects(&mut self, at_ps: u64) {
         for effect in self.effects.drain(..) {
             if let Effect::Send(to, message) = effect {
+                if let (Node::Store(site), Message::Access(access)) = (to, &message) {
+                    self.prefetcher.expect(&self.machine, site, access);
+                }
                 self.machine.post(at_ps, self.site, to, message);
             }
         }

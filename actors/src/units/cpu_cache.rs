@@ -3,6 +3,9 @@
 //! Its store has every byte of those pages. The tags say which lines are on the chip, and so which
 //! accesses wait for the home stack's DRAM and which evictions write to it.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use gutenberg_protocol::{
     Effect, LINE_BYTES, LineMask, MemoryWork, Message, Node, PAGE_LINES, PageId, Site, Store, Tags,
     bits,
@@ -16,24 +19,25 @@ use crate::mail::Mail;
 use crate::monitor::ProtocolStep;
 
 pub(crate) struct CpuCache {
-    pub store: Store,
-    tags: Tags,
+    pub store: Rc<RefCell<Store>>,
+    pub tags: Rc<RefCell<Tags>>,
     /// By frame.
     is_dirty: Vec<bool>,
 }
 
 impl CpuCache {
-    pub fn new(store: Store, hardware: &Hardware) -> Self {
+    pub fn new(store: Rc<RefCell<Store>>, hardware: &Hardware) -> Self {
         let tags = Tags::new(
             (hardware.cpu_cache_bytes() / LINE_BYTES) as usize,
             hardware.cache_ways.0 as usize,
         );
-        Self { store, is_dirty: vec![false; tags.frames()], tags }
+        Self { store, is_dirty: vec![false; tags.frames()], tags: Rc::new(RefCell::new(tags)) }
     }
 
     /// Puts a page that starts on the CPU on the chip, as loading the data would have.
     pub fn warm(&mut self, page: PageId) {
-        (0..PAGE_LINES).for_each(|line| _ = self.tags.insert(page.line_number(line)));
+        let mut tags = self.tags.borrow_mut();
+        (0..PAGE_LINES).for_each(|line| _ = tags.bring(page.line_number(line)));
     }
 
     /// Brings the lines onto the chip, and returns those that must come from DRAM.
@@ -41,11 +45,14 @@ impl CpuCache {
         let mut missing = 0;
         for line in bits(work.lines) {
             let number = work.page.line_number(line);
-            let frame = self.tags.touch(number).unwrap_or_else(|| {
+            let (frame, held) = self.tags.borrow_mut().bring(number);
+            if held != Some(number) {
                 missing |= 1 << line;
-                self.make_room(machine, number)
-            });
-            self.is_dirty[frame] |= work.is_write;
+                self.evict(machine, frame, held);
+            }
+            if work.is_write {
+                self.is_dirty[frame] = true;
+            }
         }
         // A page that is written whole needs nothing of what DRAM has.
         let missing: LineMask =
@@ -55,15 +62,13 @@ impl CpuCache {
         missing
     }
 
-    fn make_room(&mut self, machine: &Machine, line_number: u64) -> usize {
-        let (frame, displaced) = self.tags.insert(line_number);
+    fn evict(&mut self, machine: &Machine, frame: usize, displaced: Option<u64>) {
         let was_dirty = std::mem::take(&mut self.is_dirty[frame]);
         if let Some(displaced) = displaced.filter(|_| was_dirty) {
             let page = PageId::containing(displaced * LINE_BYTES);
             let lines = 1 << (displaced % PAGE_LINES as u64);
             to_dram(machine, MemoryWork { page, lines, is_write: true }, None);
         }
-        frame
     }
 
     fn carry_out(&mut self, machine: &Machine, effect: Effect) {
@@ -107,13 +112,15 @@ impl Unit for CpuCache {
             if let Message::Install(install) = &message
                 && !install.holds
             {
-                (0..PAGE_LINES).for_each(|line| self.tags.remove(install.page.line_number(line)));
+                let mut tags = self.tags.borrow_mut();
+                (0..PAGE_LINES).for_each(|line| tags.remove(install.page.line_number(line)));
             }
-            let (store, now_ps) = (&mut self.store, machine.now_ps());
+            let (mut store, now_ps) = (self.store.borrow_mut(), machine.now_ps());
             let handled = match &mut injector {
                 None => store.handle(now_ps, message, &mut effects),
-                Some(faulty) => faulty.reach_store(store, now_ps, message, &mut effects),
+                Some(faulty) => faulty.reach_store(&mut store, now_ps, message, &mut effects),
             };
+            drop(store);
             if let Err(unexpected) = handled {
                 return machine.fail(unexpected);
             }

@@ -2,6 +2,9 @@
 
 pub(super) mod camp;
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use gutenberg_protocol::{Camp, Effect, Node, Site, StackId, Store};
 
 use super::Unit;
@@ -11,7 +14,7 @@ use crate::monitor::ProtocolStep;
 
 pub(crate) struct Stack {
     pub id: StackId,
-    pub store: Store,
+    pub store: Rc<RefCell<Store>>,
     /// Its part of the Traveller cache, under `abndp`.
     pub camp: Option<Camp>,
 }
@@ -28,9 +31,10 @@ impl Unit for Stack {
             }
             let now_ps = machine.now_ps();
             machine.note_delivery(Node::Store(site), &message);
+            let store = &mut *self.store.borrow_mut();
             let handled = match &mut injector {
-                None => self.store.handle(now_ps, message, &mut effects),
-                Some(faulty) => faulty.reach_store(&mut self.store, now_ps, message, &mut effects),
+                None => store.handle(now_ps, message, &mut effects),
+                Some(faulty) => faulty.reach_store(store, now_ps, message, &mut effects),
             };
             if let Err(unexpected) = handled {
                 return machine.fail(unexpected);

@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use prefetch_index::prefetch_index;
+
 use super::Context;
 use super::dirty_map::DirtyMap;
 use super::sharers::Sharers;
@@ -63,6 +65,15 @@ impl PageCopy {
 
     pub fn words(&self) -> Option<&PageWords> {
         self.words.as_deref()
+    }
+
+    #[inline]
+    pub fn prefetch(&self, lines: LineMask) {
+        let Some(words) = self.words() else { return };
+        for line in bits(lines) {
+            prefetch_index(words, line * LINE_SLOTS);
+            self.sharers.prefetch(line);
+        }
     }
 
     pub fn index(&self) -> Option<PageIndex> {

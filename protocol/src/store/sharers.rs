@@ -1,5 +1,7 @@
 //! Which cores may be caching a copy's lines.
 
+use prefetch_index::prefetch_index;
+
 use super::StoreConfig;
 use crate::geometry::{CoreId, LineMask, PAGE_LINES, Site, bits};
 use crate::id_set::IdSet;
@@ -27,6 +29,13 @@ impl Sharers {
         match site {
             Site::Stack(_) => Self::OfPage { cores: Cores::default(), writes: None },
             Site::Cpu => Self::OfLines(Vec::new()),
+        }
+    }
+
+    #[inline]
+    pub fn prefetch(&self, line: usize) {
+        if let Self::OfLines(helpers) = self {
+            prefetch_index(helpers, line);
         }
     }
 

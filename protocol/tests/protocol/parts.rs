@@ -79,7 +79,7 @@ fn tags_behave_as_plain_lists_in_order_of_use() {
                 was_present.then_some(Some(line))
             );
             if !was_present {
-                let (frame, displaced) = tags.insert(line);
+                let (frame, displaced) = tags.bring(line);
                 assert_eq!(displaced, (set.len() == ways).then(|| set.remove(0)));
                 frames[frame] = Some(line);
             }

@@ -48,13 +48,8 @@ impl Core {
             });
         }
         let line = address / LINE_BYTES;
-        let in_first_level = self.first_level.as_mut().is_some_and(|tags| {
-            let is_present = tags.touch(line).is_some();
-            if !is_present {
-                tags.insert(line);
-            }
-            is_present
-        });
+        let in_first_level =
+            self.first_level.as_mut().is_some_and(|tags| tags.bring(line).1 == Some(line));
         let first_ps = if in_first_level && misses == 0 {
             self.speed.first_level_ps
         } else {
