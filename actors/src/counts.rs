@@ -37,6 +37,7 @@ pub(crate) enum Counter {
     Actions,
     RefusedActions,
     RecalledActions,
+    ConsolidatingActions,
     CoefficientUpdates,
     QueueAwareRoutes,
     CoreGrants,

@@ -266,6 +266,9 @@ pub struct PolicyReport {
     pub refused_actions: u64,
     /// Page actions that came from remembering an earlier phase.
     pub recalled_actions: u64,
+    /// Actions that moved a whole service to the CPU.
+    #[serde(default)]
+    pub consolidating_actions: u64,
     /// Changes to a coefficient.
     pub coefficient_updates: u64,
     /// Cores that `pimcloud` gave to a service that needed more.
@@ -370,6 +373,7 @@ impl PolicyReport {
             refused_routes: control.scheduler.refused_routes(),
             refused_actions: counts[Counter::RefusedActions],
             recalled_actions: counts[Counter::RecalledActions],
+            consolidating_actions: counts[Counter::ConsolidatingActions],
             coefficient_updates: counts[Counter::CoefficientUpdates],
             core_grants: counts[Counter::CoreGrants],
             core_releases: counts[Counter::CoreReleases],

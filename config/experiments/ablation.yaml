@@ -1,9 +1,6 @@
 # Gutenberg without each of its parts, and with linearizable reads.
 version: 1
 scenario: masstree
-set:
-  # PIMCloud keeps cores that it does not need, which can only lower its latency.
-  policy.pimcloud.shrink: false
 vary:
   workload:
     silo: {services.0: {name: silo, workload: {kind: silo, zipf: 0.8}, qps: 30k}}
@@ -14,5 +11,6 @@ vary:
     no placement: {policy.without: [placement]}
     no deltas: {policy.without: [delta]}
     no helpers: {system: gutenberg-ndp}
+    no consolidation: {policy.without: [consolidation]}
     linearizable: {policy.consistency: linearizable}
   seed: [1, 2, 3]

@@ -2,8 +2,6 @@
 version: 1
 scenario: masstree
 set:
-  # PIMCloud keeps cores that it does not need, which can only lower its latency.
-  policy.pimcloud.shrink: false
   services.0.name: masstree
   services.0.qps: 120k
 vary:

@@ -2,15 +2,18 @@
 //!
 //! In each window it updates the page profiles, tunes its coefficients by the outcomes of earlier
 //! actions, finds each page's best actions, and admits the actions greedily by their gain.
+//! A service that would run best wholly on the CPU has its pages moved there instead.
 
 mod admission;
 mod autotune;
 mod candidates;
+mod consolidation;
 mod cost;
 mod history;
 mod load;
 mod profile;
 mod space;
+mod working_set;
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -18,6 +21,7 @@ use gutenberg_protocol::{Layout, PageId, PageState};
 
 use self::autotune::{Coefficients, Trial};
 use self::candidates::Candidate;
+use self::consolidation::Consolidation;
 use self::cost::CostModel;
 use self::history::History;
 use self::load::Load;
@@ -51,6 +55,7 @@ pub(crate) struct GainPlanner {
     load: Load,
     coefficients: Coefficients,
     history: History,
+    consolidation: Consolidation,
     /// The pages that are away from their home, or still in their residence or cooldown.
     tenures: BTreeMap<PageId, Tenure>,
     /// Actions whose residence is not over, oldest first.
@@ -64,6 +69,7 @@ impl GainPlanner {
             load: Load::new(settings, model),
             coefficients: Coefficients::new(settings),
             history: History::new(model.services.len()),
+            consolidation: Consolidation::new(settings, model),
             settings: settings.clone(),
             model: model.clone(),
             window: 0,
@@ -92,11 +98,13 @@ impl GainPlanner {
         plan: &mut Plan,
     ) {
         let budget = self.settings.actions_per_window.0 as usize;
-        pages.retain(|&page| self.may_move(page));
+        pages.retain(|&page| self.may_move(page) && !self.consolidation.claims(page));
         pages.truncate(WEIGHED_PER_ACTION * budget);
         pages.extend(
             self.tenures.keys().filter(|&&page| self.profiles.is_cold(page)).chain(recalled),
         );
+        pages.retain(|&page| !self.consolidation.claims(page));
+        pages.extend(self.to_consolidate(window, budget));
         pages.sort_unstable();
         pages.dedup();
         plan.pages_weighed = pages.len() as u64;
@@ -112,13 +120,23 @@ impl GainPlanner {
 
         let candidates: Vec<Candidate> =
             pages.iter().flat_map(|&page| self.actions_for(page, window)).collect();
-        let hopeful: Vec<PageId> = candidates.iter().map(|candidate| candidate.page).collect();
-        self.admit(candidates, window, plan);
-        // Only a page that may have missed out for lack of budget is weighed again at once.
-        pages.retain(|page| plan.actions.len() < budget || hopeful.binary_search(page).is_err());
+        // Only a page that missed out for lack of budget is weighed again at once.
+        let missed_out = self.admit(candidates, window, plan);
+        pages.retain(|page| !missed_out.contains(page));
         for page in pages {
             self.profiles.postpone(page, self.settings.residence_windows.0 / 2);
         }
+    }
+
+    /// The busiest of the pages that consolidation has yet to move.
+    fn to_consolidate(&self, window: &Window, pages_max: usize) -> impl Iterator<Item = PageId> {
+        let must_move = |&page: &PageId| {
+            self.may_move(page) && (self.consolidation.claims(page) || self.is_expelled(page))
+        };
+        let movable = self.consolidation.misplaced(window).into_iter().filter(must_move);
+        let mut pages: Vec<_> = movable.map(|page| (self.profiles.weight(page), page)).collect();
+        pages.sort_by(|a, b| b.0.total_cmp(&a.0));
+        pages.into_iter().take(pages_max).map(|(_, page)| page)
     }
 
     fn may_move(&self, page: PageId) -> bool {
@@ -148,6 +166,9 @@ impl Planner for GainPlanner {
         }
         self.window += 1;
         self.load.observe(window);
+        if self.settings.has(Part::Consolidation) && self.model.topology.helpers > 0 {
+            self.consolidation.observe(window);
+        }
         let recalled = if self.settings.has(Part::History) {
             self.history.recall(window, &mut self.profiles)
         } else {
@@ -168,6 +189,9 @@ impl Planner for GainPlanner {
         let is_recalled = |page: &PageId| recalled.binary_search(page).is_ok();
         plan.recalled_actions =
             plan.actions.iter().filter(|action| is_recalled(&action.page)).count() as u64;
+        plan.consolidating_actions =
+            plan.actions.iter().filter(|action| self.consolidation.claims(action.page)).count()
+                as u64;
         plan
     }
 

@@ -79,10 +79,16 @@ pub struct Window<'a> {
     pub samples: &'a [Sample],
     /// Every request that finished.
     pub completions: &'a [Completion],
+    /// How many requests each service offered.
+    pub arrivals: &'a [u64],
+    /// The anchor of each request that has no core yet.
+    pub queued: &'a [PageId],
     /// Each site's load.
     pub sites: &'a [SiteLoad],
     /// The mean wait of a message for the link.
     pub link_wait_ns: f64,
+    /// The part of the link's time, or of its queue, that was in use: whichever is more.
+    pub link_load: f64,
     /// The mean wait of a message for the delta controller.
     pub delta_wait_ns: f64,
     /// Each service's SLO debt.
@@ -111,6 +117,8 @@ pub struct Plan {
     pub decisions: Vec<Decision>,
     /// How many of the actions came from remembering an earlier phase.
     pub recalled_actions: u64,
+    /// How many of them move a whole service to the CPU.
+    pub consolidating_actions: u64,
     /// How many coefficients it changed.
     pub coefficient_updates: u64,
     /// How many cores it gave to services.

@@ -88,6 +88,10 @@ pub struct Completion {
     pub anchor_writes: u64,
     /// Its reads of other pages from its own stack's DRAM.
     pub local_reads: u64,
+    /// The part of its run in which it computed or hit in its private cache, retries aside.
+    pub compute_ps: u64,
+    /// How often it waited for memory, retries aside. Accesses that overlap count once.
+    pub memory_trips: u64,
     /// The instructions that it executed.
     pub instructions: u64,
 }

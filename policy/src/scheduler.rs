@@ -74,8 +74,8 @@ struct Service<T> {
     /// Its share of the helpers, then of the workers.
     entitled: [u32; 2],
     debt: f64,
-    /// Whether requests arrived in the last window, and in this one.
-    has_arrivals: [bool; 2],
+    /// The requests that arrived in the last window, and in this one.
+    arrivals: [u64; 2],
     window_requests: u64,
     window_met: u64,
 }
@@ -118,7 +118,7 @@ impl<T> Scheduler<T> {
             // Rounded up, so that a small share of a small pool can still run something.
             entitled: cores.map(|cores| (terms.share * cores as f64 - 1e-9).ceil() as u32),
             debt: 0.0,
-            has_arrivals: [false; 2],
+            arrivals: [0; 2],
             window_requests: 0,
             window_met: 0,
         };
@@ -144,7 +144,7 @@ impl<T> Scheduler<T> {
     pub fn reserve(&mut self, service: ServiceId, user: u32) -> bool {
         let (service, user) = (&mut self.services[usize::from(service.0)], user as usize);
         service.users.resize_with(service.users.len().max(user + 1), User::default);
-        service.has_arrivals[1] = true;
+        service.arrivals[1] += 1;
         let claims = service.users[user].queue.len() + service.users[user].reserved;
         let is_admitted = service.queued + service.reserved < self.queue_limit
             || self.kind == SchedulerKind::Hierarchical
@@ -261,8 +261,7 @@ impl<T> Scheduler<T> {
         if has_it_all || self.kind == SchedulerKind::Greedy {
             return [self.core_queue; 2];
         }
-        let has_active_neighbour =
-            self.others(position).any(|other| other.has_arrivals.contains(&true));
+        let has_active_neighbour = self.others(position).any(|other| other.arrivals != [0; 2]);
         let assigned: u32 = self.services.iter().flat_map(|service| service.assigned).sum();
         // An empty machine always lends, or a service with no share might never run.
         let has_spare_memory = f64::from(assigned) < self.busy_cores_max.max(1.0);
@@ -326,7 +325,7 @@ impl<T> Scheduler<T> {
         self.busy_cores_max =
             if memory_load > 0.0 { busy_cores * MEMORY_LOAD_MAX / memory_load } else { f64::MAX };
         for service in &mut self.services {
-            service.has_arrivals = [service.has_arrivals[1], false];
+            service.arrivals = [service.arrivals[1], 0];
         }
         for service in self.services.iter_mut().filter(|service| service.window_requests > 0) {
             let met_share = service.window_met as f64 / service.window_requests as f64;
@@ -341,9 +340,20 @@ impl<T> Scheduler<T> {
         self.services.iter().map(|service| service.debt).collect()
     }
 
+    /// How many requests each service offered in the last window.
+    pub fn arrivals(&self) -> Vec<u64> {
+        self.services.iter().map(|service| service.arrivals[0]).collect()
+    }
+
     /// How many requests a service has queued.
     pub fn queued(&self, service: ServiceId) -> usize {
         self.services[usize::from(service.0)].queued
+    }
+
+    /// The anchor of each request that is queued.
+    pub fn queued_anchors(&self) -> Vec<PageId> {
+        let users = self.services.iter().flat_map(|service| &service.users);
+        users.flat_map(|user| &user.queue).map(|(_, queued)| queued.anchor).collect()
     }
 
     /// How many requests each core is running or has waiting.

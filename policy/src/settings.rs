@@ -61,6 +61,8 @@ pub enum Part {
     DeltaReplicas,
     /// No page goes to the CPU.
     Cpu,
+    /// Pages go to the CPU only for their own gain, as in the paper, and never as a whole service.
+    Consolidation,
 }
 
 /// How the control plane behaves. The paper withholds its thresholds, so the defaults are ours.
@@ -97,7 +99,7 @@ pub struct PolicySettings {
     pub replica_space: Size,
     /// The part of the CPU's last-level cache that CPU-owned pages may fill.
     pub cpu_cache_fill: Share,
-    /// No action may raise the projected load of a stack's workers, or of the helpers, above this.
+    /// No page moves for its own gain if the load of the cores that it moves to would exceed this.
     pub load_limit: Share,
     /// How far one window's outcomes move a coefficient.
     pub learning_rate: Share,
@@ -126,7 +128,7 @@ impl Default for PolicySettings {
             hysteresis: Share(0.1),
             residence_windows: Count(8),
             cooldown_windows: Count(16),
-            actions_per_window: Count(256),
+            actions_per_window: Count(1024),
             replica_space: Size { bytes: 16 << 20 },
             cpu_cache_fill: Share(0.9),
             load_limit: Share(0.8),
@@ -143,7 +145,9 @@ impl PolicySettings {
     /// Whether a part is switched on.
     pub fn has(&self, part: Part) -> bool {
         let places = matches!(part, Part::Migration | Part::ReadReplicas | Part::DeltaReplicas);
-        !(self.without.contains(&part) || places && self.without.contains(&Part::Placement))
+        !(self.without.contains(&part)
+            || places && self.without.contains(&Part::Placement)
+            || part == Part::Consolidation && self.without.contains(&Part::Cpu))
     }
 
     /// Checks the ranges. A message starts with the key.

@@ -92,6 +92,11 @@ impl Client {
         self.pending.is_empty()
     }
 
+    /// How many round trips, one after the other, its unanswered accesses need at least.
+    pub fn trips(&self) -> u64 {
+        (self.pending.len() as u32).div_ceil(self.config.overlap as u32).into()
+    }
+
     /// The page of the oldest access without an answer.
     pub fn awaited_page(&self) -> Option<PageId> {
         self.pending.first().map(|pending| pending.page)

@@ -28,8 +28,8 @@ impl Scale {
     /// What data, caches and requests are divided by; then the warm-up and measured requests.
     fn sizes(self) -> (u64, u64, u64) {
         match self {
-            Self::Quick => (32, 400, 300),
-            Self::Reduced => (16, 1000, 1000),
+            Self::Quick => (32, 900, 300),
+            Self::Reduced => (16, 3000, 1500),
             Self::Paper => (1, 2000, 10_000),
         }
     }

@@ -46,9 +46,16 @@ pub(super) static STUDIES: [Study; 9] = [
         ..USUAL
     },
     USUAL,
-    Study { name: "ablation", compared_axis: "variant", examine: parts::ablation, ..USUAL },
+    Study {
+        name: "ablation",
+        knee_system: System::Gutenberg,
+        compared_axis: "variant",
+        examine: parts::ablation,
+        ..USUAL
+    },
     Study {
         name: "writes",
+        knee_system: System::Gutenberg,
         knee_axes: &[WRITE_SHARE],
         compared_axis: "variant",
         examine: parts::writes,

@@ -21,33 +21,39 @@ services:
     qps: 400k
 ";
 
-fn coefficient(report: &Report, name: &str) -> f64 {
-    report.policy.coefficients.iter().find(|coefficient| coefficient.name == name).unwrap().value
+/// The mean over some runs, since a coefficient moves by a fifth with a single outcome.
+fn coefficient(reports: &[Report], name: &str) -> f64 {
+    let all = reports.iter().flat_map(|report| &report.policy.coefficients);
+    all.filter(|tuned| tuned.name == name).map(|tuned| tuned.value).sum::<f64>()
+        / reports.len() as f64
 }
 
 #[test]
 fn coefficients_converge_from_four_times_too_high_or_too_low() {
     let from = |first: f64| {
-        run(
-            SKEWED,
-            &[
-                &format!("policy.initial_coefficient={first}"),
-                "policy.actions_per_window=2",
-                // Enough samples that an outcome shows the model's error and not their noise.
-                "policy.profile_sampling=1",
-                "policy.evidence=20",
-                "services.0.qps=1M",
-                "run.duration=5ms",
-            ],
-        )
+        [1, 2, 3].map(|seed| {
+            run(
+                SKEWED,
+                &[
+                    &format!("seed={seed}"),
+                    &format!("policy.initial_coefficient={first}"),
+                    "policy.actions_per_window=2",
+                    // Enough samples that an outcome shows the model's error and not their noise.
+                    "policy.profile_sampling=1",
+                    "policy.evidence=20",
+                    "services.0.qps=1M",
+                    "run.duration=5ms",
+                ],
+            )
+        })
     };
     let trusted = from(1.0);
-    for report in [from(4.0), from(0.25)] {
+    for reports in [from(4.0), from(0.25)] {
         for name in ["home.access", "home.update", "cpu.access", "cpu.update"] {
-            assert_near(coefficient(&report, name), coefficient(&trusted, name), 0.25);
+            assert_near(coefficient(&reports, name), coefficient(&trusted, name), 0.25);
         }
         let errors: Vec<f64> =
-            report.series.iter().filter_map(|point| point.prediction_error).collect();
+            reports[0].series.iter().filter_map(|point| point.prediction_error).collect();
         let mean = |errors: &[f64]| errors.iter().sum::<f64>() / errors.len() as f64;
         assert!(mean(&errors[errors.len() - 5..]) < 0.5 * mean(&errors[..5]), "{errors:.2?}");
     }

@@ -4,6 +4,7 @@ mod adaptation;
 mod baselines;
 mod closed_forms;
 mod command_line;
+mod consolidation;
 mod every_key;
 mod experiments;
 mod fairness;

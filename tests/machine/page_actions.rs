@@ -11,7 +11,7 @@ fn built_in(name: &str, overrides: &[&str]) -> Report {
 }
 
 fn assert_chosen_and_pays(name: &str, part: &str, pages_of: fn(&PageCounts) -> u64) {
-    let settled = "run={warmup: 1200, requests: 500}";
+    let settled = "run={warmup: 2000, requests: 500}";
     let (with, without) =
         (built_in(name, &[settled]), built_in(name, &[settled, &format!("policy.without={part}")]));
     let PageCounts { home, read_replica, delta_replica, cpu } = with.pages;
@@ -59,6 +59,7 @@ fn a_4_kib_delta_buffer_is_reclaimed_and_the_run_stays_clean() {
 #[test]
 fn pages_return_from_the_cpu_when_they_cool() {
     let uniform_then_one_key = [
+        "policy.without=consolidation",
         "services.0.workload.zipf=0",
         "phases=[{at: 1ms, zipf: 3}]",
         "run={warmup: 0, duration: 4ms}",

@@ -113,6 +113,12 @@ impl Reading {
         ratio(self.link.busy_ps.max(ports_busy_ps).max(dram_busy_ps), self.time_ps)
     }
 
+    /// A packet holds its place in the queue until it is across, so small ones fill that first.
+    pub fn link_load(&self) -> f64 {
+        let queue = &self.link.queue;
+        ratio(self.link.busy_ps.max(queue.held_ps / queue.depth), self.time_ps)
+    }
+
     pub fn site_loads(&self) -> Vec<SiteLoad> {
         let load = |counts: &Counts| SiteLoad {
             busy_cores: ratio(counts[Counter::CoreBusyPs], self.time_ps),

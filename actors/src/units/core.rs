@@ -161,6 +161,7 @@ impl Core {
             latency_ps: ended_ps - record.arrived_ps,
             waited_ps: self.completion.waited_ps + self.breakdown_ps[Cause::WorkerQueue],
             service_ps: ended_ps - started_ps,
+            compute_ps: self.breakdown_ps[Cause::Compute] + self.breakdown_ps[Cause::Cache],
             ..self.completion
         };
         machine.kernel.release(self.mailbox.queue, 1);
@@ -192,6 +193,7 @@ impl Core {
     /// Sends the present operation's accesses, and waits for all their answers.
     async fn complete(&mut self, result: &mut [u64]) {
         self.sent_ps = self.clock_ps;
+        self.completion.memory_trips += if self.is_contended { 0 } else { self.client.trips() };
         self.machine.waiting_since_ps[usize::from(self.id.0)].set(Some(self.sent_ps));
         while !self.client.is_idle() {
             self.client.send(&self.machine.placements.borrow(), &mut self.effects);

@@ -120,6 +120,7 @@ impl Orchestrator {
         self.work(machine, duration_ps).await;
 
         machine.count(Site::Cpu, Counter::RecalledActions, plan.recalled_actions);
+        machine.count(Site::Cpu, Counter::ConsolidatingActions, plan.consolidating_actions);
         machine.count(Site::Cpu, Counter::CoefficientUpdates, plan.coefficient_updates);
         machine.count(Site::Cpu, Counter::CoreGrants, plan.core_grants);
         machine.count(Site::Cpu, Counter::CoreReleases, plan.core_releases);
@@ -160,8 +161,11 @@ fn observe_window(machine: &Machine) -> (Plan, u64) {
         elapsed_ps: period.time_ps,
         samples,
         completions: &control.completions,
+        arrivals: &control.scheduler.arrivals(),
+        queued: &control.scheduler.queued_anchors(),
         sites: &control.sites,
         link_wait_ns: ratio(period.link.wait_ps, period.link.queue.messages) / 1e3,
+        link_load: period.link_load(),
         delta_wait_ns: ratio(period.delta_wait_ps, period.total()[Counter::DeltaMessages]) / 1e3,
         debts: &control.scheduler.debts(),
         placements: &machine.placements.borrow(),

@@ -1,6 +1,6 @@
 //! Admits candidates by their gain, within load, room, entitlements and the window's budget.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_protocol::{PAGE_LINES, PageId, PageState, ServiceId, Site};
 
@@ -13,19 +13,22 @@ use crate::planning::{Action, Plan, Window};
 /// similar worth do not take turns.
 const EVICTION_MARGIN: f64 = 2.0;
 
-/// The part of the link's time that services who share it may spend on copying pages.
-const COPYING_SHARE: f64 = 0.05;
+/// The part of the link's time that page copies may take: of a service alone, which delays only its
+/// own requests with them, and of services that share the machine.
+const COPYING_SHARES: [f64; 2] = [0.2, 0.05];
 
 /// The pages that may give up their room at a site, the most valuable first.
 type Evictable = BTreeMap<Site, Vec<(f64, PageId)>>;
 
 impl GainPlanner {
+    /// Returns the pages for which the window had no actions or link time left.
     pub(super) fn admit(
         &mut self,
         mut candidates: Vec<Candidate>,
         window: &Window,
         plan: &mut Plan,
-    ) {
+    ) -> BTreeSet<PageId> {
+        let mut missed_out = BTreeSet::new();
         let mut space = Space::new(&self.settings, &self.model);
         self.tenures.iter().for_each(|(page, tenure)| space.take(page.owner(), &tenure.layout));
         let mut evictable = Evictable::new();
@@ -44,10 +47,11 @@ impl GainPlanner {
                     && spent[service] as f64 >= self.model.services[service].share * budget as f64
                 {
                     deferred.push(candidate);
-                } else if plan.actions.len() < budget
-                    && self.may_copy(service, copying_ns[service])
-                    && self.fits_load(&candidate)
+                } else if plan.actions.len() >= budget
+                    || !self.may_copy(service, copying_ns[service])
                 {
+                    missed_out.insert(candidate.page);
+                } else if self.consolidation.claims(candidate.page) || self.fits_load(&candidate) {
                     let (before, link_ns) = (plan.actions.len(), self.link_ns(&candidate));
                     self.try_install(candidate, &mut space, &mut evictable, window, plan);
                     spent[service] += plan.actions.len() - before;
@@ -58,12 +62,15 @@ impl GainPlanner {
             deferred.sort_by(|a, b| debt(b).total_cmp(&debt(a)));
             candidates = deferred;
         }
+        missed_out
     }
 
-    /// A service that has the machine to itself delays only its own requests with its copies.
     fn may_copy(&self, service: usize, spent_ns: f64) -> bool {
-        let entitled_ns = COPYING_SHARE * self.model.services[service].share * self.load.window_ns;
-        self.model.services.len() == 1 || spent_ns <= entitled_ns
+        let share = match &self.model.services[..] {
+            [_] => COPYING_SHARES[0],
+            services => COPYING_SHARES[1] * services[service].share,
+        };
+        spent_ns <= share * self.load.window_ns
     }
 
     /// The link's time for the page's way to its new copies.
@@ -111,7 +118,9 @@ impl GainPlanner {
         for site in
             rooms(&candidate.to).filter(|&site| rooms(&candidate.from).all(|had| had != site))
         {
-            if !space.is_full(candidate.page.owner(), site) {
+            if !space.is_full(candidate.page.owner(), site)
+                || self.consolidation.is_exempt(candidate.page)
+            {
                 continue;
             }
             let pages = evictable.entry(site).or_insert_with(|| self.evictable_at(site, window));
@@ -128,7 +137,9 @@ impl GainPlanner {
 
     fn evictable_at(&self, site: Site, window: &Window) -> Vec<(f64, PageId)> {
         let here = self.tenures.iter().filter(|&(&page, tenure)| {
-            self.may_move(page) && rooms(&tenure.layout).any(|room| room == site)
+            self.may_move(page)
+                && !(site == Site::Cpu && self.consolidation.claims(page))
+                && rooms(&tenure.layout).any(|room| room == site)
         });
         let mut pages: Vec<_> =
             here.map(|(&page, _)| (self.benefit_ns(page, window), page)).collect();

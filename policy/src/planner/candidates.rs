@@ -44,7 +44,12 @@ impl GainPlanner {
         if !self.may_move(page) {
             return Vec::new();
         }
-        if self.profiles.is_cold(page) {
+        if self.consolidation.claims(page) {
+            return vec![self.to_the_cpu(page, window)];
+        }
+        let is_expelled =
+            self.is_expelled(page) && window.placements.get(page).layout.state == PageState::Cpu;
+        if is_expelled || self.profiles.is_cold(page) {
             let tenure = self.tenures.get(&page);
             return tenure
                 .map(|tenure| Candidate::release(page, tenure.layout.clone()))
@@ -70,6 +75,22 @@ impl GainPlanner {
         });
         candidates.dedup_by_key(|candidate| candidate.to.state);
         candidates
+    }
+
+    /// Only the pages that anchor requests must leave. The others may still serve workers well.
+    pub(super) fn is_expelled(&self, page: PageId) -> bool {
+        self.consolidation.expels(page)
+            && self.profiles.get(page).is_some_and(|(profile, _)| profile.anchors_ever > 0.0)
+    }
+
+    fn to_the_cpu(&self, page: PageId, window: &Window) -> Candidate {
+        let from = window.placements.get(page).layout.clone();
+        let (to, model) = (Layout::on_cpu(from.home), self.cost_model(window));
+        let (estimate, anchors) = model.demand(page).map_or_else(Default::default, |demand| {
+            let present_ns = model.cost(&demand, &from).total_ns();
+            (self.estimate(&model, &demand, present_ns, &to), demand.anchors)
+        });
+        Candidate { page, from, to, estimate, anchors }
     }
 
     fn estimate(
@@ -127,7 +148,7 @@ impl GainPlanner {
             let homes = [idlest.filter(|_| anchors_requests), Some(eager[0]).filter(wants_it_more)];
             layouts.extend(homes.into_iter().flatten().map(Layout::at_home));
         }
-        if self.settings.has(Part::Cpu) && topology.helpers > 0 {
+        if self.settings.has(Part::Cpu) && topology.helpers > 0 && !self.is_expelled(demand.page) {
             layouts.push(Layout::on_cpu(home));
         }
         // A sample can miss rare writes. A delta-replica page costs nothing extra without them, so

@@ -10,6 +10,8 @@ use crate::planning::Window;
 
 /// The queueing formula for a DDR controller is not trusted above this load.
 const BUS_LOAD_MAX: f64 = 0.95;
+/// Nor that for the link.
+const LINK_LOAD_MAX: f64 = 0.9;
 
 /// A page's expected traffic in each window.
 pub(super) struct Demand<'a> {
@@ -32,12 +34,14 @@ pub(super) struct Demand<'a> {
 pub(super) struct PageCost {
     pub access_ns: f64,
     pub update_ns: f64,
+    /// What it makes other requests wait: for the link, and for the cores that its accesses hold.
+    pub congestion_ns: f64,
     pub remote_share: f64,
 }
 
 impl PageCost {
     pub fn total_ns(&self) -> f64 {
-        self.access_ns + self.update_ns
+        self.access_ns + self.update_ns + self.congestion_ns
     }
 }
 
@@ -62,8 +66,10 @@ impl<'a> CostModel<'a> {
             let expected = others.times(usual / totals.samples.max(1e-6));
             seen.times(trust).plus(expected.times(1.0 - trust)).times(scale as f32)
         };
-        let usual_anchors = profile.total.total() * totals.requests / totals.samples.max(1e-6);
-        let anchors = (profile.anchors + 1.0) * usual_anchors / (usual_anchors + 1.0);
+        let usual_per_sample = f64::from(totals.requests / totals.samples.max(1e-6));
+        let leaning =
+            (profile.anchors_ever + 1.0) / (profile.samples_ever * usual_per_sample + 1.0);
+        let anchors = leaning * usual_per_sample * f64::from(profile.total.total());
         Some(Demand {
             page,
             profile,
@@ -71,7 +77,7 @@ impl<'a> CostModel<'a> {
             sites: profile.sites.iter().zip(&totals.sites).map(blend).collect(),
             anchored: profile.anchored.times(scale as f32),
             total: profile.total.times(scale as f32),
-            anchors: f64::from(anchors) * scale / self.profiles.sampling(),
+            anchors: anchors * scale / self.profiles.sampling(),
             lines_per_read: f64::from(
                 profile.lines / (profile.total.hits + profile.total.reads).max(1e-6),
             )
@@ -82,15 +88,7 @@ impl<'a> CostModel<'a> {
 
     /// The prediction, with the tuned coefficients.
     pub fn cost(&self, demand: &Demand, layout: &Layout) -> PageCost {
-        let (raw, tuned) = (self.raw_cost(demand, layout), self.coefficients.of(layout.state));
-        PageCost {
-            access_ns: raw.access_ns * tuned.access,
-            update_ns: raw.update_ns * tuned.update,
-            ..raw
-        }
-    }
-
-    fn raw_cost(&self, demand: &Demand, layout: &Layout) -> PageCost {
+        let tuned = self.coefficients.of(layout.state);
         let copies = (1 + layout.replicas.len()) as f32;
         let from = |(site, &traffic): (Site, &Traffic)| {
             let share = if layout.is_held_at(site) { 1.0 / copies } else { 0.0 };
@@ -107,20 +105,33 @@ impl<'a> CostModel<'a> {
         let home_reads: f64 = served_by_home.map(|&(_, reads, _)| reads).sum();
 
         let pulls = layout.state == PageState::DeltaReplica && self.has_deltas;
-        let pull_ns = |holder_reads| if pulls { self.pull_ns(demand, holder_reads) } else { 0.0 };
-        let home_pull_ns = pull_ns(home_reads);
+        let pull_share = |reads| if pulls { self.pull_share(demand, reads) } else { 0.0 };
+        let home_pull_share = pull_share(home_reads);
+        let pull_ns =
+            self.model.costs.pull_ns() + 2.0 * self.window.link_wait_ns + self.window.delta_wait_ns;
 
-        let mut cost = PageCost::default();
+        let (mut cost, mut link_trips) = (PageCost::default(), 0.0);
         for (site, reads, traffic) in flows {
             let holder = layout.reads_from(site);
             let holder_reads = if holder == home { home_reads } else { reads };
-            cost.access_ns += reads * self.read_ns(demand, site, holder, holder_reads);
-            cost.update_ns += self.writes_ns(layout, site, traffic);
-            cost.update_ns += reads * if holder == home { home_pull_ns } else { pull_ns(reads) };
+            let access_ns = tuned.access * reads * self.read_ns(demand, site, holder, holder_reads);
+            let pulls = reads * if holder == home { home_pull_share } else { pull_share(reads) };
+            let update_ns =
+                tuned.update * (self.writes_ns(layout, site, traffic) + pulls * pull_ns);
+            cost.access_ns += access_ns;
+            cost.update_ns += update_ns;
+            let pressure = self.load.pressures[self.model.topology.row(site)];
+            cost.congestion_ns += self.coefficients.queue * pressure * (access_ns + update_ns);
             let writes_remotely = layout.state.is_replicated() || holder != site;
             cost.remote_share += f64::from(holder != site) * reads
                 + f64::from(writes_remotely) * f64::from(traffic.writes);
+            let dirtied = if layout.state.is_replicated() { copies * traffic.writes } else { 0.0 };
+            link_trips += pulls + f64::from(dirtied);
         }
+        link_trips += cost.remote_share;
+        // In a queue with load L, one more message costs the others the mean wait over 1 - L.
+        let idle_share = 1.0 - self.window.link_load.min(LINK_LOAD_MAX);
+        cost.congestion_ns += 2.0 * link_trips * self.window.link_wait_ns / idle_share;
         cost.remote_share /= f64::from(demand.total.total()).max(1e-9);
         cost
     }
@@ -178,7 +189,7 @@ impl<'a> CostModel<'a> {
     }
 
     /// A read must pull if its region's last event at that copy was a write.
-    fn pull_ns(&self, demand: &Demand, holder_reads: f64) -> f64 {
+    fn pull_share(&self, demand: &Demand, holder_reads: f64) -> f64 {
         let profile = demand.profile;
         let all_reads = f64::from(profile.total.hits + profile.total.reads).max(1e-9);
         let dirty_share = |region: usize| {
@@ -186,15 +197,8 @@ impl<'a> CostModel<'a> {
             let writes = f64::from(profile.region_writes[region]) * demand.scale;
             read_share * writes / (writes + read_share * holder_reads).max(1e-9)
         };
-        let pull_share = (0..PAGE_REGIONS)
-            .filter(|&region| profile.region_writes[region] > 0.0)
-            .map(dirty_share)
-            .sum::<f64>()
-            .min(1.0);
-        pull_share
-            * (self.model.costs.pull_ns()
-                + 2.0 * self.window.link_wait_ns
-                + self.window.delta_wait_ns)
+        let written = (0..PAGE_REGIONS).filter(|&region| profile.region_writes[region] > 0.0);
+        written.map(dirty_share).sum::<f64>().min(1.0)
     }
 
     /// The time that requests anchored on the page spend on everything else.

@@ -9,6 +9,9 @@ use crate::settings::PolicySettings;
 /// Above this load the queueing formula gives way to its tangent, which stays finite.
 const TANGENT_LOAD: f64 = 0.95;
 
+/// A site's pressure is found by adding so many busy cores.
+const PROBE_CORES: f64 = 0.01;
+
 /// Faded sums over a service's requests on one kind of core.
 #[derive(Clone, Copy, Default)]
 struct Runs {
@@ -23,11 +26,14 @@ pub(super) struct Load {
     topology: Topology,
     costs: Costs,
     smoothing: f64,
+    residence_windows: f64,
     windows: f64,
     /// The length of an average window.
     pub window_ns: f64,
     /// Busy cores by site, including those that admitted actions are expected to add.
     busy_cores: Vec<f64>,
+    /// By site: the waiting that a nanosecond more of running time causes there.
+    pub pressures: Vec<f64>,
     /// For each service: on a worker, then on a helper.
     runs: Vec<[Runs; 2]>,
 }
@@ -38,9 +44,11 @@ impl Load {
             topology: model.topology,
             costs: model.costs,
             smoothing: settings.smoothing.0,
+            residence_windows: settings.residence_windows.0 as f64,
             windows: 0.0,
             window_ns: 0.0,
             busy_cores: vec![0.0; model.topology.site_count()],
+            pressures: Vec::new(),
             runs: vec![[Runs::default(); 2]; model.services.len()],
         }
     }
@@ -49,9 +57,13 @@ impl Load {
         self.windows += 1.0;
         let weight = self.smoothing.max(1.0 / self.windows);
         self.window_ns += weight * (window.elapsed_ps as f64 / 1e3 - self.window_ns);
-        for (busy_cores, site) in self.busy_cores.iter_mut().zip(window.sites) {
-            *busy_cores += weight * (site.busy_cores - *busy_cores);
+        let wanted_cores = self.wanted_cores(window);
+        for (busy_cores, wanted_cores) in self.busy_cores.iter_mut().zip(wanted_cores) {
+            *busy_cores += weight * (wanted_cores - *busy_cores);
         }
+        let pressure =
+            |site| (self.waiting(site, PROBE_CORES) - self.waiting(site, 0.0)) / PROBE_CORES;
+        self.pressures = self.topology.sites().map(pressure).collect();
         for runs in self.runs.iter_mut().flatten() {
             let Runs { requests, service_ns, execution_ns, instructions } = runs;
             for sum in [requests, service_ns, execution_ns, instructions] {
@@ -66,6 +78,22 @@ impl Load {
             runs.execution_ns += (completion.service_ps - completion.anchor_ps) as f64 / 1e3;
             runs.instructions += completion.instructions as f64;
         }
+    }
+
+    /// The busy cores at each site, and those that would clear its backlog within one residence.
+    /// By its busy cores alone, an overloaded site would look merely full.
+    fn wanted_cores(&self, window: &Window) -> Vec<f64> {
+        let mut cores: Vec<f64> = window.sites.iter().map(|site| site.busy_cores).collect();
+        for &anchor in window.queued {
+            let layout = &window.placements.get(anchor).layout;
+            let spread_ns =
+                (1 + layout.replicas.len()) as f64 * self.residence_windows * self.window_ns;
+            for site in layout.holders() {
+                cores[self.topology.row(site)] +=
+                    self.request_ns(anchor.owner(), site).0 / spread_ns;
+            }
+        }
+        cores
     }
 
     /// A request's running time, and the part of it that does not depend on its anchor page.
@@ -134,14 +162,18 @@ impl Load {
         self.topology.sites().map(|site| self.waiting(site, 0.0)).sum::<f64>() * self.window_ns
     }
 
-    /// Requests waiting at a site, by Sakasegawa's approximation for Poisson arrivals and even
-    /// service times. Its exponent is rounded, which spares the planner a costly power function.
     fn waiting(&self, site: Site, more_cores: f64) -> f64 {
-        let exponent = (2.0 * (self.topology.cores_at(site).len() as f64 + 1.0)).sqrt().round();
-        let utilisation = self.utilisation(site, more_cores);
-        let load = utilisation.min(TANGENT_LOAD);
-        let waiting = (0..exponent as u32).fold(0.5, |power, _| power * load) / (1.0 - load);
-        let growth = exponent / TANGENT_LOAD + 1.0 / (1.0 - TANGENT_LOAD);
-        waiting * (1.0 + growth * (utilisation - load))
+        let cores = self.topology.cores_at(site).len() as f64;
+        waiting_requests(cores, self.utilisation(site, more_cores))
     }
+}
+
+/// Requests waiting for so many cores, by Sakasegawa's approximation for Poisson arrivals and even
+/// service times. Its exponent is rounded, which spares the planner a costly power function.
+pub(super) fn waiting_requests(cores: f64, utilisation: f64) -> f64 {
+    let exponent = (2.0 * (cores + 1.0)).sqrt().round();
+    let load = utilisation.min(TANGENT_LOAD);
+    let waiting = (0..exponent as u32).fold(0.5, |power, _| power * load) / (1.0 - load);
+    let growth = exponent / TANGENT_LOAD + 1.0 / (1.0 - TANGENT_LOAD);
+    waiting * (1.0 + growth * (utilisation - load))
 }

@@ -89,6 +89,9 @@ pub(super) struct Profile {
     pub region_writes: [f32; PAGE_REGIONS],
     /// Requests anchored here. All are counted, not only a sample.
     pub anchors: f32,
+    /// The same and the page's samples, unfaded, since their ratio hardly changes and anchors are rare.
+    pub anchors_ever: f64,
+    pub samples_ever: f64,
     pub measured: Measured,
 }
 
@@ -116,6 +119,7 @@ impl Profile {
 
     fn add(&mut self, sample: &Sample, row: usize) {
         self.total.add(sample.kind);
+        self.samples_ever += 1.0;
         if sample.is_anchor { &mut self.anchored } else { &mut self.sites[row] }.add(sample.kind);
         let regions = if matches!(sample.kind, SampleKind::Write | SampleKind::Swap) {
             &mut self.region_writes
@@ -185,6 +189,7 @@ impl Profiles {
             self.services[usize::from(completion.service.0)].requests += 1.0;
             let profile = self.entry(completion.anchor, &mut touched);
             profile.anchors += 1.0;
+            profile.anchors_ever += 1.0;
             profile.measured.requests += 1.0;
             profile.measured.waited_ns += completion.waited_ps as f32 / 1e3;
         }
@@ -298,7 +303,8 @@ impl Profiles {
         }
     }
 
-    fn weight(&self, page: PageId) -> f32 {
+    /// The page's faded count of samples.
+    pub fn weight(&self, page: PageId) -> f32 {
         self.pages.get(&page).map_or(0.0, |profile| self.weight_of(profile))
     }
 

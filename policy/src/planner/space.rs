@@ -10,6 +10,11 @@ pub(super) fn rooms(layout: &Layout) -> impl Iterator<Item = Site> + Clone {
     layout.holders().skip(usize::from(layout.state != PageState::Cpu))
 }
 
+/// How many pages the CPU may own.
+pub(super) fn cpu_pages(settings: &PolicySettings, model: &MachineModel) -> u64 {
+    (model.cpu_cache_bytes as f64 * settings.cpu_cache_fill.0) as u64 / PAGE_BYTES
+}
+
 /// Counts pages at each site.
 pub(super) struct Space {
     topology: Topology,
@@ -22,17 +27,13 @@ pub(super) struct Space {
 
 impl Space {
     pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
-        let capacity_bytes = |site| match site {
-            Site::Stack(_) => settings.replica_space.bytes,
-            Site::Cpu => (model.cpu_cache_bytes as f64 * settings.cpu_cache_fill.0) as u64,
+        let capacity = |site| match site {
+            Site::Stack(_) => settings.replica_space.bytes / PAGE_BYTES,
+            Site::Cpu => cpu_pages(settings, model),
         };
         Self {
             topology: model.topology,
-            capacities: model
-                .topology
-                .sites()
-                .map(|site| capacity_bytes(site) / PAGE_BYTES)
-                .collect(),
+            capacities: model.topology.sites().map(capacity).collect(),
             shares: model.services.iter().map(|terms| terms.share).collect(),
             lending: settings.lending,
             used: vec![vec![0; model.services.len()]; model.topology.site_count()],

@@ -14,6 +14,10 @@ const SMOOTHING: f64 = 1.0 / 32.0;
 /// A request that has outrun its prediction is taken to need this part of it once more.
 const OVERDUE_SHARE: f64 = 0.1;
 
+/// A core on a full stack counts as this much slower than one on an empty stack. Requests with a
+/// choice would otherwise fill the lowest stacks, and hold up those that can run only there.
+const CROWDING_SHARE: f64 = 0.1;
+
 /// A service's average request on one kind of core.
 #[derive(Clone, Copy, Default)]
 struct Typical {
@@ -72,13 +76,17 @@ impl Predictive {
         let mut best: Option<(f64, f64, CoreId)> = None;
         for site in sites {
             let running_ns = self.running_ns(routing, site);
+            let cores = self.topology.cores_at(site);
+            let busy = cores.clone().filter(|&core| routing.assigned(core) > 0).count();
+            let crowding_ns = CROWDING_SHARE * running_ns * busy as f64 / cores.len() as f64;
             let is_open =
                 |&core: &CoreId| routing.accepts(core) && routing.assigned(core) <= assigned_max;
-            for core in self.topology.cores_at(site).filter(is_open) {
+            for core in cores.filter(is_open) {
                 let worker_queue_ns =
                     self.backlogs[usize::from(core.0)].remaining_ns(routing.now_ps);
-                if best.is_none_or(|(best_ns, ..)| worker_queue_ns + running_ns < best_ns) {
-                    best = Some((worker_queue_ns + running_ns, running_ns, core));
+                let cost_ns = worker_queue_ns + running_ns + crowding_ns;
+                if best.is_none_or(|(best_ns, ..)| cost_ns < best_ns) {
+                    best = Some((cost_ns, running_ns, core));
                 }
             }
         }
