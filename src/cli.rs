@@ -57,7 +57,7 @@ enum Command {
     Capacity(capacity::Args),
     /// Run a grid of scenarios, here or on a Slurm cluster
     Sweep(sweep::Args),
-    #[command(name = gutenberg::experiment::slurm::TASK_COMMAND, hide = true)]
+    #[command(name = crate::experiment::slurm::TASK_COMMAND, hide = true)]
     SweepTask(sweep::TaskArgs),
     /// Run the paper's evaluation, and set its numbers beside ours
     Reproduce(reproduce::Args),
@@ -70,12 +70,14 @@ enum Command {
     /// List the built-in scenarios, or print one
     Scenarios(scenarios::Args),
     /// Print the JSON Schema of scenarios, for editors
+    #[command(after_help = "Example:\n  gutenberg schema > scenario.schema.json")]
     Schema,
     /// Print shell completions
     Completions(completions::Args),
 }
 
-pub fn main() -> ExitCode {
+/// The `gutenberg` command, on this process's arguments.
+pub fn command_line() -> ExitCode {
     exit::status_of(match Cli::parse().command {
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),

@@ -1,7 +1,7 @@
 //! Many runs: grids of scenarios, run in parallel or on a cluster, and what can be read from them.
 //!
-//! An [`Experiment`] file gives [`Point`]s. A [`Lab`] runs each into an [`Entry`], and keeps the
-//! finished ones in a [`Folder`], so that no run is made twice.
+//! An [`Experiment`] file gives [`Point`]s. The command's `Lab` runs each into a [`Record`], and
+//! keeps the finished ones in a `Folder`, so that no run is made twice.
 
 mod capacity;
 mod comparison;
@@ -13,18 +13,18 @@ mod identity;
 mod lab;
 mod record;
 mod sheet;
-pub mod slurm;
+pub(crate) mod slurm;
 
-pub use self::capacity::{Capacity, Trial};
-pub use self::comparison::{Comparison, Row};
-pub use self::estimate::Estimate;
+pub(crate) use self::capacity::Capacity;
+pub(crate) use self::comparison::{Comparison, Row};
+pub(crate) use self::estimate::Estimate;
 pub use self::file::Experiment;
-pub use self::folder::Folder;
+pub(crate) use self::folder::Folder;
 pub(crate) use self::grid::group_by;
 pub use self::grid::{POINTS_MAX, Point};
-pub use self::lab::{Entry, Lab, Progress};
+pub(crate) use self::lab::{Entry, Lab, Progress};
 pub use self::record::{Record, Tails};
-pub use self::sheet::to_csv;
+pub(crate) use self::sheet::to_csv;
 use crate::{Failure, RunError, ScenarioError};
 
 /// Why an experiment, or one of its runs, did not finish.

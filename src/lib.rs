@@ -12,23 +12,57 @@
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! To go further, put a router or planner of your own ([`policy`]) or a service of your own
+//! ([`workloads`]) into the [`Setup`], or watch the run with a [`Monitor`].
+//! `examples/two_choices.rs` is a whole program.
+//!
+//! What this crate exports is the interface. The `gutenberg-*` crates behind it are its parts, and
+//! may change in any release.
 
+mod cli;
 pub mod experiment;
-pub mod html;
+mod html;
 pub mod live;
-pub mod recording;
-pub mod reproduce;
+mod output_file;
+mod recording;
+mod reproduce;
 pub mod scenario;
 pub mod stress;
 mod summary;
 
+pub use cli::command_line;
 pub use gutenberg_actors::{
-    Core, Failure, Hardware, Monitor, ProtocolStep, Report, RequestRecord, RunError, Setup, report,
-    run,
+    Core, Extent, Failure, Hardware, Monitor, Phase, PolicyHook, ProtocolStep, Report,
+    RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind, WorkloadBuilder,
+    report, run,
 };
-pub use gutenberg_input as input;
-pub use gutenberg_policy as policy;
-pub use gutenberg_protocol as protocol;
-pub use gutenberg_workloads as workloads;
 pub use scenario::{Draft, Scenario, ScenarioError};
 pub use summary::Summary;
+
+/// The quantities that scenarios are written in.
+pub mod input {
+    pub use gutenberg_input::{
+        Bandwidth, Count, Frequency, Number, QuantityError, Rate, Share, Size, Time,
+    };
+}
+
+/// Routers and planners, what they observe, and the settings of the built-in ones.
+pub mod policy {
+    pub use gutenberg_policy::{
+        AbndpSettings, Action, ActionClass, Coefficient, Completion, ConsistencyMode, Costs,
+        Decision, Estimate, MachineModel, Part, PimcloudSettings, Plan, Planner, Policy,
+        PolicySettings, Probe, Router, Routing, Sample, SampleKind, SchedulerKind, ServiceTerms,
+        SiteLoad, Start, System, Topology, Window,
+    };
+}
+
+/// The names of pages, cores and sites, where pages are, and what a [`Monitor`] sees of the protocol.
+pub mod protocol {
+    pub use gutenberg_protocol::{
+        Cause, CoreId, Effect, Layout, Message, Node, Origin, PageId, PageState, Placement,
+        Placements, ServiceId, Site, StackId, StackSet, Transitioned,
+    };
+}
+
+pub use gutenberg_workloads as workloads;

@@ -153,3 +153,18 @@ impl fmt::Display for Reproduction {
         writeln!(f, "{}\n\n{}", table.trim_fmt(), self.summary())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::scenario::EXPERIMENTS;
+
+    #[test]
+    fn every_built_in_experiment_resolves() {
+        for file in EXPERIMENTS {
+            Evaluation::new(Scale::Quick, &[file.name.into()]).unwrap();
+        }
+        let misspelt = Evaluation::new(Scale::Quick, &["tial".into()]).err().unwrap();
+        assert!(misspelt.to_string().contains("did you mean \"tail\"?"));
+    }
+}

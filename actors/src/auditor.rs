@@ -129,7 +129,7 @@ impl Auditor {
     #[inline]
     pub fn prefetch(&self, page: PageId, lines: LineMask) {
         if let Some(Some(page)) = self.reference.get(page) {
-            bits(lines).for_each(|line| prefetch_index(&**page, line * LINE_SLOTS));
+            bits(lines).for_each(|line| prefetch_index(page.as_slice(), line * LINE_SLOTS));
         }
     }
 

@@ -1,7 +1,7 @@
 //! `gutenberg capacity`.
 
-use gutenberg::experiment::Capacity;
-use gutenberg::input::Share;
+use crate::experiment::Capacity;
+use gutenberg_input::Share;
 
 use super::exit::Exit;
 use super::lab_args::LabArgs;
@@ -10,7 +10,12 @@ use super::scenario_args::ScenarioArgs;
 
 const PRECISION_MIN: f64 = 0.0001;
 
+const EXAMPLES: &str = "\
+Example:
+  gutenberg capacity demo --system static --precision 5%";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,

@@ -4,7 +4,13 @@ use super::exit::Exit;
 use super::output::{print, print_json};
 use super::scenario_args::ScenarioArgs;
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg check mine.yaml
+  gutenberg check demo --set hardware.profile=upmem --json";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 #[command(mut_arg("scenario", |scenario| scenario.required(true)))]
 pub struct Args {
     #[command(flatten)]

@@ -2,16 +2,22 @@
 
 use std::path::PathBuf;
 
-use gutenberg::experiment::{Comparison, Folder, to_csv};
-use gutenberg::policy::System;
-use gutenberg::{Draft, html};
+use crate::experiment::{Comparison, Folder, to_csv};
+use crate::{Draft, html};
+use gutenberg_policy::System;
 
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs, warn};
 use super::output::{print, print_json};
 use super::scenario_args::ScenarioArgs;
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg compare --systems static,gutenberg
+  gutenberg compare mine.yaml --seeds 5 --out comparison";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,

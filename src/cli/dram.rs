@@ -4,8 +4,8 @@ mod trace;
 
 use std::path::{Path, PathBuf};
 
-use gutenberg::input::{InputError, open_text, read_text};
 use gutenberg_actors::dram::{Device, Replay, ReplayResult};
+use gutenberg_input::{InputError, open_text, read_text};
 
 use super::exit::Exit;
 use super::output::{print, print_json};

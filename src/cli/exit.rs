@@ -2,8 +2,8 @@
 
 use std::process::ExitCode;
 
-use gutenberg::experiment::ExperimentError;
-use gutenberg::{Failure, RunError, ScenarioError};
+use crate::experiment::ExperimentError;
+use crate::{Failure, RunError, ScenarioError};
 use tokio_util::sync::CancellationToken;
 
 use super::output::note;

@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use gutenberg::input::excerpt;
-use gutenberg::scenario::PhaseChange;
+use crate::scenario::PhaseChange;
+use gutenberg_input::excerpt;
 use serde_json::{Map, Value};
 
 use super::exit::Exit;
@@ -13,7 +13,13 @@ use super::serve::TokenArgs;
 /// The answer comes at the end of a policy window, and an overloaded window can be slow.
 const ANSWER_TIME_MAX: Duration = Duration::from_secs(120);
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg inject --service cache qps=600k write_share=20%
+  gutenberg inject --service search hot_set=3";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The service to change. It may be left out when there is only one
     #[arg(long, value_name = "NAME")]

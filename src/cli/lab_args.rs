@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 
-use gutenberg::experiment::{Entry, ExperimentError, Folder, Lab, Point, Progress};
+use crate::experiment::{Entry, ExperimentError, Folder, Lab, Point, Progress};
 use indicatif::{HumanDuration, ProgressBar};
 use parking_lot::Mutex;
 

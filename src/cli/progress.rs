@@ -1,6 +1,6 @@
 //! A progress bar on standard error. It draws only on a terminal.
 
-use gutenberg::{Monitor, RequestRecord};
+use crate::{Monitor, RequestRecord};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 /// A bar over `total` things, or a counter if the total is unknown.

@@ -4,8 +4,9 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use gutenberg::Setup;
-use gutenberg::recording::{OutputFile, ProtocolLog, Recording};
+use crate::Setup;
+use crate::output_file::OutputFile;
+use crate::recording::{ProtocolLog, Recording};
 
 use super::exit::Exit;
 use super::output::note;

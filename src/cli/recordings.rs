@@ -4,8 +4,9 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use gutenberg::Setup;
-use gutenberg::recording::{DecisionLog, LatsFile, OutputFile, Recording, RequestCsv, Timeline};
+use crate::Setup;
+use crate::output_file::OutputFile;
+use crate::recording::{DecisionLog, LatsFile, Recording, RequestCsv, Timeline};
 
 use super::exit::Exit;
 

@@ -2,14 +2,20 @@
 
 use std::path::PathBuf;
 
-use gutenberg::experiment::Folder;
-use gutenberg::reproduce::{Evaluation, Scale};
+use crate::experiment::Folder;
+use crate::reproduce::{Evaluation, Scale};
 
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs};
 use super::output::{note, print, print_json};
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg reproduce --out paper --quick
+  gutenberg reproduce --out paper --only tail,ablation";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The folder for claims.json, report.html and the runs. Runs that are there are not made again
     #[arg(long, value_name = "DIR")]

@@ -1,12 +1,11 @@
 //! `gutenberg run`.
 
 use std::cell::RefCell;
-use std::io::IsTerminal;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use gutenberg::experiment::{Entry, Folder, Point, Record};
-use gutenberg::{Scenario, Summary, html};
+use crate::experiment::{Entry, Folder, Point, Record};
+use crate::{Scenario, Summary, html};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
@@ -44,10 +43,9 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let mut setup = scenario.setup();
     let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
-    // Counting a trace's requests reads all of it, which is worth it only for a bar that is seen.
     let in_traces = || scenario.services.iter().map(|service| service.workload.requests()).sum();
     let total = setup.extent.requests.map(|requests| setup.extent.warmup + requests);
-    let total = total.or_else(|| std::io::stderr().is_terminal().then(in_traces)?);
+    let total = total.or_else(in_traces);
     setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));
     let protocol_log = args.protocol_log.attach(&mut setup)?;
 

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use gutenberg::{Draft, Scenario};
+use crate::{Draft, Scenario};
 
 use super::exit::Exit;
 use super::output::note;

@@ -1,11 +1,17 @@
 //! `gutenberg scenarios`.
 
-use gutenberg::scenario::{BuiltIn, SCENARIOS};
+use crate::scenario::{BuiltIn, SCENARIOS};
 
 use super::exit::Exit;
 use super::output::print;
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg scenarios
+  gutenberg scenarios demo > mine.yaml";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The scenario to print, as a start for one of your own
     name: Option<String>,

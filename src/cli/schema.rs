@@ -4,5 +4,5 @@ use super::exit::Exit;
 use super::output::print_json;
 
 pub fn execute() -> Result<(), Exit> {
-    print_json(&gutenberg::Scenario::schema())
+    print_json(&crate::Scenario::schema())
 }

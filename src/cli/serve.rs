@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use gutenberg::Summary;
-use gutenberg::live::{Access, Ending, Live, Options, Speed};
+use crate::Summary;
+use crate::live::{Access, Ending, Live, Options, Speed};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
@@ -13,7 +13,13 @@ use super::scenario_args::ScenarioArgs;
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg serve
+  gutenberg serve mine.yaml --listen 127.0.0.1:8080 --speed 0.001";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,

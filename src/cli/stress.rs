@@ -1,14 +1,20 @@
 //! `gutenberg stress`.
 
+use crate::stress::{Fault, seed_setup, stress};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use gutenberg::stress::{Fault, seed_setup, stress};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
 use super::progress::bar;
 use super::protocol_log;
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg stress --seeds 10000
+  gutenberg stress --seeds 200 --fault skip-drain";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// How many seeds to run
     #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u64).range(1..))]
@@ -55,6 +61,6 @@ fn write_protocol_log(args: &Args) -> Result<(), Exit> {
     }
     let mut setup = seed_setup(args.seed, args.fault);
     let log = args.protocol_log.attach(&mut setup)?;
-    drop(gutenberg::run(setup));
+    drop(crate::run(setup));
     log.map_or(Ok(()), protocol_log::OpenLog::close)
 }

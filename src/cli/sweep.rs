@@ -2,15 +2,21 @@
 
 use std::path::PathBuf;
 
-use gutenberg::experiment::slurm::{self, Submission};
-use gutenberg::experiment::{Experiment, Folder, to_csv};
-use gutenberg::html;
+use crate::experiment::slurm::{self, Submission};
+use crate::experiment::{Experiment, Folder, to_csv};
+use crate::html;
 
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs, warn};
 use super::output::{print, print_json};
 
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg sweep grid.yaml --out results
+  gutenberg sweep grid.yaml --out /shared/results --slurm --sbatch=--time=30";
+
 #[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
 pub struct Args {
     /// An experiment file, or the name of a built-in experiment
     experiment: PathBuf,

@@ -1,13 +1,13 @@
 //! An output folder. A file in it is always whole: the old contents or the new.
 
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use tempfile::NamedTempFile;
 
 use super::{ExperimentError, Record};
 use crate::Scenario;
+use crate::output_file::{OutputError, OutputFile};
 
 const SAVED_VERSION: u32 = 1;
 
@@ -32,7 +32,7 @@ impl Folder {
     pub fn open(path: &Path) -> Result<Self, ExperimentError> {
         let try_open = || {
             let folder = Self { path: std::path::absolute(path)? };
-            stage(&folder.path.join("probe"), "probe")?;
+            stage(&folder.path.join("probe"), "probe").map_err(|error| error.cause)?;
             Ok(folder)
         };
         try_open().map_err(|error: io::Error| {
@@ -51,18 +51,10 @@ impl Folder {
 
     /// Writes named texts. None replaces an earlier file until all are on the disk.
     pub fn write(&self, files: &[(&str, &str)]) -> Result<(), ExperimentError> {
-        let failed = |name: &str, error: io::Error| {
-            let path = self.path.join(name);
-            ExperimentError::Host(format!("cannot write {}: {error}", path.display()))
-        };
-        let mut staged = Vec::new();
-        for &(name, text) in files {
-            staged.push((name, stage(&self.path.join(name), text).map_err(|e| failed(name, e))?));
-        }
-        for (name, file) in staged {
-            file.persist(self.path.join(name)).map_err(|error| failed(name, error.error))?;
-        }
-        Ok(())
+        let staged = files.iter().map(|&(name, text)| stage(&self.path.join(name), text));
+        (staged.collect::<Result<Vec<_>, _>>())
+            .and_then(|mut staged| staged.iter_mut().try_for_each(OutputFile::finish))
+            .map_err(|error| ExperimentError::Host(error.to_string()))
     }
 
     pub(super) fn save(
@@ -94,13 +86,10 @@ fn run_file(identity: &str) -> String {
 }
 
 /// Writes `text` under a hidden name beside `path`. Dropping the result removes the file.
-fn stage(path: &Path, text: &str) -> io::Result<NamedTempFile> {
-    let folder = path.parent().unwrap_or(path);
-    std::fs::create_dir_all(folder)?;
-    // Not the library's own file, which only its owner could read.
-    let mut file =
-        tempfile::Builder::new().make_in(folder, |path| std::fs::File::create_new(path))?;
-    file.as_file_mut().write_all(text.as_bytes())?;
-    file.as_file().sync_all()?;
-    Ok(file)
+fn stage(path: &Path, text: &str) -> Result<OutputFile, OutputError> {
+    std::fs::create_dir_all(path.parent().unwrap_or(path))
+        .map_err(|cause| OutputError { path: path.into(), cause })?;
+    let mut file = OutputFile::create(path)?;
+    file.write(|writer| writer.write_all(text.as_bytes()));
+    file.sync().map(|()| file)
 }

@@ -6,8 +6,6 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
 use gutenberg::experiment::{Experiment, Point, Record};
-use gutenberg::reproduce::{Evaluation, Scale};
-use gutenberg::scenario::EXPERIMENTS;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -122,15 +120,6 @@ fn a_bad_experiment_is_refused_with_its_line_and_cause() {
         let message = points(text).unwrap_err();
         assert!(message.contains(expected), "{text}: {message}");
     }
-}
-
-#[test]
-fn every_built_in_experiment_resolves() {
-    for file in EXPERIMENTS {
-        Evaluation::new(Scale::Quick, &[file.name.into()]).unwrap();
-    }
-    let misspelt = Evaluation::new(Scale::Quick, &["tial".into()]).err().unwrap();
-    assert!(misspelt.to_string().contains("did you mean \"tail\"?"));
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! Kind `trace`: the user's own key-value or memory trace.
 //!
-//! A trace is read twice and never held. The first pass finds its data set, and any fault, before
-//! the run starts. The second hands out its requests.
+//! A trace is never held. One pass finds any fault and its size when the scenario is checked, a
+//! second finds its data set as the run starts, and a third hands out its requests.
 
 mod accesses;
 mod arrivals;
@@ -14,6 +14,7 @@ mod passes;
 mod ramulator;
 mod rows;
 mod spec;
+mod summary;
 #[cfg(test)]
 mod tests;
 
@@ -28,6 +29,7 @@ use keyed::KeySurvey;
 use lackey::Lackey;
 use ramulator::Ramulator;
 pub use spec::{Columns, Label, TraceFormat, TraceSpec};
+use summary::Summary;
 
 /// What the first pass found.
 enum Survey {
@@ -38,7 +40,7 @@ enum Survey {
 
 impl TraceSpec {
     pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
-        self.survey().map(drop)
+        self.summary().map(drop)
     }
 
     pub(crate) fn validate_change(change: &Change) -> Result<(), WorkloadError> {
@@ -49,21 +51,23 @@ impl TraceSpec {
     }
 
     pub(crate) fn footprint_bytes(&self) -> u64 {
-        self.survey().map_or(0, |survey| match survey {
-            Survey::Keys(survey) => survey.footprint_bytes(),
-            Survey::Lackey(survey) => survey.footprint_bytes(),
-            Survey::Ramulator(survey) => survey.footprint_bytes(),
-        })
+        self.summary().map_or(0, |summary| summary.footprint_bytes)
     }
 
     /// How many requests the trace gives, repeats included, if it is valid.
     pub(crate) fn requests(&self) -> Option<u64> {
-        let per_pass = match self.survey().ok()? {
-            Survey::Keys(survey) => survey.requests,
-            Survey::Lackey(survey) => survey.requests,
-            Survey::Ramulator(survey) => survey.requests,
-        };
-        Some(per_pass.saturating_mul(self.repeat.0))
+        Some(self.summary().ok()?.requests.saturating_mul(self.repeat.0))
+    }
+
+    fn summary(&self) -> Result<Summary, WorkloadError> {
+        Summary::recall_or(self, || {
+            let (footprint_bytes, requests) = match self.survey()? {
+                Survey::Keys(survey) => (survey.footprint_bytes(), survey.requests),
+                Survey::Lackey(survey) => (survey.footprint_bytes(), survey.requests),
+                Survey::Ramulator(survey) => (survey.footprint_bytes(), survey.requests),
+            };
+            Ok(Summary { footprint_bytes, requests })
+        })
     }
 
     pub(crate) fn has_own_arrivals(&self) -> bool {

@@ -1,7 +1,7 @@
 //! The memory traces of DRAMsim3, Ramulator and Ramulator 2.
 
-use gutenberg::input::{InputError, Lines, excerpt, parse_address};
 use gutenberg_actors::dram::Replay;
+use gutenberg_input::{InputError, Lines, excerpt, parse_address};
 
 const FORMS: &str = "`0xADDRESS READ|WRITE CYCLE`, `0xADDRESS R|W` or `LD|ST ADDRESS`";
 const READS: [&str; 7] = ["R", "READ", "LD", "IFETCH", "P_MEM_RD", "P_FETCH", "P_LOCK_RD"];

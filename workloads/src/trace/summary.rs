@@ -1,0 +1,65 @@
+//! What the checks of a scenario need of a trace, remembered so that a sweep reads it once.
+
+use std::sync::{Mutex, PoisonError};
+use std::time::SystemTime;
+
+use super::TraceSpec;
+use crate::workload::WorkloadError;
+
+/// A smaller file is quickly read, and could be rewritten within one tick of the file system's clock.
+const REMEMBERED_BYTES_MIN: u64 = 1 << 20;
+
+/// The settings, and the file's length and time of change.
+type Key = (TraceSpec, u64, SystemTime);
+
+static REMEMBERED: Mutex<Vec<(Key, Summary)>> = Mutex::new(Vec::new());
+
+#[derive(Clone, Copy)]
+pub(super) struct Summary {
+    pub footprint_bytes: u64,
+    /// In one pass.
+    pub requests: u64,
+}
+
+impl Summary {
+    pub fn recall_or(
+        spec: &TraceSpec,
+        read: impl FnOnce() -> Result<Self, WorkloadError>,
+    ) -> Result<Self, WorkloadError> {
+        let file = spec.file.metadata().ok().filter(|file| file.len() >= REMEMBERED_BYTES_MIN);
+        let key = file.and_then(|file| Some((spec.clone(), file.len(), file.modified().ok()?)));
+        let Some(key) = key else { return read() };
+        let mut remembered = REMEMBERED.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&(_, summary)) = remembered.iter().find(|(known, _)| *known == key) {
+            return Ok(summary);
+        }
+        read().inspect(|&summary| remembered.push((key, summary)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_large_file_is_read_again_only_when_it_or_its_settings_change() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        let mut spec: TraceSpec =
+            serde_json::from_value(serde_json::json!({"file": file.path()})).unwrap();
+        let mut reads = 0;
+        let mut reads_after = |spec: &TraceSpec, bytes: u64| {
+            if file.as_file().metadata().unwrap().len() != bytes {
+                file.as_file().set_len(bytes).unwrap();
+            }
+            let read = || {
+                reads += 1;
+                Ok(Summary { footprint_bytes: 0, requests: reads })
+            };
+            Summary::recall_or(spec, read).unwrap().requests
+        };
+        let sizes = [10, 10, 2 << 20, 2 << 20, 3 << 20];
+        assert_eq!(sizes.map(|bytes| reads_after(&spec, bytes)), [1, 2, 3, 3, 4]);
+        spec.repeat.0 = 2;
+        assert_eq!(reads_after(&spec, 3 << 20), 5);
+    }
+}
