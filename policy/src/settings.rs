@@ -85,7 +85,7 @@ pub struct PolicySettings {
     pub profile_sampling: Count,
     /// The weight of the latest window in a page's profile.
     pub smoothing: Share,
-    /// Smoothed samples that a page needs before the planner considers it.
+    /// Smoothed samples and anchored requests that a page needs before the planner considers it.
     pub evidence: Number,
     /// The part of a page's present cost that an action must save.
     pub hysteresis: Share,

@@ -105,3 +105,30 @@ fn each_ablation_brings_its_own_counter_to_zero() {
         assert_eq!(ablated.protocol.page_copies > 0, part == "delta");
     }
 }
+
+/// Requests that touch only their own core's pages, on a machine whose helpers are of no use.
+const PRIVATE: &str = "
+system: gutenberg-ndp
+hardware: {stacks: 4, workers_per_stack: 2, ndp_cache: 1KiB}
+policy: {window: 50us}
+run: {warmup: 2000, requests: 500}
+services:
+  - workload: {kind: synthetic, instructions: 4000, accesses: 10, footprint: 64KiB, private: 1,
+               private_footprint: 32KiB, zipf: 0}
+    qps: 1.5M
+";
+
+#[test]
+fn private_pages_migrate_to_their_core() {
+    let remote_share = |without: &str| run(PRIVATE, &[without]).memory.remote_share;
+    assert!(remote_share("policy.without=placement") > 0.5);
+    assert!(remote_share("policy.without=[read-replicas, delta-replicas]") < 0.1);
+}
+
+#[test]
+fn a_page_that_anchors_most_requests_is_weighed_though_nobody_reads_it() {
+    let p99_us = |system: &str| {
+        run(PRIVATE, &["services.0.workload.zipf=3", system]).services[0].latency_us.p99.unwrap()
+    };
+    assert!(2.0 * p99_us("system=gutenberg-ndp") < p99_us("system=static"));
+}

@@ -11,7 +11,8 @@ use crate::settings::Part;
 const UNWRITTEN_SAMPLES: f32 = 0.05;
 
 /// A page migrates to a stack only if that stack's lead in samples is so many standard deviations.
-const MIGRATION_DEVIATIONS: f32 = 2.5;
+/// Six samples from one stack, and none from the home, are just enough.
+const MIGRATION_DEVIATIONS: f32 = 2.4;
 
 /// Replica sets of these sizes are tried, as parts of the stacks, the most eager stacks first.
 const REPLICA_SET_SHARES: [f64; 4] = [0.125, 0.25, 0.5, 1.0];

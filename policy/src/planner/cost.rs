@@ -4,7 +4,7 @@ use gutenberg_protocol::{Layout, PAGE_LINES, PAGE_REGIONS, PageId, PageState, Si
 
 use super::autotune::Coefficients;
 use super::load::Load;
-use super::profile::{Profile, Profiles, Traffic};
+use super::profile::{Profile, Profiles, ServiceTotals, Traffic};
 use crate::machine::MachineModel;
 use crate::planning::Window;
 
@@ -12,6 +12,9 @@ use crate::planning::Window;
 const BUS_LOAD_MAX: f64 = 0.95;
 /// Nor that for the link.
 const LINK_LOAD_MAX: f64 = 0.9;
+
+/// One sample from a nearly idle site must not make a page look private.
+const EXPECTED_SAMPLES_MIN: f32 = 0.25;
 
 /// A page's expected traffic in each window.
 pub(super) struct Demand<'a> {
@@ -61,15 +64,12 @@ impl<'a> CostModel<'a> {
         let (profile, scale) = self.profiles.get(page)?;
         let totals = &self.profiles.services[usize::from(page.owner().0)];
         let others = profile.sites.iter().fold(Traffic::default(), |sum, &site| sum.plus(site));
-        let trust = others.total() / (others.total() + totals.sites.len() as f32);
+        let trust = trust_in_sites(profile, others.total(), totals);
         let blend = |(seen, &usual): (&Traffic, &f32)| {
             let expected = others.times(usual / totals.samples.max(1e-6));
             seen.times(trust).plus(expected.times(1.0 - trust)).times(scale as f32)
         };
-        let usual_per_sample = f64::from(totals.requests / totals.samples.max(1e-6));
-        let leaning =
-            (profile.anchors_ever + 1.0) / (profile.samples_ever * usual_per_sample + 1.0);
-        let anchors = leaning * usual_per_sample * f64::from(profile.total.total());
+        let anchors = f64::from(profile.weight()) * anchor_share(profile, totals);
         Some(Demand {
             page,
             profile,
@@ -110,6 +110,9 @@ impl<'a> CostModel<'a> {
         let pull_ns =
             self.model.costs.pull_ns() + 2.0 * self.window.link_wait_ns + self.window.delta_wait_ns;
 
+        // A whole page weighs on the link as the reads of all its lines would.
+        let trips_per_copy = if self.has_deltas { 1.0 } else { PAGE_LINES as f64 };
+
         let (mut cost, mut link_trips) = (PageCost::default(), 0.0);
         for (site, reads, traffic) in flows {
             let holder = layout.reads_from(site);
@@ -126,7 +129,7 @@ impl<'a> CostModel<'a> {
             cost.remote_share += f64::from(holder != site) * reads
                 + f64::from(writes_remotely) * f64::from(traffic.writes);
             let dirtied = if layout.state.is_replicated() { copies * traffic.writes } else { 0.0 };
-            link_trips += pulls + f64::from(dirtied);
+            link_trips += pulls + f64::from(dirtied) * trips_per_copy;
         }
         link_trips += cost.remote_share;
         // In a queue with load L, one more message costs the others the mean wait over 1 - L.
@@ -216,4 +219,29 @@ impl<'a> CostModel<'a> {
         2.0 * costs.host_trip_ns
             + if new_copies > 0.0 { costs.dram_read_ns + copying_ns } else { 0.0 }
     }
+}
+
+/// How far a page's own samples by site count against its service's: by their number, or by how
+/// far they differ from the service's beyond chance, as those of a private page soon do.
+fn trust_in_sites(profile: &Profile, samples: f32, totals: &ServiceTotals) -> f32 {
+    let deviation = |(seen, &usual): (&Traffic, &f32)| {
+        let expected = samples * usual / totals.samples.max(1e-6);
+        (seen.total() - expected) * (seen.total() - expected) / expected.max(EXPECTED_SAMPLES_MIN)
+    };
+    let chi_squared: f32 = profile.sites.iter().zip(&totals.sites).map(deviation).sum();
+    let sites = totals.sites.len() as f32;
+    (samples / (samples + sites)).max(1.0 - 2.0 * sites / chi_squared.max(1e-6))
+}
+
+/// The part of a page's samples and anchored requests that will be the latter.
+fn anchor_share(profile: &Profile, totals: &ServiceTotals) -> f64 {
+    // A page that has anchored nothing is judged by how often such pages then did.
+    let (samples, anchors) = if profile.anchors_ever == 0.0 {
+        (totals.unanchored_samples, totals.first_anchors)
+    } else {
+        (totals.samples, totals.requests)
+    };
+    let usual_events_per_anchor = 1.0 + f64::from(samples / anchors.max(1e-6));
+    let events = profile.samples_ever + profile.anchors_ever;
+    (profile.anchors_ever + 1.0) / (events + usual_events_per_anchor)
 }

@@ -11,6 +11,9 @@ use crate::settings::PolicySettings;
 /// chance from moving a page back and forth.
 const COLD_SHARE: f32 = 1.0 / 16.0;
 
+/// Pages with fewer samples are never weighed, and say little about those that are.
+const IN_USE_SAMPLES: f64 = 3.0;
+
 /// Cold profiles are dropped once in so many windows.
 const SWEEP_WINDOWS: u64 = 32;
 
@@ -96,6 +99,16 @@ pub(super) struct Profile {
 }
 
 impl Profile {
+    /// A page may anchor many requests and hardly be accessed, so both count as evidence.
+    pub fn weight(&self) -> f32 {
+        self.total.total() + self.anchors
+    }
+
+    /// Whether it is in use, and has never anchored a request.
+    fn is_unanchored(&self) -> bool {
+        self.anchors_ever == 0.0 && self.samples_ever >= IN_USE_SAMPLES
+    }
+
     fn fade(&mut self, factor: f32) {
         for traffic in self.sites.iter_mut().chain([&mut self.total, &mut self.anchored]) {
             *traffic = traffic.times(factor);
@@ -132,12 +145,15 @@ impl Profile {
 }
 
 /// A service's samples and requests, faded as the profiles are.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct ServiceTotals {
     /// By site.
     pub sites: Vec<f32>,
     pub samples: f32,
     pub requests: f32,
+    /// The samples and the requests that came to a page in use that had never anchored one.
+    pub unanchored_samples: f32,
+    pub first_anchors: f32,
 }
 
 pub(super) struct Profiles {
@@ -166,7 +182,7 @@ impl Profiles {
             window_weight: 0.0,
             pages: FxHashMap::default(),
             services: vec![
-                ServiceTotals { sites, samples: 0.0, requests: 0.0 };
+                ServiceTotals { sites, ..ServiceTotals::default() };
                 model.services.len()
             ],
         }
@@ -178,7 +194,10 @@ impl Profiles {
         self.window += 1;
         self.window_weight = self.window_weight * f64::from(self.fading) + 1.0;
         for totals in &mut self.services {
-            let counts = totals.sites.iter_mut().chain([&mut totals.samples, &mut totals.requests]);
+            let ServiceTotals { sites, samples, requests, unanchored_samples, first_anchors } =
+                totals;
+            let counts =
+                sites.iter_mut().chain([samples, requests, unanchored_samples, first_anchors]);
             counts.for_each(|count| *count *= self.fading);
         }
         let mut touched = Vec::new();
@@ -186,12 +205,15 @@ impl Profiles {
             self.add(sample, window, &mut touched);
         }
         for completion in window.completions {
-            self.services[usize::from(completion.service.0)].requests += 1.0;
             let profile = self.entry(completion.anchor, &mut touched);
+            let is_first = profile.is_unanchored();
             profile.anchors += 1.0;
             profile.anchors_ever += 1.0;
             profile.measured.requests += 1.0;
             profile.measured.waited_ns += completion.waited_ps as f32 / 1e3;
+            let totals = &mut self.services[usize::from(completion.service.0)];
+            totals.requests += 1.0;
+            totals.first_anchors += f32::from(is_first);
         }
         let is_due = |page: &PageId| {
             self.has_evidence(*page) && self.pages[page].due_in_window <= self.window
@@ -214,7 +236,9 @@ impl Profiles {
 
     fn add(&mut self, sample: &Sample, window: &Window, touched: &mut Vec<PageId>) {
         let (row, pull_ns) = (self.topology.row(sample.from), self.pull_ns);
+        let is_unanchored = self.pages.get(&sample.page).is_some_and(|page| page.is_unanchored());
         let totals = &mut self.services[usize::from(sample.page.owner().0)];
+        totals.unanchored_samples += f32::from(is_unanchored);
         totals.sites[row] += 1.0;
         totals.samples += 1.0;
         let profile = self.entry(sample.page, touched);
@@ -292,7 +316,7 @@ impl Profiles {
 
     /// Puts back a remembered profile, unless more is known of the page by now.
     pub fn restore(&mut self, page: PageId, profile: &Profile) {
-        if self.weight(page) < profile.total.total() {
+        if self.weight(page) < profile.weight() {
             let restored = Profile {
                 faded_in_window: self.window,
                 due_in_window: 0,
@@ -303,13 +327,13 @@ impl Profiles {
         }
     }
 
-    /// The page's faded count of samples.
+    /// The page's faded count of samples and anchored requests.
     pub fn weight(&self, page: PageId) -> f32 {
         self.pages.get(&page).map_or(0.0, |profile| self.weight_of(profile))
     }
 
     fn weight_of(&self, profile: &Profile) -> f32 {
-        profile.total.total() * faded(self.fading, self.window - profile.faded_in_window)
+        profile.weight() * faded(self.fading, self.window - profile.faded_in_window)
     }
 }
 
