@@ -189,7 +189,10 @@ macro_rules! without_unit {
 
         impl fmt::Display for $name {
             fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                self.0.fmt(f)
+                // Written out, such a number would have more digits than can be read.
+                let is_extreme =
+                    self.0 > $name::default().0 && !(1e-9..1e20).contains(&(self.0 as f64));
+                if is_extreme { fmt::LowerExp::fmt(&self.0, f) } else { self.0.fmt(f) }
             }
         }
     };

@@ -66,6 +66,13 @@ fn written_quantities_read_back_exactly() {
 }
 
 #[test]
+fn extreme_numbers_are_written_with_an_exponent() {
+    for text in ["1.1e102", "3e-200", "0", "80000", "0.001"] {
+        assert_eq!(text.parse::<Rate>().unwrap().to_string(), text);
+    }
+}
+
+#[test]
 fn every_encoding_gives_the_same_lines() {
     let text = "\u{feff}a µ\r\n\r\n𝄞\rlast";
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());

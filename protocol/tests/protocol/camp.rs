@@ -143,6 +143,42 @@ fn miss_fills_the_camp_for_other_cores_and_both_may_cache_the_line() {
 }
 
 #[test]
+fn camp_keeps_as_many_lines_of_one_page_as_it_has_room_for_and_lists_their_words() {
+    let mut net = Net::new(CampConfig { ways: 1, ..CONFIG });
+    (0..64).for_each(|line| net.write(2, line, line + 1));
+    (0..64).for_each(|line| _ = net.read(0, line));
+    assert_eq!(net.events, [CampEvent::Miss, FILL].repeat(64));
+    let mut words = Vec::from_iter(net.camp.words().filter(|&(_, word)| word != 0));
+    words.sort_unstable();
+    assert_eq!(words, Vec::from_iter((0..64).map(|line| (line * LINE_BYTES, line + 1))));
+}
+
+#[test]
+fn two_misses_on_one_line_keep_it_once_beside_the_others() {
+    let mut net = Net::new(CONFIG);
+    net.read(2, 0);
+    net.start_read(0, 3);
+    net.start_read(1, 3);
+    net.settle();
+    assert_eq!(net.camp.words().count(), 2 * 8);
+    net.events.clear();
+    assert_eq!([net.read(2, 3), net.read(0, 0)], [0, 0]);
+    assert_eq!(net.events, [CampEvent::Hit; 2]);
+}
+
+#[test]
+fn stack_keeps_the_messages_that_are_for_its_store() {
+    let (camp, page) = (Camp::new(CONFIG), PageId(0));
+    for message in [
+        Message::Access(Box::default()),
+        Message::Invalidated { page },
+        Message::Drain { page, wants_image: false },
+    ] {
+        assert!(!camp.is_addressee(&message), "{message:?}");
+    }
+}
+
+#[test]
 fn write_waits_for_the_private_caches_behind_the_camp() {
     let mut net = Net::new(CONFIG);
     assert_eq!([net.read(0, 0), net.read(1, 0)], [0, 0]);

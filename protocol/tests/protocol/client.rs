@@ -90,6 +90,7 @@ fn a_release_sends_one_access_for_each_page_within_the_overlap() {
     }
     pair.client.release();
     assert!(pair.client.gathered().is_empty());
+    assert_eq!(pair.client.trips(), 2);
     let mut sent = pair.sent();
     assert_eq!(Vec::from_iter(sent.iter().map(|access| access.patch.len())), [2, 1]);
     assert_eq!(pair.sent(), []);

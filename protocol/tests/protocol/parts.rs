@@ -74,10 +74,13 @@ fn tags_behave_as_plain_lists_in_order_of_use() {
                 tags.remove(line);
                 continue;
             }
-            assert_eq!(
-                tags.touch(line).map(|frame| frames[frame]),
-                was_present.then_some(Some(line))
-            );
+            if was_present && random.random_bool(0.5) {
+                let (frame, held) = tags.bring(line);
+                assert_eq!((frames[frame], held), (Some(line), Some(line)));
+            } else {
+                let found = tags.touch(line).map(|frame| frames[frame]);
+                assert_eq!(found, was_present.then_some(Some(line)));
+            }
             if !was_present {
                 let (frame, displaced) = tags.bring(line);
                 assert_eq!(displaced, (set.len() == ways).then(|| set.remove(0)));
@@ -104,6 +107,27 @@ fn pages_at_any_stride_spread_evenly_over_their_own_stacks() {
         }
         assert!(counts.iter().all(|count| (420..580).contains(count)), "{stride}: {counts:?}");
     }
+}
+
+/// Stored scenarios give the same results only while pages start where they always did.
+#[test]
+fn first_homes_and_camps_never_change() {
+    let stacks = (0..16).map(StackId).collect();
+    let placements = Placements::new(vec![Origin { stacks, on_cpu: false }]);
+    let homes = (0..8).map(|number| placements.get(PageId(number)).layout.home.0);
+    assert_eq!(Vec::from_iter(homes), [0, 12, 6, 14, 9, 15, 7, 6]);
+
+    let map = CampMap::new(16, 3, false);
+    let camps =
+        |number| [4, 8, 12].map(|stack| map.location(PageId(number), StackId(0), StackId(stack)).0);
+    assert_eq!([0, 1, 2, 3].map(camps), [[7, 11, 15], [7, 9, 15], [4, 9, 13], [5, 10, 13]]);
+}
+
+#[test]
+fn an_access_names_the_lines_that_it_touches() {
+    let read = Access { operation: Operation::Read { lines: 2..4 }, ..Access::default() };
+    let write = Access { patch: Patch::from_iter([(0, 1), (40, 1)]), ..Access::default() };
+    assert_eq!([read.lines(), write.lines()], [0b1100, 0b10_0001]);
 }
 
 #[test]
