@@ -9,6 +9,7 @@ mod draft;
 pub(crate) mod explain;
 pub(crate) mod locate;
 mod warnings;
+mod yaml;
 
 use gutenberg_actors::{Extent, Hardware, Phase, ServiceSetup, Setup, builder_of};
 use gutenberg_input::{Count, Number, Rate, Share, Time};
@@ -19,8 +20,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
 pub(crate) use self::checks::host_memory_bytes;
+pub(crate) use self::draft::is_bare_name;
 pub use self::draft::{Draft, ScenarioError};
-pub(crate) use self::draft::{is_bare_name, parse_yaml};
+pub(crate) use self::yaml::parse_yaml;
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;

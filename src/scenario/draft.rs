@@ -8,6 +8,7 @@ use serde_yaml::{Mapping, Value};
 use super::builtin::{BuiltIn, PROFILES};
 use super::explain::{Problem, read};
 use super::locate::line_of;
+use super::yaml::{key_left_blank, parse_yaml};
 use super::{SCENARIO_VERSION, Scenario};
 
 /// Room for some 100,000 phases.
@@ -96,8 +97,7 @@ impl Draft {
         let parts = assignment.split_once('=').filter(|(_, value)| !value.trim().is_empty());
         let (key, value) =
             parts.ok_or_else(|| error("expected KEY=VALUE, such as services.0.qps=120k".into()))?;
-        let value = serde_yaml::from_str(value)
-            .map_err(|cause| error(format!("the value is not valid YAML: {cause}")))?;
+        let value = parse_yaml(value, "the value").map_err(|ScenarioError(what)| error(what))?;
         self.set_value(key.trim(), value).map_err(|ScenarioError(what)| error(what))
     }
 
@@ -168,6 +168,9 @@ impl Draft {
         normalise(&mut tree, "");
         tree["hardware"] = with_profile(&tree["hardware"])?;
         let mut scenario: Scenario = read(&tree)?;
+        if let Some(key) = key_left_blank(&self.text, &self.tree) {
+            return Err(Problem::new(key, "expected a value; leave the key out for its default"));
+        }
         if self.folder.to_str().is_none() {
             return Err(Problem::new("", "expected a folder whose name is valid UTF-8"));
         }
@@ -202,17 +205,6 @@ impl Draft {
 /// Whether a path could be the name of something built in.
 pub(crate) fn is_bare_name(path: &Path) -> bool {
     path.extension().is_none() && path.components().count() == 1
-}
-
-pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Value, ScenarioError> {
-    let invalid = |error: serde_yaml::Error| {
-        let line =
-            error.location().map(|location| format!(":{}", location.line())).unwrap_or_default();
-        ScenarioError(format!("{origin}{line}: not valid YAML: {error}"))
-    };
-    let mut tree: Value = serde_yaml::from_str(text).map_err(invalid)?;
-    tree.apply_merge().map_err(invalid)?;
-    Ok(tree)
 }
 
 /// Lowers the case of names, and takes a lone part for a list of one.

@@ -37,6 +37,10 @@ fn each_mistake_is_placed_and_explained() {
             "s.yaml:4: policy.without.0: unknown name \"deltas\"; did you mean \"delta\"?",
         ),
         ("system:", "s.yaml:4: system: expected a name, found nothing"),
+        ("    qps:", "s.yaml:4: services.0.qps: expected a value"),
+        ("run: {warmup: , requests: 5}", "s.yaml:4: run.warmup: expected a value"),
+        ("seed:\u{a0}1\nsystem: static", "s.yaml:4: expected a plain space after the colon"),
+        (&format!("seed: {}", "[".repeat(500_000)), "s.yaml:4: expected at most 128 levels"),
         ("version: 2", "s.yaml:4: version: expected 1, found 2"),
         ("seed: 1\nseed: 2", "duplicate entry with key \"seed\""),
         ("    share: 150%", "s.yaml:4: services.0.share: expected"),
@@ -86,8 +90,9 @@ fn each_mistake_is_placed_and_explained() {
 fn deep_nesting_and_alias_bombs_are_refused() {
     assert!(
         error_of(&format!("services: {}{}", "[".repeat(500), "]".repeat(500)))
-            .contains("recursion limit")
+            .contains("at most 128 levels")
     );
+    assert!(error_of(&"- ".repeat(500)).contains("recursion limit"));
     let levels: String = (1..30)
         .map(|level| format!("a{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1))
         .collect();
