@@ -73,6 +73,9 @@ fn whole_machine() {
         row(&name("start-up"), host.startup_cpu_seconds, "s", Some(("<=", 0.5)));
         row(&name("memory"), megabytes(&host), "MB", Some(("<=", 600.0)));
         row(&name("time for each message"), message_ns(&host), "ns", None);
+        if host.dram_accesses == 0 {
+            continue;
+        }
         row(&name("DRAM accesses in a CPU-second"), 1e3 / access_ns, "million", Some((">=", 1.0)));
         row(&name("bare-loop messages for each"), access_ns / bare_ns, "x", Some(("<=", 12.0)));
     }

@@ -74,26 +74,27 @@ pub fn kernel_ns() -> (f64, f64) {
     });
     let (kernel, left) = (Rc::new(kernel), Rc::new(Cell::new(MESSAGES)));
 
+    let room_of = |unit: usize| match unit as u32 {
+        ..WORKERS => Room::Replies(actors[unit]),
+        _ => Room::Slots(queues[unit], 1),
+    };
+    let rooms: Rc<[Room]> = (0..actors.len()).map(room_of).collect();
+
     let spawn = |unit: u32| {
-        let (kernel, actors, queues, left) =
-            (kernel.clone(), actors.clone(), queues.clone(), left.clone());
+        let (kernel, rooms, left) = (kernel.clone(), rooms.clone(), left.clone());
+        let me = actors[unit as usize];
+        // As in the machine, a stack's slot is held until a controller has the access.
+        let held = (unit.checked_sub(FIRST_CONTROLLER))
+            .map(|controller| [unit, WORKERS + controller / 8].map(|unit| queues[unit as usize]));
         tokio::task::spawn_local(async move {
             let actor_loop = async {
                 while left.get() > 0 {
-                    let (to, delay_ps, token) =
-                        next_hop(unit, kernel.receive(actors[unit as usize]).await);
+                    let (to, delay_ps, token) = next_hop(unit, kernel.receive(me).await);
                     left.update(|left| left - 1);
-                    // As in the machine, a stack's slot is held until a controller has the access.
-                    if let Some(controller) = unit.checked_sub(FIRST_CONTROLLER) {
-                        kernel.release(queues[unit as usize], 1);
-                        kernel.release(queues[(WORKERS + controller / 8) as usize], 1);
+                    if let Some(held) = held {
+                        held.into_iter().for_each(|queue| kernel.release(queue, 1));
                     }
-                    let room = if to < WORKERS {
-                        Room::Replies(actors[to as usize])
-                    } else {
-                        Room::Slots(queues[to as usize], 1)
-                    };
-                    kernel.send(kernel.now_ps() + delay_ps, room, token);
+                    kernel.send(kernel.now_ps() + delay_ps, rooms[to as usize], token);
                 }
             };
             kernel.until_closed(actor_loop).await;
