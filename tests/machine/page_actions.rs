@@ -44,6 +44,14 @@ fn write_hot_pages_go_to_the_cpu() {
     assert_chosen_and_pays("write-hot", "cpu", |pages| pages.cpu);
 }
 
+/// Two of its pages each anchor more requests than a stack can serve.
+#[test]
+fn a_hot_anchor_gets_replicas_though_another_stack_is_overloaded_too() {
+    let report =
+        run(BuiltIn::scenario("live").unwrap().text, &["run={warmup: 4000, duration: 4ms}"]);
+    assert_eq!(report.services[1].slo_met_share, Some(1.0));
+}
+
 #[test]
 fn a_4_kib_delta_buffer_is_reclaimed_and_the_run_stays_clean() {
     for mode in ["policy.consistency=regular", "policy.consistency=linearizable"] {

@@ -17,6 +17,9 @@ const EVICTION_MARGIN: f64 = 2.0;
 /// own requests with them, and of services that share the machine.
 const COPYING_SHARES: [f64; 2] = [0.2, 0.05];
 
+/// A full site that gets a copy gets no more load than this with it.
+const NEGLIGIBLE_CORES: f64 = 1e-4;
+
 /// The pages that may give up their room at a site, the most valuable first.
 type Evictable = BTreeMap<Site, Vec<(f64, PageId)>>;
 
@@ -89,7 +92,7 @@ impl GainPlanner {
         }
         let busiest_before =
             from.holders().map(|site| self.load.utilisation(site, 0.0)).fold(0.0, f64::max);
-        shift.iter().filter(|&&(_, cores)| cores > 0.0).all(|&(site, cores)| {
+        shift.iter().filter(|&&(_, cores)| cores > NEGLIGIBLE_CORES).all(|&(site, cores)| {
             self.load.utilisation(site, cores) <= self.settings.load_limit.0.max(busiest_before)
                 && (site != Site::Cpu || self.may_use_helpers(page.owner(), cores))
         })

@@ -77,7 +77,7 @@ impl<'a> CostModel<'a> {
             sites: profile.sites.iter().zip(&totals.sites).map(blend).collect(),
             anchored: profile.anchored.times(scale as f32),
             total: profile.total.times(scale as f32),
-            anchors: anchors * scale / self.profiles.sampling(),
+            anchors: anchors * scale / self.profiles.sampling() + self.load.backlog(page),
             lines_per_read: f64::from(
                 profile.lines / (profile.total.hits + profile.total.reads).max(1e-6),
             )

@@ -1,6 +1,7 @@
 //! How busy the cores are, and what that costs in waiting.
 
-use gutenberg_protocol::{Layout, ServiceId, Site};
+use gutenberg_protocol::{Layout, PageId, ServiceId, Site};
+use rustc_hash::FxHashMap;
 
 use crate::machine::{Costs, MachineModel, Topology};
 use crate::planning::Window;
@@ -8,6 +9,9 @@ use crate::settings::PolicySettings;
 
 /// Above this load the queueing formula gives way to its tangent, which stays finite.
 const TANGENT_LOAD: f64 = 0.95;
+
+/// Where every copy is on a full site, requests spread evenly.
+const IDLE_SHARE_MIN: f64 = 1e-6;
 
 /// A site's pressure is found by adding so many busy cores.
 const PROBE_CORES: f64 = 0.01;
@@ -34,6 +38,8 @@ pub(super) struct Load {
     busy_cores: Vec<f64>,
     /// By site: the waiting that a nanosecond more of running time causes there.
     pub pressures: Vec<f64>,
+    /// The queued requests that each page anchors.
+    queued: FxHashMap<PageId, f64>,
     /// For each service: on a worker, then on a helper.
     runs: Vec<[Runs; 2]>,
 }
@@ -49,6 +55,7 @@ impl Load {
             window_ns: 0.0,
             busy_cores: vec![0.0; model.topology.site_count()],
             pressures: Vec::new(),
+            queued: FxHashMap::default(),
             runs: vec![[Runs::default(); 2]; model.services.len()],
         }
     }
@@ -57,6 +64,8 @@ impl Load {
         self.windows += 1.0;
         let weight = self.smoothing.max(1.0 / self.windows);
         self.window_ns += weight * (window.elapsed_ps as f64 / 1e3 - self.window_ns);
+        self.queued.clear();
+        window.queued.iter().for_each(|&anchor| *self.queued.entry(anchor).or_default() += 1.0);
         let wanted_cores = self.wanted_cores(window);
         for (busy_cores, wanted_cores) in self.busy_cores.iter_mut().zip(wanted_cores) {
             *busy_cores += weight * (wanted_cores - *busy_cores);
@@ -96,6 +105,11 @@ impl Load {
         cores
     }
 
+    /// The requests in each window that would clear a page's backlog. They move with the page.
+    pub fn backlog(&self, page: PageId) -> f64 {
+        self.queued.get(&page).map_or(0.0, |queued| queued / self.residence_windows)
+    }
+
     /// A request's running time, and the part of it that does not depend on its anchor page.
     ///
     /// For a kind of core that the service has not lately run on, only the instructions change.
@@ -121,7 +135,7 @@ impl Load {
     }
 
     /// The change in busy cores at each site when a page that anchors so many requests in each
-    /// window moves. Its requests are taken to spread evenly over its copies.
+    /// window moves. Its requests spread over its copies by their idle cores, as the router has it.
     pub fn shift(
         &self,
         service: ServiceId,
@@ -129,12 +143,17 @@ impl Load {
         from: &Layout,
         to: &Layout,
     ) -> Vec<(Site, f64)> {
-        let at_each = |layout: &Layout, site: Site| {
+        let idle = |site: Site| (1.0 - self.utilisation(site, 0.0)).max(IDLE_SHARE_MIN);
+        let [idle_before, idle_after] = [from, to].map(|it| it.holders().map(idle).sum::<f64>());
+        let change = |site: Site| {
             let cores = anchors * self.request_ns(service, site).0 / self.window_ns;
-            if layout.is_held_at(site) { cores / (1 + layout.replicas.len()) as f64 } else { 0.0 }
+            let before = f64::from(from.is_held_at(site)) / idle_before;
+            (site, cores * idle(site) * (f64::from(to.is_held_at(site)) / idle_after - before))
         };
-        let sites = to.holders().chain(from.holders().filter(|&site| !to.is_held_at(site)));
-        sites.map(|site| (site, at_each(to, site) - at_each(from, site))).collect()
+        to.holders()
+            .chain(from.holders().filter(|&site| !to.is_held_at(site)))
+            .map(change)
+            .collect()
     }
 
     pub fn apply(&mut self, shift: &[(Site, f64)]) {
