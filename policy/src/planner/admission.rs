@@ -5,7 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use gutenberg_protocol::{PAGE_LINES, PageId, PageState, ServiceId, Site};
 
 use super::candidates::Candidate;
-use super::space::{Space, rooms};
+use super::cost::new_copies;
+use super::space::{Space, has_it_all, rooms};
 use super::{GainPlanner, Tenure};
 use crate::planning::{Action, Plan, Window};
 
@@ -78,8 +79,7 @@ impl GainPlanner {
 
     /// The link's time for the page's way to its new copies.
     fn link_ns(&self, Candidate { from, to, .. }: &Candidate) -> f64 {
-        let new_copies = to.holders().filter(|&site| !from.is_held_at(site)).count();
-        (new_copies * PAGE_LINES) as f64 * self.model.costs.link_line_ns
+        (new_copies(from, to) * PAGE_LINES) as f64 * self.model.costs.link_line_ns
     }
 
     fn fits_load(&self, candidate: &Candidate) -> bool {
@@ -103,7 +103,7 @@ impl GainPlanner {
     fn may_use_helpers(&self, service: ServiceId, more_cores: f64) -> bool {
         let share = self.model.services[usize::from(service.0)].share;
         let entitled = self.settings.load_limit.0 * share * f64::from(self.model.topology.helpers);
-        self.model.services.len() == 1 && self.settings.lending
+        has_it_all(&self.settings, &self.model)
             || self.load.busy_helpers(service) + more_cores <= entitled
     }
 

@@ -8,7 +8,7 @@
 use gutenberg_protocol::{PageId, PageState, Site};
 
 use super::load::waiting_requests;
-use super::space::cpu_pages;
+use super::space::{cpu_pages, has_it_all};
 use super::working_set::WorkingSet;
 use crate::machine::MachineModel;
 use crate::planning::Window;
@@ -72,7 +72,7 @@ pub(super) struct Consolidation {
 
 impl Consolidation {
     pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
-        let has_it_all = model.services.len() == 1 && settings.lending;
+        let has_it_all = has_it_all(settings, model);
         let outlook = |share: f64| Outlook {
             working_set: WorkingSet::default(),
             helpers: share * f64::from(model.topology.helpers),

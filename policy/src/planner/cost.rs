@@ -212,13 +212,18 @@ impl<'a> CostModel<'a> {
     /// A drain and an install, and the page's way to each new copy.
     pub fn transition_ns(&self, from: &Layout, to: &Layout) -> f64 {
         let costs = &self.model.costs;
-        let new_copies = to.holders().filter(|&site| !from.is_held_at(site)).count() as f64;
+        let new_copies = new_copies(from, to) as f64;
         let line_ns = costs.dram_line_ns / self.model.controllers_per_page;
         let copying_ns =
             PAGE_LINES as f64 * (2.0 * line_ns + (1.0 + new_copies) * costs.link_line_ns);
         2.0 * costs.host_trip_ns
             + if new_copies > 0.0 { costs.dram_read_ns + copying_ns } else { 0.0 }
     }
+}
+
+/// How many sites a move must send the page to.
+pub(super) fn new_copies(from: &Layout, to: &Layout) -> usize {
+    to.holders().filter(|&site| !from.is_held_at(site)).count()
 }
 
 /// How far a page's own samples by site count against its service's: by their number, or by how

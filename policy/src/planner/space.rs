@@ -10,6 +10,11 @@ pub(super) fn rooms(layout: &Layout) -> impl Iterator<Item = Site> + Clone {
     layout.holders().skip(usize::from(layout.state != PageState::Cpu))
 }
 
+/// Whether one service may use the whole machine, whatever its share.
+pub(super) fn has_it_all(settings: &PolicySettings, model: &MachineModel) -> bool {
+    model.services.len() == 1 && settings.lending
+}
+
 /// How many pages the CPU may own.
 pub(super) fn cpu_pages(settings: &PolicySettings, model: &MachineModel) -> u64 {
     (model.cpu_cache_bytes as f64 * settings.cpu_cache_fill.0) as u64 / PAGE_BYTES
