@@ -5,6 +5,7 @@ mod baselines;
 mod closed_forms;
 mod command_line;
 mod consolidation;
+mod digests;
 mod every_key;
 mod experiments;
 mod fairness;
