@@ -9,24 +9,27 @@
 //! A [`System`] names one choice of router and planner. The machine checks every decision and
 //! refuses an illegal one, so a policy can be slow but cannot break the protocol.
 
-mod baselines;
+mod core_kind;
 mod machine;
-mod planner;
+mod observations;
+mod pimcloud;
+mod planners;
 mod planning;
-mod router;
+mod policy;
+mod routers;
 mod routing;
 mod scheduler;
 mod settings;
 mod system;
 
-pub use baselines::abndp::{AbndpSettings, Probe};
-pub use baselines::pimcloud::{PimcloudSettings, Start};
 pub use machine::{Costs, MachineModel, ServiceTerms, Topology};
-pub use planning::{
-    Action, ActionClass, Coefficient, Decision, Estimate, Plan, Planner, Sample, SampleKind,
-    SiteLoad, Window,
-};
-pub use routing::{Completion, Router, Routing};
+pub use observations::{Completion, Sample, SampleKind, SiteLoad, Window};
+pub use planning::{Action, ActionClass, Coefficient, Decision, Estimate, Plan, Planner};
+pub use policy::Policy;
+pub use routing::{Router, Routing};
 pub use scheduler::{Queued, Scheduler};
-pub use settings::{ConsistencyMode, Part, PolicySettings, SchedulerKind};
-pub use system::{Policy, System};
+pub use settings::{
+    AbndpSettings, ConsistencyMode, Part, PimcloudSettings, PolicySettings, Probe, SchedulerKind,
+    Start,
+};
+pub use system::System;

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use gutenberg_protocol::{CoreId, Site, StackId};
 
+use crate::core_kind::CoreKind;
+
 /// How many cores there are, and where. Helpers come first, then each stack's workers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Topology {
@@ -44,6 +46,10 @@ impl Topology {
             Some(worker) => Site::Stack(StackId(worker / self.workers_per_stack)),
             None => Site::Cpu,
         }
+    }
+
+    pub(crate) fn kind_of(&self, core: CoreId) -> CoreKind {
+        if core.0 < self.helpers { CoreKind::Helper } else { CoreKind::Worker }
     }
 
     /// What homes know a stack's Traveller cache by. These ids follow those of the cores.

@@ -1,9 +1,9 @@
 //! The interface of a planner.
 
-use gutenberg_protocol::{CoreId, Layout, PageId, PageState, Placements, RegionMask, Site};
+use gutenberg_protocol::{Layout, PageId, PageState};
 use serde::{Deserialize, Serialize};
 
-use crate::routing::Completion;
+use crate::observations::Window;
 
 /// Chooses page actions, once in each window in which the machine did something.
 pub trait Planner {
@@ -19,82 +19,6 @@ pub trait Planner {
     fn coefficients(&self) -> Vec<Coefficient> {
         Vec::new()
     }
-}
-
-/// What a profiled access was.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SampleKind {
-    /// A read that the core's private cache served.
-    Hit,
-    /// A read that went to a copy.
-    Read,
-    /// A read that first waited for a Pull.
-    PulledRead,
-    /// A publication.
-    Write,
-    /// A compare-and-swap.
-    Swap,
-}
-
-/// One profiled access.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Sample {
-    /// The page.
-    pub page: PageId,
-    /// The core.
-    pub core: CoreId,
-    /// Where the core was.
-    pub from: Site,
-    /// What it did.
-    pub kind: SampleKind,
-    /// Whether the page was the anchor of the core's request.
-    pub is_anchor: bool,
-    /// The regions that it touched.
-    pub regions: RegionMask,
-    /// How many lines it touched.
-    pub lines: u8,
-    /// How long the core waited. `None` if a transition held it up.
-    pub latency_ns: Option<f32>,
-}
-
-/// How one site fared in a window.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct SiteLoad {
-    /// The mean number of its cores that were running a request.
-    pub busy_cores: f64,
-    /// The mean wait of a line in its DDR controllers.
-    pub dram_wait_ns: f64,
-    /// The part of its cores' reads of delta-replica pages that waited for a Pull.
-    pub pull_share: f64,
-}
-
-/// What was observed since the planner last ran.
-#[derive(Clone, Copy, Debug)]
-pub struct Window<'a> {
-    /// The virtual time.
-    pub now_ps: u64,
-    /// How long ago the planner last ran.
-    pub elapsed_ps: u64,
-    /// One access in `profile_sampling`, chosen at random.
-    pub samples: &'a [Sample],
-    /// Every request that finished.
-    pub completions: &'a [Completion],
-    /// How many requests each service offered.
-    pub arrivals: &'a [u64],
-    /// The anchor of each request that has no core yet.
-    pub queued: &'a [PageId],
-    /// Each site's load.
-    pub sites: &'a [SiteLoad],
-    /// The mean wait of a message for the link.
-    pub link_wait_ns: f64,
-    /// The part of the link's time, or of its queue, that was in use: whichever is more.
-    pub link_load: f64,
-    /// The mean wait of a message for the delta controller.
-    pub delta_wait_ns: f64,
-    /// Each service's SLO debt.
-    pub debts: &'a [f64],
-    /// Where the pages are.
-    pub placements: &'a Placements,
 }
 
 /// A request to move a page.

@@ -2,8 +2,9 @@
 
 use gutenberg_protocol::{CoreId, Layout, PageId, ServiceId};
 
+use crate::core_kind::ByCoreKind;
 use crate::machine::Topology;
-use crate::planning::SiteLoad;
+use crate::observations::{Completion, SiteLoad};
 
 /// Chooses the core for each request.
 pub trait Router {
@@ -34,8 +35,8 @@ pub struct Routing<'a> {
     /// Whether the service is within its share while another holds more than its own.
     pub is_reclaiming: bool,
     pub(crate) assigned: &'a [u32],
-    /// A core accepts the request while it has fewer than this: helpers, then workers.
-    pub(crate) assigned_limits: [u32; 2],
+    /// A core accepts the request while it has fewer requests than this.
+    pub(crate) assigned_limits: ByCoreKind<u32>,
 }
 
 impl Routing<'_> {
@@ -46,7 +47,7 @@ impl Routing<'_> {
 
     /// Whether the core exists, has room in its mailbox, and is within the service's entitlement.
     pub fn accepts(&self, core: CoreId) -> bool {
-        let limit = self.assigned_limits[usize::from(core.0 >= self.topology.helpers)];
+        let limit = self.assigned_limits[self.topology.kind_of(core)];
         self.assigned.get(usize::from(core.0)).is_some_and(|&assigned| assigned < limit)
     }
 
@@ -59,39 +60,4 @@ impl Routing<'_> {
     pub fn least_loaded(&self, cores: impl Iterator<Item = CoreId>) -> Option<CoreId> {
         cores.filter(|&core| self.accepts(core)).min_by_key(|&core| self.assigned(core))
     }
-}
-
-/// A finished request.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Completion {
-    /// When it finished.
-    pub now_ps: u64,
-    /// Whose it was.
-    pub service: ServiceId,
-    /// Which of the service's users sent it.
-    pub user: u32,
-    /// Where it ran.
-    pub core: CoreId,
-    /// The page that it was routed by.
-    pub anchor: PageId,
-    /// From arrival to end.
-    pub latency_ps: u64,
-    /// The part of that in which it waited for a core.
-    pub waited_ps: u64,
-    /// The part in which it ran.
-    pub service_ps: u64,
-    /// The part of its run that went to accesses to the anchor page.
-    pub anchor_ps: u64,
-    /// Its reads of the anchor page that missed the private cache.
-    pub anchor_reads: u64,
-    /// Its writes and swaps of the anchor page.
-    pub anchor_writes: u64,
-    /// Its reads of other pages from its own stack's DRAM.
-    pub local_reads: u64,
-    /// The part of its run in which it computed or hit in its private cache, retries aside.
-    pub compute_ps: u64,
-    /// How often it waited for memory, retries aside. Accesses that overlap count once.
-    pub memory_trips: u64,
-    /// The instructions that it executed.
-    pub instructions: u64,
 }

@@ -11,9 +11,10 @@ use std::collections::VecDeque;
 
 use gutenberg_protocol::{CoreId, PageId, Placements, ServiceId};
 
+use crate::core_kind::{ByCoreKind, CoreKind};
 use crate::machine::{MachineModel, ServiceTerms, Topology};
-use crate::planning::SiteLoad;
-use crate::routing::{Completion, Router, Routing};
+use crate::observations::{Completion, SiteLoad};
+use crate::routing::{Router, Routing};
 use crate::settings::{PolicySettings, SchedulerKind};
 
 /// How many of a user's requests may be passed over because their cores are full.
@@ -69,21 +70,24 @@ struct Service<T> {
     users: Vec<User<T>>,
     queued: usize,
     reserved: usize,
-    /// Requests on helpers, then on workers.
-    assigned: [u32; 2],
-    /// Its share of the helpers, then of the workers.
-    entitled: [u32; 2],
+    /// Its requests that have a core.
+    assigned: ByCoreKind<u32>,
+    /// Its share of the cores.
+    entitled: ByCoreKind<u32>,
     debt: f64,
-    /// The requests that arrived in the last window, and in this one.
-    arrivals: [u64; 2],
+    last_window_arrivals: u64,
+    window_arrivals: u64,
     window_requests: u64,
     window_met: u64,
 }
 
 impl<T> Service<T> {
     fn usage(&self) -> f64 {
-        let sum = |cores: [u32; 2]| f64::from(cores[0] + cores[1]);
-        sum(self.assigned) / sum(self.entitled).max(f64::MIN_POSITIVE)
+        f64::from(self.assigned.total()) / f64::from(self.entitled.total()).max(f64::MIN_POSITIVE)
+    }
+
+    fn is_active(&self) -> bool {
+        self.last_window_arrivals + self.window_arrivals > 0
     }
 }
 
@@ -107,18 +111,21 @@ impl<T> Scheduler<T> {
     /// `core_queue` is the depth of a core's mailbox, counting the request that runs.
     pub fn new(settings: &PolicySettings, model: &MachineModel, core_queue: u32) -> Self {
         let topology = model.topology;
-        let cores =
-            [topology.helpers.into(), topology.core_count() - usize::from(topology.helpers)];
+        let helpers = usize::from(topology.helpers);
+        let cores = ByCoreKind { workers: topology.core_count() - helpers, helpers };
         let service = |&terms: &ServiceTerms| Service {
             terms,
             users: Vec::new(),
             queued: 0,
             reserved: 0,
-            assigned: [0; 2],
+            assigned: ByCoreKind::default(),
             // Rounded up, so that a small share of a small pool can still run something.
-            entitled: cores.map(|cores| (terms.share * cores as f64 - 1e-9).ceil() as u32),
+            entitled: ByCoreKind::from_fn(|kind| {
+                (terms.share * cores[kind] as f64 - 1e-9).ceil() as u32
+            }),
             debt: 0.0,
-            arrivals: [0; 2],
+            last_window_arrivals: 0,
+            window_arrivals: 0,
             window_requests: 0,
             window_met: 0,
         };
@@ -144,7 +151,7 @@ impl<T> Scheduler<T> {
     pub fn reserve(&mut self, service: ServiceId, user: u32) -> bool {
         let (service, user) = (&mut self.services[usize::from(service.0)], user as usize);
         service.users.resize_with(service.users.len().max(user + 1), User::default);
-        service.arrivals[1] += 1;
+        service.window_arrivals += 1;
         let claims = service.users[user].queue.len() + service.users[user].reserved;
         let is_admitted = service.queued + service.reserved < self.queue_limit
             || self.kind == SchedulerKind::Hierarchical
@@ -181,7 +188,7 @@ impl<T> Scheduler<T> {
         let fewest_assigned = self.assigned.iter().copied().min()?;
         for (service, user) in self.order() {
             let assigned_limits = self.assigned_limits(service);
-            if assigned_limits.iter().all(|&limit| limit <= fewest_assigned) {
+            if assigned_limits.workers.max(assigned_limits.helpers) <= fewest_assigned {
                 continue;
             }
             let is_reclaiming = self.is_reclaiming(service);
@@ -248,26 +255,27 @@ impl<T> Scheduler<T> {
     }
 
     fn is_reclaiming(&self, service: usize) -> bool {
-        let borrows =
-            |other: &Service<T>| (0..2).any(|pool| other.assigned[pool] > other.entitled[pool]);
+        let borrows = |other: &Service<T>| {
+            CoreKind::ALL.iter().any(|&kind| other.assigned[kind] > other.entitled[kind])
+        };
         self.kind == SchedulerKind::Hierarchical
             && self.services[service].usage() < 1.0
             && self.others(service).any(borrows)
     }
 
-    fn assigned_limits(&self, position: usize) -> [u32; 2] {
+    fn assigned_limits(&self, position: usize) -> ByCoreKind<u32> {
         let service = &self.services[position];
-        let has_it_all = service.terms.share >= 1.0 || self.services.len() == 1 && self.lending;
-        if has_it_all || self.kind == SchedulerKind::Greedy {
-            return [self.core_queue; 2];
+        let owns_all_cores = service.terms.share >= 1.0 || self.services.len() == 1 && self.lending;
+        if owns_all_cores || self.kind == SchedulerKind::Greedy {
+            return ByCoreKind::from_fn(|_| self.core_queue);
         }
-        let has_active_neighbour = self.others(position).any(|other| other.arrivals != [0; 2]);
-        let assigned: u32 = self.services.iter().flat_map(|service| service.assigned).sum();
+        let has_active_neighbour = self.others(position).any(Service::is_active);
+        let assigned: u32 = self.services.iter().map(|service| service.assigned.total()).sum();
         // An empty machine always lends, or a service with no share might never run.
         let has_spare_memory = f64::from(assigned) < self.busy_cores_max.max(1.0);
         let may_borrow = self.lending && (!has_active_neighbour || has_spare_memory);
-        [0, 1].map(|pool| {
-            if service.assigned[pool] < service.entitled[pool] {
+        ByCoreKind::from_fn(|kind| {
+            if service.assigned[kind] < service.entitled[kind] {
                 self.core_queue
             } else {
                 may_borrow.into()
@@ -282,7 +290,7 @@ impl<T> Scheduler<T> {
         position: usize,
         core: CoreId,
     ) -> Option<(Queued<T>, CoreId)> {
-        let pool = self.pool_of(core);
+        let kind = self.topology.kind_of(core);
         let service = &mut self.services[service];
         let user = &mut service.users[user];
         let (_, queued) = user.queue.remove(position)?;
@@ -290,7 +298,7 @@ impl<T> Scheduler<T> {
         (user.last_turn, user.starved_completions) = (self.turns, 0);
         user.assigned += 1;
         service.queued -= 1;
-        service.assigned[pool] += 1;
+        service.assigned[kind] += 1;
         self.assigned[usize::from(core.0)] += 1;
         Some((queued, core))
     }
@@ -303,12 +311,12 @@ impl<T> Scheduler<T> {
             user.starvation_windows +=
                 u64::from(user.starved_completions >= STARVATION_COMPLETIONS);
         }
-        let pool = self.pool_of(completion.core);
+        let kind = self.topology.kind_of(completion.core);
         self.last_finished = (completion.service.0.into(), completion.user as usize);
         self.assigned[usize::from(completion.core.0)] -= 1;
         let service = &mut self.services[self.last_finished.0];
         service.users[self.last_finished.1].assigned -= 1;
-        service.assigned[pool] -= 1;
+        service.assigned[kind] -= 1;
         service.window_requests += 1;
         service.window_met += u64::from(completion.latency_ps <= service.terms.slo_latency_ps);
     }
@@ -325,7 +333,7 @@ impl<T> Scheduler<T> {
         self.busy_cores_max =
             if memory_load > 0.0 { busy_cores * MEMORY_LOAD_MAX / memory_load } else { f64::MAX };
         for service in &mut self.services {
-            service.arrivals = [service.arrivals[1], 0];
+            service.last_window_arrivals = std::mem::take(&mut service.window_arrivals);
         }
         for service in self.services.iter_mut().filter(|service| service.window_requests > 0) {
             let met_share = service.window_met as f64 / service.window_requests as f64;
@@ -342,7 +350,7 @@ impl<T> Scheduler<T> {
 
     /// How many requests each service offered in the last window.
     pub fn arrivals(&self) -> Vec<u64> {
-        self.services.iter().map(|service| service.arrivals[0]).collect()
+        self.services.iter().map(|service| service.last_window_arrivals).collect()
     }
 
     /// How many requests a service has queued.
@@ -380,9 +388,5 @@ impl<T> Scheduler<T> {
     /// How often the router chose a core that it may not.
     pub fn refused_routes(&self) -> u64 {
         self.refused_routes
-    }
-
-    fn pool_of(&self, core: CoreId) -> usize {
-        usize::from(core.0 >= self.topology.helpers)
     }
 }

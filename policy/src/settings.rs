@@ -1,12 +1,16 @@
 //! The `policy` keys of a scenario.
 
+mod abndp;
+mod pimcloud;
+
 use gutenberg_input::{Count, Number, Share, Size, Time, within};
-use gutenberg_protocol::Consistency;
+use gutenberg_protocol::{Consistency, PAGE_BYTES};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::baselines::abndp::AbndpSettings;
-use crate::baselines::pimcloud::PimcloudSettings;
+pub use self::abndp::{AbndpSettings, Probe};
+pub use self::pimcloud::{PimcloudSettings, Start};
+use crate::machine::MachineModel;
 
 /// What a read may return while a write is in flight.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -148,6 +152,21 @@ impl PolicySettings {
         !(self.without.contains(&part)
             || places && self.without.contains(&Part::Placement)
             || part == Part::Consolidation && self.without.contains(&Part::Cpu))
+    }
+
+    /// Whether there is one service, which may use the whole machine whatever its share.
+    pub(crate) fn has_sole_tenant(&self, model: &MachineModel) -> bool {
+        model.services.len() == 1 && self.lending
+    }
+
+    /// How many pages the CPU may own.
+    pub(crate) fn cpu_pages_max(&self, model: &MachineModel) -> u64 {
+        (model.cpu_cache_bytes as f64 * self.cpu_cache_fill.0) as u64 / PAGE_BYTES
+    }
+
+    /// Whether the planner has stopped by now.
+    pub(crate) fn is_frozen(&self, now_ps: u64) -> bool {
+        self.freeze_at.is_some_and(|at| now_ps >= at.ps)
     }
 
     /// Checks the ranges. A message starts with the key.

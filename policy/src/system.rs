@@ -6,12 +6,12 @@ use gutenberg_protocol::{Origin, ReplicaWrites};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::baselines::abndp::{AbndpSettings, DistanceAndLoad};
-use crate::baselines::pimcloud;
 use crate::machine::MachineModel;
-use crate::planner::GainPlanner;
+use crate::pimcloud;
+use crate::planners::{Consolidating, GainPlanner};
 use crate::planning::Planner;
-use crate::router::{AnyCore, InTurn, NearAnchor, Predictive};
+use crate::policy::Policy;
+use crate::routers::{AnyCore, DistanceAndLoad, InTurn, NearAnchor, Predictive};
 use crate::routing::Router;
 use crate::settings::{Part, PolicySettings};
 
@@ -34,20 +34,6 @@ pub enum System {
     LeastLoaded,
     /// The helpers run everything, and the CPU owns every page.
     CpuOnly,
-}
-
-/// Everything that tells one system from another.
-pub struct Policy {
-    /// Chooses cores.
-    pub router: Box<dyn Router>,
-    /// Moves pages, if anything does.
-    pub planner: Option<Box<dyn Planner>>,
-    /// Where each service's pages start.
-    pub origins: Vec<Origin>,
-    /// How replicas learn of writes.
-    pub replica_writes: ReplicaWrites,
-    /// The Traveller cache, if the stacks have one.
-    pub camps: Option<AbndpSettings>,
 }
 
 impl System {
@@ -97,12 +83,11 @@ impl System {
             Self::Static | Self::CpuOnly => Box::new(NearAnchor),
             Self::LeastLoaded => Box::new(AnyCore::default()),
         };
-        let planner = || Box::new(GainPlanner::new(settings, model)) as Box<dyn Planner>;
         let origin =
             Origin { stacks: model.topology.stack_ids().collect(), on_cpu: self == Self::CpuOnly };
         Policy {
             router,
-            planner: self.is_gutenberg().then(planner),
+            planner: self.is_gutenberg().then(|| gutenberg_planner(settings, model)),
             origins: vec![origin; model.services.len()],
             replica_writes: match (settings.has(Part::DeltaReplicas), settings.has(Part::Delta)) {
                 (false, _) => ReplicaWrites::Never,
@@ -111,6 +96,15 @@ impl System {
             },
             camps: (self == Self::Abndp).then_some(settings.abndp),
         }
+    }
+}
+
+fn gutenberg_planner(settings: &PolicySettings, model: &MachineModel) -> Box<dyn Planner> {
+    let by_gain = GainPlanner::new(settings, model);
+    if settings.has(Part::Consolidation) && model.topology.helpers > 0 {
+        Box::new(Consolidating::new(by_gain, settings, model))
+    } else {
+        Box::new(by_gain)
     }
 }
 

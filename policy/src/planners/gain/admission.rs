@@ -1,4 +1,4 @@
-//! Admits candidates by their gain, within load, room, entitlements and the window's budget.
+//! Admits candidates by their gain, within load, space, entitlements and the window's budget.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,37 +6,48 @@ use gutenberg_protocol::{PAGE_LINES, PageId, PageState, ServiceId, Site};
 
 use super::candidates::Candidate;
 use super::cost::new_copies;
-use super::space::{Space, has_it_all, rooms};
-use super::{GainPlanner, Tenure};
-use crate::planning::{Action, Plan, Window};
+use super::space::{Space, charged_sites};
+use super::{GainPlanner, Residence};
+use crate::observations::Window;
+use crate::planning::{Action, Plan};
 
-/// A page gives up its room only to one that gains this many times as much, so two pages of
+/// A page gives up its space only to one that gains this many times as much, so two pages of
 /// similar worth do not take turns.
 const EVICTION_MARGIN: f64 = 2.0;
 
-/// The part of the link's time that page copies may take: of a service alone, which delays only its
-/// own requests with them, and of services that share the machine.
-const COPYING_SHARES: [f64; 2] = [0.2, 0.05];
+/// The part of the link's time that page copies may take when there is one service, which delays
+/// only its own requests with them.
+const COPYING_SHARE_ALONE: f64 = 0.2;
+/// The same for all services together, when there are several.
+const COPYING_SHARE_SHARED: f64 = 0.05;
 
 /// A full site that gets a copy gets no more load than this with it.
 const NEGLIGIBLE_CORES: f64 = 1e-4;
 
-/// The pages that may give up their room at a site, the most valuable first.
-type Evictable = BTreeMap<Site, Vec<(f64, PageId)>>;
+/// The pages that may give up their space.
+struct Evictable<'a> {
+    /// The most valuable first. A site is listed once it has been found full.
+    by_site: BTreeMap<Site, Vec<(f64, PageId)>>,
+    /// The pages that must not be evicted from the CPU.
+    is_pinned: &'a dyn Fn(PageId) -> bool,
+}
 
 impl GainPlanner {
     /// Returns the pages for which the window had no actions or link time left.
     pub(super) fn admit(
         &mut self,
         mut candidates: Vec<Candidate>,
+        is_pinned: &dyn Fn(PageId) -> bool,
         window: &Window,
         plan: &mut Plan,
     ) -> BTreeSet<PageId> {
         let mut missed_out = BTreeSet::new();
         let mut space = Space::new(&self.settings, &self.model);
-        self.tenures.iter().for_each(|(page, tenure)| space.take(page.owner(), &tenure.layout));
-        let mut evictable = Evictable::new();
-        let budget = self.settings.actions_per_window.0 as usize;
+        self.residences
+            .iter()
+            .for_each(|(page, residence)| space.take(page.owner(), &residence.layout));
+        let mut evictable = Evictable { by_site: BTreeMap::new(), is_pinned };
+        let budget = self.actions_max();
         let mut spent = vec![0; self.model.services.len()];
         let mut copying_ns = vec![0.0; self.model.services.len()];
 
@@ -55,7 +66,7 @@ impl GainPlanner {
                     || !self.may_copy(service, copying_ns[service])
                 {
                     missed_out.insert(candidate.page);
-                } else if self.consolidation.claims(candidate.page) || self.fits_load(&candidate) {
+                } else if !candidate.limits.load || self.fits_load(&candidate) {
                     let (before, link_ns) = (plan.actions.len(), self.link_ns(&candidate));
                     self.try_install(candidate, &mut space, &mut evictable, window, plan);
                     spent[service] += plan.actions.len() - before;
@@ -71,8 +82,8 @@ impl GainPlanner {
 
     fn may_copy(&self, service: usize, spent_ns: f64) -> bool {
         let share = match &self.model.services[..] {
-            [_] => COPYING_SHARES[0],
-            services => COPYING_SHARES[1] * services[service].share,
+            [_] => COPYING_SHARE_ALONE,
+            services => COPYING_SHARE_SHARED * services[service].share,
         };
         spent_ns <= share * self.load.window_ns
     }
@@ -83,7 +94,7 @@ impl GainPlanner {
     }
 
     fn fits_load(&self, candidate: &Candidate) -> bool {
-        let Candidate { page, from, to, anchors, estimate } = candidate;
+        let Candidate { page, from, to, anchors, estimate, .. } = candidate;
         let shift = self.load.shift(page.owner(), *anchors, from, to);
         // Earlier actions of this window may have used up the relief that this one counted on.
         let relief_ns = self.coefficients.queue * self.load.relief_ns(&shift);
@@ -103,7 +114,7 @@ impl GainPlanner {
     fn may_use_helpers(&self, service: ServiceId, more_cores: f64) -> bool {
         let share = self.model.services[usize::from(service.0)].share;
         let entitled = self.settings.load_limit.0 * share * f64::from(self.model.topology.helpers);
-        has_it_all(&self.settings, &self.model)
+        self.settings.has_sole_tenant(&self.model)
             || self.load.busy_helpers(service) + more_cores <= entitled
     }
 
@@ -118,31 +129,34 @@ impl GainPlanner {
         if !self.may_move(candidate.page) {
             return;
         }
-        for site in
-            rooms(&candidate.to).filter(|&site| rooms(&candidate.from).all(|had| had != site))
+        for site in charged_sites(&candidate.to)
+            .filter(|&site| charged_sites(&candidate.from).all(|had| had != site))
         {
-            if !space.is_full(candidate.page.owner(), site)
-                || self.consolidation.is_exempt(candidate.page)
-            {
+            if !candidate.limits.space || !space.is_full(candidate.page.owner(), site) {
                 continue;
             }
-            let pages = evictable.entry(site).or_insert_with(|| self.evictable_at(site, window));
-            let has_budget = plan.actions.len() + 1 < self.settings.actions_per_window.0 as usize;
-            let Some(victim) = self.victim(&candidate, site, pages, space).filter(|_| has_budget)
-            else {
-                return;
-            };
-            let release = Candidate::release(victim, self.tenures[&victim].layout.clone());
+            let pages = evictable
+                .by_site
+                .entry(site)
+                .or_insert_with(|| self.evictable_at(site, evictable.is_pinned, window));
+            let has_budget = plan.actions.len() + 1 < self.actions_max();
+            let victim = self.victim(&candidate, site, pages, space).filter(|_| has_budget);
+            let Some(release) = victim.and_then(|victim| self.release(victim)) else { return };
             self.install(release, space, window, plan);
         }
         self.install(candidate, space, window, plan);
     }
 
-    fn evictable_at(&self, site: Site, window: &Window) -> Vec<(f64, PageId)> {
-        let here = self.tenures.iter().filter(|&(&page, tenure)| {
+    fn evictable_at(
+        &self,
+        site: Site,
+        is_pinned: &dyn Fn(PageId) -> bool,
+        window: &Window,
+    ) -> Vec<(f64, PageId)> {
+        let here = self.residences.iter().filter(|&(&page, residence)| {
             self.may_move(page)
-                && !(site == Site::Cpu && self.consolidation.claims(page))
-                && rooms(&tenure.layout).any(|room| room == site)
+                && !(site == Site::Cpu && is_pinned(page))
+                && charged_sites(&residence.layout).any(|charged| charged == site)
         });
         let mut pages: Vec<_> =
             here.map(|(&page, _)| (self.benefit_ns(page, window), page)).collect();
@@ -150,7 +164,7 @@ impl GainPlanner {
         pages
     }
 
-    /// A service within its share takes room back from a borrower, whatever the pages are worth.
+    /// A service within its share takes space back from a borrower, whatever the pages are worth.
     /// Otherwise it displaces only its own pages, and only clearly lesser ones.
     fn victim(
         &self,
@@ -199,9 +213,11 @@ impl GainPlanner {
         } else {
             self.settings.residence_windows
         };
-        let tenure =
-            Tenure { layout: candidate.to.clone(), free_in_window: self.window + windows.0.max(1) };
-        self.tenures.insert(page, tenure);
+        let residence = Residence {
+            layout: candidate.to.clone(),
+            free_in_window: self.window + windows.0.max(1),
+        };
+        self.residences.insert(page, residence);
         plan.actions.push(Action { page, to: candidate.to });
     }
 }

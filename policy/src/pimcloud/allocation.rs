@@ -2,8 +2,9 @@
 
 use gutenberg_protocol::{CoreId, Origin, Site, StackId, StackSet};
 
-use super::settings::Start;
+use crate::core_kind::{ByCoreKind, CoreKind};
 use crate::machine::{MachineModel, Topology};
+use crate::settings::Start;
 
 /// Measured preferences within this factor of each other count as equal.
 const RATIO_MARGIN: f64 = 1.1;
@@ -122,27 +123,25 @@ impl Allocation {
         Origin { stacks, on_cpu: self.has_only_helpers(service) }
     }
 
-    fn is_helper(&self, core: CoreId) -> bool {
-        core.0 < self.topology.helpers
-    }
-
     pub fn has_only_helpers(&self, service: usize) -> bool {
-        !self.has_kind(service, false)
+        !self.has_kind(service, CoreKind::Worker)
     }
 
     pub fn core_count(&self, service: usize) -> usize {
         self.holdings[service].cores.len()
     }
 
-    fn has_kind(&self, service: usize, helper: bool) -> bool {
-        self.cores(service).any(|core| self.is_helper(core) == helper)
+    fn has_kind(&self, service: usize, kind: CoreKind) -> bool {
+        self.cores(service).any(|core| self.topology.kind_of(core) == kind)
     }
 
     /// Whether a service with helpers prefers them clearly less than one with workers does.
     pub fn misplaces_helpers(&self, ratios: &[f64]) -> bool {
-        let with_kind = |helper| (0..ratios.len()).filter(move |&s| self.has_kind(s, helper));
-        let lowest = with_kind(true).map(|service| ratios[service]).fold(f64::INFINITY, f64::min);
-        with_kind(false).any(|service| ratios[service] > RATIO_MARGIN * lowest)
+        let with_kind = |kind| (0..ratios.len()).filter(move |&s| self.has_kind(s, kind));
+        let lowest = with_kind(CoreKind::Helper)
+            .map(|service| ratios[service])
+            .fold(f64::INFINITY, f64::min);
+        with_kind(CoreKind::Worker).any(|service| ratios[service] > RATIO_MARGIN * lowest)
     }
 
     fn place(&self, service: usize, core: CoreId) -> Place {
@@ -167,11 +166,14 @@ impl Allocation {
         offered.retain(|&core| self.cores(service).all(|held| held != core));
         // Only one service should have both kinds of core.
         let another_has_both = (0..self.holdings.len()).any(|other| {
-            other != service && self.has_kind(other, true) && self.has_kind(other, false)
+            other != service
+                && self.has_kind(other, CoreKind::Helper)
+                && self.has_kind(other, CoreKind::Worker)
         });
-        let is_barred = [false, true].map(|kind| another_has_both && !self.has_kind(service, kind));
+        let is_barred =
+            ByCoreKind::from_fn(|kind| another_has_both && !self.has_kind(service, kind));
         offered.sort_by_cached_key(|&core| {
-            (is_barred[usize::from(self.is_helper(core))], self.place(service, core))
+            (is_barred[self.topology.kind_of(core)], self.place(service, core))
         });
         offered.truncate(count);
         let cores = &mut self.holdings[service].cores;

@@ -1,33 +1,9 @@
-//! Routers that predict nothing.
+//! Gutenberg's router when `queue-routing` is switched off.
 
 use gutenberg_protocol::CoreId;
 
 use crate::machine::Topology;
 use crate::routing::{Router, Routing};
-
-/// The least loaded core beside a copy of the anchor.
-pub(crate) struct NearAnchor;
-
-impl Router for NearAnchor {
-    fn route(&mut self, routing: &Routing) -> Option<CoreId> {
-        routing.least_loaded(routing.cores_near_anchor())
-    }
-}
-
-/// The least loaded core of all. Ties go round, so that no stack is favoured.
-#[derive(Default)]
-pub(crate) struct AnyCore {
-    next: usize,
-}
-
-impl Router for AnyCore {
-    fn route(&mut self, routing: &Routing) -> Option<CoreId> {
-        let cores = routing.topology.cores().cycle().skip(self.next);
-        let core = routing.least_loaded(cores.take(routing.topology.core_count()))?;
-        self.next = usize::from(core.0) + 1;
-        Some(core)
-    }
-}
 
 /// The core beside the anchor whose last turn is longest ago, however busy it is.
 pub(crate) struct InTurn {

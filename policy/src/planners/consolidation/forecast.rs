@@ -1,24 +1,25 @@
-//! Whether a service would run best wholly on the CPU.
-//!
-//! Weighing one page at a time cannot find that out. Helpers are slow while most pages are remote,
-//! so they look full long before they are, and requests left on workers hold their locks for longer.
-//! Nor can it find the way back when the load grows, since each page that leaves slows the helpers.
-//! So each service is also weighed as a whole. This is not in the paper.
+//! How each service would fare with all its pages and requests on the CPU.
 
-use gutenberg_protocol::{PageId, PageState, Site};
+use gutenberg_protocol::{PageId, ServiceId, Site};
 
-use super::load::waiting_requests;
-use super::space::{cpu_pages, has_it_all};
+use super::is_on_cpu;
 use super::working_set::WorkingSet;
 use crate::machine::MachineModel;
-use crate::planning::Window;
-use crate::routing::Completion;
+use crate::observations::{Completion, Window};
+use crate::planners::queueing::waiting_requests;
 use crate::settings::PolicySettings;
 
-/// The helpers' projected load at which a service may move in, and at which it may stay.
-const LOAD_MAX: [f64; 2] = [0.92, 0.98];
-/// Likewise, the part of its samples that may miss an LRU cache of the size of its room.
-const MISS_SHARE_MAX: [f64; 2] = [0.05, 0.1];
+/// What a service must stay within to be on the CPU as a whole.
+struct Bounds {
+    /// The helpers' projected load.
+    load_max: f64,
+    /// The part of its samples that may miss an LRU cache of the size of its share.
+    miss_share_max: f64,
+}
+
+const TO_MOVE_IN: Bounds = Bounds { load_max: 0.92, miss_share_max: 0.05 };
+const TO_STAY: Bounds = Bounds { load_max: 0.98, miss_share_max: 0.1 };
+
 /// With this part of its samples and requests on the CPU, its running time tests the projection.
 const ARRIVED_SHARE: f64 = 0.98;
 
@@ -42,10 +43,10 @@ struct Sums {
     worker_ns: f64,
 }
 
-struct Outlook {
+struct Forecast {
     working_set: WorkingSet,
     helpers: f64,
-    room_pages: usize,
+    cached_pages_max: usize,
     /// These are faded sums.
     arrivals: f64,
     requests: f64,
@@ -59,24 +60,24 @@ struct Outlook {
     is_dispersing: bool,
 }
 
-pub(super) struct Consolidation {
+pub(super) struct Forecasts {
     model: MachineModel,
     smoothing: f64,
     hysteresis: f64,
     residence_windows: u64,
-    has_it_all: bool,
+    has_sole_tenant: bool,
     /// Faded as the arrivals are.
     elapsed_ns: f64,
-    services: Vec<Outlook>,
+    services: Vec<Forecast>,
 }
 
-impl Consolidation {
+impl Forecasts {
     pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
-        let has_it_all = has_it_all(settings, model);
-        let outlook = |share: f64| Outlook {
+        let has_sole_tenant = settings.has_sole_tenant(model);
+        let forecast = |share: f64| Forecast {
             working_set: WorkingSet::default(),
             helpers: share * f64::from(model.topology.helpers),
-            room_pages: (share * cpu_pages(settings, model) as f64) as usize,
+            cached_pages_max: (share * settings.cpu_pages_max(model) as f64) as usize,
             arrivals: 0.0,
             requests: 0.0,
             helper_ns: 0.0,
@@ -86,15 +87,16 @@ impl Consolidation {
             overloaded_windows: 0,
             is_dispersing: false,
         };
-        let shares = model.services.iter().map(|terms| if has_it_all { 1.0 } else { terms.share });
+        let shares =
+            model.services.iter().map(|terms| if has_sole_tenant { 1.0 } else { terms.share });
         Self {
             model: model.clone(),
             smoothing: settings.smoothing.0,
             hysteresis: settings.hysteresis.0,
             residence_windows: settings.residence_windows.0,
-            has_it_all,
+            has_sole_tenant,
             elapsed_ns: 0.0,
-            services: shares.map(outlook).collect(),
+            services: shares.map(forecast).collect(),
         }
     }
 
@@ -113,31 +115,30 @@ impl Consolidation {
 
         let fading = 1.0 - self.smoothing;
         self.elapsed_ns = fading * self.elapsed_ns + window.elapsed_ps as f64 / 1e3;
-        for ((outlook, sums), &arrivals) in
+        for ((forecast, sums), &arrivals) in
             self.services.iter_mut().zip(all_sums).zip(window.arrivals)
         {
-            outlook.working_set.trim(outlook.room_pages);
-            outlook.arrivals = fading * outlook.arrivals + arrivals as f64;
-            outlook.requests = fading * outlook.requests + sums.requests;
-            outlook.helper_ns = fading * outlook.helper_ns + sums.helper_ns;
-            outlook.worker_ns = fading * outlook.worker_ns + sums.worker_ns;
+            forecast.working_set.trim(forecast.cached_pages_max);
+            forecast.arrivals = fading * forecast.arrivals + arrivals as f64;
+            forecast.requests = fading * forecast.requests + sums.requests;
+            forecast.helper_ns = fading * forecast.helper_ns + sums.helper_ns;
+            forecast.worker_ns = fading * forecast.worker_ns + sums.worker_ns;
             if sums.helper_ns > 0.0
                 && sums.helper_requests >= ARRIVED_SHARE * sums.requests
                 && sums.cpu_samples >= ARRIVED_SHARE * sums.samples
             {
-                outlook.correction +=
-                    self.smoothing * (sums.service_ns / sums.helper_ns - outlook.correction);
+                forecast.correction +=
+                    self.smoothing * (sums.service_ns / sums.helper_ns - forecast.correction);
             }
-            let fits = sums.missed_samples
-                <= MISS_SHARE_MAX[usize::from(outlook.is_consolidated)] * sums.samples;
-            outlook.is_consolidated = fits && outlook.pays(self.elapsed_ns, self.hysteresis);
+            let fits = sums.missed_samples <= forecast.bounds().miss_share_max * sums.samples;
+            forecast.is_consolidated = fits && forecast.pays(self.elapsed_ns, self.hysteresis);
 
-            outlook.watch_overload(&sums, self.elapsed_ns);
-            if outlook.overloaded_windows >= self.residence_windows {
-                (outlook.overloaded_windows, outlook.is_dispersing) = (0, true);
+            forecast.watch_overload(&sums, self.elapsed_ns);
+            if forecast.overloaded_windows >= self.residence_windows {
+                (forecast.overloaded_windows, forecast.is_dispersing) = (0, true);
             }
-            outlook.is_dispersing = outlook.is_dispersing
-                && !outlook.is_consolidated
+            forecast.is_dispersing = forecast.is_dispersing
+                && !forecast.is_consolidated
                 && sums.helper_requests >= (1.0 - CROWDED_SHARE) * sums.requests;
         }
     }
@@ -156,44 +157,35 @@ impl Consolidation {
             steps * costs.ndp_instruction_ns + trips * (costs.local_trip_ns + costs.dram_read_ns);
     }
 
-    /// Whether the page belongs on the CPU, whatever it would gain or lose by itself.
-    pub fn claims(&self, page: PageId) -> bool {
-        let Outlook { working_set, is_consolidated, .. } =
+    /// Whether the page's service is consolidated, and the page among those that it keeps cached.
+    pub fn belongs_on_cpu(&self, page: PageId) -> bool {
+        let Forecast { working_set, is_consolidated, .. } =
             &self.services[usize::from(page.owner().0)];
         *is_consolidated
-            && if self.has_it_all {
+            && if self.has_sole_tenant {
                 working_set.contains(page)
             } else {
                 working_set.is_cached(page)
             }
     }
 
-    /// Whether the page needs no room. A service whose accesses fit the cache, and that has the
-    /// cache to itself, leaves it to the hardware to choose the lines.
-    pub fn is_exempt(&self, page: PageId) -> bool {
-        self.has_it_all && self.claims(page)
+    /// Whether the service has outgrown the helpers, and must leave the CPU to start afresh.
+    pub fn is_dispersing(&self, service: ServiceId) -> bool {
+        self.services[usize::from(service.0)].is_dispersing
     }
 
-    /// Whether the page's service has outgrown the helpers, and must leave the CPU to start afresh.
-    pub fn expels(&self, page: PageId) -> bool {
-        self.services[usize::from(page.owner().0)].is_dispersing
-    }
-
-    /// The pages that it claims or expels, and that have yet to move.
-    pub fn misplaced(&self, window: &Window) -> Vec<PageId> {
+    /// The pages in use of the services that are consolidated or dispersing.
+    pub fn moving_pages(&self) -> impl Iterator<Item = PageId> {
         let moving = self.services.iter().filter(|it| it.is_consolidated || it.is_dispersing);
-        let is_misplaced = |&page: &PageId| {
-            if is_on_cpu(page, window) { self.expels(page) } else { self.claims(page) }
-        };
-        moving
-            .flat_map(|outlook| outlook.working_set.pages())
-            .copied()
-            .filter(is_misplaced)
-            .collect()
+        moving.flat_map(|forecast| forecast.working_set.pages()).copied()
     }
 }
 
-impl Outlook {
+impl Forecast {
+    fn bounds(&self) -> Bounds {
+        if self.is_consolidated { TO_STAY } else { TO_MOVE_IN }
+    }
+
     fn running_ns(&self) -> f64 {
         self.correction * self.helper_ns / self.requests
     }
@@ -207,7 +199,7 @@ impl Outlook {
             && sums.helper_requests > CROWDED_SHARE * sums.requests;
         let is_overloaded = (is_crowded || self.overloaded_windows > 0)
             && !self.is_dispersing
-            && self.helper_load(elapsed_ns) > LOAD_MAX[1]
+            && self.helper_load(elapsed_ns) > TO_STAY.load_max
             && self.correction <= UNCONTENDED_CORRECTION_MAX;
         self.overloaded_windows = if is_overloaded { self.overloaded_windows + 1 } else { 0 };
     }
@@ -220,11 +212,7 @@ impl Outlook {
         let (load, arrivals_per_ns) = (self.helper_load(elapsed_ns), self.arrivals / elapsed_ns);
         let wait_ns = waiting_requests(self.helpers, load) / arrivals_per_ns.max(f64::MIN_POSITIVE);
         let margin = if self.is_consolidated { 1.0 } else { 1.0 - hysteresis };
-        load <= LOAD_MAX[usize::from(self.is_consolidated)]
+        load <= self.bounds().load_max
             && self.running_ns() + wait_ns < margin * self.worker_ns / self.requests
     }
-}
-
-fn is_on_cpu(page: PageId, window: &Window) -> bool {
-    window.placements.get(page).layout.state == PageState::Cpu
 }

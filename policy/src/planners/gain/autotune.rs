@@ -4,115 +4,20 @@
 //! of load is not mistaken for an error of the model. Each window's outcomes are pooled into one
 //! bounded update for each coefficient.
 
-use gutenberg_protocol::{Layout, PageId, PageState};
+use gutenberg_protocol::{Layout, PageId};
 
 use super::GainPlanner;
 use super::candidates::Candidate;
+use super::coefficients::{Tally, Terms};
 use super::cost::Demand;
 use super::profile::Measured;
-use crate::planning::{Coefficient, Decision, Estimate, Plan, Window};
-use crate::settings::{Part, PolicySettings};
+use crate::observations::Window;
+use crate::planning::{Decision, Estimate, Plan};
 
-const RATIO_MAX: f64 = 2.0;
-const COEFFICIENT_MAX: f64 = 16.0;
 /// An outcome needs this many timed samples.
 const SAMPLES_MIN: f32 = 2.0;
 /// Queues shorter than this, machine-wide, are too short to learn from.
 const WAITING_REQUESTS_MIN: f64 = 0.25;
-
-const CLASS_NAMES: [&str; 4] = ["home", "read_replica", "delta_replica", "cpu"];
-
-#[derive(Clone, Copy)]
-pub(super) struct ClassCoefficients {
-    pub access: f64,
-    pub update: f64,
-}
-
-/// Predicted and measured nanoseconds.
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    predicted_ns: f64,
-    observed_ns: f64,
-}
-
-pub(super) struct Coefficients {
-    classes: [ClassCoefficients; 4],
-    /// Shared by all classes, because one action's effect on a queue drowns in the noise.
-    pub queue: f64,
-    learning_rate: f64,
-    /// Access and update times of each class, since the last update.
-    tallies: [[Tally; 2]; 4],
-    was_tried: [[bool; 2]; 4],
-}
-
-impl Coefficients {
-    pub fn new(settings: &PolicySettings) -> Self {
-        let first = settings.initial_coefficient.0;
-        Self {
-            classes: [ClassCoefficients { access: first, update: first }; 4],
-            queue: first,
-            learning_rate: if settings.has(Part::Autotune) {
-                settings.learning_rate.0
-            } else {
-                0.0
-            },
-            tallies: Default::default(),
-            was_tried: Default::default(),
-        }
-    }
-
-    pub fn of(&self, state: PageState) -> ClassCoefficients {
-        self.classes[state as usize]
-    }
-
-    pub fn named(&self) -> Vec<Coefficient> {
-        let of_class = |(class, tuned): (&str, ClassCoefficients)| {
-            [(format!("{class}.access"), tuned.access), (format!("{class}.update"), tuned.update)]
-        };
-        let all = CLASS_NAMES.into_iter().zip(self.classes).flat_map(of_class);
-        all.chain([("queue".into(), self.queue)])
-            .map(|(name, value)| Coefficient { name, value })
-            .collect()
-    }
-
-    /// Updates every coefficient that has a tally, and returns how many that were.
-    ///
-    /// A state that was never tried follows the others. Otherwise, from a start that is too high,
-    /// it would look worse and worse beside them, and so never be tried.
-    fn update(&mut self, queue: Tally) -> u64 {
-        let tallies = std::mem::take(&mut self.tallies);
-        let mut updates = u64::from(queue.correct(&mut self.queue, self.learning_rate));
-        for component in 0..2 {
-            let pooled = Tally {
-                predicted_ns: tallies.iter().map(|class| class[component].predicted_ns).sum(),
-                observed_ns: tallies.iter().map(|class| class[component].observed_ns).sum(),
-            };
-            for ((class, own), was_tried) in
-                self.classes.iter_mut().zip(&tallies).zip(&mut self.was_tried)
-            {
-                was_tried[component] |= own[component].predicted_ns > 0.0;
-                let tally = if was_tried[component] { own[component] } else { pooled };
-                let coefficient =
-                    if component == 0 { &mut class.access } else { &mut class.update };
-                updates += u64::from(tally.correct(coefficient, self.learning_rate));
-            }
-        }
-        updates
-    }
-}
-
-impl Tally {
-    /// The paper's multiplicative update. Tells whether there was anything to learn from.
-    fn correct(self, coefficient: &mut f64, learning_rate: f64) -> bool {
-        let learns = self.predicted_ns > 0.0 && learning_rate > 0.0;
-        if learns {
-            let ratio = (self.observed_ns / self.predicted_ns).clamp(1.0 / RATIO_MAX, RATIO_MAX);
-            *coefficient *= 1.0 - learning_rate + learning_rate * ratio;
-            *coefficient = coefficient.clamp(1.0 / COEFFICIENT_MAX, COEFFICIENT_MAX);
-        }
-        learns
-    }
-}
 
 /// An action in its residence.
 pub(super) struct Trial {
@@ -182,14 +87,13 @@ impl GainPlanner {
             Some(profile.measured).filter(|measured| measured.accesses >= SAMPLES_MIN)?;
         let (predicted, state) = (model.cost(demand, &demand.present), demand.present.state);
         let scale = f64::from(total.total() / measured.accesses);
-        let pairs =
-            [(predicted.access_ns, measured.access_ns), (predicted.update_ns, measured.update_ns)];
-        for (tally, (predicted_ns, measured_ns)) in
-            self.coefficients.tallies[state as usize].iter_mut().zip(pairs)
-        {
-            tally.predicted_ns += predicted_ns;
-            tally.observed_ns += scale * f64::from(measured_ns);
-        }
+        let tally = |predicted_ns, measured_ns: f32| Tally {
+            predicted_ns,
+            observed_ns: scale * f64::from(measured_ns),
+        };
+        let access = tally(predicted.access_ns, measured.access_ns);
+        let update = tally(predicted.update_ns, measured.update_ns);
+        self.coefficients.add(state, Terms { access, update });
         Some(measured)
     }
 }

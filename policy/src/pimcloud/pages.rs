@@ -11,7 +11,8 @@ use rustc_hash::FxHashMap;
 
 use super::allocation::Allocation;
 use crate::machine::Topology;
-use crate::planning::{Action, Plan, Sample, SampleKind, Window};
+use crate::observations::{Sample, SampleKind, Window};
+use crate::planning::{Action, Plan};
 use crate::settings::PolicySettings;
 
 /// An access by anyone else undoes this many by a page's main user, who so needs 8 in 9 of them.

@@ -4,7 +4,8 @@ use gutenberg_protocol::{Layout, PageId, PageState, Site, StackId, StackSet};
 
 use super::GainPlanner;
 use super::cost::{CostModel, Demand};
-use crate::planning::{Estimate, Window};
+use crate::observations::Window;
+use crate::planning::Estimate;
 use crate::settings::Part;
 
 /// A page counts as unwritten once its faded count of sampled writes is below this.
@@ -17,45 +18,37 @@ const MIGRATION_DEVIATIONS: f32 = 2.4;
 /// Replica sets of these sizes are tried, as parts of the stacks, the most eager stacks first.
 const REPLICA_SET_SHARES: [f64; 4] = [0.125, 0.25, 0.5, 1.0];
 
-pub(super) struct Candidate {
+/// Which limits can keep an action from being admitted, beside the window's budget.
+#[derive(Clone, Copy)]
+pub(crate) struct Limits {
+    /// The load of the cores that the page's requests move to.
+    pub load: bool,
+    /// The space for pages at the sites that it moves to.
+    pub space: bool,
+}
+
+impl Limits {
+    const ALL: Self = Self { load: true, space: true };
+}
+
+pub(crate) struct Candidate {
     pub page: PageId,
     pub from: Layout,
     pub to: Layout,
     pub estimate: Estimate,
     /// The requests in each window that would move with the page.
     pub anchors: f64,
-}
-
-impl Candidate {
-    /// A return to the home stack that frees room and is not expected to gain anything.
-    pub fn release(page: PageId, from: Layout) -> Self {
-        Self {
-            page,
-            to: Layout::at_home(from.home),
-            from,
-            estimate: Estimate::default(),
-            anchors: 0.0,
-        }
-    }
+    pub limits: Limits,
 }
 
 impl GainPlanner {
-    /// The best action towards each state, since admission may find no room for the very best.
-    pub(super) fn actions_for(&self, page: PageId, window: &Window) -> Vec<Candidate> {
+    /// The best action towards each state, since admission may find no space for the very best.
+    pub fn actions_for(&self, page: PageId, window: &Window) -> Vec<Candidate> {
         if !self.may_move(page) {
             return Vec::new();
         }
-        if self.consolidation.claims(page) {
-            return vec![self.to_the_cpu(page, window)];
-        }
-        let is_expelled =
-            self.is_expelled(page) && window.placements.get(page).layout.state == PageState::Cpu;
-        if is_expelled || self.profiles.is_cold(page) {
-            let tenure = self.tenures.get(&page);
-            return tenure
-                .map(|tenure| Candidate::release(page, tenure.layout.clone()))
-                .into_iter()
-                .collect();
+        if self.profiles.is_cold(page) {
+            return self.release(page).into_iter().collect();
         }
         let model = self.cost_model(window);
         let Some(demand) = model.demand(page).filter(|_| self.profiles.has_evidence(page)) else {
@@ -65,7 +58,8 @@ impl GainPlanner {
         let layouts = self.layouts(&demand).into_iter().filter(|layout| *layout != demand.present);
         let candidate = |to| {
             let estimate = self.estimate(&model, &demand, present_ns, &to);
-            Candidate { page, from: demand.present.clone(), to, estimate, anchors: demand.anchors }
+            let (from, anchors) = (demand.present.clone(), demand.anchors);
+            Candidate { page, from, to, estimate, anchors, limits: Limits::ALL }
         };
         let mut candidates: Vec<Candidate> = layouts.map(candidate).collect();
         candidates.retain(|candidate| {
@@ -78,20 +72,22 @@ impl GainPlanner {
         candidates
     }
 
-    /// Only the pages that anchor requests must leave. The others may still serve workers well.
-    pub(super) fn is_expelled(&self, page: PageId) -> bool {
-        self.consolidation.expels(page)
-            && self.profiles.get(page).is_some_and(|(profile, _)| profile.anchors_ever > 0.0)
+    /// A return home that frees space and is not expected to gain anything, if the page may move.
+    pub fn release(&self, page: PageId) -> Option<Candidate> {
+        let from = self.residences.get(&page).filter(|_| self.may_move(page))?.layout.clone();
+        let to = Layout::at_home(from.home);
+        let (estimate, anchors) = (Estimate::default(), 0.0);
+        Some(Candidate { page, from, to, estimate, anchors, limits: Limits::ALL })
     }
 
-    fn to_the_cpu(&self, page: PageId, window: &Window) -> Candidate {
-        let from = window.placements.get(page).layout.clone();
-        let (to, model) = (Layout::on_cpu(from.home), self.cost_model(window));
+    /// A move that the caller chose, with its estimate, whatever that is.
+    pub fn move_to(&self, page: PageId, to: Layout, limits: Limits, window: &Window) -> Candidate {
+        let (from, model) = (window.placements.get(page).layout.clone(), self.cost_model(window));
         let (estimate, anchors) = model.demand(page).map_or_else(Default::default, |demand| {
             let present_ns = model.cost(&demand, &from).total_ns();
             (self.estimate(&model, &demand, present_ns, &to), demand.anchors)
         });
-        Candidate { page, from, to, estimate, anchors }
+        Candidate { page, from, to, estimate, anchors, limits }
     }
 
     fn estimate(
@@ -149,7 +145,7 @@ impl GainPlanner {
             let homes = [idlest.filter(|_| anchors_requests), Some(eager[0]).filter(wants_it_more)];
             layouts.extend(homes.into_iter().flatten().map(Layout::at_home));
         }
-        if self.settings.has(Part::Cpu) && topology.helpers > 0 && !self.is_expelled(demand.page) {
+        if self.settings.has(Part::Cpu) && topology.helpers > 0 {
             layouts.push(Layout::on_cpu(home));
         }
         // A sample can miss rare writes. A delta-replica page costs nothing extra without them, so

@@ -3,12 +3,11 @@
 use gutenberg_protocol::{Layout, PageId, ServiceId, Site};
 use rustc_hash::FxHashMap;
 
+use crate::core_kind::{ByCoreKind, CoreKind};
 use crate::machine::{Costs, MachineModel, Topology};
-use crate::planning::Window;
+use crate::observations::Window;
+use crate::planners::queueing::waiting_requests;
 use crate::settings::PolicySettings;
-
-/// Above this load the queueing formula gives way to its tangent, which stays finite.
-const TANGENT_LOAD: f64 = 0.95;
 
 /// Where every copy is on a full site, requests spread evenly.
 const IDLE_SHARE_MIN: f64 = 1e-6;
@@ -40,8 +39,8 @@ pub(super) struct Load {
     pub pressures: Vec<f64>,
     /// The queued requests that each page anchors.
     queued: FxHashMap<PageId, f64>,
-    /// For each service: on a worker, then on a helper.
-    runs: Vec<[Runs; 2]>,
+    /// By service.
+    runs: Vec<ByCoreKind<Runs>>,
 }
 
 impl Load {
@@ -56,7 +55,7 @@ impl Load {
             busy_cores: vec![0.0; model.topology.site_count()],
             pressures: Vec::new(),
             queued: FxHashMap::default(),
-            runs: vec![[Runs::default(); 2]; model.services.len()],
+            runs: vec![ByCoreKind::default(); model.services.len()],
         }
     }
 
@@ -73,15 +72,15 @@ impl Load {
         let pressure =
             |site| (self.waiting(site, PROBE_CORES) - self.waiting(site, 0.0)) / PROBE_CORES;
         self.pressures = self.topology.sites().map(pressure).collect();
-        for runs in self.runs.iter_mut().flatten() {
+        for runs in self.runs.iter_mut().flat_map(|runs| [&mut runs.workers, &mut runs.helpers]) {
             let Runs { requests, service_ns, execution_ns, instructions } = runs;
             for sum in [requests, service_ns, execution_ns, instructions] {
                 *sum *= 1.0 - self.smoothing;
             }
         }
         for completion in window.completions {
-            let on_cpu = self.topology.site_of(completion.core) == Site::Cpu;
-            let runs = &mut self.runs[usize::from(completion.service.0)][usize::from(on_cpu)];
+            let kind = self.topology.kind_of(completion.core);
+            let runs = &mut self.runs[usize::from(completion.service.0)][kind];
             runs.requests += 1.0;
             runs.service_ns += completion.service_ps as f64 / 1e3;
             runs.execution_ns += (completion.service_ps - completion.anchor_ps) as f64 / 1e3;
@@ -114,12 +113,11 @@ impl Load {
     ///
     /// For a kind of core that the service has not lately run on, only the instructions change.
     pub fn request_ns(&self, service: ServiceId, site: Site) -> (f64, f64) {
-        let [on_ndp, on_cpu] = self.runs[usize::from(service.0)];
+        let ByCoreKind { workers, helpers } = self.runs[usize::from(service.0)];
         let saving_ns = self.costs.ndp_instruction_ns - self.costs.cpu_instruction_ns;
-        let (here, other, shift_ns) = if site == Site::Cpu {
-            (on_cpu, on_ndp, -saving_ns)
-        } else {
-            (on_ndp, on_cpu, saving_ns)
+        let (here, other, shift_ns) = match CoreKind::at(site) {
+            CoreKind::Helper => (helpers, workers, -saving_ns),
+            CoreKind::Worker => (workers, helpers, saving_ns),
         };
         let (runs, shift_ns) =
             if here.requests >= other.requests.min(1.0) { (here, 0.0) } else { (other, shift_ns) };
@@ -129,9 +127,9 @@ impl Load {
 
     /// The helpers that a service kept busy.
     pub fn busy_helpers(&self, service: ServiceId) -> f64 {
-        let all_ns: f64 = self.runs.iter().map(|runs| runs[1].service_ns).sum();
+        let all_ns: f64 = self.runs.iter().map(|runs| runs.helpers.service_ns).sum();
         let busy_cores = self.busy_cores[self.topology.row(Site::Cpu)];
-        busy_cores * self.runs[usize::from(service.0)][1].service_ns / all_ns.max(1e-9)
+        busy_cores * self.runs[usize::from(service.0)].helpers.service_ns / all_ns.max(1e-9)
     }
 
     /// The change in busy cores at each site when a page that anchors so many requests in each
@@ -185,14 +183,4 @@ impl Load {
         let cores = self.topology.cores_at(site).len() as f64;
         waiting_requests(cores, self.utilisation(site, more_cores))
     }
-}
-
-/// Requests waiting for so many cores, by Sakasegawa's approximation for Poisson arrivals and even
-/// service times. Its exponent is rounded, which spares the planner a costly power function.
-pub(super) fn waiting_requests(cores: f64, utilisation: f64) -> f64 {
-    let exponent = (2.0 * (cores + 1.0)).sqrt().round();
-    let load = utilisation.min(TANGENT_LOAD);
-    let waiting = (0..exponent as u32).fold(0.5, |power, _| power * load) / (1.0 - load);
-    let growth = exponent / TANGENT_LOAD + 1.0 / (1.0 - TANGENT_LOAD);
-    waiting * (1.0 + growth * (utilisation - load))
 }

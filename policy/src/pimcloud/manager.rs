@@ -1,34 +1,17 @@
-//! PIMCloud (Chen et al., HPCA 2022). It gives cores to services by their tail latency, and pages
-//! follow the cores. A service's requests run on whichever of its cores is free.
-
-mod allocation;
-mod pages;
-mod preference;
-mod qos;
-mod settings;
+//! PIMCloud's planner, which gives cores to services and moves their pages after them.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use gutenberg_protocol::{CoreId, ReplicaWrites, Site};
-
-use self::allocation::{Allocation, Standing};
-use self::pages::PageManager;
-use self::preference::Preference;
-use self::qos::{Demand, QosSignal};
-pub use self::settings::{PimcloudSettings, Start};
+use super::allocation::{Allocation, Standing};
+use super::pages::PageManager;
+use super::preference::Preference;
+use super::qos::{Demand, QosSignal};
+use super::tables::{PROFILED_REQUESTS, Tables};
 use crate::machine::MachineModel;
-use crate::planning::{Plan, Planner, Window};
-use crate::routing::{Completion, Router, Routing};
-use crate::settings::PolicySettings;
-use crate::system::Policy;
-
-/// Requests that a service runs on each kind of core that it has, before it favours one.
-const PROFILED_REQUESTS: u64 = 64;
-
-/// Requests shorter than this many trips to the host wait at a core and not in the service's
-/// queue, because the core would otherwise idle between them for a noticeable part of its time.
-const SHORT_REQUEST_TRIPS: f64 = 100.0;
+use crate::observations::Window;
+use crate::planning::{Plan, Planner};
+use crate::settings::{PolicySettings, Start};
 
 /// Under [`Start::Fitted`], a service is short of cores when its requests wait for this part of
 /// their running time.
@@ -38,87 +21,8 @@ const WAIT_SHARE_MAX: f64 = 0.05;
 /// for shared writable pages, so it holds out until the helpers are all but saturated.
 const CPU_ONLY_WAIT_SHARE_MAX: f64 = 1.0;
 
-/// What the router and the manager both use.
-struct Tables {
-    allocation: Allocation,
-    preferences: Vec<Preference>,
-}
-
-pub(crate) fn policy(settings: &PolicySettings, model: &MachineModel) -> Policy {
-    let services = model.services.len();
-    let in_scenario_order: Vec<usize> = (0..services).collect();
-    let allocation = Allocation::at_start(settings.pimcloud.start, model, &in_scenario_order);
-    let origins = (0..services).map(|service| allocation.origin(service)).collect();
-    let preferences = vec![Preference::new(&model.costs); services];
-    let tables = Rc::new(RefCell::new(Tables { allocation, preferences }));
-    let signal = |&terms| QosSignal::new(terms, settings.pimcloud.signal_windows.0 as usize);
-    let manager = Manager {
-        tables: Rc::clone(&tables),
-        signals: model.services.iter().map(signal).collect(),
-        pages: PageManager::new(settings, model.topology),
-        qos_window_end_ps: settings.pimcloud.window.ps,
-        completed: 0,
-        settings: settings.clone(),
-        model: model.clone(),
-    };
-    let router = OwnCores {
-        tables,
-        routed: vec![[0; 2]; services],
-        short_request_ns: SHORT_REQUEST_TRIPS * model.costs.host_trip_ns,
-        helpers: model.topology.helpers,
-    };
-    Policy {
-        router: Box::new(router),
-        planner: Some(Box::new(manager)),
-        origins,
-        replica_writes: ReplicaWrites::Never,
-        camps: None,
-    }
-}
-
-/// One queue for all of a service's cores. Of several free ones it takes the faster kind, then one
-/// beside the anchor, then the lowest.
-struct OwnCores {
-    tables: Rc<RefCell<Tables>>,
-    /// Each service's requests to workers, then to helpers.
-    routed: Vec<[u64; 2]>,
-    short_request_ns: f64,
-    helpers: u16,
-}
-
-impl Router for OwnCores {
-    fn route(&mut self, routing: &Routing) -> Option<CoreId> {
-        let (tables, service) = (self.tables.borrow(), usize::from(routing.service.0));
-        let preference = &tables.preferences[service];
-        let [to_workers, to_helpers] = self.routed[service];
-        let favours_cpu = if to_workers.min(to_helpers) < PROFILED_REQUESTS {
-            to_helpers <= to_workers
-        } else {
-            preference.ratio() >= 1.0
-        };
-        let may_wait_at_core = preference.mean_run_ns() < self.short_request_ns;
-        let cores = tables.allocation.usable_cores(service, routing.now_ps);
-        let core = cores
-            .filter(|&core| may_wait_at_core || routing.assigned(core) == 0)
-            .filter(|&core| routing.accepts(core))
-            .min_by_key(|&core| {
-                let site = routing.topology.site_of(core);
-                let is_other_kind = (site == Site::Cpu) != favours_cpu;
-                (routing.assigned(core), is_other_kind, !routing.layout.is_held_at(site))
-            })?;
-        self.routed[service][usize::from(core.0 < self.helpers)] += 1;
-        Some(core)
-    }
-
-    fn observe(&mut self, completion: &Completion) {
-        let preferences = &mut self.tables.borrow_mut().preferences;
-        preferences[usize::from(completion.service.0)]
-            .observe(completion, completion.core.0 < self.helpers);
-    }
-}
-
 /// The resource manager.
-struct Manager {
+pub(super) struct Manager {
     settings: PolicySettings,
     model: MachineModel,
     tables: Rc<RefCell<Tables>>,
@@ -129,6 +33,23 @@ struct Manager {
 }
 
 impl Manager {
+    pub fn new(
+        tables: Rc<RefCell<Tables>>,
+        settings: &PolicySettings,
+        model: &MachineModel,
+    ) -> Self {
+        let signal = |&terms| QosSignal::new(terms, settings.pimcloud.signal_windows.0 as usize);
+        Self {
+            settings: settings.clone(),
+            model: model.clone(),
+            tables,
+            signals: model.services.iter().map(signal).collect(),
+            pages: PageManager::new(settings, model.topology),
+            qos_window_end_ps: settings.pimcloud.window.ps,
+            completed: 0,
+        }
+    }
+
     /// PIMCloud profiles R before it starts. Here the first requests do that, and the starting
     /// allocation is made again if they show that the wrong services have the CPU.
     fn end_profiling(&self) {
@@ -202,7 +123,7 @@ fn by_falling_ratio(ratios: &[f64]) -> Vec<usize> {
 impl Planner for Manager {
     fn plan(&mut self, window: &Window) -> Plan {
         let mut plan = Plan::default();
-        if self.settings.freeze_at.is_some_and(|at| window.now_ps >= at.ps) {
+        if self.settings.is_frozen(window.now_ps) {
             return plan;
         }
         for completion in window.completions {

@@ -1,7 +1,8 @@
 //! A service's preference R: how many times faster a helper runs its requests than a worker does.
 
+use crate::core_kind::{ByCoreKind, CoreKind};
 use crate::machine::Costs;
-use crate::routing::Completion;
+use crate::observations::Completion;
 
 /// What is left of the sums after each request, so that they follow changes of placement.
 const DECAY: f64 = 1.0 - 1.0 / 256.0;
@@ -19,8 +20,7 @@ struct Sums {
 
 #[derive(Clone)]
 pub(super) struct Preference {
-    /// On workers, then on helpers.
-    sums: [Sums; 2],
+    sums: ByCoreKind<Sums>,
     /// What an instruction takes longer on a worker.
     instruction_gap_ns: f64,
 }
@@ -31,8 +31,8 @@ impl Preference {
         Self { sums: Default::default(), instruction_gap_ns }
     }
 
-    pub fn observe(&mut self, completion: &Completion, on_cpu: bool) {
-        let sums = &mut self.sums[usize::from(on_cpu)];
+    pub fn observe(&mut self, completion: &Completion, kind: CoreKind) {
+        let sums = &mut self.sums[kind];
         sums.requests = DECAY * sums.requests + 1.0;
         sums.run_ns = DECAY * sums.run_ns + completion.service_ps as f64 / 1e3;
         sums.instructions = DECAY * sums.instructions + completion.instructions as f64 + 1.0;
@@ -43,7 +43,7 @@ impl Preference {
     pub fn ratio(&self) -> f64 {
         let pace_ns =
             |sums: Sums| (sums.requests >= REQUESTS_MIN).then(|| sums.run_ns / sums.instructions);
-        let (worker_ns, helper_ns) = match self.sums.map(pace_ns) {
+        let (worker_ns, helper_ns) = match [self.sums.workers, self.sums.helpers].map(pace_ns) {
             [Some(worker_ns), Some(helper_ns)] => (worker_ns, helper_ns),
             [Some(worker_ns), None] => (worker_ns, worker_ns - self.instruction_gap_ns),
             [None, Some(helper_ns)] => (helper_ns + self.instruction_gap_ns, helper_ns),
@@ -54,7 +54,7 @@ impl Preference {
 
     /// How long its requests run. 0 before the first has.
     pub fn mean_run_ns(&self) -> f64 {
-        let [workers, helpers] = self.sums;
+        let ByCoreKind { workers, helpers } = self.sums;
         (workers.run_ns + helpers.run_ns) / (workers.requests + helpers.requests).max(1.0)
     }
 }

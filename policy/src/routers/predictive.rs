@@ -5,8 +5,10 @@ use std::collections::VecDeque;
 
 use gutenberg_protocol::{CoreId, PageState, Site};
 
+use crate::core_kind::{ByCoreKind, CoreKind};
 use crate::machine::{Costs, MachineModel, Topology};
-use crate::routing::{Completion, Router, Routing};
+use crate::observations::Completion;
+use crate::routing::{Router, Routing};
 
 /// The weight of the latest request in a service's averages.
 const SMOOTHING: f64 = 1.0 / 32.0;
@@ -49,8 +51,8 @@ impl Backlog {
 pub(crate) struct Predictive {
     topology: Topology,
     costs: Costs,
-    /// For each service: on a worker, then on a helper.
-    typical: Vec<[Typical; 2]>,
+    /// By service.
+    typical: Vec<ByCoreKind<Typical>>,
     backlogs: Vec<Backlog>,
 }
 
@@ -61,7 +63,7 @@ impl Predictive {
         Self {
             topology: model.topology,
             costs: model.costs,
-            typical: vec![[unknown; 2]; model.services.len()],
+            typical: vec![ByCoreKind::from_fn(|_| unknown); model.services.len()],
             backlogs: vec![Backlog::default(); model.topology.core_count()],
         }
     }
@@ -95,7 +97,7 @@ impl Predictive {
 
     /// The four terms that are the same for every core of a site.
     fn running_ns(&self, routing: &Routing, site: Site) -> f64 {
-        let typical = &self.typical[usize::from(routing.service.0)][usize::from(site == Site::Cpu)];
+        let typical = &self.typical[usize::from(routing.service.0)][CoreKind::at(site)];
         let (layout, load) = (routing.layout, &routing.sites[self.topology.row(site)]);
         let ddr_queue_ns = (typical.anchor_reads + typical.local_reads) * load.dram_wait_ns;
         let memory_ns =
@@ -133,8 +135,8 @@ impl Router for Predictive {
         backlog.requests_ns.pop_front();
         backlog.started_ps = completion.now_ps;
 
-        let on_cpu = self.topology.site_of(completion.core) == Site::Cpu;
-        let typical = &mut self.typical[usize::from(completion.service.0)][usize::from(on_cpu)];
+        let kind = self.topology.kind_of(completion.core);
+        let typical = &mut self.typical[usize::from(completion.service.0)][kind];
         typical.requests += 1.0;
         let weight = SMOOTHING.max(1.0 / typical.requests);
         let blend = |mean: &mut f64, latest: f64| *mean += weight * (latest - *mean);

@@ -4,7 +4,7 @@ use gutenberg_protocol::{PAGE_REGIONS, PageId, Site, bits};
 use rustc_hash::FxHashMap;
 
 use crate::machine::{MachineModel, Topology};
-use crate::planning::{Sample, SampleKind, Window};
+use crate::observations::{Sample, SampleKind, Window};
 use crate::settings::PolicySettings;
 
 /// A page is cold below this part of the evidence that made it a candidate. The wide gap keeps

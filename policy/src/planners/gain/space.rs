@@ -1,23 +1,13 @@
-//! Room for replicas and for CPU-owned pages, and who has it.
+//! Space for replicas and for CPU-owned pages, and who has it.
 
 use gutenberg_protocol::{Layout, PAGE_BYTES, PageState, ServiceId, Site};
 
 use crate::machine::{MachineModel, Topology};
 use crate::settings::PolicySettings;
 
-/// The sites at which a layout takes room. A page's home is free.
-pub(super) fn rooms(layout: &Layout) -> impl Iterator<Item = Site> + Clone {
+/// The sites at which a layout takes space. A page's home is free.
+pub(super) fn charged_sites(layout: &Layout) -> impl Iterator<Item = Site> + Clone {
     layout.holders().skip(usize::from(layout.state != PageState::Cpu))
-}
-
-/// Whether one service may use the whole machine, whatever its share.
-pub(super) fn has_it_all(settings: &PolicySettings, model: &MachineModel) -> bool {
-    model.services.len() == 1 && settings.lending
-}
-
-/// How many pages the CPU may own.
-pub(super) fn cpu_pages(settings: &PolicySettings, model: &MachineModel) -> u64 {
-    (model.cpu_cache_bytes as f64 * settings.cpu_cache_fill.0) as u64 / PAGE_BYTES
 }
 
 /// Counts pages at each site.
@@ -34,7 +24,7 @@ impl Space {
     pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
         let capacity = |site| match site {
             Site::Stack(_) => settings.replica_space.bytes / PAGE_BYTES,
-            Site::Cpu => cpu_pages(settings, model),
+            Site::Cpu => settings.cpu_pages_max(model),
         };
         Self {
             topology: model.topology,
@@ -46,12 +36,12 @@ impl Space {
     }
 
     pub fn take(&mut self, service: ServiceId, layout: &Layout) {
-        rooms(layout)
+        charged_sites(layout)
             .for_each(|site| self.used[self.topology.row(site)][usize::from(service.0)] += 1);
     }
 
     pub fn give_back(&mut self, service: ServiceId, layout: &Layout) {
-        rooms(layout)
+        charged_sites(layout)
             .for_each(|site| self.used[self.topology.row(site)][usize::from(service.0)] -= 1);
     }
 

@@ -2,11 +2,11 @@
 
 use gutenberg_protocol::{Layout, PAGE_LINES, PAGE_REGIONS, PageId, PageState, Site};
 
-use super::autotune::Coefficients;
+use super::coefficients::Coefficients;
 use super::load::Load;
 use super::profile::{Profile, Profiles, ServiceTotals, Traffic};
 use crate::machine::MachineModel;
-use crate::planning::Window;
+use crate::observations::Window;
 
 /// The queueing formula for a DDR controller is not trusted above this load.
 const BUS_LOAD_MAX: f64 = 0.95;

@@ -1,0 +1,114 @@
+//! What the machine measures and shows to a policy.
+
+use gutenberg_protocol::{CoreId, PageId, Placements, RegionMask, ServiceId, Site};
+
+/// A finished request.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Completion {
+    /// When it finished.
+    pub now_ps: u64,
+    /// Whose it was.
+    pub service: ServiceId,
+    /// Which of the service's users sent it.
+    pub user: u32,
+    /// Where it ran.
+    pub core: CoreId,
+    /// The page that it was routed by.
+    pub anchor: PageId,
+    /// From arrival to end.
+    pub latency_ps: u64,
+    /// The part of that in which it waited for a core.
+    pub waited_ps: u64,
+    /// The part in which it ran.
+    pub service_ps: u64,
+    /// The part of its run that went to accesses to the anchor page.
+    pub anchor_ps: u64,
+    /// Its reads of the anchor page that missed the private cache.
+    pub anchor_reads: u64,
+    /// Its writes and swaps of the anchor page.
+    pub anchor_writes: u64,
+    /// Its reads of other pages from its own stack's DRAM.
+    pub local_reads: u64,
+    /// The part of its run in which it computed or hit in its private cache, retries aside.
+    pub compute_ps: u64,
+    /// How often it waited for memory, retries aside. Accesses that overlap count once.
+    pub memory_trips: u64,
+    /// The instructions that it executed.
+    pub instructions: u64,
+}
+
+/// What a profiled access was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SampleKind {
+    /// A read that the core's private cache served.
+    Hit,
+    /// A read that went to a copy.
+    Read,
+    /// A read that first waited for a Pull.
+    PulledRead,
+    /// A publication.
+    Write,
+    /// A compare-and-swap.
+    Swap,
+}
+
+/// One profiled access.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample {
+    /// The page.
+    pub page: PageId,
+    /// The core.
+    pub core: CoreId,
+    /// Where the core was.
+    pub from: Site,
+    /// What it did.
+    pub kind: SampleKind,
+    /// Whether the page was the anchor of the core's request.
+    pub is_anchor: bool,
+    /// The regions that it touched.
+    pub regions: RegionMask,
+    /// How many lines it touched.
+    pub lines: u8,
+    /// How long the core waited. `None` if a transition held it up.
+    pub latency_ns: Option<f32>,
+}
+
+/// How one site fared in a window.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct SiteLoad {
+    /// The mean number of its cores that were running a request.
+    pub busy_cores: f64,
+    /// The mean wait of a line in its DDR controllers.
+    pub dram_wait_ns: f64,
+    /// The part of its cores' reads of delta-replica pages that waited for a Pull.
+    pub pull_share: f64,
+}
+
+/// What was observed since the planner last ran.
+#[derive(Clone, Copy, Debug)]
+pub struct Window<'a> {
+    /// The virtual time.
+    pub now_ps: u64,
+    /// How long ago the planner last ran.
+    pub elapsed_ps: u64,
+    /// One access in `profile_sampling`, chosen at random.
+    pub samples: &'a [Sample],
+    /// Every request that finished.
+    pub completions: &'a [Completion],
+    /// How many requests each service offered.
+    pub arrivals: &'a [u64],
+    /// The anchor of each request that has no core yet.
+    pub queued: &'a [PageId],
+    /// Each site's load.
+    pub sites: &'a [SiteLoad],
+    /// The mean wait of a message for the link.
+    pub link_wait_ns: f64,
+    /// The part of the link's time, or of its queue, that was in use: whichever is more.
+    pub link_load: f64,
+    /// The mean wait of a message for the delta controller.
+    pub delta_wait_ns: f64,
+    /// Each service's SLO debt.
+    pub debts: &'a [f64],
+    /// Where the pages are.
+    pub placements: &'a Placements,
+}

@@ -1,0 +1,68 @@
+//! PIMCloud's router.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_protocol::{CoreId, Site};
+
+use super::tables::{PROFILED_REQUESTS, Tables};
+use crate::core_kind::ByCoreKind;
+use crate::machine::{MachineModel, Topology};
+use crate::observations::Completion;
+use crate::routing::{Router, Routing};
+
+/// Requests shorter than this many trips to the host wait at a core and not in the service's
+/// queue, because the core would otherwise idle between them for a noticeable part of its time.
+const SHORT_REQUEST_TRIPS: f64 = 100.0;
+
+/// One queue for all of a service's cores. Of several free ones it takes the faster kind, then one
+/// beside the anchor, then the lowest.
+pub(super) struct OwnCores {
+    tables: Rc<RefCell<Tables>>,
+    /// Each service's requests so far.
+    routed: Vec<ByCoreKind<u64>>,
+    short_request_ns: f64,
+    topology: Topology,
+}
+
+impl OwnCores {
+    pub fn new(tables: Rc<RefCell<Tables>>, model: &MachineModel) -> Self {
+        Self {
+            tables,
+            routed: vec![ByCoreKind::default(); model.services.len()],
+            short_request_ns: SHORT_REQUEST_TRIPS * model.costs.host_trip_ns,
+            topology: model.topology,
+        }
+    }
+}
+
+impl Router for OwnCores {
+    fn route(&mut self, routing: &Routing) -> Option<CoreId> {
+        let (tables, service) = (self.tables.borrow(), usize::from(routing.service.0));
+        let preference = &tables.preferences[service];
+        let routed = self.routed[service];
+        let favours_cpu = if routed.workers.min(routed.helpers) < PROFILED_REQUESTS {
+            routed.helpers <= routed.workers
+        } else {
+            preference.ratio() >= 1.0
+        };
+        let may_wait_at_core = preference.mean_run_ns() < self.short_request_ns;
+        let cores = tables.allocation.usable_cores(service, routing.now_ps);
+        let core = cores
+            .filter(|&core| may_wait_at_core || routing.assigned(core) == 0)
+            .filter(|&core| routing.accepts(core))
+            .min_by_key(|&core| {
+                let site = routing.topology.site_of(core);
+                let is_other_kind = (site == Site::Cpu) != favours_cpu;
+                (routing.assigned(core), is_other_kind, !routing.layout.is_held_at(site))
+            })?;
+        self.routed[service][self.topology.kind_of(core)] += 1;
+        Some(core)
+    }
+
+    fn observe(&mut self, completion: &Completion) {
+        let preferences = &mut self.tables.borrow_mut().preferences;
+        preferences[usize::from(completion.service.0)]
+            .observe(completion, self.topology.kind_of(completion.core));
+    }
+}
