@@ -59,8 +59,8 @@ Begin(c, p, to, index) ==
             !.transition[p] =
                 [exists |-> TRUE, from |-> from, to |-> to, index |-> index,
                  isInstalling |-> FALSE, awaited |-> Cardinality(Holders(from)), image |-> {},
-                 riding |-> {},    \* a patch that goes out with the install
-                 riders |-> <<>>,  \* the answers to those writes
+                 piggyback |-> {}, \* a patch that goes out with the install
+                 answers |-> <<>>,  \* the answers to those writes
                  parked |-> <<>>],
             !.out = @ \o ToEach(Holders(from), drain)]
 
@@ -78,18 +78,18 @@ MakeWritable(c, p) ==
 
 Reclaim(c, p) == StartTransition(c, p, LayoutOf(c, p))
 
-Carry(c, access, found) ==
+Piggyback(c, access, found) ==
     LET p == access.page
-        answered == [c EXCEPT !.transition[p].riders = Append(@, Reply(access, "Done", found))]
+        answered == [c EXCEPT !.transition[p].answers = Append(@, Reply(access, "Done", found))]
     IN  IF IsFailedSwap(access, found) THEN answered
-        ELSE Emit([answered EXCEPT !.transition[p].riding = Merge(@, access.op.patch)],
+        ELSE Emit([answered EXCEPT !.transition[p].piggyback = Merge(@, access.op.patch)],
                   <<Ordered(access)>>)
 
 IsIdle(delta) == delta.exists => delta.publications = {} /\ delta.fetches = 0
 
 InstallIfDrained(c, p) ==
     LET t == c.transition[p]
-        patch == Merge(c.buffer[p], t.riding)
+        patch == Merge(c.buffer[p], t.piggyback)
         ownImage == IF c.delta[p].exists THEN c.delta[p].image ELSE {}
         image == {Apply(words, patch) : words \in Either(ownImage, t.image)}
         epoch == c.placement[p].epoch + IF t.from = t.to THEN 0 ELSE 1
@@ -119,14 +119,14 @@ Borrowed(c, service) ==
         - Machine.entitledBytes[service + 1]
 
 \* Reclaims the oldest page of the service that has borrowed most, until an eighth will be free.
-RECURSIVE MakeRoom(_)
-MakeRoom(c) ==
+RECURSIVE FreeSpace(_)
+FreeSpace(c) ==
     LET staying == SelectSeq(c.byAge, LAMBDA p : ~c.transition[p].exists)
         services == {Owner(p) : p \in Range(staying)}
         most == Max({Borrowed(c, service) : service \in services})
         victim == Max({service \in services : Borrowed(c, service) = most})
     IN  IF BytesOf(c, staying) <= Machine.bufferBytes - Machine.bufferBytes \div 8 THEN c
-        ELSE MakeRoom(Reclaim(c, Head(SelectSeq(staying, LAMBDA p : Owner(p) = victim))))
+        ELSE FreeSpace(Reclaim(c, Head(SelectSeq(staying, LAMBDA p : Owner(p) = victim))))
 
 -----------------------------------------------------------------------------
 (* Writes and swaps of a page in the delta-replica state. *)
@@ -152,7 +152,7 @@ Publish(c, access, found) ==
         copies == Holders(LayoutOf(c, p))
         publication == [version |-> version, awaited |-> Cardinality(copies),
                         held |-> {Reply(access, "Done", found)}]
-    IN  MakeRoom(IF NeedsFullSync(c, p, patch) THEN Carry(Reclaim(c, p), access, found)
+    IN  FreeSpace(IF NeedsFullSync(c, p, patch) THEN Piggyback(Reclaim(c, p), access, found)
                  ELSE [staged EXCEPT !.delta[p].version = version,
                                      !.delta[p].publications = @ \cup {publication},
                                      !.out = Append(@, Ordered(access)) \o ToEach(copies, notice)])
@@ -166,13 +166,13 @@ Reveal(c, p, region, answer) ==
                 (@ \ unacknowledged) \cup {[Only(unacknowledged) EXCEPT !.held = @ \cup {answer}]}]
 
 \* What the controller knows of a page: the writes since the last full sync, or all of it.
-Written(c, p) == Merge(c.buffer[p], IF c.transition[p].exists THEN c.transition[p].riding ELSE {})
+Written(c, p) == Merge(c.buffer[p], IF c.transition[p].exists THEN c.transition[p].piggyback ELSE {})
 
 DecideSwap(c, access, atHome) ==
     LET p == access.page
         words == Apply(Only(Either(c.delta[p].image, {atHome})), Written(c, p))
         found == Found(access, Word(words, SwappedSlot(access)))
-    IN  IF c.transition[p].exists THEN Carry(c, access, found)
+    IN  IF c.transition[p].exists THEN Piggyback(c, access, found)
         ELSE IF IsFailedSwap(access, found)
         THEN Reveal(c, p, RegionOf(SwappedSlot(access)), Reply(access, "Done", found))
         ELSE Publish(c, access, found)
@@ -229,7 +229,7 @@ PassBarrier(c, p) ==
                 !.indexed = @ \ (Range(freed) \X {p}),
                 !.free = freed \o @,
                 !.transition[p] = None,
-                !.out = @ \o t.riders],
+                !.out = @ \o t.answers],
             t.parked)
 
 OnInstalled(c, p) ==

@@ -15,7 +15,7 @@ Shows(witness) ==
       [] witness = "back-from-cpu" -> AnyTransition(LAMBDA t : t.from.state = "Cpu" /\ t.to.state # "Cpu")
       [] witness = "migration" -> AnyTransition(LAMBDA t : t.from.home # t.to.home)
       [] witness = "reclamation" -> AnyTransition(LAMBDA t : t.from = t.to)
-      [] witness = "riding-write" -> AnyTransition(LAMBDA t : t.riding # {})
+      [] witness = "piggybacked-write" -> AnyTransition(LAMBDA t : t.piggyback # {})
       [] witness = "second-pull" -> AnyCopy(LAMBDA copy : \E read \in Range(copy.reads) : read.nextPull # {})
       [] witness = "held-answer" ->
            \E delta \in Range(controller.delta) :
@@ -34,7 +34,7 @@ Shows(witness) ==
            AnyTransition(LAMBDA t : t.from.state = "ReadReplica" /\ t.to.state = "Home" /\ t.parked # <<>>)
                /\ Cardinality(controller.indexed) = Machine.pageIndexes
       [] witness = "out-of-versions" ->
-           \E p \in Pages : /\ controller.transition[p].exists /\ controller.transition[p].riding # {}
+           \E p \in Pages : /\ controller.transition[p].exists /\ controller.transition[p].piggyback # {}
                             /\ controller.delta[p].version = Machine.versions
       [] witness = "two-transitions" ->
            Cardinality({p \in Pages : controller.transition[p].exists}) > 1

@@ -25,6 +25,9 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 
+use self::exit::{Exit, INTERRUPTED};
+use self::output::note;
+
 /// Emulates a cloud server that pairs a CPU with near-data-processing memory stacks.
 #[derive(Parser)]
 #[command(name = "gutenberg", version, after_help = EXAMPLES)]
@@ -78,7 +81,7 @@ enum Command {
 
 /// The `gutenberg` command, on this process's arguments.
 pub fn command_line() -> ExitCode {
-    exit::status_of(match Cli::parse().command {
+    status_of(match Cli::parse().command {
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),
         Command::Inject(args) => inject::execute(&args),
@@ -94,4 +97,15 @@ pub fn command_line() -> ExitCode {
         Command::Schema => schema::execute(),
         Command::Completions(args) => completions::execute(&args, Cli::command()),
     })
+}
+
+fn status_of(outcome: Result<(), Exit>) -> ExitCode {
+    let (status, message) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Exit::Failed(message)) => (1, format!("error: {message}")),
+        Err(Exit::BadInput(message)) => (2, format!("error: {message}")),
+        Err(Exit::Interrupted) => (INTERRUPTED, "interrupted".into()),
+    };
+    note(message);
+    ExitCode::from(status)
 }

@@ -60,8 +60,8 @@ pub mod policy {
 /// The names of pages, cores and sites, where pages are, and what a [`Monitor`] sees of the protocol.
 pub mod protocol {
     pub use gutenberg_protocol::{
-        Cause, CoreId, Effect, Layout, Message, Node, Origin, PageId, PageState, Placement,
-        Placements, ServiceId, Site, StackId, StackSet, Transitioned,
+        CoreId, Effect, Layout, Message, Node, Origin, PageId, PageState, Placement, Placements,
+        ServiceId, Site, StackId, StackSet, TransitionCause as Cause, Transitioned,
     };
 }
 

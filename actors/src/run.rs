@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use cpu_time::ThreadTime;
-use futures::future::try_join_all;
 use gutenberg_protocol::{Camp, CoreId, Node, PAGE_SLOTS, Site};
 use tokio::task::{JoinError, JoinHandle};
 
@@ -73,6 +72,14 @@ fn spawn<U: Unit>(machine: &Rc<Machine>, mut unit: U) -> JoinHandle<U> {
 
 fn spawn_all<U: Unit>(machine: &Rc<Machine>, units: Vec<U>) -> Vec<JoinHandle<U>> {
     units.into_iter().map(|unit| spawn(machine, unit)).collect()
+}
+
+async fn try_join_all<U>(tasks: Vec<JoinHandle<U>>) -> Result<Vec<U>, JoinError> {
+    let mut units = Vec::new();
+    for task in tasks {
+        units.push(task.await?);
+    }
+    Ok(units)
 }
 
 /// Every task is joined, so that a panic in one fails the run.

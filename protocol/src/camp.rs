@@ -18,9 +18,9 @@ use rustc_hash::FxHashMap;
 
 use self::blocks::Blocks;
 pub use self::map::CampMap;
-use crate::geometry::{CoreId, LINE_SLOTS, LineMask, PageId, Site, StackId, line_mask};
+use crate::geometry::{CoreId, LINE_SLOTS, LineMask, Node, PageId, Site, StackId, line_mask};
 use crate::id_set::IdSet;
-use crate::message::{Access, Effect, MemoryWork, Message, Node, Operation, Unexpected, Verdict};
+use crate::message::{Access, Effect, MemoryWork, Message, Operation, Unexpected, Verdict};
 use crate::placement::Placements;
 
 /// What tells one camp from another.

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use crate::cache::Cache;
 use crate::geometry::{
-    CoreId, LINE_SLOTS, LineMask, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId, Site, line_mask,
+    CoreId, LINE_SLOTS, LineMask, Node, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId, Site, line_mask,
     slot_of,
 };
-use crate::message::{Access, Effect, Message, Node, Operation, Unexpected, Verdict};
+use crate::message::{Access, Effect, Message, Operation, Unexpected, Verdict};
 use crate::placement::Placements;
 
 /// What tells one core from another.

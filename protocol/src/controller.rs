@@ -11,8 +11,8 @@ pub use self::transition::Refusal;
 use self::transition::Transition;
 use crate::delta_buffer::DeltaBuffer;
 use crate::domain::Domains;
-use crate::geometry::{PAGE_REGIONS, PageId, PageIndex, PageWords, Version};
-use crate::message::{Access, Effect, Message, Node, Unexpected, Verdict};
+use crate::geometry::{Node, PAGE_REGIONS, PageId, PageIndex, PageWords, Version};
+use crate::message::{Access, Effect, Message, Unexpected, Verdict};
 use crate::placement::Placements;
 
 /// What a read may return while a write is in flight.

@@ -115,6 +115,27 @@ impl fmt::Display for Site {
     }
 }
 
+/// A party to the protocol.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Node {
+    /// A core's [`Client`](crate::Client).
+    Core(CoreId),
+    /// A site's [`Store`](crate::Store).
+    Store(Site),
+    /// The delta [`Controller`](crate::Controller).
+    Controller,
+}
+
+impl fmt::Display for Node {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Core(core) => write!(f, "core {}", core.0),
+            Self::Store(site) => site.fmt(f),
+            Self::Controller => write!(f, "the delta controller"),
+        }
+    }
+}
+
 /// The short name of a page in Dirty and Pull messages. It is reused once the page gives it up.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PageIndex(pub u16);

@@ -1,36 +1,14 @@
 //! What nodes say to each other, and what they ask of their driver.
 
-use std::fmt;
 use std::ops::Range;
 
 use crate::delta_buffer::ENTRY_HEADER_BYTES;
 use crate::geometry::{
-    CoreId, Epoch, LineMask, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask, SLOT_BYTES,
-    ServiceId, Site, StackId, Version, line_mask,
+    CoreId, Epoch, LineMask, Node, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask,
+    SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, Placement};
-
-/// A party to the protocol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Node {
-    /// A core's [`Client`](crate::Client).
-    Core(CoreId),
-    /// A site's [`Store`](crate::Store).
-    Store(Site),
-    /// The delta [`Controller`](crate::Controller).
-    Controller,
-}
-
-impl fmt::Display for Node {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Core(core) => write!(f, "core {}", core.0),
-            Self::Store(site) => site.fmt(f),
-            Self::Controller => write!(f, "the delta controller"),
-        }
-    }
-}
 
 /// What an access does.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -222,7 +200,7 @@ pub struct MemoryWork {
 
 /// Why a transition began.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Cause {
+pub enum TransitionCause {
     /// A policy asked for it.
     Action,
     /// A write reached a read-replica page.
@@ -241,7 +219,7 @@ pub struct Transitioned {
     /// Its new layout.
     pub to: Layout,
     /// Why.
-    pub cause: Cause,
+    pub cause: TransitionCause,
 }
 
 /// What a node asks of its driver, to be carried out in order.

@@ -2,9 +2,8 @@
 
 use std::borrow::Cow;
 
-use crate::geometry::{Epoch, PageId, Site, StackId};
+use crate::geometry::{Epoch, Node, PageId, Site, StackId};
 use crate::id_set::StackSet;
-use crate::message::Node;
 use crate::page_map::PageMap;
 
 /// The four states of a page.

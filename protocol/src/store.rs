@@ -8,8 +8,8 @@ use rustc_hash::FxHashMap;
 
 use self::copy::{PageCopy, Update};
 use crate::domain::Domains;
-use crate::geometry::{LineMask, PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
-use crate::message::{Effect, Install, Message, Node, Unexpected, Verdict};
+use crate::geometry::{LineMask, Node, PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
+use crate::message::{Effect, Install, Message, Unexpected, Verdict};
 
 /// What a store needs to know of the machine.
 #[derive(Clone, Debug)]

@@ -1,14 +1,10 @@
 //! How a command ends.
 
-use std::process::ExitCode;
-
 use crate::experiment::ExperimentError;
 use crate::{Failure, RunError, ScenarioError};
 use tokio_util::sync::CancellationToken;
 
-use super::output::note;
-
-const INTERRUPTED: u8 = 130;
+pub const INTERRUPTED: u8 = 130;
 
 /// Why a command did not finish its work.
 #[derive(Debug)]
@@ -42,17 +38,6 @@ impl From<ExperimentError> for Exit {
             ExperimentError::Interrupted => Self::Interrupted,
         }
     }
-}
-
-pub fn status_of(outcome: Result<(), Exit>) -> ExitCode {
-    let (status, message) = match outcome {
-        Ok(()) => return ExitCode::SUCCESS,
-        Err(Exit::Failed(message)) => (1, format!("error: {message}")),
-        Err(Exit::BadInput(message)) => (2, format!("error: {message}")),
-        Err(Exit::Interrupted) => (INTERRUPTED, "interrupted".into()),
-    };
-    note(message);
-    ExitCode::from(status)
 }
 
 /// A token that Ctrl-C or SIGTERM cancels. A second signal ends the process at once.

@@ -8,7 +8,7 @@ use gutenberg_input::excerpt;
 use subtle::ConstantTimeEq;
 
 use super::Options;
-use super::requests::Refusal;
+use super::requests::{Refusal, header_text};
 
 /// Who may ask a live run.
 #[derive(Clone, Debug, Default)]
@@ -22,11 +22,6 @@ pub struct Access {
 pub(super) struct Guard {
     access: Access,
     is_loopback: bool,
-}
-
-/// Empty if the header is there but is not text, so that it matches nothing.
-pub(super) fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
-    headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }
 
 impl Guard {

@@ -1,11 +1,10 @@
 //! Reads the bodies of requests, and says why one is refused.
 
 use axum::extract::Request;
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use serde_yaml::{Mapping, Value};
 
-use super::guard::header_text;
 use super::pace::Speed;
 use crate::scenario::{PhaseChange, Scenario};
 
@@ -83,4 +82,9 @@ pub(super) async fn read_speed(request: Request) -> Result<Option<Speed>, Refusa
         _ => return Err(bad("expected only \"speed\": a number, or null for no limit")),
     };
     text.parse().map(Some).map_err(|cause| bad(format_args!("speed: {cause}")))
+}
+
+/// Empty if the header is there but is not text, so that it matches nothing.
+pub(super) fn header_text<'a>(headers: &'a HeaderMap, name: &str) -> Option<&'a str> {
+    headers.get(name).map(|value| value.to_str().unwrap_or_default())
 }

@@ -6,7 +6,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_actors::{Monitor, RequestRecord};
-use gutenberg_protocol::{Cause, CoreId, Message, Node, PageId, PageIndex, Site, Transitioned};
+use gutenberg_protocol::{
+    CoreId, Message, Node, PageId, PageIndex, Site, TransitionCause, Transitioned,
+};
 use serde_json::{Value, json};
 
 use super::{OutputError, OutputFile, Recording};
@@ -112,9 +114,9 @@ impl Monitor for Timeline {
     fn transition(&mut self, now_ps: u64, Transitioned { page, from, to, cause }: &Transitioned) {
         let (began_ps, drained_ps) = self.drains.remove(page).unwrap_or((now_ps, now_ps));
         let name = match cause {
-            Cause::Action => "page action",
-            Cause::Write => "write to a read replica",
-            Cause::Reclaim => "reclaim",
+            TransitionCause::Action => "page action",
+            TransitionCause::Write => "write to a read replica",
+            TransitionCause::Reclaim => "reclaim",
         };
         let args = json!({
             "page": page.to_string(), "from": format!("{:?}", from.state), "to": format!("{:?}", to.state),

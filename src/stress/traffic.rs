@@ -2,7 +2,7 @@
 //!
 //! No value is written twice, so the auditor can tell which write each read saw.
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 use gutenberg_protocol::{PAGE_BYTES, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId};
 use gutenberg_workloads::{
     Address, Change, Image, Memory, Outcome, Program, Protection, Request, Workload, WorkloadError,

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 use gutenberg_input::{Count, Number, Share};
 use rand::RngExt;
 use schemars::JsonSchema;

@@ -7,7 +7,7 @@ mod tests;
 
 use std::rc::Rc;
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 use gutenberg_input::{Number, Share};
 use rand::RngExt;
 
@@ -53,21 +53,30 @@ impl Region {
     }
 }
 
+/// The pages of one kind of sharing.
+#[derive(Clone)]
+struct Regions {
+    read_only: Region,
+    writable: Region,
+}
+
 /// The settings and the pages, as of the latest phase change.
 #[derive(Clone)]
 struct Model {
     spec: SyntheticSpec,
-    /// Shared, then private; in each, read-only, then writable.
-    regions: [[Region; 2]; 2],
+    shared: Regions,
+    private: Regions,
 }
 
 impl Model {
     /// A page, and whether it is writable. `area` is `None` for a shared page.
     fn draw_page(&self, random: &mut Random, area: Option<u64>) -> (Address, bool) {
-        let writable =
-            if area.is_some() { self.spec.private_writable } else { self.spec.shared_writable };
+        let (regions, writable) = match area {
+            Some(_) => (&self.private, self.spec.private_writable),
+            None => (&self.shared, self.spec.shared_writable),
+        };
         let is_writable = happens(random, writable);
-        let region = &self.regions[usize::from(area.is_some())][usize::from(is_writable)];
+        let region = if is_writable { &regions.writable } else { &regions.read_only };
         (region.draw_page(random, area.unwrap_or(0)), is_writable)
     }
 }
@@ -90,34 +99,35 @@ impl Synthetic {
         let mut split = |bytes: u64, writable: Share, copies| {
             let pages = bytes.div_ceil(PAGE_BYTES);
             let writable_pages = (pages as f64 * writable.0) as u64;
-            Ok::<_, WorkloadError>([
-                Region::reserve(
+            let read_only_pages = (pages - writable_pages).max(1);
+            Ok::<_, WorkloadError>(Regions {
+                read_only: Region::reserve(image, read_only_pages, copies, Protection::ReadOnly)?,
+                writable: Region::reserve(
                     image,
-                    (pages - writable_pages).max(1),
+                    writable_pages.max(1),
                     copies,
-                    Protection::ReadOnly,
+                    Protection::Mutable,
                 )?,
-                Region::reserve(image, writable_pages.max(1), copies, Protection::Mutable)?,
-            ])
+            })
         };
-        let regions = [
-            split(spec.footprint.bytes, spec.shared_writable, 1)?,
-            split(spec.private_footprint.bytes, spec.private_writable, spec.areas_in_use())?,
-        ];
-        let [[shared_read_only, _], _] = regions;
-        stamp_pages(image, shared_read_only.start, shared_read_only.pages);
-        let mut service =
-            Self { model: Rc::new(Model { spec: spec.clone(), regions }), random: stream(seed) };
+        let shared = split(spec.footprint.bytes, spec.shared_writable, 1)?;
+        let private =
+            split(spec.private_footprint.bytes, spec.private_writable, spec.areas_in_use())?;
+        stamp_pages(image, shared.read_only.start, shared.read_only.pages);
+        let model = Rc::new(Model { spec: spec.clone(), shared, private });
+        let mut service = Self { model, random: stream(seed) };
         service.apply(&Change { zipf: Some(spec.zipf.0), ..Change::default() });
         Ok(service)
     }
 
     /// Requests already handed out keep the model that they were drawn under.
     fn apply(&mut self, change: &Change) {
-        let Model { spec, regions } = Rc::make_mut(&mut self.model);
+        let Model { spec, shared, private } = Rc::make_mut(&mut self.model);
         spec.zipf = change.zipf.map_or(spec.zipf, Number);
         spec.write_share = change.write_share.map_or(spec.write_share, Share);
-        for region in regions.as_flattened_mut() {
+        for region in
+            [shared, private].into_iter().flat_map(|it| [&mut it.read_only, &mut it.writable])
+        {
             region.popularity = Zipf::new(region.pages, spec.zipf.0);
             if let Some(hot_set) = change.hot_set {
                 region.scatter = Scatter::new(region.pages, hot_set);

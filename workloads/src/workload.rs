@@ -1,6 +1,6 @@
 //! What the machine sees of a service.
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 
 use crate::memory::{Address, Memory};
 

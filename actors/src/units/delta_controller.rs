@@ -1,6 +1,8 @@
 //! The delta controller, which handles one message at a time.
 
-use gutenberg_protocol::{Cause, Controller, Effect, Message, Node, PageState, Site, Transitioned};
+use gutenberg_protocol::{
+    Controller, Effect, Message, Node, PageState, Site, TransitionCause as Cause, Transitioned,
+};
 
 use super::Unit;
 use crate::counts::Counter;

@@ -1,9 +1,10 @@
 //! How a race is described.
 
 use gutenberg_actors::fault::Fault;
-use gutenberg_loom_tests::{Race, race};
 use gutenberg_protocol::{Consistency, Layout, PageId};
 use gutenberg_protocol_rig::{Op, Setup};
+
+use crate::explore::{Race, race};
 
 pub const MODES: [Consistency; 2] = [Consistency::Regular, Consistency::Linearizable];
 

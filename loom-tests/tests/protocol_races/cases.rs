@@ -141,7 +141,7 @@ pub fn reclamation_against_pull() -> Case {
     }
 }
 
-/// Neither write fits, so each rides with a full sync.
+/// Neither write fits, so each is piggybacked on a full sync.
 pub fn full_buffer() -> Case {
     Case {
         setup: Setup { buffer_bytes: 16, ..Setup::default() },

@@ -1,12 +1,12 @@
 //! Both explorations find a wrong value under each fault, in a case that passes without it.
 
 use gutenberg_actors::fault::Fault;
-use gutenberg_loom_tests::{Race, in_every_order, on_threads};
 use gutenberg_protocol::Consistency;
 use gutenberg_protocol_rig::Failure;
 
 use crate::case::{Case, MODES};
 use crate::cases;
+use crate::explore::{Race, in_every_order, on_threads};
 
 fn assert_wrong_value(name: &str, race: &Race, case: &Case) {
     let (threads, orders) = (on_threads(race, case.preemptions), in_every_order(race));

@@ -4,5 +4,6 @@
 
 mod case;
 mod cases;
+mod explore;
 mod faults;
 mod races;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use gutenberg_loom_tests::{in_every_order, on_threads};
 use gutenberg_protocol::Consistency;
 
 use crate::case::{Case, MODES};
 use crate::cases;
+use crate::explore::{in_every_order, on_threads};
 
 /// Explores the case both ways. Each way must find no failure, and exactly the
 /// expected outcomes, which shows that the race was run from both sides.

@@ -1,8 +1,8 @@
 //! Writes, swaps and Pulls of a page in the delta-replica state.
 
 use super::{Consistency, Controller, unexpected};
-use crate::geometry::{PageId, PageIndex, PageWords, REGION_SLOTS, Site, Version};
-use crate::message::{Access, Delta, Effect, Message, Node, Operation, Unexpected, Verdict};
+use crate::geometry::{Node, PageId, PageIndex, PageWords, REGION_SLOTS, Site, Version};
+use crate::message::{Access, Delta, Effect, Message, Operation, Unexpected, Verdict};
 use crate::patch::Patch;
 
 /// A write that not every copy has acknowledged.
@@ -71,16 +71,16 @@ impl Controller {
 
     /// The slot's value, unless it is unchanged since the last full sync and only the copies have it.
     fn latest_value(&self, page: PageId, slot: usize) -> Option<u64> {
-        let riding = self.transitions.get(&page).and_then(|t| t.riding_patch.get(slot));
+        let piggybacked = self.transitions.get(&page).and_then(|t| t.piggybacked_patch.get(slot));
         let in_image = || Some(self.delta_pages.get(&page)?.image.as_ref()?[slot]);
-        riding.or_else(|| self.buffer.value(page, slot)).or_else(in_image)
+        piggybacked.or_else(|| self.buffer.value(page, slot)).or_else(in_image)
     }
 
     fn decide_swap(&mut self, mut access: Box<Access>, found: u64, effects: &mut Vec<Effect>) {
         access.words.push(found);
         let page = access.page;
         if let Some(transition) = self.transitions.get_mut(&page) {
-            transition.carry(access);
+            transition.piggyback(access);
         } else if access.is_failed_swap() {
             let version = self.buffer.version(page, access.swapped_slot() / REGION_SLOTS);
             self.reveal(page, version, Effect::answer(access, Verdict::Done), effects);
@@ -93,8 +93,8 @@ impl Controller {
         let page = access.page;
         let Some((version, notice)) = self.stage(page, &access.patch) else {
             // No write ever waits for room, so a full buffer cannot deadlock.
-            self.reclaim(page, effects).carry(access);
-            return self.make_room(effects);
+            self.reclaim(page, effects).piggyback(access);
+            return self.free_space(effects);
         };
         let mut copies = 0;
         for site in self.placements.get(page).layout.holders() {
@@ -110,7 +110,7 @@ impl Controller {
                 held,
             });
         }
-        self.make_room(effects);
+        self.free_space(effects);
     }
 
     /// Records a write and returns the notice for the copies, or `None` if it needs a full sync.

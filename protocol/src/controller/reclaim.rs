@@ -10,7 +10,7 @@ const HEADROOM_DIVISOR: u64 = 8;
 
 impl Controller {
     /// Starts reclamations until those under way will restore the headroom.
-    pub(super) fn make_room(&mut self, effects: &mut Vec<Effect>) {
+    pub(super) fn free_space(&mut self, effects: &mut Vec<Effect>) {
         let limit_bytes = self.config.buffer_bytes - self.config.buffer_bytes / HEADROOM_DIVISOR;
         if self.buffer.used_bytes() <= limit_bytes {
             return;

@@ -9,9 +9,9 @@
 
 use super::publication::DeltaPage;
 use super::{Controller, ReplicaWrites, unexpected};
-use crate::geometry::{PAGE_REGIONS, PageId, PageIndex, PageWords};
+use crate::geometry::{Node, PAGE_REGIONS, PageId, PageIndex, PageWords};
 use crate::message::{
-    Access, Cause, Effect, Install, Message, Node, Transitioned, Unexpected, Verdict,
+    Access, Effect, Install, Message, TransitionCause, Transitioned, Unexpected, Verdict,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, PageState, Placement};
@@ -44,26 +44,26 @@ pub enum Refusal {
 pub(super) struct Transition {
     from: Layout,
     to: Layout,
-    cause: Cause,
+    cause: TransitionCause,
     /// The page's index afterwards.
     index: Option<PageIndex>,
     is_installing: bool,
     answers_awaited: usize,
     image: Option<Box<PageWords>>,
     /// Writes that go to the copies with the install, and not through the buffer.
-    pub riding_patch: Patch,
-    riders: Vec<Box<Access>>,
+    pub piggybacked_patch: Patch,
+    piggybacked_writes: Vec<Box<Access>>,
     pub parked: Vec<Box<Access>>,
 }
 
 impl Transition {
     /// Takes along a write or a decided swap, and answers it after the barrier.
-    pub fn carry(&mut self, mut access: Box<Access>) {
+    pub fn piggyback(&mut self, mut access: Box<Access>) {
         if !access.is_failed_swap() {
-            self.riding_patch.extend(access.patch.iter());
+            self.piggybacked_patch.extend(access.patch.iter());
         }
         access.waited_for_transition = true;
-        self.riders.push(access);
+        self.piggybacked_writes.push(access);
     }
 
     pub fn awaited(&self) -> &'static str {
@@ -97,7 +97,7 @@ impl Controller {
         }
         let index =
             (to.state == PageState::DeltaReplica).then(|| self.index_for(page)).transpose()?;
-        self.begin(page, to, index, Cause::Action, effects);
+        self.begin(page, to, index, TransitionCause::Action, effects);
         Ok(())
     }
 
@@ -109,14 +109,14 @@ impl Controller {
             Some(_) => Layout { state: PageState::DeltaReplica, ..layout },
             None => Layout::at_home(layout.home),
         };
-        self.begin(page, to, index, Cause::Write, effects);
+        self.begin(page, to, index, TransitionCause::Write, effects);
     }
 
     /// Starts a full sync of a delta-replica page that is not in transition.
     pub(super) fn reclaim(&mut self, page: PageId, effects: &mut Vec<Effect>) -> &mut Transition {
         let layout = self.placements.get(page).layout.clone();
         let index = self.delta_pages.get(&page).map(|delta_page| delta_page.index);
-        self.begin(page, layout, index, Cause::Reclaim, effects)
+        self.begin(page, layout, index, TransitionCause::Reclaim, effects)
     }
 
     fn index_for(&mut self, page: PageId) -> Result<PageIndex, Refusal> {
@@ -132,7 +132,7 @@ impl Controller {
         page: PageId,
         to: Layout,
         index: Option<PageIndex>,
-        cause: Cause,
+        cause: TransitionCause,
         effects: &mut Vec<Effect>,
     ) -> &mut Transition {
         let from = self.placements.get(page).layout.clone();
@@ -151,8 +151,8 @@ impl Controller {
             index,
             is_installing: false,
             image: None,
-            riding_patch: Patch::default(),
-            riders: Vec::new(),
+            piggybacked_patch: Patch::default(),
+            piggybacked_writes: Vec::new(),
             parked: Vec::new(),
         })
     }
@@ -183,7 +183,7 @@ impl Controller {
             return;
         }
         let mut patch = self.buffer.patch(page, 0..PAGE_REGIONS);
-        patch.extend(transition.riding_patch.iter());
+        patch.extend(transition.piggybacked_patch.iter());
         let own_image = delta_page.and_then(|delta_page| delta_page.image.take());
         let writes_whole_pages = own_image.is_some() && !patch.is_empty();
         transition.image = own_image.or(transition.image.take());
@@ -231,7 +231,8 @@ impl Controller {
     }
 
     fn pass_barrier(&mut self, page: PageId, transition: Transition, effects: &mut Vec<Effect>) {
-        let Transition { from, to, cause, index, image, riders, parked, .. } = transition;
+        let Transition { from, to, cause, index, image, piggybacked_writes, parked, .. } =
+            transition;
         self.buffer.discard(page);
         let old = self.delta_pages.remove(&page);
         if let Some(index) = index {
@@ -241,7 +242,9 @@ impl Controller {
             self.free_index(old.index);
         }
         effects.push(Effect::Transitioned(Box::new(Transitioned { page, from, to, cause })));
-        effects.extend(riders.into_iter().map(|access| Effect::answer(access, Verdict::Done)));
+        effects.extend(
+            piggybacked_writes.into_iter().map(|access| Effect::answer(access, Verdict::Done)),
+        );
         for access in parked {
             self.admit(access, effects);
         }

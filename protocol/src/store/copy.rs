@@ -8,12 +8,10 @@ use super::Context;
 use super::dirty_map::DirtyMap;
 use super::sharers::Sharers;
 use crate::geometry::{
-    CoreId, Epoch, LINE_SLOTS, LineMask, PAGE_REGIONS, PAGE_SLOTS, PageId, PageIndex, PageWords,
-    RegionMask, Site, Version, bits, line_mask, lines_of, regions_of,
+    CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_REGIONS, PAGE_SLOTS, PageId, PageIndex,
+    PageWords, RegionMask, Site, Version, bits, line_mask, lines_of, regions_of,
 };
-use crate::message::{
-    Access, Delta, Effect, Install, MemoryWork, Message, Node, Operation, Verdict,
-};
+use crate::message::{Access, Delta, Effect, Install, MemoryWork, Message, Operation, Verdict};
 
 /// A change to the copy. It takes effect only once no other core caches its lines.
 #[derive(Clone, Debug)]

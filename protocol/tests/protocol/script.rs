@@ -1,7 +1,7 @@
 //! The words that the scripts are written in.
 
 use gutenberg_protocol::{
-    Access, Cause, Consistency, Layout, Message, Node, PageId, Site, StackId, Verdict,
+    Access, Consistency, Layout, Message, Node, PageId, Site, StackId, TransitionCause, Verdict,
 };
 use gutenberg_protocol_rig::{Op, Rig, Setup, address, delta_replica, page};
 
@@ -110,7 +110,11 @@ impl Script for Rig {
     }
 
     fn reclaimed(&self) -> Vec<PageId> {
-        self.transitions().iter().filter(|t| t.cause == Cause::Reclaim).map(|t| t.page).collect()
+        self.transitions()
+            .iter()
+            .filter(|t| t.cause == TransitionCause::Reclaim)
+            .map(|t| t.page)
+            .collect()
     }
 
     fn moved_lines(&self) -> Vec<(Node, u64, bool)> {

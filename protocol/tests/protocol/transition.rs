@@ -1,8 +1,8 @@
 //! Moves between layouts.
 
 use gutenberg_protocol::{
-    Cause, Layout, Message, Node, PAGE_SLOTS, PageState, Refusal, ReplicaWrites, Site, Store,
-    Verdict,
+    Layout, Message, Node, PAGE_SLOTS, PageState, Refusal, ReplicaWrites, Site, Store,
+    TransitionCause, Verdict,
 };
 use gutenberg_protocol_rig::{
     MUTABLE_PAGES, Op, Rig, Setup, address, delta_replica, home, on_cpu, page, read_replica,
@@ -142,7 +142,7 @@ fn a_written_read_replica_keeps_its_replicas_if_it_can() {
         rig.move_to(PAGE, read_replica(&[0, 1]));
         rig.run(1, Op::write(at(0), 1));
         let last = rig.transitions().last().unwrap();
-        assert_eq!((last.cause, &last.to), (Cause::Write, &expected));
+        assert_eq!((last.cause, &last.to), (TransitionCause::Write, &expected));
         rig.finish().unwrap();
     }
 }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 
 use super::database::Database;
 use super::inputs::{Input, Line, Who};

@@ -1,4 +1,4 @@
-use futures::executor::block_on;
+use futures_executor::block_on;
 
 use crate::hostile::{self, Machine};
 use crate::{Address, Change, Memory, PAGE_BYTES, Workload, WorkloadError, WorkloadSpec};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::marker::PhantomData;
 use std::ops::Range;
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 use gutenberg_input::InputError;
 
 use super::TraceSpec;

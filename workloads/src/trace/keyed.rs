@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 use gutenberg_input::InputError;
 
 use super::TraceSpec;

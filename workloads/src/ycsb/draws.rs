@@ -53,8 +53,9 @@ impl Mix {
             let present = self.share_where(|action| action.writes() == writes);
             if wanted == 0.0 { Some(0.0) } else { (present > 0.0).then(|| wanted / present) }
         };
-        let scales = [scale(false, 1.0 - write_share)?, scale(true, write_share)?];
-        Self::new(self.0.map(|(action, share)| (action, share * scales[action.writes() as usize])))
+        let (of_reads, of_writes) = (scale(false, 1.0 - write_share)?, scale(true, write_share)?);
+        let scale_of = |action: Action| if action.writes() { of_writes } else { of_reads };
+        Self::new(self.0.map(|(action, share)| (action, share * scale_of(action))))
     }
 
     pub(super) fn draw(&self, random: &mut Random) -> Action {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use futures::future::LocalBoxFuture;
+use futures_core::future::LocalBoxFuture;
 
 use super::draws::{Action, hash};
 use super::settings::Settings;

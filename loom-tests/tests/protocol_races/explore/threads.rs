@@ -18,7 +18,7 @@ use gutenberg_protocol_rig::{Board, Envelope, Party};
 use loom::sync::Mutex;
 use loom::thread::{self, Thread};
 
-use crate::{Findings, Link, Race};
+use super::{Findings, Link, Race};
 
 /// All the threads that loom allows.
 const LANES: usize = 5;

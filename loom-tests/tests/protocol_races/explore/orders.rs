@@ -10,7 +10,7 @@ use std::rc::Rc;
 use gutenberg_protocol::{Node, Unexpected};
 use gutenberg_protocol_rig::{Board, Envelope, Input, Party};
 
-use crate::{Findings, Link, Race};
+use super::{Findings, Link, Race};
 
 fn digest(of: impl Hash) -> u64 {
     let mut hasher = DefaultHasher::new();
