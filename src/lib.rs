@@ -61,7 +61,8 @@ pub mod policy {
 pub mod protocol {
     pub use gutenberg_protocol::{
         CoreId, Effect, Layout, Message, Node, Origin, PageId, PageState, Placement, Placements,
-        ServiceId, Site, StackId, StackSet, TransitionCause as Cause, Transitioned,
+        Route, ServiceId, Site, StackId, StackSet, TransitionCause, TransitionCause as Cause,
+        Transitioned,
     };
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::{self, Display, Formatter};
 
 use gutenberg_actors::Report;
-use gutenberg_actors::report::{ActionCounts, Breakdown, Cause, Latency, ServiceReport};
+use gutenberg_actors::report::{ActionCounts, Breakdown, Latency, ServiceReport, TimeCause};
 use gutenberg_policy::System;
 
 /// Causes below this part of the latency are left out.
@@ -99,10 +99,10 @@ fn write_breakdown(
     mean_us: &Breakdown<f64>,
     tail_us: &Breakdown<f64>,
 ) -> fmt::Result {
-    let share = |breakdown: &Breakdown<f64>, cause: Cause| {
-        breakdown[cause] / Cause::ALL.iter().map(|&(cause, _)| breakdown[cause]).sum::<f64>()
+    let share = |breakdown: &Breakdown<f64>, cause: TimeCause| {
+        breakdown[cause] / TimeCause::ALL.iter().map(|&(cause, _)| breakdown[cause]).sum::<f64>()
     };
-    let mut causes = Cause::ALL.to_vec();
+    let mut causes = TimeCause::ALL.to_vec();
     causes
         .retain(|&(cause, _)| share(mean_us, cause).max(share(tail_us, cause)) >= CAUSE_SHARE_MIN);
     causes.sort_by(|a, b| mean_us[b.0].total_cmp(&mean_us[a.0]));

@@ -1,37 +1,191 @@
-//! The tables that the orchestration cores share.
+//! The control plane's tables, which the orchestration cores share as host cores share memory.
+//!
+//! There is one method for each event in the life of a request, and of a window.
 
-use gutenberg_policy::{Completion, Planner, Router, Scheduler, SiteLoad};
+use gutenberg_policy::{
+    Coefficient, Completion, Decision, Plan, Planner, Queued, Router, Sample, Scheduler, SiteLoad,
+    Window,
+};
+use gutenberg_protocol::{CoreId, ServiceId};
 
-use crate::mail::Ticket;
-use crate::report::Reading;
+use crate::counts::{Counter, ratio};
+use crate::placements::PlacementView;
+use crate::reading::Reading;
+use crate::ticket::Ticket;
 
-pub(crate) struct Control {
-    pub scheduler: Scheduler<Box<Ticket>>,
-    pub router: Box<dyn Router>,
-    /// Whether the router is Gutenberg's own, which weighs queues.
-    pub is_queue_aware: bool,
-    pub planner: Option<Box<dyn Planner>>,
-    pub window_ps: u64,
-    /// Messages sent to each orchestration core that it has not finished with.
-    pub outstanding: Vec<u64>,
+pub(crate) struct ControlPlane {
+    scheduler: Scheduler<Box<Ticket>>,
+    router: Box<dyn Router>,
+    planner: Option<Box<dyn Planner>>,
+    placements: PlacementView,
+    /// For each orchestration core: the mail sent to it that it has not finished with.
+    outstanding: Vec<u64>,
+    outstanding_max: u64,
     /// Whether a window's planning is still under way. The next window then waits its turn.
-    pub is_planning: bool,
+    is_planning: bool,
     /// The counts when the planner last ran.
-    pub last_reading: Option<Reading>,
+    last_reading: Option<Reading>,
     /// The requests that have finished since then.
-    pub completions: Vec<Completion>,
+    completions: Vec<Completion>,
     /// Each site's load in the last window.
-    pub sites: Vec<SiteLoad>,
+    sites: Vec<SiteLoad>,
 }
 
-impl Control {
-    /// The orchestration core with least to do, and how much that is.
-    pub fn idlest(&self) -> (usize, u64) {
-        self.outstanding
-            .iter()
-            .copied()
-            .enumerate()
-            .min_by_key(|&(_, outstanding)| outstanding)
-            .unwrap_or_default()
+/// What a control plane is made from.
+pub(crate) struct ControlConfig {
+    pub scheduler: Scheduler<Box<Ticket>>,
+    pub router: Box<dyn Router>,
+    pub planner: Option<Box<dyn Planner>>,
+    pub placements: PlacementView,
+    pub orchestrators: usize,
+    /// The depth of each one's mailbox.
+    pub orchestration_queue: u64,
+    pub sites: usize,
+}
+
+/// The life of a request.
+impl ControlPlane {
+    pub fn new(config: ControlConfig) -> Self {
+        Self {
+            scheduler: config.scheduler,
+            router: config.router,
+            planner: config.planner,
+            placements: config.placements,
+            outstanding: vec![0; config.orchestrators],
+            outstanding_max: config.orchestration_queue,
+            is_planning: false,
+            last_reading: None,
+            completions: Vec::new(),
+            sites: vec![SiteLoad::default(); config.sites],
+        }
+    }
+
+    /// Returns the orchestration core that must admit it. Open-loop senders do not wait, so with
+    /// `None` it is lost at the door.
+    pub fn request_arrived(&mut self, service: ServiceId, user: u32) -> Option<usize> {
+        let idlest = self.idlest();
+        if self.outstanding[idlest] < self.outstanding_max && self.scheduler.reserve(service, user)
+        {
+            return Some(self.assign(idlest));
+        }
+        self.scheduler.count_rejected(service);
+        None
+    }
+
+    /// Queues it for a core. Returns the request that is rejected to make way for it, if any.
+    pub fn request_admitted(
+        &mut self,
+        now_ps: u64,
+        mut ticket: Box<Ticket>,
+    ) -> Option<Box<Ticket>> {
+        ticket.queued_ps = now_ps;
+        let Completion { service, user, anchor, .. } = ticket.completion;
+        let displaced = self.scheduler.admit(Queued { service, user, anchor, request: ticket })?;
+        self.scheduler.count_rejected(service);
+        Some(displaced.request)
+    }
+
+    /// The next request for which the scheduler and the router find a core.
+    pub fn route_request(&mut self, now_ps: u64) -> Option<(Box<Ticket>, CoreId)> {
+        let (router, placements) = (self.router.as_mut(), self.placements.read());
+        let (Queued { request: mut ticket, .. }, core) =
+            self.scheduler.dispatch(now_ps, router, &placements, &self.sites)?;
+        ticket.completion.waited_ps = now_ps - ticket.queued_ps;
+        Some((ticket, core))
+    }
+
+    /// A core has run it. Returns the orchestration core that must be told.
+    pub fn request_ran(&mut self) -> usize {
+        self.assign(self.idlest())
+    }
+
+    /// The news of its end has reached the host.
+    pub fn request_finished(&mut self, completion: &Completion) {
+        self.scheduler.finish(completion);
+        self.router.observe(completion);
+        if self.planner.is_some() {
+            self.completions.push(*completion);
+        }
+    }
+
+    /// An orchestration core has finished with a piece of mail.
+    pub fn mail_handled(&mut self, orchestrator: usize) {
+        self.outstanding[orchestrator] -= 1;
+    }
+
+    fn idlest(&self) -> usize {
+        (0..self.outstanding.len()).min_by_key(|&index| self.outstanding[index]).unwrap_or(0)
+    }
+
+    fn assign(&mut self, orchestrator: usize) -> usize {
+        self.outstanding[orchestrator] += 1;
+        orchestrator
+    }
+}
+
+/// The life of a window.
+impl ControlPlane {
+    /// Returns the orchestration core that must plan, unless the last plan is still being made.
+    pub fn window_ended(&mut self) -> Option<usize> {
+        let was_planning = std::mem::replace(&mut self.is_planning, true);
+        (!was_planning).then(|| self.assign(self.outstanding.len() - 1))
+    }
+
+    /// Closes the scheduler's window, and shows the planner what has happened since it last ran.
+    pub fn plan(&mut self, reading: Reading, samples: &[Sample]) -> Plan {
+        let (now_ps, period) = (reading.time_ps, reading.since(self.last_reading.as_ref()));
+        self.last_reading = Some(reading);
+        self.sites = period.site_loads();
+        let busy_cores = self.sites.iter().map(|site| site.busy_cores).sum();
+        self.scheduler.close_window(busy_cores, period.memory_load());
+
+        let Some(planner) = &mut self.planner else { return Plan::default() };
+        let delta_messages = period.total()[Counter::DeltaMessages];
+        let plan = planner.plan(&Window {
+            now_ps,
+            elapsed_ps: period.time_ps,
+            samples,
+            completions: &self.completions,
+            arrivals: &self.scheduler.arrivals(),
+            queued: &self.scheduler.queued_anchors(),
+            sites: &self.sites,
+            link_wait_ns: ratio(period.link.wait_ps, period.link.queue.messages) / 1e3,
+            link_load: period.link_load(),
+            delta_wait_ns: ratio(period.delta_wait_ps, delta_messages) / 1e3,
+            debts: &self.scheduler.debts(),
+            placements: &self.placements.read(),
+        });
+        self.completions.clear();
+        plan
+    }
+
+    /// Divides the time that a plan takes. Returns each core's part, and the cores that must help
+    /// `planner`. Only half of the cores share the work, so that arrivals still find idle ones.
+    pub fn share_planning(&mut self, planner: usize, total_ps: u64) -> (u64, Vec<usize>) {
+        let cores = self.outstanding.len();
+        let sharers = (cores / 2).max(1);
+        let part_ps = total_ps / sharers as u64;
+        let others = (cores - sharers..cores).filter(|&other| other != planner && part_ps > 0);
+        (part_ps, others.map(|other| self.assign(other)).collect())
+    }
+
+    /// The plan's actions are on their way.
+    pub fn planning_ended(&mut self) {
+        self.is_planning = false;
+    }
+}
+
+/// What reports read.
+impl ControlPlane {
+    pub fn scheduler(&self) -> &Scheduler<Box<Ticket>> {
+        &self.scheduler
+    }
+
+    pub fn coefficients(&self) -> Vec<Coefficient> {
+        self.planner.iter().flat_map(|planner| planner.coefficients()).collect()
+    }
+
+    pub fn open_decisions(&self) -> Vec<Decision> {
+        self.planner.iter().flat_map(|planner| planner.open_decisions()).collect()
     }
 }

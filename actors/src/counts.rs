@@ -1,6 +1,5 @@
 //! The machine's running counts. A report is the difference between two readings.
 
-use std::cell::Cell;
 use std::ops::{Index, IndexMut};
 
 /// What is counted, at each site.
@@ -53,24 +52,6 @@ pub(crate) enum Counter {
 }
 
 const COUNTERS: usize = Counter::CoreBusyPs as usize + 1;
-
-/// One site's counters while the machine runs.
-pub(crate) struct Tally([Cell<u64>; COUNTERS]);
-
-impl Tally {
-    pub fn new() -> Self {
-        Self([const { Cell::new(0) }; COUNTERS])
-    }
-
-    #[inline]
-    pub fn add(&self, counter: Counter, count: u64) {
-        self.0[counter as usize].update(|sum| sum + count);
-    }
-
-    pub fn read(&self) -> Counts {
-        Counts(std::array::from_fn(|counter| self.0[counter].get()))
-    }
-}
 
 /// The counters of a site, or of several, at one moment or over a period.
 #[derive(Clone, Copy, Debug)]

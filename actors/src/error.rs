@@ -1,8 +1,10 @@
 //! Why a run fails.
 
+use gutenberg_policy::Topology;
+use gutenberg_protocol::{CoreId, Site};
 use gutenberg_workloads::WorkloadError;
 
-use crate::auditor::Violation;
+use crate::violation::Violation;
 
 /// Why a run gave no report.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -60,5 +62,15 @@ impl Failure {
             WorkloadError::Input(message) => Self::Input(format!("service {name}: {message}")),
             WorkloadError::Corrupt(what) => Self::Corrupt { service: name.into(), what },
         }
+    }
+}
+
+/// What a failure's text calls a core.
+pub(crate) fn core_name(topology: Topology, core: CoreId) -> String {
+    let site = topology.site_of(core);
+    let number = topology.cores_at(site).position(|other| other == core).unwrap_or(0);
+    match site {
+        Site::Cpu => format!("helper {number}"),
+        Site::Stack(_) => format!("worker {number} of {site}"),
     }
 }

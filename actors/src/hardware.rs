@@ -240,6 +240,11 @@ impl Hardware {
         self.orchestration_cores.0 + self.helpers.0
     }
 
+    /// The host cores that orchestrate: all that are not helpers in this topology.
+    pub(crate) fn orchestrators(&self, topology: Topology) -> usize {
+        self.host_cores() as usize - usize::from(topology.helpers)
+    }
+
     fn llc_bytes(&self) -> u64 {
         self.host_cores() * self.llc_per_core.bytes
     }

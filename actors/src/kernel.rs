@@ -34,28 +34,37 @@ pub struct QueueId {
     owner: ActorId,
 }
 
-/// Which part of a mailbox a message goes to.
+impl QueueId {
+    /// The actor that it belongs to.
+    #[inline]
+    pub fn owner(self) -> ActorId {
+        self.owner
+    }
+}
+
+/// How a message gets into a mailbox.
 #[derive(Clone, Copy, Debug)]
-pub enum Room {
-    /// The room for replies. Each answers a request that holds a slot somewhere, so it is bounded
-    /// without ever being full, and full queues cannot form a cycle.
-    Replies(ActorId),
-    /// So many slots of a queue, held until its owner [`release`](Kernel::release)s them. While
-    /// the queue is full the sender's message waits outside, in order, and the wait is counted.
-    Slots(QueueId, u16),
+pub enum Entry {
+    /// As a reply, which needs no credit. Each answers a request that holds a credit somewhere, so
+    /// replies are bounded without ever being refused, and full queues cannot form a cycle.
+    Reply(ActorId),
+    /// With so many of a queue's credits, which it holds until they are
+    /// [`release`](Kernel::release)d. While there are too few, it waits outside, in order, and the
+    /// wait is counted.
+    Credits(QueueId, u16),
 }
 
 struct Event<M> {
     /// The way over the link that is still before it.
     hop: Option<Hop>,
-    to: Room,
+    to: Entry,
     /// An alarm has none.
     mail: Option<M>,
 }
 
 impl<M> Default for Event<M> {
     fn default() -> Self {
-        Self { hop: None, to: Room::Replies(ActorId(0)), mail: None }
+        Self { hop: None, to: Entry::Reply(ActorId(0)), mail: None }
     }
 }
 
@@ -117,7 +126,7 @@ impl<M> Kernel<M> {
         ActorId(state.actors.len() as u32 - 1)
     }
 
-    /// Gives an actor a queue of so many slots.
+    /// Gives an actor a queue of so many slots, and so with as many credits.
     pub fn add_queue(&mut self, owner: ActorId, depth: u32) -> QueueId {
         let queues = &mut self.state.get_mut().queues;
         queues.push(Queue::new(depth));
@@ -131,13 +140,13 @@ impl<M> Kernel<M> {
 
     /// Sends a message that arrives at `at_ps`, which is not in the past.
     #[inline(always)]
-    pub fn send(&self, at_ps: u64, to: Room, mail: M) {
+    pub fn send(&self, at_ps: u64, to: Entry, mail: M) {
         self.send_over(None, at_ps, to, mail);
     }
 
     /// Sends a message. With a hop, it reaches the link at `at_ps` and arrives once it is carried.
     #[inline(always)]
-    pub fn send_over(&self, hop: Option<Hop>, at_ps: u64, to: Room, mail: M) {
+    pub fn send_over(&self, hop: Option<Hop>, at_ps: u64, to: Entry, mail: M) {
         self.schedule(at_ps, Event { hop, to, mail: Some(mail) });
     }
 
@@ -149,11 +158,11 @@ impl<M> Kernel<M> {
         std::mem::forget(std::mem::replace(state.events.push(at_ps), event));
     }
 
-    /// Frees slots, and lets in the messages that now fit.
+    /// Gives credits back, and lets in the messages that now fit.
     #[inline]
-    pub fn release(&self, queue: QueueId, slots: u16) {
+    pub fn release(&self, queue: QueueId, credits: u16) {
         let state = &mut *self.state.borrow_mut();
-        if state.queues[queue.index as usize].release(self.now_ps(), slots) {
+        if state.queues[queue.index as usize].release(self.now_ps(), credits) {
             state.admit_waiting(self.now_ps(), queue);
         }
     }
@@ -184,7 +193,7 @@ impl<M> Kernel<M> {
             let alarm = if std::mem::replace(&mut has_yielded, true) {
                 self.state.borrow().actors[me.0 as usize].waits_for.event()
             } else {
-                self.schedule(until_ps, Event { hop: None, to: Room::Replies(me), mail: None });
+                self.schedule(until_ps, Event { hop: None, to: Entry::Reply(me), mail: None });
                 self.wait(&mut self.state.borrow_mut(), me, Wait::Alarm, context)
             };
             let Some(alarm) = alarm else { return Poll::Pending };
@@ -292,10 +301,10 @@ impl<M> State<M> {
             return None;
         }
         let to = match event.to {
-            Room::Replies(actor) if event.mail.is_none() => return Some(actor),
-            Room::Replies(actor) => actor,
-            Room::Slots(queue, slots) => self.queues[queue.index as usize]
-                .offer(now_ps, slots, handle)
+            Entry::Reply(actor) if event.mail.is_none() => return Some(actor),
+            Entry::Reply(actor) => actor,
+            Entry::Credits(queue, credits) => self.queues[queue.index as usize]
+                .offer(now_ps, credits, handle)
                 .then_some(queue.owner)?,
         };
         self.messages += 1;
@@ -310,7 +319,7 @@ impl<M> State<M> {
     #[cold]
     fn admit_waiting(&mut self, now_ps: u64, queue: QueueId) {
         while let Some(handle) = self.queues[queue.index as usize].admit_waiting(now_ps) {
-            self.events.event(handle).to = Room::Replies(queue.owner);
+            self.events.event(handle).to = Entry::Reply(queue.owner);
             self.events.push_again(now_ps, handle);
         }
     }

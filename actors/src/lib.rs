@@ -2,41 +2,44 @@
 //!
 //! Describe a machine in a [`Setup`], [`run`] it, and read the [`Report`].
 //!
-//! ```text
-//! arrivals → orchestration core → worker or helper ⇄ stack → DDR controller
-//!                    ↓                   ⇅                        ↑
-//!              page actions  →  delta controller      the CPU's last-level cache
-//! ```
+//! The `units` are the actors. They share three things: the `network`, the `control` plane and the
+//! `observers`. `assembly` builds them all, and the `reporter` reads them.
 
 mod assembly;
-mod auditor;
+mod camps;
 mod control;
 mod counts;
+mod direction;
 pub mod dram;
-mod errands;
 mod error;
 pub mod fault;
+mod final_check;
 mod hardware;
 mod hostility;
 pub mod kernel;
-mod machine;
-mod mail;
 mod monitor;
-mod profiler;
+mod network;
+mod observers;
+mod phase;
+mod placements;
+mod prefetcher;
+mod reading;
 pub mod report;
+mod reporter;
 mod run;
+mod seeds;
 mod setup;
+mod ticket;
 mod units;
-mod wiring;
+mod violation;
 
-pub use auditor::{Violation, ViolationKind};
 pub use error::{Failure, RunError};
 pub use hardware::Hardware;
 pub use hostility::Hostility;
 pub use monitor::{Monitor, ProtocolStep, RequestRecord};
+pub use phase::{Extent, Phase};
 pub use report::Report;
 pub use run::run;
-pub use setup::{
-    Extent, Phase, PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WorkloadBuilder, builder_of,
-};
+pub use setup::{PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WorkloadBuilder, builder_of};
 pub use units::Core;
+pub use violation::{Violation, ViolationKind};

@@ -6,8 +6,8 @@ use gutenberg_protocol::{
     ServiceId, Site, Transitioned,
 };
 
+use crate::phase::Phase;
 use crate::report::{Breakdown, Snapshot};
-use crate::setup::Phase;
 
 /// A finished request.
 #[derive(Clone, Copy, Debug, PartialEq)]

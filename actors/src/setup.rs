@@ -1,16 +1,16 @@
 //! Everything that a run is made from.
 
 use std::cell::RefCell;
-use std::num::NonZeroU64;
 use std::rc::Rc;
 
 use gutenberg_policy::{MachineModel, Policy, PolicySettings, ServiceTerms, System};
-use gutenberg_workloads::{Change, Image, Workload, WorkloadError, WorkloadSpec};
+use gutenberg_workloads::{Image, Workload, WorkloadError, WorkloadSpec};
 use tokio_util::sync::CancellationToken;
 
 use crate::hardware::Hardware;
 use crate::hostility::Hostility;
 use crate::monitor::Monitor;
+use crate::phase::{Extent, Phase};
 use crate::units::Core;
 
 /// The most services on one machine. The last of the 256 domains catches wild addresses.
@@ -44,36 +44,6 @@ pub struct ServiceSetup {
     pub terms: ServiceTerms,
     /// Each user's weight in the offered load. Empty for the users that its trace recorded, or one.
     pub users: Vec<f64>,
-}
-
-/// A change to one service in mid-run.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Phase {
-    /// When.
-    pub at_ps: u64,
-    /// How often it happens again, if it does.
-    pub every_ps: Option<NonZeroU64>,
-    /// The service's position.
-    pub service: usize,
-    /// The new load. 0 makes the service idle.
-    pub qps: Option<f64>,
-    /// So many more requests arrive at once.
-    pub burst: u64,
-    /// What its requests do from then on.
-    pub change: Change,
-}
-
-/// Which requests a run has, counted over all services in order of arrival.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Extent {
-    /// Requests before the measured ones.
-    pub warmup: u64,
-    /// Measured requests, if their number is limited.
-    pub requests: Option<u64>,
-    /// The time at which arrivals stop, if it is limited.
-    pub duration_ps: Option<u64>,
-    /// Whether windows go on while nothing is due to arrive, since a monitor may change that.
-    pub is_live: bool,
 }
 
 /// A machine, its policy and its tenants. The settings must have passed their `validate`.

@@ -11,7 +11,7 @@ use std::process::Command;
 use std::rc::Rc;
 
 use cpu_time::ThreadTime;
-use gutenberg_actors::kernel::{self, ActorId, Kernel, Link, LinkConfig, QueueId, Room};
+use gutenberg_actors::kernel::{self, ActorId, Entry, Kernel, Link, LinkConfig, QueueId};
 
 const MESSAGES: u64 = 5_000_000;
 const WORKERS: u32 = 128;
@@ -69,19 +69,18 @@ pub fn kernel_ns() -> (f64, f64) {
         (0..FIRST_CONTROLLER + CONTROLLERS).map(|_| kernel.add_actor()).collect();
     let queues: Rc<[QueueId]> =
         actors.iter().map(|&actor| kernel.add_queue(actor, QUEUE_DEPTH)).collect();
-    (0..WORKERS).for_each(|worker| {
-        kernel.send(0, Room::Replies(actors[worker as usize]), (worker, worker))
-    });
+    (0..WORKERS)
+        .for_each(|worker| kernel.send(0, Entry::Reply(actors[worker as usize]), (worker, worker)));
     let (kernel, left) = (Rc::new(kernel), Rc::new(Cell::new(MESSAGES)));
 
-    let room_of = |unit: usize| match unit as u32 {
-        ..WORKERS => Room::Replies(actors[unit]),
-        _ => Room::Slots(queues[unit], 1),
+    let entry_of = |unit: usize| match unit as u32 {
+        ..WORKERS => Entry::Reply(actors[unit]),
+        _ => Entry::Credits(queues[unit], 1),
     };
-    let rooms: Rc<[Room]> = (0..actors.len()).map(room_of).collect();
+    let entries: Rc<[Entry]> = (0..actors.len()).map(entry_of).collect();
 
     let spawn = |unit: u32| {
-        let (kernel, rooms, left) = (kernel.clone(), rooms.clone(), left.clone());
+        let (kernel, entries, left) = (kernel.clone(), entries.clone(), left.clone());
         let me = actors[unit as usize];
         // As in the machine, a stack's slot is held until a controller has the access.
         let held = (unit.checked_sub(FIRST_CONTROLLER))
@@ -94,7 +93,7 @@ pub fn kernel_ns() -> (f64, f64) {
                     if let Some(held) = held {
                         held.into_iter().for_each(|queue| kernel.release(queue, 1));
                     }
-                    kernel.send(kernel.now_ps() + delay_ps, rooms[to as usize], token);
+                    kernel.send(kernel.now_ps() + delay_ps, entries[to as usize], token);
                 }
             };
             kernel.until_closed(actor_loop).await;

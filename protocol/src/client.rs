@@ -211,13 +211,11 @@ impl Client {
         while self.pending.len() - self.unsent.len() < self.config.overlap
             && let Some(mut access) = self.unsent.pop_front()
         {
-            let placement = placements.get(access.page);
-            access.epoch = placement.epoch;
+            let route = placements.route(access.page, self.config.site);
+            access.epoch = route.epoch;
             let to = match access.operation {
-                Operation::Read { .. } => {
-                    Node::Store(placement.layout.reads_from(self.config.site))
-                }
-                Operation::Write | Operation::Swap { .. } => placement.layout.write_authority(),
+                Operation::Read { .. } => Node::Store(route.reads_from),
+                Operation::Write | Operation::Swap { .. } => route.write_authority,
             };
             effects.push(Effect::Send(to, Message::Access(access)));
         }

@@ -1,6 +1,7 @@
 //! A dense table over pages.
 
 use crate::geometry::{PageId, ServiceId};
+use crate::hint::HostAddress;
 
 /// A value for each page, stored in page order up to the highest page that was changed.
 #[derive(Clone, Debug, Default)]
@@ -10,21 +11,31 @@ pub struct PageMap<T> {
 
 impl<T: Default> PageMap<T> {
     /// The page's value, if the table reaches that far.
+    #[inline]
     pub fn get(&self, page: PageId) -> Option<&T> {
         self.domains.get(usize::from(page.owner().0))?.get(page.number() as usize)
     }
 
     /// The page's value, growing the table with defaults as needed.
+    #[inline]
     pub fn entry(&mut self, page: PageId) -> &mut T {
-        let (owner, number) = (usize::from(page.owner().0), page.number() as usize);
-        if owner >= self.domains.len() {
-            self.domains.resize_with(owner + 1, Vec::new);
+        if self.get(page).is_none() {
+            self.grow_to(page);
         }
-        let pages = &mut self.domains[owner];
-        if number >= pages.len() {
-            pages.resize_with(number + 1, T::default);
-        }
-        &mut pages[number]
+        &mut self.domains[usize::from(page.owner().0)][page.number() as usize]
+    }
+
+    #[cold]
+    fn grow_to(&mut self, page: PageId) {
+        let owner = usize::from(page.owner().0);
+        self.domains.resize_with(self.domains.len().max(owner + 1), Vec::new);
+        self.domains[owner].resize_with(page.number() as usize + 1, T::default);
+    }
+
+    /// Asks the host to load the page's value. It changes nothing.
+    #[inline]
+    pub fn prefetch(&self, page: PageId) {
+        self.get(page).inspect(|&value| HostAddress::of(value).prefetch(0));
     }
 
     /// Every value in the table, in page order.

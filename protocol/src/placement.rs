@@ -95,17 +95,56 @@ pub struct Origin {
     pub on_cpu: bool,
 }
 
+/// What a core needs of a page's placement to send an access.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Route {
+    /// The placement's epoch.
+    pub epoch: Epoch,
+    /// The page's state.
+    pub state: PageState,
+    /// The copy that serves the core's reads.
+    pub reads_from: Site,
+    /// The node that orders the page's writes.
+    pub write_authority: Node,
+}
+
+impl Route {
+    #[inline]
+    fn to_only_copy(epoch: Epoch, site: Site) -> Self {
+        let state = if site == Site::Cpu { PageState::Cpu } else { PageState::Home };
+        Self { epoch, state, reads_from: site, write_authority: Node::Store(site) }
+    }
+}
+
+/// The usual placements in 8 bytes, so that a table of them stays in the host's cache.
+#[derive(Clone, Copy, Debug, Default)]
+enum Brief {
+    #[default]
+    AtOrigin,
+    OnStack {
+        epoch: u32,
+        home: StackId,
+    },
+    OnCpu {
+        epoch: u32,
+    },
+    /// Only the whole placement tells.
+    Other,
+}
+
 /// Every page's placement.
 #[derive(Clone, Debug)]
 pub struct Placements {
     origins: Vec<Origin>,
     moved: PageMap<Option<Placement>>,
+    briefs: PageMap<Brief>,
 }
 
 impl Placements {
     /// Every page at its origin. There is one origin for each service, and at least one.
     pub fn new(origins: Vec<Origin>) -> Self {
-        Self { origins, moved: PageMap::default() }
+        Self { origins, moved: PageMap::default(), briefs: PageMap::default() }
     }
 
     /// The page's placement.
@@ -117,8 +156,34 @@ impl Placements {
         }
     }
 
+    /// Where a core at `from` sends its accesses to the page. It is quicker than [`get`](Self::get).
+    #[inline(always)]
+    pub fn route(&self, page: PageId, from: Site) -> Route {
+        match self.briefs.get(page).copied().unwrap_or_default() {
+            Brief::AtOrigin => match self.origin_of(page) {
+                (Origin { on_cpu: true, .. }, _) => Route::to_only_copy(0, Site::Cpu),
+                (_, home) => Route::to_only_copy(0, Site::Stack(home)),
+            },
+            Brief::OnStack { epoch, home } => Route::to_only_copy(epoch.into(), Site::Stack(home)),
+            Brief::OnCpu { epoch } => Route::to_only_copy(epoch.into(), Site::Cpu),
+            Brief::Other => self.route_by_layout(page, from),
+        }
+    }
+
+    fn route_by_layout(&self, page: PageId, from: Site) -> Route {
+        let Placement { layout, epoch } = &*self.get(page);
+        let (reads_from, write_authority) = (layout.reads_from(from), layout.write_authority());
+        Route { epoch: *epoch, state: layout.state, reads_from, write_authority }
+    }
+
     /// Records a new placement.
     pub fn set(&mut self, page: PageId, placement: Placement) {
+        let Layout { state, home, .. } = placement.layout;
+        *self.briefs.entry(page) = match (state, u32::try_from(placement.epoch)) {
+            (PageState::Home, Ok(epoch)) => Brief::OnStack { epoch, home },
+            (PageState::Cpu, Ok(epoch)) => Brief::OnCpu { epoch },
+            _ => Brief::Other,
+        };
         *self.moved.entry(page) = Some(placement);
     }
 
@@ -129,12 +194,18 @@ impl Placements {
 
     #[inline]
     fn first_layout(&self, page: PageId) -> Layout {
+        let (origin, home) = self.origin_of(page);
+        if origin.on_cpu { Layout::on_cpu(home) } else { Layout::at_home(home) }
+    }
+
+    /// The origin of the page's service, and the page's first home.
+    #[inline(always)]
+    fn origin_of(&self, page: PageId) -> (&Origin, StackId) {
         // A page that no service owns still needs a place to be refused at.
         let origin = self.origins.get(usize::from(page.owner().0)).unwrap_or(&self.origins[0]);
         // A hash, because tables laid out at a stride would otherwise share one stack.
         let product = u64::from(page.0).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let hash = (product ^ product >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32;
-        let home = origin.stacks[((hash * origin.stacks.len() as u64) >> 32) as usize];
-        if origin.on_cpu { Layout::on_cpu(home) } else { Layout::at_home(home) }
+        (origin, origin.stacks[((hash * origin.stacks.len() as u64) >> 32) as usize])
     }
 }

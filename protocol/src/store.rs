@@ -8,7 +8,8 @@ use rustc_hash::FxHashMap;
 
 use self::copy::{PageCopy, Update};
 use crate::domain::Domains;
-use crate::geometry::{LineMask, Node, PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
+use crate::geometry::{Node, PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
+use crate::hint::PageHint;
 use crate::message::{Effect, Install, Message, Unexpected, Verdict};
 
 /// What a store needs to know of the machine.
@@ -55,10 +56,10 @@ impl Store {
         self.copies.get(&page)?.words()
     }
 
-    /// Asks the host to load what an access to these lines will touch. It changes nothing.
+    /// Where the page lies in the host's memory, if this site has a copy.
     #[inline]
-    pub fn prefetch(&self, page: PageId, lines: LineMask) {
-        self.copies.get(&page).inspect(|copy| copy.prefetch(lines));
+    pub fn hint(&self, page: PageId) -> Option<PageHint> {
+        self.copies.get(&page)?.hint()
     }
 
     /// The lowest page for which something is unfinished here, and what it waits for.

@@ -5,7 +5,7 @@ use plotters::style::RGBColor;
 use super::chart::{Bar, Bars, Line, Lines};
 use super::colours;
 use crate::experiment::{Entry, Estimate, Record, group_by};
-use crate::report::{Breakdown, Cause, SeriesPoint, ServiceReport};
+use crate::report::{Breakdown, SeriesPoint, ServiceReport, TimeCause};
 
 /// Causes below this part of every bar are left out of the legend, and drawn as one.
 const CAUSE_SHARE_MIN: f64 = 0.01;
@@ -105,16 +105,17 @@ pub(crate) fn breakdowns(
     let means = |series: &Series| {
         let services = || series.runs.iter().filter_map(|entry| entry.service(service));
         let runs = services().count().max(1) as f64;
-        Cause::ALL.map(|(cause, _)| services().map(|s| breakdown_of(s)[cause]).sum::<f64>() / runs)
+        TimeCause::ALL
+            .map(|(cause, _)| services().map(|s| breakdown_of(s)[cause]).sum::<f64>() / runs)
     };
     let means: Vec<_> = series.iter().map(means).collect();
     let is_shown = |cause: &usize| {
         means.iter().any(|us| us[*cause] > CAUSE_SHARE_MIN * us.iter().sum::<f64>())
     };
-    let (shown, minor): (Vec<usize>, Vec<usize>) = (0..Cause::ALL.len()).partition(is_shown);
-    let bar = |(series, us): (&Series, &[f64; Cause::ALL.len()])| {
+    let (shown, minor): (Vec<usize>, Vec<usize>) = (0..TimeCause::ALL.len()).partition(is_shown);
+    let bar = |(series, us): (&Series, &[f64; TimeCause::ALL.len()])| {
         let part = |&cause: &usize| {
-            (Cause::ALL[cause].1.replace('_', " "), colours::nth(cause), us[cause])
+            (TimeCause::ALL[cause].1.replace('_', " "), colours::nth(cause), us[cause])
         };
         let rest = (String::new(), RGBColor(225, 225, 225), minor.iter().map(|&c| us[c]).sum());
         let parts = shown.iter().map(part).chain([rest]).collect();

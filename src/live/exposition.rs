@@ -1,6 +1,6 @@
 //! The board as Prometheus metrics. Every time is virtual, and every label has few values.
 
-use gutenberg_actors::report::{Cause, MailboxReport, ServiceSnapshot, SiteSnapshot, Snapshot};
+use gutenberg_actors::report::{MailboxReport, ServiceSnapshot, SiteSnapshot, Snapshot, TimeCause};
 use gutenberg_actors::{RequestRecord, ViolationKind};
 use metrics::{
     Histogram, Label, describe_gauge, describe_histogram, gauge, histogram, with_local_recorder,
@@ -227,7 +227,7 @@ fn set_service(snapshot: &ServiceSnapshot, settings: &Settings, totals: &Totals)
         let help = "Changes to a key, by the scenario or by injection.";
         set("phase_changes_total", help, &and("key", key), changes as f64);
     }
-    for (cause, name) in Cause::ALL {
+    for (cause, name) in TimeCause::ALL {
         let help = "The latency of finished requests, summed, by what it went to.";
         set(
             "latency_cause_seconds_total",

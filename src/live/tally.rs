@@ -1,7 +1,7 @@
 //! Sums over one service's finished requests.
 
 use gutenberg_actors::RequestRecord;
-use gutenberg_actors::report::{Breakdown, Cause};
+use gutenberg_actors::report::{Breakdown, TimeCause};
 use hdrhistogram::Histogram;
 use serde::Serialize;
 
@@ -47,7 +47,7 @@ impl Tally {
     pub fn add(&mut self, record: &RequestRecord) {
         let (totals, latency_ps) = (&mut self.totals, record.ended_ps - record.arrived_ps);
         self.recent_ps.saturating_record(latency_ps);
-        for (cause, _) in Cause::ALL {
+        for (cause, _) in TimeCause::ALL {
             totals.seconds_by_cause[cause] += seconds(record.breakdown_ps[cause]);
         }
         totals.core_seconds += seconds(record.ended_ps - record.started_ps);

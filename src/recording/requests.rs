@@ -2,7 +2,7 @@
 
 use std::io;
 
-use gutenberg_actors::report::Cause;
+use gutenberg_actors::report::TimeCause;
 use gutenberg_actors::{Monitor, RequestRecord};
 use gutenberg_policy::Decision;
 use gutenberg_protocol::Site;
@@ -35,7 +35,7 @@ impl RequestCsv {
             fixed
                 .map(String::from)
                 .into_iter()
-                .chain(Cause::ALL.map(|(_, name)| format!("{name}_ns"))),
+                .chain(TimeCause::ALL.map(|(_, name)| format!("{name}_ns"))),
         );
         csv
     }
@@ -61,7 +61,7 @@ impl Monitor for RequestCsv {
         let name = self.names[record.service].clone();
         let who =
             [record.id.to_string(), name, record.user.to_string(), record.core.0.to_string(), site];
-        let causes_ps = Cause::ALL.map(|(cause, _)| record.breakdown_ps[cause]);
+        let causes_ps = TimeCause::ALL.map(|(cause, _)| record.breakdown_ps[cause]);
         let times_ps = [record.arrived_ps].into_iter().chain(times_ps(record)).chain(causes_ps);
         self.write_row(
             who.into_iter().chain(times_ps.map(|ps| format!("{}.{:03}", ps / 1000, ps % 1000))),

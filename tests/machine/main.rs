@@ -9,6 +9,7 @@ mod digests;
 mod every_key;
 mod experiments;
 mod fairness;
+mod imports;
 mod input_errors;
 mod isolation;
 mod live;

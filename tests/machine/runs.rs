@@ -1,7 +1,7 @@
 //! What holds of every run.
 
 use gutenberg::policy::System;
-use gutenberg::report::Cause;
+use gutenberg::report::TimeCause;
 use gutenberg::{Report, Scenario};
 
 use crate::support::{SMALL, assert_near, run, run_with_records, scenario};
@@ -29,7 +29,7 @@ fn every_system_serves_the_same_requests_in_both_modes() {
             assert_eq!((service.offered, service.completed), (400, 400), "{system}");
             assert!(report.audit.reads_checked > 10_000 && report.audit.writes_checked > 1_000);
             let parts_us: f64 =
-                Cause::ALL.iter().map(|&(cause, _)| service.breakdown_us[cause]).sum();
+                TimeCause::ALL.iter().map(|&(cause, _)| service.breakdown_us[cause]).sum();
             assert_near(parts_us, service.latency_us.mean.unwrap(), 1e-9);
 
             records.sort_by_key(|record| record.id);

@@ -60,7 +60,7 @@ impl Calendar {
     #[inline]
     pub fn fit_activate(&self, wanted: Command, timing: &Timing) -> u64 {
         self.fit(wanted.at_ps, |index, other| {
-            let gap_ps = timing.activate_gap_ps[usize::from(other.group == wanted.group)];
+            let gap_ps = timing.activate_gap.between(other.group, wanted.group);
             let fourth_last = index.checked_sub(3).map(|index| &self.commands[index]);
             match fourth_last.map(|first| first.at_ps + timing.four_activates_ps) {
                 Some(window_end_ps) if window_end_ps > other.at_ps => {
@@ -79,13 +79,17 @@ impl Calendar {
             && (last.group, last.is_write) == (wanted.group, wanted.is_write)
             && last.at_ps <= wanted.at_ps
         {
-            let direction = usize::from(wanted.is_write);
-            return wanted.at_ps.max(last.at_ps + timing.column_gap_ps[direction][direction][1]);
+            let gap = timing.lines.of(last.is_write).to_next.of(wanted.is_write);
+            return wanted.at_ps.max(last.at_ps + gap.within_group_ps);
         }
         self.fit(wanted.at_ps, |_, other| {
             let gap_ps = |earlier: &Command, later: &Command| {
-                timing.column_gap_ps[usize::from(earlier.is_write)][usize::from(later.is_write)]
-                    [usize::from(other.group == wanted.group)]
+                timing
+                    .lines
+                    .of(earlier.is_write)
+                    .to_next
+                    .of(later.is_write)
+                    .between(earlier.group, later.group)
             };
             (gap_ps(&wanted, other), other.at_ps + gap_ps(other, &wanted))
         })

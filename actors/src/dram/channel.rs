@@ -42,10 +42,10 @@ pub(super) struct Channel {
 impl Channel {
     pub fn new(device: &Device) -> Self {
         let timing = Timing::of(device);
-        let activate_reach_ps =
-            timing.activate_gap_ps.into_iter().fold(timing.four_activates_ps, u64::max);
-        let column_reach_ps =
-            timing.column_gap_ps.into_iter().flatten().flatten().fold(0, u64::max);
+        let activate_reach_ps = timing.activate_gap.longest_ps().max(timing.four_activates_ps);
+        let gaps = [timing.lines.read, timing.lines.write].map(|line| line.to_next);
+        let longest_ps = gaps.map(|to| to.read.longest_ps().max(to.write.longest_ps()));
+        let column_reach_ps = longest_ps.into_iter().fold(0, u64::max);
         Self {
             banks: vec![Bank::default(); (device.bank_groups * device.banks_per_group) as usize]
                 .into(),
@@ -101,7 +101,7 @@ impl Channel {
             return bank.row_command_ready_ps;
         }
         bank.last_column_ps
-            .max(bank.activated_ps + self.timing.direction(is_write).after_activate_ps)
+            .max(bank.activated_ps + self.timing.lines.of(is_write).after_activate_ps)
     }
 
     /// The first time, from `from_ps` on, at which the step is legal, were no refresh due.
@@ -131,7 +131,7 @@ impl Channel {
             }
             Step::Column => {
                 self.columns.reserve(command);
-                let closable_ps = at_ps + timing.direction(is_write).to_precharge_ps;
+                let closable_ps = at_ps + timing.lines.of(is_write).to_precharge_ps;
                 bank.row_lines = bank.row_lines.saturating_add(1);
                 bank.last_column_ps = at_ps;
                 bank.row_command_ready_ps = bank.row_command_ready_ps.max(closable_ps);

@@ -5,9 +5,9 @@
 //! calendars whose gaps later lines may still use.
 //!
 //! ```
-//! use gutenberg_actors::dram::{Controller, Device, Line};
+//! use gutenberg_actors::dram::{DramModel, Device, Line};
 //!
-//! let mut controller = Controller::new(&Device::named("hbm").unwrap(), 32);
+//! let mut controller = DramModel::new(&Device::named("hbm").unwrap(), 32);
 //! controller.admit(0, Line { address: 0x40, is_write: false, tag: 7 });
 //! let mut done_ps = 0;
 //! assert_eq!(controller.advance(0, |issued| done_ps = issued.done_ps), None);
@@ -16,16 +16,16 @@
 
 mod calendar;
 mod channel;
-mod controller;
 mod device;
+mod model;
 mod queues;
 mod replay;
 #[cfg(test)]
 mod tests;
 mod timing;
 
-pub use controller::{Controller, Counters, Issued, Line};
 pub use device::{AddressField, Cycles, Device, Scheduler};
+pub use model::{Counters, DramModel, Issued, Line};
 pub use replay::{Replay, ReplayResult};
 
 /// The bytes that one access moves.

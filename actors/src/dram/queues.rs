@@ -3,6 +3,7 @@
 use super::channel::{Channel, Step};
 use super::device::Scheduler;
 use super::timing::Place;
+use crate::direction::ByDirection;
 
 /// A row loses its priority once it has served this many lines, so that other rows cannot starve.
 const ROW_LINES_MAX: u32 = 16;
@@ -36,8 +37,8 @@ enum Rank {
 
 #[derive(Clone, Debug)]
 pub(super) struct Queues {
-    /// Reads, then writes, each oldest first.
-    pub lines: [Vec<Queued>; 2],
+    /// Each oldest first.
+    pub lines: ByDirection<Vec<Queued>>,
     pub depth: usize,
     scheduler: Scheduler,
     is_draining_writes: bool,
@@ -58,7 +59,7 @@ impl Queues {
 
     #[inline]
     pub fn len(&self) -> usize {
-        self.lines[0].len() + self.lines[1].len()
+        self.lines.read.len() + self.lines.write.len()
     }
 
     /// Notes a command that was reserved for a read.
@@ -87,11 +88,12 @@ impl Queues {
     /// Writes go when no read waits or their queue is over three quarters full, and then go on until it is
     /// nearly empty, because every turn of the bus costs time.
     fn choose_direction(&mut self, channel: &Channel, at_ps: u64) {
-        let waiting = |is_write: usize| {
-            self.lines[is_write].iter().filter(|line| !self.is_under_way(channel, line))
+        let waiting = |is_write: bool| {
+            self.lines.of(is_write).iter().filter(|line| !self.is_under_way(channel, line))
         };
-        let is_read_waiting = waiting(0).next().is_some() || at_ps < self.reads_waiting_until_ps;
-        let writes = waiting(1).count();
+        let is_read_waiting =
+            waiting(false).next().is_some() || at_ps < self.reads_waiting_until_ps;
+        let writes = waiting(true).count();
         if !is_read_waiting || writes * 4 > self.depth * 3 {
             self.is_draining_writes = true;
         } else if writes * 5 <= self.depth {
@@ -117,7 +119,7 @@ impl Queues {
         };
         // Favoured hits come first, because they keep their rows from being closed.
         let mut held_banks = 0u64;
-        for queue in &self.lines {
+        for queue in [&self.lines.read, &self.lines.write] {
             for (index, line) in queue.iter().enumerate() {
                 let bank = 1 << line.place.bank;
                 if held_banks & bank == 0 && self.is_favoured_hit(channel, line) {
@@ -130,7 +132,7 @@ impl Queues {
         }
         // Of a bank's lines that need the same command, only the oldest can win.
         let mut seen_banks = [held_banks, 0, 0];
-        for (index, line) in self.lines[usize::from(self.is_draining_writes)].iter().enumerate() {
+        for (index, line) in self.lines.of(self.is_draining_writes).iter().enumerate() {
             let (step, bank) = (channel.next_step(line.place), 1 << line.place.bank);
             if seen_banks[step as usize] & bank == 0 {
                 seen_banks[step as usize] |= bank;

@@ -5,8 +5,8 @@ use hdrhistogram::Histogram;
 use serde::Serialize;
 
 use super::LINE_BYTES;
-use super::controller::{Controller, Line};
 use super::device::Device;
+use super::model::{DramModel, Line};
 
 /// What a replay measured.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
@@ -28,7 +28,7 @@ pub struct ReplayResult {
 /// A controller behind one unbounded line of arrivals, in which a refused access blocks the rest.
 #[derive(Debug)]
 pub struct Replay {
-    controller: Controller,
+    controller: DramModel,
     cycle_ps: u64,
     cycle_ns: f64,
     now_ps: u64,
@@ -49,7 +49,7 @@ impl Replay {
     /// A replay on `device`, with `queue_depth` reads and as many writes queued at most.
     pub fn new(device: &Device, queue_depth: usize) -> Self {
         Self {
-            controller: Controller::new(device, queue_depth),
+            controller: DramModel::new(device, queue_depth),
             cycle_ps: device.cycle_ps(),
             cycle_ns: 1e9 / device.clock.hertz as f64,
             now_ps: 0,

@@ -12,7 +12,7 @@ fn read(address: u64) -> Line {
 
 /// Admits `lines` together, and gives the cycles that each took and the call-backs needed.
 fn serve(
-    controller: &mut Controller,
+    controller: &mut DramModel,
     device: &Device,
     cycle: u64,
     lines: &[Line],
@@ -38,7 +38,7 @@ fn lone_reads_take_what_they_take_in_ramulator() {
     {
         let device = device(name);
         device.validate().unwrap();
-        let mut controller = Controller::new(&device, 32);
+        let mut controller = DramModel::new(&device, 32);
         let mut lone = |cycle, address| serve(&mut controller, &device, cycle, &[read(address)]);
         assert_eq!(lone(0, 0), (vec![closed], 0), "{name}");
         assert_eq!(lone(200, same_row), (vec![hit], 0), "{name}");
@@ -61,7 +61,7 @@ fn small_job_on_an_idle_controller_needs_no_call_back() {
         let device = device(name);
         let job: Vec<_> =
             (0..16).map(|line| Line { is_write, ..read(line * LINE_BYTES) }).collect();
-        let (cycles, call_backs) = serve(&mut Controller::new(&device, 32), &device, 0, &job);
+        let (cycles, call_backs) = serve(&mut DramModel::new(&device, 32), &device, 0, &job);
         assert_eq!(call_backs, 0, "{name}");
         assert!(!cycles.contains(&0), "{name}");
     }
@@ -71,14 +71,14 @@ fn small_job_on_an_idle_controller_needs_no_call_back() {
 fn fifth_activate_waits_for_the_window() {
     let device = device("ddr4");
     let job: Vec<_> = (0..5).map(|bank| read(bank << 13)).collect();
-    let (cycles, _) = serve(&mut Controller::new(&device, 32), &device, 0, &job);
+    let (cycles, _) = serve(&mut DramModel::new(&device, 32), &device, 0, &job);
     assert_eq!(cycles, [37, 41, 45, 49, 37 + 26]);
 }
 
 #[test]
 fn later_row_hit_uses_the_gap_before_a_reserved_conflict() {
     let device = device("ddr4");
-    let mut controller = Controller::new(&device, 32);
+    let mut controller = DramModel::new(&device, 32);
     serve(&mut controller, &device, 0, &[read(0), read(1 << 13)]);
     assert_eq!(serve(&mut controller, &device, 200, &[read(1 << 20)]).0, [53]);
     assert_eq!(serve(&mut controller, &device, 201, &[read(1 << 13)]).0, [21]);
@@ -87,7 +87,7 @@ fn later_row_hit_uses_the_gap_before_a_reserved_conflict() {
 #[test]
 fn refresh_is_felt_after_a_long_idle_time() {
     let device = device("ddr4");
-    let mut controller = Controller::new(&device, 32);
+    let mut controller = DramModel::new(&device, 32);
     serve(&mut controller, &device, 0, &[read(0)]);
     assert_eq!(serve(&mut controller, &device, 9360 * 1000 + 12, &[read(0)]).0, [300 + 37]);
     assert_eq!(serve(&mut controller, &device, 9360 * 2000 + 312, &[read(0)]).0, [37]);
@@ -96,7 +96,7 @@ fn refresh_is_felt_after_a_long_idle_time() {
 #[test]
 fn read_of_a_queued_write_is_forwarded() {
     let device = device("hbm");
-    let mut controller = Controller::new(&device, 32);
+    let mut controller = DramModel::new(&device, 32);
     let (cycles, _) =
         serve(&mut controller, &device, 0, &[Line { is_write: true, ..read(64) }, read(72)]);
     assert_eq!((cycles[1], controller.counters().forwarded), (1, 1));
@@ -119,7 +119,7 @@ fn every_line_finishes_once_and_bursts_never_overlap() {
     for (seed, name) in (0..24).zip(Device::NAMES.into_iter().cycle()) {
         let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(seed);
         let device = device(name);
-        let mut controller = Controller::new(&device, [1, 2, 5, 32][seed as usize % 4]);
+        let mut controller = DramModel::new(&device, [1, 2, 5, 32][seed as usize % 4]);
         let (mut now_ps, mut admitted, mut finished) = (0, 0, Vec::new());
         loop {
             for _ in 0..random.random_range(0..6) {

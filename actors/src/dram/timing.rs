@@ -2,31 +2,46 @@
 
 use super::LINE_BYTES;
 use super::device::{AddressField, Device};
+use crate::direction::ByDirection;
 
-/// The least distance between two commands, indexed by whether they share a bank group.
-pub(super) type Gap = [u64; 2];
+/// The least distance between two commands.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Gap {
+    across_groups_ps: u64,
+    pub within_group_ps: u64,
+}
+
+impl Gap {
+    #[inline]
+    pub fn between(&self, group: u8, other_group: u8) -> u64 {
+        if group == other_group { self.within_group_ps } else { self.across_groups_ps }
+    }
+
+    pub fn longest_ps(&self) -> u64 {
+        self.across_groups_ps.max(self.within_group_ps)
+    }
+}
 
 /// Distances from and to a line's first column command.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Direction {
+pub(super) struct LineTiming {
     pub after_activate_ps: u64,
     pub to_precharge_ps: u64,
     /// To the end of the data, with the cycle that a line takes to pass the controller.
     pub to_done_ps: u64,
+    /// To the next line, by whether that is a read or a write.
+    pub to_next: ByDirection<Gap>,
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Timing {
     pub cycle_ps: u64,
     pub line_on_bus_ps: u64,
-    pub read: Direction,
-    pub write: Direction,
+    pub lines: ByDirection<LineTiming>,
     pub precharge_ps: u64,
     pub row_open_min_ps: u64,
-    pub activate_gap_ps: Gap,
+    pub activate_gap: Gap,
     pub four_activates_ps: u64,
-    /// Indexed by whether the earlier line is a write, then whether the later one is.
-    pub column_gap_ps: [[Gap; 2]; 2],
     pub refresh_ps: u64,
     pub refresh_interval_ps: u64,
 }
@@ -35,32 +50,38 @@ impl Timing {
     pub fn of(device: &Device) -> Self {
         let (cycles, cycle_ps) = (&device.cycles, device.cycle_ps());
         let ps = |cycles: u16| u64::from(cycles) * cycle_ps;
+        let gap = |across_groups_ps, within_group_ps| Gap { across_groups_ps, within_group_ps };
         let columns = u64::from(device.columns_per_line);
         let column_step = ps(cycles.ccd_l.max(cycles.burst));
         let last_column = (columns - 1) * column_step;
         let write_data_end = last_column + ps(cycles.cwl) + ps(cycles.burst);
         // Lines of different groups interleave their column commands, so they fill the bus.
-        let streaming = [columns * ps(cycles.ccd_s.max(cycles.burst)), columns * column_step];
-        let read_to_write = [last_column + ps(cycles.read_to_write.max(cycles.burst)); 2];
-        let write_to_read = [cycles.wtr_s, cycles.wtr_l].map(|wtr| write_data_end + ps(wtr));
+        let streaming = gap(columns * ps(cycles.ccd_s.max(cycles.burst)), columns * column_step);
+        let turnaround = last_column + ps(cycles.read_to_write.max(cycles.burst));
+        let read_to_write = gap(turnaround, turnaround);
+        let write_to_read =
+            gap(write_data_end + ps(cycles.wtr_s), write_data_end + ps(cycles.wtr_l));
         Self {
             cycle_ps,
             line_on_bus_ps: columns * ps(cycles.burst),
-            read: Direction {
-                after_activate_ps: ps(cycles.rcd_read),
-                to_precharge_ps: last_column + ps(cycles.rtp),
-                to_done_ps: cycle_ps + last_column + ps(cycles.cl) + ps(cycles.burst),
-            },
-            write: Direction {
-                after_activate_ps: ps(cycles.rcd_write),
-                to_precharge_ps: write_data_end + ps(cycles.wr),
-                to_done_ps: cycle_ps + write_data_end,
+            lines: ByDirection {
+                read: LineTiming {
+                    after_activate_ps: ps(cycles.rcd_read),
+                    to_precharge_ps: last_column + ps(cycles.rtp),
+                    to_done_ps: cycle_ps + last_column + ps(cycles.cl) + ps(cycles.burst),
+                    to_next: ByDirection { read: streaming, write: read_to_write },
+                },
+                write: LineTiming {
+                    after_activate_ps: ps(cycles.rcd_write),
+                    to_precharge_ps: write_data_end + ps(cycles.wr),
+                    to_done_ps: cycle_ps + write_data_end,
+                    to_next: ByDirection { read: write_to_read, write: streaming },
+                },
             },
             precharge_ps: ps(cycles.rp),
             row_open_min_ps: ps(cycles.ras),
-            activate_gap_ps: [cycles.rrd_s, cycles.rrd_l].map(ps),
+            activate_gap: gap(ps(cycles.rrd_s), ps(cycles.rrd_l)),
             four_activates_ps: ps(cycles.faw),
-            column_gap_ps: [[streaming, read_to_write], [write_to_read, streaming]],
             refresh_ps: ps(cycles.rfc),
             refresh_interval_ps: u64::from(cycles.refi) * cycle_ps,
         }
@@ -69,12 +90,7 @@ impl Timing {
     /// From a precharge to the first read of the next row.
     #[inline]
     pub fn row_change_ps(&self) -> u64 {
-        self.precharge_ps + self.read.after_activate_ps
-    }
-
-    #[inline]
-    pub fn direction(&self, is_write: bool) -> &Direction {
-        if is_write { &self.write } else { &self.read }
+        self.precharge_ps + self.lines.read.after_activate_ps
     }
 }
 
@@ -82,7 +98,7 @@ impl Device {
     /// The time of a lone read that finds another row open.
     pub fn idle_read_ps(&self) -> u64 {
         let timing = Timing::of(self);
-        timing.row_change_ps() + timing.read.to_done_ps
+        timing.row_change_ps() + timing.lines.read.to_done_ps
     }
 }
 

@@ -38,7 +38,9 @@ pub struct LinkUse {
     pub bytes: u64,
     /// The time in which it was sending.
     pub busy_ps: u64,
-    /// The same, summed over the host channels.
+    /// How many host channels there are.
+    pub port_channels: u64,
+    /// The time in which they were sending, summed.
     pub ports_busy_ps: u64,
     /// The time for which packets waited, for the link or for a host channel.
     pub wait_ps: u64,
@@ -85,6 +87,7 @@ impl Link {
             next_entry: 0,
             usage: LinkUse {
                 queue: QueueUse { depth: config.queue as u64, ..QueueUse::default() },
+                port_channels: config.port_channels as u64,
                 ..LinkUse::default()
             },
         }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// Names a member of a [`Breakdown`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[expect(missing_docs, reason = "the members of Breakdown say what each means")]
-pub enum Cause {
+pub enum TimeCause {
     Admission,
     WorkerQueue,
     Compute,
@@ -22,7 +22,7 @@ pub enum Cause {
     Locks,
 }
 
-impl Cause {
+impl TimeCause {
     /// Every cause, with the name of its member.
     pub const ALL: [(Self, &str); 12] = [
         (Self::Admission, "admission"),
@@ -69,50 +69,50 @@ pub struct Breakdown<T> {
     pub locks: T,
 }
 
-impl<T> Index<Cause> for Breakdown<T> {
+impl<T> Index<TimeCause> for Breakdown<T> {
     type Output = T;
 
-    fn index(&self, cause: Cause) -> &T {
+    fn index(&self, cause: TimeCause) -> &T {
         match cause {
-            Cause::Admission => &self.admission,
-            Cause::WorkerQueue => &self.worker_queue,
-            Cause::Compute => &self.compute,
-            Cause::Cache => &self.cache,
-            Cause::LocalMemory => &self.local_memory,
-            Cause::RemoteMemory => &self.remote_memory,
-            Cause::CpuCache => &self.cpu_cache,
-            Cause::Pull => &self.pull,
-            Cause::Publish => &self.publish,
-            Cause::Swap => &self.swap,
-            Cause::Transition => &self.transition,
-            Cause::Locks => &self.locks,
+            TimeCause::Admission => &self.admission,
+            TimeCause::WorkerQueue => &self.worker_queue,
+            TimeCause::Compute => &self.compute,
+            TimeCause::Cache => &self.cache,
+            TimeCause::LocalMemory => &self.local_memory,
+            TimeCause::RemoteMemory => &self.remote_memory,
+            TimeCause::CpuCache => &self.cpu_cache,
+            TimeCause::Pull => &self.pull,
+            TimeCause::Publish => &self.publish,
+            TimeCause::Swap => &self.swap,
+            TimeCause::Transition => &self.transition,
+            TimeCause::Locks => &self.locks,
         }
     }
 }
 
-impl<T> IndexMut<Cause> for Breakdown<T> {
+impl<T> IndexMut<TimeCause> for Breakdown<T> {
     #[inline]
-    fn index_mut(&mut self, cause: Cause) -> &mut T {
+    fn index_mut(&mut self, cause: TimeCause) -> &mut T {
         match cause {
-            Cause::Admission => &mut self.admission,
-            Cause::WorkerQueue => &mut self.worker_queue,
-            Cause::Compute => &mut self.compute,
-            Cause::Cache => &mut self.cache,
-            Cause::LocalMemory => &mut self.local_memory,
-            Cause::RemoteMemory => &mut self.remote_memory,
-            Cause::CpuCache => &mut self.cpu_cache,
-            Cause::Pull => &mut self.pull,
-            Cause::Publish => &mut self.publish,
-            Cause::Swap => &mut self.swap,
-            Cause::Transition => &mut self.transition,
-            Cause::Locks => &mut self.locks,
+            TimeCause::Admission => &mut self.admission,
+            TimeCause::WorkerQueue => &mut self.worker_queue,
+            TimeCause::Compute => &mut self.compute,
+            TimeCause::Cache => &mut self.cache,
+            TimeCause::LocalMemory => &mut self.local_memory,
+            TimeCause::RemoteMemory => &mut self.remote_memory,
+            TimeCause::CpuCache => &mut self.cpu_cache,
+            TimeCause::Pull => &mut self.pull,
+            TimeCause::Publish => &mut self.publish,
+            TimeCause::Swap => &mut self.swap,
+            TimeCause::Transition => &mut self.transition,
+            TimeCause::Locks => &mut self.locks,
         }
     }
 }
 
 impl Breakdown<f64> {
     /// Adds `value_of` each cause.
-    pub(super) fn add(&mut self, value_of: impl Fn(Cause) -> f64) {
-        Cause::ALL.into_iter().for_each(|(cause, _)| self[cause] += value_of(cause));
+    pub(crate) fn add(&mut self, value_of: impl Fn(TimeCause) -> f64) {
+        TimeCause::ALL.into_iter().for_each(|(cause, _)| self[cause] += value_of(cause));
     }
 }

@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::counts::{Counter, Counts};
-
 /// The Traveller cache, summed over the stacks. All are 0 under other systems than `abndp`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CampCounts {
@@ -19,17 +17,4 @@ pub struct CampCounts {
     pub evictions: u64,
     /// Pages that a camp dropped at their home's demand.
     pub invalidations: u64,
-}
-
-impl CampCounts {
-    pub(super) fn of(counts: &Counts) -> Self {
-        Self {
-            hits: counts[Counter::CampHits],
-            misses: counts[Counter::CampMisses],
-            fills: counts[Counter::CampFills],
-            cancelled_fills: counts[Counter::CampCancelledFills],
-            evictions: counts[Counter::CampEvictions],
-            invalidations: counts[Counter::CampInvalidations],
-        }
-    }
 }

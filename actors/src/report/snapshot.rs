@@ -1,14 +1,10 @@
 //! A running machine at the end of a window. Counts are from time 0.
 
-use gutenberg_protocol::{ServiceId, Site};
 use serde::Serialize;
 
 use super::{
     ActionCounts, Audit, MailboxReport, MemoryCounts, PageCounts, PolicyReport, ProtocolCounts,
-    Reading, resources,
 };
-use crate::counts::Counter;
-use crate::machine::Machine;
 
 /// A running machine at the end of a window. Counts are from time 0.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
@@ -83,67 +79,4 @@ pub struct SiteSnapshot {
     pub dram_wait_us: f64,
     /// The replicas that it holds now.
     pub replicas: u64,
-}
-
-impl Snapshot {
-    pub(crate) fn take(machine: &Machine, qps: &[Option<f64>]) -> Self {
-        let (reading, topology) = (Reading::take(machine), machine.topology());
-        let (recorder, control) = (machine.recorder.borrow(), machine.control.borrow());
-        let scheduler = &control.scheduler;
-        let (debts, starvation) = (scheduler.debts(), scheduler.starvation_windows());
-        let service = |service: usize| {
-            let account = &recorder.accounts[service];
-            ServiceSnapshot {
-                name: machine.service_names[service].clone(),
-                qps: qps[service],
-                offered: account.offered_ever,
-                completed: account.ever.completed,
-                rejected: account.ever.rejected,
-                slo_met: account.ever.slo_met,
-                on_cpu: account.on_cpu_ever,
-                queued: scheduler.queued(ServiceId(service as u8)) as u64,
-                slo_debt: debts[service],
-                starvation_windows: starvation[service].iter().sum(),
-            }
-        };
-        let site = |site: Site| {
-            let (counts, cores) = (&reading.sites[topology.row(site)], topology.cores_at(site));
-            SiteSnapshot {
-                cores: cores.len() as u64,
-                assigned: cores
-                    .map(|core| u64::from(scheduler.assigned()[usize::from(core.0)]))
-                    .sum(),
-                busy_us: counts[Counter::CoreBusyPs] as f64 / 1e6,
-                dram_accesses: counts.dram_lines(),
-                dram_wait_us: counts[Counter::DramWaitPs] as f64 / 1e6,
-                replicas: 0,
-            }
-        };
-        let mut stacks: Vec<SiteSnapshot> =
-            topology.stack_ids().map(Site::Stack).map(site).collect();
-        for (_, placement) in machine.placements.borrow().moved() {
-            placement
-                .layout
-                .replicas
-                .iter()
-                .for_each(|stack| stacks[usize::from(stack.0)].replicas += 1);
-        }
-        let counts = reading.total();
-        Self {
-            virtual_time_us: reading.time_ps as f64 / 1e6,
-            services: (0..qps.len()).map(service).collect(),
-            stacks,
-            cpu: site(Site::Cpu),
-            pages: recorder.pages,
-            delta_buffer_bytes: machine.delta_buffer_bytes.get(),
-            link_busy_us: reading.link.busy_ps as f64 / 1e6,
-            mailboxes: resources::mailboxes(&reading),
-            memory: MemoryCounts::of(&reading),
-            protocol: ProtocolCounts::of(&counts),
-            actions: ActionCounts::of(&counts),
-            policy: PolicyReport::of(machine, &counts),
-            audit: Audit::of(machine),
-            messages: machine.kernel.messages(),
-        }
-    }
 }

@@ -1,260 +1,173 @@
 //! A core that runs requests: an NDP worker or a CPU helper.
 //!
-//! It keeps a clock of its own that runs ahead of the kernel's while it computes or hits in its
-//! cache, so neither costs a message. An access leaves at the core's own time.
+//! - This file takes a request, runs its program and hands it back.
+//! - `memory` is what the program calls. A read that hits in the private cache ends there.
+//! - `messages` sends the accesses that remain, and waits for their answers.
+//! - `accounting` says what each hit and each answer cost, and `timing` keeps the core's own clock.
 
 mod accounting;
 mod memory;
+mod messages;
+mod timing;
 
+use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use gutenberg_policy::Completion;
-use gutenberg_protocol::{
-    Client, ClientConfig, CoreId, Effect, LINE_BYTES, Message, Node, Site, Tags,
-};
+use gutenberg_policy::{Completion, Costs};
+use gutenberg_protocol::{Client, ClientConfig, CoreId, Effect, LINE_BYTES, Node, PageId, Site};
 use gutenberg_workloads::Memory;
 
-use super::stack::camp::divert_reads;
-use super::{Prefetcher, Unit};
-use crate::counts::Counter;
+pub(crate) use self::messages::Detour;
+use self::timing::Timing;
+use super::Unit;
+use crate::control::ControlPlane;
 use crate::error::Failure;
-use crate::machine::Machine;
-use crate::mail::{Mail, Ticket};
-use crate::monitor::ProtocolStep;
-use crate::report::{Breakdown, Cause};
-use crate::wiring::Mailbox;
+use crate::fault::{Fault, Injector};
+use crate::hardware::Hardware;
+use crate::network::{Address, Mail, Port};
+use crate::observers::Observers;
+use crate::placements::PlacementView;
+use crate::prefetcher::Prefetcher;
+use crate::report::TimeCause;
+use crate::ticket::Ticket;
 
-/// How a kind of core spends its time.
-struct Speed {
-    instruction_ps: f64,
-    cycle_ps: u64,
-    first_level_ps: u64,
-    last_level_ps: u64,
+/// All that a core can reach beyond itself.
+pub(crate) struct CoreHandles {
+    pub port: Port,
+    pub placements: PlacementView,
+    pub observers: Observers,
+    pub prefetcher: Prefetcher,
+    /// Only to ask which orchestration core is told of a request's end.
+    pub control: Rc<RefCell<ControlPlane>>,
 }
 
 /// A worker or a helper, as the program that it runs sees it.
 pub struct Core {
-    machine: Rc<Machine>,
-    prefetcher: Rc<Prefetcher>,
     id: CoreId,
-    site: Site,
-    mailbox: Mailbox,
-    speed: Speed,
+    /// Its side of the protocol: its private cache, its gathered writes and its accesses in flight.
     client: Client,
-    /// A helper's first level. It only chooses the time of a hit in the second, which has the bytes.
-    first_level: Option<Tags>,
-    effects: Vec<Effect>,
-    /// The addresses that the release under way publishes.
-    releasing: Vec<u64>,
+    timing: Timing,
+    /// Requests that wait behind the one that runs.
     waiting: VecDeque<Box<Ticket>>,
-
-    clock_ps: u64,
+    /// What is known so far of the request that runs.
+    completion: Completion,
+    /// That request's accesses that were refused for lying outside its domain.
+    refused_accesses: u64,
     /// When the present operation's accesses left.
     sent_ps: u64,
-    is_contended: bool,
-    /// Of the running request.
-    completion: Completion,
-    breakdown_ps: Breakdown<u64>,
-    refused_accesses: u64,
+    /// The addresses and values that the release under way publishes.
+    releasing: Vec<(u64, u64)>,
+    effects: Vec<Effect>,
+    detour: Option<Rc<dyn Detour>>,
+    /// Stands between the client and its messages in a run with a deliberate bug.
+    injector: Option<Box<Injector>>,
+
+    port: Port,
+    placements: PlacementView,
+    observers: Observers,
+    prefetcher: Prefetcher,
+    control: Rc<RefCell<ControlPlane>>,
 }
 
 impl Core {
-    pub(crate) fn new(machine: &Rc<Machine>, prefetcher: &Rc<Prefetcher>, id: CoreId) -> Self {
-        let (hardware, costs) = (&machine.hardware, &machine.model.costs);
-        let (site, ways) = (machine.topology().site_of(id), hardware.cache_ways.0 as usize);
-        let is_helper = site == Site::Cpu;
-        let (clock, instruction_ns, cache, overlap, [first_level, last_level]) = if is_helper {
-            let latencies = [hardware.cpu_l1_latency, hardware.cpu_l2_latency];
-            (
-                hardware.cpu_clock,
-                costs.cpu_instruction_ns,
-                hardware.cpu_l2,
-                hardware.cpu_overlap,
-                latencies,
-            )
-        } else {
-            let latencies = [hardware.ndp_cache_latency; 2];
-            (
-                hardware.ndp_clock,
-                costs.ndp_instruction_ns,
-                hardware.ndp_cache,
-                hardware.ndp_overlap,
-                latencies,
-            )
+    pub(crate) fn new(
+        id: CoreId,
+        hardware: &Hardware,
+        costs: &Costs,
+        fault: Option<Fault>,
+        CoreHandles { port, placements, observers, prefetcher, control }: CoreHandles,
+    ) -> Self {
+        let site = port.site();
+        let (timing, cache, overlap) = match site {
+            Site::Cpu => {
+                (Timing::of_helper(hardware, costs), hardware.cpu_l2, hardware.cpu_overlap)
+            }
+            _ => (Timing::of_worker(hardware, costs), hardware.ndp_cache, hardware.ndp_overlap),
         };
-        let cache_lines = (cache.bytes / LINE_BYTES) as usize;
         Self {
-            machine: Rc::clone(machine),
-            prefetcher: Rc::clone(prefetcher),
             id,
-            site,
-            mailbox: machine.wiring.cores[usize::from(id.0)],
-            speed: Speed {
-                instruction_ps: instruction_ns * 1e3,
-                cycle_ps: 1_000_000_000_000 / clock.hertz,
-                first_level_ps: first_level.ps,
-                last_level_ps: last_level.ps,
-            },
             client: Client::new(ClientConfig {
                 core: id,
                 site,
-                cache_lines,
-                cache_ways: ways,
+                cache_lines: (cache.bytes / LINE_BYTES) as usize,
+                cache_ways: hardware.cache_ways.0 as usize,
                 overlap: overlap.0 as usize,
             }),
-            first_level: is_helper
-                .then(|| Tags::new((hardware.cpu_l1.bytes / LINE_BYTES) as usize, ways)),
-            effects: Vec::new(),
-            releasing: Vec::new(),
+            timing,
             waiting: VecDeque::new(),
-            clock_ps: 0,
-            sent_ps: 0,
-            is_contended: false,
             completion: Completion::default(),
-            breakdown_ps: Breakdown::default(),
             refused_accesses: 0,
+            sent_ps: 0,
+            releasing: Vec::new(),
+            effects: Vec::new(),
+            detour: None,
+            injector: fault.map(|fault| Box::new(Injector::new(fault, Node::Core(id)))),
+            port,
+            placements,
+            observers,
+            prefetcher,
+            control,
         }
     }
 
-    /// What it waits for, for the report of a stall.
-    pub(crate) fn awaited(&self) -> Option<String> {
-        let page = self.client.awaited_page()?;
-        Some(format!("{} awaits an answer about {page}", self.machine.core_name(self.id)))
+    pub(crate) fn set_detour(&mut self, detour: Rc<dyn Detour>) {
+        self.detour = Some(detour);
+    }
+
+    /// The page about which it has waited longest for an answer.
+    pub(crate) fn awaited_page(&self) -> Option<PageId> {
+        self.client.awaited_page()
     }
 
     async fn serve(&mut self, mut ticket: Box<Ticket>) {
-        let machine = Rc::clone(&self.machine);
-        let (row, started_ps) = (machine.topology().row(self.site), machine.now_ps());
-        machine.running_cores.borrow_mut()[row].add(started_ps, 1);
-        (self.clock_ps, self.is_contended, self.refused_accesses) = (started_ps, false, 0);
-        self.completion = ticket.completion;
-        self.breakdown_ps = Breakdown::default();
-        self.breakdown_ps[Cause::Admission] = ticket.queued_ps - ticket.record.arrived_ps;
-        self.breakdown_ps[Cause::WorkerQueue] = started_ps - ticket.queued_ps;
-        self.client.act_for(self.completion.service);
-
-        if let Some(program) = ticket.program.take() {
-            match program.run(self).await {
-                Ok(outcome) => ticket.outcome = outcome,
-                Err(error) => {
-                    return machine.fail(Failure::of_service(
-                        &machine.service_names[ticket.record.service],
-                        error,
-                    ));
-                }
-            }
+        self.begin(&mut ticket);
+        match ticket.program.open().run(self).await {
+            Ok(outcome) => ticket.outcome = outcome,
+            Err(error) => return self.port.halt(Failure::of_service(&ticket.service_name, error)),
         }
         self.release().await;
         self.catch_up().await;
+        self.end(ticket);
+    }
 
-        let ended_ps = self.clock_ps;
-        machine.running_cores.borrow_mut()[row].remove(ended_ps, 1);
-        let record = &mut ticket.record;
-        (record.core, record.site, record.breakdown_ps) = (self.id, self.site, self.breakdown_ps);
-        (record.started_ps, record.ended_ps) = (started_ps, ended_ps);
+    fn begin(&mut self, ticket: &mut Ticket) {
+        let (record, now_ps) = (&mut ticket.record, self.port.now_ps());
+        (record.core, record.site, record.started_ps) = (self.id, self.port.site(), now_ps);
+        self.observers.core_started(record.site, now_ps);
+        self.timing.begin_request(record.arrived_ps, ticket.queued_ps, now_ps);
+        (self.completion, self.refused_accesses) = (ticket.completion, 0);
+        self.client.act_for(self.completion.service);
+    }
+
+    fn end(&mut self, mut ticket: Box<Ticket>) {
+        let (record, ended_ps) = (&mut ticket.record, self.timing.now_ps());
+        let spent_ps = self.timing.breakdown_ps();
+        (record.ended_ps, record.breakdown_ps) = (ended_ps, spent_ps);
+        self.observers.core_stopped(record.site, ended_ps);
         ticket.refused_accesses = self.refused_accesses;
         ticket.completion = Completion {
             now_ps: ended_ps,
             core: self.id,
             latency_ps: ended_ps - record.arrived_ps,
-            waited_ps: self.completion.waited_ps + self.breakdown_ps[Cause::WorkerQueue],
-            service_ps: ended_ps - started_ps,
-            compute_ps: self.breakdown_ps[Cause::Compute] + self.breakdown_ps[Cause::Cache],
+            waited_ps: self.completion.waited_ps + spent_ps[TimeCause::WorkerQueue],
+            service_ps: ended_ps - record.started_ps,
+            compute_ps: spent_ps[TimeCause::Compute] + spent_ps[TimeCause::Cache],
             ..self.completion
         };
-        machine.kernel.release(self.mailbox.queue, 1);
-        let control = &mut *machine.control.borrow_mut();
-        let (orchestrator, _) = control.idlest();
-        control.outstanding[orchestrator] += 1;
-        let room = machine.wiring.orchestrators[orchestrator].replies();
-        machine.send(ended_ps, self.site, Site::Cpu, 0, room, Mail::Finished(ticket));
-    }
-
-    fn spend(&mut self, cause: Cause, duration_ps: u64) {
-        self.clock_ps += duration_ps;
-        self.breakdown_ps[if self.is_contended { Cause::Locks } else { cause }] += duration_ps;
-    }
-
-    /// Lets the rest of the machine reach this core's time.
-    async fn catch_up(&mut self) {
-        if self.clock_ps > self.machine.now_ps() {
-            self.machine.kernel.send(self.clock_ps, self.mailbox.replies(), Mail::Timer);
-            loop {
-                match self.machine.kernel.receive(self.mailbox.actor).await {
-                    Mail::Timer => return,
-                    mail => self.take(mail, &mut []),
-                }
-            }
-        }
-    }
-
-    /// Sends the present operation's accesses, and waits for all their answers.
-    async fn complete(&mut self, result: &mut [u64]) {
-        self.sent_ps = self.clock_ps;
-        self.completion.memory_trips += if self.is_contended { 0 } else { self.client.trips() };
-        self.machine.waiting_since_ps[usize::from(self.id.0)].set(Some(self.sent_ps));
-        while !self.client.is_idle() {
-            self.client.send(&self.machine.placements.borrow(), &mut self.effects);
-            if let Some(map) = &self.machine.camp_map {
-                divert_reads(&self.machine, map, self.site, &mut self.effects);
-            }
-            self.machine.note_step(ProtocolStep::Routed { effects: &self.effects });
-            self.post_effects(self.clock_ps.max(self.machine.now_ps()));
-            let mail = self.machine.kernel.receive(self.mailbox.actor).await;
-            self.take(mail, result);
-        }
-        self.machine.waiting_since_ps[usize::from(self.id.0)].set(None);
-    }
-
-    /// Takes mail in any state, because an invalidation must never wait for a program.
-    fn take(&mut self, mail: Mail, result: &mut [u64]) {
-        let now_ps = self.machine.now_ps();
-        match mail {
-            Mail::Run(mut ticket) => {
-                ticket.queued_ps = now_ps;
-                self.waiting.push_back(ticket);
-            }
-            Mail::Protocol(message) => {
-                self.machine.note_delivery(Node::Core(self.id), &message);
-                match &message {
-                    Message::Answer(access, verdict) => self.account(access, *verdict),
-                    _ => self.machine.count(self.site, Counter::Invalidations, 1),
-                }
-                let (client, effects) = (&mut self.client, &mut self.effects);
-                let handled = match self.machine.injector(Node::Core(self.id)) {
-                    None => client.handle(message, result, effects),
-                    Some(faulty) => faulty.reach_client(client, message, result, effects),
-                };
-                if let Err(unexpected) = handled {
-                    self.machine.fail(unexpected);
-                }
-                self.machine.note_step(ProtocolStep::Handled { effects: &self.effects });
-                self.post_effects(now_ps);
-            }
-            _ => {}
-        }
-    }
-
-    fn post_effects(&mut self, at_ps: u64) {
-        for effect in self.effects.drain(..) {
-            if let Effect::Send(to, message) = effect {
-                if let (Node::Store(site), Message::Access(access)) = (to, &message) {
-                    self.prefetcher.expect(&self.machine, site, access);
-                }
-                self.machine.post(at_ps, self.site, to, message);
-            }
-        }
+        self.port.release_credit();
+        let orchestrator = self.control.borrow_mut().request_ran();
+        self.port.send(ended_ps, Address::Orchestrator(orchestrator), Mail::Finished(ticket));
     }
 }
 
 impl Unit for Core {
-    async fn run(&mut self, machine: &Machine) {
+    async fn run(&mut self) {
         loop {
             match self.waiting.pop_front() {
                 Some(ticket) => self.serve(ticket).await,
                 None => {
-                    let mail = machine.kernel.receive(self.mailbox.actor).await;
+                    let mail = self.port.receive().await;
                     self.take(mail, &mut []);
                 }
             }

@@ -1,71 +1,121 @@
 //! A DDR controller: the DRAM timing model behind a read queue and a write queue.
 
-use gutenberg_protocol::{LINE_BYTES, Site, bits};
+use std::rc::Rc;
+
+use gutenberg_protocol::{LINE_BYTES, bits};
+use slab::Slab;
 
 use super::Unit;
-use crate::counts::Counter;
-use crate::dram::{Controller, Counters, Line};
-use crate::kernel::Room;
-use crate::machine::Machine;
-use crate::mail::Mail;
+use crate::direction::ByDirection;
+use crate::dram::{DramModel, Line};
+use crate::kernel::QueueId;
+use crate::network::{DramJob, Mail, PendingReply, Port};
+use crate::observers::Observers;
 
-pub(crate) struct DdrController {
-    /// Its position among all the machine's controllers.
-    pub index: usize,
-    pub site: Site,
-    pub model: Controller,
+/// Tags the lines that nothing waits for.
+const NO_PENDING_READ: u32 = u32::MAX;
+
+/// A job whose lines are in the read queue.
+struct PendingRead {
+    reply: Rc<PendingReply>,
+    lines_left: u32,
+    done_ps: u64,
 }
 
-impl DdrController {
-    fn publish_counts(&self, machine: &Machine, before: Counters) {
-        let now = self.model.counters();
-        let tally = &machine.tallies[machine.topology().row(self.site)];
-        tally.add(Counter::DramReads, now.reads - before.reads);
-        tally.add(Counter::DramWrites, now.writes - before.writes);
-        tally.add(Counter::DramRowHits, now.row_hits - before.row_hits);
-        tally.add(Counter::DramActivates, now.activates - before.activates);
-        tally.add(Counter::DramWaitPs, now.queue_wait_ps - before.queue_wait_ps);
-        machine.dram_busy_ps[self.index].set(now.bus_busy_ps);
-    }
+pub(crate) struct DdrController {
+    model: DramModel,
+    /// By the tag of their lines.
+    pending_reads: Slab<PendingRead>,
+    /// When the timer that was set last goes off.
+    timer_ps: u64,
+    /// Its position among all the machine's controllers.
+    position: usize,
+    queues: ByDirection<QueueId>,
+    port: Port,
+    observers: Observers,
 }
 
 impl Unit for DdrController {
-    async fn run(&mut self, machine: &Machine) {
-        let (kernel, mailbox) = (&machine.kernel, machine.wiring.dram[self.index]);
-        let mut timer_ps = u64::MAX;
+    async fn run(&mut self) {
         loop {
-            let mail = kernel.receive(mailbox.actor).await;
-            let (now_ps, before) = (kernel.now_ps(), self.model.counters());
-            if let Mail::Dram(job) = mail {
-                for line in bits(job.lines) {
-                    let address = job.address + line as u64 * LINE_BYTES;
-                    self.model
-                        .admit(now_ps, Line { address, is_write: job.is_write, tag: job.errand });
-                }
-                // A queued write is as good as done, since later reads are served from the queue.
-                if job.is_write {
-                    machine.finish_dram(job.errand, job.lines.count_ones(), now_ps);
-                }
+            match self.port.receive().await {
+                Mail::DramRead(job) => self.take(job, false),
+                Mail::DramWrite(job) => self.take(job, true),
+                _ => self.advance(),
             }
-            let mut freed_slots = [0, 0];
-            let next_ps = self.model.advance(now_ps, |issued| {
-                freed_slots[usize::from(issued.is_write)] += 1;
-                if !issued.is_write {
-                    machine.finish_dram(issued.tag, 1, issued.done_ps);
-                }
-            });
-            for (queue, slots) in
-                mailbox.queues.into_iter().zip(freed_slots).filter(|&(_, slots)| slots > 0)
-            {
-                kernel.release(queue, slots);
+            let counters = self.model.take_counters();
+            self.observers.dram_served(self.position, self.port.site(), &counters);
+        }
+    }
+}
+
+impl DdrController {
+    pub fn new(
+        model: DramModel,
+        position: usize,
+        queues: ByDirection<QueueId>,
+        port: Port,
+        observers: Observers,
+    ) -> Self {
+        let (pending_reads, timer_ps) = (Slab::new(), u64::MAX);
+        Self { model, pending_reads, timer_ps, position, queues, port, observers }
+    }
+
+    /// Most jobs find the controller nearly idle, and are settled without being queued.
+    #[inline]
+    fn take(&mut self, job: DramJob, is_write: bool) {
+        let now_ps = self.port.now_ps();
+        let Some(done_ps) = self.model.serve_at_once(now_ps, job.address, job.lines, is_write)
+        else {
+            self.enqueue(job, is_write);
+            return self.advance();
+        };
+        if let Some(reply) = job.reply {
+            // A write is as good as done once it is here, since later reads are served from the queue.
+            self.port.finish_dram_job(reply, if is_write { now_ps } else { done_ps });
+        }
+        self.port.release_credits(*self.queues.of(is_write), job.lines.count_ones() as u16);
+    }
+
+    #[inline(never)]
+    fn enqueue(&mut self, DramJob { address, lines, reply }: DramJob, is_write: bool) {
+        let (now_ps, mut tag) = (self.port.now_ps(), NO_PENDING_READ);
+        match reply {
+            Some(reply) if is_write => self.port.finish_dram_job(reply, now_ps),
+            Some(reply) => {
+                let read = PendingRead { reply, lines_left: lines.count_ones(), done_ps: 0 };
+                tag = self.pending_reads.insert(read) as u32;
             }
-            self.publish_counts(machine, before);
-            if let Some(next_ps) =
-                next_ps.filter(|&next_ps| timer_ps <= now_ps || next_ps < timer_ps)
-            {
-                timer_ps = next_ps;
-                kernel.send(next_ps, Room::Replies(mailbox.actor), Mail::Timer);
+            None => {}
+        }
+        for line in bits(lines) {
+            let address = address + line as u64 * LINE_BYTES;
+            self.model.admit(now_ps, Line { address, is_write, tag });
+        }
+    }
+
+    /// Issues the queued lines that are due, and sets a timer for the next.
+    #[inline(never)]
+    fn advance(&mut self) {
+        let (now_ps, mut issued_lines) = (self.port.now_ps(), ByDirection::<u16>::default());
+        let next_ps = self.model.advance(now_ps, |issued| {
+            *issued_lines.of_mut(issued.is_write) += 1;
+            let Some(read) = self.pending_reads.get_mut(issued.tag as usize) else { return };
+            read.lines_left -= 1;
+            read.done_ps = read.done_ps.max(issued.done_ps);
+            if read.lines_left == 0 {
+                let read = self.pending_reads.remove(issued.tag as usize);
+                self.port.finish_dram_job(read.reply, read.done_ps);
             }
+        });
+        for is_write in [false, true].into_iter().filter(|&it| *issued_lines.of(it) > 0) {
+            self.port.release_credits(*self.queues.of(is_write), *issued_lines.of(is_write));
+        }
+        if let Some(next_ps) = next_ps
+            && (self.timer_ps <= now_ps || next_ps < self.timer_ps)
+        {
+            self.timer_ps = next_ps;
+            self.port.set_timer(next_ps);
         }
     }
 }

@@ -1,99 +1,78 @@
 //! The delta controller, which handles one message at a time.
 
-use gutenberg_protocol::{
-    Controller, Effect, Message, Node, PageState, Site, TransitionCause as Cause, Transitioned,
-};
+use gutenberg_policy::Action;
+use gutenberg_protocol::{Controller, Effect, Message, Node, Site, Unexpected};
 
 use super::Unit;
 use crate::counts::Counter;
-use crate::machine::Machine;
-use crate::mail::Mail;
 use crate::monitor::ProtocolStep;
+use crate::network::{Mail, Port};
+use crate::observers::Observers;
+use crate::placements::PlacementTable;
 
 pub(crate) struct DeltaController {
-    pub controller: Controller,
+    pub protocol: Controller,
+    /// Its time for each message.
+    pub message_ps: u64,
+    pub port: Port,
+    pub placements: PlacementTable,
+    pub observers: Observers,
 }
 
 impl Unit for DeltaController {
-    async fn run(&mut self, machine: &Machine) {
-        let (kernel, mailbox) = (&machine.kernel, machine.wiring.delta);
+    async fn run(&mut self) {
         let mut effects = Vec::new();
         loop {
-            let mail = kernel.receive(mailbox.actor).await;
-            kernel
-                .sleep_until(
-                    mailbox.actor,
-                    kernel.now_ps() + machine.hardware.delta_message_time.ps,
-                )
-                .await;
-            machine.count(Site::Cpu, Counter::DeltaMessages, 1);
-            if matches!(mail, Mail::Action(_) | Mail::Protocol(Message::Access(_))) {
-                kernel.release(mailbox.queue, 1);
+            let mail = self.port.receive().await;
+            self.port.sleep_until(self.port.now_ps() + self.message_ps).await;
+            self.count(Counter::DeltaMessages, true);
+            if mail.takes_credit() {
+                self.port.release_credit();
             }
             match mail {
-                Mail::Action(action) => {
-                    let (page, to) = (action.page, &action.to);
-                    let started = self.controller.start_transition(page, to.clone(), &mut effects);
-                    machine.note_step(ProtocolStep::Asked { page, to, effects: &effects });
-                    machine.count(Site::Cpu, Counter::RefusedActions, started.is_err().into());
-                }
+                Mail::Action(action) => self.start(&action, &mut effects),
                 Mail::Protocol(message) => {
-                    machine.note_delivery(Node::Controller, &message);
-                    machine.count(
-                        Site::Cpu,
-                        Counter::Pulls,
-                        matches!(message, Message::Pull { .. }).into(),
-                    );
-                    if let Err(unexpected) = self.controller.handle(message, &mut effects) {
-                        return machine.fail(unexpected);
+                    if let Err(unexpected) = self.handle(message, &mut effects) {
+                        return self.port.halt(unexpected);
                     }
-                    machine.note_step(ProtocolStep::Handled { effects: &effects });
                 }
                 _ => return,
             }
-            machine.delta_buffer_bytes.set(self.controller.buffer().used_bytes());
-            effects.drain(..).for_each(|effect| carry_out(machine, effect));
+            self.observers.delta_buffer_filled(self.protocol.buffer().used_bytes());
+            effects.drain(..).for_each(|effect| self.carry_out(effect));
         }
     }
 }
 
-fn carry_out(machine: &Machine, effect: Effect) {
-    match effect {
-        Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
-            match message {
-                Message::Dirty { .. } => machine.count(Site::Cpu, Counter::DirtyMessages, 1),
-                Message::Refresh { .. } => machine.count(Site::Cpu, Counter::PageCopies, 1),
-                _ => {}
+impl DeltaController {
+    fn start(&mut self, &Action { page, ref to }: &Action, effects: &mut Vec<Effect>) {
+        let started = self.protocol.start_transition(page, to.clone(), effects);
+        self.observers.protocol_step(ProtocolStep::Asked { page, to, effects });
+        self.count(Counter::RefusedActions, started.is_err());
+    }
+
+    fn handle(&mut self, message: Message, effects: &mut Vec<Effect>) -> Result<(), Unexpected> {
+        self.observers.message_delivered(Node::Controller, &message);
+        self.count(Counter::Pulls, matches!(message, Message::Pull { .. }));
+        self.protocol.handle(message, effects)?;
+        self.observers.protocol_step(ProtocolStep::Handled { effects });
+        Ok(())
+    }
+
+    fn carry_out(&self, effect: Effect) {
+        match effect {
+            Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
+                self.count(Counter::DirtyMessages, matches!(message, Message::Dirty { .. }));
+                self.count(Counter::PageCopies, matches!(message, Message::Refresh { .. }));
+                self.port.post(self.port.now_ps(), to, message);
             }
-            machine.post(machine.now_ps(), Site::Cpu, to, message);
+            Effect::Place(page, placement) => self.placements.set(page, *placement),
+            Effect::Transitioned(transitioned) => self.observers.transitioned(&transitioned),
+            Effect::Background(_) => {}
         }
-        Effect::Place(page, placement) => machine.placements.borrow_mut().set(page, *placement),
-        Effect::Transitioned(transitioned) => {
-            count_transition(machine, &transitioned);
-            machine.recorder.borrow_mut().count_transition(&transitioned);
-            machine.tell_monitors(|monitor| monitor.transition(machine.now_ps(), &transitioned));
-        }
-        Effect::Background(_) => {}
     }
-}
 
-/// One action can count under several names: from replicas to the CPU also removes the replicas.
-fn count_transition(machine: &Machine, Transitioned { from, to, cause, .. }: &Transitioned) {
-    let count = |counter, happened: bool| machine.count(Site::Cpu, counter, happened.into());
-    count(Counter::Reclaims, *cause == Cause::Reclaim);
-    count(Counter::Promotions, *cause == Cause::Write && to.state.is_replicated());
-    count(Counter::Collapses, *cause == Cause::Write && !to.state.is_replicated());
-    if *cause == Cause::Action {
-        let adds = to.replicas.iter().any(|stack| !from.replicas.contains(stack));
-        count(Counter::Actions, true);
-        count(Counter::Migrate, from.home != to.home);
-        count(Counter::AddReadReplica, adds && to.state == PageState::ReadReplica);
-        count(Counter::AddDeltaReplica, adds && to.state == PageState::DeltaReplica);
-        count(
-            Counter::RemoveReplica,
-            from.replicas.iter().any(|stack| !to.replicas.contains(stack)),
-        );
-        count(Counter::ToCpu, from.state != PageState::Cpu && to.state == PageState::Cpu);
-        count(Counter::ToNdp, from.state == PageState::Cpu && to.state != PageState::Cpu);
+    fn count(&self, counter: Counter, happened: bool) {
+        self.observers.count(Site::Cpu, counter, happened.into());
     }
 }

@@ -1,54 +1,73 @@
 //! An NDP stack's front end. It moves the bytes at once; its DDR controllers add the time.
 
-pub(super) mod camp;
-
-use std::cell::RefCell;
-use std::rc::Rc;
-
-use gutenberg_protocol::{Camp, Effect, Node, Site, StackId, Store};
+use gutenberg_protocol::{Effect, MemoryWork, Message, Node, PageId, Site, StackId};
 
 use super::Unit;
-use crate::machine::Machine;
-use crate::mail::Mail;
-use crate::monitor::ProtocolStep;
+use super::store::ObservedStore;
+use crate::network::{Mail, Port};
+use crate::observers::Observers;
 
 pub(crate) struct Stack {
+    pub store: ObservedStore,
+    pub memory: StackMemory,
+    pub extension: Option<Box<dyn StackExtension>>,
+}
+
+/// A part that some system adds to every stack, and that shares its mailbox and its DRAM.
+pub(crate) trait StackExtension {
+    /// Handles the message, or returns it if it is for the stack's store.
+    fn intercept(&mut self, message: Message, memory: &StackMemory) -> Option<Message>;
+
+    /// What to call it in a message to the user.
+    fn name(&self) -> String;
+
+    /// A page for which something is unfinished here, and what it waits for.
+    fn awaited(&self) -> Option<(PageId, &'static str)>;
+
+    /// The address and value of each word that it holds a copy of.
+    fn words(&self) -> Box<dyn Iterator<Item = (u64, u64)> + '_>;
+}
+
+/// The way from a stack's front end to its DRAM and to the network.
+pub(crate) struct StackMemory {
     pub id: StackId,
-    pub store: Rc<RefCell<Store>>,
-    /// Its part of the Traveller cache, under `abndp`.
-    pub camp: Option<Camp>,
+    pub port: Port,
+    pub observers: Observers,
+}
+
+impl StackMemory {
+    /// Has DRAM do the work, and then send the message.
+    #[inline]
+    pub fn access(&self, work: MemoryWork, then: Option<(Node, Message)>) {
+        let requester = match then {
+            Some((core @ Node::Core(_), _)) => self.port.site_of(core),
+            _ => Site::Stack(self.id),
+        };
+        self.observers.dram_requested(work, self.id, requester);
+        self.port.send_to_dram(self.id, work, then);
+    }
 }
 
 impl Unit for Stack {
-    async fn run(&mut self, machine: &Machine) {
-        let site = Site::Stack(self.id);
-        let actor = machine.wiring.stores[machine.topology().row(site)].actor;
-        let (mut effects, mut injector) = (Vec::new(), machine.injector(Node::Store(site)));
-        while let Mail::Protocol(message) = machine.kernel.receive(actor).await {
-            if let Some(own) = self.camp.as_mut().filter(|own| own.is_addressee(&message)) {
-                camp::deliver(machine, self.id, own, message, &mut effects);
-                continue;
+    async fn run(&mut self) {
+        let (memory, port, mut effects) = (&self.memory, &self.memory.port, Vec::new());
+        while let Mail::Protocol(mut message) = port.receive().await {
+            if let Some(extension) = &mut self.extension {
+                let Some(passed_on) = extension.intercept(message, memory) else { continue };
+                message = passed_on;
             }
-            let now_ps = machine.now_ps();
-            machine.note_delivery(Node::Store(site), &message);
-            let store = &mut *self.store.borrow_mut();
-            let handled = match &mut injector {
-                None => store.handle(now_ps, message, &mut effects),
-                Some(faulty) => faulty.reach_store(store, now_ps, message, &mut effects),
-            };
-            if let Err(unexpected) = handled {
-                return machine.fail(unexpected);
+            if let Err(unexpected) = self.store.handle(port.now_ps(), message, &mut effects) {
+                return port.halt(unexpected);
             }
-            machine.note_step(ProtocolStep::Handled { effects: &effects });
             for effect in effects.drain(..) {
                 match effect {
                     Effect::SendAfter(work, to, message) if work.lines != 0 => {
-                        machine.start_dram(site, self.id, work, Some((to, message)));
+                        memory.access(work, Some((to, message)));
                     }
                     Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
-                        machine.post_from_store(now_ps, site, to, message);
+                        port.reply(to, message);
                     }
-                    Effect::Background(work) => machine.start_dram(site, self.id, work, None),
+                    Effect::Background(work) => memory.access(work, None),
                     Effect::Place(..) | Effect::Transitioned(_) => {}
                 }
             }

@@ -2,8 +2,6 @@
 
 use std::collections::VecDeque;
 
-use prefetch_index::prefetch_index;
-
 use super::Context;
 use super::dirty_map::DirtyMap;
 use super::sharers::Sharers;
@@ -11,6 +9,7 @@ use crate::geometry::{
     CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_REGIONS, PAGE_SLOTS, PageId, PageIndex,
     PageWords, RegionMask, Site, Version, bits, line_mask, lines_of, regions_of,
 };
+use crate::hint::{HostAddress, PageHint};
 use crate::message::{Access, Delta, Effect, Install, MemoryWork, Message, Operation, Verdict};
 
 /// A change to the copy. It takes effect only once no other core caches its lines.
@@ -66,12 +65,9 @@ impl PageCopy {
     }
 
     #[inline]
-    pub fn prefetch(&self, lines: LineMask) {
-        let Some(words) = self.words() else { return };
-        for line in bits(lines) {
-            prefetch_index(words, line * LINE_SLOTS);
-            self.sharers.prefetch(line);
-        }
+    pub fn hint(&self) -> Option<PageHint> {
+        let words = HostAddress::of(self.words()?);
+        Some(PageHint { state: HostAddress::of(self), words, sharers: self.sharers.hint() })
     }
 
     pub fn index(&self) -> Option<PageIndex> {

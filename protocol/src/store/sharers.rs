@@ -1,9 +1,8 @@
 //! Which cores may be caching a copy's lines.
 
-use prefetch_index::prefetch_index;
-
 use super::StoreConfig;
 use crate::geometry::{CoreId, LineMask, PAGE_LINES, Site, bits};
+use crate::hint::HostAddress;
 use crate::id_set::IdSet;
 
 pub(super) type Cores = IdSet<3>;
@@ -20,8 +19,9 @@ pub(super) struct RecentWrites {
 pub(super) enum Sharers {
     /// A stack tracks whole pages, and lets cores cache only private and quiet ones.
     OfPage { cores: Cores, writes: Option<RecentWrites> },
-    /// The CPU tracks each line, and lets its helpers cache all of them.
-    OfLines(Vec<IdSet<1>>),
+    /// The CPU tracks each line, and lets its helpers cache all of them. For each 32 helpers there
+    /// is a word for each line, once one of them has read the page.
+    OfLines(Vec<[u32; PAGE_LINES]>),
 }
 
 impl Sharers {
@@ -33,9 +33,10 @@ impl Sharers {
     }
 
     #[inline]
-    pub fn prefetch(&self, line: usize) {
-        if let Self::OfLines(helpers) = self {
-            prefetch_index(helpers, line);
+    pub fn hint(&self) -> HostAddress {
+        match self {
+            Self::OfLines(helpers) if !helpers.is_empty() => HostAddress::of(&helpers[..]),
+            _ => HostAddress::default(),
         }
     }
 
@@ -57,8 +58,12 @@ impl Sharers {
             }
             Self::OfLines(_) if core.0 >= config.helpers => false,
             Self::OfLines(helpers) => {
-                helpers.resize_with(PAGE_LINES, IdSet::default);
-                bits(lines).for_each(|line| helpers[line].insert(core.0));
+                let (word, bit) = (usize::from(core.0 / 32), 1 << (core.0 % 32));
+                if word >= helpers.len() {
+                    helpers.reserve_exact(word + 1 - helpers.len());
+                    helpers.resize(word + 1, [0; PAGE_LINES]);
+                }
+                bits(lines).for_each(|line| helpers[word][line] |= bit);
                 true
             }
         }
@@ -79,10 +84,16 @@ impl Sharers {
             Self::OfPage { cores, .. } => (take_all_but(cores, keep), LineMask::MAX),
             Self::OfLines(helpers) => {
                 let mut taken = Cores::default();
-                for line in bits(lines) {
-                    if let Some(cores) = helpers.get_mut(line) {
-                        take_all_but(cores, keep).iter().for_each(|core| taken.insert(core));
+                for (word, by_line) in (0..).zip(helpers) {
+                    let kept = keep
+                        .filter(|core| core.0 / 32 == word)
+                        .map_or(0, |core| 1 << (core.0 % 32));
+                    let mut cores = 0;
+                    for line in bits(lines) {
+                        cores |= by_line[line] & !kept;
+                        by_line[line] &= kept;
                     }
+                    bits(cores.into()).for_each(|bit| taken.insert(32 * word + bit as u16));
                 }
                 (taken, lines)
             }

@@ -1,108 +1,102 @@
-//! What a core tells the observers of each answer: the breakdown, the profiler and the auditor.
+//! What each look into the cache and each answer costs a core, and what it tells the observers.
 
 use gutenberg_policy::{Sample, SampleKind};
 use gutenberg_protocol::{
-    Access, CoreId, Operation, PageId, PageState, SLOT_BYTES, Site, Verdict, regions_of,
+    Access, LINE_SLOTS, Lookup, Operation, PAGE_LINES, PageId, PageState, Site, Verdict,
+    regions_of, slot_of,
 };
 
 use super::Core;
-use crate::auditor::{Violation, ViolationKind};
 use crate::counts::Counter;
-use crate::error::Failure;
-use crate::report::Cause;
+use crate::report::TimeCause;
 
 impl Core {
-    /// Books the time since the last answer to this one's cause, and profiles the access.
-    pub(super) fn account(&mut self, access: &Access, verdict: Verdict) {
-        let machine = &*self.machine;
-        let (state, holder) = {
-            let placements = machine.placements.borrow();
-            let layout = &placements.get(access.page).layout;
-            (layout.state, access.camp.map_or(layout.reads_from(self.site), Site::Stack))
-        };
-        let (kind, cause) = match access.operation {
-            Operation::Write => (SampleKind::Write, Cause::Publish),
-            Operation::Swap { .. } => (SampleKind::Swap, Cause::Swap),
-            Operation::Read { .. } if access.waited_for_pull => {
-                (SampleKind::PulledRead, Cause::Pull)
-            }
-            Operation::Read { .. } if holder == Site::Cpu => (SampleKind::Read, Cause::CpuCache),
-            Operation::Read { .. } if holder == self.site => (SampleKind::Read, Cause::LocalMemory),
-            Operation::Read { .. } => (SampleKind::Read, Cause::RemoteMemory),
-        };
+    #[inline]
+    pub(super) fn account_lookup(&mut self, address: u64, lookup: Lookup) {
+        let (site, Lookup { hits, misses }) = (self.port.site(), lookup);
+        self.observers.count(site, Counter::CacheHits, hits.into());
+        self.observers.count(site, Counter::CacheMisses, misses.into());
+        if misses == 0 && hits > 0 {
+            self.observers.access_served(&|| self.sample_of_hit(address, hits));
+        }
+        self.timing.look_up(address, lookup);
+    }
+
+    /// Books the time since the last answer to this one's cause.
+    #[inline]
+    pub(super) fn account_answer(&mut self, access: &Access, verdict: Verdict) {
+        let site = self.port.site();
+        let route = self.placements.read().route(access.page, site);
+        let diverted_to = self.detour.as_ref().and_then(|detour| detour.server_of(access));
+        let (kind, cause) = classify(access, site, diverted_to.unwrap_or(route.reads_from));
         let is_held_up = access.waited_for_transition || verdict == Verdict::Stale;
-        let (waited_ps, is_anchor) =
-            (machine.now_ps() - self.clock_ps, access.page == self.completion.anchor);
+        let is_anchor = access.page == self.completion.anchor;
         match verdict {
-            Verdict::Stale => machine.count(self.site, Counter::StaleAccesses, 1),
+            Verdict::Stale => self.observers.count(site, Counter::StaleAccesses, 1),
             Verdict::Denied => self.refused_accesses += 1,
             Verdict::Done | Verdict::Cacheable => {
                 let is_read = matches!(access.operation, Operation::Read { .. });
-                if is_read && state == PageState::DeltaReplica {
-                    machine.count(self.site, Counter::DeltaPageReads, 1);
-                    machine.count(self.site, Counter::PulledReads, access.waited_for_pull.into());
+                if route.state == PageState::DeltaReplica && is_read {
+                    self.observers.count(site, Counter::DeltaPageReads, 1);
+                    self.observers.count(site, Counter::PulledReads, access.waited_for_pull.into());
                 }
-                self.completion.anchor_reads += u64::from(is_anchor && is_read);
-                self.completion.anchor_writes += u64::from(is_anchor && !is_read);
-                self.completion.local_reads += u64::from(!is_anchor && cause == Cause::LocalMemory);
-                self.profile(access, kind, is_held_up);
+                let completion = &mut self.completion;
+                completion.anchor_reads += u64::from(is_anchor && is_read);
+                completion.anchor_writes += u64::from(is_anchor && !is_read);
+                completion.local_reads += u64::from(!is_anchor && cause == TimeCause::LocalMemory);
+                self.observers.access_served(&|| self.sample_of_answer(access, kind, is_held_up));
                 if !is_read {
-                    self.check_permitted(access);
+                    self.observers.write_accepted(access);
                 }
             }
         }
+        let waited_ps = self.port.now_ps() - self.timing.now_ps();
         self.completion.anchor_ps += if is_anchor { waited_ps } else { 0 };
-        self.spend(if is_held_up { Cause::Transition } else { cause }, waited_ps);
+        self.timing.spend(if is_held_up { TimeCause::Transition } else { cause }, waited_ps);
     }
 
-    fn profile(&self, access: &Access, kind: SampleKind, is_held_up: bool) {
-        self.machine.profiler.borrow_mut().offer(|| {
-            let (regions, lines) = match &access.operation {
-                Operation::Read { lines } => (regions_of(lines.clone()), lines.len() as u8),
-                _ => (access.patch.regions(), access.patch.lines().count_ones() as u8),
-            };
-            let latency_ns =
-                (!is_held_up).then(|| (self.machine.now_ps() - self.sent_ps) as f32 / 1e3);
-            let is_anchor = access.page == self.completion.anchor;
-            Sample {
-                page: access.page,
-                core: self.id,
-                from: self.site,
-                kind,
-                is_anchor,
-                regions,
-                lines,
-                latency_ns,
-            }
-        });
-    }
-
-    /// The auditor's own view of whether the machine should have let this write through.
-    fn check_permitted(&self, access: &Access) {
-        let (slot, value) = access.patch.iter().next().unwrap_or_default();
-        let address = access.page.address() + slot as u64 * SLOT_BYTES;
-        let auditor = self.machine.auditor.borrow();
-        if !auditor.may_write(self.completion.service.0.into(), address) {
-            self.report(auditor.violation(ViolationKind::CrossService, address, value));
+    fn sample_of_hit(&self, address: u64, hits: u32) -> Sample {
+        let (page, first_line) = (PageId::containing(address), slot_of(address) / LINE_SLOTS);
+        let lines = first_line..PAGE_LINES.min(first_line + hits as usize);
+        Sample {
+            page,
+            core: self.id,
+            from: self.port.site(),
+            kind: SampleKind::Hit,
+            is_anchor: page == self.completion.anchor,
+            lines: lines.len() as u8,
+            regions: regions_of(lines),
+            latency_ns: Some(0.0),
         }
     }
 
-    pub(super) fn report(&self, violation: Violation) {
-        let machine = &self.machine;
-        let holder = machine
-            .placements
-            .borrow()
-            .get(PageId::containing(violation.address))
-            .layout
-            .reads_from(self.site);
-        let writer = violation
-            .writer
-            .map(|core| format!(", last written by {}", machine.core_name(CoreId(core))));
-        let units = format!(
-            "seen by {}, whose copy is at {holder}{}",
-            machine.core_name(self.id),
-            writer.unwrap_or_default()
-        );
-        machine.fail(Failure::Audit(Violation { units, ..violation }));
+    fn sample_of_answer(&self, access: &Access, kind: SampleKind, is_held_up: bool) -> Sample {
+        let (regions, lines) = match &access.operation {
+            Operation::Read { lines } => (regions_of(lines.clone()), lines.len() as u8),
+            _ => (access.patch.regions(), access.patch.lines().count_ones() as u8),
+        };
+        Sample {
+            page: access.page,
+            core: self.id,
+            from: self.port.site(),
+            kind,
+            is_anchor: access.page == self.completion.anchor,
+            regions,
+            lines,
+            latency_ns: (!is_held_up).then(|| (self.port.now_ps() - self.sent_ps) as f32 / 1e3),
+        }
+    }
+}
+
+/// What an answered access was, for a core at `site` whose reads of the page `server` serves.
+#[inline]
+fn classify(access: &Access, site: Site, server: Site) -> (SampleKind, TimeCause) {
+    match access.operation {
+        Operation::Write => (SampleKind::Write, TimeCause::Publish),
+        Operation::Swap { .. } => (SampleKind::Swap, TimeCause::Swap),
+        _ if access.waited_for_pull => (SampleKind::PulledRead, TimeCause::Pull),
+        _ if server == Site::Cpu => (SampleKind::Read, TimeCause::CpuCache),
+        _ if server == site => (SampleKind::Read, TimeCause::LocalMemory),
+        Operation::Read { .. } => (SampleKind::Read, TimeCause::RemoteMemory),
     }
 }

@@ -9,7 +9,6 @@
 mod word_history;
 
 use std::collections::VecDeque;
-use std::fmt;
 use std::ops::Range;
 
 use gutenberg_protocol::{
@@ -19,52 +18,10 @@ use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
 
 use self::word_history::{NEVER, Tick, WordHistory};
+use crate::violation::{Violation, ViolationKind};
 
 /// Finding the oldest operation takes a look at every core, so it is done once in so many writes.
 const PRUNE_WRITES: usize = 128;
-
-/// What kind of wrong the auditor saw.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ViolationKind {
-    /// A read returned a value that was overwritten, or never written.
-    StaleRead,
-    /// Two swaps succeeded on one value, or the final memory lacks a write.
-    LostWrite,
-    /// A service read or wrote what it had not registered.
-    CrossService,
-}
-
-/// A wrong value.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Violation {
-    /// What kind.
-    pub kind: ViolationKind,
-    /// The word's address.
-    pub address: u64,
-    /// The value that was there.
-    pub found: u64,
-    /// The value of the latest completed write.
-    pub expected: u64,
-    /// The number of the core that made that write, if it was recent.
-    pub writer: Option<u16>,
-    /// The units involved, which the machine fills in.
-    pub units: String,
-}
-
-impl fmt::Display for Violation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { kind, address, found, expected, units, .. } = self;
-        let what = match kind {
-            ViolationKind::StaleRead => "stale read",
-            ViolationKind::LostWrite => "lost write",
-            ViolationKind::CrossService => "access outside the service's domain",
-        };
-        write!(
-            f,
-            "{what} at address {address:#x}: found {found:#x}, expected {expected:#x}; {units}"
-        )
-    }
-}
 
 /// The addresses that a service registered.
 #[derive(Clone, Debug)]
@@ -144,24 +101,28 @@ impl Auditor {
         service: usize,
         mut address: u64,
         mut words: &[u64],
-    ) -> Result<(), Violation> {
+    ) -> Result<(), Box<Violation>> {
         self.reads_checked += 1;
         while !words.is_empty() {
             let (in_page, rest) = words.split_at(words.len().min(PAGE_SLOTS - slot_of(address)));
             if self.registrations[service].readable.contains(&address) {
                 self.check_in_page(core, address, in_page)?;
             } else if let Some(&found) = in_page.iter().find(|&&word| word != 0) {
-                return Err(Violation {
-                    expected: 0,
-                    ..self.violation(ViolationKind::CrossService, address, found)
-                });
+                let mut violation = self.violation(ViolationKind::CrossService, address, found);
+                violation.expected = 0;
+                return Err(violation);
             }
             (address, words) = (address.saturating_add(in_page.len() as u64 * SLOT_BYTES), rest);
         }
         Ok(())
     }
 
-    fn check_in_page(&mut self, core: u16, address: u64, words: &[u64]) -> Result<(), Violation> {
+    fn check_in_page(
+        &mut self,
+        core: u16,
+        address: u64,
+        words: &[u64],
+    ) -> Result<(), Box<Violation>> {
         let slots = slot_of(address)..slot_of(address) + words.len();
         let is_recent = |masks: &[u64; _]| {
             masks[slots.start / 64..slots.end.div_ceil(64)].iter().any(|&any| any != 0)
@@ -229,7 +190,12 @@ impl Auditor {
     }
 
     /// A swap replaced `found`. No other swap may replace the same write.
-    pub fn check_swapped(&mut self, core: u16, address: u64, found: u64) -> Result<(), Violation> {
+    pub fn check_swapped(
+        &mut self,
+        core: u16,
+        address: u64,
+        found: u64,
+    ) -> Result<(), Box<Violation>> {
         let (began, now) = (self.began[usize::from(core)], self.tick());
         if self.histories.get_mut(&address).is_none_or(|history| history.consume(found, began, now))
         {
@@ -261,7 +227,7 @@ impl Auditor {
 
     /// Checks a copy of a page when nothing is in flight. Where writes overlapped, either may have
     /// won, and the first copy settles which.
-    pub fn check_final(&mut self, page: PageId, words: &PageWords) -> Result<(), Violation> {
+    pub fn check_final(&mut self, page: PageId, words: &PageWords) -> Result<(), Box<Violation>> {
         let address_of = |slot: usize| page.address() + slot as u64 * SLOT_BYTES;
         let has_history = std::mem::take(self.has_history.entry(page));
         for slot in has_history
@@ -291,16 +257,17 @@ impl Auditor {
         self.page(address).map_or(0, |page| page[slot_of(address)])
     }
 
-    pub fn violation(&self, kind: ViolationKind, address: u64, found: u64) -> Violation {
+    #[cold]
+    pub fn violation(&self, kind: ViolationKind, address: u64, found: u64) -> Box<Violation> {
         let writer = self.histories.get(&address).and_then(WordHistory::last_writer);
-        Violation {
+        Box::new(Violation {
             kind,
             address,
             found,
             expected: self.word(address),
             writer,
             units: String::new(),
-        }
+        })
     }
 
     fn has_history(&self, address: u64) -> bool {

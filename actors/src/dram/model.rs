@@ -1,5 +1,8 @@
 //! The controller: lines in, finishing times out.
 
+use gutenberg_protocol::{LineMask, bits};
+
+use super::LINE_BYTES;
 use super::channel::{Channel, Step};
 use super::device::Device;
 use super::queues::{Choice, Queued, Queues};
@@ -60,7 +63,7 @@ pub struct Counters {
 /// [`admit`](Self::admit) the lines that arrive at one time, then call [`advance`](Self::advance),
 /// and call it again at the time that it returns. Time never runs backwards.
 #[derive(Clone, Debug)]
-pub struct Controller {
+pub struct DramModel {
     channel: Channel,
     map: AddressMap,
     queues: Queues,
@@ -71,7 +74,7 @@ pub struct Controller {
     counters: Counters,
 }
 
-impl Controller {
+impl DramModel {
     /// A controller with all banks closed. `device` must have passed [`Device::validate`].
     pub fn new(device: &Device, queue_depth: usize) -> Self {
         Self {
@@ -90,10 +93,42 @@ impl Controller {
         self.counters
     }
 
+    /// The totals since the last call.
+    #[inline]
+    pub fn take_counters(&mut self) -> Counters {
+        std::mem::take(&mut self.counters)
+    }
+
+    /// If nothing is queued and the controller is nearly idle, does for these lines from `address` on
+    /// all that [`admit`](Self::admit) and [`advance`](Self::advance) would, and returns when the last
+    /// is done.
+    #[inline]
+    pub fn serve_at_once(
+        &mut self,
+        now_ps: u64,
+        address: u64,
+        lines: LineMask,
+        is_write: bool,
+    ) -> Option<u64> {
+        if self.queues.len() > 0 {
+            return None;
+        }
+        self.channel.catch_up(now_ps);
+        if !self.has_time_for(now_ps, lines.count_ones() as usize) {
+            return None;
+        }
+        let reserve = |line: usize| {
+            let place = self.map.locate(address + line as u64 * LINE_BYTES);
+            let line = Queued { place, tag: 0, is_write, admitted_ps: now_ps, last_step: None };
+            self.reserve_line(now_ps, line).done_ps
+        };
+        bits(lines).map(reserve).max()
+    }
+
     /// Whether the queue of writes, or that of reads, can take another line.
     #[inline]
     pub fn has_room(&self, is_write: bool) -> bool {
-        self.queues.lines[usize::from(is_write)].len() < self.queues.depth
+        self.queues.lines.of(is_write).len() < self.queues.depth
     }
 
     /// Queues a line. Its queue must have room.
@@ -102,11 +137,11 @@ impl Controller {
         assert!(self.has_room(is_write), "a DRAM queue of {} overflowed", self.queues.depth);
         self.planned = None;
         let place = self.map.locate(address);
-        if !is_write && self.queues.lines[1].iter().any(|write| write.place == place) {
+        if !is_write && self.queues.lines.write.iter().any(|write| write.place == place) {
             self.forwarded_tags.push(tag);
         } else {
             let line = Queued { place, tag, is_write, admitted_ps: now_ps, last_step: None };
-            self.queues.lines[usize::from(is_write)].push(line);
+            self.queues.lines.of_mut(is_write).push(line);
         }
     }
 
@@ -124,11 +159,11 @@ impl Controller {
         if !self.is_lone_job(now_ps) {
             return self.step_through(now_ps, &mut issued);
         }
-        let queue = usize::from(self.queues.lines[0].is_empty());
+        let is_write = self.queues.lines.read.is_empty();
         for index in 0..self.queues.len() {
-            issued(self.reserve_line(now_ps, self.queues.lines[queue][index]));
+            issued(self.reserve_line(now_ps, self.queues.lines.of(is_write)[index]));
         }
-        self.queues.lines[queue].clear();
+        self.queues.lines.of_mut(is_write).clear();
         self.planned = None;
         None
     }
@@ -150,32 +185,36 @@ impl Controller {
                 continue;
             }
             self.command_bus_free_ps = at_ps + self.channel.timing.cycle_ps;
-            let mut line = self.queues.lines[usize::from(is_write)][index];
+            let mut line = self.queues.lines.of(is_write)[index];
             let is_first = self.send(at_ps, step, &mut line);
             if step == Step::Column {
-                self.queues.lines[usize::from(is_write)].remove(index);
+                self.queues.lines.of_mut(is_write).remove(index);
                 issued(self.finish(at_ps, line, is_first));
             } else {
-                self.queues.lines[usize::from(is_write)][index] = line;
+                self.queues.lines.of_mut(is_write)[index] = line;
             }
         }
         None
     }
 
-    /// Whether the queues hold only a few reads, or a few writes, that have just come, with little
-    /// reserved before them. A longer job may stand behind more, as it is itself in line for longer.
-    #[inline]
+    /// Whether the queues hold only reads, or only writes, that have just come and can be decided now.
     fn is_lone_job(&self, now_ps: u64) -> bool {
-        let job = match &self.queues.lines {
+        let job = match [&self.queues.lines.read, &self.queues.lines.write] {
             [job, other] | [other, job] if other.is_empty() => job,
             _ => return false,
         };
+        job.first().is_some_and(|oldest| oldest.admitted_ps == now_ps)
+            && self.has_time_for(now_ps, job.len())
+    }
+
+    /// Whether these lines are few, with little reserved before them. A longer job may stand behind
+    /// more, as it is itself in line for longer.
+    #[inline]
+    fn has_time_for(&self, now_ps: u64, lines: usize) -> bool {
         let timing = &self.channel.timing;
-        let lines_before = (4 * job.len().saturating_sub(1)).min(LINES_AT_ONCE_MAX) as u64;
+        let lines_before = (4 * lines.saturating_sub(1)).min(LINES_AT_ONCE_MAX) as u64;
         let reserved_ps_max = timing.row_change_ps() + lines_before * timing.line_on_bus_ps;
-        job.len() <= LINES_AT_ONCE_MAX
-            && job.first().is_some_and(|oldest| oldest.admitted_ps == now_ps)
-            && self.channel.booked_until_ps() <= now_ps + reserved_ps_max
+        lines <= LINES_AT_ONCE_MAX && self.channel.booked_until_ps() <= now_ps + reserved_ps_max
     }
 
     /// Reserves every command of one line.
@@ -228,11 +267,6 @@ impl Controller {
         counters.writes += u64::from(is_write);
         counters.row_hits += u64::from(row_hit);
         counters.bus_busy_ps += timing.line_on_bus_ps;
-        Issued {
-            tag,
-            is_write,
-            done_ps: column_ps + timing.direction(is_write).to_done_ps,
-            row_hit,
-        }
+        Issued { tag, is_write, done_ps: column_ps + timing.lines.of(is_write).to_done_ps, row_hit }
     }
 }

@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::setup::Phase;
+use crate::phase::Phase;
 
 /// Ordered by time and then by position in the setup, however often each has repeated.
-pub(super) struct Timetable(BTreeMap<(u64, usize), Phase>);
+pub(crate) struct Timetable(BTreeMap<(u64, usize), Phase>);
 
 impl Timetable {
     pub fn new(phases: Vec<Phase>) -> Self {

@@ -3,12 +3,10 @@
 use gutenberg_policy::SiteLoad;
 
 use crate::counts::{Counter, Counts, ratio};
-use crate::kernel::{LinkUse, QueueId, QueueUse};
-use crate::machine::Machine;
-use crate::wiring::Mailbox;
+use crate::kernel::{LinkUse, QueueUse};
 
 /// The kinds of bounded queue, in the order of [`Reading::queues`].
-pub(super) const QUEUE_KINDS: [&str; 8] = [
+pub(crate) const QUEUE_KINDS: [&str; 8] = [
     "orchestration",
     "worker",
     "stack",
@@ -29,43 +27,11 @@ pub(crate) struct Reading {
     pub delta_wait_ps: u64,
     /// Summed over the queues of each kind, but for the depth and the peak.
     pub queues: [QueueUse; QUEUE_KINDS.len()],
+    /// Messages between actors.
+    pub messages: u64,
 }
 
 impl Reading {
-    pub fn take(machine: &Machine) -> Self {
-        let (kernel, wiring, time_ps) = (&machine.kernel, &machine.wiring, machine.now_ps());
-        let running_cores = machine.running_cores.borrow();
-        let site = |row: usize| {
-            let mut counts = machine.tallies[row].read();
-            counts[Counter::CoreBusyPs] = running_cores[row].integral_ps(time_ps);
-            counts
-        };
-        let of_mailboxes = |mailboxes: &[Mailbox]| {
-            sum_queues(machine, mailboxes.iter().map(|mailbox| mailbox.queue))
-        };
-        let of_dram = |direction: usize| {
-            sum_queues(machine, wiring.dram.iter().map(|mailbox| mailbox.queues[direction]))
-        };
-        let (stacks, cpu_cache) = wiring.stores.split_at(wiring.topology.stacks.into());
-        Self {
-            time_ps,
-            sites: (0..machine.tallies.len()).map(site).collect(),
-            dram_busy_ps: machine.dram_busy_ps.iter().map(|busy_ps| busy_ps.get()).collect(),
-            link: kernel.link_use(),
-            delta_wait_ps: kernel.inbox_wait_ps(wiring.delta.actor),
-            queues: [
-                of_mailboxes(&wiring.orchestrators),
-                of_mailboxes(&wiring.cores[..wiring.topology.core_count()]),
-                of_mailboxes(stacks),
-                of_mailboxes(cpu_cache),
-                of_mailboxes(&[wiring.delta]),
-                of_dram(0),
-                of_dram(1),
-                kernel.link_use().queue,
-            ],
-        }
-    }
-
     /// The period since an earlier reading, or since time 0. Peaks stay those of the whole run.
     pub fn since(&self, earlier: Option<&Self>) -> Self {
         let Some(earlier) = earlier else { return self.clone() };
@@ -90,9 +56,11 @@ impl Reading {
                 busy_ps: link.busy_ps - old.busy_ps,
                 ports_busy_ps: link.ports_busy_ps - old.ports_busy_ps,
                 wait_ps: link.wait_ps - old.wait_ps,
+                ..link
             },
             delta_wait_ps: self.delta_wait_ps - earlier.delta_wait_ps,
             queues: std::array::from_fn(|kind| self.queues[kind].since(&earlier.queues[kind])),
+            messages: self.messages - earlier.messages,
         }
     }
 
@@ -107,8 +75,8 @@ impl Reading {
     }
 
     /// The utilisation of the link, of its ports or of the DDR controllers, whichever is highest.
-    pub fn memory_load(&self, machine: &Machine) -> f64 {
-        let ports_busy_ps = self.link.ports_busy_ps / (2 * machine.hardware.host_ports.0);
+    pub fn memory_load(&self) -> f64 {
+        let ports_busy_ps = self.link.ports_busy_ps / self.link.port_channels;
         let dram_busy_ps = self.dram_busy_ps.iter().sum::<u64>() / self.dram_busy_ps.len() as u64;
         ratio(self.link.busy_ps.max(ports_busy_ps).max(dram_busy_ps), self.time_ps)
     }
@@ -127,18 +95,4 @@ impl Reading {
         };
         self.sites.iter().map(load).collect()
     }
-}
-
-fn sum_queues(machine: &Machine, queues: impl Iterator<Item = QueueId>) -> QueueUse {
-    queues.map(|queue| machine.kernel.queue_use(queue)).fold(QueueUse::default(), |sum, next| {
-        QueueUse {
-            depth: next.depth,
-            peak: sum.peak.max(next.peak),
-            held: sum.held + next.held,
-            held_ps: sum.held_ps.wrapping_add(next.held_ps),
-            messages: sum.messages + next.messages,
-            full_waits: sum.full_waits + next.full_waits,
-            full_wait_ps: sum.full_wait_ps + next.full_wait_ps,
-        }
-    })
 }

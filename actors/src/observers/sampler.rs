@@ -4,17 +4,19 @@ use gutenberg_policy::Sample;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
 
+use super::Observer;
+
 /// The buffer is bounded like any other. A window with more samples keeps the first ones.
 const SAMPLES_MAX: usize = 1 << 21;
 
-pub(crate) struct Profiler {
+pub(crate) struct Sampler {
     one_in: u64,
     until_next: u64,
     random: Pcg32,
-    pub samples: Vec<Sample>,
+    samples: Vec<Sample>,
 }
 
-impl Profiler {
+impl Sampler {
     /// With `None`, nothing is ever sampled.
     pub fn new(one_in: Option<u64>, seed: u64) -> Self {
         let until_next = if one_in.is_some() { 1 } else { u64::MAX };
@@ -26,9 +28,17 @@ impl Profiler {
         }
     }
 
+    /// The samples since the last call.
+    pub fn take(&mut self) -> Vec<Sample> {
+        let next = Vec::with_capacity(self.samples.len().next_power_of_two());
+        std::mem::replace(&mut self.samples, next)
+    }
+}
+
+impl Observer for Sampler {
     /// Random gaps, so that the samples cannot fall in step with a program's loop.
     #[inline]
-    pub fn offer(&mut self, sample: impl FnOnce() -> Sample) {
+    fn access_served(&mut self, sample: &impl Fn() -> Sample) {
         self.until_next -= 1;
         if self.until_next == 0 {
             self.until_next = self.random.random_range(1..2 * self.one_in as u32).into();

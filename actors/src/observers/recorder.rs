@@ -1,16 +1,19 @@
 //! Keeps the account of every request.
 
-use gutenberg_policy::{Decision, ServiceTerms};
-use gutenberg_protocol::{Site, Transitioned};
+mod distribution;
+mod series;
+
+use gutenberg_policy::{Plan, Scheduler, ServiceTerms};
+use gutenberg_protocol::{PageId, PageState, PageWords, Site, TransitionCause, Transitioned};
 use xxhash_rust::xxh3::Xxh3Default;
 
-use super::latency::{Breakdowns, Distribution};
-use super::series::{RequestSums, Series};
-use super::{Operations, PageCounts, Reading, ServiceReport, UserReport};
-use crate::counts::{Counter, Counts, ratio};
-use crate::machine::Machine;
-use crate::mail::Ticket;
+use self::distribution::{Breakdowns, Distribution};
+use self::series::{RequestSums, Series};
+use super::Observer;
+use crate::counts::ratio;
 use crate::monitor::RequestRecord;
+use crate::report::{Operations, PageCounts, SeriesPoint, ServiceReport, UserReport};
+use crate::ticket::Ticket;
 
 /// The measured requests of a service or of one user.
 #[derive(Default)]
@@ -22,7 +25,7 @@ struct Account {
 }
 
 #[derive(Default)]
-pub(super) struct ServiceAccount {
+pub(crate) struct ServiceAccount {
     slo_latency_ps: u64,
     /// Over the whole run.
     pub offered_ever: u64,
@@ -51,15 +54,14 @@ impl ServiceAccount {
 }
 
 pub(crate) struct Recorder {
-    pub(super) accounts: Vec<ServiceAccount>,
-    pub(super) series: Series,
-    pub(super) measuring_from: Option<Reading>,
-    pub(super) last_ended_ps: u64,
-    pub(super) waiting_at_last_arrival: usize,
+    pub accounts: Vec<ServiceAccount>,
+    series: Series,
+    pub last_ended_ps: u64,
+    pub waiting_at_last_arrival: usize,
     pub pages: PageCounts,
+    pub delta_buffer_bytes: u64,
     pub digest: Xxh3Default,
     starvation_in_warmup: Vec<Vec<u64>>,
-    actions_in_series: u64,
 }
 
 impl Recorder {
@@ -73,27 +75,13 @@ impl Recorder {
         Self {
             accounts: services.iter().zip(users).map(account).collect(),
             series: Series::new(services.len()),
-            measuring_from: None,
             last_ended_ps: 0,
             waiting_at_last_arrival: 0,
             pages: PageCounts::default(),
             digest: Xxh3Default::new(),
             starvation_in_warmup: Vec::new(),
-            actions_in_series: 0,
+            delta_buffer_bytes: 0,
         }
-    }
-
-    pub fn begin_measuring(&mut self, reading: Reading, starvation_windows: Vec<Vec<u64>>) {
-        self.measuring_from = Some(reading);
-        self.starvation_in_warmup = starvation_windows;
-    }
-
-    pub fn end_arrivals(&mut self, waiting: usize) {
-        self.waiting_at_last_arrival = waiting;
-    }
-
-    pub fn offered(&self) -> u64 {
-        self.accounts.iter().map(|account| account.offered_ever).sum()
     }
 
     /// Requests that have completed or been rejected.
@@ -101,18 +89,121 @@ impl Recorder {
         self.accounts.iter().map(|account| account.ever.completed + account.ever.rejected).sum()
     }
 
-    pub fn count_offered(&mut self, record: &RequestRecord) {
+    fn count_departure(&mut self, record: &RequestRecord, sums: RequestSums) {
+        for word in [
+            record.id,
+            record.service as u64,
+            record.arrived_ps,
+            record.started_ps,
+            record.ended_ps,
+        ] {
+            self.digest.update(&word.to_le_bytes());
+        }
+        self.last_ended_ps = self.last_ended_ps.max(record.ended_ps);
+        self.accounts[record.service].ever.join(&sums);
+        self.series.open.services[record.service].join(&sums);
+    }
+
+    fn count_pages(&mut self, state: PageState, pages: i64) {
+        let count = match state {
+            PageState::Home => &mut self.pages.home,
+            PageState::ReadReplica => &mut self.pages.read_replica,
+            PageState::DeltaReplica => &mut self.pages.delta_replica,
+            PageState::Cpu => &mut self.pages.cpu,
+        };
+        *count = count.saturating_add_signed(pages);
+    }
+
+    /// The run window by window, the last of which ends at `end_ps`.
+    pub fn finish_series(&mut self, end_ps: u64) -> Vec<SeriesPoint> {
+        self.window_ended(end_ps);
+        self.series.points()
+    }
+
+    pub fn services(
+        &self,
+        names: &[String],
+        scheduler: &Scheduler<Box<Ticket>>,
+        measured_ps: u64,
+    ) -> Vec<ServiceReport> {
+        let (starvation, debts) = (scheduler.starvation_windows(), scheduler.debts());
+        let share = |part: u64, whole: u64| (whole > 0).then(|| ratio(part, whole));
+        let report = |(service, account): (usize, &ServiceAccount)| {
+            let starved = |windows: &[Vec<u64>], user: usize| {
+                windows.get(service).and_then(|users| users.get(user)).copied().unwrap_or(0)
+            };
+            let user = |(user, account): (usize, &Account)| UserReport {
+                offered: account.offered,
+                completed: account.latency.count(),
+                rejected: account.rejected,
+                slo_met_share: share(account.slo_met, account.offered),
+                starvation_windows: starved(&starvation, user)
+                    - starved(&self.starvation_in_warmup, user),
+                latency_us: account.latency.latency(),
+            };
+            let users: Vec<UserReport> = account.users.iter().enumerate().map(user).collect();
+            let (all, completed) = (&account.all, account.all.latency.count());
+            ServiceReport {
+                name: names[service].clone(),
+                offered: all.offered,
+                completed,
+                rejected: all.rejected,
+                unfinished: all.offered - completed - all.rejected,
+                throughput_qps: ratio(completed, measured_ps) * 1e12,
+                slo_met_share: share(all.slo_met, all.offered),
+                slo_debt: debts[service],
+                on_cpu_share: share(account.on_cpu, completed),
+                starvation_windows: users.iter().map(|user| user.starvation_windows).sum(),
+                refused_accesses: account.refused_accesses,
+                latency_us: all.latency.latency(),
+                queue_us: account.queue.latency(),
+                service_us: account.service.latency(),
+                breakdown_us: account.breakdowns.mean_of_slowest(1.0),
+                tail_breakdown_us: account.breakdowns.mean_of_slowest(0.01),
+                operations: account.operations,
+                users,
+            }
+        };
+        self.accounts.iter().enumerate().map(report).collect()
+    }
+}
+
+impl Observer for Recorder {
+    fn page_loaded(&mut self, _: PageId, state: PageState, _: &PageWords) {
+        self.count_pages(state, 1);
+    }
+
+    fn measuring_began(&mut self, scheduler: &Scheduler<Box<Ticket>>) {
+        self.starvation_in_warmup = scheduler.starvation_windows();
+    }
+
+    fn window_ended(&mut self, now_ps: u64) {
+        let window = &mut self.series.open;
+        (window.end_ps, window.pages, window.delta_buffer_bytes) =
+            (now_ps, self.pages, self.delta_buffer_bytes);
+        self.series.close_window();
+    }
+
+    fn planned(&mut self, plan: &Plan) {
+        plan.decisions.iter().for_each(|decision| self.series.open.count_decision(decision));
+    }
+
+    fn arrivals_ended(&mut self, scheduler: &Scheduler<Box<Ticket>>) {
+        self.waiting_at_last_arrival = scheduler.waiting();
+    }
+
+    fn request_offered(&mut self, record: &RequestRecord) {
         let account = &mut self.accounts[record.service];
         account.offered_ever += 1;
         account.measure(record, |account| account.offered += 1);
     }
 
-    pub fn count_rejected(&mut self, record: &RequestRecord) {
+    fn request_rejected(&mut self, record: &RequestRecord) {
         self.count_departure(record, RequestSums { rejected: 1, ..RequestSums::default() });
         self.accounts[record.service].measure(record, |account| account.rejected += 1);
     }
 
-    pub fn count_completed(&mut self, ticket: &Ticket) {
+    fn request_completed(&mut self, ticket: &Ticket) {
         let Ticket { record, outcome, completion, .. } = ticket;
         let latency_ps = completion.latency_ps;
         let slo_met = u64::from(latency_ps <= self.accounts[record.service].slo_latency_ps);
@@ -150,79 +241,13 @@ impl Recorder {
         operations.instructions += completion.instructions;
     }
 
-    fn count_departure(&mut self, record: &RequestRecord, sums: RequestSums) {
-        for word in [
-            record.id,
-            record.service as u64,
-            record.arrived_ps,
-            record.started_ps,
-            record.ended_ps,
-        ] {
-            self.digest.update(&word.to_le_bytes());
-        }
-        self.last_ended_ps = self.last_ended_ps.max(record.ended_ps);
-        self.accounts[record.service].ever.join(&sums);
-        self.series.open.services[record.service].join(&sums);
+    fn transitioned(&mut self, Transitioned { from, to, cause, .. }: &Transitioned) {
+        self.count_pages(to.state, 1);
+        self.count_pages(from.state, -1);
+        self.series.open.actions += u64::from(*cause == TransitionCause::Action);
     }
 
-    pub fn count_decision(&mut self, decision: &Decision) {
-        self.series.open.count_decision(decision);
-    }
-
-    pub fn count_transition(&mut self, transitioned: &Transitioned) {
-        self.pages.count(transitioned.to.state, 1);
-        self.pages.count(transitioned.from.state, -1);
-    }
-
-    pub fn end_window(&mut self, now_ps: u64, counts: &Counts, delta_buffer_bytes: u64) {
-        let window = &mut self.series.open;
-        window.actions = counts[Counter::Actions]
-            - std::mem::replace(&mut self.actions_in_series, counts[Counter::Actions]);
-        (window.end_ps, window.pages, window.delta_buffer_bytes) =
-            (now_ps, self.pages, delta_buffer_bytes);
-        self.series.close_window();
-    }
-
-    pub(super) fn services(&self, machine: &Machine, measured_ps: u64) -> Vec<ServiceReport> {
-        let scheduler = &machine.control.borrow().scheduler;
-        let (starvation, debts) = (scheduler.starvation_windows(), scheduler.debts());
-        let share = |part: u64, whole: u64| (whole > 0).then(|| ratio(part, whole));
-        let report = |(service, account): (usize, &ServiceAccount)| {
-            let starved = |windows: &[Vec<u64>], user: usize| {
-                windows.get(service).and_then(|users| users.get(user)).copied().unwrap_or(0)
-            };
-            let user = |(user, account): (usize, &Account)| UserReport {
-                offered: account.offered,
-                completed: account.latency.count(),
-                rejected: account.rejected,
-                slo_met_share: share(account.slo_met, account.offered),
-                starvation_windows: starved(&starvation, user)
-                    - starved(&self.starvation_in_warmup, user),
-                latency_us: account.latency.latency(),
-            };
-            let users: Vec<UserReport> = account.users.iter().enumerate().map(user).collect();
-            let (all, completed) = (&account.all, account.all.latency.count());
-            ServiceReport {
-                name: machine.service_names[service].clone(),
-                offered: all.offered,
-                completed,
-                rejected: all.rejected,
-                unfinished: all.offered - completed - all.rejected,
-                throughput_qps: ratio(completed, measured_ps) * 1e12,
-                slo_met_share: share(all.slo_met, all.offered),
-                slo_debt: debts[service],
-                on_cpu_share: share(account.on_cpu, completed),
-                starvation_windows: users.iter().map(|user| user.starvation_windows).sum(),
-                refused_accesses: account.refused_accesses,
-                latency_us: all.latency.latency(),
-                queue_us: account.queue.latency(),
-                service_us: account.service.latency(),
-                breakdown_us: account.breakdowns.mean_of_slowest(1.0),
-                tail_breakdown_us: account.breakdowns.mean_of_slowest(0.01),
-                operations: account.operations,
-                users,
-            }
-        };
-        self.accounts.iter().enumerate().map(report).collect()
+    fn delta_buffer_filled(&mut self, bytes: u64) {
+        self.delta_buffer_bytes = bytes;
     }
 }

@@ -1,11 +1,14 @@
 //! One service's open-loop stream of requests.
 
+use std::rc::Rc;
+
 use gutenberg_workloads::{Request, Workload, WorkloadError};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use crate::setup::Phase;
-use crate::units::Core;
+use crate::error::Failure;
+use crate::phase::Phase;
+use crate::units::core::Core;
 
 /// A trace's clients are folded onto this many users.
 const RECORDED_USERS_MAX: u32 = 64;
@@ -13,6 +16,7 @@ const RECORDED_USERS_MAX: u32 = 64;
 /// Arrival times, users and request contents each have a random stream of their own, and none
 /// depends on the machine, so every system sees the same requests.
 pub(crate) struct Source {
+    pub name: Rc<str>,
     pub workload: Box<dyn Workload<Core>>,
     /// `None` while the trace's own times hold.
     pub qps: Option<f64>,
@@ -29,6 +33,7 @@ pub(crate) struct Source {
 
 impl Source {
     pub fn new(
+        name: &str,
         workload: Box<dyn Workload<Core>>,
         qps: Option<f64>,
         ends: bool,
@@ -42,6 +47,7 @@ impl Source {
         let [gaps, senders] = seeds.map(Pcg64Mcg::seed_from_u64);
         let user_bounds = users.iter().scan(0.0, running_sum).collect();
         Self {
+            name: name.into(),
             workload,
             qps,
             ends,
@@ -55,7 +61,7 @@ impl Source {
     }
 
     /// Sets the time of the next arrival after `now_ps`.
-    pub fn schedule(&mut self, now_ps: u64) -> Result<(), WorkloadError> {
+    pub fn schedule(&mut self, now_ps: u64) -> Result<(), Failure> {
         self.next_ps = match self.qps {
             Some(qps) if qps > 0.0 && !self.has_ended => {
                 let gap_s = -libm::log(1.0 - self.gaps.random::<f64>()) / qps;
@@ -73,7 +79,7 @@ impl Source {
     }
 
     /// The next request and its user, unless the requests have run out.
-    pub fn take(&mut self) -> Result<Option<(Request<Core>, u32)>, WorkloadError> {
+    pub fn take(&mut self) -> Result<Option<(Request<Core>, u32)>, Failure> {
         let Some(request) = self.read()? else { return Ok(None) };
         let user = match self.user_bounds.last() {
             Some(total) => {
@@ -87,18 +93,23 @@ impl Source {
         Ok(Some((request, user)))
     }
 
-    fn read(&mut self) -> Result<Option<Request<Core>>, WorkloadError> {
+    /// The failure of the run for an error of this service.
+    pub fn blame(&self, error: WorkloadError) -> Failure {
+        Failure::of_service(&self.name, error)
+    }
+
+    fn read(&mut self) -> Result<Option<Request<Core>>, Failure> {
         if self.upcoming.is_some() || self.has_ended {
             return Ok(self.upcoming.take());
         }
-        let request = self.workload.next_request()?;
+        let request = self.workload.next_request().map_err(|error| self.blame(error))?;
         self.has_ended = request.is_none();
         Ok(request)
     }
 
-    pub fn apply(&mut self, phase: &Phase, now_ps: u64) -> Result<(), WorkloadError> {
+    pub fn apply(&mut self, phase: &Phase, now_ps: u64) -> Result<(), Failure> {
         if phase.change != Default::default() {
-            self.workload.change(&phase.change)?;
+            self.workload.change(&phase.change).map_err(|error| self.blame(error))?;
         }
         if phase.qps.is_some() {
             // Poisson arrivals have no memory, so the pending gap can be drawn again.

@@ -1,0 +1,184 @@
+//! Builds each unit, and hands it its part of what is shared.
+
+use std::rc::Rc;
+
+use gutenberg_policy::{MachineModel, Part};
+use gutenberg_protocol::{
+    Controller, ControllerConfig, CoreId, Domains, LINE_BYTES, Node, ReplicaWrites, Site, StackId,
+    StoreConfig, Tags,
+};
+
+use super::Shared;
+use crate::dram::{Device, DramModel};
+use crate::fault::Fault;
+use crate::monitor::ProtocolStep;
+use crate::network::{Address, Port};
+use crate::placements::PlacementTable;
+use crate::prefetcher::Prefetcher;
+use crate::setup::Setup;
+use crate::units::{
+    Arrivals, Clock, Core, CoreHandles, CpuCache, DdrController, DeltaController, ObservedStore,
+    OrchestrationTimes, Orchestrator, Source, Stack, StackMemory, Timetable, Units,
+};
+
+pub(super) struct UnitBuilder<'a> {
+    pub setup: &'a Setup,
+    pub model: &'a MachineModel,
+    pub shared: &'a Shared,
+    pub domains: Domains,
+}
+
+impl UnitBuilder<'_> {
+    pub fn build(
+        &self,
+        device: &Device,
+        sources: Vec<Source>,
+        placements: PlacementTable,
+        replica_writes: ReplicaWrites,
+    ) -> Units {
+        let (hardware, topology) = (&self.setup.hardware, self.model.topology);
+        let cpu_lines = (hardware.cpu_cache_bytes() / LINE_BYTES) as usize;
+        let cpu_tags = Tags::new(cpu_lines, hardware.cache_ways.0 as usize);
+        let prefetcher = Prefetcher::new(cpu_tags.hint());
+        let dram = DramModel::new(device, hardware.controller_queue.0 as usize);
+        Units {
+            clock: self.clock(sources),
+            orchestrators: (0..hardware.orchestrators(topology))
+                .map(|index| self.orchestrator(index))
+                .collect(),
+            cores: topology.cores().map(|id| self.core(id, &prefetcher)).collect(),
+            stacks: topology.stack_ids().map(|id| self.stack(id, &prefetcher)).collect(),
+            ddr_controllers: (0..self.shared.network.wiring.dram.len())
+                .map(|position| self.ddr_controller(position, dram.clone()))
+                .collect(),
+            cpu_cache: self.cpu_cache(cpu_tags, &prefetcher),
+            delta_controller: self.delta_controller(placements, replica_writes),
+        }
+    }
+
+    fn port(&self, address: Address) -> Port {
+        Port::new(&self.shared.network, *self.shared.network.wiring.mailbox(address))
+    }
+
+    fn fault(&self) -> Option<Fault> {
+        self.setup.hostility.and_then(|hostility| hostility.fault)
+    }
+
+    fn clock(&self, sources: Vec<Source>) -> Clock {
+        let Shared { network, control, observers, reporter, .. } = self.shared;
+        let port = Port::new(network, network.wiring.clock);
+        Clock {
+            arrivals: Arrivals {
+                sources,
+                extent: self.setup.extent,
+                offered: 0,
+                port: port.clone(),
+                control: Rc::clone(control),
+                observers: observers.clone(),
+            },
+            phases: Timetable::new(self.setup.phases.clone()),
+            window_ps: self.setup.policy.window.ps,
+            interrupt: self.setup.interrupt.clone(),
+            is_interrupted: false,
+            empty_after_offered: Some(0),
+            port,
+            control: Rc::clone(control),
+            observers: observers.clone(),
+            monitors: observers.inspect().monitors.clone(),
+            reporter: Rc::clone(reporter),
+        }
+    }
+
+    fn orchestrator(&self, index: usize) -> Orchestrator {
+        let Setup { hardware, policy, system, .. } = self.setup;
+        Orchestrator {
+            index,
+            times: OrchestrationTimes {
+                instruction_ns: self.model.costs.cpu_instruction_ns,
+                admission_ps: hardware.admission_time.ps,
+                routing_ps: hardware.routing_time.ps,
+                profiling_ps: hardware.profiling_time.ps,
+                planning_ps: hardware.planning_time.ps,
+                window_ps: policy.window.ps,
+            },
+            is_queue_aware: system.is_gutenberg() && policy.has(Part::QueueRouting),
+            port: self.port(Address::Orchestrator(index)),
+            control: Rc::clone(&self.shared.control),
+            observers: self.shared.observers.clone(),
+        }
+    }
+
+    fn core(&self, id: CoreId, prefetcher: &Prefetcher) -> Core {
+        let handles = CoreHandles {
+            port: self.port(Address::Node(Node::Core(id))),
+            placements: self.shared.placements.clone(),
+            observers: self.shared.observers.clone(),
+            prefetcher: prefetcher.clone(),
+            control: Rc::clone(&self.shared.control),
+        };
+        Core::new(id, &self.setup.hardware, &self.model.costs, self.fault(), handles)
+    }
+
+    fn store(&self, site: Site, prefetcher: &Prefetcher) -> ObservedStore {
+        let config = StoreConfig {
+            site,
+            domains: self.domains.clone(),
+            helpers: self.model.topology.helpers,
+            quiet_period_ps: self.setup.hardware.quiet_period.ps,
+        };
+        ObservedStore::new(config, self.fault(), self.shared.observers.clone(), prefetcher.clone())
+    }
+
+    fn stack(&self, id: StackId, prefetcher: &Prefetcher) -> Stack {
+        let port = self.port(Address::Node(Node::Store(Site::Stack(id))));
+        let memory = StackMemory { id, port, observers: self.shared.observers.clone() };
+        Stack { store: self.store(Site::Stack(id), prefetcher), memory, extension: None }
+    }
+
+    fn ddr_controller(&self, position: usize, model: DramModel) -> DdrController {
+        let Shared { network, observers, .. } = self.shared;
+        let port = Port::new(network, network.wiring.dram_mailbox(position));
+        DdrController::new(model, position, network.wiring.dram[position], port, observers.clone())
+    }
+
+    fn cpu_cache(&self, tags: Tags, prefetcher: &Prefetcher) -> CpuCache {
+        let Shared { placements, observers, .. } = self.shared;
+        let store = self.store(Site::Cpu, prefetcher);
+        let port = self.port(Address::Node(Node::Store(Site::Cpu)));
+        CpuCache::new(store, tags, port, placements.clone(), observers.clone())
+    }
+
+    fn delta_controller(
+        &self,
+        table: PlacementTable,
+        replica_writes: ReplicaWrites,
+    ) -> DeltaController {
+        let (hardware, topology) = (&self.setup.hardware, self.model.topology);
+        let buffer_bytes = hardware.delta_buffer.bytes;
+        let config = ControllerConfig {
+            domains: self.domains.clone(),
+            stacks: topology.stacks,
+            consistency: self.setup.policy.consistency.into(),
+            replica_writes,
+            buffer_bytes,
+            entitled_bytes: (self.model.services.iter())
+                .map(|terms| (terms.share * buffer_bytes as f64) as u64)
+                .collect(),
+            page_indexes: hardware.page_indexes.0 as u32,
+            first_version: self.setup.hostility.map_or(1, |hostility| hostility.first_version),
+        };
+        let placements = &*self.shared.placements.read();
+        // The ids after those of the cores are set aside, one for each stack.
+        let of_cores = topology.cores().map(|core| topology.site_of(core));
+        let core_sites = &of_cores.chain(topology.stack_ids().map(Site::Stack)).collect::<Vec<_>>();
+        let booted = ProtocolStep::Booted { config: &config, placements, core_sites };
+        self.shared.observers.protocol_step(booted);
+        DeltaController {
+            protocol: Controller::new(config, placements.clone()),
+            message_ps: hardware.delta_message_time.ps,
+            port: self.port(Address::Node(Node::Controller)),
+            placements: table,
+            observers: self.shared.observers.clone(),
+        }
+    }
+}

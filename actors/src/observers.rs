@@ -1,0 +1,178 @@
+//! What watches the machine and is no part of it.
+//!
+//! A unit tells [`Observers`] of each event, and does not know who listens. Each observer implements
+//! [`Observer`] for the events that it cares about. The calls are static, so an event costs nothing
+//! for an observer that ignores it.
+
+mod audit;
+mod auditor;
+mod meters;
+mod monitors;
+mod page_profiler;
+mod recorder;
+mod sampler;
+mod watchdog;
+
+use std::cell::{RefCell, RefMut};
+use std::rc::Rc;
+
+use gutenberg_policy::{Decision, Plan, Sample, Scheduler};
+use gutenberg_protocol::{
+    Access, CoreId, LineMask, MemoryWork, Message, Node, PageId, PageState, PageWords, ServiceId,
+    Site, StackId, Transitioned,
+};
+
+pub(crate) use self::audit::Audit;
+pub(crate) use self::auditor::{Auditor, Registration};
+pub(crate) use self::meters::Meters;
+pub(crate) use self::monitors::Monitors;
+pub(crate) use self::page_profiler::PageProfiler;
+pub(crate) use self::recorder::Recorder;
+pub(crate) use self::sampler::Sampler;
+pub(crate) use self::watchdog::Watchdog;
+use crate::counts::Counter;
+use crate::dram;
+use crate::monitor::{ProtocolStep, RequestRecord};
+use crate::reading::Reading;
+use crate::ticket::Ticket;
+
+/// Every observer of one run.
+pub(crate) struct AllObservers {
+    pub audit: Audit,
+    pub meters: Meters,
+    pub recorder: Recorder,
+    pub sampler: Sampler,
+    pub page_profiler: PageProfiler,
+    pub watchdog: Watchdog,
+    pub monitors: Monitors,
+}
+
+/// A unit's handle on the observers.
+#[derive(Clone)]
+pub(crate) struct Observers(Rc<RefCell<AllObservers>>);
+
+/// Makes each event a method of [`Observer`] that does nothing, and a method of [`Observers`] that
+/// calls it on each of them.
+macro_rules! events {
+    ($($(#[$doc:meta])* fn $event:ident($($name:ident: $type:ty),*);)*) => {
+        pub(crate) trait Observer {
+            $($(#[$doc])* #[inline(always)] #[allow(unused_variables)]
+            fn $event(&mut self, $($name: $type),*) {})*
+        }
+
+        impl Observers {
+            $($(#[$doc])* #[inline(always)]
+            pub fn $event(&self, $($name: $type),*) {
+                let all = &mut *self.0.borrow_mut();
+                all.audit.$event($($name),*);
+                all.meters.$event($($name),*);
+                all.recorder.$event($($name),*);
+                all.sampler.$event($($name),*);
+                all.page_profiler.$event($($name),*);
+                all.watchdog.$event($($name),*);
+                all.monitors.$event($($name),*);
+            })*
+        }
+    };
+}
+
+events! {
+    // The run.
+
+    /// The next service has registered its addresses.
+    fn service_registered(registration: &Registration);
+    /// A page has its first contents.
+    fn page_loaded(page: PageId, state: PageState, words: &PageWords);
+    /// The first request after the warm-up is about to arrive.
+    fn measuring_began(scheduler: &Scheduler<Box<Ticket>>);
+    /// The phase at this position of the setup has been applied.
+    fn phase_applied(position: usize);
+    /// A window in which the machine did something has ended.
+    fn window_ended(now_ps: u64);
+    /// A plan is made, and its actions are about to leave.
+    fn planned(plan: &Plan);
+    /// The run has ended before this action's residence did.
+    fn decision_left_open(decision: &Decision);
+    /// No more requests will arrive.
+    fn arrivals_ended(scheduler: &Scheduler<Box<Ticket>>);
+
+    // A request.
+
+    fn request_offered(record: &RequestRecord);
+    fn request_rejected(record: &RequestRecord);
+    /// A core at this site has begun a request.
+    fn core_started(site: Site, at_ps: u64);
+    /// A core at this site has ended a request.
+    fn core_stopped(site: Site, at_ps: u64);
+    /// The host knows that a request has ended.
+    fn request_completed(ticket: &Ticket);
+
+    // A program's operations.
+
+    /// A core begins a read, a release or a swap.
+    fn operation_began(core: CoreId);
+    /// The operation has read these words from the machine.
+    fn words_read(core: CoreId, service: ServiceId, address: u64, words: &[u64]);
+    /// The operation may write these addresses and values.
+    fn writes_began(core: CoreId, service: ServiceId, writes: &[(u64, u64)]);
+    /// The operation's writes are complete.
+    fn writes_ended(core: CoreId, writes: &[(u64, u64)]);
+    /// The operation was a swap, and has its answer.
+    fn swap_ended(core: CoreId, service: ServiceId, address: u64, expected: u64, found: u64);
+    fn operation_ended(core: CoreId);
+
+    // A core's accesses.
+
+    /// The core has sent accesses and waits for their answers, or with `None` waits no longer.
+    fn core_waits(core: CoreId, since_ps: Option<u64>);
+    /// Lines of this page are about to be read or written.
+    fn lines_wanted(page: PageId, lines: LineMask);
+    /// The private cache or a copy has served an access. Few samples are made, so it is made on demand.
+    fn access_served(sample: &impl Fn() -> Sample);
+    /// The machine has carried out a write or a swap.
+    fn write_accepted(access: &Access);
+
+    // The protocol and the memory.
+
+    /// A node is about to handle a message.
+    fn message_delivered(to: Node, message: &Message);
+    fn protocol_step(step: ProtocolStep<'_>);
+    /// A transition has passed its barrier.
+    fn transitioned(transitioned: &Transitioned);
+    /// The delta buffer now holds this much.
+    fn delta_buffer_filled(bytes: u64);
+    /// Lines go to a stack's DRAM on behalf of a core or store at `requester`.
+    fn dram_requested(work: MemoryWork, stack: StackId, requester: Site);
+    /// The DDR controller at this position has done this much more.
+    fn dram_served(controller: usize, site: Site, counters: &dram::Counters);
+    /// Something that is only counted has happened so many times.
+    fn count(site: Site, counter: Counter, times: u64);
+}
+
+impl Observers {
+    pub fn new(all: AllObservers) -> Self {
+        Self(Rc::new(RefCell::new(all)))
+    }
+
+    /// What the hardware's own counters and profiler have for a planner: the counts so far, and
+    /// the samples since the last call.
+    pub fn take_measurements(&self) -> (Reading, Vec<Sample>) {
+        let all = &mut *self.0.borrow_mut();
+        (all.meters.read(), all.sampler.take())
+    }
+
+    /// Whether the watchdog, asked at the end of a window, finds that the run has stalled.
+    pub fn has_stalled(&self) -> bool {
+        self.0.borrow_mut().watchdog.has_stalled()
+    }
+
+    /// How many requests have completed or been rejected.
+    pub fn departed(&self) -> u64 {
+        self.0.borrow().recorder.departed()
+    }
+
+    /// For reports and the checks at the end. No event may be told meanwhile.
+    pub fn inspect(&self) -> RefMut<'_, AllObservers> {
+        self.0.borrow_mut()
+    }
+}

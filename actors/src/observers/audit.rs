@@ -1,0 +1,121 @@
+//! Shows the cores' operations to the [`Auditor`], and halts the run at the first violation.
+
+use std::rc::Rc;
+
+use gutenberg_policy::Topology;
+use gutenberg_protocol::{
+    Access, CoreId, LineMask, PageId, PageState, PageWords, SLOT_BYTES, ServiceId, Site,
+};
+
+use super::Observer;
+use super::auditor::{Auditor, Registration};
+use crate::error::{Failure, core_name};
+use crate::network::Network;
+use crate::placements::PlacementView;
+use crate::violation::{Violation, ViolationKind};
+
+pub(crate) struct Audit {
+    pub auditor: Auditor,
+    pub network: Rc<Network>,
+    /// These two serve only to name the units in a violation.
+    pub topology: Topology,
+    pub placements: PlacementView,
+}
+
+impl Audit {
+    /// The failure for a violation, which says where it was seen and who last wrote the word.
+    pub fn failure(&self, violation: Violation, place: &str) -> Failure {
+        let writer = violation.writer.map(|core| core_name(self.topology, CoreId(core)));
+        let writer = writer.map(|name| format!(", last written by {name}")).unwrap_or_default();
+        Failure::Audit(Violation { units: format!("{place}{writer}"), ..violation })
+    }
+
+    #[inline]
+    fn enforce(&self, core: CoreId, checked: Result<(), Box<Violation>>) {
+        if let Err(violation) = checked {
+            self.halt(core, *violation);
+        }
+    }
+
+    #[cold]
+    fn halt(&self, core: CoreId, violation: Violation) {
+        let (page, site) = (PageId::containing(violation.address), self.topology.site_of(core));
+        let holder: Site = self.placements.read().get(page).layout.reads_from(site);
+        let place =
+            format!("seen by {}, whose copy is at {holder}", core_name(self.topology, core));
+        self.network.halt(self.failure(violation, &place));
+    }
+}
+
+impl Observer for Audit {
+    fn service_registered(&mut self, registration: &Registration) {
+        self.auditor.register(registration.clone());
+    }
+
+    fn page_loaded(&mut self, page: PageId, _: PageState, words: &PageWords) {
+        self.auditor.load(page, Box::new(*words));
+    }
+
+    #[inline]
+    fn operation_began(&mut self, core: CoreId) {
+        self.auditor.begin(core.0);
+    }
+
+    #[inline]
+    fn words_read(&mut self, core: CoreId, service: ServiceId, address: u64, words: &[u64]) {
+        let checked = self.auditor.check_read(core.0, service.0.into(), address, words);
+        self.enforce(core, checked);
+    }
+
+    fn writes_began(&mut self, core: CoreId, service: ServiceId, writes: &[(u64, u64)]) {
+        for &(address, value) in writes {
+            self.auditor.begin_write(core.0, service.0.into(), address, value);
+        }
+    }
+
+    fn writes_ended(&mut self, core: CoreId, writes: &[(u64, u64)]) {
+        writes.iter().for_each(|&(address, _)| self.auditor.end_write(core.0, address, true));
+    }
+
+    fn swap_ended(
+        &mut self,
+        core: CoreId,
+        service: ServiceId,
+        address: u64,
+        expected: u64,
+        found: u64,
+    ) {
+        if !self.auditor.may_write(service.0.into(), address) {
+            return;
+        }
+        self.words_read(core, service, address, &[found]);
+        if found == expected {
+            let checked = self.auditor.check_swapped(core.0, address, expected);
+            self.enforce(core, checked);
+        }
+        self.auditor.end_write(core.0, address, found == expected);
+    }
+
+    #[inline]
+    fn operation_ended(&mut self, core: CoreId) {
+        self.auditor.end(core.0);
+    }
+
+    #[inline]
+    fn lines_wanted(&mut self, page: PageId, lines: LineMask) {
+        self.auditor.prefetch(page, lines);
+    }
+
+    /// The auditor has its own view of whether the machine should have let the write through.
+    #[inline]
+    fn write_accepted(&mut self, access: &Access) {
+        let (slot, value) = access.patch.iter().next().unwrap_or_default();
+        let address = access.page.address() + slot as u64 * SLOT_BYTES;
+        if !self.auditor.may_write(access.service.0.into(), address) {
+            self.halt(
+                access.core,
+                *self.auditor.violation(ViolationKind::CrossService, address, value),
+            );
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The machine's running counts, from which a [`Reading`] can be taken at any time.
+
+use std::rc::Rc;
+
+use gutenberg_policy::{Plan, Scheduler, Topology};
+use gutenberg_protocol::{MemoryWork, PageState, Site, StackId, TransitionCause, Transitioned};
+
+use super::Observer;
+use crate::counts::{Counter, Counts};
+use crate::dram;
+use crate::kernel::{Occupancy, QueueId, QueueUse};
+use crate::network::{Mailbox, Network};
+use crate::reading::Reading;
+use crate::ticket::Ticket;
+
+pub(crate) struct Meters {
+    network: Rc<Network>,
+    topology: Topology,
+    /// By site.
+    counts: Vec<Counts>,
+    /// By site.
+    running_cores: Vec<Occupancy>,
+    /// By DDR controller.
+    dram_busy_ps: Vec<u64>,
+    /// The counts at the end of the warm-up, once that is over.
+    pub after_warmup: Option<Reading>,
+}
+
+impl Meters {
+    pub fn new(network: &Rc<Network>, topology: Topology) -> Self {
+        Self {
+            network: Rc::clone(network),
+            topology,
+            counts: vec![Counts::ZERO; topology.site_count()],
+            running_cores: vec![Occupancy::default(); topology.site_count()],
+            dram_busy_ps: vec![0; network.wiring.dram.len()],
+            after_warmup: None,
+        }
+    }
+
+    pub fn read(&self) -> Reading {
+        let Network { kernel, wiring, .. } = &*self.network;
+        let (time_ps, link) = (kernel.now_ps(), kernel.link_use());
+        let mut sites = self.counts.clone();
+        for (counts, running) in sites.iter_mut().zip(&self.running_cores) {
+            counts[Counter::CoreBusyPs] = running.integral_ps(time_ps);
+        }
+        let of = |mailboxes: &[Mailbox]| self.sum_queues(mailboxes.iter().map(|it| it.queue));
+        Reading {
+            time_ps,
+            sites,
+            dram_busy_ps: self.dram_busy_ps.clone(),
+            link,
+            delta_wait_ps: kernel.inbox_wait_ps(wiring.delta_controller.queue.owner()),
+            queues: [
+                of(&wiring.orchestrators),
+                of(&wiring.cores[..self.topology.core_count()]),
+                of(&wiring.stacks),
+                of(&[wiring.cpu_cache]),
+                of(&[wiring.delta_controller]),
+                self.sum_queues(wiring.dram.iter().map(|queues| queues.read)),
+                self.sum_queues(wiring.dram.iter().map(|queues| queues.write)),
+                link.queue,
+            ],
+            messages: kernel.messages(),
+        }
+    }
+
+    fn sum_queues(&self, queues: impl Iterator<Item = QueueId>) -> QueueUse {
+        let uses = queues.map(|queue| self.network.kernel.queue_use(queue));
+        uses.fold(QueueUse::default(), |sum, next| QueueUse {
+            depth: next.depth,
+            peak: sum.peak.max(next.peak),
+            held: sum.held + next.held,
+            held_ps: sum.held_ps.wrapping_add(next.held_ps),
+            messages: sum.messages + next.messages,
+            full_waits: sum.full_waits + next.full_waits,
+            full_wait_ps: sum.full_wait_ps + next.full_wait_ps,
+        })
+    }
+
+    #[inline]
+    fn at(&mut self, site: Site) -> &mut Counts {
+        &mut self.counts[self.topology.row(site)]
+    }
+}
+
+impl Observer for Meters {
+    fn measuring_began(&mut self, _: &Scheduler<Box<Ticket>>) {
+        self.after_warmup = Some(self.read());
+    }
+
+    fn planned(&mut self, plan: &Plan) {
+        let counts = self.at(Site::Cpu);
+        counts[Counter::RecalledActions] += plan.recalled_actions;
+        counts[Counter::ConsolidatingActions] += plan.consolidating_actions;
+        counts[Counter::CoefficientUpdates] += plan.coefficient_updates;
+        counts[Counter::CoreGrants] += plan.core_grants;
+        counts[Counter::CoreReleases] += plan.core_releases;
+    }
+
+    fn core_started(&mut self, site: Site, at_ps: u64) {
+        self.running_cores[self.topology.row(site)].add(at_ps, 1);
+    }
+
+    fn core_stopped(&mut self, site: Site, at_ps: u64) {
+        self.running_cores[self.topology.row(site)].remove(at_ps, 1);
+    }
+
+    /// One action can count under several names: from replicas to the CPU also removes the replicas.
+    fn transitioned(&mut self, Transitioned { from, to, cause, .. }: &Transitioned) {
+        let mut count = |counter, happened: bool| self.count(Site::Cpu, counter, happened.into());
+        match cause {
+            TransitionCause::Reclaim => count(Counter::Reclaims, true),
+            TransitionCause::Write => {
+                count(Counter::Promotions, to.state.is_replicated());
+                count(Counter::Collapses, !to.state.is_replicated());
+            }
+            TransitionCause::Action => {
+                let adds = to.replicas.iter().any(|stack| !from.replicas.contains(stack));
+                let removes = from.replicas.iter().any(|stack| !to.replicas.contains(stack));
+                count(Counter::Actions, true);
+                count(Counter::Migrate, from.home != to.home);
+                count(Counter::AddReadReplica, adds && to.state == PageState::ReadReplica);
+                count(Counter::AddDeltaReplica, adds && to.state == PageState::DeltaReplica);
+                count(Counter::RemoveReplica, removes);
+                count(Counter::ToCpu, from.state != PageState::Cpu && to.state == PageState::Cpu);
+                count(Counter::ToNdp, from.state == PageState::Cpu && to.state != PageState::Cpu);
+            }
+        }
+    }
+
+    #[inline]
+    fn dram_requested(&mut self, work: MemoryWork, stack: StackId, requester: Site) {
+        if requester != Site::Stack(stack) {
+            self.count(
+                Site::Stack(stack),
+                Counter::DramRemoteLines,
+                work.lines.count_ones().into(),
+            );
+        }
+    }
+
+    #[inline]
+    fn dram_served(&mut self, controller: usize, site: Site, counters: &dram::Counters) {
+        self.dram_busy_ps[controller] += counters.bus_busy_ps;
+        let counts = self.at(site);
+        counts[Counter::DramReads] += counters.reads;
+        counts[Counter::DramWrites] += counters.writes;
+        counts[Counter::DramRowHits] += counters.row_hits;
+        counts[Counter::DramActivates] += counters.activates;
+        counts[Counter::DramWaitPs] += counters.queue_wait_ps;
+    }
+
+    #[inline]
+    fn count(&mut self, site: Site, counter: Counter, times: u64) {
+        self.at(site)[counter] += times;
+    }
+}

@@ -1,0 +1,94 @@
+//! The caller's own [`Monitor`]s.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_policy::{Decision, Plan};
+use gutenberg_protocol::{Message, Node, PageId, PageState, PageWords, Transitioned};
+
+use super::Observer;
+use crate::monitor::{Monitor, ProtocolStep};
+use crate::network::Network;
+use crate::phase::Phase;
+use crate::report::Snapshot;
+use crate::ticket::Ticket;
+
+#[derive(Clone)]
+pub(crate) struct Monitors {
+    all: Vec<Rc<RefCell<dyn Monitor>>>,
+    wants_messages: bool,
+    /// For the time.
+    network: Rc<Network>,
+}
+
+/// Beside watching, monitors can steer a run. They may then look at the other observers, so these
+/// calls are not events.
+impl Monitors {
+    pub fn new(all: Vec<Rc<RefCell<dyn Monitor>>>, network: &Rc<Network>) -> Self {
+        let wants_messages = all.iter().any(|monitor| monitor.borrow().wants_messages());
+        Self { all, wants_messages, network: Rc::clone(network) }
+    }
+
+    /// Whether one of them ends the arrivals now.
+    pub fn end_arrivals(&self) -> bool {
+        self.all.iter().any(|monitor| monitor.borrow_mut().ends_arrivals(self.network.now_ps()))
+    }
+
+    /// The phases that they inject at the end of a window.
+    pub fn phases(&self, snapshot: &dyn Fn() -> Snapshot) -> Vec<Phase> {
+        let mut phases = Vec::new();
+        self.tell(|monitor, now_ps| phases.extend(monitor.window(now_ps, snapshot)));
+        phases
+    }
+
+    pub fn show_end(&self, snapshot: &dyn Fn() -> Snapshot) {
+        self.tell(|monitor, now_ps| monitor.end(now_ps, snapshot));
+    }
+
+    #[cold]
+    fn tell(&self, mut tell: impl FnMut(&mut dyn Monitor, u64)) {
+        self.all.iter().for_each(|monitor| tell(&mut *monitor.borrow_mut(), self.network.now_ps()));
+    }
+}
+
+impl Observer for Monitors {
+    fn page_loaded(&mut self, page: PageId, _: PageState, words: &PageWords) {
+        self.protocol_step(ProtocolStep::Loaded { page, words });
+    }
+
+    fn phase_applied(&mut self, position: usize) {
+        self.tell(|monitor, now_ps| monitor.phase(now_ps, position));
+    }
+
+    fn planned(&mut self, plan: &Plan) {
+        plan.decisions
+            .iter()
+            .for_each(|decision| self.tell(|monitor, _| monitor.decision(decision)));
+    }
+
+    fn decision_left_open(&mut self, decision: &Decision) {
+        self.tell(|monitor, _| monitor.decision(decision));
+    }
+
+    fn request_completed(&mut self, ticket: &Ticket) {
+        self.tell(|monitor, _| monitor.request(&ticket.record));
+    }
+
+    #[inline(always)]
+    fn message_delivered(&mut self, to: Node, message: &Message) {
+        if self.wants_messages {
+            self.tell(move |monitor, now_ps| monitor.message(now_ps, to, message));
+        }
+    }
+
+    #[inline(always)]
+    fn protocol_step(&mut self, step: ProtocolStep<'_>) {
+        if self.wants_messages {
+            self.tell(move |monitor, now_ps| monitor.protocol_step(now_ps, step));
+        }
+    }
+
+    fn transitioned(&mut self, transitioned: &Transitioned) {
+        self.tell(|monitor, now_ps| monitor.transition(now_ps, transitioned));
+    }
+}

@@ -1,0 +1,42 @@
+//! Warms the host's cache for an access that is on its way.
+//!
+//! A run reads all over its data, and would otherwise wait for the host's memory much of the time.
+//! Other events pass before an access arrives, which hides that wait. Stores say where in the host's
+//! memory they keep each page, and the prefetcher holds only those addresses. It cannot read through
+//! them, so one that is out of date costs a little time and changes no result.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_protocol::{LineMask, PageHint, PageId, PageMap, Site, TagsHint};
+
+#[derive(Clone)]
+pub(crate) struct Prefetcher(Rc<Hints>);
+
+struct Hints {
+    /// The copy of each page that was used last.
+    pages: RefCell<PageMap<PageHint>>,
+    cpu_tags: TagsHint,
+}
+
+impl Prefetcher {
+    pub fn new(cpu_tags: TagsHint) -> Self {
+        Self(Rc::new(Hints { pages: RefCell::default(), cpu_tags }))
+    }
+
+    #[inline]
+    pub fn note(&self, page: PageId, hint: PageHint) {
+        *self.0.pages.borrow_mut().entry(page) = hint;
+    }
+
+    /// These lines are about to be asked of the store at `site`.
+    #[inline]
+    pub fn expect(&self, site: Site, page: PageId, lines: LineMask) {
+        if let Some(hint) = self.0.pages.borrow().get(page) {
+            hint.prefetch(lines);
+        }
+        if site == Site::Cpu {
+            self.0.cpu_tags.prefetch(page, lines);
+        }
+    }
+}

@@ -1,0 +1,104 @@
+//! Turns what the observers and the control plane hold into a [`Report`] or a snapshot.
+
+mod counts;
+mod resources;
+mod snapshot;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_policy::{System, Topology};
+
+use crate::control::ControlPlane;
+use crate::counts::{Counter, Counts};
+use crate::hardware::Hardware;
+use crate::observers::{AllObservers, Auditor, Observers};
+use crate::placements::PlacementView;
+use crate::reading::Reading;
+use crate::report::{
+    ActionCounts, Audit, CampCounts, Energy, Host, MemoryCounts, PolicyReport, ProtocolCounts,
+    REPORT_VERSION, Report,
+};
+
+pub(crate) struct Reporter {
+    pub system: System,
+    pub seed: u64,
+    pub hardware: Hardware,
+    pub topology: Topology,
+    pub service_names: Vec<String>,
+    pub control: Rc<RefCell<ControlPlane>>,
+    pub observers: Observers,
+    pub placements: PlacementView,
+}
+
+impl Reporter {
+    /// Reads a machine whose run has ended. The caller adds the host's CPU time.
+    pub fn report(&self, interrupted: bool) -> Report {
+        let AllObservers { meters, recorder, page_profiler, audit: checks, .. } =
+            &mut *self.observers.inspect();
+        let now = meters.read();
+        let end_ps = if interrupted { now.time_ps } else { recorder.last_ended_ps };
+        let whole = Reading { time_ps: end_ps, ..now };
+        let start = meters.after_warmup.as_ref().unwrap_or(&whole);
+        let period = whole.since(Some(start));
+        let services = recorder.services(
+            &self.service_names,
+            self.control.borrow().scheduler(),
+            period.time_ps,
+        );
+        let (actions, warmup_actions) =
+            (ActionCounts::of(&period.total()), ActionCounts::of(&start.total()));
+        let completed = services.iter().map(|service| service.completed).sum();
+        Report {
+            version: REPORT_VERSION,
+            system: self.system,
+            seed: self.seed,
+            digest: format!("{:016x}", recorder.digest.digest()),
+            virtual_time_us: end_ps as f64 / 1e6,
+            measured_time_us: period.time_ps as f64 / 1e6,
+            saturated: services.iter().any(|service| service.rejected > 0)
+                || recorder.waiting_at_last_arrival > self.topology.core_count(),
+            interrupted,
+            settled: 9 * actions.total <= warmup_actions.total,
+            services,
+            audit: audit(&checks.auditor),
+            memory: MemoryCounts::of(&period),
+            protocol: ProtocolCounts::of(&period.total()),
+            camps: CampCounts::of(&period.total()),
+            actions,
+            warmup_actions,
+            pages: recorder.pages,
+            policy: self.policy(&whole.total()),
+            resources: resources::resources(&self.hardware, self.topology, &period),
+            mailboxes: resources::mailboxes(&period),
+            stacks: resources::stacks(self.topology, page_profiler.footprints(), &period),
+            page_profile: page_profiler.profile(&period),
+            energy_estimate: Energy::of(&self.hardware, &period, completed),
+            series: recorder.finish_series(end_ps),
+            host: Host {
+                messages: whole.messages,
+                dram_accesses: whole.total().dram_lines(),
+                ..Host::default()
+            },
+        }
+    }
+
+    fn policy(&self, counts: &Counts) -> PolicyReport {
+        let control = self.control.borrow();
+        PolicyReport {
+            queue_aware_routes: counts[Counter::QueueAwareRoutes],
+            refused_routes: control.scheduler().refused_routes(),
+            refused_actions: counts[Counter::RefusedActions],
+            recalled_actions: counts[Counter::RecalledActions],
+            consolidating_actions: counts[Counter::ConsolidatingActions],
+            coefficient_updates: counts[Counter::CoefficientUpdates],
+            core_grants: counts[Counter::CoreGrants],
+            core_releases: counts[Counter::CoreReleases],
+            coefficients: control.coefficients(),
+        }
+    }
+}
+
+fn audit(&Auditor { reads_checked, writes_checked, .. }: &Auditor) -> Audit {
+    Audit { reads_checked, writes_checked, ..Audit::default() }
+}

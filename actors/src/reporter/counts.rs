@@ -1,0 +1,66 @@
+//! The parts of a report that follow from the counts alone.
+
+use crate::counts::{Counter, Counts, ratio};
+use crate::reading::Reading;
+use crate::report::{ActionCounts, CampCounts, MemoryCounts, ProtocolCounts};
+
+impl ProtocolCounts {
+    pub(super) fn of(counts: &Counts) -> Self {
+        Self {
+            dirty_messages: counts[Counter::DirtyMessages],
+            pulls: counts[Counter::Pulls],
+            reclaims: counts[Counter::Reclaims],
+            page_copies: counts[Counter::PageCopies],
+            invalidations: counts[Counter::Invalidations],
+            stale_accesses: counts[Counter::StaleAccesses],
+            promotions: counts[Counter::Promotions],
+            collapses: counts[Counter::Collapses],
+        }
+    }
+}
+
+impl ActionCounts {
+    pub(super) fn of(counts: &Counts) -> Self {
+        Self {
+            total: counts[Counter::Actions],
+            migrate: counts[Counter::Migrate],
+            add_replica: counts[Counter::AddReadReplica] + counts[Counter::AddDeltaReplica],
+            add_read_replica: counts[Counter::AddReadReplica],
+            add_delta_replica: counts[Counter::AddDeltaReplica],
+            remove_replica: counts[Counter::RemoveReplica],
+            to_cpu: counts[Counter::ToCpu],
+            to_ndp: counts[Counter::ToNdp],
+        }
+    }
+}
+
+impl MemoryCounts {
+    pub(super) fn of(period: &Reading) -> Self {
+        let (counts, link) = (period.total(), &period.link);
+        let (lines, hits) = (counts.dram_lines(), counts[Counter::CacheHits]);
+        Self {
+            dram_accesses: lines,
+            dram_writes: counts[Counter::DramWrites],
+            remote_share: ratio(counts[Counter::DramRemoteLines], lines).min(1.0),
+            row_hit_share: ratio(counts[Counter::DramRowHits], lines),
+            dram_wait_ns: ratio(counts[Counter::DramWaitPs], lines) / 1e3,
+            link_bytes: link.bytes,
+            link_wait_ns: ratio(link.wait_ps, link.queue.messages) / 1e3,
+            cache_hit_share: ratio(hits, hits + counts[Counter::CacheMisses]),
+            llc_misses: counts[Counter::LlcMisses],
+        }
+    }
+}
+
+impl CampCounts {
+    pub(super) fn of(counts: &Counts) -> Self {
+        Self {
+            hits: counts[Counter::CampHits],
+            misses: counts[Counter::CampMisses],
+            fills: counts[Counter::CampFills],
+            cancelled_fills: counts[Counter::CampCancelledFills],
+            evictions: counts[Counter::CampEvictions],
+            invalidations: counts[Counter::CampInvalidations],
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The door of the machine: it takes each service's requests, and hands them to an orchestration core.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_policy::Completion;
+use gutenberg_protocol::{CoreId, PageId, ServiceId, Site};
+use gutenberg_workloads::Outcome;
+
+use super::source::Source;
+use crate::control::ControlPlane;
+use crate::error::Failure;
+use crate::monitor::RequestRecord;
+use crate::network::{Address, Mail, Port};
+use crate::observers::Observers;
+use crate::phase::{Extent, Phase};
+use crate::report::Breakdown;
+use crate::ticket::{SealedProgram, Ticket};
+
+pub(crate) struct Arrivals {
+    /// By service.
+    pub sources: Vec<Source>,
+    pub extent: Extent,
+    /// How many requests have arrived.
+    pub offered: u64,
+    pub port: Port,
+    pub control: Rc<RefCell<ControlPlane>>,
+    pub observers: Observers,
+}
+
+impl Arrivals {
+    /// Draws the time of each service's first request.
+    pub(super) fn begin(&mut self) -> Result<(), Failure> {
+        self.sources.iter_mut().try_for_each(|source| source.schedule(0))
+    }
+
+    /// No more requests will arrive.
+    pub(super) fn end(&self) {
+        self.observers.arrivals_ended(self.control.borrow().scheduler());
+    }
+
+    /// When the next request arrives, if any is expected.
+    pub(super) fn next_ps(&self) -> Option<u64> {
+        self.sources.iter().filter_map(|source| source.next_ps).min()
+    }
+
+    /// Whether the run has had all its requests.
+    pub(super) fn are_over(&self) -> bool {
+        let mut finite = self.sources.iter().filter(|source| source.ends).peekable();
+        self.extent.requests.is_some_and(|requests| self.offered >= self.extent.warmup + requests)
+            || finite.peek().is_some() && finite.all(|source| source.has_ended)
+    }
+
+    /// Lets in every request that is due.
+    pub(super) fn offer_due(&mut self) -> Result<(), Failure> {
+        let now_ps = self.port.now_ps();
+        for service in 0..self.sources.len() {
+            while self.sources[service].next_ps.is_some_and(|next_ps| next_ps <= now_ps)
+                && !self.are_over()
+            {
+                self.offer(service)?;
+                self.sources[service].schedule(now_ps)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn apply(&mut self, phase: &Phase) -> Result<(), Failure> {
+        let no_service = || {
+            Failure::Input(format!("a phase names service {}, which does not exist", phase.service))
+        };
+        let source = self.sources.get_mut(phase.service).ok_or_else(no_service)?;
+        source.apply(phase, self.port.now_ps())?;
+        for _ in 0..phase.burst {
+            if !self.are_over() {
+                self.offer(phase.service)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn offer(&mut self, position: usize) -> Result<(), Failure> {
+        let Some((request, user)) = self.sources[position].take()? else { return Ok(()) };
+        if self.offered == self.extent.warmup {
+            self.observers.measuring_began(self.control.borrow().scheduler());
+        }
+        let (now_ps, service) = (self.port.now_ps(), ServiceId(position as u8));
+        let record = RequestRecord {
+            id: self.offered,
+            service: position,
+            user,
+            is_measured: self.offered >= self.extent.warmup,
+            core: CoreId(0),
+            site: Site::Cpu,
+            arrived_ps: now_ps,
+            started_ps: now_ps,
+            ended_ps: now_ps,
+            breakdown_ps: Breakdown::default(),
+        };
+        self.offered += 1;
+        self.observers.request_offered(&record);
+
+        let Some(orchestrator) = self.control.borrow_mut().request_arrived(service, user) else {
+            self.observers.request_rejected(&record);
+            return Ok(());
+        };
+        let anchor = PageId::containing(request.anchor);
+        let ticket = Ticket {
+            record,
+            service_name: Rc::clone(&self.sources[position].name),
+            completion: Completion { service, user, anchor, ..Completion::default() },
+            outcome: Outcome::default(),
+            anchor_instructions: request.anchor_instructions,
+            queued_ps: now_ps,
+            refused_accesses: 0,
+            program: SealedProgram::new(request.program),
+        };
+        self.port.hand_over(Address::Orchestrator(orchestrator), Mail::Arrival(Box::new(ticket)));
+        Ok(())
+    }
+}

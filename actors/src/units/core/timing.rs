@@ -1,0 +1,104 @@
+//! How a core spends its time.
+//!
+//! It keeps a clock of its own that runs ahead of the kernel's while it computes or hits in its
+//! cache, so neither costs a message. An access leaves at the core's own time.
+
+use gutenberg_input::Frequency;
+use gutenberg_policy::Costs;
+use gutenberg_protocol::{LINE_BYTES, Lookup, Tags};
+
+use crate::hardware::Hardware;
+use crate::report::{Breakdown, TimeCause};
+
+/// A helper's first level. It only chooses the time of a hit in the second, which has the bytes.
+struct FirstLevel {
+    tags: Tags,
+    hit_ps: u64,
+}
+
+pub(super) struct Timing {
+    now_ps: u64,
+    /// While set, all time is booked to locks.
+    pub is_contended: bool,
+    /// The running request's time so far, in the order of [`TimeCause`].
+    spent_ps: [u64; TimeCause::ALL.len()],
+    instruction_ps: f64,
+    cycle_ps: u64,
+    /// A look into the cache that has the bytes.
+    lookup_ps: u64,
+    first_level: Option<FirstLevel>,
+}
+
+impl Timing {
+    pub fn of_worker(hardware: &Hardware, costs: &Costs) -> Self {
+        Self::new(hardware.ndp_clock, costs.ndp_instruction_ns, hardware.ndp_cache_latency.ps)
+    }
+
+    pub fn of_helper(hardware: &Hardware, costs: &Costs) -> Self {
+        let lines = (hardware.cpu_l1.bytes / LINE_BYTES) as usize;
+        let tags = Tags::new(lines, hardware.cache_ways.0 as usize);
+        Self {
+            first_level: Some(FirstLevel { tags, hit_ps: hardware.cpu_l1_latency.ps }),
+            ..Self::new(hardware.cpu_clock, costs.cpu_instruction_ns, hardware.cpu_l2_latency.ps)
+        }
+    }
+
+    fn new(clock: Frequency, instruction_ns: f64, lookup_ps: u64) -> Self {
+        Self {
+            now_ps: 0,
+            is_contended: false,
+            spent_ps: [0; _],
+            instruction_ps: instruction_ns * 1e3,
+            cycle_ps: 1_000_000_000_000 / clock.hertz,
+            lookup_ps,
+            first_level: None,
+        }
+    }
+
+    /// The core's own time.
+    #[inline]
+    pub fn now_ps(&self) -> u64 {
+        self.now_ps
+    }
+
+    /// Starts the account of a request that reached this core's mailbox at `queued_ps`.
+    pub fn begin_request(&mut self, arrived_ps: u64, queued_ps: u64, now_ps: u64) {
+        (self.now_ps, self.is_contended, self.spent_ps) = (arrived_ps, false, [0; _]);
+        self.spend(TimeCause::Admission, queued_ps - arrived_ps);
+        self.spend(TimeCause::WorkerQueue, now_ps - queued_ps);
+    }
+
+    pub fn breakdown_ps(&self) -> Breakdown<u64> {
+        let mut breakdown_ps = Breakdown::default();
+        for (cause, _) in TimeCause::ALL {
+            breakdown_ps[cause] = self.spent_ps[cause as usize];
+        }
+        breakdown_ps
+    }
+
+    #[inline]
+    pub fn spend(&mut self, cause: TimeCause, duration_ps: u64) {
+        let cause = if self.is_contended { TimeCause::Locks } else { cause };
+        self.now_ps += duration_ps;
+        self.spent_ps[cause as usize] += duration_ps;
+    }
+
+    #[inline]
+    pub fn compute(&mut self, instructions: u64) {
+        self.spend(TimeCause::Compute, (instructions as f64 * self.instruction_ps + 0.5) as u64);
+    }
+
+    /// Spends the time of a look into the private caches. Lines after the first are pipelined.
+    #[inline]
+    pub fn look_up(&mut self, address: u64, Lookup { hits, misses }: Lookup) {
+        let (line, mut first_ps) = (address / LINE_BYTES, self.lookup_ps);
+        if let Some(first_level) = &mut self.first_level
+            && first_level.tags.bring(line).1 == Some(line)
+            && misses == 0
+        {
+            first_ps = first_level.hit_ps;
+        }
+        let later_lines = u64::from((hits + misses).saturating_sub(1));
+        self.spend(TimeCause::Cache, first_ps + later_lines * self.cycle_ps);
+    }
+}
