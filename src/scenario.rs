@@ -3,6 +3,7 @@
 //! A [`Draft`] is a scenario as written, with any overrides. Resolving it fills in every default
 //! and checks every value, and gives a [`Scenario`].
 
+pub(crate) mod blanks;
 mod builtin;
 mod checks;
 mod draft;
@@ -22,7 +23,7 @@ pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
 pub(crate) use self::checks::host_memory_bytes;
 pub(crate) use self::draft::is_bare_name;
 pub use self::draft::{Draft, ScenarioError};
-pub(crate) use self::yaml::parse_yaml;
+pub(crate) use self::yaml::{Yaml, parse_yaml};
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;

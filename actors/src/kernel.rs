@@ -15,8 +15,10 @@ mod wheel;
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::future::poll_fn;
-use std::pin::pin;
+use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
+
+use prefetch_index::prefetch_index;
 
 pub use self::link::{Hop, Link, LinkConfig, LinkUse};
 use self::queue::Queue;
@@ -44,19 +46,37 @@ impl QueueId {
 
 /// How a message gets into a mailbox.
 #[derive(Clone, Copy, Debug)]
-pub enum Entry {
+pub struct Entry {
+    /// A queue if there are credits, and otherwise an actor.
+    target: u32,
+    credits: u32,
+}
+
+impl Entry {
     /// As a reply, which needs no credit. Each answers a request that holds a credit somewhere, so
     /// replies are bounded without ever being refused, and full queues cannot form a cycle.
-    Reply(ActorId),
-    /// With so many of a queue's credits, which it holds until they are
+    #[inline]
+    pub fn reply(actor: ActorId) -> Self {
+        Self { target: actor.0, credits: 0 }
+    }
+
+    /// With one or more of a queue's credits, which it holds until they are
     /// [`release`](Kernel::release)d. While there are too few, it waits outside, in order, and the
     /// wait is counted.
-    Credits(QueueId, u16),
+    #[inline]
+    pub fn with_credits(queue: QueueId, credits: u32) -> Self {
+        Self { target: queue.index, credits }
+    }
 }
+
+/// A message that is written and addressed, and that leaves when it is [`mail`](Kernel::mail)ed.
+#[derive(Debug)]
+#[must_use]
+pub struct Letter(Handle);
 
 struct Event<M> {
     /// The way over the link that is still before it.
-    hop: Option<Hop>,
+    hop: Hop,
     to: Entry,
     /// An alarm has none.
     mail: Option<M>,
@@ -64,24 +84,17 @@ struct Event<M> {
 
 impl<M> Default for Event<M> {
     fn default() -> Self {
-        Self { hop: None, to: Entry::Reply(ActorId(0)), mail: None }
+        Self { hop: Hop::NONE, to: Entry::reply(ActorId(0)), mail: None }
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Wait {
     Start,
     Mail,
     Alarm,
-    /// The event that it waited for has come. Most messages pass this way and touch no inbox.
-    Over(Handle),
-}
-
-impl Wait {
-    #[inline]
-    fn event(self) -> Option<Handle> {
-        if let Self::Over(event) = self { Some(event) } else { None }
-    }
+    /// It is running, or has been woken to.
+    Nothing,
 }
 
 #[repr(align(64))]
@@ -98,6 +111,8 @@ struct State<M> {
     actors: Vec<Actor>,
     queues: Vec<Queue>,
     link: Link,
+    /// The event that lets the woken actor go on. Most messages pass this way and touch no inbox.
+    awaited: Option<Handle>,
     unstarted: usize,
     messages: u64,
 }
@@ -113,7 +128,15 @@ impl<M> Kernel<M> {
     /// A kernel at time 0 with no actors.
     pub fn new(link: Link) -> Self {
         let (events, actors, queues) = (Wheel::new(), Vec::new(), Vec::new());
-        let state = RefCell::new(State { events, actors, queues, link, unstarted: 0, messages: 0 });
+        let state = RefCell::new(State {
+            events,
+            actors,
+            queues,
+            link,
+            awaited: None,
+            unstarted: 0,
+            messages: 0,
+        });
         Self { state, now_ps: Cell::new(0), is_closed: Cell::new(false) }
     }
 
@@ -129,11 +152,12 @@ impl<M> Kernel<M> {
     /// Gives an actor a queue of so many slots, and so with as many credits.
     pub fn add_queue(&mut self, owner: ActorId, depth: u32) -> QueueId {
         let queues = &mut self.state.get_mut().queues;
-        queues.push(Queue::new(depth));
+        queues.push(Queue::new(owner, depth));
         QueueId { index: queues.len() as u32 - 1, owner }
     }
 
     /// The virtual time.
+    #[inline]
     pub fn now_ps(&self) -> u64 {
         self.now_ps.get()
     }
@@ -141,26 +165,40 @@ impl<M> Kernel<M> {
     /// Sends a message that arrives at `at_ps`, which is not in the past.
     #[inline(always)]
     pub fn send(&self, at_ps: u64, to: Entry, mail: M) {
-        self.send_over(None, at_ps, to, mail);
+        self.mail(at_ps, self.write(Hop::NONE, to, || mail));
     }
 
-    /// Sends a message. With a hop, it reaches the link at `at_ps` and arrives once it is carried.
+    /// Writes a message for later. It is made in place, since copying a message costs more than
+    /// all the rest of sending it.
     #[inline(always)]
-    pub fn send_over(&self, hop: Option<Hop>, at_ps: u64, to: Entry, mail: M) {
-        self.schedule(at_ps, Event { hop, to, mail: Some(mail) });
-    }
-
-    #[inline(always)]
-    fn schedule(&self, at_ps: u64, event: Event<M>) {
-        assert!(at_ps >= self.now_ps(), "an event was scheduled in the past");
+    pub fn write(&self, hop: Hop, to: Entry, mail: impl FnOnce() -> M) -> Letter {
         let state = &mut *self.state.borrow_mut();
+        let (handle, event) = state.events.allocate();
+        (event.hop, event.to) = (hop, to);
         // A free event holds no mail, so there is nothing to drop.
-        std::mem::forget(std::mem::replace(state.events.push(at_ps), event));
+        std::mem::forget(event.mail.replace(mail()));
+        Letter(handle)
+    }
+
+    /// Sends a message at `at_ps`, which is not in the past. With a hop it reaches the link then,
+    /// and arrives once it has been carried.
+    #[inline(never)]
+    pub fn mail(&self, at_ps: u64, Letter(handle): Letter) {
+        assert!(at_ps >= self.now_ps(), "an event was scheduled in the past");
+        self.state.borrow_mut().events.push(at_ps, handle);
+    }
+
+    /// Asks the host to load what a message to this queue will touch. It changes nothing.
+    #[inline(always)]
+    pub fn prefetch(&self, queue: QueueId) {
+        let state = self.state.borrow();
+        prefetch_index(&state.queues, queue.index as usize);
+        prefetch_index(&state.actors, queue.owner.0 as usize);
     }
 
     /// Gives credits back, and lets in the messages that now fit.
     #[inline]
-    pub fn release(&self, queue: QueueId, credits: u16) {
+    pub fn release(&self, queue: QueueId, credits: u32) {
         let state = &mut *self.state.borrow_mut();
         if state.queues[queue.index as usize].release(self.now_ps(), credits) {
             state.admit_waiting(self.now_ps(), queue);
@@ -168,38 +206,44 @@ impl<M> Kernel<M> {
     }
 
     /// The actor's next message.
+    #[inline]
     pub fn receive(&self, me: ActorId) -> impl Future<Output = M> {
-        let mut has_yielded = false;
-        poll_fn(move |context| {
-            let state = &mut *self.state.borrow_mut();
-            let actor = &mut state.actors[me.0 as usize];
-            let event = if std::mem::replace(&mut has_yielded, true) {
-                actor.waits_for.event()
-            } else if let Some((event, arrived_ps)) = actor.inbox.pop_front() {
-                actor.inbox_wait_ps += self.now_ps() - arrived_ps;
-                Some(event)
-            } else {
-                self.wait(state, me, Wait::Mail, context)
-            };
-            let mail = event.and_then(|event| state.events.free(event).mail.take());
-            mail.map_or(Poll::Pending, Poll::Ready)
-        })
+        Receive { kernel: self, me }
+    }
+
+    /// The same, for a future that is written by hand. It must be polled until it is ready.
+    #[inline(always)]
+    pub fn poll_receive(&self, me: ActorId, context: &Context) -> Poll<M> {
+        let state = &mut *self.state.borrow_mut();
+        let actor = &mut state.actors[me.0 as usize];
+        let event = match state.awaited {
+            Some(_) if actor.waits_for == Wait::Nothing => state.awaited.take(),
+            _ => self.wait(state, me, Wait::Mail, context),
+        };
+        let mail = event.and_then(|event| state.events.free(event).mail.take());
+        mail.map_or(Poll::Pending, Poll::Ready)
     }
 
     /// Keeps the actor busy until `until_ps`. Its mail waits.
-    pub fn sleep_until(&self, me: ActorId, until_ps: u64) -> impl Future<Output = ()> {
-        let mut has_yielded = false;
-        poll_fn(move |context| {
-            let alarm = if std::mem::replace(&mut has_yielded, true) {
-                self.state.borrow().actors[me.0 as usize].waits_for.event()
-            } else {
-                self.schedule(until_ps, Event { hop: None, to: Entry::Reply(me), mail: None });
-                self.wait(&mut self.state.borrow_mut(), me, Wait::Alarm, context)
+    pub async fn sleep_until(&self, me: ActorId, until_ps: u64) {
+        let alarm = {
+            let state = &mut *self.state.borrow_mut();
+            let (alarm, event) = state.events.allocate();
+            (event.hop, event.to) = (Hop::NONE, Entry::reply(me));
+            Letter(alarm)
+        };
+        self.mail(until_ps, alarm);
+        poll_fn(|context| {
+            let state = &mut *self.state.borrow_mut();
+            let alarm = match state.awaited {
+                Some(_) if state.actors[me.0 as usize].waits_for == Wait::Nothing => {
+                    state.awaited.take()
+                }
+                _ => self.wait(state, me, Wait::Alarm, context),
             };
-            let Some(alarm) = alarm else { return Poll::Pending };
-            self.state.borrow_mut().events.free(alarm);
-            Poll::Ready(())
+            alarm.map_or(Poll::Pending, |alarm| Poll::Ready(_ = state.events.free(alarm)))
         })
+        .await;
     }
 
     /// Takes events until some actor can go on. If that is `me`, returns its event.
@@ -212,24 +256,30 @@ impl<M> Kernel<M> {
         context: &Context,
     ) -> Option<Handle> {
         let actor = &mut state.actors[me.0 as usize];
-        if let Wait::Start = std::mem::replace(&mut actor.waits_for, wait) {
-            actor.waker = context.waker().clone();
-            state.unstarted -= 1;
-            if state.unstarted > 0 {
+        if actor.waits_for != Wait::Nothing {
+            if !state.start(me, wait, context) {
                 return None;
             }
-        }
-        while !self.is_closed.get()
-            && let Some((now_ps, event)) = state.events.pop()
+        } else if wait == Wait::Mail
+            && let Some((event, arrived_ps)) = actor.inbox.pop_front()
         {
+            actor.inbox_wait_ps += self.now_ps() - arrived_ps;
+            return Some(event);
+        } else {
+            actor.waits_for = wait;
+        }
+        if self.is_closed.get() {
+            return None;
+        }
+        while let Some((now_ps, event)) = state.events.pop() {
             self.now_ps.set(now_ps);
-            if let Some(next) = state.apply(now_ps, event) {
-                let actor = &mut state.actors[next.0 as usize];
-                actor.waits_for = Wait::Over(event);
+            if let Some((next, actor)) = state.apply(now_ps, event) {
+                actor.waits_for = Wait::Nothing;
                 if next == me {
                     return Some(event);
                 }
                 actor.waker.wake_by_ref();
+                state.awaited = Some(event);
                 return None;
             }
         }
@@ -242,6 +292,7 @@ impl<M> Kernel<M> {
         self.close_with(&self.state.borrow());
     }
 
+    #[cold]
     fn close_with(&self, state: &State<M>) {
         self.is_closed.set(true);
         state.actors.iter().for_each(|actor| actor.waker.wake_by_ref());
@@ -291,26 +342,54 @@ impl<M> Kernel<M> {
     }
 }
 
+/// `poll_fn` would do, but it is not inlined, and the message is then copied twice more.
+struct Receive<'a, M> {
+    kernel: &'a Kernel<M>,
+    me: ActorId,
+}
+
+impl<M> Future for Receive<'_, M> {
+    type Output = M;
+
+    #[inline(always)]
+    fn poll(self: Pin<&mut Self>, context: &mut Context) -> Poll<M> {
+        self.kernel.poll_receive(self.me, context)
+    }
+}
+
 impl<M> State<M> {
+    /// Notes an actor's first wait, and tells whether time may now start. An actor that is polled
+    /// again while it already waits just goes on waiting.
+    #[cold]
+    fn start(&mut self, me: ActorId, wait: Wait, context: &Context) -> bool {
+        let actor = &mut self.actors[me.0 as usize];
+        if actor.waits_for != Wait::Start {
+            return false;
+        }
+        (actor.waits_for, actor.waker) = (wait, context.waker().clone());
+        self.unstarted -= 1;
+        self.unstarted == 0
+    }
+
     /// Returns the actor that the event lets go on, if any.
     #[inline(always)]
-    fn apply(&mut self, now_ps: u64, handle: Handle) -> Option<ActorId> {
+    fn apply(&mut self, now_ps: u64, handle: Handle) -> Option<(ActorId, &mut Actor)> {
         let event = self.events.event(handle);
-        if let Some(hop) = event.hop.take() {
-            self.events.push_again(self.link.carry(now_ps, hop), handle);
+        if event.hop.crosses_link() {
+            let hop = std::mem::replace(&mut event.hop, Hop::NONE);
+            self.events.push(self.link.carry(now_ps, hop), handle);
             return None;
         }
         let to = match event.to {
-            Entry::Reply(actor) if event.mail.is_none() => return Some(actor),
-            Entry::Reply(actor) => actor,
-            Entry::Credits(queue, credits) => self.queues[queue.index as usize]
-                .offer(now_ps, credits, handle)
-                .then_some(queue.owner)?,
+            Entry { target, credits: 0 } => ActorId(target),
+            Entry { target, credits } => {
+                self.queues[target as usize].offer(now_ps, credits, handle)?
+            }
         };
-        self.messages += 1;
-        let actor = &mut self.actors[to.0 as usize];
-        if let Wait::Mail = actor.waits_for {
-            return Some(to);
+        let (actor, is_alarm) = (&mut self.actors[to.0 as usize], event.mail.is_none());
+        self.messages += u64::from(!is_alarm);
+        if actor.waits_for == Wait::Mail || is_alarm {
+            return Some((to, actor));
         }
         actor.inbox.push_back((handle, now_ps));
         None
@@ -319,8 +398,8 @@ impl<M> State<M> {
     #[cold]
     fn admit_waiting(&mut self, now_ps: u64, queue: QueueId) {
         while let Some(handle) = self.queues[queue.index as usize].admit_waiting(now_ps) {
-            self.events.event(handle).to = Entry::Reply(queue.owner);
-            self.events.push_again(now_ps, handle);
+            self.events.event(handle).to = Entry::reply(queue.owner);
+            self.events.push(now_ps, handle);
         }
     }
 }

@@ -9,7 +9,7 @@ mod wiring;
 
 use std::cell::RefCell;
 
-pub(crate) use self::mail::{DramJob, Mail, PendingReply};
+pub(crate) use self::mail::{DramJob, Mail, Reply};
 pub(crate) use self::port::Port;
 pub(crate) use self::wiring::{Address, Mailbox, Wiring};
 use crate::error::Failure;

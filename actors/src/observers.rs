@@ -18,8 +18,8 @@ use std::rc::Rc;
 
 use gutenberg_policy::{Decision, Plan, Sample, Scheduler};
 use gutenberg_protocol::{
-    Access, CoreId, LineMask, MemoryWork, Message, Node, PageId, PageState, PageWords, ServiceId,
-    Site, StackId, Transitioned,
+    Access, CoreId, Lookup, MemoryWork, Message, Node, PageId, PageState, PageWords, Served,
+    ServiceId, Site, StackId, Transitioned,
 };
 
 pub(crate) use self::audit::Audit;
@@ -109,6 +109,8 @@ events! {
 
     // A program's operations.
 
+    /// So many words from this address on are about to be read or written.
+    fn words_wanted(address: u64, words: usize);
     /// A core begins a read, a release or a swap.
     fn operation_began(core: CoreId);
     /// The operation has read these words from the machine.
@@ -125,8 +127,12 @@ events! {
 
     /// The core has sent accesses and waits for their answers, or with `None` waits no longer.
     fn core_waits(core: CoreId, since_ps: Option<u64>);
-    /// Lines of this page are about to be read or written.
-    fn lines_wanted(page: PageId, lines: LineMask);
+    /// A core has routed an access.
+    fn access_routed(to: Node, access: &Access);
+    /// It has routed all that may be in flight for now.
+    fn routing_ended();
+    /// A core at this site has looked for some lines in its private cache.
+    fn cache_looked_up(site: Site, lookup: Lookup);
     /// The private cache or a copy has served an access. Few samples are made, so it is made on demand.
     fn access_served(sample: &impl Fn() -> Sample);
     /// The machine has carried out a write or a swap.
@@ -136,6 +142,9 @@ events! {
 
     /// A node is about to handle a message.
     fn message_delivered(to: Node, message: &Message);
+    /// A store has answered the access that was just delivered, and done nothing else.
+    fn served_at_once(access: &Access, served: Served);
+    /// Any other step.
     fn protocol_step(step: ProtocolStep<'_>);
     /// A transition has passed its barrier.
     fn transitioned(transitioned: &Transitioned);

@@ -6,9 +6,10 @@
 //! them, so one that is out of date costs a little time and changes no result.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::rc::Rc;
 
-use gutenberg_protocol::{LineMask, PageHint, PageId, PageMap, Site, TagsHint};
+use gutenberg_protocol::{PageHint, PageId, PageMap, Site, TagsHint};
 
 #[derive(Clone)]
 pub(crate) struct Prefetcher(Rc<Hints>);
@@ -29,11 +30,17 @@ impl Prefetcher {
         *self.0.pages.borrow_mut().entry(page) = hint;
     }
 
+    /// An access to the page may follow soon.
+    #[inline(always)]
+    pub fn prepare(&self, page: PageId) {
+        self.0.pages.borrow().prefetch(page);
+    }
+
     /// These lines are about to be asked of the store at `site`.
     #[inline]
-    pub fn expect(&self, site: Site, page: PageId, lines: LineMask) {
+    pub fn expect(&self, site: Site, page: PageId, lines: Range<usize>) {
         if let Some(hint) = self.0.pages.borrow().get(page) {
-            hint.prefetch(lines);
+            hint.prefetch(lines.clone());
         }
         if site == Site::Cpu {
             self.0.cpu_tags.prefetch(page, lines);

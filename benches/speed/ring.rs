@@ -70,12 +70,12 @@ pub fn kernel_ns() -> (f64, f64) {
     let queues: Rc<[QueueId]> =
         actors.iter().map(|&actor| kernel.add_queue(actor, QUEUE_DEPTH)).collect();
     (0..WORKERS)
-        .for_each(|worker| kernel.send(0, Entry::Reply(actors[worker as usize]), (worker, worker)));
+        .for_each(|worker| kernel.send(0, Entry::reply(actors[worker as usize]), (worker, worker)));
     let (kernel, left) = (Rc::new(kernel), Rc::new(Cell::new(MESSAGES)));
 
     let entry_of = |unit: usize| match unit as u32 {
-        ..WORKERS => Entry::Reply(actors[unit]),
-        _ => Entry::Credits(queues[unit], 1),
+        ..WORKERS => Entry::reply(actors[unit]),
+        _ => Entry::with_credits(queues[unit], 1),
     };
     let entries: Rc<[Entry]> = (0..actors.len()).map(entry_of).collect();
 

@@ -1,45 +1,72 @@
 //! A core's private cache. It holds real bytes and is written through, so it is never dirty.
 
-use crate::geometry::{LINE_SLOTS, LineMask, PageId, bits};
+use std::ops::Range;
+
+use crate::geometry::{LINE_SLOTS, LineMask, PageId};
 use crate::patch::Patch;
 use crate::tags::Tags;
 
-type Line = [u64; LINE_SLOTS];
+/// Aligned as the host's own lines are, so that it lies in one of them.
+#[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
+struct Frame([u64; LINE_SLOTS]);
 
 #[derive(Clone, Debug)]
 pub(crate) struct Cache {
     tags: Tags,
-    frames: Vec<Line>,
+    frames: Vec<Frame>,
 }
 
 impl Cache {
     pub fn new(lines: usize, ways: usize) -> Self {
         let tags = Tags::new(lines, ways);
-        Self { frames: vec![[0; LINE_SLOTS]; tags.frames()], tags }
+        Self { frames: vec![Frame([0; LINE_SLOTS]); tags.frames()], tags }
     }
 
-    #[inline]
-    pub fn line(&mut self, page: PageId, line: usize) -> Option<&Line> {
-        self.tags.touch(page.line_number(line)).map(|frame| &self.frames[frame])
+    /// Calls `visit` for each of the lines, in order, with its words if it is present.
+    #[inline(always)]
+    pub fn read(
+        &mut self,
+        page: PageId,
+        lines: Range<usize>,
+        mut visit: impl FnMut(usize, Option<&[u64; LINE_SLOTS]>),
+    ) {
+        let frames = &self.frames[..];
+        self.tags.touch(
+            page,
+            lines,
+            #[inline(always)]
+            |line, frame| {
+                visit(line, frame.map(|frame| &frames[frame].0));
+            },
+        );
     }
 
-    pub fn fill(&mut self, page: PageId, first_line: usize, words: &[u64]) {
-        for (line, contents) in (first_line..).zip(words.as_chunks().0) {
-            let (frame, _) = self.tags.bring(page.line_number(line));
-            self.frames[frame] = *contents;
-        }
+    #[inline(never)]
+    pub fn fill(&mut self, page: PageId, lines: Range<usize>, words: &[u64]) {
+        let (first_line, contents, frames) =
+            (lines.start, words.as_chunks().0, &mut self.frames[..]);
+        self.tags.bring(
+            page,
+            lines,
+            #[inline(always)]
+            |line, frame, _| {
+                frames[frame].0 = contents[line - first_line];
+            },
+        );
     }
 
     /// Applies the core's own write to those of its lines that are present.
     pub fn update(&mut self, page: PageId, patch: &Patch) {
         for (slot, value) in patch.iter() {
-            if let Some(frame) = self.tags.touch(page.line_number(slot / LINE_SLOTS)) {
-                self.frames[frame][slot % LINE_SLOTS] = value;
-            }
+            let line = slot / LINE_SLOTS;
+            self.tags.touch(page, line..line + 1, |_, frame| {
+                frame.inspect(|&frame| self.frames[frame].0[slot % LINE_SLOTS] = value);
+            });
         }
     }
 
     pub fn invalidate(&mut self, page: PageId, lines: LineMask) {
-        bits(lines).for_each(|line| self.tags.remove(page.line_number(line)));
+        self.tags.remove(page, lines);
     }
 }

@@ -25,6 +25,7 @@ impl Domains {
     }
 
     /// Whether the access stays within what its service registered.
+    #[inline]
     pub fn permit(&self, access: &Access) -> bool {
         let number = access.page.number();
         let reads = matches!(access.operation, Operation::Read { .. });
@@ -34,6 +35,7 @@ impl Domains {
             })
     }
 
+    #[inline]
     fn around(&self, page: PageId) -> Option<&Domain> {
         self.0.get(usize::from(page.owner().0)).filter(|domain| page.number() < domain.pages)
     }

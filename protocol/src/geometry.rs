@@ -53,26 +53,31 @@ impl PageId {
     }
 
     /// The page that holds `address`. Wild addresses fall on the last page, which nobody owns.
+    #[inline]
     pub fn containing(address: u64) -> Self {
         Self(u32::try_from(address / PAGE_BYTES).unwrap_or(u32::MAX))
     }
 
     /// The service whose domain the page lies in.
+    #[inline]
     pub fn owner(self) -> ServiceId {
         ServiceId((self.0 >> DOMAIN_PAGE_BITS) as u8)
     }
 
     /// The page's position in its domain.
+    #[inline]
     pub fn number(self) -> u32 {
         self.0 & ((1 << DOMAIN_PAGE_BITS) - 1)
     }
 
     /// The address of the page's first byte.
+    #[inline]
     pub fn address(self) -> u64 {
         u64::from(self.0) * PAGE_BYTES
     }
 
     /// A number for one of the page's lines that no other line in the machine has.
+    #[inline]
     pub fn line_number(self, line: usize) -> u64 {
         u64::from(self.0) * PAGE_LINES as u64 + line as u64
     }
@@ -85,6 +90,7 @@ impl fmt::Display for PageId {
 }
 
 /// The slot of `address` within its page.
+#[inline]
 pub fn slot_of(address: u64) -> usize {
     (address % PAGE_BYTES / SLOT_BYTES) as usize
 }
@@ -147,11 +153,13 @@ pub type Version = u32;
 pub type Epoch = u64;
 
 /// The mask of a run of lines, which must not be empty.
+#[inline]
 pub fn line_mask(lines: Range<usize>) -> LineMask {
     LineMask::MAX >> (PAGE_LINES - lines.len()) << lines.start
 }
 
 /// The regions that a run of lines touches.
+#[inline]
 pub fn regions_of(lines: Range<usize>) -> RegionMask {
     line_mask(lines.start / REGION_LINES..lines.end.div_ceil(REGION_LINES)) as RegionMask
 }
@@ -162,11 +170,36 @@ pub fn lines_of(regions: RegionMask) -> LineMask {
     bits(regions.into()).map(|region| first_region << (region * REGION_LINES)).sum()
 }
 
+/// The lines from the first of a mask to the last.
+#[inline]
+pub fn span_of(lines: LineMask) -> Range<usize> {
+    lines.trailing_zeros() as usize..PAGE_LINES - lines.leading_zeros() as usize
+}
+
+/// The runs of adjacent lines in a mask, lowest first.
+#[inline]
+pub fn runs_of(mut lines: LineMask) -> impl Iterator<Item = Range<usize>> {
+    std::iter::from_fn(move || {
+        let start = (lines != 0).then(|| lines.trailing_zeros() as usize)?;
+        let end = start + (lines >> start).trailing_ones() as usize;
+        // Adding the lowest bit carries through the run, and so clears it.
+        lines &= lines.wrapping_add(1 << start);
+        Some(start..end)
+    })
+}
+
 /// The positions of the set bits, lowest first.
+#[inline]
 pub fn bits(mut mask: u64) -> impl Iterator<Item = usize> + Clone {
     std::iter::from_fn(move || {
         let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize)?;
         mask &= mask - 1;
         Some(lowest)
     })
+}
+
+/// The contents of a page that was never written.
+#[cold]
+pub fn zeroed_page() -> Box<PageWords> {
+    Box::new([0; PAGE_SLOTS])
 }

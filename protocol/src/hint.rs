@@ -2,12 +2,14 @@
 //!
 //! A hint is only numbers. Nothing is read through it, so one that is out of date does no harm.
 
+use std::ops::Range;
+
 use prefetch_index::prefetch_index;
 
-use crate::geometry::{LINE_BYTES, LineMask, bits};
+use crate::geometry::LINE_BYTES;
 
 /// The unit in which the host's cache loads memory.
-pub(crate) const HOST_LINE_BYTES: usize = 64;
+const HOST_LINE_BYTES: usize = 64;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct HostAddress(usize);
@@ -25,6 +27,22 @@ impl HostAddress {
         let origin: &[u8] = &[];
         prefetch_index(origin, (self.0 + offset).wrapping_sub(origin.as_ptr().addr()));
     }
+
+    /// The same for so many bytes from there on.
+    #[inline(always)]
+    pub fn prefetch_bytes(self, offset: usize, bytes: usize) {
+        let (mut next, end) = (offset, offset + bytes);
+        while next < end {
+            self.prefetch(next);
+            next = ((self.0 + next) | (HOST_LINE_BYTES - 1)) + 1 - self.0;
+        }
+    }
+}
+
+/// Asks the host to load a value into its cache.
+#[inline]
+pub fn prefetch<T: ?Sized>(value: &T) {
+    HostAddress::of(value).prefetch_bytes(0, size_of_val(value));
 }
 
 /// Where a [`Store`](crate::Store) keeps one page.
@@ -39,15 +57,19 @@ pub struct PageHint {
 impl PageHint {
     /// Asks the host to load what an access to these lines will touch.
     #[inline]
-    pub fn prefetch(&self, lines: LineMask) {
+    pub fn prefetch(&self, lines: Range<usize>) {
         if self.words.0 == 0 {
             return;
         }
-        self.state.prefetch(0);
-        self.state.prefetch(HOST_LINE_BYTES);
-        if self.sharers.0 != 0 {
-            self.sharers.prefetch(lines.trailing_zeros() as usize * size_of::<u32>());
+        for line in lines.clone() {
+            self.words.prefetch(line * LINE_BYTES as usize);
         }
-        bits(lines).for_each(|line| self.words.prefetch(line * LINE_BYTES as usize));
+        // A page's state and its key in the store's table take less than two lines.
+        [0, HOST_LINE_BYTES, 2 * HOST_LINE_BYTES - 24]
+            .into_iter()
+            .for_each(|at| self.state.prefetch(at));
+        if self.sharers.0 != 0 {
+            self.sharers.prefetch(lines.start * size_of::<u32>());
+        }
     }
 }

@@ -16,10 +16,16 @@ impl<const WORDS: usize> IdSet<WORDS> {
     #[inline]
     pub fn insert(&mut self, id: u16) {
         let word = usize::from(id / 64);
-        while word >= self.words.len() {
-            self.words.push(0);
+        match self.words.get_mut(word) {
+            Some(members) => *members |= 1 << (id % 64),
+            None => self.insert_beyond(id),
         }
-        self.words[word] |= 1 << (id % 64);
+    }
+
+    #[inline(never)]
+    fn insert_beyond(&mut self, id: u16) {
+        self.words.resize(usize::from(id / 64), 0);
+        self.words.push(1 << (id % 64));
     }
 
     /// Removes `id`, and tells whether it was there.
@@ -37,6 +43,13 @@ impl<const WORDS: usize> IdSet<WORDS> {
     /// Whether `id` is a member.
     pub fn contains(&self, id: u16) -> bool {
         self.words.get(usize::from(id / 64)).is_some_and(|word| word >> (id % 64) & 1 == 1)
+    }
+
+    /// Whether there is a member that is not `id`.
+    #[inline]
+    pub fn has_other_than(&self, id: u16) -> bool {
+        let own = |word: usize| u64::from(usize::from(id / 64) == word) << (id % 64);
+        self.words.iter().enumerate().any(|(word, &members)| members & !own(word) != 0)
     }
 
     /// Whether there are no members.

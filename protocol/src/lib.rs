@@ -34,11 +34,11 @@ pub use controller::{Consistency, Controller, ControllerConfig, Refusal, Replica
 pub use delta_buffer::{DeltaBuffer, ENTRY_HEADER_BYTES};
 pub use domain::{Domain, Domains};
 pub use geometry::*;
-pub use hint::PageHint;
+pub use hint::{PageHint, prefetch};
 pub use id_set::{IdSet, StackSet};
 pub use message::*;
 pub use page_map::PageMap;
 pub use patch::Patch;
 pub use placement::{Layout, Origin, PageState, Placement, Placements, Route};
-pub use store::{Store, StoreConfig};
-pub use tags::{Tags, TagsHint};
+pub use store::{Served, Store, StoreConfig};
+pub use tags::{Held, Tags, TagsHint};

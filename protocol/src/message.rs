@@ -5,7 +5,7 @@ use std::ops::Range;
 use crate::delta_buffer::ENTRY_HEADER_BYTES;
 use crate::geometry::{
     CoreId, Epoch, LineMask, Node, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask,
-    SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask,
+    SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask, span_of,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, Placement};
@@ -65,12 +65,39 @@ impl Access {
         }
     }
 
+    /// The lines from the first that it reads or writes to the last.
+    #[inline]
+    pub fn line_span(&self) -> Range<usize> {
+        match &self.operation {
+            Operation::Read { lines } => lines.clone(),
+            Operation::Write | Operation::Swap { .. } => span_of(self.patch.lines()),
+        }
+    }
+
+    /// The bytes that it carries on its way out, beyond a packet header.
+    #[inline]
+    pub fn request_bytes(&self) -> u64 {
+        match self.operation {
+            Operation::Read { .. } => 0,
+            Operation::Write => entry_bytes(&self.patch),
+            Operation::Swap { .. } => 2 * SLOT_BYTES,
+        }
+    }
+
+    /// The bytes that it carries on its way back.
+    #[inline]
+    pub fn answer_bytes(&self) -> u64 {
+        self.words.len() as u64 * SLOT_BYTES
+    }
+
     /// The slot that a swap works on.
+    #[inline]
     pub fn swapped_slot(&self) -> usize {
         self.patch.iter().next().map_or(0, |(slot, _)| slot)
     }
 
     /// Whether this is a swap whose answer holds another value than it expected.
+    #[inline]
     pub fn is_failed_swap(&self) -> bool {
         matches!(self.operation, Operation::Swap { expected } if self.words != [expected])
     }
@@ -160,14 +187,8 @@ impl Message {
     pub fn payload_bytes(&self) -> u64 {
         let image_bytes = |image: &Option<_>| if image.is_some() { PAGE_BYTES } else { 0 };
         match self {
-            Self::Access(access) => match access.operation {
-                Operation::Read { .. } => 0,
-                Operation::Write => entry_bytes(&access.patch),
-                Operation::Swap { .. } => 2 * SLOT_BYTES,
-            },
-            Self::Answer(access, _) | Self::Fetched(access) => {
-                access.words.len() as u64 * SLOT_BYTES
-            }
+            Self::Access(access) => access.request_bytes(),
+            Self::Answer(access, _) | Self::Fetched(access) => access.answer_bytes(),
             Self::Dirty { .. } => 4,
             Self::Invalidate { .. } | Self::Pull { .. } => 8,
             Self::Refresh { .. } => PAGE_BYTES,
@@ -183,8 +204,10 @@ impl Message {
     }
 }
 
+#[inline]
 fn entry_bytes(patch: &Patch) -> u64 {
-    u64::from(patch.regions().count_ones()) * ENTRY_HEADER_BYTES + patch.len() as u64 * SLOT_BYTES
+    let regions = if patch.len() == 1 { 1 } else { patch.regions().count_ones() };
+    u64::from(regions) * ENTRY_HEADER_BYTES + patch.len() as u64 * SLOT_BYTES
 }
 
 /// Lines that a store read or wrote in its memory. The bytes have moved; the driver adds the time.

@@ -10,11 +10,13 @@ pub struct Patch {
 
 impl Patch {
     /// Sets a slot.
+    #[inline]
     pub fn push(&mut self, slot: usize, value: u64) {
         self.slots.push((slot as u16, value));
     }
 
     /// Empties the patch and keeps its allocation.
+    #[inline]
     pub fn clear(&mut self) {
         self.slots.clear();
     }
@@ -30,6 +32,7 @@ impl Patch {
     }
 
     /// The slots and their values, oldest first.
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (usize, u64)> {
         self.slots.iter().map(|&(slot, value)| (usize::from(slot), value))
     }
@@ -40,16 +43,19 @@ impl Patch {
     }
 
     /// The lines that it touches.
+    #[inline]
     pub fn lines(&self) -> LineMask {
         self.iter().fold(0, |mask, (slot, _)| mask | 1 << (slot / LINE_SLOTS))
     }
 
     /// The regions that it touches.
+    #[inline]
     pub fn regions(&self) -> RegionMask {
         self.iter().fold(0, |mask, (slot, _)| mask | 1 << (slot / REGION_SLOTS))
     }
 
     /// Writes the values into a page.
+    #[inline]
     pub fn apply_to(&self, words: &mut PageWords) {
         self.iter().for_each(|(slot, value)| words[slot] = value);
     }

@@ -170,6 +170,12 @@ impl Placements {
         }
     }
 
+    /// Asks the host to load what [`route`](Self::route) will read. It changes nothing.
+    #[inline(always)]
+    pub fn prefetch(&self, page: PageId) {
+        self.briefs.prefetch(page);
+    }
+
     fn route_by_layout(&self, page: PageId, from: Site) -> Route {
         let Placement { layout, epoch } = &*self.get(page);
         let (reads_from, write_authority) = (layout.reads_from(from), layout.write_authority());

@@ -2,15 +2,17 @@
 
 mod copy;
 mod dirty_map;
+mod served;
 mod sharers;
 
 use rustc_hash::FxHashMap;
 
 use self::copy::{PageCopy, Update};
+pub use self::served::Served;
 use crate::domain::Domains;
-use crate::geometry::{Node, PAGE_SLOTS, PageId, PageIndex, PageWords, ServiceId, Site};
+use crate::geometry::{Node, PageId, PageIndex, PageWords, ServiceId, Site, zeroed_page};
 use crate::hint::PageHint;
-use crate::message::{Effect, Install, Message, Unexpected, Verdict};
+use crate::message::{Access, Effect, Install, Message, Unexpected, Verdict};
 
 /// What a store needs to know of the machine.
 #[derive(Clone, Debug)]
@@ -56,15 +58,24 @@ impl Store {
         self.copies.get(&page)?.words()
     }
 
-    /// Where the page lies in the host's memory, if this site has a copy.
-    #[inline]
-    pub fn hint(&self, page: PageId) -> Option<PageHint> {
-        self.copies.get(&page)?.hint()
+    /// Where the page lies in the host's memory.
+    pub fn hint(&self, page: PageId) -> PageHint {
+        self.copies.get(&page).map(PageCopy::hint).unwrap_or_default()
     }
 
     /// The lowest page for which something is unfinished here, and what it waits for.
     pub fn awaited(&self) -> Option<(PageId, &'static str)> {
         self.copies.iter().filter_map(|(&page, copy)| Some((page, copy.awaited()?))).min()
+    }
+
+    /// Does what [`handle`](Self::handle) would with an access, if that is only to answer it. The
+    /// answer is left in the access, which spares a driver the effects of its commonest message.
+    /// With `None`, nothing has changed.
+    #[inline(always)]
+    pub fn serve_at_once(&mut self, now_ps: u64, access: &mut Access) -> Option<Served> {
+        let copy =
+            self.copies.get_mut(&access.page).filter(|_| self.config.domains.permit(access))?;
+        copy.serve_at_once(access, now_ps, &self.config)
     }
 
     /// Takes one message.
@@ -93,7 +104,7 @@ impl Store {
             permitted => permitted,
         };
         let copy = self.copies.entry(page).or_insert_with(|| {
-            PageCopy::new(page, self.config.site, starts_here.then(|| Box::new([0; PAGE_SLOTS])))
+            PageCopy::new(page, self.config.site, starts_here.then(zeroed_page))
         });
         let context = &mut Context { config: &self.config, now_ps, effects };
         match message {

@@ -1,88 +1,101 @@
 //! The tag array of a set-associative cache.
-//!
-//! A lookup is the commonest step of a run, and its outcome is hard for the host to predict. So the
-//! ways are kept in groups of eight, with one byte for each in a word, and are searched and aged
-//! without a branch.
 
-use crate::geometry::{LineMask, PageId, bits};
+mod group;
+
+use std::ops::Range;
+
+use self::group::{GROUP_WAYS, Group};
+use crate::geometry::{LineMask, PageId, runs_of};
 use crate::hint::HostAddress;
 
-const GROUP_WAYS: usize = 8;
-/// The lowest and the highest bit of each byte.
-const ONES: u64 = u64::from_le_bytes([1; 8]);
-const TOPS: u64 = ONES << 7;
-/// No line has a tag with these upper bits.
-const NO_LINE: u32 = u32::MAX;
-/// The age of the ways that only fill up a set's last group.
-const UNUSED_AGE: u8 = 0x7f;
-
-#[derive(Clone, Copy, Debug)]
-struct Group {
-    /// The lowest byte of each way's tag.
-    low_tags: u64,
-    /// How many ways of the set were used since each. An empty way is older than all others.
-    ages: u64,
-    upper_tags: [u32; GROUP_WAYS],
-}
-
-/// The top bit of the lowest byte that equals `byte`, and perhaps of higher bytes.
-#[inline(always)]
-fn bytes_equal_to(word: u64, byte: u8) -> u64 {
-    let differences = word ^ (ONES * u64::from(byte));
-    differences.wrapping_sub(ONES) & !differences & TOPS
-}
-
-#[inline(always)]
-fn byte_at(word: u64, position: usize) -> u8 {
-    (word >> (8 * position)) as u8
-}
-
-#[inline(always)]
-fn with_byte(word: u64, position: usize, byte: u8) -> u64 {
-    word & !(0xff << (8 * position)) | u64::from(byte) << (8 * position)
-}
-
-impl Group {
-    #[inline(always)]
-    fn tag(&self, way: usize) -> u64 {
-        u64::from(self.upper_tags[way % GROUP_WAYS]) << 8 | u64::from(byte_at(self.low_tags, way))
-    }
-
-    #[inline(always)]
-    fn find(&self, tag: u64) -> Option<usize> {
-        let candidates = bits(bytes_equal_to(self.low_tags, tag as u8));
-        candidates.map(|bit| bit / 8).find(|&way| self.tag(way) == tag)
-    }
-
-    /// Makes every way that is younger than `age` one older.
-    #[inline(always)]
-    fn age_below(&mut self, age: u8) {
-        self.ages += (((ONES * u64::from(age) | TOPS) - self.ages - ONES) & TOPS) >> 7;
-    }
+/// What a frame held before a line was brought into it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Held {
+    /// That line.
+    Same,
+    /// The line with this number.
+    Other(u64),
+    /// No line.
+    Nothing,
 }
 
 /// How lines map to sets.
 #[derive(Clone, Copy, Debug)]
 struct Shape {
-    sets: u64,
+    sets: usize,
+    /// The logarithm of `sets`, if that is a power of two.
+    set_bits: Option<u32>,
     ways: usize,
     groups_per_set: usize,
 }
 
 impl Shape {
-    /// The line's set and its tag.
+    /// A line's set and its tag.
     #[inline(always)]
-    fn split(&self, line: u64) -> (usize, u64) {
+    fn locate(&self, line: u64) -> (usize, u64) {
         // Division is slow enough to show in a profile, and private caches never need it.
-        if self.sets.is_power_of_two() {
-            ((line & (self.sets - 1)) as usize, line >> self.sets.trailing_zeros())
-        } else {
-            ((line % self.sets) as usize, line / self.sets)
+        match self.set_bits {
+            Some(set_bits) => (line as usize & (self.sets - 1), line >> set_bits),
+            None => ((line % self.sets as u64) as usize, line / self.sets as u64),
         }
     }
 }
 
+/// One set, while one line is looked up in it.
+struct Set<'a> {
+    groups: &'a mut [Group],
+    ways: usize,
+    index: usize,
+    /// The line's tag.
+    tag: u64,
+}
+
+impl Set<'_> {
+    #[inline(always)]
+    fn way_where(&self, find: impl Fn(&Group) -> Option<usize>) -> Option<usize> {
+        let mut groups = self.groups.iter().enumerate();
+        groups.find_map(|(index, group)| Some(index * GROUP_WAYS + find(group)?))
+    }
+
+    /// The line's frame, if it is present. It becomes the most recently used.
+    #[inline(always)]
+    fn touch(&mut self) -> Option<usize> {
+        let way = self.way_where(|group| group.find(self.tag))?;
+        Some(self.make_youngest(way, self.groups[way / GROUP_WAYS].age(way % GROUP_WAYS)))
+    }
+
+    /// Puts the line in the place of the least recently used. Returns its frame and the old tag.
+    #[inline(always)]
+    fn replace_oldest(&mut self) -> (usize, Option<u64>) {
+        let age = self.ways as u8 - 1;
+        let way = self.way_where(|group| group.find_age(age)).unwrap_or(0);
+        let old_tag = self.groups[way / GROUP_WAYS].replace(way % GROUP_WAYS, self.tag);
+        (self.make_youngest(way, age), old_tag)
+    }
+
+    /// Returns the way's frame.
+    #[inline(always)]
+    fn make_youngest(&mut self, way: usize, age: u8) -> usize {
+        self.groups.iter_mut().for_each(|group| group.raise_ages_below(age));
+        self.groups[way / GROUP_WAYS].set_age(way % GROUP_WAYS, 0);
+        self.index * self.ways + way
+    }
+
+    /// Empties the line's way, if it has one, and makes that the next to be filled.
+    #[inline(always)]
+    fn remove(&mut self) {
+        let Some(way) = self.way_where(|group| group.find(self.tag)) else { return };
+        let (index, way) = (way / GROUP_WAYS, way % GROUP_WAYS);
+        let age = self.groups[index].age(way);
+        self.groups.iter_mut().for_each(|group| group.lower_ages_above(age));
+        self.groups[index].set_age(way, self.ways as u8 - 1);
+        self.groups[index].clear(way);
+    }
+}
+
 /// Which lines a cache holds, and in which frames, with least-recently-used replacement.
+///
+/// Lines are given as a page and their positions in it.
 #[derive(Clone, Debug)]
 pub struct Tags {
     shape: Shape,
@@ -93,67 +106,61 @@ impl Tags {
     /// Room for `lines`, rounded down to whole sets, and at least one set. `ways` is 1 to 127.
     pub fn new(lines: usize, ways: usize) -> Self {
         let (sets, groups_per_set) = ((lines / ways).max(1), ways.div_ceil(GROUP_WAYS));
-        let age = |way: usize| if way < ways { way as u8 } else { UNUSED_AGE };
-        let empty = |group: usize| Group {
-            low_tags: u64::MAX,
-            ages: u64::from_le_bytes(std::array::from_fn(|way| age(group * GROUP_WAYS + way))),
-            upper_tags: [NO_LINE; GROUP_WAYS],
-        };
-        let groups = (0..groups_per_set).map(empty).collect::<Vec<_>>().repeat(sets);
-        Self { shape: Shape { sets: sets as u64, ways, groups_per_set }, groups }
+        let set_bits = sets.is_power_of_two().then(|| sets.ilog2());
+        let set = (0..groups_per_set).map(|group| Group::empty(group * GROUP_WAYS, ways));
+        let groups = set.collect::<Vec<_>>().repeat(sets);
+        Self { shape: Shape { sets, set_bits, ways, groups_per_set }, groups }
     }
 
     /// How many lines it can hold. Frames are numbered below this.
     pub fn frames(&self) -> usize {
-        self.shape.sets as usize * self.shape.ways
+        self.shape.sets * self.shape.ways
     }
 
-    /// The line's frame, if it is present. The line becomes the most recently used.
+    /// Calls `visit` for each line, in order, with its frame if it is present. Each such line
+    /// becomes the most recently used.
     #[inline(always)]
-    pub fn touch(&mut self, line: u64) -> Option<usize> {
-        let ((set, tag), ways) = (self.shape.split(line), self.shape.ways);
-        let way = self.with_set(set, |groups| {
-            let way = find(groups, tag)?;
-            make_youngest(groups, way);
-            Some(way)
-        })?;
-        Some(set * ways + way)
+    pub fn touch(
+        &mut self,
+        page: PageId,
+        lines: Range<usize>,
+        mut visit: impl FnMut(usize, Option<usize>),
+    ) {
+        self.for_each_set(
+            page,
+            lines,
+            #[inline(always)]
+            |line, mut set| visit(line, set.touch()),
+        );
     }
 
-    /// Touches the line, and brings it in if it is absent. Returns its frame, and what that held.
+    /// The same, but brings in the lines that are absent, and says what each frame held.
     #[inline(always)]
-    pub fn bring(&mut self, line: u64) -> (usize, Option<u64>) {
-        let ((set, tag), Shape { sets, ways, .. }) = (self.shape.split(line), self.shape);
-        let (way, held) = self.with_set(set, |groups| {
-            let (way, held) = match find(groups, tag) {
-                Some(way) => (way, Some(line)),
+    pub fn bring(
+        &mut self,
+        page: PageId,
+        lines: Range<usize>,
+        mut visit: impl FnMut(usize, usize, Held),
+    ) {
+        let sets = self.shape.sets as u64;
+        self.for_each_set(
+            page,
+            lines,
+            #[inline(always)]
+            |line, mut set| match set.touch() {
+                Some(frame) => visit(line, frame, Held::Same),
                 None => {
-                    let (way, old_tag) = replace_oldest(groups, ways, tag);
-                    (way, old_tag.map(|old_tag| old_tag * sets + set as u64))
+                    let (frame, old_tag) = set.replace_oldest();
+                    let other = |tag| Held::Other(tag * sets + set.index as u64);
+                    visit(line, frame, old_tag.map_or(Held::Nothing, other));
                 }
-            };
-            make_youngest(groups, way);
-            (way, held)
-        });
-        (set * ways + way, held)
+            },
+        );
     }
 
-    /// Drops the line, if it is present.
-    pub fn remove(&mut self, line: u64) {
-        let ((set, tag), oldest) = (self.shape.split(line), self.shape.ways as u8 - 1);
-        self.with_set(set, |groups| {
-            let Some(way) = find(groups, tag) else { return };
-            let age = byte_at(groups[way / GROUP_WAYS].ages, way % GROUP_WAYS);
-            let new_age = |other: u8| match other {
-                _ if other < age || other == UNUSED_AGE => other,
-                _ if other == age => oldest,
-                _ => other - 1,
-            };
-            for group in groups.iter_mut() {
-                group.ages = u64::from_le_bytes(group.ages.to_le_bytes().map(new_age));
-            }
-            groups[way / GROUP_WAYS].upper_tags[way % GROUP_WAYS] = NO_LINE;
-        });
+    /// Drops those of these lines that are present.
+    pub fn remove(&mut self, page: PageId, lines: LineMask) {
+        runs_of(lines).for_each(|run| self.for_each_set(page, run, |_, mut set| set.remove()));
     }
 
     /// Where the tags lie in the host's memory.
@@ -161,46 +168,45 @@ impl Tags {
         TagsHint { groups: HostAddress::of(&self.groups[..]), shape: self.shape }
     }
 
-    /// The usual set is one group, and for that the loops over groups compile to nothing.
     #[inline(always)]
-    fn with_set<T>(&mut self, set: usize, work: impl Fn(&mut [Group]) -> T) -> T {
-        match self.shape.groups_per_set {
-            1 => work(std::slice::from_mut(&mut self.groups[set])),
-            groups => with_large_set(&mut self.groups[set * groups..][..groups], work),
+    fn for_each_set(
+        &mut self,
+        page: PageId,
+        lines: Range<usize>,
+        mut work: impl FnMut(usize, Set),
+    ) {
+        let (first, tag) = self.shape.locate(page.line_number(lines.start));
+        // Usually a set is one full group, and the lines' sets do not pass the end of the array.
+        // The loops over groups then compile to nothing.
+        if self.shape.ways == GROUP_WAYS
+            && let Some(groups) = self.groups.get_mut(first..first + lines.len())
+        {
+            for (step, group) in groups.iter_mut().enumerate() {
+                let groups = std::slice::from_mut(group);
+                work(
+                    lines.start + step,
+                    Set { groups, ways: GROUP_WAYS, index: first + step, tag },
+                );
+            }
+            return;
+        }
+        self.for_each_set_of_any_shape(page, lines, &mut work);
+    }
+
+    #[inline(never)]
+    fn for_each_set_of_any_shape(
+        &mut self,
+        page: PageId,
+        lines: Range<usize>,
+        work: &mut impl FnMut(usize, Set),
+    ) {
+        let Shape { ways, groups_per_set, .. } = self.shape;
+        for line in lines {
+            let (index, tag) = self.shape.locate(page.line_number(line));
+            let groups = &mut self.groups[index * groups_per_set..][..groups_per_set];
+            work(line, Set { groups, ways, index, tag });
         }
     }
-}
-
-#[inline(never)]
-fn with_large_set<T>(groups: &mut [Group], work: impl Fn(&mut [Group]) -> T) -> T {
-    work(groups)
-}
-
-#[inline(always)]
-fn find(groups: &[Group], tag: u64) -> Option<usize> {
-    groups.iter().enumerate().find_map(|(index, group)| Some(index * GROUP_WAYS + group.find(tag)?))
-}
-
-#[inline(always)]
-fn make_youngest(groups: &mut [Group], way: usize) {
-    let (index, way) = (way / GROUP_WAYS, way % GROUP_WAYS);
-    let age = byte_at(groups[index].ages, way);
-    groups.iter_mut().for_each(|group| group.age_below(age));
-    groups[index].ages = with_byte(groups[index].ages, way, 0);
-}
-
-/// Gives the oldest way this tag. Returns the way, and the tag that it had if it held a line.
-#[inline(always)]
-fn replace_oldest(groups: &mut [Group], ways: usize, tag: u64) -> (usize, Option<u64>) {
-    let oldest_in = |group: &Group| bytes_equal_to(group.ages, ways as u8 - 1);
-    let last = groups.len() - 1;
-    let index = groups[..last].iter().position(|group| oldest_in(group) != 0).unwrap_or(last);
-    let group = &mut groups[index];
-    let way = oldest_in(group).trailing_zeros() as usize / 8 % GROUP_WAYS;
-    let old_tag = (group.upper_tags[way] != NO_LINE).then(|| group.tag(way));
-    group.low_tags = with_byte(group.low_tags, way, tag as u8);
-    group.upper_tags[way] = (tag >> 8) as u32;
-    (index * GROUP_WAYS + way, old_tag)
 }
 
 /// Where some [`Tags`] lie in the host's memory.
@@ -211,15 +217,11 @@ pub struct TagsHint {
 }
 
 impl TagsHint {
-    /// Asks the host to load the sets of these lines, of which there must be one at least.
+    /// Asks the host to load the sets of these lines.
     #[inline]
-    pub fn prefetch(&self, page: PageId, lines: LineMask) {
-        let (first_line, set_bytes) =
-            (lines.trailing_zeros() as usize, self.shape.groups_per_set * size_of::<Group>());
-        let (first_set, _) = self.shape.split(page.line_number(first_line));
-        self.groups.prefetch(first_set * set_bytes);
-        for line in bits(lines) {
-            self.groups.prefetch((first_set + line - first_line + 1) * set_bytes - 1);
-        }
+    pub fn prefetch(&self, page: PageId, lines: Range<usize>) {
+        let set_bytes = self.shape.groups_per_set * size_of::<Group>();
+        let (first, _) = self.shape.locate(page.line_number(lines.start));
+        self.groups.prefetch_bytes(first * set_bytes, lines.len() * set_bytes);
     }
 }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use crate::experiment::{Entry, Folder, Point, Record};
+use crate::scenario::Service;
 use crate::{Scenario, Summary, html};
 
 use super::exit::{Exit, interrupt_token};
@@ -12,7 +13,7 @@ use super::output::{print, print_json};
 use super::progress::{RequestProgress, bar};
 use super::protocol_log::{self, OpenLog};
 use super::recordings::RecordingArgs;
-use super::scenario_args::ScenarioArgs;
+use super::scenario_args::{ScenarioArgs, resolve_and_warn};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -38,12 +39,14 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
-    let scenario = args.scenario.resolve("demo")?;
+    let draft = args.scenario.draft("demo")?;
+    let scenario = resolve_and_warn(&draft)?;
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let mut setup = scenario.setup();
     let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
-    let in_traces = || scenario.services.iter().map(|service| service.workload.requests()).sum();
+    let requests_of = |service: &Service| service.workload.measure(draft.traces()).ok()?.requests;
+    let in_traces = || scenario.services.iter().map(requests_of).sum();
     let total = setup.extent.requests.map(|requests| setup.extent.warmup + requests);
     let total = total.or_else(in_traces);
     setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));

@@ -47,8 +47,12 @@ impl ScenarioArgs {
 
     /// Resolves the scenario, and prints its warnings.
     pub fn resolve(&self, fallback: &str) -> Result<Scenario, Exit> {
-        let scenario = self.draft(fallback)?.resolve()?;
-        scenario.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
-        Ok(scenario)
+        resolve_and_warn(&self.draft(fallback)?)
     }
+}
+
+pub fn resolve_and_warn(draft: &Draft) -> Result<Scenario, Exit> {
+    let scenario = draft.resolve()?;
+    scenario.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    Ok(scenario)
 }

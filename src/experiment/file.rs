@@ -9,9 +9,10 @@ use serde_yaml::{Mapping, Value};
 use super::ExperimentError;
 use super::grid::{Axis, Case, Point, cross, text_of};
 use crate::Draft;
+use crate::scenario::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use crate::scenario::explain::read;
 use crate::scenario::locate::line_of_steps;
-use crate::scenario::{BuiltIn, EXPERIMENTS, is_bare_name, parse_yaml};
+use crate::scenario::{BuiltIn, EXPERIMENTS, Yaml, is_bare_name, parse_yaml};
 
 const EXPERIMENT_VERSION: &str = "1";
 const FILE_BYTES_MAX: u64 = 1 << 20;
@@ -75,7 +76,7 @@ impl Experiment {
     /// Reads YAML. `origin` names it in messages, and its paths start from `folder`.
     pub fn parse(text: &str, origin: &str, folder: &Path) -> Result<Self, ExperimentError> {
         let source = Source { origin: origin.into(), text: text.into() };
-        let tree = parse_yaml(text, origin)?;
+        let Yaml { tree, blank_keys } = parse_yaml(text, origin)?;
         if !tree.is_mapping() || tree.get("services").is_some() {
             let what = "expected an experiment, with the keys \"scenario\" and \"vary\"";
             return Err(source.error(&[], what));
@@ -91,8 +92,8 @@ impl Experiment {
             source.error(&steps, &problem.what)
         })?;
 
-        let mut base =
-            scenario(&keys.scenario, folder).map_err(|what| source.error(&["scenario"], what))?;
+        let mut base = scenario(&keys.scenario, &blank_keys, folder)
+            .map_err(|what| source.error(&["scenario"], what))?;
         for (key, value) in settings(&keys.set) {
             base.set_value(&key, value).map_err(|what| source.error(&["set", &key], what))?;
         }
@@ -100,6 +101,11 @@ impl Experiment {
             axis(&name, &values).map_err(|what| source.error(&["vary", &name], what))
         };
         let axes = settings(&keys.vary).into_iter().map(axis_of).collect::<Result<_, _>>()?;
+        let is_setting = |steps: &&Steps| steps.len() > 1 && steps[0] != "scenario";
+        if let Some(steps) = blank_keys.iter().filter(is_setting).find(|it| is_null_at(&tree, it)) {
+            let steps: Vec<&str> = steps.iter().map(String::as_str).collect();
+            return Err(source.error(&steps, EXPECTED_A_VALUE));
+        }
         Ok(Self { source, base, axes })
     }
 
@@ -117,13 +123,20 @@ impl Experiment {
     }
 }
 
-fn scenario(value: &Value, folder: &Path) -> Result<Draft, String> {
+/// `blank_keys` are those of the whole experiment.
+fn scenario(value: &Value, blank_keys: &[Steps], folder: &Path) -> Result<Draft, String> {
     let draft = match value {
         Value::String(name) if is_bare_name(Path::new(name)) && !folder.join(name).is_file() => {
             Draft::built_in(name)
         }
         Value::String(path) => Draft::open(folder.join(path)),
-        Value::Mapping(_) => Draft::from_tree(value.clone(), "scenario", folder),
+        Value::Mapping(_) => {
+            let own = blank_keys
+                .iter()
+                .filter(|steps| steps.first().is_some_and(|step| step == "scenario"));
+            let blank_keys = own.map(|steps| steps[1..].to_vec()).collect();
+            Draft::from_yaml(Yaml { tree: value.clone(), blank_keys }, "scenario", folder)
+        }
         _ => {
             return Err("expected a file, the name of a built-in scenario, or a map of keys".into());
         }

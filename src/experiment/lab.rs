@@ -5,6 +5,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
+use gutenberg_workloads::TraceSummaries;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 
@@ -69,6 +70,8 @@ pub struct Lab {
     pub(super) interrupt: CancellationToken,
     pub(super) progress: Box<dyn Progress>,
     jobs: usize,
+    /// For the memory that runs need.
+    traces: TraceSummaries,
     outcomes: DashMap<String, Arc<OnceLock<Outcome>>>,
     /// A result that could not be saved. It stops the other runs, which would fare no better.
     disk_error: Mutex<Option<ExperimentError>>,
@@ -89,6 +92,7 @@ impl Lab {
             interrupt: interrupt.child_token(),
             progress,
             jobs: jobs.map_or(1, NonZeroUsize::get),
+            traces: TraceSummaries::default(),
             outcomes: DashMap::new(),
             disk_error: Mutex::new(None),
         })
@@ -213,7 +217,8 @@ impl Lab {
     /// No more than fit in memory together.
     fn jobs_for(&self, scenarios: &[&Scenario]) -> usize {
         let wanted = self.jobs.min(scenarios.len());
-        let largest = scenarios.iter().map(|scenario| scenario.footprint_bytes()).max();
+        let largest =
+            scenarios.iter().map(|scenario| scenario.footprint_knowing(&self.traces)).max();
         let fitting = host_memory_bytes().unwrap_or(u64::MAX) / largest.unwrap_or(1).max(1);
         let jobs = (wanted as u64).min(fitting.max(1)) as usize;
         if jobs < wanted {

@@ -3,6 +3,7 @@
 use gutenberg_actors::SERVICES_MAX;
 use gutenberg_input::{Count, Rate, Size, Time};
 use gutenberg_policy::System;
+use gutenberg_workloads::TraceSummaries;
 
 use super::explain::{Problem, read, unknown};
 use super::{PhaseChange, Scenario, ScenarioError, Service};
@@ -21,7 +22,7 @@ fn require(holds: bool, key: impl Into<String>, what: impl Into<String>) -> Resu
 }
 
 impl Scenario {
-    pub(super) fn check(&self) -> Result<(), Problem> {
+    pub(super) fn check(&self, traces: &TraceSummaries) -> Result<(), Problem> {
         self.hardware.validate().map_err(|message| Problem::within("hardware", message))?;
         self.policy.validate().map_err(|message| Problem::within("policy", message))?;
         let needs_helpers = self.system == System::CpuOnly && self.hardware.helpers.0 == 0;
@@ -34,7 +35,7 @@ impl Scenario {
             "services",
             format!("expected 1 to {SERVICES_MAX} services, found {count}"),
         )?;
-        let mut shares = 0.0;
+        let (mut shares, mut data_bytes) = (0.0, 0.0);
         for (position, service) in self.services.iter().enumerate() {
             let key = format!("services.{position}");
             shares += service.share.map_or(0.0, |share| share.0);
@@ -50,6 +51,10 @@ impl Scenario {
                 format!("expected a name of its own, found \"{}\" again", service.name),
             )?;
             self.check_service(&key, service)?;
+            let size = service.workload.measure(traces);
+            data_bytes += size
+                .map_err(|error| Problem::within(&format!("{key}.workload"), error))?
+                .footprint_bytes as f64;
         }
         for (position, phase) in self.phases.iter().enumerate() {
             self.check_change(&format!("phases.{position}"), phase)?;
@@ -65,7 +70,7 @@ impl Scenario {
             "services.0.qps",
             "expected more than 0 for some service or phase, or no request would arrive",
         )?;
-        self.check_memory()
+        check_memory(self.footprint_with(data_bytes))
     }
 
     fn check_run(&self) -> Result<(), Problem> {
@@ -110,11 +115,7 @@ impl Scenario {
             has_users,
             format!("{key}.users"),
             format!("expected at most {USERS_MAX} weights, of which one is above 0"),
-        )?;
-        service
-            .workload
-            .validate()
-            .map_err(|error| Problem::within(&format!("{key}.workload"), error))
+        )
     }
 
     /// Reads and checks a change that is not part of the scenario, such as one to a live run.
@@ -163,24 +164,32 @@ impl Scenario {
 
     /// An estimate of the host memory that a run needs.
     pub fn footprint_bytes(&self) -> u64 {
-        let data_bytes: f64 =
-            self.services.iter().map(|service| service.workload.footprint_bytes() as f64).sum();
-        self.hardware.footprint_bytes().saturating_add((data_bytes * BYTES_PER_DATA_BYTE) as u64)
+        self.footprint_knowing(&TraceSummaries::default())
     }
 
-    fn check_memory(&self) -> Result<(), Problem> {
-        let in_mebibytes = |bytes: u64| Size { bytes: bytes >> 20 << 20 };
-        match host_memory_bytes().filter(|&bytes| bytes < self.footprint_bytes()) {
-            None => Ok(()),
-            Some(bytes) => Err(Problem::new(
-                "services",
-                format!(
-                    "the run would need about {} of memory, and this computer has {}; use less data or smaller caches",
-                    in_mebibytes(self.footprint_bytes()),
-                    in_mebibytes(bytes)
-                ),
-            )),
-        }
+    /// The same, without reading the traces that are `known`.
+    pub(crate) fn footprint_knowing(&self, known: &TraceSummaries) -> u64 {
+        let sizes = self.services.iter().filter_map(|service| service.workload.measure(known).ok());
+        self.footprint_with(sizes.map(|size| size.footprint_bytes as f64).sum())
+    }
+
+    fn footprint_with(&self, data_bytes: f64) -> u64 {
+        self.hardware.footprint_bytes().saturating_add((data_bytes * BYTES_PER_DATA_BYTE) as u64)
+    }
+}
+
+fn check_memory(footprint_bytes: u64) -> Result<(), Problem> {
+    let in_mebibytes = |bytes: u64| Size { bytes: bytes >> 20 << 20 };
+    match host_memory_bytes().filter(|&bytes| bytes < footprint_bytes) {
+        None => Ok(()),
+        Some(bytes) => Err(Problem::new(
+            "services",
+            format!(
+                "the run would need about {} of memory, and this computer has {}; use less data or smaller caches",
+                in_mebibytes(footprint_bytes),
+                in_mebibytes(bytes)
+            ),
+        )),
     }
 }
 

@@ -3,12 +3,14 @@
 use std::path::{Path, PathBuf};
 
 use gutenberg_input::read_text;
+use gutenberg_workloads::TraceSummaries;
 use serde_yaml::{Mapping, Value};
 
+use super::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use super::builtin::{BuiltIn, PROFILES};
 use super::explain::{Problem, read};
 use super::locate::line_of;
-use super::yaml::{key_left_blank, parse_yaml};
+use super::yaml::{Yaml, parse_yaml};
 use super::{SCENARIO_VERSION, Scenario};
 
 /// Room for some 100,000 phases.
@@ -39,7 +41,11 @@ pub struct Draft {
     text: String,
     folder: PathBuf,
     tree: Value,
+    /// The keys that were written with no value. An override may still give them one.
+    blank_keys: Vec<Steps>,
     overridden_keys: Vec<String>,
+    /// Shared with its clones, so that the points of a sweep read a trace once between them.
+    traces: TraceSummaries,
 }
 
 impl Draft {
@@ -64,13 +70,13 @@ impl Draft {
 
     /// Reads YAML. `origin` names it in messages, and its paths start from `folder`.
     pub fn parse(text: &str, origin: &str, folder: &Path) -> Result<Self, ScenarioError> {
-        let draft = Self::from_tree(parse_yaml(text, origin)?, origin, folder)?;
+        let draft = Self::from_yaml(parse_yaml(text, origin)?, origin, folder)?;
         Ok(Self { text: text.into(), ..draft })
     }
 
     /// Takes a scenario that is a part of another file. Its messages have no lines.
-    pub(crate) fn from_tree(
-        tree: Value,
+    pub(crate) fn from_yaml(
+        Yaml { tree, mut blank_keys }: Yaml,
         origin: &str,
         folder: &Path,
     ) -> Result<Self, ScenarioError> {
@@ -82,12 +88,16 @@ impl Draft {
         // Absolute, so that a resolved scenario still finds its files when it is saved elsewhere.
         let folder = std::path::absolute(Path::new(".").join(folder))
             .map_err(|error| ScenarioError(format!("{origin}: cannot find its folder: {error}")))?;
+        // A whole section may be empty.
+        blank_keys.retain(|steps| steps.len() > 1);
         Ok(Self {
             origin: origin.into(),
             text: String::new(),
             folder,
             tree,
+            blank_keys,
             overridden_keys: Vec::new(),
+            traces: TraceSummaries::default(),
         })
     }
 
@@ -97,7 +107,11 @@ impl Draft {
         let parts = assignment.split_once('=').filter(|(_, value)| !value.trim().is_empty());
         let (key, value) =
             parts.ok_or_else(|| error("expected KEY=VALUE, such as services.0.qps=120k".into()))?;
-        let value = parse_yaml(value, "the value").map_err(|ScenarioError(what)| error(what))?;
+        let Yaml { tree: value, blank_keys } =
+            parse_yaml(value, "the value").map_err(|ScenarioError(what)| error(what))?;
+        if let Some(steps) = blank_keys.first() {
+            return Err(error(format!("{}: {EXPECTED_A_VALUE}", steps.join("."))));
+        }
         self.set_value(key.trim(), value).map_err(|ScenarioError(what)| error(what))
     }
 
@@ -142,6 +156,7 @@ impl Draft {
             };
         }
         *node = value;
+        self.blank_keys.retain(|blank| !blank.starts_with(&steps));
         self.overridden_keys.push(steps.join("."));
         Ok(())
     }
@@ -149,6 +164,11 @@ impl Draft {
     /// Fills in every default and checks every value.
     pub fn resolve(&self) -> Result<Scenario, ScenarioError> {
         self.try_resolve().map_err(|problem| self.place(problem))
+    }
+
+    /// What resolving has learnt of the traces.
+    pub(crate) fn traces(&self) -> &TraceSummaries {
+        &self.traces
     }
 
     fn try_resolve(&self) -> Result<Scenario, Problem> {
@@ -168,8 +188,8 @@ impl Draft {
         normalise(&mut tree, "");
         tree["hardware"] = with_profile(&tree["hardware"])?;
         let mut scenario: Scenario = read(&tree)?;
-        if let Some(key) = key_left_blank(&self.text, &self.tree) {
-            return Err(Problem::new(key, "expected a value; leave the key out for its default"));
+        if let Some(steps) = self.blank_keys.iter().find(|steps| is_null_at(&self.tree, steps)) {
+            return Err(Problem::new(steps.join("."), EXPECTED_A_VALUE));
         }
         if self.folder.to_str().is_none() {
             return Err(Problem::new("", "expected a folder whose name is valid UTF-8"));
@@ -179,7 +199,7 @@ impl Draft {
             .iter_mut()
             .for_each(|service| service.workload.resolve_paths(&self.folder));
         scenario.fill_defaults();
-        scenario.check()?;
+        scenario.check(&self.traces)?;
         Ok(scenario)
     }
 

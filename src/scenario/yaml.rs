@@ -1,19 +1,21 @@
 //! From a user's YAML text to a tree.
 
-use std::collections::BTreeSet;
-
 use serde_yaml::Value;
 
 use super::ScenarioError;
-use super::locate::line_of_steps;
+use super::blanks::{Steps, blank_keys};
 
 /// The parser has the same limit, but takes quadratic time to find that brackets pass it.
 const NESTING_MAX: usize = 128;
 
-/// So many keys without a value are looked up in the text, each of which reads it again.
-const LOOK_UPS_MAX: usize = 8;
+/// A parsed text.
+pub(crate) struct Yaml {
+    pub tree: Value,
+    /// The keys that were written with no value, and not as `null`.
+    pub blank_keys: Vec<Steps>,
+}
 
-pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Value, ScenarioError> {
+pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError> {
     let at = |line: Option<usize>, what: String| {
         let line = line.map(|line| format!(":{line}")).unwrap_or_default();
         ScenarioError(format!("{origin}{line}: {what}"))
@@ -32,8 +34,9 @@ pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Value, ScenarioErro
         }
     };
     let mut tree: Value = serde_yaml::from_str(text).map_err(invalid)?;
+    let blank_keys = blank_keys(text, &tree).map_err(invalid)?;
     tree.apply_merge().map_err(invalid)?;
-    Ok(tree)
+    Ok(Yaml { tree, blank_keys })
 }
 
 /// Brackets in quoted text count too, which no real file notices.
@@ -54,47 +57,4 @@ fn line_nested_too_deep(text: &str) -> Option<usize> {
 
 fn is_comment(line: &str) -> bool {
     line.trim_start().starts_with('#')
-}
-
-/// A setting whose value was forgotten, and not written as `null`. It would get its default unseen.
-/// A whole section may be empty.
-pub(super) fn key_left_blank(text: &str, tree: &Value) -> Option<String> {
-    let mut nulls = Vec::new();
-    collect_nulls(tree, &mut Vec::new(), &mut nulls);
-    let is_blank = |line: &str, key: &str| {
-        line.match_indices(&format!("{key}:")).any(|(start, found)| {
-            matches!(
-                line[start + found.len()..].trim_start().chars().next(),
-                None | Some('#' | ',' | '}')
-            )
-        })
-    };
-    let keys: BTreeSet<&String> = nulls.iter().filter_map(|steps| steps.last()).collect();
-    let is_ever_blank = |key: &&String| text.lines().any(|line| is_blank(line, key));
-    let keys: Vec<&String> = keys.into_iter().filter(is_ever_blank).collect();
-    let suspects =
-        nulls.iter().filter(|steps| matches!(&steps[..], [_, .., key] if keys.contains(&key)));
-    suspects.take(LOOK_UPS_MAX).find_map(|steps| {
-        let steps: Vec<&str> = steps.iter().map(String::as_str).collect();
-        let line = text.lines().nth(line_of_steps(text, &steps)? - 1)?;
-        is_blank(line, steps.last()?).then(|| steps.join("."))
-    })
-}
-
-fn collect_nulls(node: &Value, steps: &mut Vec<String>, nulls: &mut Vec<Vec<String>>) {
-    let children: Vec<(String, &Value)> = match node {
-        Value::Null => return nulls.push(steps.clone()),
-        Value::Sequence(list) => {
-            (0..).map(|position: usize| position.to_string()).zip(list).collect()
-        }
-        Value::Mapping(map) => {
-            map.iter().filter_map(|(key, value)| Some((key.as_str()?.into(), value))).collect()
-        }
-        _ => return,
-    };
-    for (step, child) in children {
-        steps.push(step);
-        collect_nulls(child, steps, nulls);
-        steps.pop();
-    }
 }

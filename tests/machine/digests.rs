@@ -3,12 +3,15 @@
 //! After a change that is meant to change results, record them again:
 //! `GUTENBERG_RECORD=1 cargo test --test machine digests -- --include-ignored`.
 
+use std::cell::RefCell;
 use std::path::Path;
+use std::rc::Rc;
 
-use gutenberg::Draft;
 use gutenberg::policy::System;
+use gutenberg::protocol::{Effect, Message, Node};
 use gutenberg::scenario::SCENARIOS;
 use gutenberg::stress::seed_setup;
+use gutenberg::{Draft, Monitor, ProtocolStep};
 
 fn assert_recorded(file: &str, lines: &[String]) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/digests").join(file);
@@ -26,6 +29,47 @@ fn assert_recorded(file: &str, lines: &[String]) {
 fn stress_seeds_have_their_recorded_digests() {
     let line = |seed| format!("{seed} {}", gutenberg::run(seed_setup(seed, None)).unwrap().digest);
     assert_recorded("stress.txt", &(1..=200).map(line).collect::<Vec<_>>());
+}
+
+/// The hottest paths show a monitor their steps by other code than the rest does.
+#[test]
+fn a_monitor_that_wants_messages_sees_each_sent_and_changes_no_digest() {
+    #[derive(Default)]
+    struct Steps {
+        sent: u64,
+        delivered: u64,
+    }
+    impl Monitor for Steps {
+        fn wants_messages(&self) -> bool {
+            true
+        }
+
+        fn message(&mut self, _: u64, _: Node, _: &Message) {
+            self.delivered += 1;
+        }
+
+        fn protocol_step(&mut self, _: u64, step: ProtocolStep<'_>) {
+            use ProtocolStep::{Asked, Handled, Routed};
+            if let Routed { effects } | Handled { effects } | Asked { effects, .. } = step {
+                let is_sent =
+                    |effect: &&Effect| matches!(effect, Effect::Send(..) | Effect::SendAfter(..));
+                self.sent += effects.iter().filter(is_sent).count() as u64;
+            }
+        }
+    }
+    let mut compared = 0;
+    for seed in 1..=30 {
+        let (mut setup, steps) = (seed_setup(seed, None), Rc::new(RefCell::new(Steps::default())));
+        setup.monitors.push(steps.clone());
+        let watched = gutenberg::run(setup).unwrap();
+        assert_eq!(watched.digest, gutenberg::run(seed_setup(seed, None)).unwrap().digest);
+        // Camps report no steps.
+        if watched.system != System::Abndp {
+            assert_eq!(steps.borrow().sent, steps.borrow().delivered, "seed {seed}");
+            compared += steps.borrow().sent;
+        }
+    }
+    assert!(compared > 10_000);
 }
 
 #[test]

@@ -161,3 +161,49 @@ fn every_built_in_file_resolves_without_a_warning() {
         );
     }
 }
+
+#[test]
+fn a_key_left_blank_is_refused_wherever_it_stands_unless_something_fills_it() {
+    let resolve = |text: &str, overrides: &[&str]| {
+        let mut draft = gutenberg::Draft::parse(text, "s.yaml", std::path::Path::new("."))?;
+        overrides.iter().try_for_each(|assignment| draft.set(assignment))?;
+        draft.resolve()
+    };
+    let refusal = |text: &str, overrides: &[&str]| resolve(text, overrides).unwrap_err().0;
+    let service = |qps: &str| format!("  - {{workload: {{kind: silo}}, qps: {qps}}}\n");
+    let late = format!("services:\n{}{}", service("null").repeat(12), service(""));
+    assert!(refusal(&late, &[]).starts_with("s.yaml:14: services.12.qps: expected a value"));
+    let quoted = "services:\n  - workload: {kind: silo}\n    \"qps\" :\n";
+    assert!(refusal(quoted, &[]).starts_with("s.yaml:3: services.0.qps: expected a value"));
+    let merged = "services:\n  - {<<: {qps: }, workload: {kind: silo}";
+    assert!(refusal(&format!("{merged}}}"), &[]).contains("services.0.qps: expected a value"));
+    assert!(resolve(&format!("{merged}, qps: 5}}"), &[]).is_ok());
+    assert!(resolve(quoted, &["services.0.qps=5"]).is_ok());
+    assert!(resolve(quoted, &["services.0.qps=null"]).is_ok());
+    let set = refusal(quoted, &["services.0.qps=5", "run={warmup: }"]);
+    assert!(set.starts_with("--set run={warmup: }: warmup: expected a value"), "{set}");
+
+    let points = |qps: &str, rest: &str| {
+        let text = format!("scenario:\n  run:\n  services:\n{}{rest}", service(qps));
+        let experiment = gutenberg::experiment::Experiment::parse(&text, "e.yaml", ".".as_ref());
+        experiment.and_then(|it| it.points()).map(|it| it.len()).map_err(|error| error.to_string())
+    };
+    assert_eq!(points("", "vary: {services.0.qps: [5, 6]}"), Ok(2));
+    assert_eq!(points("~", "vary: {seed: [1]}"), Ok(1));
+    for (qps, rest, expected) in [
+        ("", "vary: {seed: [1]}", "services.0.qps: expected a value"),
+        (
+            "5",
+            "set:\n  run.warmup:\nvary: {seed: [1]}",
+            "e.yaml:6: set: run.warmup: expected a value",
+        ),
+        (
+            "5",
+            "vary:\n  c: {a: {services.0.qps: }}",
+            "e.yaml:6: vary: c: a: services.0.qps: expected a value",
+        ),
+    ] {
+        let error = points(qps, rest).unwrap_err();
+        assert!(error.contains(expected), "{error}");
+    }
+}

@@ -154,6 +154,7 @@ impl Heap {
     }
 
     /// Whether a pointer that was read from emulated memory is safe to follow for `words` words.
+    #[inline]
     pub(crate) fn holds(&self, address: Address, words: usize) -> bool {
         address.is_multiple_of(WORD_BYTES)
             && self.range.contains(&address)

@@ -11,7 +11,7 @@ use crate::masstree::{Masstree, MasstreeSpec};
 use crate::memory::Memory;
 use crate::silo::{Silo, SiloSpec};
 use crate::synthetic::{Synthetic, SyntheticSpec, presets};
-use crate::trace::TraceSpec;
+use crate::trace::{TraceSpec, TraceSummaries};
 use crate::workload::{Change, Workload, WorkloadError};
 use crate::ycsb::{Ycsb, YcsbSpec};
 
@@ -39,6 +39,16 @@ pub enum WorkloadSpec {
     ImgDnn(#[serde(deserialize_with = "presets::img_dnn")] SyntheticSpec),
     /// A preset of `synthetic`: TailBench's TPC-C on a disk-based database.
     Shore(#[serde(deserialize_with = "presets::shore")] SyntheticSpec),
+}
+
+/// How much a valid workload holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WorkloadSize {
+    /// An estimate of the data that the service starts with.
+    pub footprint_bytes: u64,
+    /// How many requests there are, if they run out.
+    pub requests: Option<u64>,
 }
 
 /// The pattern that matches `synthetic` and all its presets.
@@ -94,7 +104,7 @@ impl WorkloadSpec {
             Self::Masstree(spec) => spec.validate(),
             Self::Ycsb(spec) => spec.validate(),
             Self::Silo(spec) => spec.validate(),
-            Self::Trace(spec) => spec.validate(),
+            Self::Trace(spec) => spec.measure(&TraceSummaries::default()).map(drop),
             synthetic!(spec) => spec.validate(),
         }
     }
@@ -115,9 +125,23 @@ impl WorkloadSpec {
             Self::Masstree(spec) => spec.footprint_bytes(),
             Self::Ycsb(spec) => spec.footprint_bytes(),
             Self::Silo(spec) => spec.footprint_bytes(),
-            Self::Trace(spec) => spec.footprint_bytes(),
+            Self::Trace(_) => {
+                self.measure(&TraceSummaries::default()).map_or(0, |it| it.footprint_bytes)
+            }
             synthetic!(spec) => spec.footprint_bytes(),
         }
+    }
+
+    /// Does [`validate`](Self::validate), [`footprint_bytes`](Self::footprint_bytes) and
+    /// [`requests`](Self::requests) in one. Each of those reads a trace; this reads only one that
+    /// is not `known`.
+    pub fn measure(&self, known: &TraceSummaries) -> Result<WorkloadSize, WorkloadError> {
+        if let Self::Trace(spec) = self {
+            let (footprint_bytes, requests) = spec.measure(known)?;
+            return Ok(WorkloadSize { footprint_bytes, requests: Some(requests) });
+        }
+        self.validate()?;
+        Ok(WorkloadSize { footprint_bytes: self.footprint_bytes(), requests: None })
     }
 
     /// A load that the default machine carries easily, for a scenario that gives none.
@@ -140,7 +164,7 @@ impl WorkloadSpec {
 
     /// How many requests there are, if they run out and the settings are valid. Reads the trace.
     pub fn requests(&self) -> Option<u64> {
-        if let Self::Trace(spec) = self { spec.requests() } else { None }
+        self.measure(&TraceSummaries::default()).ok()?.requests
     }
 
     /// Validates the settings, builds the service's data in `image`, and returns its requests.

@@ -30,6 +30,7 @@ use lackey::Lackey;
 use ramulator::Ramulator;
 pub use spec::{Columns, Label, TraceFormat, TraceSpec};
 use summary::Summary;
+pub use summary::TraceSummaries;
 
 /// What the first pass found.
 enum Survey {
@@ -39,10 +40,6 @@ enum Survey {
 }
 
 impl TraceSpec {
-    pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
-        self.summary().map(drop)
-    }
-
     pub(crate) fn validate_change(change: &Change) -> Result<(), WorkloadError> {
         let reason = "a trace's file settles this, so a phase can only change its qps";
         refuse("zipf", change.zipf, reason)?;
@@ -50,24 +47,17 @@ impl TraceSpec {
         refuse("hot_set", change.hot_set, reason)
     }
 
-    pub(crate) fn footprint_bytes(&self) -> u64 {
-        self.summary().map_or(0, |summary| summary.footprint_bytes)
-    }
-
-    /// How many requests the trace gives, repeats included, if it is valid.
-    pub(crate) fn requests(&self) -> Option<u64> {
-        Some(self.summary().ok()?.requests.saturating_mul(self.repeat.0))
-    }
-
-    fn summary(&self) -> Result<Summary, WorkloadError> {
-        Summary::recall_or(self, || {
+    /// Checks the trace. Returns its data's size and its number of requests, repeats included.
+    pub(crate) fn measure(&self, known: &TraceSummaries) -> Result<(u64, u64), WorkloadError> {
+        let summary = known.recall_or(self, || {
             let (footprint_bytes, requests) = match self.survey()? {
                 Survey::Keys(survey) => (survey.footprint_bytes(), survey.requests),
                 Survey::Lackey(survey) => (survey.footprint_bytes(), survey.requests),
                 Survey::Ramulator(survey) => (survey.footprint_bytes(), survey.requests),
             };
             Ok(Summary { footprint_bytes, requests })
-        })
+        })?;
+        Ok((summary.footprint_bytes, summary.requests.saturating_mul(self.repeat.0)))
     }
 
     pub(crate) fn has_own_arrivals(&self) -> bool {

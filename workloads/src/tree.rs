@@ -222,6 +222,7 @@ impl Tree {
         }
     }
 
+    #[inline]
     fn checked(&self, node: Address) -> Result<Address, WorkloadError> {
         if self.heap.holds(node, Leaf::WORDS.max(Interior::WORDS)) {
             Ok(node)

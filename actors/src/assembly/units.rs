@@ -137,8 +137,9 @@ impl UnitBuilder<'_> {
 
     fn ddr_controller(&self, position: usize, model: DramModel) -> DdrController {
         let Shared { network, observers, .. } = self.shared;
-        let port = Port::new(network, network.wiring.dram_mailbox(position));
-        DdrController::new(model, position, network.wiring.dram[position], port, observers.clone())
+        let (mailbox, stack_queue) = network.wiring.dram_mailbox(position);
+        let (queues, port) = (network.wiring.dram[position], Port::new(network, mailbox));
+        DdrController::new(model, position, queues, stack_queue, port, observers.clone())
     }
 
     fn cpu_cache(&self, tags: Tags, prefetcher: &Prefetcher) -> CpuCache {

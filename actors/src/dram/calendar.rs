@@ -1,9 +1,13 @@
 //! Reserved commands of one kind, and the search for the first gap that fits another.
 
+use std::hint::select_unpredictable;
+
 use super::timing::Timing;
 
 /// Pruning moves the commands that remain, so it waits until there are this many.
 const PRUNE_ABOVE: usize = 16;
+
+const SKIP_ABOVE: usize = 6;
 
 /// An activate, or a line's first column command.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +61,7 @@ impl Calendar {
     }
 
     /// The first time, from `wanted.at_ps` on, that keeps tRRD and tFAW with every activate.
-    #[inline]
+    #[inline(always)]
     pub fn fit_activate(&self, wanted: Command, timing: &Timing) -> u64 {
         self.fit(wanted.at_ps, |index, other| {
             let gap_ps = timing.activate_gap.between(other.group, wanted.group);
@@ -72,7 +76,7 @@ impl Calendar {
     }
 
     /// The first time, from `wanted.at_ps` on, that keeps tCCD and the turnarounds with every line.
-    #[inline]
+    #[inline(always)]
     pub fn fit_column(&self, wanted: Command, timing: &Timing) -> u64 {
         // A line like the last one is clear of all that the last one was clear of.
         if let Some(last) = self.commands.last()
@@ -97,16 +101,17 @@ impl Calendar {
 
     /// `keep_clear` gives, for a reserved command, how long before it a new one must come, or else
     /// from when on it may follow.
-    #[inline]
+    #[inline(always)]
     fn fit(&self, mut at_ps: u64, keep_clear: impl Fn(usize, &Command) -> (u64, u64)) -> u64 {
         let mut after_all_so_far_ps = at_ps;
-        for index in self.first_within_reach(at_ps)..self.commands.len() {
-            let other = &self.commands[index];
+        // Commands out of reach change nothing, and skipping a few costs more than it saves.
+        let first =
+            if self.commands.len() > SKIP_ABOVE { self.first_within_reach(at_ps) } else { 0 };
+        for (index, other) in self.commands.iter().enumerate().skip(first) {
             let (lead_ps, follow_ps) = keep_clear(index, other);
             after_all_so_far_ps = after_all_so_far_ps.max(follow_ps);
-            if at_ps + lead_ps > other.at_ps && at_ps < follow_ps {
-                at_ps = after_all_so_far_ps;
-            }
+            let is_too_close = (at_ps + lead_ps > other.at_ps) & (at_ps < follow_ps);
+            at_ps = select_unpredictable(is_too_close, after_all_so_far_ps, at_ps);
         }
         at_ps
     }

@@ -1,5 +1,7 @@
 //! The banks and buses of a device: when each command of a line can legally be sent.
 
+use std::rc::Rc;
+
 use super::calendar::{Calendar, Command};
 use super::device::Device;
 use super::timing::{Place, Timing};
@@ -30,9 +32,18 @@ pub(super) enum Step {
     Column,
 }
 
+/// When a line's commands go.
+pub(super) struct Booking {
+    pub first_ps: u64,
+    /// `None` if its row was open.
+    pub activate_ps: Option<u64>,
+    pub column_ps: u64,
+}
+
 #[derive(Clone, Debug)]
 pub(super) struct Channel {
-    pub timing: Timing,
+    /// Clones share it, so that a machine's controllers keep one copy in the host's cache.
+    pub timing: Rc<Timing>,
     banks: Box<[Bank]>,
     activates: Calendar,
     columns: Calendar,
@@ -52,13 +63,13 @@ impl Channel {
             activates: Calendar::new(activate_reach_ps),
             columns: Calendar::new(column_reach_ps),
             refresh_due_ps: timing.refresh_interval_ps,
-            timing,
+            timing: Rc::new(timing),
         }
     }
 
     /// Forgets what can no longer delay a command, and makes up for the refreshes that fell due.
     /// Says whether there was one.
-    #[inline]
+    #[inline(always)]
     pub fn catch_up(&mut self, now_ps: u64) -> bool {
         self.activates.forget_past(now_ps);
         self.columns.forget_past(now_ps);
@@ -136,6 +147,44 @@ impl Channel {
                 bank.last_column_ps = at_ps;
                 bank.row_command_ready_ps = bank.row_command_ready_ps.max(closable_ps);
             }
+        }
+    }
+
+    /// Books every command that a line needs, each as early as it is legal from `now_ps` on.
+    #[inline(always)]
+    pub fn reserve_line(&mut self, now_ps: u64, place: Place, is_write: bool) -> Booking {
+        // A refresh that falls due before the first command closes the row, so the line starts again.
+        loop {
+            let (step, mut at_ps) = (self.next_step(place), now_ps);
+            let (mut first_ps, mut activate_ps) = (now_ps, None);
+            if step == Step::Precharge {
+                at_ps = self.earliest_ps(at_ps, Step::Precharge, place, is_write);
+                if self.refresh_if_due(at_ps) {
+                    continue;
+                }
+                self.reserve(at_ps, Step::Precharge, place, is_write);
+                first_ps = at_ps;
+            }
+            if step != Step::Column {
+                at_ps = self.earliest_ps(at_ps, Step::Activate, place, is_write);
+                if step == Step::Activate {
+                    if self.refresh_if_due(at_ps) {
+                        continue;
+                    }
+                    first_ps = at_ps;
+                }
+                self.reserve(at_ps, Step::Activate, place, is_write);
+                activate_ps = Some(at_ps);
+            }
+            let column_ps = self.earliest_ps(at_ps, Step::Column, place, is_write);
+            if step == Step::Column {
+                if self.refresh_if_due(column_ps) {
+                    continue;
+                }
+                first_ps = column_ps;
+            }
+            self.reserve(column_ps, Step::Column, place, is_write);
+            return Booking { first_ps, activate_ps, column_ps };
         }
     }
 

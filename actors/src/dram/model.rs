@@ -1,12 +1,14 @@
 //! The controller: lines in, finishing times out.
 
+use std::rc::Rc;
+
 use gutenberg_protocol::{LineMask, bits};
 
 use super::LINE_BYTES;
-use super::channel::{Channel, Step};
+use super::channel::{Booking, Channel, Step};
 use super::device::Device;
 use super::queues::{Choice, Queued, Queues};
-use super::timing::AddressMap;
+use super::timing::{AddressMap, Place};
 
 /// An idle controller decides up to this many lines at once, which spares the caller any call-back.
 const LINES_AT_ONCE_MAX: usize = 16;
@@ -65,7 +67,7 @@ pub struct Counters {
 #[derive(Clone, Debug)]
 pub struct DramModel {
     channel: Channel,
-    map: AddressMap,
+    map: Rc<AddressMap>,
     queues: Queues,
     forwarded_tags: Vec<u32>,
     /// The choice that the last call put off, while nothing has changed since.
@@ -79,7 +81,7 @@ impl DramModel {
     pub fn new(device: &Device, queue_depth: usize) -> Self {
         Self {
             channel: Channel::new(device),
-            map: AddressMap::of(device),
+            map: Rc::new(AddressMap::of(device)),
             queues: Queues::new(device.scheduler, queue_depth),
             forwarded_tags: Vec::new(),
             planned: None,
@@ -99,30 +101,32 @@ impl DramModel {
         std::mem::take(&mut self.counters)
     }
 
-    /// If nothing is queued and the controller is nearly idle, does for these lines from `address` on
+    /// If nothing is queued and the controller is nearly idle, does for these `count` lines from `address` on
     /// all that [`admit`](Self::admit) and [`advance`](Self::advance) would, and returns when the last
     /// is done.
-    #[inline]
+    #[inline(always)]
     pub fn serve_at_once(
         &mut self,
         now_ps: u64,
         address: u64,
         lines: LineMask,
+        count: u32,
         is_write: bool,
     ) -> Option<u64> {
         if self.queues.len() > 0 {
             return None;
         }
         self.channel.catch_up(now_ps);
-        if !self.has_time_for(now_ps, lines.count_ones() as usize) {
+        if !self.has_time_for(now_ps, count as usize) {
             return None;
         }
-        let reserve = |line: usize| {
+        let mut last_column_ps = 0;
+        for line in bits(lines) {
             let place = self.map.locate(address + line as u64 * LINE_BYTES);
-            let line = Queued { place, tag: 0, is_write, admitted_ps: now_ps, last_step: None };
-            self.reserve_line(now_ps, line).done_ps
-        };
-        bits(lines).map(reserve).max()
+            last_column_ps =
+                last_column_ps.max(self.reserve_line(now_ps, place, is_write).column_ps);
+        }
+        Some(self.finish(last_column_ps, count.into(), is_write))
     }
 
     /// Whether the queue of writes, or that of reads, can take another line.
@@ -161,7 +165,10 @@ impl DramModel {
         }
         let is_write = self.queues.lines.read.is_empty();
         for index in 0..self.queues.len() {
-            issued(self.reserve_line(now_ps, self.queues.lines.of(is_write)[index]));
+            let Queued { place, tag, .. } = self.queues.lines.of(is_write)[index];
+            let Booking { activate_ps, column_ps, .. } = self.reserve_line(now_ps, place, is_write);
+            let done_ps = self.finish(column_ps, 1, is_write);
+            issued(Issued { tag, is_write, done_ps, row_hit: activate_ps.is_none() });
         }
         self.queues.lines.of_mut(is_write).clear();
         self.planned = None;
@@ -189,7 +196,8 @@ impl DramModel {
             let is_first = self.send(at_ps, step, &mut line);
             if step == Step::Column {
                 self.queues.lines.of_mut(is_write).remove(index);
-                issued(self.finish(at_ps, line, is_first));
+                let done_ps = self.finish(at_ps, 1, is_write);
+                issued(Issued { tag: line.tag, is_write, done_ps, row_hit: is_first });
             } else {
                 self.queues.lines.of_mut(is_write)[index] = line;
             }
@@ -217,31 +225,21 @@ impl DramModel {
         lines <= LINES_AT_ONCE_MAX && self.channel.booked_until_ps() <= now_ps + reserved_ps_max
     }
 
-    /// Reserves every command of one line.
-    #[inline]
-    fn reserve_line(&mut self, now_ps: u64, mut line: Queued) -> Issued {
-        let Queued { place, is_write, .. } = line;
-        let (first_step, mut at_ps) = loop {
-            let step = self.channel.next_step(place);
-            let at_ps = self.channel.earliest_ps(now_ps, step, place, is_write);
-            if !self.channel.refresh_if_due(at_ps) {
-                break (step, at_ps);
-            }
-        };
-        if first_step == Step::Precharge {
-            self.send(at_ps, Step::Precharge, &mut line);
-            at_ps = self.channel.earliest_ps(at_ps, Step::Activate, place, is_write);
+    /// Reserves every command of a line that has just come.
+    #[inline(always)]
+    fn reserve_line(&mut self, now_ps: u64, place: Place, is_write: bool) -> Booking {
+        let booking = self.channel.reserve_line(now_ps, place, is_write);
+        if !is_write {
+            booking.activate_ps.inspect(|&at_ps| self.queues.read_sent(at_ps, Step::Activate));
+            self.queues.read_sent(booking.column_ps, Step::Column);
         }
-        if first_step != Step::Column {
-            self.send(at_ps, Step::Activate, &mut line);
-            at_ps = self.channel.earliest_ps(at_ps, Step::Column, place, is_write);
-        }
-        let is_first = self.send(at_ps, Step::Column, &mut line);
-        self.finish(at_ps, line, is_first)
+        self.counters.activates += u64::from(booking.activate_ps.is_some());
+        self.counters.row_hits += u64::from(booking.activate_ps.is_none());
+        self.counters.queue_wait_ps += booking.first_ps - now_ps;
+        booking
     }
 
     /// Books one command, and says whether it is the line's first.
-    #[inline(always)]
     fn send(&mut self, at_ps: u64, step: Step, line: &mut Queued) -> bool {
         if !line.is_write {
             self.queues.read_sent(at_ps, step);
@@ -251,22 +249,17 @@ impl DramModel {
         let is_first = line.last_step.replace(step).is_none();
         if is_first {
             self.counters.queue_wait_ps += at_ps - line.admitted_ps;
+            self.counters.row_hits += u64::from(step == Step::Column);
         }
         is_first
     }
 
-    #[inline]
-    fn finish(
-        &mut self,
-        column_ps: u64,
-        Queued { tag, is_write, .. }: Queued,
-        row_hit: bool,
-    ) -> Issued {
+    /// Counts lines that have all their commands, and returns when the last one's data end.
+    #[inline(always)]
+    fn finish(&mut self, last_column_ps: u64, lines: u64, is_write: bool) -> u64 {
         let (counters, timing) = (&mut self.counters, &self.channel.timing);
-        counters.reads += u64::from(!is_write);
-        counters.writes += u64::from(is_write);
-        counters.row_hits += u64::from(row_hit);
-        counters.bus_busy_ps += timing.line_on_bus_ps;
-        Issued { tag, is_write, done_ps: column_ps + timing.lines.of(is_write).to_done_ps, row_hit }
+        *if is_write { &mut counters.writes } else { &mut counters.reads } += lines;
+        counters.bus_busy_ps += lines * timing.line_on_bus_ps;
+        last_column_ps + timing.lines.of(is_write).to_done_ps
     }
 }

@@ -21,12 +21,24 @@ pub struct LinkConfig {
 /// One packet's way over the link.
 #[derive(Clone, Copy, Debug)]
 pub struct Hop {
-    /// Its size, header included.
-    pub bytes: u16,
-    /// The host channel that it also passes, if it starts or ends at the host.
-    pub port_channel: Option<u8>,
     /// From the link to the receiver.
     pub onward_ps: u32,
+    /// Its size, header included, which is more than 0.
+    pub bytes: u16,
+    /// The host channel that it also passes, or [`NO_CHANNEL`](Self::NO_CHANNEL).
+    pub port_channel: u16,
+}
+
+impl Hop {
+    /// The way of a message that stays off the link.
+    pub const NONE: Self = Self { onward_ps: 0, bytes: 0, port_channel: 0 };
+    /// The channel of a packet that neither starts nor ends at the host.
+    pub const NO_CHANNEL: u16 = u16::MAX;
+
+    #[inline]
+    pub(super) fn crosses_link(self) -> bool {
+        self.bytes != 0
+    }
 }
 
 /// How the link has been used since time 0.
@@ -55,8 +67,9 @@ impl Pace {
         Self((1_000_000_000_000 << 16) / bytes_per_second)
     }
 
+    #[inline]
     fn time_ps(self, bytes: u16) -> u64 {
-        (self.0 * u64::from(bytes)).div_ceil(1 << 16)
+        (self.0 * u64::from(bytes) + 0xffff) >> 16
     }
 }
 
@@ -122,8 +135,7 @@ impl Link {
         usage.wait_ps += started_ps - now_ps;
         usage.queue.full_waits += u64::from(entered_ps > now_ps);
         usage.queue.full_wait_ps += entered_ps - now_ps;
-        if let Some(channel) = hop.port_channel {
-            let free_at_ps = &mut self.ports_free_at_ps[usize::from(channel)];
+        if let Some(free_at_ps) = self.ports_free_at_ps.get_mut(usize::from(hop.port_channel)) {
             let (started_ps, sending_ps) =
                 (across_ps.max(*free_at_ps), self.port_pace.time_ps(hop.bytes));
             usage.wait_ps += started_ps - across_ps;

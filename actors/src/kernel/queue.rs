@@ -2,6 +2,7 @@
 
 use std::collections::VecDeque;
 
+use super::ActorId;
 use super::wheel::Handle;
 
 /// A count that changes over time, and its integral.
@@ -14,12 +15,14 @@ pub struct Occupancy {
 
 impl Occupancy {
     /// So many more from now on.
+    #[inline]
     pub fn add(&mut self, now_ps: u64, count: u64) {
         self.count += count;
         self.balance_ps = self.balance_ps.wrapping_sub(now_ps.wrapping_mul(count));
     }
 
     /// So many fewer from now on.
+    #[inline]
     pub fn remove(&mut self, now_ps: u64, count: u64) {
         self.count -= count;
         self.balance_ps = self.balance_ps.wrapping_add(now_ps.wrapping_mul(count));
@@ -65,7 +68,7 @@ impl QueueUse {
 
 struct Waiting {
     since_ps: u64,
-    slots: u16,
+    slots: u32,
     mail: Handle,
 }
 
@@ -78,6 +81,7 @@ struct Line {
 
 #[repr(align(64))]
 pub(super) struct Queue {
+    owner: ActorId,
     depth: u64,
     peak: u64,
     held: Occupancy,
@@ -87,9 +91,10 @@ pub(super) struct Queue {
 }
 
 impl Queue {
-    pub fn new(depth: u32) -> Self {
+    pub fn new(owner: ActorId, depth: u32) -> Self {
         let line = Box::new(Line { waiting: VecDeque::new(), waits: 0, wait_ps: 0 });
         Self {
+            owner,
             depth: depth.into(),
             peak: 0,
             held: Occupancy::default(),
@@ -99,19 +104,19 @@ impl Queue {
         }
     }
 
-    /// Whether the message may enter now. If not, it waits in line.
+    /// Returns the owner if the message may enter now. If not, it waits in line.
     #[inline]
-    pub fn offer(&mut self, now_ps: u64, slots: u16, mail: Handle) -> bool {
+    pub fn offer(&mut self, now_ps: u64, slots: u32, mail: Handle) -> Option<ActorId> {
         self.messages += 1;
         let enters = !self.has_waiting && self.take(now_ps, slots);
         if !enters {
             self.hold(now_ps, slots, mail);
         }
-        enters
+        enters.then_some(self.owner)
     }
 
     #[cold]
-    fn hold(&mut self, now_ps: u64, slots: u16, mail: Handle) {
+    fn hold(&mut self, now_ps: u64, slots: u32, mail: Handle) {
         self.has_waiting = true;
         self.line.waits += 1;
         self.line.waiting.push_back(Waiting { since_ps: now_ps, slots, mail });
@@ -119,7 +124,7 @@ impl Queue {
 
     /// Frees slots, and tells whether a message waits for them.
     #[inline]
-    pub fn release(&mut self, now_ps: u64, slots: u16) -> bool {
+    pub fn release(&mut self, now_ps: u64, slots: u32) -> bool {
         self.held.remove(now_ps, slots.into());
         self.has_waiting
     }
@@ -136,7 +141,7 @@ impl Queue {
     }
 
     #[inline]
-    fn take(&mut self, now_ps: u64, slots: u16) -> bool {
+    fn take(&mut self, now_ps: u64, slots: u32) -> bool {
         let fits = self.held.count + u64::from(slots) <= self.depth;
         if fits {
             self.held.add(now_ps, slots.into());

@@ -16,7 +16,7 @@ struct Node<T> {
     event: T,
 }
 
-/// Names an event from its push until it is freed, so that it is never copied on its way.
+/// Names an event from when it is made until it is freed, so that it is never copied on its way.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Handle(u32);
 
@@ -57,16 +57,14 @@ impl<T: Default> Wheel<T> {
         self.near_events == 0 && self.far.is_empty()
     }
 
-    /// Adds an event for the caller to fill in. `at_ps` must not be before the last event taken.
+    /// Makes an event for the caller to fill in and push.
     #[inline(always)]
-    pub fn push(&mut self, at_ps: u64) -> &mut T {
-        if self.free == NONE {
+    pub fn allocate(&mut self) -> (Handle, &mut T) {
+        if self.free as usize >= self.nodes.len() {
             self.grow();
         }
-        let index = self.free;
-        self.free = self.nodes[index as usize].next;
-        self.push_again(at_ps, Handle(index));
-        self.event(Handle(index))
+        let node = &mut self.nodes[self.free as usize];
+        (Handle(std::mem::replace(&mut self.free, node.next)), &mut node.event)
     }
 
     #[cold]
@@ -75,9 +73,10 @@ impl<T: Default> Wheel<T> {
         self.nodes.push(Node { at_ps: 0, next: NONE, event: T::default() });
     }
 
-    /// Puts back an event that was taken and not freed.
+    /// Adds an event that is new, or that was taken and not freed. `at_ps` must not be before
+    /// the last event taken.
     #[inline(always)]
-    pub fn push_again(&mut self, at_ps: u64, Handle(index): Handle) {
+    pub fn push(&mut self, at_ps: u64, Handle(index): Handle) {
         let node = &mut self.nodes[index as usize];
         (node.at_ps, node.next) = (at_ps, index);
         if self.is_near(at_ps) { self.link(index, at_ps) } else { self.push_far(index, at_ps) }
@@ -127,7 +126,7 @@ impl<T: Default> Wheel<T> {
         &mut self.nodes[index as usize].event
     }
 
-    /// Ends an event that was taken. The caller empties it, and a later push reuses it.
+    /// Ends an event that was taken. The caller empties it, and `allocate` reuses it.
     #[inline(always)]
     pub fn free(&mut self, Handle(index): Handle) -> &mut T {
         let node = &mut self.nodes[index as usize];
@@ -189,7 +188,9 @@ mod tests {
             // Coarse times make ties, and the long delays land on both sides of the wheel's edge.
             let range_ps = [400, 5_000, 1_200_000, 50_000_000][random.random_range(0..4)];
             let at_ps = now_ps + random.random_range(0..8) * (range_ps / 8);
-            *wheel.push(at_ps) = sequence;
+            let (handle, event) = wheel.allocate();
+            *event = sequence;
+            wheel.push(at_ps, handle);
             heap.push(Reverse((at_ps, sequence)));
             while heap.len() > random.random_range(0..2_000)
                 || (sequence % 5_000 == 0 && !heap.is_empty())

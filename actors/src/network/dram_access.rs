@@ -4,72 +4,118 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gutenberg_protocol::{
-    LINE_BYTES, MemoryWork, Message, Node, PAGE_LINES, Site, StackId, line_mask,
+    Access, LINE_BYTES, LineMask, MemoryWork, Message, Node, PAGE_LINES, PageId, Site, StackId,
+    Verdict,
 };
 
-use super::mail::{DramJob, Mail, PendingReply, WayBack};
+use super::mail::{DramJob, Mail, PendingReply, Reply, ReplyKind, SharedReply};
 use super::port::Port;
-use crate::kernel::Entry;
+use crate::kernel::{Entry, Hop, QueueId};
 
 impl Port {
-    /// From a store: sends lines to a stack's DDR controllers, with the message that waits for them.
-    #[inline]
-    pub fn send_to_dram(&self, stack: StackId, work: MemoryWork, then: Option<(Node, Message)>) {
-        let (wiring, is_from_cpu) = (&self.network.wiring, self.site() == Site::Cpu);
-        let mut reply = then.map(|(to, message)| {
-            let way_back = if is_from_cpu {
-                WayBack::ThroughCpuCache { lines: work.lines.count_ones() as u8 }
-            } else {
-                WayBack::Direct(self.own.queue)
-            };
-            Rc::new(PendingReply { to, message, way_back, done_ps: Cell::new(0) })
-        });
-        let (job_lines, mut remaining) = (wiring.interleaving.job_lines, work.lines);
-        while remaining != 0 {
-            let first_line = remaining.trailing_zeros() as usize & !(job_lines - 1);
-            let lines = remaining & line_mask(first_line..PAGE_LINES.min(first_line + job_lines));
-            remaining &= !lines;
-            let address = work.page.address() + first_line as u64 * LINE_BYTES;
-            let (controller, address) = wiring.interleaving.locate(stack, address);
-            let reply = if remaining == 0 { reply.take() } else { reply.clone() };
-            let job = DramJob { address, lines: lines >> first_line, reply };
+    /// A stack's answer, to leave once its DRAM has done the lines.
+    #[inline(always)]
+    pub fn pending_answer(&self, access: Box<Access>, verdict: Verdict) -> PendingReply {
+        PendingReply { letter: self.write_answer(access, verdict), kind: ReplyKind::Answer }
+    }
 
-            let count = lines.count_ones() as u16;
-            let entry = Entry::Credits(*wiring.dram[controller].of(work.is_write), count);
-            let mail = if work.is_write { Mail::DramWrite(job) } else { Mail::DramRead(job) };
-            if is_from_cpu {
-                let payload_bytes =
-                    || if work.is_write { u64::from(count) * LINE_BYTES } else { 0 };
-                let hop = self.hop_to(&wiring.stacks[usize::from(stack.0)], payload_bytes);
-                self.carry(self.now_ps(), hop, entry, mail);
-            } else {
-                self.network.kernel.send(self.now_ps(), entry, mail);
-            }
+    /// The same for any message of a stack.
+    pub fn pending_message(&self, to: Node, message: Message) -> PendingReply {
+        let is_answer = matches!(message, Message::Answer(..));
+        let kind = if is_answer { ReplyKind::Answer } else { ReplyKind::Message };
+        PendingReply { letter: self.write_message(to, message), kind }
+    }
+
+    /// The lines' way from their home back to the CPU's cache, which then sends the message.
+    pub fn pending_fill(
+        &self,
+        home: StackId,
+        lines: LineMask,
+        then: (Node, Message),
+    ) -> PendingReply {
+        let home = &self.network.wiring.stacks[usize::from(home.0)];
+        let hop = self.hop(home, &self.own, u64::from(lines.count_ones()) * LINE_BYTES);
+        let filled = || Mail::Filled(Box::new(then));
+        let letter = self.network.kernel.write(hop, self.own.entry(false), filled);
+        PendingReply { letter, kind: ReplyKind::Fill }
+    }
+
+    /// Has the host load the mailbox of the DDR controller that has this line.
+    #[inline(always)]
+    pub fn expect_dram(&self, stack: StackId, page: PageId, line: usize) {
+        let wiring = &self.network.wiring;
+        let (controller, _) =
+            wiring.interleaving.locate(stack, page.line_number(line) * LINE_BYTES);
+        self.network.kernel.prefetch(wiring.dram[controller].read);
+    }
+
+    /// From a store: sends lines to a stack's DDR controllers, with the reply that waits for them.
+    #[inline(always)]
+    pub fn send_to_dram(&self, stack: StackId, work: MemoryWork, reply: Option<PendingReply>) {
+        if self.first_job(work.lines) == work.lines {
+            self.send_job(stack, work, || reply.map_or(Reply::None, Reply::Own));
+        } else {
+            self.send_jobs(stack, work, reply);
         }
     }
 
-    /// From a DDR controller: one of the reply's jobs is done at `done_ps`. After the last, the
-    /// reply leaves.
-    #[inline]
-    pub fn finish_dram_job(&self, reply: Rc<PendingReply>, done_ps: u64) {
-        let done_ps = done_ps.max(reply.done_ps.get());
-        reply.done_ps.set(done_ps);
-        let Some(PendingReply { to, message, way_back, .. }) = Rc::into_inner(reply) else {
-            return;
+    #[inline(never)]
+    fn send_jobs(&self, stack: StackId, mut work: MemoryWork, reply: Option<PendingReply>) {
+        let shared = reply.map(|reply| Rc::new(SharedReply { reply, done_ps: Cell::new(0) }));
+        while work.lines != 0 {
+            let lines = self.first_job(work.lines);
+            work.lines &= !lines;
+            let reply = || shared.clone().map_or(Reply::None, Reply::Shared);
+            self.send_job(stack, MemoryWork { lines, ..work }, reply);
+        }
+    }
+
+    /// The lowest of these lines, and those that go in one job with it.
+    #[inline(always)]
+    fn first_job(&self, lines: LineMask) -> LineMask {
+        let job_lines = self.network.wiring.interleaving.job_lines;
+        let first_line = (lines.trailing_zeros() as usize % PAGE_LINES) & !(job_lines - 1);
+        lines & LineMask::MAX >> (PAGE_LINES - job_lines) << first_line
+    }
+
+    #[inline(always)]
+    fn send_job(&self, stack: StackId, work: MemoryWork, reply: impl FnOnce() -> Reply) {
+        let (kernel, wiring) = (&self.network.kernel, &self.network.wiring);
+        let (first_line, count) = (work.lines.trailing_zeros(), work.lines.count_ones());
+        let address = work.page.address() + u64::from(first_line) * LINE_BYTES;
+        let (controller, address) = wiring.interleaving.locate(stack, address);
+        let entry = Entry::with_credits(*wiring.dram[controller].of(work.is_write), count);
+        let (mut hop, mut at_ps) = (Hop::NONE, self.now_ps());
+        if self.site() == Site::Cpu {
+            let payload_bytes = if work.is_write { u64::from(count) * LINE_BYTES } else { 0 };
+            hop = self.hop(&self.own, &wiring.stacks[usize::from(stack.0)], payload_bytes);
+            at_ps += u64::from(self.own.edge_ps);
+        }
+        let (lines, is_write) = (work.lines >> first_line, work.is_write);
+        let job = || Mail::Dram(DramJob { address, lines, is_write, reply: reply() });
+        kernel.mail(at_ps, kernel.write(hop, entry, job));
+    }
+
+    /// From a DDR controller: a job is done at `done_ps`. After the last of its reply's jobs, the
+    /// reply leaves. `stack_queue` is that of the controller's stack.
+    #[inline(always)]
+    pub fn finish_dram_job(&self, reply: Reply, mut done_ps: u64, stack_queue: QueueId) {
+        let PendingReply { letter, kind } = match reply {
+            Reply::None => return,
+            Reply::Own(reply) => reply,
+            Reply::Shared(shared) => {
+                done_ps = done_ps.max(shared.done_ps.get());
+                shared.done_ps.set(done_ps);
+                let Some(last) = Rc::into_inner(shared) else { return };
+                last.reply
+            }
         };
-        match way_back {
-            WayBack::Direct(store_queue) => {
-                if matches!(message, Message::Answer(..)) {
-                    self.release_credits(store_queue, 1);
-                }
-                self.post(done_ps, to, message);
-            }
-            WayBack::ThroughCpuCache { lines } => {
-                let cache = &self.network.wiring.cpu_cache;
-                let hop = self.hop_to(cache, || u64::from(lines) * LINE_BYTES);
-                let filled = Mail::Filled(Box::new((to, message)));
-                self.carry(done_ps, hop, Entry::Reply(cache.queue.owner()), filled);
-            }
+        if kind == ReplyKind::Answer {
+            self.release_credits(stack_queue, 1);
+        }
+        match kind {
+            ReplyKind::Answer | ReplyKind::Message => self.dispatch(done_ps, letter),
+            ReplyKind::Fill => self.leave(done_ps, letter),
         }
     }
 }

@@ -6,15 +6,13 @@ use std::rc::Rc;
 use gutenberg_policy::Action;
 use gutenberg_protocol::{LineMask, Message, Node};
 
-use crate::kernel::QueueId;
+use crate::kernel::Letter;
 use crate::ticket::Ticket;
 
 pub(crate) enum Mail {
     Protocol(Message),
-    /// To a DDR controller: lines to read.
-    DramRead(DramJob),
-    /// To a DDR controller: lines to write.
-    DramWrite(DramJob),
+    /// To a DDR controller.
+    Dram(DramJob),
     /// To the CPU's cache: DRAM has delivered the lines that this message waited for.
     Filled(Box<(Node, Message)>),
     /// A unit's note to itself.
@@ -52,27 +50,37 @@ pub(crate) struct DramJob {
     /// The controller's own address of line 0 of `lines`.
     pub address: u64,
     pub lines: LineMask,
-    /// What waits for the lines, if anything does.
-    pub reply: Option<Rc<PendingReply>>,
+    pub is_write: bool,
+    pub reply: Reply,
 }
 
-/// A message that leaves when DRAM has read its lines, or has queued them for writing.
-///
-/// It travels with the jobs. If the lines lie on several controllers their jobs share it, and the
-/// controller that finishes last sends it, which saves a return to the stack.
+/// What waits for a job's lines.
+pub(crate) enum Reply {
+    None,
+    Own(PendingReply),
+    /// The lines lie on several controllers. The one that finishes last sends the reply, which
+    /// saves a return to the stack.
+    Shared(Rc<SharedReply>),
+}
+
+/// A message that leaves the stack when DRAM has read its lines, or has queued them for writing.
 pub(crate) struct PendingReply {
-    pub to: Node,
-    pub message: Message,
-    pub way_back: WayBack,
+    pub(super) letter: Letter,
+    pub(super) kind: ReplyKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum ReplyKind {
+    /// The stack's answer to an access, which gives back the credit that the access took.
+    Answer,
+    /// Another message from the stack's store.
+    Message,
+    /// The lines themselves, for the CPU's cache.
+    Fill,
+}
+
+pub(crate) struct SharedReply {
+    pub(super) reply: PendingReply,
     /// When the jobs that have finished so far are done.
     pub(super) done_ps: Cell<u64>,
-}
-
-/// How a reply gets from DRAM to its receiver.
-#[derive(Clone, Copy)]
-pub(crate) enum WayBack {
-    /// Straight from the stack. An answer gives back the credit that its access took of this queue.
-    Direct(QueueId),
-    /// Through the CPU's cache, which waits for so many lines.
-    ThroughCpuCache { lines: u8 },
 }

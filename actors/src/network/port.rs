@@ -1,15 +1,16 @@
 //! One unit's connection to the network.
 
 use std::rc::Rc;
+use std::task::{Context, Poll};
 
-use gutenberg_protocol::{Message, Node, Site};
+use gutenberg_protocol::{Access, Message, Node, Site, Verdict};
 
 use super::Network;
 use super::mail::Mail;
 use super::wiring::{Address, Mailbox};
 use crate::error::Failure;
 use crate::hostility::Delays;
-use crate::kernel::{Entry, Hop, QueueId};
+use crate::kernel::{Hop, Letter, QueueId};
 
 /// Lets a unit tell the time, take its own mail and send to any other unit.
 #[derive(Clone)]
@@ -43,6 +44,12 @@ impl Port {
         self.network.kernel.receive(self.own.queue.owner())
     }
 
+    /// The same, for a future that is written by hand. It must be polled until it is ready.
+    #[inline(always)]
+    pub fn poll_receive(&self, context: &Context) -> Poll<Mail> {
+        self.network.kernel.poll_receive(self.own.queue.owner(), context)
+    }
+
     /// Keeps the unit busy. Its mail waits.
     pub fn sleep_until(&self, until_ps: u64) -> impl Future<Output = ()> {
         self.network.kernel.sleep_until(self.own.queue.owner(), until_ps)
@@ -50,7 +57,7 @@ impl Port {
 
     /// Has [`Mail::Timer`] arrive then. Other mail goes on arriving meanwhile.
     pub fn set_timer(&self, at_ps: u64) {
-        self.network.kernel.send(at_ps, Entry::Reply(self.own.queue.owner()), Mail::Timer);
+        self.network.kernel.send(at_ps, self.own.entry(false), Mail::Timer);
     }
 
     /// Gives back the credit of one piece of work that the unit has finished with.
@@ -60,39 +67,46 @@ impl Port {
     }
 
     #[inline]
-    pub fn release_credits(&self, queue: QueueId, credits: u16) {
+    pub fn release_credits(&self, queue: QueueId, credits: u32) {
         self.network.kernel.release(queue, credits);
     }
 
     /// Sends a protocol message that leaves at `at_ps`.
-    #[inline]
     pub fn post(&self, at_ps: u64, to: Node, message: Message) {
-        let at_ps = at_ps + self.network.delays.as_ref().map_or(0, Delays::next_ps);
-        let to = self.network.wiring.mailbox(Address::Node(to));
-        let hop = self.hop_to(to, || message.payload_bytes());
-        let mail = Mail::Protocol(message);
-        self.carry(at_ps, hop, entry_for(&mail, to), mail);
+        self.dispatch(at_ps, self.write_message(to, message));
+    }
+
+    /// The same for an access, which with its answer makes up most of a run's messages.
+    #[inline]
+    pub fn post_access(&self, at_ps: u64, to: Node, access: Box<Access>) {
+        let mail = |access| Mail::Protocol(Message::Access(access));
+        let letter = self.write(Address::Node(to), access.request_bytes(), true, || mail(access));
+        self.dispatch(at_ps, letter);
     }
 
     /// Sends a store's message now. An answer gives back the credit that its access took.
-    #[inline]
     pub fn reply(&self, to: Node, message: Message) {
-        if matches!(message, Message::Answer(..)) {
-            self.release_credit();
+        match message {
+            Message::Answer(access, verdict) => self.answer(access, verdict),
+            message => self.post(self.now_ps(), to, message),
         }
-        self.post(self.now_ps(), to, message);
+    }
+
+    #[inline]
+    pub fn answer(&self, access: Box<Access>, verdict: Verdict) {
+        self.release_credit();
+        self.dispatch(self.now_ps(), self.write_answer(access, verdict));
     }
 
     /// Sends mail that needs no more than a packet's header, to leave at `at_ps`.
     pub fn send(&self, at_ps: u64, to: Address, mail: Mail) {
-        let to = self.network.wiring.mailbox(to);
-        self.carry(at_ps, self.hop_to(to, || 0), entry_for(&mail, to), mail);
+        self.leave(at_ps, self.write(to, 0, mail.takes_credit(), || mail));
     }
 
     /// Puts mail into a mailbox at once, as one host core does for another through memory.
     pub fn hand_over(&self, to: Address, mail: Mail) {
-        let to = self.network.wiring.mailbox(to);
-        self.network.kernel.send(self.now_ps(), entry_for(&mail, to), mail);
+        let entry = self.network.wiring.mailbox(to).entry(mail.takes_credit());
+        self.network.kernel.send(self.now_ps(), entry, mail);
     }
 
     /// Whether anything is still due to happen, anywhere.
@@ -105,27 +119,47 @@ impl Port {
         self.network.halt(failure.into());
     }
 
-    /// Sends mail across this site's own network and then, with a hop, over the link.
     #[inline(always)]
-    pub(super) fn carry(&self, at_ps: u64, hop: Option<Hop>, entry: Entry, mail: Mail) {
-        self.network.kernel.send_over(hop, at_ps + u64::from(self.own.edge_ps), entry, mail);
+    fn write(
+        &self,
+        to: Address,
+        payload_bytes: u64,
+        takes_credit: bool,
+        mail: impl FnOnce() -> Mail,
+    ) -> Letter {
+        let to = self.network.wiring.mailbox(to);
+        self.network.kernel.write(
+            self.hop(&self.own, to, payload_bytes),
+            to.entry(takes_credit),
+            mail,
+        )
     }
 
-    /// The way over the link, unless the receiver is at this site.
-    #[inline(always)]
-    pub(super) fn hop_to(&self, to: &Mailbox, payload_bytes: impl FnOnce() -> u64) -> Option<Hop> {
-        let port_channel = match (self.own.site, to.site) {
-            (from, to) if from == to => return None,
-            (_, Site::Cpu) => Some(2 * self.own.host_port),
-            (Site::Cpu, _) => Some(2 * to.host_port + 1),
-            _ => None,
-        };
-        let bytes = (self.network.header_bytes + payload_bytes()) as u16;
-        Some(Hop { bytes, port_channel, onward_ps: to.edge_ps })
+    pub(super) fn write_message(&self, to: Node, message: Message) -> Letter {
+        let (payload_bytes, mail) = (message.payload_bytes(), Mail::Protocol(message));
+        self.write(Address::Node(to), payload_bytes, mail.takes_credit(), || mail)
     }
-}
 
-#[inline(always)]
-fn entry_for(mail: &Mail, to: &Mailbox) -> Entry {
-    if mail.takes_credit() { Entry::Credits(to.queue, 1) } else { Entry::Reply(to.queue.owner()) }
+    #[inline(always)]
+    pub(super) fn write_answer(&self, access: Box<Access>, verdict: Verdict) -> Letter {
+        let (to, payload_bytes) = (Address::Node(Node::Core(access.core)), access.answer_bytes());
+        self.write(to, payload_bytes, false, || Mail::Protocol(Message::Answer(access, verdict)))
+    }
+
+    #[inline(always)]
+    pub(super) fn hop(&self, from: &Mailbox, to: &Mailbox, payload_bytes: u64) -> Hop {
+        from.hop_to(to, self.network.header_bytes + payload_bytes)
+    }
+
+    /// Sends a protocol message, which a hostile run delays at random.
+    #[inline(always)]
+    pub(super) fn dispatch(&self, at_ps: u64, letter: Letter) {
+        self.leave(at_ps + self.network.delays.as_ref().map_or(0, Delays::next_ps), letter);
+    }
+
+    /// Sends mail across this site's own network, and on from there.
+    #[inline(always)]
+    pub(super) fn leave(&self, at_ps: u64, letter: Letter) {
+        self.network.kernel.mail(at_ps + u64::from(self.own.edge_ps), letter);
+    }
 }

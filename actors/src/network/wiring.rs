@@ -6,7 +6,7 @@ use gutenberg_protocol::{CoreId, LINE_BYTES, Node, Site, StackId};
 use super::mail::Mail;
 use crate::direction::ByDirection;
 use crate::hardware::Hardware;
-use crate::kernel::{Kernel, QueueId};
+use crate::kernel::{Entry, Hop, Kernel, QueueId};
 
 /// Names a unit that takes mail, other than a DDR controller.
 #[derive(Clone, Copy, Debug)]
@@ -20,10 +20,35 @@ pub(crate) enum Address {
 pub(crate) struct Mailbox {
     pub queue: QueueId,
     pub site: Site,
+    /// The site as a number, which is quicker to compare.
+    row: u16,
     /// One way across the site's own network.
     pub(super) edge_ps: u32,
-    /// Which port joins the site to the host, if it is a stack.
-    pub(super) host_port: u8,
+    /// The first of the two channels that join the site to the host, if it is a stack.
+    host_channels: u16,
+}
+
+impl Mailbox {
+    /// The way over the link to another mailbox, for a packet of this size.
+    #[inline(always)]
+    pub(super) fn hop_to(&self, to: &Self, bytes: u64) -> Hop {
+        let port_channel = match (self.site, to.site) {
+            _ if self.row == to.row => return Hop::NONE,
+            (_, Site::Cpu) => self.host_channels,
+            (Site::Cpu, _) => to.host_channels + 1,
+            _ => Hop::NO_CHANNEL,
+        };
+        Hop { onward_ps: to.edge_ps, bytes: bytes as u16, port_channel }
+    }
+
+    #[inline(always)]
+    pub(super) fn entry(&self, takes_credit: bool) -> Entry {
+        if takes_credit {
+            Entry::with_credits(self.queue, 1)
+        } else {
+            Entry::reply(self.queue.owner())
+        }
+    }
 }
 
 /// How a stack's addresses are spread over its DDR controllers.
@@ -85,7 +110,8 @@ impl Wiring {
                 Site::Cpu => (hardware.llc_latency.ps / 2, 0),
             };
             let queue = kernel.add_queue(actor, depth as u32);
-            Mailbox { queue, site, edge_ps: edge_ps as u32, host_port: host_port as u8 }
+            let (row, host_channels) = (topology.row(site) as u16, 2 * host_port as u16);
+            Mailbox { queue, site, row, edge_ps: edge_ps as u32, host_channels }
         };
         let orchestrators = hardware.orchestrators(topology);
         let unit_lines = hardware.interleave.bytes / LINE_BYTES;
@@ -117,7 +143,7 @@ impl Wiring {
         CoreId(self.cores.len() as u16 - 1)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn mailbox(&self, address: Address) -> &Mailbox {
         match address {
             Address::Node(Node::Core(core)) => &self.cores[usize::from(core.0)],
@@ -128,9 +154,10 @@ impl Wiring {
         }
     }
 
-    /// The read queue of the DDR controller at this position, at its stack's place in the network.
-    pub fn dram_mailbox(&self, position: usize) -> Mailbox {
+    /// The DDR controller at this position: its read queue at its stack's place in the network, and
+    /// that stack's own queue.
+    pub fn dram_mailbox(&self, position: usize) -> (Mailbox, QueueId) {
         let stack = self.stacks[position / self.interleaving.controllers as usize];
-        Mailbox { queue: self.dram[position].read, ..stack }
+        (Mailbox { queue: self.dram[position].read, ..stack }, stack.queue)
     }
 }

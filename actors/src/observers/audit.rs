@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use gutenberg_policy::Topology;
 use gutenberg_protocol::{
-    Access, CoreId, LineMask, PageId, PageState, PageWords, SLOT_BYTES, ServiceId, Site,
+    Access, CoreId, PageId, PageState, PageWords, SLOT_BYTES, ServiceId, Site,
 };
 
 use super::Observer;
@@ -101,9 +101,9 @@ impl Observer for Audit {
         self.auditor.end(core.0);
     }
 
-    #[inline]
-    fn lines_wanted(&mut self, page: PageId, lines: LineMask) {
-        self.auditor.prefetch(page, lines);
+    #[inline(always)]
+    fn words_wanted(&mut self, address: u64, words: usize) {
+        self.auditor.prefetch(address, words);
     }
 
     /// The auditor has its own view of whether the machine should have let the write through.

@@ -9,10 +9,11 @@
 mod word_history;
 
 use std::collections::VecDeque;
+use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    LINE_SLOTS, LineMask, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, bits, slot_of,
+    LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of, zeroed_page,
 };
 use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
@@ -35,8 +36,11 @@ pub(crate) struct Auditor {
     registrations: Vec<Registration>,
     /// The value of each word's latest completed write, which any read may return.
     reference: PageMap<Option<Box<PageWords>>>,
-    /// One bit for each word that has a history.
+    /// In linearizable mode, one bit for each word that has a history. A read of such a word counts
+    /// even if it finds the reference's value.
     has_history: PageMap<[u64; PAGE_SLOTS / 64]>,
+    /// The pages of which a final copy has been checked.
+    is_settled: PageMap<bool>,
     /// The words for which more than one value may still matter.
     histories: FxHashMap<u64, WordHistory>,
     /// Words to look at again once every operation older than the tick has ended.
@@ -56,6 +60,7 @@ impl Auditor {
             registrations: Vec::new(),
             reference: PageMap::default(),
             has_history: PageMap::default(),
+            is_settled: PageMap::default(),
             histories: FxHashMap::default(),
             to_prune: VecDeque::new(),
             writes_since_pruning: 0,
@@ -82,27 +87,54 @@ impl Auditor {
         self.began[usize::from(core)] = NEVER;
     }
 
-    /// Asks the host to load what the check of an access to these lines will touch.
-    #[inline]
-    pub fn prefetch(&self, page: PageId, lines: LineMask) {
-        if let Some(Some(page)) = self.reference.get(page) {
-            bits(lines).for_each(|line| prefetch_index(page.as_slice(), line * LINE_SLOTS));
+    /// Asks the host to load what the check of these words will touch.
+    #[inline(always)]
+    pub fn prefetch(&self, address: u64, words: usize) {
+        let Some(page) = self.page(address) else { return };
+        let (mut slot, end) = (slot_of(address) & !(LINE_SLOTS - 1), slot_of(address) + words);
+        while slot < end.min(PAGE_SLOTS) {
+            prefetch_index(page, slot);
+            slot += LINE_SLOTS;
         }
     }
 
+    #[inline]
     pub fn may_write(&self, service: usize, address: u64) -> bool {
         self.registrations[service].writable.iter().any(|range| range.contains(&address))
     }
 
     /// Checks words that the core's present operation read from `address` on.
+    #[inline(always)]
     pub fn check_read(
+        &mut self,
+        core: u16,
+        service: usize,
+        address: u64,
+        words: &[u64],
+    ) -> Result<(), Box<Violation>> {
+        self.reads_checked += 1;
+        // Only registered pages have a reference, so a page of the service's own that has one is readable.
+        let page = PageId::containing(address);
+        let reference = self.page(address).filter(|_| usize::from(page.owner().0) == service);
+        let is_current = match (reference, words) {
+            (Some(page), &[word]) => page[slot_of(address)] == word,
+            (Some(page), _) => page[slot_of(address)..].starts_with(words),
+            (None, _) => false,
+        };
+        if is_current && !self.is_linearizable {
+            return Ok(());
+        }
+        self.check_by_page(core, service, address, words)
+    }
+
+    #[inline(never)]
+    fn check_by_page(
         &mut self,
         core: u16,
         service: usize,
         mut address: u64,
         mut words: &[u64],
     ) -> Result<(), Box<Violation>> {
-        self.reads_checked += 1;
         while !words.is_empty() {
             let (in_page, rest) = words.split_at(words.len().min(PAGE_SLOTS - slot_of(address)));
             if self.registrations[service].readable.contains(&address) {
@@ -145,8 +177,9 @@ impl Auditor {
 
     /// Whether a read may return `found`. If so, what that shows of the writes' order is kept.
     fn check_word(&mut self, address: u64, found: u64, began: Tick, now: Tick) -> bool {
-        let history = self.has_history(address).then(|| self.histories.get_mut(&address)).flatten();
-        let Some(history) = history else { return found == self.word(address) };
+        let Some(history) = self.histories.get_mut(&address) else {
+            return found == self.word(address);
+        };
         if !history.allows(found, began) {
             return false;
         }
@@ -165,9 +198,8 @@ impl Auditor {
         if !self.may_write(service, address) {
             return;
         }
-        let slot = slot_of(address);
-        self.has_history.entry(PageId::containing(address))[slot / 64] |= 1 << (slot % 64);
-        let old = self.page_mut(address)[slot];
+        self.mark_history(address, true);
+        let old = self.page_mut(address)[slot_of(address)];
         self.histories
             .entry(address)
             .or_insert_with(|| WordHistory::new(old))
@@ -208,14 +240,12 @@ impl Auditor {
         self.writes_since_pruning = 0;
         let horizon = self.began.iter().copied().min().unwrap_or(NEVER).min(self.clock + 1);
         while let Some((_, address)) = self.to_prune.pop_front_if(|(tick, _)| *tick < horizon) {
-            if let Some(value) =
-                self.histories.get_mut(&address).and_then(|history| history.prune(horizon))
+            if let Entry::Occupied(mut history) = self.histories.entry(address)
+                && let Some(value) = history.get_mut().prune(horizon)
             {
-                self.histories.remove(&address);
-                let slot = slot_of(address);
-                self.has_history.entry(PageId::containing(address))[slot / 64] &=
-                    !(1 << (slot % 64));
-                self.page_mut(address)[slot] = value;
+                history.remove();
+                self.mark_history(address, false);
+                self.page_mut(address)[slot_of(address)] = value;
             }
         }
     }
@@ -228,28 +258,19 @@ impl Auditor {
     /// Checks a copy of a page when nothing is in flight. Where writes overlapped, either may have
     /// won, and the first copy settles which.
     pub fn check_final(&mut self, page: PageId, words: &PageWords) -> Result<(), Box<Violation>> {
-        let address_of = |slot: usize| page.address() + slot as u64 * SLOT_BYTES;
-        let has_history = std::mem::take(self.has_history.entry(page));
-        for slot in has_history
-            .into_iter()
-            .enumerate()
-            .flat_map(|(word, mask)| bits(mask).map(move |bit| word * 64 + bit))
-        {
-            if self
-                .histories
-                .get(&address_of(slot))
-                .is_some_and(|history| history.allows(words[slot], self.clock))
-            {
-                self.page_mut(page.address())[slot] = words[slot];
+        let is_first_copy = !std::mem::replace(self.is_settled.entry(page), true);
+        if self.page_mut(page.address()) == words {
+            return Ok(());
+        }
+        for (address, &found) in (page.address()..).step_by(SLOT_BYTES as usize).zip(words) {
+            let may_have_won = |history: &WordHistory| history.allows(found, self.clock);
+            if is_first_copy && self.histories.get(&address).is_some_and(may_have_won) {
+                self.page_mut(address)[slot_of(address)] = found;
+            } else if found != self.word(address) {
+                return Err(self.violation(ViolationKind::LostWrite, address, found));
             }
         }
-        let reference = self.page_mut(page.address());
-        match (0..PAGE_SLOTS).find(|&slot| reference[slot] != words[slot]) {
-            Some(slot) => {
-                Err(self.violation(ViolationKind::LostWrite, address_of(slot), words[slot]))
-            }
-            None => Ok(()),
-        }
+        Ok(())
     }
 
     /// The value of the word's latest completed write.
@@ -270,20 +291,25 @@ impl Auditor {
         })
     }
 
-    fn has_history(&self, address: u64) -> bool {
-        let slot = slot_of(address);
-        self.has_history
-            .get(PageId::containing(address))
-            .is_some_and(|masks| masks[slot / 64] >> (slot % 64) & 1 == 1)
+    #[inline(always)]
+    fn mark_history(&mut self, address: u64, has_history: bool) {
+        if self.is_linearizable {
+            let (masks, slot) =
+                (self.has_history.entry(PageId::containing(address)), slot_of(address));
+            masks[slot / 64] &= !(1 << (slot % 64));
+            masks[slot / 64] |= u64::from(has_history) << (slot % 64);
+        }
     }
 
+    #[inline(always)]
     fn page(&self, address: u64) -> Option<&PageWords> {
         self.reference.get(PageId::containing(address))?.as_deref()
     }
 
+    #[inline(always)]
     fn page_mut(&mut self, address: u64) -> &mut PageWords {
         let page = self.reference.entry(PageId::containing(address));
-        page.get_or_insert_with(|| Box::new([0; PAGE_SLOTS]))
+        page.get_or_insert_with(zeroed_page)
     }
 
     fn tick(&mut self) -> Tick {

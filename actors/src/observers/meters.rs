@@ -3,7 +3,9 @@
 use std::rc::Rc;
 
 use gutenberg_policy::{Plan, Scheduler, Topology};
-use gutenberg_protocol::{MemoryWork, PageState, Site, StackId, TransitionCause, Transitioned};
+use gutenberg_protocol::{
+    Lookup, MemoryWork, PageState, Site, StackId, TransitionCause, Transitioned,
+};
 
 use super::Observer;
 use crate::counts::{Counter, Counts};
@@ -105,6 +107,13 @@ impl Observer for Meters {
 
     fn core_stopped(&mut self, site: Site, at_ps: u64) {
         self.running_cores[self.topology.row(site)].remove(at_ps, 1);
+    }
+
+    #[inline(always)]
+    fn cache_looked_up(&mut self, site: Site, Lookup { hits, misses }: Lookup) {
+        let counts = self.at(site);
+        counts[Counter::CacheHits] += u64::from(hits);
+        counts[Counter::CacheMisses] += u64::from(misses);
     }
 
     /// One action can count under several names: from replicas to the CPU also removes the replicas.

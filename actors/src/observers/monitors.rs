@@ -4,7 +4,9 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use gutenberg_policy::{Decision, Plan};
-use gutenberg_protocol::{Message, Node, PageId, PageState, PageWords, Transitioned};
+use gutenberg_protocol::{
+    Access, Effect, Message, Node, PageId, PageState, PageWords, Served, Transitioned,
+};
 
 use super::Observer;
 use crate::monitor::{Monitor, ProtocolStep};
@@ -17,6 +19,8 @@ use crate::ticket::Ticket;
 pub(crate) struct Monitors {
     all: Vec<Rc<RefCell<dyn Monitor>>>,
     wants_messages: bool,
+    /// The effects of the step that is under way, gathered only for monitors that want messages.
+    effects: Vec<Effect>,
     /// For the time.
     network: Rc<Network>,
 }
@@ -26,7 +30,7 @@ pub(crate) struct Monitors {
 impl Monitors {
     pub fn new(all: Vec<Rc<RefCell<dyn Monitor>>>, network: &Rc<Network>) -> Self {
         let wants_messages = all.iter().any(|monitor| monitor.borrow().wants_messages());
-        Self { all, wants_messages, network: Rc::clone(network) }
+        Self { all, wants_messages, effects: Vec::new(), network: Rc::clone(network) }
     }
 
     /// Whether one of them ends the arrivals now.
@@ -43,6 +47,26 @@ impl Monitors {
 
     pub fn show_end(&self, snapshot: &dyn Fn() -> Snapshot) {
         self.tell(|monitor, now_ps| monitor.end(now_ps, snapshot));
+    }
+
+    #[cold]
+    fn gather_access(&mut self, to: Node, access: &Access) {
+        self.effects.push(Effect::Send(to, Message::Access(Box::new(access.clone()))));
+    }
+
+    #[cold]
+    fn tell_routed(&mut self) {
+        let step = ProtocolStep::Routed { effects: &self.effects };
+        self.tell(|monitor, now_ps| monitor.protocol_step(now_ps, step));
+        self.effects.clear();
+    }
+
+    #[cold]
+    fn tell_served(&mut self, access: &Access, served: Served) {
+        served.into_effects(Box::new(access.clone()), &mut self.effects);
+        let step = ProtocolStep::Handled { effects: &self.effects };
+        self.tell(|monitor, now_ps| monitor.protocol_step(now_ps, step));
+        self.effects.clear();
     }
 
     #[cold]
@@ -72,6 +96,27 @@ impl Observer for Monitors {
 
     fn request_completed(&mut self, ticket: &Ticket) {
         self.tell(|monitor, _| monitor.request(&ticket.record));
+    }
+
+    #[inline(always)]
+    fn access_routed(&mut self, to: Node, access: &Access) {
+        if self.wants_messages {
+            self.gather_access(to, access);
+        }
+    }
+
+    #[inline(always)]
+    fn routing_ended(&mut self) {
+        if self.wants_messages {
+            self.tell_routed();
+        }
+    }
+
+    #[inline(always)]
+    fn served_at_once(&mut self, access: &Access, served: Served) {
+        if self.wants_messages {
+            self.tell_served(access, served);
+        }
     }
 
     #[inline(always)]

@@ -168,7 +168,7 @@ impl Unit for Core {
                 Some(ticket) => self.serve(ticket).await,
                 None => {
                     let mail = self.port.receive().await;
-                    self.take(mail, &mut []);
+                    self.take(mail);
                 }
             }
         }

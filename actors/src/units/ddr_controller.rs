@@ -1,7 +1,5 @@
 //! A DDR controller: the DRAM timing model behind a read queue and a write queue.
 
-use std::rc::Rc;
-
 use gutenberg_protocol::{LINE_BYTES, bits};
 use slab::Slab;
 
@@ -9,15 +7,15 @@ use super::Unit;
 use crate::direction::ByDirection;
 use crate::dram::{DramModel, Line};
 use crate::kernel::QueueId;
-use crate::network::{DramJob, Mail, PendingReply, Port};
+use crate::network::{DramJob, Mail, Port, Reply};
 use crate::observers::Observers;
 
-/// Tags the lines that nothing waits for.
+/// Tags the lines that are written.
 const NO_PENDING_READ: u32 = u32::MAX;
 
 /// A job whose lines are in the read queue.
 struct PendingRead {
-    reply: Rc<PendingReply>,
+    reply: Reply,
     lines_left: u32,
     done_ps: u64,
 }
@@ -31,6 +29,8 @@ pub(crate) struct DdrController {
     /// Its position among all the machine's controllers.
     position: usize,
     queues: ByDirection<QueueId>,
+    /// Its stack's queue, whose credit an answer gives back.
+    stack_queue: QueueId,
     port: Port,
     observers: Observers,
 }
@@ -39,8 +39,7 @@ impl Unit for DdrController {
     async fn run(&mut self) {
         loop {
             match self.port.receive().await {
-                Mail::DramRead(job) => self.take(job, false),
-                Mail::DramWrite(job) => self.take(job, true),
+                Mail::Dram(job) => self.take(job),
                 _ => self.advance(),
             }
             let counters = self.model.take_counters();
@@ -54,39 +53,36 @@ impl DdrController {
         model: DramModel,
         position: usize,
         queues: ByDirection<QueueId>,
+        stack_queue: QueueId,
         port: Port,
         observers: Observers,
     ) -> Self {
         let (pending_reads, timer_ps) = (Slab::new(), u64::MAX);
-        Self { model, pending_reads, timer_ps, position, queues, port, observers }
+        Self { model, pending_reads, timer_ps, position, queues, stack_queue, port, observers }
     }
 
     /// Most jobs find the controller nearly idle, and are settled without being queued.
-    #[inline]
-    fn take(&mut self, job: DramJob, is_write: bool) {
-        let now_ps = self.port.now_ps();
-        let Some(done_ps) = self.model.serve_at_once(now_ps, job.address, job.lines, is_write)
+    #[inline(always)]
+    fn take(&mut self, DramJob { address, lines, is_write, reply }: DramJob) {
+        let (now_ps, count) = (self.port.now_ps(), lines.count_ones());
+        let Some(done_ps) = self.model.serve_at_once(now_ps, address, lines, count, is_write)
         else {
-            self.enqueue(job, is_write);
+            self.enqueue(DramJob { address, lines, is_write, reply });
             return self.advance();
         };
-        if let Some(reply) = job.reply {
-            // A write is as good as done once it is here, since later reads are served from the queue.
-            self.port.finish_dram_job(reply, if is_write { now_ps } else { done_ps });
-        }
-        self.port.release_credits(*self.queues.of(is_write), job.lines.count_ones() as u16);
+        // A write is as good as done once it is here, since later reads are served from the queue.
+        self.port.finish_dram_job(reply, if is_write { now_ps } else { done_ps }, self.stack_queue);
+        self.port.release_credits(*self.queues.of(is_write), count);
     }
 
     #[inline(never)]
-    fn enqueue(&mut self, DramJob { address, lines, reply }: DramJob, is_write: bool) {
+    fn enqueue(&mut self, DramJob { address, lines, is_write, reply }: DramJob) {
         let (now_ps, mut tag) = (self.port.now_ps(), NO_PENDING_READ);
-        match reply {
-            Some(reply) if is_write => self.port.finish_dram_job(reply, now_ps),
-            Some(reply) => {
-                let read = PendingRead { reply, lines_left: lines.count_ones(), done_ps: 0 };
-                tag = self.pending_reads.insert(read) as u32;
-            }
-            None => {}
+        if is_write {
+            self.port.finish_dram_job(reply, now_ps, self.stack_queue);
+        } else {
+            let read = PendingRead { reply, lines_left: lines.count_ones(), done_ps: 0 };
+            tag = self.pending_reads.insert(read) as u32;
         }
         for line in bits(lines) {
             let address = address + line as u64 * LINE_BYTES;
@@ -97,7 +93,7 @@ impl DdrController {
     /// Issues the queued lines that are due, and sets a timer for the next.
     #[inline(never)]
     fn advance(&mut self) {
-        let (now_ps, mut issued_lines) = (self.port.now_ps(), ByDirection::<u16>::default());
+        let (now_ps, mut issued_lines) = (self.port.now_ps(), ByDirection::<u32>::default());
         let next_ps = self.model.advance(now_ps, |issued| {
             *issued_lines.of_mut(issued.is_write) += 1;
             let Some(read) = self.pending_reads.get_mut(issued.tag as usize) else { return };
@@ -105,7 +101,7 @@ impl DdrController {
             read.done_ps = read.done_ps.max(issued.done_ps);
             if read.lines_left == 0 {
                 let read = self.pending_reads.remove(issued.tag as usize);
-                self.port.finish_dram_job(read.reply, read.done_ps);
+                self.port.finish_dram_job(read.reply, read.done_ps, self.stack_queue);
             }
         });
         for is_write in [false, true].into_iter().filter(|&it| *issued_lines.of(it) > 0) {

@@ -1,6 +1,8 @@
 //! An NDP stack's front end. It moves the bytes at once; its DDR controllers add the time.
 
-use gutenberg_protocol::{Effect, MemoryWork, Message, Node, PageId, Site, StackId};
+use gutenberg_protocol::{
+    Access, Effect, MemoryWork, Message, Node, Operation, PageId, Served, Site, StackId,
+};
 
 use super::Unit;
 use super::store::ObservedStore;
@@ -36,15 +38,48 @@ pub(crate) struct StackMemory {
 }
 
 impl StackMemory {
-    /// Has DRAM do the work, and then send the message.
-    #[inline]
+    /// Has DRAM do the work of an access, and then send its answer.
+    #[inline(always)]
+    fn answer_after_dram(&self, access: Box<Access>, served: Served) {
+        let (work, requester) =
+            (served.work(access.page), self.port.site_of(Node::Core(access.core)));
+        if let Some(background) = served.background(access.page) {
+            self.access(background, None);
+        }
+        self.observers.dram_requested(work, self.id, requester);
+        self.port.send_to_dram(
+            self.id,
+            work,
+            Some(self.port.pending_answer(access, served.verdict)),
+        );
+    }
+
+    /// Has DRAM do any work, and then send any message.
+    #[inline(never)]
     pub fn access(&self, work: MemoryWork, then: Option<(Node, Message)>) {
         let requester = match then {
             Some((core @ Node::Core(_), _)) => self.port.site_of(core),
             _ => Site::Stack(self.id),
         };
         self.observers.dram_requested(work, self.id, requester);
-        self.port.send_to_dram(self.id, work, then);
+        let reply = then.map(|(to, message)| self.port.pending_message(to, message));
+        self.port.send_to_dram(self.id, work, reply);
+    }
+
+    #[inline(never)]
+    fn carry_out(&self, effects: &mut Vec<Effect>) {
+        for effect in effects.drain(..) {
+            match effect {
+                Effect::SendAfter(work, to, message) if work.lines != 0 => {
+                    self.access(work, Some((to, message)));
+                }
+                Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
+                    self.port.reply(to, message);
+                }
+                Effect::Background(work) => self.access(work, None),
+                Effect::Place(..) | Effect::Transitioned(_) => {}
+            }
+        }
     }
 }
 
@@ -56,20 +91,15 @@ impl Unit for Stack {
                 let Some(passed_on) = extension.intercept(message, memory) else { continue };
                 message = passed_on;
             }
-            if let Err(unexpected) = self.store.handle(port.now_ps(), message, &mut effects) {
-                return port.halt(unexpected);
+            if let Message::Access(access) = &message
+                && let Operation::Read { lines } = &access.operation
+            {
+                port.expect_dram(memory.id, access.page, lines.start);
             }
-            for effect in effects.drain(..) {
-                match effect {
-                    Effect::SendAfter(work, to, message) if work.lines != 0 => {
-                        memory.access(work, Some((to, message)));
-                    }
-                    Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
-                        port.reply(to, message);
-                    }
-                    Effect::Background(work) => memory.access(work, None),
-                    Effect::Place(..) | Effect::Transitioned(_) => {}
-                }
+            match self.store.handle(port.now_ps(), message, &mut effects) {
+                Ok(Some((access, served))) => memory.answer_after_dram(access, served),
+                Ok(None) => memory.carry_out(&mut effects),
+                Err(unexpected) => return port.halt(unexpected),
             }
         }
     }

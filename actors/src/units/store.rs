@@ -1,13 +1,16 @@
 //! The protocol's store, as a stack and the CPU's cache both run it.
 
 use gutenberg_protocol::{
-    Effect, Message, Node, PageId, PageWords, Site, Store, StoreConfig, Unexpected,
+    Access, Effect, Message, Node, PageId, PageWords, Served, Site, Store, StoreConfig, Unexpected,
 };
 
 use crate::fault::{Fault, Injector};
 use crate::monitor::ProtocolStep;
 use crate::observers::Observers;
 use crate::prefetcher::Prefetcher;
+
+/// Pages seldom move in the host's memory, so only one access in this many says where its page is.
+const ACCESSES_PER_HINT: u32 = 8;
 
 /// A store that shows the observers each message, and tells the prefetcher where its pages are.
 pub(crate) struct ObservedStore {
@@ -39,25 +42,42 @@ impl ObservedStore {
         self.store.load(page, words);
     }
 
-    /// Moves the message's bytes at once, and leaves in `effects` what must follow.
-    #[inline]
+    /// Moves the message's bytes at once. Most accesses are served there and then, and come back
+    /// with their answer in them. For any other message, what must follow is left in `effects`.
+    #[inline(always)]
     pub fn handle(
         &mut self,
         now_ps: u64,
         message: Message,
         effects: &mut Vec<Effect>,
-    ) -> Result<(), Unexpected> {
+    ) -> Result<Option<(Box<Access>, Served)>, Unexpected> {
         self.observers.message_delivered(Node::Store(self.site), &message);
-        let accessed =
-            if let Message::Access(access) = &message { Some(access.page) } else { None };
+        let message = match message {
+            Message::Access(mut access) if self.injector.is_none() => {
+                if let Some(served) = self.store.serve_at_once(now_ps, &mut access) {
+                    if access.tag.is_multiple_of(ACCESSES_PER_HINT) {
+                        self.prefetcher.note(access.page, self.store.hint(access.page));
+                    }
+                    self.observers.served_at_once(&access, served);
+                    return Ok(Some((access, served)));
+                }
+                Message::Access(access)
+            }
+            message => message,
+        };
+        self.handle_with_effects(now_ps, message, effects).map(|()| None)
+    }
+
+    #[inline(never)]
+    fn handle_with_effects(
+        &mut self,
+        now_ps: u64,
+        message: Message,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
         match &mut self.injector {
             None => self.store.handle(now_ps, message, effects)?,
             Some(faulty) => faulty.reach_store(&mut self.store, now_ps, message, effects)?,
-        }
-        if let Some(page) = accessed
-            && let Some(hint) = self.store.hint(page)
-        {
-            self.prefetcher.note(page, hint);
         }
         self.observers.protocol_step(ProtocolStep::Handled { effects });
         Ok(())

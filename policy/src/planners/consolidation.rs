@@ -8,7 +8,7 @@
 mod forecast;
 mod working_set;
 
-use gutenberg_protocol::{Layout, PageId, PageState};
+use gutenberg_protocol::{Layout, PageId, PageState, Site};
 
 use self::forecast::Forecasts;
 use super::gain::{Candidate, GainPlanner, Limits};
@@ -71,7 +71,7 @@ fn verdict(forecasts: &Forecasts, planner: &GainPlanner, page: PageId) -> Verdic
 }
 
 fn is_on_cpu(page: PageId, window: &Window) -> bool {
-    window.placements.get(page).layout.state == PageState::Cpu
+    window.placements.route(page, Site::Cpu).state == PageState::Cpu
 }
 
 impl Planner for Consolidating {

@@ -1,13 +1,15 @@
 //! One site's copy of one page.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 
-use super::Context;
 use super::dirty_map::DirtyMap;
+use super::served::{LineUse, Served};
 use super::sharers::Sharers;
+use super::{Context, StoreConfig};
 use crate::geometry::{
-    CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_REGIONS, PAGE_SLOTS, PageId, PageIndex,
-    PageWords, RegionMask, Site, Version, bits, line_mask, lines_of, regions_of,
+    CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_REGIONS, PageId, PageIndex, PageWords,
+    RegionMask, Site, Version, bits, line_mask, lines_of, regions_of, zeroed_page,
 };
 use crate::hint::{HostAddress, PageHint};
 use crate::message::{Access, Delta, Effect, Install, MemoryWork, Message, Operation, Verdict};
@@ -32,7 +34,6 @@ enum Phase {
 }
 
 #[derive(Clone, Debug)]
-#[expect(clippy::vec_box, reason = "accesses travel boxed")]
 pub(super) struct PageCopy {
     page: PageId,
     epoch: Epoch,
@@ -41,7 +42,16 @@ pub(super) struct PageCopy {
     dirty_map: Option<Box<DirtyMap>>,
     sharers: Sharers,
     invalidations_awaited: u32,
+    /// Made when something first has to wait.
+    waiting: Option<Box<Waiting>>,
+}
+
+#[derive(Clone, Debug, Default)]
+#[expect(clippy::vec_box, reason = "accesses travel boxed")]
+struct Waiting {
+    /// These wait for invalidations, so there are none while no invalidation is awaited.
     updates: VecDeque<Update>,
+    /// These wait for the end of a transition.
     parked: Vec<Box<Access>>,
 }
 
@@ -55,8 +65,7 @@ impl PageCopy {
             dirty_map: None,
             sharers: Sharers::new(site),
             invalidations_awaited: 0,
-            updates: VecDeque::new(),
-            parked: Vec::new(),
+            waiting: None,
         }
     }
 
@@ -65,9 +74,9 @@ impl PageCopy {
     }
 
     #[inline]
-    pub fn hint(&self) -> Option<PageHint> {
-        let words = HostAddress::of(self.words()?);
-        Some(PageHint { state: HostAddress::of(self), words, sharers: self.sharers.hint() })
+    pub fn hint(&self) -> PageHint {
+        let words = self.words().map(HostAddress::of).unwrap_or_default();
+        PageHint { state: HostAddress::of(self), words, sharers: self.sharers.hint() }
     }
 
     pub fn index(&self) -> Option<PageIndex> {
@@ -80,46 +89,105 @@ impl PageCopy {
         } else if self.is_pulling() {
             Some("the answer to a Pull")
         } else {
-            (!self.parked.is_empty()).then_some("the end of a transition")
+            self.waiting
+                .as_ref()
+                .is_some_and(|waiting| !waiting.parked.is_empty())
+                .then_some("the end of a transition")
         }
     }
 
     pub fn admit(&mut self, mut access: Box<Access>, context: &mut Context) {
+        if let Some(served) = self.serve_at_once(&mut access, context.now_ps, context.config) {
+            return served.into_effects(access, context.effects);
+        }
         if access.epoch < self.epoch {
             return context.effects.push(Effect::answer(access, Verdict::Stale));
         }
         // A newer epoch than ours means that our install is on its way.
         if access.epoch > self.epoch || self.phase != Phase::Open {
             access.waited_for_transition = true;
-            return self.parked.push(access);
+            return self.waiting().parked.push(access);
         }
-        let Operation::Read { lines } = &access.operation else {
-            return self.enqueue(Update::Write(access), context);
-        };
-        let regions = regions_of(lines.clone());
-        match &mut self.dirty_map {
-            Some(map) if map.is_behind(regions) => {
+        match (access.operation.clone(), &mut self.dirty_map) {
+            (Operation::Read { lines }, Some(map)) => {
                 access.waited_for_pull = true;
-                let to_pull = map.hold(access, regions);
+                let to_pull = map.hold(access, regions_of(lines));
                 self.pull(to_pull, context);
             }
-            _ => self.serve_read(access, context),
+            _ => self.enqueue(Update::Write(access), context),
         }
     }
 
-    fn serve_read(&mut self, mut access: Box<Access>, context: &mut Context) {
-        let Operation::Read { lines } = access.operation.clone() else { return };
+    /// Carries out the access, unless it must wait for a transition, a Pull or an invalidation.
+    #[inline(always)]
+    pub fn serve_at_once(
+        &mut self,
+        access: &mut Access,
+        now_ps: u64,
+        config: &StoreConfig,
+    ) -> Option<Served> {
+        if access.epoch != self.epoch || self.phase != Phase::Open {
+            return None;
+        }
+        match access.operation.clone() {
+            Operation::Read { lines } if self.is_behind(lines.clone()) => None,
+            Operation::Read { lines } => Some(self.read(access, lines, true, now_ps, config)),
+            _ if self.invalidations_awaited > 0 => None,
+            _ => self.write_if_unshared(access, now_ps, config),
+        }
+    }
+
+    #[inline(always)]
+    fn is_behind(&self, lines: Range<usize>) -> bool {
+        self.dirty_map.as_ref().is_some_and(|map| map.is_behind(regions_of(lines)))
+    }
+
+    #[inline(always)]
+    fn read(
+        &mut self,
+        access: &mut Access,
+        lines: Range<usize>,
+        is_current: bool,
+        now_ps: u64,
+        config: &StoreConfig,
+    ) -> Served {
         access
             .words
             .extend_from_slice(&self.bytes()[lines.start * LINE_SLOTS..lines.end * LINE_SLOTS]);
-        // A read that waited for a Pull may be served while its region is dirty again.
-        let is_current = self.updates.is_empty()
-            && self.dirty_map.as_ref().is_none_or(|map| !map.is_behind(regions_of(lines.clone())));
         let lines = line_mask(lines);
-        let cacheable =
-            is_current && self.sharers.add(access.core, lines, context.now_ps, context.config);
-        let verdict = if cacheable { Verdict::Cacheable } else { Verdict::Done };
-        self.answer_after(self.reading(lines), access, verdict, context);
+        let is_cacheable = is_current
+            && self.invalidations_awaited == 0
+            && self.sharers.add(access.core, lines, now_ps, config);
+        let verdict = if is_cacheable { Verdict::Cacheable } else { Verdict::Done };
+        Served { verdict, lines, line_use: LineUse::Read }
+    }
+
+    /// Carries out a write or a swap, unless it would change lines that other cores may be caching.
+    #[inline]
+    fn write_if_unshared(
+        &mut self,
+        access: &mut Access,
+        now_ps: u64,
+        config: &StoreConfig,
+    ) -> Option<Served> {
+        let lines = access.patch.lines();
+        let served = |line_use| Some(Served { verdict: Verdict::Done, lines, line_use });
+        let swapped = match access.operation {
+            Operation::Swap { expected } => Some((expected, self.bytes()[access.swapped_slot()])),
+            _ => None,
+        };
+        if let Some((_, found)) = swapped.filter(|(expected, found)| expected != found) {
+            access.words.push(found);
+            return served(LineUse::Read);
+        }
+        if self.sharers.has_others(lines, access.core) {
+            return None;
+        }
+        self.sharers.note_write(Some(access.core), now_ps, config);
+        access.patch.apply_to(self.bytes());
+        let Some((_, found)) = swapped else { return served(LineUse::Written) };
+        access.words.push(found);
+        served(LineUse::Swapped)
     }
 
     fn pull(&self, regions: RegionMask, context: &mut Context) {
@@ -144,8 +212,13 @@ impl PageCopy {
         let Some(map) = &mut self.dirty_map else { return };
         let to_pull = map.end_pull(delta.region.into(), delta.version);
         self.pull(to_pull, context);
-        while let Some(access) = self.dirty_map.as_mut().and_then(|map| map.take_ready()) {
-            self.serve_read(access, context);
+        while let Some(mut access) = self.dirty_map.as_mut().and_then(|map| map.take_ready())
+            && let Operation::Read { lines } = access.operation.clone()
+        {
+            // A read that waited for a Pull may be served while its region is dirty again.
+            let is_current = !self.is_behind(lines.clone());
+            let served = self.read(&mut access, lines, is_current, context.now_ps, context.config);
+            served.into_effects(access, context.effects);
         }
         self.advance(context);
     }
@@ -160,7 +233,7 @@ impl PageCopy {
 
     pub fn enqueue(&mut self, update: Update, context: &mut Context) {
         if self.invalidations_awaited > 0 {
-            self.updates.push_back(update);
+            self.waiting().updates.push_back(update);
         } else {
             self.attempt(update, context);
         }
@@ -179,7 +252,8 @@ impl PageCopy {
     /// Applies the updates that may go ahead, then ends a drain if nothing is left in flight.
     fn advance(&mut self, context: &mut Context) {
         while self.invalidations_awaited == 0
-            && let Some(update) = self.updates.pop_front()
+            && let Some(update) =
+                self.waiting.as_mut().and_then(|waiting| waiting.updates.pop_front())
         {
             self.attempt(update, context);
         }
@@ -199,57 +273,37 @@ impl PageCopy {
 
     /// Applies the oldest update, or invalidates its sharers and puts it back at the front.
     fn attempt(&mut self, update: Update, context: &mut Context) {
-        let (lines, writer) = match update {
-            Update::Write(mut access) if self.swap_fails(&access) => {
-                access.words.push(self.bytes()[access.swapped_slot()]);
-                let work = self.reading(access.patch.lines());
-                return self.answer_after(work, access, Verdict::Done, context);
-            }
-            Update::Write(ref access) => (access.patch.lines(), Some(access.core)),
-            Update::Dirty { regions, .. } => (lines_of(regions), None),
-            Update::Refresh { .. } => (LineMask::MAX, None),
-        };
-        if self.invalidate(lines, writer, context) {
-            return self.updates.push_front(update);
-        }
-        self.sharers.note_write(writer, context.now_ps, context.config);
-        match update {
-            Update::Write(access) => self.apply_write(access, lines, context),
-            Update::Dirty { index, regions, version } => {
-                self.dirty_map.iter_mut().for_each(|map| map.mark(regions));
-                let acknowledged = Message::Acknowledged { index, version };
-                context.effects.push(Effect::Send(Node::Controller, acknowledged));
-            }
-            Update::Refresh { index, version, image } => {
-                // Refreshes can overtake each other, and the newest has all the older ones in it.
-                if let Some(map) = self.dirty_map.as_mut().filter(|map| map.versions[0] < version) {
-                    map.versions = [version; PAGE_REGIONS];
-                    self.words = Some(image);
+        let (index, version, lines) = match update {
+            Update::Write(mut access) => {
+                match self.write_if_unshared(&mut access, context.now_ps, context.config) {
+                    Some(served) => served.into_effects(access, context.effects),
+                    None => {
+                        self.invalidate(access.patch.lines(), Some(access.core), context);
+                        self.waiting().updates.push_front(Update::Write(access));
+                    }
                 }
-                let acknowledged = Message::Acknowledged { index, version };
-                context.effects.push(Effect::SendAfter(
-                    self.writing(lines),
-                    Node::Controller,
-                    acknowledged,
-                ));
+                return;
             }
+            Update::Dirty { index, version, regions } => (index, version, lines_of(regions)),
+            Update::Refresh { index, version, .. } => (index, version, LineMask::MAX),
+        };
+        if self.invalidate(lines, None, context) {
+            return self.waiting().updates.push_front(update);
         }
-    }
-
-    fn swap_fails(&mut self, access: &Access) -> bool {
-        matches!(access.operation, Operation::Swap { expected }
-            if self.bytes()[access.swapped_slot()] != expected)
-    }
-
-    fn apply_write(&mut self, mut access: Box<Access>, lines: LineMask, context: &mut Context) {
-        access.patch.apply_to(self.bytes());
-        let mut awaited = self.writing(lines);
-        if let Operation::Swap { expected } = access.operation {
-            access.words.push(expected);
-            context.effects.push(Effect::Background(awaited));
-            awaited = self.reading(lines);
+        self.sharers.note_write(None, context.now_ps, context.config);
+        let acknowledged = Message::Acknowledged { index, version };
+        if let Update::Refresh { image, .. } = update {
+            // Refreshes can overtake each other, and the newest has all the older ones in it.
+            if let Some(map) = self.dirty_map.as_mut().filter(|map| map.versions[0] < version) {
+                map.versions = [version; PAGE_REGIONS];
+                self.words = Some(image);
+            }
+            let work = self.writing(lines);
+            context.effects.push(Effect::SendAfter(work, Node::Controller, acknowledged));
+        } else if let Update::Dirty { regions, .. } = update {
+            self.dirty_map.iter_mut().for_each(|map| map.mark(regions));
+            context.effects.push(Effect::Send(Node::Controller, acknowledged));
         }
-        self.answer_after(awaited, access, Verdict::Done, context);
     }
 
     /// Invalidates the sharers of the lines, and tells whether there were any.
@@ -280,17 +334,23 @@ impl PageCopy {
         }
         let installed = Message::Installed { page };
         context.effects.push(Effect::SendAfter(self.writing(lines), Node::Controller, installed));
-        for access in std::mem::take(&mut self.parked) {
+        let parked = self.waiting.as_mut().map(|waiting| std::mem::take(&mut waiting.parked));
+        for access in parked.into_iter().flatten() {
             self.admit(access, context);
         }
+    }
+
+    fn waiting(&mut self) -> &mut Waiting {
+        self.waiting.get_or_insert_default()
     }
 
     fn is_pulling(&self) -> bool {
         self.dirty_map.as_ref().is_some_and(|map| map.is_pulling())
     }
 
+    #[inline(always)]
     fn bytes(&mut self) -> &mut PageWords {
-        self.words.get_or_insert_with(|| Box::new([0; PAGE_SLOTS]))
+        self.words.get_or_insert_with(zeroed_page)
     }
 
     fn reading(&self, lines: LineMask) -> MemoryWork {
@@ -299,16 +359,5 @@ impl PageCopy {
 
     fn writing(&self, lines: LineMask) -> MemoryWork {
         MemoryWork { page: self.page, lines, is_write: true }
-    }
-
-    fn answer_after(
-        &self,
-        work: MemoryWork,
-        access: Box<Access>,
-        verdict: Verdict,
-        context: &mut Context,
-    ) {
-        let to = Node::Core(access.core);
-        context.effects.push(Effect::SendAfter(work, to, Message::Answer(access, verdict)));
     }
 }

@@ -33,6 +33,7 @@ impl DirtyMap {
         self.dirty |= regions;
     }
 
+    #[inline]
     pub fn is_behind(&self, regions: RegionMask) -> bool {
         (self.dirty | self.pulling) & regions != 0
     }

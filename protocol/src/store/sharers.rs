@@ -41,6 +41,7 @@ impl Sharers {
     }
 
     /// Adds the core if it may cache the lines, and tells whether it may.
+    #[inline(always)]
     pub fn add(
         &mut self,
         core: CoreId,
@@ -70,11 +71,24 @@ impl Sharers {
     }
 
     /// Notes a write. The writer is unknown when the write went through the controller.
+    #[inline]
     pub fn note_write(&mut self, writer: Option<CoreId>, now_ps: u64, config: &StoreConfig) {
         if let Self::OfPage { writes, .. } = self {
             let sole_writer =
                 writer.filter(|_| is_private_or_quiet(*writes, writer, now_ps, config));
             *writes = Some(RecentWrites { last_ps: now_ps, sole_writer });
+        }
+    }
+
+    /// Whether a core other than this one may be caching any of the lines.
+    #[inline]
+    pub fn has_others(&self, lines: LineMask, core: CoreId) -> bool {
+        match self {
+            Self::OfPage { cores, .. } => cores.has_other_than(core.0),
+            Self::OfLines(helpers) => (0..).zip(helpers).any(|(word, by_line)| {
+                let others = !bit_in(word, core);
+                bits(lines).any(|line| by_line[line] & others != 0)
+            }),
         }
     }
 
@@ -101,6 +115,13 @@ impl Sharers {
     }
 }
 
+/// The core's bit in this word of a line's sharers, or 0 if it is in another.
+#[inline]
+fn bit_in(word: u16, core: CoreId) -> u32 {
+    u32::from(core.0 / 32 == word) << (core.0 % 32)
+}
+
+#[inline]
 fn is_private_or_quiet(
     writes: Option<RecentWrites>,
     core: Option<CoreId>,

@@ -49,6 +49,7 @@ fn an_id_set_behaves_as_a_plain_set() {
         } else {
             assert_eq!(set.remove(id), plain.remove(&id));
         }
+        assert_eq!(set.has_other_than(id), plain.iter().any(|&other| other != id));
         assert!(set.iter().eq(plain.iter().copied()));
         let mut fresh = IdSet::default();
         plain.iter().for_each(|&id| fresh.insert(id));
@@ -58,35 +59,77 @@ fn an_id_set_behaves_as_a_plain_set() {
 }
 
 #[test]
+fn runs_and_spans_name_the_lines_of_a_mask() {
+    assert_eq!(Vec::from_iter(runs_of(0b111 << 61 | 0b1101)), [0..1, 2..4, 61..64]);
+    assert!(runs_of(u64::MAX).eq(std::iter::once(0..64)) && runs_of(0).next().is_none());
+    assert_eq!([span_of(0b10100), span_of(1 << 63)], [2..5, 63..64]);
+}
+
+#[test]
 fn tags_behave_as_plain_lists_in_order_of_use() {
     let mut random = Pcg64::seed_from_u64(1);
-    for (lines, ways, sets) in [(16, 4, 4), (10, 3, 3), (1, 2, 1)] {
+    // With 256 sets or fewer, some of these pages have tags that differ only in their upper bits.
+    let pages = [page(0, 0), page(0, 1), page(0, 1024), page(0, 2048), page(254, 0)];
+    let shapes =
+        [(16, 4, 4), (10, 3, 3), (1, 2, 1), (32, 8, 4), (88, 8, 11), (40, 20, 2), (64, 64, 1)];
+    for (lines, ways, sets) in shapes {
         let mut tags = Tags::new(lines, ways);
         assert_eq!(tags.frames(), sets * ways);
-        let mut plain = vec![Vec::new(); sets];
+        let mut plain: Vec<Vec<u64>> = vec![Vec::new(); sets];
         let mut frames = vec![None; tags.frames()];
-        for _ in 0..600 {
-            let line = random.random_range(0..2 * tags.frames() as u64);
-            let set: &mut Vec<u64> = &mut plain[line as usize % sets];
-            let was_present = set.contains(&line);
-            set.retain(|&other| other != line);
-            if random.random_bool(0.2) {
-                tags.remove(line);
-                continue;
+        for _ in 0..2000 {
+            let (page, first) =
+                (pages[random.random_range(0..5)], random.random_range(0..lines / 2 + 1));
+            let lines = first..first + random.random_range(1..5);
+            let (action, mut found) = (random.random_range(0..5), Vec::new());
+            match action {
+                0 => tags.remove(page, line_mask(lines.clone())),
+                1 => tags.touch(page, lines.clone(), |line, frame| found.push((line, frame, None))),
+                _ => tags.bring(page, lines.clone(), |line, frame, held| {
+                    found.push((line, Some(frame), Some(held)))
+                }),
             }
-            if was_present && random.random_bool(0.5) {
-                let (frame, held) = tags.bring(line);
-                assert_eq!((frames[frame], held), (Some(line), Some(line)));
-            } else {
-                let found = tags.touch(line).map(|frame| frames[frame]);
-                assert_eq!(found, was_present.then_some(Some(line)));
+            assert!(action == 0 || found.iter().map(|it| it.0).eq(lines.clone()));
+            for (step, line) in lines.map(|line| page.line_number(line)).enumerate() {
+                let set = &mut plain[(line % sets as u64) as usize];
+                let was_present = set.contains(&line);
+                set.retain(|&other| other != line);
+                let Some(&(_, frame, held)) = found.get(step) else { continue };
+                if was_present {
+                    assert_eq!(frames[frame.unwrap()], Some(line));
+                    assert_eq!(held.unwrap_or(Held::Same), Held::Same);
+                } else if let Some(held) = held {
+                    let displaced = (set.len() == ways).then(|| set.remove(0));
+                    assert_eq!(held, displaced.map_or(Held::Nothing, Held::Other));
+                    frames[frame.unwrap()] = Some(line);
+                } else {
+                    assert_eq!(frame, None);
+                    continue;
+                }
+                set.push(line);
             }
-            if !was_present {
-                let (frame, displaced) = tags.bring(line);
-                assert_eq!(displaced, (set.len() == ways).then(|| set.remove(0)));
-                frames[frame] = Some(line);
-            }
-            set.push(line);
+        }
+    }
+}
+
+#[test]
+fn a_route_agrees_with_the_whole_placement() {
+    let origin = |on_cpu| Origin { stacks: vec![StackId(2), StackId(3)], on_cpu };
+    let mut placements = Placements::new(vec![origin(false), origin(true)]);
+    let layouts = [home(1), Layout::on_cpu(StackId(1)), read_replica(&[0, 1])];
+    let moves = layouts.iter().flat_map(|layout| [(layout, 7), (layout, 1 << 32)]);
+    for (number, (layout, epoch)) in (0..).zip(moves) {
+        placements.set(page(number as u8 % 2, number), Placement { layout: layout.clone(), epoch });
+    }
+    for page in (0..8).flat_map(|number| [page(0, number), page(1, number), page(9, number)]) {
+        for from in [Site::Cpu, Site::Stack(StackId(1)), Site::Stack(StackId(3))] {
+            let (route, Placement { layout, epoch }) =
+                (placements.route(page, from), &*placements.get(page));
+            assert_eq!((route.epoch, route.state), (*epoch, layout.state));
+            assert_eq!(
+                (route.reads_from, route.write_authority),
+                (layout.reads_from(from), layout.write_authority())
+            );
         }
     }
 }

@@ -1,6 +1,6 @@
 //! What the checks of a scenario need of a trace, remembered so that a sweep reads it once.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
 use super::TraceSpec;
@@ -12,24 +12,28 @@ const REMEMBERED_BYTES_MIN: u64 = 1 << 20;
 /// The settings, and the file's length and time of change.
 type Key = (TraceSpec, u64, SystemTime);
 
-static REMEMBERED: Mutex<Vec<(Key, Summary)>> = Mutex::new(Vec::new());
-
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub(super) struct Summary {
     pub footprint_bytes: u64,
     /// In one pass.
     pub requests: u64,
 }
 
-impl Summary {
-    pub fn recall_or(
+/// What has been learnt of large traces, for whoever checks many scenarios. Clones share it.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TraceSummaries(Arc<Mutex<Vec<(Key, Summary)>>>);
+
+impl TraceSummaries {
+    pub(super) fn recall_or(
+        &self,
         spec: &TraceSpec,
-        read: impl FnOnce() -> Result<Self, WorkloadError>,
-    ) -> Result<Self, WorkloadError> {
+        read: impl FnOnce() -> Result<Summary, WorkloadError>,
+    ) -> Result<Summary, WorkloadError> {
         let file = spec.file.metadata().ok().filter(|file| file.len() >= REMEMBERED_BYTES_MIN);
         let key = file.and_then(|file| Some((spec.clone(), file.len(), file.modified().ok()?)));
         let Some(key) = key else { return read() };
-        let mut remembered = REMEMBERED.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut remembered = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&(_, summary)) = remembered.iter().find(|(known, _)| *known == key) {
             return Ok(summary);
         }
@@ -46,7 +50,7 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         let mut spec: TraceSpec =
             serde_json::from_value(serde_json::json!({"file": file.path()})).unwrap();
-        let mut reads = 0;
+        let (summaries, mut reads) = (TraceSummaries::default(), 0);
         let mut reads_after = |spec: &TraceSpec, bytes: u64| {
             if file.as_file().metadata().unwrap().len() != bytes {
                 file.as_file().set_len(bytes).unwrap();
@@ -55,11 +59,13 @@ mod tests {
                 reads += 1;
                 Ok(Summary { footprint_bytes: 0, requests: reads })
             };
-            Summary::recall_or(spec, read).unwrap().requests
+            summaries.clone().recall_or(spec, read).unwrap().requests
         };
         let sizes = [10, 10, 2 << 20, 2 << 20, 3 << 20];
         assert_eq!(sizes.map(|bytes| reads_after(&spec, bytes)), [1, 2, 3, 3, 4]);
         spec.repeat.0 = 2;
         assert_eq!(reads_after(&spec, 3 << 20), 5);
+        let unread = || Ok(Summary { footprint_bytes: 0, requests: 0 });
+        assert_eq!(TraceSummaries::default().recall_or(&spec, unread).unwrap().requests, 0);
     }
 }

@@ -11,11 +11,10 @@ use crate::counts::Counter;
 use crate::report::TimeCause;
 
 impl Core {
-    #[inline]
+    #[inline(always)]
     pub(super) fn account_lookup(&mut self, address: u64, lookup: Lookup) {
-        let (site, Lookup { hits, misses }) = (self.port.site(), lookup);
-        self.observers.count(site, Counter::CacheHits, hits.into());
-        self.observers.count(site, Counter::CacheMisses, misses.into());
+        let Lookup { hits, misses } = lookup;
+        self.observers.cache_looked_up(self.port.site(), lookup);
         if misses == 0 && hits > 0 {
             self.observers.access_served(&|| self.sample_of_hit(address, hits));
         }
@@ -23,7 +22,7 @@ impl Core {
     }
 
     /// Books the time since the last answer to this one's cause.
-    #[inline]
+    #[inline(always)]
     pub(super) fn account_answer(&mut self, access: &Access, verdict: Verdict) {
         let site = self.port.site();
         let route = self.placements.read().route(access.page, site);

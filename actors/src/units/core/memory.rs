@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gutenberg_protocol::SLOT_BYTES;
+use gutenberg_protocol::{PageId, SLOT_BYTES};
 use gutenberg_workloads::{Address, Memory};
 
 use super::Core;
@@ -22,12 +22,22 @@ impl Core {
 
     /// Copies to `result[part]` what the private cache has, and starts accesses for the rest.
     fn start_read(&mut self, address: Address, result: &mut [u64], part: Range<usize>) {
+        self.expect(address, part.len());
         let lookup = self.client.read(address, result, part.clone());
         if lookup.misses == 0 {
             let (core, service, words) = (self.id, self.completion.service, &result[part]);
             self.observers.protocol_step(ProtocolStep::Hit { core, service, address, words });
         }
         self.account_lookup(address, lookup);
+    }
+
+    /// Has the host load the page's entries in several tables side by side, and not one by one.
+    #[inline(always)]
+    fn expect(&self, address: Address, words: usize) {
+        let page = PageId::containing(address);
+        self.observers.words_wanted(address, words);
+        self.placements.read().prefetch(page);
+        self.prefetcher.prepare(page);
     }
 
     /// Shows what the machine returned, and only then lays the core's own writes over it.
@@ -59,7 +69,9 @@ impl Memory for Core {
         for (index, &address) in addresses.iter().enumerate() {
             self.start_read(address, words, index..index + 1);
         }
-        self.await_answers(words).await;
+        if !self.client.is_idle() {
+            self.await_answers(words).await;
+        }
         for (&address, word) in addresses.iter().zip(words) {
             self.finish_read(address, std::slice::from_mut(word));
         }
@@ -67,6 +79,7 @@ impl Memory for Core {
     }
 
     fn write(&mut self, address: Address, words: &[u64]) {
+        self.expect(address, words.len());
         for (index, &word) in (0..).zip(words) {
             self.client.write(address.saturating_add(index * SLOT_BYTES), word);
         }

@@ -1,6 +1,9 @@
 //! A core's messages: its accesses out, and answers and invalidations in.
 
-use gutenberg_protocol::{Access, Effect, Message, Node, Placements, Site};
+use std::future::poll_fn;
+use std::task::{Context, Poll, ready};
+
+use gutenberg_protocol::{Access, Effect, Message, Node, Placements, Site, Verdict};
 
 use super::Core;
 use crate::counts::Counter;
@@ -17,19 +20,43 @@ pub(crate) trait Detour {
 }
 
 impl Core {
-    /// Sends the present operation's accesses, and waits for all their answers.
-    pub(super) async fn await_answers(&mut self, result: &mut [u64]) {
+    /// Sends the present operation's accesses, of which there must be some, and waits for all their
+    /// answers.
+    #[inline(always)]
+    pub(super) fn await_answers(&mut self, result: &mut [u64]) -> impl Future<Output = ()> {
+        self.begin_waiting();
+        poll_fn(move |context| self.poll_answers(context, result))
+    }
+
+    #[inline(always)]
+    fn begin_waiting(&mut self) {
         self.sent_ps = self.timing.now_ps();
         if !self.timing.is_contended {
             self.completion.memory_trips += self.client.trips();
         }
         self.observers.core_waits(self.id, Some(self.sent_ps));
-        while !self.client.is_idle() {
+        self.send_accesses();
+    }
+
+    #[inline(never)]
+    fn poll_answers(&mut self, context: &Context, result: &mut [u64]) -> Poll<()> {
+        loop {
+            let mail = ready!(self.port.poll_receive(context));
+            if let Mail::Protocol(message) = &mail {
+                self.observers.message_delivered(Node::Core(self.id), message);
+            }
+            match mail {
+                Mail::Protocol(Message::Answer(access, verdict)) => {
+                    self.take_answer(access, verdict, result);
+                }
+                other => self.take_other(other),
+            }
+            if self.client.is_idle() {
+                self.observers.core_waits(self.id, None);
+                return Poll::Ready(());
+            }
             self.send_accesses();
-            let mail = self.port.receive().await;
-            self.take(mail, result);
         }
-        self.observers.core_waits(self.id, None);
     }
 
     /// Lets the rest of the machine reach this core's time.
@@ -39,36 +66,52 @@ impl Core {
             loop {
                 match self.port.receive().await {
                     Mail::Timer => return,
-                    mail => self.take(mail, &mut []),
+                    mail => self.take(mail),
                 }
             }
         }
     }
 
     /// Routes and sends as many accesses as may be in flight.
+    #[inline(never)]
     fn send_accesses(&mut self) {
-        let placements = self.placements.read();
-        self.client.send(&placements, &mut self.effects);
-        for effect in &mut self.effects {
-            let Effect::Send(to, Message::Access(access)) = effect else { continue };
+        let (placements, at_ps) =
+            (self.placements.read(), self.timing.now_ps().max(self.port.now_ps()));
+        while let Some((mut to, mut access)) = self.client.route_next(&placements) {
             if let Some(detour) = &self.detour {
-                *to = detour.divert(self.port.site(), access, &placements).unwrap_or(*to);
+                to = detour.divert(self.port.site(), &mut access, &placements).unwrap_or(to);
             }
-            if let Node::Store(site) = *to {
-                let lines = access.lines();
-                self.prefetcher.expect(site, access.page, lines);
-                self.observers.lines_wanted(access.page, lines);
+            if let Node::Store(site) = to {
+                self.prefetcher.expect(site, access.page, access.line_span());
             }
+            self.observers.access_routed(to, &access);
+            self.port.post_access(at_ps, to, access);
         }
-        drop(placements);
-        self.observers.protocol_step(ProtocolStep::Routed { effects: &self.effects });
-        self.post_effects(self.timing.now_ps().max(self.port.now_ps()));
+        self.observers.routing_ended();
+    }
+
+    #[inline(always)]
+    fn take_answer(&mut self, access: Box<Access>, verdict: Verdict, result: &mut [u64]) {
+        self.account_answer(&access, verdict);
+        if let Err(unexpected) = self.client.take_answer(access, verdict, result) {
+            self.port.halt(unexpected);
+        }
+        self.observers.protocol_step(ProtocolStep::Handled { effects: &[] });
+    }
+
+    /// Takes mail while no access is in flight.
+    pub(super) fn take(&mut self, mail: Mail) {
+        if let Mail::Protocol(message) = &mail {
+            self.observers.message_delivered(Node::Core(self.id), message);
+        }
+        self.take_other(mail);
     }
 
     /// Takes mail in any state, because an invalidation must never wait for a program.
-    pub(super) fn take(&mut self, mail: Mail, result: &mut [u64]) {
+    #[inline(never)]
+    fn take_other(&mut self, mail: Mail) {
         match mail {
-            Mail::Protocol(message) => self.handle(message, result),
+            Mail::Protocol(message) => self.take_invalidation(message),
             Mail::Run(mut ticket) => {
                 ticket.queued_ps = self.port.now_ps();
                 self.waiting.push_back(ticket);
@@ -77,31 +120,20 @@ impl Core {
         }
     }
 
-    #[inline]
-    fn handle(&mut self, message: Message, result: &mut [u64]) {
-        self.observers.message_delivered(Node::Core(self.id), &message);
-        match &message {
-            Message::Answer(access, verdict) => self.account_answer(access, *verdict),
-            _ => self.observers.count(self.port.site(), Counter::Invalidations, 1),
-        }
+    fn take_invalidation(&mut self, message: Message) {
+        self.observers.count(self.port.site(), Counter::Invalidations, 1);
         let (client, effects) = (&mut self.client, &mut self.effects);
         let handled = match &self.injector {
-            None => client.handle(message, result, effects),
-            Some(faulty) => faulty.reach_client(client, message, result, effects),
+            None => client.handle(message, &mut [], effects),
+            Some(faulty) => faulty.reach_client(client, message, &mut [], effects),
         };
         if let Err(unexpected) = handled {
             self.port.halt(unexpected);
         }
-        self.observers.protocol_step(ProtocolStep::Handled { effects: &self.effects });
-        if !self.effects.is_empty() {
-            self.post_effects(self.port.now_ps());
-        }
-    }
-
-    fn post_effects(&mut self, at_ps: u64) {
-        for effect in self.effects.drain(..) {
+        self.observers.protocol_step(ProtocolStep::Handled { effects });
+        for effect in effects.drain(..) {
             if let Effect::Send(to, message) = effect {
-                self.port.post(at_ps, to, message);
+                self.port.post(self.port.now_ps(), to, message);
             }
         }
     }

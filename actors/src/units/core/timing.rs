@@ -5,7 +5,7 @@
 
 use gutenberg_input::Frequency;
 use gutenberg_policy::Costs;
-use gutenberg_protocol::{LINE_BYTES, Lookup, Tags};
+use gutenberg_protocol::{Held, LINE_BYTES, LINE_SLOTS, Lookup, PageId, Tags, slot_of};
 
 use crate::hardware::Hardware;
 use crate::report::{Breakdown, TimeCause};
@@ -89,14 +89,21 @@ impl Timing {
     }
 
     /// Spends the time of a look into the private caches. Lines after the first are pipelined.
-    #[inline]
+    #[inline(always)]
     pub fn look_up(&mut self, address: u64, Lookup { hits, misses }: Lookup) {
-        let (line, mut first_ps) = (address / LINE_BYTES, self.lookup_ps);
-        if let Some(first_level) = &mut self.first_level
-            && first_level.tags.bring(line).1 == Some(line)
-            && misses == 0
-        {
-            first_ps = first_level.hit_ps;
+        let mut first_ps = self.lookup_ps;
+        if let Some(FirstLevel { tags, hit_ps }) = &mut self.first_level {
+            let line = slot_of(address) / LINE_SLOTS;
+            tags.bring(
+                PageId::containing(address),
+                line..line + 1,
+                #[inline(always)]
+                |_, _, held| {
+                    if held == Held::Same && misses == 0 {
+                        first_ps = *hit_ps;
+                    }
+                },
+            );
         }
         let later_lines = u64::from((hits + misses).saturating_sub(1));
         self.spend(TimeCause::Cache, first_ps + later_lines * self.cycle_ps);

@@ -1,7 +1,6 @@
 //! What has lately been seen of each page. Counts are of samples, and fade with every window.
 
-use gutenberg_protocol::{PAGE_REGIONS, PageId, Site, bits};
-use rustc_hash::FxHashMap;
+use gutenberg_protocol::{PAGE_REGIONS, PageId, PageMap, Site, bits, prefetch};
 
 use crate::machine::{MachineModel, Topology};
 use crate::observations::{Sample, SampleKind, Window};
@@ -16,6 +15,9 @@ const IN_USE_SAMPLES: f64 = 3.0;
 
 /// Cold profiles are dropped once in so many windows.
 const SWEEP_WINDOWS: u64 = 32;
+
+/// A profile is loaded so many samples before it is needed.
+const PREFETCH_SAMPLES: usize = 4;
 
 /// Accesses from one place.
 #[derive(Clone, Copy, Debug, Default)]
@@ -165,7 +167,7 @@ pub(super) struct Profiles {
     window: u64,
     /// What one event in every window so far would have summed to.
     window_weight: f64,
-    pages: FxHashMap<PageId, Box<Profile>>,
+    pages: PageMap<Option<Box<Profile>>>,
     pub services: Vec<ServiceTotals>,
 }
 
@@ -180,7 +182,7 @@ impl Profiles {
             sampling: settings.profile_sampling.0 as f64,
             window: 0,
             window_weight: 0.0,
-            pages: FxHashMap::default(),
+            pages: PageMap::default(),
             services: vec![
                 ServiceTotals { sites, ..ServiceTotals::default() };
                 model.services.len()
@@ -201,7 +203,8 @@ impl Profiles {
             counts.for_each(|count| *count *= self.fading);
         }
         let mut touched = Vec::new();
-        for sample in window.samples {
+        for (position, sample) in window.samples.iter().enumerate() {
+            self.prefetch(&window.samples[position..]);
             self.add(sample, window, &mut touched);
         }
         for completion in window.completions {
@@ -216,27 +219,30 @@ impl Profiles {
             totals.first_anchors += f32::from(is_first);
         }
         let is_due = |page: &PageId| {
-            self.has_evidence(*page) && self.pages[page].due_in_window <= self.window
+            self.has_evidence(*page)
+                && self.profile(*page).is_some_and(|it| it.due_in_window <= self.window)
         };
         let mut due: Vec<(f32, PageId)> =
             touched.into_iter().filter(is_due).map(|page| (self.weight(page), page)).collect();
         due.sort_by(|a, b| b.0.total_cmp(&a.0));
         if self.window.is_multiple_of(SWEEP_WINDOWS) {
-            let mut pages = std::mem::take(&mut self.pages);
-            pages.retain(|_, profile| self.weight_of(profile) >= COLD_SHARE * self.evidence);
-            self.pages = pages;
+            let cold: Vec<PageId> =
+                self.profiled_pages().filter(|&page| self.is_cold(page)).collect();
+            cold.into_iter().for_each(|page| *self.pages.entry(page) = None);
         }
         due.into_iter().map(|(_, page)| page).collect()
     }
 
     /// The page need not be weighed for so many windows.
     pub fn postpone(&mut self, page: PageId, windows: u64) {
-        self.pages.entry(page).and_modify(|profile| profile.due_in_window = self.window + windows);
+        if let Some(Some(profile)) = self.pages.get_mut(page) {
+            profile.due_in_window = self.window + windows;
+        }
     }
 
     fn add(&mut self, sample: &Sample, window: &Window, touched: &mut Vec<PageId>) {
         let (row, pull_ns) = (self.topology.row(sample.from), self.pull_ns);
-        let is_unanchored = self.pages.get(&sample.page).is_some_and(|page| page.is_unanchored());
+        let is_unanchored = self.profile(sample.page).is_some_and(|page| page.is_unanchored());
         let totals = &mut self.services[usize::from(sample.page.owner().0)];
         totals.unanchored_samples += f32::from(is_unanchored);
         totals.sites[row] += 1.0;
@@ -245,13 +251,13 @@ impl Profiles {
         profile.add(sample, row);
 
         let Some(latency_ns) = sample.latency_ns else { return };
-        let layout = &window.placements.get(sample.page).layout;
+        let route = window.placements.route(sample.page, sample.from);
         let (update_ns, server) = match sample.kind {
             SampleKind::Hit => (0.0, sample.from),
-            SampleKind::Read => (0.0, layout.reads_from(sample.from)),
-            SampleKind::PulledRead => (pull_ns.min(latency_ns), layout.reads_from(sample.from)),
-            _ if layout.state.is_replicated() => (latency_ns, Site::Cpu),
-            SampleKind::Write | SampleKind::Swap => (latency_ns, layout.primary()),
+            SampleKind::Read => (0.0, route.reads_from),
+            SampleKind::PulledRead => (pull_ns.min(latency_ns), route.reads_from),
+            _ if route.state.is_replicated() => (latency_ns, Site::Cpu),
+            SampleKind::Write | SampleKind::Swap => (latency_ns, route.reads_from),
         };
         profile.measured.accesses += 1.0;
         profile.measured.remote_accesses += f32::from(server != sample.from);
@@ -261,7 +267,7 @@ impl Profiles {
 
     /// The page's profile, faded to this window.
     fn entry(&mut self, page: PageId, touched: &mut Vec<PageId>) -> &mut Profile {
-        let profile = self.pages.entry(page).or_insert_with(|| {
+        let profile = self.pages.entry(page).get_or_insert_with(|| {
             let sites = vec![Traffic::default(); self.topology.site_count()];
             Box::new(Profile { sites, ..Profile::default() })
         });
@@ -275,7 +281,7 @@ impl Profiles {
 
     /// The page's profile, and the accesses in each window that one of its samples stands for.
     pub fn get(&self, page: PageId) -> Option<(&Profile, f64)> {
-        let profile = self.pages.get(&page)?;
+        let profile = self.profile(page)?;
         let fading = f64::from(faded(self.fading, self.window - profile.faded_in_window));
         Some((profile, fading * self.sampling / self.window_weight))
     }
@@ -299,19 +305,20 @@ impl Profiles {
 
     /// Times measured under the old layout say nothing about the new one.
     pub fn note_moved(&mut self, page: PageId) {
-        self.pages.entry(page).and_modify(|profile| profile.measured = Measured::default());
+        if let Some(Some(profile)) = self.pages.get_mut(page) {
+            profile.measured = Measured::default();
+        }
     }
 
     /// Copies of a service's busiest profiles, each with its samples in an average window.
     pub fn ranking(&self, service: usize, pages_max: usize) -> Vec<(PageId, f32, Profile)> {
         let of_service =
             |page: &PageId| usize::from(page.owner().0) == service && self.has_evidence(*page);
-        let mut pages: Vec<PageId> = self.pages.keys().copied().filter(of_service).collect();
+        let mut pages: Vec<PageId> = self.profiled_pages().filter(of_service).collect();
         pages.sort_by(|&a, &b| self.weight(b).total_cmp(&self.weight(a)).then(a.cmp(&b)));
         pages.truncate(pages_max);
-        let entry =
-            |page| (page, self.samples_per_window(page), Profile::clone(&self.pages[&page]));
-        pages.into_iter().map(entry).collect()
+        let entry = |page| Some((page, self.samples_per_window(page), self.profile(page)?.clone()));
+        pages.into_iter().filter_map(entry).collect()
     }
 
     /// Puts back a remembered profile, unless more is known of the page by now.
@@ -323,13 +330,29 @@ impl Profiles {
                 measured: Measured::default(),
                 ..profile.clone()
             };
-            self.pages.insert(page, Box::new(restored));
+            *self.pages.entry(page) = Some(Box::new(restored));
         }
     }
 
     /// The page's faded count of samples and anchored requests.
     pub fn weight(&self, page: PageId) -> f32 {
-        self.pages.get(&page).map_or(0.0, |profile| self.weight_of(profile))
+        self.profile(page).map_or(0.0, |profile| self.weight_of(profile))
+    }
+
+    fn profile(&self, page: PageId) -> Option<&Profile> {
+        self.pages.get(page)?.as_deref()
+    }
+
+    fn profiled_pages(&self) -> impl Iterator<Item = PageId> {
+        self.pages.iter().filter(|(_, profile)| profile.is_some()).map(|(page, _)| page)
+    }
+
+    /// Has the host load what the samples that come next will touch, one pointer at each distance.
+    fn prefetch(&self, samples: &[Sample]) {
+        samples.get(3 * PREFETCH_SAMPLES).inspect(|sample| self.pages.prefetch(sample.page));
+        let profile_at = |position: usize| self.profile(samples.get(position)?.page);
+        profile_at(2 * PREFETCH_SAMPLES).inspect(|&profile| prefetch(profile));
+        profile_at(PREFETCH_SAMPLES).inspect(|profile| prefetch(&profile.sites[..]));
     }
 
     fn weight_of(&self, profile: &Profile) -> f32 {
