@@ -7,6 +7,7 @@ pub(crate) mod blanks;
 mod builtin;
 mod checks;
 mod draft;
+mod error;
 pub(crate) mod explain;
 pub(crate) mod locate;
 mod warnings;
@@ -21,8 +22,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
 pub(crate) use self::checks::host_memory_bytes;
+pub use self::draft::Draft;
 pub(crate) use self::draft::is_bare_name;
-pub use self::draft::{Draft, ScenarioError};
+pub use self::error::ScenarioError;
 pub(crate) use self::yaml::{Yaml, parse_yaml};
 
 /// The version of the scenario format.

@@ -1,10 +1,11 @@
 //! Speed and memory, side by side in one run: `cargo bench --bench speed [-- PART]`.
 //!
 //! All times are CPU time. Each machine runs in a process of its own, so that its peak memory is
-//! its own.
+//! its own. If `GUTENBERG_BASELINE` names a build of version 1, its requests are timed too.
 
 mod ring;
 
+use std::ffi::OsStr;
 use std::process::Command;
 
 use gutenberg::Report;
@@ -13,20 +14,27 @@ use gutenberg::report::Host;
 /// Engines take turns this often and the best time counts, since noise only ever adds.
 const RING_ROUNDS: usize = 3;
 
+/// The scenario's warm-up and its measured requests.
+const MASSTREE_REQUESTS: f64 = 12_000.0;
+
 fn row(what: &str, measured: f64, unit: &str, target: Option<(&str, f64)>) {
     let verdict = target.map_or(String::new(), |(relation, limit)| {
         let is_met = if relation == "<=" { measured <= limit } else { measured >= limit };
-        format!("target {relation} {limit:<5} {}", if is_met { "met" } else { "MISSED" })
+        format!("target {relation} {limit:<6.2} {}", if is_met { "met" } else { "MISSED" })
     });
-    println!("{what:<58}{measured:>9.2} {unit:<8}{verdict}");
+    println!("{what:<62}{measured:>9.2} {unit:<9}{verdict}");
 }
 
 fn masstree(overrides: &[&str]) -> Report {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_gutenberg"));
+    masstree_by(env!("CARGO_BIN_EXE_gutenberg").as_ref(), overrides)
+}
+
+fn masstree_by(program: &OsStr, overrides: &[&str]) -> Report {
+    let mut command = Command::new(program);
     command
         .args(["run", "masstree", "--json"])
         .args(overrides.iter().flat_map(|assignment| ["--set", assignment]));
-    let output = command.output().expect("cargo built the binary");
+    let output = command.output().unwrap_or_else(|error| panic!("{}: {error}", program.display()));
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).expect("a report")
 }
@@ -64,20 +72,28 @@ fn engines() {
 fn whole_machine() {
     for system in ["gutenberg", "static", "gutenberg-ndp", "least-loaded", "cpu-only"] {
         let bare_ns = bare_loop_ns();
-        let Report { host, services, .. } = masstree(&[&format!("system={system}")]);
+        let setting = format!("system={system}");
+        let Report { host, services, .. } = masstree(&[&setting]);
         let name = |what: &str| format!("machine, {system}: {what}");
-        let access_ns = host.cpu_seconds * 1e9 / host.dram_accesses as f64;
         row(&name("mean latency"), services[0].latency_us.mean.unwrap_or(f64::NAN), "us", None);
         row(&name("p99 latency"), services[0].latency_us.p99.unwrap_or(f64::NAN), "us", None);
         row(&name("CPU time"), host.cpu_seconds, "s", None);
         row(&name("start-up"), host.startup_cpu_seconds, "s", Some(("<=", 0.5)));
         row(&name("memory"), megabytes(&host), "MB", Some(("<=", 600.0)));
         row(&name("time for each message"), message_ns(&host), "ns", None);
-        if host.dram_accesses == 0 {
-            continue;
+        let request_ns = host.cpu_seconds * 1e9 / MASSTREE_REQUESTS;
+        row(
+            &name("bare-loop messages for each request"),
+            request_ns / bare_ns / 1e3,
+            "thousand",
+            None,
+        );
+        if let Some(baseline) = std::env::var_os("GUTENBERG_BASELINE")
+            && ["gutenberg", "static"].contains(&system)
+        {
+            let ratio = host.cpu_seconds / masstree_by(&baseline, &[&setting]).host.cpu_seconds;
+            row(&name("a request, against version 1"), ratio, "x", Some(("<=", 2.0 / 3.0)));
         }
-        row(&name("DRAM accesses in a CPU-second"), 1e3 / access_ns, "million", Some((">=", 1.0)));
-        row(&name("bare-loop messages for each"), access_ns / bare_ns, "x", Some(("<=", 12.0)));
     }
 }
 

@@ -11,7 +11,7 @@ use super::builtin::{BuiltIn, PROFILES};
 use super::explain::{Problem, read};
 use super::locate::line_of;
 use super::yaml::{Yaml, parse_yaml};
-use super::{SCENARIO_VERSION, Scenario};
+use super::{SCENARIO_VERSION, Scenario, ScenarioError};
 
 /// Room for some 100,000 phases.
 const FILE_BYTES_MAX: u64 = 16 << 20;
@@ -28,11 +28,6 @@ const NAME_KEYS: [&str; 9] = [
     "format",
     "spread",
 ];
-
-/// A scenario cannot be used. The text names the file, the line and the key where there are any.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("{0}")]
-pub struct ScenarioError(pub String);
 
 /// A scenario as it was written, with any overrides.
 #[derive(Clone, Debug)]

@@ -20,3 +20,7 @@ mod runs;
 mod stored_files;
 mod stress;
 mod support;
+
+/// The command's own, with which whole machines run faster.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

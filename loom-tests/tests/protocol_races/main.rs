@@ -7,3 +7,7 @@ mod cases;
 mod explore;
 mod faults;
 mod races;
+
+/// Each interleaving clones a whole race, and this is faster at that than the system's.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;

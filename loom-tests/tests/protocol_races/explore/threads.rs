@@ -141,6 +141,11 @@ pub fn on_threads(race: &Race, preemptions: Option<usize>) -> Findings {
     /// loom has no way to stop early but to unwind.
     struct Failed;
 
+    // loom maps and unmaps a stack for each thread of each interleaving. Two tests that do so at once
+    // wait for each other in the operating system, at nearly twice the CPU time.
+    static TURN: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let _turn = TURN.lock().unwrap_or_else(std::sync::PoisonError::into_inner);
+
     let mut builder = loom::model::Builder::new();
     (builder.preemption_bound, builder.max_branches) = (preemptions, 10_000);
     // These would end the exploration early without a word, and the environment can set them.
