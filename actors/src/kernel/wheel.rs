@@ -3,9 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-/// A bucket spans 128 ps, so it rarely holds more than one event.
-const BUCKET_SHIFT: u32 = 7;
-/// The wheel spans about a microsecond, which covers every access that is not queued for long.
+/// A bucket spans 64 ps, so it rarely holds more than one event.
+const BUCKET_SHIFT: u32 = 6;
+/// The wheel spans about half a microsecond, which covers every access that is not queued for long.
 const BUCKETS: usize = 8192;
 const NONE: u32 = u32::MAX;
 
