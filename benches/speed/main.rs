@@ -3,13 +3,12 @@
 //! All times are CPU time. Each machine runs in a process of its own, so that its peak memory is
 //! its own. If `GUTENBERG_BASELINE` names a build of version 1, its requests are timed too.
 
-mod ring;
-
 use std::ffi::OsStr;
 use std::process::Command;
 
 use gutenberg::Report;
 use gutenberg::report::Host;
+use gutenberg_ring as ring;
 
 /// Engines take turns this often and the best time counts, since noise only ever adds.
 const RING_ROUNDS: usize = 3;
@@ -48,7 +47,7 @@ fn bare_loop_ns() -> f64 {
 }
 
 fn engines() {
-    let systemc = ring::systemc();
+    let systemc = ring::systemc(env!("CARGO_TARGET_TMPDIR").as_ref());
     let (mut bare_ns, mut kernel_ns, mut systemc_ns, mut full_share) =
         (f64::MAX, f64::MAX, f64::MAX, 0.0);
     for _ in 0..RING_ROUNDS {

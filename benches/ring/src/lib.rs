@@ -116,9 +116,9 @@ pub fn kernel_ns() -> (f64, f64) {
 }
 
 /// Builds `ring.cpp`, and returns a way to run it. `None` without a C++ compiler and SystemC.
-pub fn systemc() -> Option<impl Fn() -> f64> {
-    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/speed/ring.cpp");
-    let binary = Path::new(env!("CARGO_TARGET_TMPDIR")).join("systemc-ring");
+pub fn systemc(build_folder: &Path) -> Option<impl Fn() -> f64 + use<>> {
+    let source = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/ring.cpp");
+    let binary = build_folder.join("systemc-ring");
     let built = Command::new("c++")
         .args(["-O2", "-std=c++17", "-o"])
         .args([&binary, &source])
