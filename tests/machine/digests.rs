@@ -31,6 +31,16 @@ fn stress_seeds_have_their_recorded_digests() {
     assert_recorded("stress.txt", &(1..=200).map(line).collect::<Vec<_>>());
 }
 
+/// A digest leaves these out, but the planner reads the waits.
+#[test]
+fn stress_seeds_have_their_recorded_row_hits_and_dram_waits() {
+    let line = |seed| {
+        let memory = gutenberg::run(seed_setup(seed, None)).unwrap().memory;
+        format!("{seed} {:?} {:?}", memory.row_hit_share, memory.dram_wait_ns)
+    };
+    assert_recorded("stress-dram.txt", &(1..=200).map(line).collect::<Vec<_>>());
+}
+
 /// The hottest paths show a monitor their steps by other code than the rest does.
 #[test]
 fn a_monitor_that_wants_messages_sees_each_sent_and_changes_no_digest() {

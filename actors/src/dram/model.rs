@@ -123,8 +123,9 @@ impl DramModel {
         let mut last_column_ps = 0;
         for line in bits(lines) {
             let place = self.map.locate(address + line as u64 * LINE_BYTES);
-            last_column_ps =
-                last_column_ps.max(self.reserve_line(now_ps, place, is_write).column_ps);
+            let booking = self.reserve_line(now_ps, place, is_write);
+            self.count_start(booking.first_ps - now_ps, booking.activate_ps.is_none());
+            last_column_ps = last_column_ps.max(booking.column_ps);
         }
         Some(self.finish(last_column_ps, count.into(), is_write))
     }
@@ -165,10 +166,16 @@ impl DramModel {
         }
         let is_write = self.queues.lines.read.is_empty();
         for index in 0..self.queues.len() {
-            let Queued { place, tag, .. } = self.queues.lines.of(is_write)[index];
-            let Booking { activate_ps, column_ps, .. } = self.reserve_line(now_ps, place, is_write);
-            let done_ps = self.finish(column_ps, 1, is_write);
-            issued(Issued { tag, is_write, done_ps, row_hit: activate_ps.is_none() });
+            let line = self.queues.lines.of(is_write)[index];
+            let booking = self.reserve_line(now_ps, line.place, is_write);
+            // A queued line may have waited, or have had its row opened already.
+            let is_starting = line.last_step.is_none();
+            let row_hit = is_starting && booking.activate_ps.is_none();
+            if is_starting {
+                self.count_start(booking.first_ps - line.admitted_ps, row_hit);
+            }
+            let done_ps = self.finish(booking.column_ps, 1, is_write);
+            issued(Issued { tag: line.tag, is_write, done_ps, row_hit });
         }
         self.queues.lines.of_mut(is_write).clear();
         self.planned = None;
@@ -225,7 +232,7 @@ impl DramModel {
         lines <= LINES_AT_ONCE_MAX && self.channel.booked_until_ps() <= now_ps + reserved_ps_max
     }
 
-    /// Reserves every command of a line that has just come.
+    /// Reserves every command that a line still needs.
     #[inline(always)]
     fn reserve_line(&mut self, now_ps: u64, place: Place, is_write: bool) -> Booking {
         let booking = self.channel.reserve_line(now_ps, place, is_write);
@@ -234,9 +241,14 @@ impl DramModel {
             self.queues.read_sent(booking.column_ps, Step::Column);
         }
         self.counters.activates += u64::from(booking.activate_ps.is_some());
-        self.counters.row_hits += u64::from(booking.activate_ps.is_none());
-        self.counters.queue_wait_ps += booking.first_ps - now_ps;
         booking
+    }
+
+    /// Counts a line's first command.
+    #[inline(always)]
+    fn count_start(&mut self, waited_ps: u64, row_hit: bool) {
+        self.counters.queue_wait_ps += waited_ps;
+        self.counters.row_hits += u64::from(row_hit);
     }
 
     /// Books one command, and says whether it is the line's first.
@@ -248,8 +260,7 @@ impl DramModel {
         self.counters.activates += u64::from(step == Step::Activate);
         let is_first = line.last_step.replace(step).is_none();
         if is_first {
-            self.counters.queue_wait_ps += at_ps - line.admitted_ps;
-            self.counters.row_hits += u64::from(step == Step::Column);
+            self.count_start(at_ps - line.admitted_ps, step == Step::Column);
         }
         is_first
     }
