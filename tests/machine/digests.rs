@@ -11,7 +11,7 @@ use gutenberg::policy::System;
 use gutenberg::protocol::{Effect, Message, Node};
 use gutenberg::scenario::SCENARIOS;
 use gutenberg::stress::seed_setup;
-use gutenberg::{Draft, Monitor, ProtocolStep};
+use gutenberg::{Draft, Monitor, ProtocolStep, Report};
 
 fn assert_recorded(file: &str, lines: &[String]) {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/digests").join(file);
@@ -25,20 +25,17 @@ fn assert_recorded(file: &str, lines: &[String]) {
     assert_eq!(lines.len(), recorded.lines().count());
 }
 
+/// A digest leaves the DRAM counters out, but the planner reads the waits.
 #[test]
-fn stress_seeds_have_their_recorded_digests() {
-    let line = |seed| format!("{seed} {}", gutenberg::run(seed_setup(seed, None)).unwrap().digest);
-    assert_recorded("stress.txt", &(1..=200).map(line).collect::<Vec<_>>());
-}
-
-/// A digest leaves these out, but the planner reads the waits.
-#[test]
-fn stress_seeds_have_their_recorded_row_hits_and_dram_waits() {
-    let line = |seed| {
-        let memory = gutenberg::run(seed_setup(seed, None)).unwrap().memory;
-        format!("{seed} {:?} {:?}", memory.row_hit_share, memory.dram_wait_ns)
+fn stress_seeds_have_their_recorded_digests_row_hits_and_dram_waits() {
+    let lines = |seed| {
+        let Report { digest, memory, .. } = gutenberg::run(seed_setup(seed, None)).unwrap();
+        let dram = format!("{seed} {:?} {:?}", memory.row_hit_share, memory.dram_wait_ns);
+        (format!("{seed} {digest}"), dram)
     };
-    assert_recorded("stress-dram.txt", &(1..=200).map(line).collect::<Vec<_>>());
+    let (digests, dram): (Vec<_>, Vec<_>) = (1..=200).map(lines).unzip();
+    assert_recorded("stress.txt", &digests);
+    assert_recorded("stress-dram.txt", &dram);
 }
 
 /// The hottest paths show a monitor their steps by other code than the rest does.

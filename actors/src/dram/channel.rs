@@ -1,6 +1,6 @@
 //! The banks and buses of a device: when each command of a line can legally be sent.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::calendar::{Calendar, Command};
 use super::device::Device;
@@ -43,7 +43,7 @@ pub(super) struct Booking {
 #[derive(Clone, Debug)]
 pub(super) struct Channel {
     /// Clones share it, so that a machine's controllers keep one copy in the host's cache.
-    pub timing: Rc<Timing>,
+    pub timing: Arc<Timing>,
     banks: Box<[Bank]>,
     activates: Calendar,
     columns: Calendar,
@@ -63,7 +63,7 @@ impl Channel {
             activates: Calendar::new(activate_reach_ps),
             columns: Calendar::new(column_reach_ps),
             refresh_due_ps: timing.refresh_interval_ps,
-            timing: Rc::new(timing),
+            timing: Arc::new(timing),
         }
     }
 

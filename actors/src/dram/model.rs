@@ -1,6 +1,6 @@
 //! The controller: lines in, finishing times out.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
 use gutenberg_protocol::{LineMask, bits};
 
@@ -67,7 +67,7 @@ pub struct Counters {
 #[derive(Clone, Debug)]
 pub struct DramModel {
     channel: Channel,
-    map: Rc<AddressMap>,
+    map: Arc<AddressMap>,
     queues: Queues,
     forwarded_tags: Vec<u32>,
     /// The choice that the last call put off, while nothing has changed since.
@@ -81,7 +81,7 @@ impl DramModel {
     pub fn new(device: &Device, queue_depth: usize) -> Self {
         Self {
             channel: Channel::new(device),
-            map: Rc::new(AddressMap::of(device)),
+            map: Arc::new(AddressMap::of(device)),
             queues: Queues::new(device.scheduler, queue_depth),
             forwarded_tags: Vec::new(),
             planned: None,
@@ -101,7 +101,7 @@ impl DramModel {
         std::mem::take(&mut self.counters)
     }
 
-    /// If nothing is queued and the controller is nearly idle, does for these `count` lines from `address` on
+    /// If nothing is queued and the controller is nearly idle, does for these lines from `address` on
     /// all that [`admit`](Self::admit) and [`advance`](Self::advance) would, and returns when the last
     /// is done.
     #[inline(always)]
@@ -110,13 +110,13 @@ impl DramModel {
         now_ps: u64,
         address: u64,
         lines: LineMask,
-        count: u32,
         is_write: bool,
     ) -> Option<u64> {
         if self.queues.len() > 0 {
             return None;
         }
         self.channel.catch_up(now_ps);
+        let count = lines.count_ones();
         if !self.has_time_for(now_ps, count as usize) {
             return None;
         }
@@ -168,7 +168,7 @@ impl DramModel {
         for index in 0..self.queues.len() {
             let line = self.queues.lines.of(is_write)[index];
             let booking = self.reserve_line(now_ps, line.place, is_write);
-            // A queued line may have waited, or have had its row opened already.
+            // An earlier call at this same time may have sent the line's first command, and counted it.
             let is_starting = line.last_step.is_none();
             let row_hit = is_starting && booking.activate_ps.is_none();
             if is_starting {

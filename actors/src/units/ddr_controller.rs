@@ -65,8 +65,7 @@ impl DdrController {
     #[inline(always)]
     fn take(&mut self, DramJob { address, lines, is_write, reply }: DramJob) {
         let (now_ps, count) = (self.port.now_ps(), lines.count_ones());
-        let Some(done_ps) = self.model.serve_at_once(now_ps, address, lines, count, is_write)
-        else {
+        let Some(done_ps) = self.model.serve_at_once(now_ps, address, lines, is_write) else {
             self.enqueue(DramJob { address, lines, is_write, reply });
             return self.advance();
         };
