@@ -159,7 +159,7 @@ impl Loader<'_> {
 
     fn customers(&mut self, district: u64) -> Result<(), WorkloadError> {
         const PAID_CENTS: u64 = 1000;
-        let Population { customers, last_names, .. } = self.database.population;
+        let Population { customers, loaded_last_names: last_names, .. } = self.database.population;
         for customer in 0..customers.len {
             let key = customer_key(district, customer);
             let discount = self.random.random_range(0..=5000);

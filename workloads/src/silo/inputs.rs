@@ -20,6 +20,12 @@ impl NonUniform {
         Self { len: scaled(len), a: scaled(a + 1).next_power_of_two() - 1, c }
     }
 
+    /// The same skew, around other values. In a table so small that `c` comes to the present
+    /// constant, the next one is taken.
+    fn with_other_constant(self, c: u64) -> Self {
+        Self { c: c + u64::from(c % self.len == self.c % self.len), ..self }
+    }
+
     pub(super) fn draw(self, random: &mut Random) -> u64 {
         ((random.random_range(0..=self.a) | random.random_range(0..self.len)) + self.c) % self.len
     }
@@ -33,16 +39,20 @@ pub(super) struct Population {
     /// In each district, which starts with as many orders.
     pub(super) customers: NonUniform,
     pub(super) last_names: NonUniform,
+    /// TPC-C's clause 2.1.6.1: the names that are most asked for are not the commonest ones.
+    pub(super) loaded_last_names: NonUniform,
 }
 
 impl Population {
     /// The constants C are Silo's.
     pub(super) fn new(warehouses: u64, scale: f64) -> Self {
+        let last_names = NonUniform::scaled(1000, 255, 223, scale);
         Self {
             warehouses,
             items: NonUniform::scaled(100_000, 8191, 7911, scale),
             customers: NonUniform::scaled(3000, 1023, 259, scale),
-            last_names: NonUniform::scaled(1000, 255, 223, scale),
+            last_names,
+            loaded_last_names: last_names.with_other_constant(157),
         }
     }
 

@@ -209,3 +209,18 @@ fn the_footprint_estimate_is_close_and_the_default_fits() {
     assert!((0.95..1.05).contains(&ratio), "{ratio}");
     assert!(SiloSpec::default().footprint_bytes() < 200_000_000);
 }
+
+#[test]
+fn the_last_names_most_asked_for_are_not_the_commonest() {
+    for scale in [1.0, 0.1, 0.066, 0.033] {
+        let population = Population::new(1, scale);
+        let shares = |names: inputs::NonUniform| {
+            let (mut shares, mut random) = (vec![0.0; names.len as usize], stream(1));
+            (0..20_000).for_each(|_| shares[names.draw(&mut random) as usize] += 1.0 / 20_000.0);
+            shares
+        };
+        let (asked, loaded) = (shares(population.last_names), shares(population.loaded_last_names));
+        let meeting = |other: &[f64]| asked.iter().zip(other).map(|(a, b)| a * b).sum::<f64>();
+        assert!(meeting(&loaded) < 0.85 * meeting(&asked), "at scale {scale}");
+    }
+}
