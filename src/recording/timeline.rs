@@ -35,6 +35,12 @@ fn microseconds(ps: u64) -> f64 {
     ps as f64 / 1e6
 }
 
+/// Perfetto rounds a slice's start and its length to nanoseconds, each by itself, and drops a slice
+/// that then overlaps the next. Times that are already rounded keep their order.
+fn round_to_ns(ps: u64) -> u64 {
+    (ps + 500) / 1000 * 1000
+}
+
 impl Timeline {
     /// `names` are the services', in order.
     pub fn new(mut file: OutputFile, names: &[String]) -> Self {
@@ -53,7 +59,7 @@ impl Timeline {
         for (phase, at_ps) in [("b", from_ps), ("e", to_ps)] {
             self.event(&json!({
                 "ph": phase, "cat": "protocol", "name": name, "id2": {"local": self.slices},
-                "pid": CONTROLLER_PROCESS, "tid": 0, "ts": microseconds(at_ps), "args": args,
+                "pid": CONTROLLER_PROCESS, "tid": 0, "ts": microseconds(round_to_ns(at_ps)), "args": args,
             }));
         }
     }
@@ -76,9 +82,10 @@ impl Monitor for Timeline {
                 self.event(&json!({"ph": "M", "name": what, "pid": process, "tid": thread, "args": {"name": name}}));
             }
         }
+        let [started_ps, ended_ps] = [record.started_ps, record.ended_ps].map(round_to_ns);
         self.event(&json!({
             "ph": "X", "cat": "request", "name": self.names[record.service], "pid": process, "tid": thread,
-            "ts": microseconds(record.started_ps), "dur": microseconds(record.ended_ps - record.started_ps),
+            "ts": microseconds(started_ps), "dur": microseconds(ended_ps - started_ps),
             "args": {
                 "id": record.id, "user": record.user, "measured": record.is_measured,
                 "queue_us": microseconds(record.started_ps - record.arrived_ps),

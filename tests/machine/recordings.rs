@@ -82,6 +82,22 @@ fn each_file_agrees_with_the_result() {
 }
 
 #[test]
+fn requests_do_not_overlap_once_perfetto_has_rounded_them() {
+    let file = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+    let busy = ["--set", "run={warmup: 0, requests: 1000}", "--set", "hardware.stacks=1"];
+    command(&[&["run", "--timeline", file.to_str().unwrap()], &busy[..]].concat());
+    let timeline: Value = serde_json::from_slice(&fs::read(&file).unwrap()).unwrap();
+    let (mut ends_ns, mut back_to_back) = (std::collections::BTreeMap::new(), 0);
+    for event in timeline["traceEvents"].as_array().unwrap().iter().filter(|it| it["ph"] == "X") {
+        let ns = |key: &str| (event[key].as_f64().unwrap() * 1e3).round() as u64;
+        let end_ns = ends_ns.insert(event["tid"].as_u64(), ns("ts") + ns("dur"));
+        assert!(end_ns <= Some(ns("ts")), "{event} starts before {end_ns:?}");
+        back_to_back += usize::from(end_ns == Some(ns("ts")));
+    }
+    assert!(back_to_back > 100, "{back_to_back}");
+}
+
+#[test]
 fn a_failed_run_leaves_an_earlier_file_as_it_was() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("lats.bin");
