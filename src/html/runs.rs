@@ -112,8 +112,12 @@ pub(crate) fn results(entries: &[&Entry], axis: &str) -> Markup {
             }
         }
     }
-    let headings: Vec<&str> =
+    let mut headings: Vec<&str> =
         ["setting", "service", axis].into_iter().chain(Row::HEADINGS).collect();
+    if rows.iter().all(|row| row[0].is_empty()) {
+        headings.remove(0);
+        rows.iter_mut().for_each(|row| drop(row.remove(0)));
+    }
     html! {
         (table(&headings, &rows[..rows.len().min(ROWS_MAX)]))
         p {
