@@ -7,7 +7,8 @@ services:
       context: .
       args: [RUST_IMAGE, RUNTIME_IMAGE]
     # No token, since the port is published on loopback only. Prometheus calls it "emulator".
-    command: [serve, live, --listen, "0.0.0.0:9464", --no-token, --allow-host, emulator]
+    command: [serve, live, --listen, "0.0.0.0:9464", --no-token, --allow-host, emulator,
+              --published-port, "${GUTENBERG_PORT:-9464}"]
     ports: ["127.0.0.1:${GUTENBERG_PORT:-9464}:9464"]
     read_only: true
     cap_drop: [ALL]

@@ -69,6 +69,7 @@ pub struct Live {
     options: Options,
     runtime: Runtime,
     listener: tokio::net::TcpListener,
+    published_port: u16,
 }
 
 /// What both threads hold.
@@ -90,7 +91,7 @@ impl Live {
         listener.set_nonblocking(true)?;
         options.listen = listener.local_addr()?;
         let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) })?;
-        Ok(Self { scenario, options, runtime, listener })
+        Ok(Self { scenario, published_port: options.listen.port(), options, runtime, listener })
     }
 
     /// The address that it listens on.
@@ -98,14 +99,19 @@ impl Live {
         self.options.listen
     }
 
+    /// Says that browsers reach the page at another port than it listens on. The dashboards link there.
+    pub fn set_published_port(&mut self, port: u16) {
+        self.published_port = port;
+    }
+
     /// Runs the scenario's `setup` on this thread until its `interrupt` is cancelled, whatever its
     /// extent. A run that fails, or whose trace ends, stays on show until then.
     pub fn run(self, mut setup: Setup) -> Ending {
-        let Self { scenario, options, runtime, listener } = self;
+        let Self { scenario, options, runtime, listener, published_port } = self;
         let (commands, inbox) = mpsc::channel();
         let shared = Arc::new(Shared {
             board: Mutex::new(Board::new(&scenario)),
-            exposition: Exposition::new(&scenario),
+            exposition: Exposition::new(&scenario, published_port),
             scenario,
             commands,
             started: CancellationToken::new(),

@@ -96,7 +96,7 @@ pub(super) struct Exposition {
 }
 
 impl Exposition {
-    pub fn new(scenario: &Scenario) -> Self {
+    pub fn new(scenario: &Scenario, published_port: u16) -> Self {
         // Six to a decade, from 1 us to 7 s.
         let decade = |power| [10.0, 15.0, 20.0, 30.0, 50.0, 70.0].map(|n| n / 10f64.powi(power));
         let buckets: Vec<f64> = (1..=7).rev().flat_map(decade).collect();
@@ -110,6 +110,13 @@ impl Exposition {
         };
         let histograms =
             with_local_recorder(&recorder, || scenario.services.iter().map(of_service).collect());
+        with_local_recorder(&recorder, || {
+            describe_gauge!(
+                "gutenberg_page_info",
+                "Always 1. The port at which browsers reach the page."
+            );
+            gauge!("gutenberg_page_info", "port" => published_port.to_string()).set(1);
+        });
         Self { recorder, histograms }
     }
 

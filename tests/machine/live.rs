@@ -18,6 +18,29 @@ use self::server::{Server, TWO_SERVICES};
 use crate::support::{SMALL, run, run_with_records, scenario};
 
 #[test]
+fn the_dashboards_take_the_pages_port_from_a_metric() {
+    let mut serve = std::process::Command::new(env!("CARGO_BIN_EXE_gutenberg"));
+    serve.args(["serve", "--paused", "--listen", "127.0.0.1:0", "--published-port", "8123"]);
+    let mut child = serve.stderr(std::process::Stdio::piped()).spawn().unwrap();
+    let log = std::io::BufRead::lines(std::io::BufReader::new(child.stderr.take().unwrap()));
+    let url = log
+        .map_while(Result::ok)
+        .find_map(|line| Some(line.split_once("serving at ")?.1.split(' ').next()?.to_string()));
+    let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
+    let metrics =
+        url.map(|url| agent.get(format!("{url}/metrics")).call()?.body_mut().read_to_string());
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(metrics.unwrap().unwrap().contains("gutenberg_page_info{port=\"8123\"} 1"));
+
+    let folder = concat!(env!("CARGO_MANIFEST_DIR"), "/grafana/dashboards");
+    for file in std::fs::read_dir(folder).unwrap() {
+        let text = std::fs::read_to_string(file.unwrap().path()).unwrap();
+        assert!(text.contains("http://localhost:${port}/") && !text.contains("9464"));
+    }
+}
+
+#[test]
 fn the_served_scenario_replays_every_request_whatever_the_pace() {
     let server = Server::start(scenario(TWO_SERVICES, &[]));
     server.inject(json!({"service": "kv", "hot_set": 9}));
