@@ -55,6 +55,9 @@ fn write_service(f: &mut Formatter<'_>, service: &ServiceReport) -> fmt::Result 
         f,
         "\n{name}: {offered} offered = {completed} completed + {rejected} rejected + {unfinished} unfinished"
     )?;
+    if let Some(trace) = &service.trace {
+        writeln!(f, "  its trace has {trace}")?;
+    }
     write!(
         f,
         "  SLO met by {}, {} ran on the CPU",

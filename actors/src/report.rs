@@ -9,6 +9,7 @@ mod series;
 mod snapshot;
 
 use gutenberg_policy::{Coefficient, System};
+use gutenberg_workloads::TraceContents;
 use serde::{Deserialize, Serialize};
 
 pub use self::breakdown::{Breakdown, TimeCause, TimeCause as Cause};
@@ -114,6 +115,9 @@ pub struct ServiceReport {
     pub tail_breakdown_us: Breakdown<f64>,
     /// What the completed requests did.
     pub operations: Operations,
+    /// How its trace was read, if it replays one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trace: Option<TraceContents>,
     /// Each user.
     pub users: Vec<UserReport>,
 }

@@ -47,6 +47,9 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
         shared.observers.decision_left_open(&decision);
     }
     let mut report = shared.reporter.report(clock.is_interrupted);
+    for (service, source) in report.services.iter_mut().zip(&clock.arrivals.sources) {
+        service.trace = source.workload.trace_contents();
+    }
     report.host.cpu_seconds = started.elapsed().as_secs_f64();
     report.host.startup_cpu_seconds = startup.as_secs_f64();
     report.host.peak_memory_bytes = peak_memory_bytes();

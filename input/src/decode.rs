@@ -2,6 +2,8 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
+use crate::foreign;
+
 pub(crate) type Bytes = Box<dyn BufRead + Send>;
 
 const BUFFER_BYTES: usize = 64 << 10;
@@ -12,22 +14,19 @@ pub(crate) fn to_utf8(source: impl Read + Send + 'static) -> io::Result<Bytes> {
     let plain = match magic[..] {
         [0x1f, 0x8b, ..] => buffered(flate2::bufread::MultiGzDecoder::new(source)),
         // The second pattern is a skippable frame, with which pzstd starts its files.
-        [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => {
+        [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => {
             buffered(zstd::Decoder::with_buffer(source)?)
         }
         _ => source,
     };
     let (mark, text) = peek(plain)?;
+    if let Some(advice) = foreign::explain(&mark) {
+        return Err(invalid(advice));
+    }
     let utf16 = |source, to_unit| buffered(Utf16 { source, to_unit, pending: Cursor::default() });
     Ok(match mark[..] {
-        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
-            return Err(invalid("it is UTF-32; save it as UTF-8"));
-        }
-        [b'P', b'K', 3, 4] => {
-            return Err(invalid("it is a zip archive or a spreadsheet; save it as text"));
-        }
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, 1..=0x7f, 0] => utf16(text, u16::from_le_bytes),
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, 0, 1..=0x7f] => utf16(text, u16::from_be_bytes),
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, 1..=0x7f, 0, ..] => utf16(text, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, 0, 1..=0x7f, ..] => utf16(text, u16::from_be_bytes),
         _ => text,
     })
 }
@@ -36,10 +35,10 @@ fn buffered(source: impl Read + Send + 'static) -> Bytes {
     Box::new(BufReader::with_capacity(BUFFER_BYTES, source))
 }
 
-/// The first four bytes, and the source as if they had not been read.
+/// The first bytes, and the source as if they had not been read.
 fn peek(mut source: Bytes) -> io::Result<(Vec<u8>, Bytes)> {
     let mut head = Vec::new();
-    source.by_ref().take(4).read_to_end(&mut head)?;
+    source.by_ref().take(foreign::HEAD_BYTES).read_to_end(&mut head)?;
     Ok((head.clone(), Box::new(Cursor::new(head).chain(source))))
 }
 

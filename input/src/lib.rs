@@ -10,6 +10,7 @@
 
 mod decimal;
 mod decode;
+mod foreign;
 mod quantity;
 mod text;
 mod units;
@@ -30,13 +31,18 @@ pub fn within<T: PartialOrd + std::fmt::Display>(
     Err(format!("{key}: expected {least} to {most}, found {found}"))
 }
 
+/// How many letters must be added, dropped, replaced or swapped to make one word the other.
+pub fn edit_distance(a: &str, b: &str) -> usize {
+    strsim::damerau_levenshtein(a, b)
+}
+
 /// The candidate that `word` most likely misspells, if one is close. Letter case is ignored.
 pub fn suggest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     let edits_max = word.chars().count().div_ceil(3);
     let closeness = |candidate: &'a str| {
         let lowercase = candidate.to_lowercase();
-        let edits = strsim::damerau_levenshtein(&word, &lowercase);
+        let edits = edit_distance(&word, &lowercase);
         let is_prefix = word.len() >= 3 && lowercase.starts_with(&word);
         (edits <= edits_max || is_prefix).then_some((edits, candidate))
     };

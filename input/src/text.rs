@@ -34,7 +34,8 @@ impl InputError {
         Self { line: Some(line), ..Self::in_file(path, message) }
     }
 
-    fn unreadable(path: &Path, cause: &io::Error) -> Self {
+    /// The error for a file that the system cannot open or read.
+    pub fn unreadable(path: &Path, cause: &io::Error) -> Self {
         Self::in_file(path, format!("cannot read the file: {cause}"))
     }
 }

@@ -103,3 +103,26 @@ fn only_close_words_are_suggested() {
     assert_eq!(suggest("stakcs", ["profile", "stacks"]), Some("stacks"));
     assert_eq!(suggest("colour", ["profile", "stacks"]), None);
 }
+
+#[test]
+fn a_file_of_another_kind_is_called_what_it_is() {
+    let mut tar = vec![0; 1024];
+    tar[..5].copy_from_slice(b"trace");
+    tar[257..262].copy_from_slice(b"ustar");
+    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    gzip.write_all(&tar).unwrap();
+    for (bytes, kind) in [
+        (gzip.finish().unwrap(), "a tar archive; unpack it"),
+        (zstd::encode_all(&tar[..], 1).unwrap(), "a tar archive"),
+        (tar, "a tar archive"),
+        (b"\xfd7zXZ\x00\x00\x04".into(), "xz"),
+        (b"BZh91AY&SY\x01".into(), "bzip2"),
+        (b"PK\x03\x04\x14".into(), "zip archive"),
+        (b"\n\n<!DOCTYPE html>\n<html>".into(), "web page"),
+        (b"version https://git-lfs.github.com/spec/v1\noid sha256:0\n".into(), "git lfs pull"),
+    ] {
+        let message = lines_of(bytes).unwrap_err().to_string();
+        assert!(message.contains(kind), "{message}");
+    }
+    assert!(lines_of(format!("{}ustar", " ".repeat(257)).into()).is_ok());
+}

@@ -13,6 +13,7 @@ use crate::limits::{OPS_PER_REQUEST_MAX, check_change, within};
 use crate::memory::{Address, Memory};
 use crate::random::{Random, Scatter, ZIPF_MAX, Zipf, stream};
 use crate::records::{RecordStore, field_words, lost, push_field};
+use crate::remarks::Remarks;
 use crate::workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
 
 const KEYS_MAX: u64 = 100_000_000;
@@ -60,6 +61,14 @@ impl MasstreeSpec {
         within("write_share", self.write_share.0, 0.0..=1.0)?;
         within("zipf", self.zipf.0, 0.0..=ZIPF_MAX)?;
         within("affinity", self.affinity.0, 0.0..=1.0)
+    }
+
+    pub(crate) fn remarks(&self) -> Remarks {
+        let mut remarks = Remarks::default();
+        if self.ops_per_request.0 == 1 {
+            remarks.ignore(&["affinity"], "with one operation in a request");
+        }
+        remarks
     }
 
     pub(crate) fn footprint_bytes(&self) -> u64 {

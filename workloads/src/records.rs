@@ -44,6 +44,9 @@ fn field_word(key: u64, first: u64, index: u64) -> u64 {
 
 /// Checks that `words` are whole fields of `key`.
 fn verify(key: u64, pointer: Pointer, mut words: &[u64]) -> Result<(), WorkloadError> {
+    if pointer == Pointer::NO_FIELDS {
+        return Ok(());
+    }
     let damaged = || corrupt(pointer.address(), &format!("are not a whole value of key {key}"));
     loop {
         let &first = words.first().ok_or_else(damaged)?;
@@ -60,11 +63,17 @@ fn verify(key: u64, pointer: Pointer, mut words: &[u64]) -> Result<(), WorkloadE
 }
 
 /// A record's address with its length above it, so that one read fetches the record.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 struct Pointer(u64);
 
 impl Pointer {
+    /// The record of a key that is only indexed. It has no block. Zero would pass for blank memory.
+    const NO_FIELDS: Self = Self(1);
+
     fn allocate(heap: &Heap, words: usize) -> Result<Self, WorkloadError> {
+        if words == 0 {
+            return Ok(Self::NO_FIELDS);
+        }
         let bytes = words as u64 * WORD_BYTES;
         assert!((1..=RECORD_BYTES_MAX).contains(&bytes), "a record of {bytes} bytes");
         Ok(Self((words as u64) << ADDRESS_BITS | heap.allocate(Class::Words(words))?))
@@ -102,7 +111,7 @@ pub(crate) struct RecordStore {
 impl RecordStore {
     /// About the memory that `keys` records of `words` words take, with their tree.
     pub(crate) fn bytes_for(keys: u64, words: usize) -> u64 {
-        Tree::bytes_for(keys) + Class::Words(words).bytes_for(keys)
+        Tree::bytes_for(keys) + if words == 0 { 0 } else { Class::Words(words).bytes_for(keys) }
     }
 
     /// A store of `keys`, strictly ascending, in a heap of `heap_bytes` that must also hold all
@@ -121,7 +130,9 @@ impl RecordStore {
             record.clear();
             fill(place, &mut record);
             let pointer = Pointer::allocate(&heap, record.len())?;
-            image.write(pointer.address(), &record);
+            if !record.is_empty() {
+                image.write(pointer.address(), &record);
+            }
             entries.push((key, pointer.0));
         }
         let tree = Tree::load(image, heap.clone(), &entries)?;
@@ -197,8 +208,10 @@ impl RecordStore {
         record: &[u64],
     ) -> Result<bool, WorkloadError> {
         let pointer = Pointer::allocate(&self.heap, record.len())?;
-        memory.compute(ALLOCATE_INSTRUCTIONS + copy_instructions(record.len()));
-        memory.write(pointer.address(), record);
+        if !record.is_empty() {
+            memory.compute(ALLOCATE_INSTRUCTIONS + copy_instructions(record.len()));
+            memory.write(pointer.address(), record);
+        }
         let old = self.tree.put(memory, key, pointer.0).await?;
         Ok(!self.retire(memory, key, old)?)
     }
@@ -212,6 +225,9 @@ impl RecordStore {
         fields: &[u64],
     ) -> Result<bool, WorkloadError> {
         let write = |memory: &mut M, value| {
+            if fields.is_empty() {
+                return Ok(true);
+            }
             let place = Pointer(value).locate(&self.heap, &Some(offset..offset + fields.len()));
             let (address, words) = place.ok_or_else(|| Pointer(value).unsound(key))?;
             memory.compute(copy_instructions(words));
@@ -236,6 +252,9 @@ impl RecordStore {
         let mut record = Vec::new();
         self.tree.check(word_at, &mut |key, value| {
             let pointer = Pointer(value);
+            if pointer == Pointer::NO_FIELDS {
+                return Ok(());
+            }
             let (start, words) =
                 pointer.locate(&self.heap, &None).ok_or_else(|| pointer.unsound(key))?;
             record.clear();
@@ -271,6 +290,9 @@ impl RecordStore {
         value: Option<u64>,
     ) -> Result<bool, WorkloadError> {
         let Some(pointer) = value.map(Pointer) else { return Ok(false) };
+        if pointer == Pointer::NO_FIELDS {
+            return Ok(true);
+        }
         let (address, words) =
             pointer.locate(&self.heap, &None).ok_or_else(|| pointer.unsound(key))?;
         memory.compute(ALLOCATE_INSTRUCTIONS);

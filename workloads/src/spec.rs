@@ -9,6 +9,7 @@ use crate::image::Image;
 use crate::limits::check_change;
 use crate::masstree::{Masstree, MasstreeSpec};
 use crate::memory::Memory;
+use crate::remarks::Remarks;
 use crate::silo::{Silo, SiloSpec};
 use crate::synthetic::{Synthetic, SyntheticSpec, presets};
 use crate::trace::{TraceSpec, TraceSummaries};
@@ -104,7 +105,7 @@ impl WorkloadSpec {
             Self::Masstree(spec) => spec.validate(),
             Self::Ycsb(spec) => spec.validate(),
             Self::Silo(spec) => spec.validate(),
-            Self::Trace(spec) => spec.measure(&TraceSummaries::default()).map(drop),
+            Self::Trace(spec) => spec.summary(&TraceSummaries::default()).map(drop),
             synthetic!(spec) => spec.validate(),
         }
     }
@@ -137,11 +138,24 @@ impl WorkloadSpec {
     /// is not `known`.
     pub fn measure(&self, known: &TraceSummaries) -> Result<WorkloadSize, WorkloadError> {
         if let Self::Trace(spec) = self {
-            let (footprint_bytes, requests) = spec.measure(known)?;
-            return Ok(WorkloadSize { footprint_bytes, requests: Some(requests) });
+            let summary = spec.summary(known)?;
+            let requests = Some(summary.contents.requests.saturating_mul(spec.repeat.0));
+            return Ok(WorkloadSize { footprint_bytes: summary.footprint_bytes, requests });
         }
         self.validate()?;
         Ok(WorkloadSize { footprint_bytes: self.footprint_bytes(), requests: None })
+    }
+
+    /// What a user should hear about valid settings, in a run that makes these `changes`. It reads
+    /// a trace that is not `known`.
+    pub fn remarks(&self, changes: &[Change], known: &TraceSummaries) -> Remarks {
+        match self {
+            Self::Masstree(spec) => spec.remarks(),
+            Self::Ycsb(spec) => spec.remarks(),
+            Self::Silo(_) => Remarks::default(),
+            Self::Trace(spec) => spec.summary(known).map(|it| it.remarks).unwrap_or_default(),
+            synthetic!(spec) => spec.remarks(changes),
+        }
     }
 
     /// A load that the default machine carries easily, for a scenario that gives none.

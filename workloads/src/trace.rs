@@ -5,38 +5,41 @@
 
 mod accesses;
 mod arrivals;
+mod detect;
 mod fields;
-mod format;
 mod keyed;
 mod lackey;
 mod layout;
+mod line_records;
 mod passes;
 mod ramulator;
+mod row;
 mod rows;
 mod spec;
 mod summary;
 #[cfg(test)]
 mod tests;
+mod ycsb_log;
 
 use gutenberg_input::InputError;
 
 use crate::image::Image;
 use crate::limits::{in_file, refuse};
 use crate::memory::Memory;
+use crate::trace_format::TraceFormat;
 use crate::workload::{Change, Workload, WorkloadError};
 use accesses::PageSurvey;
 use keyed::KeySurvey;
 use lackey::Lackey;
-use ramulator::Ramulator;
-pub use spec::{Columns, Label, TraceFormat, TraceSpec};
+use line_records::{LineRecords, LoadStore, Pinatrace, Ramulator};
+pub use spec::{Columns, Label, TraceSpec};
 use summary::Summary;
 pub use summary::TraceSummaries;
 
 /// What the first pass found.
 enum Survey {
-    Keys(KeySurvey),
-    Lackey(PageSurvey<Lackey>),
-    Ramulator(PageSurvey<Ramulator>),
+    Keys(Box<KeySurvey>),
+    Pages(PageSurvey),
 }
 
 impl TraceSpec {
@@ -47,22 +50,25 @@ impl TraceSpec {
         refuse("hot_set", change.hot_set, reason)
     }
 
-    /// Checks the trace. Returns its data's size and its number of requests, repeats included.
-    pub(crate) fn measure(&self, known: &TraceSummaries) -> Result<(u64, u64), WorkloadError> {
-        let summary = known.recall_or(self, || {
-            let (footprint_bytes, requests) = match self.survey()? {
-                Survey::Keys(survey) => (survey.footprint_bytes(), survey.requests),
-                Survey::Lackey(survey) => (survey.footprint_bytes(), survey.requests),
-                Survey::Ramulator(survey) => (survey.footprint_bytes(), survey.requests),
+    /// Checks the trace, and tells what it holds.
+    pub(crate) fn summary(&self, known: &TraceSummaries) -> Result<Summary, WorkloadError> {
+        known.recall_or(self, || {
+            let mut summary = match self.survey()? {
+                Survey::Keys(survey) => survey.summary,
+                Survey::Pages(survey) => survey.summary,
             };
-            Ok(Summary { footprint_bytes, requests })
-        })?;
-        Ok((summary.footprint_bytes, summary.requests.saturating_mul(self.repeat.0)))
+            let (file, remarks) = (self.file.display(), &mut summary.remarks);
+            remarks.warnings.extend(detect::second_opinion(self));
+            remarks.warnings.iter_mut().for_each(|warning| *warning = format!("{file} {warning}"));
+            remarks.notes.push(format!("{file} is read as {}", summary.contents));
+            Ok(summary)
+        })
     }
 
     pub(crate) fn has_own_arrivals(&self) -> bool {
         let is_timed = |spec: Self| {
-            Ok::<_, InputError>(spec.is_keyed() && rows::Rows::open(&spec)?.is_timed())
+            let is_table = spec.format.is_some_and(TraceFormat::is_table);
+            Ok::<_, InputError>(is_table && rows::Rows::open(&spec)?.is_timed())
         };
         self.with_format().and_then(is_timed).unwrap_or(false)
     }
@@ -73,8 +79,7 @@ impl TraceSpec {
     ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
         Ok(match self.survey()? {
             Survey::Keys(survey) => Box::new(survey.load(image)?),
-            Survey::Lackey(survey) => Box::new(survey.load(image)?),
-            Survey::Ramulator(survey) => Box::new(survey.load(image)?),
+            Survey::Pages(survey) => Box::new(survey.load(image)?),
         })
     }
 
@@ -82,12 +87,14 @@ impl TraceSpec {
         self.check_ranges()?;
         let spec = self.with_format().map_err(in_file)?;
         spec.check_keys_apply()?;
-        let survey = match spec.format {
-            Some(TraceFormat::Lackey) => PageSurvey::of(spec).map(Survey::Lackey),
-            Some(TraceFormat::Ramulator) => PageSurvey::of(spec).map(Survey::Ramulator),
-            _ => KeySurvey::of(spec).map(Survey::Keys),
+        let survey_pages = match spec.format {
+            Some(TraceFormat::Lackey) => PageSurvey::of::<Lackey>,
+            Some(TraceFormat::Ramulator) => PageSurvey::of::<LineRecords<Ramulator>>,
+            Some(TraceFormat::Pinatrace) => PageSurvey::of::<LineRecords<Pinatrace>>,
+            Some(TraceFormat::LoadStore) => PageSurvey::of::<LineRecords<LoadStore>>,
+            _ => return KeySurvey::of(spec).map(Box::new).map(Survey::Keys).map_err(in_file),
         };
-        survey.map_err(in_file)
+        survey_pages(spec).map(Survey::Pages).map_err(in_file)
     }
 
     /// These settings, with the format detected if it was not given.
@@ -96,7 +103,6 @@ impl TraceSpec {
             let message = "expected a regular file, because a trace is read more than once";
             return Err(InputError::in_file(&self.file, message));
         }
-        let format = self.format.map_or_else(|| format::detect(self), Ok)?;
-        Ok(Self { format: Some(format), ..self.clone() })
+        Ok(self.read_as(detect::format_of(self)?))
     }
 }

@@ -3,6 +3,7 @@
 use futures_core::future::LocalBoxFuture;
 
 use crate::memory::{Address, Memory};
+use crate::trace_contents::TraceContents;
 
 /// A source of requests over one service's data.
 ///
@@ -17,6 +18,11 @@ pub trait Workload<M: Memory> {
 
     /// Checks the service's own invariants, given the final memory with no request running.
     fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError>;
+
+    /// What its trace holds, if it replays one.
+    fn trace_contents(&self) -> Option<TraceContents> {
+        None
+    }
 }
 
 /// One request, before it is admitted.

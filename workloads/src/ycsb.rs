@@ -6,6 +6,7 @@ mod settings;
 mod table;
 #[cfg(test)]
 mod tests;
+mod unknown;
 
 use std::path::PathBuf;
 use std::rc::Rc;
@@ -19,6 +20,7 @@ use crate::image::Image;
 use crate::limits::{OPS_PER_REQUEST_MAX, check_change, footprint_within, in_file, refuse, within};
 use crate::memory::{Address, Memory};
 use crate::random::{Random, stream};
+use crate::remarks::Remarks;
 use crate::workload::{Change, Request, Workload, WorkloadError};
 use draws::{Action, Chooser, Mix};
 use settings::{RECORDS_MAX, Settings};
@@ -50,6 +52,10 @@ impl YcsbSpec {
 
     pub(crate) fn validate_change(&self, change: &Change) -> Result<(), WorkloadError> {
         changed_mix(&self.settings()?, change).map(drop)
+    }
+
+    pub(crate) fn remarks(&self) -> Remarks {
+        self.settings().map(|settings| settings.remarks).unwrap_or_default()
     }
 
     pub(crate) fn footprint_bytes(&self) -> u64 {
@@ -123,12 +129,13 @@ impl Ycsb {
             Action::Scan => settings.scan_length.draw(random) as u32,
             _ => 0,
         };
-        let mut field = |all: bool| (!all).then(|| random.random_range(0..settings.fields as u16));
+        let fields = settings.fields as u16;
+        let mut field = |all: bool| (!all && fields > 0).then(|| random.random_range(0..fields));
         self.stamp = self.stamp.wrapping_add(1);
         Operation {
             action,
             key: table::key(settings, number),
-            was_loaded: number < settings.records,
+            must_exist: number < settings.records && settings.mix.share(Action::Delete) == 0.0,
             read_field: field(settings.reads_all_fields),
             written_field: field(settings.writes_all_fields),
             scan_length,

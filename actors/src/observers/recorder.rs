@@ -144,6 +144,7 @@ impl Recorder {
             let users: Vec<UserReport> = account.users.iter().enumerate().map(user).collect();
             let (all, completed) = (&account.all, account.all.latency.count());
             ServiceReport {
+                trace: None,
                 name: names[service].clone(),
                 offered: all.offered,
                 completed,

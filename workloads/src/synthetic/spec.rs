@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::limits::within;
 use crate::memory::{PAGE_BYTES, WORD_BYTES};
 use crate::random::ZIPF_MAX;
-use crate::workload::WorkloadError;
+use crate::remarks::Remarks;
+use crate::workload::{Change, WorkloadError};
 
 const FOOTPRINT_MAX: Size = Size { bytes: 64 << 30 };
 const AREAS_MAX: u64 = 65_536;
@@ -111,6 +112,27 @@ impl SyntheticSpec {
             }
         }
         Ok(())
+    }
+
+    pub(crate) fn remarks(&self, changes: &[Change]) -> Remarks {
+        let mut remarks = Remarks::default();
+        if self.spread != Spread::Lognormal {
+            remarks.ignore(&["variation"], "unless the spread is lognormal");
+        }
+        if self.private.0 == 0.0 {
+            let keys = ["private_footprint", "private_areas", "private_writable"];
+            remarks.ignore(&keys, "while private is 0");
+        }
+        let has_writable_pages = self.private.0 < 1.0 && self.shared_writable.0 > 0.0
+            || self.private.0 > 0.0 && self.private_writable.0 > 0.0;
+        let later_shares = changes.iter().filter_map(|change| change.write_share);
+        if !has_writable_pages {
+            let keys = ["write_share", "write_size", "writes_per_release"];
+            remarks.ignore(&keys, "while no access goes to a writable page");
+        } else if later_shares.chain([self.write_share.0]).all(|share| share == 0.0) {
+            remarks.ignore(&["write_size", "writes_per_release"], "while write_share is 0");
+        }
+        remarks
     }
 
     pub(crate) fn footprint_bytes(&self) -> u64 {

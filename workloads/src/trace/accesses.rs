@@ -1,18 +1,20 @@
 //! Replays a memory trace. The pages that it touches are packed, in order, into the service's domain.
 
 use std::collections::BTreeMap;
-use std::marker::PhantomData;
 use std::ops::Range;
+use std::path::PathBuf;
 
 use futures_core::future::LocalBoxFuture;
 use gutenberg_input::InputError;
 
-use super::TraceSpec;
 use super::passes::{Passes, Reader};
+use super::spec::TraceSpec;
+use super::summary::Summary;
 use crate::image::{Image, Protection};
 use crate::limits::{in_file, reserve};
 use crate::memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
 use crate::stamped::Stamper;
+use crate::trace_contents::TraceContents;
 use crate::workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
 
 /// Reading the request's header to learn its first page.
@@ -64,34 +66,47 @@ enum Use {
     Stack,
 }
 
-pub(super) struct PageSurvey<R> {
-    spec: TraceSpec,
-    pub requests: u64,
-    /// By the recorded page number.
-    pages: BTreeMap<u64, Use>,
-    reader: PhantomData<R>,
+/// A pass over a memory trace, whatever its format.
+pub(super) trait Recordings {
+    fn next_recording(&mut self) -> Result<Option<Recording>, InputError>;
 }
 
-impl<R: Reader<Request = Recording>> PageSurvey<R> {
-    pub fn of(spec: TraceSpec) -> Result<Self, InputError> {
+impl<R: Reader<Request = Recording>> Recordings for Passes<R> {
+    fn next_recording(&mut self) -> Result<Option<Recording>, InputError> {
+        self.next_request()
+    }
+}
+
+pub(super) struct PageSurvey {
+    pub summary: Summary,
+    file: PathBuf,
+    /// By the recorded page number.
+    pages: BTreeMap<u64, Use>,
+    recordings: Box<dyn Recordings>,
+}
+
+impl PageSurvey {
+    pub fn of<R: Reader<Request = Recording> + 'static>(
+        spec: TraceSpec,
+    ) -> Result<Self, InputError> {
         let mut pages = BTreeMap::new();
-        let requests = Passes::<R>::survey(&spec, |recording| {
+        let mut summary = Passes::<R>::survey(&spec, |recording, contents| {
             for step in recording.steps {
+                *if step.is_write { &mut contents.writes } else { &mut contents.reads } += 1;
                 let written_or_read = if step.is_write { Use::Written } else { Use::Read };
                 let used = if step.is_on_stack { Use::Stack } else { written_or_read };
                 let known = pages.entry(step.address / PAGE_BYTES).or_insert(used);
                 *known = used.max(*known);
             }
         })?;
-        Ok(Self { spec, requests, pages, reader: PhantomData })
+        let copies = pages.values().map(|&used| if used == Use::Stack { STACKS } else { 1 });
+        summary.footprint_bytes = copies.sum::<u64>() * PAGE_BYTES;
+        summary.contents.pages = Some(pages.len() as u64);
+        let (file, recordings) = (spec.file.clone(), Box::new(Passes::<R>::open(spec)?));
+        Ok(Self { summary, file, pages, recordings })
     }
 
-    pub fn footprint_bytes(&self) -> u64 {
-        self.pages.values().map(|&used| if used == Use::Stack { STACKS } else { 1 }).sum::<u64>()
-            * PAGE_BYTES
-    }
-
-    pub fn load(self, image: &mut Image) -> Result<MemoryTrace<R>, WorkloadError> {
+    pub fn load(self, image: &mut Image) -> Result<MemoryTrace, WorkloadError> {
         let mut places = BTreeMap::new();
         let mut pack = |kind: Use, copies: u64, protection| {
             let pages = self.pages.iter().filter(|&(_, &used)| used == kind).map(|(&page, _)| page);
@@ -103,9 +118,10 @@ impl<R: Reader<Request = Recording>> PageSurvey<R> {
         let first_page = pack(Use::Read, 1, Protection::ReadOnly)?.start;
         pack(Use::Written, 1, Protection::Mutable)?;
         let stack = pack(Use::Stack, STACKS, Protection::Mutable)?;
-        let passes = Passes::open(self.spec).map_err(in_file)?;
         Ok(MemoryTrace {
-            passes,
+            file: self.file,
+            contents: self.summary.contents,
+            recordings: self.recordings,
             places,
             first_page,
             stack_bytes: stack.end - stack.start,
@@ -114,8 +130,10 @@ impl<R: Reader<Request = Recording>> PageSurvey<R> {
     }
 }
 
-pub(super) struct MemoryTrace<R> {
-    passes: Passes<R>,
+pub(super) struct MemoryTrace {
+    file: PathBuf,
+    contents: TraceContents,
+    recordings: Box<dyn Recordings>,
     /// Where each recorded page now is; for the stack, core 0's copy.
     places: BTreeMap<u64, Address>,
     first_page: Address,
@@ -123,14 +141,13 @@ pub(super) struct MemoryTrace<R> {
     requests: u64,
 }
 
-impl<M: Memory, R: Reader<Request = Recording>> Workload<M> for MemoryTrace<R> {
+impl<M: Memory> Workload<M> for MemoryTrace {
     fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
-        let Some(mut recording) = self.passes.next_request().map_err(in_file)? else {
+        let Some(mut recording) = self.recordings.next_recording().map_err(in_file)? else {
             return Ok(None);
         };
-        let changed = || {
-            in_file(InputError::in_file(&self.passes.spec.file, "the file changed during the run"))
-        };
+        let changed =
+            || in_file(InputError::in_file(&self.file, "the file changed during the run"));
         for step in &mut recording.steps {
             let page = self.places.get(&(step.address / PAGE_BYTES)).ok_or_else(changed)?;
             step.address = page + step.address % PAGE_BYTES;
@@ -157,6 +174,10 @@ impl<M: Memory, R: Reader<Request = Recording>> Workload<M> for MemoryTrace<R> {
     /// A trace records no values and so no invariant. The machine's auditor checks each word.
     fn check(&self, _: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
         Ok(())
+    }
+
+    fn trace_contents(&self) -> Option<TraceContents> {
+        Some(self.contents)
     }
 }
 

@@ -5,8 +5,10 @@
 
 use gutenberg_input::InputError;
 
-use super::TraceSpec;
-use super::rows::{Row, Rows};
+use super::row::{Row, RowSource};
+use super::rows::Rows;
+use super::spec::TraceSpec;
+use crate::trace_format::TraceFormat;
 
 pub(super) struct Arrivals {
     rows: Rows,
@@ -20,6 +22,9 @@ pub(super) struct Arrivals {
 impl Arrivals {
     /// `None` if the trace has no times.
     pub fn open(spec: &TraceSpec) -> Result<Option<Self>, InputError> {
+        if !spec.format.is_some_and(TraceFormat::is_table) {
+            return Ok(None);
+        }
         let mut rows = Rows::open(spec)?;
         let next_row = rows.next_row()?;
         Ok(rows.is_timed().then_some(Self {

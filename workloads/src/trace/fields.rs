@@ -1,4 +1,4 @@
-//! Splits one line of a table.
+//! Splits one line of a table, and reads its numbers.
 //!
 //! The `csv` crate does not serve here: it keeps the quotes of `a, "b"`, and lets one stray quote
 //! swallow the rows after it without a word.
@@ -49,4 +49,29 @@ fn unquote(text: &str) -> Result<(Cow<'_, str>, &str), &'static str> {
 /// How many fields there are, without the empty ones that spreadsheets add at the end.
 pub(super) fn width(fields: &Fields) -> usize {
     fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1)
+}
+
+/// The number `text` times `unit`, and whether the number is whole. A float would lose the last
+/// digits of a time in nanoseconds.
+pub(super) fn scaled(text: &str, unit: u64) -> Option<(u128, bool)> {
+    if let Ok(whole) = text.parse::<u64>() {
+        return Some((u128::from(whole) * u128::from(unit), true));
+    }
+    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let digits = format!("{whole}{fraction}").parse::<u128>().ok()?;
+    let shift = i32::from(exponent.parse::<i8>().ok()?) - fraction.len() as i32;
+    let power = 10u128.checked_pow(shift.unsigned_abs())?;
+    let product = digits.checked_mul(unit.into())?;
+    Some(if shift < 0 {
+        (product / power, digits % power == 0)
+    } else {
+        (product.checked_mul(power)?, true)
+    })
+}
+
+/// Takes `512.0`, as data frames write it, but not `1.000`, which may mean a thousand.
+pub(super) fn whole_number(text: &str) -> Option<u64> {
+    let (number, is_whole) = scaled(text, 1)?;
+    u64::try_from(number).ok().filter(|_| is_whole && !text.ends_with(".000"))
 }

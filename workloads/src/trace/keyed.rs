@@ -6,14 +6,19 @@ use std::rc::Rc;
 use futures_core::future::LocalBoxFuture;
 use gutenberg_input::InputError;
 
-use super::TraceSpec;
 use super::arrivals::Arrivals;
 use super::passes::{Passes, Reader};
-use super::rows::{Operation, Row, Rows, SPAN_PS_MAX, Verb};
+use super::row::{Operation, Row, RowSource, SPAN_PS_MAX, Verb};
+use super::rows::Rows;
+use super::spec::TraceSpec;
+use super::summary::Summary;
+use super::ycsb_log::YcsbLog;
 use crate::image::Image;
 use crate::limits::in_file;
 use crate::memory::{Address, Memory, WORD_BYTES};
 use crate::records::{RecordStore, field_words, push_field};
+use crate::trace_contents::TraceContents;
+use crate::trace_format::TraceFormat;
 use crate::workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
 
 /// Parsing one operation, hashing its key and storing its answer.
@@ -32,11 +37,18 @@ struct Batch {
 }
 
 struct Batches {
-    rows: Rows,
+    rows: Box<dyn RowSource>,
     /// With the count that is left of it.
     row: Option<Row>,
     operations_read: u64,
     ops_per_request: usize,
+}
+
+fn open_rows(spec: &TraceSpec) -> Result<Box<dyn RowSource>, InputError> {
+    Ok(match spec.format {
+        Some(TraceFormat::YcsbLog) => Box::new(YcsbLog::open(spec)?),
+        _ => Box::new(Rows::open(spec)?),
+    })
 }
 
 impl Reader for Batches {
@@ -44,7 +56,7 @@ impl Reader for Batches {
 
     fn open(spec: &TraceSpec) -> Result<Self, InputError> {
         Ok(Self {
-            rows: Rows::open(spec)?,
+            rows: open_rows(spec)?,
             row: None,
             operations_read: 0,
             ops_per_request: spec.ops_in_request(),
@@ -67,9 +79,13 @@ impl Reader for Batches {
         }
         Ok((!batch.operations.is_empty()).then_some(batch))
     }
+
+    fn remark(&self, summary: &mut Summary) {
+        self.rows.remark(summary);
+    }
 }
 
-/// What the rows say of one key's value. Zero is a miss, or a row that gives no size.
+/// What the rows say of the size of one key's fields. Zero is a miss, or a row that gives no size.
 #[derive(Default)]
 struct Sizes {
     first_bytes: u32,
@@ -77,22 +93,27 @@ struct Sizes {
 }
 
 pub(super) struct KeySurvey {
+    pub summary: Summary,
     spec: TraceSpec,
-    pub requests: u64,
     keys: BTreeMap<u64, Sizes>,
+    fields: u16,
     duration_ps: u64,
 }
 
 impl KeySurvey {
     pub fn of(spec: TraceSpec) -> Result<Self, InputError> {
         let (mut keys, mut duration_ps) = (BTreeMap::<u64, Sizes>::new(), 0);
-        let requests = Passes::<Batches>::survey(&spec, |batch| {
+        let mut summary = Passes::<Batches>::survey(&spec, |batch, contents| {
             duration_ps = batch.end_ps.max(duration_ps);
-            for Operation { key, value_bytes, .. } in batch.operations {
+            for Operation { key, field_bytes, verb, .. } in batch.operations {
+                let is_write = matches!(verb, Verb::Write | Verb::Delete);
+                *if is_write { &mut contents.writes } else { &mut contents.reads } += 1;
+                contents.scans += u64::from(matches!(verb, Verb::Scan(_)));
+                contents.deletes += u64::from(verb == Verb::Delete);
                 let sizes = keys.entry(key).or_default();
-                sizes.largest_bytes = sizes.largest_bytes.max(value_bytes);
+                sizes.largest_bytes = sizes.largest_bytes.max(field_bytes);
                 if sizes.first_bytes == 0 {
-                    sizes.first_bytes = value_bytes;
+                    sizes.first_bytes = field_bytes;
                 }
             }
         })?;
@@ -100,27 +121,32 @@ impl KeySurvey {
             let message = "the replay would last over 100 days; raise speed or lower repeat";
             return Err(InputError::in_file(&spec.file, message));
         }
-        Ok(Self { spec, requests, keys, duration_ps })
-    }
-
-    pub fn footprint_bytes(&self) -> u64 {
-        let words = self.keys.values().map(|sizes| field_words(sizes.largest_bytes.into()) as u64);
-        RecordStore::bytes_for(self.keys.len() as u64, 1) + words.sum::<u64>() * WORD_BYTES
+        if keys.values().all(|sizes| sizes.largest_bytes == 0) {
+            summary.remarks.warnings.push("gives no key a size, so no value is loaded".into());
+        }
+        let fields = open_rows(&spec)?.fields();
+        let words = keys.values().map(|sizes| field_words(sizes.largest_bytes.into()) as u64);
+        let value_bytes = words.sum::<u64>() * u64::from(fields) * WORD_BYTES;
+        summary.footprint_bytes = RecordStore::bytes_for(keys.len() as u64, 1) + value_bytes;
+        summary.contents.keys = Some(keys.len() as u64);
+        Ok(Self { summary, spec, keys, fields, duration_ps })
     }
 
     /// Stores every key that ever has a value, at the first size that it is seen with.
     pub fn load(self, image: &mut Image) -> Result<KeyedTrace, WorkloadError> {
         // A freed block only serves values of its own size, so values that grow leave blocks behind.
-        let heap_bytes = 4 * self.footprint_bytes() + SPARE_BYTES;
+        let heap_bytes = 4 * self.summary.footprint_bytes + SPARE_BYTES;
         let sizes = self.keys.into_iter().map(|(key, sizes)| (key, sizes.first_bytes));
         let stored: Vec<_> = sizes.filter(|&(_, bytes)| bytes > 0).collect();
         let fill = |place: usize, record: &mut _| {
-            push_field(record, stored[place].0, stored[place].1.into(), 0)
+            push_fields(record, stored[place].0, self.fields, stored[place].1, 0)
         };
         let (store, _) =
             RecordStore::load(image, heap_bytes, stored.iter().map(|&(key, _)| key), fill)?;
         Ok(KeyedTrace {
             store: Rc::new(store),
+            contents: self.summary.contents,
+            fields: self.fields,
             passes: Passes::open(self.spec).map_err(in_file)?,
             arrivals: None,
             duration_ps: self.duration_ps,
@@ -130,8 +156,14 @@ impl KeySurvey {
     }
 }
 
+fn push_fields(record: &mut Vec<u64>, key: u64, fields: u16, field_bytes: u32, stamp: u32) {
+    (0..fields).for_each(|_| push_field(record, key, field_bytes.into(), stamp));
+}
+
 pub(super) struct KeyedTrace {
     store: Rc<RecordStore>,
+    contents: TraceContents,
+    fields: u16,
     passes: Passes<Batches>,
     arrivals: Option<Arrivals>,
     duration_ps: u64,
@@ -166,6 +198,7 @@ impl<M: Memory> Workload<M> for KeyedTrace {
             program: Box::new(Replay {
                 store: self.store.clone(),
                 operations: batch.operations,
+                fields: self.fields,
                 stamp,
             }),
         }))
@@ -178,11 +211,16 @@ impl<M: Memory> Workload<M> for KeyedTrace {
     fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
         self.store.check(word_at)
     }
+
+    fn trace_contents(&self) -> Option<TraceContents> {
+        Some(self.contents)
+    }
 }
 
 struct Replay {
     store: Rc<RecordStore>,
     operations: Vec<Operation>,
+    fields: u16,
     stamp: u32,
 }
 
@@ -193,18 +231,29 @@ impl<M: Memory> Program<M> for Replay {
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
             let (mut outcome, mut record) = (Outcome::default(), Vec::new());
-            for &Operation { key, value_bytes, verb } in &self.operations {
+            for &Operation { key, field_bytes, field, verb } in &self.operations {
                 memory.compute(DISPATCH_INSTRUCTIONS);
                 self.stamp = self.stamp.wrapping_add(1);
+                let words = field_words(field_bytes.into());
+                let part = field.map(usize::from).map(|field| field * words..(field + 1) * words);
+                record.clear();
                 match verb {
                     Verb::Read => {
                         outcome.reads += 1;
-                        self.store.get(memory, key, None, &mut record).await?;
+                        self.store.get(memory, key, part, &mut record).await?;
+                    }
+                    Verb::Scan(length) => {
+                        (outcome.reads, outcome.scans) = (outcome.reads + 1, outcome.scans + 1);
+                        self.store.scan(memory, key, length as usize, |_| part.clone()).await?;
+                    }
+                    Verb::Write if let Some(part) = part => {
+                        outcome.writes += 1;
+                        push_fields(&mut record, key, 1, field_bytes, self.stamp);
+                        self.store.overwrite(memory, key, part.start, &record).await?;
                     }
                     Verb::Write => {
                         outcome.writes += 1;
-                        record.clear();
-                        push_field(&mut record, key, value_bytes.into(), self.stamp);
+                        push_fields(&mut record, key, self.fields, field_bytes, self.stamp);
                         outcome.inserts += u64::from(self.store.put(memory, key, &record).await?);
                     }
                     Verb::Delete => {

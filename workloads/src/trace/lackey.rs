@@ -5,10 +5,12 @@ use std::ops::Range;
 
 use gutenberg_input::{InputError, Lines, excerpt, open_text};
 
-use super::TraceSpec;
 use super::accesses::Recording;
-use super::passes::Reader;
+use super::passes::{OddLines, Reader};
+use super::spec::TraceSpec;
+use super::summary::Summary;
 use crate::memory::{Address, PAGE_BYTES};
+use crate::remarks::counted;
 
 /// Where Valgrind puts the main thread's stack on 64-bit Linux.
 const MAIN_STACK: Range<Address> = 0x1f_f000_0000..0x20_0000_0000;
@@ -25,31 +27,56 @@ enum Record {
     Note,
 }
 
-fn parse(text: &str) -> Result<Record, &'static str> {
-    const FORM: &str = "expected I, L, S or M with address,size, or one of Valgrind's own lines";
+/// `None` is a line that Valgrind did not write.
+fn parse(text: &str) -> Result<Option<Record>, &'static str> {
+    const FORM: &str = "expected I, L, S or M with address,size";
     let text = text.trim();
     let (word, rest) = text.split_once([' ', '\t']).unwrap_or((text, ""));
-    let access = |reads, writes| {
-        parse_bytes(rest).map(|bytes| Record::Access { bytes, reads, writes }).ok_or(FORM)
-    };
-    match word {
-        "I" | "i" => parse_bytes(rest).map(|_| Record::Instruction).ok_or(FORM),
+    let access =
+        |reads, writes| parse_bytes(rest).map(|bytes| Record::Access { bytes, reads, writes });
+    let record = match word {
+        "I" | "i" => parse_bytes(rest).map(|_| Record::Instruction),
         "L" | "l" => access(true, false),
         "S" | "s" => access(false, true),
         "M" | "m" => access(true, true),
-        _ if is_prefix(word, "**") => parse_message(rest),
-        _ if is_prefix(word, "--") => Ok(parse_thread(rest).map_or(Record::Note, Record::Thread)),
-        _ if word.is_empty() || is_prefix(word, "==") || word.starts_with("SCHEDSETJMP") => {
-            Ok(Record::Note)
-        }
-        _ => Err(FORM),
+        "SB" if is_address(rest.trim()) => Some(Record::Note),
+        _ => return parse_own_line(text),
+    };
+    // The program may well print "I am ready", but hardly the start of a record.
+    let is_damaged = || rest.trim().split(',').next().is_some_and(is_address);
+    match record {
+        None if is_damaged() => Err(FORM),
+        record => Ok(record),
     }
 }
 
-/// Whether `word` is a process number between two `fence`s.
-fn is_prefix(word: &str, fence: &str) -> bool {
-    let process = word.strip_prefix(fence).and_then(|word| word.strip_suffix(fence));
-    process.is_some_and(|process| process.parse::<u32>().is_ok())
+fn is_address(text: &str) -> bool {
+    text.len() >= 4 && text.bytes().all(|byte| byte.is_ascii_hexdigit())
+}
+
+fn parse_own_line(text: &str) -> Result<Option<Record>, &'static str> {
+    Ok(if let Some(message) = after_prefix(text, "**") {
+        Some(parse_message(message)?)
+    } else if let Some(note) = after_prefix(text, "--") {
+        Some(parse_thread(note).map_or(Record::Note, Record::Thread))
+    } else {
+        let is_note = after_prefix(text, "==").is_some() || text.starts_with("SCHEDSETJMP");
+        (is_note || text.is_empty()).then_some(Record::Note)
+    })
+}
+
+/// What follows two `fence`s that hold a process number, and perhaps a time stamp before it.
+fn after_prefix<'a>(text: &'a str, fence: &str) -> Option<&'a str> {
+    let (prefix, rest) = text.strip_prefix(fence)?.split_once(fence)?;
+    let (stamp, process) = prefix.rsplit_once(' ').unwrap_or(("", prefix));
+    let is_stamp = stamp.bytes().all(|byte| byte.is_ascii_digit() || b":.".contains(&byte));
+    (is_stamp && process.parse::<u32>().is_ok()).then_some(rest)
+}
+
+/// The record that Valgrind wrote behind output of the program that had no newline.
+fn glued_record(text: &str) -> Option<Record> {
+    let start = ["I  ", " L ", " S ", " M "].iter().filter_map(|start| text.rfind(start)).max()?;
+    parse(&text[start..]).ok().flatten()
 }
 
 fn parse_bytes(text: &str) -> Option<Range<Address>> {
@@ -76,7 +103,7 @@ fn parse_thread(text: &str) -> Option<u32> {
 }
 
 pub(super) fn recognises(text: &str) -> bool {
-    !text.is_empty() && parse(text).is_ok()
+    !text.is_empty() && matches!(parse(text), Ok(Some(_)))
 }
 
 pub(super) struct Lackey {
@@ -86,12 +113,14 @@ pub(super) struct Lackey {
     thread: u32,
     /// Each thread's unfinished request, with the line that began it.
     open: BTreeMap<u32, (u64, Recording)>,
+    program_output: OddLines,
 }
 
 fn has_marks(spec: &TraceSpec) -> Result<bool, InputError> {
     let mut lines = open_text(&spec.file)?;
     while let Some(line) = lines.next_line()? {
-        if line.text.contains("**") && matches!(parse(line.text), Ok(Record::Begin | Record::End)) {
+        let is_mark = |text| matches!(parse(text), Ok(Some(Record::Begin | Record::End)));
+        if line.text.contains("**") && is_mark(line.text) {
             return Ok(true);
         }
     }
@@ -101,6 +130,9 @@ fn has_marks(spec: &TraceSpec) -> Result<bool, InputError> {
 impl Reader for Lackey {
     type Request = Recording;
 
+    const NOTHING_FOUND: &str = "the log holds no access; capture it with `valgrind --tool=lackey \
+                                 --trace-mem=yes`, and put any marks around the work";
+
     fn open(spec: &TraceSpec) -> Result<Self, InputError> {
         let accesses_per_request = (!has_marks(spec)?).then(|| spec.ops_in_request());
         Ok(Self {
@@ -108,6 +140,7 @@ impl Reader for Lackey {
             accesses_per_request,
             thread: 1,
             open: BTreeMap::new(),
+            program_output: OddLines::default(),
         })
     }
 
@@ -115,7 +148,11 @@ impl Reader for Lackey {
         while let Some(line) = self.lines.next_line()? {
             let refusal =
                 |fault: &str| line.error(format!("{fault}, found {:?}", excerpt(line.text)));
-            let record = parse(line.text).map_err(refusal)?;
+            let record = parse(line.text).map_err(refusal)?.or_else(|| {
+                self.program_output.add(line.number);
+                glued_record(line.text)
+            });
+            let Some(record) = record else { continue };
             if self.accesses_per_request.is_some() {
                 self.open.entry(self.thread).or_default();
             }
@@ -160,6 +197,21 @@ impl Reader for Lackey {
             }
         }
         self.finish()
+    }
+
+    fn remark(&self, summary: &mut Summary) {
+        if self.accesses_per_request.is_none() {
+            summary.remarks.ignore(&["ops_per_request"], "in a log whose marks bound its requests");
+        }
+        let OddLines { count, first } = self.program_output;
+        summary.contents.skipped_lines = count;
+        if count > 0 {
+            summary.remarks.warnings.push(format!(
+                "has {} that Valgrind did not write, from line {first} on; capture it with \
+                 --log-file to keep the program's output apart",
+                counted(count, "line")
+            ));
+        }
     }
 }
 

@@ -1,9 +1,13 @@
 //! Finds where a table starts, what separates its fields, and which column holds what.
 
+use std::borrow::Cow;
+
 use gutenberg_input::{InputError, excerpt, open_text};
 
 use super::fields::{DELIMITERS, Fields, split, width};
-use super::{Columns, Label, TraceFormat, TraceSpec};
+use super::row::usual_verb;
+use super::spec::{Columns, Label, TraceSpec};
+use crate::trace_format::TraceFormat;
 
 /// A table starts within so many lines of the top.
 pub(super) const HEAD_LINES_MAX: u64 = 100;
@@ -23,6 +27,10 @@ pub(super) struct Layout {
     pub time: Option<usize>,
     pub user: Option<usize>,
     pub count: Option<usize>,
+    /// The column that the header names as a scan's length.
+    scan_length: Option<usize>,
+    /// Every row has Twitter's seven columns, of which the key may hold the delimiter.
+    pub is_twitter: bool,
     /// A name that the header gives to two columns that matter.
     ambiguous: Option<String>,
 }
@@ -37,6 +45,10 @@ enum Wanted {
 }
 
 const OP_NAMES: &[&str] = &["op", "operation"];
+const SCAN_LENGTH_NAMES: [&str; 4] = ["scan_length", "scan_len", "length", "len"];
+
+/// The place of the size in what [`wanted`] returns.
+const SIZE: usize = 2;
 
 /// The key, operation, size, time, user and count.
 fn wanted(spec: &TraceSpec) -> [Wanted; 6] {
@@ -114,7 +126,8 @@ impl Layout {
         DELIMITERS.into_iter().filter(|&c| c != ' ' || !has_other_delimiter).find_map(|delimiter| {
             let fields = split(line, delimiter).ok()?;
             let layout = Self::from_labels(spec, &fields, line).or_else(|| {
-                (spec.format == Some(TraceFormat::Twitter)).then(|| Self::of_twitter(&fields))?
+                (spec.format == Some(TraceFormat::Twitter))
+                    .then(|| Self::of_twitter(&fields, delimiter))?
             })?;
             let is_split = layout.width > 1 || !has_other_delimiter;
             let is_note = line.starts_with('#') && (delimiter == ' ' || layout.header.is_none());
@@ -132,35 +145,72 @@ impl Layout {
             Some(index)
         };
         let mut indexes = [None; 6];
-        for (index, wanted) in indexes.iter_mut().zip(wanted(spec)) {
-            *index = match wanted {
+        for (position, wanted) in wanted(spec).into_iter().enumerate() {
+            indexes[position] = match wanted {
                 Wanted::Nowhere => None,
                 Wanted::Optional(names) => names.iter().find_map(|name| named(name)),
                 Wanted::Required(names) => Some(names.iter().find_map(|name| named(name))?),
                 Wanted::Given(Label::Name(name)) => Some(named(&name)?),
                 Wanted::Given(Label::Number(number)) => {
-                    Some((0..width(fields)).find(|&index| index as u64 + 1 == number)?)
+                    let index = usize::try_from(number).ok()?.checked_sub(1)?;
+                    // A row that reads needs no size, so the first row may lack it.
+                    let may_be_absent = position == SIZE && spec.columns.op.is_some();
+                    Some(Some(index).filter(|&index| index < width(fields) || may_be_absent)?)
                 }
             };
         }
         let [key, op, size, time, user, count] = indexes;
-        Some(Self { key: key?, op, size, time, user, count, ..layout })
-    }
-
-    /// Time, key, key size, value size, client, operation and time to live.
-    fn of_twitter(fields: &Fields) -> Option<Self> {
-        let is_row = width(fields) == TWITTER_COLUMNS
-            && [0, 2, 3].iter().all(|&index| fields[index].parse::<f64>().is_ok());
-        let [time, size, user, op] = [0, 3, 4, 5].map(Some);
-        is_row.then(|| Self {
-            width: TWITTER_COLUMNS,
-            key: 1,
+        let is_length =
+            |field: &Cow<'_, str>| SCAN_LENGTH_NAMES.iter().any(|it| is_same_name(field, it));
+        Some(Self {
+            key: key?,
             op,
             size,
             time,
             user,
-            ..Self::default()
+            count,
+            scan_length: fields.iter().position(is_length).filter(|_| layout.header.is_some()),
+            is_twitter: spec.format == Some(TraceFormat::Twitter),
+            width: layout.width.max(size.map_or(0, |size| size + 1)),
+            ..layout
         })
+    }
+
+    /// Time, key, key size, value size, client, operation and time to live.
+    fn of_twitter(fields: &Fields, delimiter: char) -> Option<Self> {
+        let commas_in_key = width(fields).checked_sub(TWITTER_COLUMNS)?;
+        let after_key = &fields[2 + commas_in_key..];
+        let are_numbers = [&fields[0], &after_key[0], &after_key[1]].map(|it| it.parse::<f64>());
+        let is_row = are_numbers.iter().all(Result::is_ok)
+            && (commas_in_key == 0 || delimiter == ',' && usual_verb(&after_key[3]).is_some());
+        let [time, size, user, op] = [0, 3, 4, 5].map(Some);
+        let (width, key, is_twitter) = (TWITTER_COLUMNS, 1, true);
+        is_row.then(|| Self { width, key, op, size, time, user, is_twitter, ..Self::default() })
+    }
+
+    /// Puts together a key of Twitter's that its commas have split.
+    pub fn join_key(&self, fields: &mut Fields) {
+        let commas = width(fields).saturating_sub(self.width);
+        if self.is_twitter && self.delimiter == ',' && commas > 0 {
+            let parts: Fields = fields.drain(self.key..=self.key + commas).collect();
+            fields.insert(self.key, parts.join(",").into());
+        }
+    }
+
+    /// The column that a header names so, or else the one after the key and the operation.
+    pub fn scan_length_column(&self) -> Option<usize> {
+        let after_key = self.key + 1 + usize::from(self.op == Some(self.key + 1));
+        let has_role = [self.time, self.user, self.count].contains(&Some(after_key));
+        // Under a header, that column has a name of its own, and so another meaning.
+        let is_named = self.header.is_some() && after_key < self.width;
+        let fallback = if is_named { self.width } else { after_key };
+        self.scan_length.or(Some(fallback).filter(|_| is_named || !has_role))
+    }
+
+    /// Whether this reads the keys, operations, sizes and counts that `other` does.
+    pub fn covers(&self, other: &Self) -> bool {
+        let read = |layout: &Self| (layout.key, layout.op, layout.size, layout.count);
+        read(self) == read(other)
     }
 
     /// Whether a line above the table could be a damaged row, which must not pass for a title.

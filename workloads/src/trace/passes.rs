@@ -2,15 +2,40 @@
 
 use gutenberg_input::InputError;
 
-use super::TraceSpec;
+use super::spec::TraceSpec;
+use super::summary::Summary;
+use crate::remarks::Remarks;
+use crate::trace_contents::TraceContents;
 
 /// Cuts a file of one format into requests.
 pub(super) trait Reader: Sized {
     type Request;
 
+    /// What to say of a file that has nothing to replay.
+    const NOTHING_FOUND: &str = "the trace holds no operation or access";
+
     fn open(spec: &TraceSpec) -> Result<Self, InputError>;
 
     fn next_request(&mut self) -> Result<Option<Self::Request>, InputError>;
+
+    /// Adds what it has noticed in the lines that it has read.
+    fn remark(&self, _summary: &mut Summary) {}
+}
+
+/// Lines of one odd kind.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct OddLines {
+    pub count: u64,
+    pub first: u64,
+}
+
+impl OddLines {
+    pub fn add(&mut self, line: u64) {
+        if self.count == 0 {
+            self.first = line;
+        }
+        self.count += 1;
+    }
 }
 
 pub(super) struct Passes<R> {
@@ -26,16 +51,24 @@ impl<R: Reader> Passes<R> {
         Ok(Self { reader: R::open(&spec)?, spec, finished: 0, requests_in_pass: 0 })
     }
 
-    /// Shows `visit` every request of one pass, and counts them. There must be some.
-    pub fn survey(spec: &TraceSpec, mut visit: impl FnMut(R::Request)) -> Result<u64, InputError> {
+    /// Shows `visit` every request of one pass, to count what it holds. The format is known.
+    pub fn survey(
+        spec: &TraceSpec,
+        mut visit: impl FnMut(R::Request, &mut TraceContents),
+    ) -> Result<Summary, InputError> {
+        let mut contents = TraceContents::empty(spec.format.expect("it was given or detected"));
         let mut passes = Self::open(spec.clone())?;
         while let Some(request) = passes.next_in_pass()? {
-            visit(request);
+            visit(request, &mut contents);
         }
-        match passes.requests_in_pass {
-            0 => Err(InputError::in_file(&spec.file, "the trace holds no operation or access")),
-            requests => Ok(requests),
+        contents.requests = passes.requests_in_pass;
+        if contents.reads + contents.writes == 0 {
+            return Err(InputError::in_file(&spec.file, R::NOTHING_FOUND));
         }
+        let mut summary = Summary { footprint_bytes: 0, contents, remarks: Remarks::default() };
+        spec.note_ignored_keys(&mut summary.remarks);
+        passes.reader.remark(&mut summary);
+        Ok(summary)
     }
 
     pub fn next_request(&mut self) -> Result<Option<R::Request>, InputError> {

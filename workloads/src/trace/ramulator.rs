@@ -1,71 +1,104 @@
-//! Ramulator's CPU traces: each line has the instructions since the last access, then its address.
+//! Tells a Ramulator trace from a table of numbers, whose lines look the same.
+//!
+//! `1 7 5120` may be an instruction count, a read and a write-back, or a time, a key and a size.
+//! Only the columns as a whole can show which.
 
-use gutenberg_input::{InputError, Lines, excerpt, open_text, parse_address};
+use gutenberg_input::{InputError, excerpt, open_text};
 
-use super::TraceSpec;
-use super::accesses::Recording;
-use super::passes::Reader;
-use crate::memory::Address;
+use super::line_records::{Ramulator, Syntax, is_empty};
+use super::spec::TraceSpec;
+
+/// So many records are weighed.
+const RECORDS_MAX: u64 = 100_000;
+
+/// Programs have their data above this address, while most sizes and many keys are smaller.
+const ADDRESS_MIN: u64 = 1 << 20;
 
 const LINE_BYTES: u64 = 64;
 
-struct Record {
-    instructions: u32,
-    read: Option<Address>,
-    written: Option<Address>,
+/// Traces that number their operations use 0, 1 and 2.
+const OPERATION_CODE_MAX: u64 = 2;
+
+/// What the first records show.
+#[derive(Default)]
+pub(super) struct Evidence {
+    records: u64,
+    /// How often the first column rises and falls from one line to the next.
+    rises: u64,
+    falls: u64,
+    first_column_max: u64,
+    addresses: u64,
+    high_addresses: u64,
+    has_unaligned_address: bool,
+    has_hexadecimal: bool,
+    has_r_or_w: bool,
+    write_backs: u64,
+    /// The first line that no Ramulator trace could have.
+    pub objection: Option<InputError>,
 }
 
-/// The third field is a line written back or, in unfiltered traces, `R` or `W`.
-fn parse(text: &str) -> Option<Record> {
-    let mut fields = text.split_whitespace();
-    let instructions = fields.next()?.parse().ok()?;
-    let address = Some(parse_address(fields.next()?)?);
-    let (read, written) = match fields.next() {
-        None | Some("R" | "r") => (address, None),
-        Some("W" | "w") => (None, address),
-        Some(written_back) => (address, Some(parse_address(written_back)?)),
-    };
-    fields.next().is_none().then_some(Record { instructions, read, written })
-}
-
-pub(super) fn recognises(text: &str) -> bool {
-    parse(text).is_some()
-}
-
-pub(super) struct Ramulator {
-    lines: Lines,
-    records_per_request: usize,
-}
-
-impl Reader for Ramulator {
-    type Request = Recording;
-
-    fn open(spec: &TraceSpec) -> Result<Self, InputError> {
-        Ok(Self { lines: open_text(&spec.file)?, records_per_request: spec.ops_in_request() })
-    }
-
-    fn next_request(&mut self) -> Result<Option<Recording>, InputError> {
-        let (mut recording, mut records) = (Recording::default(), 0);
-        while records < self.records_per_request
-            && let Some(line) = self.lines.next_line()?
+impl Evidence {
+    pub fn gather(spec: &TraceSpec) -> Result<Self, InputError> {
+        let (mut evidence, mut lines, mut previous) =
+            (Self::default(), open_text(&spec.file)?, None);
+        while evidence.records < RECORDS_MAX
+            && let Some(line) = lines.next_line()?
         {
             let text = line.text.trim();
-            if text.is_empty() || text.starts_with('#') {
+            if is_empty(text) {
                 continue;
             }
-            let record = parse(text).ok_or_else(|| {
-                let form =
-                    "a count of instructions, an address, and perhaps a write-back address, R or W";
-                line.error(format!("expected {form}, found {:?}", excerpt(text)))
-            })?;
-            records += 1;
-            recording.instructions += u64::from(record.instructions) + 1;
-            for (address, is_write) in [(record.read, false), (record.written, true)] {
-                if let Some(start) = address.map(|address| address - address % LINE_BYTES) {
-                    recording.push(start..start.saturating_add(LINE_BYTES), is_write, false);
-                }
+            let Some(record) = Ramulator::parse(text) else {
+                let message = format!("expected {}, found {:?}", Ramulator::FORM, excerpt(text));
+                evidence.objection = Some(line.error(message));
+                break;
+            };
+            let first = record.instructions - 1;
+            let before = previous.replace(first).unwrap_or(first);
+            evidence.records += 1;
+            evidence.rises += u64::from(first > before);
+            evidence.falls += u64::from(first < before);
+            evidence.first_column_max = evidence.first_column_max.max(first);
+            for address in record.read.into_iter().chain(record.written) {
+                evidence.addresses += 1;
+                evidence.high_addresses += u64::from(address >= ADDRESS_MIN);
+                evidence.has_unaligned_address |= !address.is_multiple_of(LINE_BYTES);
             }
+            evidence.has_hexadecimal |= text.contains(['x', 'X']);
+            evidence.has_r_or_w |= text.ends_with(['R', 'W', 'r', 'w']);
+            evidence.write_backs += u64::from(record.read.and(record.written).is_some());
         }
-        Ok((records > 0).then_some(recording))
+        Ok(evidence)
+    }
+
+    /// Why the records could as well be the rows of a table, unless they could not.
+    pub fn doubt(&self) -> Option<&'static str> {
+        // A table's rows are of one length, while only some of a trace's lines write back.
+        let is_uneven = (1..self.records).contains(&self.write_backs);
+        let are_high = 2 * self.high_addresses > self.addresses;
+        let are_addresses = self.has_hexadecimal
+            || are_high && (is_uneven || self.has_r_or_w || !self.has_unaligned_address);
+        let changes = self.rises + self.falls;
+        if !are_addresses {
+            Some("its second column could hold keys or sizes")
+        } else if is_uneven || changes == 0 {
+            None
+        } else if 10 * self.falls < changes {
+            // The times of merged threads do fall, now and then.
+            Some("its first column rises as a time does")
+        } else if self.first_column_max <= OPERATION_CODE_MAX && !self.has_r_or_w {
+            Some("its first column could be the operation")
+        } else {
+            None
+        }
+    }
+
+    /// The likeliest settings for reading the file as a table.
+    pub fn table_settings(&self) -> &'static str {
+        match (self.has_r_or_w, self.write_backs > 0) {
+            (true, _) => "`columns: {key: 2, op: 3}` for a table of time, key and operation",
+            (_, true) => "`columns: {key: 2, size: 3}` for a table of time, id and size",
+            _ => "`columns: {key: 2}` for a table of time and key",
+        }
     }
 }

@@ -1,110 +1,82 @@
-//! Reads the rows of a key-value trace.
+//! Reads the rows of a key-value trace that is a table.
 
 use gutenberg_input::{InputError, Lines, Time, excerpt, open_text};
 
-use super::TraceSpec;
-use super::fields::{Fields, split, width};
+use super::fields::{Fields, scaled, split, whole_number, width};
 use super::layout::Layout;
-use crate::random::mix;
+use super::passes::OddLines;
+use super::row::{
+    Moment, Operation, Row, RowSource, SCAN_LENGTH_MAX, SCAN_WORD, SPAN_PS_MAX, USUAL_WORDS, Verb,
+    identify, remark_on_one_size, usual_verb,
+};
+use super::spec::TraceSpec;
+use super::summary::Summary;
+use crate::remarks::counted;
+use crate::trace_format::TraceFormat;
 
 const SECOND: Time = Time::from_ms(1000);
 
-/// Recorded times may span this much, about 100 days, before and after scaling.
-pub(super) const SPAN_PS_MAX: u64 = 1 << 63;
-
 const COUNT_MAX: u64 = 1_000_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Verb {
-    Read,
-    Write,
-    Delete,
-}
-
-const USUAL_WORDS: [(Verb, &[&str]); 3] = [
-    (Verb::Read, &["get", "gets", "get_lease", "read", "r"]),
-    (
-        Verb::Write,
-        &[
-            "set",
-            "set_lease",
-            "add",
-            "replace",
-            "cas",
-            "append",
-            "prepend",
-            "incr",
-            "decr",
-            "put",
-            "insert",
-            "update",
-            "write",
-            "w",
-        ],
-    ),
-    (Verb::Delete, &["delete", "del", "remove"]),
-];
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Operation {
-    pub key: u64,
-    /// After the cap.
-    pub value_bytes: u32,
-    pub verb: Verb,
-}
-
-/// A recorded time, counted from the first row's.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Moment {
-    pub ps: u64,
-    /// How much later the row may really have come, given that its time was cut to a whole unit.
-    pub uncertainty_ps: u64,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Row {
-    pub operation: Operation,
-    pub count: u64,
-    pub moment: Moment,
-    pub user: Option<u64>,
-}
-
 pub(super) struct Rows {
+    spec: TraceSpec,
     lines: Lines,
     first_line: u64,
+    has_times: bool,
     parser: Parser,
+    uncounted_rows: u64,
+    /// In a table that is read without operations, the columns that have one in every row so far.
+    unread_op_columns: Option<Vec<usize>>,
+}
+
+/// A word for an operation.
+struct Word {
+    text: String,
+    verb: Verb,
+    /// The setting that lists it, unless it is a usual one.
+    list: Option<&'static str>,
+    is_seen: bool,
 }
 
 struct Parser {
     layout: Layout,
-    words: Vec<(String, Verb)>,
+    /// CacheLib needs only the key, the operation and the size.
+    allows_gaps: bool,
+    words: Vec<Word>,
     unlisted: Option<Verb>,
     value_bytes: u64,
     value_bytes_max: u64,
     unit_ps: u64,
     first_ps: Option<u128>,
     latest_ps: u128,
+    /// Rows that are longer than the first, in a table with no header to tell whether they may be.
+    long_rows: OddLines,
+}
+
+fn words_of(spec: &TraceSpec) -> Vec<Word> {
+    let lists = [
+        ("read_ops", &spec.read_ops),
+        ("write_ops", &spec.write_ops),
+        ("delete_ops", &spec.delete_ops),
+    ];
+    let (mut listed, mut usual) = (Vec::new(), Vec::new());
+    for ((verb, usual_words), (key, list)) in USUAL_WORDS.into_iter().zip(lists) {
+        let word = |text: &str, list| Word { text: text.trim().into(), verb, list, is_seen: false };
+        listed.extend(list.iter().map(|label| word(&label.to_string(), Some(key))));
+        usual.extend(usual_words.iter().filter(|_| list.is_empty()).map(|text| word(text, None)));
+    }
+    listed.into_iter().chain(usual).collect()
 }
 
 impl Rows {
     pub fn open(spec: &TraceSpec) -> Result<Self, InputError> {
         let (mut layout, first_line) = Layout::find(spec)?;
+        let has_times = layout.time.is_some();
         layout.time = layout.time.filter(|_| spec.keep_times);
-        let lists = [
-            (Verb::Read, &spec.read_ops),
-            (Verb::Write, &spec.write_ops),
-            (Verb::Delete, &spec.delete_ops),
-        ];
-        let mut words = Vec::new();
-        for (verb, list) in lists {
-            words.extend(list.iter().map(|word| (word.to_string().trim().into(), verb)));
-        }
-        for ((verb, usual), (_, list)) in USUAL_WORDS.into_iter().zip(lists) {
-            words.extend(usual.iter().filter(|_| list.is_empty()).map(|&word| (word.into(), verb)));
-        }
         let parser = Parser {
             layout,
-            words,
+            allows_gaps: spec.format == Some(TraceFormat::Cachelib),
+            words: words_of(spec),
             unlisted: (spec.read_ops.is_empty() && !spec.write_ops.is_empty())
                 .then_some(Verb::Read),
             value_bytes: spec.value_size.bytes,
@@ -112,15 +84,27 @@ impl Rows {
             unit_ps: spec.time_unit.unwrap_or(SECOND).ps,
             first_ps: None,
             latest_ps: 0,
+            long_rows: OddLines::default(),
         };
-        Ok(Self { lines: open_text(&spec.file)?, first_line, parser })
+        let lines = open_text(&spec.file)?;
+        Ok(Self {
+            spec: spec.clone(),
+            lines,
+            first_line,
+            has_times,
+            parser,
+            uncounted_rows: 0,
+            unread_op_columns: None,
+        })
     }
 
     pub fn is_timed(&self) -> bool {
         self.parser.layout.time.is_some()
     }
+}
 
-    pub fn next_row(&mut self) -> Result<Option<Row>, InputError> {
+impl RowSource for Rows {
+    fn next_row(&mut self) -> Result<Option<Row>, InputError> {
         while let Some(line) = self.lines.next_line()? {
             // Files joined with `cat` repeat their header.
             if line.number < self.first_line
@@ -128,54 +112,146 @@ impl Rows {
             {
                 continue;
             }
-            let fields = split(line.text, self.parser.layout.delimiter)
+            let mut fields = split(line.text, self.parser.layout.delimiter)
                 .map_err(|fault| line.error(fault))?;
-            if width(&fields) > 0 {
-                return self.parser.row(&fields).map(Some).map_err(|fault| line.error(fault));
+            if width(&fields) == 0 {
+                continue;
+            }
+            self.parser.layout.join_key(&mut fields);
+            if self.parser.layout.op.is_none() {
+                let columns =
+                    self.unread_op_columns.get_or_insert_with(|| (0..fields.len()).collect());
+                columns
+                    .retain(|&column| fields.get(column).and_then(|it| usual_verb(it)).is_some());
+            }
+            match self.parser.row(&fields, line.number).map_err(|fault| line.error(fault))? {
+                Row { count: 0, .. } => self.uncounted_rows += 1,
+                row => return Ok(Some(row)),
             }
         }
         Ok(None)
     }
+
+    fn remark(&self, summary: &mut Summary) {
+        let Parser { layout, words, long_rows: OddLines { count, first }, .. } = &self.parser;
+        summary.contents.skipped_lines = self.uncounted_rows;
+        if layout.size.is_none() {
+            remark_on_one_size(&self.spec, summary);
+        }
+        let remarks = &mut summary.remarks;
+        if layout.size.is_some() {
+            remarks.ignore(&["value_size"], "beside a size column");
+        }
+        if !self.has_times {
+            remarks.ignore(&["speed", "keep_times", "time_unit"], "without a time column");
+        }
+        if layout.op.is_none() {
+            remarks.ignore(&["read_ops"], "without a column for the operation");
+        }
+        for key in ["read_ops", "write_ops", "delete_ops"] {
+            let mut listed = words.iter().filter(|word| word.list == Some(key)).peekable();
+            if layout.op.is_some() && listed.peek().is_some() && listed.all(|word| !word.is_seen) {
+                remarks.warnings.push(format!("has no row with an operation of {key}"));
+            }
+        }
+        if let Some(column) = self.unread_op_columns.iter().flatten().next() {
+            remarks.warnings.push(format!(
+                "has operations in column {}, but every row reads until columns.op names it",
+                column + 1
+            ));
+        }
+        if *count > 0 {
+            remarks.warnings.push(format!(
+                "has {} with more fields than the first, from line {first} on; they are read from \
+                 the left, so check that no key or number holds the delimiter",
+                counted(*count, "row")
+            ));
+        }
+    }
 }
 
 impl Parser {
-    fn row(&mut self, fields: &Fields) -> Result<Row, String> {
-        let Layout { width: columns, key, op, size, time, user, count, .. } = self.layout;
-        if fields.len() < columns || width(fields) > columns {
-            return Err(format!("expected {columns} fields, found {}", width(fields)));
+    fn row(&mut self, fields: &Fields, line: u64) -> Result<Row, String> {
+        let Layout { key, op, size, time, user, count, .. } = self.layout;
+        let field = |column: usize| fields.get(column).map_or("", |field| field);
+        if self.layout.is_twitter && fields.len() < self.layout.width {
+            return Err(self.wrong_width(fields));
         }
-        if fields[key].is_empty() {
+        if field(key).is_empty() {
             return Err(format!("expected a key in column {}, found nothing", key + 1));
         }
-        let verb = op.map_or(Ok(Verb::Read), |column| self.verb(&fields[column]))?;
-        let value_bytes = match size.map(|column| &*fields[column]) {
+        let (verb, length_column) = match op {
+            Some(column) => self.verb(field(column), fields)?,
+            None => (Verb::Read, None),
+        };
+        if width(fields) > self.layout.width.max(length_column.map_or(0, |column| column + 1)) {
+            if self.layout.header.is_some() || self.layout.is_twitter {
+                return Err(self.wrong_width(fields));
+            }
+            self.long_rows.add(line);
+        }
+        let value_bytes = match size.map(field) {
             None => self.value_bytes,
+            Some(_) if size == length_column => 0,
             Some("") if verb != Verb::Write => 0,
             Some(text) => {
                 whole_number(text).ok_or_else(|| expected("a size in whole bytes", text))?
             }
         };
         let repeats = |text: &str| {
-            let count = whole_number(text).filter(|count| (1..=COUNT_MAX).contains(count));
-            count.ok_or_else(|| expected("a count from 1 to 1000000", text))
+            let count = whole_number(text).filter(|&count| count <= COUNT_MAX);
+            count.ok_or_else(|| expected("a count from 0 to 1000000", text))
         };
+        let is_gap = |text: &str| text.is_empty() && self.allows_gaps;
+        let count = count.map(field).filter(|text| !is_gap(text)).map_or(Ok(1), repeats)?;
+        let moment = match time.map(field) {
+            Some(text) if is_gap(text) => self.latest_moment(true),
+            Some(text) => self.moment(text)?,
+            None => Moment::default(),
+        };
+        let field_bytes = value_bytes.min(self.value_bytes_max) as u32;
         Ok(Row {
-            operation: Operation {
-                key: identify(&fields[key]),
-                value_bytes: value_bytes.min(self.value_bytes_max) as u32,
-                verb,
-            },
-            count: count.map_or(Ok(1), |column| repeats(&fields[column]))?,
-            moment: time.map_or(Ok(Moment::default()), |column| self.moment(&fields[column]))?,
-            user: user.map(|column| identify(&fields[column])),
+            operation: Operation { key: identify(field(key)), field_bytes, field: None, verb },
+            count,
+            moment,
+            user: user.map(|column| identify(field(column))),
         })
     }
 
-    fn verb(&self, text: &str) -> Result<Verb, String> {
-        let listed = self.words.iter().find(|(word, _)| word.eq_ignore_ascii_case(text));
-        listed.map(|&(_, verb)| verb).or(self.unlisted.filter(|_| !text.is_empty())).ok_or_else(|| {
-            expected("an operation such as get, set or delete, or one in read_ops, write_ops or delete_ops", text)
-        })
+    fn wrong_width(&self, fields: &Fields) -> String {
+        format!("expected {} fields, found {}", self.layout.width, width(fields))
+    }
+
+    /// What the word `text` does and, for a scan, which column has its length.
+    fn verb(&mut self, text: &str, fields: &Fields) -> Result<(Verb, Option<usize>), String> {
+        let unlisted = self.unlisted.filter(|_| !text.is_empty());
+        let word = self.words.iter_mut().find(|word| word.text.eq_ignore_ascii_case(text));
+        let (verb, is_listed) = match (word, unlisted) {
+            (Some(word), _) => {
+                word.is_seen = true;
+                (word.verb, word.list.is_some())
+            }
+            (None, Some(verb)) => (verb, false),
+            (None, None) => {
+                let what = "an operation such as get, set, scan or delete, or one in read_ops, \
+                            write_ops or delete_ops";
+                return Err(expected(what, text));
+            }
+        };
+        if verb != Verb::Read || !text.eq_ignore_ascii_case(SCAN_WORD) {
+            return Ok((verb, None));
+        }
+        let column = self.layout.scan_length_column();
+        let found = column.and_then(|column| fields.get(column)).map_or("", |field| field);
+        match whole_number(found) {
+            Some(length @ ..=SCAN_LENGTH_MAX) => Ok((Verb::Scan(length as u32), column)),
+            // The user has said that it reads.
+            None if is_listed || unlisted.is_some() => Ok((Verb::Read, None)),
+            _ => Err(expected(
+                &format!("a scan's length, up to {SCAN_LENGTH_MAX}, in the field after its key"),
+                found,
+            )),
+        }
     }
 
     /// Recorders that merge threads put rows a little out of order; such a row arrives with the last.
@@ -189,57 +265,21 @@ impl Parser {
             ));
         }
         self.latest_ps = self.latest_ps.max(ps);
-        let since_first_ps = self.latest_ps - *self.first_ps.get_or_insert(ps);
-        if since_first_ps > SPAN_PS_MAX.into() {
+        if self.latest_ps - *self.first_ps.get_or_insert(ps) > SPAN_PS_MAX.into() {
             return Err(format!(
                 "time {text} is over 100 days after the first row's; check time_unit"
             ));
         }
-        Ok(Moment {
-            ps: since_first_ps as u64,
-            uncertainty_ps: if is_whole { self.unit_ps } else { 0 },
-        })
+        Ok(self.latest_moment(is_whole))
+    }
+
+    fn latest_moment(&self, is_whole: bool) -> Moment {
+        let since_first_ps = self.latest_ps - self.first_ps.unwrap_or(0);
+        let uncertainty_ps = if is_whole { self.unit_ps } else { 0 };
+        Moment { ps: since_first_ps as u64, uncertainty_ps }
     }
 }
 
 fn expected(what: &str, found: &str) -> String {
     format!("expected {what}, found {:?}", excerpt(found))
-}
-
-/// The number `text` times `unit`, and whether the number is whole. A float would lose the last
-/// digits of a time in nanoseconds.
-fn scaled(text: &str, unit: u64) -> Option<(u128, bool)> {
-    if let Ok(whole) = text.parse::<u64>() {
-        return Some((u128::from(whole) * u128::from(unit), true));
-    }
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits = format!("{whole}{fraction}").parse::<u128>().ok()?;
-    let shift = i32::from(exponent.parse::<i8>().ok()?) - fraction.len() as i32;
-    let power = 10u128.checked_pow(shift.unsigned_abs())?;
-    let product = digits.checked_mul(unit.into())?;
-    Some(if shift < 0 {
-        (product / power, digits % power == 0)
-    } else {
-        (product.checked_mul(power)?, true)
-    })
-}
-
-/// Takes `512.0`, as data frames write it, but not `1.000`, which may mean a thousand.
-fn whole_number(text: &str) -> Option<u64> {
-    let (number, is_whole) = scaled(text, 1)?;
-    u64::try_from(number).ok().filter(|_| is_whole && !text.ends_with(".000"))
-}
-
-/// A decimal number keeps its order, so that neighbouring blocks share leaves. Text is hashed.
-fn identify(text: &str) -> u64 {
-    const HASHED: u64 = 1 << 63;
-    let is_canonical = text == "0" || text.starts_with(|c| matches!(c, '1'..='9'));
-    text.parse().ok().filter(|&number| is_canonical && number < HASHED).unwrap_or_else(|| {
-        let word = |chunk: &[u8]| chunk.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
-        text.as_bytes()
-            .chunks(8)
-            .fold(mix(text.len() as u64), |hash, chunk| mix(hash ^ word(chunk)))
-            | HASHED
-    })
 }

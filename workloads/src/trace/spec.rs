@@ -3,58 +3,16 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use gutenberg_input::{Count, Number, Size, Time, suggest};
+use gutenberg_input::{Count, Number, Size, Time};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::limits::{OPS_PER_REQUEST_MAX, within};
+use crate::remarks::Remarks;
+use crate::trace_format::TraceFormat;
 use crate::workload::WorkloadError;
 
 const VALUE_SIZE_CAP_MAX: Size = Size { bytes: 128 << 10 };
-
-/// How a trace's file is laid out.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "lowercase", try_from = "String")]
-#[schemars(!try_from)]
-pub enum TraceFormat {
-    /// Twitter's cache traces: seven columns and no header.
-    Twitter,
-    /// Meta's CacheLib key-value traces, with a header.
-    Cachelib,
-    /// Any table of key-value operations, given its `columns`.
-    Csv,
-    /// The log of `valgrind --tool=lackey --trace-mem=yes`.
-    Lackey,
-    /// Ramulator's CPU traces.
-    Ramulator,
-}
-
-impl TraceFormat {
-    const NAMED: [(&str, Self); 5] = [
-        ("twitter", Self::Twitter),
-        ("cachelib", Self::Cachelib),
-        ("csv", Self::Csv),
-        ("lackey", Self::Lackey),
-        ("ramulator", Self::Ramulator),
-    ];
-}
-
-impl TryFrom<String> for TraceFormat {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        let found = Self::NAMED.iter().find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
-        found.map(|&(_, format)| format).ok_or_else(|| {
-            let names = Self::NAMED.map(|(name, _)| name);
-            let hint = suggest(&text, names).map(|name| format!("; did you mean {name:?}?"));
-            format!(
-                "format: expected one of {}, found {text:?}{}",
-                names.join(", "),
-                hint.unwrap_or_default()
-            )
-        })
-    }
-}
 
 /// A column's name or number (from 1), or an operation's word or code.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -158,7 +116,12 @@ fn one_page() -> Size {
 
 impl TraceSpec {
     pub(super) fn is_keyed(&self) -> bool {
-        !matches!(self.format, Some(TraceFormat::Lackey | TraceFormat::Ramulator))
+        self.format.is_none_or(TraceFormat::is_keyed)
+    }
+
+    /// These settings, for a file of `format`.
+    pub(super) fn read_as(&self, format: TraceFormat) -> Self {
+        Self { format: Some(format), ..self.clone() }
     }
 
     pub(super) fn ops_in_request(&self) -> usize {
@@ -209,5 +172,21 @@ impl TraceSpec {
             return refusal("speed: this trace has no times to scale; set the service's qps");
         }
         Ok(())
+    }
+
+    /// Adds the settings that no file of this format, which is known, gives a meaning to.
+    pub(super) fn note_ignored_keys(&self, remarks: &mut Remarks) {
+        if !self.is_keyed() {
+            remarks.ignore(&["value_size", "value_size_max"], "in a memory trace");
+        }
+        if !self.format.is_some_and(TraceFormat::is_table) {
+            remarks.ignore(&["speed", "keep_times", "time_unit"], "in a trace without times");
+        }
+        if self.format == Some(TraceFormat::YcsbLog) {
+            remarks.ignore(&["read_ops", "write_ops", "delete_ops"], "in YCSB's log");
+        }
+        if !self.keep_times {
+            remarks.ignore(&["speed", "time_unit", "columns.time"], "beside keep_times: false");
+        }
     }
 }

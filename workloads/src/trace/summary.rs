@@ -3,7 +3,9 @@
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
-use super::TraceSpec;
+use super::spec::TraceSpec;
+use crate::remarks::Remarks;
+use crate::trace_contents::TraceContents;
 use crate::workload::WorkloadError;
 
 /// A smaller file is quickly read, and could be rewritten within one tick of the file system's clock.
@@ -12,11 +14,11 @@ const REMEMBERED_BYTES_MIN: u64 = 1 << 20;
 /// The settings, and the file's length and time of change.
 type Key = (TraceSpec, u64, SystemTime);
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Summary {
+#[derive(Clone, Debug)]
+pub(crate) struct Summary {
     pub footprint_bytes: u64,
-    /// In one pass.
-    pub requests: u64,
+    pub contents: TraceContents,
+    pub remarks: Remarks,
 }
 
 /// What has been learnt of large traces, for whoever checks many scenarios. Clones share it.
@@ -34,16 +36,22 @@ impl TraceSummaries {
         let key = file.and_then(|file| Some((spec.clone(), file.len(), file.modified().ok()?)));
         let Some(key) = key else { return read() };
         let mut remembered = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        if let Some(&(_, summary)) = remembered.iter().find(|(known, _)| *known == key) {
-            return Ok(summary);
+        if let Some((_, summary)) = remembered.iter().find(|(known, _)| *known == key) {
+            return Ok(summary.clone());
         }
-        read().inspect(|&summary| remembered.push((key, summary)))
+        read().inspect(|summary| remembered.push((key, summary.clone())))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::TraceFormat;
+
+    fn numbered(footprint_bytes: u64) -> Result<Summary, WorkloadError> {
+        let contents = TraceContents::empty(TraceFormat::Csv);
+        Ok(Summary { footprint_bytes, contents, remarks: Remarks::default() })
+    }
 
     #[test]
     fn a_large_file_is_read_again_only_when_it_or_its_settings_change() {
@@ -57,15 +65,15 @@ mod tests {
             }
             let read = || {
                 reads += 1;
-                Ok(Summary { footprint_bytes: 0, requests: reads })
+                numbered(reads)
             };
-            summaries.clone().recall_or(spec, read).unwrap().requests
+            summaries.clone().recall_or(spec, read).unwrap().footprint_bytes
         };
         let sizes = [10, 10, 2 << 20, 2 << 20, 3 << 20];
         assert_eq!(sizes.map(|bytes| reads_after(&spec, bytes)), [1, 2, 3, 3, 4]);
         spec.repeat.0 = 2;
         assert_eq!(reads_after(&spec, 3 << 20), 5);
-        let unread = || Ok(Summary { footprint_bytes: 0, requests: 0 });
-        assert_eq!(TraceSummaries::default().recall_or(&spec, unread).unwrap().requests, 0);
+        let unknown = TraceSummaries::default().recall_or(&spec, || numbered(0));
+        assert_eq!(unknown.unwrap().footprint_bytes, 0);
     }
 }

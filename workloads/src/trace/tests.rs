@@ -2,6 +2,8 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
+use super::row::RowSource;
+use super::ycsb_log::YcsbLog;
 use crate::hostile::{self, Core, Machine};
 use crate::{Outcome, WorkloadSpec};
 
@@ -234,4 +236,117 @@ fn real_capture_of_two_threads_gives_their_requests() {
     // Each request updates 100 counters; the marks themselves add a few accesses.
     let (reads, writes) = trace.reads_and_writes();
     assert!((2000..4000).contains(&reads) && (2000..4000).contains(&writes), "{reads} {writes}");
+}
+
+impl Trace {
+    fn warnings(&self) -> Vec<String> {
+        assert_eq!(self.spec.validate(), Ok(()));
+        self.spec.remarks(&[], &Default::default()).warnings
+    }
+}
+
+#[test]
+fn plain_numbers_are_a_ramulator_trace_only_if_they_can_be_no_table() {
+    for proven in [
+        "3 20971520\n1 20975616\n",
+        "0 20971520\n0 20975616\n",
+        "1 20971521\n2 20975617 20971523\n",
+        "5 0x40\n3 0x81\n",
+        "# made by hand\n1 140733836203137 R\n0 140733836203139 W\n",
+    ] {
+        assert_eq!(Trace::new(proven, "").warnings(), [""; 0]);
+    }
+    let rising: String =
+        (0..50).map(|time| format!("{} 0x40 R\n", time ^ (time == 30) as u32 * 2)).collect();
+    for (table, doubt) in [
+        ("1 7 5120\n2 8 64\n", "keys or sizes"),
+        ("17 4096\n3 512\n", "keys or sizes"),
+        ("100 88172645463\n64 9120033711\n", "keys or sizes"),
+        ("1 20971520 20971520\n2 41943040 20971520\n", "rises as a time"),
+        (&rising, "rises as a time"),
+        ("1 0x7ff0\n0 0x7ff8\n2 0x4000\n0 0x7ff8\n", "could be the operation"),
+    ] {
+        let message = Trace::new(table, "").spec.validate().unwrap_err().to_string();
+        assert!(message.contains(doubt) && message.contains("`format: ramulator`"), "{message}");
+        assert!(Trace::new(table, "format: ramulator").warnings()[0].contains(doubt));
+    }
+}
+
+#[test]
+fn a_row_needs_only_the_fields_that_matter() {
+    let sized = Trace::new("GET a\nSET b 100\nGET b\n", "columns: {op: 1, key: 2, size: 3}");
+    assert_eq!((sized.reads_and_writes(), sized.warnings()), ((2, 1), vec![]));
+    let valued = Trace::new("GET a\nSET b some text\n", "columns: {op: 1, key: 2}");
+    assert!(valued.warnings()[0].contains("1 row with more fields than the first, from line 2"));
+    let gaps = Trace::new("key,op,size,op_count,op_time\na,GET,8,,5\nb,SET,8\nc,GET,8,1,6\n", "");
+    assert_eq!(gaps.arrivals_us(), [0, 500_000, 1_000_000]);
+    let shifted = Trace::new("key,op,size\na,SET,1,024\n", "").spec.validate().unwrap_err();
+    assert!(shifted.to_string().contains("sample:2: expected 3 fields, found 4"));
+    let first_has_commas = Trace::new("1,a,,b,4,9,1,get,0\n1,a,b,3,9,1,get,0\n", "");
+    let notes = first_has_commas.spec.remarks(&[], &Default::default()).notes;
+    assert!(notes[0].contains("format twitter: 2 reads and 0 writes of 2 keys"), "{notes:?}");
+}
+
+#[test]
+fn a_scan_takes_its_length_from_the_row() {
+    for (text, settings) in [
+        ("SET 1\nSCAN 1 30\n", "columns: {op: 1, key: 2}"),
+        ("1,set\n1,scan,30\n", "columns: {op: 2, key: 1}"),
+        ("SET 1 8\nSCAN 1 30\n", "columns: {op: 1, key: 2, size: 3}"),
+        ("op,key\nset,1\nscan,1,30\n", ""),
+        ("op,Scan Length,key\nset,,1\nscan,30,1\n", ""),
+    ] {
+        let trace = Trace::new(text, settings);
+        assert_eq!((trace.outcome(1).scans, trace.warnings()), (1, vec![]), "{text}");
+    }
+    let lengthless = |settings| Trace::new("op,key,ttl\nscan,1,30\n", settings);
+    assert!(lengthless("").spec.validate().unwrap_err().to_string().contains("a scan's length"));
+    assert_eq!(
+        lengthless("read_ops: [scan]").outcome(1),
+        Outcome { reads: 1, ..Outcome::default() }
+    );
+}
+
+#[test]
+fn ycsbs_log_gives_records_their_fields() {
+    let banner = "***************** properties *****************\n\"fieldcount\"=\"4\"\n";
+    let calls = "INSERT t user02 [ field1=a field0=b ]\nUPDATE t user2 [ field3=[x] ]\n\
+                 READ t user2 [ field1 ]\nREAD other user2 [ <all fields>]\nSCAN t user1 9 [ field0 ]\n\
+                 DELETE t user2\nUPDATE t user2 [ field0=y ]\n[READ], Operations, 2\n";
+    let trace = Trace::new(&format!("Loading workload...\n{banner}{calls}"), "");
+    let WorkloadSpec::Trace(spec) = &trace.spec else { unreachable!() };
+    let mut log = YcsbLog::open(spec).unwrap();
+    let rows = std::iter::from_fn(|| log.next_row().unwrap());
+    let found: Vec<_> = rows.map(|row| (row.operation.key == 2, row.operation.field)).collect();
+    assert_eq!(found[..4], [(true, None), (true, Some(3)), (true, Some(1)), (false, None)]);
+    assert_eq!(log.fields(), 4);
+    let expected = Outcome { reads: 3, scans: 1, writes: 4, deletes: 1, ..Outcome::default() };
+    assert_eq!(trace.outcome(1), expected);
+    assert_eq!(Trace::new(calls, "").reads_and_writes(), (3, 4));
+    let cut = Trace::new(&format!("{calls}SCAN t user1"), "").spec.validate().unwrap_err();
+    assert!(cut.to_string().contains("sample:9: expected READ"), "{cut}");
+}
+
+#[test]
+fn a_lackey_log_keeps_its_marks_among_stamps_and_output() {
+    let stamped = ["==", "**", "--"].iter().fold(LACKEY.to_string(), |log, fence| {
+        log.replace(&format!("{fence}7{fence}"), &format!("{fence}00:00:00:01.250 7{fence}"))
+    });
+    let noisy = stamped.replace(" S 1f", "I am here\nno newline... S 1f");
+    let trace = Trace::new(&noisy, "");
+    assert_eq!((trace.requests().len(), trace.reads_and_writes()), (2, (2, 3)));
+    assert!(trace.warnings()[0].contains("2 lines that Valgrind did not write"));
+    for (log, expected) in [
+        (LACKEY.replace("ffc,8", "ffc,"), "sample:6: expected I, L, S or M"),
+        ("**7** REQ_BEGIN\n**7** REQ_END\n".into(), "--trace-mem=yes"),
+    ] {
+        let message = Trace::new(&log, "").spec.validate().unwrap_err().to_string();
+        assert!(message.contains(expected), "{message}");
+    }
+}
+
+#[test]
+fn both_of_pins_tools_are_read() {
+    let sized = "#\n# Memory Access Trace Generated By Pin\n#\n0x40a1: W     0x7ffc0ff8 16 0x1\n0x40a5: R (nil)\n#eof\n";
+    assert_eq!(Trace::new(sized, "").reads_and_writes(), (1, 2));
 }

@@ -24,6 +24,8 @@ pub(super) enum Action {
     Insert,
     Scan,
     ReadModifyWrite,
+    /// Only forks of YCSB have it.
+    Delete,
 }
 
 impl Action {
@@ -34,11 +36,11 @@ impl Action {
 
 /// Each action's share of the operations.
 #[derive(Clone, Copy)]
-pub(super) struct Mix([(Action, f64); 5]);
+pub(super) struct Mix([(Action, f64); 6]);
 
 impl Mix {
     /// Scales the weights to add up to 1, as YCSB does. `None` if all are 0.
-    pub(super) fn new(weights: [(Action, f64); 5]) -> Option<Self> {
+    pub(super) fn new(weights: [(Action, f64); 6]) -> Option<Self> {
         let total: f64 = weights.iter().map(|(_, weight)| weight).sum();
         (total > 0.0).then(|| Self(weights.map(|(action, weight)| (action, weight / total))))
     }

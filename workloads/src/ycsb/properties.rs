@@ -8,7 +8,7 @@ use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use gutenberg_input::{Count, InputError, Number, QuantityError, read_text, suggest};
+use gutenberg_input::{Count, InputError, Number, QuantityError, read_text};
 
 pub(super) const FILE_BYTES_MAX: u64 = 1 << 20;
 
@@ -26,8 +26,8 @@ pub(super) struct Properties {
 
 impl Properties {
     pub(super) fn read(path: &Path) -> Result<Self, InputError> {
-        let text =
-            read_text(path, FILE_BYTES_MAX).or_else(|error| read_latin1(path).ok_or(error))?;
+        let in_latin1 = |error: InputError| error.line.and_then(|_| read_latin1(path)).ok_or(error);
+        let text = read_text(path, FILE_BYTES_MAX).or_else(in_latin1)?;
         let mut lines = text.lines().map(str::trim).zip(1..);
         let mut by_name = BTreeMap::new();
         while let Some((first, line)) = lines.next() {
@@ -57,8 +57,13 @@ impl Properties {
 
     /// An error about `name`, at its line if the file sets it.
     pub(super) fn error(&self, name: &str, message: impl Display) -> InputError {
+        self.error_at(name, format!("{name}: {message}"))
+    }
+
+    /// The same, for a message that need not start with the name.
+    pub(super) fn error_at(&self, name: &str, message: impl Display) -> InputError {
         let line = self.by_name.get(name).map(|property| property.line);
-        InputError { line, ..InputError::in_file(&self.path, format!("{name}: {message}")) }
+        InputError { line, ..InputError::in_file(&self.path, message) }
     }
 
     /// The value of `name`, which is from now on a known property.
@@ -75,6 +80,13 @@ impl Properties {
     ) -> Result<u64, InputError> {
         let found = self.parse(name, Count(default))?.0;
         self.within(name, found, range)
+    }
+
+    /// A number of records or operations. Some forks write `40m` for 40 million.
+    pub(super) fn count(&mut self, name: &'static str, default: u64) -> Result<u64, InputError> {
+        let Some(text) = self.text(name) else { return Ok(default) };
+        let count = text.strip_suffix('m').map_or(text.into(), |number| format!("{number}M"));
+        count.parse().map(|Count(count)| count).map_err(|error| self.error(name, error))
     }
 
     pub(super) fn number(
@@ -100,19 +112,26 @@ impl Properties {
         })
     }
 
-    /// Refuses the first property that was never asked for.
-    pub(super) fn refuse_unknown(&self) -> Result<(), InputError> {
-        let unknown = self.by_name.iter().filter(|(name, _)| !self.asked.contains(&name.as_str()));
-        let Some((name, property)) = unknown.min_by_key(|(_, property)| property.line) else {
-            return Ok(());
-        };
-        let advice = match suggest(name, self.asked.iter().copied()) {
-            Some(known) => format!("did you mean {known:?}?"),
-            None => "expected a property of YCSB's core workload, as name=value".into(),
-        };
-        let name: String = name.chars().take(60).collect();
-        let message = format!("unknown property {name:?}; {advice}");
-        Err(InputError::at_line(&self.path, property.line, message))
+    /// The names that have been asked for.
+    pub(super) fn known(&self) -> &[&'static str] {
+        &self.asked
+    }
+
+    /// Whether the file sets any of them.
+    pub(super) fn has_known(&self) -> bool {
+        self.asked.iter().any(|&name| self.by_name.contains_key(name))
+    }
+
+    /// The other properties with their values, in the order of the file.
+    pub(super) fn unknown(&self) -> Vec<(&str, &str)> {
+        let mut unknown: Vec<_> = self.by_name.iter().collect();
+        unknown.retain(|(name, _)| !self.asked.contains(&name.as_str()));
+        unknown.sort_by_key(|(_, property)| property.line);
+        unknown.into_iter().map(|(name, it)| (name.as_str(), it.value.as_str())).collect()
+    }
+
+    pub(super) fn path(&self) -> &Path {
+        &self.path
     }
 
     fn parse<T>(&mut self, name: &'static str, default: T) -> Result<T, InputError>
@@ -122,7 +141,7 @@ impl Properties {
         self.text(name).map_or(Ok(default), str::parse).map_err(|error| self.error(name, error))
     }
 
-    fn within<T: PartialOrd + Display>(
+    pub(super) fn within<T: PartialOrd + Display>(
         &self,
         name: &str,
         found: T,

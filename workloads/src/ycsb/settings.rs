@@ -2,49 +2,21 @@
 
 use std::path::{Path, PathBuf};
 
-use gutenberg_input::{Count, InputError, Size, read_text};
+use gutenberg_input::{Count, InputError, Size, excerpt, read_text};
 
 use super::draws::{Action, KeyChoice, Lengths, Mix};
 use super::properties::{FILE_BYTES_MAX, Properties};
+use super::unknown;
 use crate::memory::WORD_BYTES;
 use crate::random::Zipf;
 use crate::records::{RECORD_BYTES_MAX, field_words};
+use crate::remarks::Remarks;
 
 pub(super) const RECORDS_MAX: u64 = 100_000_000;
 const FIELDS_MAX: u64 = 1000;
 const SCAN_LENGTH_MAX: u64 = 100_000;
 /// `zipfian` draws again when it hits a key that is yet to be inserted. This bounds the redraws.
 const EXPECTED_KEYS_PER_RECORD_MAX: u64 = 1000;
-
-/// These steer YCSB's client, its reports or the spelling of names, and change no access.
-const WITHOUT_EFFECT: [&str; 26] = [
-    "core_workload_insertion_keep_going_on_error",
-    "core_workload_insertion_retry_interval",
-    "core_workload_insertion_retry_limit",
-    "dataintegrity",
-    "db",
-    "discardscannedrecord",
-    "exporter",
-    "exportfile",
-    "fieldnameprefix",
-    "hdrhistogram.fileoutput",
-    "hdrhistogram.output.path",
-    "hdrhistogram.percentiles",
-    "histogram.buckets",
-    "label",
-    "maxexecutiontime",
-    "measurement.interval",
-    "measurement.raw.output_file",
-    "measurementtype",
-    "readallfieldsbyname",
-    "status",
-    "status.interval",
-    "table",
-    "target",
-    "threadcount",
-    "timeseries.granularity",
-    "zeropadding",
-];
 
 pub(super) struct Settings {
     pub(super) records: u64,
@@ -58,33 +30,42 @@ pub(super) struct Settings {
     pub(super) reads_all_fields: bool,
     pub(super) writes_all_fields: bool,
     pub(super) scan_length: Lengths,
+    pub(super) remarks: Remarks,
 }
 
 impl Settings {
     /// Reads `path`. `keys` takes the place of its `recordcount`.
     pub(super) fn read(path: &Path, keys: Option<u64>) -> Result<Self, InputError> {
         let file = &mut Properties::read(path)?;
-        check_client(file)?;
-        let stated = file.whole("recordcount", 0, 0..=keys.map_or(RECORDS_MAX, |_| u64::MAX))?;
+        let mut remarks = Remarks::default();
+        check_client(file, &mut remarks)?;
+        let stated = file.count("recordcount", 0)?;
         // A missing count is reported last, since a misspelt name is the likelier cause.
         let records = keys.unwrap_or(stated).max(1);
-        let start = file.whole("insertstart", 0, 0..=records - 1)?;
-        let chosen = (start, file.whole("insertcount", records - start, 1..=records - start)?);
+        if records > RECORDS_MAX {
+            let message = format!("expected at most {RECORDS_MAX}; set `keys` to scale it down");
+            return Err(file.error("recordcount", message));
+        }
+        // What the file says in proportion to its own records shrinks with them.
+        let scale = (records as f64 / stated as f64).min(1.0);
+        let chosen = read_chosen(file, records, scale)?;
         let mix = read_mix(file)?;
-        let fields = file.whole("fieldcount", 10, 1..=FIELDS_MAX)?;
-        let settings = Self {
+        let fields = file.whole("fieldcount", 10, 0..=FIELDS_MAX)?;
+        let inserts = file.count("operationcount", 0)? as f64 * mix.share(Action::Insert) * scale;
+        let mut settings = Self {
             records,
-            key_choice: read_key_choice(file, records, chosen.1, &mix)?,
+            key_choice: read_key_choice(file, records, chosen.1, inserts, &mut remarks)?,
             mix,
             chosen,
             is_hashed: file.choice("insertorder", &["hashed", "ordered"])? == "hashed",
             fields: fields as usize,
-            field_bytes: read_field_bytes(file, path)?,
+            field_bytes: read_field_bytes(file, path, &mut remarks)?,
             reads_all_fields: file.choice("readallfields", &["true", "false"])? == "true",
             writes_all_fields: file.choice("writeallfields", &["false", "true"])? == "true",
             scan_length: read_scan_length(file)?,
+            remarks,
         };
-        file.refuse_unknown()?;
+        unknown::review(file, &mut settings.remarks)?;
         if keys.unwrap_or(stated) == 0 {
             return Err(file.error("recordcount", "expected at least 1; set it, or set `keys`"));
         }
@@ -102,12 +83,21 @@ impl Settings {
     }
 }
 
-fn check_client(file: &mut Properties) -> Result<(), InputError> {
-    for name in WITHOUT_EFFECT {
-        file.text(name);
+fn check_client(file: &mut Properties, remarks: &mut Remarks) -> Result<(), InputError> {
+    let class = file.text("workload").unwrap_or("core").to_string();
+    let name = class.rsplit('.').next().unwrap_or_default().to_lowercase();
+    if name != "core" && name != "coreworkload" {
+        if !name.contains("coreworkload") {
+            let message = format!(
+                "expected site.ycsb.workloads.CoreWorkload or core, found {:?}, whose operations \
+                 are others; leave the line out to run the core workload",
+                excerpt(&class)
+            );
+            return Err(file.error("workload", message));
+        }
+        let path = file.path().display();
+        remarks.warnings.push(format!("{path} names {class}, and is run as YCSB's CoreWorkload"));
     }
-    let classes = ["site.ycsb.workloads.CoreWorkload", "com.yahoo.ycsb.workloads.CoreWorkload"];
-    file.choice("workload", &classes)?;
     for (name, supported) in
         [("dotransactions", "true"), ("maxscanrate", "0"), ("scanoptimelimit", "0")]
     {
@@ -118,6 +108,19 @@ fn check_client(file: &mut Properties) -> Result<(), InputError> {
     Ok(())
 }
 
+/// The first record that is asked for, and how many are.
+fn read_chosen(file: &mut Properties, records: u64, scale: f64) -> Result<(u64, u64), InputError> {
+    let mut start = file.count("insertstart", 0)?;
+    let mut count =
+        file.text("insertcount").is_some().then(|| file.count("insertcount", 0)).transpose()?;
+    if start.saturating_add(count.unwrap_or(1)) > records {
+        let scaled = |count: u64| (count as f64 * scale) as u64;
+        (start, count) = (scaled(start), count.map(|count| scaled(count).max(count.min(1))));
+    }
+    file.within("insertstart", start, 0..=records - 1)?;
+    Ok((start, file.within("insertcount", count.unwrap_or(records - start), 1..=records - start)?))
+}
+
 fn read_mix(file: &mut Properties) -> Result<Mix, InputError> {
     let mut weight = |name, default| file.number(name, default, 0.0..=1e9);
     let mix = Mix::new([
@@ -126,6 +129,7 @@ fn read_mix(file: &mut Properties) -> Result<Mix, InputError> {
         (Action::Insert, weight("insertproportion", 0.0)?),
         (Action::Scan, weight("scanproportion", 0.0)?),
         (Action::ReadModifyWrite, weight("readmodifywriteproportion", 0.0)?),
+        (Action::Delete, weight("deleteproportion", 0.0)?),
     ]);
     mix.ok_or_else(|| file.error("readproportion", "expected some proportion above 0"))
 }
@@ -134,9 +138,9 @@ fn read_key_choice(
     file: &mut Properties,
     records: u64,
     chosen: u64,
-    mix: &Mix,
+    inserts: f64,
+    remarks: &mut Remarks,
 ) -> Result<KeyChoice, InputError> {
-    let operations = file.whole("operationcount", 0, 0..=u64::MAX)?;
     let hot_share = file.number("hotspotdatafraction", 0.2, 0.0..=1.0)?;
     let hot_operation_share = file.number("hotspotopnfraction", 0.8, 0.0..=1.0)?;
     let percentile = file.number("exponential.percentile", 95.0, 0.001..=99.999_999)?;
@@ -144,13 +148,15 @@ fn read_key_choice(
     let names = ["uniform", "zipfian", "latest", "hotspot", "sequential", "exponential"];
     Ok(match file.choice("requestdistribution", &names)? {
         "zipfian" => {
-            let expected = (operations as f64 * mix.share(Action::Insert) * 2.0) as u64;
-            if expected > chosen * EXPECTED_KEYS_PER_RECORD_MAX {
-                let most = EXPECTED_KEYS_PER_RECORD_MAX / 2;
-                let message = format!("expected at most {most} inserts per record, with zipfian");
-                return Err(file.error("operationcount", message));
+            let (expected, most) = ((inserts * 2.0) as u64, chosen * EXPECTED_KEYS_PER_RECORD_MAX);
+            if expected > most {
+                remarks.notes.push(format!(
+                    "the operationcount of {} is cut to {} inserts for each record",
+                    file.path().display(),
+                    EXPECTED_KEYS_PER_RECORD_MAX / 2
+                ));
             }
-            KeyChoice::zipfian(chosen + 1 + expected)
+            KeyChoice::zipfian(chosen + 1 + expected.min(most))
         }
         "latest" => KeyChoice::Latest,
         "hotspot" => {
@@ -167,20 +173,36 @@ fn read_key_choice(
 fn read_scan_length(file: &mut Properties) -> Result<Lengths, InputError> {
     let most = file.whole("maxscanlength", 1000, 1..=SCAN_LENGTH_MAX)?;
     let least = file.whole("minscanlength", 1, 1..=most)?;
-    Ok(spread(file.choice("scanlengthdistribution", &["uniform", "zipfian"])?, least, most))
+    let names = ["uniform", "zipfian", "constant"];
+    Ok(spread(file.choice("scanlengthdistribution", &names)?, least, most))
 }
 
 pub(super) fn histogram_path(file: &mut Properties, path: &Path) -> PathBuf {
     path.parent().unwrap_or(path).join(file.text("fieldlengthhistogram").unwrap_or("hist.txt"))
 }
 
-fn read_field_bytes(file: &mut Properties, path: &Path) -> Result<Lengths, InputError> {
-    let most = file.whole("fieldlength", 100, 1..=RECORD_BYTES_MAX)?;
-    let least = file.whole("minfieldlength", 1, 0..=most)?;
+fn read_field_bytes(
+    file: &mut Properties,
+    path: &Path,
+    remarks: &mut Remarks,
+) -> Result<Lengths, InputError> {
+    let most = file.whole("fieldlength", 100, 0..=RECORD_BYTES_MAX)?;
+    let least = file.whole("minfieldlength", most.min(1), 0..=most)?;
     let histogram = histogram_path(file, path);
     let names = ["constant", "uniform", "zipfian", "histogram"];
-    Ok(match file.choice("fieldlengthdistribution", &names)? {
-        "constant" => Lengths::Constant(most),
+    // The ports to C++ call it so, and their forks add distributions.
+    let of_port = file.text("field_len_dist").map(str::to_lowercase);
+    let mut name = "fieldlengthdistribution";
+    match of_port.filter(|_| file.text(name).is_none()) {
+        Some(found) if names.contains(&found.as_str()) => name = "field_len_dist",
+        Some(found) => remarks.warnings.push(format!(
+            "{} sets field_len_dist to {:?}, which YCSB does not have; fields keep one length",
+            path.display(),
+            excerpt(&found)
+        )),
+        None => {}
+    }
+    Ok(match file.choice(name, &names)? {
         "histogram" => read_histogram(&histogram)?,
         name => spread(name, least, most),
     })
@@ -188,6 +210,7 @@ fn read_field_bytes(file: &mut Properties, path: &Path) -> Result<Lengths, Input
 
 fn spread(name: &str, least: u64, most: u64) -> Lengths {
     match name {
+        "constant" => Lengths::Constant(most),
         "zipfian" => {
             let zipf = Zipf::new(most - least + 1, super::draws::EXPONENT);
             Lengths::Zipfian { least, most, zipf }

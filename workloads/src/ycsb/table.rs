@@ -1,4 +1,4 @@
-//! YCSB's records in the store, and its five operations on them.
+//! YCSB's records in the store, and its operations on them.
 
 use std::rc::Rc;
 
@@ -40,7 +40,7 @@ pub(super) fn footprint_bytes(settings: &Settings) -> u64 {
 pub(super) struct Table {
     pub(super) settings: Settings,
     store: RecordStore,
-    /// The loaded keys in order, each with its record, which never moves.
+    /// The loaded keys in order, each with the record that it was loaded with, if it has one.
     places: Vec<(u64, Address)>,
 }
 
@@ -54,7 +54,7 @@ impl Table {
             + if settings.mix.share(Action::Insert) > 0.0 { INSERTED_BYTES_MAX } else { 0 };
         let fill = |place: usize, record: &mut _| push_fields(record, &settings, keys[place], 0);
         let (store, addresses) = RecordStore::load(image, heap_bytes, keys.iter().copied(), fill)?;
-        let places = keys.iter().copied().zip(addresses).collect();
+        let places = keys.iter().copied().zip(addresses).filter(|_| settings.fields > 0).collect();
         Ok(Self { settings, store, places })
     }
 
@@ -97,7 +97,10 @@ impl Table {
             is_there &= keys.await?.first() == Some(&key);
             (outcome.reads, outcome.scans) = (outcome.reads + 1, outcome.scans + 1);
         }
-        if action.writes() {
+        if action == Action::Delete {
+            self.store.delete(memory, key).await?;
+            (outcome.writes, outcome.deletes) = (outcome.writes + 1, outcome.deletes + 1);
+        } else if action.writes() {
             record.clear();
             push_fields(&mut record, &self.settings, key, operation.stamp);
             outcome.writes += 1;
@@ -110,7 +113,7 @@ impl Table {
             }
         }
         // The insert of a later key may still be queued, or may have been rejected.
-        if is_there || !operation.was_loaded { Ok(()) } else { Err(lost(key)) }
+        if is_there || !operation.must_exist { Ok(()) } else { Err(lost(key)) }
     }
 }
 
@@ -121,7 +124,8 @@ fn push_fields(record: &mut Vec<u64>, settings: &Settings, key: u64, stamp: u32)
 pub(super) struct Operation {
     pub(super) action: Action,
     pub(super) key: u64,
-    pub(super) was_loaded: bool,
+    /// The key was loaded, and nothing deletes.
+    pub(super) must_exist: bool,
     /// `None` is every field.
     pub(super) read_field: Option<u16>,
     pub(super) written_field: Option<u16>,

@@ -112,6 +112,7 @@ fn every_operation_runs_under_contention() {
         "requestdistribution=zipfian\nwriteallfields=true",
         "requestdistribution=latest\nreadallfields=false\nfieldlengthdistribution=uniform",
         "insertorder=ordered\nfieldlengthdistribution=histogram",
+        "fieldcount=0\nreadallfields=false",
     ] {
         let (mut ycsb, machine) = build(&format!("{mix}{settings}"));
         let Outcome { reads, writes, scans, inserts, .. } =
@@ -141,7 +142,7 @@ fn bad_files_name_the_line_and_what_was_expected() {
         ("readproprtion=1", "unknown property \"readproprtion\"; did you mean \"readproportion\"?"),
         ("readproportion=0,5", "readproportion: expected a number such as 0.8, found \"0,5\""),
         ("readproportion=0\nupdateproportion=0", "readproportion: expected some proportion"),
-        ("fieldcount=0", "fieldcount: expected 1 to 1000, found 0"),
+        ("fieldcount=1001", "fieldcount: expected 0 to 1000, found 1001"),
         ("fieldlength=100000", "fieldlength: expected records of at most 256KiB"),
         ("minscanlength=2000", "minscanlength: expected 1 to 1000, found 2000"),
         ("readallfields=yes", "readallfields: expected true or false, found \"yes\""),
@@ -157,4 +158,35 @@ fn bad_files_name_the_line_and_what_was_expected() {
     assert!(error("recordcount=100M").starts_with("keys: expected data of at most 16GiB"));
     let histogram = "recordcount=1\nfieldlengthdistribution=histogram\nfieldlengthhistogram=load";
     assert!(error(histogram).starts_with("file: load:1: expected `BlockSize`"));
+}
+
+#[test]
+fn deleted_keys_are_missed_by_later_operations_without_an_error() {
+    for fields in [0, 2] {
+        let mix = "deleteproportion=0.3\nscanproportion=0.2\nmaxscanlength=5\ninsertproportion=0.2";
+        let (mut ycsb, machine) = build(&format!("recordcount=60\nfieldcount={fields}\n{mix}"));
+        let Outcome { deletes, .. } = machine.serve(&mut ycsb, 16, 850).unwrap();
+        assert!(deletes.abs_diff(300) < 50, "{deletes}");
+    }
+}
+
+#[test]
+fn the_spellings_of_ports_and_forks_are_understood() {
+    let text =
+        b"recordcount=2m\nfield_len_dist=uniform\nscanlengthdistribution=constant\nmaxscanlength=7";
+    let settings = spec(text).0.settings().unwrap();
+    assert_eq!(settings.records, 2_000_000);
+    assert!(matches!(settings.field_bytes, draws::Lengths::Uniform(_)));
+    assert!(matches!(settings.scan_length, draws::Lengths::Constant(7)));
+}
+
+#[test]
+fn a_file_that_is_scaled_down_keeps_its_proportions() {
+    let text = "recordcount=1G\noperationcount=5G\ninsertproportion=1\nreadproportion=9\n\
+                updateproportion=0\nrequestdistribution=zipfian\ninsertstart=500M\ninsertcount=250M";
+    let (spec, _folder) = spec(text.as_bytes());
+    let settings = YcsbSpec { keys: Some(Count(1000)), ..spec }.settings().unwrap();
+    assert_eq!(settings.chosen, (500, 250));
+    assert!(matches!(settings.key_choice, draws::KeyChoice::Zipfian { modulus: 1250..=1251, .. }));
+    assert!(error(text).contains("set `keys`"));
 }
