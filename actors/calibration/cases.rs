@@ -97,7 +97,7 @@ impl Case {
         let relative = |ours: f64, column| ours / nearest_in_band(ours, column) - 1.0;
         let latency_error = relative(result.mean_read_ns.unwrap_or(0.0), |row| row.mean_read_ns);
         let (error, allowed) = match self.load {
-            None => (relative(result.achieved_gbps, |row| row.achieved_gbps), 0.05),
+            None => (relative(result.accepted_gbps, |row| row.achieved_gbps), 0.05),
             Some(load) if load <= MODERATE_LOAD_MAX => (latency_error, 0.10),
             Some(_) => (latency_error, 0.25),
         };

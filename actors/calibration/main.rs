@@ -29,7 +29,7 @@ fn main() -> Result<(), Box<dyn Error>> {
             case.traffic.write_share,
             case.load.map_or("over".into(), |load| format!("{:.0}%", load * 100.0)),
             verdict.result.mean_read_ns.unwrap_or(0.0),
-            verdict.result.achieved_gbps,
+            verdict.result.accepted_gbps,
             verdict.error * 100.0,
             verdict.p99_error * 100.0,
             verdict.hit_rate_error * 100.0,

@@ -19,8 +19,11 @@ pub struct ReplayResult {
     pub mean_read_ns: Option<f64>,
     /// The 99th percentile of the same time, by nearest rank.
     pub p99_read_ns: Option<f64>,
-    /// All bytes, over the time from the first arrival to the last read's end or the last admission.
+    /// The bytes that crossed the bus, over the time from the first arrival until the last had.
     pub achieved_gbps: f64,
+    /// Throughput as Ramulator and DRAMsim3 are measured: all bytes, until the last read's end or
+    /// the last admission. It counts queued writes and forwarded reads, so it can pass the peak.
+    pub accepted_gbps: f64,
     /// The share of lines, forwarded reads aside, that found their row open.
     pub row_hit_rate: f64,
 }
@@ -34,6 +37,9 @@ pub struct Replay {
     now_ps: u64,
     call_back_ps: Option<u64>,
     first_arrival_ps: Option<u64>,
+    /// When the last line was admitted or the last read ended, whichever is later.
+    accepted_ps: u64,
+    /// When the last line ended.
     end_ps: u64,
     /// The arrival of each queued line, by tag.
     arrivals_ps: Vec<u64>,
@@ -55,6 +61,7 @@ impl Replay {
             now_ps: 0,
             call_back_ps: None,
             first_arrival_ps: None,
+            accepted_ps: 0,
             end_ps: 0,
             arrivals_ps: Vec::new(),
             free_tags: Vec::new(),
@@ -76,7 +83,7 @@ impl Replay {
             self.advance(at_ps);
         }
         self.now_ps = self.now_ps.max(offered_ps);
-        self.end_ps = self.end_ps.max(self.now_ps);
+        self.accepted_ps = self.accepted_ps.max(self.now_ps);
         let tag = self.free_tags.pop().unwrap_or_else(|| {
             self.arrivals_ps.push(0);
             self.arrivals_ps.len() as u32 - 1
@@ -93,7 +100,12 @@ impl Replay {
         }
         let counters = self.controller.counters();
         let ns = |ps: f64| ps / self.cycle_ps as f64 * self.cycle_ns;
-        let span_ps = (self.end_ps - self.first_arrival_ps.unwrap_or(0)).max(self.cycle_ps);
+        let gbps = |lines: u64, end_ps: u64| {
+            let span_ps = (end_ps - self.first_arrival_ps.unwrap_or(0)).max(self.cycle_ps);
+            (lines * LINE_BYTES) as f64 / ns(span_ps as f64)
+        };
+        let lines = counters.reads + counters.writes;
+        let lines_on_bus = lines - counters.forwarded;
         let has_reads = counters.reads > 0;
         ReplayResult {
             reads: counters.reads,
@@ -101,10 +113,9 @@ impl Replay {
             mean_read_ns: has_reads.then(|| ns(self.latency_sum_ps as f64 / counters.reads as f64)),
             p99_read_ns: has_reads
                 .then(|| self.latency_cycles.value_at_quantile(0.99) as f64 * self.cycle_ns),
-            achieved_gbps: ((counters.reads + counters.writes) * LINE_BYTES) as f64
-                / ns(span_ps as f64),
-            row_hit_rate: counters.row_hits as f64
-                / (counters.reads + counters.writes - counters.forwarded).max(1) as f64,
+            achieved_gbps: gbps(lines_on_bus, self.end_ps),
+            accepted_gbps: gbps(lines, self.accepted_ps),
+            row_hit_rate: counters.row_hits as f64 / lines_on_bus.max(1) as f64,
         }
     }
 
@@ -112,13 +123,14 @@ impl Replay {
         self.now_ps = now_ps;
         self.call_back_ps = self.controller.advance(now_ps, |issued| {
             self.free_tags.push(issued.tag);
+            self.end_ps = self.end_ps.max(issued.done_ps);
             if !issued.is_write {
                 let latency_ps = issued.done_ps - self.arrivals_ps[issued.tag as usize];
                 self.latency_cycles
                     .record(latency_ps / self.cycle_ps)
                     .expect("the histogram grows");
                 self.latency_sum_ps += u128::from(latency_ps);
-                self.end_ps = self.end_ps.max(issued.done_ps);
+                self.accepted_ps = self.accepted_ps.max(issued.done_ps);
             }
         });
     }

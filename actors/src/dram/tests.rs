@@ -150,3 +150,23 @@ fn every_line_finishes_once_and_bursts_never_overlap() {
         assert!(finished.iter().map(|&(_, tag)| tag).eq(0..2000), "seed {seed}");
     }
 }
+
+#[test]
+fn throughput_never_passes_the_peak_of_the_bus() {
+    let mut random = rand_pcg::Pcg64Mcg::seed_from_u64(1);
+    for (name, case) in Device::NAMES.into_iter().flat_map(|name| (0..200).map(move |n| (name, n)))
+    {
+        let device = device(name);
+        let (mut replay, write_share) = (Replay::new(&device, 32), random.random::<f64>());
+        let lines = 1 << random.random_range(0..16);
+        for _ in 0..=case {
+            let address = random.random_range(0..lines) * LINE_BYTES;
+            replay.push(address, random.random_bool(write_share), None);
+        }
+        let gbps = replay.finish().achieved_gbps;
+        assert!(
+            0.0 < gbps && gbps * 1e9 <= device.peak_bytes_per_second() as f64,
+            "{name}: {gbps}"
+        );
+    }
+}
