@@ -9,6 +9,7 @@ mod checks;
 mod draft;
 mod error;
 pub(crate) mod explain;
+mod ignored;
 pub(crate) mod locate;
 mod warnings;
 mod yaml;
@@ -25,7 +26,7 @@ pub(crate) use self::checks::host_memory_bytes;
 pub use self::draft::Draft;
 pub(crate) use self::draft::is_bare_name;
 pub use self::error::ScenarioError;
-pub(crate) use self::yaml::{Yaml, parse_yaml};
+pub(crate) use self::yaml::{Yaml, line_indented_with_tab, parse_yaml};
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;

@@ -7,9 +7,9 @@ use crate::{Draft, html};
 use gutenberg_policy::System;
 
 use super::exit::Exit;
-use super::lab_args::{LabArgs, check_runs, warn};
+use super::lab_args::{LabArgs, check_runs};
 use super::output::{print, print_json};
-use super::scenario_args::ScenarioArgs;
+use super::scenario_args::{ScenarioArgs, warn, while_checking};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -39,8 +39,9 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let draft = args.scenario.draft("demo")?;
-    let points = Comparison::points(&draft, &systems(&draft, &args.systems)?, args.seeds)?;
-    warn(&points);
+    let systems = while_checking(|| systems(&draft, &args.systems))?;
+    let points = Comparison::points(&draft, &systems, args.seeds)?;
+    warn(&draft, points.iter().map(|point| &point.scenario));
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let entries = args.lab.lab(folder.as_ref())?.run_all(points)?;
     if entries.iter().all(|entry| entry.outcome.is_err()) {

@@ -2,13 +2,17 @@
 
 mod trace;
 
+use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use gutenberg_actors::dram::{Device, Replay, ReplayResult};
-use gutenberg_input::{InputError, open_text, read_text};
+use gutenberg_input::{InputError, Lines, read_text};
+use serde::Serialize;
 
 use super::exit::Exit;
 use super::output::{print, print_json};
+use super::progress::Meter;
+use crate::scenario::line_indented_with_tab;
 
 const DEVICE_FILE_BYTES_MAX: u64 = 16 << 10;
 
@@ -28,17 +32,29 @@ pub struct Args {
     json: bool,
 }
 
-pub fn execute(args: &Args) -> Result<(), Exit> {
-    let result = replay(args).map_err(|error| Exit::BadInput(error.to_string()))?;
-    if args.json { print_json(&result) } else { print(table(&result)) }
+#[derive(Serialize)]
+struct Outcome {
+    format: &'static str,
+    #[serde(flatten)]
+    result: ReplayResult,
 }
 
-fn replay(args: &Args) -> Result<ReplayResult, InputError> {
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    let outcome = replay(args).map_err(|error| Exit::BadInput(error.to_string()))?;
+    if args.json { print_json(&outcome) } else { print(table(&outcome)) }
+}
+
+fn replay(args: &Args) -> Result<Outcome, InputError> {
     let mut replay = Replay::new(&device(&args.device)?, args.queue_depth.into());
-    trace::read(open_text(&args.trace)?, |access| {
-        replay.push(access.address, access.is_write, access.cycle)
-    })?;
-    Ok(replay.finish())
+    let file =
+        File::open(&args.trace).map_err(|cause| InputError::unreadable(&args.trace, &cause))?;
+    // A pipe has no length.
+    let bytes = file.metadata().ok().map(|file| file.len()).filter(|&bytes| bytes > 0);
+    let meter = Meter::start(bytes, "bytes");
+    let lines = Lines::from_reader(&args.trace, meter.bar.wrap_read(file))?;
+    let format =
+        trace::read(lines, |access| replay.push(access.address, access.is_write, access.cycle))?;
+    Ok(Outcome { format, result: replay.finish() })
 }
 
 fn device(name: &str) -> Result<Device, InputError> {
@@ -51,15 +67,19 @@ fn device(name: &str) -> Result<Device, InputError> {
         return Err(InputError::in_file(path, message));
     }
     let yaml = read_text(path, DEVICE_FILE_BYTES_MAX)?;
-    let device: Device =
-        serde_yaml::from_str(&yaml).map_err(|error| InputError::in_file(path, error))?;
+    let invalid = |error| match line_indented_with_tab(&yaml, &error) {
+        Some((line, advice)) => InputError::at_line(path, line as u64, advice),
+        None => InputError::in_file(path, error),
+    };
+    let device: Device = serde_yaml::from_str(&yaml).map_err(invalid)?;
     device.validate().map_err(|error| InputError::in_file(path, error))?;
     Ok(device)
 }
 
-fn table(result: &ReplayResult) -> String {
+fn table(Outcome { format, result }: &Outcome) -> String {
     let ns = |time: Option<f64>| time.map_or("none".into(), |ns| format!("{ns:.1} ns"));
     let rows = [
+        ("format", format.to_string()),
         ("reads", result.reads.to_string()),
         ("writes", result.writes.to_string()),
         ("mean read", ns(result.mean_read_ns)),

@@ -1,15 +1,13 @@
 //! What the commands that make many runs share.
 
-use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 
-use crate::experiment::{Entry, ExperimentError, Folder, Lab, Point, Progress};
-use indicatif::{HumanDuration, ProgressBar};
+use crate::experiment::{Entry, ExperimentError, Folder, Lab, Progress};
 use parking_lot::Mutex;
 
 use super::exit::{Exit, interrupt_token};
 use super::output::note;
-use super::progress::bar;
+use super::progress::{Meter, line};
 
 /// The CSV names every failed run. The terminal names only so many.
 const FAILURES_SHOWN: usize = 10;
@@ -26,55 +24,51 @@ pub struct LabArgs {
 
 impl LabArgs {
     pub fn lab(&self, folder: Option<&Folder>) -> Result<Lab, Exit> {
-        let progress = Box::new(Stages(Mutex::new((ProgressBar::hidden(), String::new()))));
+        let progress = Box::new(Stages::default());
         Ok(Lab::new(folder.cloned(), self.jobs, &interrupt_token()?, progress)?)
     }
 }
 
-/// The bar of the present stage, and what it counts.
-struct Stages(Mutex<(ProgressBar, String)>);
+/// The meter of the present stage, and what it counts.
+#[derive(Default)]
+struct Stages(Mutex<Option<(Meter, String)>>);
 
 impl Progress for Stages {
     fn begin(&self, things: &str, missing: usize, kept: usize) {
         let mut stage = self.0.lock();
-        stage.0.finish_and_clear();
+        *stage = None;
         if kept > 0 {
             note(format_args!("{kept} {things} are already done, and {missing} remain"));
         }
-        *stage = (bar(Some(missing as u64), things), things.into());
-        stage.0.tick();
+        *stage = (missing > 0).then(|| (Meter::start(Some(missing as u64), things), things.into()));
+    }
+
+    fn expect(&self, more: usize) {
+        if let Some((Meter { bar, .. }, _)) = &*self.0.lock() {
+            bar.set_length(bar.position() + more as u64);
+        }
     }
 
     fn advance(&self) {
-        let (bar, things) = &*self.0.lock();
+        let mut stage = self.0.lock();
+        let Some((Meter { bar, .. }, things)) = &*stage else { return };
         bar.inc(1);
         let (done, total) = (bar.position(), bar.length().unwrap_or(1).max(1));
-        if done == total {
-            bar.finish_and_clear();
-        }
         let is_due = done * PROGRESS_LINES / total > (done - 1) * PROGRESS_LINES / total;
-        if is_due && !std::io::stderr().is_terminal() {
-            let left = bar.elapsed().mul_f64(total.saturating_sub(done) as f64 / done as f64);
-            note(format_args!("{done}/{total} {things}, {} left", HumanDuration(left)));
+        if is_due && bar.is_hidden() {
+            note(line(done, Some(total), things, bar.elapsed()));
+        }
+        if done == total {
+            *stage = None;
         }
     }
 
     fn note(&self, text: &str) {
-        self.0.lock().0.suspend(|| note(text));
-    }
-}
-
-/// Prints the warnings that hold for every point. A key that some system uses earns none.
-pub fn warn(points: &[Point]) {
-    let key_of = |warning: &String| warning.split(' ').next().map(String::from);
-    let mut warnings = points.first().map(|point| point.scenario.warnings()).unwrap_or_default();
-    for point in points {
-        if !warnings.is_empty() {
-            let keys: Vec<_> = point.scenario.warnings().iter().map(key_of).collect();
-            warnings.retain(|warning| keys.contains(&key_of(warning)));
+        match &*self.0.lock() {
+            Some((meter, _)) => meter.bar.suspend(|| note(text)),
+            None => note(text),
         }
     }
-    warnings.iter().for_each(|warning| note(format_args!("warning: {warning}")));
 }
 
 /// Names the runs that failed, if any did.

@@ -6,11 +6,12 @@ use std::rc::Rc;
 
 use crate::experiment::{Entry, Folder, Point, Record};
 use crate::scenario::Service;
-use crate::{Scenario, Summary, html};
+use crate::summary::digits;
+use crate::{Report, Scenario, Summary, html};
 
 use super::exit::{Exit, interrupt_token};
-use super::output::{print, print_json};
-use super::progress::{RequestProgress, bar};
+use super::output::{note, print, print_json};
+use super::progress::RequestProgress;
 use super::protocol_log::{self, OpenLog};
 use super::recordings::RecordingArgs;
 use super::scenario_args::{ScenarioArgs, resolve_and_warn};
@@ -46,10 +47,8 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
     let requests_of = |service: &Service| service.workload.measure(draft.traces()).ok()?.requests;
-    let in_traces = || scenario.services.iter().map(requests_of).sum();
-    let total = setup.extent.requests.map(|requests| setup.extent.warmup + requests);
-    let total = total.or_else(in_traces);
-    setup.monitors.push(Rc::new(RefCell::new(RequestProgress(bar(total, "requests")))));
+    let progress = RequestProgress::new(setup.extent, scenario.services.iter().map(requests_of));
+    setup.monitors.push(Rc::new(RefCell::new(progress)));
     let protocol_log = args.protocol_log.attach(&mut setup)?;
 
     let outcome = Record::run(&scenario, setup);
@@ -57,6 +56,9 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let logged = protocol_log.map_or(Ok(()), OpenLog::close);
     let record = outcome?;
     let report = record.report.clone();
+    if !report.interrupted {
+        warn_of_late_phases(&scenario, &report);
+    }
     let mut saved = recordings.finish();
     // Part of a run is not worth an earlier whole one.
     if let Some(folder) = folder.filter(|_| !report.interrupted) {
@@ -65,6 +67,19 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     if args.json { print_json(&report) } else { print(Summary(&report)) }?;
     saved.and(logged)?;
     if report.interrupted { Err(Exit::Interrupted) } else { Ok(()) }
+}
+
+/// How long a run of so many requests lasts is known only afterwards.
+fn warn_of_late_phases(scenario: &Scenario, report: &Report) {
+    let end_us = report.virtual_time_us;
+    for (position, phase) in scenario.phases.iter().enumerate() {
+        if phase.at.ps as f64 / 1e6 > end_us && !scenario.is_after_duration(phase) {
+            let end = digits(end_us / 1e3);
+            note(format_args!(
+                "warning: phases.{position} has no effect in a run that ends at {end}ms"
+            ));
+        }
+    }
 }
 
 fn save(folder: &Folder, name: &str, scenario: Scenario, record: Record) -> Result<(), Exit> {

@@ -6,6 +6,7 @@ use crate::{Draft, Scenario};
 
 use super::exit::Exit;
 use super::output::note;
+use super::progress::Meter;
 
 #[derive(clap::Args)]
 pub struct ScenarioArgs {
@@ -52,7 +53,20 @@ impl ScenarioArgs {
 }
 
 pub fn resolve_and_warn(draft: &Draft) -> Result<Scenario, Exit> {
-    let scenario = draft.resolve()?;
-    scenario.warnings().iter().for_each(|warning| note(format_args!("warning: {warning}")));
+    let scenario = while_checking(|| draft.resolve())?;
+    warn(draft, [&scenario]);
     Ok(scenario)
+}
+
+/// Checking a scenario reads the whole of its traces, which can take minutes.
+pub fn while_checking<T>(check: impl FnOnce() -> T) -> T {
+    let _meter = Meter::waiting("checking the scenario and its files");
+    check()
+}
+
+/// Prints the notes and the warnings about scenarios that were made from `draft`.
+pub fn warn<'a>(draft: &Draft, scenarios: impl IntoIterator<Item = &'a Scenario>) {
+    let review = draft.review(&scenarios.into_iter().collect::<Vec<_>>());
+    review.notes.iter().for_each(|text| note(format_args!("note: {text}")));
+    review.warnings.iter().for_each(|text| note(format_args!("warning: {text}")));
 }

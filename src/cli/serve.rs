@@ -8,8 +8,8 @@ use crate::Summary;
 use crate::live::{Access, Ending, Live, Options, Speed};
 
 use super::exit::{Exit, interrupt_token};
-use super::output::{print, print_json};
-use super::scenario_args::ScenarioArgs;
+use super::output::{note, print, print_json};
+use super::scenario_args::{ScenarioArgs, resolve_and_warn};
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
 
@@ -27,6 +27,9 @@ pub struct Args {
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9464")]
     #[arg(value_parser = parse_listen)]
     listen: SocketAddr,
+    /// The port at which browsers reach the page, if that is another, as with Docker [default: --listen's]
+    #[arg(long, value_name = "PORT")]
+    published_port: Option<u16>,
     /// At most so many virtual seconds per second, such as 0.005 [default: no limit]
     #[arg(long)]
     speed: Option<Speed>,
@@ -94,15 +97,27 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
             "--listen {listen} lets other computers control the run; set {TOKEN_VARIABLE} or --token, or accept that with --no-token"
         )));
     }
-    let scenario = args.scenario.resolve("live")?;
+    let draft = args.scenario.draft("live")?;
+    let scenario = resolve_and_warn(&draft)?;
+    for key in
+        ["run.warmup", "run.requests", "run.duration"].into_iter().filter(|it| draft.sets(it))
+    {
+        note(format_args!(
+            "warning: {key} has no effect in a live run, which goes on until stopped"
+        ));
+    }
     let mut setup = scenario.setup();
     setup.interrupt = interrupt_token()?;
     let access = Access { token, hosts: args.allow_host.clone() };
     let grace = Duration::from_secs(args.grace.into());
     let options = Options { listen, access, speed: args.speed, is_paused: args.paused, grace };
-    let live = Live::bind(scenario.clone(), options).map_err(|error| {
+    let mut live = Live::bind(scenario.clone(), options).map_err(|error| {
         Exit::Failed(format!("cannot listen on {listen}: {error}; choose another with --listen"))
     })?;
+    // Docker takes 0 for any free port, which it does not tell its container.
+    if let Some(port) = args.published_port.filter(|&port| port != 0) {
+        live.set_published_port(port);
+    }
     let cannot_save = |path: &PathBuf, error| format!("--save {}: {error}", path.display());
     if let Some(path) = &args.save {
         // Now, so that a long run does not end at a path that cannot be written.

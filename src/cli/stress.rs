@@ -5,7 +5,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
-use super::progress::bar;
+use super::progress::Meter;
 use super::protocol_log;
 
 const EXAMPLES: &str = "\
@@ -43,8 +43,9 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     if args.protocol_log.is_wanted() {
         write_protocol_log(args)?;
     }
-    let progress = bar(Some(args.seeds), "seeds");
-    let report = stress(args.seed..=last_seed, args.fault, &interrupt_token()?, || progress.inc(1));
+    let progress = Meter::start(Some(args.seeds), "seeds");
+    let report =
+        stress(args.seed..=last_seed, args.fault, &interrupt_token()?, || progress.bar.inc(1));
     drop(progress);
     if args.json { print_json(&report) } else { print(&report) }?;
     match report.failures.first() {

@@ -7,8 +7,9 @@ use crate::experiment::{Experiment, Folder, to_csv};
 use crate::html;
 
 use super::exit::Exit;
-use super::lab_args::{LabArgs, check_runs, warn};
+use super::lab_args::{LabArgs, check_runs};
 use super::output::{print, print_json};
+use super::scenario_args::{warn, while_checking};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,8 +43,8 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let mut experiment = Experiment::open(&args.experiment)?;
     args.set.iter().try_for_each(|assignment| experiment.scenario_mut().set(assignment))?;
-    let points = experiment.points()?;
-    warn(&points);
+    let points = while_checking(|| experiment.points())?;
+    warn(experiment.scenario_mut(), points.iter().map(|point| &point.scenario));
     let folder = Folder::open(&args.out)?;
     let lab = args.lab.lab(Some(&folder))?;
     let entries = if args.slurm {
@@ -75,9 +76,12 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
 pub struct TaskArgs {
     folder: PathBuf,
     task: usize,
+    /// The digest of the plan that the task was submitted for
+    #[arg(long)]
+    plan: Option<String>,
 }
 
 pub fn execute_task(args: &TaskArgs) -> Result<(), Exit> {
     let lab = LabArgs::default().lab(Some(&Folder::open(&args.folder)?))?;
-    Ok(slurm::run_task(&lab, args.task)?)
+    Ok(slurm::run_task(&lab, args.task, args.plan.as_deref())?)
 }

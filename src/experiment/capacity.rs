@@ -1,5 +1,6 @@
 //! The search for the highest load that passes a test.
 
+use std::cell::Cell;
 use std::fmt;
 
 use comfy_table::{CellAlignment, Table, presets};
@@ -58,14 +59,20 @@ impl Capacity {
                 measured.slo_met_share.is_none_or(|share| share >= service.slo.target.0)
             })
         };
+        let bounds = Cell::new((None, None));
         let announce = |trial: &Trial| {
+            let ((passed, failed), load) = (bounds.get(), Some(trial.load));
+            bounds.set(if trial.passed { (load, failed) } else { (passed, load) });
             let verdict = if trial.passed { "meets" } else { "misses" };
             lab.progress.note(&format!("{} requests/s {verdict} the SLOs", digits(trial.qps)));
+            lab.progress.expect(1 + trials_left(bounds.get(), precision));
+            lab.progress.advance();
         };
         if scenario.with_load(1.0).map_err(ExperimentError::Input)?.total_qps() == 0.0 {
             let message = "no service has a qps above 0, so there is no load to scale";
             return Err(ExperimentError::Input(message.into()));
         }
+        lab.progress.begin("runs", 1 + trials_left((None, None), precision), 0);
         Self::search(lab, scenario, precision, |_| {}, meets_slos, announce)
     }
 
@@ -107,6 +114,15 @@ impl Capacity {
             failed_qps: failed.and_then(qps_at),
             trials,
         })
+    }
+}
+
+/// The runs that [`bracket`] still needs, if the next doubling or halving finds a missing bound.
+fn trials_left(bounds: (Option<f64>, Option<f64>), precision: f64) -> usize {
+    let to_close = |ratio: f64| (ratio.ln() / precision.ln_1p()).log2().ceil() as usize;
+    match bounds {
+        (Some(passed), Some(failed)) => to_close(failed / passed),
+        _ => 1 + to_close(2.0),
     }
 }
 
@@ -167,6 +183,20 @@ mod tests {
             let found = bracket(0.02, |load| Ok(load <= boundary)).unwrap();
             let (Some(passed), Some(failed)) = found else { panic!("{found:?}") };
             assert!(passed <= boundary && boundary < failed && failed <= passed * 1.02);
+        }
+    }
+
+    #[test]
+    fn the_runs_that_are_left_are_foreseen() {
+        for precision in [0.001, 0.02, 0.5] {
+            let mut runs = 0;
+            let passes = |load| {
+                runs += 1;
+                Ok(load < 1.3)
+            };
+            let bounds = bracket(precision, passes).unwrap();
+            assert_eq!(trials_left((Some(1.0), None), precision), runs - 1);
+            assert_eq!(trials_left(bounds, precision), 0);
         }
     }
 

@@ -75,10 +75,6 @@ impl Folder {
         let saved: Saved<Record> = serde_json::from_slice(&json).ok()?;
         (saved.version == SAVED_VERSION && saved.identity == identity).then_some(saved.record)
     }
-
-    pub(super) fn has(&self, identity: &str) -> bool {
-        self.path.join(run_file(identity)).exists()
-    }
 }
 
 fn run_file(identity: &str) -> String {

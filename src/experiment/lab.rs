@@ -46,6 +46,9 @@ pub trait Progress: Sync {
     /// Work on so many `things` begins. `kept` more were already there.
     fn begin(&self, _things: &str, _missing: usize, _kept: usize) {}
 
+    /// It now looks as if so many `more` are left.
+    fn expect(&self, _more: usize) {}
+
     /// One of them is finished.
     fn advance(&self) {}
 

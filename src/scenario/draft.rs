@@ -8,13 +8,16 @@ use serde_yaml::{Mapping, Value};
 
 use super::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use super::builtin::{BuiltIn, PROFILES};
-use super::explain::{Problem, read};
+use super::explain::{Problem, read, value_at};
 use super::locate::line_of;
 use super::yaml::{Yaml, parse_yaml};
 use super::{SCENARIO_VERSION, Scenario, ScenarioError};
 
 /// Room for some 100,000 phases.
 const FILE_BYTES_MAX: u64 = 16 << 20;
+
+/// Nobody writes so many keys in both `hardware` and `policy` by hand.
+const RESOLVED_SECTION_KEYS_MIN: usize = 20;
 
 /// The keys whose values are names, which may be written in any letter case.
 const NAME_KEYS: [&str; 9] = [
@@ -166,6 +169,19 @@ impl Draft {
         &self.traces
     }
 
+    /// Whether the user has given this key a value. A file that `check` or `--out` wrote has every
+    /// key, and so says nothing of what its user meant.
+    pub(crate) fn sets(&self, key: &str) -> bool {
+        let keys_in = |section: &str| self.tree[section].as_mapping().map_or(0, Mapping::len);
+        let is_resolved = keys_in("hardware").min(keys_in("policy")) >= RESOLVED_SECTION_KEYS_MIN;
+        let is_overridden = self.overridden_keys.iter().any(|set| is_within(key, set));
+        let has_value = match value_at(&self.tree, key) {
+            Value::Sequence(list) => !list.is_empty(),
+            value => !value.is_null(),
+        };
+        has_value && (is_overridden || !is_resolved)
+    }
+
     fn try_resolve(&self) -> Result<Scenario, Problem> {
         let mut tree = self.tree.clone();
         // First, because a later version may have keys that this one does not know.
@@ -199,9 +215,7 @@ impl Draft {
     }
 
     fn place(&self, Problem { key, what }: Problem) -> ScenarioError {
-        let is_under = |set: &String| {
-            key.strip_prefix(set).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
-        };
+        let is_under = |set: &String| is_within(&key, set);
         let place = match line_of(&self.text, &key) {
             _ if self.overridden_keys.iter().any(is_under) => {
                 format!("{} (as overridden)", self.origin)
@@ -215,6 +229,11 @@ impl Draft {
             format!("{place}: {key}: {what}")
         })
     }
+}
+
+/// Whether `key` is `parent` or a key under it.
+fn is_within(key: &str, parent: &str) -> bool {
+    key.strip_prefix(parent).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 
 /// Whether a path could be the name of something built in.

@@ -46,9 +46,7 @@ pub(crate) fn read<T: DeserializeOwned>(tree: &Value) -> Result<T, Problem> {
         let message = error.into_inner().to_string();
         let names: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
         if steps.last().is_some_and(|last| last == "workload") {
-            let workload = steps.iter().fold(tree, |node, step| {
-                step.parse::<usize>().map_or(&node[step], |index| &node[index])
-            });
+            let workload = value_at(tree, &steps.join("."));
             steps.extend(culprit(workload, &message));
         }
         let what = match (message.split(" `").next(), names.split_first()) {
@@ -61,6 +59,13 @@ pub(crate) fn read<T: DeserializeOwned>(tree: &Value) -> Result<T, Problem> {
         };
         Problem::new(steps.join("."), what)
     })
+}
+
+/// The value at a key such as `services.0.qps`, or null.
+pub(super) fn value_at<'a>(tree: &'a Value, key: &str) -> &'a Value {
+    let step =
+        |node: &'a Value, step: &str| step.parse::<usize>().map_or(&node[step], |at| &node[at]);
+    key.split('.').fold(tree, step)
 }
 
 fn step_of(segment: &Segment) -> Option<String> {

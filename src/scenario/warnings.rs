@@ -1,84 +1,111 @@
-//! Keys that a scenario sets and its system ignores.
+//! What a user should hear about scenarios that are valid.
 
 use gutenberg_actors::Hardware;
-use gutenberg_policy::{PolicySettings, System};
-use serde::Serialize;
+use gutenberg_policy::PolicySettings;
+use gutenberg_workloads::{Change, Remarks, TraceSummaries, WorkloadSpec};
 use serde_yaml::{Mapping, Value};
 
-use super::Scenario;
-use super::draft::with_profile;
-use super::explain::read;
+use super::draft::{Draft, with_profile};
+use super::explain::{read, value_at};
+use super::{PhaseChange, Scenario};
 
-/// The `policy` keys that act under every system.
-const COMMON_POLICY_KEYS: [&str; 5] =
-    ["consistency", "scheduler", "lending", "admission_queue", "window"];
-
-/// The keys of Gutenberg's planner that also bind PIMCloud's.
-const PIMCLOUD_POLICY_KEYS: [&str; 4] =
-    ["profile_sampling", "actions_per_window", "replica_space", "freeze_at"];
-
-const DELTA_KEYS: [&str; 1] = ["page_indexes"];
-const PLANNER_KEYS: [&str; 4] =
-    ["delta_queue", "delta_message_time", "profiling_time", "planning_time"];
-const WORKER_KEYS: [&str; 8] = [
-    "workers_per_stack",
-    "ndp_clock",
-    "ndp_ipc",
-    "ndp_overlap",
-    "ndp_cache",
-    "ndp_cache_latency",
-    "quiet_period",
-    "stack_queue",
-];
-const HELPER_KEYS: [&str; 5] =
-    ["cpu_overlap", "cpu_l1", "cpu_l1_latency", "cpu_l2", "cpu_l2_latency"];
+/// The lines to print before some scenarios run.
+#[derive(Debug, Default)]
+pub(crate) struct Review {
+    /// How their files are read.
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
 
 impl Scenario {
-    /// One line for each key that differs from its default and has no effect under this system.
+    /// One line for each key that differs from its default and has no effect under this system, with
+    /// this workload or on this file, and one for each doubt about a file. It reads the traces.
     pub fn warnings(&self) -> Vec<String> {
-        let system = self.system;
-        let policy_keys = changed_keys(&self.policy, &PolicySettings::default()).into_iter();
-        let policy_keys = policy_keys.filter(|key| ignores_policy(system, key));
+        review(&[self], &TraceSummaries::default(), &|_| false).warnings
+    }
 
+    fn remarks(&self, traces: &TraceSummaries) -> Vec<Remarks> {
+        let changes_of = |name: &str| -> Vec<Change> {
+            let phases = self.phases.iter().filter(|phase| phase.service == name);
+            phases.map(PhaseChange::change).collect()
+        };
+        let services = self.services.iter();
+        services.map(|it| it.workload.remarks(&changes_of(&it.name), traces)).collect()
+    }
+
+    /// This scenario's sections and workloads as they would be if it set nothing in them.
+    fn defaults(&self) -> Value {
         let profile =
             Mapping::from_iter([("profile".into(), self.hardware.profile.clone().into())]);
-        let profile: Option<Hardware> =
-            with_profile(&profile.into()).and_then(|tree| read(&tree)).ok();
-        let hardware_keys =
-            profile.map(|profile| changed_keys(&self.hardware, &profile)).unwrap_or_default();
-        let hardware_keys = hardware_keys.into_iter().filter(|key| ignores_hardware(system, key));
-
-        let keys = policy_keys
-            .map(|key| format!("policy.{key}"))
-            .chain(hardware_keys.map(|key| format!("hardware.{key}")));
-        keys.map(|key| format!("{key} has no effect under the system {system}")).collect()
+        let hardware = with_profile(&profile.into()).and_then(|tree| read::<Hardware>(&tree));
+        let bare = |workload: &WorkloadSpec| {
+            let mut keys = tree_of(workload).as_mapping()?.clone();
+            keys.retain(|key, _| key == "kind" || key == "file");
+            read(&keys.into()).ok()
+        };
+        let mut defaults =
+            Self { policy: PolicySettings::default(), phases: Vec::new(), ..self.clone() };
+        defaults.hardware = hardware.unwrap_or(defaults.hardware);
+        for service in &mut defaults.services {
+            service.workload = bare(&service.workload).unwrap_or(service.workload.clone());
+        }
+        tree_of(&defaults)
     }
 }
 
-fn ignores_policy(system: System, key: &str) -> bool {
-    match key {
-        "pimcloud" => system != System::Pimcloud,
-        "abndp" => system != System::Abndp,
-        _ if PIMCLOUD_POLICY_KEYS.contains(&key) && system == System::Pimcloud => false,
-        _ => !system.is_gutenberg() && !COMMON_POLICY_KEYS.contains(&key),
+impl Draft {
+    /// Reviews scenarios that were made from this draft. It also knows of the keys that the user
+    /// has set to their defaults.
+    pub(crate) fn review(&self, scenarios: &[&Scenario]) -> Review {
+        review(scenarios, self.traces(), &|key| self.sets(key))
     }
 }
 
-fn ignores_hardware(system: System, key: &str) -> bool {
-    let moves_no_pages = !system.is_gutenberg() && system != System::Pimcloud;
-    let uses_no_helper = !system.has_helpers() || system == System::Static;
-    !system.is_gutenberg() && DELTA_KEYS.contains(&key)
-        || key == "delta_buffer"
-            && matches!(system, System::Abndp | System::Static | System::LeastLoaded)
-        || moves_no_pages && PLANNER_KEYS.contains(&key)
-        || system == System::CpuOnly && WORKER_KEYS.contains(&key)
-        || uses_no_helper && HELPER_KEYS.contains(&key)
+fn tree_of(value: &impl serde::Serialize) -> Value {
+    serde_yaml::to_value(value).unwrap_or(Value::Null)
 }
 
-fn changed_keys<T: Serialize>(settings: &T, defaults: &T) -> Vec<String> {
-    let [settings, defaults] =
-        [settings, defaults].map(|settings| serde_yaml::to_value(settings).unwrap_or(Value::Null));
-    let changed =
-        settings.as_mapping().into_iter().flatten().filter(|&(key, value)| defaults[key] != *value);
-    changed.filter_map(|(key, _)| key.as_str().map(String::from)).collect()
+/// A key earns a warning if some scenario sets it and none uses it.
+fn review(
+    scenarios: &[&Scenario],
+    traces: &TraceSummaries,
+    is_set: &dyn Fn(&str) -> bool,
+) -> Review {
+    let mut review = Review::default();
+    let mut unused: Option<Vec<(String, String, bool)>> = None;
+    let mut known: Option<(&Scenario, Vec<Remarks>)> = None;
+    for &scenario in scenarios {
+        let is_alike = |(other, _): &(&Scenario, _)| {
+            other.phases == scenario.phases && other.services == scenario.services
+        };
+        let remarks = known.take().filter(is_alike).map(|(_, remarks)| remarks);
+        let remarks = remarks.unwrap_or_else(|| scenario.remarks(traces));
+        for Remarks { notes, warnings, .. } in &remarks {
+            add_new(&mut review.notes, notes);
+            add_new(&mut review.warnings, warnings);
+        }
+        let ignored = scenario.ignored_keys(&remarks);
+        let unused = unused.get_or_insert_with(|| {
+            ignored.0.iter().map(|(key, why)| (key.clone(), why.clone(), is_set(key))).collect()
+        });
+        unused.retain(|(key, ..)| ignored.reason(key).is_some());
+        let (tree, defaults) = (tree_of(scenario), scenario.defaults());
+        for (key, _, is_set) in unused {
+            *is_set |= value_at(&tree, key) != value_at(&defaults, key);
+        }
+        known = Some((scenario, remarks));
+    }
+    let mut unused = unused.unwrap_or_default();
+    unused.retain(|&(.., is_set)| is_set);
+    let lines = unused.iter().map(|(key, reason, _)| format!("{key} has no effect {reason}"));
+    review.warnings.splice(0..0, lines);
+    review
+}
+
+fn add_new(lines: &mut Vec<String>, more: &[String]) {
+    for line in more {
+        if !lines.contains(line) {
+            lines.push(line.clone());
+        }
+    }
 }

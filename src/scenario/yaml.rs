@@ -24,6 +24,9 @@ pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError
         return Err(at(Some(line), format!("expected at most {NESTING_MAX} levels of brackets")));
     }
     let invalid = |error: serde_yaml::Error| {
+        if let Some((line, advice)) = line_indented_with_tab(text, &error) {
+            return at(Some(line), advice.into());
+        }
         let no_break = text.lines().position(|line| line.contains(":\u{a0}"));
         match no_break {
             Some(line) => at(
@@ -37,6 +40,21 @@ pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError
     let blank_keys = blank_keys(text, &tree).map_err(invalid)?;
     tree.apply_merge().map_err(invalid)?;
     Ok(Yaml { tree, blank_keys })
+}
+
+/// The line whose tab is the likely cause of `error`, and what to do about it.
+pub(crate) fn line_indented_with_tab(
+    text: &str,
+    error: &serde_yaml::Error,
+) -> Option<(usize, &'static str)> {
+    let has_tab = |line: &str| {
+        let content = line.trim_start_matches([' ', '\t', '-']);
+        !content.is_empty() && line[..line.len() - content.len()].contains('\t')
+    };
+    // The parser stops at the tab, or names the value on the line before it.
+    let near = text.lines().zip(1..).skip(error.location()?.line().saturating_sub(1));
+    let (_, line) = near.take(2).find(|&(line, _)| has_tab(line))?;
+    Some((line, "expected spaces to indent, found a tab, which YAML does not allow there"))
 }
 
 /// Brackets in quoted text count too, which no real file notices.

@@ -1,6 +1,8 @@
 //! The binary's output and exit status.
 
+use std::io::{BufRead, BufReader};
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use serde_json::Value;
 
@@ -127,4 +129,42 @@ fn a_closed_pipe_is_an_error_and_not_a_panic() {
         String::from_utf8_lossy(&output.stderr)
             .starts_with("error: cannot write to standard output")
     );
+}
+
+#[test]
+fn long_commands_print_their_progress_to_a_redirected_standard_error() {
+    let endless = |command: &'static str, length: &'static str| {
+        vec![command, "--set", "services.0.workload.keys=100", "--set", length]
+    };
+    let commands = [
+        (endless("run", "run.requests=1G"), "/1000005000 requests"),
+        (endless("run", "run={duration: 1000s}"), " requests, "),
+        (endless("compare", "run.requests=1G"), "0/21 runs"),
+        (endless("capacity", "run.requests=1G"), "0/8 runs"),
+        (vec!["stress", "--seeds", "1000000000"], "/1000000000 seeds"),
+    ];
+    let children = commands.map(|(arguments, expected)| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_gutenberg"));
+        (command.args(arguments).stderr(Stdio::piped()).spawn().unwrap(), expected)
+    });
+    let lines = children.map(|(mut child, expected)| {
+        let (sender, line) = std::sync::mpsc::channel();
+        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map_while(Result::ok);
+        std::thread::spawn(move || sender.send(lines.find(|line| line.contains(expected))));
+        // Only so that a silent command fails the test, and does not hang it.
+        let line = line.recv_timeout(Duration::from_secs(70)).ok().flatten();
+        child.kill().unwrap();
+        child.wait().unwrap();
+        line
+    });
+    assert!(lines.iter().all(Option::is_some), "{lines:?}");
+}
+
+#[test]
+fn the_report_of_a_comparison_has_no_empty_column() {
+    let folder = tempfile::tempdir().unwrap();
+    let compare = ["compare", "--systems", "static,cpu-only", "--seeds", "1", "--out"];
+    command(&[&compare[..], &[folder.path().to_str().unwrap()], &BRIEF].concat());
+    let page = std::fs::read_to_string(folder.path().join("report.html")).unwrap();
+    assert!(page.contains("<th>service</th>") && !page.contains("<th>setting</th>"));
 }

@@ -1,6 +1,7 @@
 //! No hardware or policy key is without effect.
 
 use gutenberg::Report;
+use gutenberg::policy::System;
 use serde_json::Value;
 
 use crate::support::{run, scenario};
@@ -79,4 +80,46 @@ fn every_hardware_key_changes_the_result() {
 #[test]
 fn every_policy_key_changes_the_result() {
     assert_each_changes_the_result("policy", POLICY);
+}
+
+/// Keys that do act under these systems, but only in runs that are larger than this one.
+const TOO_RARE_TO_SEE: [&str; 5] = [
+    "gutenberg-ndp hardware.delta_queue",
+    "pimcloud hardware.delta_queue",
+    "pimcloud hardware.ndp_overlap",
+    "abndp hardware.orchestration_queue",
+    "least-loaded hardware.cpu_overlap",
+];
+
+#[test]
+#[ignore = "it takes a minute, so CI runs it apart"]
+fn under_every_system_a_key_either_changes_the_result_or_earns_a_warning() {
+    let busier =
+        ["hardware.llc_per_core=8KiB", "policy.pimcloud={window: 20us, signal_windows: 1}"];
+    let sections = [("hardware", HARDWARE), ("policy", POLICY)];
+    let changes = sections.into_iter().flat_map(|(section, changes)| {
+        changes.split_whitespace().map(move |change| format!("{section}.{change}"))
+    });
+    // Without delta replicas it changes no timing, but it still makes the audit stricter.
+    let changes: Vec<String> = changes.filter(|it| !it.starts_with("policy.consistency")).collect();
+    let mut wrong = Vec::new();
+    for system in System::ALL.iter().filter(|&&system| system != System::Gutenberg) {
+        let chosen = &*format!("system={system}");
+        let settings = [vec![chosen], [&[chosen], &busier[..]].concat()];
+        let bases = settings.each_ref().map(|setting| outcome(setting));
+        for change in &changes {
+            let key = change.split_once('=').unwrap().0;
+            let warnings = scenario(BUSY, &[chosen, change]).warnings();
+            let warns = warnings.iter().any(|it| it.starts_with(&format!("{key} has no effect")));
+            let acts = settings
+                .iter()
+                .zip(&bases)
+                .any(|(setting, base)| outcome(&[&setting[..], &[change]].concat()) != *base);
+            let name = format!("{system} {key}");
+            if warns == (acts || TOO_RARE_TO_SEE.contains(&name.as_str())) {
+                wrong.push(name);
+            }
+        }
+    }
+    assert_eq!(wrong, [""; 0]);
 }

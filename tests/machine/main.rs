@@ -9,6 +9,8 @@ mod digests;
 mod every_key;
 mod experiments;
 mod fairness;
+mod field_files;
+mod ignored_keys;
 mod imports;
 mod input_errors;
 mod isolation;
@@ -17,6 +19,8 @@ mod own_policy;
 mod page_actions;
 mod recordings;
 mod runs;
+#[cfg(unix)]
+mod slurm;
 mod stored_files;
 mod stress;
 mod support;

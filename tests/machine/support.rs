@@ -45,6 +45,53 @@ pub fn command(arguments: &[&str]) -> Output {
     Command::new(env!("CARGO_BIN_EXE_gutenberg")).args(arguments).output().unwrap()
 }
 
+/// What a command printed.
+pub struct Said {
+    pub status: Option<i32>,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl From<Output> for Said {
+    fn from(Output { status, stdout, stderr }: Output) -> Self {
+        let [stdout, stderr] = [stdout, stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        Self { status: status.code(), stdout, stderr }
+    }
+}
+
+impl Said {
+    #[track_caller]
+    pub fn result(&self) -> serde_json::Value {
+        assert_eq!(self.status, Some(0), "{}", self.stderr);
+        serde_json::from_str(&self.stdout).unwrap()
+    }
+
+    pub fn warnings(&self) -> Vec<&str> {
+        self.stderr.lines().filter_map(|line| line.strip_prefix("warning: ")).collect()
+    }
+
+    #[track_caller]
+    pub fn assert_has(&self, part: &str) {
+        assert!(self.stderr.contains(part), "{part:?} is not in {:?}", self.stderr);
+    }
+
+    #[track_caller]
+    pub fn assert_refused(&self, part: &str) {
+        assert_eq!(self.status, Some(2), "{}", self.stderr);
+        self.assert_has(part);
+    }
+}
+
+/// Has the command run one service, given its keys, on a tiny machine.
+pub fn run_service(service: &str, overrides: &[&str]) -> Said {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let hardware = "{stacks: 2, workers_per_stack: 2, helpers: 1, orchestration_cores: 1}";
+    std::fs::write(&file, format!("hardware: {hardware}\nservices: [{{{service}}}]")).unwrap();
+    let mut arguments = vec!["run", file.path().to_str().unwrap(), "--json"];
+    arguments.extend(overrides.iter().flat_map(|&assignment| ["--set", assignment]));
+    command(&arguments).into()
+}
+
 #[derive(Default)]
 pub struct Records(pub Vec<RequestRecord>);
 

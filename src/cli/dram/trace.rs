@@ -16,8 +16,9 @@ pub struct Access {
 }
 
 /// Shows `visit` every access. There must be some, all timed and in order, or all untimed.
-pub fn read(mut lines: Lines, mut visit: impl FnMut(Access)) -> Result<(), InputError> {
-    let mut previous: Option<Access> = None;
+/// Returns the name of the first line's format.
+pub fn read(mut lines: Lines, mut visit: impl FnMut(Access)) -> Result<&'static str, InputError> {
+    let (mut previous, mut format) = (None::<Access>, None);
     while let Some(line) = lines.next_line()? {
         let text = line.text.trim();
         if text.is_empty() || text.starts_with('#') {
@@ -25,7 +26,11 @@ pub fn read(mut lines: Lines, mut visit: impl FnMut(Access)) -> Result<(), Input
         }
         let refusal =
             |expected: &str| line.error(format!("expected {expected}, found {:?}", excerpt(text)));
-        let access = parse(text).ok_or_else(|| refusal(FORMS))?;
+        let access = parse(text).ok_or_else(|| match previous {
+            None => refusal(&format!("{FORMS} (other traces run as a service of `kind: trace`)")),
+            Some(_) => refusal(FORMS),
+        })?;
+        format.get_or_insert_with(|| format_of(text, access));
         match (previous.map(|previous| previous.cycle), access.cycle) {
             (Some(Some(_)), None) => return Err(refusal("a cycle, as on the lines before")),
             (Some(None), Some(_)) => return Err(refusal("no cycle, as on the lines before")),
@@ -39,13 +44,25 @@ pub fn read(mut lines: Lines, mut visit: impl FnMut(Access)) -> Result<(), Input
         }
         previous = Some(access);
     }
-    previous.map(drop).ok_or_else(|| {
+    format.ok_or_else(|| {
         InputError::in_file(lines.path(), format!("expected lines of {FORMS}, found none"))
     })
 }
 
+fn format_of(text: &str, access: Access) -> &'static str {
+    let starts_with_op = text.split(is_separator).next().and_then(is_write).is_some();
+    match access.cycle {
+        Some(_) => "dramsim3",
+        None if starts_with_op => "load-store",
+        None => "ramulator-memory",
+    }
+}
+
+fn is_separator(c: char) -> bool {
+    c.is_whitespace() || c == ',' || c == ';'
+}
+
 fn parse(text: &str) -> Option<Access> {
-    let is_separator = |c: char| c.is_whitespace() || c == ',' || c == ';';
     let mut fields = text.split(is_separator).filter(|field| !field.is_empty());
     let hexadecimal = |text: &str| {
         u64::from_str_radix(text, 16)

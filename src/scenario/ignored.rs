@@ -1,0 +1,146 @@
+//! The keys that have no effect in a scenario, whether or not it sets them.
+
+use gutenberg_policy::{Part, System};
+use gutenberg_workloads::{Remarks, WorkloadSpec};
+
+use super::{PhaseChange, Scenario, Service};
+
+/// The keys that only Gutenberg's planner reads.
+const GUTENBERG_KEYS: &[&str] = &[
+    "policy.without",
+    "policy.smoothing",
+    "policy.evidence",
+    "policy.hysteresis",
+    "policy.residence_windows",
+    "policy.cooldown_windows",
+    "policy.cpu_cache_fill",
+    "policy.load_limit",
+    "policy.learning_rate",
+    "policy.initial_coefficient",
+    "hardware.page_indexes",
+];
+/// These bind PIMCloud's planner too.
+const PLANNER_KEYS: &[&str] = &[
+    "policy.profile_sampling",
+    "policy.actions_per_window",
+    "policy.replica_space",
+    "policy.freeze_at",
+    "hardware.delta_queue",
+    "hardware.delta_message_time",
+    "hardware.profiling_time",
+    "hardware.planning_time",
+];
+const WORKER_KEYS: &[&str] = &[
+    "hardware.workers_per_stack",
+    "hardware.ndp_clock",
+    "hardware.ndp_ipc",
+    "hardware.ndp_overlap",
+    "hardware.ndp_cache",
+    "hardware.ndp_cache_latency",
+    "hardware.ndp_cache_pj",
+    "hardware.quiet_period",
+    "hardware.stack_queue",
+];
+const HELPER_KEYS: &[&str] = &[
+    "hardware.cpu_overlap",
+    "hardware.cpu_l1",
+    "hardware.cpu_l1_latency",
+    "hardware.cpu_l2",
+    "hardware.cpu_l2_latency",
+    "hardware.cpu_cache_pj",
+];
+/// These matter only where the CPU owns pages.
+const CPU_PAGE_KEYS: &[&str] = &["hardware.llc_per_core", "hardware.llc_queue"];
+
+/// Keys such as `policy.hysteresis`, each with what completes "... has no effect". The first
+/// reason for a key holds.
+#[derive(Default)]
+pub(super) struct Ignored(pub Vec<(String, String)>);
+
+impl Ignored {
+    fn add(&mut self, holds: bool, keys: &[impl AsRef<str>], reason: &str) {
+        for key in keys.iter().map(AsRef::as_ref).filter(|_| holds) {
+            if self.reason(key).is_none() {
+                self.0.push((key.into(), reason.into()));
+            }
+        }
+    }
+
+    pub fn reason(&self, key: &str) -> Option<&str> {
+        self.0.iter().find(|(known, _)| known == key).map(|(_, reason)| reason.as_str())
+    }
+}
+
+impl Scenario {
+    /// `remarks` are those of each service's workload.
+    pub(super) fn ignored_keys(&self, remarks: &[Remarks]) -> Ignored {
+        let mut ignored = Ignored::default();
+        self.ignored_by_system(&mut ignored);
+        self.ignored_for_missing_parts(&mut ignored);
+        for (position, (service, remarks)) in self.services.iter().zip(remarks).enumerate() {
+            ignored_by_workload(&format!("services.{position}"), service, remarks, &mut ignored);
+        }
+        for (position, phase) in self.phases.iter().enumerate() {
+            let key = format!("phases.{position}");
+            ignored.add(self.is_after_duration(phase), &[key], "after run.duration");
+        }
+        ignored
+    }
+
+    pub(crate) fn is_after_duration(&self, phase: &PhaseChange) -> bool {
+        self.run.duration.is_some_and(|duration| phase.at > duration)
+    }
+
+    fn ignored_by_system(&self, ignored: &mut Ignored) {
+        let system = self.system;
+        let reason = &format!("under the system {system}");
+        let has_planner = system.is_gutenberg() || system == System::Pimcloud;
+        let is_llc_unused = !has_planner && system != System::CpuOnly;
+        let uses_no_helper = !system.has_helpers() || system == System::Static;
+        ignored.add(!system.is_gutenberg(), GUTENBERG_KEYS, reason);
+        ignored.add(!has_planner, PLANNER_KEYS, reason);
+        ignored.add(system != System::Pimcloud, &["policy.pimcloud"], reason);
+        ignored.add(system != System::Abndp, &["policy.abndp"], reason);
+        ignored.add(system == System::CpuOnly, WORKER_KEYS, reason);
+        ignored.add(system == System::Static, &["hardware.helpers"], reason);
+        ignored.add(uses_no_helper, HELPER_KEYS, reason);
+        ignored.add(uses_no_helper, &["policy.cpu_cache_fill"], reason);
+        ignored.add(uses_no_helper || is_llc_unused, CPU_PAGE_KEYS, reason);
+        ignored.add(is_llc_unused, &["hardware.delta_buffer", "hardware.llc_pj"], reason);
+        let parts = &self.policy.without;
+        let is_of_cpu = |part: &Part| matches!(part, Part::Cpu | Part::Consolidation);
+        let only_cpu_parts = !parts.is_empty() && parts.iter().all(is_of_cpu);
+        ignored.add(uses_no_helper && only_cpu_parts, &["policy.without"], reason);
+    }
+
+    fn ignored_for_missing_parts(&self, ignored: &mut Ignored) {
+        let has_no_helpers = self.hardware.helpers.0 == 0;
+        for keys in [HELPER_KEYS, CPU_PAGE_KEYS, &["policy.cpu_cache_fill"]] {
+            ignored.add(has_no_helpers, keys, "without helpers");
+        }
+        let lacks = |part| self.system.is_gutenberg() && !self.policy.has(part);
+        let lacks_deltas = lacks(Part::DeltaReplicas);
+        let lacks_replicas = lacks_deltas && lacks(Part::ReadReplicas);
+        ignored.add(lacks(Part::Autotune), &["policy.learning_rate"], "without autotune");
+        ignored.add(lacks(Part::Cpu), &["policy.cpu_cache_fill"], "without pages on the CPU");
+        ignored.add(lacks_deltas, &["hardware.page_indexes"], "without delta replicas");
+        ignored.add(lacks_replicas, &["policy.replica_space"], "without replicas");
+    }
+}
+
+fn ignored_by_workload(key: &str, service: &Service, remarks: &Remarks, ignored: &mut Ignored) {
+    let full = |name: &str| format!("{key}.workload.{name}");
+    for own in &remarks.ignored_keys {
+        ignored.add(true, &[full(&own.key)], &own.reason);
+    }
+    if let WorkloadSpec::Trace(_) = service.workload {
+        let of_times = ["speed", "time_unit", "columns.time"].map(full);
+        ignored.add(
+            service.qps.is_some(),
+            &of_times,
+            "beside qps, which replaces the trace's times",
+        );
+        let reason = "beside users, which replace the trace's own";
+        ignored.add(!service.users.is_empty(), &[full("columns.user")], reason);
+    }
+}
