@@ -39,7 +39,7 @@ pub use summary::TraceSummaries;
 /// What the first pass found.
 enum Survey {
     Keys(Box<KeySurvey>),
-    Pages(PageSurvey),
+    Pages(Box<PageSurvey>),
 }
 
 impl TraceSpec {
@@ -94,7 +94,7 @@ impl TraceSpec {
             Some(TraceFormat::LoadStore) => PageSurvey::of::<LineRecords<LoadStore>>,
             _ => return KeySurvey::of(spec).map(Box::new).map(Survey::Keys).map_err(in_file),
         };
-        survey_pages(spec).map(Survey::Pages).map_err(in_file)
+        survey_pages(spec).map(Box::new).map(Survey::Pages).map_err(in_file)
     }
 
     /// These settings, with the format detected if it was not given.

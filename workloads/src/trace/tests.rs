@@ -257,7 +257,7 @@ fn plain_numbers_are_a_ramulator_trace_only_if_they_can_be_no_table() {
         assert_eq!(Trace::new(proven, "").warnings(), [""; 0]);
     }
     let rising: String =
-        (0..50).map(|time| format!("{} 0x40 R\n", time ^ (time == 30) as u32 * 2)).collect();
+        (0..50).map(|time| format!("{} 0x40 R\n", time ^ (u32::from(time == 30) * 2))).collect();
     for (table, doubt) in [
         ("1 7 5120\n2 8 64\n", "keys or sizes"),
         ("17 4096\n3 512\n", "keys or sizes"),
