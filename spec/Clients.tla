@@ -1,20 +1,36 @@
 ------------------------------ MODULE Clients -------------------------------
-(* A core: protocol/src/client.rs. Evictions are silent, so they need no     *)
-(* step: the cache keeps every line, and a read may miss at any time.        *)
+(* A core: protocol/src/client.rs and client/. Evictions of clean lines are  *)
+(* silent, so they need no step: the cache keeps them, and any access may    *)
+(* miss at any time. The store buffer shows only when it is released.        *)
 EXTENDS Machine
 
 NewClient ==
     [pending |-> {},   \* [access, fills] for each access without a final answer
      refused |-> {},   \* accesses to route again
-     cache   |-> {},   \* [page, line, words]
+     cache   |-> {},   \* [page, line, words, state], which is "Shared", "Owned" or "Dirty"
+     leaving |-> {},   \* evicted dirty lines, until their write-backs are acknowledged
      out     |-> <<>>]
 
-\* An operation is any number of reads, one write for each page, or one swap.
+Among(helds, page, lines) == {held \in helds : held.page = page /\ held.line \in lines}
+LinesIn(helds) == {held.line : held \in helds}
+WordsIn(helds) == UNION {held.words : held \in helds}
+
+Cached(client, page, lines) == Among(client.cache, page, lines)
+CachedWords(client, page, lines) == WordsIn(Cached(client, page, lines))
+OwnedLines(client, page, lines) == LinesIn({held \in Cached(client, page, lines) : held.state # "Shared"})
+
+\* The lines whose latest contents the store may lack.
+Unsaved(client, page, lines) ==
+    {held \in Among(client.cache \cup client.leaving, page, lines) : held.state = "Dirty"}
+
+\* An operation is any number of reads, one write for each page, or one swap. No access covers an
+\* unsaved line, but for that of another service, which cannot see the line and will be denied.
 MayStart(client, access) ==
-    \A other \in {pending.access : pending \in client.pending} :
+    /\ \A other \in {pending.access : pending \in client.pending} :
         /\ other.tag # access.tag
         /\ other.op.name = access.op.name
         /\ access.op.name = "Read" \/ (access.op.name = "Write" /\ other.page # access.page)
+    /\ access.service = Owner(access.page) => Unsaved(client, access.page, AccessLines(access)) = {}
 
 Route(client, access, placement) ==
     LET node == IF access.op.name = "Read"
@@ -29,26 +45,28 @@ StartAccess(client, access, placement) ==
 RetryAccess(client, access, placement) ==
     Route([client EXCEPT !.refused = @ \ {access}], access, placement)
 
-Cached(client, page, lines) == {held \in client.cache : held.page = page /\ held.line \in lines}
-CachedWords(client, page, lines) == UNION {held.words : held \in Cached(client, page, lines)}
-
 MayHit(client, service, page, lines) ==
     /\ service = Owner(page)
     /\ \A pending \in client.pending : pending.access.op.name = "Read"
-    /\ {held.line : held \in Cached(client, page, lines)} = lines
+    /\ LinesIn(Cached(client, page, lines)) = lines
 
+Patched(held, patch) == [held EXCEPT !.words = Apply(@, Within(patch, {held.line}))]
+
+\* A line stays owned through a Cacheable answer, since the code may drop any fill.
 CacheAfter(client, answer, fills) ==
     LET page == answer.access.page
         op == answer.access.op
-    IN  CASE answer.verdict = "Cacheable" /\ fills ->
-               (client.cache \ Cached(client, page, op.lines)) \cup
-               {[page |-> page, line |-> line, words |-> Within(answer.words, {line})] :
-                    line \in op.lines}
-          [] answer.verdict = "Done" /\ ~IsFailedSwap(answer.access, answer.words) ->
-               {IF held.page = page
-                THEN [held EXCEPT !.words = Apply(@, Within(op.patch, {held.line}))]
-                ELSE held : held \in client.cache}
-          [] OTHER -> client.cache
+        lines == AccessLines(answer.access)
+        words == IF op.name = "Read" THEN answer.words ELSE answer.contents
+        owned == IF answer.verdict = "Owned" THEN lines ELSE OwnedLines(client, page, lines)
+    IN  IF answer.verdict \in {"Cacheable", "Owned"} /\ fills
+        THEN (client.cache \ Cached(client, page, lines)) \cup
+             {[page |-> page, line |-> line, words |-> Within(words, {line}),
+               state |-> IF line \in owned THEN "Owned" ELSE "Shared"] : line \in lines}
+        ELSE IF answer.verdict = "Denied" \/ op.name = "Read" \/ IsFailedSwap(answer.access, answer.words)
+        THEN client.cache
+        ELSE {IF held.page = page /\ held.line \in lines THEN Patched(held, op.patch) ELSE held :
+                held \in client.cache}
 
 OnAnswer(client, answer) ==
     LET awaited == {pending \in client.pending : pending.access.tag = answer.access.tag}
@@ -58,15 +76,54 @@ OnAnswer(client, answer) ==
         ELSE [client EXCEPT !.pending = @ \ awaited,
                             !.cache = CacheAfter(client, answer, Only(awaited).fills)]
 
-\* An invalidation can overtake the answer whose lines it is about, so it cancels the fill.
-OnInvalidate(client, m) ==
-    [client EXCEPT
-        !.cache = @ \ Cached(client, m.page, m.lines),
-        !.pending = {IF pending.access.page = m.page /\ pending.access.op.lines \cap m.lines # {}
-                     THEN [pending EXCEPT !.fills = FALSE] ELSE pending : pending \in @},
-        !.out = Append(@, To(Store(m.from), Invalidated(m.page)))]
+\* An invalidation or a recall can overtake the answer whose lines it is about.
+CancelFills(pendings, page, lines) ==
+    {IF pending.access.page = page /\ AccessLines(pending.access) \cap lines # {}
+     THEN [pending EXCEPT !.fills = FALSE] ELSE pending : pending \in pendings}
 
-ClientHandles(client, m) ==
-    CASE m.kind = "Answer"     -> OnAnswer(client, m)
-      [] m.kind = "Invalidate" -> OnInvalidate(client, m)
+OnInvalidate(client, m) ==
+    [client EXCEPT !.cache = @ \ Cached(client, m.page, m.lines),
+                   !.pending = CancelFills(@, m.page, m.lines),
+                   !.out = Append(@, To(Store(m.from), Invalidated(m.page)))]
+
+-----------------------------------------------------------------------------
+(* Owned lines. *)
+
+MayDoInCache(client, access) ==
+    /\ access.service = Owner(access.page) /\ client.pending = {}
+    /\ OwnedLines(client, access.page, AccessLines(access)) = AccessLines(access)
+
+\* Carries out a write or a swap.
+DoInCache(client, access) ==
+    LET helds == Cached(client, access.page, AccessLines(access))
+        written == {[Patched(held, access.op.patch) EXCEPT !.state = "Dirty"] : held \in helds}
+    IN  IF IsFailedSwap(access, WordsIn(helds)) THEN client
+        ELSE [client EXCEPT !.cache = (@ \ helds) \cup written]
+
+MayEvict(client, page, line) == \E held \in Cached(client, page, {line}) : held.state = "Dirty"
+
+StartWriteBack(client, core, page, line, placement) ==
+    LET helds == Cached(client, page, {line})
+    IN  Emit([client EXCEPT !.cache = @ \ helds, !.leaving = @ \cup helds],
+             <<To(Store(Primary(placement.layout)), WriteBack(page, core, line, WordsIn(helds)))>>)
+
+\* The reply may overtake a write-back, so it carries that line too.
+OnRecall(client, core, m) ==
+    LET dirty == Unsaved(client, m.page, m.lines)
+        kept == client.cache \ Cached(client, m.page, m.dropped)
+    IN  [client EXCEPT
+            !.cache = {IF held.page = m.page /\ held.line \in m.lines
+                       THEN [held EXCEPT !.state = "Shared"] ELSE held : held \in kept},
+            !.pending = CancelFills(@, m.page, m.lines \cup m.dropped),
+            !.out = Append(@, To(Store(m.from), Recalled(m.page, core, LinesIn(dirty), WordsIn(dirty))))]
+
+OnWrittenBack(client, m) ==
+    LET helds == Among(client.leaving, m.page, {m.line})
+    IN  IF helds = {} THEN Emit(client, <<Unexpected>>) ELSE [client EXCEPT !.leaving = @ \ helds]
+
+ClientHandles(client, core, m) ==
+    CASE m.kind = "Answer"      -> OnAnswer(client, m)
+      [] m.kind = "Invalidate"  -> OnInvalidate(client, m)
+      [] m.kind = "Recall"      -> OnRecall(client, core, m)
+      [] m.kind = "WrittenBack" -> OnWrittenBack(client, m)
 =============================================================================

@@ -17,6 +17,12 @@ Handles(node, message, sent) == [step |-> "Handles", received |-> To(node, messa
 Routes(node, access) == [step |-> "Routes", access |-> access, sent |-> {To(node, Request(access))}]
 Hits(core, service, page, slots, words) ==
     [step |-> "Hits", core |-> core, service |-> service, page |-> page, slots |-> slots, words |-> words]
+Writes(core, page, patch) ==
+    [step |-> "Updates", access |-> Access(core, 0, Owner(page), page, 0, Write(patch)), found |-> {}]
+Swaps(core, page, slot, expected, new, found) ==
+    [step |-> "Updates", access |-> Access(core, 0, Owner(page), page, 0, Swap(expected, {<<slot, new>>})),
+     found |-> {<<slot, found>>}]
+Evicts(node, message) == [step |-> "Evicts", message |-> message, sent |-> {To(node, message)}]
 Moves(page, to, sent) == [step |-> "Moves", page |-> page, to |-> to, sent |-> sent]
 Refuses(page, to) == [step |-> "Refuses", page |-> page, to |-> to]
 Unspecified(what) == [step |-> "Unspecified", what |-> what]
@@ -47,10 +53,12 @@ Compare(logged, computed) ==
     ELSE Reject("the log has " \o ToString(logged \ computed)
                     \o " where the spec has " \o ToString(computed \ logged))
 
-\* The caching rule needs a clock, so its answers are taken from the log.
+\* The spec leaves the rules for caching and ownership open, so their answers are taken from the log.
 Granted(sent) ==
-    {Id(one.message.access) :
-        one \in {one \in sent : one.message.kind = "Answer" /\ one.message.verdict = "Cacheable"}}
+    LET ids(verdicts) ==
+            {Id(one.message.access) :
+                one \in {one \in sent : one.message.kind = "Answer" /\ one.message.verdict \in verdicts}}
+    IN  [caches |-> ids({"Cacheable", "Owned"}), owns |-> ids({"Owned"})]
 
 Replay(entry) ==
     LET Watch(effects) == Compare(entry.sent, {one \in Range(effects) : one.message.kind # "Ordered"})
@@ -62,12 +70,21 @@ Replay(entry) ==
           [] entry.step = "Routes" ->
                IF access \in clients[access.core].refused THEN Retry(access, Watch)
                ELSE IF MayStart(clients[access.core], access) THEN Issue(access, Watch)
-               ELSE Disabled("the core has another operation in flight")
+               ELSE Disabled("the core has another operation in flight, or has not written these lines back")
           [] entry.step = "Hits" ->
                IF MayHit(clients[entry.core], entry.service, entry.page, lines)
                THEN Hit(entry.core, entry.service, entry.page, lines, LAMBDA words :
                         Compare(entry.words, {word \in words : word[1] \in entry.slots}))
                ELSE Disabled("the core may not read these lines from its cache")
+          [] entry.step = "Updates" ->
+               IF MayDoInCache(clients[access.core], access)
+               THEN Update(access, LAMBDA words :
+                        Compare(entry.found, {<<slot, Word(words, slot)>> : slot \in Keys(entry.found)}))
+               ELSE Disabled("the core may not write these lines in its cache")
+          [] entry.step = "Evicts" ->
+               IF MayEvict(clients[entry.message.core], entry.message.page, entry.message.line)
+               THEN Evict(entry.message.core, entry.message.page, entry.message.line, Watch)
+               ELSE Disabled("the core has no such dirty line")
           [] entry.step = "Moves" ->
                IF MayMove(controller, entry.page, entry.to) THEN Move(entry.page, entry.to, Watch)
                ELSE Disabled("the controller must refuse this move")

@@ -82,14 +82,14 @@ Piggyback(c, access, found) ==
     LET p == access.page
         answered == [c EXCEPT !.transition[p].answers = Append(@, Reply(access, "Done", found))]
     IN  IF IsFailedSwap(access, found) THEN answered
-        ELSE Emit([answered EXCEPT !.transition[p].piggyback = Merge(@, access.op.patch)],
+        ELSE Emit([answered EXCEPT !.transition[p].piggyback = Combine(@, access.op.patch)],
                   <<Ordered(access)>>)
 
 IsIdle(delta) == delta.exists => delta.publications = {} /\ delta.fetches = 0
 
 InstallIfDrained(c, p) ==
     LET t == c.transition[p]
-        patch == Merge(c.buffer[p], t.piggyback)
+        patch == Combine(c.buffer[p], t.piggyback)
         ownImage == IF c.delta[p].exists THEN c.delta[p].image ELSE {}
         image == {Apply(words, patch) : words \in Either(ownImage, t.image)}
         epoch == c.placement[p].epoch + IF t.from = t.to THEN 0 ELSE 1
@@ -108,7 +108,10 @@ InstallIfDrained(c, p) ==
 -----------------------------------------------------------------------------
 (* Room in the delta buffer. *)
 
-PatchBytes(patch) == 16 * Cardinality(PatchRegions(patch)) + 8 * Cardinality(patch)
+\* A partly written slot also needs its mask.
+PatchBytes(patch) ==
+    16 * Cardinality(PatchRegions(patch)) + 8 * Cardinality(patch)
+        + Cardinality({entry \in patch : ~IsWhole(entry[2])})
 
 RECURSIVE BytesOf(_, _)
 BytesOf(c, pages) ==
@@ -134,7 +137,7 @@ FreeSpace(c) ==
 NeedsFullSync(c, p, patch) ==
     \/ c.delta[p].version = Machine.versions
     \/ IF c.delta[p].image # {} THEN Machine.consistency = "Linearizable"
-       ELSE BytesOf(c, c.byAge) - PatchBytes(c.buffer[p]) + PatchBytes(Merge(c.buffer[p], patch))
+       ELSE BytesOf(c, c.byAge) - PatchBytes(c.buffer[p]) + PatchBytes(Combine(c.buffer[p], patch))
                 > Machine.bufferBytes
 
 Publish(c, access, found) ==
@@ -144,8 +147,8 @@ Publish(c, access, found) ==
         version == delta.version + 1
         image == {Apply(words, patch) : words \in delta.image}
         staged == IF image # {} THEN [c EXCEPT !.delta[p].image = image]
-                  ELSE [c EXCEPT !.buffer[p] = Merge(@, patch),
-                                 !.stamps[p] = Merge(@, PatchRegions(patch) \X {version}),
+                  ELSE [c EXCEPT !.buffer[p] = Combine(@, patch),
+                                 !.stamps[p] = Merge(@, Pairs(PatchRegions(patch), {version})),
                                  !.byAge = IF c.buffer[p] = {} THEN Append(@, p) ELSE @]
         notice(site) == IF image # {} THEN Refresh(delta.index, version, Only(image))
                         ELSE Dirty(delta.index, Owner(p), PatchRegions(patch), version)
@@ -166,7 +169,7 @@ Reveal(c, p, region, answer) ==
                 (@ \ unacknowledged) \cup {[Only(unacknowledged) EXCEPT !.held = @ \cup {answer}]}]
 
 \* What the controller knows of a page: the writes since the last full sync, or all of it.
-Written(c, p) == Merge(c.buffer[p], IF c.transition[p].exists THEN c.transition[p].piggyback ELSE {})
+Written(c, p) == Combine(c.buffer[p], IF c.transition[p].exists THEN c.transition[p].piggyback ELSE {})
 
 DecideSwap(c, access, atHome) ==
     LET p == access.page
@@ -188,7 +191,7 @@ Admit(c, access) ==
         ELSE IF access.epoch # c.placement[p].epoch THEN Emit(c, <<Reply(access, "Stale", {})>>)
         ELSE IF ~c.delta[p].exists THEN Admit(MakeWritable(c, p), access)
         ELSE IF access.op.name = "Write" THEN Publish(c, access, {})
-        ELSE IF c.delta[p].image # {} \/ SwappedSlot(access) \in Keys(c.buffer[p])
+        ELSE IF c.delta[p].image # {} \/ IsWhole(Lookup(c.buffer[p], SwappedSlot(access), NoBytes))
         THEN DecideSwap(c, access, {})
         ELSE Emit([c EXCEPT !.delta[p].fetches = @ + 1],
                   <<To(Store(Primary(LayoutOf(c, p))), Fetch(access))>>)
@@ -229,7 +232,7 @@ PassBarrier(c, p) ==
                 !.indexed = @ \ (Range(freed) \X {p}),
                 !.free = freed \o @,
                 !.transition[p] = None,
-                !.out = @ \o t.answers],
+                !.out = Append(@, Passed(p, t.from, t.to)) \o t.answers],
             t.parked)
 
 OnInstalled(c, p) ==

@@ -1,35 +1,41 @@
 ------------------------------ MODULE History -------------------------------
 (* What programs have seen, and what must hold of it. Every write stores a   *)
-(* value of its own, so a value names a position in its slot's order.        *)
+(* value of its own, so a value names a position in its byte's order.        *)
 EXTENDS Invariants
 
 VARIABLE history
 
 Slots == 0 .. SlotsPerLine * Cardinality(AllLines) - 1
 
-(* These are tables over cells, and a cell is <<page, slot>>. *)
+(* These are tables over cells, and a cell is a byte: <<page, slot, position>>. *)
 NewHistory ==
-    [order    |-> {},   \* the values that the write authorities have ordered, oldest first
+    [order    |-> {},   \* the values that write authorities and owners have ordered, oldest first
      complete |-> {},   \* the latest position whose write has returned
      seen     |-> {},   \* the latest position that a read has returned
      floors   |-> {},   \* by the Id of a pending access: `complete` and `seen` as it began
      broken   |-> {}]
 
+ByteAt(words, cell) == Byte(Word(words, cell[2]), cell[3])
+FirstByte(cell) == ByteAt(Start(cell[1]).words, cell)
+
 Order(h, cell) == Lookup(h.order, cell, <<>>)
 Latest(h, cell) ==
     LET order == Order(h, cell)
-    IN  IF order = <<>> THEN Word(Start(cell[1]).words, cell[2]) ELSE order[Len(order)]
+    IN  IF order = <<>> THEN FirstByte(cell) ELSE order[Len(order)]
+LatestWord(h, page, slot) == ValueOf([position \in BytePositions |-> Latest(h, <<page, slot, position>>)])
 
 \* 0 for the first contents, and -1 for a value that was never written there.
 Position(h, cell, value) ==
     LET order == Order(h, cell)
     IN  IF value \in Range(order) THEN CHOOSE i \in DOMAIN order : order[i] = value
-        ELSE IF value = Word(Start(cell[1]).words, cell[2]) THEN 0 ELSE -1
+        ELSE IF value = FirstByte(cell) THEN 0 ELSE -1
 
-CellsOf(page, lines) == {page} \X {slot \in Slots : LineOf(slot) \in lines}
+CellsOf(page, lines) == {page} \X {slot \in Slots : LineOf(slot) \in lines} \X BytePositions
 CellsRead(access) ==
-    IF access.op.name = "Swap" THEN {<<access.page, SwappedSlot(access)>>}
+    IF access.op.name = "Swap" THEN {access.page} \X {SwappedSlot(access)} \X BytePositions
     ELSE CellsOf(access.page, access.op.lines)
+CellsWritten(access) ==
+    UNION {{access.page} \X {entry[1]} \X WrittenBytes(entry[2]) : entry \in access.op.patch}
 
 Floor(h, cells) ==
     [complete |-> {entry \in h.complete : entry[1] \in cells},
@@ -39,7 +45,7 @@ Raise(table, positions) ==
     Merge(table, {entry \in positions : entry[2] > Lookup(table, entry[1], 0)})
 
 NoteRead(h, floor, cells, words) ==
-    LET positions == {<<cell, Position(h, cell, Word(words, cell[2]))>> : cell \in cells}
+    LET positions == {<<cell, Position(h, cell, ByteAt(words, cell))>> : cell \in cells}
         isBelow(table) == \E entry \in positions : entry[2] < Lookup(table, entry[1], 0)
     IN  [h EXCEPT !.seen = IF Machine.watchesInversions THEN Raise(@, positions) ELSE @,
                   !.broken = @ \cup (IF isBelow(floor.complete) THEN {"stale"} ELSE {})
@@ -52,8 +58,8 @@ NoteHit(h, access, words) ==
         !.broken = @ \cup IF IsPermitted(access) THEN {} ELSE {"foreign"}]
 
 NoteCompleteWrite(h, access) ==
-    LET positions == {<< <<access.page, entry[1]>>, Position(h, <<access.page, entry[1]>>, entry[2]) >> :
-                        entry \in access.op.patch}
+    LET positions == {<<cell, Position(h, cell, ByteAt(access.op.patch, cell))>> :
+                        cell \in CellsWritten(access)}
     IN  [h EXCEPT !.complete = Raise(@, positions),
                   !.broken = @ \cup IF \E entry \in positions : entry[2] < 1 THEN {"lost"} ELSE {}]
 
@@ -68,12 +74,17 @@ NoteAnswer(h, m) ==
         ELSE NoteCompleteWrite(ended, m.access)
 
 NoteOrdered(h, access) ==
-    LET cell(slot) == <<access.page, slot>>
-        isTorn == access.op.name = "Swap" /\ Latest(h, cell(SwappedSlot(access))) # access.op.expected
-    IN  [h EXCEPT !.order = Merge(@, {<<cell(entry[1]), Append(Order(h, cell(entry[1])), entry[2])>> :
-                                        entry \in access.op.patch}),
+    LET isTorn == access.op.name = "Swap"
+                    /\ LatestWord(h, access.page, SwappedSlot(access)) # access.op.expected
+    IN  [h EXCEPT !.order = Merge(@, {<<cell, Append(Order(h, cell), ByteAt(access.op.patch, cell))>> :
+                                        cell \in CellsWritten(access)}),
                   !.broken = @ \cup (IF isTorn THEN {"torn"} ELSE {})
                                \cup (IF IsPermitted(access) THEN {} ELSE {"foreign"})]
+
+\* A write or a swap in the core's own cache begins and ends in one step.
+NoteUpdate(h, access, words) ==
+    IF IsFailedSwap(access, words) THEN NoteHit(h, access, words)
+    ELSE NoteCompleteWrite(NoteOrdered(h, access), access)
 
 RECURSIVE NoteEffects(_, _)
 NoteEffects(h, effects) ==
@@ -96,21 +107,34 @@ SwapsAreAtomic == "torn" \notin history.broken
 \* No service changes a page, or hits a cached line, outside its rights.
 NoForeignEffect == "foreign" \notin history.broken
 
-\* Outside a transition, each copy together with the controller has the latest value of every slot.
+\* A copy's words once its lent lines are back, from caches or from replies on their way.
+Reunited(copy) ==
+    LET helds == UNION {Unsaved(clients[loan[2]], copy.page, {loan[1]}) : loan \in Lent(copy)}
+        replies == {sent.message :
+                        sent \in {sent \in InFlightOf({"Recalled"}) : sent.message.page = copy.page}}
+    IN  IF Lent(copy) = {} THEN copy.words
+        ELSE ReplaceLines(copy.words, LinesIn(helds) \cup UNION {m.lines : m \in replies},
+                          WordsIn(helds) \cup WordsIn(replies))
+
+LatestWords(page) ==
+    LET slots == {cell[2] : cell \in {cell \in Keys(history.order) : cell[1] = page}}
+    IN  Apply(Start(page).words, {<<slot, LatestWord(history, page, slot)>> : slot \in slots})
+
+\* Outside a transition each copy, with the controller and the owners, has every byte's latest value.
 NoLostWrite ==
     /\ "lost" \notin history.broken
     /\ \A p \in Pages : IsManaged(p) /\ ~controller.transition[p].exists =>
-        \A site \in Holders(LayoutOf(controller, p)) :
-            LET delta == controller.delta[p]
-                base == IF IsIdle(delta) THEN {} ELSE delta.image
-            IN  Apply(Only(Either(base, {copies[site][p].words})), controller.buffer[p]) =
-                    Apply({}, {<<slot, Latest(history, <<p, slot>>)>> : slot \in Slots})
+        LET delta == controller.delta[p]
+            base == IF IsIdle(delta) THEN {} ELSE delta.image
+        IN  {Apply(Only(Either(base, {Reunited(copies[site][p])})), controller.buffer[p]) :
+                site \in Holders(LayoutOf(controller, p))} = {LatestWords(p)}
 
-\* A copy that would serve a region without a Pull has every write to it that has returned.
+\* A copy that would serve a line without a Pull or a recall has every write to it that has returned.
 LegalReplicaReads ==
     \A entry \in history.complete : \A site \in Sites :
         LET copy == copies[site][entry[1][1]]
             slot == entry[1][2]
         IN  copy.phase = "Open" /\ ~IsBehind(copy, {RegionOf(slot)}) =>
-                Position(history, entry[1], Word(copy.words, slot)) >= entry[2]
+                \/ Position(history, entry[1], ByteAt(copy.words, entry[1])) >= entry[2]
+                \/ LineOf(slot) \in Keys(Lent(copy))
 =============================================================================

@@ -19,11 +19,13 @@ ConsistentState ==
                 /\ copies[site][p].epoch = controller.placement[p].epoch
                 /\ copies[site][p].index = IF delta.exists THEN delta.index ELSE NoIndex
 
-\* The stores that would apply a write: one that is routed now, one on its way, or one in their queue.
+\* The stores that would apply a write: one that is routed now, one on its way, one in their queue,
+\* or one in a line that they have lent.
 WritingSites(p) ==
     {site \in OpenSites(p) :
         \/ WriteAuthority(LayoutOf(controller, p)) = Store(site)
         \/ \E update \in Range(copies[site][p].updates) : update.kind = "Request"
+        \/ Lent(copies[site][p]) # {}
         \/ \E sent \in InFlightOf({"Request"}) :
             LET access == sent.message.access
             IN  /\ sent.to = Store(site) /\ access.page = p /\ access.op.name # "Read"
@@ -37,24 +39,34 @@ OneWriteAuthority ==
 
 IsQuiet(copy) ==
     copy.pulling = {} /\ copy.reads = <<>> /\ copy.updates = <<>> /\ copy.awaited = 0
+        /\ copy.recalls = {}
 
 \* A new layout is installed only on closed copies, with no publication or Pull under way.
 DrainBeforeTransition ==
     \A sent \in InFlightOf({"Install"}) :
         LET p == sent.message.page
             copy == copies[sent.to[2]][p]
-        IN  /\ copy.phase = "Closed" /\ IsQuiet(copy) /\ copy.sharers = {}
+        IN  /\ copy.phase = "Closed" /\ IsQuiet(copy) /\ copy.sharers = {} /\ copy.owners = {}
             /\ IsIdle(controller.delta[p])
             /\ \A other \in InFlightOf({"Dirty", "Refresh", "Acknowledged", "Pull", "Pulled"}) :
                 <<other.message.index, p>> \notin controller.indexed
 
-\* A cached line is known to an open copy, or its invalidation is on the way.
+\* A cached line is known to an open copy, or its invalidation or recall is on the way.
 CachesAreTracked ==
     \A core \in Cores : \A held \in clients[core].cache :
         \/ \E site \in OpenSites(held.page) :
             core \in Keys(SharersOf(copies[site][held.page], {held.line}, {}))
         \/ \E sent \in InFlightOf({"Invalidate"}) :
             sent.to = Core(core) /\ sent.message.page = held.page /\ held.line \in sent.message.lines
+        \/ \E sent \in InFlightOf({"Recall"}) :
+            sent.to = Core(core) /\ sent.message.page = held.page /\ held.line \in sent.message.dropped
+
+\* No other core caches a line that one may write, and the page's only open copy knows its owner.
+SingleOwner ==
+    \A core \in Cores : \A held \in clients[core].cache : held.state # "Shared" =>
+        /\ \A other \in Cores \ {core} : Cached(clients[other], held.page, {held.line}) = {}
+        /\ \E site \in Sites :
+            OpenSites(held.page) = {site} /\ <<held.line, core>> \in Lent(copies[site][held.page])
 
 \* A page that no service registered is never copied, cached, buffered or moved.
 ManagedScope ==
@@ -88,7 +100,7 @@ IsAtRest == InFlight = {} /\ \A core \in Cores : clients[core].refused = {}
 \* When no message is left, nothing is waiting for one.
 NoDeadlock ==
     IsAtRest =>
-        /\ \A core \in Cores : clients[core].pending = {}
+        /\ \A core \in Cores : clients[core].pending = {} /\ clients[core].leaving = {}
         /\ \A p \in Pages :
             /\ ~controller.transition[p].exists /\ IsIdle(controller.delta[p])
             /\ \A site \in Sites : IsQuiet(copies[site][p]) /\ copies[site][p].parked = <<>>

@@ -1,13 +1,17 @@
 ------------------------------ MODULE Messages ------------------------------
 (* The names, data and messages of the protocol: protocol/src/message.rs,   *)
-(* geometry.rs and placement.rs. Step logs are written with these operators. *)
+(* line_message.rs, patch.rs, geometry.rs and placement.rs. Step logs are    *)
+(* written with these operators.                                             *)
 EXTENDS Integers, FiniteSets, Sequences
 
-CONSTANTS SlotsPerLine, LinesPerRegion, RegionsPerPage
+CONSTANTS BytesPerSlot, SlotsPerLine, LinesPerRegion, RegionsPerPage
 
 Max(numbers) == CHOOSE n \in numbers : \A other \in numbers : other <= n
 Range(f) == {f[x] : x \in DOMAIN f}
 Only(singleton) == CHOOSE x \in singleton : TRUE
+
+\* The same as \X, which TLC leaves unevaluated, so that a long replay would pile up such terms.
+Pairs(firsts, seconds) == {<<first, second>> : first \in firsts, second \in seconds}
 
 RECURSIVE SetToSeq(_)
 SetToSeq(set) == IF set = {} THEN <<>> ELSE <<Only(set)>> \o SetToSeq(set \ {Only(set)})
@@ -22,9 +26,29 @@ RegionOf(slot) == LineOf(slot) \div LinesPerRegion
 RegionsOf(lines) == {line \div LinesPerRegion : line \in lines}
 LinesOf(regions) == {line \in AllLines : line \div LinesPerRegion \in regions}
 
+(* A slot's value is a string with two characters for each byte, because     *)
+(* TLC's integers have only 32 bits. In a patch some may be Unwritten.       *)
+
+Unwritten == "--"
+BytePositions == 1 .. BytesPerSlot
+Byte(value, position) == SubSeq(value, 2 * position - 1, 2 * position)
+WrittenBytes(value) == {position \in BytePositions : Byte(value, position) # Unwritten}
+IsWhole(value) == \A position \in BytePositions : Byte(value, position) # Unwritten
+
+RECURSIVE Join(_, _)
+Join(bytes, count) == IF count = 0 THEN "" ELSE Join(bytes, count - 1) \o bytes[count]
+ValueOf(bytes) == Join(bytes, BytesPerSlot)
+Filled(byte) == ValueOf([position \in BytePositions |-> byte])
+Zero == Filled("00")
+NoBytes == Filled(Unwritten)
+
+Over(new, old) ==
+    IF IsWhole(new) THEN new
+    ELSE ValueOf([position \in BytePositions |->
+                    Byte(IF Byte(new, position) = Unwritten THEN old ELSE new, position)])
+
 (* A table is a set of <<key, value>> with distinct keys. A patch is a table *)
-(* of slots. So are the words of a page, which leave out the zeros. Values   *)
-(* are strings, because TLC's integers have only 32 bits.                    *)
+(* of slots. So are the words of a page, which leave out the zeros.          *)
 
 Keys(table) == {entry[1] : entry \in table}
 Lookup(table, key, default) ==
@@ -32,10 +56,14 @@ Lookup(table, key, default) ==
     IN  IF found = {} THEN default ELSE Only(found)[2]
 Merge(old, new) == LET keys == Keys(new) IN {entry \in old : entry[1] \notin keys} \cup new
 
-Zero == "0"
 Word(words, slot) == Lookup(words, slot, Zero)
-Apply(words, patch) == {entry \in Merge(words, patch) : entry[2] # Zero}
+Overlay(old, patch, default) ==
+    Merge(old, {<<entry[1], Over(entry[2], Lookup(old, entry[1], default))>> : entry \in patch})
+Combine(earlier, later) == Overlay(earlier, later, NoBytes)
+Apply(words, patch) ==
+    IF patch = {} THEN words ELSE {entry \in Overlay(words, patch, Zero) : entry[2] # Zero}
 Within(words, lines) == {entry \in words : LineOf(entry[1]) \in lines}
+ReplaceLines(words, lines, new) == (words \ Within(words, lines)) \cup new
 PatchLines(patch) == {LineOf(entry[1]) : entry \in patch}
 PatchRegions(patch) == {RegionOf(entry[1]) : entry \in patch}
 
@@ -69,6 +97,7 @@ Access(core, tag, service, page, epoch, op) ==
     [core |-> core, tag |-> tag, service |-> service, page |-> page, epoch |-> epoch, op |-> op]
 
 Id(access) == <<access.core, access.tag>>
+AccessLines(access) == access.op.lines \cup PatchLines(access.op.patch)
 SwappedSlot(access) == Only(access.op.patch)[1]
 \* What a swap's answer carries: the one word that it found.
 Found(access, value) == Apply({}, {<<SwappedSlot(access), value>>})
@@ -80,7 +109,9 @@ IsFailedSwap(access, words) ==
 
 Request(access) == [kind |-> "Request", access |-> access]
 Answer(access, verdict, words) ==
-    [kind |-> "Answer", access |-> access, verdict |-> verdict, words |-> words]
+    [kind |-> "Answer", access |-> access, verdict |-> verdict, words |-> words, contents |-> {}]
+\* The answer to a write or a swap whose core now owns the lines, with their new contents.
+Grant(access, found, contents) == [Answer(access, "Owned", found) EXCEPT !.contents = contents]
 Invalidate(page, lines, from) ==
     [kind |-> "Invalidate", page |-> page, lines |-> lines, from |-> from]
 Invalidated(page) == [kind |-> "Invalidated", page |-> page]
@@ -103,6 +134,16 @@ Install(page, epoch, holds, index, image, patch) ==
      image |-> image, patch |-> patch]
 Installed(page) == [kind |-> "Installed", page |-> page]
 
+(* The line protocol. The `lines` of a Recalled are those that were written. *)
+
+Recall(page, lines, dropped, from) ==
+    [kind |-> "Recall", page |-> page, lines |-> lines, dropped |-> dropped, from |-> from]
+Recalled(page, core, lines, words) ==
+    [kind |-> "Recalled", page |-> page, core |-> core, lines |-> lines, words |-> words]
+WriteBack(page, core, line, words) ==
+    [kind |-> "WriteBack", page |-> page, core |-> core, line |-> line, words |-> words]
+WrittenBack(page, line) == [kind |-> "WrittenBack", page |-> page, line |-> line]
+
 To(node, message) == [to |-> node, message |-> message]
 Reply(access, verdict, words) == To(Core(access.core), Answer(access, verdict, words))
 
@@ -111,6 +152,8 @@ Reply(access, verdict, words) == To(Core(access.core), Answer(access, verdict, w
 Observer == <<"observer", 0>>
 \* A write authority has put this write, or successful swap, after all earlier ones.
 Ordered(access) == To(Observer, [kind |-> "Ordered", access |-> access])
+\* A transition has passed its barrier. A reclamation is one between equal layouts.
+Passed(page, old, new) == To(Observer, [kind |-> "Passed", page |-> page, old |-> old, new |-> new])
 \* The code returns Err(Unexpected) here.
 Unexpected == To(Observer, [kind |-> "Unexpected"])
 

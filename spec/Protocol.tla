@@ -73,6 +73,18 @@ Hit(core, service, page, lines, Watch(_)) ==
     /\ Watch(CachedWords(clients[core], page, lines))
     /\ UNCHANGED protocolVars
 
+\* A core writes or swaps in lines that it owns. Watch sees their words as they were.
+Update(access, Watch(_)) ==
+    /\ MayDoInCache(clients[access.core], access)
+    /\ ClientStep(access.core, {}, DoInCache(clients[access.core], access), LAMBDA effects : TRUE)
+    /\ Watch(CachedWords(clients[access.core], access.page, AccessLines(access)))
+
+\* A core evicts a dirty line.
+Evict(core, page, line, Watch(_)) ==
+    /\ MayEvict(clients[core], page, line)
+    /\ ClientStep(core, {},
+                  StartWriteBack(clients[core], core, page, line, controller.placement[page]), Watch)
+
 \* A policy moves a page to another layout.
 Move(page, to, Watch(_)) ==
     /\ MayMove(controller, page, to)
@@ -83,7 +95,7 @@ Move(page, to, Watch(_)) ==
 Deliver(sent, grants, Watch(_)) ==
     LET number == sent.to[2]
     IN  CASE sent.to[1] = "core" ->
-               ClientStep(number, {sent}, ClientHandles(clients[number], sent.message), Watch)
+               ClientStep(number, {sent}, ClientHandles(clients[number], number, sent.message), Watch)
           [] sent.to[1] = "store" -> StoreStep(number, sent, grants, Watch)
           [] sent.to = Controller ->
                ControllerStep({sent}, ControllerHandles(controller, sent.message), Watch)

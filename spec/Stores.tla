@@ -2,8 +2,9 @@
 (* One site's copy of one page: protocol/src/store.rs and store/.            *)
 (*                                                                           *)
 (* The code lets a core cache a page that is private or has been quiet for a *)
-(* while. There is no clock here: each step is told, in `grants`, the Ids of *)
-(* the reads to which that rule says yes, and any set will do.               *)
+(* while, and own lines if it is a helper or the page's only user. There is  *)
+(* no clock here: each step is told the Ids of the accesses to which those   *)
+(* rules say yes, in `grants.caches` and `grants.owns`. Any sets will do.    *)
 EXTENDS Machine
 
 NewCopy(site, start) ==
@@ -20,39 +21,71 @@ NewCopy(site, start) ==
          pulling    |-> {},
          reads      |-> <<>>,   \* [access, thisPull, nextPull] for each read behind a Pull
          sharers    |-> {},     \* <<core, unit>>
-         awaited    |-> 0,      \* invalidations without an acknowledgement
-         updates    |-> <<>>,   \* writes, Dirtys and Refreshes behind those invalidations
+         owners     |-> {},     \* a table: the core that owns each line
+         recalls    |-> {},     \* a table: the lines that each core has yet to give back
+         awaited    |-> 0,      \* invalidations and recalls without an answer
+         updates    |-> <<>>,   \* accesses, Dirtys and Refreshes behind those
          parked     |-> <<>>,   \* accesses behind a transition
          out        |-> <<>>]
 
 IsBehind(copy, regions) == (copy.dirty \cup copy.pulling) \cap regions # {}
 
 -----------------------------------------------------------------------------
-(* Sharers. The CPU tracks each line, and a stack the page as one unit. *)
+(* Sharers and owners. The CPU tracks each line, and a stack the page as one unit. *)
 
 Units(copy, lines) == IF copy.site = Cpu THEN lines ELSE {0}
+Extent(copy, lines) == IF copy.site = Cpu THEN lines ELSE AllLines
 
 SharersOf(copy, lines, spared) ==
     {sharer \in copy.sharers : sharer[2] \in Units(copy, lines) /\ sharer[1] \notin spared}
+OwnersOf(copy, lines, spared) ==
+    {owner \in copy.owners : owner[1] \in Extent(copy, lines) /\ owner[2] \notin spared}
 
-InvalidateSharers(copy, sharers, lines) ==
-    LET m == Invalidate(copy.page, IF copy.site = Cpu THEN lines ELSE AllLines, copy.site)
-    IN  [copy EXCEPT !.sharers = @ \ sharers,
-                     !.awaited = @ + Cardinality(Keys(sharers)),
-                     !.out = @ \o SetToSeq({To(Core(core), m) : core \in Keys(sharers)})]
+\* <<line, core>> for each line of which the core may have newer contents than the copy.
+Lent(copy) == copy.owners \cup UNION {Pairs(recall[2], {recall[1]}) : recall \in copy.recalls}
+
+AwaitsOwner(copy, access) ==
+    \/ OwnersOf(copy, AccessLines(access), {access.core}) # {}
+    \/ \E recall \in copy.recalls : recall[2] \cap Extent(copy, AccessLines(access)) # {}
+
+MayTrack(copy, core) == copy.site = Cpu => SiteOf(core) = Cpu
+AddSharer(copy, access) ==
+    [copy EXCEPT !.sharers = @ \cup Pairs({access.core}, Units(copy, AccessLines(access)))]
+AddOwner(copy, access) ==
+    [AddSharer(copy, access) EXCEPT !.owners = Merge(@, Pairs(AccessLines(access), {access.core}))]
+
+RecallLines(copy, lines, dropped, spared) ==
+    LET owners == OwnersOf(copy, lines, spared)
+        recalls == {<<core, Keys({owner \in owners : owner[2] = core})>> :
+                        core \in {owner[2] : owner \in owners}}
+        send(recall) == To(Core(recall[1]), Recall(copy.page, recall[2], dropped, copy.site))
+    IN  [copy EXCEPT !.owners = @ \ owners, !.recalls = @ \cup recalls,
+                     !.awaited = @ + Cardinality(recalls),
+                     !.out = @ \o SetToSeq({send(recall) : recall \in recalls})]
+
+\* An owner's recall stands for its invalidation.
+InvalidateSharers(copy, lines, spared) ==
+    LET recalling == RecallLines(copy, lines, Extent(copy, lines), spared)
+        sharers == SharersOf(copy, lines, spared)
+        cores == Keys(sharers) \ Keys(recalling.recalls)
+        m == Invalidate(copy.page, Extent(copy, lines), copy.site)
+    IN  [recalling EXCEPT !.sharers = @ \ sharers,
+                          !.awaited = @ + Cardinality(cores),
+                          !.out = @ \o SetToSeq({To(Core(core), m) : core \in cores})]
 
 -----------------------------------------------------------------------------
 (* Reads. *)
 
 ServeRead(copy, access, grants) ==
     LET lines == access.op.lines
-        words == Within(copy.words, lines)
-    IN  IF /\ Id(access) \in grants
-           /\ copy.updates = <<>> /\ ~IsBehind(copy, RegionsOf(lines))
-           /\ copy.site = Cpu => SiteOf(access.core) = Cpu
-        THEN [copy EXCEPT !.sharers = @ \cup ({access.core} \X Units(copy, lines)),
-                          !.out = Append(@, Reply(access, "Cacheable", words))]
-        ELSE Emit(copy, <<Reply(access, "Done", words)>>)
+        answer(verdict) == <<Reply(access, verdict, Within(copy.words, lines))>>
+        isCacheable == /\ Id(access) \in grants.caches /\ MayTrack(copy, access.core)
+                       /\ copy.awaited = 0 /\ ~IsBehind(copy, RegionsOf(lines))
+        isOwned == /\ Id(access) \in grants.owns /\ copy.site = Cpu
+                   /\ Start(copy.page).rights = "write" /\ SharersOf(copy, lines, {access.core}) = {}
+    IN  IF ~isCacheable THEN Emit(copy, answer("Done"))
+        ELSE IF isOwned THEN Emit(AddOwner(copy, access), answer("Owned"))
+        ELSE Emit(AddSharer(copy, access), answer("Cacheable"))
 
 \* The dirty bit is cleared as the Pull leaves, so a Dirty that arrives meanwhile is not lost.
 BeginPulls(copy, regions) ==
@@ -76,15 +109,20 @@ ServeEach(copy, reads, grants) ==
     ELSE ServeEach(ServeRead(copy, Head(reads).access, grants), Tail(reads), grants)
 
 -----------------------------------------------------------------------------
-(* Updates. Each takes effect only once no other core caches its lines. *)
+(* Updates. Each takes effect only once no other core caches its lines. A    *)
+(* read joins their queue if another core owns its lines.                    *)
 
-TakeEffect(copy, update) ==
-    LET acknowledge == <<To(Controller, Acknowledged(update.index, update.version))>>
-        access == update.access
+ServeWrite(copy, access, grants) ==
+    LET written == Emit([copy EXCEPT !.words = Apply(@, access.op.patch)], <<Ordered(access)>>)
         found == IF access.op.name = "Swap" THEN Found(access, access.op.expected) ELSE {}
-    IN  CASE update.kind = "Request" ->
-               Emit([copy EXCEPT !.words = Apply(@, access.op.patch)],
-                    <<Ordered(access), Reply(access, "Done", found)>>)
+        grant == Grant(access, found, Within(written.words, AccessLines(access)))
+    IN  IF Id(access) \in grants.owns /\ MayTrack(copy, access.core)
+        THEN Emit(AddOwner(written, access), <<To(Core(access.core), grant)>>)
+        ELSE Emit(written, <<Reply(access, "Done", found)>>)
+
+TakeEffect(copy, update, grants) ==
+    LET acknowledge == <<To(Controller, Acknowledged(update.index, update.version))>>
+    IN  CASE update.kind = "Request" -> ServeWrite(copy, update.access, grants)
           [] update.kind = "Dirty" ->
                Emit([copy EXCEPT !.dirty = @ \cup update.regions], acknowledge)
           [] update.kind = "Refresh" ->
@@ -92,29 +130,34 @@ TakeEffect(copy, update) ==
                     THEN [copy EXCEPT !.words = update.words, !.versions = {<<0, update.version>>}]
                     ELSE copy, acknowledge)
 
-Attempt(copy, update) ==
+Attempt(copy, update, grants) ==
     LET access == update.access
-        lines == CASE update.kind = "Request" -> PatchLines(access.op.patch)
+        isAccess == update.kind = "Request"
+        lines == CASE isAccess                -> AccessLines(access)
                    [] update.kind = "Dirty"   -> LinesOf(update.regions)
                    [] update.kind = "Refresh" -> AllLines
-        sharers == SharersOf(copy, lines, IF update.kind = "Request" THEN {access.core} ELSE {})
-    IN  IF update.kind = "Request" /\ IsFailedSwap(access, copy.words)
+        spared == IF isAccess THEN {access.core} ELSE {}
+        waiting == [copy EXCEPT !.updates = <<update>> \o @]
+    IN  IF isAccess /\ access.op.name = "Read"
+        THEN IF AwaitsOwner(copy, access) THEN RecallLines(waiting, lines, {}, spared)
+             ELSE ServeRead(copy, access, grants)
+        ELSE IF isAccess /\ ~AwaitsOwner(copy, access) /\ IsFailedSwap(access, copy.words)
         THEN Emit(copy, <<Reply(access, "Done", Found(access, Word(copy.words, SwappedSlot(access))))>>)
-        ELSE IF sharers # {}
-        THEN InvalidateSharers([copy EXCEPT !.updates = <<update>> \o @], sharers, lines)
-        ELSE TakeEffect(copy, update)
+        ELSE IF SharersOf(copy, lines, spared) # {} THEN InvalidateSharers(waiting, lines, spared)
+        ELSE TakeEffect(copy, update, grants)
 
-Enqueue(copy, update) ==
-    IF copy.awaited > 0 THEN [copy EXCEPT !.updates = Append(@, update)] ELSE Attempt(copy, update)
+Enqueue(copy, update, grants) ==
+    IF copy.awaited > 0 THEN [copy EXCEPT !.updates = Append(@, update)]
+    ELSE Attempt(copy, update, grants)
 
 \* Applies the updates that may go ahead, then ends a drain if nothing is left in flight.
-RECURSIVE Advance(_)
-Advance(copy) ==
+RECURSIVE Advance(_, _)
+Advance(copy, grants) ==
     IF copy.awaited > 0 THEN copy
     ELSE IF copy.updates # <<>>
-    THEN Advance(Attempt([copy EXCEPT !.updates = Tail(@)], Head(copy.updates)))
+    THEN Advance(Attempt([copy EXCEPT !.updates = Tail(@)], Head(copy.updates), grants), grants)
     ELSE IF copy.phase # "Draining" \/ copy.pulling # {} THEN copy
-    ELSE IF copy.sharers # {} THEN InvalidateSharers(copy, copy.sharers, AllLines)
+    ELSE IF copy.sharers # {} THEN InvalidateSharers(copy, AllLines, {})
     ELSE Emit([copy EXCEPT !.phase = "Closed", !.wantsImage = FALSE],
               <<To(Controller, Drained(copy.page, IF copy.wantsImage THEN {copy.words} ELSE {}))>>)
 
@@ -126,11 +169,26 @@ OnRequest(copy, access, grants) ==
     ELSE IF access.epoch < copy.epoch THEN Emit(copy, <<Reply(access, "Stale", {})>>)
     ELSE IF access.epoch > copy.epoch \/ copy.phase # "Open"
     THEN [copy EXCEPT !.parked = Append(@, access)]
-    ELSE IF access.op.name # "Read" THEN Enqueue(copy, Request(access))
+    ELSE IF access.op.name # "Read" \/ AwaitsOwner(copy, access) THEN Enqueue(copy, Request(access), grants)
     ELSE IF IsBehind(copy, RegionsOf(access.op.lines)) THEN HoldRead(copy, access)
     ELSE ServeRead(copy, access, grants)
 
-OnInvalidated(copy) == Advance([copy EXCEPT !.awaited = @ - 1])
+OnInvalidated(copy, grants) == Advance([copy EXCEPT !.awaited = @ - 1], grants)
+
+OnRecalled(copy, m, grants) ==
+    IF m.core \notin Keys(copy.recalls) THEN Emit(copy, <<Unexpected>>)
+    ELSE OnInvalidated([copy EXCEPT !.recalls = {recall \in @ : recall[1] # m.core},
+                                    !.words = ReplaceLines(@, m.lines, m.words)], grants)
+
+\* A write-back that a recall's reply has overtaken is old news, and the line may be newer by now.
+\* One that has crossed a recall must be kept, since its acknowledgement may overtake that recall.
+OnWriteBack(copy, m) ==
+    LET loan == <<m.line, m.core>>
+    IN  [copy EXCEPT
+            !.words = IF loan \in Lent(copy) THEN ReplaceLines(@, {m.line}, m.words) ELSE @,
+            !.owners = @ \ {loan},
+            !.sharers = IF loan \in copy.owners /\ copy.site = Cpu THEN @ \ {<<m.core, m.line>>} ELSE @,
+            !.out = Append(@, To(Core(m.core), WrittenBack(m.page, m.line)))]
 
 OnPulled(copy, m, grants) ==
     LET again == \E read \in Range(copy.reads) : m.region \in read.nextPull
@@ -143,12 +201,13 @@ OnPulled(copy, m, grants) ==
                                 !.pulling = @ \ {m.region},
                                 !.reads = SelectSeq(reads, LAMBDA read : read.thisPull # {})]
     IN  Advance(ServeEach(BeginPulls(applied, IF again THEN {m.region} ELSE {}),
-                          SelectSeq(reads, LAMBDA read : read.thisPull = {}), grants))
+                          SelectSeq(reads, LAMBDA read : read.thisPull = {}), grants), grants)
 
 OnFetch(copy, access) ==
     Emit(copy, <<To(Controller, Fetched(access, Found(access, Word(copy.words, SwappedSlot(access)))))>>)
 
-OnDrain(copy, m) == Advance([copy EXCEPT !.phase = "Draining", !.wantsImage = m.wantsImage])
+OnDrain(copy, m, grants) ==
+    Advance([copy EXCEPT !.phase = "Draining", !.wantsImage = m.wantsImage], grants)
 
 RECURSIVE RequestEach(_, _, _)
 RequestEach(copy, accesses, grants) ==
@@ -163,16 +222,19 @@ OnInstall(copy, m, grants) ==
             !.words = IF m.holds THEN Apply(Only(Either(m.image, {@})), m.patch) ELSE {},
             !.phase = IF m.holds THEN "Open" ELSE @,
             !.sharers = IF m.holds THEN @ ELSE {},
+            !.owners = IF m.holds THEN @ ELSE {},
             !.out = Append(@, To(Controller, Installed(m.page)))],
         copy.parked, grants)
 
 CopyHandles(copy, m, grants) ==
     CASE m.kind = "Request"              -> OnRequest(copy, m.access, grants)
-      [] m.kind = "Invalidated"          -> OnInvalidated(copy)
-      [] m.kind \in {"Dirty", "Refresh"} -> Enqueue(copy, m)
+      [] m.kind = "Invalidated"          -> OnInvalidated(copy, grants)
+      [] m.kind = "Recalled"             -> OnRecalled(copy, m, grants)
+      [] m.kind = "WriteBack"            -> OnWriteBack(copy, m)
+      [] m.kind \in {"Dirty", "Refresh"} -> Enqueue(copy, m, grants)
       [] m.kind = "Pulled"               -> OnPulled(copy, m, grants)
       [] m.kind = "Fetch"                -> OnFetch(copy, m.access)
-      [] m.kind = "Drain"                -> OnDrain(copy, m)
+      [] m.kind = "Drain"                -> OnDrain(copy, m, grants)
       [] m.kind = "Install"              -> OnInstall(copy, m, grants)
 
 \* The pages that a message to a store can mean, given its copies. There should be exactly one.

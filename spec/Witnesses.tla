@@ -8,6 +8,11 @@ HasMovedTo(state) ==
     \E p \in Pages : /\ controller.placement[p].epoch > 0 /\ ~controller.transition[p].exists
                      /\ LayoutOf(controller, p).state = state
 AnyAnswer(verdict) == \E sent \in InFlightOf({"Answer"}) : sent.message.verdict = verdict
+AnyCache(Is(_)) == \E core \in Cores : \E held \in clients[core].cache : Is(held)
+\* Is sees the copy that a write-back is on its way to, and the write-back.
+AnyWriteBack(Is(_, _)) ==
+    \E sent \in InFlightOf({"WriteBack"}) : Is(copies[sent.to[2]][sent.message.page], sent.message)
+IsPartial(patch) == \E entry \in patch : ~IsWhole(entry[2])
 
 Shows(witness) ==
     CASE witness = "delta-replica" -> HasMovedTo("DeltaReplica")
@@ -23,7 +28,8 @@ Shows(witness) ==
       [] witness = "fetch" -> InFlightOf({"Fetched"}) # {}
       [] witness = "refresh" -> InFlightOf({"Refresh"}) # {}
       [] witness = "cancelled-fill" ->
-           \E client \in Range(clients) : \E pending \in client.pending : ~pending.fills
+           \E client \in Range(clients) : \E pending \in client.pending :
+               ~pending.fills /\ pending.access.op.name = "Read"
       [] witness = "queued-update" -> AnyCopy(LAMBDA copy : Len(copy.updates) > 1)
       [] witness = "stale-epoch" -> AnyAnswer("Stale")
       [] witness = "denied" -> AnyAnswer("Denied")
@@ -38,6 +44,29 @@ Shows(witness) ==
                             /\ controller.delta[p].version = Machine.versions
       [] witness = "two-transitions" ->
            Cardinality({p \in Pages : controller.transition[p].exists}) > 1
+      [] witness = "owned-read" ->
+           \E sent \in InFlightOf({"Answer"}) :
+               sent.message.verdict = "Owned" /\ sent.message.access.op.name = "Read"
+      [] witness = "dirty-line" -> AnyCache(LAMBDA held : held.state = "Dirty")
+      [] witness = "dirty-recall" -> \E sent \in InFlightOf({"Recalled"}) : sent.message.lines # {}
+      [] witness = "stack-recall" -> AnyCopy(LAMBDA copy : copy.site # Cpu /\ copy.recalls # {})
+      [] witness = "drain-recall" ->
+           AnyCopy(LAMBDA copy : copy.phase = "Draining" /\ copy.recalls # {} /\ copy.updates = <<>>)
+      [] witness = "cancelled-grant" ->
+           \E sent \in InFlightOf({"Answer"}) : \E pending \in clients[sent.to[2]].pending :
+               sent.message.verdict = "Owned" /\ ~pending.fills
+                   /\ pending.access.tag = sent.message.access.tag
+      [] witness = "write-back" -> InFlightOf({"WrittenBack"}) # {}
+      [] witness = "crossed-write-back" -> AnyWriteBack(LAMBDA copy, m : m.core \in Keys(copy.recalls))
+      [] witness = "late-write-back" -> AnyWriteBack(LAMBDA copy, m : <<m.line, m.core>> \notin Lent(copy))
+      [] witness = "write-back-after-move" ->
+           AnyWriteBack(LAMBDA copy, m : copy.words = {} /\ copy.phase = "Closed")
+      [] witness = "partial-pull" -> \E sent \in InFlightOf({"Pulled"}) : IsPartial(sent.message.patch)
+      [] witness = "partial-install" -> \E sent \in InFlightOf({"Install"}) : IsPartial(sent.message.patch)
+      [] witness = "partial-fetch" ->
+           \E sent \in InFlightOf({"Fetched"}) :
+               LET access == sent.message.access
+               IN  IsPartial({entry \in controller.buffer[access.page] : entry[1] = SwappedSlot(access)})
 
 \* The witnesses that a run must reach. The script `check` makes sure that it did.
 CONSTANT Wanted

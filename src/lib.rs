@@ -33,7 +33,7 @@ mod summary;
 
 pub use cli::command_line;
 pub use gutenberg_actors::{
-    Core, Extent, Failure, Hardware, Monitor, Phase, PolicyHook, ProtocolStep, Report,
+    Core, Extent, Failure, Hardware, LineStep, Monitor, Phase, PolicyHook, ProtocolStep, Report,
     RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind, WorkloadBuilder,
     report, run,
 };
@@ -60,9 +60,9 @@ pub mod policy {
 /// The names of pages, cores and sites, where pages are, and what a [`Monitor`] sees of the protocol.
 pub mod protocol {
     pub use gutenberg_protocol::{
-        CoreId, Effect, Layout, Message, Node, Origin, PageId, PageState, Placement, Placements,
-        Route, ServiceId, Site, StackId, StackSet, TransitionCause, TransitionCause as Cause,
-        Transitioned,
+        CoreId, Effect, Layout, LineMessage, Message, Node, Origin, PageId, PageState, Placement,
+        Placements, Route, ServiceId, Site, StackId, StackSet, TransitionCause,
+        TransitionCause as Cause, Transitioned,
     };
 }
 

@@ -157,6 +157,23 @@ fn write_baseline(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
     }
 }
 
+fn write_caches(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
+    let utilisation = |name: &str| {
+        report.resources.iter().find(|resource| resource.name == name).map(|it| it.utilisation)
+    };
+    // A result that version 1 stored has no slices, and did not count transfers.
+    let Some(slices) = utilisation("llc_slices") else { return Ok(()) };
+    let requests: u64 = report.services.iter().map(|service| service.completed).sum();
+    writeln!(
+        f,
+        "caches    llc slices {} busy, the busiest {}; {} core-to-core transfers, {:.2} us a request",
+        percent(Some(slices)),
+        percent(utilisation("busiest_llc_slice")),
+        report.caches.transfers,
+        report.caches.transfer_us / requests.max(1) as f64
+    )
+}
+
 fn write_machine(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
     let Report { memory, protocol, pages, audit, .. } = report;
     let busiest = report.resources.iter().take(3);
@@ -172,6 +189,7 @@ fn write_machine(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
         memory.link_bytes as f64 / 1e6,
         report.energy_estimate.total_uj
     )?;
+    write_caches(f, report)?;
     writeln!(
         f,
         "protocol  {} Dirty messages, {} Pulls, {} reclaims",

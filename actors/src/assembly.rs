@@ -193,6 +193,8 @@ fn domain_of(image: &Image) -> Domain {
 
 fn load(image: Image, Shared { observers, placements, .. }: &Shared, units: &mut Units) {
     let (readable, writable) = (image.reserved(), image.mutable_ranges().to_vec());
+    observers
+        .service_starts(placements.read().get(PageId::containing(readable.start)).layout.state);
     observers.service_registered(&Registration { readable, writable });
     for (address, words) in image.into_pages() {
         let page = PageId::containing(address);
@@ -200,7 +202,7 @@ fn load(image: Image, Shared { observers, placements, .. }: &Shared, units: &mut
         observers.page_loaded(page, layout.state, &words);
         match layout.primary() {
             Site::Stack(stack) => units.stacks[usize::from(stack.0)].store.load(page, words),
-            Site::Cpu => units.cpu_cache.load(page, words),
+            Site::Cpu => units.slice_mut(page).load(page, words),
         }
     }
 }

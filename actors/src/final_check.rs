@@ -1,6 +1,8 @@
 //! Checks what a machine leaves behind once its units have stopped.
 
-use gutenberg_protocol::{Node, PAGE_SLOTS};
+use std::collections::BTreeMap;
+
+use gutenberg_protocol::{DirtyLine, LINE_SLOTS, Node, PAGE_SLOTS, PageId};
 
 use crate::assembly::Shared;
 use crate::error::{Failure, core_name};
@@ -8,7 +10,7 @@ use crate::observers::{AllObservers, Audit};
 use crate::units::Units;
 use crate::violation::ViolationKind;
 
-/// Nothing may be unfinished, every copy must hold what was written, and each service must find
+/// Nothing may be unfinished, every copy with the cores' dirty lines must hold what was written, and each service must find
 /// its own data sound. The final memory goes into the digest.
 pub(crate) fn check_end(shared: &Shared, units: &Units) -> Result<(), Failure> {
     let arrivals = &units.clock.arrivals;
@@ -16,11 +18,18 @@ pub(crate) fn check_end(shared: &Shared, units: &Units) -> Result<(), Failure> {
         return Err(stall(shared, units));
     }
     let AllObservers { audit, recorder, .. } = &mut *shared.observers.inspect();
+    let mut dirty_lines: BTreeMap<PageId, Vec<DirtyLine>> = BTreeMap::new();
+    for (page, dirty) in units.cores.iter().flat_map(|core| core.protocol().dirty_lines()) {
+        dirty_lines.entry(page).or_default().push(dirty);
+    }
     for page in audit.auditor.pages() {
         let mut words = [0; PAGE_SLOTS];
         for site in shared.placements.read().get(page).layout.holders() {
-            words = units.store(site).words(page).copied().unwrap_or([0; PAGE_SLOTS]);
+            words = units.store(site, page).words(page).copied().unwrap_or([0; PAGE_SLOTS]);
             units.delta_controller.protocol.overlay_buffered(page, &mut words);
+            for &(line, contents) in dirty_lines.get(&page).into_iter().flatten() {
+                words.as_chunks_mut::<LINE_SLOTS>().0[usize::from(line)] = contents;
+            }
             if let Err(violation) = audit.auditor.check_final(page, &words) {
                 return Err(audit.failure(*violation, &format!("in the final memory at {site}")));
             }
@@ -64,10 +73,10 @@ fn awaited(shared: &Shared, units: &Units) -> Vec<String> {
     let topology = shared.reporter.topology;
     let longest_waiting = shared.observers.inspect().watchdog.longest_waiting();
     let core = longest_waiting.and_then(|(_, core)| {
-        let page = units.cores[usize::from(core.0)].awaited_page()?;
+        let page = units.cores[usize::from(core.0)].protocol().awaited_page()?;
         Some(format!("{} awaits an answer about {page}", core_name(topology, core)))
     });
-    let stores = topology.sites().map(|site| (site.to_string(), units.store(site).awaited()));
+    let stores = units.stores().map(|(site, store)| (site.to_string(), store.awaited()));
     let controller = (Node::Controller.to_string(), units.delta_controller.protocol.awaited());
     let extensions = units.stacks.iter().filter_map(|stack| stack.extension.as_ref());
     let extensions = extensions.map(|extension| (extension.name(), extension.awaited()));

@@ -1,4 +1,5 @@
-//! The `hardware` keys of a scenario. None has a default here: the values come from a profile.
+//! The `hardware` keys of a scenario. The values come from a profile. Only the keys that version 1
+//! lacks have defaults here, so that a machine which it wrote out still reads without a profile.
 
 use gutenberg_input::{Bandwidth, Count, Frequency, Number, Size, Time, within};
 use gutenberg_policy::{Costs, Topology};
@@ -34,6 +35,9 @@ pub struct Hardware {
     pub ndp_cache_latency: Time,
     /// The associativity of every cache.
     pub cache_ways: Count,
+    /// Lines that a core's unpublished writes may lie in. With more, it publishes before its next read.
+    #[serde(default = "defaults::store_buffer")]
+    pub store_buffer: Count,
     /// How long after a write the stacks let other cores cache a page again.
     pub quiet_period: Time,
     /// Requests that a worker or helper may have, counting the one that it runs.
@@ -75,6 +79,12 @@ pub struct Hardware {
     pub cpu_ipc: Number,
     /// Accesses that a helper may have in flight.
     pub cpu_overlap: Count,
+    /// Lines that a helper's reads may have in flight.
+    #[serde(default = "defaults::cpu_fill_buffers")]
+    pub cpu_fill_buffers: Count,
+    /// A helper's time for a swap, apart from fetching its line.
+    #[serde(default = "defaults::cpu_swap_time")]
+    pub cpu_swap_time: Time,
     /// A helper's first-level data cache.
     pub cpu_l1: Size,
     /// The time of a hit in it.
@@ -87,8 +97,14 @@ pub struct Hardware {
     pub llc_per_core: Size,
     /// There and back between a helper and the last-level cache.
     pub llc_latency: Time,
-    /// Accesses that the last-level cache may be working on.
+    /// Accesses that the last-level cache may be working on. Each slice has an equal part.
     pub llc_queue: Count,
+    /// A slice's time for each line. There is a slice for each host core.
+    #[serde(default = "defaults::llc_line_time")]
+    pub llc_line_time: Time,
+    /// Fetches from DRAM that each slice may have in flight.
+    #[serde(default = "defaults::llc_misses")]
+    pub llc_misses: Count,
 
     /// The part of the last-level cache that holds delta entries.
     pub delta_buffer: Size,
@@ -124,6 +140,31 @@ pub struct Hardware {
     pub llc_pj: Number,
 }
 
+/// These are the values of the profile `hmc`, which gives their sources.
+mod defaults {
+    use gutenberg_input::{Count, Time};
+
+    pub fn store_buffer() -> Count {
+        Count(42)
+    }
+
+    pub fn cpu_fill_buffers() -> Count {
+        Count(10)
+    }
+
+    pub fn cpu_swap_time() -> Time {
+        Time::from_ps(7000)
+    }
+
+    pub fn llc_line_time() -> Time {
+        Time::from_ps(830)
+    }
+
+    pub fn llc_misses() -> Count {
+        Count(16)
+    }
+}
+
 impl Hardware {
     /// Checks the ranges. A message starts with the key.
     pub fn validate(&self) -> Result<(), String> {
@@ -139,6 +180,9 @@ impl Hardware {
             ("workers_per_stack", self.workers_per_stack, 1, 256),
             ("ndp_overlap", self.ndp_overlap, 1, 256),
             ("cpu_overlap", self.cpu_overlap, 1, 256),
+            ("cpu_fill_buffers", self.cpu_fill_buffers, 1, 65_536),
+            ("store_buffer", self.store_buffer, 1, 1 << 30),
+            ("llc_misses", self.llc_misses, 1, 65_536),
             ("cache_ways", self.cache_ways, 1, 64),
             ("worker_queue", self.worker_queue, 1, 1024),
             ("stack_queue", self.stack_queue, 1, 65_536),
@@ -192,6 +236,8 @@ impl Hardware {
             ("cpu_l1_latency", self.cpu_l1_latency, 1),
             ("cpu_l2_latency", self.cpu_l2_latency, 1),
             ("llc_latency", self.llc_latency, 2),
+            ("llc_line_time", self.llc_line_time, 0),
+            ("cpu_swap_time", self.cpu_swap_time, 1),
             ("delta_message_time", self.delta_message_time, 0),
             ("admission_time", self.admission_time, 0),
             ("routing_time", self.routing_time, 0),
@@ -276,6 +322,7 @@ impl Hardware {
             remote_trip_ns: 2.0 * local_trip_ns + link_trip_ns,
             host_trip_ns: local_trip_ns + link_trip_ns + 2.0 * port_ns + ns(self.llc_latency),
             llc_trip_ns: ns(self.llc_latency),
+            llc_line_ns: ns(self.llc_line_time),
             dram_read_ns: device.idle_read_ps() as f64 / 1e3,
             dram_line_ns: sending_ns(LINE_BYTES, device.peak_bytes_per_second()),
             link_line_ns: sending_ns(LINE_BYTES, self.link_bandwidth.bytes_per_second),

@@ -18,8 +18,8 @@ use std::rc::Rc;
 
 use gutenberg_policy::{Decision, Plan, Sample, Scheduler};
 use gutenberg_protocol::{
-    Access, CoreId, Lookup, MemoryWork, Message, Node, PageId, PageState, PageWords, Served,
-    ServiceId, Site, StackId, Transitioned,
+    Access, BufferedStore, CoreId, Lookup, MemoryWork, Message, Node, PageId, PageState, PageWords,
+    Served, ServiceId, Site, StackId, Transitioned,
 };
 
 pub(crate) use self::audit::Audit;
@@ -32,7 +32,7 @@ pub(crate) use self::sampler::Sampler;
 pub(crate) use self::watchdog::Watchdog;
 use crate::counts::Counter;
 use crate::dram;
-use crate::monitor::{ProtocolStep, RequestRecord};
+use crate::monitor::{LineStep, ProtocolStep, RequestRecord};
 use crate::reading::Reading;
 use crate::ticket::Ticket;
 
@@ -81,6 +81,8 @@ events! {
 
     /// The next service has registered its addresses.
     fn service_registered(registration: &Registration);
+    /// The next service's pages start in this state.
+    fn service_starts(state: PageState);
     /// A page has its first contents.
     fn page_loaded(page: PageId, state: PageState, words: &PageWords);
     /// The first request after the warm-up is about to arrive.
@@ -116,9 +118,9 @@ events! {
     /// The operation has read these words from the machine.
     fn words_read(core: CoreId, service: ServiceId, address: u64, words: &[u64]);
     /// The operation may write these addresses and values.
-    fn writes_began(core: CoreId, service: ServiceId, writes: &[(u64, u64)]);
+    fn writes_began(core: CoreId, service: ServiceId, writes: &[BufferedStore]);
     /// The operation's writes are complete.
-    fn writes_ended(core: CoreId, writes: &[(u64, u64)]);
+    fn writes_ended(core: CoreId, writes: &[BufferedStore]);
     /// The operation was a swap, and has its answer.
     fn swap_ended(core: CoreId, service: ServiceId, address: u64, expected: u64, found: u64);
     fn operation_ended(core: CoreId);
@@ -146,6 +148,10 @@ events! {
     fn served_at_once(access: &Access, served: Served);
     /// Any other step.
     fn protocol_step(step: ProtocolStep<'_>);
+    /// A step of the line protocol.
+    fn line_step(step: LineStep<'_>);
+    /// The last-level cache's slice at this position has been busy for so much longer.
+    fn slice_worked(slice: usize, duration_ps: u64);
     /// A transition has passed its barrier.
     fn transitioned(transitioned: &Transitioned);
     /// The delta buffer now holds this much.

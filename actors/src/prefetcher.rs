@@ -11,17 +11,20 @@ use std::rc::Rc;
 
 use gutenberg_protocol::{PageHint, PageId, PageMap, Site, TagsHint};
 
+use crate::slicing::Slicing;
+
 #[derive(Clone)]
 pub(crate) struct Prefetcher(Rc<Hints>);
 
 struct Hints {
     /// The copy of each page that was used last.
     pages: RefCell<PageMap<PageHint>>,
-    cpu_tags: TagsHint,
+    /// By slice.
+    cpu_tags: Vec<TagsHint>,
 }
 
 impl Prefetcher {
-    pub fn new(cpu_tags: TagsHint) -> Self {
+    pub fn new(cpu_tags: Vec<TagsHint>) -> Self {
         Self(Rc::new(Hints { pages: RefCell::default(), cpu_tags }))
     }
 
@@ -43,7 +46,8 @@ impl Prefetcher {
             hint.prefetch(lines.clone());
         }
         if site == Site::Cpu {
-            self.0.cpu_tags.prefetch(page, lines);
+            let (slice, own) = Slicing::new(self.0.cpu_tags.len()).locate(page);
+            self.0.cpu_tags[slice].prefetch(own, lines);
         }
     }
 }

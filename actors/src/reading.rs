@@ -23,6 +23,7 @@ pub(crate) struct Reading {
     /// Each stack, then the CPU.
     pub sites: Vec<Counts>,
     pub dram_busy_ps: Vec<u64>,
+    pub slice_busy_ps: Vec<u64>,
     pub link: LinkUse,
     pub delta_wait_ps: u64,
     /// Summed over the queues of each kind, but for the depth and the peak.
@@ -36,6 +37,7 @@ impl Reading {
     pub fn since(&self, earlier: Option<&Self>) -> Self {
         let Some(earlier) = earlier else { return self.clone() };
         let (link, old) = (self.link, earlier.link);
+        let since = |busy: &[u64], old: &[u64]| busy.iter().zip(old).map(|(a, b)| a - b).collect();
         Self {
             time_ps: self.time_ps.saturating_sub(earlier.time_ps),
             sites: self
@@ -44,12 +46,8 @@ impl Reading {
                 .zip(&earlier.sites)
                 .map(|(site, old)| site.since(old))
                 .collect(),
-            dram_busy_ps: self
-                .dram_busy_ps
-                .iter()
-                .zip(&earlier.dram_busy_ps)
-                .map(|(busy, old)| busy - old)
-                .collect(),
+            dram_busy_ps: since(&self.dram_busy_ps, &earlier.dram_busy_ps),
+            slice_busy_ps: since(&self.slice_busy_ps, &earlier.slice_busy_ps),
             link: LinkUse {
                 queue: link.queue.since(&old.queue),
                 bytes: link.bytes - old.bytes,

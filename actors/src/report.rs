@@ -1,6 +1,7 @@
 //! What a run measured. Counts cover the measured period unless they say otherwise.
 
 mod breakdown;
+mod caches;
 mod camps;
 mod latency;
 mod page_profile;
@@ -13,6 +14,7 @@ use gutenberg_workloads::TraceContents;
 use serde::{Deserialize, Serialize};
 
 pub use self::breakdown::{Breakdown, TimeCause, TimeCause as Cause};
+pub use self::caches::CacheCounts;
 pub use self::camps::CampCounts;
 pub use self::latency::Latency;
 pub use self::page_profile::{PageProfile, ShareBin};
@@ -52,6 +54,9 @@ pub struct Report {
     pub memory: MemoryCounts,
     /// Protocol traffic.
     pub protocol: ProtocolCounts,
+    /// The lines that cores own, and the last-level cache.
+    #[serde(default)]
+    pub caches: CacheCounts,
     /// The Traveller cache of `abndp`.
     pub camps: CampCounts,
     /// Page actions.
@@ -238,7 +243,7 @@ pub struct ActionCounts {
     pub to_ndp: u64,
 }
 
-/// Pages by state. A page that was empty at the start counts only while it is away from home.
+/// Pages by state. A page that was empty at the start counts from its first use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PageCounts {
     /// In the home state.

@@ -16,8 +16,8 @@ use crate::observers::{AllObservers, Auditor, Observers};
 use crate::placements::PlacementView;
 use crate::reading::Reading;
 use crate::report::{
-    ActionCounts, Audit, CampCounts, Energy, Host, MemoryCounts, PolicyReport, ProtocolCounts,
-    REPORT_VERSION, Report,
+    ActionCounts, Audit, CacheCounts, CampCounts, Energy, Host, MemoryCounts, PolicyReport,
+    ProtocolCounts, REPORT_VERSION, Report,
 };
 
 pub(crate) struct Reporter {
@@ -64,6 +64,7 @@ impl Reporter {
             audit: audit(&checks.auditor),
             memory: MemoryCounts::of(&period),
             protocol: ProtocolCounts::of(&period.total()),
+            caches: CacheCounts::of(&period),
             camps: CampCounts::of(&period.total()),
             actions,
             warmup_actions,

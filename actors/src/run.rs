@@ -68,7 +68,7 @@ async fn run_units(network: &Rc<Network>, units: Units) -> Result<Units, JoinErr
     let cores = spawn_all(network, units.cores);
     let stacks = spawn_all(network, units.stacks);
     let ddr_controllers = spawn_all(network, units.ddr_controllers);
-    let cpu_cache = spawn(network, units.cpu_cache);
+    let slices = spawn_all(network, units.slices);
     let delta_controller = spawn(network, units.delta_controller);
     Ok(Units {
         clock: spawn(network, units.clock).await?,
@@ -76,7 +76,7 @@ async fn run_units(network: &Rc<Network>, units: Units) -> Result<Units, JoinErr
         cores: join_all(cores).await?,
         stacks: join_all(stacks).await?,
         ddr_controllers: join_all(ddr_controllers).await?,
-        cpu_cache: cpu_cache.await?,
+        slices: join_all(slices).await?,
         delta_controller: delta_controller.await?,
     })
 }

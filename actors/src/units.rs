@@ -1,29 +1,31 @@
 //! The actors. Each is a tokio task that owns its state, and its fields are all that it can touch.
 //!
 //! The [`Clock`] lets a request arrive at an [`Orchestrator`], which gives it to a [`Core`]. The
-//! core's accesses go to a [`Stack`] and on to its [`DdrController`]s, to the [`CpuCache`], or to the
+//! core's accesses go to a [`Stack`] and on to its [`DdrController`]s, to an [`LlcSlice`], or to the
 //! [`DeltaController`].
 
 mod clock;
 mod core;
-mod cpu_cache;
 mod ddr_controller;
 mod delta_controller;
+mod llc_slice;
 mod orchestrator;
 mod stack;
 mod store;
 
-use gutenberg_protocol::{Site, Store};
+use gutenberg_protocol::{PageId, Site, Store};
 
 pub(crate) use self::clock::{Arrivals, Clock, Source, Timetable};
 pub use self::core::Core;
 pub(crate) use self::core::{CoreHandles, Detour};
-pub(crate) use self::cpu_cache::CpuCache;
 pub(crate) use self::ddr_controller::DdrController;
 pub(crate) use self::delta_controller::DeltaController;
+pub(crate) use self::llc_slice::LlcSlice;
 pub(crate) use self::orchestrator::{OrchestrationTimes, Orchestrator};
 pub(crate) use self::stack::{Stack, StackExtension, StackMemory};
 pub(crate) use self::store::ObservedStore;
+
+use crate::slicing::Slicing;
 
 /// A part of the machine that runs as a task.
 pub(crate) trait Unit: 'static {
@@ -38,15 +40,30 @@ pub(crate) struct Units {
     pub cores: Vec<Core>,
     pub stacks: Vec<Stack>,
     pub ddr_controllers: Vec<DdrController>,
-    pub cpu_cache: CpuCache,
+    pub slices: Vec<LlcSlice>,
     pub delta_controller: DeltaController,
 }
 
 impl Units {
-    pub fn store(&self, site: Site) -> &Store {
+    /// The store that has a site's copy of a page.
+    pub fn store(&self, site: Site, page: PageId) -> &Store {
         match site {
             Site::Stack(stack) => self.stacks[usize::from(stack.0)].store.protocol(),
-            Site::Cpu => self.cpu_cache.store.protocol(),
+            Site::Cpu => self.slices[self.slice_of(page)].store.protocol(),
         }
+    }
+
+    pub fn stores(&self) -> impl Iterator<Item = (Site, &Store)> {
+        let stacks = self.stacks.iter().map(|it| (Site::Stack(it.memory.id), it.store.protocol()));
+        stacks.chain(self.slices.iter().map(|slice| (Site::Cpu, slice.store.protocol())))
+    }
+
+    pub fn slice_mut(&mut self, page: PageId) -> &mut LlcSlice {
+        let position = self.slice_of(page);
+        &mut self.slices[position]
+    }
+
+    fn slice_of(&self, page: PageId) -> usize {
+        Slicing::new(self.slices.len()).locate(page).0
     }
 }

@@ -3,6 +3,8 @@
 #   PIMCloud  Chen et al., 2022
 #   NDPExt    Li et al., 2024, Table II
 #   SynCron   Giannoula et al., 2021, Table 5
+#   AT        AnandTech article 11544: LMBench on a Xeon E5-2699 v4
+#   TD        travisdowns/concurrency-hierarchy-bench, results/skl/combined.csv: a Core i7-6700HQ
 profile: hmc
 
 stacks: 16                    # paper
@@ -13,6 +15,7 @@ ndp_overlap: 4                # assumption
 ndp_cache: 32KiB              # PIMCloud
 ndp_cache_latency: 1.5ns      # assumption: 3 cycles, as in the host's first level
 cache_ways: 8                 # assumption
+store_buffer: 42              # unverified: Haswell's entries as recalled, taken as lines and for workers too
 quiet_period: 1ms             # assumption: one policy window
 worker_queue: 2               # assumption: one request running and one waiting
 stack_latency: 3ns            # NDPExt's 1.5 ns a hop; two hops assumed
@@ -35,13 +38,17 @@ helpers: 20                   # paper
 cpu_clock: 2.4GHz             # paper
 cpu_ipc: 2                    # assumption: half of Haswell's issue width
 cpu_overlap: 10               # assumption
+cpu_fill_buffers: 10          # unverified: Haswell's, as recalled
+cpu_swap_time: 7ns            # TD: an atomic add by one thread alone
 cpu_l1: 64KiB                 # paper
-cpu_l1_latency: 1.25ns        # PIMCloud: 3 cycles
+cpu_l1_latency: 1.67ns        # AT: 4 cycles
 cpu_l2: 512KiB                # paper
-cpu_l2_latency: 4.17ns        # PIMCloud: 7 cycles after the first level's 3
+cpu_l2_latency: 5ns           # AT: 12 cycles
 llc_per_core: 2MiB            # paper
-llc_latency: 12.5ns           # PIMCloud: 30 cycles
-llc_queue: 256                # assumption
+llc_latency: 15ns             # AT: a whole hit takes 38 to 51 cycles. This makes it 50, Haswell's 21 ns as recalled
+llc_queue: 800                # assumption: 20 for each of the 40 slices
+llc_line_time: 0.83ns         # unverified: 32 B a cycle, as recalled
+llc_misses: 16                # assumption
 
 delta_buffer: 512KiB          # paper
 delta_queue: 64               # assumption

@@ -92,6 +92,8 @@ pub struct Costs {
     pub host_trip_ns: f64,
     /// There and back between a helper and the last-level cache.
     pub llc_trip_ns: f64,
+    /// A slice of the last-level cache's time for each line.
+    pub llc_line_ns: f64,
     /// DRAM's time for the first line of a read.
     pub dram_read_ns: f64,
     /// A DRAM bus's time for each line.
@@ -120,7 +122,7 @@ impl Costs {
     /// A core at `from` reads so many lines of the copy at `holder`.
     pub fn read_ns(&self, from: Site, holder: Site, lines: f64) -> f64 {
         let dram_ns = self.dram_read_ns + (lines - 1.0) * self.dram_line_ns;
-        let memory_ns = if holder == Site::Cpu { 0.0 } else { dram_ns };
+        let memory_ns = if holder == Site::Cpu { lines * self.llc_line_ns } else { dram_ns };
         let transfer_ns = if holder == from { 0.0 } else { lines * self.link_line_ns };
         self.trip_ns(from, holder) + memory_ns + transfer_ns
     }

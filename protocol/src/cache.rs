@@ -1,10 +1,22 @@
-//! A core's private cache. It holds real bytes and is written through, so it is never dirty.
+//! A core's private cache. It holds real bytes, and is written back only where the core owns them.
 
 use std::ops::Range;
 
-use crate::geometry::{LINE_SLOTS, LineMask, PageId};
+use crate::geometry::{LINE_SLOTS, LineMask, PageId, line_at, runs_of};
+use crate::line_message::{DirtyLine, LineWords};
 use crate::patch::Patch;
-use crate::tags::Tags;
+use crate::tags::{Held, Tags};
+
+/// What a core may do with a line that it holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LineState {
+    /// Read it.
+    Shared,
+    /// Also write it. Its store still has the same bytes, so it can be evicted in silence.
+    Owned,
+    /// The same, but it has been written.
+    Dirty,
+}
 
 /// Aligned as the host's own lines are, so that it lies in one of them.
 #[derive(Clone, Copy, Debug)]
@@ -15,12 +27,15 @@ struct Frame([u64; LINE_SLOTS]);
 pub(crate) struct Cache {
     tags: Tags,
     frames: Vec<Frame>,
+    /// By frame.
+    states: Vec<LineState>,
 }
 
 impl Cache {
     pub fn new(lines: usize, ways: usize) -> Self {
         let tags = Tags::new(lines, ways);
-        Self { frames: vec![Frame([0; LINE_SLOTS]); tags.frames()], tags }
+        let states = vec![LineState::Shared; tags.frames()];
+        Self { frames: vec![Frame([0; LINE_SLOTS]); tags.frames()], states, tags }
     }
 
     /// Calls `visit` for each of the lines, in order, with its words if it is present.
@@ -42,26 +57,92 @@ impl Cache {
         );
     }
 
-    #[inline(never)]
-    pub fn fill(&mut self, page: PageId, lines: Range<usize>, words: &[u64]) {
-        let (first_line, contents, frames) =
-            (lines.start, words.as_chunks().0, &mut self.frames[..]);
-        self.tags.bring(
-            page,
-            lines,
-            #[inline(always)]
-            |line, frame, _| {
-                frames[frame].0 = contents[line - first_line];
-            },
-        );
+    /// Takes in the lines, whose contents are `words`, and shows `evict` each dirty line that has to go.
+    #[inline(always)]
+    pub fn fill(
+        &mut self,
+        page: PageId,
+        lines: LineMask,
+        words: &[u64],
+        state: LineState,
+        mut evict: impl FnMut(PageId, DirtyLine),
+    ) {
+        let mut contents = words.as_chunks().0.iter();
+        let (frames, states) = (&mut self.frames[..], &mut self.states[..]);
+        for run in runs_of(lines) {
+            self.tags.bring(
+                page,
+                run,
+                #[inline(always)]
+                |_, frame, held| {
+                    let was = std::mem::replace(&mut states[frame], state);
+                    if let (LineState::Dirty, Held::Other(number)) = (was, held) {
+                        let (page, line) = line_at(number);
+                        evict(page, (line as u8, frames[frame].0));
+                    }
+                    frames[frame].0 = *contents.next().expect("an answer has all of its lines");
+                },
+            );
+        }
+    }
+
+    /// The frame of a line that the core owns.
+    #[inline]
+    pub fn owned_frame(&mut self, page: PageId, line: usize) -> Option<usize> {
+        let mut found = None;
+        self.tags.touch(page, line..line + 1, |_, frame| found = frame);
+        found.filter(|&frame| self.states[frame] != LineState::Shared)
+    }
+
+    #[inline]
+    pub fn words(&self, frame: usize) -> &LineWords {
+        &self.frames[frame].0
+    }
+
+    /// The words of an owned line, which is dirty from now on.
+    #[inline]
+    pub fn words_to_write(&mut self, frame: usize) -> &mut LineWords {
+        self.states[frame] = LineState::Dirty;
+        &mut self.frames[frame].0
+    }
+
+    pub fn has_dirty(&mut self, page: PageId, lines: Range<usize>) -> bool {
+        let (states, mut has_dirty) = (&self.states, false);
+        self.tags.touch(page, lines, |_, frame| {
+            has_dirty |= frame.is_some_and(|frame| states[frame] == LineState::Dirty);
+        });
+        has_dirty
+    }
+
+    /// Keeps the lines only for reading, and adds those that were dirty to `dirty`.
+    pub fn disown(&mut self, page: PageId, lines: LineMask, dirty: &mut Vec<DirtyLine>) {
+        for run in runs_of(lines) {
+            self.tags.touch(page, run, |line, frame| {
+                let Some(frame) = frame else { return };
+                if std::mem::replace(&mut self.states[frame], LineState::Shared) == LineState::Dirty
+                {
+                    dirty.push((line as u8, self.frames[frame].0));
+                }
+            });
+        }
+    }
+
+    pub fn dirty_lines(&self) -> impl Iterator<Item = (PageId, DirtyLine)> {
+        let dirty = (0..self.states.len()).filter(|&frame| self.states[frame] == LineState::Dirty);
+        dirty.filter_map(|frame| {
+            let (page, line) = line_at(self.tags.line_in(frame)?);
+            Some((page, (line as u8, self.frames[frame].0)))
+        })
     }
 
     /// Applies the core's own write to those of its lines that are present.
     pub fn update(&mut self, page: PageId, patch: &Patch) {
-        for (slot, value) in patch.iter() {
+        for (slot, bytes) in patch.writes() {
             let line = slot / LINE_SLOTS;
             self.tags.touch(page, line..line + 1, |_, frame| {
-                frame.inspect(|&frame| self.frames[frame].0[slot % LINE_SLOTS] = value);
+                let Some(frame) = frame else { return };
+                let word = &mut self.frames[frame].0[slot % LINE_SLOTS];
+                *word = bytes.over(*word);
             });
         }
     }

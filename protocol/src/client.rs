@@ -1,14 +1,21 @@
 //! A core's side of the protocol.
 
+mod ownership;
+mod store_buffer;
+
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::cache::Cache;
+use self::ownership::WriteBacks;
+pub use self::store_buffer::BufferedStore;
+use self::store_buffer::StoreBuffer;
+use crate::cache::{Cache, LineState};
 use crate::geometry::{
-    CoreId, LINE_SLOTS, LineMask, Node, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId, Site, line_mask,
-    slot_of, span_of,
+    CoreId, LINE_BYTES, LINE_SLOTS, LineMask, Node, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId,
+    Site, line_mask, runs_of, slot_of, span_of,
 };
 use crate::message::{Access, Effect, Message, Operation, Unexpected, Verdict};
+use crate::patch::Bytes;
 use crate::placement::Placements;
 
 /// What tells one core from another.
@@ -24,6 +31,8 @@ pub struct ClientConfig {
     pub cache_ways: usize,
     /// How many accesses it may have in flight, at least one.
     pub overlap: usize,
+    /// How many lines its reads may have in flight, at least one. A longer read is split.
+    pub fill_buffers: usize,
 }
 
 /// How a read fared in the private cache.
@@ -41,7 +50,7 @@ struct Pending {
     tag: u32,
     page: PageId,
     /// The lines that the answer may fill. An invalidation that overtakes the answer clears them.
-    fill: Range<u8>,
+    fill: LineMask,
     /// The slots that the program wants, and where in its result they go.
     slots: Range<usize>,
     result_index: usize,
@@ -52,15 +61,20 @@ struct Pending {
 /// An operation is any number of [`read`](Self::read)s, or one [`release`](Self::release), or one
 /// [`swap`](Self::swap). Then call [`send`](Self::send), and again after each
 /// [`handle`](Self::handle), until [`is_idle`](Self::is_idle). Operations must not overlap: that is
-/// what lets a core's own write update its cache without racing a fill.
+/// what lets a core's own write update its cache without racing a fill. No access ever covers a line
+/// that is dirty here, so no answer can undo a write.
 #[derive(Clone, Debug)]
 #[expect(clippy::vec_box, reason = "the boxes are what travels, and what is reused")]
 pub struct Client {
     config: ClientConfig,
     service: ServiceId,
     cache: Cache,
-    /// Addresses and values, sorted by address.
-    gathered: Vec<(u64, u64)>,
+    store_buffer: StoreBuffer,
+    /// Those of the last release's writes that went into owned lines.
+    absorbed: Vec<BufferedStore>,
+    write_backs: WriteBacks,
+    /// The lines that the reads in flight ask for.
+    lines_in_flight: usize,
     unsent: VecDeque<Box<Access>>,
     pending: Vec<Pending>,
     spare: Vec<Box<Access>>,
@@ -74,7 +88,10 @@ impl Client {
             config,
             service: ServiceId(0),
             cache: Cache::new(config.cache_lines, config.cache_ways),
-            gathered: Vec::new(),
+            store_buffer: StoreBuffer::default(),
+            absorbed: Vec::new(),
+            write_backs: WriteBacks::default(),
+            lines_in_flight: 0,
             unsent: VecDeque::new(),
             pending: Vec::new(),
             spare: Vec::new(),
@@ -98,7 +115,11 @@ impl Client {
     pub fn trips(&self) -> u64 {
         match self.pending.len() {
             1 => 1,
-            accesses => accesses.div_ceil(self.config.overlap) as u64,
+            accesses => {
+                let lines: usize = self.unsent.iter().map(|access| lines_read(access)).sum();
+                accesses.div_ceil(self.config.overlap).max(lines.div_ceil(self.config.fill_buffers))
+                    as u64
+            }
         }
     }
 
@@ -107,39 +128,34 @@ impl Client {
         self.pending.first().map(|pending| pending.page)
     }
 
-    /// Gathers a write until the next release.
+    /// Gathers a write of a whole slot until the next release.
     #[inline]
     pub fn write(&mut self, address: u64, value: u64) {
-        match self.gathered.binary_search_by_key(&address, |&(gathered, _)| gathered) {
-            Ok(position) => self.gathered[position].1 = value,
-            Err(position) => self.gathered.insert(position, (address, value)),
-        }
+        self.write_bytes(address, Bytes::whole(value));
     }
 
-    /// The writes that the next release will publish, as addresses and values in address order.
+    /// Gathers a write of some bytes of the slot at `address` until the next release.
     #[inline]
-    pub fn gathered(&self) -> &[(u64, u64)] {
-        &self.gathered
+    pub fn write_bytes(&mut self, address: u64, bytes: Bytes) {
+        self.store_buffer.write(address, bytes);
+    }
+
+    /// The writes that the next release will publish, in address order.
+    #[inline]
+    pub fn gathered(&self) -> &[BufferedStore] {
+        &self.store_buffer.stores
+    }
+
+    /// How many lines those lie in.
+    #[inline]
+    pub fn gathered_lines(&self) -> usize {
+        self.store_buffer.lines
     }
 
     /// Lays the gathered writes over `words`, the finished result of a read from `address`.
     #[inline]
     pub fn overlay_gathered(&self, address: u64, words: &mut [u64]) {
-        let is_beyond = |&(first, _): &(u64, u64)| {
-            first.saturating_sub(address) / SLOT_BYTES >= words.len() as u64
-        };
-        if self.gathered.first().is_none_or(is_beyond)
-            || self.gathered.last().is_some_and(|last| last.0 < address)
-        {
-            return;
-        }
-        let first = self.gathered.partition_point(|&(gathered, _)| gathered < address);
-        for &(gathered, value) in &self.gathered[first..] {
-            let Some(word) = words.get_mut(((gathered - address) / SLOT_BYTES) as usize) else {
-                break;
-            };
-            *word = value;
-        }
+        self.store_buffer.overlay(address, words);
     }
 
     /// Starts a read from `address` into `result[part]`. Cached lines are copied at once.
@@ -192,28 +208,91 @@ impl Client {
         }
         if missing != 0 {
             let slots = first_slot..first_slot + wanted.len();
-            self.start(page, Operation::Read { lines: span_of(missing) }, slots, result_index);
+            let span = span_of(missing);
+            if span.len() == misses as usize && span.len() <= self.config.fill_buffers {
+                self.start(page, Operation::Read { lines: span }, slots, result_index);
+            } else {
+                self.start_in_parts(page, missing, slots, result_index);
+            }
         }
         Lookup { hits: lines.len() as u32 - misses, misses }
     }
 
-    /// Starts to publish the gathered writes, with one access for each page.
-    #[inline]
-    pub fn release(&mut self) {
-        let mut gathered = std::mem::take(&mut self.gathered);
-        for writes in gathered.chunk_by(|a, b| PageId::containing(a.0) == PageId::containing(b.0)) {
-            let access = self.start(PageId::containing(writes[0].0), Operation::Write, 0..0, 0);
-            access.patch.extend(writes.iter().map(|&(address, value)| (slot_of(address), value)));
+    /// One access covers the lines between two misses too, unless some are dirty or they are too many.
+    #[inline(never)]
+    fn start_in_parts(
+        &mut self,
+        page: PageId,
+        missing: LineMask,
+        slots: Range<usize>,
+        result_index: usize,
+    ) {
+        let has_dirty = self.cache.has_dirty(page, span_of(missing));
+        let mut left = missing;
+        while let Some(run) = runs_of(left).next() {
+            let end = if has_dirty { run.end } else { span_of(left).end };
+            let most = run.start..end.min(run.start.saturating_add(self.config.fill_buffers));
+            let lines = span_of(left & line_mask(most));
+            left &= !line_mask(lines.clone());
+            self.start(page, Operation::Read { lines }, slots.clone(), result_index);
         }
-        gathered.clear();
-        self.gathered = gathered;
     }
 
-    /// Starts a compare-and-swap. The word that it finds goes to `result[0]`.
+    /// Puts the gathered writes into the lines that the core owns, and starts to publish the others,
+    /// with one access for each page.
     #[inline]
-    pub fn swap(&mut self, address: u64, expected: u64, new: u64) {
+    pub fn release(&mut self) {
+        let mut stores = std::mem::take(&mut self.store_buffer.stores);
+        self.absorbed.clear();
+        let mut open_page = None;
+        for in_line in stores.chunk_by(|a, b| a.0 / LINE_BYTES == b.0 / LINE_BYTES) {
+            let page = PageId::containing(in_line[0].0);
+            if let Some(frame) = self.owned_frame(in_line[0].0) {
+                let words = self.cache.words_to_write(frame);
+                for &(address, bytes) in in_line {
+                    let word = &mut words[slot_of(address) % LINE_SLOTS];
+                    *word = bytes.over(*word);
+                }
+                self.absorbed.extend_from_slice(in_line);
+                continue;
+            }
+            if open_page.replace(page) != Some(page) {
+                self.start(page, Operation::Write, 0..0, 0);
+            }
+            if let (Some(access), Some(pending)) = (self.unsent.back_mut(), self.pending.last_mut())
+            {
+                access
+                    .patch
+                    .extend(in_line.iter().map(|&(address, bytes)| (slot_of(address), bytes)));
+                pending.fill |= 1 << (slot_of(in_line[0].0) / LINE_SLOTS);
+            }
+        }
+        stores.clear();
+        self.store_buffer = StoreBuffer { stores, lines: 0 };
+    }
+
+    /// Those of the last release's writes that went into lines that the core owns.
+    #[inline]
+    pub fn absorbed(&self) -> &[BufferedStore] {
+        &self.absorbed
+    }
+
+    /// Does a compare-and-swap in a line that the core owns, and returns the word that it found.
+    /// Otherwise it starts one, whose word goes to `result[0]`.
+    #[inline]
+    pub fn swap(&mut self, address: u64, expected: u64, new: u64) -> Option<u64> {
+        let slot = slot_of(address);
+        if let Some(frame) = self.owned_frame(address) {
+            let found = self.cache.words(frame)[slot % LINE_SLOTS];
+            if found == expected {
+                self.cache.words_to_write(frame)[slot % LINE_SLOTS] = new;
+            }
+            return Some(found);
+        }
         let access = self.start(PageId::containing(address), Operation::Swap { expected }, 0..1, 0);
-        access.patch.push(slot_of(address), new);
+        access.patch.push(slot, new);
+        self.pending.last_mut()?.fill = 1 << (slot / LINE_SLOTS);
+        None
     }
 
     #[inline(always)]
@@ -227,8 +306,8 @@ impl Client {
         let tag = self.next_tag;
         self.next_tag = tag.wrapping_add(1);
         let fill = match &operation {
-            Operation::Read { lines } => lines.start as u8..lines.end as u8,
-            Operation::Write | Operation::Swap { .. } => 0..0,
+            Operation::Read { lines } => line_mask(lines.clone()),
+            Operation::Write | Operation::Swap { .. } => 0,
         };
         self.pending.push(Pending { tag, page, fill, slots, result_index });
 
@@ -236,6 +315,7 @@ impl Client {
         (access.core, access.tag, access.service) = (self.config.core, tag, self.service);
         (access.page, access.operation, access.camp) = (page, operation, None);
         (access.waited_for_pull, access.waited_for_transition) = (false, false);
+        access.waited_for_recall = false;
         access.patch.clear();
         access.words.clear();
         self.unsent.push_back_mut(access)
@@ -254,7 +334,12 @@ impl Client {
         if self.pending.len() - self.unsent.len() >= self.config.overlap {
             return None;
         }
-        let mut access = self.unsent.pop_front()?;
+        let (buffers_left, write_backs) =
+            (self.config.fill_buffers - self.lines_in_flight, &self.write_backs);
+        let may_leave =
+            |next: &mut Box<Access>| lines_read(next) <= buffers_left && !write_backs.hold_up(next);
+        let mut access = self.unsent.pop_front_if(may_leave)?;
+        self.lines_in_flight += lines_read(&access);
         let route = placements.route(access.page, self.config.site);
         access.epoch = route.epoch;
         let is_read = matches!(access.operation, Operation::Read { .. });
@@ -272,18 +357,19 @@ impl Client {
             Message::Answer(access, verdict) => self.take_answer(access, verdict, result)?,
             Message::Invalidate { page, lines, from } => {
                 self.cache.invalidate(page, lines);
-                for pending in &mut self.pending {
-                    if pending.page == page
-                        && pending.fill.clone().any(|line| lines >> line & 1 == 1)
-                    {
-                        pending.fill = 0..0;
-                    }
-                }
+                self.cancel_fills(page, lines);
                 effects.push(Effect::Send(Node::Store(from), Message::Invalidated { page }));
             }
             _ => return Err(self.unexpected("a message that is not for a core")),
         }
         Ok(())
+    }
+
+    /// An invalidation or a recall can overtake the answer that it is about.
+    fn cancel_fills(&mut self, page: PageId, lines: LineMask) {
+        let overtaken =
+            self.pending.iter_mut().filter(|it| it.page == page && it.fill & lines != 0);
+        overtaken.for_each(|pending| pending.fill = 0);
     }
 
     /// What [`handle`](Self::handle) does with an answer, which has no effects.
@@ -294,6 +380,7 @@ impl Client {
         verdict: Verdict,
         result: &mut [u64],
     ) -> Result<(), Unexpected> {
+        self.lines_in_flight = self.lines_in_flight.saturating_sub(lines_read(&access));
         if verdict == Verdict::Stale {
             self.unsent.push_front(access);
             return Ok(());
@@ -315,25 +402,42 @@ impl Client {
             result[..pending.slots.len()].fill(0);
             return;
         }
-        match &access.operation {
+        let is_read = match &access.operation {
             Operation::Read { lines } => {
                 copy_wanted(&access.words, lines.start, &pending.slots, result);
-                if verdict == Verdict::Cacheable && !pending.fill.is_empty() {
-                    self.cache.fill(access.page, lines.clone(), &access.words);
-                }
+                true
             }
-            Operation::Write => self.cache.update(access.page, &access.patch),
+            Operation::Write => false,
             Operation::Swap { .. } => {
                 result[0] = access.words[0];
-                if !access.is_failed_swap() {
-                    self.cache.update(access.page, &access.patch);
-                }
+                false
             }
+        };
+        if verdict != Verdict::Done && pending.fill != 0 {
+            let state =
+                if verdict == Verdict::Owned { LineState::Owned } else { LineState::Shared };
+            self.fill(access, pending.fill, state);
+        } else if !is_read && !access.is_failed_swap() {
+            self.cache.update(access.page, &access.patch);
         }
+    }
+
+    #[inline(never)]
+    fn fill(&mut self, access: &Access, lines: LineMask, state: LineState) {
+        let evict = |page, dirty| self.write_backs.push(page, dirty);
+        self.cache.fill(access.page, lines, access.line_words(), state, evict);
     }
 
     fn unexpected(&self, what: &'static str) -> Unexpected {
         Unexpected { node: Node::Core(self.config.core), what }
+    }
+}
+
+#[inline(always)]
+fn lines_read(access: &Access) -> usize {
+    match &access.operation {
+        Operation::Read { lines } => lines.len(),
+        Operation::Write | Operation::Swap { .. } => 0,
     }
 }
 

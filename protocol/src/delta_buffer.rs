@@ -2,19 +2,19 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::geometry::{PAGE_REGIONS, PageId, REGION_SLOTS, SLOT_BYTES, ServiceId, Version, bits};
-use crate::patch::Patch;
+use crate::geometry::{PAGE_REGIONS, PAGE_SLOTS, PageId, REGION_SLOTS, ServiceId, Version, bits};
+use crate::patch::{Bytes, Patch, WHOLE_SLOT};
 
 /// Holds the page index, the region, the version and the bitmap of slots.
 pub const ENTRY_HEADER_BYTES: u64 = 16;
 
-/// The latest value of each written slot of one region. It takes no room while `slots` is 0.
+/// The latest value of each written byte of one region. It takes no room while `slots` is 0.
 #[derive(Clone, Debug, Default)]
 struct Entry {
     version: Version,
     slots: u32,
     /// One for each set bit of `slots`, lowest slot first.
-    values: Vec<u64>,
+    values: Vec<Bytes>,
 }
 
 impl Entry {
@@ -26,7 +26,7 @@ impl Entry {
         self.slots >> slot & 1 == 1
     }
 
-    fn iter(&self, region: usize) -> impl Iterator<Item = (usize, u64)> {
+    fn iter(&self, region: usize) -> impl Iterator<Item = (usize, Bytes)> {
         let slots = bits(self.slots.into()).map(move |slot| region * REGION_SLOTS + slot);
         slots.zip(self.values.iter().copied())
     }
@@ -82,7 +82,7 @@ impl DeltaBuffer {
     #[must_use]
     pub fn merge(&mut self, page: PageId, patch: &Patch, version: Version) -> bool {
         let added_bytes = self.added_bytes(page, patch);
-        if self.used_bytes + added_bytes > self.capacity_bytes {
+        if self.used_bytes.wrapping_add_signed(added_bytes) > self.capacity_bytes {
             return false;
         }
         let entries = self.pages.entry(page).or_insert_with(|| {
@@ -90,43 +90,55 @@ impl DeltaBuffer {
             self.by_age.insert((page.owner(), self.arrivals, page));
             Box::new(PageEntries { arrival: self.arrivals, ..PageEntries::default() })
         });
-        for (slot, value) in patch.iter() {
+        for (slot, value) in patch.writes() {
             let (entry, slot) = (&mut entries.regions[slot / REGION_SLOTS], slot % REGION_SLOTS);
             let position = entry.position(slot);
             if entry.has(slot) {
-                entry.values[position] = value;
+                entry.values[position] = value.after(entry.values[position]);
             } else {
                 entry.values.insert(position, value);
                 entry.slots |= 1 << slot;
             }
             entry.version = version;
         }
-        entries.bytes += added_bytes;
-        self.used_bytes += added_bytes;
-        *self.service_bytes.entry(page.owner()).or_default() += added_bytes;
+        let of_service = self.service_bytes.entry(page.owner()).or_default();
+        for bytes in [&mut entries.bytes, &mut self.used_bytes, of_service] {
+            *bytes = bytes.wrapping_add_signed(added_bytes);
+        }
         true
     }
 
-    fn added_bytes(&self, page: PageId, patch: &Patch) -> u64 {
+    /// It is negative if the patch only completes slots, which then need no masks.
+    fn added_bytes(&self, page: PageId, patch: &Patch) -> i64 {
         let entries = self.pages.get(&page);
-        let mut slots: [u32; PAGE_REGIONS] = std::array::from_fn(|region| {
-            entries.map_or(0, |entries| entries.regions[region].slots)
+        let mut has_entry: [bool; PAGE_REGIONS] = std::array::from_fn(|region| {
+            entries.is_some_and(|entries| entries.regions[region].slots != 0)
         });
-        let mut added_bytes = 0;
-        for (slot, _) in patch.iter() {
-            let (written, bit) = (&mut slots[slot / REGION_SLOTS], 1 << (slot % REGION_SLOTS));
-            added_bytes += if *written == 0 { ENTRY_HEADER_BYTES } else { 0 };
-            added_bytes += if *written & bit == 0 { SLOT_BYTES } else { 0 };
-            *written |= bit;
+        let (mut masks, mut added_bytes) = ([0; PAGE_SLOTS], 0);
+        for (slot, bytes) in patch.writes() {
+            if !std::mem::replace(&mut has_entry[slot / REGION_SLOTS], true) {
+                added_bytes += ENTRY_HEADER_BYTES as i64;
+            }
+            let before = masks[slot] | self.bytes(page, slot).mask;
+            masks[slot] = before | bytes.mask;
+            let size = |mask| Bytes { value: 0, mask }.size_bytes() as i64;
+            added_bytes += size(masks[slot]) - size(before);
         }
         added_bytes
     }
 
-    /// The buffered value of a slot.
-    pub fn value(&self, page: PageId, slot: usize) -> Option<u64> {
-        let entry = &self.pages.get(&page)?.regions[slot / REGION_SLOTS];
+    /// The buffered bytes of a slot, if any.
+    pub fn bytes(&self, page: PageId, slot: usize) -> Bytes {
+        let entry = self.pages.get(&page).map(|entries| &entries.regions[slot / REGION_SLOTS]);
         let slot = slot % REGION_SLOTS;
-        entry.has(slot).then(|| entry.values[entry.position(slot)])
+        let entry = entry.filter(|entry| entry.has(slot));
+        entry.map(|entry| entry.values[entry.position(slot)]).unwrap_or_default()
+    }
+
+    /// The buffered value of a slot, if all of it is buffered.
+    pub fn value(&self, page: PageId, slot: usize) -> Option<u64> {
+        let bytes = self.bytes(page, slot);
+        (bytes.mask == WHOLE_SLOT).then_some(bytes.value)
     }
 
     /// The version of a region's entry, or 0 if it has none.

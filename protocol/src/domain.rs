@@ -20,6 +20,7 @@ pub struct Domains(pub Vec<Domain>);
 
 impl Domains {
     /// Whether some service registered the page.
+    #[inline]
     pub fn contains(&self, page: PageId) -> bool {
         self.around(page).is_some()
     }
@@ -27,12 +28,18 @@ impl Domains {
     /// Whether the access stays within what its service registered.
     #[inline]
     pub fn permit(&self, access: &Access) -> bool {
-        let number = access.page.number();
-        let reads = matches!(access.operation, Operation::Read { .. });
         access.service == access.page.owner()
-            && self.around(access.page).is_some_and(|domain| {
-                reads || domain.mutable.iter().any(|range| range.contains(&number))
-            })
+            && match access.operation {
+                Operation::Read { .. } => self.contains(access.page),
+                Operation::Write | Operation::Swap { .. } => self.is_mutable(access.page),
+            }
+    }
+
+    /// Whether the page's service may write it.
+    #[inline]
+    pub fn is_mutable(&self, page: PageId) -> bool {
+        let mutable = self.around(page).map(|domain| &domain.mutable[..]).unwrap_or_default();
+        mutable.iter().any(|range| range.contains(&page.number()))
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use std::ops::Range;
 pub const PAGE_BYTES: u64 = 4096;
 /// The unit of reading and caching.
 pub const LINE_BYTES: u64 = 64;
-/// The unit of writing.
+/// The unit of a swap, and of a delta entry. A write may cover only some of its bytes.
 pub const SLOT_BYTES: u64 = 8;
 /// Slots in a page.
 pub const PAGE_SLOTS: usize = 512;
@@ -81,6 +81,12 @@ impl PageId {
     pub fn line_number(self, line: usize) -> u64 {
         u64::from(self.0) * PAGE_LINES as u64 + line as u64
     }
+}
+
+/// The page and the position in it of the line that has this [number](PageId::line_number).
+#[inline]
+pub fn line_at(number: u64) -> (PageId, usize) {
+    (PageId::containing(number * LINE_BYTES), number as usize % PAGE_LINES)
 }
 
 impl fmt::Display for PageId {

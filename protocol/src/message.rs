@@ -45,12 +45,15 @@ pub struct Access {
     pub operation: Operation,
     /// What a write or a swap stores.
     pub patch: Patch,
-    /// In the answer: the lines that a read found, or the one word that a swap found.
+    /// In the answer: the lines that a read found, or the one word that a swap found. The lines
+    /// that a write or a swap has come to own follow.
     pub words: Vec<u64>,
     /// In the answer: whether it waited for a Pull.
     pub waited_for_pull: bool,
     /// In the answer: whether it waited for a transition.
     pub waited_for_transition: bool,
+    /// In the answer: whether it waited for lines that another core owned.
+    pub waited_for_recall: bool,
     /// The stack whose [`Camp`](crate::Camp) a read is sent to. In the answer: whose camp served it.
     pub camp: Option<StackId>,
 }
@@ -96,10 +99,17 @@ impl Access {
         self.patch.iter().next().map_or(0, |(slot, _)| slot)
     }
 
+    /// The contents of [`lines`](Self::lines), in an answer that carries them.
+    #[inline]
+    pub fn line_words(&self) -> &[u64] {
+        let is_swap = matches!(self.operation, Operation::Swap { .. });
+        self.words.get(usize::from(is_swap)..).unwrap_or_default()
+    }
+
     /// Whether this is a swap whose answer holds another value than it expected.
     #[inline]
     pub fn is_failed_swap(&self) -> bool {
-        matches!(self.operation, Operation::Swap { expected } if self.words != [expected])
+        matches!(self.operation, Operation::Swap { expected } if self.words.first() != Some(&expected))
     }
 }
 
@@ -110,6 +120,8 @@ pub enum Verdict {
     Done,
     /// A read is done, and the core may cache the lines until it is told otherwise.
     Cacheable,
+    /// Done, and the core owns the lines until they are recalled. The answer carries them.
+    Owned,
     /// Routed by an old placement. Nothing happened; route it again.
     Stale,
     /// Outside the service's domain. Nothing happened, and a retry will not help.
@@ -183,6 +195,21 @@ pub enum Message {
 }
 
 impl Message {
+    /// The page that it names, unless it names one by its index.
+    #[inline]
+    pub fn page(&self) -> Option<PageId> {
+        match self {
+            Self::Access(access) | Self::Answer(access, _) => Some(access.page),
+            Self::Fetch(access) | Self::Fetched(access) => Some(access.page),
+            Self::Invalidate { page, .. } | Self::Invalidated { page } => Some(*page),
+            Self::Drain { page, .. } | Self::Drained { page, .. } => Some(*page),
+            Self::Install(install) => Some(install.page),
+            Self::Installed { page } => Some(*page),
+            Self::Dirty { .. } | Self::Refresh { .. } | Self::Acknowledged { .. } => None,
+            Self::Pull { .. } | Self::Pulled(_) => None,
+        }
+    }
+
     /// The bytes that it carries beyond a packet header, which has room for an address and a tag.
     pub fn payload_bytes(&self) -> u64 {
         let image_bytes = |image: &Option<_>| if image.is_some() { PAGE_BYTES } else { 0 };
@@ -207,7 +234,8 @@ impl Message {
 #[inline]
 fn entry_bytes(patch: &Patch) -> u64 {
     let regions = if patch.len() == 1 { 1 } else { patch.regions().count_ones() };
-    u64::from(regions) * ENTRY_HEADER_BYTES + patch.len() as u64 * SLOT_BYTES
+    let slots_bytes: u64 = patch.writes().map(|(_, bytes)| bytes.size_bytes()).sum();
+    u64::from(regions) * ENTRY_HEADER_BYTES + slots_bytes
 }
 
 /// Lines that a store read or wrote in its memory. The bytes have moved; the driver adds the time.

@@ -1,18 +1,80 @@
-//! New values for some slots of one page.
+//! New values for some bytes of one page.
 
-use crate::geometry::{LINE_SLOTS, LineMask, PageWords, REGION_SLOTS, RegionMask};
+use crate::geometry::{LINE_SLOTS, LineMask, PageWords, REGION_SLOTS, RegionMask, SLOT_BYTES};
 
-/// New values for some slots of one page. A later value for a slot replaces an earlier one.
+/// One bit for each byte of a slot, the least significant byte first.
+pub type ByteMask = u8;
+
+/// Every byte of a slot.
+pub const WHOLE_SLOT: ByteMask = ByteMask::MAX;
+
+/// New values for some bytes of one slot.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Bytes {
+    /// The bytes that are not written are zero.
+    pub value: u64,
+    /// Which are written.
+    pub mask: ByteMask,
+}
+
+impl Bytes {
+    /// A value for the whole slot.
+    #[inline]
+    pub fn whole(value: u64) -> Self {
+        Self { value, mask: WHOLE_SLOT }
+    }
+
+    /// The bytes of `value` that `mask` picks.
+    #[inline]
+    pub fn new(value: u64, mask: ByteMask) -> Self {
+        Self { value: value & bits_of(mask), mask }
+    }
+
+    /// What they make of a slot that holds `old`.
+    #[inline]
+    pub fn over(self, old: u64) -> u64 {
+        if self.mask == WHOLE_SLOT { self.value } else { old & !bits_of(self.mask) | self.value }
+    }
+
+    /// These bytes, written after `earlier`.
+    #[inline]
+    pub fn after(self, earlier: Self) -> Self {
+        Self { value: self.over(earlier.value), mask: self.mask | earlier.mask }
+    }
+
+    /// The room that they take in a message or in the delta buffer. A whole slot needs no mask.
+    #[inline]
+    pub fn size_bytes(self) -> u64 {
+        match self.mask {
+            0 => 0,
+            WHOLE_SLOT => SLOT_BYTES,
+            _ => SLOT_BYTES + size_of::<ByteMask>() as u64,
+        }
+    }
+}
+
+fn bits_of(mask: ByteMask) -> u64 {
+    u64::from_le_bytes(std::array::from_fn(|byte| if mask >> byte & 1 == 1 { 0xff } else { 0 }))
+}
+
+/// New values for some bytes of one page. A later value for a byte replaces an earlier one.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Patch {
-    slots: Vec<(u16, u64)>,
+    slots: Vec<(u16, ByteMask, u64)>,
 }
 
 impl Patch {
-    /// Sets a slot.
+    /// Sets a whole slot.
     #[inline]
     pub fn push(&mut self, slot: usize, value: u64) {
-        self.slots.push((slot as u16, value));
+        self.push_bytes(slot, Bytes::whole(value));
+    }
+
+    /// Sets some bytes of a slot.
+    #[inline]
+    pub fn push_bytes(&mut self, slot: usize, Bytes { value, mask }: Bytes) {
+        self.slots.push((slot as u16, mask, value));
     }
 
     /// Empties the patch and keeps its allocation.
@@ -31,15 +93,27 @@ impl Patch {
         self.slots.is_empty()
     }
 
-    /// The slots and their values, oldest first.
+    /// The slots and their values, oldest first. Bytes that are not written show as zero.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (usize, u64)> {
-        self.slots.iter().map(|&(slot, value)| (usize::from(slot), value))
+        self.writes().map(|(slot, bytes)| (slot, bytes.value))
     }
 
-    /// The value that it leaves in `slot`, if any.
+    /// The slots and what is written to each, oldest first.
+    #[inline]
+    pub fn writes(&self) -> impl Iterator<Item = (usize, Bytes)> {
+        self.slots.iter().map(|&(slot, mask, value)| (usize::from(slot), Bytes { value, mask }))
+    }
+
+    /// All that it writes to `slot`.
+    pub fn bytes_of(&self, slot: usize) -> Bytes {
+        let of_slot = self.writes().filter(|&(patched, _)| patched == slot);
+        of_slot.fold(Bytes::default(), |earlier, (_, bytes)| bytes.after(earlier))
+    }
+
+    /// The value that it leaves in `slot`, if it writes all of that.
     pub fn get(&self, slot: usize) -> Option<u64> {
-        self.iter().filter(|&(patched, _)| patched == slot).last().map(|(_, value)| value)
+        Some(self.bytes_of(slot)).filter(|bytes| bytes.mask == WHOLE_SLOT).map(|bytes| bytes.value)
     }
 
     /// The lines that it touches.
@@ -57,7 +131,13 @@ impl Patch {
     /// Writes the values into a page.
     #[inline]
     pub fn apply_to(&self, words: &mut PageWords) {
-        self.iter().for_each(|(slot, value)| words[slot] = value);
+        self.writes().for_each(|(slot, bytes)| words[slot] = bytes.over(words[slot]));
+    }
+}
+
+impl Extend<(usize, Bytes)> for Patch {
+    fn extend<I: IntoIterator<Item = (usize, Bytes)>>(&mut self, slots: I) {
+        slots.into_iter().for_each(|(slot, bytes)| self.push_bytes(slot, bytes));
     }
 }
 
@@ -67,8 +147,11 @@ impl Extend<(usize, u64)> for Patch {
     }
 }
 
-impl FromIterator<(usize, u64)> for Patch {
-    fn from_iter<I: IntoIterator<Item = (usize, u64)>>(slots: I) -> Self {
+impl<T> FromIterator<T> for Patch
+where
+    Self: Extend<T>,
+{
+    fn from_iter<I: IntoIterator<Item = T>>(slots: I) -> Self {
         let mut patch = Self::default();
         patch.extend(slots);
         patch

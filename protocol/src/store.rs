@@ -12,6 +12,7 @@ pub use self::served::Served;
 use crate::domain::Domains;
 use crate::geometry::{Node, PageId, PageIndex, PageWords, ServiceId, Site, zeroed_page};
 use crate::hint::PageHint;
+use crate::line_message::{LineEffect, LineMessage};
 use crate::message::{Access, Effect, Install, Message, Unexpected, Verdict};
 
 /// What a store needs to know of the machine.
@@ -32,6 +33,7 @@ struct Context<'a> {
     config: &'a StoreConfig,
     now_ps: u64,
     effects: &'a mut Vec<Effect>,
+    line_effects: &'a mut Vec<LineEffect>,
 }
 
 /// The copies of pages on one NDP stack, or in the CPU's cache.
@@ -40,17 +42,23 @@ pub struct Store {
     config: StoreConfig,
     copies: FxHashMap<PageId, PageCopy>,
     indexed: FxHashMap<PageIndex, PageId>,
+    line_effects: Vec<LineEffect>,
 }
 
 impl Store {
     /// A store in which every page that starts here holds zeros.
     pub fn new(config: StoreConfig) -> Self {
-        Self { config, copies: FxHashMap::default(), indexed: FxHashMap::default() }
+        Self {
+            config,
+            copies: FxHashMap::default(),
+            indexed: FxHashMap::default(),
+            line_effects: Vec::new(),
+        }
     }
 
     /// Sets the first contents of a page that starts here.
     pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
-        self.copies.insert(page, PageCopy::new(page, self.config.site, Some(words)));
+        self.copies.insert(page, PageCopy::new(page, &self.config, Some(words)));
     }
 
     /// The bytes of this site's copy, without the delta entries that it has not pulled.
@@ -78,7 +86,7 @@ impl Store {
         copy.serve_at_once(access, now_ps, &self.config)
     }
 
-    /// Takes one message.
+    /// Takes one message. Any recalls that it sends are left in [`line_effects`](Self::line_effects).
     pub fn handle(
         &mut self,
         now_ps: u64,
@@ -103,10 +111,16 @@ impl Store {
             }
             permitted => permitted,
         };
-        let copy = self.copies.entry(page).or_insert_with(|| {
-            PageCopy::new(page, self.config.site, starts_here.then(zeroed_page))
-        });
-        let context = &mut Context { config: &self.config, now_ps, effects };
+        let copy = self
+            .copies
+            .entry(page)
+            .or_insert_with(|| PageCopy::new(page, &self.config, starts_here.then(zeroed_page)));
+        let context = &mut Context {
+            config: &self.config,
+            now_ps,
+            effects,
+            line_effects: &mut self.line_effects,
+        };
         match message {
             Message::Access(access) => copy.admit(access, context),
             Message::Invalidated { .. } => copy.count_invalidated(context),
@@ -123,6 +137,37 @@ impl Store {
             _ => unreachable!("refused above"),
         }
         Ok(())
+    }
+
+    /// Takes a write-back, or the answer to a recall.
+    pub fn handle_line(
+        &mut self,
+        now_ps: u64,
+        message: LineMessage,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        let (page, config) = (message.page(), &self.config);
+        let copy = self.copies.entry(page).or_insert_with(|| PageCopy::new(page, config, None));
+        let context =
+            &mut Context { config, now_ps, effects, line_effects: &mut self.line_effects };
+        match message {
+            LineMessage::WriteBack { core, dirty, .. } => {
+                copy.take_write_back(core, *dirty, context)
+            }
+            LineMessage::Recalled { core, dirty, .. } => {
+                if !copy.take_recalled(core, &dirty, context) {
+                    return Err(self.unexpected("lines that it did not recall"));
+                }
+            }
+            _ => return Err(self.unexpected("a message that is not for a store")),
+        }
+        Ok(())
+    }
+
+    /// The line messages that it has sent. Its driver takes them out after each message.
+    #[inline]
+    pub fn line_effects(&mut self) -> &mut Vec<LineEffect> {
+        &mut self.line_effects
     }
 
     /// Notes the index that the page has from now on.

@@ -158,6 +158,14 @@ impl Tags {
         );
     }
 
+    /// The number of the line in a frame, if it holds one.
+    pub fn line_in(&self, frame: usize) -> Option<u64> {
+        let Shape { sets, ways, groups_per_set, .. } = self.shape;
+        let (set, way) = (frame / ways, frame % ways);
+        let tag = self.groups[set * groups_per_set + way / GROUP_WAYS].tag(way % GROUP_WAYS)?;
+        Some(tag * sets as u64 + set as u64)
+    }
+
     /// Drops those of these lines that are present.
     pub fn remove(&mut self, page: PageId, lines: LineMask) {
         runs_of(lines).for_each(|run| self.for_each_set(page, run, |_, mut set| set.remove()));

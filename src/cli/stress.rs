@@ -33,7 +33,8 @@ pub struct Args {
 }
 
 fn fault_parser() -> impl TypedValueParser<Value = Fault> {
-    PossibleValuesParser::new(Fault::ALL.map(Fault::name)).try_map(|name| name.parse::<Fault>())
+    PossibleValuesParser::new(Fault::EVERY.iter().map(|fault| fault.name()))
+        .try_map(|name| name.parse::<Fault>())
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {

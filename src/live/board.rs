@@ -81,6 +81,17 @@ pub(super) struct Point {
     pub delta_buffer_bytes: u64,
     pub protocol: ProtocolCounts,
     pub actions: u64,
+    pub caches: CachePoint,
+}
+
+/// The caches since the previous point.
+#[derive(Serialize)]
+pub(super) struct CachePoint {
+    /// The mean over the slices of the last-level cache.
+    pub slice_utilisation: f64,
+    pub busiest_slice_utilisation: f64,
+    /// The part of the cores' busy time that went to core-to-core transfers.
+    pub transfer_share: f64,
 }
 
 #[derive(Serialize)]

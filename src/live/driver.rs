@@ -4,13 +4,13 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
-use gutenberg_actors::report::{ServiceSnapshot, SiteSnapshot, Snapshot};
+use gutenberg_actors::report::{CacheCounts, ServiceSnapshot, SiteSnapshot, Snapshot};
 use gutenberg_actors::{Failure, Monitor, Phase, RequestRecord, RunError};
 use gutenberg_input::Time;
 use tokio::sync::oneshot;
 
 use super::Shared;
-use super::board::{Board, Point, ServicePoint, Status};
+use super::board::{Board, CachePoint, Point, ServicePoint, Status};
 use super::pace::{Pace, Speed};
 use super::tally::Tally;
 use crate::scenario::PhaseChange;
@@ -41,6 +41,29 @@ struct PointStart {
     wall: Instant,
     time_us: f64,
     busy_us: Vec<f64>,
+    caches: CacheCounts,
+}
+
+impl PointStart {
+    fn caches_until(&self, end: &Self) -> CachePoint {
+        let share =
+            |part_us: f64, whole_us: f64| if whole_us > 0.0 { part_us / whole_us } else { 0.0 };
+        let elapsed_us = end.time_us - self.time_us;
+        let slices = || {
+            let earlier_us = self.caches.slice_busy_us.iter().chain(std::iter::repeat(&0.0));
+            end.caches
+                .slice_busy_us
+                .iter()
+                .zip(earlier_us)
+                .map(|(end_us, start_us)| end_us - start_us)
+        };
+        let cores_busy_us = end.busy_us.iter().sum::<f64>() - self.busy_us.iter().sum::<f64>();
+        CachePoint {
+            slice_utilisation: share(slices().sum(), elapsed_us * slices().count() as f64),
+            busiest_slice_utilisation: share(slices().fold(0.0, f64::max), elapsed_us),
+            transfer_share: share(end.caches.transfer_us - self.caches.transfer_us, cores_busy_us),
+        }
+    }
 }
 
 pub(super) struct Driver {
@@ -117,7 +140,12 @@ impl Driver {
             inbox,
             pace,
             published: Instant::now(),
-            point_start: PointStart { wall: Instant::now(), time_us: 0.0, busy_us: Vec::new() },
+            point_start: PointStart {
+                wall: Instant::now(),
+                time_us: 0.0,
+                busy_us: Vec::new(),
+                caches: CacheCounts::default(),
+            },
             window_start_ps: 0,
             stopped_at_ps: None,
         }
@@ -192,6 +220,7 @@ impl Driver {
             wall: self.published,
             time_us: snapshot.virtual_time_us,
             busy_us: sites().map(|site| site.busy_us).collect(),
+            caches: snapshot.caches.clone(),
         };
         let start = std::mem::replace(&mut self.point_start, next);
         let elapsed_us = snapshot.virtual_time_us - start.time_us;
@@ -217,6 +246,7 @@ impl Driver {
             delta_buffer_bytes: snapshot.delta_buffer_bytes,
             protocol: snapshot.protocol,
             actions: snapshot.actions.total,
+            caches: start.caches_until(&self.point_start),
         });
     }
 }

@@ -39,6 +39,10 @@ const OF_MACHINE: &[Column<Snapshot>] = &[
     ("reclaims_total", "Full syncs that freed delta entries.", |m| m.protocol.reclaims as f64),
     ("invalidations_total", "Invalidations sent to cores' caches.", |m| m.protocol.invalidations as f64),
     ("stale_accesses_total", "Accesses refused for an old placement, and retried.", |m| m.protocol.stale_accesses as f64),
+    ("cache_transfers_total", "Accesses that waited for lines which another core owned.", |m| m.caches.transfers as f64),
+    ("cache_transfer_seconds_total", "Time that cores spent waiting for lines which another core owned, summed.", |m| m.caches.transfer_us / 1e6),
+    ("cache_recalls_total", "Messages that asked a core to give back lines that it owned.", |m| m.caches.recalls as f64),
+    ("cache_write_backs_total", "Dirty lines that their owners evicted.", |m| m.caches.write_backs as f64),
     ("audit_reads_total", "Reads and swaps whose every word the auditor checked.", |m| m.audit.reads_checked as f64),
     ("audit_writes_total", "Words written, which the auditor follows.", |m| m.audit.writes_checked as f64),
 ];
@@ -175,6 +179,11 @@ fn set_machine(state: &State) {
         let site = [label("site", format_args!("stack{number:02}"))];
         set_all(OF_SITE, &site, stack);
         set_all(OF_STACK, &site, stack);
+    }
+    for (number, busy_us) in machine.caches.slice_busy_us.iter().enumerate() {
+        let help = "Time in which a slice of the last-level cache was busy.";
+        let slice = [label("slice", format_args!("{number:02}"))];
+        set("llc_slice_busy_seconds_total", help, &slice, busy_us / 1e6);
     }
     for mailbox in &machine.mailboxes {
         let kind = [label("kind", &mailbox.kind)];

@@ -6,10 +6,10 @@ mod terms;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use gutenberg_actors::{Monitor, ProtocolStep};
+use gutenberg_actors::{LineStep, Monitor, ProtocolStep};
 use gutenberg_protocol::{
-    ControllerConfig, Effect, Message, Node, PAGE_SLOTS, PageId, PageWords, Placements, SLOT_BYTES,
-    slot_of,
+    BufferedStore, ControllerConfig, Effect, LineEffect, Message, Node, PAGE_SLOTS, PageId,
+    PageWords, Placements, SLOT_BYTES, slot_of,
 };
 
 use self::terms::Terms;
@@ -26,6 +26,8 @@ pub struct ProtocolLog {
     mentioned: BTreeSet<PageId>,
     /// The message that a node is handling.
     received: Option<String>,
+    /// The line messages that it has sent in doing so.
+    line_effects: Vec<LineEffect>,
 }
 
 impl ProtocolLog {
@@ -39,6 +41,7 @@ impl ProtocolLog {
             unmentioned: BTreeMap::default(),
             mentioned: BTreeSet::default(),
             received: None,
+            line_effects: Vec::new(),
         }
     }
 
@@ -52,6 +55,12 @@ impl ProtocolLog {
             self.lines_left -= 1;
             self.file.write(|writer| writeln!(writer, "{term} \\* {now_ps} ps"));
         }
+    }
+
+    /// Ends the log at something that the spec does not describe.
+    fn give_up(&mut self, now_ps: u64, what: &str) {
+        self.write_line(now_ps, &terms::unspecified(what));
+        self.lines_left = 0;
     }
 
     /// Declares a page before its first use, so that the checker holds only the pages that matter.
@@ -70,8 +79,7 @@ impl ProtocolLog {
         for effect in effects {
             if let Effect::Send(to, Message::Access(access)) = effect {
                 if access.camp.is_some() {
-                    self.write_line(now_ps, "Unspecified(\"the camp caches of abndp\")");
-                    self.lines_left = 0;
+                    self.give_up(now_ps, "the camp caches of abndp");
                 }
                 self.mention(now_ps, access.page);
                 self.write_line(now_ps, &terms::routes(*to, access));
@@ -111,8 +119,9 @@ impl Monitor for ProtocolLog {
             ProtocolStep::Routed { effects } => self.write_routes(now_ps, effects),
             ProtocolStep::Handled { effects } => {
                 if let Some(received) = self.received.take() {
-                    let term = format!("Handles({received}, {})", self.terms.sent(effects));
-                    self.write_line(now_ps, &term);
+                    let sent = self.terms.sent(effects, &self.line_effects);
+                    self.write_line(now_ps, &format!("Handles({received}, {sent})"));
+                    self.line_effects.clear();
                 }
             }
             ProtocolStep::Hit { core, service, mut address, mut words } => {
@@ -128,10 +137,33 @@ impl Monitor for ProtocolLog {
                 let what = format!("{}, {}", terms::page(page), terms::layout(to));
                 let term = match effects {
                     [] => format!("Refuses({what})"),
-                    _ => format!("Moves({what}, {})", self.terms.sent(effects)),
+                    _ => format!("Moves({what}, {})", self.terms.sent(effects, &[])),
                 };
                 self.write_line(now_ps, &term);
             }
+        }
+    }
+
+    fn line_step(&mut self, now_ps: u64, step: LineStep<'_>) {
+        match step {
+            _ if self.is_full() => {}
+            LineStep::Delivered { to, message } => {
+                self.received = Some(terms::addressed(to, message));
+            }
+            LineStep::Sent { messages } => self.line_effects.extend_from_slice(messages),
+            LineStep::Evicted { to, message } => {
+                self.write_line(now_ps, &format!("Evicts({})", terms::addressed(to, message)));
+            }
+            LineStep::Wrote { core, stores } => {
+                let page_of = |&(address, _): &BufferedStore| PageId::containing(address);
+                for in_page in stores.chunk_by(|a, b| page_of(a) == page_of(b)) {
+                    self.write_line(now_ps, &terms::writes(core, page_of(&in_page[0]), in_page));
+                }
+            }
+            LineStep::Swapped { core, address, expected, new, found } => {
+                self.write_line(now_ps, &terms::swaps(core, address, [expected, new, found]));
+            }
+            _ => self.give_up(now_ps, "a new step of the line protocol"),
         }
     }
 }

@@ -43,6 +43,8 @@ const WORKER_KEYS: &[&str] = &[
 ];
 const HELPER_KEYS: &[&str] = &[
     "hardware.cpu_overlap",
+    "hardware.cpu_fill_buffers",
+    "hardware.cpu_swap_time",
     "hardware.cpu_l1",
     "hardware.cpu_l1_latency",
     "hardware.cpu_l2",
@@ -50,7 +52,12 @@ const HELPER_KEYS: &[&str] = &[
     "hardware.cpu_cache_pj",
 ];
 /// These matter only where the CPU owns pages.
-const CPU_PAGE_KEYS: &[&str] = &["hardware.llc_per_core", "hardware.llc_queue"];
+const CPU_PAGE_KEYS: &[&str] = &[
+    "hardware.llc_per_core",
+    "hardware.llc_queue",
+    "hardware.llc_line_time",
+    "hardware.llc_misses",
+];
 
 /// Keys such as `policy.hysteresis`, each with what completes "... has no effect". The first
 /// reason for a key holds.

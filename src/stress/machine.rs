@@ -67,7 +67,7 @@ fn hardware(base: &Hardware, random: &mut Pcg64Mcg) -> Hardware {
     let [ndp_cache, cpu_l2] =
         [(); 2].map(|()| Size { bytes: pick(random, &[2, 8, 64]) * LINE_BYTES });
     let delta_buffer = Size { bytes: pick(random, &[0, 64, 256, 256, 1024, 4096]) };
-    let llc_per_core = Size { bytes: pick(random, &[4096, 32_768]) };
+    let llc_per_core = Size { bytes: pick(random, &[4096, 4096, 32_768]) };
     let quiet_period = Time::from_ps(pick(random, &[0, 0, 500_000, 1_000_000_000]));
     let mut count = |choices: &[u64]| Count(pick(random, choices));
     Hardware {
@@ -85,7 +85,10 @@ fn hardware(base: &Hardware, random: &mut Pcg64Mcg) -> Hardware {
         stack_queue: count(&[1, 2, 8]),
         controller_queue: count(&[1, 3, 8]),
         link_queue: count(&[1, 2, 16]),
-        llc_queue: count(&[1, 2, 8]),
+        llc_queue: count(&[1, 8, 32]),
+        llc_misses: count(&[1, 4]),
+        cpu_fill_buffers: count(&[1, 3, 16]),
+        store_buffer: count(&[1, 4, 64]),
         delta_queue: count(&[1, 2, 8]),
         orchestration_queue: count(&[2, 8]),
         ndp_cache,

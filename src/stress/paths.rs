@@ -1,12 +1,12 @@
 //! Counts the rare paths of a run, from its report and from the order in which messages arrive.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use gutenberg_actors::{Monitor, Report, Setup};
+use gutenberg_actors::{LineStep, Monitor, Report, Setup};
 use gutenberg_policy::{ConsistencyMode, Part};
 use gutenberg_protocol::{
-    Access, CoreId, Epoch, Install, LineMask, Message, Node, Operation, PageId, PageIndex,
-    RegionMask, Site, Verdict, Version, line_mask, regions_of,
+    Access, CoreId, Epoch, Install, LineMask, LineMessage, Message, Node, Operation, PageId,
+    PageIndex, RegionMask, Site, Verdict, Version, WHOLE_SLOT, regions_of,
 };
 
 /// Every path, so that one that is never reached still shows.
@@ -24,24 +24,36 @@ pub(super) const PATHS: &[&str] = &[
     "camp_fill_cancelled",
     "camp_hit",
     "camp_invalidated",
+    "bytes_pulled",
+    "bytes_swapped_over",
     "dirty_during_pull",
     "drain_during_pull",
     "drain_during_swap_fetch",
     "fill_cancelled",
+    "fill_awaited",
+    "grant_cancelled",
     "index_reused_by_another_service",
     "last_version_used",
     "mailbox_full",
     "notices_out_of_order",
+    "owned_swap",
+    "owned_write",
     "pull_held_for_acknowledgements",
     "pull_of_unacknowledged_write",
     "pull_without_news",
     "read_behind_pull",
     "read_replica_written_and_dropped",
     "read_replica_written_and_kept",
+    "recall_by_a_drain",
+    "recall_from_a_stack",
+    "recall_of_dirty_lines",
     "reclamation",
     "request_rejected",
     "swap_failed",
     "whole_page_pushed",
+    "write_back",
+    "write_back_overtaken_by_recall",
+    "write_back_overtook_recall",
     "write_larger_than_buffer",
 ];
 
@@ -56,7 +68,7 @@ struct Pull {
 /// An access between its arrival and its answer's.
 struct InFlight {
     page: PageId,
-    lines_read: LineMask,
+    lines: LineMask,
     is_invalidated: bool,
     is_larger_than_buffer: bool,
 }
@@ -79,6 +91,14 @@ pub(super) struct PathCounter {
     pulls: Vec<Pull>,
     fetches: Vec<PageId>,
     accesses: BTreeMap<(CoreId, u32), InFlight>,
+    /// The pages between the arrival of their Drain and that of their Install.
+    draining: BTreeSet<(Site, PageId)>,
+    /// The recalls that have been sent, until their answers arrive.
+    recalls: BTreeSet<(CoreId, PageId)>,
+    /// The write-backs that have been sent, until they arrive, and whether a recall's answer came first.
+    write_backs: BTreeMap<(CoreId, PageId, u8), bool>,
+    /// The slots of which the controller has been given some bytes.
+    partly_written: BTreeSet<(PageId, usize)>,
     counts: BTreeMap<&'static str, u64>,
 }
 
@@ -92,7 +112,7 @@ impl PathCounter {
     }
 
     pub fn finish(mut self, report: &Report) -> BTreeMap<&'static str, u64> {
-        let Report { actions, protocol, camps, .. } = report;
+        let Report { actions, protocol, camps, caches, .. } = report;
         self.counts.extend([
             ("access_with_stale_epoch", protocol.stale_accesses),
             ("action_add_replica", actions.add_replica),
@@ -104,6 +124,10 @@ impl PathCounter {
             ("camp_fill_cancelled", camps.cancelled_fills),
             ("camp_hit", camps.hits),
             ("camp_invalidated", camps.invalidations),
+            ("fill_awaited", caches.awaited_fills),
+            ("owned_swap", caches.owned_swaps),
+            ("owned_write", caches.owned_writes),
+            ("write_back", caches.write_backs),
             ("mailbox_full", report.mailboxes.iter().map(|mailbox| mailbox.full_waits).sum()),
             ("read_replica_written_and_dropped", protocol.collapses),
             ("read_replica_written_and_kept", protocol.promotions),
@@ -137,8 +161,8 @@ impl PathCounter {
                 if let Operation::Read { lines } = &access.operation {
                     let regions = regions_of(lines.clone());
                     self.count("read_behind_pull", self.is_pulling(site, copy.index, regions));
-                    self.begin(access, line_mask(lines.clone()), false);
                 }
+                self.begin(access, access.lines(), false);
             }
             Message::Dirty { index, regions, version, .. } => {
                 self.count("dirty_during_pull", self.is_pulling(site, Some(index), regions));
@@ -147,6 +171,10 @@ impl PathCounter {
             Message::Refresh { index, version, .. } => self.note_version(site, index, version),
             Message::Pulled(ref delta) => {
                 self.count("pull_without_news", delta.patch.is_empty());
+                self.count(
+                    "bytes_pulled",
+                    delta.patch.writes().any(|(_, it)| it.mask != WHOLE_SLOT),
+                );
                 let key = (site, delta.index, delta.region);
                 let pull = self.pulls.extract_if(.., |p| (p.from, p.index, p.region) == key).next();
                 let was_early =
@@ -154,14 +182,22 @@ impl PathCounter {
                 self.count("pull_held_for_acknowledgements", was_early && self.is_linearizable);
                 self.count("pull_of_unacknowledged_write", was_early && !self.is_linearizable);
             }
-            Message::Fetch(ref access) => self.fetches.push(access.page),
+            Message::Fetch(ref access) => {
+                let is_partial =
+                    self.partly_written.contains(&(access.page, access.swapped_slot()));
+                self.count("bytes_swapped_over", is_partial);
+                self.fetches.push(access.page);
+            }
             Message::Drain { page, .. } => {
+                self.draining.insert((site, page));
                 let index = self.copy(site, page).index;
                 self.count("drain_during_pull", self.is_pulling(site, index, RegionMask::MAX));
                 self.count("drain_during_swap_fetch", self.fetches.contains(&page));
             }
             Message::Install(ref install) => {
                 let Install { page, epoch, index, .. } = **install;
+                self.draining.remove(&(site, page));
+                self.partly_written.retain(|&(written, _)| written != page);
                 self.installed.insert((site, page), Installed { epoch, index, newest_version: 0 });
                 let earlier = index.and_then(|index| self.pages.insert(index, page));
                 let is_foreign = earlier.is_some_and(|earlier| earlier.owner() != page.owner());
@@ -185,6 +221,8 @@ impl PathCounter {
             Message::Access(ref access) if access.operation == Operation::Write => {
                 let is_larger =
                     self.buffer_bytes.is_some_and(|room| message.payload_bytes() > room);
+                let partial = access.patch.writes().filter(|(_, bytes)| bytes.mask != WHOLE_SLOT);
+                self.partly_written.extend(partial.map(|(slot, _)| (access.page, slot)));
                 self.begin(access, 0, is_larger);
             }
             Message::Pull { index, region, from, .. } => {
@@ -201,23 +239,44 @@ impl PathCounter {
         }
     }
 
-    fn begin(&mut self, access: &Access, lines_read: LineMask, is_larger_than_buffer: bool) {
-        let in_flight = InFlight {
-            page: access.page,
-            lines_read,
-            is_invalidated: false,
-            is_larger_than_buffer,
-        };
+    fn begin(&mut self, access: &Access, lines: LineMask, is_larger_than_buffer: bool) {
+        let in_flight =
+            InFlight { page: access.page, lines, is_invalidated: false, is_larger_than_buffer };
         self.accesses.insert((access.core, access.tag), in_flight);
+    }
+
+    fn overtake(&mut self, core: CoreId, page: PageId, lines: LineMask) {
+        for (_, access) in self.accesses.range_mut((core, 0)..=(core, u32::MAX)) {
+            access.is_invalidated |= access.page == page && access.lines & lines != 0;
+        }
+    }
+
+    fn line_delivered(&mut self, to: Node, message: &LineMessage) {
+        match (to, message) {
+            (Node::Core(core), &LineMessage::Recall { page, lines, .. }) => {
+                self.overtake(core, page, lines)
+            }
+            (_, &LineMessage::Recalled { page, core, ref dirty }) => {
+                self.recalls.remove(&(core, page));
+                self.count("recall_of_dirty_lines", !dirty.is_empty());
+                for &(line, _) in dirty {
+                    self.write_backs
+                        .entry((core, page, line))
+                        .and_modify(|is_late| *is_late = true);
+                }
+            }
+            (_, &LineMessage::WriteBack { page, core, ref dirty }) => {
+                let is_late = self.write_backs.remove(&(core, page, dirty.0)) == Some(true);
+                self.count("write_back_overtaken_by_recall", is_late);
+                self.count("write_back_overtook_recall", self.recalls.contains(&(core, page)));
+            }
+            _ => {}
+        }
     }
 
     fn at_core(&mut self, core: CoreId, message: &Message) {
         match *message {
-            Message::Invalidate { page, lines, .. } => {
-                for (_, access) in self.accesses.range_mut((core, 0)..=(core, u32::MAX)) {
-                    access.is_invalidated |= access.page == page && access.lines_read & lines != 0;
-                }
-            }
+            Message::Invalidate { page, lines, .. } => self.overtake(core, page, lines),
             Message::Answer(ref access, verdict) => {
                 let is_done = verdict == Verdict::Done;
                 self.count("access_denied", verdict == Verdict::Denied);
@@ -227,6 +286,10 @@ impl PathCounter {
                     self.count(
                         "fill_cancelled",
                         ended.is_invalidated && verdict == Verdict::Cacheable,
+                    );
+                    self.count(
+                        "grant_cancelled",
+                        ended.is_invalidated && verdict == Verdict::Owned,
                     );
                     self.count("write_larger_than_buffer", ended.is_larger_than_buffer && is_done);
                 }
@@ -239,6 +302,28 @@ impl PathCounter {
 impl Monitor for PathCounter {
     fn wants_messages(&self) -> bool {
         true
+    }
+
+    fn line_step(&mut self, _now_ps: u64, step: LineStep<'_>) {
+        match step {
+            LineStep::Delivered { to, message } => self.line_delivered(to, message),
+            LineStep::Evicted {
+                message: &LineMessage::WriteBack { page, core, ref dirty },
+                ..
+            } => {
+                self.write_backs.insert((core, page, dirty.0), false);
+            }
+            LineStep::Sent { messages } => {
+                for effect in messages {
+                    if let &(Node::Core(core), LineMessage::Recall { page, from, .. }) = effect {
+                        self.recalls.insert((core, page));
+                        self.count("recall_by_a_drain", self.draining.contains(&(from, page)));
+                        self.count("recall_from_a_stack", from != Site::Cpu);
+                    }
+                }
+            }
+            _ => {}
+        }
     }
 
     fn message(&mut self, _now_ps: u64, to: Node, message: &Message) {

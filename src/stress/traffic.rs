@@ -1,6 +1,7 @@
 //! A service that does everything that memory allows, on a few hot words.
 //!
-//! No value is written twice, so the auditor can tell which write each read saw.
+//! No word is written twice, so the auditor can tell which write each read saw. Single bytes are
+//! random, and seldom repeat.
 
 use futures_core::future::LocalBoxFuture;
 use gutenberg_protocol::{PAGE_BYTES, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId};
@@ -19,6 +20,8 @@ enum Step {
     Read(Address, usize),
     Gather(Vec<Address>),
     Write(Address, Vec<u64>),
+    /// At any address.
+    WriteBytes(Address, Vec<u8>),
     Release,
     /// Reads the word, and swaps what it saw for the value.
     Swap(Address, u64),
@@ -27,7 +30,11 @@ enum Step {
     },
 }
 
-struct Steps(Vec<Step>);
+/// Cores have one of so many private pages, so that most have theirs to themselves for a while.
+const PRIVATE_PAGES: u64 = 8;
+
+/// The steps, and where the private pages start. An address in the first stands for the core's own.
+struct Steps(Vec<Step>, Address);
 
 impl<M: Memory> Program<M> for Steps {
     fn run<'a>(
@@ -36,15 +43,27 @@ impl<M: Memory> Program<M> for Steps {
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
             let mut words = [0; RUN_SLOTS_MAX];
+            let own_offset = memory.core_index() as u64 % PRIVATE_PAGES * PAGE_BYTES;
+            let first_private = self.1..self.1 + PAGE_BYTES;
+            let own =
+                |address| address + if first_private.contains(&address) { own_offset } else { 0 };
             for step in self.0 {
                 match step {
-                    Step::Read(address, slots) => memory.read(address, &mut words[..slots]).await,
-                    Step::Gather(all) => memory.gather(&all, &mut words[..all.len()]).await,
-                    Step::Write(address, values) => memory.write(address, &values),
+                    Step::Read(address, slots) => {
+                        memory.read(own(address), &mut words[..slots]).await
+                    }
+                    Step::Gather(all) => {
+                        let all: Vec<Address> = all.into_iter().map(own).collect();
+                        memory.gather(&all, &mut words[..all.len()]).await;
+                    }
+                    Step::Write(address, values) => memory.write(own(address), &values),
+                    Step::WriteBytes(address, bytes) => {
+                        memory.write_bytes(own(address), &bytes).await
+                    }
                     Step::Release => memory.release().await,
                     Step::Swap(address, new) => {
-                        let seen = memory.read_word(address).await;
-                        memory.compare_and_swap(address, seen, new).await;
+                        let seen = memory.read_word(own(address)).await;
+                        memory.compare_and_swap(own(address), seen, new).await;
                     }
                     Step::Idle { duration_ns } => memory.back_off(duration_ns).await,
                 }
@@ -59,6 +78,8 @@ pub(super) struct Traffic {
     hot_words: Vec<Address>,
     /// A page that may only be read, a page of another service, and a page of nobody's.
     forbidden: [Address; 3],
+    private_pages: Address,
+    private_share: f64,
     write_share: f64,
     last_value: u64,
 }
@@ -68,10 +89,13 @@ impl Traffic {
         let mut random = Pcg64Mcg::seed_from_u64(seed);
         let pages = random.random_range(1..=3);
         let mut reserve = |pages, protection| {
-            image.reserve(pages * PAGE_BYTES, protection).expect("a domain has room for four pages")
+            image
+                .reserve(pages * PAGE_BYTES, protection)
+                .expect("a domain has room for a dozen pages")
         };
         let (mutable, fixed) =
             (reserve(pages, Protection::Mutable), reserve(1, Protection::ReadOnly));
+        let private = reserve(PRIVATE_PAGES, Protection::Mutable);
         // The first page is left untouched, since a store makes such pages up as it needs them.
         for page in (mutable.start..fixed.end).step_by(PAGE_BYTES as usize).skip(1) {
             image.write(page, &[!page; PAGE_SLOTS]);
@@ -84,7 +108,9 @@ impl Traffic {
         let neighbour = ServiceId(PageId::containing(mutable.start).owner().0 ^ 1);
         Self {
             hot_words,
-            forbidden: [fixed.start, neighbour.addresses().start, fixed.end],
+            forbidden: [fixed.start, neighbour.addresses().start, private.end],
+            private_pages: private.start,
+            private_share: [0.0, 0.0, 0.2, 0.6][random.random_range(0..4)],
             write_share: [0.05, 0.2, 0.5][random.random_range(0..3)],
             last_value: mutable.start,
             random,
@@ -94,6 +120,16 @@ impl Traffic {
     fn address(&mut self) -> Address {
         if self.random.random_ratio(1, 50) {
             self.forbidden[self.random.random_range(0..self.forbidden.len())]
+        } else if self.random.random_bool(self.private_share) {
+            // Now and then in another core's, which must then be recalled.
+            let page = if self.random.random_ratio(1, 60) {
+                self.random.random_range(0..PRIVATE_PAGES)
+            } else {
+                0
+            };
+            self.private_pages
+                + page * PAGE_BYTES
+                + HOT_SLOTS[self.random.random_range(0..7)] * SLOT_BYTES
         } else {
             self.hot_words[self.random.random_range(0..self.hot_words.len())]
         }
@@ -109,6 +145,13 @@ impl Traffic {
         match (self.random.random_bool(self.write_share), self.random.random_range(0..16)) {
             (true, 0) => Step::Write(address, (0..run).map(|_| self.value()).collect()),
             (true, 1..6) => Step::Swap(address, self.value()),
+            (true, 6..9) => {
+                let offset = self.random.random_range(0..SLOT_BYTES);
+                Step::WriteBytes(
+                    address + offset,
+                    (0..run % 9 + 1).map(|_| self.random.random()).collect(),
+                )
+            }
             (true, _) => Step::Write(address, vec![self.value()]),
             (false, 0) => Step::Idle { duration_ns: self.random.random_range(0..300) },
             (false, 1..3) => Step::Read(address, run),
@@ -127,7 +170,7 @@ impl<M: Memory> Workload<M> for Traffic {
             anchor_instructions: 0,
             recorded_arrival_ps: None,
             recorded_user: None,
-            program: Box::new(Steps(steps)),
+            program: Box::new(Steps(steps, self.private_pages)),
         }))
     }
 

@@ -61,7 +61,7 @@ fn assert_within_a_dram_cycle(found_ns: f64, expected_ns: f64) {
 #[test]
 fn an_idle_access_takes_the_sum_of_its_parts() {
     let (worker_cache, stack, link, closed_bank) = (1.5, 3.0, 27.0, 45.0 * 0.8);
-    let (helper_caches, llc) = (4.17, 12.5);
+    let (helper_caches, llc) = (5.0, 15.0);
     let (request_bytes, answer_bytes) = (16.0, 16.0 + 64.0);
     let (on_link, on_port) =
         ((request_bytes + answer_bytes) / 160.0, (request_bytes + answer_bytes) / 40.0);
@@ -73,6 +73,7 @@ fn an_idle_access_takes_the_sum_of_its_parts() {
     let from_helper = helper_caches + llc + 2.0 * (stack + link) + on_link + on_port + closed_bank;
     assert_within_a_dram_cycle(lone_read_ns("system=static", 0), from_helper);
 
+    let llc = llc + 0.83;
     assert_near(lone_read_ns("system=cpu-only", 0), helper_caches + llc, 1e-9);
     let cpu_page_from_worker = worker_cache + llc + 2.0 * (stack + link) + on_link + on_port;
     assert_near(lone_read_ns("system=cpu-only", 20), cpu_page_from_worker, 1e-9);

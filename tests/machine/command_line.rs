@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::support::{SMALL, command};
+use crate::support::{SMALL, command, run};
 
 const BRIEF: [&str; 4] =
     ["--set", "run={warmup: 10, requests: 50}", "--set", "services.0.workload.keys=1000"];
@@ -50,6 +50,22 @@ fn the_table_shows_latency_causes_resources_actions_and_the_audit() {
     {
         assert!(table.contains(part), "{part} is not in\n{table}");
     }
+}
+
+#[test]
+fn the_table_shows_the_slices_load_and_the_transfers_if_the_result_has_them() {
+    let mut report = run(SMALL, &["system=cpu-only"]);
+    (report.caches.transfers, report.caches.transfer_us) = (2500, 100.0);
+    for resource in &mut report.resources {
+        resource.utilisation = if resource.name == "busiest_llc_slice" { 0.5 } else { 0.125 };
+    }
+    let table = gutenberg::Summary(&report).to_string();
+    let line =
+        "llc slices 12.5% busy, the busiest 50.0%; 2500 core-to-core transfers, 0.25 us a request";
+    assert!(table.contains(line), "{table}");
+
+    report.resources.retain(|resource| !resource.name.contains("llc"));
+    assert!(!gutenberg::Summary(&report).to_string().contains("transfers"));
 }
 
 #[test]

@@ -2,14 +2,14 @@
 
 use crate::support::{mean_us, run};
 
-/// The four helpers can serve about 3 million requests a second.
+/// The four helpers can serve about 2.5 million requests a second.
 const FITS: &str = "
 hardware: {stacks: 8, workers_per_stack: 4, helpers: 4, orchestration_cores: 4, llc_per_core: 256KiB,
            delta_buffer: 64KiB}
 policy: {window: 50us}
 run: {warmup: 3000, requests: 1000}
 services:
-  - {name: kv, workload: {kind: masstree, keys: 20000, ops_per_request: 8}, qps: 2.5M}
+  - {name: kv, workload: {kind: masstree, keys: 20000, ops_per_request: 8}, qps: 2M}
 ";
 
 #[test]

@@ -21,11 +21,11 @@ phases: [{at: 100us, service: kv, hot_set: 1}, {at: 200us, service: kv, hot_set:
 ";
 
 const HARDWARE: &str = "profile=upmem stacks=3 workers_per_stack=3 ndp_clock=1GHz ndp_ipc=2 ndp_overlap=1 ndp_cache=8KiB
-    ndp_cache_latency=3ns cache_ways=2 quiet_period=1us worker_queue=1 stack_latency=5ns stack_queue=1 dram=ddr4
+    ndp_cache_latency=3ns cache_ways=2 store_buffer=1 quiet_period=1us worker_queue=1 stack_latency=5ns stack_queue=1 dram=ddr4
     controllers_per_stack=1 controller_queue=2 interleave=64B link_bandwidth=20GB/s link_latency=50ns link_queue=1
     packet_header=64B host_ports=1 host_port_bandwidth=5GB/s orchestration_cores=1 helpers=3 cpu_clock=1GHz cpu_ipc=1
-    cpu_overlap=1 cpu_l1=4KiB cpu_l1_latency=2ns cpu_l2=32KiB cpu_l2_latency=8ns llc_per_core=8KiB llc_latency=30ns
-    llc_queue=1 delta_buffer=64B delta_queue=1 delta_message_time=20ns page_indexes=1 orchestration_queue=1
+    cpu_overlap=1 cpu_fill_buffers=1 cpu_swap_time=30ns cpu_l1=4KiB cpu_l1_latency=2ns cpu_l2=32KiB cpu_l2_latency=8ns llc_per_core=8KiB llc_latency=30ns
+    llc_queue=1 llc_line_time=9ns llc_misses=1 delta_buffer=64B delta_queue=1 delta_message_time=20ns page_indexes=1 orchestration_queue=1
     admission_time=300ns routing_time=50ns profiling_time=50ns planning_time=1us dram_pj_per_bit=9 activate_pj=9
     link_pj_per_bit=9 ndp_cache_pj=9 cpu_cache_pj=9 llc_pj=9";
 
@@ -44,10 +44,11 @@ const CONTENDED: &[&str] = &[
 
 const MISSING_THE_CPU_CACHE: &[&str] = &["system=cpu-only", "hardware.llc_per_core=8KiB"];
 
-/// The mailboxes' depths are left out, because they only repeat what was set.
+/// The mailboxes' depths and the idle slices are left out, because they only repeat what was set.
 fn outcome(overrides: &[&str]) -> Report {
     let mut report = Report { host: Default::default(), ..run(BUSY, overrides) };
     report.mailboxes.iter_mut().for_each(|mailbox| mailbox.depth = 0);
+    report.caches.slice_busy_us.retain(|&busy_us| busy_us > 0.0);
     report
 }
 
@@ -83,8 +84,11 @@ fn every_policy_key_changes_the_result() {
 }
 
 /// Keys that do act under these systems, but only in runs that are larger than this one.
-const TOO_RARE_TO_SEE: [&str; 5] = [
+const TOO_RARE_TO_SEE: [&str; 8] = [
     "gutenberg-ndp hardware.delta_queue",
+    "gutenberg-ndp policy.cooldown_windows",
+    "pimcloud hardware.cpu_fill_buffers",
+    "pimcloud hardware.cpu_swap_time",
     "pimcloud hardware.delta_queue",
     "pimcloud hardware.ndp_overlap",
     "abndp hardware.orchestration_queue",

@@ -12,7 +12,7 @@ use gutenberg::protocol::CoreId;
 use gutenberg::{Failure, RequestRecord};
 use gutenberg_actors::Hostility;
 use gutenberg_actors::fault::Fault;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use self::server::{Server, TWO_SERVICES};
 use crate::support::{SMALL, run, run_with_records, scenario};
@@ -124,6 +124,42 @@ fn the_metrics_of_a_paused_run_are_those_of_its_requests() {
     assert_eq!(fast as usize, latencies_ps().filter(|&ps| ps <= 10_000_000).count());
     assert_eq!(of_user as usize, records.iter().filter(|record| record.user == 1).count());
     assert!((sum_s * 1e12 / latencies_ps().sum::<u64>() as f64 - 1.0).abs() < 1e-9);
+}
+
+#[test]
+fn the_metrics_and_the_chart_show_the_slices_load_and_the_transfers() {
+    let server = Server::start(scenario(SMALL, &["system=cpu-only"]));
+    server.post("/api/resume", "");
+    let last_point = || {
+        let history: Value = serde_json::from_str(&server.get("/api/history")).unwrap();
+        history["points"].as_array().unwrap().last().unwrap().clone()
+    };
+    while last_point()["time_us"].as_f64().unwrap() < 1000.0 {
+        server.advance_us(500.0);
+    }
+    server.post("/api/pause", "");
+
+    let caches = &server.state()["caches"];
+    let seconds = |us: &Value| us.as_f64().unwrap() / 1e6;
+    let is_near = |found: f64, expected: f64| (found / expected - 1.0).abs() < 1e-9;
+    assert!(is_near(server.metric("cache_transfers_total"), caches["transfers"].as_f64().unwrap()));
+    assert!(is_near(
+        server.metric("cache_transfer_seconds_total"),
+        seconds(&caches["transfer_us"])
+    ));
+    let slices = caches["slice_busy_us"].as_array().unwrap();
+    assert_eq!(slices.len(), 4 + 2);
+    for (number, busy_us) in slices.iter().enumerate() {
+        let series = format!(r#"llc_slice_busy_seconds_total{{slice="{number:02}"}}"#);
+        assert!(is_near(server.metric(&series), seconds(busy_us)), "{series}");
+    }
+
+    let point = last_point();
+    let [mean, busiest, transfers] =
+        ["slice_utilisation", "busiest_slice_utilisation", "transfer_share"]
+            .map(|key| point["caches"][key].as_f64().unwrap());
+    assert!(0.0 < mean && mean < busiest && busiest < 1.0, "{point}");
+    assert!(0.0 < transfers && transfers < 1.0, "{point}");
 }
 
 #[test]

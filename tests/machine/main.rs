@@ -2,6 +2,7 @@
 
 mod adaptation;
 mod baselines;
+mod caches;
 mod closed_forms;
 mod command_line;
 mod consolidation;

@@ -10,10 +10,17 @@ fn built_in(name: &str, overrides: &[&str]) -> Report {
     run(BuiltIn::scenario(name).unwrap().text, &[&["run.requests=1000"], overrides].concat())
 }
 
-fn assert_chosen_and_pays(name: &str, part: &str, pages_of: fn(&PageCounts) -> u64) {
-    let settled = "run={warmup: 2000, requests: 500}";
-    let (with, without) =
-        (built_in(name, &[settled]), built_in(name, &[settled, &format!("policy.without={part}")]));
+const SETTLED: &str = "run={warmup: 2000, requests: 500}";
+
+fn assert_chosen_and_pays(
+    name: &str,
+    overrides: &[&str],
+    part: &str,
+    pages_of: fn(&PageCounts) -> u64,
+) {
+    let with = built_in(name, &[&[SETTLED], overrides].concat());
+    let without =
+        built_in(name, &[&[SETTLED, &format!("policy.without={part}")], overrides].concat());
     let PageCounts { home, read_replica, delta_replica, cpu } = with.pages;
     assert!(
         2 * pages_of(&with.pages) > home + read_replica + delta_replica + cpu,
@@ -31,17 +38,27 @@ fn assert_chosen_and_pays(name: &str, part: &str, pages_of: fn(&PageCounts) -> u
 
 #[test]
 fn unwritten_pages_get_read_replicas() {
-    assert_chosen_and_pays("read-mostly", "read-replicas", |pages| pages.read_replica);
+    assert_chosen_and_pays("read-mostly", &[], "read-replicas", |pages| pages.read_replica);
 }
 
 #[test]
 fn sparsely_written_pages_get_delta_replicas() {
-    assert_chosen_and_pays("sparse-writes", "delta-replicas", |pages| pages.delta_replica);
+    assert_chosen_and_pays("sparse-writes", &[], "delta-replicas", |pages| pages.delta_replica);
 }
 
+/// The load is one that the helpers can carry alone.
 #[test]
 fn write_hot_pages_go_to_the_cpu() {
-    assert_chosen_and_pays("write-hot", "cpu", |pages| pages.cpu);
+    assert_chosen_and_pays("write-hot", &["services.0.qps=300k"], "cpu", |pages| pages.cpu);
+}
+
+/// The table has 256 pages, which begin empty, and one more holds the anchor.
+#[test]
+fn write_hot_pages_that_the_helpers_cannot_take_get_no_replicas() {
+    let PageCounts { home, read_replica, delta_replica, cpu } =
+        built_in("write-hot", &[SETTLED]).pages;
+    assert_eq!((home + cpu, read_replica, delta_replica), (257, 0, 0));
+    assert!(cpu > 0 && home > 0, "{cpu} on the CPU, {home} at home");
 }
 
 /// Two of its pages each anchor more requests than a stack can serve.

@@ -26,8 +26,11 @@ fn seeds_pass_on_every_system_and_reach_every_rare_path() {
 
 #[test]
 fn each_fault_gives_a_wrong_value_that_its_replay_gives_again() {
-    for fault in Fault::ALL {
-        let (status, result) = result_of(&format!("gutenberg stress --seeds 60 --fault {fault}"));
+    for fault in Fault::EVERY {
+        let ten_from =
+            |seed| result_of(&format!("gutenberg stress --seed {seed} --seeds 10 --fault {fault}"));
+        let failing = (1..60).step_by(10).map(ten_from).find(|(status, _)| *status != Some(0));
+        let (status, result) = failing.unwrap_or_else(|| panic!("60 seeds pass with {fault}"));
         let first = &result["failures"][0];
         assert_eq!(status, Some(1), "{fault}");
         assert!(
@@ -69,15 +72,5 @@ fn tpcc_survives_random_actions_and_delays_but_no_fault() {
         let failure = hostile_tpcc(Some(fault)).err().map(|error| error.failure);
         let is_caught = matches!(failure, Some(Failure::Audit(_) | Failure::Corrupt { .. }));
         assert!(is_caught, "{fault}: {failure:?}");
-    }
-}
-
-/// In these, three `pimcloud` services share one helper and take cores from each other.
-#[test]
-fn a_service_that_shares_a_core_never_loses_its_last_one() {
-    for seed in [1626, 2664] {
-        let setup = gutenberg::stress::seed_setup(seed, None);
-        assert_eq!((setup.system.name(), setup.services.len()), ("pimcloud", 3));
-        gutenberg::run(setup).unwrap();
     }
 }

@@ -1,6 +1,6 @@
 //! What a program sees of the machine.
 
-/// A byte address. Every access is aligned to [`WORD_BYTES`].
+/// A byte address. Every access but [`Memory::write_bytes`] is aligned to [`WORD_BYTES`].
 pub type Address = u64;
 
 /// The unit of every access.
@@ -13,7 +13,7 @@ pub const PAGE_BYTES: u64 = 4096;
 ///
 /// A read returns, for each word, the latest completed write or one that is still in flight. Only
 /// single words are atomic. Writes gather in the core, which reads its own, until
-/// [`release`](Memory::release). Publication is not atomic across words, so an unlock is a
+/// [`release`](Memory::release) or until its store buffer is full. Publication is not atomic across words, so an unlock is a
 /// release, a write, and another release.
 ///
 /// An access outside the service's domain is refused and counted: a read gives zeros, a write has no
@@ -46,6 +46,19 @@ pub trait Memory {
 
     /// Which core this is. Cores are numbered from 0, and one runs one request at a time.
     fn core_index(&self) -> usize;
+
+    /// Writes `bytes` from any `address` on. A word holds its least significant byte first.
+    ///
+    /// The machine's cores leave the other bytes of those words alone, whoever writes them meanwhile.
+    /// This default, for a simpler memory, reads each word and writes it back.
+    async fn write_bytes(&mut self, address: Address, bytes: &[u8]) {
+        for (address, &byte) in (address..).zip(bytes) {
+            let position = address % WORD_BYTES;
+            let mut word = self.read_word(address - position).await.to_le_bytes();
+            word[position as usize] = byte;
+            self.write(address - position, &[u64::from_le_bytes(word)]);
+        }
+    }
 
     /// Reads one word.
     async fn read_word(&mut self, address: Address) -> u64 {

@@ -17,7 +17,7 @@ use crate::placements::PlacementTable;
 use crate::prefetcher::Prefetcher;
 use crate::setup::Setup;
 use crate::units::{
-    Arrivals, Clock, Core, CoreHandles, CpuCache, DdrController, DeltaController, ObservedStore,
+    Arrivals, Clock, Core, CoreHandles, DdrController, DeltaController, LlcSlice, ObservedStore,
     OrchestrationTimes, Orchestrator, Source, Stack, StackMemory, Timetable, Units,
 };
 
@@ -37,9 +37,11 @@ impl UnitBuilder<'_> {
         replica_writes: ReplicaWrites,
     ) -> Units {
         let (hardware, topology) = (&self.setup.hardware, self.model.topology);
-        let cpu_lines = (hardware.cpu_cache_bytes() / LINE_BYTES) as usize;
-        let cpu_tags = Tags::new(cpu_lines, hardware.cache_ways.0 as usize);
-        let prefetcher = Prefetcher::new(cpu_tags.hint());
+        let slice_lines =
+            (hardware.cpu_cache_bytes() / hardware.host_cores() / LINE_BYTES) as usize;
+        let tags = Tags::new(slice_lines, hardware.cache_ways.0 as usize);
+        let cpu_tags = vec![tags; hardware.host_cores() as usize];
+        let prefetcher = Prefetcher::new(cpu_tags.iter().map(Tags::hint).collect());
         let dram = DramModel::new(device, hardware.controller_queue.0 as usize);
         Units {
             clock: self.clock(sources),
@@ -51,7 +53,9 @@ impl UnitBuilder<'_> {
             ddr_controllers: (0..self.shared.network.wiring.dram.len())
                 .map(|position| self.ddr_controller(position, dram.clone()))
                 .collect(),
-            cpu_cache: self.cpu_cache(cpu_tags, &prefetcher),
+            slices: (cpu_tags.into_iter().enumerate())
+                .map(|(position, tags)| self.slice(position, tags, &prefetcher))
+                .collect(),
             delta_controller: self.delta_controller(placements, replica_writes),
         }
     }
@@ -142,11 +146,18 @@ impl UnitBuilder<'_> {
         DdrController::new(model, position, queues, stack_queue, port, observers.clone())
     }
 
-    fn cpu_cache(&self, tags: Tags, prefetcher: &Prefetcher) -> CpuCache {
+    fn slice(&self, position: usize, tags: Tags, prefetcher: &Prefetcher) -> LlcSlice {
         let Shared { placements, observers, .. } = self.shared;
-        let store = self.store(Site::Cpu, prefetcher);
-        let port = self.port(Address::Node(Node::Store(Site::Cpu)));
-        CpuCache::new(store, tags, port, placements.clone(), observers.clone())
+        let (contents, port) =
+            ((self.store(Site::Cpu, prefetcher), tags), self.port(Address::Slice(position)));
+        LlcSlice::new(
+            position,
+            &self.setup.hardware,
+            contents,
+            port,
+            placements.clone(),
+            observers.clone(),
+        )
     }
 
     fn delta_controller(

@@ -26,16 +26,11 @@ impl Port {
         PendingReply { letter: self.write_message(to, message), kind }
     }
 
-    /// The lines' way from their home back to the CPU's cache, which then sends the message.
-    pub fn pending_fill(
-        &self,
-        home: StackId,
-        lines: LineMask,
-        then: (Node, Message),
-    ) -> PendingReply {
+    /// The lines' way from their home back to a slice of the CPU's cache.
+    pub fn pending_fill(&self, home: StackId, page: PageId, lines: LineMask) -> PendingReply {
         let home = &self.network.wiring.stacks[usize::from(home.0)];
         let hop = self.hop(home, &self.own, u64::from(lines.count_ones()) * LINE_BYTES);
-        let filled = || Mail::Filled(Box::new(then));
+        let filled = || Mail::Filled(page, lines);
         let letter = self.network.kernel.write(hop, self.own.entry(false), filled);
         PendingReply { letter, kind: ReplyKind::Fill }
     }

@@ -4,17 +4,18 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gutenberg_policy::Action;
-use gutenberg_protocol::{LineMask, Message, Node};
+use gutenberg_protocol::{LineMask, LineMessage, Message, PageId};
 
 use crate::kernel::Letter;
 use crate::ticket::Ticket;
 
 pub(crate) enum Mail {
     Protocol(Message),
+    Line(LineMessage),
     /// To a DDR controller.
     Dram(DramJob),
-    /// To the CPU's cache: DRAM has delivered the lines that this message waited for.
-    Filled(Box<(Node, Message)>),
+    /// To a slice of the CPU's cache: DRAM has delivered these lines.
+    Filled(PageId, LineMask),
     /// A unit's note to itself.
     Timer,
     /// To an orchestration core: a new request.
@@ -40,7 +41,11 @@ impl Mail {
     pub fn takes_credit(&self) -> bool {
         matches!(
             self,
-            Self::Protocol(Message::Access(_)) | Self::Arrival(_) | Self::Run(_) | Self::Action(_)
+            Self::Protocol(Message::Access(_))
+                | Self::Line(LineMessage::WriteBack { .. })
+                | Self::Arrival(_)
+                | Self::Run(_)
+                | Self::Action(_)
         )
     }
 }

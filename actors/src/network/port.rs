@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::task::{Context, Poll};
 
-use gutenberg_protocol::{Access, Message, Node, Site, Verdict};
+use gutenberg_protocol::{Access, LineEffect, LineMessage, Message, Node, Site, Verdict};
 
 use super::Network;
 use super::mail::Mail;
@@ -80,22 +80,38 @@ impl Port {
     #[inline]
     pub fn post_access(&self, at_ps: u64, to: Node, access: Box<Access>) {
         let mail = |access| Mail::Protocol(Message::Access(access));
-        let letter = self.write(Address::Node(to), access.request_bytes(), true, || mail(access));
+        let to = self.network.wiring.address(to, || access.page);
+        let letter = self.write(to, access.request_bytes(), true, || mail(access));
         self.dispatch(at_ps, letter);
+    }
+
+    /// Sends a line message. The acknowledgement of a write-back gives back the credit that it took.
+    pub fn post_line(&self, at_ps: u64, (to, message): LineEffect) {
+        if let LineMessage::WrittenBack { .. } = message {
+            self.release_credit();
+        }
+        let to = self.network.wiring.address(to, || message.page());
+        let (payload_bytes, mail) = (message.payload_bytes(), Mail::Line(message));
+        self.dispatch(at_ps, self.write(to, payload_bytes, mail.takes_credit(), || mail));
     }
 
     /// Sends a store's message now. An answer gives back the credit that its access took.
     pub fn reply(&self, to: Node, message: Message) {
+        self.reply_at(self.now_ps(), to, message);
+    }
+
+    /// The same for one that leaves at `at_ps`.
+    pub fn reply_at(&self, at_ps: u64, to: Node, message: Message) {
         match message {
-            Message::Answer(access, verdict) => self.answer(access, verdict),
-            message => self.post(self.now_ps(), to, message),
+            Message::Answer(access, verdict) => self.answer(at_ps, access, verdict),
+            message => self.post(at_ps, to, message),
         }
     }
 
     #[inline]
-    pub fn answer(&self, access: Box<Access>, verdict: Verdict) {
+    pub fn answer(&self, at_ps: u64, access: Box<Access>, verdict: Verdict) {
         self.release_credit();
-        self.dispatch(self.now_ps(), self.write_answer(access, verdict));
+        self.dispatch(at_ps, self.write_answer(access, verdict));
     }
 
     /// Sends mail that needs no more than a packet's header, to leave at `at_ps`.
@@ -136,8 +152,10 @@ impl Port {
     }
 
     pub(super) fn write_message(&self, to: Node, message: Message) -> Letter {
+        // A message that names its page by an index is never for the CPU's cache.
+        let to = self.network.wiring.address(to, || message.page().unwrap_or_default());
         let (payload_bytes, mail) = (message.payload_bytes(), Mail::Protocol(message));
-        self.write(Address::Node(to), payload_bytes, mail.takes_credit(), || mail)
+        self.write(to, payload_bytes, mail.takes_credit(), || mail)
     }
 
     #[inline(always)]

@@ -1,17 +1,19 @@
 //! Where each unit's mailbox is, and which DDR controller has which line.
 
 use gutenberg_policy::Topology;
-use gutenberg_protocol::{CoreId, LINE_BYTES, Node, Site, StackId};
+use gutenberg_protocol::{CoreId, LINE_BYTES, Node, PageId, Site, StackId};
 
 use super::mail::Mail;
 use crate::direction::ByDirection;
 use crate::hardware::Hardware;
 use crate::kernel::{Entry, Hop, Kernel, QueueId};
+use crate::slicing::Slicing;
 
 /// Names a unit that takes mail, other than a DDR controller.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Address {
     Node(Node),
+    Slice(usize),
     Orchestrator(usize),
 }
 
@@ -83,7 +85,8 @@ pub(crate) struct Wiring {
     /// By core id.
     pub cores: Vec<Mailbox>,
     pub stacks: Vec<Mailbox>,
-    pub cpu_cache: Mailbox,
+    /// Of the last-level cache.
+    pub slices: Vec<Mailbox>,
     pub delta_controller: Mailbox,
     /// Each DDR controller's two queues, stack by stack.
     pub dram: Vec<ByDirection<QueueId>>,
@@ -126,7 +129,9 @@ impl Wiring {
             stacks: (topology.stack_ids())
                 .map(|stack| mailbox(Site::Stack(stack), hardware.stack_queue.0))
                 .collect(),
-            cpu_cache: mailbox(Site::Cpu, hardware.llc_queue.0),
+            slices: (0..hardware.host_cores())
+                .map(|_| mailbox(Site::Cpu, hardware.llc_queue.0.div_ceil(hardware.host_cores())))
+                .collect(),
             delta_controller: mailbox(Site::Cpu, hardware.delta_queue.0),
             dram,
             interleaving: Interleaving {
@@ -143,12 +148,25 @@ impl Wiring {
         CoreId(self.cores.len() as u16 - 1)
     }
 
+    /// Where a node takes messages about a page.
+    #[inline(always)]
+    pub fn address(&self, node: Node, page: impl FnOnce() -> PageId) -> Address {
+        match node {
+            Node::Store(Site::Cpu) => {
+                Address::Slice(Slicing::new(self.slices.len()).locate(page()).0)
+            }
+            _ => Address::Node(node),
+        }
+    }
+
     #[inline(always)]
     pub fn mailbox(&self, address: Address) -> &Mailbox {
         match address {
             Address::Node(Node::Core(core)) => &self.cores[usize::from(core.0)],
             Address::Node(Node::Store(Site::Stack(stack))) => &self.stacks[usize::from(stack.0)],
-            Address::Node(Node::Store(Site::Cpu)) => &self.cpu_cache,
+            // All slices are at one place in the network.
+            Address::Node(Node::Store(Site::Cpu)) => &self.slices[0],
+            Address::Slice(slice) => &self.slices[slice],
             Address::Node(Node::Controller) => &self.delta_controller,
             Address::Orchestrator(index) => &self.orchestrators[index],
         }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use gutenberg_policy::Topology;
 use gutenberg_protocol::{
-    Access, CoreId, PageId, PageState, PageWords, SLOT_BYTES, ServiceId, Site,
+    Access, BufferedStore, CoreId, PageId, PageState, PageWords, SLOT_BYTES, ServiceId, Site,
 };
 
 use super::Observer;
@@ -67,13 +67,13 @@ impl Observer for Audit {
         self.enforce(core, checked);
     }
 
-    fn writes_began(&mut self, core: CoreId, service: ServiceId, writes: &[(u64, u64)]) {
-        for &(address, value) in writes {
-            self.auditor.begin_write(core.0, service.0.into(), address, value);
+    fn writes_began(&mut self, core: CoreId, service: ServiceId, writes: &[BufferedStore]) {
+        for &(address, bytes) in writes {
+            self.auditor.begin_write(core.0, service.0.into(), address, bytes);
         }
     }
 
-    fn writes_ended(&mut self, core: CoreId, writes: &[(u64, u64)]) {
+    fn writes_ended(&mut self, core: CoreId, writes: &[BufferedStore]) {
         writes.iter().for_each(|&(address, _)| self.auditor.end_write(core.0, address, true));
     }
 

@@ -5,7 +5,9 @@
 //! began before the read ended, unless another write began after that one had ended and itself
 //! ended before the read began. In linearizable mode a finished read counts as such a write too.
 //! Of two writes that overlapped either may win, but reads after both must not go back and forth.
+//! A write of some bytes of a word counts for those bytes alone.
 
+mod lanes;
 mod word_history;
 
 use std::collections::VecDeque;
@@ -13,12 +15,13 @@ use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of, zeroed_page,
+    Bytes, LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of, zeroed_page,
 };
 use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
 
-use self::word_history::{NEVER, Tick, WordHistory};
+use self::lanes::Lanes;
+use self::word_history::{NEVER, Tick};
 use crate::violation::{Violation, ViolationKind};
 
 /// Finding the oldest operation takes a look at every core, so it is done once in so many writes.
@@ -42,7 +45,7 @@ pub(crate) struct Auditor {
     /// The pages of which a final copy has been checked.
     is_settled: PageMap<bool>,
     /// The words for which more than one value may still matter.
-    histories: FxHashMap<u64, WordHistory>,
+    histories: FxHashMap<u64, Lanes>,
     /// Words to look at again once every operation older than the tick has ended.
     to_prune: VecDeque<(Tick, u64)>,
     writes_since_pruning: usize,
@@ -183,36 +186,30 @@ impl Auditor {
         if !history.allows(found, began) {
             return false;
         }
-        let is_settled = history.is_settled(found, began);
-        if is_settled || self.is_linearizable {
-            history.observe(found, began, now);
-        }
-        if is_settled && history.allows(found, now) {
-            self.page_mut(address)[slot_of(address)] = found;
-        }
+        history.observe(
+            found,
+            [began, now],
+            self.is_linearizable,
+            word_in(&mut self.reference, address),
+        );
         true
     }
 
     /// The core's present operation may write this value.
-    pub fn begin_write(&mut self, core: u16, service: usize, address: u64, value: u64) {
+    pub fn begin_write(&mut self, core: u16, service: usize, address: u64, bytes: Bytes) {
         if !self.may_write(service, address) {
             return;
         }
         self.mark_history(address, true);
         let old = self.page_mut(address)[slot_of(address)];
-        self.histories
-            .entry(address)
-            .or_insert_with(|| WordHistory::new(old))
-            .begin_write(core, value);
+        self.histories.entry(address).or_insert_with(|| Lanes::new(old)).begin_write(core, bytes);
     }
 
     /// The core's write is complete, or was a swap that failed.
     pub fn end_write(&mut self, core: u16, address: u64, took_effect: bool) {
         let (began, now) = (self.began[usize::from(core)], self.tick());
         let Some(history) = self.histories.get_mut(&address) else { return };
-        if let Some(value) = history.end_write(core, took_effect, began, now) {
-            self.page_mut(address)[slot_of(address)] = value;
-        }
+        history.end_write(core, took_effect, [began, now], word_in(&mut self.reference, address));
         self.writes_checked += u64::from(took_effect);
         self.to_prune.push_back((now, address));
         self.writes_since_pruning += 1;
@@ -263,7 +260,7 @@ impl Auditor {
             return Ok(());
         }
         for (address, &found) in (page.address()..).step_by(SLOT_BYTES as usize).zip(words) {
-            let may_have_won = |history: &WordHistory| history.allows(found, self.clock);
+            let may_have_won = |history: &Lanes| history.allows(found, self.clock);
             if is_first_copy && self.histories.get(&address).is_some_and(may_have_won) {
                 self.page_mut(address)[slot_of(address)] = found;
             } else if found != self.word(address) {
@@ -280,7 +277,7 @@ impl Auditor {
 
     #[cold]
     pub fn violation(&self, kind: ViolationKind, address: u64, found: u64) -> Box<Violation> {
-        let writer = self.histories.get(&address).and_then(WordHistory::last_writer);
+        let writer = self.histories.get(&address).and_then(Lanes::last_writer);
         Box::new(Violation {
             kind,
             address,
@@ -316,6 +313,12 @@ impl Auditor {
         self.clock += 1;
         self.clock
     }
+}
+
+#[inline(always)]
+fn word_in(reference: &mut PageMap<Option<Box<PageWords>>>, address: u64) -> &mut u64 {
+    &mut reference.entry(PageId::containing(address)).get_or_insert_with(zeroed_page)
+        [slot_of(address)]
 }
 
 #[cfg(test)]

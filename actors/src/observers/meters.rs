@@ -24,6 +24,8 @@ pub(crate) struct Meters {
     running_cores: Vec<Occupancy>,
     /// By DDR controller.
     dram_busy_ps: Vec<u64>,
+    /// By slice of the last-level cache.
+    slice_busy_ps: Vec<u64>,
     /// The counts at the end of the warm-up, once that is over.
     pub after_warmup: Option<Reading>,
 }
@@ -36,6 +38,7 @@ impl Meters {
             counts: vec![Counts::ZERO; topology.site_count()],
             running_cores: vec![Occupancy::default(); topology.site_count()],
             dram_busy_ps: vec![0; network.wiring.dram.len()],
+            slice_busy_ps: vec![0; network.wiring.slices.len()],
             after_warmup: None,
         }
     }
@@ -52,13 +55,14 @@ impl Meters {
             time_ps,
             sites,
             dram_busy_ps: self.dram_busy_ps.clone(),
+            slice_busy_ps: self.slice_busy_ps.clone(),
             link,
             delta_wait_ps: kernel.inbox_wait_ps(wiring.delta_controller.queue.owner()),
             queues: [
                 of(&wiring.orchestrators),
                 of(&wiring.cores[..self.topology.core_count()]),
                 of(&wiring.stacks),
-                of(&[wiring.cpu_cache]),
+                of(&wiring.slices),
                 of(&[wiring.delta_controller]),
                 self.sum_queues(wiring.dram.iter().map(|queues| queues.read)),
                 self.sum_queues(wiring.dram.iter().map(|queues| queues.write)),
@@ -159,6 +163,11 @@ impl Observer for Meters {
         counts[Counter::DramRowHits] += counters.row_hits;
         counts[Counter::DramActivates] += counters.activates;
         counts[Counter::DramWaitPs] += counters.queue_wait_ps;
+    }
+
+    #[inline]
+    fn slice_worked(&mut self, slice: usize, duration_ps: u64) {
+        self.slice_busy_ps[slice] += duration_ps;
     }
 
     #[inline]

@@ -9,7 +9,7 @@ use gutenberg_protocol::{
 };
 
 use super::Observer;
-use crate::monitor::{Monitor, ProtocolStep};
+use crate::monitor::{LineStep, Monitor, ProtocolStep};
 use crate::network::Network;
 use crate::phase::Phase;
 use crate::report::Snapshot;
@@ -130,6 +130,13 @@ impl Observer for Monitors {
     fn protocol_step(&mut self, step: ProtocolStep<'_>) {
         if self.wants_messages {
             self.tell(move |monitor, now_ps| monitor.protocol_step(now_ps, step));
+        }
+    }
+
+    #[inline(always)]
+    fn line_step(&mut self, step: LineStep<'_>) {
+        if self.wants_messages {
+            self.tell(move |monitor, now_ps| monitor.line_step(now_ps, step));
         }
     }
 

@@ -4,7 +4,9 @@ mod distribution;
 mod series;
 
 use gutenberg_policy::{Plan, Scheduler, ServiceTerms};
-use gutenberg_protocol::{PageId, PageState, PageWords, Site, TransitionCause, Transitioned};
+use gutenberg_protocol::{
+    MemoryWork, PageId, PageMap, PageState, PageWords, Site, StackId, TransitionCause, Transitioned,
+};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use self::distribution::{Breakdowns, Distribution};
@@ -59,6 +61,10 @@ pub(crate) struct Recorder {
     pub last_ended_ps: u64,
     pub waiting_at_last_arrival: usize,
     pub pages: PageCounts,
+    /// A page that starts empty counts from its first use, since most of a heap is never used.
+    is_counted: PageMap<bool>,
+    /// By service.
+    first_states: Vec<PageState>,
     pub delta_buffer_bytes: u64,
     pub digest: Xxh3Default,
     starvation_in_warmup: Vec<Vec<u64>>,
@@ -78,6 +84,8 @@ impl Recorder {
             last_ended_ps: 0,
             waiting_at_last_arrival: 0,
             pages: PageCounts::default(),
+            is_counted: PageMap::default(),
+            first_states: Vec::new(),
             digest: Xxh3Default::new(),
             starvation_in_warmup: Vec::new(),
             delta_buffer_bytes: 0,
@@ -102,6 +110,13 @@ impl Recorder {
         self.last_ended_ps = self.last_ended_ps.max(record.ended_ps);
         self.accounts[record.service].ever.join(&sums);
         self.series.open.services[record.service].join(&sums);
+    }
+
+    #[cold]
+    fn count_first_use(&mut self, page: PageId) {
+        if !std::mem::replace(self.is_counted.entry(page), true) {
+            self.count_pages(self.first_states[usize::from(page.owner().0)], 1);
+        }
     }
 
     fn count_pages(&mut self, state: PageState, pages: i64) {
@@ -170,8 +185,20 @@ impl Recorder {
 }
 
 impl Observer for Recorder {
-    fn page_loaded(&mut self, _: PageId, state: PageState, _: &PageWords) {
-        self.count_pages(state, 1);
+    fn service_starts(&mut self, state: PageState) {
+        self.first_states.push(state);
+    }
+
+    fn page_loaded(&mut self, page: PageId, _: PageState, _: &PageWords) {
+        self.count_first_use(page);
+    }
+
+    /// The first use of an empty page reaches its home's DRAM, wherever the page is.
+    #[inline(always)]
+    fn dram_requested(&mut self, work: MemoryWork, _: StackId, _: Site) {
+        if self.is_counted.get(work.page) != Some(&true) {
+            self.count_first_use(work.page);
+        }
     }
 
     fn measuring_began(&mut self, scheduler: &Scheduler<Box<Ticket>>) {
@@ -242,7 +269,8 @@ impl Observer for Recorder {
         operations.instructions += completion.instructions;
     }
 
-    fn transitioned(&mut self, Transitioned { from, to, cause, .. }: &Transitioned) {
+    fn transitioned(&mut self, Transitioned { page, from, to, cause, .. }: &Transitioned) {
+        self.count_first_use(*page);
         self.count_pages(to.state, 1);
         self.count_pages(from.state, -1);
         self.series.open.actions += u64::from(*cause == TransitionCause::Action);

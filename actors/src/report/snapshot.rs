@@ -3,7 +3,8 @@
 use serde::Serialize;
 
 use super::{
-    ActionCounts, Audit, MailboxReport, MemoryCounts, PageCounts, PolicyReport, ProtocolCounts,
+    ActionCounts, Audit, CacheCounts, MailboxReport, MemoryCounts, PageCounts, PolicyReport,
+    ProtocolCounts,
 };
 
 /// A running machine at the end of a window. Counts are from time 0.
@@ -27,6 +28,8 @@ pub struct Snapshot {
     pub mailboxes: Vec<MailboxReport>,
     /// Memory traffic.
     pub memory: MemoryCounts,
+    /// The lines that cores own, and the last-level cache.
+    pub caches: CacheCounts,
     /// Protocol traffic.
     pub protocol: ProtocolCounts,
     /// Page actions.

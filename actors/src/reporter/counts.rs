@@ -2,7 +2,7 @@
 
 use crate::counts::{Counter, Counts, ratio};
 use crate::reading::Reading;
-use crate::report::{ActionCounts, CampCounts, MemoryCounts, ProtocolCounts};
+use crate::report::{ActionCounts, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
 
 impl ProtocolCounts {
     pub(super) fn of(counts: &Counts) -> Self {
@@ -48,6 +48,22 @@ impl MemoryCounts {
             link_wait_ns: ratio(link.wait_ps, link.queue.messages) / 1e3,
             cache_hit_share: ratio(hits, hits + counts[Counter::CacheMisses]),
             llc_misses: counts[Counter::LlcMisses],
+        }
+    }
+}
+
+impl CacheCounts {
+    pub(super) fn of(period: &Reading) -> Self {
+        let counts = period.total();
+        Self {
+            owned_writes: counts[Counter::OwnedWrites],
+            owned_swaps: counts[Counter::OwnedSwaps],
+            recalls: counts[Counter::Recalls],
+            write_backs: counts[Counter::WriteBacks],
+            transfers: counts[Counter::Transfers],
+            transfer_us: counts[Counter::TransferPs] as f64 / 1e6,
+            awaited_fills: counts[Counter::LlcAwaitedFills],
+            slice_busy_us: period.slice_busy_ps.iter().map(|&ps| ps as f64 / 1e6).collect(),
         }
     }
 }

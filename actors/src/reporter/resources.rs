@@ -17,6 +17,7 @@ pub(super) fn resources(
     let (stacks, cpu) = period.stacks_and_cpu();
     let stacks_busy_ps = || stacks.iter().map(|stack| stack[Counter::CoreBusyPs]);
     let dram_busy_ps = || period.dram_busy_ps.iter().copied();
+    let slices_busy_ps = || period.slice_busy_ps.iter().copied();
     let workers_per_stack = u64::from(topology.workers_per_stack);
     let pools = [
         ("ndp_workers", stacks_busy_ps().sum(), workers_per_stack * u64::from(topology.stacks)),
@@ -29,6 +30,8 @@ pub(super) fn resources(
         ),
         ("ddr_controllers", dram_busy_ps().sum(), period.dram_busy_ps.len() as u64),
         ("busiest_ddr_controller", dram_busy_ps().max().unwrap_or(0), 1),
+        ("llc_slices", slices_busy_ps().sum(), period.slice_busy_ps.len() as u64),
+        ("busiest_llc_slice", slices_busy_ps().max().unwrap_or(0), 1),
         ("link", period.link.busy_ps, 1),
         ("host_ports", period.link.ports_busy_ps, period.link.port_channels),
         ("delta_controller", cpu[Counter::DeltaMessages] * hardware.delta_message_time.ps, 1),

@@ -5,7 +5,8 @@ use gutenberg_protocol::{ServiceId, Site};
 use super::{Reporter, audit, resources};
 use crate::counts::Counter;
 use crate::report::{
-    ActionCounts, MemoryCounts, ProtocolCounts, ServiceSnapshot, SiteSnapshot, Snapshot,
+    ActionCounts, CacheCounts, MemoryCounts, ProtocolCounts, ServiceSnapshot, SiteSnapshot,
+    Snapshot,
 };
 
 impl Reporter {
@@ -63,6 +64,7 @@ impl Reporter {
             link_busy_us: reading.link.busy_ps as f64 / 1e6,
             mailboxes: resources::mailboxes(&reading),
             memory: MemoryCounts::of(&reading),
+            caches: CacheCounts::of(&reading),
             protocol: ProtocolCounts::of(&counts),
             actions: ActionCounts::of(&counts),
             policy: self.policy(&counts),

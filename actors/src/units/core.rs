@@ -3,11 +3,13 @@
 //! - This file takes a request, runs its program and hands it back.
 //! - `memory` is what the program calls. A read that hits in the private cache ends there.
 //! - `messages` sends the accesses that remain, and waits for their answers.
+//! - `ownership` has the writes that need no message, and gives owned lines back.
 //! - `accounting` says what each hit and each answer cost, and `timing` keeps the core's own clock.
 
 mod accounting;
 mod memory;
 mod messages;
+mod ownership;
 mod timing;
 
 use std::cell::RefCell;
@@ -15,7 +17,9 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use gutenberg_policy::{Completion, Costs};
-use gutenberg_protocol::{Client, ClientConfig, CoreId, Effect, LINE_BYTES, Node, PageId, Site};
+use gutenberg_protocol::{
+    BufferedStore, Client, ClientConfig, CoreId, Effect, LINE_BYTES, LineMask, Node, PageId, Site,
+};
 use gutenberg_workloads::Memory;
 
 pub(crate) use self::messages::Detour;
@@ -57,7 +61,11 @@ pub struct Core {
     /// When the present operation's accesses left.
     sent_ps: u64,
     /// The addresses and values that the release under way publishes.
-    releasing: Vec<(u64, u64)>,
+    releasing: Vec<BufferedStore>,
+    /// The lines that its unpublished writes may lie in.
+    store_buffer_lines: usize,
+    /// Owned lines that it has written at its own time, which the kernel has yet to reach.
+    written_ahead: VecDeque<(u64, PageId, LineMask)>,
     effects: Vec<Effect>,
     detour: Option<Rc<dyn Detour>>,
     /// Stands between the client and its messages in a run with a deliberate bug.
@@ -93,6 +101,11 @@ impl Core {
                 cache_lines: (cache.bytes / LINE_BYTES) as usize,
                 cache_ways: hardware.cache_ways.0 as usize,
                 overlap: overlap.0 as usize,
+                fill_buffers: if site == Site::Cpu {
+                    hardware.cpu_fill_buffers.0 as usize
+                } else {
+                    usize::MAX
+                },
             }),
             timing,
             waiting: VecDeque::new(),
@@ -100,6 +113,8 @@ impl Core {
             refused_accesses: 0,
             sent_ps: 0,
             releasing: Vec::new(),
+            store_buffer_lines: hardware.store_buffer.0 as usize,
+            written_ahead: VecDeque::new(),
             effects: Vec::new(),
             detour: None,
             injector: fault.map(|fault| Box::new(Injector::new(fault, Node::Core(id)))),
@@ -115,9 +130,8 @@ impl Core {
         self.detour = Some(detour);
     }
 
-    /// The page about which it has waited longest for an answer.
-    pub(crate) fn awaited_page(&self) -> Option<PageId> {
-        self.client.awaited_page()
+    pub(crate) fn protocol(&self) -> &Client {
+        &self.client
     }
 
     async fn serve(&mut self, mut ticket: Box<Ticket>) {

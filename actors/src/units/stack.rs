@@ -86,7 +86,22 @@ impl StackMemory {
 impl Unit for Stack {
     async fn run(&mut self) {
         let (memory, port, mut effects) = (&self.memory, &self.memory.port, Vec::new());
-        while let Mail::Protocol(mut message) = port.receive().await {
+        let carry_out = |store: &mut ObservedStore, effects: &mut Vec<Effect>| {
+            memory.carry_out(effects);
+            store.line_effects().for_each(|effect| port.post_line(port.now_ps(), effect));
+        };
+        loop {
+            let mut message = match port.receive().await {
+                Mail::Protocol(message) => message,
+                Mail::Line(message) => {
+                    match self.store.handle_line(port.now_ps(), message, &mut effects) {
+                        Ok(()) => carry_out(&mut self.store, &mut effects),
+                        Err(unexpected) => return port.halt(unexpected),
+                    }
+                    continue;
+                }
+                _ => return,
+            };
             if let Some(extension) = &mut self.extension {
                 let Some(passed_on) = extension.intercept(message, memory) else { continue };
                 message = passed_on;
@@ -98,7 +113,7 @@ impl Unit for Stack {
             }
             match self.store.handle(port.now_ps(), message, &mut effects) {
                 Ok(Some((access, served))) => memory.answer_after_dram(access, served),
-                Ok(None) => memory.carry_out(&mut effects),
+                Ok(None) => carry_out(&mut self.store, &mut effects),
                 Err(unexpected) => return port.halt(unexpected),
             }
         }

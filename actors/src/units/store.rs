@@ -1,11 +1,12 @@
 //! The protocol's store, as a stack and the CPU's cache both run it.
 
 use gutenberg_protocol::{
-    Access, Effect, Message, Node, PageId, PageWords, Served, Site, Store, StoreConfig, Unexpected,
+    Access, Effect, LineEffect, LineMessage, Message, Node, PageId, PageWords, Served, Site, Store,
+    StoreConfig, Unexpected,
 };
 
 use crate::fault::{Fault, Injector};
-use crate::monitor::ProtocolStep;
+use crate::monitor::{LineStep, ProtocolStep};
 use crate::observers::Observers;
 use crate::prefetcher::Prefetcher;
 
@@ -79,7 +80,34 @@ impl ObservedStore {
             None => self.store.handle(now_ps, message, effects)?,
             Some(faulty) => faulty.reach_store(&mut self.store, now_ps, message, effects)?,
         }
-        self.observers.protocol_step(ProtocolStep::Handled { effects });
+        self.show_handled(effects);
         Ok(())
+    }
+
+    #[inline(never)]
+    pub fn handle_line(
+        &mut self,
+        now_ps: u64,
+        message: LineMessage,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        self.observers
+            .line_step(LineStep::Delivered { to: Node::Store(self.site), message: &message });
+        match &mut self.injector {
+            None => self.store.handle_line(now_ps, message, effects)?,
+            Some(faulty) => faulty.reach_store_line(&mut self.store, now_ps, message, effects)?,
+        }
+        self.show_handled(effects);
+        Ok(())
+    }
+
+    fn show_handled(&mut self, effects: &[Effect]) {
+        self.observers.line_step(LineStep::Sent { messages: self.store.line_effects() });
+        self.observers.protocol_step(ProtocolStep::Handled { effects });
+    }
+
+    /// The line messages that must follow too, after a message that was not served at once.
+    pub fn line_effects(&mut self) -> impl Iterator<Item = LineEffect> {
+        self.store.line_effects().drain(..)
     }
 }

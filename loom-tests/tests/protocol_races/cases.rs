@@ -1,7 +1,7 @@
 //! The races. Core 0 is on stack 0, where pages start, and core 1 on stack 1.
 
 use gutenberg_protocol::{PageId, ReplicaWrites, Site, StackId, Version};
-use gutenberg_protocol_rig::Op::{self, Swap};
+use gutenberg_protocol_rig::Op::{self, Swap, WriteBytes};
 use gutenberg_protocol_rig::{Setup, delta_replica, home, on_cpu, page, read_replica};
 
 use crate::case::Case;
@@ -257,5 +257,143 @@ pub fn store_buffering() -> Case {
         programs: vec![vec![write(X, 1), read(Y)], vec![write(Y, 1), read(X)]],
         outcomes: outcomes(&[[0, 1], [1, 0], [1, 1]]),
         ..at_home()
+    }
+}
+
+/// Core 0 owns the line of `X`, and only its cache has the value 2. One more line would evict it.
+fn with_a_dirty_line(case: Case) -> Case {
+    Case {
+        setup: Setup { cache_lines: 1, ..case.setup },
+        before: vec![(0, write(X, 1)), (0, write(X, 2))],
+        ..case
+    }
+}
+
+fn among_helpers() -> Case {
+    Case {
+        setup: Setup { cores: vec![Site::Cpu; 2], ..Setup::default() },
+        layouts: vec![(PAGE, on_cpu())],
+        ..at_home()
+    }
+}
+
+pub fn transfer_against_the_owners_write() -> Case {
+    Case {
+        programs: vec![vec![write(X, 3)], vec![read(X), read(X)]],
+        outcomes: outcomes(&[[2, 2], [2, 3], [3, 3]]),
+        ..with_a_dirty_line(among_helpers())
+    }
+}
+
+pub fn swap_in_the_cache_against_a_swap_from_outside() -> Case {
+    Case {
+        programs: vec![vec![Swap(X, 2, 3)], vec![Swap(X, 2, 4)]],
+        outcomes: outcomes(&[[2, 3], [4, 2]]),
+        preemptions: None,
+        ..with_a_dirty_line(among_helpers())
+    }
+}
+
+/// The recall may overtake the answer that grants the line.
+pub fn grant_against_recall() -> Case {
+    Case {
+        programs: vec![vec![write(X, 1), write(X, 2)], vec![read(X)]],
+        outcomes: outcomes(&[[0], [1], [2]]),
+        ..among_helpers()
+    }
+}
+
+pub fn write_back_against_read() -> Case {
+    Case {
+        programs: vec![vec![read(X2)], vec![read(X)]],
+        outcomes: outcomes(&[[0, 2]]),
+        ..with_a_dirty_line(among_helpers())
+    }
+}
+
+/// A late write-back must not undo the write that came after it.
+pub fn write_back_against_write() -> Case {
+    Case {
+        programs: vec![vec![read(X2), read(X)], vec![write(X, 3)]],
+        outcomes: outcomes(&[[0, 2], [0, 3]]),
+        ..with_a_dirty_line(among_helpers())
+    }
+}
+
+pub fn second_worker_on_a_private_page() -> Case {
+    Case {
+        programs: vec![vec![write(X, 3)], vec![read(X)]],
+        outcomes: outcomes(&[[2], [3]]),
+        ..with_a_dirty_line(at_home())
+    }
+}
+
+pub fn drain_of_an_owned_line() -> Case {
+    Case {
+        plan: vec![(PAGE, home(1))],
+        programs: vec![vec![write(X, 3)], vec![]],
+        outcomes: outcomes(&[[]]),
+        ..with_a_dirty_line(at_home())
+    }
+}
+
+pub fn write_back_against_drain() -> Case {
+    Case {
+        plan: vec![(PAGE, home(0))],
+        programs: vec![vec![read(Y), read(X)], vec![]],
+        outcomes: outcomes(&[[0, 2]]),
+        preemptions: Some(2),
+        ..with_a_dirty_line(among_helpers())
+    }
+}
+
+/// Each core writes its own byte of one slot, and neither may undo the other's.
+fn neighbouring_bytes(case: Case) -> Case {
+    Case {
+        programs: vec![vec![WriteBytes(X, 0x11, 0b01)], vec![WriteBytes(X, 0x2200, 0b10), read(X)]],
+        outcomes: outcomes(&[[0x2200], [0x2211]]),
+        ..case
+    }
+}
+
+pub fn neighbouring_bytes_at_two_replicas() -> Case {
+    neighbouring_bytes(replicated())
+}
+
+pub fn neighbouring_bytes_among_helpers() -> Case {
+    neighbouring_bytes(among_helpers())
+}
+
+/// The controller has one byte of the slot, and must fetch the others before it can compare.
+pub fn swap_over_a_partly_written_slot() -> Case {
+    Case {
+        before: vec![(0, WriteBytes(X, 0x11, 0b01))],
+        programs: vec![vec![WriteBytes(X, 0x2200, 0b10)], vec![Swap(X, 0x11, 5)]],
+        outcomes: outcomes(&[[0x11], [0x2211]]),
+        ..replicated()
+    }
+}
+
+/// Core 0 is at the page's home, and the others read through a camp.
+fn with_a_camp(readers: usize) -> Case {
+    let mut cores = vec![Site::Stack(StackId(1)); 1 + readers];
+    cores[0] = Site::Stack(StackId(0));
+    Case { setup: Setup { cores, has_camp: true, ..Setup::default() }, ..at_home() }
+}
+
+pub fn camp_fill_against_invalidation() -> Case {
+    Case {
+        programs: vec![vec![write(X, 1)], vec![read(X), read(X)]],
+        outcomes: outcomes(&[[0, 0], [0, 1], [1, 1]]),
+        ..with_a_camp(1)
+    }
+}
+
+pub fn camp_hit_against_invalidation() -> Case {
+    Case {
+        before: vec![(2, read(X))],
+        programs: vec![vec![write(X, 1)], vec![read(X)], vec![]],
+        outcomes: outcomes(&[[0], [1]]),
+        ..with_a_camp(2)
     }
 }

@@ -53,6 +53,31 @@ fn skip_writeback() {
 }
 
 #[test]
+fn drop_invalidate_behind_a_camp() {
+    assert_caught(Fault::DropInvalidate, &cases::camp_hit_against_invalidation());
+}
+
+#[test]
+fn lose_write_back() {
+    assert_caught(Fault::LoseWriteBack, &cases::write_back_against_read());
+}
+
+#[test]
+fn skip_recall() {
+    assert_caught(Fault::SkipRecall, &cases::drain_of_an_owned_line());
+}
+
+#[test]
+fn overtaking_write_back() {
+    assert_caught(Fault::OvertakingWriteBack, &cases::write_back_against_read());
+}
+
+#[test]
+fn drop_byte_mask() {
+    assert_caught(Fault::DropByteMask, &cases::neighbouring_bytes_among_helpers());
+}
+
+#[test]
 fn the_regular_mode_is_not_linearizable() {
     let case = cases::reads_at_two_replicas();
     let mut race = case.race(Consistency::Regular, None);
@@ -62,7 +87,7 @@ fn the_regular_mode_is_not_linearizable() {
 
 #[test]
 fn faults_are_named_as_on_the_command_line() {
-    for fault in Fault::ALL {
+    for &fault in Fault::EVERY {
         assert_eq!(fault.name().parse(), Ok(fault));
     }
     let error = "drop_dirty".parse::<Fault>().unwrap_err().to_string();

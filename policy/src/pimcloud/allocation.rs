@@ -225,3 +225,24 @@ impl Allocation {
         keeps_one
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_service_that_shares_a_core_is_not_given_it_again_and_never_loses_its_last_one() {
+        let holding = |cores: &[u16]| Holding {
+            cores: cores.iter().map(|&core| (CoreId(core), 0)).collect(),
+            resident: vec![StackId(0)],
+        };
+        let mut allocation = Allocation {
+            topology: Topology { stacks: 1, workers_per_stack: 1, helpers: 1 },
+            holdings: vec![holding(&[0]), holding(&[0, 1])],
+        };
+        assert!(allocation.grow(0, &[Standing { ratio: 1.0, slack: 0.5 }; 2], 0));
+        assert_eq!(Vec::from_iter(allocation.cores(0)), [CoreId(0), CoreId(1)]);
+        assert!(allocation.shrink(0) && !allocation.shrink(0));
+        assert_eq!(allocation.core_count(0), 1);
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use gutenberg_protocol::{Consistency, CoreId};
+use gutenberg_protocol::{Bytes, Consistency, CoreId};
 
 /// What one operation did to one slot. A swap that succeeds both finds and stores.
 #[derive(Clone, Copy, Debug)]
@@ -10,7 +10,7 @@ pub(crate) struct Event {
     pub core: CoreId,
     pub address: u64,
     pub found: Option<u64>,
-    pub stored: Option<u64>,
+    pub stored: Option<Bytes>,
     /// How many events had ended when it began.
     pub began: usize,
 }
@@ -101,7 +101,7 @@ impl Register {
             if is_next && event.found.is_none_or(|found| found == value) {
                 let placed = placed | 1 << position;
                 match event.stored {
-                    Some(stored) => stores.push((placed, stored)),
+                    Some(stored) => stores.push((placed, stored.over(value))),
                     // Placing a read that fits never rules an order out.
                     None => return self.can_finish(placed, value),
                 }

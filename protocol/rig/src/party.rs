@@ -4,8 +4,9 @@ use std::collections::VecDeque;
 use std::ops::DerefMut;
 
 use gutenberg_protocol::{
-    Client, Controller, CoreId, Effect, Layout, MemoryWork, Message, Node, PageId, Placements,
-    Refusal, SLOT_BYTES, Store, Transitioned, Unexpected,
+    ByteMask, Bytes, Camp, Client, Controller, CoreId, Effect, Layout, LineEffect, LineMessage,
+    MemoryWork, Message, Node, Operation, PageId, Placements, Refusal, SLOT_BYTES, Site, StackId,
+    Store, Transitioned, Unexpected, WHOLE_SLOT,
 };
 
 use crate::history::{Event, History};
@@ -18,6 +19,8 @@ pub enum Op {
     Read(u64, usize),
     /// Writes values to addresses, and releases them.
     Write(Vec<(u64, u64)>),
+    /// Writes some bytes of a value to an address, and releases them.
+    WriteBytes(u64, u64, ByteMask),
     /// Replaces the first value by the second at an address.
     Swap(u64, u64, u64),
 }
@@ -41,6 +44,8 @@ pub enum Input {
     Next,
     /// A message of the protocol.
     Message(Message),
+    /// A message of the line protocol.
+    Line(LineMessage),
 }
 
 /// An input on its way to a node.
@@ -87,6 +92,17 @@ pub trait Delivery: Clone {
     ) -> Result<(), Unexpected> {
         store.handle(now_ps, message, effects)
     }
+
+    /// Hands a line message to a store.
+    fn reach_store_line(
+        &mut self,
+        store: &mut Store,
+        now_ps: u64,
+        message: LineMessage,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        store.handle_line(now_ps, message, effects)
+    }
 }
 
 /// Delivers every message as it is.
@@ -100,13 +116,27 @@ pub(crate) struct Core {
     pub id: CoreId,
     pub client: Client,
     pub program: VecDeque<Op>,
+    /// The stack whose camp its reads go through.
+    camp: Option<StackId>,
     result: Vec<u64>,
     began: Option<usize>,
 }
 
 impl Core {
-    pub fn new(id: CoreId, client: Client) -> Self {
-        Self { id, client, program: VecDeque::new(), result: Vec::new(), began: None }
+    pub fn new(id: CoreId, client: Client, camp: Option<StackId>) -> Self {
+        Self { id, client, program: VecDeque::new(), camp, result: Vec::new(), began: None }
+    }
+
+    fn send(&mut self, placements: &Placements, effects: &mut Vec<Effect>) {
+        self.client.send(placements, effects);
+        let Some(camp) = self.camp else { return };
+        for effect in effects {
+            if let Effect::Send(to, Message::Access(access)) = effect
+                && matches!(access.operation, Operation::Read { .. })
+            {
+                (*to, access.camp) = (Node::Store(Site::Stack(camp)), Some(camp));
+            }
+        }
     }
 
     fn begin(&mut self, history: &History) {
@@ -122,10 +152,14 @@ impl Core {
                 writes.iter().for_each(|&(address, value)| self.client.write(address, value));
                 self.client.release();
             }
+            Op::WriteBytes(address, value, mask) => {
+                self.client.act_for(owner(address));
+                self.client.write_bytes(address, Bytes::new(value, mask));
+                self.client.release();
+            }
             Op::Swap(address, expected, new) => {
                 self.client.act_for(owner(address));
-                self.result = vec![u64::MAX];
-                self.client.swap(address, expected, new);
+                self.result = vec![self.client.swap(address, expected, new).unwrap_or(u64::MAX)];
             }
         }
     }
@@ -133,7 +167,9 @@ impl Core {
     /// Records the operation if it is complete, and tells whether another is to begin.
     fn end(&mut self, history: &mut History) -> bool {
         let Some(began) = self.began.take_if(|_| self.client.is_idle()) else { return false };
-        let mut record = |address, found, stored| {
+        let mask = if let Op::WriteBytes(.., mask) = self.program[0] { mask } else { WHOLE_SLOT };
+        let mut record = |address, found, stored: Option<u64>| {
+            let stored = stored.map(|value| Bytes::new(value, mask));
             history.events.push(Event { core: self.id, address, found, stored, began });
         };
         match self.program.pop_front().expect("an operation is under way") {
@@ -141,6 +177,7 @@ impl Core {
                 record(first + slot * SLOT_BYTES, Some(found), None);
             }),
             Op::Write(writes) => writes.iter().for_each(|&(at, new)| record(at, None, Some(new))),
+            Op::WriteBytes(address, value, _) => record(address, None, Some(value)),
             Op::Swap(address, expected, new) => {
                 record(address, Some(self.result[0]), (self.result[0] == expected).then_some(new));
             }
@@ -179,6 +216,8 @@ impl Planner {
 pub(crate) enum Role {
     Core(Core),
     Store(Store),
+    /// With the name under which it reads from a page's home.
+    Camp(CoreId, Camp),
     Planner(Planner),
 }
 
@@ -199,29 +238,49 @@ impl<D: Delivery> Party<D> {
         now_ps: u64,
         board: impl FnOnce() -> B,
     ) -> Result<Output, Unexpected> {
-        let mut effects = Vec::new();
+        let (mut effects, mut line_effects) = (Vec::new(), Vec::<LineEffect>::new());
         let mut has_next = false;
         match (&mut self.role, input) {
             (Role::Core(core), input) => {
-                let is_answer_or_next =
-                    !matches!(input, Input::Message(Message::Invalidate { .. }));
+                let is_answer_or_next = !matches!(
+                    input,
+                    Input::Message(Message::Invalidate { .. })
+                        | Input::Line(LineMessage::Recall { .. })
+                );
                 let begins = matches!(input, Input::Next);
-                if let Input::Message(message) = input {
-                    let Core { client, result, .. } = core;
-                    self.delivery.reach_client(client, message, result, &mut effects)?;
+                let Core { client, result, .. } = core;
+                match input {
+                    Input::Message(message) => {
+                        self.delivery.reach_client(client, message, result, &mut effects)?
+                    }
+                    Input::Line(message) => line_effects.extend(client.handle_line(message)?),
+                    Input::Next => {}
                 }
                 if is_answer_or_next {
                     let board = &mut *board();
                     if begins {
                         core.begin(&board.history);
                     }
-                    core.client.send(&board.placements, &mut effects);
+                    line_effects.extend(std::iter::from_fn(|| {
+                        core.client.next_write_back(&board.placements)
+                    }));
+                    core.send(&board.placements, &mut effects);
                     has_next = core.end(&mut board.history);
                 }
             }
             (Role::Store(store), Input::Message(message)) => {
                 self.delivery.reach_store(store, now_ps, message, &mut effects)?;
+                line_effects.append(store.line_effects());
             }
+            (Role::Store(store), Input::Line(message)) => {
+                self.delivery.reach_store_line(store, now_ps, message, &mut effects)?;
+                line_effects.append(store.line_effects());
+            }
+            (Role::Camp(_, camp), Input::Message(message)) => {
+                camp.handle(now_ps, message, &board().placements, &mut effects)?;
+            }
+            (Role::Camp(..), _) => unreachable!("a camp has no program and owns no line"),
+            (Role::Planner(_), Input::Line(_)) => unreachable!("the controller owns no line"),
             (Role::Store(_), Input::Next) => unreachable!("a store has no program"),
             (Role::Planner(planner), Input::Next) => has_next = planner.begin(&mut effects),
             (Role::Planner(planner), Input::Message(message)) => {
@@ -239,15 +298,29 @@ impl<D: Delivery> Party<D> {
             }
         }
         let mut output = Output::from(effects);
+        output
+            .envelopes
+            .extend(line_effects.into_iter().map(|(to, message)| (to, Input::Line(message))));
         output.envelopes.extend(has_next.then_some((self.node, Input::Next)));
         Ok(output)
+    }
+
+    /// The addresses at which it takes messages. A camp is a store to cores, and a core to stores.
+    pub fn names(&self) -> impl Iterator<Item = Node> {
+        let as_core = if let Role::Camp(id, _) = self.role { Some(Node::Core(id)) } else { None };
+        std::iter::once(self.node).chain(as_core)
     }
 
     /// What is unfinished here.
     pub fn awaited(&self) -> Option<String> {
         let awaited = match &self.role {
-            Role::Core(core) => core.client.awaited_page().map(|page| (page, "an answer")),
+            Role::Core(core) => core
+                .client
+                .awaited_page()
+                .or(core.client.unacknowledged_page())
+                .map(|page| (page, "an answer")),
             Role::Store(store) => store.awaited(),
+            Role::Camp(_, camp) => camp.awaited(),
             Role::Planner(planner) => {
                 let planned = planner.plan.front().map(|&(page, _)| (page, "its turn"));
                 planner.controller.awaited().or(planned)

@@ -1,8 +1,8 @@
 //! The parties, and the messages in flight between them.
 
 use gutenberg_protocol::{
-    Client, Consistency, Controller, CoreId, Layout, MemoryWork, Message, Node, PageId, Refusal,
-    Site, StackId, Store, Transitioned, Unexpected,
+    Camp, Client, Consistency, Controller, CoreId, Layout, MemoryWork, Message, Node, PageId,
+    Refusal, Site, StackId, Store, Transitioned, Unexpected,
 };
 
 use crate::history::{History, Violation};
@@ -31,7 +31,7 @@ pub enum Failure {
 /// A machine that moves only when a message is delivered.
 #[derive(Clone, Debug)]
 pub struct Rig<D = Faithful> {
-    /// The cores, the stacks, the CPU's cache and the controller, in that order.
+    /// The cores, the stacks, the CPU's cache, any camp and the controller, in that order.
     pub parties: Vec<Party<D>>,
     /// What they share.
     pub board: Board,
@@ -63,10 +63,16 @@ impl<D: Delivery> Rig<D> {
         let mut parties = Vec::new();
         for core in (0..cores).map(CoreId) {
             let client = Client::new(setup.client(core.0));
-            parties.push(party(Node::Core(core), Role::Core(Core::new(core, client))));
+            let is_remote = setup.cores[usize::from(core.0)] != Site::Stack(StackId(0));
+            let camp = setup.camp().filter(|_| is_remote).map(|camp| camp.stack);
+            parties.push(party(Node::Core(core), Role::Core(Core::new(core, client, camp))));
         }
         for site in (0..setup.stacks).map(StackId).map(Site::Stack).chain([Site::Cpu]) {
             parties.push(party(Node::Store(site), Role::Store(Store::new(setup.store(site)))));
+        }
+        if let Some(camp) = setup.camp() {
+            let node = Node::Store(Site::Stack(camp.stack));
+            parties.push(party(node, Role::Camp(camp.id, Camp::new(camp))));
         }
         let controller = Controller::new(setup.controller(), setup.placements());
         parties.push(party(Node::Controller, Role::Planner(Planner::new(controller))));
@@ -94,7 +100,10 @@ impl<D: Delivery> Rig<D> {
 
     /// Where a node is in `parties`.
     pub fn position(&self, node: Node) -> usize {
-        self.parties.iter().position(|party| party.node == node).expect("the node exists")
+        self.parties
+            .iter()
+            .position(|party| party.names().any(|name| name == node))
+            .expect("the node exists")
     }
 
     /// A site's store.
@@ -174,7 +183,7 @@ impl<D: Delivery> Rig<D> {
     /// Delivers, oldest first, all but the messages that `holds` picks.
     pub fn run_holding(&mut self, holds: impl Fn(Node, &Message) -> bool) -> Result<(), Failure> {
         let is_free = |(to, input): &Envelope| match input {
-            Input::Next => true,
+            Input::Next | Input::Line(_) => true,
             Input::Message(message) => !holds(*to, message),
         };
         for _ in 0..SETTLING_STEPS_MAX {

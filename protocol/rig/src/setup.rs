@@ -1,9 +1,9 @@
 //! The rig's machine, and short names for its pages and layouts.
 
 use gutenberg_protocol::{
-    ClientConfig, Consistency, ControllerConfig, CoreId, Domain, Domains, Layout, Origin, PageId,
-    PageState, Placements, ReplicaWrites, SLOT_BYTES, ServiceId, Site, StackId, StoreConfig,
-    Version,
+    CampConfig, ClientConfig, Consistency, ControllerConfig, CoreId, Domain, Domains, Layout,
+    Origin, PageId, PageState, Placements, ReplicaWrites, SLOT_BYTES, ServiceId, Site, StackId,
+    StoreConfig, Version,
 };
 
 /// Each of the two services may write this many pages, and read one more.
@@ -26,6 +26,9 @@ pub struct Setup {
     pub quiet_period_ps: u64,
     pub cache_lines: usize,
     pub overlap: usize,
+    pub fill_buffers: usize,
+    /// Whether cores away from stack 0 read through a camp, which is on a further stack.
+    pub has_camp: bool,
 }
 
 impl Default for Setup {
@@ -43,6 +46,8 @@ impl Default for Setup {
             quiet_period_ps: 0,
             cache_lines: 8,
             overlap: 4,
+            fill_buffers: usize::MAX,
+            has_camp: false,
         }
     }
 }
@@ -59,9 +64,23 @@ impl Setup {
             core: CoreId(core),
             site: self.cores[usize::from(core)],
             cache_lines: self.cache_lines,
-            cache_ways: 2,
+            cache_ways: self.cache_lines.min(2),
             overlap: self.overlap,
+            fill_buffers: self.fill_buffers,
         }
+    }
+
+    /// The configuration of the camp, if there is one.
+    pub fn camp(&self) -> Option<CampConfig> {
+        self.has_camp.then_some(CampConfig {
+            stack: StackId(self.stacks),
+            id: CoreId(self.cores.len() as u16),
+            lines: 4,
+            ways: 2,
+            skipped_fills: 0.0,
+            quiet_period_ps: self.quiet_period_ps,
+            seed: 1,
+        })
     }
 
     /// The configuration of one store.

@@ -3,7 +3,7 @@
 use super::{Consistency, Controller, unexpected};
 use crate::geometry::{Node, PageId, PageIndex, PageWords, REGION_SLOTS, Site, Version};
 use crate::message::{Access, Delta, Effect, Message, Operation, Unexpected, Verdict};
-use crate::patch::Patch;
+use crate::patch::{Bytes, Patch, WHOLE_SLOT};
 
 /// A write that not every copy has acknowledged.
 #[derive(Clone, Debug)]
@@ -41,8 +41,10 @@ impl Controller {
         let page = access.page;
         if access.operation == Operation::Write {
             self.publish(access, effects);
-        } else if let Some(found) = self.latest_value(page, access.swapped_slot()) {
-            self.decide_swap(access, found, effects);
+        } else if let Bytes { value, mask: WHOLE_SLOT } =
+            self.latest_bytes(page, access.swapped_slot())
+        {
+            self.decide_swap(access, value, effects);
         } else if let Some(delta_page) = self.delta_pages.get_mut(&page) {
             delta_page.fetches_awaited += 1;
             let home = Node::Store(self.placements.get(page).layout.primary());
@@ -63,17 +65,18 @@ impl Controller {
         };
         delta_page.fetches_awaited -= 1;
         // The slot may have been written while the fetch was under way.
-        let found = self.latest_value(page, access.swapped_slot()).unwrap_or(at_home);
+        let found = self.latest_bytes(page, access.swapped_slot()).over(at_home);
         self.decide_swap(access, found, effects);
         self.install_if_drained(page, effects);
         Ok(())
     }
 
-    /// The slot's value, unless it is unchanged since the last full sync and only the copies have it.
-    fn latest_value(&self, page: PageId, slot: usize) -> Option<u64> {
-        let piggybacked = self.transitions.get(&page).and_then(|t| t.piggybacked_patch.get(slot));
-        let in_image = || Some(self.delta_pages.get(&page)?.image.as_ref()?[slot]);
-        piggybacked.or_else(|| self.buffer.value(page, slot)).or_else(in_image)
+    /// The slot's bytes, but for those that only the copies have, unchanged since the last full sync.
+    fn latest_bytes(&self, page: PageId, slot: usize) -> Bytes {
+        let image = self.delta_pages.get(&page).and_then(|delta_page| delta_page.image.as_ref());
+        let known = image.map_or(self.buffer.bytes(page, slot), |image| Bytes::whole(image[slot]));
+        let piggybacked = self.transitions.get(&page).map(|t| t.piggybacked_patch.bytes_of(slot));
+        piggybacked.unwrap_or_default().after(known)
     }
 
     fn decide_swap(&mut self, mut access: Box<Access>, found: u64, effects: &mut Vec<Effect>) {

@@ -60,7 +60,7 @@ impl Transition {
     /// Takes along a write or a decided swap, and answers it after the barrier.
     pub fn piggyback(&mut self, mut access: Box<Access>) {
         if !access.is_failed_swap() {
-            self.piggybacked_patch.extend(access.patch.iter());
+            self.piggybacked_patch.extend(access.patch.writes());
         }
         access.waited_for_transition = true;
         self.piggybacked_writes.push(access);
@@ -183,7 +183,7 @@ impl Controller {
             return;
         }
         let mut patch = self.buffer.patch(page, 0..PAGE_REGIONS);
-        patch.extend(transition.piggybacked_patch.iter());
+        patch.extend(transition.piggybacked_patch.writes());
         let own_image = delta_page.and_then(|delta_page| delta_page.image.take());
         let writes_whole_pages = own_image.is_some() && !patch.is_empty();
         transition.image = own_image.or(transition.image.take());

@@ -1,5 +1,7 @@
 //! One site's copy of one page.
 
+mod ownership;
+
 use std::collections::VecDeque;
 use std::ops::Range;
 
@@ -14,10 +16,11 @@ use crate::geometry::{
 use crate::hint::{HostAddress, PageHint};
 use crate::message::{Access, Delta, Effect, Install, MemoryWork, Message, Operation, Verdict};
 
-/// A change to the copy. It takes effect only once no other core caches its lines.
+/// A change to the copy, which takes effect only once no other core caches its lines, or a read of
+/// lines that another core owns.
 #[derive(Clone, Debug)]
 pub(super) enum Update {
-    Write(Box<Access>),
+    Access(Box<Access>),
     Dirty { index: PageIndex, regions: RegionMask, version: Version },
     Refresh { index: PageIndex, version: Version, image: Box<PageWords> },
 }
@@ -41,6 +44,13 @@ pub(super) struct PageCopy {
     words: Option<Box<PageWords>>,
     dirty_map: Option<Box<DirtyMap>>,
     sharers: Sharers,
+    /// Whether its service may write it, and so own its lines.
+    is_mutable: bool,
+    /// The lines that a core owns. The bytes of those may be out of date here.
+    owned: LineMask,
+    /// The lines whose owners have yet to answer a recall.
+    recalled: LineMask,
+    /// Recalls count too.
     invalidations_awaited: u32,
     /// Made when something first has to wait.
     waiting: Option<Box<Waiting>>,
@@ -53,17 +63,22 @@ struct Waiting {
     updates: VecDeque<Update>,
     /// These wait for the end of a transition.
     parked: Vec<Box<Access>>,
+    /// The cores that have yet to answer a recall, each with its lines.
+    recalls: Vec<(CoreId, LineMask)>,
 }
 
 impl PageCopy {
-    pub fn new(page: PageId, site: Site, words: Option<Box<PageWords>>) -> Self {
+    pub fn new(page: PageId, config: &StoreConfig, words: Option<Box<PageWords>>) -> Self {
         Self {
             page,
             epoch: 0,
             phase: if words.is_some() { Phase::Open } else { Phase::Closed },
             words,
             dirty_map: None,
-            sharers: Sharers::new(site),
+            sharers: Sharers::new(config.site),
+            is_mutable: config.domains.is_mutable(page),
+            owned: 0,
+            recalled: 0,
             invalidations_awaited: 0,
             waiting: None,
         }
@@ -84,7 +99,9 @@ impl PageCopy {
     }
 
     pub fn awaited(&self) -> Option<&'static str> {
-        if self.invalidations_awaited > 0 {
+        if self.recalled != 0 {
+            Some("an owner's answer to a recall")
+        } else if self.invalidations_awaited > 0 {
             Some("a core's acknowledgement of an invalidation")
         } else if self.is_pulling() {
             Some("the answer to a Pull")
@@ -114,11 +131,14 @@ impl PageCopy {
                 let to_pull = map.hold(access, regions_of(lines));
                 self.pull(to_pull, context);
             }
-            _ => self.enqueue(Update::Write(access), context),
+            _ => {
+                access.waited_for_recall = self.awaits_owner(&access);
+                self.enqueue(Update::Access(access), context);
+            }
         }
     }
 
-    /// Carries out the access, unless it must wait for a transition, a Pull or an invalidation.
+    /// Carries out the access, unless it must wait for a transition, a Pull, a recall or an invalidation.
     #[inline(always)]
     pub fn serve_at_once(
         &mut self,
@@ -127,6 +147,19 @@ impl PageCopy {
         config: &StoreConfig,
     ) -> Option<Served> {
         if access.epoch != self.epoch || self.phase != Phase::Open {
+            return None;
+        }
+        self.serve_admitted(access, now_ps, config)
+    }
+
+    #[inline(always)]
+    fn serve_admitted(
+        &mut self,
+        access: &mut Access,
+        now_ps: u64,
+        config: &StoreConfig,
+    ) -> Option<Served> {
+        if self.awaits_owner(access) {
             return None;
         }
         match access.operation.clone() {
@@ -155,10 +188,19 @@ impl PageCopy {
             .words
             .extend_from_slice(&self.bytes()[lines.start * LINE_SLOTS..lines.end * LINE_SLOTS]);
         let lines = line_mask(lines);
+        self.sharers.note_user(access.core);
         let is_cacheable = is_current
             && self.invalidations_awaited == 0
             && self.sharers.add(access.core, lines, now_ps, config);
-        let verdict = if is_cacheable { Verdict::Cacheable } else { Verdict::Done };
+        let mut verdict = if is_cacheable { Verdict::Cacheable } else { Verdict::Done };
+        // As in MESI, a helper that alone has the lines can then write them without asking.
+        if config.site == Site::Cpu
+            && is_cacheable
+            && self.is_mutable
+            && !self.sharers.has_others(lines, access.core)
+        {
+            (verdict, self.owned) = (Verdict::Owned, self.owned | lines);
+        }
         Served { verdict, lines, line_use: LineUse::Read }
     }
 
@@ -171,23 +213,32 @@ impl PageCopy {
         config: &StoreConfig,
     ) -> Option<Served> {
         let lines = access.patch.lines();
-        let served = |line_use| Some(Served { verdict: Verdict::Done, lines, line_use });
+        let served = |verdict, line_use| Some(Served { verdict, lines, line_use });
         let swapped = match access.operation {
             Operation::Swap { expected } => Some((expected, self.bytes()[access.swapped_slot()])),
             _ => None,
         };
+        self.sharers.note_user(access.core);
         if let Some((_, found)) = swapped.filter(|(expected, found)| expected != found) {
             access.words.push(found);
-            return served(LineUse::Read);
+            return served(Verdict::Done, LineUse::Read);
         }
         if self.sharers.has_others(lines, access.core) {
             return None;
         }
         self.sharers.note_write(Some(access.core), now_ps, config);
         access.patch.apply_to(self.bytes());
-        let Some((_, found)) = swapped else { return served(LineUse::Written) };
-        access.words.push(found);
-        served(LineUse::Swapped)
+        access.words.extend(swapped.map(|(_, found)| found));
+        if self.sharers.add_writer(access.core, lines, now_ps, config) {
+            self.owned |= lines;
+            let contents = self.bytes().as_chunks::<LINE_SLOTS>().0;
+            bits(lines).for_each(|line| access.words.extend_from_slice(&contents[line]));
+            return served(Verdict::Owned, LineUse::ReadAndWritten);
+        }
+        served(
+            Verdict::Done,
+            if swapped.is_some() { LineUse::ReadAndWritten } else { LineUse::Written },
+        )
     }
 
     fn pull(&self, regions: RegionMask, context: &mut Context) {
@@ -274,15 +325,19 @@ impl PageCopy {
     /// Applies the oldest update, or invalidates its sharers and puts it back at the front.
     fn attempt(&mut self, update: Update, context: &mut Context) {
         let (index, version, lines) = match update {
-            Update::Write(mut access) => {
-                match self.write_if_unshared(&mut access, context.now_ps, context.config) {
-                    Some(served) => served.into_effects(access, context.effects),
-                    None => {
-                        self.invalidate(access.patch.lines(), Some(access.core), context);
-                        self.waiting().updates.push_front(Update::Write(access));
-                    }
+            Update::Access(mut access) => {
+                if let Some(served) =
+                    self.serve_admitted(&mut access, context.now_ps, context.config)
+                {
+                    return served.into_effects(access, context.effects);
                 }
-                return;
+                match access.operation {
+                    Operation::Read { .. } => {
+                        self.recall(access.lines(), 0, Some(access.core), context)
+                    }
+                    _ => _ = self.invalidate(access.lines(), Some(access.core), context),
+                }
+                return self.waiting().updates.push_front(Update::Access(access));
             }
             Update::Dirty { index, version, regions } => (index, version, lines_of(regions)),
             Update::Refresh { index, version, .. } => (index, version, LineMask::MAX),
@@ -306,10 +361,14 @@ impl PageCopy {
         }
     }
 
-    /// Invalidates the sharers of the lines, and tells whether there were any.
+    /// Invalidates the sharers of the lines and recalls from their owners, and tells whether there were any.
     fn invalidate(&mut self, lines: LineMask, keep: Option<CoreId>, context: &mut Context) -> bool {
+        self.recall(lines, self.sharers.extent_of(lines), keep, context);
         let (cores, lines) = self.sharers.take(lines, keep);
         for core in cores.iter() {
+            if self.recalled_from(CoreId(core)) != 0 {
+                continue;
+            }
             let invalidate =
                 Message::Invalidate { page: self.page, lines, from: context.config.site };
             context.effects.push(Effect::Send(Node::Core(CoreId(core)), invalidate));
@@ -325,12 +384,17 @@ impl PageCopy {
         self.epoch = epoch;
         self.dirty_map = index.map(|index| Box::new(DirtyMap::new(index)));
         if holds {
+            self.sharers.forget_users();
+            // Writes may ride on the install, so it starts a quiet period as a Dirty does.
+            if lines != 0 && self.words.is_some() {
+                self.sharers.note_write(None, context.now_ps, context.config);
+            }
             self.words = image.or(self.words.take());
             patch.apply_to(self.bytes());
             self.phase = Phase::Open;
         } else {
             self.words = None;
-            self.sharers = Sharers::new(context.config.site);
+            (self.sharers, self.owned) = (Sharers::new(context.config.site), 0);
         }
         let installed = Message::Installed { page };
         context.effects.push(Effect::SendAfter(self.writing(lines), Node::Controller, installed));

@@ -8,8 +8,8 @@ use crate::message::{Access, Effect, MemoryWork, Message, Verdict};
 pub(super) enum LineUse {
     Read,
     Written,
-    /// The answer waits only for the read.
-    Swapped,
+    /// By a swap, or by a write whose core gets the lines. The answer waits only for the read.
+    ReadAndWritten,
 }
 
 /// The outcome of an access whose bytes have moved, and whose answer now waits only for memory.
@@ -32,7 +32,7 @@ impl Served {
     #[inline]
     pub fn background(self, page: PageId) -> Option<MemoryWork> {
         let work = MemoryWork { page, lines: self.lines, is_write: true };
-        (self.line_use == LineUse::Swapped).then_some(work)
+        (self.line_use == LineUse::ReadAndWritten).then_some(work)
     }
 
     /// The same as effects.

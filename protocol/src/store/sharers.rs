@@ -14,11 +14,20 @@ pub(super) struct RecentWrites {
     sole_writer: Option<CoreId>,
 }
 
-/// Evictions are silent, so this may name cores that no longer hold the lines.
+/// Who has used a stack's page since it was installed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Users {
+    None,
+    /// The page is private, and this core may own its lines.
+    One(CoreId),
+    Several,
+}
+
+/// Clean evictions are silent, so this may name cores that no longer hold the lines.
 #[derive(Clone, Debug)]
 pub(super) enum Sharers {
     /// A stack tracks whole pages, and lets cores cache only private and quiet ones.
-    OfPage { cores: Cores, writes: Option<RecentWrites> },
+    OfPage { cores: Cores, writes: Option<RecentWrites>, users: Users },
     /// The CPU tracks each line, and lets its helpers cache all of them. For each 32 helpers there
     /// is a word for each line, once one of them has read the page.
     OfLines(Vec<[u32; PAGE_LINES]>),
@@ -27,7 +36,9 @@ pub(super) enum Sharers {
 impl Sharers {
     pub fn new(site: Site) -> Self {
         match site {
-            Site::Stack(_) => Self::OfPage { cores: Cores::default(), writes: None },
+            Site::Stack(_) => {
+                Self::OfPage { cores: Cores::default(), writes: None, users: Users::None }
+            }
             Site::Cpu => Self::OfLines(Vec::new()),
         }
     }
@@ -50,7 +61,7 @@ impl Sharers {
         config: &StoreConfig,
     ) -> bool {
         match self {
-            Self::OfPage { cores, writes } => {
+            Self::OfPage { cores, writes, .. } => {
                 let allowed = is_private_or_quiet(*writes, Some(core), now_ps, config);
                 if allowed {
                     cores.insert(core.0);
@@ -68,6 +79,68 @@ impl Sharers {
                 true
             }
         }
+    }
+
+    /// Notes an access that is being served.
+    #[inline(always)]
+    pub fn note_user(&mut self, core: CoreId) {
+        if let Self::OfPage { users, .. } = self {
+            let is_sole = *users == Users::None || *users == Users::One(core);
+            *users = if is_sole { Users::One(core) } else { Users::Several };
+        }
+    }
+
+    /// A page that has been installed anew may become private again.
+    pub fn forget_users(&mut self) {
+        if let Self::OfPage { users, .. } = self {
+            *users = Users::None;
+        }
+    }
+
+    /// Adds the core if it may own the lines, which it has just written and no other core caches.
+    #[inline]
+    pub fn add_writer(
+        &mut self,
+        core: CoreId,
+        lines: LineMask,
+        now_ps: u64,
+        config: &StoreConfig,
+    ) -> bool {
+        match self {
+            Self::OfPage { cores, users, .. } => {
+                let is_private = *users == Users::One(core);
+                if is_private {
+                    cores.insert(core.0);
+                }
+                is_private
+            }
+            Self::OfLines(_) => self.add(core, lines, now_ps, config),
+        }
+    }
+
+    /// The owner of a line that has one. At the CPU that is its only sharer.
+    #[inline]
+    pub fn owner(&self, line: usize) -> Option<CoreId> {
+        match self {
+            Self::OfPage { users: Users::One(core), .. } => Some(*core),
+            Self::OfPage { .. } => None,
+            Self::OfLines(helpers) => (0..).zip(helpers).find_map(|(word, by_line)| {
+                bits(by_line[line].into()).next().map(|bit| CoreId(32 * word + bit as u16))
+            }),
+        }
+    }
+
+    /// The owner of a line has evicted it.
+    pub fn forget_owner(&mut self, line: usize) {
+        if let Self::OfLines(helpers) = self {
+            helpers.iter_mut().for_each(|by_line| by_line[line] = 0);
+        }
+    }
+
+    /// The lines that must come back before another core uses `lines`: on a stack, all of them.
+    #[inline]
+    pub fn extent_of(&self, lines: LineMask) -> LineMask {
+        if matches!(self, Self::OfPage { .. }) { LineMask::MAX } else { lines }
     }
 
     /// Notes a write. The writer is unknown when the write went through the controller.

@@ -78,8 +78,14 @@ impl Group {
     /// Gives the way a tag, and returns the one that it had if it held a line.
     #[inline(always)]
     pub fn replace(&mut self, way: usize, tag: u64) -> Option<u64> {
-        let low = std::mem::replace(&mut self.low_tags[way], tag as u8);
-        let upper = std::mem::replace(&mut self.upper_tags[way], (tag >> 8) as u32);
+        let old = self.tag(way);
+        (self.low_tags[way], self.upper_tags[way]) = (tag as u8, (tag >> 8) as u32);
+        old
+    }
+
+    #[inline(always)]
+    pub fn tag(&self, way: usize) -> Option<u64> {
+        let (low, upper) = (self.low_tags[way], self.upper_tags[way]);
         (upper != NO_LINE).then(|| u64::from(upper) << 8 | u64::from(low))
     }
 

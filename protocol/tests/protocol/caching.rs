@@ -35,7 +35,21 @@ fn a_core_keeps_the_lines_that_it_writes() {
     assert_eq!(rig.read(1, at(9)), 1);
     rig.run(1, Op::Swap(at(9), 1, 2));
     rig.run(1, Op::Swap(at(9), 1, 3));
-    assert_eq!((rig.read(1, at(9)), rig.count(is_access), rig.count(is_invalidate)), (2, 3, 0));
+    assert_eq!((rig.read(1, at(9)), rig.count(is_access), rig.count(is_invalidate)), (2, 1, 0));
+    assert_eq!(rig.store(STACK_0).words(PAGE).unwrap()[9], 1, "the swap stays in the cache");
+}
+
+#[test]
+fn a_worker_that_shares_a_page_writes_through() {
+    let mut rig = Rig::new(&Setup::default());
+    rig.read(0, at(100));
+    rig.read(1, at(9));
+    rig.forget();
+    rig.run(1, Op::write(at(9), 1));
+    assert_eq!(rig.read(1, at(9)), 1);
+    rig.run(1, Op::Swap(at(9), 1, 2));
+    rig.run(1, Op::Swap(at(9), 1, 3));
+    assert_eq!((rig.read(1, at(9)), rig.count(is_access), rig.count(is_invalidate)), (2, 3, 1));
     let is_write: Vec<bool> = rig.moved_lines().iter().map(|work| work.2).collect();
     assert_eq!(is_write, [true, true, false, false]);
 }

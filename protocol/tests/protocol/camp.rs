@@ -2,8 +2,8 @@
 
 use gutenberg_protocol::{
     Camp, CampConfig, CampEvent, CampMap, Client, ClientConfig, CoreId, Domain, Domains, Effect,
-    LINE_BYTES, Layout, Message, Node, Operation, Origin, PageId, Placement, Placements, ServiceId,
-    Site, StackId, Store, StoreConfig,
+    LINE_BYTES, Layout, LineMessage, Message, Node, Operation, Origin, PageId, Placement,
+    Placements, ServiceId, Site, StackId, Store, StoreConfig,
 };
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
@@ -37,7 +37,14 @@ impl Net {
     fn new(config: CampConfig) -> Self {
         let client = |core| {
             let (core, site) = (CoreId(core), Site::Stack(CAMP));
-            Client::new(ClientConfig { core, site, cache_lines: 1, cache_ways: 1, overlap: 1 })
+            Client::new(ClientConfig {
+                core,
+                site,
+                cache_lines: 1,
+                cache_ways: 1,
+                overlap: 1,
+                fill_buffers: 64,
+            })
         };
         Self {
             placements: Placements::new(vec![Origin { stacks: vec![StackId(0)], on_cpu: false }]),
@@ -103,6 +110,20 @@ impl Net {
             }
         }
         self.post(effects);
+        self.answer_recalls();
+    }
+
+    /// At once, since these tests are about the order of the other messages.
+    fn answer_recalls(&mut self) {
+        while let Some((to, recall)) = self.home.line_effects().pop() {
+            let (Node::Core(core), LineMessage::Recall { .. }) = (to, &recall) else {
+                panic!("{recall:?}")
+            };
+            let reply = self.clients[usize::from(core.0)].0.handle_line(recall).unwrap();
+            let mut effects = Vec::new();
+            self.home.handle_line(0, reply.unwrap().1, &mut effects).unwrap();
+            self.post(effects);
+        }
     }
 
     fn settle_holding(&mut self, is_held: impl Fn(&Node, &Message) -> bool) {
@@ -237,7 +258,7 @@ fn only_writer_of_a_page_still_caches_it_privately() {
     let mut net = Net::new(CampConfig { quiet_period_ps: 1000, ..CONFIG });
     net.write(0, 0, 7);
     assert_eq!([(); 4].map(|()| net.read(0, 0)), [7; 4]);
-    assert_eq!(net.events, [CampEvent::Miss; 2]);
+    assert_eq!(net.events, []);
 }
 
 #[test]

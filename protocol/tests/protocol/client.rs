@@ -104,7 +104,11 @@ fn a_core_reads_its_own_gathered_writes() {
     for (slot, value) in [(7, 1), (3, 2), (4, 3), (6, 4), (4, 5)] {
         client.write(at(slot), value);
     }
-    assert_eq!(client.gathered(), [(at(3), 2), (at(4), 5), (at(6), 4), (at(7), 1)]);
+    assert_eq!(
+        client.gathered(),
+        [(at(3), 2), (at(4), 5), (at(6), 4), (at(7), 1)]
+            .map(|(at, value)| (at, gutenberg_protocol::Bytes::whole(value)))
+    );
     let mut words = [9; 3];
     client.overlay_gathered(at(4), &mut words);
     assert_eq!(words, [5, 9, 4]);

@@ -1,9 +1,11 @@
 //! The protocol's own tests: scripts on a rig that delivers by hand, and random searches.
 
+mod bytes;
 mod caching;
 mod camp;
 mod client;
 mod delta_buffer;
+mod ownership;
 mod parts;
 mod protection;
 mod publication;

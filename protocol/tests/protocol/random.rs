@@ -21,9 +21,10 @@ fn pick<T: Copy>(random: &mut Pcg64, choices: &[T]) -> T {
 
 fn setup(random: &mut Pcg64) -> Setup {
     use ReplicaWrites::{Delta, FullPage, Never};
-    let mut cores = vec![Site::Cpu; random.random_range(0..3)];
+    let mut cores = vec![Site::Cpu; random.random_range(0..5)];
     cores.resize_with(5, || Site::Stack(StackId(random.random_range(0..STACKS))));
     Setup {
+        has_camp: false,
         stacks: STACKS,
         cores,
         consistency: pick(random, &[Consistency::Regular, Consistency::Linearizable]),
@@ -33,8 +34,9 @@ fn setup(random: &mut Pcg64) -> Setup {
         page_indexes: random.random_range(1..4),
         first_version: pick(random, &[1, 1, Version::MAX - 2]),
         quiet_period_ps: pick(random, &[0, 0, 30, u64::MAX]),
-        cache_lines: pick(random, &[2, 6, 16]),
+        cache_lines: pick(random, &[1, 2, 6, 16]),
         overlap: random.random_range(1..4),
+        fill_buffers: pick(random, &[1, 2, 64]),
     }
 }
 
@@ -42,9 +44,9 @@ fn layout(random: &mut Pcg64) -> Layout {
     let mut stacks: Vec<u16> = (0..STACKS).collect();
     stacks.shuffle(random);
     stacks.truncate(random.random_range(2..=3));
-    match random.random_range(0..6) {
+    match random.random_range(0..7) {
         0 => home(stacks[0]),
-        1 => on_cpu(),
+        1 | 6 => on_cpu(),
         2 => read_replica(&stacks),
         _ => delta_replica(&stacks),
     }
@@ -55,7 +57,11 @@ fn op(random: &mut Pcg64, pages: &[PageId], slots: &[usize], stored: &mut Vec<(u
     let page = pick(random, pages);
     let target = address(page, pick(random, slots));
     let value = stored.len() as u64 + 1;
-    match random.random_range(0..10) {
+    match random.random_range(0..12) {
+        10 => {
+            Op::WriteBytes(target, value * 0x0101_0101_0101_0101, pick(random, &[1, 2, 0xf0, 0x0f]))
+        }
+        11 => Op::Read(address(page, 0), 40),
         0..4 => Op::read(target),
         4 => Op::Read(target, 2),
         5..7 => {

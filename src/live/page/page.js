@@ -12,6 +12,11 @@ const PAGE_STATES = [
   ["read_replica", "read replica", "#5fd39a"],
   ["delta_replica", "delta replica", "#a995ff"],
 ];
+const CACHE_SHARES = [
+  ["busiest_slice_utilisation", "busiest slice", "#f08fb8"],
+  ["slice_utilisation", "mean slice", "#5fd39a"],
+  ["transfer_share", "core time in transfers", "#f2c14e"],
+];
 
 const $ = (selector, parent = document) => parent.querySelector(selector);
 const colorOf = (service) => SERVICE_COLORS[service % SERVICE_COLORS.length];
@@ -174,6 +179,10 @@ function showCharts({ points, marks }) {
     rate("Pulls", "#6fe0e0", (point) => point.protocol.pulls),
   ];
   showChart("protocol", { ...common, series: rates, format: count });
+
+  const shares = CACHE_SHARES.map(([key, label, color]) =>
+    ({ label, color, values: points.map((point) => point.caches[key]) }));
+  showChart("caches", { ...common, series: shares, format: percent, least: 0.01 });
 }
 
 function showStatus(status) {

@@ -1,11 +1,12 @@
 //! The protocol's values as TLA+ terms, with the operators of `spec/Messages.tla`.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 use std::fmt::Display;
 
 use gutenberg_protocol::{
-    Access, ControllerConfig, CoreId, Domains, Effect, Install, LINE_SLOTS, Layout, Message, Node,
-    Operation, PageId, PageWords, Patch, ServiceId, Site, Version, bits,
+    Access, BufferedStore, Bytes, ControllerConfig, CoreId, DirtyLine, Domains, Effect, Install,
+    LINE_SLOTS, Layout, LineEffect, LineMessage, Message, Node, Operation, PageId, PageWords,
+    Patch, ServiceId, Site, Verdict, Version, bits, slot_of,
 };
 
 /// TLC's integers have 32 bits and a sign.
@@ -22,20 +23,28 @@ impl Terms {
         Self { skipped_versions: first_version.saturating_sub(1) }
     }
 
-    /// The messages among the effects.
-    pub fn sent(&self, effects: &[Effect]) -> String {
-        set(effects.iter().filter_map(|effect| match effect {
+    /// The messages among the effects of both kinds, and the end of a transition.
+    pub fn sent(&self, effects: &[Effect], line_effects: &[LineEffect]) -> String {
+        let of_lines =
+            line_effects.iter().map(|(to, message)| format!("To({})", addressed(*to, message)));
+        let of_pages = effects.iter().filter_map(|effect| match effect {
             Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
                 Some(format!("To({}, {})", node(*to), self.message(message)))
             }
-            Effect::Background(_) | Effect::Place(..) | Effect::Transitioned(_) => None,
-        }))
+            Effect::Transitioned(done) => {
+                let (from, to) = (layout(&done.from), layout(&done.to));
+                Some(format!("Passed({}, {from}, {to})", page(done.page)))
+            }
+            Effect::Background(_) | Effect::Place(..) => None,
+        });
+        set(of_pages.chain(of_lines))
     }
 
     pub fn message(&self, message: &Message) -> String {
         let count = |version: &Version| version.saturating_sub(self.skipped_versions);
         match message {
             Message::Access(asked) => format!("Request({})", access(asked)),
+            Message::Answer(asked, Verdict::Owned) if !asked.patch.is_empty() => grant(asked),
             Message::Answer(asked, verdict) => {
                 format!("Answer({}, \"{verdict:?}\", {})", access(asked), found(asked))
             }
@@ -110,6 +119,41 @@ pub(super) fn hits(core: CoreId, by: ServiceId, id: PageId, slot: usize, read: &
     format!("Hits({}, {}, {}, {slot}..{last}, {read})", core.0, by.0, page(id))
 }
 
+pub(super) fn writes(core: CoreId, id: PageId, stores: &[BufferedStore]) -> String {
+    let slots = table(stores.iter().map(|&(address, bytes)| (slot_of(address), bytes)));
+    format!("Writes({}, {}, {slots})", core.0, page(id))
+}
+
+pub(super) fn swaps(core: CoreId, address: u64, values: [u64; 3]) -> String {
+    let (id, slot) = (page(PageId::containing(address)), slot_of(address));
+    let values = list(values.into_iter().map(|word| value(Bytes::whole(word))));
+    format!("Swaps({}, {id}, {slot}, {values})", core.0)
+}
+
+pub(super) fn unspecified(what: &str) -> String {
+    format!("Unspecified(\"{what}\")")
+}
+
+/// A line message's receiver, and then the message.
+pub(super) fn addressed(to: Node, message: &LineMessage) -> String {
+    let id = page(message.page());
+    let term = match message {
+        LineMessage::Recall { lines, dropped, from, .. } => {
+            format!("Recall({id}, {}, {}, {})", mask(*lines), mask(*dropped), site(*from))
+        }
+        LineMessage::Recalled { core, dirty, .. } => {
+            let lines = set(dirty.iter().map(|(line, _)| line));
+            format!("Recalled({id}, {}, {lines}, {})", core.0, dirty_words(dirty))
+        }
+        LineMessage::WriteBack { core, dirty, .. } => {
+            format!("WriteBack({id}, {}, {}, {})", core.0, dirty.0, dirty_words(&[**dirty]))
+        }
+        LineMessage::WrittenBack { line, .. } => format!("WrittenBack({id}, {line})"),
+        _ => unspecified("a new line message"),
+    };
+    format!("{}, {term}", node(to))
+}
+
 pub(super) fn node(node: Node) -> String {
     match node {
         Node::Core(core) => format!("Core({})", core.0),
@@ -138,7 +182,9 @@ fn access(access: &Access) -> String {
     let operation = match &access.operation {
         Operation::Read { lines } => format!("Read({}..{})", lines.start, lines.end - 1),
         Operation::Write => format!("Write({})", patch(&access.patch)),
-        Operation::Swap { expected } => format!("Swap(\"{expected}\", {})", patch(&access.patch)),
+        Operation::Swap { expected } => {
+            format!("Swap({}, {})", value(Bytes::whole(*expected)), patch(&access.patch))
+        }
     };
     let Access { core, tag, service, epoch, .. } = access;
     format!("Access({}, {tag}, {}, {}, {epoch}, {operation})", core.0, service.0, page(access.page))
@@ -153,6 +199,14 @@ fn found(access: &Access) -> String {
     words(first_slot, &access.words)
 }
 
+/// The answer to a write or a swap whose core now owns the lines.
+fn grant(asked: &Access) -> String {
+    let contents = asked.line_words();
+    let found = words(asked.swapped_slot(), &asked.words[..asked.words.len() - contents.len()]);
+    let slots = bits(asked.lines()).flat_map(|line| line * LINE_SLOTS..(line + 1) * LINE_SLOTS);
+    format!("Grant({}, {found}, {})", access(asked), nonzero(slots.zip(contents.iter().copied())))
+}
+
 fn install(install: &Install) -> String {
     let index = install.index.map_or("NoIndex".to_owned(), |index| index.0.to_string());
     let (id, holds) = (page(install.page), boolean(install.holds));
@@ -164,18 +218,38 @@ fn image(image: Option<&PageWords>) -> String {
     set(image.map(|image| words(0, image)).into_iter())
 }
 
-/// The words that are not zero.
 fn words(first_slot: usize, words: &[u64]) -> String {
-    table((first_slot..).zip(words.iter().copied()).filter(|&(_, word)| word != 0))
+    nonzero((first_slot..).zip(words.iter().copied()))
 }
 
-/// The last value of each slot.
+fn dirty_words(lines: &[DirtyLine]) -> String {
+    nonzero(lines.iter().flat_map(|&(line, words)| (usize::from(line) * LINE_SLOTS..).zip(words)))
+}
+
+/// The spec's tables of words leave out the zeros.
+fn nonzero(words: impl Iterator<Item = (usize, u64)>) -> String {
+    table(words.filter(|&(_, word)| word != 0).map(|(slot, word)| (slot, Bytes::whole(word))))
+}
+
+/// The last value of each byte.
 fn patch(patch: &Patch) -> String {
-    table(patch.iter().collect::<BTreeMap<_, _>>().into_iter())
+    let slots: BTreeSet<usize> = patch.iter().map(|(slot, _)| slot).collect();
+    table(slots.into_iter().map(|slot| (slot, patch.bytes_of(slot))))
 }
 
-fn table(slots: impl Iterator<Item = (usize, u64)>) -> String {
-    set(slots.map(|(slot, value)| format!("<<{slot}, \"{value}\">>")))
+fn table(slots: impl Iterator<Item = (usize, Bytes)>) -> String {
+    set(slots.map(|(slot, bytes)| format!("<<{slot}, {}>>", value(bytes))))
+}
+
+/// In hexadecimal, with `--` for each byte that is not written.
+fn value(bytes: Bytes) -> String {
+    let digits = |(position, byte): (usize, u8)| match bytes.mask >> position & 1 {
+        1 => format!("{byte:02x}"),
+        _ => "--".to_owned(),
+    };
+    let digits: String =
+        bytes.value.to_le_bytes().into_iter().enumerate().rev().map(digits).collect();
+    format!("\"{digits}\"")
 }
 
 fn mask(mask: u64) -> String {

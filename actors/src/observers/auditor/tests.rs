@@ -11,7 +11,7 @@ fn auditor(is_linearizable: bool) -> Auditor {
 
 fn start_write(auditor: &mut Auditor, core: u16, value: u64) {
     auditor.begin(core);
-    auditor.begin_write(core, 0, WORD, value);
+    auditor.begin_write(core, 0, WORD, Bytes::whole(value));
 }
 
 fn finish_write(auditor: &mut Auditor, core: u16) {

@@ -124,11 +124,20 @@ impl WordHistory {
         }
     }
 
-    pub fn last_writer(&self) -> Option<u16> {
-        self.writes
-            .iter()
-            .filter(|write| write.ended != NEVER)
-            .max_by_key(|write| write.ended)?
-            .writer
+    /// The history of some of the word's bits.
+    pub fn narrowed(&self, bits: u64) -> Self {
+        Self {
+            writes: self
+                .writes
+                .iter()
+                .map(|&write| Write { value: write.value & bits, ..write })
+                .collect(),
+        }
+    }
+
+    /// When the latest write ended, and who made it.
+    pub fn last_write(&self) -> Option<(Tick, Option<u16>)> {
+        let ended = self.writes.iter().filter(|write| write.ended != NEVER);
+        ended.map(|write| (write.ended, write.writer)).max()
     }
 }

@@ -33,7 +33,7 @@ impl Core {
         match verdict {
             Verdict::Stale => self.observers.count(site, Counter::StaleAccesses, 1),
             Verdict::Denied => self.refused_accesses += 1,
-            Verdict::Done | Verdict::Cacheable => {
+            Verdict::Done | Verdict::Cacheable | Verdict::Owned => {
                 let is_read = matches!(access.operation, Operation::Read { .. });
                 if route.state == PageState::DeltaReplica && is_read {
                     self.observers.count(site, Counter::DeltaPageReads, 1);
@@ -50,6 +50,10 @@ impl Core {
             }
         }
         let waited_ps = self.port.now_ps() - self.timing.now_ps();
+        if access.waited_for_recall && !is_held_up {
+            self.observers.count(site, Counter::Transfers, 1);
+            self.observers.count(site, Counter::TransferPs, waited_ps);
+        }
         self.completion.anchor_ps += if is_anchor { waited_ps } else { 0 };
         self.timing.spend(if is_held_up { TimeCause::Transition } else { cause }, waited_ps);
     }

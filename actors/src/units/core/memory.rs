@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use gutenberg_protocol::{PageId, SLOT_BYTES};
+use gutenberg_protocol::{Bytes, PageId, SLOT_BYTES};
 use gutenberg_workloads::{Address, Memory};
 
 use super::Core;
@@ -18,6 +18,12 @@ impl Core {
     #[inline]
     fn is_far_ahead(&self) -> bool {
         self.timing.now_ps() > self.port.now_ps() + RUN_AHEAD_MAX_PS
+    }
+
+    /// A write cannot wait, so the buffer overflows until the program next can.
+    #[inline]
+    fn is_store_buffer_full(&self) -> bool {
+        self.client.gathered_lines() > self.store_buffer_lines
     }
 
     /// Copies to `result[part]` what the private cache has, and starts accesses for the rest.
@@ -49,6 +55,9 @@ impl Core {
 
 impl Memory for Core {
     async fn read(&mut self, address: Address, words: &mut [u64]) {
+        if self.is_store_buffer_full() {
+            Box::pin(self.release()).await;
+        }
         if self.is_far_ahead() {
             self.catch_up().await;
         }
@@ -62,6 +71,9 @@ impl Memory for Core {
     }
 
     async fn gather(&mut self, addresses: &[Address], words: &mut [u64]) {
+        if self.is_store_buffer_full() {
+            Box::pin(self.release()).await;
+        }
         if self.is_far_ahead() {
             self.catch_up().await;
         }
@@ -85,27 +97,61 @@ impl Memory for Core {
         }
     }
 
+    async fn write_bytes(&mut self, mut address: Address, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let first = (address % SLOT_BYTES) as usize;
+            let (here, rest) = bytes.split_at(bytes.len().min(SLOT_BYTES as usize - first));
+            let mut word = [0; SLOT_BYTES as usize];
+            word[first..][..here.len()].copy_from_slice(here);
+            let mask = u8::MAX >> (word.len() - here.len()) << first;
+            self.client
+                .write_bytes(address - first as u64, Bytes::new(u64::from_le_bytes(word), mask));
+            (address, bytes) = (address.saturating_add(here.len() as u64), rest);
+        }
+    }
+
     async fn release(&mut self) {
         if self.client.gathered().is_empty() {
             return;
         }
         self.client.gathered().clone_into(&mut self.releasing);
+        if self.is_far_ahead() && self.releasing.iter().any(|store| self.client.owns(store.0)) {
+            self.catch_up().await;
+        }
         self.observers.operation_began(self.id);
         self.observers.writes_began(self.id, self.completion.service, &self.releasing);
         self.client.release();
-        self.await_answers(&mut []).await;
+        if !self.client.absorbed().is_empty() {
+            self.account_absorbed();
+        }
+        if !self.client.is_idle() {
+            self.await_answers(&mut []).await;
+        }
         self.observers.writes_ended(self.id, &self.releasing);
         self.observers.operation_ended(self.id);
     }
 
     async fn compare_and_swap(&mut self, address: Address, expected: u64, new: u64) -> u64 {
         self.release().await;
+        if self.is_far_ahead() && self.client.owns(address) {
+            self.catch_up().await;
+        }
         self.observers.operation_began(self.id);
-        self.observers.writes_began(self.id, self.completion.service, &[(address, new)]);
-        self.client.swap(address, expected, new);
-        let (mut result, refused_before) = ([0], self.refused_accesses);
-        self.await_answers(&mut result).await;
-        let found = if self.refused_accesses > refused_before { !expected } else { result[0] };
+        self.observers.writes_began(
+            self.id,
+            self.completion.service,
+            &[(address, Bytes::whole(new))],
+        );
+        let in_own_cache = self.client.swap(address, expected, new);
+        self.timing.swap(in_own_cache.is_some());
+        let found = if let Some(found) = in_own_cache {
+            self.account_owned_swap(address, [expected, new, found]);
+            found
+        } else {
+            let (mut result, refused_before) = ([0], self.refused_accesses);
+            self.await_answers(&mut result).await;
+            if self.refused_accesses > refused_before { !expected } else { result[0] }
+        };
         self.observers.swap_ended(self.id, self.completion.service, address, expected, found);
         self.observers.operation_ended(self.id);
         found

@@ -97,6 +97,7 @@ impl Core {
             self.port.halt(unexpected);
         }
         self.observers.protocol_step(ProtocolStep::Handled { effects: &[] });
+        self.send_write_backs();
     }
 
     /// Takes mail while no access is in flight.
@@ -107,11 +108,12 @@ impl Core {
         self.take_other(mail);
     }
 
-    /// Takes mail in any state, because an invalidation must never wait for a program.
+    /// Takes mail in any state, because an invalidation or a recall must never wait for a program.
     #[inline(never)]
     fn take_other(&mut self, mail: Mail) {
         match mail {
             Mail::Protocol(message) => self.take_invalidation(message),
+            Mail::Line(message) => self.take_line(message),
             Mail::Run(mut ticket) => {
                 ticket.queued_ps = self.port.now_ps();
                 self.waiting.push_back(ticket);

@@ -27,7 +27,14 @@ pub(super) struct Timing {
     /// A look into the cache that has the bytes.
     lookup_ps: u64,
     first_level: Option<FirstLevel>,
+    /// A swap in a line that the core owns.
+    owned_swap_ps: u64,
+    /// What the core adds to a swap that is done elsewhere.
+    distant_swap_ps: u64,
 }
+
+/// The width of the path out of a private cache.
+const BYTES_PER_CYCLE: u64 = 32;
 
 impl Timing {
     pub fn of_worker(hardware: &Hardware, costs: &Costs) -> Self {
@@ -39,6 +46,8 @@ impl Timing {
         let tags = Tags::new(lines, hardware.cache_ways.0 as usize);
         Self {
             first_level: Some(FirstLevel { tags, hit_ps: hardware.cpu_l1_latency.ps }),
+            owned_swap_ps: hardware.cpu_swap_time.ps,
+            distant_swap_ps: hardware.cpu_swap_time.ps,
             ..Self::new(hardware.cpu_clock, costs.cpu_instruction_ns, hardware.cpu_l2_latency.ps)
         }
     }
@@ -52,6 +61,9 @@ impl Timing {
             cycle_ps: 1_000_000_000_000 / clock.hertz,
             lookup_ps,
             first_level: None,
+            // A read and a write.
+            owned_swap_ps: 2 * lookup_ps,
+            distant_swap_ps: 0,
         }
     }
 
@@ -86,6 +98,23 @@ impl Timing {
     #[inline]
     pub fn compute(&mut self, instructions: u64) {
         self.spend(TimeCause::Compute, (instructions as f64 * self.instruction_ps + 0.5) as u64);
+    }
+
+    /// Each line takes a cycle to leave the store buffer.
+    pub fn write_owned(&mut self, lines: u32) {
+        self.spend(TimeCause::Publish, u64::from(lines) * self.cycle_ps);
+    }
+
+    pub fn swap(&mut self, is_owned: bool) {
+        self.spend(
+            TimeCause::Swap,
+            if is_owned { self.owned_swap_ps } else { self.distant_swap_ps },
+        );
+    }
+
+    /// The cache's time to answer a recall with so many bytes. The core's program goes on meanwhile.
+    pub fn snoop_ps(&self, bytes: u64) -> u64 {
+        self.lookup_ps + bytes.div_ceil(BYTES_PER_CYCLE) * self.cycle_ps
     }
 
     /// Spends the time of a look into the private caches. Lines after the first are pipelined.

@@ -26,6 +26,7 @@ const LANES: usize = 5;
 const QUEUE_DEPTH: usize = 4;
 
 struct Station {
+    names: Vec<Node>,
     party: RefCell<Party<Link>>,
     idle_lanes: RefCell<Vec<usize>>,
     /// The cores share one lock, which also guards the board.
@@ -35,7 +36,7 @@ struct Station {
 /// loom explores the order in which threads take the locks. A queue has one sender at a time, and
 /// its receiver sleeps until it is woken, so the cells have no race of their own to explore.
 struct Network {
-    stations: Vec<(Node, Station)>,
+    stations: Vec<Station>,
     board: RefCell<Board>,
     board_lock: Rc<Mutex<()>>,
     queues: [RefCell<VecDeque<Envelope>>; LANES],
@@ -72,7 +73,8 @@ impl Network {
     }
 
     fn deliver(&self, lane: usize, (to, input): Envelope) {
-        let (_, station) = self.stations.iter().find(|(node, _)| *node == to).expect("it exists");
+        let mut stations = self.stations.iter();
+        let station = stations.find(|station| station.names.contains(&to)).expect("it exists");
         let _turn = station.lock.lock().unwrap();
         let mut idle_lanes = station.idle_lanes.borrow_mut();
         if self.queues[lane].borrow().is_empty() {
@@ -101,8 +103,12 @@ impl Network {
             let spare = (race.in_flight.len()..LANES).filter(|_| party.node == Node::Controller);
             let is_core = matches!(party.node, Node::Core(_));
             let lock = if is_core { Rc::clone(&board_lock) } else { Rc::default() };
-            let (node, party) = (party.node, party.clone().into());
-            (node, Station { party, idle_lanes: RefCell::new(spare.collect()), lock })
+            Station {
+                names: party.names().collect(),
+                party: party.clone().into(),
+                idle_lanes: RefCell::new(spare.collect()),
+                lock,
+            }
         };
         Self {
             stations: race.parties.iter().map(station).collect(),
@@ -131,7 +137,7 @@ fn execute(race: &Race) -> Result<Race, Unexpected> {
     (0..).zip(&race.in_flight).for_each(|(lane, first)| network.send(lane, first.clone()));
     network.carry(0);
     loom::skip_branch();
-    let parties = network.stations.iter().map(|(_, station)| station.party.borrow().clone());
+    let parties = network.stations.iter().map(|station| station.party.borrow().clone());
     let end = race.resumed(parties.collect(), network.board.borrow().clone());
     network.refusal.take().map_or(Ok(end), Err)
 }

@@ -152,7 +152,8 @@ impl Forecasts {
         sums.requests += 1.0;
         sums.helper_requests += f64::from(is_helper);
         sums.service_ns += completion.service_ps as f64 / 1e3;
-        sums.helper_ns += steps * costs.cpu_instruction_ns + trips * costs.llc_trip_ns;
+        sums.helper_ns +=
+            steps * costs.cpu_instruction_ns + trips * costs.read_ns(Site::Cpu, Site::Cpu, 1.0);
         sums.worker_ns +=
             steps * costs.ndp_instruction_ns + trips * (costs.local_trip_ns + costs.dram_read_ns);
     }

@@ -1,0 +1,184 @@
+//! Puts a fault between a message's arrival and the node that handles it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use gutenberg_protocol::{
+    Client, Effect, LINE_SLOTS, LineMessage, Message, Node, PAGE_SLOTS, PageId, PageWords, Patch,
+    Site, Store, Unexpected, Version,
+};
+
+use super::Fault;
+
+/// No publication has this version, so it tells a late notice's second acknowledgement apart.
+const LATE: Version = 0;
+
+/// Delivers one node's messages, with a fault. Call it in place of the node's own `handle`.
+#[derive(Clone, Debug)]
+pub struct Injector {
+    fault: Fault,
+    node: Node,
+    /// A notice that was acknowledged and not yet acted on.
+    late: Option<Message>,
+    /// Pages as the CPU received them.
+    received: BTreeMap<PageId, Box<PageWords>>,
+    /// The pages between their drain and their install.
+    draining: BTreeSet<PageId>,
+    /// The recalls that have no answer yet.
+    recalls: BTreeSet<(PageId, Node)>,
+}
+
+impl Injector {
+    /// An injector for the messages that reach `node`.
+    pub fn new(fault: Fault, node: Node) -> Self {
+        let (received, draining, recalls) = Default::default();
+        Self { fault, node, late: None, received, draining, recalls }
+    }
+
+    /// Hands a message to a core.
+    pub fn reach_client(
+        &self,
+        client: &mut Client,
+        message: Message,
+        result: &mut [u64],
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        if let (Fault::DropInvalidate, &Message::Invalidate { page, from, .. }) =
+            (self.fault, &message)
+        {
+            effects.push(Effect::Send(Node::Store(from), Message::Invalidated { page }));
+            return Ok(());
+        }
+        client.handle(message, result, effects)
+    }
+
+    /// Hands a message to a store.
+    pub fn reach_store(
+        &mut self,
+        store: &mut Store,
+        now_ps: u64,
+        message: Message,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        // An install may take away the page index that a late notice carries.
+        let late = self.late.take().filter(|_| !matches!(message, Message::Install(_)));
+        for message in self.tamper(store, message, effects).into_iter().chain(late) {
+            store.handle(now_ps, message, effects)?;
+        }
+        self.finish(store, now_ps, effects)
+    }
+
+    /// Hands a line message to a store.
+    pub fn reach_store_line(
+        &mut self,
+        store: &mut Store,
+        now_ps: u64,
+        mut message: LineMessage,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        match &mut message {
+            LineMessage::WriteBack { page, core, dirty } => {
+                let has_overtaken = self.recalls.contains(&(*page, Node::Core(*core)));
+                let is_lost = match self.fault {
+                    Fault::LoseWriteBack => !has_overtaken,
+                    Fault::OvertakingWriteBack => has_overtaken,
+                    _ => false,
+                };
+                if let Some(words) = store.words(*page).filter(|_| is_lost) {
+                    dirty.1 = words.as_chunks::<LINE_SLOTS>().0[usize::from(dirty.0)];
+                }
+            }
+            LineMessage::Recalled { page, core, .. } => {
+                _ = self.recalls.remove(&(*page, Node::Core(*core)))
+            }
+            _ => {}
+        }
+        store.handle_line(now_ps, message, effects)?;
+        self.finish(store, now_ps, effects)
+    }
+
+    /// Goes through what the store is about to send.
+    fn finish(
+        &mut self,
+        store: &mut Store,
+        now_ps: u64,
+        effects: &mut Vec<Effect>,
+    ) -> Result<(), Unexpected> {
+        let is_skipped = |(_, message): &(Node, LineMessage)| matches!(message, LineMessage::Recall { page, .. } if self.draining.contains(page));
+        while let Some(position) = store.line_effects().iter().position(is_skipped)
+            && let (Node::Core(core), recall) = store.line_effects().remove(position)
+        {
+            let nothing =
+                LineMessage::Recalled { page: recall.page(), core, dirty: Box::default() };
+            store.handle_line(now_ps, nothing, effects)?;
+        }
+        for (to, message) in store.line_effects() {
+            if let LineMessage::Recall { page, .. } = message {
+                self.recalls.insert((*page, *to));
+            }
+        }
+        effects.retain_mut(|effect| self.lets_out(effect));
+        Ok(())
+    }
+
+    /// What the store gets to see of a message.
+    fn tamper(
+        &mut self,
+        store: &Store,
+        mut message: Message,
+        effects: &mut Vec<Effect>,
+    ) -> Option<Message> {
+        let mut reply = |message| effects.push(Effect::Send(Node::Controller, message));
+        match (self.fault, &mut message) {
+            (
+                Fault::DropDirty,
+                Message::Dirty { index, version, .. } | Message::Refresh { index, version, .. },
+            ) => {
+                reply(Message::Acknowledged { index: *index, version: *version });
+                return None;
+            }
+            (Fault::EarlyAck, Message::Dirty { index, version, .. }) => {
+                let version = std::mem::replace(version, LATE);
+                reply(Message::Acknowledged { index: *index, version });
+                self.late = Some(message);
+                return None;
+            }
+            (Fault::SkipSync, Message::Install(install)) => install.patch.clear(),
+            (Fault::SkipDrain, &mut Message::Drain { page, wants_image }) => {
+                let words = || Box::new(store.words(page).copied().unwrap_or([0; PAGE_SLOTS]));
+                reply(Message::Drained { page, image: wants_image.then(words) });
+                return None;
+            }
+            (Fault::SkipWriteback, Message::Install(install))
+                if self.node == Node::Store(Site::Cpu) =>
+            {
+                self.received.extend(install.image.clone().map(|image| (install.page, image)));
+            }
+            (Fault::SkipRecall, Message::Drain { page, .. }) => _ = self.draining.insert(*page),
+            (Fault::SkipRecall, Message::Install(install)) => {
+                _ = self.draining.remove(&install.page)
+            }
+            (Fault::DropByteMask, Message::Access(access)) => widen(&mut access.patch),
+            (Fault::DropByteMask, Message::Pulled(delta)) => widen(&mut delta.patch),
+            (Fault::DropByteMask, Message::Install(install)) => widen(&mut install.patch),
+            _ => {}
+        }
+        Some(message)
+    }
+
+    /// Whether the store's reply leaves, perhaps changed.
+    fn lets_out(&mut self, effect: &mut Effect) -> bool {
+        let (Effect::Send(_, message) | Effect::SendAfter(_, _, message)) = effect else {
+            return true;
+        };
+        if let Message::Drained { page, image: Some(image) } = message
+            && let Some(received) = self.received.remove(page)
+        {
+            *image = received;
+        }
+        !matches!(message, Message::Acknowledged { version: LATE, .. })
+    }
+}
+
+fn widen(patch: &mut Patch) {
+    *patch = patch.iter().collect();
+}

@@ -1,0 +1,25 @@
+//! The lines that cores own, and the last-level cache.
+
+use serde::{Deserialize, Serialize};
+
+/// The lines that cores own, and the last-level cache.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CacheCounts {
+    /// Lines that a core wrote in its own cache, with no message.
+    pub owned_writes: u64,
+    /// Swaps that a core made there.
+    pub owned_swaps: u64,
+    /// Messages that asked an owner to give lines back.
+    pub recalls: u64,
+    /// Dirty lines that their owners evicted.
+    pub write_backs: u64,
+    /// Accesses that waited for lines which another core owned.
+    pub transfers: u64,
+    /// The time that cores spent waiting for those, summed. It is a part of the time by cause.
+    pub transfer_us: f64,
+    /// Accesses to the last-level cache that waited for the fill of an earlier miss.
+    pub awaited_fills: u64,
+    /// The time in which each slice of the last-level cache was busy.
+    pub slice_busy_us: Vec<f64>,
+}

@@ -1,0 +1,227 @@
+//! One slice of the CPU's last-level cache, which holds its share of the pages that the CPU owns.
+//!
+//! Its store has those pages and their directory. The tags say which lines are on the chip, and so
+//! which accesses wait for the home stack's DRAM and which evictions write to it. It works on one
+//! message at a time, for as long as the message's lines take.
+
+mod misses;
+
+use gutenberg_protocol::{
+    Access, Effect, Held, LineMask, MemoryWork, Message, Node, PAGE_LINES, PageId, PageWords,
+    Served, Site, Tags, Unexpected, line_at, runs_of,
+};
+
+use self::misses::{Lines, Misses};
+use super::Unit;
+use super::store::ObservedStore;
+use crate::counts::Counter;
+use crate::hardware::Hardware;
+use crate::network::{Mail, Port};
+use crate::observers::Observers;
+use crate::placements::PlacementView;
+use crate::slicing::Slicing;
+
+pub(crate) struct LlcSlice {
+    pub store: ObservedStore,
+    position: usize,
+    slicing: Slicing,
+    /// They know each page by this slice's own number for it.
+    tags: Tags,
+    /// By frame.
+    is_dirty: Vec<bool>,
+    /// The numbers of the dirty lines that the present access has displaced.
+    evicted: Vec<u64>,
+    misses: Misses,
+    line_ps: u64,
+    /// When it has done the work that it has taken on.
+    free_ps: u64,
+    port: Port,
+    /// For each page's home.
+    placements: PlacementView,
+    observers: Observers,
+}
+
+impl LlcSlice {
+    pub fn new(
+        position: usize,
+        hardware: &Hardware,
+        (store, tags): (ObservedStore, Tags),
+        port: Port,
+        placements: PlacementView,
+        observers: Observers,
+    ) -> Self {
+        Self {
+            store,
+            position,
+            slicing: Slicing::new(hardware.host_cores() as usize),
+            is_dirty: vec![false; tags.frames()],
+            tags,
+            evicted: Vec::new(),
+            misses: Misses::new(hardware.llc_misses.0 as usize),
+            line_ps: hardware.llc_line_time.ps,
+            free_ps: 0,
+            port,
+            placements,
+            observers,
+        }
+    }
+
+    /// A page that starts on the CPU is on the chip, as loading the data would have left it.
+    pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
+        self.store.load(page, words);
+        self.tags.bring(self.slicing.locate(page).1, 0..PAGE_LINES, |_, _, _| {});
+    }
+
+    #[inline(always)]
+    fn take(&mut self, mail: Mail, effects: &mut Vec<Effect>) -> Result<(), Unexpected> {
+        let now_ps = self.port.now_ps();
+        self.free_ps = now_ps;
+        let served = match mail {
+            Mail::Protocol(message) => {
+                if let Message::Install(install) = &message
+                    && !install.holds
+                {
+                    self.tags.remove(self.slicing.locate(install.page).1, LineMask::MAX);
+                }
+                self.store.handle(now_ps, message, effects)?
+            }
+            Mail::Line(message) => {
+                self.store.handle_line(now_ps, message, effects).map(|()| None)?
+            }
+            _ => None,
+        };
+        match served {
+            Some((access, served)) => self.answer(access, served),
+            None => self.carry_out(effects),
+        }
+        self.observers.slice_worked(self.position, self.free_ps - now_ps);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn answer(&mut self, access: Box<Access>, served: Served) {
+        // A read and a write of the same lines are one pass over them.
+        let work = served.background(access.page).unwrap_or(served.work(access.page));
+        self.free_ps += u64::from(work.lines.count_ones()) * self.line_ps;
+        match self.bring(work) {
+            0 => self.port.answer(self.free_ps, access, served.verdict),
+            lacking => {
+                let (to, answer) =
+                    (Node::Core(access.core), Message::Answer(access, served.verdict));
+                self.misses.hold((work.page, lacking), to, answer);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn carry_out(&mut self, effects: &mut Vec<Effect>) {
+        let lines_of = |effect: &Effect| match effect {
+            Effect::SendAfter(work, ..) => u64::from(work.lines.count_ones()),
+            _ => 0,
+        };
+        // A message that moves no line still takes a look into the directory.
+        self.free_ps += effects.iter().map(lines_of).sum::<u64>().max(1) * self.line_ps;
+        for effect in effects.drain(..) {
+            match effect {
+                Effect::Send(to, message) => self.port.reply_at(self.free_ps, to, message),
+                Effect::SendAfter(work, to, message) => match self.bring(work) {
+                    0 => self.port.reply_at(self.free_ps, to, message),
+                    lacking => self.misses.hold((work.page, lacking), to, message),
+                },
+                Effect::Background(work) => _ = self.bring(work),
+                Effect::Place(..) | Effect::Transitioned(_) => {}
+            }
+        }
+        self.store.line_effects().for_each(|effect| self.port.post_line(self.free_ps, effect));
+    }
+
+    /// Gives the lines their frames, and returns those that have yet to come from DRAM.
+    fn bring(&mut self, MemoryWork { page, lines, is_write }: MemoryWork) -> LineMask {
+        let mut missing: LineMask = 0;
+        let (is_dirty, evicted) = (&mut self.is_dirty[..], &mut self.evicted);
+        for run in runs_of(lines) {
+            self.tags.bring(
+                self.slicing.locate(page).1,
+                run,
+                #[inline(always)]
+                |line, frame, held| {
+                    if held == Held::Same {
+                        if is_write {
+                            is_dirty[frame] = true;
+                        }
+                        return;
+                    }
+                    missing |= 1 << line;
+                    let was_dirty = std::mem::replace(&mut is_dirty[frame], is_write);
+                    if let (Held::Other(displaced), true) = (held, was_dirty) {
+                        evicted.push(displaced);
+                    }
+                },
+            );
+        }
+        if !self.evicted.is_empty() {
+            self.write_back();
+        }
+        let mut on_the_way = self.misses.on_the_way(page) & lines;
+        // A page that is written whole needs nothing of what DRAM has.
+        if is_write && lines == LineMask::MAX {
+            (missing, on_the_way) = (0, 0);
+        }
+        missing &= !on_the_way;
+        self.observers.count(Site::Cpu, Counter::LlcHits, (lines & !missing).count_ones().into());
+        if missing | on_the_way != 0 {
+            self.miss((page, missing), on_the_way != 0);
+        }
+        missing | on_the_way
+    }
+
+    #[inline(never)]
+    fn miss(&mut self, missing: Lines, awaits_another: bool) {
+        self.observers.count(Site::Cpu, Counter::LlcMisses, missing.1.count_ones().into());
+        self.observers.count(Site::Cpu, Counter::LlcAwaitedFills, awaits_another.into());
+        if missing.1 != 0 && self.misses.add(missing) {
+            self.access_dram(missing, false);
+        }
+    }
+
+    #[inline(never)]
+    fn end_fetch(&mut self, fetch: Lines) {
+        if let Some(next) = self.misses.end(fetch, |to, message| self.port.reply(to, message)) {
+            self.access_dram(next, false);
+        }
+    }
+
+    #[inline(never)]
+    fn write_back(&mut self) {
+        for &number in &self.evicted {
+            let (own, line) = line_at(number);
+            self.access_dram((self.slicing.page_at(self.position, own), 1 << line), true);
+        }
+        self.evicted.clear();
+    }
+
+    fn access_dram(&self, (page, lines): Lines, is_write: bool) {
+        let (home, work) =
+            (self.placements.read().get(page).layout.home, MemoryWork { page, lines, is_write });
+        self.observers.dram_requested(work, home, Site::Cpu);
+        let fill = (!is_write).then(|| self.port.pending_fill(home, page, lines));
+        self.port.send_to_dram(home, work, fill);
+    }
+}
+
+impl Unit for LlcSlice {
+    async fn run(&mut self) {
+        let mut effects = Vec::new();
+        loop {
+            let mail = self.port.receive().await;
+            if self.free_ps > self.port.now_ps() {
+                self.port.sleep_until(self.free_ps).await;
+            }
+            if let Mail::Filled(page, lines) = mail {
+                self.end_fetch((page, lines));
+            } else if let Err(unexpected) = self.take(mail, &mut effects) {
+                return self.port.halt(unexpected);
+            }
+        }
+    }
+}

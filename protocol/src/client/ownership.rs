@@ -1,0 +1,107 @@
+//! A core's side of the line protocol: writes to the lines that it owns, recalls and write-backs.
+
+use super::Client;
+use crate::geometry::{LINE_SLOTS, LineMask, Node, PageId, slot_of};
+use crate::line_message::{DirtyLine, LineEffect, LineMessage};
+use crate::message::{Access, Unexpected};
+use crate::placement::Placements;
+
+/// With so many write-backs unanswered, the core sends no access, whose fill could add another.
+const WRITE_BACKS_MAX: usize = 16;
+
+/// Dirty lines that have left the cache, each until its store has acknowledged it.
+#[derive(Clone, Debug, Default)]
+pub(super) struct WriteBacks {
+    lines: Vec<(PageId, DirtyLine)>,
+    /// So many of the last have not been sent.
+    unsent: usize,
+}
+
+impl WriteBacks {
+    pub fn push(&mut self, page: PageId, dirty: DirtyLine) {
+        self.lines.push((page, dirty));
+        self.unsent += 1;
+    }
+
+    /// An access must not overtake the write-back of one of its lines. Nor may the core own the line
+    /// again before then, or its store could not tell a late write-back from a new one.
+    #[inline]
+    pub fn hold_up(&self, access: &Access) -> bool {
+        let is_wanted = |(page, (line, _)): &(PageId, DirtyLine)| {
+            *page == access.page && access.lines() >> line & 1 == 1
+        };
+        self.lines.len() >= WRITE_BACKS_MAX || self.lines.iter().any(is_wanted)
+    }
+}
+
+impl Client {
+    /// The frame of the line that has `address`, if the present service may write there at once.
+    #[inline]
+    pub(super) fn owned_frame(&mut self, address: u64) -> Option<usize> {
+        let page = PageId::containing(address);
+        // The cache may hold lines of a service that ran here earlier.
+        (page.owner() == self.service)
+            .then(|| self.cache.owned_frame(page, slot_of(address) / LINE_SLOTS))?
+    }
+
+    /// Whether a write or a swap at `address` would need no message.
+    pub fn owns(&mut self, address: u64) -> bool {
+        self.owned_frame(address).is_some()
+    }
+
+    /// The next write-back to send. Call it after each answer, until there is none.
+    #[inline]
+    pub fn next_write_back(&mut self, placements: &Placements) -> Option<LineEffect> {
+        let WriteBacks { lines, unsent } = &mut self.write_backs;
+        let &(page, dirty) = lines.get(lines.len() - *unsent)?;
+        *unsent -= 1;
+        // A page cannot move while a core owns a line of it.
+        let store = Node::Store(placements.get(page).layout.primary());
+        Some((
+            store,
+            LineMessage::WriteBack { page, core: self.config.core, dirty: Box::new(dirty) },
+        ))
+    }
+
+    /// Takes a recall or the acknowledgement of a write-back, and returns the reply, if any.
+    pub fn handle_line(&mut self, message: LineMessage) -> Result<Option<LineEffect>, Unexpected> {
+        match message {
+            LineMessage::Recall { page, lines, dropped, from } => {
+                let (core, dirty) = (self.config.core, self.give_up(page, lines, dropped));
+                Ok(Some((Node::Store(from), LineMessage::Recalled { page, core, dirty })))
+            }
+            LineMessage::WrittenBack { page, line } => {
+                let lines = &mut self.write_backs.lines;
+                match lines.iter().position(|&(of, (position, _))| (of, position) == (page, line)) {
+                    Some(position) => drop(lines.remove(position)),
+                    None => {
+                        return Err(self.unexpected("the end of a write-back that it did not make"));
+                    }
+                }
+                Ok(None)
+            }
+            _ => Err(self.unexpected("a message that is not for a core")),
+        }
+    }
+
+    fn give_up(&mut self, page: PageId, lines: LineMask, dropped: LineMask) -> Box<[DirtyLine]> {
+        // The reply may overtake a write-back, so it carries that line too.
+        let leaving = self.write_backs.lines.iter();
+        let leaving = leaving.filter(|(of, (line, _))| *of == page && lines >> line & 1 == 1);
+        let mut dirty: Vec<DirtyLine> = leaving.map(|&(_, dirty)| dirty).collect();
+        self.cache.disown(page, lines, &mut dirty);
+        self.cache.invalidate(page, dropped);
+        self.cancel_fills(page, lines | dropped);
+        dirty.into()
+    }
+
+    /// The page of a write-back that has not been acknowledged.
+    pub fn unacknowledged_page(&self) -> Option<PageId> {
+        self.write_backs.lines.first().map(|&(page, _)| page)
+    }
+
+    /// The lines whose latest contents are only in this core's cache.
+    pub fn dirty_lines(&self) -> impl Iterator<Item = (PageId, DirtyLine)> {
+        self.cache.dirty_lines()
+    }
+}

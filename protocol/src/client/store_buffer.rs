@@ -1,0 +1,55 @@
+//! The writes that a core has made and not yet published.
+
+use crate::geometry::{LINE_BYTES, SLOT_BYTES};
+use crate::patch::Bytes;
+
+/// The address of a slot, and what is to be written there.
+pub type BufferedStore = (u64, Bytes);
+
+/// Writes to one slot are merged, and the core reads them back.
+#[derive(Clone, Debug, Default)]
+pub(super) struct StoreBuffer {
+    /// Sorted by address.
+    pub stores: Vec<BufferedStore>,
+    /// How many lines they lie in.
+    pub lines: usize,
+}
+
+impl StoreBuffer {
+    #[inline]
+    pub fn write(&mut self, address: u64, bytes: Bytes) {
+        match self.stores.binary_search_by_key(&address, |&(buffered, _)| buffered) {
+            Ok(position) => self.stores[position].1 = bytes.after(self.stores[position].1),
+            Err(position) => {
+                let shares_line = |position: usize| {
+                    self.stores
+                        .get(position)
+                        .is_some_and(|it| it.0 / LINE_BYTES == address / LINE_BYTES)
+                };
+                self.lines +=
+                    usize::from(!shares_line(position.wrapping_sub(1)) && !shares_line(position));
+                self.stores.insert(position, (address, bytes));
+            }
+        }
+    }
+
+    /// Lays the writes over `words`, which were read from `address` on.
+    #[inline]
+    pub fn overlay(&self, address: u64, words: &mut [u64]) {
+        let is_beyond = |&(first, _): &BufferedStore| {
+            first.saturating_sub(address) / SLOT_BYTES >= words.len() as u64
+        };
+        if self.stores.first().is_none_or(is_beyond)
+            || self.stores.last().is_some_and(|last| last.0 < address)
+        {
+            return;
+        }
+        let first = self.stores.partition_point(|&(buffered, _)| buffered < address);
+        for &(buffered, bytes) in &self.stores[first..] {
+            let Some(word) = words.get_mut(((buffered - address) / SLOT_BYTES) as usize) else {
+                break;
+            };
+            *word = bytes.over(*word);
+        }
+    }
+}
