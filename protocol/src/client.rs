@@ -12,7 +12,7 @@ use self::store_buffer::StoreBuffer;
 use crate::cache::{Cache, LineState};
 use crate::geometry::{
     CoreId, LINE_BYTES, LINE_SLOTS, LineMask, Node, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId,
-    Site, line_mask, runs_of, slot_of, span_of,
+    Site, line_mask, line_of, runs_of, slot_of, span_of,
 };
 use crate::message::{Access, Effect, Message, Operation, Unexpected, Verdict};
 use crate::patch::Bytes;
@@ -264,7 +264,7 @@ impl Client {
                 access
                     .patch
                     .extend(in_line.iter().map(|&(address, bytes)| (slot_of(address), bytes)));
-                pending.fill |= 1 << (slot_of(in_line[0].0) / LINE_SLOTS);
+                pending.fill |= line_of(in_line[0].0);
             }
         }
         stores.clear();
@@ -291,7 +291,7 @@ impl Client {
         }
         let access = self.start(PageId::containing(address), Operation::Swap { expected }, 0..1, 0);
         access.patch.push(slot, new);
-        self.pending.last_mut()?.fill = 1 << (slot / LINE_SLOTS);
+        self.pending.last_mut()?.fill = line_of(address);
         None
     }
 

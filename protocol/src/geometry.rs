@@ -101,6 +101,12 @@ pub fn slot_of(address: u64) -> usize {
     (address % PAGE_BYTES / SLOT_BYTES) as usize
 }
 
+/// The line of an address, as a mask of its page's lines.
+#[inline]
+pub fn line_of(address: u64) -> LineMask {
+    1 << (slot_of(address) / LINE_SLOTS)
+}
+
 /// An NDP stack.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct StackId(pub u16);

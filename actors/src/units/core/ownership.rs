@@ -2,16 +2,12 @@
 
 use gutenberg_policy::{Sample, SampleKind};
 use gutenberg_protocol::{
-    BufferedStore, LINE_SLOTS, LineMask, LineMessage, Node, PageId, bits, regions_of, slot_of,
+    BufferedStore, LineMask, LineMessage, Node, PageId, bits, line_of, regions_of,
 };
 
 use super::Core;
 use crate::counts::Counter;
 use crate::monitor::{LineStep, ProtocolStep};
-
-fn line_of(address: u64) -> LineMask {
-    1 << (slot_of(address) / LINE_SLOTS)
-}
 
 impl Core {
     /// Books the writes of a release that went into owned lines.
