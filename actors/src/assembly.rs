@@ -107,6 +107,7 @@ fn model_of(setup: &Setup, device: &Device) -> MachineModel {
             .min(hardware.controllers_per_stack.0) as f64,
         cpu_cache_bytes: hardware.cpu_cache_bytes(),
         helper_cache_bytes: hardware.cpu_l2.bytes,
+        worker_cache_bytes: hardware.ndp_cache.bytes,
         delta_buffer_bytes: hardware.delta_buffer.bytes,
         quiet_period_ps: hardware.quiet_period.ps,
         services: setup.services.iter().map(|service| service.terms).collect(),

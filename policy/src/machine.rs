@@ -181,6 +181,8 @@ pub struct MachineModel {
     pub cpu_cache_bytes: u64,
     /// A helper's largest private cache.
     pub helper_cache_bytes: u64,
+    /// A worker's cache.
+    pub worker_cache_bytes: u64,
     /// The delta buffer.
     pub delta_buffer_bytes: u64,
     /// How long a written page stays uncacheable on the stacks.

@@ -1,6 +1,6 @@
 //! What the machine measures and shows to a policy.
 
-use gutenberg_protocol::{CoreId, PageId, Placements, RegionMask, ServiceId, Site};
+use gutenberg_protocol::{CoreId, PageId, PageState, Placements, RegionMask, ServiceId, Site};
 
 /// A finished request.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -39,12 +39,19 @@ pub struct Completion {
     pub swaps: u64,
     /// The part of its run that went to waits for locks, and to retries.
     pub contended_ps: u64,
+    /// The instructions that it executed in that part.
+    pub contended_instructions: u64,
 }
 
 impl Completion {
     /// What it would have run for, had no other request been in its way.
     pub(crate) fn attempt_ns(&self) -> f64 {
         self.service_ps.saturating_sub(self.contended_ps) as f64 / 1e3
+    }
+
+    /// The instructions that it would then have executed.
+    pub(crate) fn attempt_instructions(&self) -> u64 {
+        self.instructions.saturating_sub(self.contended_instructions)
     }
 }
 
@@ -68,6 +75,8 @@ pub enum SampleKind {
 pub struct Sample {
     /// The page.
     pub page: PageId,
+    /// Its state at that moment.
+    pub state: PageState,
     /// The core.
     pub core: CoreId,
     /// Where the core was.

@@ -1,6 +1,6 @@
 //! `gutenberg scenarios`.
 
-use crate::scenario::{BuiltIn, SCENARIOS};
+use crate::scenario::{BuiltIn, SCENARIOS, SUITE, SUITE_KEPT_ASIDE};
 
 use super::exit::Exit;
 use super::output::print;
@@ -20,7 +20,7 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Exit> {
     match &args.name {
         Some(name) => print(BuiltIn::scenario(name)?.text),
-        None => SCENARIOS.iter().try_for_each(|scenario| {
+        None => [SCENARIOS, SUITE, SUITE_KEPT_ASIDE].concat().iter().try_for_each(|scenario| {
             print(format_args!("{:<16}{}\n", scenario.name, scenario.purpose()))
         }),
     }

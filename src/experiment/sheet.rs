@@ -6,7 +6,7 @@ use super::Entry;
 use crate::report::{Report, ServiceReport};
 
 /// Members of a service's result. A group gives a column for each of its own members.
-const SERVICE_MEMBERS: [&str; 13] = [
+const SERVICE_MEMBERS: [&str; 14] = [
     "offered",
     "completed",
     "rejected",
@@ -15,6 +15,7 @@ const SERVICE_MEMBERS: [&str; 13] = [
     "slo_met_share",
     "on_cpu_share",
     "starvation_windows",
+    "paper_starvation_windows",
     "latency_us",
     "queue_us",
     "service_us",

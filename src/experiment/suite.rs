@@ -3,18 +3,35 @@
 use std::fmt;
 
 use comfy_table::{CellAlignment, Table, presets};
-use gutenberg_policy::System;
+use gutenberg_policy::{Part, PolicySettings, Residence, Start, System};
 use serde::Serialize;
 
 use super::{Capacity, ExperimentError, Lab};
 use crate::summary::digits;
 use crate::{Draft, Scenario};
 
+/// A change to a rival's settings, and how `--set` would make it.
+type Setting = (&'static str, fn(&mut PolicySettings));
+
 /// Where a rival's description leaves a choice, it is tried with each of these too, and keeps its best.
-const OTHER_SETTINGS: [(System, &str); 3] = [
-    (System::Pimcloud, "policy.pimcloud.residence=spread"),
-    (System::Pimcloud, "policy.pimcloud={residence: spread, start: whole-machine}"),
-    (System::GutenbergPaper, "policy.without=[first-placement]"),
+const OTHER_SETTINGS: [(System, Setting); 3] = [
+    (
+        System::Pimcloud,
+        ("policy.pimcloud.residence=spread", |policy| {
+            policy.pimcloud.residence = Residence::Spread
+        }),
+    ),
+    (
+        System::Pimcloud,
+        ("policy.pimcloud={residence: spread, start: whole-machine}", |policy| {
+            policy.pimcloud.residence = Residence::Spread;
+            policy.pimcloud.start = Start::WholeMachine;
+        }),
+    ),
+    (
+        System::GutenbergPaper,
+        ("policy.without=[first-placement]", |policy| policy.without.push(Part::FirstPlacement)),
+    ),
 ];
 
 /// It displays as a table.
@@ -62,12 +79,14 @@ fn searches(
     let mut searches = Vec::new();
     for (row, (_, draft)) in drafts.iter().enumerate() {
         for (column, system) in systems.iter().enumerate() {
-            let others = OTHER_SETTINGS.iter().filter(|(of, _)| of == system);
-            for setting in [None].into_iter().chain(others.map(|&(_, setting)| Some(setting))) {
-                let mut draft = draft.clone();
-                draft.set_value("system", system.name().into())?;
-                setting.map(|setting| draft.set(setting)).transpose()?;
-                searches.push(Search { row, column, setting, scenario: draft.resolve()? });
+            let mut draft = draft.clone();
+            draft.set_value("system", system.name().into())?;
+            let plain = draft.resolve()?;
+            searches.push(Search { row, column, setting: None, scenario: plain.clone() });
+            for &(_, (setting, change)) in OTHER_SETTINGS.iter().filter(|(of, _)| of == system) {
+                let mut scenario = plain.clone();
+                change(&mut scenario.policy);
+                searches.push(Search { row, column, setting: Some(setting), scenario });
             }
         }
     }
@@ -161,6 +180,18 @@ mod tests {
             Row::new("kv", cells.map(|qps| Best { qps, setting: None }).into())
         };
         Suite::new(&System::ALL[..3], rows.iter().map(row).collect())
+    }
+
+    #[test]
+    fn a_rivals_other_settings_keep_the_scenarios_own() {
+        let mut draft = Draft::built_in("tpcc").unwrap();
+        draft.set("policy={without: [history], pimcloud: {shrink: false}}").unwrap();
+        let systems = [System::GutenbergPaper, System::Pimcloud];
+        let searches = searches(&[("tpcc".into(), draft)], &systems).unwrap();
+        assert_eq!(searches[1].scenario.policy.without, [Part::History, Part::FirstPlacement]);
+        assert!(
+            searches.len() == 5 && searches.iter().all(|it| !it.scenario.policy.pimcloud.shrink)
+        );
     }
 
     #[test]

@@ -58,6 +58,7 @@ const OF_SERVICE: &[Column<ServiceSnapshot, Option<f64>>] = &[
     ("requests_queued", "Requests in the admission queue.", |s| Some(s.queued as f64)),
     ("slo_debt", "Shortfalls from the SLO's target, summed over policy windows.", |s| Some(s.slo_debt)),
     ("starvation_windows_total", "Runs of 100 completions in which a user waited and had none running.", |s| Some(s.starvation_windows as f64)),
+    ("paper_starvation_windows_total", "Runs of 100 completions in which a user waited and completed none.", |s| Some(s.paper_starvation_windows as f64)),
 ];
 
 #[rustfmt::skip]

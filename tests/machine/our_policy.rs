@@ -72,11 +72,45 @@ fn pages_start_by_their_size_and_use() {
         .pages;
         (pages.home, pages.read_replica, pages.cpu)
     };
-    // The cache has room for 158 pages, and a helper's own for 16. Each kind has at least one.
+    // The cache has room for 158 pages, a helper's own for 16 and a worker's for 8.
     assert_eq!(pages("footprint: 256KiB, shared_writable: 0.5"), (0, 0, 64));
-    assert_eq!(pages("footprint: 64KiB, shared_writable: 0.5"), (0, 8, 8));
+    assert_eq!(pages("footprint: 64KiB, shared_writable: 0.5"), (8, 8, 0));
+    assert_eq!(pages("footprint: 160KiB, shared_writable: 0.75"), (0, 10, 30));
     assert_eq!(pages("footprint: 2MiB, shared_writable: 0.5"), (256, 0, 256));
     assert_eq!(pages("footprint: 8MiB, shared_writable: 0.5"), (2048, 0, 0));
+}
+
+#[test]
+fn data_that_overflow_the_cache_start_on_the_cpu_only_beside_enough_helpers() {
+    let on_cpu = |stacks| {
+        let table = "services.0.workload={kind: synthetic, accesses: 0, footprint: 1200KiB, shared_writable: 1}";
+        let first = "run={warmup: 0, requests: 1}";
+        run(SMALL, &[table, "hardware.workers_per_stack=4", stacks, first]).pages.cpu > 0
+    };
+    assert!(on_cpu("hardware.stacks=4") && !on_cpu("hardware.stacks=16"));
+}
+
+#[test]
+fn the_misses_of_cold_caches_do_not_move_a_table_that_they_will_hold() {
+    let table =
+        "services.0.workload={kind: synthetic, instructions: 3k, accesses: 60, footprint: 16KiB,
+                 shared_writable: 1, write_share: 0, read_size: 8B}";
+    let report = of_suite("kv-cached", &[table, "services.0.qps=11M", "policy.window=1ms"]);
+    assert_eq!(report.warmup_actions.to_cpu + report.actions.to_cpu, 0);
+    assert!(!report.saturated);
+}
+
+/// Instructions that are run again once made a worker seem the faster, the more it starved.
+#[test]
+fn two_warehouses_are_served_nearly_as_under_cpu_only() {
+    let contended = [
+        "services.0={workload: {kind: silo, warehouses: 2, scale: 0.02}, qps: 260k, slo: {latency: 400us}}",
+        "run={warmup: 1500, requests: 2000}",
+        "seed=2",
+    ];
+    let p99_under = |system| p99_us(&of_suite("tpcc", &[&contended[..], &[system]].concat()));
+    let (ours, theirs) = (p99_under("system=gutenberg"), p99_under("system=cpu-only"));
+    assert!(ours < 1.5 * theirs, "{ours} against {theirs}");
 }
 
 #[test]

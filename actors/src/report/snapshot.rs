@@ -65,6 +65,8 @@ pub struct ServiceSnapshot {
     pub slo_debt: f64,
     /// The sum over its users.
     pub starvation_windows: u64,
+    /// The same by the paper's definition.
+    pub paper_starvation_windows: u64,
 }
 
 /// A stack, or the host.

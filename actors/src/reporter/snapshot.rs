@@ -29,6 +29,10 @@ impl Reporter {
                 queued: scheduler.queued(ServiceId(service as u8)) as u64,
                 slo_debt: debts[service],
                 starvation_windows: starvation[service].iter().map(|user| user.without_core).sum(),
+                paper_starvation_windows: starvation[service]
+                    .iter()
+                    .map(|user| user.without_completion)
+                    .sum(),
             }
         };
         let site = |site: Site| {

@@ -62,11 +62,16 @@ impl Core {
         self.timing.spend(if is_held_up { TimeCause::Transition } else { cause }, waited_ps);
     }
 
+    pub(super) fn state_of(&self, page: PageId) -> PageState {
+        self.placements.read().route(page, self.port.site()).state
+    }
+
     pub(super) fn sample_of_hit(&self, address: u64, hits: u32) -> Sample {
         let (page, first_line) = (PageId::containing(address), slot_of(address) / LINE_SLOTS);
         let lines = first_line..PAGE_LINES.min(first_line + hits as usize);
         Sample {
             page,
+            state: self.state_of(page),
             core: self.id,
             from: self.port.site(),
             kind: SampleKind::Hit,
@@ -85,6 +90,7 @@ impl Core {
         };
         Sample {
             page: access.page,
+            state: self.state_of(access.page),
             core: self.id,
             from: self.port.site(),
             kind,

@@ -192,6 +192,9 @@ impl Memory for Core {
     #[inline]
     fn compute(&mut self, instructions: u64) {
         self.completion.instructions += instructions;
+        if self.timing.is_contended {
+            self.completion.contended_instructions += instructions;
+        }
         self.timing.compute(instructions);
     }
 

@@ -51,6 +51,7 @@ impl Core {
     ) -> Sample {
         Sample {
             page,
+            state: self.state_of(page),
             core: self.id,
             from: self.port.site(),
             kind,

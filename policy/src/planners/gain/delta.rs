@@ -1,13 +1,9 @@
 //! What keeping delta replicas costs beyond the messages' trips: patches, Pulls and full syncs.
 
-use gutenberg_protocol::{LINE_SLOTS, PAGE_REGIONS};
+use gutenberg_protocol::{ENTRY_HEADER_BYTES, LINE_SLOTS, PAGE_REGIONS, REGION_SLOTS, SLOT_BYTES};
 
 use super::profile::Profile;
 use crate::machine::Costs;
-
-const ENTRY_HEADER_BYTES: f64 = 16.0;
-const SLOT_BYTES: f64 = 8.0;
-const REGION_SLOTS: f64 = 32.0;
 
 /// Full syncs are expected from this fill on, and are certain at the fill that starts them.
 const FILL_FEARED: f64 = 0.5;
@@ -23,6 +19,10 @@ pub(crate) struct DeltaUse<'a> {
 /// A drain and an install, for each of which a core may have to wait.
 pub(crate) fn full_sync_ns(costs: &Costs) -> f64 {
     2.0 * costs.host_trip_ns + costs.dram_read_ns
+}
+
+fn entry_bytes(slots: f64) -> f64 {
+    ENTRY_HEADER_BYTES as f64 + SLOT_BYTES as f64 * slots
 }
 
 impl DeltaUse<'_> {
@@ -48,9 +48,9 @@ impl DeltaUse<'_> {
     pub fn full_syncs(&self, buffer_bytes: u64, fill: f64) -> f64 {
         let profile = self.profile;
         let writes = f64::from(profile.total.writes) * self.scale;
-        let write_bytes = ENTRY_HEADER_BYTES + SLOT_BYTES * profile.slots_per_write();
+        let write_bytes = entry_bytes(profile.slots_per_write());
         let regions = profile.region_writes.iter().filter(|&&writes| writes > 0.0).count() as f64;
-        let most_bytes = regions * (ENTRY_HEADER_BYTES + SLOT_BYTES * REGION_SLOTS);
+        let most_bytes = regions * entry_bytes(REGION_SLOTS as f64);
         let buffer_bytes = (buffer_bytes as f64).max(1.0);
         let fill = fill + most_bytes / buffer_bytes;
         let chance = ((fill - FILL_FEARED) / (FILL_RECLAIMED - FILL_FEARED)).clamp(0.0, 1.0);

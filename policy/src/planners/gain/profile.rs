@@ -1,6 +1,6 @@
 //! What has lately been seen of each page. Counts are of samples, and fade with every window.
 
-use gutenberg_protocol::{PAGE_REGIONS, PageId, PageMap, Site, bits, prefetch};
+use gutenberg_protocol::{PAGE_REGIONS, PageId, PageMap, PageState, Site, bits, prefetch};
 
 use crate::core_kind::{ByCoreKind, CoreKind};
 use crate::machine::{MachineModel, Topology};
@@ -94,6 +94,9 @@ pub(crate) struct Profile {
     pub anchored: ByCoreKind<Traffic>,
     /// From other requests, by site.
     pub sites: Vec<Traffic>,
+    /// Since the page last went to the CPU or left it, which changes who may cache it.
+    pub since_switch: ByCoreKind<Traffic>,
+    was_on_cpu: bool,
     /// Lines in all reads and hits.
     pub lines: f32,
     /// Slots in all writes.
@@ -136,8 +139,9 @@ impl Profile {
     }
 
     fn fade(&mut self, factor: f32) {
-        let ByCoreKind { workers, helpers } = &mut self.anchored;
-        for traffic in self.sites.iter_mut().chain([&mut self.total, workers, helpers]) {
+        let by_kind = [&mut self.anchored, &mut self.since_switch].into_iter();
+        let by_kind = by_kind.flat_map(|ByCoreKind { workers, helpers }| [workers, helpers]);
+        for traffic in self.sites.iter_mut().chain([&mut self.total]).chain(by_kind) {
             *traffic = traffic.times(factor);
         }
         let Measured { accesses, remote_accesses, access_ns, update_ns, waited_ns, requests } =
@@ -162,6 +166,11 @@ impl Profile {
         self.total.add(sample);
         self.samples_ever += 1.0;
         let kind = CoreKind::at(sample.from);
+        let is_on_cpu = sample.state == PageState::Cpu;
+        if std::mem::replace(&mut self.was_on_cpu, is_on_cpu) != is_on_cpu {
+            self.since_switch = ByCoreKind::default();
+        }
+        self.since_switch[kind].add(sample);
         if sample.is_anchor { &mut self.anchored[kind] } else { &mut self.sites[row] }.add(sample);
         let regions = if matches!(sample.kind, SampleKind::Write | SampleKind::Swap) {
             self.written_slots += f32::from(sample.written_slots);

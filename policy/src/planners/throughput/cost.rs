@@ -1,6 +1,6 @@
 //! The cores' time that one page takes under a layout, in each window.
 
-use gutenberg_protocol::{Layout, PAGE_LINES, PageState, Site};
+use gutenberg_protocol::{Layout, PAGE_BYTES, PAGE_LINES, PageState, Site};
 
 use super::demand::{Context, Demand};
 use super::habits::Habits;
@@ -48,6 +48,10 @@ impl<'a> CostModel<'a> {
             habits: self.habits,
             helper_share: self.valuation.helper_share,
             quiet_windows: self.model.quiet_period_ps as f64 / 1e3 / self.window_ns,
+            cache_pages: ByCoreKind {
+                workers: (self.model.worker_cache_bytes / PAGE_BYTES) as f64,
+                helpers: (self.model.helper_cache_bytes / PAGE_BYTES) as f64,
+            },
         }
     }
 

@@ -25,6 +25,8 @@ pub(super) struct Context<'a> {
     pub helper_share: Option<f64>,
     /// The quiet period, in windows.
     pub quiet_windows: f64,
+    /// How many pages a core's own cache holds.
+    pub cache_pages: ByCoreKind<f64>,
 }
 
 /// One kind of core's accesses in each window.
@@ -124,13 +126,16 @@ impl<'a> Demand<'a> {
                 beyond_chance(seen_share, habits.sample_share(CoreKind::Helper), samples)
             }
         };
+        let service_samples = profiles.services[usize::from(page.owner().0)].samples;
+        let access_share = (expected / f64::from(service_samples).max(1.0)).max(0.0);
         let flow = |kind| {
             let accesses = scale
                 * samples
                 * ByCoreKind { workers: 1.0 - helper_share, helpers: helper_share }[kind];
-            let hit_share = hit_share_of(seen[kind]);
-            let helpers_reuse = if seen.helpers.total() >= 1.0 && present.state == PageState::Cpu {
-                hit_share_of(seen.helpers)
+            let lately = profile.since_switch;
+            let helpers_reuse = if lately.helpers.total() >= 1.0 && present.state == PageState::Cpu
+            {
+                hit_share_of(lately.helpers)
             } else {
                 habits.helper_hit_share()
             };
@@ -145,12 +150,16 @@ impl<'a> Demand<'a> {
             } else {
                 quiet_share
             };
+            // Cold caches miss even a page that is read so often that it will stay in them.
+            let warm_share =
+                f64::from(write_share == 0.0) * (access_share * context.cache_pages[kind]).min(1.0);
+            let hit_share = hit_share_of(lately[kind]).max(shown * warm_share);
             Flow {
                 reads: accesses * (1.0 - write_share),
                 writes: accesses * write_share,
                 hit_share,
-                reuse_share: (hit_share + (1.0 - shown) * guessed).min(1.0),
-                owned_share: share(seen[kind].owned, seen[kind].writes),
+                reuse_share: (hit_share + (1.0 - shown) * guessed).clamp(warm_share, 1.0),
+                owned_share: share(lately[kind].owned, lately[kind].writes),
             }
         };
         let unanchored_samples = f64::from(unanchored);

@@ -148,8 +148,8 @@ impl Habits {
         }
     }
 
-    fn add(&mut self, sample: &Sample, state: PageState) {
-        let is_helper = sample.from == Site::Cpu;
+    fn add(&mut self, sample: &Sample) {
+        let (is_helper, state) = (sample.from == Site::Cpu, sample.state);
         self.helper_samples.add(is_helper);
         self.writes.add(matches!(sample.kind, SampleKind::Write | SampleKind::Swap));
         if state.is_replicated() {
@@ -200,7 +200,7 @@ pub(super) fn learn(
             &mut habits[usize::from(sample.page.owner().0)],
             window.placements.route(sample.page, sample.from),
         );
-        habits.add(sample, route.state);
+        habits.add(sample);
         let weight = planner.profiles.weight(sample.page);
         if !planner.profiles.has_evidence(sample.page) {
             habits.rare_samples.add((weight - 1.0).max(0.0));
@@ -209,6 +209,10 @@ pub(super) fn learn(
         let (SampleKind::Read, Some(latency_ns)) = (sample.kind, sample.latency_ns) else {
             continue;
         };
+        // The route is that of the window's end, and says nothing of a page that has since moved.
+        if sample.state != route.state {
+            continue;
+        }
         let source = match route.reads_from {
             Site::Cpu => Source::CpuCache,
             holder if holder == sample.from => Source::OwnStack,

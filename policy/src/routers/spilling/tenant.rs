@@ -16,6 +16,9 @@ const BEARABLE_WAIT_SHARE: f64 = 0.1;
 /// A service's requests conflict if they need so many attempts on a worker.
 const CONFLICTING_ATTEMPTS: f64 = 1.2;
 
+/// What each request that a helper finishes leaves of the workers' credit.
+const CREDIT_FADING: f64 = 1.0 - 1.0 / 256.0;
+
 /// A service's rate of requests is taken over about so many windows.
 const RATE_WINDOWS: f64 = 4.0;
 
@@ -26,8 +29,9 @@ pub(super) struct Tenant {
     pub slo_ns: f64,
     pub times: RunningTimes,
     conflicts: Conflicts,
-    /// Its finished requests, each counted by its size.
-    finished: ByCoreKind<f64>,
+    has_finished_any: bool,
+    /// How many of its requests the workers may have beyond the first, if the requests conflict.
+    worker_credit: f64,
     pub entitled: ByCoreKind<u32>,
     /// Its requests that have a core.
     pub assigned: ByCoreKind<u32>,
@@ -43,7 +47,8 @@ impl Tenant {
             slo_ns: terms.slo_latency_ps as f64 / 1e3,
             times: RunningTimes::new(&model.costs),
             conflicts: Conflicts::default(),
-            finished: ByCoreKind::default(),
+            has_finished_any: false,
+            worker_credit: 0.0,
             entitled: model.topology.entitled_cores(terms.share),
             assigned: ByCoreKind::default(),
             requests: ByCoreKind::default(),
@@ -68,7 +73,13 @@ impl Tenant {
         costs: &Costs,
     ) {
         self.assigned[kind] = self.assigned[kind].saturating_sub(1);
-        self.finished[kind] += self.times.observe(completion, kind, is_near, costs);
+        let size = self.times.observe(completion, kind, is_near, costs);
+        self.has_finished_any = true;
+        self.worker_credit = match kind {
+            CoreKind::Helper => self.worker_credit * CREDIT_FADING,
+            _ if completion.contended_ps as f64 / 1e3 > self.slo_ns => self.worker_credit / 2.0,
+            _ => self.worker_credit + size,
+        };
         let anchor_per_ns = self.anchor_per_ns(completion.now_ps, completion.anchor);
         let ByCoreKind { workers, helpers } = self.times.forecasts;
         self.conflicts.observe(
@@ -82,14 +93,15 @@ impl Tenant {
     /// Whether one more request may go to a worker, on which it could starve.
     ///
     /// None is risked before one has shown how long they take. If they conflict, workers then get
-    /// one more for each that they finish, as in TCP's slow start.
+    /// one more for each that they finish, as in TCP's slow start. As there, the credit is halved when
+    /// one starves, and fades while it is not used.
     pub fn trusts_workers(&self, now_ps: u64) -> bool {
-        if self.finished.workers + self.finished.helpers == 0.0 {
+        if !self.has_finished_any {
             return self.assigned.helpers == 0;
         }
         let rates = self.requests_per_ns(now_ps);
         let anchor_per_ns = self.conflicts.usual_share() * (rates.workers + rates.helpers);
-        f64::from(self.assigned.workers) <= self.finished.workers
+        f64::from(self.assigned.workers) <= self.worker_credit
             || self
                 .conflicts
                 .attempts(CoreKind::Worker, anchor_per_ns, self.times.forecasts.workers.away_ns)

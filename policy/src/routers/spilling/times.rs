@@ -103,7 +103,7 @@ impl RunningTimes {
         is_near: bool,
         costs: &Costs,
     ) -> f64 {
-        let instructions = completion.instructions.max(1) as f64;
+        let instructions = completion.attempt_instructions().max(1) as f64;
         let steps = completion.compute_ps as f64 / 1e3 / costs.instruction_ns(on);
         self.instructions.fade();
         self.instructions = self.instructions.plus(Moments::of(instructions, 1.0), 1.0);
