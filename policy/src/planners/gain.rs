@@ -45,6 +45,8 @@ const WEIGHED_PER_ACTION: usize = 8;
 /// The layout that the planner last gave a page, and for how long the page must keep it.
 struct Residence {
     layout: Layout,
+    /// The state that the planner moved it from, if it did.
+    left: Option<PageState>,
     /// The first window in which the page may move again.
     free_in_window: u64,
 }
@@ -209,10 +211,17 @@ impl GainPlanner {
     pub(super) fn adopt(&mut self, page: PageId, window: &Window) {
         let layout = &window.placements.get(page).layout;
         if layout.state != PageState::Home {
-            self.residences
-                .entry(page)
-                .or_insert_with(|| Residence { layout: layout.clone(), free_in_window: 0 });
+            self.residences.entry(page).or_insert_with(|| Residence {
+                layout: layout.clone(),
+                left: None,
+                free_in_window: 0,
+            });
         }
+    }
+
+    /// Whether this would undo the page's last move.
+    pub(super) fn turns_back(&self, page: PageId, to: PageState) -> bool {
+        self.residences.get(&page).is_some_and(|it| it.left == Some(to) && it.layout.state != to)
     }
 
     /// Whether the page's residence or cooldown is over.

@@ -204,6 +204,7 @@ impl GainPlanner {
         };
         let residence = Residence {
             layout: candidate.to.clone(),
+            left: Some(candidate.from.state),
             free_in_window: self.window + self.lasting(windows.0, window).max(1),
         };
         self.residences.insert(page, residence);

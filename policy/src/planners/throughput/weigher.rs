@@ -18,6 +18,10 @@ const HORIZON_RESIDENCES_MAX: f64 = 8.0;
 /// A stack gets a replica of its own if it makes this part of an even share of the accesses.
 const EAGER_SHARE: f64 = 0.5;
 
+/// A page returns to the state that it left only for so many times the usual margin. The pages that
+/// left with it have relieved that state, which makes it look cheaper than it would stay.
+const TURNING_BACK_MARGINS: f64 = 2.0;
+
 /// One service's view of one window.
 #[derive(Clone, Copy)]
 pub(super) struct Weigher<'a> {
@@ -121,6 +125,10 @@ impl<'a> Weigher<'a> {
                 it.to == Layout::at_home(it.from.home) || it.to.state == PageState::Cpu && has_space
             });
         }
+        let turning_back_ns = TURNING_BACK_MARGINS * self.settings.hysteresis.0 * present_ns;
+        candidates.retain(|it| {
+            !self.planner.turns_back(page, it.to.state) || it.estimate.gain_ns > turning_back_ns
+        });
         // A move of the whole service has passed a margin of its own.
         let hysteresis =
             if self.valuation.helper_share.is_some() { 0.0 } else { self.settings.hysteresis.0 };
