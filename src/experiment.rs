@@ -6,6 +6,7 @@
 mod capacity;
 mod comparison;
 mod estimate;
+mod figure;
 mod file;
 mod folder;
 mod grid;

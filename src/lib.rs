@@ -36,7 +36,7 @@ mod whole_program;
 pub use cli::command_line;
 pub use gutenberg_actors::{
     Core, CoreSpec, Extent, Failure, Hardware, LineStep, Monitor, Phase, PolicyHook, ProtocolStep,
-    Report, RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind,
+    Report, RequestRecord, RunError, ServiceSetup, Settling, Setup, Violation, ViolationKind,
     WorkloadBuilder, report, run,
 };
 pub use scenario::{Draft, Scenario, ScenarioError};

@@ -9,15 +9,20 @@ mod checks;
 mod draft;
 mod error;
 pub(crate) mod explain;
+mod goals;
 mod ignored;
 pub(crate) mod locate;
 mod warnings;
+mod written;
 mod yaml;
 
-use gutenberg_actors::{Extent, Hardware, Phase, ServiceSetup, Setup, builder_of};
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_actors::{Hardware, Monitor, Phase, ServiceSetup, Setup, builder_of};
 use gutenberg_input::{Count, Number, Rate, Share, Time};
 use gutenberg_policy::{PolicySettings, ServiceTerms, System};
-use gutenberg_workloads::{Change, LoadedPrograms, WorkloadSpec};
+use gutenberg_workloads::{Change, LoadedPrograms, TraceSummaries, WorkloadSpec};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -27,54 +32,44 @@ pub(crate) use self::checks::host_memory_bytes;
 pub use self::draft::Draft;
 pub(crate) use self::draft::is_bare_name;
 pub use self::error::ScenarioError;
+pub use self::goals::RunGoals;
+use self::written::Written;
 pub(crate) use self::yaml::{Yaml, line_indented_with_tab, parse_yaml};
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;
 
 /// One run. In a resolved scenario, an absent value means that there is no such limit or change.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "Written", into = "Written")]
 pub struct Scenario {
     /// The format's version.
-    #[serde(default = "current_version")]
     pub version: u32,
     /// The router and planner.
-    #[serde(default)]
     pub system: System,
     /// The source of all randomness.
-    #[serde(default = "first_seed")]
     pub seed: Count,
-    /// The machine. Every key but `profile` overrides the profile's value.
+    /// The machine.
     pub hardware: Hardware,
     /// The control plane.
-    #[serde(default)]
     pub policy: PolicySettings,
     /// When to measure and when to stop.
-    #[serde(default)]
     pub run: RunLength,
+    /// The other keys under `run`: what the run decides by itself.
+    pub goals: RunGoals,
     /// The tenants.
     pub services: Vec<Service>,
     /// Changes in mid-run.
-    #[serde(default)]
     pub phases: Vec<PhaseChange>,
-}
-
-fn current_version() -> u32 {
-    SCENARIO_VERSION
-}
-
-fn first_seed() -> Count {
-    Count(1)
 }
 
 /// Requests are counted over all services, in order of arrival.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RunLength {
-    /// Requests before the measured ones. By default 2,000, or none with a trace that ends.
+    /// Requests before the measured ones. Absent if the warm-up is automatic.
     pub warmup: Option<Count>,
-    /// Measured requests. By default 10,000, or no limit with `duration` or a trace that ends.
+    /// Measured requests, or with a precision the fewest.
     pub requests: Option<Count>,
     /// The virtual time at which arrivals stop.
     pub duration: Option<Time>,
@@ -157,13 +152,14 @@ impl PhaseChange {
 }
 
 impl Scenario {
-    /// The run that a resolved scenario describes, with no monitors yet.
+    /// The run that a resolved scenario describes. If it has [goals](RunGoals), they are its only monitor.
     pub fn setup(&self) -> Setup {
         self.setup_from(None)
     }
 
     /// The same, but real programs start from what is `loaded` of them.
     pub(crate) fn setup_from(&self, loaded: Option<&LoadedPrograms>) -> Setup {
+        let as_monitor = |settling| Rc::new(RefCell::new(settling)) as Rc<RefCell<dyn Monitor>>;
         Setup {
             system: self.system,
             policy_hook: None,
@@ -172,14 +168,9 @@ impl Scenario {
             policy: self.policy.clone(),
             services: self.services.iter().map(|service| service.setup(loaded)).collect(),
             phases: self.phases.iter().map(|phase| self.phase(phase)).collect(),
-            extent: Extent {
-                warmup: self.run.warmup.map_or(0, |warmup| warmup.0),
-                requests: self.run.requests.map(|requests| requests.0),
-                duration_ps: self.run.duration.map(|duration| duration.ps),
-                is_live: false,
-            },
+            extent: self.extent(),
             hostility: None,
-            monitors: Vec::new(),
+            monitors: self.settling().into_iter().map(as_monitor).collect(),
             interrupt: Default::default(),
         }
     }
@@ -216,12 +207,8 @@ impl Scenario {
         self.services.iter().position(|service| is_only || service.name == name)
     }
 
-    fn fill_defaults(&mut self) {
-        let has_end = self.services.iter().any(|service| service.workload.ends());
-        self.run.warmup.get_or_insert(Count(if has_end { 0 } else { 2_000 }));
-        if !has_end && self.run.duration.is_none() {
-            self.run.requests.get_or_insert(Count(10_000));
-        }
+    fn fill_defaults(&mut self, traces: &TraceSummaries) {
+        self.fill_run_defaults(traces);
         let claimed: f64 = self.services.iter().filter_map(|service| Some(service.share?.0)).sum();
         let unclaiming = self.services.iter().filter(|service| service.share.is_none()).count();
         let kinds: Vec<&str> =

@@ -1,12 +1,15 @@
 //! A report as a short table for people.
 
 pub(crate) mod busiest_pages;
+mod convergence;
 mod program;
 
 use std::fmt::{self, Display, Formatter};
 
 use gutenberg_actors::Report;
-use gutenberg_actors::report::{ActionCounts, Breakdown, Latency, ServiceReport, TimeCause};
+use gutenberg_actors::report::{
+    ActionCounts, Breakdown, Intervals, Latency, ServiceReport, TimeCause,
+};
 use gutenberg_policy::System;
 
 pub(crate) use self::program::profile_tables;
@@ -31,14 +34,11 @@ impl Display for Summary<'_> {
             report.virtual_time_us / 1e3,
             report.host.cpu_seconds
         )?;
-        if report.interrupted {
-            writeln!(f, "INTERRUPTED: these figures cover only the requests that had finished.")?;
-        }
-        if report.saturated {
-            writeln!(
-                f,
-                "SATURATED: requests arrived faster than they were served, so latency is mostly backlog."
-            )?;
+        for line in convergence::decisions(&report.convergence)
+            .into_iter()
+            .chain(convergence::warnings(report))
+        {
+            writeln!(f, "{line}")?;
         }
         for service in &report.services {
             write_service(f, service)?;
@@ -95,6 +95,7 @@ fn write_service(f: &mut Formatter<'_>, service: &ServiceReport) -> fmt::Result 
             write_latency(f, &format!("user {number}"), &user.latency_us)?;
         }
     }
+    write_intervals(f, &service.interval_us)?;
     write_breakdown(f, &service.breakdown_us, &service.tail_breakdown_us)?;
     let mut tables =
         service.program.iter().flat_map(|profile| profile_tables(profile, PROFILE_ROWS));
@@ -107,6 +108,14 @@ fn write_latency(f: &mut Formatter<'_>, label: &str, latency: &Latency) -> fmt::
         write!(f, "{:>10}", value.map_or("-".into(), |us| format!("{us:.2}")))?;
     }
     writeln!(f)
+}
+
+fn write_intervals(f: &mut Formatter<'_>, intervals_us: &Intervals) -> fmt::Result {
+    let [mean, p99] = [intervals_us.mean, intervals_us.p99].map(|interval_us| {
+        interval_us
+            .map_or("too few requests".into(), |[low, high]| format!("{low:.2} to {high:.2}"))
+    });
+    writeln!(f, "  95% intervals of latency: mean {mean}; p99 {p99}")
 }
 
 fn write_breakdown(
@@ -208,12 +217,7 @@ fn write_machine(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
         protocol.dirty_messages, protocol.pulls, protocol.reclaims
     )?;
     write_baseline(f, report)?;
-    writeln!(
-        f,
-        "actions   {}{}",
-        actions(&report.actions),
-        if report.settled { "" } else { " (not settled)" }
-    )?;
+    writeln!(f, "actions   {}", actions(&report.actions))?;
     if report.warmup_actions.total > 0 {
         writeln!(f, "          in the warm-up: {}", actions(&report.warmup_actions))?;
     }

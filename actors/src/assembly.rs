@@ -2,26 +2,29 @@
 //! handles that it needs, and last the services' data.
 
 mod first_placement;
+mod loading;
 mod units;
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
 use gutenberg_policy::{MachineModel, Planner, Policy, Router, Scheduler};
-use gutenberg_protocol::{Consistency, Domain, Domains, PAGE_BYTES, PageId, ServiceId, Site};
+use gutenberg_protocol::{Consistency, Domain, Domains, PAGE_BYTES, ServiceId};
 use gutenberg_workloads::Image;
 
 use self::first_placement::first_placements;
+pub(crate) use self::loading::leave_ideal_memory;
 use self::units::UnitBuilder;
 use crate::camps::Camps;
 use crate::control::{ControlConfig, ControlPlane};
 use crate::dram::Device;
 use crate::error::Failure;
 use crate::hostility::Delays;
+use crate::ideal_memory::IdealMemory;
 use crate::network::Network;
 use crate::observers::{
-    AllObservers, Audit, Auditor, Meters, Monitors, Observers, PageProfiler, Recorder,
-    Registration, Sampler, Watchdog,
+    AllObservers, Audit, Auditor, Meters, Monitors, Observers, PageProfiler, Recorder, Sampler,
+    Trends, Watchdog,
 };
 use crate::placements::{PlacementTable, PlacementView};
 use crate::reporter::Reporter;
@@ -74,12 +77,15 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let shared = share(&setup, &tenants, &model, Rc::new(network), table.view(), router, planner);
 
     let domains = Domains(images.iter().map(domain_of).collect());
+    let ideal = (setup.settling().fast_forward > 0).then(|| {
+        IdealMemory::new(&setup.hardware, &model, domains.clone(), shared.placements.clone())
+    });
     let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, domains };
     let mut units = builder.build(&device, sources, table, replica_writes);
     if let Some(camps) = camps {
         camps.install(&mut units, &shared.placements);
     }
-    images.into_iter().for_each(|image| load(image, &shared, &mut units));
+    loading::load(images, ideal, &shared.observers, &shared.placements, &mut units);
     Ok((shared, units))
 }
 
@@ -190,6 +196,7 @@ fn observers_of(
             tenants.iter().map(|tenant| tenant.users),
             placements.read().clone(),
         ),
+        trends: Trends::new(services.len(), has_planner, setup.settling().fast_forward),
         sampler: Sampler::new(sampling, stream_seed(setup.seed, "", "samples")),
         page_profiler: PageProfiler::new(topology),
         watchdog: Watchdog::new(network, topology.core_count(), costs, setup.extent.is_live),
@@ -215,26 +222,4 @@ fn domain_of(image: &Image) -> Domain {
     let number = |address: u64| ((address - image.reserved().start) / PAGE_BYTES) as u32;
     let mutable = image.mutable_ranges().iter().map(|range| number(range.start)..number(range.end));
     Domain { pages: number(image.reserved().end), mutable: mutable.collect() }
-}
-
-fn load(image: Image, Shared { observers, placements, .. }: &Shared, units: &mut Units) {
-    let (readable, writable) = (image.reserved(), image.mutable_ranges().to_vec());
-    observers.service_registered(&Registration { readable, writable });
-    for page in image.pages_in_use().into_iter().map(PageId::containing) {
-        observers.page_in_use(page);
-        if placements.read().route(page, Site::Cpu).reads_from == Site::Cpu {
-            units.slice_mut(page).warm(page);
-        }
-    }
-    for (address, words) in image.into_pages() {
-        let page = PageId::containing(address);
-        observers.page_loaded(page, &words);
-        let mut load_at = |site, words| match site {
-            Site::Stack(stack) => units.stacks[usize::from(stack.0)].store.load(page, words),
-            Site::Cpu => units.slice_mut(page).store.load(page, words),
-        };
-        let layout = placements.read().get(page).into_owned().layout;
-        layout.holders().skip(1).for_each(|replica| load_at(replica, words.clone()));
-        load_at(layout.primary(), words);
-    }
 }

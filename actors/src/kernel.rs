@@ -304,6 +304,14 @@ impl<M> Kernel<M> {
         state.actors.iter().for_each(|actor| actor.waker.wake_by_ref());
     }
 
+    /// Lets a run that ended for want of events go on. Every actor's loop must start again.
+    pub fn reopen(&self) {
+        let state = &mut *self.state.borrow_mut();
+        state.actors.iter_mut().for_each(|actor| actor.waits_for = Wait::Start);
+        state.unstarted = state.actors.len();
+        self.is_closed.set(false);
+    }
+
     /// Runs an actor's loop until the run ends. If the loop ends first, or panics, so does the run.
     pub async fn until_closed(&self, actor_loop: impl Future<Output = ()>) {
         struct CloseOnDrop<'a, M>(&'a Kernel<M>);

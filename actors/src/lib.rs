@@ -16,6 +16,7 @@ pub mod fault;
 mod final_check;
 mod hardware;
 mod hostility;
+mod ideal_memory;
 pub mod kernel;
 mod monitor;
 mod network;
@@ -28,8 +29,10 @@ pub mod report;
 mod reporter;
 mod run;
 mod seeds;
+mod settling;
 mod setup;
 mod slicing;
+mod statistics;
 mod ticket;
 mod units;
 mod violation;
@@ -41,6 +44,7 @@ pub use monitor::{LineStep, Monitor, ProtocolStep, RequestRecord};
 pub use phase::{Extent, Phase};
 pub use report::Report;
 pub use run::run;
+pub use settling::Settling;
 pub use setup::{
     PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WorkloadBuilder, builder_of,
     builder_of_execution,

@@ -1,4 +1,4 @@
-//! How a caller watches a run. Watching never changes a result; only returned phases do.
+//! How a caller watches a run. Watching never changes a result; only what a monitor returns does.
 
 use gutenberg_policy::Decision;
 use gutenberg_protocol::{
@@ -8,6 +8,7 @@ use gutenberg_protocol::{
 
 use crate::phase::Phase;
 use crate::report::{Breakdown, Snapshot};
+use crate::settling::Settling;
 
 /// A finished request.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -85,6 +86,11 @@ pub trait Monitor {
         false
     }
 
+    /// How the run is to find its own warm-up and length. Asked once, and the last answer counts.
+    fn settling(&self) -> Option<Settling> {
+        None
+    }
+
     /// The phase at this position of the setup has been applied.
     fn phase(&mut self, _now_ps: u64, _position: usize) {}
 
@@ -111,4 +117,10 @@ pub trait Monitor {
 
     /// The line protocol has taken a step.
     fn line_step(&mut self, _now_ps: u64, _step: LineStep<'_>) {}
+}
+
+impl Monitor for Settling {
+    fn settling(&self) -> Option<Settling> {
+        Some(*self)
+    }
 }

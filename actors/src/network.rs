@@ -53,6 +53,10 @@ impl Network {
         self.kernel.close();
     }
 
+    pub fn is_halted(&self) -> bool {
+        self.failure.borrow().is_some()
+    }
+
     /// The failure that halted the run, and its time.
     pub fn take_failure(&self) -> Option<(Failure, u64)> {
         self.failure.take()

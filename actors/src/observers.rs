@@ -11,6 +11,7 @@ mod monitors;
 mod page_profiler;
 mod recorder;
 mod sampler;
+mod trends;
 mod watchdog;
 
 use std::cell::{RefCell, RefMut};
@@ -29,6 +30,7 @@ pub(crate) use self::monitors::Monitors;
 pub(crate) use self::page_profiler::PageProfiler;
 pub(crate) use self::recorder::Recorder;
 pub(crate) use self::sampler::Sampler;
+pub(crate) use self::trends::Trends;
 pub(crate) use self::watchdog::Watchdog;
 use crate::counts::Counter;
 use crate::dram;
@@ -41,6 +43,7 @@ pub(crate) struct AllObservers {
     pub audit: Audit,
     pub meters: Meters,
     pub recorder: Recorder,
+    pub trends: Trends,
     pub sampler: Sampler,
     pub page_profiler: PageProfiler,
     pub watchdog: Watchdog,
@@ -75,6 +78,7 @@ macro_rules! events {
                 all.audit.$event($($name),*);
                 all.meters.$event($($name),*);
                 all.recorder.$event($($name),*);
+                all.trends.$event($($name),*);
                 all.sampler.$event($($name),*);
                 all.page_profiler.$event($($name),*);
                 all.watchdog.$event($($name),*);

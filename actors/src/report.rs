@@ -3,6 +3,7 @@
 mod breakdown;
 mod caches;
 mod camps;
+mod convergence;
 mod latency;
 mod page_profile;
 mod resources;
@@ -16,6 +17,7 @@ use serde::{Deserialize, Serialize};
 pub use self::breakdown::{Breakdown, TimeCause, TimeCause as Cause};
 pub use self::caches::CacheCounts;
 pub use self::camps::CampCounts;
+pub use self::convergence::{Convergence, EndedBy, Intervals};
 pub use self::latency::Latency;
 pub use self::page_profile::{PageProfile, ShareBin};
 pub use self::resources::{Energy, MailboxReport, Resource, StackReport};
@@ -40,12 +42,17 @@ pub struct Report {
     pub virtual_time_us: f64,
     /// From the first measured arrival until then.
     pub measured_time_us: f64,
-    /// Whether requests were rejected, or more were waiting at the last arrival than there are cores.
+    /// Whether requests were rejected, or a backlog was waiting at the last arrival: more requests than
+    /// there are cores, and more than a thousandth of the measured ones.
     pub saturated: bool,
     /// Whether the run was stopped early. The final memory is then not checked.
     pub interrupted: bool,
-    /// Whether at least nine in ten of the run's page actions came before the measured period.
+    /// Whether the measured period shows a steady state: it is not saturated, nothing drifts in it,
+    /// and no automatic warm-up was cut short.
     pub settled: bool,
+    /// The reasons for that.
+    #[serde(default)]
+    pub convergence: Convergence,
     /// Each service.
     pub services: Vec<ServiceReport>,
     /// What the auditor checked, over the whole run.
@@ -100,6 +107,9 @@ pub struct ServiceReport {
     pub throughput_qps: f64,
     /// The part of the offered requests that ended within the SLO's latency.
     pub slo_met_share: Option<f64>,
+    /// The 95% interval of that. Absent if the run is too short to give one.
+    #[serde(default)]
+    pub slo_met_interval: Option<[f64; 2]>,
     /// The SLO debt at the end.
     pub slo_debt: f64,
     /// The part of the completed requests that ran on a helper.
@@ -113,6 +123,9 @@ pub struct ServiceReport {
     pub refused_accesses: u64,
     /// From the scheduled arrival to the end.
     pub latency_us: Latency,
+    /// The 95% intervals of its mean and its p99.
+    #[serde(default)]
+    pub interval_us: Intervals,
     /// Until a core starts the request.
     pub queue_us: Latency,
     /// From then on.

@@ -1,6 +1,7 @@
 //! Turns what the observers and the control plane hold into a [`Report`] or a snapshot.
 
 mod counts;
+mod intervals;
 mod resources;
 mod snapshot;
 
@@ -16,9 +17,12 @@ use crate::observers::{AllObservers, Auditor, Observers};
 use crate::placements::PlacementView;
 use crate::reading::Reading;
 use crate::report::{
-    ActionCounts, Audit, CacheCounts, CampCounts, Energy, Host, MemoryCounts, PolicyReport,
-    ProtocolCounts, REPORT_VERSION, Report,
+    ActionCounts, Audit, CacheCounts, CampCounts, Convergence, EndedBy, Energy, Host, MemoryCounts,
+    PolicyReport, ProtocolCounts, REPORT_VERSION, Report,
 };
+
+/// In a long run, a queue of less than one in so many requests at the end is chance, and no backlog.
+const BACKLOG_DIVISOR: u64 = 1000;
 
 pub(crate) struct Reporter {
     pub system: System,
@@ -32,23 +36,36 @@ pub(crate) struct Reporter {
 }
 
 impl Reporter {
-    /// Reads a machine whose run has ended. The caller adds the host's CPU time.
-    pub fn report(&self, interrupted: bool) -> Report {
-        let AllObservers { meters, recorder, page_profiler, audit: checks, .. } =
+    /// Reads a machine whose run has ended. `convergence` says how its parts ended, and the caller
+    /// adds the host's CPU time.
+    pub fn report(&self, interrupted: bool, mut convergence: Convergence) -> Report {
+        let AllObservers { meters, recorder, trends, page_profiler, audit: checks, .. } =
             &mut *self.observers.inspect();
         let now = meters.read();
         let end_ps = if interrupted { now.time_ps } else { recorder.last_ended_ps };
         let whole = Reading { time_ps: end_ps, ..now };
         let start = meters.after_warmup.as_ref().unwrap_or(&whole);
         let period = whole.since(Some(start));
-        let services = recorder.services(
+        let mut services = recorder.services(
             &self.service_names,
             self.control.borrow().scheduler(),
             period.time_ps,
         );
+        for ((service, trends), account) in
+            services.iter_mut().zip(&trends.services).zip(&recorder.accounts)
+        {
+            service.add_intervals(&trends.measured, account.slo_latency_ps);
+            if trends.measured.means_ps.drifts() {
+                convergence.drifting_services.push(service.name.clone());
+            }
+        }
+        convergence.drifting_actions = trends.has_drifting_actions();
         let (actions, warmup_actions) =
             (ActionCounts::of(&period.total()), ActionCounts::of(&start.total()));
         let completed = services.iter().map(|service| service.completed).sum();
+        let backlog_min = (self.topology.core_count() as u64).max(completed / BACKLOG_DIVISOR);
+        let saturated = services.iter().any(|service| service.rejected > 0)
+            || recorder.waiting_at_last_arrival as u64 > backlog_min;
         Report {
             version: REPORT_VERSION,
             system: self.system,
@@ -56,10 +73,13 @@ impl Reporter {
             digest: format!("{:016x}", recorder.digest.digest()),
             virtual_time_us: end_ps as f64 / 1e6,
             measured_time_us: period.time_ps as f64 / 1e6,
-            saturated: services.iter().any(|service| service.rejected > 0)
-                || recorder.waiting_at_last_arrival > self.topology.core_count(),
+            saturated,
             interrupted,
-            settled: 9 * actions.total <= warmup_actions.total,
+            settled: !saturated
+                && convergence.drifting_services.is_empty()
+                && !convergence.drifting_actions
+                && convergence.warmup_ended_by != EndedBy::Limit,
+            convergence,
             services,
             audit: audit(&checks.auditor),
             memory: MemoryCounts::of(&period),

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use cpu_time::ThreadTime;
 use tokio::task::{JoinError, JoinHandle};
 
-use crate::assembly::assemble;
+use crate::assembly::{Shared, assemble, leave_ideal_memory};
 use crate::error::{Failure, RunError};
 use crate::final_check::{check_end, stall};
 use crate::kernel;
@@ -13,12 +13,12 @@ use crate::network::Network;
 use crate::phase::Extent;
 use crate::report::Report;
 use crate::setup::Setup;
-use crate::units::{Unit, Units};
+use crate::units::{Arrivals, Unit, Units};
 
 /// Runs one machine on the calling thread, which must not be inside another tokio runtime.
 pub fn run(setup: Setup) -> Result<Report, RunError> {
     let started = ThreadTime::now();
-    let Setup { seed, extent: Extent { warmup, is_live, .. }, .. } = setup;
+    let Setup { seed, extent: Extent { is_live, .. }, .. } = setup;
     let (shared, units) =
         assemble(setup).map_err(|failure| RunError { failure, at_ps: 0, seed })?;
     let startup = started.elapsed();
@@ -26,7 +26,7 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
     let error = |failure| RunError { failure, at_ps: shared.network.now_ps(), seed };
     let runtime = kernel::runtime().map_err(|cause| error(Failure::Internal(cause.to_string())))?;
     let units = runtime
-        .block_on(run_units(&shared.network, units))
+        .block_on(run_machine(&shared, units))
         .map_err(|cause| error(Failure::Internal(cause.to_string())))?;
     let clock = &units.clock;
     clock.monitors.show_end(&|| clock.snapshot());
@@ -36,17 +36,14 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
         None if clock.is_interrupted => {}
         None => check_end(&shared, &units).map_err(error)?,
     }
-    let offered = clock.arrivals.offered;
-    if offered <= warmup && !is_live && !clock.is_interrupted {
-        let advice = if offered == 0 { "there is nothing to measure" } else { "lower run.warmup" };
-        let message =
-            format!("only {offered} requests arrived, and run.warmup is {warmup}; {advice}");
-        return Err(error(Failure::Input(message)));
+    let (offered, convergence) = (clock.arrivals.offered, clock.arrivals.convergence());
+    if offered <= convergence.warmup_requests && !is_live && !clock.is_interrupted {
+        return Err(error(Failure::Input(nothing_measured(&clock.arrivals))));
     }
     for decision in shared.control.borrow().open_decisions() {
         shared.observers.decision_left_open(&decision);
     }
-    let mut report = shared.reporter.report(clock.is_interrupted);
+    let mut report = shared.reporter.report(clock.is_interrupted, convergence);
     for (service, source) in report.services.iter_mut().zip(&clock.arrivals.sources) {
         service.trace = source.workload.trace_contents();
         let pages = &shared.observers.inspect().page_profiler;
@@ -56,6 +53,28 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
     report.host.startup_cpu_seconds = startup.as_secs_f64();
     report.host.peak_memory_bytes = peak_memory_bytes();
     Ok(report)
+}
+
+fn nothing_measured(Arrivals { offered, extent, stopping, .. }: &Arrivals) -> String {
+    let key = if stopping.settling.has_auto_warmup { "run.warmup_limit" } else { "run.warmup" };
+    let advice =
+        if *offered == 0 { "there is nothing to measure".into() } else { format!("lower {key}") };
+    format!("only {offered} requests arrived, and {key} is {}; {advice}", extent.warmup)
+}
+
+/// A run with an ideal memory comes to rest once, for the real one to take over.
+async fn run_machine(shared: &Shared, units: Units) -> Result<Units, JoinError> {
+    let Shared { network, observers, placements, .. } = shared;
+    let mut units = run_units(network, units).await?;
+    if network.is_halted() || units.clock.is_interrupted {
+        return Ok(units);
+    }
+    leave_ideal_memory(observers, placements, &mut units);
+    if units.clock.held_since_ps.is_none() {
+        return Ok(units);
+    }
+    network.kernel.reopen();
+    run_units(network, units).await
 }
 
 fn peak_memory_bytes() -> Option<u64> {

@@ -13,6 +13,7 @@ use crate::hardware::Hardware;
 use crate::hostility::Hostility;
 use crate::monitor::Monitor;
 use crate::phase::{Extent, Phase};
+use crate::settling::Settling;
 use crate::units::Core;
 
 /// The most services on one machine. The last of the 256 domains catches wild addresses.
@@ -77,4 +78,13 @@ pub struct Setup {
     pub monitors: Vec<Rc<RefCell<dyn Monitor>>>,
     /// Stops the arrivals and drops what is in flight. The report then says so.
     pub interrupt: CancellationToken,
+}
+
+impl Setup {
+    /// What its monitors leave to the run. A live run measures everything, and has no end to find.
+    pub(crate) fn settling(&self) -> Settling {
+        let asked = self.monitors.iter().rev().find_map(|monitor| monitor.borrow().settling());
+        let asked = asked.filter(|_| !self.extent.is_live).unwrap_or_default();
+        Settling { fast_forward: asked.fast_forward.min(self.extent.warmup), ..asked }
+    }
 }

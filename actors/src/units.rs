@@ -15,7 +15,7 @@ mod store;
 
 use gutenberg_protocol::{PageId, Site, Store};
 
-pub(crate) use self::clock::{Arrivals, Clock, Source, Timetable};
+pub(crate) use self::clock::{Arrivals, Clock, Source, Stopping, Timetable};
 pub use self::core::Core;
 pub(crate) use self::core::{CoreHandles, Detour};
 pub(crate) use self::ddr_controller::DdrController;

@@ -62,9 +62,12 @@ impl Store {
         }
     }
 
-    /// Sets the first contents of a page that starts here.
+    /// Sets the first contents of a page that this site holds, and that no core has yet accessed.
     pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
-        self.copies.insert(page, PageCopy::new(page, &self.config, Some(words)));
+        match self.copies.get_mut(&page) {
+            Some(moved_here) => moved_here.set_words(words),
+            None => _ = self.copies.insert(page, PageCopy::new(page, &self.config, Some(words))),
+        }
     }
 
     /// The bytes of this site's copy, without the delta entries that it has not pulled.

@@ -2,7 +2,7 @@
 
 use std::num::NonZeroUsize;
 
-use crate::experiment::{Entry, ExperimentError, Folder, Lab, Progress};
+use crate::experiment::{Entry, ExperimentError, Folder, Lab, Progress, Record};
 use parking_lot::Mutex;
 
 use super::exit::{Exit, interrupt_token};
@@ -67,6 +67,25 @@ impl Progress for Stages {
         match &*self.0.lock() {
             Some((meter, _)) => meter.bar.suspend(|| note(text)),
             None => note(text),
+        }
+    }
+}
+
+/// Counts the runs whose figures a reader should doubt, if there are any.
+pub fn warn_of_doubts(entries: &[Entry]) {
+    let count = |holds: fn(&Record) -> bool| {
+        entries.iter().filter(|it| it.record().is_some_and(holds)).count()
+    };
+    for (runs, what) in [
+        (count(|record| record.report.saturated), "were saturated"),
+        (count(Record::is_unsettled), "had not settled"),
+        (count(Record::is_imprecise), "met a limit before their precision"),
+    ] {
+        if runs > 0 {
+            note(format_args!(
+                "warning: {runs} of {} runs {what}; the report marks them",
+                entries.len()
+            ));
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::experiment::Folder;
 use crate::reproduce::{Evaluation, Scale};
 
 use super::exit::Exit;
-use super::lab_args::{LabArgs, check_runs};
+use super::lab_args::{LabArgs, check_runs, warn_of_doubts};
 use super::output::{note, print, print_json};
 
 const EXAMPLES: &str = "\
@@ -49,5 +49,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     folder.write(&files.iter().map(|(name, text)| (&name[..], &text[..])).collect::<Vec<_>>())?;
     if args.json { print_json(&reproduction.claims()) } else { print(&reproduction) }?;
     note(format_args!("the report is {}", args.out.join("report.html").display()));
-    check_runs(&reproduction.entries().cloned().collect::<Vec<_>>())
+    let entries: Vec<_> = reproduction.entries().cloned().collect();
+    warn_of_doubts(&entries);
+    check_runs(&entries)
 }

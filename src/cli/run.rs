@@ -7,7 +7,7 @@ use std::rc::Rc;
 use crate::experiment::{Entry, Folder, Point, Record};
 use crate::scenario::Service;
 use crate::summary::digits;
-use crate::{Report, Scenario, Summary, html};
+use crate::{Extent, Report, Scenario, Summary, html};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{note, print, print_json};
@@ -42,12 +42,19 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let draft = args.scenario.draft("demo")?;
     let scenario = resolve_and_warn(&draft)?;
+    if args.protocol_log.is_wanted() && scenario.goals.fast_forward.is_some_and(|it| it.0 > 0) {
+        let cause = "--protocol-log needs every access to pass through the protocol; leave out run.fast_forward";
+        return Err(Exit::BadInput(cause.into()));
+    }
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let mut setup = scenario.setup();
     let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
     let requests_of = |service: &Service| service.workload.measure(draft.traces()).ok()?.requests;
-    let progress = RequestProgress::new(setup.extent, scenario.services.iter().map(requests_of));
+    // A run that finds its own length seldom reaches its limit.
+    let is_fixed = !scenario.has_auto_warmup() && !scenario.has_precision();
+    let extent = Extent { requests: setup.extent.requests.filter(|_| is_fixed), ..setup.extent };
+    let progress = RequestProgress::new(extent, scenario.services.iter().map(requests_of));
     setup.monitors.push(Rc::new(RefCell::new(progress)));
     let protocol_log = args.protocol_log.attach(&mut setup)?;
 

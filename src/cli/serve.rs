@@ -13,6 +13,15 @@ use super::scenario_args::{ScenarioArgs, resolve_and_warn};
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
 
+const RUN_KEYS: [&str; 6] = [
+    "run.warmup",
+    "run.requests",
+    "run.duration",
+    "run.precision",
+    "run.p99_precision",
+    "run.fast_forward",
+];
+
 const EXAMPLES: &str = "\
 Examples:
   gutenberg serve
@@ -99,9 +108,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     }
     let draft = args.scenario.draft("live")?;
     let scenario = resolve_and_warn(&draft)?;
-    for key in
-        ["run.warmup", "run.requests", "run.duration"].into_iter().filter(|it| draft.sets(it))
-    {
+    for key in RUN_KEYS.into_iter().filter(|key| draft.sets(key)) {
         note(format_args!(
             "warning: {key} has no effect in a live run, which goes on until stopped"
         ));

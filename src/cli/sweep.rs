@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use crate::experiment::slurm::{self, Submission};
-use crate::experiment::{Experiment, Folder, to_csv};
+use crate::experiment::{Entry, Experiment, Folder, to_csv};
 use crate::html;
 
 use super::exit::Exit;
-use super::lab_args::{LabArgs, check_runs};
+use super::lab_args::{LabArgs, check_runs, warn_of_doubts};
 use super::output::{print, print_json};
 use super::scenario_args::{warn, while_checking};
 
@@ -62,13 +62,16 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
             ["results.csv", "report.html"].map(|name| args.out.join(name).display().to_string());
         if args.json {
             let failed = entries.len() - finished;
+            let unsettled =
+                entries.iter().filter_map(Entry::record).filter(|it| !it.report.settled).count();
             print_json(&serde_json::json!(
-                {"version": 1, "finished": finished, "failed": failed, "results": csv, "report": page}
+                {"version": 1, "finished": finished, "failed": failed, "unsettled": unsettled, "results": csv, "report": page}
             ))?;
         } else {
             print(format_args!("{finished} runs are in {csv} and {page}\n"))?;
         }
     }
+    warn_of_doubts(&entries);
     check_runs(&entries)
 }
 

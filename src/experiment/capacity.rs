@@ -1,19 +1,17 @@
 //! The search for the highest load that passes a test.
 
-use std::cell::Cell;
+mod search;
+
 use std::fmt;
 
 use comfy_table::{CellAlignment, Table, presets};
 use gutenberg_policy::System;
 use serde::Serialize;
 
+use self::search::{BELOW, BEYOND, Bounds, Search, Verdict, trials_left};
 use super::{ExperimentError, Lab};
 use crate::summary::digits;
 use crate::{Report, Scenario};
-
-/// The search gives up after halving the scenario's load so often, or doubling it so often.
-const HALVINGS_MAX: i32 = 10;
-const DOUBLINGS_MAX: i32 = 20;
 
 /// The highest load that passed, and the runs that showed it. It displays as a table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -26,8 +24,11 @@ pub struct Capacity {
     pub seed: u64,
     /// The highest load that passed, over all services. Absent if none did.
     pub qps: Option<f64>,
-    /// The lowest load that failed. Absent if none did.
+    /// The lowest load above that which failed. Absent if none did.
     pub failed_qps: Option<f64>,
+    /// Every run up to the first load passed beyond its 95% interval, and every run from the second
+    /// on failed so. Absent if the runs are too short to show that.
+    pub interval_qps: Option<[f64; 2]>,
     /// The runs, in the order in which they were made.
     pub trials: Vec<Trial>,
 }
@@ -41,6 +42,10 @@ pub struct Trial {
     pub load: f64,
     /// Whether it passed.
     pub passed: bool,
+    /// Whether a run that was as good as its intervals allow could have had the other outcome.
+    pub in_doubt: bool,
+    /// Whether it showed a steady state.
+    pub settled: bool,
     /// Whether requests came faster than they were served, which never passes.
     pub saturated: bool,
     /// The lowest `slo_met_share` of a service.
@@ -52,105 +57,164 @@ pub struct Trial {
 }
 
 impl Capacity {
-    /// The highest load at which every service meets its SLO, to within the share `precision`.
+    /// The highest load at which every service meets its SLO, to within the share `precision`, and
+    /// its interval.
     pub fn of(lab: &Lab, scenario: &Scenario, precision: f64) -> Result<Self, ExperimentError> {
-        let bounds = Cell::new((None, None));
-        let announce = |trial: &Trial| {
-            let ((passed, failed), load) = (bounds.get(), Some(trial.load));
-            bounds.set(if trial.passed { (load, failed) } else { (passed, load) });
-            let verdict = if trial.passed { "meets" } else { "misses" };
-            lab.progress.note(&format!("{} requests/s {verdict} the SLOs", digits(trial.qps)));
-            lab.progress.expect(1 + trials_left(bounds.get(), precision));
+        check_load(scenario)?;
+        let mut trials: Vec<Trial> = Vec::new();
+        let probes = BEYOND.len() + BELOW.len();
+        lab.progress.begin("runs", 1 + trials_left((None, None), precision) + probes, 0);
+        let run = |load| {
+            let trial = Trial::run(lab, scenario, load, |_| {}, |it| under_slos(scenario, it))?;
+            let verb = if trial.passed { "meets" } else { "misses" };
+            lab.progress.note(&format!("{} requests/s {verb} the SLOs", digits(trial.qps)));
+            // The loads that are in doubt cannot be foreseen, so one more is always expected.
+            lab.progress.expect(2.max(
+                (2 + trials_left((None, None), precision) + probes).saturating_sub(trials.len()),
+            ));
             lab.progress.advance();
+            let verdict = trial.verdict();
+            trials.push(trial);
+            Ok(verdict)
         };
-        lab.progress.begin("runs", 1 + trials_left((None, None), precision), 0);
-        Self::under_slos(lab, scenario, precision, announce)
+        let mut search = Search { precision, run, tried: Vec::new() };
+        search.last_boundary()?;
+        let interval = match search.boundary()? {
+            (Some(passed), Some(_)) => search.interval(passed)?,
+            _ => None,
+        };
+        // A run for the interval may have passed above the boundary.
+        let bounds = search.boundary()?;
+        let found = Self::new(scenario, bounds, trials);
+        let interval_qps =
+            interval.and_then(|[low, high]| Some([found.qps_at(low)?, found.qps_at(high)?]));
+        Ok(Self { interval_qps, ..found })
     }
 
-    /// The same, with no word of its progress but to `announce`.
-    pub(crate) fn under_slos(
+    /// The first such load that a bisection finds, with no interval and no word of its progress.
+    pub(crate) fn by_bisection(
         lab: &Lab,
         scenario: &Scenario,
         precision: f64,
-        announce: impl Fn(&Trial),
     ) -> Result<Self, ExperimentError> {
-        if scenario.with_load(1.0).map_err(ExperimentError::Input)?.total_qps() == 0.0 {
-            let message = "no service has a qps above 0, so there is no load to scale";
-            return Err(ExperimentError::Input(message.into()));
-        }
-        let meets_slos = |report: &Report| {
-            scenario.services.iter().zip(&report.services).all(|(service, measured)| {
-                measured.slo_met_share.is_none_or(|share| share >= service.slo.target.0)
-            })
-        };
-        Self::search(lab, scenario, precision, |_| {}, meets_slos, announce)
+        check_load(scenario)?;
+        let passes = |report: &Report| under_slos(scenario, report) >= Verdict::PassesInDoubt;
+        Self::search(lab, scenario, precision, |_| {}, passes)
     }
 
-    /// Scales all services together, from the scenario's load on. `adjust` sees each trial first.
+    /// Bisects by any test. `adjust` sees each trial first.
     pub(crate) fn search(
         lab: &Lab,
         scenario: &Scenario,
         precision: f64,
         adjust: impl Fn(&mut Scenario),
         passes: impl Fn(&Report) -> bool,
-        announce: impl Fn(&Trial),
     ) -> Result<Self, ExperimentError> {
         let mut trials = Vec::new();
-        let (passed, failed) = bracket(precision, |load| {
-            let mut loaded = scenario.with_load(load).map_err(ExperimentError::Input)?;
-            adjust(&mut loaded);
-            let report = &lab.run(&loaded)?.report;
-            let services = || report.services.iter();
-            let trial = Trial {
-                qps: loaded.total_qps(),
-                load,
-                passed: !report.saturated && passes(report),
-                saturated: report.saturated,
-                slo_met_share: services().filter_map(|s| s.slo_met_share).reduce(f64::min),
-                p99_us: services().filter_map(|s| s.latency_us.p99).reduce(f64::max),
-                busiest: report.resources.first().map(|r| r.name.clone()).unwrap_or_default(),
-            };
-            announce(&trial);
-            let passed = trial.passed;
-            trials.push(trial);
-            Ok(passed)
-        })?;
-        let qps_at = |load: f64| trials.iter().find(|trial| trial.load == load).map(|t| t.qps);
-        Ok(Self {
+        let judge = |report: &Report| if passes(report) { Verdict::Passes } else { Verdict::Fails };
+        let run = |load| {
+            trials.push(Trial::run(lab, scenario, load, &adjust, judge)?);
+            Ok(trials[trials.len() - 1].verdict())
+        };
+        let bounds = Search { precision, run, tried: Vec::new() }.boundary()?;
+        Ok(Self::new(scenario, bounds, trials))
+    }
+
+    fn new(scenario: &Scenario, (passed, failed): Bounds, trials: Vec<Trial>) -> Self {
+        let (system, seed) = (scenario.system, scenario.seed.0);
+        let found = Self {
             version: 1,
-            system: scenario.system,
-            seed: scenario.seed.0,
-            qps: passed.and_then(qps_at),
-            failed_qps: failed.and_then(qps_at),
+            system,
+            seed,
+            qps: None,
+            failed_qps: None,
+            interval_qps: None,
             trials,
+        };
+        let [qps, failed_qps] = [passed, failed].map(|load| found.qps_at(load?));
+        Self { qps, failed_qps, ..found }
+    }
+
+    fn qps_at(&self, load: f64) -> Option<f64> {
+        self.trials.iter().find(|trial| trial.load == load).map(|trial| trial.qps)
+    }
+
+    /// Whether the run at the highest load that passed had settled.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.trials.iter().all(|trial| trial.settled || Some(trial.qps) != self.qps)
+    }
+}
+
+fn check_load(scenario: &Scenario) -> Result<(), ExperimentError> {
+    if scenario.with_load(1.0).map_err(ExperimentError::Input)?.total_qps() == 0.0 {
+        let message = "no service has a qps above 0, so there is no load to scale";
+        return Err(ExperimentError::Input(message.into()));
+    }
+    Ok(())
+}
+
+/// The worst of the services' verdicts.
+fn under_slos(scenario: &Scenario, report: &Report) -> Verdict {
+    let verdicts =
+        scenario.services.iter().zip(&report.services).filter_map(|(service, measured)| {
+            let [low, high] = measured.slo_met_interval.unwrap_or([0.0, 1.0]);
+            let meets = |share: f64| share >= service.slo.target.0;
+            Some(match meets(measured.slo_met_share?) {
+                true if meets(low) => Verdict::Passes,
+                true => Verdict::PassesInDoubt,
+                false if meets(high) => Verdict::FailsInDoubt,
+                false => Verdict::Fails,
+            })
+        });
+    verdicts.min().unwrap_or(Verdict::Passes)
+}
+
+impl Trial {
+    /// Scales all services together.
+    fn run(
+        lab: &Lab,
+        scenario: &Scenario,
+        load: f64,
+        adjust: impl Fn(&mut Scenario),
+        judge: impl Fn(&Report) -> Verdict,
+    ) -> Result<Self, ExperimentError> {
+        let mut loaded = scenario.with_load(load).map_err(ExperimentError::Input)?;
+        adjust(&mut loaded);
+        let report = &lab.run(&loaded)?.report;
+        let verdict = if report.saturated { Verdict::Fails } else { judge(report) };
+        let services = || report.services.iter();
+        Ok(Self {
+            qps: loaded.total_qps(),
+            load,
+            passed: verdict >= Verdict::PassesInDoubt,
+            in_doubt: matches!(verdict, Verdict::FailsInDoubt | Verdict::PassesInDoubt),
+            settled: report.settled,
+            saturated: report.saturated,
+            slo_met_share: services().filter_map(|s| s.slo_met_share).reduce(f64::min),
+            p99_us: services().filter_map(|s| s.latency_us.p99).reduce(f64::max),
+            busiest: report.resources.first().map(|r| r.name.clone()).unwrap_or_default(),
         })
     }
-}
 
-/// The runs that [`bracket`] still needs, if the next doubling or halving finds a missing bound.
-fn trials_left(bounds: (Option<f64>, Option<f64>), precision: f64) -> usize {
-    let to_close = |ratio: f64| (ratio.ln() / precision.ln_1p()).log2().ceil() as usize;
-    match bounds {
-        (Some(passed), Some(failed)) => to_close(failed / passed),
-        _ => 1 + to_close(2.0),
+    fn verdict(&self) -> Verdict {
+        match (self.passed, self.in_doubt) {
+            (true, false) => Verdict::Passes,
+            (true, true) => Verdict::PassesInDoubt,
+            (false, true) => Verdict::FailsInDoubt,
+            (false, false) => Verdict::Fails,
+        }
     }
-}
 
-/// Doubles or halves from 1 until one load passes and one fails, then closes in on the boundary.
-fn bracket(
-    precision: f64,
-    mut passes: impl FnMut(f64) -> Result<bool, ExperimentError>,
-) -> Result<(Option<f64>, Option<f64>), ExperimentError> {
-    let (mut passed, mut failed) = (None::<f64>, None::<f64>);
-    loop {
-        let load = match (passed, failed) {
-            (None, None) => 1.0,
-            (Some(low), None) if low < 2_f64.powi(DOUBLINGS_MAX) => low * 2.0,
-            (None, Some(high)) if high > 0.5_f64.powi(HALVINGS_MAX) => high / 2.0,
-            (Some(low), Some(high)) if high > low * (1.0 + precision) => (low * high).sqrt(),
-            _ => return Ok((passed, failed)),
-        };
-        *(if passes(load)? { &mut passed } else { &mut failed }) = Some(load);
+    fn outcome(&self) -> String {
+        if self.saturated {
+            return "saturated".into();
+        }
+        let words = [
+            Some(if self.passed { "meets" } else { "misses" }),
+            self.in_doubt.then_some("in doubt"),
+            (!self.settled).then_some("not settled"),
+        ];
+        words.into_iter().flatten().collect::<Vec<_>>().join(", ")
     }
 }
 
@@ -162,12 +226,11 @@ impl fmt::Display for Capacity {
         table.load_preset(presets::NOTHING);
         table.set_header(["requests/s", "SLO met", "p99, us", "", "busiest"]);
         for trial in trials {
-            let missed = if trial.saturated { "saturated" } else { "misses" };
             table.add_row([
                 digits(trial.qps),
                 trial.slo_met_share.map_or("-".into(), |share| format!("{:.2}%", 100.0 * share)),
                 trial.p99_us.map_or("-".into(), digits),
-                if trial.passed { "meets" } else { missed }.into(),
+                trial.outcome(),
                 trial.busiest.replace('_', " "),
             ]);
         }
@@ -175,44 +238,29 @@ impl fmt::Display for Capacity {
         write!(f, "{}\n\n{}, seed {}: ", table.trim_fmt(), self.system, self.seed)?;
         match (self.qps.map(digits), self.failed_qps.map(digits)) {
             (Some(met), Some(missed)) => {
-                writeln!(f, "the SLOs are met at {met} requests/s, and missed at {missed}")
+                writeln!(f, "the SLOs are met at {met} requests/s, and missed at {missed}")?;
             }
-            (Some(_), None) => writeln!(f, "no load missed the SLOs"),
-            (None, _) => writeln!(f, "no load met the SLOs"),
+            (Some(_), None) => return writeln!(f, "no load missed the SLOs"),
+            (None, _) => return writeln!(f, "no load met the SLOs"),
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_boundary_is_found_from_either_side() {
-        for boundary in [0.013, 0.9, 1.0, 37.0] {
-            let found = bracket(0.02, |load| Ok(load <= boundary)).unwrap();
-            let (Some(passed), Some(failed)) = found else { panic!("{found:?}") };
-            assert!(passed <= boundary && boundary < failed && failed <= passed * 1.02);
+        match self.interval_qps.map(|ends| ends.map(digits)) {
+            Some([low, high]) => {
+                writeln!(f, "Beyond doubt, they are met up to {low} and missed from {high} on.")?
+            }
+            None => writeln!(f, "The runs are too short to give an interval; raise run.requests.")?,
         }
-    }
-
-    #[test]
-    fn the_runs_that_are_left_are_foreseen() {
-        for precision in [0.001, 0.02, 0.5] {
-            let mut runs = 0;
-            let passes = |load| {
-                runs += 1;
-                Ok(load < 1.3)
-            };
-            let bounds = bracket(precision, passes).unwrap();
-            assert_eq!(trials_left((Some(1.0), None), precision), runs - 1);
-            assert_eq!(trials_left(bounds, precision), 0);
+        if self.trials.iter().any(|trial| !trial.passed && Some(trial.qps) < self.qps) {
+            writeln!(
+                f,
+                "Some lower loads missed them, so latency does not only rise with the load."
+            )?;
         }
-    }
-
-    #[test]
-    fn a_search_without_a_boundary_ends() {
-        assert_eq!(bracket(0.02, |_| Ok(false)), Ok((None, Some(1.0 / 1024.0))));
-        assert_eq!(bracket(0.02, |_| Ok(true)), Ok((Some(1_048_576.0), None)));
+        if !self.is_settled() {
+            writeln!(
+                f,
+                "NOT SETTLED: the run at that load was still drifting. Try --set run.warmup=auto, and more run.requests."
+            )?;
+        }
+        Ok(())
     }
 }

@@ -1,5 +1,7 @@
 //! Several systems on the same requests.
 
+mod winner;
+
 use std::fmt;
 
 use comfy_table::{CellAlignment, Table, presets};
@@ -7,6 +9,8 @@ use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
+pub(crate) use self::winner::Winner;
+use super::figure::Figure;
 use super::{Entry, Estimate, ExperimentError, POINTS_MAX, Point, group_by};
 use crate::Draft;
 use crate::report::ServiceReport;
@@ -23,6 +27,8 @@ pub struct Comparison {
     pub seeds: Vec<u64>,
     /// One for each service and system.
     pub rows: Vec<Row>,
+    /// One for each service and figure.
+    pub winners: Vec<Winner>,
 }
 
 /// One service under one system. A figure is absent unless every seed gave it.
@@ -46,6 +52,10 @@ pub struct Row {
     pub on_cpu_share: Option<Estimate>,
     /// The runs that were saturated.
     pub saturated_runs: usize,
+    /// The other runs that had not settled.
+    pub unsettled_runs: usize,
+    /// The runs that met a limit before the precision that was asked for.
+    pub imprecise_runs: usize,
     /// The runs that failed.
     pub failed_runs: usize,
 }
@@ -85,7 +95,12 @@ impl Comparison {
         let rows = (0..scenario.services.len()).flat_map(|service| {
             systems.iter().map(move |(_, runs)| Row::of(runs, baseline, service))
         });
+        let runs: Vec<&[&Entry]> = systems.iter().map(|(_, runs)| &runs[..]).collect();
+        let winners = (0..scenario.services.len()).filter(|_| runs.len() > 1).flat_map(|service| {
+            [Figure::MEAN, Figure::P99].map(|figure| Winner::among(&runs, service, figure))
+        });
         Some(Self {
+            winners: winners.collect(),
             version: 1,
             baseline: scenario.system,
             seeds: baseline.iter().map(|entry| entry.point.scenario.seed.0).collect(),
@@ -97,26 +112,24 @@ impl Comparison {
 impl Row {
     /// `runs` and `baseline` are not empty, and have the same seeds in the same order.
     pub(crate) fn of(runs: &[&Entry], baseline: &[&Entry], service: usize) -> Self {
-        type Figure = fn(&ServiceReport) -> Option<f64>;
-        let samples = |runs: &[&Entry], figure: Figure| -> Vec<Option<f64>> {
-            runs.iter().map(|entry| figure(entry.service(service)?)).collect()
+        let share = |figure: fn(&ServiceReport) -> Option<f64>| {
+            let samples = runs.iter().map(|entry| figure(entry.service(service)?));
+            Estimate::of(samples).map(|all| all.map(|end| end.clamp(0.0, 1.0)))
         };
-        let share = |figure: Figure| {
-            Estimate::of(samples(runs, figure)).map(|all| all.map(|end| end.clamp(0.0, 1.0)))
-        };
-        let (mean, p99): (Figure, Figure) = (|s| s.latency_us.mean, |s| s.latency_us.p99);
         let records = || runs.iter().filter_map(|entry| entry.record());
         let scenario = &runs[0].point.scenario;
         Self {
             service: scenario.services[service].name.clone(),
             system: scenario.system,
-            mean_us: Estimate::geometric(samples(runs, mean)),
-            mean_ratio: Estimate::ratio(samples(runs, mean), samples(baseline, mean)),
-            p99_us: Estimate::geometric(samples(runs, p99)),
-            p99_ratio: Estimate::ratio(samples(runs, p99), samples(baseline, p99)),
+            mean_us: Figure::MEAN.estimate(runs, service),
+            mean_ratio: Figure::MEAN.ratio(runs, baseline, service),
+            p99_us: Figure::P99.estimate(runs, service),
+            p99_ratio: Figure::P99.ratio(runs, baseline, service),
             slo_met_share: share(|service| service.slo_met_share),
             on_cpu_share: share(|service| service.on_cpu_share),
             saturated_runs: records().filter(|record| record.report.saturated).count(),
+            unsettled_runs: records().filter(|record| record.is_unsettled()).count(),
+            imprecise_runs: records().filter(|record| record.is_imprecise()).count(),
             failed_runs: runs.len() - records().count(),
         }
     }
@@ -135,11 +148,15 @@ impl Row {
         let share = |share: Option<Estimate>| {
             or_dash(share.map(|share| format!("{:.1}%", 100.0 * share.mean)))
         };
-        let remark = match (self.failed_runs, self.saturated_runs) {
-            (0, 0) => String::new(),
-            (0, runs) => format!("{runs} saturated"),
-            (runs, _) => format!("{runs} failed"),
-        };
+        let counts = [
+            (self.failed_runs, "failed"),
+            (self.saturated_runs, "saturated"),
+            (self.unsettled_runs, "not settled"),
+            (self.imprecise_runs, "not precise"),
+        ];
+        let remarks = counts.iter().filter(|(runs, _)| *runs > 0);
+        let remark =
+            remarks.map(|(runs, what)| format!("{runs} {what}")).collect::<Vec<_>>().join(", ");
         [
             time(self.mean_us),
             ratio(self.mean_ratio),
@@ -164,13 +181,15 @@ impl fmt::Display for Comparison {
         }
         table.column_iter_mut().skip(2).for_each(|c| c.set_cell_alignment(CellAlignment::Right));
         writeln!(f, "{}\n", table.trim_fmt())?;
-        match self.seeds.len() {
-            1 => writeln!(f, "Ratios are to {}. One seed gives no intervals.", self.baseline),
-            seeds => writeln!(
-                f,
-                "Ratios are to {} on the same seed. Brackets hold 95% intervals over {seeds} seeds.",
-                self.baseline
-            ),
-        }
+        let source = match self.seeds.len() {
+            1 => "within the one run".into(),
+            seeds => format!("over {seeds} seeds"),
+        };
+        writeln!(
+            f,
+            "Ratios are to {} on the same seed. Brackets hold 95% intervals {source}.",
+            self.baseline
+        )?;
+        self.winners.iter().try_for_each(|winner| writeln!(f, "{winner}"))
     }
 }

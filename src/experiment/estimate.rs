@@ -47,6 +47,19 @@ impl Estimate {
         Self::geometric(pairs.map(|(numerator, denominator)| Some(numerator? / denominator?)))
     }
 
+    /// The quotient of two positive values, whose errors are taken to be independent.
+    pub fn over(self, other: Self) -> Self {
+        let mean = self.mean / other.mean;
+        let interval =
+            self.interval.zip(other.interval).filter(|(own, its)| own[0].min(its[0]) > 0.0);
+        let interval = interval.map(|([low, high], [other_low, other_high])| {
+            let factor =
+                |own: f64, its: f64| (own / self.mean).ln().hypot((its / other.mean).ln()).exp();
+            [mean / factor(low, other_high), mean * factor(high, other_low)]
+        });
+        Self { mean, interval }
+    }
+
     /// Applies a function that only rises or only falls.
     pub fn map(self, function: impl Fn(f64) -> f64) -> Self {
         let ends = self.interval.map(|ends| ends.map(&function));
@@ -78,6 +91,19 @@ mod tests {
     fn pairing_by_seed_removes_the_noise_that_seeds_share() {
         let ratio = Estimate::ratio([2.0, 20.0, 200.0].map(Some), [1.0, 10.0, 100.0].map(Some));
         assert_eq!(ratio.unwrap().describe(|value| format!("{value:.3}")), "2.000 [2.000, 2.000]");
+    }
+
+    #[test]
+    fn the_errors_of_a_quotient_add_as_squares() {
+        let within = |mean: f64, error: f64| Estimate {
+            mean,
+            interval: Some([mean / error.exp(), mean * error.exp()]),
+        };
+        let quotient = within(8.0, 0.03).over(within(4.0, 0.04));
+        assert_eq!(
+            quotient.describe(|value| format!("{:.3}", (value / 2.0).ln())),
+            "0.000 [-0.050, 0.050]"
+        );
     }
 
     #[test]

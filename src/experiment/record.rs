@@ -6,6 +6,7 @@ use std::rc::Rc;
 use hdrhistogram::Histogram;
 use serde::{Deserialize, Serialize};
 
+use crate::report::EndedBy;
 use crate::{Monitor, Report, RequestRecord, RunError, Scenario, Setup};
 
 /// The paper follows a change of phase in windows of so many requests.
@@ -38,6 +39,7 @@ impl Record {
         let watcher = Rc::new(RefCell::new(Watcher {
             latencies_ps: vec![histogram; scenario.services.len()],
             followed: (!scenario.phases.is_empty()).then(Vec::new),
+            phases_ps: vec![None; scenario.phases.len()],
         }));
         setup.monitors.push(watcher.clone());
         let report = crate::run(setup)?;
@@ -47,8 +49,18 @@ impl Record {
         Ok(Self {
             report,
             tails: watcher.latencies_ps.iter().map(tails).collect(),
-            phase_windows_us: phase_windows_us(scenario, followed),
+            phase_windows_us: phase_windows_us(&watcher.phases_ps, followed),
         })
+    }
+
+    /// Whether it had not settled, for another cause than saturation.
+    pub(crate) fn is_unsettled(&self) -> bool {
+        !self.report.settled && !self.report.saturated
+    }
+
+    /// Whether it met a limit before the precision that was asked for.
+    pub(crate) fn is_imprecise(&self) -> bool {
+        self.report.convergence.ended_by == EndedBy::Limit
     }
 }
 
@@ -56,9 +68,17 @@ struct Watcher {
     latencies_ps: Vec<Histogram<u64>>,
     /// Arrival times and latencies, in a scenario with phases.
     followed: Option<Vec<(u64, u64)>>,
+    /// When each phase was first applied, which a fast-forward delays a little.
+    phases_ps: Vec<Option<u64>>,
 }
 
 impl Monitor for Watcher {
+    fn phase(&mut self, now_ps: u64, position: usize) {
+        if let Some(applied_ps) = self.phases_ps.get_mut(position) {
+            applied_ps.get_or_insert(now_ps);
+        }
+    }
+
     fn request(&mut self, record: &RequestRecord) {
         let latency_ps = record.ended_ps - record.arrived_ps;
         let histogram = &mut self.latencies_ps[record.service];
@@ -78,11 +98,12 @@ fn tails(latencies_ps: &Histogram<u64>) -> Tails {
     shares.take_while(|slower| slower * latencies_ps.len() as f64 >= 1.0).map(at).collect()
 }
 
-fn phase_windows_us(scenario: &Scenario, mut followed: Vec<(u64, u64)>) -> Vec<Vec<f64>> {
+fn phase_windows_us(phases_ps: &[Option<u64>], mut followed: Vec<(u64, u64)>) -> Vec<Vec<f64>> {
     followed.sort_unstable();
-    let first_at = |at_ps: u64| followed.partition_point(|&(arrived_ps, _)| arrived_ps < at_ps);
-    let mut starts: Vec<usize> =
-        scenario.phases.iter().map(|phase| first_at(phase.at.ps)).collect();
+    let first_at = |at_ps: &Option<u64>| {
+        followed.partition_point(|&(arrived_ps, _)| at_ps.is_none_or(|at_ps| arrived_ps < at_ps))
+    };
+    let mut starts: Vec<usize> = phases_ps.iter().map(first_at).collect();
     starts.sort_unstable();
     let mean_us = |window: &[(u64, u64); WINDOW_REQUESTS]| {
         window.iter().map(|&(_, latency_ps)| latency_ps as f64 / 1e6).sum::<f64>()
@@ -93,5 +114,5 @@ fn phase_windows_us(scenario: &Scenario, mut followed: Vec<(u64, u64)>) -> Vec<V
         let requests = &followed[start..end.copied().unwrap_or(followed.len())];
         requests.as_chunks().0.iter().map(mean_us).collect()
     };
-    scenario.phases.iter().map(|phase| windows_after(first_at(phase.at.ps))).collect()
+    phases_ps.iter().map(first_at).map(windows_after).collect()
 }

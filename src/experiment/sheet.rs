@@ -6,7 +6,7 @@ use super::Entry;
 use crate::report::{Report, ServiceReport};
 
 /// Members of a service's result. A group gives a column for each of its own members.
-const SERVICE_MEMBERS: [&str; 14] = [
+const SERVICE_MEMBERS: [&str; 13] = [
     "offered",
     "completed",
     "rejected",
@@ -15,7 +15,6 @@ const SERVICE_MEMBERS: [&str; 14] = [
     "slo_met_share",
     "on_cpu_share",
     "starvation_windows",
-    "paper_starvation_windows",
     "latency_us",
     "queue_us",
     "service_us",
@@ -88,6 +87,22 @@ fn add_results(row: &mut Row, report: &Report, service: &ServiceReport) {
                 value => _ = row.insert(member.into(), value.clone()),
             }
         }
+    }
+    // After the others, whose positions scripts may rely on.
+    row.insert("paper_starvation_windows".into(), json!(service.paper_starvation_windows));
+    for (figure, interval_us) in
+        [("mean", service.interval_us.mean), ("p99", service.interval_us.p99)]
+    {
+        for (position, end) in ["low", "high"].into_iter().enumerate() {
+            row.insert(
+                format!("interval_us.{figure}.{end}"),
+                json!(interval_us.map(|ends| ends[position])),
+            );
+        }
+    }
+    let convergence = json!(report.convergence);
+    for member in ["warmup_requests", "warmup_ended_by", "ended_by"] {
+        row.insert(format!("convergence.{member}"), convergence[member].clone());
     }
 }
 

@@ -104,7 +104,7 @@ impl Suite {
         let searches = searches(drafts, systems)?;
         let scenarios: Vec<&Scenario> = searches.iter().map(|search| &search.scenario).collect();
         let found = lab.map("searches", &scenarios, |scenario| {
-            Capacity::under_slos(lab, scenario, precision, |_| {})
+            Capacity::by_bisection(lab, scenario, precision)
         })?;
         let mut cells = vec![vec![Best::default(); systems.len()]; drafts.len()];
         for (Search { row, column, setting, .. }, capacity) in searches.into_iter().zip(found) {

@@ -130,6 +130,7 @@ pub(crate) fn results(entries: &[&Entry], axis: &str) -> Markup {
             @if rows.len() > ROWS_MAX { "These are the first " (ROWS_MAX) " of " (rows.len()) " rows. " }
             @if entries.len() > 1 {
                 "Latencies are geometric means over seeds. Brackets and whiskers hold 95% intervals. "
+                "The last column counts the runs whose figures are not those of a steady state. "
                 "Ratios are to the first " (axis) ", on the same seed."
             }
         }

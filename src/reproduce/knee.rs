@@ -81,9 +81,7 @@ fn search(lab: &Lab, probe: &Scenario, precision: f64) -> Result<f64, Experiment
         probe.hardware.topology(true).core_count() as f64 * service.share.map_or(1.0, |s| s.0);
     let guess = probe.with_load(0.5 * cores / service_s / probe.total_qps());
     let guess = guess.map_err(ExperimentError::Input)?;
-    Capacity::search(lab, &guess, precision, fit_window, waits_little, |_| {})?
-        .qps
-        .ok_or_else(no_knee)
+    Capacity::search(lab, &guess, precision, fit_window, waits_little)?.qps.ok_or_else(no_knee)
 }
 
 fn waits_little(report: &Report) -> bool {

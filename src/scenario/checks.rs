@@ -5,21 +5,16 @@ use gutenberg_input::{Count, Rate, Size, Time};
 use gutenberg_policy::System;
 use gutenberg_workloads::TraceSummaries;
 
-use super::explain::{Problem, read, unknown};
+use super::explain::{Problem, read, require, unknown};
 use super::{PhaseChange, Scenario, ScenarioError, Service};
 
 const NAME_BYTES_MAX: usize = 256;
 const USERS_MAX: usize = 1024;
 const QPS_MAX: f64 = 1e10;
-const REQUESTS_MAX: u64 = 1_000_000_000_000;
 const BURST_MAX: u64 = 1_000_000;
 
 /// The machine and the auditor each hold the data, and the tables about them take some more.
 const BYTES_PER_DATA_BYTE: f64 = 2.25;
-
-fn require(holds: bool, key: impl Into<String>, what: impl Into<String>) -> Result<(), Problem> {
-    if holds { Ok(()) } else { Err(Problem::new(key, what)) }
-}
 
 impl Scenario {
     pub(super) fn check(&self, traces: &TraceSummaries) -> Result<(), Problem> {
@@ -71,24 +66,6 @@ impl Scenario {
             "expected more than 0 for some service or phase, or no request would arrive",
         )?;
         check_memory(self.footprint_with(data_bytes))
-    }
-
-    fn check_run(&self) -> Result<(), Problem> {
-        for (key, count, least) in
-            [("run.warmup", self.run.warmup, 0), ("run.requests", self.run.requests, 1)]
-        {
-            let Count(count) = count.unwrap_or(Count(least));
-            require(
-                (least..=REQUESTS_MAX).contains(&count),
-                key,
-                format!("expected {least} to {REQUESTS_MAX}, found {count}"),
-            )?;
-        }
-        require(
-            self.run.duration.is_none_or(|duration| duration.ps > 0),
-            "run.duration",
-            "expected more than 0",
-        )
     }
 
     fn check_service(&self, key: &str, service: &Service) -> Result<(), Problem> {

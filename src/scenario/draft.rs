@@ -211,7 +211,7 @@ impl Draft {
             .services
             .iter_mut()
             .for_each(|service| service.workload.resolve_paths(&self.folder));
-        scenario.fill_defaults();
+        scenario.fill_defaults(&self.traces);
         scenario.check(&self.traces)?;
         Ok(scenario)
     }

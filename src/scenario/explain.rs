@@ -31,6 +31,14 @@ impl Problem {
     }
 }
 
+pub(super) fn require(
+    holds: bool,
+    key: impl Into<String>,
+    what: impl Into<String>,
+) -> Result<(), Problem> {
+    if holds { Ok(()) } else { Err(Problem::new(key, what)) }
+}
+
 /// `unknown key "x"; did you mean "y"?`, or the list of choices if none is close.
 pub(crate) fn unknown(what: &str, found: &str, choices: &[&str]) -> String {
     match suggest(found, choices.iter().copied()) {

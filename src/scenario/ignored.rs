@@ -95,6 +95,12 @@ impl Scenario {
         let mut ignored = Ignored::default();
         self.ignored_by_system(&mut ignored);
         self.ignored_for_missing_parts(&mut ignored);
+        ignored.add(!self.has_auto_warmup(), &["run.warmup_limit"], "unless run.warmup is auto");
+        ignored.add(
+            !self.has_precision(),
+            &["run.requests_limit"],
+            "without run.precision or run.p99_precision",
+        );
         for (position, (service, remarks)) in self.services.iter().zip(remarks).enumerate() {
             ignored_by_workload(&format!("services.{position}"), service, remarks, &mut ignored);
         }

@@ -96,7 +96,7 @@ impl Side {
         let meets_target =
             |report: &Report| report.services[0].latency_us.p99.is_some_and(|us| us <= target_us);
         let highest_qps = match low_load_p99_us <= target_us {
-            true => Capacity::search(lab, &first, PRECISION, |_| {}, meets_target, |_| {})?.qps,
+            true => Capacity::search(lab, &first, PRECISION, |_| {}, meets_target)?.qps,
             false => None,
         };
         Ok(Self { low_load_p99_us, target_us, highest_qps })

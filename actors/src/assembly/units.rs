@@ -18,7 +18,7 @@ use crate::prefetcher::Prefetcher;
 use crate::setup::Setup;
 use crate::units::{
     Arrivals, Clock, Core, CoreHandles, DdrController, DeltaController, LlcSlice, ObservedStore,
-    OrchestrationTimes, Orchestrator, Source, Stack, StackMemory, Timetable, Units,
+    OrchestrationTimes, Orchestrator, Source, Stack, StackMemory, Stopping, Timetable, Units,
 };
 
 pub(super) struct UnitBuilder<'a> {
@@ -70,11 +70,14 @@ impl UnitBuilder<'_> {
 
     fn clock(&self, sources: Vec<Source>) -> Clock {
         let Shared { network, control, observers, reporter, .. } = self.shared;
-        let port = Port::new(network, network.wiring.clock);
+        let (port, settling) = (Port::new(network, network.wiring.clock), self.setup.settling());
         Clock {
             arrivals: Arrivals {
                 sources,
                 extent: self.setup.extent,
+                stopping: Stopping::new(settling, self.model.topology.core_count()),
+                is_fast_forwarding: settling.fast_forward > 0,
+                held_burst: Vec::new(),
                 offered: 0,
                 port: port.clone(),
                 control: Rc::clone(control),
@@ -84,6 +87,7 @@ impl UnitBuilder<'_> {
             window_ps: self.setup.policy.window.ps,
             interrupt: self.setup.interrupt.clone(),
             is_interrupted: false,
+            held_since_ps: None,
             empty_after_offered: Some(0),
             port,
             control: Rc::clone(control),

@@ -15,7 +15,7 @@ use self::series::{RequestSums, Series};
 use super::Observer;
 use crate::counts::ratio;
 use crate::monitor::RequestRecord;
-use crate::report::{Operations, PageCounts, SeriesPoint, ServiceReport, UserReport};
+use crate::report::{Intervals, Operations, PageCounts, SeriesPoint, ServiceReport, UserReport};
 use crate::ticket::Ticket;
 
 /// The measured requests of a service or of one user.
@@ -29,7 +29,7 @@ struct Account {
 
 #[derive(Default)]
 pub(crate) struct ServiceAccount {
-    slo_latency_ps: u64,
+    pub slo_latency_ps: u64,
     /// Over the whole run.
     pub offered_ever: u64,
     pub on_cpu_ever: u64,
@@ -175,6 +175,8 @@ impl Recorder {
                 unfinished: all.offered - completed - all.rejected,
                 throughput_qps: ratio(completed, measured_ps) * 1e12,
                 slo_met_share: share(all.slo_met, all.offered),
+                slo_met_interval: None,
+                interval_us: Intervals::default(),
                 slo_debt: debts[service],
                 on_cpu_share: share(account.on_cpu, completed),
                 starvation_windows: users.iter().map(|user| user.starvation_windows).sum(),

@@ -6,6 +6,7 @@
 
 mod arrivals;
 mod source;
+mod stopping;
 mod timetable;
 
 use std::cell::RefCell;
@@ -15,6 +16,7 @@ use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::arrivals::Arrivals;
 pub(crate) use self::source::Source;
+pub(crate) use self::stopping::Stopping;
 pub(crate) use self::timetable::Timetable;
 use super::Unit;
 use crate::control::ControlPlane;
@@ -29,12 +31,17 @@ use crate::reporter::Reporter;
 const VIRTUAL_DAYS_MAX: u64 = 100;
 const DAY_PS: u64 = 86_400_000_000_000_000;
 
+/// Arrivals that are held go on within this time of the machine's coming to rest.
+const HOLD_STEP_PS: u64 = 1_000_000;
+
 pub(crate) struct Clock {
     pub arrivals: Arrivals,
     pub phases: Timetable,
     pub window_ps: u64,
     pub interrupt: CancellationToken,
     pub is_interrupted: bool,
+    /// Since when the world has stood still, for the machine to leave its ideal memory.
+    pub held_since_ps: Option<u64>,
     /// How many requests had arrived, if all of them had left when the last window ended.
     pub empty_after_offered: Option<u64>,
     pub port: Port,
@@ -50,12 +57,13 @@ impl Unit for Clock {
         if let Err(failure) = self.run_until_last_arrival().await {
             return self.port.halt(failure);
         }
-        if !self.is_interrupted {
+        if !self.is_interrupted && self.held_since_ps.is_none() {
             self.arrivals.end();
         }
         // The run ends by itself when no event is left, so it is watched only while there are some.
+        let step_ps = if self.held_since_ps.is_some() { HOLD_STEP_PS } else { self.window_ps };
         while !self.is_interrupted && self.port.has_events() {
-            self.sleep_until(self.port.now_ps() + self.window_ps).await;
+            self.sleep_until(self.port.now_ps() + step_ps).await;
         }
     }
 }
@@ -67,9 +75,18 @@ impl Clock {
     }
 
     async fn run_until_last_arrival(&mut self) -> Result<(), Failure> {
+        let start_ps = self.port.now_ps();
+        match self.held_since_ps.take() {
+            // Every system then sees the same requests and phases, however long it took to come to rest.
+            Some(since_ps) => {
+                self.arrivals.resume(start_ps - since_ps)?;
+                self.phases.delay(start_ps - since_ps);
+            }
+            None => self.arrivals.begin()?,
+        }
         let Extent { is_live, duration_ps, .. } = self.arrivals.extent;
-        let mut window_end_ps = if is_live { 0 } else { self.window_ps };
-        self.arrivals.begin()?;
+        let mut window_end_ps =
+            if is_live { 0 } else { (start_ps + 1).next_multiple_of(self.window_ps) };
         while !self.arrivals.are_over()
             && let Some(due_ps) = self.next_due_ps(window_end_ps)
         {
@@ -97,6 +114,10 @@ impl Clock {
             }
             self.apply_phases(ends_window)?;
             self.arrivals.offer_due()?;
+            if self.arrivals.are_held() {
+                self.held_since_ps = Some(now_ps);
+                break;
+            }
         }
         Ok(())
     }

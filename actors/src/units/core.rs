@@ -7,8 +7,10 @@
 //! - `messages` sends the accesses that remain, and waits for their answers.
 //! - `ownership` has the writes that need no message, and gives owned lines back.
 //! - `accounting` says what each hit and each answer cost, and `timing` keeps the core's own clock.
+//! - `fast_forward` takes the place of all messages while the core runs on the ideal memory.
 
 mod accounting;
+mod fast_forward;
 mod fill_buffers;
 mod instructions;
 mod memory;
@@ -29,7 +31,9 @@ use gutenberg_protocol::{
 };
 use gutenberg_workloads::Memory;
 
+use self::fast_forward::Ideal;
 use self::fill_buffers::FillBuffers;
+use self::memory::RUN_AHEAD_MAX_PS;
 pub(crate) use self::messages::Detour;
 use self::recent_lines::RecentLines;
 use self::timing::Timing;
@@ -63,6 +67,11 @@ pub struct Core {
     recent_lines: RecentLines,
     fill_buffers: FillBuffers,
     timing: Timing,
+    /// How far its clock may be ahead of the kernel's when it reads.
+    run_ahead_ps: u64,
+    /// The memory that it runs on in a fast-forwarded warm-up, and the accesses that it may overlap there.
+    ideal: Option<Ideal>,
+    overlap: u64,
     /// Requests that wait behind the one that runs.
     waiting: VecDeque<Box<Ticket>>,
     /// What is known so far of the request that runs.
@@ -135,6 +144,9 @@ impl Core {
                 Site::Stack(_) => 0,
             }),
             timing,
+            run_ahead_ps: RUN_AHEAD_MAX_PS,
+            ideal: None,
+            overlap: overlap.0,
             waiting: VecDeque::new(),
             completion: Completion::default(),
             refused_accesses: 0,

@@ -6,9 +6,11 @@
 
 mod misses;
 
+use std::ops::Range;
+
 use gutenberg_protocol::{
-    Access, Effect, Held, LineMask, LineMessage, MemoryWork, Message, Node, PAGE_LINES, PageId,
-    Served, Site, Tags, Unexpected, Verdict, line_at, runs_of,
+    Access, Effect, Held, LineMask, LineMessage, MemoryWork, Message, Node, PageId, Served, Site,
+    Tags, Unexpected, Verdict, line_at, runs_of,
 };
 
 use self::misses::{Lines, Misses};
@@ -73,9 +75,9 @@ impl LlcSlice {
         }
     }
 
-    /// A page that starts on the CPU is on the chip, as loading the data would have left it.
-    pub fn warm(&mut self, page: PageId) {
-        self.tags.bring(self.slicing.locate(page).1, 0..PAGE_LINES, |_, _, _| {});
+    /// Puts lines on the chip, in no time.
+    pub fn warm(&mut self, page: PageId, lines: Range<usize>) {
+        self.tags.bring(self.slicing.locate(page).1, lines, |_, _, _| {});
     }
 
     #[inline(always)]

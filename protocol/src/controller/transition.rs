@@ -157,6 +157,13 @@ impl Controller {
         })
     }
 
+    /// Sets the first contents of a page that no core has yet accessed, if it keeps a copy of the page.
+    pub fn load(&mut self, page: PageId, words: &PageWords) {
+        if let Some(image) = self.delta_pages.get_mut(&page).and_then(|page| page.image.as_mut()) {
+            **image = *words;
+        }
+    }
+
     fn keeps_image(&self, index: Option<PageIndex>) -> bool {
         index.is_some() && self.config.replica_writes == ReplicaWrites::FullPage
     }

@@ -94,6 +94,10 @@ impl PageCopy {
         self.words.as_deref()
     }
 
+    pub fn set_words(&mut self, words: Box<PageWords>) {
+        self.words = Some(words);
+    }
+
     #[inline]
     pub fn hint(&self, state: HostAddress) -> PageHint {
         let words = self.words().map(HostAddress::of).unwrap_or_default();

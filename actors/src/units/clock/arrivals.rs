@@ -8,19 +8,25 @@ use gutenberg_protocol::{CoreId, PageId, ServiceId, Site};
 use gutenberg_workloads::Outcome;
 
 use super::source::Source;
+use super::stopping::Stopping;
 use crate::control::ControlPlane;
 use crate::error::Failure;
 use crate::monitor::RequestRecord;
 use crate::network::{Address, Mail, Port};
 use crate::observers::Observers;
 use crate::phase::{Extent, Phase};
-use crate::report::Breakdown;
+use crate::report::{Breakdown, Convergence};
 use crate::ticket::{SealedProgram, Ticket};
 
 pub(crate) struct Arrivals {
     /// By service.
     pub sources: Vec<Source>,
     pub extent: Extent,
+    pub stopping: Stopping,
+    /// Whether the cores still run on the ideal memory.
+    pub is_fast_forwarding: bool,
+    /// The service of each request of a burst that must wait for the real memory.
+    pub held_burst: Vec<usize>,
     /// How many requests have arrived.
     pub offered: u64,
     pub port: Port,
@@ -32,6 +38,36 @@ impl Arrivals {
     /// Draws the time of each service's first request.
     pub(super) fn begin(&mut self) -> Result<(), Failure> {
         self.sources.iter_mut().try_for_each(|source| source.schedule(0))
+    }
+
+    /// Whether the requests for the ideal memory have all arrived, and the rest must wait for the real one.
+    pub(super) fn are_held(&self) -> bool {
+        self.is_fast_forwarding && self.offered >= self.stopping.settling.fast_forward
+    }
+
+    /// Lets the rest arrive, so much later than they were due.
+    pub(super) fn resume(&mut self, delay_ps: u64) -> Result<(), Failure> {
+        self.is_fast_forwarding = false;
+        self.sources.iter_mut().for_each(|source| source.delay(delay_ps));
+        self.extent.duration_ps = self.extent.duration_ps.map(|it| it.saturating_add(delay_ps));
+        for service in std::mem::take(&mut self.held_burst) {
+            if !self.are_over() {
+                self.offer(service)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// How long the warm-up was, and what ended it and the measurement.
+    pub fn convergence(&self) -> Convergence {
+        let Stopping { settling, warmup_ended_by, ended_by, .. } = self.stopping;
+        Convergence {
+            warmup_requests: self.extent.warmup.min(self.offered),
+            fast_forwarded_requests: settling.fast_forward.min(self.offered),
+            warmup_ended_by,
+            ended_by,
+            ..Convergence::default()
+        }
     }
 
     /// No more requests will arrive.
@@ -57,6 +93,7 @@ impl Arrivals {
         for service in 0..self.sources.len() {
             while self.sources[service].next_ps.is_some_and(|next_ps| next_ps <= now_ps)
                 && !self.are_over()
+                && !self.are_held()
             {
                 self.offer(service)?;
                 self.sources[service].schedule(now_ps)?;
@@ -72,7 +109,9 @@ impl Arrivals {
         let source = self.sources.get_mut(phase.service).ok_or_else(no_service)?;
         source.apply(phase, self.port.now_ps())?;
         for _ in 0..phase.burst {
-            if !self.are_over() {
+            if self.are_held() {
+                self.held_burst.push(phase.service);
+            } else if !self.are_over() {
                 self.offer(phase.service)?;
             }
         }
@@ -99,6 +138,12 @@ impl Arrivals {
         };
         self.offered += 1;
         self.observers.request_offered(&record);
+        self.stopping.steer(
+            &mut self.extent,
+            self.offered,
+            now_ps,
+            &self.observers.inspect().trends,
+        );
 
         let Some(orchestrator) = self.control.borrow_mut().request_arrived(service, user) else {
             self.observers.request_rejected(&record);

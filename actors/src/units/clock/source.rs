@@ -25,6 +25,8 @@ pub(crate) struct Source {
     pub next_ps: Option<u64>,
     /// A recorded request has to be read before its time is known.
     upcoming: Option<Request<Core>>,
+    /// What is added to the recorded times.
+    delay_ps: u64,
     /// Running sums of the users' weights.
     user_bounds: Vec<f64>,
     gaps: Pcg64Mcg,
@@ -54,6 +56,7 @@ impl Source {
             has_ended: false,
             next_ps: None,
             upcoming: None,
+            delay_ps: 0,
             user_bounds,
             gaps,
             senders,
@@ -70,12 +73,22 @@ impl Source {
             Some(_) => None,
             None => {
                 self.upcoming = self.read()?;
-                self.upcoming
-                    .as_ref()
-                    .map(|request| request.recorded_arrival_ps.unwrap_or(0).max(now_ps))
+                self.upcoming.as_ref().map(|request| {
+                    request
+                        .recorded_arrival_ps
+                        .unwrap_or(0)
+                        .saturating_add(self.delay_ps)
+                        .max(now_ps)
+                })
             }
         };
         Ok(())
+    }
+
+    /// Makes all the requests that are still to come so much later.
+    pub fn delay(&mut self, delay_ps: u64) {
+        self.delay_ps += delay_ps;
+        self.next_ps = self.next_ps.map(|next_ps| next_ps.saturating_add(delay_ps));
     }
 
     /// The next request and its user, unless the requests have run out.

@@ -17,6 +17,14 @@ impl Timetable {
         self.0.first_key_value().map(|(&(at_ps, _), _)| at_ps)
     }
 
+    /// Makes them all so much later.
+    pub fn delay(&mut self, delay_ps: u64) {
+        let later = |((at_ps, position), phase): ((u64, usize), Phase)| {
+            ((at_ps.saturating_add(delay_ps), position), phase)
+        };
+        self.0 = std::mem::take(&mut self.0).into_iter().map(later).collect();
+    }
+
     pub fn brings_requests(&self) -> bool {
         self.0.values().any(|phase| phase.burst > 0 || phase.qps.is_some_and(|qps| qps > 0.0))
     }

@@ -26,7 +26,8 @@ impl Core {
         let site = self.port.site();
         let route = self.placements.read().route(access.page, site);
         let diverted_to = self.detour.as_ref().and_then(|detour| detour.server_of(access));
-        let (kind, cause) = classify(access, site, diverted_to.unwrap_or(route.reads_from));
+        let kind = kind_of(access);
+        let cause = cause_of(kind, site, diverted_to.unwrap_or(route.reads_from));
         let is_held_up = access.waited_for_transition || verdict == Verdict::Stale;
         let is_anchor = access.page == self.completion.anchor;
         match verdict {
@@ -38,10 +39,7 @@ impl Core {
                     self.observers.count(site, Counter::DeltaPageReads, 1);
                     self.observers.count(site, Counter::PulledReads, access.waited_for_pull.into());
                 }
-                let completion = &mut self.completion;
-                completion.anchor_reads += u64::from(is_anchor && is_read);
-                completion.anchor_writes += u64::from(is_anchor && !is_read);
-                completion.local_reads += u64::from(!is_anchor && cause == TimeCause::LocalMemory);
+                self.count_answer(kind, cause, is_anchor);
                 self.observers.access_served(&|| self.sample_of_answer(access, kind, is_held_up));
                 if !is_read {
                     self.observers.write_accepted(access);
@@ -60,6 +58,16 @@ impl Core {
         }
         self.completion.anchor_ps += if is_anchor { waited_ps } else { 0 };
         self.timing.spend(if is_held_up { TimeCause::Transition } else { cause }, waited_ps);
+    }
+
+    /// Counts an access that left the core, for the router.
+    #[inline(always)]
+    pub(super) fn count_answer(&mut self, kind: SampleKind, cause: TimeCause, is_anchor: bool) {
+        let is_read = !matches!(kind, SampleKind::Write | SampleKind::Swap);
+        let completion = &mut self.completion;
+        completion.anchor_reads += u64::from(is_anchor && is_read);
+        completion.anchor_writes += u64::from(is_anchor && !is_read);
+        completion.local_reads += u64::from(!is_anchor && cause == TimeCause::LocalMemory);
     }
 
     pub(super) fn state_of(&self, page: PageId) -> PageState {
@@ -103,15 +111,25 @@ impl Core {
     }
 }
 
-/// What an answered access was, for a core at `site` whose reads of the page `server` serves.
 #[inline]
-fn classify(access: &Access, site: Site, server: Site) -> (SampleKind, TimeCause) {
-    match access.operation {
-        Operation::Write => (SampleKind::Write, TimeCause::Publish),
-        Operation::Swap { .. } => (SampleKind::Swap, TimeCause::Swap),
-        _ if access.waited_for_pull => (SampleKind::PulledRead, TimeCause::Pull),
-        _ if server == Site::Cpu => (SampleKind::Read, TimeCause::CpuCache),
-        _ if server == site => (SampleKind::Read, TimeCause::LocalMemory),
-        Operation::Read { .. } => (SampleKind::Read, TimeCause::RemoteMemory),
+fn kind_of(answered: &Access) -> SampleKind {
+    match answered.operation {
+        Operation::Write => SampleKind::Write,
+        Operation::Swap { .. } => SampleKind::Swap,
+        Operation::Read { .. } if answered.waited_for_pull => SampleKind::PulledRead,
+        Operation::Read { .. } => SampleKind::Read,
+    }
+}
+
+/// What an access's time goes to, for a core at `site` whose reads of the page `server` serves.
+#[inline]
+pub(super) fn cause_of(kind: SampleKind, site: Site, server: Site) -> TimeCause {
+    match kind {
+        SampleKind::Write => TimeCause::Publish,
+        SampleKind::Swap => TimeCause::Swap,
+        SampleKind::PulledRead => TimeCause::Pull,
+        _ if server == Site::Cpu => TimeCause::CpuCache,
+        _ if server == site => TimeCause::LocalMemory,
+        _ => TimeCause::RemoteMemory,
     }
 }

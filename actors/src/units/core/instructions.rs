@@ -48,6 +48,10 @@ impl Core {
         if buffered.mask & mask == mask {
             return Some((buffered.value, 0));
         }
+        if let Some(ideal) = self.ideal.clone() {
+            let (word, time_ps) = self.load_ideally(&ideal, address);
+            return Some((buffered.over(word), issue.start_ps() + time_ps));
+        }
         let Some(line) = self.client.held_line(address) else {
             return self.fill_buffers.load(address, issue);
         };

@@ -12,7 +12,7 @@ use crate::report::TimeCause;
 
 /// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
 /// invalidation by at most this much.
-const RUN_AHEAD_MAX_PS: u64 = 250_000;
+pub(super) const RUN_AHEAD_MAX_PS: u64 = 250_000;
 
 /// A swap of this for itself changes nothing, and seldom counts as a write.
 const UNLIKELY_WORD: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -21,7 +21,7 @@ const UNLIKELY_WORD: u64 = 0x9e37_79b9_7f4a_7c15;
 impl Core {
     #[inline]
     pub(super) fn is_far_ahead(&self) -> bool {
-        self.timing.now_ps() > self.port.now_ps() + RUN_AHEAD_MAX_PS
+        self.timing.now_ps() > self.port.now_ps() + self.run_ahead_ps
     }
 
     /// A write cannot wait, so the buffer overflows until the program next can.
@@ -108,6 +108,9 @@ impl Memory for Core {
         if self.is_far_ahead() {
             self.catch_up().await;
         }
+        if let Some(ideal) = self.ideal.clone() {
+            return self.read_ideally(&ideal, &[address], words);
+        }
         self.observers.operation_began(self.id);
         self.start_read(address, words, 0..words.len());
         if !self.client.is_idle() {
@@ -124,6 +127,9 @@ impl Memory for Core {
         }
         if self.is_far_ahead() {
             self.catch_up().await;
+        }
+        if let Some(ideal) = self.ideal.clone() {
+            return self.read_ideally(&ideal, addresses, &mut words[..addresses.len()]);
         }
         self.observers.operation_began(self.id);
         for (index, &address) in addresses.iter().enumerate() {
@@ -164,6 +170,9 @@ impl Memory for Core {
         if self.client.gathered().is_empty() {
             return;
         }
+        if let Some(ideal) = self.ideal.clone() {
+            return self.release_ideally(&ideal);
+        }
         self.client.gathered().clone_into(&mut self.releasing);
         if self.is_far_ahead() && self.releasing.iter().any(|store| self.client.owns(store.0)) {
             self.catch_up().await;
@@ -183,8 +192,11 @@ impl Memory for Core {
 
     async fn compare_and_swap(&mut self, address: Address, expected: u64, new: u64) -> u64 {
         self.release().await;
-        if self.is_far_ahead() && self.client.owns(address) {
+        if self.is_far_ahead() && (self.ideal.is_some() || self.client.owns(address)) {
             self.catch_up().await;
+        }
+        if let Some(ideal) = self.ideal.clone() {
+            return self.swap_ideally(&ideal, address, [expected, new]);
         }
         self.swap(address, [expected, new], true).await
     }
@@ -236,6 +248,10 @@ impl Memory for Core {
     }
 
     async fn read_lines(&mut self, addresses: &[Address], start_ps: u64) -> (u64, u64) {
+        if let Some(ideal) = self.ideal.clone() {
+            let (word, time_ps) = self.load_ideally(&ideal, addresses[0]);
+            return (self.client.gathered_at(addresses[0]).over(word), start_ps + time_ps);
+        }
         self.read_together(addresses, start_ps).await
     }
 
@@ -245,6 +261,9 @@ impl Memory for Core {
     }
 
     async fn fetch_code(&mut self, addresses: &[Address], start_ps: u64) -> u64 {
+        if let Some(ideal) = self.ideal.clone() {
+            return self.fetch_ideally(&ideal, addresses, start_ps);
+        }
         self.fetch(addresses, start_ps).await
     }
 
@@ -260,7 +279,7 @@ impl Memory for Core {
         let page = PageId::containing(address);
         let authority = self.placements.read().get(page).layout.write_authority();
         let may_own = self.port.site() == Site::Cpu && authority == Node::Store(Site::Cpu);
-        if may_own && !self.client.owns(address) {
+        if may_own && self.ideal.is_none() && !self.client.owns(address) {
             self.timing.spend(TimeCause::Swap, self.timing.lookup_ps);
             self.swap(address, [UNLIKELY_WORD; 2], false).await;
         }

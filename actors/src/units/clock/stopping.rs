@@ -1,0 +1,83 @@
+//! Ends the warm-up when the run has settled, and the arrivals when it is known well enough.
+//!
+//! It only shortens the run's extent. So the run is the same, to the bit, as one whose extent was
+//! given as it ends up.
+
+use crate::observers::Trends;
+use crate::phase::Extent;
+use crate::report::EndedBy;
+use crate::settling::Settling;
+
+/// The warm-up is first looked at after so many timed requests, or after so many for each core.
+const FIRST_LOOK_REQUESTS: u64 = 400;
+const FIRST_LOOK_REQUESTS_PER_CORE: u64 = 3;
+
+/// A look is followed by the next after this part of the requests so far.
+const WARMUP_LOOK_DIVISOR: u64 = 4;
+const PRECISION_LOOK_DIVISOR: u64 = 10;
+
+pub(crate) struct Stopping {
+    pub settling: Settling,
+    pub warmup_ended_by: EndedBy,
+    pub ended_by: EndedBy,
+    /// How many requests will have arrived at the next look.
+    next_look: u64,
+    /// One look can be lucky, so the warm-up ends at the second in a row.
+    seemed_warm: bool,
+}
+
+impl Stopping {
+    pub fn new(settling: Settling, cores: usize) -> Self {
+        let until_goal = |has_goal| if has_goal { EndedBy::Limit } else { EndedBy::Length };
+        let first_look = FIRST_LOOK_REQUESTS.max(FIRST_LOOK_REQUESTS_PER_CORE * cores as u64);
+        Self {
+            settling,
+            warmup_ended_by: until_goal(settling.has_auto_warmup),
+            ended_by: until_goal(settling.has_precision()),
+            next_look: settling.fast_forward.saturating_add(first_look),
+            seemed_warm: false,
+        }
+    }
+
+    /// To be called after each arrival.
+    pub fn steer(&mut self, extent: &mut Extent, offered: u64, now_ps: u64, trends: &Trends) {
+        if offered <= extent.warmup {
+            if self.settling.has_auto_warmup {
+                self.steer_warmup(extent, offered, now_ps, trends);
+            }
+        } else if self.settling.has_precision() {
+            self.steer_measurement(extent, offered, trends);
+        }
+    }
+
+    fn steer_warmup(&mut self, extent: &mut Extent, offered: u64, now_ps: u64, trends: &Trends) {
+        let Some(timed) = offered.checked_sub(self.settling.fast_forward) else { return };
+        if extent.duration_ps.is_some_and(|duration_ps| now_ps >= duration_ps / 2) {
+            extent.warmup = offered;
+        } else if offered >= self.next_look {
+            self.next_look = offered + timed / WARMUP_LOOK_DIVISOR;
+            let seemed_warm = std::mem::replace(&mut self.seemed_warm, trends.has_warmed_up());
+            if seemed_warm && self.seemed_warm {
+                (extent.warmup, self.warmup_ended_by) = (offered, EndedBy::Goal);
+            }
+        }
+    }
+
+    fn steer_measurement(&mut self, extent: &mut Extent, offered: u64, trends: &Trends) {
+        let measured = offered - extent.warmup;
+        if measured == 1 {
+            self.next_look = extent.warmup + self.settling.requests_min;
+        }
+        if offered < self.next_look {
+            return;
+        }
+        self.next_look = offered + measured / PRECISION_LOOK_DIVISOR;
+        if trends.is_precise(&self.settling) {
+            let is_saturated = trends.services.iter().any(|service| service.has_rejected);
+            self.ended_by = if is_saturated { EndedBy::Saturation } else { EndedBy::Goal };
+        } else if self.warmup_ended_by != EndedBy::Limit {
+            return;
+        }
+        extent.requests = Some(measured);
+    }
+}

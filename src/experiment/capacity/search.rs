@@ -1,0 +1,180 @@
+//! Which loads to try. A load is a multiple of the scenario's.
+
+use crate::experiment::ExperimentError;
+
+/// The search gives up after halving the scenario's load so often, or doubling it so often.
+const HALVINGS_MAX: i32 = 10;
+const DOUBLINGS_MAX: i32 = 20;
+
+/// Latency can leap, as where a service outgrows the CPU, and fall again beyond. So these multiples
+/// of the boundary are tried too.
+pub(super) const BEYOND: [f64; 3] = [1.1, 1.25, 1.5];
+pub(super) const BELOW: [f64; 2] = [0.9, 0.75];
+
+/// What one run shows, from the worst to the best. A doubtful one's interval reaches across the target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Verdict {
+    Fails,
+    FailsInDoubt,
+    PassesInDoubt,
+    Passes,
+}
+
+/// A load on each side of a boundary, where one was found.
+pub(super) type Bounds = (Option<f64>, Option<f64>);
+
+pub(super) struct Search<F> {
+    /// Bounds are close enough when they differ by this share.
+    pub precision: f64,
+    pub run: F,
+    pub tried: Vec<(f64, Verdict)>,
+}
+
+impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
+    /// The highest load that passes, and the next that fails.
+    pub fn boundary(&mut self) -> Result<Bounds, ExperimentError> {
+        self.close_in(|search| search.highest(Verdict::PassesInDoubt))
+    }
+
+    /// The same, once some higher loads have failed too.
+    pub fn last_boundary(&mut self) -> Result<Bounds, ExperimentError> {
+        loop {
+            let bounds = self.boundary()?;
+            let (Some(_), Some(failed)) = bounds else { return Ok(bounds) };
+            BEYOND.iter().try_for_each(|factor| self.try_load(failed * factor))?;
+            if self.highest(Verdict::PassesInDoubt) == bounds {
+                return Ok(bounds);
+            }
+        }
+    }
+
+    /// The load up to which every run passed beyond doubt, and that from which every run so failed.
+    pub fn interval(&mut self, passed: f64) -> Result<Option<[f64; 2]>, ExperimentError> {
+        BELOW.iter().try_for_each(|factor| self.try_load(passed * factor))?;
+        let (low, _) = self.close_in(Self::first_doubt)?;
+        let (_, high) = self.close_in(|search| search.highest(Verdict::FailsInDoubt))?;
+        Ok(low.zip(high).map(<[f64; 2]>::from))
+    }
+
+    fn loads(&self, holds: impl Fn(f64, Verdict) -> bool) -> impl Iterator<Item = f64> {
+        self.tried
+            .iter()
+            .filter(move |&&(load, verdict)| holds(load, verdict))
+            .map(|&(load, _)| load)
+    }
+
+    /// The highest load with at least this verdict, and the next that was tried.
+    fn highest(&self, least: Verdict) -> Bounds {
+        let low = self.loads(|_, verdict| verdict >= least).reduce(f64::max);
+        (low, self.loads(|load, _| Some(load) > low).reduce(f64::min))
+    }
+
+    /// The lowest load that did not pass beyond doubt, after the one before it.
+    fn first_doubt(&self) -> Bounds {
+        let high = self.loads(|_, verdict| verdict < Verdict::Passes).reduce(f64::min);
+        (self.loads(|load, _| high.is_none_or(|high| load < high)).reduce(f64::max), high)
+    }
+
+    fn try_load(&mut self, load: f64) -> Result<(), ExperimentError> {
+        if self.tried.iter().all(|&(tried, _)| (tried / load - 1.0).abs() > 1e-6) {
+            let verdict = (self.run)(load)?;
+            self.tried.push((load, verdict));
+        }
+        Ok(())
+    }
+
+    /// Doubles or halves from 1 until there is a load on each side, and then bisects.
+    fn close_in(&mut self, bounds_of: impl Fn(&Self) -> Bounds) -> Result<Bounds, ExperimentError> {
+        loop {
+            let load = match bounds_of(self) {
+                (None, None) => 1.0,
+                (Some(low), None) if low < 2_f64.powi(DOUBLINGS_MAX) => low * 2.0,
+                (None, Some(high)) if high > 0.5_f64.powi(HALVINGS_MAX) => high / 2.0,
+                (Some(low), Some(high)) if high > low * (1.0 + self.precision) => {
+                    (low * high).sqrt()
+                }
+                bounds => return Ok(bounds),
+            };
+            self.try_load(load)?;
+        }
+    }
+}
+
+/// The runs that the first boundary still needs, if the next doubling or halving finds a missing bound.
+pub(super) fn trials_left(bounds: Bounds, precision: f64) -> usize {
+    let to_close = |ratio: f64| (ratio.ln() / precision.ln_1p()).log2().ceil() as usize;
+    match bounds {
+        (Some(passed), Some(failed)) => to_close(failed / passed),
+        _ => 1 + to_close(2.0),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn search(
+        precision: f64,
+        verdict: impl Fn(f64) -> Verdict,
+    ) -> Search<impl FnMut(f64) -> Result<Verdict, ExperimentError>> {
+        Search { precision, run: move |load| Ok(verdict(load)), tried: Vec::new() }
+    }
+
+    fn sure(passes: bool) -> Verdict {
+        if passes { Verdict::Passes } else { Verdict::Fails }
+    }
+
+    #[track_caller]
+    fn assert_around(found: Bounds, boundary: f64) {
+        let (Some(passed), Some(failed)) = found else { panic!("{found:?}") };
+        assert!(passed <= boundary && boundary < failed && failed <= passed * 1.02, "{found:?}");
+    }
+
+    #[test]
+    fn the_boundary_is_found_from_either_side() {
+        for boundary in [0.013, 0.9, 1.0, 37.0] {
+            assert_around(
+                search(0.02, |load| sure(load <= boundary)).boundary().unwrap(),
+                boundary,
+            );
+        }
+    }
+
+    #[test]
+    fn the_runs_that_are_left_are_foreseen() {
+        for precision in [0.001, 0.02, 0.5] {
+            let mut search = search(precision, |load| sure(load < 1.3));
+            let bounds = search.boundary().unwrap();
+            assert_eq!(trials_left((Some(1.0), None), precision), search.tried.len() - 1);
+            assert_eq!(trials_left(bounds, precision), 0);
+        }
+    }
+
+    #[test]
+    fn a_search_without_a_boundary_ends() {
+        assert_eq!(search(0.02, |_| sure(false)).last_boundary(), Ok((None, Some(1.0 / 1024.0))));
+        assert_eq!(search(0.02, |_| sure(true)).last_boundary(), Ok((Some(1_048_576.0), None)));
+    }
+
+    #[test]
+    fn a_leap_is_passed_and_lies_within_the_interval() {
+        let mut search = search(0.02, |load| sure(load <= 1.3 || (1.5..=1.9).contains(&load)));
+        assert_around(search.boundary().unwrap(), 1.3);
+        assert_around(search.last_boundary().unwrap(), 1.9);
+        let [low, high] = search.interval(1.89).unwrap().unwrap();
+        assert!((1.27..=1.3).contains(&low) && (1.9..1.94).contains(&high), "{low} to {high}");
+    }
+
+    #[test]
+    fn the_interval_spans_the_loads_that_are_in_doubt() {
+        let mut search = search(0.02, |load| match load {
+            ..1.2 => Verdict::Passes,
+            ..1.4 => Verdict::PassesInDoubt,
+            ..1.7 => Verdict::FailsInDoubt,
+            _ => Verdict::Fails,
+        });
+        assert_around(search.last_boundary().unwrap(), 1.4);
+        let [low, high] = search.interval(1.4).unwrap().unwrap();
+        assert!((1.17..1.2).contains(&low) && (1.7..1.74).contains(&high), "{low} to {high}");
+    }
+}

@@ -1,0 +1,71 @@
+//! What a reader must know of how a run settled, in sentences.
+
+use gutenberg_actors::Report;
+use gutenberg_actors::report::{Convergence, EndedBy};
+
+/// Why its figures may not be those of a steady state, or not as precise as was asked. The first
+/// word of each line is in capitals.
+pub(crate) fn warnings(report: &Report) -> Vec<String> {
+    let Convergence { warmup_requests, warmup_ended_by, ended_by, .. } = report.convergence;
+    let mut lines = Vec::new();
+    if report.interrupted {
+        lines.push("INTERRUPTED: these figures cover only the requests that had finished.".into());
+    }
+    if report.saturated {
+        lines.push("SATURATED: requests arrived faster than they were served, so latency is mostly backlog.".into());
+    } else if !report.settled {
+        let advice = match warmup_ended_by {
+            EndedBy::Length => "Unless a phase is the cause, raise run.warmup or set it to auto.",
+            EndedBy::Limit => "Raise run.warmup_limit, or run.duration if that is set.",
+            _ => "Unless a phase is the cause, measure for longer with run.precision.",
+        };
+        lines.push(format!(
+            "NOT SETTLED: {}. {advice}",
+            drift(&report.convergence, warmup_requests)
+        ));
+    }
+    if ended_by == EndedBy::Limit && !report.interrupted {
+        let measured: u64 = report.services.iter().map(|service| service.offered).sum();
+        lines.push(format!(
+            "NOT PRECISE: the run met a limit after {measured} measured requests, before it had the precision that was asked for."
+        ));
+    }
+    lines
+}
+
+fn drift(convergence: &Convergence, warmup_requests: u64) -> String {
+    let mut causes = Vec::new();
+    if convergence.warmup_ended_by == EndedBy::Limit {
+        causes.push(format!("the warm-up met its limit after {warmup_requests} requests"));
+    }
+    if !convergence.drifting_services.is_empty() {
+        let services = convergence.drifting_services.join(" and ");
+        causes.push(format!("the latency of {services} drifted while it was measured"));
+    }
+    // A result that version 1 stored had only this cause.
+    if convergence.drifting_actions || causes.is_empty() {
+        causes.push("the planner was still placing pages".into());
+    }
+    causes.join(", and ")
+}
+
+/// What the run decided by itself, if anything.
+pub(super) fn decisions(convergence: &Convergence) -> Option<String> {
+    let Convergence { warmup_requests, fast_forwarded_requests, .. } = convergence;
+    let mut sentences = Vec::new();
+    if convergence.warmup_ended_by == EndedBy::Goal {
+        sentences.push(format!("The warm-up ended by itself after {warmup_requests} requests."));
+    }
+    if *fast_forwarded_requests > 0 {
+        sentences
+            .push(format!("The first {fast_forwarded_requests} requests were fast-forwarded."));
+    }
+    match convergence.ended_by {
+        EndedBy::Goal => sentences.push("The run reached its precision.".into()),
+        EndedBy::Saturation => {
+            sentences.push("A saturated service is not measured to a precision.".into())
+        }
+        _ => {}
+    }
+    (!sentences.is_empty()).then(|| sentences.join(" "))
+}
