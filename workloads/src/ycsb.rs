@@ -108,13 +108,21 @@ struct Client {
     random: Random,
     mix: Mix,
     chooser: Chooser,
+    /// Later inserts take the numbers of so many earlier ones, in turn.
+    inserts_kept: u64,
     stamp: u32,
 }
 
 impl Client {
     fn new(settings: &Settings, seed: u64) -> Self {
         let chooser = Chooser::new(settings.key_choice, settings.chosen, settings.records);
-        Self { random: stream(seed), mix: settings.mix, chooser, stamp: 0 }
+        Self {
+            random: stream(seed),
+            mix: settings.mix,
+            chooser,
+            inserts_kept: table::inserts_kept(settings),
+            stamp: 0,
+        }
     }
 
     /// An operation, and the number of its record.
@@ -125,6 +133,8 @@ impl Client {
             Action::Insert => self.chooser.draw_new(),
             _ => self.chooser.draw(random),
         };
+        let inserted = number.checked_sub(settings.records);
+        let number = inserted.map_or(number, |nth| settings.records + nth % self.inserts_kept);
         let scan_length = match action {
             Action::Scan => settings.scan_length.draw(random) as u32,
             _ => 0,

@@ -31,6 +31,12 @@ pub(super) fn check(
         database.tree(tree).check(word_at, &mut |key, row| {
             let (table, key) = match tree {
                 Table::CustomerByName => return Ok(()),
+                Table::OrderByCustomer if is_newest_order_key(key) => {
+                    let (district, slot) = district_and_slot(row);
+                    let is_sound = district == district_and_slot(order_key_of_index(key)).0
+                        && slot < database.slots;
+                    return if is_sound { Ok(()) } else { Err(misplaced(row, tree, key)) };
+                }
                 Table::OrderByCustomer => (Table::Order, order_key_of_index(key)),
                 _ => (tree, key),
             };
@@ -59,29 +65,32 @@ pub(super) fn check(
     Ok(())
 }
 
-/// Adds a row, met in key order, to its district's totals. `None` if there is no such district.
+/// Adds a row to its district's totals. `None` if there is no such district.
 fn count(
     districts: &mut [Totals],
     table: Table,
     key: u64,
     column: impl Fn(usize) -> u64,
 ) -> Option<()> {
-    let (district, order) = match table {
-        Table::District => (key, 0),
-        Table::Order | Table::NewOrder => district_and_order(key),
-        Table::OrderLine => district_and_order(order_key_of_line(key)),
+    let district = match table {
+        Table::District => key,
+        Table::Order | Table::NewOrder => district_and_slot(key).0,
+        Table::OrderLine => district_and_slot(order_key_of_line(key)).0,
         _ => return Some(()),
     };
     let totals = districts.get_mut(district as usize)?;
     match table {
         Table::District => (totals.ytd, totals.next_order) = (column(D_YTD), column(D_NEXT_O_ID)),
         Table::Order => {
-            totals.last_order = order;
+            totals.last_order = totals.last_order.max(column(O_ID));
             totals.lines_ordered = totals.lines_ordered.wrapping_add(column(O_OL_CNT));
         }
         Table::NewOrder => {
-            totals.first_new_order.get_or_insert(order);
-            (totals.last_new_order, totals.new_orders) = (order, totals.new_orders + 1);
+            let order = column(NO_O_ID);
+            totals.first_new_order =
+                Some(totals.first_new_order.map_or(order, |first| first.min(order)));
+            totals.last_new_order = totals.last_new_order.max(order);
+            totals.new_orders += 1;
         }
         _ => totals.lines_found += 1,
     }
@@ -93,7 +102,8 @@ fn check_district(place: &str, totals: &Totals) -> Result<(), WorkloadError> {
     require(2, place, last, ("max(O_ID)", totals.last_order))?;
     if let Some(first) = totals.first_new_order {
         require(2, place, last, ("max(NO_O_ID)", totals.last_new_order))?;
-        let span = ("max(NO_O_ID) - min(NO_O_ID) + 1", totals.last_new_order - first + 1);
+        let span =
+            ("max(NO_O_ID) - min(NO_O_ID) + 1", (totals.last_new_order - first).wrapping_add(1));
         require(3, place, span, ("the count of new orders", totals.new_orders))?;
     }
     let ordered = ("sum(O_OL_CNT)", totals.lines_ordered);

@@ -18,8 +18,13 @@ use crate::tree::{Style, Tree};
 use crate::weight::Weight;
 use crate::workload::WorkloadError;
 
-/// Room for the orders and history that a run adds.
-const GROWTH_BYTES: u64 = 2 << 30;
+/// TPC-C's tables only grow. Here a district has at least so many slots for orders and for history,
+/// and reuses the oldest, so that it can serve without end.
+const SLOTS_MIN: u64 = 1024;
+/// Room for what one slot holds, with its part of the trees.
+const SLOT_BYTES: u64 = 3 << 10;
+/// The least and the most room for all of them. It takes no memory until it is used.
+const GROWTH_BYTES: [u64; 2] = [2 << 30, 40 << 30];
 const DISTRICT_YTD_CENTS: u64 = 3_000_000;
 /// Whole lines, so that no two of the hottest rows share one.
 const HOME_ROW_BYTES: u64 = 128;
@@ -35,6 +40,10 @@ pub(super) struct Database {
     pub(super) heap: Rc<Heap>,
     constant_heap: Rc<Heap>,
     pub(super) district_rows: Vec<Address>,
+    /// Order number `n` of a district lies in slot `n % slots`.
+    pub(super) slots: u64,
+    /// For each district, an order before which all are placed.
+    pub(super) placed_before: Vec<Cell<u64>>,
     /// For each district, an order before which all are delivered. Silo keeps the same hint, so
     /// that Delivery does not scan emptied leaves.
     pub(super) delivered_before: Vec<Cell<u64>>,
@@ -59,6 +68,11 @@ pub(super) fn table_bytes(population: &Population, is_constant: bool) -> u64 {
     Table::ALL.into_iter().filter(|table| table.is_constant() == is_constant).map(bytes).sum()
 }
 
+/// How many of each district's first orders are already delivered.
+fn loaded_delivered(population: &Population) -> u64 {
+    population.customers.len * 7 / 10
+}
+
 impl Database {
     pub(super) fn load(
         population: Population,
@@ -68,7 +82,10 @@ impl Database {
     ) -> Result<Self, WorkloadError> {
         let constant_bytes = table_bytes(&population, true) / 8 * 9 + (1 << 20);
         let constant_heap = Rc::new(Heap::reserve(image, constant_bytes, Protection::ReadOnly)?);
-        let bytes = table_bytes(&population, false) + GROWTH_BYTES;
+        let slots = SLOTS_MIN.max(2 * population.customers.len);
+        let growth_bytes =
+            (population.districts() * slots * SLOT_BYTES).clamp(GROWTH_BYTES[0], GROWTH_BYTES[1]);
+        let bytes = table_bytes(&population, false) + growth_bytes;
         let heap = Rc::new(Heap::reserve(image, bytes, Protection::Mutable)?);
         let mut database = Self {
             population,
@@ -78,7 +95,12 @@ impl Database {
             heap,
             constant_heap,
             district_rows: Vec::new(),
-            delivered_before: vec![Cell::new(0); population.districts() as usize],
+            slots,
+            placed_before: vec![Cell::new(0); population.districts() as usize],
+            delivered_before: vec![
+                Cell::new(loaded_delivered(&population));
+                population.districts() as usize
+            ],
         };
         let mut loader = Loader { database: &database, image, random, entries: Default::default() };
         loader.homes()?;
@@ -138,7 +160,7 @@ impl Loader<'_> {
             self.place(page, Table::Warehouse, warehouse, &columns);
             for number in 0..DISTRICTS_PER_WAREHOUSE {
                 let tax = self.random.random_range(0..=2000);
-                let columns = [DISTRICT_YTD_CENTS, tax, population.customers.len];
+                let columns = [DISTRICT_YTD_CENTS, tax, population.customers.len, 0];
                 let district = warehouse * DISTRICTS_PER_WAREHOUSE + number;
                 self.place(
                     page + (number + 1) * HOME_ROW_BYTES,
@@ -192,14 +214,14 @@ impl Loader<'_> {
         buyers.shuffle(self.random);
         for (customer, order) in buyers.into_iter().zip(0..) {
             let key = order_key(district, order);
-            let is_delivered = order < customers.len * 7 / 10;
+            let is_delivered = order < loaded_delivered(&self.database.population);
             let lines = self.random.random_range(5..=15);
             let carrier = if is_delivered { self.random.random_range(1..=10) } else { 0 };
-            let row = self.add(Table::Order, key, &[customer, lines, carrier, 0])?;
+            let row = self.add(Table::Order, key, &[customer, lines, carrier, order])?;
             let entry = (customer_order_key(customer_key(district, customer), order), row);
             self.entries[Table::OrderByCustomer as usize].push(entry);
             if !is_delivered {
-                self.add(Table::NewOrder, key, &[])?;
+                self.add(Table::NewOrder, key, &[order])?;
             }
             for line in 0..lines {
                 let item = self.random.random_range(0..items.len);

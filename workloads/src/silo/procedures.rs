@@ -19,6 +19,9 @@ const SORT_INSTRUCTIONS: u64 = 60;
 const ABORT_PAUSE_FIRST_NS: u64 = 1024;
 /// StockLevel looks at so many recent orders.
 const RECENT_ORDERS: u64 = 20;
+/// TPC-C's mix places more orders than it delivers. Once half of a district's slots wait, Delivery
+/// takes more of its orders, and so many when three quarters do.
+const CATCH_UP_ORDERS: u64 = 16;
 
 /// One request.
 pub(super) struct Call {
@@ -101,13 +104,18 @@ impl Call {
         let warehouse = transaction.read(Table::Warehouse, self.warehouse()).await?;
         let district = transaction.read(Table::District, self.district).await?;
         let order = transaction.add(district, D_NEXT_O_ID, 1).wrapping_sub(1);
-        let key = order_key(self.district, order);
-        let index = Some((Table::OrderByCustomer, customer_order_key(buyer_key, order)));
-        transaction.insert(Table::Order, key, &[customer, lines.len() as u64, 0, self.date], index);
-        transaction.insert(Table::NewOrder, key, &[], None);
+        let key = self.order_key(order);
+        let Some(old_lines) =
+            self.place_order(transaction, order, buyer_key, lines.len() as u64).await?
+        else {
+            return Ok(0);
+        };
         let mut cents = 0.0;
         for (line, number) in lines.iter().zip(0..) {
-            match self.order_line(transaction, line_key(key, number), line).await {
+            match self
+                .order_line(transaction, line_key(key, number), line, number < old_lines)
+                .await
+            {
                 // TPC-C mistypes one order in a hundred, which rolls back and is not tried again.
                 Err(Stop::Missing(Table::Item, item))
                     if item == self.database.population.items.len =>
@@ -117,12 +125,48 @@ impl Call {
                 line_cents => cents += line_cents? as f64,
             }
         }
+        for number in lines.len() as u64..old_lines {
+            let surplus = transaction.read(Table::OrderLine, line_key(key, number)).await?;
+            transaction.delete(surplus);
+        }
         let rate = |row, column| transaction.columns(row)[column] as f64 / 10_000.0;
         cents *= 1.0 - rate(buyer, C_DISCOUNT);
         cents *= 1.0 + rate(warehouse, W_TAX) + rate(district, D_TAX);
         transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
         transaction.commit().await?;
+        self.database.placed_before[self.district as usize].update(|hint| hint.max(order + 1));
         Ok(cents as u64)
+    }
+
+    fn order_key(&self, order: u64) -> u64 {
+        order_key(self.district, order % self.database.slots)
+    }
+
+    /// Writes an order into its slot, and returns how many lines the slot had. With `None`, the
+    /// slot's order is still undelivered, and the transaction rolls back.
+    async fn place_order(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        order: u64,
+        buyer_key: u64,
+        lines: u64,
+    ) -> Result<Option<u64>, Stop> {
+        let (key, columns) = (self.order_key(order), [customer_of(buyer_key), lines, 0, order]);
+        let mut old_lines = 0;
+        if order < self.database.slots {
+            let index = Some((Table::OrderByCustomer, customer_order_key(buyer_key, order)));
+            transaction.insert(Table::Order, key, &columns, index);
+        } else {
+            let old = transaction.read(Table::Order, key).await?;
+            if transaction.columns(old)[O_CARRIER_ID] == 0 {
+                return if transaction.is_current().await { Ok(None) } else { Err(Stop::Conflict) };
+            }
+            old_lines = transaction.columns(old)[O_OL_CNT].min(LINE_LAST);
+            transaction.replace(old, &columns);
+            transaction.set_index_entry(Table::OrderByCustomer, newest_order_key(buyer_key), key);
+        }
+        transaction.insert(Table::NewOrder, key, &[order], None);
+        Ok(Some(old_lines))
     }
 
     /// Takes one line's goods from stock, and returns their price.
@@ -131,6 +175,7 @@ impl Call {
         transaction: &mut Transaction<'_, impl Memory>,
         key: u64,
         &Line { item, supplier, quantity }: &Line,
+        has_row: bool,
     ) -> Result<u64, Stop> {
         let article = transaction.read(Table::Item, item).await?;
         let stock = transaction.read(Table::Stock, stock_key(supplier, item)).await?;
@@ -149,7 +194,7 @@ impl Call {
         transaction.add(stock, S_REMOTE_CNT, (supplier != self.warehouse()).into());
         let cents = transaction.columns(article)[I_PRICE].wrapping_mul(quantity);
         let columns = [&[item, cents, 0, supplier, quantity], &info[..]].concat();
-        transaction.insert(Table::OrderLine, key, &columns, None);
+        transaction.put(Table::OrderLine, key, &columns, has_row).await?;
         transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
         Ok(cents)
     }
@@ -177,7 +222,13 @@ impl Call {
             let moved = data.len() as u64;
             transaction.memory.compute(2 * moved);
         }
-        transaction.insert(Table::History, history_key(key, payments), &note, None);
+        let Database { slots, population, .. } = *self.database;
+        let earlier = transaction.add(district, D_PAYMENT_CNT, 1).wrapping_sub(1);
+        let key = match earlier / slots {
+            0 => history_key(key, payments),
+            _ => reused_history_key(self.district, population.customers.len, earlier % slots),
+        };
+        transaction.put(Table::History, key, &note, earlier / slots >= 2).await?;
         transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
         transaction.commit().await?;
         Ok(balance)
@@ -191,27 +242,46 @@ impl Call {
         let first = self.warehouse() * DISTRICTS_PER_WAREHOUSE;
         let mut delivered = Vec::new();
         for district in first..first + DISTRICTS_PER_WAREHOUSE {
-            let hint = &self.database.delivered_before[district as usize];
-            let waiting = order_key(district, hint.get())..=order_key(district, ORDER_LAST);
-            let oldest = transaction.scan(Table::NewOrder, waiting, 1).await?;
-            let Some(&(key, address)) = oldest.first() else { continue };
-            let new_order = transaction.read_at(Table::NewOrder, key, address).await?;
-            transaction.delete(new_order);
-            let order = transaction.read(Table::Order, key).await?;
-            transaction.update(order)[O_CARRIER_ID] = carrier;
-            let buyer = customer_key(district, transaction.columns(order)[O_C_ID]);
-            let buyer = transaction.read(Table::Customer, buyer).await?;
-            transaction.add(buyer, C_DELIVERY_CNT, 1);
-            for line in read_lines(transaction, key, key).await? {
-                transaction.update(line)[OL_DELIVERY_D] = self.date;
-                transaction.add(buyer, C_BALANCE, transaction.columns(line)[OL_AMOUNT]);
+            let (slots, hint) =
+                (self.database.slots, &self.database.delivered_before[district as usize]);
+            let (oldest, next) = (hint.get(), self.database.placed_before[district as usize].get());
+            let behind = next.saturating_sub(oldest + slots / 2);
+            let orders = (1 + behind * CATCH_UP_ORDERS / (slots / 4)).min(CATCH_UP_ORDERS) as usize;
+            let waiting = order_key(district, oldest % slots)..=order_key(district, ORDER_LAST);
+            for (key, address) in transaction.scan(Table::NewOrder, waiting, orders).await? {
+                let new_order = transaction.read_at(Table::NewOrder, key, address).await?;
+                let order = transaction.columns(new_order)[NO_O_ID];
+                // Since the hint was read, the slot's order was delivered and another has come.
+                if order >= oldest + slots {
+                    return Err(Stop::Conflict);
+                }
+                transaction.delete(new_order);
+                self.deliver(transaction, key, carrier).await?;
+                delivered.push((hint, order));
             }
-            transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
-            delivered.push((hint, district_and_order(key).1));
         }
         transaction.commit().await?;
         delivered.iter().for_each(|(hint, order)| hint.update(|hint| hint.max(order + 1)));
         Ok(delivered.len() as u64)
+    }
+
+    async fn deliver(
+        &self,
+        transaction: &mut Transaction<'_, impl Memory>,
+        key: u64,
+        carrier: u64,
+    ) -> Result<(), Stop> {
+        let order = transaction.read(Table::Order, key).await?;
+        transaction.update(order)[O_CARRIER_ID] = carrier;
+        let buyer = customer_key(district_and_slot(key).0, transaction.columns(order)[O_C_ID]);
+        let buyer = transaction.read(Table::Customer, buyer).await?;
+        transaction.add(buyer, C_DELIVERY_CNT, 1);
+        for line in read_lines(transaction, key, key).await? {
+            transaction.update(line)[OL_DELIVERY_D] = self.date;
+            transaction.add(buyer, C_BALANCE, transaction.columns(line)[OL_AMOUNT]);
+        }
+        transaction.memory.compute(3 * LOGIC_INSTRUCTIONS);
+        Ok(())
     }
 
     async fn order_status(
@@ -220,14 +290,21 @@ impl Call {
         customer: Who,
     ) -> Result<u64, Stop> {
         let (key, buyer) = find_customer(transaction, self.district, customer).await?;
-        let orders = customer_order_key(key, ORDER_LAST)..=customer_order_key(key, 0);
+        let orders = newest_order_key(key)..=customer_order_key(key, 0);
         let newest = transaction.scan(Table::OrderByCustomer, orders, 1).await?;
-        let &(entry, address) = newest.first().ok_or(Stop::Missing(Table::OrderByCustomer, key))?;
-        let order_key = order_key_of_index(entry);
-        let order = transaction.read_at(Table::Order, order_key, address).await?;
-        let lines = read_lines(transaction, order_key, order_key).await?;
-        if lines.len() as u64 != transaction.columns(order)[O_OL_CNT] {
-            return Err(Stop::Missing(Table::OrderLine, line_key(order_key, 0)));
+        let &(entry, value) = newest.first().ok_or(Stop::Missing(Table::OrderByCustomer, key))?;
+        let (order_key, order) = if is_newest_order_key(entry) {
+            (value, transaction.read(Table::Order, value).await?)
+        } else {
+            let order_key = order_key_of_index(entry);
+            (order_key, transaction.read_at(Table::Order, order_key, value).await?)
+        };
+        // A customer who has long ordered nothing finds the slot reused.
+        if transaction.columns(order)[O_C_ID] == customer_of(key) {
+            let lines = read_lines(transaction, order_key, order_key).await?;
+            if lines.len() as u64 != transaction.columns(order)[O_OL_CNT] {
+                return Err(Stop::Missing(Table::OrderLine, line_key(order_key, 0)));
+            }
         }
         let balance = transaction.columns(buyer)[C_BALANCE];
         transaction.commit().await?;
@@ -243,8 +320,13 @@ impl Call {
         let district = transaction.read(Table::District, self.district).await?;
         let next = transaction.columns(district)[D_NEXT_O_ID];
         let [first, last] = [RECENT_ORDERS, 1].map(|age| next.saturating_sub(age));
-        let [first, last] = [first, last].map(|order| order_key(self.district, order));
-        let lines = read_lines(transaction, first, last).await?;
+        let [mut first, last] = [first, last].map(|order| self.order_key(order));
+        let mut lines = Vec::new();
+        if first > last {
+            lines = read_lines(transaction, first, self.order_key(self.database.slots - 1)).await?;
+            first = self.order_key(0);
+        }
+        lines.extend(read_lines(transaction, first, last).await?);
         let mut items: Vec<_> =
             lines.iter().map(|&line| transaction.columns(line)[OL_I_ID]).collect();
         transaction.memory.compute(SORT_INSTRUCTIONS * items.len() as u64);

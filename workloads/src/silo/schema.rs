@@ -90,6 +90,7 @@ pub(super) const W_TAX: usize = COLUMNS + 1;
 pub(super) const D_YTD: usize = COLUMNS;
 pub(super) const D_TAX: usize = COLUMNS + 1;
 pub(super) const D_NEXT_O_ID: usize = COLUMNS + 2;
+pub(super) const D_PAYMENT_CNT: usize = COLUMNS + 3;
 
 pub(super) const C_BALANCE: usize = COLUMNS;
 pub(super) const C_YTD_PAYMENT: usize = COLUMNS + 1;
@@ -103,6 +104,9 @@ pub(super) const C_DATA: usize = COLUMNS + 19;
 pub(super) const O_C_ID: usize = COLUMNS;
 pub(super) const O_OL_CNT: usize = COLUMNS + 1;
 pub(super) const O_CARRIER_ID: usize = COLUMNS + 2;
+pub(super) const O_ID: usize = COLUMNS + 3;
+
+pub(super) const NO_O_ID: usize = COLUMNS;
 
 pub(super) const OL_I_ID: usize = COLUMNS;
 pub(super) const OL_AMOUNT: usize = COLUMNS + 1;
@@ -127,17 +131,26 @@ pub(super) fn customer_key(district: u64, customer: u64) -> u64 {
     district << 12 | customer
 }
 
+pub(super) fn customer_of(customer_key: u64) -> u64 {
+    customer_key & 0xfff
+}
+
 pub(super) fn history_key(customer_key: u64, payment: u64) -> u64 {
     customer_key << 32 | payment & 0xffff_ffff
 }
 
-/// The key in `Order` and in `NewOrder`.
-pub(super) fn order_key(district: u64, order: u64) -> u64 {
-    district << 32 | order & ORDER_LAST
+/// The key of a history row that is reused. Such rows lie scattered among the others, as new ones would.
+pub(super) fn reused_history_key(district: u64, customers: u64, slot: u64) -> u64 {
+    history_key(customer_key(district, mix(slot) % customers), 1 << 31 | slot)
+}
+
+/// The key in `Order` and in `NewOrder` of the order in one of a district's slots.
+pub(super) fn order_key(district: u64, slot: u64) -> u64 {
+    district << 32 | slot & ORDER_LAST
 }
 
 /// The inverse of [`order_key`].
-pub(super) fn district_and_order(order_key: u64) -> (u64, u64) {
+pub(super) fn district_and_slot(order_key: u64) -> (u64, u64) {
     (order_key >> 32, order_key & ORDER_LAST)
 }
 
@@ -162,7 +175,16 @@ pub(super) fn customer_order_key(customer_key: u64, order: u64) -> u64 {
     customer_key << 32 | !order & ORDER_LAST
 }
 
-/// The key in `Order` that a key in `OrderByCustomer` stands for.
+/// A customer's first key in `OrderByCustomer`. Once slots are reused, it holds that of the newest order.
+pub(super) fn newest_order_key(customer_key: u64) -> u64 {
+    customer_order_key(customer_key, ORDER_LAST)
+}
+
+pub(super) fn is_newest_order_key(customer_order_key: u64) -> bool {
+    customer_order_key & ORDER_LAST == 0
+}
+
+/// The key in `Order` that any other key in `OrderByCustomer` stands for.
 pub(super) fn order_key_of_index(customer_order_key: u64) -> u64 {
     order_key(customer_order_key >> 44, !customer_order_key)
 }

@@ -75,6 +75,52 @@ fn the_books_balance_after_contended_runs() {
     }
 }
 
+/// One warehouse, whose districts begin to reuse their slots after 34 orders.
+fn with_few_slots(zipf: f64, seed: u64) -> (Silo, Machine) {
+    let (mut silo, machine) = small(1, zipf, seed);
+    Rc::get_mut(&mut silo.database).unwrap().slots = 64;
+    (silo, machine)
+}
+
+#[test]
+fn reused_slots_keep_the_conditions_and_take_no_more_memory() {
+    for (zipf, cores, seed) in [(0.0, 4, 1), (1.5, 8, 2)] {
+        let (mut silo, machine) = with_few_slots(zipf, seed);
+        let mut used_after = |requests| {
+            machine.serve(&mut silo, cores, requests).unwrap();
+            silo.database.heap.used_bytes()
+        };
+        let (filled, later) = (used_after(8000), used_after(4000));
+        // New rows would take 2.5 MB.
+        assert!(later - filled < 150_000, "{filled} and then {later}");
+        let placed = sum(&silo, &machine, Table::District, D_NEXT_O_ID);
+        assert!(placed > 4500 && rows(&silo, &machine, Table::Order).len() <= 640, "{placed}");
+        assert!(rows(&silo, &machine, Table::History).len() <= 300 + 2 * 640);
+    }
+}
+
+#[test]
+fn a_district_with_no_free_slot_takes_no_order_until_one_is_delivered() {
+    let (silo, machine) = with_few_slots(0.0, 1);
+    let order = |customer| {
+        let lines = vec![Line { item: 7, supplier: 0, quantity: 1 }];
+        call(&silo, &machine, Input::NewOrder { customer, lines }).0.writes > 0
+    };
+    // Orders 21 to 29 were loaded undelivered.
+    assert_eq!((0..60).filter(|_| order(4)).count(), 55);
+    assert_eq!(call(&silo, &machine, Input::Delivery { carrier: 1 }).1, 9 + 16);
+    assert_eq!((0..20).filter(|_| order(5)).count(), 16);
+
+    // An order's lines take a scan of their own, unless its slot has gone to another customer.
+    let scans = |customer| {
+        call(&silo, &machine, Input::OrderStatus { customer: Who::Number(customer) }).0.scans
+    };
+    let buyer = machine.word(cell(rows(&silo, &machine, Table::Order)[&order_key(3, 23)], O_C_ID));
+    assert_eq!((buyer, scans(5)), (5, 2));
+    assert!((0..30).any(|customer| scans(customer) == 1));
+    assert_eq!(verdict(&silo, &machine), "sound");
+}
+
 #[test]
 fn new_order_takes_stock_and_a_mistyped_one_leaves_no_trace() {
     let (silo, machine) = small(2, 0.0, 1);

@@ -71,6 +71,8 @@ pub(super) struct Transaction<'a, M> {
     seed: u64,
     rows: Vec<Row>,
     inserts: Vec<Insert>,
+    /// An entry of an index, with its key and value, that commit sets.
+    index_entry: Option<(Table, u64, u64)>,
     leaves: Vec<LeafMark>,
     arena_bytes: u64,
     _pin: Pin<'a>,
@@ -86,6 +88,7 @@ impl<'a, M: Memory> Transaction<'a, M> {
             seed,
             rows: Vec::new(),
             inserts: Vec::new(),
+            index_entry: None,
             leaves: Vec::new(),
             arena_bytes: 0,
             _pin: database.heap.pin(),
@@ -171,6 +174,34 @@ impl<'a, M: Memory> Transaction<'a, M> {
         let word = &mut self.update(row)[column];
         *word = word.wrapping_add(amount);
         *word
+    }
+
+    /// Gives a row other columns altogether.
+    pub(super) fn replace(&mut self, row: RowId, columns: &[u64]) {
+        let words = self.rows[row.0].table.row(self.rows[row.0].key, columns);
+        self.update(row)[COLUMNS..].copy_from_slice(&words[COLUMNS..]);
+    }
+
+    /// Inserts a row, or replaces the one that its key already `has_row`.
+    pub(super) async fn put(
+        &mut self,
+        table: Table,
+        key: u64,
+        columns: &[u64],
+        has_row: bool,
+    ) -> Result<(), Stop> {
+        if has_row {
+            let row = self.read(table, key).await?;
+            self.replace(row, columns);
+        } else {
+            self.insert(table, key, columns, None);
+        }
+        Ok(())
+    }
+
+    /// Sets an entry of an index, whose key is as that of an [insert](Self::insert) must be.
+    pub(super) fn set_index_entry(&mut self, index: Table, key: u64, value: u64) {
+        self.index_entry = Some((index, key, value));
     }
 
     pub(super) fn delete(&mut self, row: RowId) {
@@ -321,6 +352,9 @@ impl<'a, M: Memory> Transaction<'a, M> {
     async fn install(&mut self, written: &[Row]) -> Result<(), WorkloadError> {
         let newest = self.rows.iter().chain(written).map(|row| row.words[TID]).max();
         let tid = newest.unwrap_or(0).wrapping_add(TID_STEP);
+        if let Some((index, key, value)) = self.index_entry {
+            self.database.tree(index).put(self.memory, key, value).await?;
+        }
         for row in written.iter().filter(|row| row.intent == Intent::Delete) {
             self.database.tree(row.table).delete(self.memory, row.key).await?;
             self.database.heap.retire(row.address, Class::Words(row.words.len()));

@@ -14,6 +14,9 @@ use crate::workload::{Outcome, Program, WorkloadError};
 
 /// Room for the first slab of every size class.
 const SPARE_BYTES: u64 = 64 << 20;
+/// Once inserts have added about so much, each replaces the oldest, so that they can go on for ever.
+const INSERTED_BYTES_KEPT: u64 = 256 << 20;
+/// Room for those, whose sizes may vary.
 const INSERTED_BYTES_MAX: u64 = 1 << 30;
 /// Taking one operation from the request and storing its answer.
 const DISPATCH_INSTRUCTIONS: u64 = 30;
@@ -31,10 +34,21 @@ pub(super) fn field_bytes(settings: &Settings, key: u64) -> impl Iterator<Item =
     (0..settings.fields).map(move |_| settings.field_bytes.draw(&mut random))
 }
 
-pub(super) fn footprint_bytes(settings: &Settings) -> u64 {
+/// About the memory that so many records take.
+fn bytes_for(settings: &Settings, records: u64) -> u64 {
     const SAMPLES: usize = 64;
     let fields = (0..SAMPLES).flat_map(|key| field_bytes(settings, key as u64));
-    RecordStore::bytes_for(settings.records, fields.map(field_words).sum::<usize>() / SAMPLES)
+    RecordStore::bytes_for(records, fields.map(field_words).sum::<usize>() / SAMPLES)
+}
+
+pub(super) fn footprint_bytes(settings: &Settings) -> u64 {
+    bytes_for(settings, settings.records)
+}
+
+/// How many of the inserted records are kept.
+pub(super) fn inserts_kept(settings: &Settings) -> u64 {
+    const RECORDS: u64 = 1 << 16;
+    (INSERTED_BYTES_KEPT * RECORDS / bytes_for(settings, RECORDS)).max(1)
 }
 
 pub(super) struct Table {

@@ -46,6 +46,18 @@ fn assert_near(found: f64, expected: f64) {
 }
 
 #[test]
+fn inserts_replace_the_oldest_inserted_records_once_they_fill_their_room() {
+    let file = "recordcount=10\nfieldcount=1\nfieldlength=131000\ninsertorder=ordered\n\
+                insertproportion=1\nreadproportion=1\nupdateproportion=0\nrequestdistribution=latest";
+    let (mut ycsb, _) = build(file);
+    let keys: Vec<_> = shares(&mut ycsb, |operation| operation.key).into_keys().collect();
+    // 256 MiB hold about 2,048 of these.
+    assert!((2040..2060).contains(&keys[keys.len() - 1]), "{:?}", keys.last());
+    let inserts = std::iter::repeat_with(|| ycsb.draw()).filter(|it| it.action == Action::Insert);
+    assert!(inserts.take(5000).all(|insert| insert.key >= 10));
+}
+
+#[test]
 fn zipfian_makes_the_same_keys_hot_as_ycsb() {
     assert_eq!(hash(0), 6284781860667377211);
     let (mut ycsb, _) = build("recordcount=10000\nfieldcount=1\nrequestdistribution=zipfian");
