@@ -129,12 +129,8 @@ impl GainPlanner {
         };
         let due = self.profiles.observe(window);
         self.reconcile(window);
-        for page in &recalled {
-            // A page that cooled when its phase ended need not sit out the phase's return.
-            if self.residences.get(page).is_some_and(Residence::is_at_home) {
-                self.residences.remove(page);
-            }
-        }
+        // A page that cooled when its phase ended need not sit out the phase's return.
+        recalled.iter().for_each(|&page| self.end_cooldown(page));
         let mut plan = Plan::default();
         self.judge_trials(window, &mut plan);
         Some(Round { due, recalled, plan })
@@ -216,6 +212,17 @@ impl GainPlanner {
                 left: None,
                 free_in_window: 0,
             });
+        }
+    }
+
+    /// Whether the page has fallen back to its home, and must stay there for now.
+    pub(super) fn is_cooling_down(&self, page: PageId) -> bool {
+        !self.may_move(page) && self.residences.get(&page).is_some_and(Residence::is_at_home)
+    }
+
+    pub(super) fn end_cooldown(&mut self, page: PageId) {
+        if self.residences.get(&page).is_some_and(Residence::is_at_home) {
+            self.residences.remove(&page);
         }
     }
 

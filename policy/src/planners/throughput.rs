@@ -32,6 +32,11 @@ use crate::observations::Window;
 use crate::planning::{Action, Coefficient, Decision, PageChoice, Plan, Planner};
 use crate::settings::{Part, PolicySettings};
 
+/// A cooldown keeps chance from moving a page back and forth. Among so many of the busiest pages, it
+/// ends for one that would save this part of its cost elsewhere, which is no chance.
+const URGENT_PAGES: usize = 32;
+const URGENT_SAVING: f64 = 0.5;
+
 pub(crate) struct ThroughputPlanner {
     inner: GainPlanner,
     settings: PolicySettings,
@@ -120,6 +125,19 @@ impl Planner for ThroughputPlanner {
             let (habits, valuation) = of_owner(page);
             Weigher { settings, model, planner, prices, habits, valuation }.weigh(page)
         });
+        let is_urgent = |&page: &PageId| {
+            let (habits, valuation) = of_owner(page);
+            let weighed =
+                Weigher { settings, model, planner, prices, habits, valuation }.weigh(page);
+            weighed.is_some_and(|(present_ns, moves)| {
+                moves.iter().any(|it| it.estimate.gain_ns > URGENT_SAVING * present_ns)
+            })
+        };
+        let mut cooling: Vec<PageId> = round.due.iter().take(URGENT_PAGES).copied().collect();
+        cooling.retain(|&page| planner.is_cooling_down(page));
+        let urgent: Vec<PageId> = cooling.iter().copied().filter(is_urgent).collect();
+        urgent.into_iter().for_each(|page| self.inner.end_cooldown(page));
+        let planner = &self.inner;
         // A page that has cooled stays where it is until its space is needed.
         let mut pages = planner.shortlist(&round, |page| planner.profiles.is_cold(page));
         let followers = self.followers(window);
@@ -133,6 +151,7 @@ impl Planner for ThroughputPlanner {
             followers.contains(&page) || of_owner(page).1.helper_share.is_some()
         };
         plan.consolidating_actions = plan.actions.iter().filter(is_for_service).count() as u64;
+        plan.pages_weighed += cooling.len() as u64;
         plan.pages_weighed += (2 * PAGES_SAMPLED * habits.len()).min(window.samples.len()) as u64;
         plan
     }
