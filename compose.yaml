@@ -7,7 +7,8 @@ services:
       context: .
       args: [RUST_IMAGE, RUNTIME_IMAGE]
     # No token, since the port is published on loopback only. Prometheus calls it "emulator".
-    command: [serve, live, --listen, "0.0.0.0:9464", --no-token, --allow-host, emulator,
+    command: [serve, live, --systems, "${GUTENBERG_SYSTEMS:-gutenberg,least-loaded}",
+              --listen, "0.0.0.0:9464", --no-token, --allow-host, emulator,
               --published-port, "${GUTENBERG_PORT:-9464}"]
     ports: ["127.0.0.1:${GUTENBERG_PORT:-9464}:9464"]
     read_only: true
@@ -31,7 +32,7 @@ services:
       GF_AUTH_ANONYMOUS_ORG_ROLE: Viewer
       GF_AUTH_DISABLE_LOGIN_FORM: "true"
       GF_AUTH_BASIC_ENABLED: "false"
-      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/overview.json
+      GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/systems.json
       GF_DASHBOARDS_MIN_REFRESH_INTERVAL: 1s
       GF_ANALYTICS_REPORTING_ENABLED: "false"
     volumes:

@@ -19,16 +19,16 @@ groups:
           < gutenberg_slo_target_ratio
         for: 30s
         labels: {severity: warning}
-        annotations: {summary: "{{ $labels.service }} misses its SLO."}
+        annotations: {summary: "{{ $labels.service }} misses its SLO{{ with $labels.system }} under {{ . }}{{ end }}."}
 
       - alert: RequestsRejected
         expr: increase(gutenberg_requests_rejected_total[10s]) > 0
         for: 10s
         labels: {severity: warning}
-        annotations: {summary: "{{ $labels.service }} is offered more than it can queue."}
+        annotations: {summary: "{{ $labels.service }} is offered more than it can queue{{ with $labels.system }} under {{ . }}{{ end }}."}
 
       - alert: UserStarved
         expr: increase(gutenberg_starvation_windows_total[10s]) > 0
         for: 10s
         labels: {severity: warning}
-        annotations: {summary: "A user of {{ $labels.service }} keeps waiting while others are served."}
+        annotations: {summary: "A user of {{ $labels.service }} keeps waiting while others are served{{ with $labels.system }} under {{ . }}{{ end }}."}

@@ -7,37 +7,52 @@
 //!
 //! The driver takes commands only at the end of a policy window, and only a phase reaches the
 //! machine. So neither watching nor pacing changes a result, and the logged phases replay it.
+//!
+//! Beside other systems, each has a thread and a board of its own. Their followers wait at the end
+//! of every window for the driver, and get its phases.
 
 mod board;
 mod driver;
 mod exposition;
+mod follower;
 mod guard;
 mod pace;
+mod publisher;
 mod requests;
 mod routes;
+mod shared;
 mod tally;
 
 use std::cell::RefCell;
 use std::io;
 use std::net::{SocketAddr, TcpListener};
+use std::panic::resume_unwind;
 use std::rc::Rc;
 use std::sync::{Arc, mpsc};
+use std::thread::JoinHandle;
 use std::time::Duration;
 
-use gutenberg_actors::{Extent, Report, RunError, Setup};
-use parking_lot::Mutex;
+use gutenberg_actors::{Extent, Failure, Monitor, Report, RunError, Setup};
+use gutenberg_policy::System;
 use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
 
-use self::board::Board;
 pub use self::board::INJECTIONS_MAX;
-use self::driver::{Command, Driver};
-use self::exposition::Exposition;
+use self::driver::Driver;
+use self::follower::{Follower, Lead};
 pub use self::guard::Access;
 use self::guard::Guard;
 use self::pace::Pace;
 pub use self::pace::Speed;
+use self::publisher::Publisher;
+use self::shared::{Command, Shared};
 use crate::Scenario;
+
+/// The most systems in one live run.
+pub const SYSTEMS_MAX: usize = 4;
+
+/// As much as a main thread has.
+const STACK_BYTES: usize = 8 << 20;
 
 /// Where a live run listens, and how it starts.
 #[derive(Clone, Debug)]
@@ -72,17 +87,6 @@ pub struct Live {
     published_port: u16,
 }
 
-/// What both threads hold.
-struct Shared {
-    scenario: Scenario,
-    board: Mutex<Board>,
-    exposition: Exposition,
-    commands: mpsc::Sender<Command>,
-    /// The board shows the machine, so requests can be answered.
-    started: CancellationToken,
-    stop: CancellationToken,
-}
-
 impl Live {
     /// Takes the port. Requests wait there until [`run`](Self::run) has built the machine.
     pub fn bind(scenario: Scenario, mut options: Options) -> io::Result<Self> {
@@ -106,27 +110,24 @@ impl Live {
 
     /// Runs the scenario's `setup` on this thread until its `interrupt` is cancelled, whatever its
     /// extent. A run that fails, or whose trace ends, stays on show until then.
-    pub fn run(self, mut setup: Setup) -> Ending {
+    pub fn run(self, setup: Setup) -> Ending {
+        self.run_beside(setup, &[]).remove(0)
+    }
+
+    /// The same, with the scenario under each of the `rivals` too, on threads of their own. All get
+    /// the same requests and changes, and keep in step. If one fails, the others end. The scenario's
+    /// own ending comes first. The systems must all differ, and be at most [`SYSTEMS_MAX`].
+    pub fn run_beside(self, mut setup: Setup, rivals: &[System]) -> Vec<Ending> {
         let Self { scenario, options, runtime, listener, published_port } = self;
         let (commands, inbox) = mpsc::channel();
-        let shared = Arc::new(Shared {
-            board: Mutex::new(Board::new(&scenario)),
-            exposition: Exposition::new(&scenario, published_port),
-            scenario,
-            commands,
-            started: CancellationToken::new(),
-            stop: std::mem::take(&mut setup.interrupt).child_token(),
-        });
-        let pace = Pace::new(options.speed, options.is_paused);
-        let driver = Rc::new(RefCell::new(Driver::new(Arc::clone(&shared), inbox, pace)));
-        let finished = CancellationToken::new();
-        setup.extent = Extent { is_live: true, ..Extent::default() };
-        setup.monitors.push(driver.clone());
+        let stop = std::mem::take(&mut setup.interrupt).child_token();
+        let shared = Arc::new(Shared::new(scenario, rivals, published_port, commands, stop));
+        let (finished, interrupt) = (CancellationToken::new(), setup.interrupt.clone());
 
         let router = routes::router(Arc::clone(&shared), Guard::new(&options));
         let serving = {
-            let shared = Arc::clone(&shared);
-            let (finished, interrupt) = (finished.clone(), setup.interrupt.clone());
+            let (shared, finished, interrupt) =
+                (Arc::clone(&shared), finished.clone(), interrupt.clone());
             async move {
                 shared.started.cancelled().await;
                 tokio::spawn(axum::serve(listener, router).into_future());
@@ -138,19 +139,49 @@ impl Live {
         };
         let http = std::thread::spawn(move || runtime.block_on(serving));
 
-        let result = gutenberg_actors::run(setup);
+        let (leads, threads): (Vec<_>, Vec<_>) =
+            (1..=rivals.len()).map(|member| follow(&shared, member, &interrupt)).unzip();
+        let pace = Pace::new(options.speed, options.is_paused);
+        let driver = Rc::new(RefCell::new(Driver::new(Arc::clone(&shared), inbox, pace, leads)));
+        let mut results = vec![run_live(setup, driver.clone())];
+        driver.borrow_mut().finish(results[0].as_ref().err());
+        for thread in threads {
+            results.push(match thread {
+                Ok(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
+                Err(error) => {
+                    shared.stop.cancel();
+                    let failure = Failure::Internal(format!("cannot start a thread: {error}"));
+                    Err(RunError { failure, at_ps: 0, seed: shared.scenario.seed.0 })
+                }
+            });
+        }
         finished.cancel();
-        if shared.started.is_cancelled() {
-            driver.borrow_mut().finish(result.as_ref().err());
-        } else {
-            // The machine could not be built, so there is nothing to show.
-            shared.stop.cancel();
-            shared.started.cancel();
-        }
-        if let Err(panic) = http.join() {
-            std::panic::resume_unwind(panic);
-        }
-        let replay = shared.board.lock().replay(&shared.scenario);
-        Ending { result, replay }
+        shared.started.cancel();
+        http.join().unwrap_or_else(|panic| resume_unwind(panic));
+        let ending = |(member, result)| Ending { result, replay: shared.replay(member) };
+        results.into_iter().enumerate().map(ending).collect()
     }
+}
+
+fn run_live(mut setup: Setup, monitor: Rc<RefCell<dyn Monitor>>) -> Result<Report, RunError> {
+    setup.extent = Extent { is_live: true, ..Extent::default() };
+    setup.monitors.push(monitor);
+    gutenberg_actors::run(setup)
+}
+
+/// Starts the thread of the system at this position.
+fn follow(
+    shared: &Arc<Shared>,
+    member: usize,
+    interrupt: &CancellationToken,
+) -> (Lead, io::Result<JoinHandle<Result<Report, RunError>>>) {
+    let (lead, follower) = Follower::new(Publisher::new(Arc::clone(shared), member));
+    let (scenario, interrupt) = (shared.scenario_of(member), interrupt.clone());
+    let run = move || {
+        let follower = Rc::new(RefCell::new(follower));
+        let result = run_live(Setup { interrupt, ..scenario.setup() }, follower.clone());
+        follower.borrow().publisher.finish(result.as_ref().err());
+        result
+    };
+    (lead, std::thread::Builder::new().stack_size(STACK_BYTES).spawn(run))
 }

@@ -43,7 +43,7 @@ pub struct Report {
     /// From the first measured arrival until then.
     pub measured_time_us: f64,
     /// Whether requests were rejected, or a backlog was waiting at the last arrival: more requests than
-    /// there are cores, and more than a thousandth of the measured ones.
+    /// there are cores, than 16, and than a thousandth of the measured ones.
     pub saturated: bool,
     /// Whether the run was stopped early. The final memory is then not checked.
     pub interrupted: bool,

@@ -21,7 +21,9 @@ use crate::report::{
     PolicyReport, ProtocolCounts, REPORT_VERSION, Report,
 };
 
-/// In a long run, a queue of less than one in so many requests at the end is chance, and no backlog.
+/// A queue at the last arrival is chance, and no backlog, unless it is longer than this and holds
+/// more than one in so many of the measured requests.
+const BACKLOG_MIN: u64 = 16;
 const BACKLOG_DIVISOR: u64 = 1000;
 
 pub(crate) struct Reporter {
@@ -63,7 +65,8 @@ impl Reporter {
         let (actions, warmup_actions) =
             (ActionCounts::of(&period.total()), ActionCounts::of(&start.total()));
         let completed = services.iter().map(|service| service.completed).sum();
-        let backlog_min = (self.topology.core_count() as u64).max(completed / BACKLOG_DIVISOR);
+        let backlog_min =
+            (self.topology.core_count() as u64).max(BACKLOG_MIN).max(completed / BACKLOG_DIVISOR);
         let saturated = services.iter().any(|service| service.rejected > 0)
             || recorder.waiting_at_last_arrival as u64 > backlog_min;
         Report {

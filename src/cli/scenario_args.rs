@@ -60,14 +60,15 @@ pub fn resolve_and_warn(draft: &Draft) -> Result<Scenario, Exit> {
     Ok(scenario)
 }
 
-/// Reads the names as a scenario's `system` is read, with the same errors.
+/// Reads the name as a scenario's `system` is read, with the same errors.
+pub fn under_system(draft: &Draft, name: &str) -> Result<Scenario, Exit> {
+    let mut draft = draft.clone();
+    draft.set_value("system", name.into())?;
+    Ok(draft.resolve()?)
+}
+
 pub fn systems_named(draft: &Draft, names: &[String]) -> Result<Vec<System>, Exit> {
-    let system = |name: &String| {
-        let mut draft = draft.clone();
-        draft.set_value("system", name.as_str().into())?;
-        Ok(draft.resolve()?.system)
-    };
-    names.iter().map(system).collect()
+    names.iter().map(|name| Ok(under_system(draft, name)?.system)).collect()
 }
 
 /// Checking a scenario reads the whole of its traces, which can take minutes.

@@ -4,12 +4,13 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::Summary;
-use crate::live::{Access, Ending, Live, Options, Speed};
+use crate::live::{Access, Ending, Live, Options, SYSTEMS_MAX, Speed};
+use crate::scenario::host_memory_bytes;
+use crate::{Draft, Report, Scenario, Summary};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{note, print, print_json};
-use super::scenario_args::{ScenarioArgs, resolve_and_warn};
+use super::scenario_args::{ScenarioArgs, under_system, warn, while_checking};
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
 
@@ -25,6 +26,7 @@ const RUN_KEYS: [&str; 6] = [
 const EXAMPLES: &str = "\
 Examples:
   gutenberg serve
+  gutenberg serve --systems gutenberg,least-loaded
   gutenberg serve mine.yaml --listen 127.0.0.1:8080 --speed 0.001";
 
 #[derive(clap::Args)]
@@ -32,6 +34,9 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
+    /// Run up to four systems side by side, on the same requests
+    #[arg(long, value_name = "A,B", value_delimiter = ',', conflicts_with = "system")]
+    systems: Vec<String>,
     /// The address and port; port 0 takes any free one
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9464")]
     #[arg(value_parser = parse_listen)]
@@ -59,7 +64,7 @@ pub struct Args {
     /// At the end, write the scenario that replays the run to this new file
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
-    /// At the end, print the result as JSON, and nothing else
+    /// At the end, print the result as JSON, and nothing else. Several systems give a list
     #[arg(long)]
     json: bool,
 }
@@ -107,7 +112,10 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         )));
     }
     let draft = args.scenario.draft("live")?;
-    let scenario = resolve_and_warn(&draft)?;
+    let scenarios = while_checking(|| scenarios(&draft, &args.systems))?;
+    warn(&draft, &scenarios);
+    let (scenario, rivals) =
+        (&scenarios[0], scenarios[1..].iter().map(|it| it.system).collect::<Vec<_>>());
     for key in RUN_KEYS.into_iter().filter(|key| draft.sets(key)) {
         note(format_args!(
             "warning: {key} has no effect in a live run, which goes on until stopped"
@@ -135,13 +143,48 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
     log.log_internal_errors(false).init();
     tracing::info!("serving at http://{} until Ctrl-C", live.address());
-    let Ending { result, replay } = live.run(setup);
+    let endings = live.run_beside(setup, &rivals);
 
+    // A replay of the run that failed, if one did, lasts long enough to meet the failure.
+    let Ending { replay, .. } = endings.iter().find(|it| it.result.is_err()).unwrap_or(&endings[0]);
     let saved = args.save.iter().try_for_each(|path| {
         std::fs::write(path, replay.to_yaml())
             .map_err(|error| Exit::Failed(cannot_save(path, error)))
     });
-    let report = result?;
-    if args.json { print_json(&report) } else { print(Summary(&report)) }?;
+    let reports: Vec<Report> = endings.into_iter().map(|it| it.result).collect::<Result<_, _>>()?;
+    match (&reports[..], args.json) {
+        ([only], true) => print_json(only),
+        (several, true) => print_json(&several),
+        (all, false) => {
+            print(all.iter().map(|it| Summary(it).to_string()).collect::<Vec<_>>().join("\n"))
+        }
+    }?;
     saved
+}
+
+/// The scenario under each of the named systems, or under its own if there is none.
+fn scenarios(draft: &Draft, names: &[String]) -> Result<Vec<Scenario>, Exit> {
+    if names.is_empty() {
+        return Ok(vec![draft.resolve()?]);
+    }
+    let refuse = |cause: String| Err(Exit::BadInput(format!("--systems: {cause}")));
+    if names.len() > SYSTEMS_MAX {
+        return refuse(format!("expected at most {SYSTEMS_MAX}, found {}", names.len()));
+    }
+    let mut scenarios: Vec<Scenario> = Vec::new();
+    for name in names {
+        let scenario = under_system(draft, name)?;
+        if scenarios.iter().any(|earlier| earlier.system == scenario.system) {
+            return refuse(format!("{} is named twice", scenario.system));
+        }
+        scenarios.push(scenario);
+    }
+    let bytes = scenarios[0].footprint_knowing(draft.traces()).saturating_mul(names.len() as u64);
+    if host_memory_bytes().is_some_and(|host_bytes| host_bytes < bytes) {
+        return refuse(format!(
+            "together they would need about {} MiB, more than this computer has",
+            bytes >> 20
+        ));
+    }
+    Ok(scenarios)
 }

@@ -38,6 +38,9 @@ pub(super) struct State {
     #[serde(skip)]
     pub violation: Option<ViolationKind>,
     pub system: System,
+    /// All that run side by side. With one system there is no such list.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub systems: Vec<System>,
     pub seed: u64,
     /// Virtual seconds in each second, lately.
     pub speed: f64,
@@ -149,6 +152,7 @@ impl Board {
             failure: None,
             violation: None,
             system: scenario.system,
+            systems: Vec::new(),
             seed: scenario.seed.0,
             speed: 0.0,
             speed_limit: None,

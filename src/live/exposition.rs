@@ -2,6 +2,7 @@
 
 use gutenberg_actors::report::{MailboxReport, ServiceSnapshot, SiteSnapshot, Snapshot, TimeCause};
 use gutenberg_actors::{RequestRecord, ViolationKind};
+use gutenberg_policy::System;
 use metrics::{
     Histogram, Label, describe_gauge, describe_histogram, gauge, histogram, with_local_recorder,
 };
@@ -96,37 +97,35 @@ const OF_MAILBOX: &[Column<MailboxReport>] = &[
 
 pub(super) struct Exposition {
     recorder: PrometheusRecorder,
+    /// By member.
+    systems: Vec<SystemMetrics>,
+}
+
+/// Sets one system's metrics.
+struct SystemMetrics {
+    /// Beside other systems, every metric has its name as a label.
+    label: Option<Label>,
     /// Each service's [`HISTOGRAMS`].
     histograms: Vec<[Histogram; HISTOGRAMS.len()]>,
 }
 
 impl Exposition {
-    pub fn new(scenario: &Scenario, published_port: u16) -> Self {
+    pub fn new(scenario: &Scenario, systems: &[System], published_port: u16) -> Self {
         // Six to a decade, from 1 us to 7 s.
         let decade = |power| [10.0, 15.0, 20.0, 30.0, 50.0, 70.0].map(|n| n / 10f64.powi(power));
         let buckets: Vec<f64> = (1..=7).rev().flat_map(decade).collect();
         let builder = PrometheusBuilder::new().set_buckets(&buckets).expect("there are buckets");
         let recorder = builder.build_recorder();
-        let of_service = |service: &Service| {
-            HISTOGRAMS.map(|(name, help)| {
-                describe_histogram!(name, help);
-                histogram!(name, vec![label("service", &service.name)])
-            })
+        let of_system = |system: &System| {
+            let label = (systems.len() > 1).then(|| label("system", system));
+            SystemMetrics::new(label, scenario, published_port)
         };
-        let histograms =
-            with_local_recorder(&recorder, || scenario.services.iter().map(of_service).collect());
-        with_local_recorder(&recorder, || {
-            describe_gauge!(
-                "gutenberg_page_info",
-                "Always 1. The port at which browsers reach the page."
-            );
-            gauge!("gutenberg_page_info", "port" => published_port.to_string()).set(1);
-        });
-        Self { recorder, histograms }
+        let systems = with_local_recorder(&recorder, || systems.iter().map(of_system).collect());
+        Self { recorder, systems }
     }
 
-    pub fn record(&self, record: &RequestRecord) {
-        let [latency, queue] = &self.histograms[record.service];
+    pub fn record(&self, member: usize, record: &RequestRecord) {
+        let [latency, queue] = &self.systems[member].histograms[record.service];
         latency.record(seconds(record.ended_ps - record.arrived_ps));
         queue.record(seconds(record.started_ps - record.arrived_ps));
     }
@@ -136,14 +135,17 @@ impl Exposition {
         self.recorder.handle().run_upkeep();
     }
 
-    pub fn render(&self, state: &State, totals: &[Totals]) -> String {
+    /// `boards` have each member's state and totals.
+    pub fn render(&self, boards: &[(State, Vec<Totals>)]) -> String {
         with_local_recorder(&self.recorder, || {
-            set_machine(state);
-            set_states(state);
-            for ((service, settings), totals) in
-                state.machine.services.iter().zip(&state.settings).zip(totals)
-            {
-                set_service(service, settings, totals);
+            for (metrics, (state, totals)) in self.systems.iter().zip(boards) {
+                metrics.set_machine(state);
+                metrics.set_states(state);
+                for ((service, settings), totals) in
+                    state.machine.services.iter().zip(&state.settings).zip(totals)
+                {
+                    metrics.set_service(service, settings, totals);
+                }
             }
         });
         // The exporter's counters are whole numbers, and seconds are not. So every value is kept
@@ -157,107 +159,151 @@ fn label(key: &'static str, value: impl ToString) -> Label {
     Label::new(key, value.to_string().replace('\\', r"\\"))
 }
 
-fn set(name: &str, help: &'static str, labels: &[Label], value: f64) {
-    let name = format!("gutenberg_{name}");
-    describe_gauge!(name.clone(), help);
-    gauge!(name, labels.to_vec()).set(value);
-}
+impl SystemMetrics {
+    fn new(system: Option<Label>, scenario: &Scenario, published_port: u16) -> Self {
+        let mut metrics = Self { label: system, histograms: Vec::new() };
+        let of_service = |service: &Service| {
+            HISTOGRAMS.map(|(name, help)| {
+                describe_histogram!(name, help);
+                histogram!(name, metrics.with(&[label("service", &service.name)]))
+            })
+        };
+        metrics.histograms = scenario.services.iter().map(of_service).collect();
+        let help = "Always 1. The port at which browsers reach the page.";
+        metrics.set("page_info", help, &[label("port", published_port)], 1.0);
+        metrics
+    }
 
-fn set_all<T, V: Into<Option<f64>>>(columns: &[Column<T, V>], labels: &[Label], thing: &T) {
-    for (name, help, value_of) in columns {
-        if let Some(value) = value_of(thing).into() {
-            set(name, help, labels, value);
+    fn with(&self, labels: &[Label]) -> Vec<Label> {
+        labels.iter().chain(&self.label).cloned().collect()
+    }
+
+    fn set(&self, name: &str, help: &'static str, labels: &[Label], value: f64) {
+        let name = format!("gutenberg_{name}");
+        describe_gauge!(name.clone(), help);
+        gauge!(name, self.with(labels)).set(value);
+    }
+
+    fn set_all<T, V: Into<Option<f64>>>(
+        &self,
+        columns: &[Column<T, V>],
+        labels: &[Label],
+        thing: &T,
+    ) {
+        for (name, help, value_of) in columns {
+            if let Some(value) = value_of(thing).into() {
+                self.set(name, help, labels, value);
+            }
         }
     }
-}
 
-fn set_machine(state: &State) {
-    let machine = &state.machine;
-    set_all(OF_RUN, &[], state);
-    set_all(OF_MACHINE, &[], machine);
-    set_all(OF_SITE, &[label("site", "cpu")], &machine.cpu);
-    for (number, stack) in machine.stacks.iter().enumerate() {
-        let site = [label("site", format_args!("stack{number:02}"))];
-        set_all(OF_SITE, &site, stack);
-        set_all(OF_STACK, &site, stack);
+    fn set_machine(&self, state: &State) {
+        let machine = &state.machine;
+        self.set_all(OF_RUN, &[], state);
+        self.set_all(OF_MACHINE, &[], machine);
+        self.set_all(OF_SITE, &[label("site", "cpu")], &machine.cpu);
+        for (number, stack) in machine.stacks.iter().enumerate() {
+            let site = [label("site", format_args!("stack{number:02}"))];
+            self.set_all(OF_SITE, &site, stack);
+            self.set_all(OF_STACK, &site, stack);
+        }
+        for (number, busy_us) in machine.caches.slice_busy_us.iter().enumerate() {
+            let help = "Time in which a slice of the last-level cache was busy.";
+            let slice = [label("slice", format_args!("{number:02}"))];
+            self.set("llc_slice_busy_seconds_total", help, &slice, busy_us / 1e6);
+        }
+        for mailbox in &machine.mailboxes {
+            let kind = [label("kind", &mailbox.kind)];
+            self.set_all(OF_MAILBOX, &kind, mailbox);
+            let help =
+                "Held slots, summed over time. Its rate per virtual second is the mean depth.";
+            let held_seconds = mailbox.mean_held * machine.virtual_time_us / 1e6;
+            self.set("mailbox_held_seconds_total", help, &kind, held_seconds);
+        }
+        for coefficient in &machine.policy.coefficients {
+            let help = "A tuned factor of the planner's cost model.";
+            self.set(
+                "planner_coefficient",
+                help,
+                &[label("name", &coefficient.name)],
+                coefficient.value,
+            );
+        }
     }
-    for (number, busy_us) in machine.caches.slice_busy_us.iter().enumerate() {
-        let help = "Time in which a slice of the last-level cache was busy.";
-        let slice = [label("slice", format_args!("{number:02}"))];
-        set("llc_slice_busy_seconds_total", help, &slice, busy_us / 1e6);
-    }
-    for mailbox in &machine.mailboxes {
-        let kind = [label("kind", &mailbox.kind)];
-        set_all(OF_MAILBOX, &kind, mailbox);
-        let help = "Held slots, summed over time. Its rate per virtual second is the mean depth.";
-        let held_seconds = mailbox.mean_held * machine.virtual_time_us / 1e6;
-        set("mailbox_held_seconds_total", help, &kind, held_seconds);
-    }
-    for coefficient in &machine.policy.coefficients {
-        let help = "A tuned factor of the planner's cost model.";
-        set("planner_coefficient", help, &[label("name", &coefficient.name)], coefficient.value);
-    }
-}
 
-fn set_states(State { machine: Snapshot { pages, actions, .. }, violation, .. }: &State) {
-    for (state, count) in [
-        ("home", pages.home),
-        ("read_replica", pages.read_replica),
-        ("delta_replica", pages.delta_replica),
-        ("cpu", pages.cpu),
-    ] {
-        set("pages", "Pages in each state.", &[label("state", state)], count as f64);
+    fn set_states(
+        &self,
+        State { machine: Snapshot { pages, actions, .. }, violation, .. }: &State,
+    ) {
+        for (state, count) in [
+            ("home", pages.home),
+            ("read_replica", pages.read_replica),
+            ("delta_replica", pages.delta_replica),
+            ("cpu", pages.cpu),
+        ] {
+            self.set("pages", "Pages in each state.", &[label("state", state)], count as f64);
+        }
+        for (action, count) in [
+            ("migrate", actions.migrate),
+            ("add_read_replica", actions.add_read_replica),
+            ("add_delta_replica", actions.add_delta_replica),
+            ("remove_replica", actions.remove_replica),
+            ("to_cpu", actions.to_cpu),
+            ("to_ndp", actions.to_ndp),
+        ] {
+            self.set(
+                "page_actions_total",
+                "Page actions.",
+                &[label("action", action)],
+                count as f64,
+            );
+        }
+        for (name, kind) in [
+            ("stale_read", ViolationKind::StaleRead),
+            ("lost_write", ViolationKind::LostWrite),
+            ("cross_service", ViolationKind::CrossService),
+        ] {
+            let help = "Wrong values that the auditor saw. The first ends the run.";
+            self.set(
+                "audit_violations_total",
+                help,
+                &[label("kind", name)],
+                f64::from(*violation == Some(kind)),
+            );
+        }
     }
-    for (action, count) in [
-        ("migrate", actions.migrate),
-        ("add_read_replica", actions.add_read_replica),
-        ("add_delta_replica", actions.add_delta_replica),
-        ("remove_replica", actions.remove_replica),
-        ("to_cpu", actions.to_cpu),
-        ("to_ndp", actions.to_ndp),
-    ] {
-        set("page_actions_total", "Page actions.", &[label("action", action)], count as f64);
-    }
-    for (name, kind) in [
-        ("stale_read", ViolationKind::StaleRead),
-        ("lost_write", ViolationKind::LostWrite),
-        ("cross_service", ViolationKind::CrossService),
-    ] {
-        let help = "Wrong values that the auditor saw. The first ends the run.";
-        set(
-            "audit_violations_total",
-            help,
-            &[label("kind", name)],
-            f64::from(*violation == Some(kind)),
-        );
-    }
-}
 
-fn set_service(snapshot: &ServiceSnapshot, settings: &Settings, totals: &Totals) {
-    let service = [label("service", &snapshot.name)];
-    let and = |key, value: &str| [service[0].clone(), label(key, value)];
-    set_all(OF_SERVICE, &service, snapshot);
-    set_all(OF_SETTINGS, &service, settings);
-    let help = "Time for which the service's finished requests held a core.";
-    set("core_seconds_total", help, &service, totals.core_seconds);
-    for (key, changes) in PHASE_KEYS.into_iter().zip(settings.changes) {
-        let help = "Changes to a key, by the scenario or by injection.";
-        set("phase_changes_total", help, &and("key", key), changes as f64);
-    }
-    for (cause, name) in TimeCause::ALL {
-        let help = "The latency of finished requests, summed, by what it went to.";
-        set(
-            "latency_cause_seconds_total",
-            help,
-            &and("cause", name),
-            totals.seconds_by_cause[cause],
-        );
-    }
-    for (number, user) in totals.users.iter().enumerate() {
-        let name = if number < USERS_NAMED { number.to_string() } else { "others".into() };
-        let labels = and("user", &name);
-        set("user_completed_total", "A user's finished requests.", &labels, user.completed as f64);
-        let help = "The latency of a user's finished requests, summed.";
-        set("user_latency_seconds_total", help, &labels, user.latency_seconds);
+    fn set_service(&self, snapshot: &ServiceSnapshot, settings: &Settings, totals: &Totals) {
+        let service = [label("service", &snapshot.name)];
+        let and = |key, value: &str| [service[0].clone(), label(key, value)];
+        self.set_all(OF_SERVICE, &service, snapshot);
+        self.set_all(OF_SETTINGS, &service, settings);
+        let help = "Time for which the service's finished requests held a core.";
+        self.set("core_seconds_total", help, &service, totals.core_seconds);
+        for (key, changes) in PHASE_KEYS.into_iter().zip(settings.changes) {
+            let help = "Changes to a key, by the scenario or by injection.";
+            self.set("phase_changes_total", help, &and("key", key), changes as f64);
+        }
+        for (cause, name) in TimeCause::ALL {
+            let help = "The latency of finished requests, summed, by what it went to.";
+            self.set(
+                "latency_cause_seconds_total",
+                help,
+                &and("cause", name),
+                totals.seconds_by_cause[cause],
+            );
+        }
+        for (number, user) in totals.users.iter().enumerate() {
+            let name = if number < USERS_NAMED { number.to_string() } else { "others".into() };
+            let labels = and("user", &name);
+            self.set(
+                "user_completed_total",
+                "A user's finished requests.",
+                &labels,
+                user.completed as f64,
+            );
+            let help = "The latency of a user's finished requests, summed.";
+            self.set("user_latency_seconds_total", help, &labels, user.latency_seconds);
+        }
     }
 }

@@ -9,13 +9,14 @@ use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use gutenberg_input::{Time, excerpt};
+use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::oneshot;
 
-use super::Shared;
-use super::driver::{Command, Order};
+use super::board::Board;
 use super::guard::Guard;
 use super::requests::{Refusal, read_body, read_phase, read_speed};
+use super::shared::{Command, Order, Shared};
 use crate::scenario::PhaseChange;
 
 type App = State<Arc<Shared>>;
@@ -35,8 +36,18 @@ pub(super) fn router(shared: Arc<Shared>, guard: Guard) -> Router {
         .route("/chart.js", asset("text/javascript", include_str!("page/chart.js")))
         .route("/healthz", get(health))
         .route("/metrics", get(metrics))
-        .route("/api/state", get(async |State(app): App| json(&app.board.lock().state)))
-        .route("/api/history", get(async |State(app): App| json(&app.board.lock().history)))
+        .route(
+            "/api/state",
+            get(async |State(app): App, uri: Uri| {
+                json(&app.boards[member(&app, &uri)?].lock().state)
+            }),
+        )
+        .route(
+            "/api/history",
+            get(async |State(app): App, uri: Uri| {
+                json(&app.boards[member(&app, &uri)?].lock().history)
+            }),
+        )
         .route("/api/scenario", get(scenario))
         .route("/api/phase", post(phase))
         .route("/api/pause", post(async |app, request| plain(app, request, Order::Pause).await))
@@ -74,25 +85,40 @@ fn json(value: &impl Serialize) -> Answer {
     Ok(([(header::CONTENT_TYPE, "application/json")], json + "\n").into_response())
 }
 
+/// The system that `?system=NAME` asks for among several, and by default the first.
+fn member(app: &Shared, uri: &Uri) -> Result<usize, Refusal> {
+    let asked =
+        uri.query().unwrap_or_default().split('&').find_map(|pair| pair.strip_prefix("system="));
+    let Some(asked) = asked.filter(|_| app.systems.len() > 1) else { return Ok(0) };
+    let names: Vec<&str> = app.systems.iter().map(|system| system.name()).collect();
+    let found = names.iter().position(|name| name.eq_ignore_ascii_case(asked));
+    found.ok_or_else(|| {
+        Refusal(
+            StatusCode::NOT_FOUND,
+            format!("{} is not running; expected one of {}", excerpt(asked), names.join(", ")),
+        )
+    })
+}
+
 /// It needs no token, so it does not tell the cause.
 async fn health(State(app): App) -> (StatusCode, &'static str) {
-    match app.board.lock().state.failure {
-        None => (StatusCode::OK, "ok\n"),
-        Some(_) => (StatusCode::SERVICE_UNAVAILABLE, "the run has failed; /api/state says why\n"),
+    if app.boards.iter().all(|board| board.lock().state.failure.is_none()) {
+        return (StatusCode::OK, "ok\n");
     }
+    (StatusCode::SERVICE_UNAVAILABLE, "the run has failed; /api/state says why\n")
 }
 
 async fn metrics(State(app): App) -> Response {
-    let (state, totals) = {
-        let board = app.board.lock();
+    let copy = |board: &Mutex<Board>| {
+        let board = board.lock();
         (board.state.clone(), board.totals.clone())
     };
-    text("text/plain; version=0.0.4", app.exposition.render(&state, &totals))
+    let boards: Vec<_> = app.boards.iter().map(copy).collect();
+    text("text/plain; version=0.0.4", app.exposition.render(&boards))
 }
 
-async fn scenario(State(app): App) -> Response {
-    let replay = app.board.lock().replay(&app.scenario);
-    text("application/yaml", replay.to_yaml())
+async fn scenario(State(app): App, uri: Uri) -> Answer {
+    Ok(text("application/yaml", app.replay(member(&app, &uri)?).to_yaml()))
 }
 
 async fn phase(State(app): App, request: Request) -> Answer {

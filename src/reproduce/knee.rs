@@ -68,7 +68,6 @@ fn probe(study: &Study, points: &[Point], point: &Point, service: usize) -> Scen
 }
 
 fn search(lab: &Lab, probe: &Scenario, precision: f64) -> Result<f64, ExperimentError> {
-    // Half of what the cores could do if nothing else held them up is a close first guess.
     let light = &lab.run(probe)?.report;
     let loaded = probe
         .services
@@ -77,9 +76,11 @@ fn search(lab: &Lab, probe: &Scenario, precision: f64) -> Result<f64, Experiment
         .find_map(|(service, measured)| Some((service, measured.service_us.mean? / 1e6)));
     let no_knee = || ExperimentError::Run(format!("found no knee of:\n{}", probe.to_yaml()));
     let (service, service_s) = loaded.ok_or_else(no_knee)?;
-    let cores =
-        probe.hardware.topology(true).core_count() as f64 * service.share.map_or(1.0, |s| s.0);
-    let guess = probe.with_load(0.5 * cores / service_s / probe.total_qps());
+    // A saturated run costs several times a light one, so the search comes from below.
+    let topology = probe.hardware.topology(true);
+    let cores = f64::from(topology.helpers).max(topology.core_count() as f64 / 8.0);
+    let share = service.share.map_or(1.0, |share| share.0);
+    let guess = probe.with_load(0.5 * share * cores / service_s / probe.total_qps());
     let guess = guess.map_err(ExperimentError::Input)?;
     Capacity::search(lab, &guess, precision, fit_window, waits_little)?.qps.ok_or_else(no_knee)
 }

@@ -34,6 +34,11 @@ impl Scale {
         }
     }
 
+    /// The part of the warm-up that runs on an ideal memory.
+    fn fast_forward(self) -> Option<u64> {
+        std::env::var("FF").ok()?.parse().ok()
+    }
+
     /// How close to the knee its search comes.
     pub(super) fn knee_precision(self) -> f64 {
         match self {
@@ -60,7 +65,7 @@ impl Scale {
     /// every policy time, so that a window holds as many requests as before. No speed changes.
     pub(super) fn shrink(self, scenario: &mut Scenario) {
         let (divisor, warmup, requests) = self.sizes();
-        let Scenario { hardware, policy, run, services, phases, .. } = scenario;
+        let Scenario { hardware, policy, run, goals, services, phases, .. } = scenario;
         let is_silo = |service: &Service| service.workload.kind() == "silo";
         let has_silo = services.iter().any(is_silo);
         let divisor = if has_silo { divisor.min(SILO_DIVISOR_MAX) } else { divisor };
@@ -86,6 +91,7 @@ impl Scale {
         times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= speedup);
         if run.duration.is_none() {
             (run.warmup, run.requests) = (Some(Count(warmup)), Some(Count(requests)));
+            goals.fast_forward = self.fast_forward().map(Count);
         }
         services.iter_mut().for_each(|service| shrink_service(service, divisor));
     }

@@ -7,7 +7,7 @@ use serde_yaml::{Mapping, Value};
 
 use super::draft::{Draft, with_profile};
 use super::explain::{read, value_at};
-use super::{PhaseChange, Scenario};
+use super::{PhaseChange, RunGoals, Scenario};
 
 /// The lines to print before some scenarios run.
 #[derive(Debug, Default)]
@@ -48,6 +48,7 @@ impl Scenario {
         };
         let mut defaults =
             Self { policy: PolicySettings::default(), phases: Vec::new(), ..self.clone() };
+        defaults.goals = RunGoals::default();
         defaults.hardware = hardware.unwrap_or(defaults.hardware);
         for service in &mut defaults.services {
             service.workload = bare(&service.workload).unwrap_or(service.workload.clone());

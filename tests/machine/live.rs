@@ -3,6 +3,7 @@
 mod commands;
 mod guards;
 mod server;
+mod side_by_side;
 
 use std::time::{Duration, Instant};
 

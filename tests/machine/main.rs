@@ -23,6 +23,7 @@ mod programs;
 mod recordings;
 mod runs;
 #[cfg(unix)]
+mod settling;
 mod slurm;
 mod stored_files;
 mod stress;

@@ -10,7 +10,8 @@ use crate::settling::Settling;
 use crate::statistics::{Latencies, Means};
 use crate::ticket::Ticket;
 
-/// A difference of one action in a window is of no account, nor is one of this part of their peak.
+/// A difference of so many actions in a window is of no account, nor is one of this part of their peak.
+const ACTIONS_NOISE: f64 = 0.25;
 const ACTIONS_NOISE_SHARE: f64 = 0.02;
 
 /// Page actions have settled in any case if the warm-up had so many times the measured ones.
@@ -37,7 +38,7 @@ pub(crate) struct Trends {
 }
 
 fn noise_of(actions: &Means) -> f64 {
-    (ACTIONS_NOISE_SHARE * actions.peak()).max(1.0)
+    (ACTIONS_NOISE_SHARE * actions.peak()).max(ACTIONS_NOISE)
 }
 
 impl ServiceTrends {

@@ -11,6 +11,9 @@ const SIGNIFICANT_BITS: u32 = 11;
 /// A percentile's interval needs so many latencies beyond the percentile.
 const TAIL_COUNT_MIN: f64 = 10.0;
 
+/// The clustering of a tail is also judged from a tail of so many times its size.
+const WIDER_TAIL: f64 = 5.0;
+
 /// How many latencies there are of each size, rounded down.
 type Counts = BTreeMap<u64, u64>;
 
@@ -61,32 +64,29 @@ impl Latencies {
     ///
     /// By Woodruff's method: the ends are the percentiles at the ends of that share's own interval.
     pub fn percentile_ps(&self, slower: f64) -> Option<[f64; 3]> {
-        let (all, count) = (joined(&self.counts), self.means_ps.count() as f64);
-        let exceeded_by = |share: f64| {
-            let mut left = share.min(1.0) * count;
-            let found = all.iter().rev().find(|&(_, &here)| {
-                left -= here as f64;
-                left < 0.0
-            });
-            found.or(all.first_key_value()).map_or(0, |(&latency_ps, _)| latency_ps)
-        };
-        let percentile_ps = exceeded_by(slower);
-        let [least, most] = around(slower, self.share_above(percentile_ps)?.1, count);
-        let ends = [exceeded_by(most), percentile_ps, exceeded_by(least)];
-        (slower * count >= TAIL_COUNT_MIN).then_some(ends.map(|end_ps| end_ps as f64))
+        if slower * (self.means_ps.count() as f64) < TAIL_COUNT_MIN {
+            return None;
+        }
+        let all = joined(&self.counts);
+        let percentile_ps = exceeded_by(&all, slower);
+        let [least, most] = self.around(slower, self.share_above(percentile_ps)?.1, &all)?;
+        let [low, percentile, high, wider] =
+            [most, slower, least, WIDER_TAIL * slower].map(|share| exceeded_by(&all, share) as f64);
+        // The far tail is what a run most often lacks, so it is also extended as an exponential one.
+        let extension = (percentile - wider) * libm::log(slower / least) / libm::log(WIDER_TAIL);
+        Some([low, percentile, high.max(percentile + extension)])
     }
 
     /// The interval of the share that exceeds this latency.
     pub fn share_slower_than(&self, latency_ps: u64) -> Option<[f64; 2]> {
         let (share, margin) = self.share_above(rounded_down(latency_ps))?;
-        let count = self.means_ps.count() as f64;
         // The rule of three, for something that was never seen.
-        let unseen = 3.0 / count;
-        Some(match share {
-            0.0 => [0.0, unseen],
-            1.0 => [1.0 - unseen, 1.0],
-            _ => around(share, margin, count),
-        })
+        let unseen = 3.0 / self.means_ps.count() as f64;
+        match share {
+            0.0 => Some([0.0, unseen]),
+            1.0 => Some([1.0 - unseen, 1.0]),
+            _ => self.around(share, margin, &joined(&self.counts)),
+        }
     }
 
     fn share_above(&self, rounded_ps: u64) -> Option<(f64, f64)> {
@@ -96,12 +96,32 @@ impl Latencies {
         }
         Some(mean_and_margin(&batches))
     }
+
+    /// The interval of a tail's share, which lies between 0 and 1.
+    ///
+    /// Slow requests come in clusters. A run that met none of the large ones underrates both the
+    /// share and its margin, so the margin is at least what the clusters of a wider tail imply, and
+    /// that of independent values. The error is skewed, so it is taken on the logarithm of the odds.
+    fn around(&self, share: f64, margin: f64, all: &Counts) -> Option<[f64; 2]> {
+        let variance_of = |share: f64| share * (1.0 - share);
+        let wider = (WIDER_TAIL * share).min(share.max(0.5));
+        let wider_margin = self.share_above(exceeded_by(all, wider))?.1;
+        let margins = [
+            margin,
+            wider_margin * (variance_of(share) / variance_of(wider)).sqrt(),
+            STUDENTS_T * (variance_of(share) / self.means_ps.count() as f64).sqrt(),
+        ];
+        let factor = libm::exp(margins.into_iter().fold(0.0, f64::max) / variance_of(share));
+        Some([factor, 1.0 / factor].map(|factor| share / (share + (1.0 - share) * factor)))
+    }
 }
 
-/// The interval of a share between 0 and 1. Slow requests come in clusters, so a small share's error
-/// is skewed, and is taken on the logarithm of its odds. It is at least that of independent values.
-fn around(share: f64, margin: f64, count: f64) -> [f64; 2] {
-    let variance = share * (1.0 - share);
-    let factor = libm::exp(margin.max(STUDENTS_T * (variance / count).sqrt()) / variance);
-    [factor, 1.0 / factor].map(|factor| share / (share + (1.0 - share) * factor))
+/// The least latency that at most this share exceeds.
+fn exceeded_by(all: &Counts, share: f64) -> u64 {
+    let mut left = share * all.values().sum::<u64>() as f64;
+    let found = all.iter().rev().find(|&(_, &count)| {
+        left -= count as f64;
+        left < 0.0
+    });
+    found.or(all.first_key_value()).map_or(0, |(&latency_ps, _)| latency_ps)
 }

@@ -39,6 +39,7 @@ fn intervals_hold_a_queues_true_values_and_it_is_seldom_said_to_drift() {
         ];
         counts.iter_mut().zip(found).for_each(|(count, found)| *count += u32::from(found));
     }
+    println!("{counts:?}");
     assert!(counts.iter().all(|&count| count >= 180) && counts[0] < 200, "{counts:?}");
 }
 

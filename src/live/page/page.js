@@ -7,6 +7,7 @@ const BURST = 500;
 // The cards' shares cover so many of the latest points.
 const RECENT_POINTS = 5;
 const SERVICE_COLORS = ["#62b0ff", "#ff9e5e", "#b9e06b", "#d79bff", "#6fe0e0", "#ffd7a1"];
+const SYSTEM_COLORS = ["#5fd39a", "#f08fb8", "#62b0ff", "#ff9e5e"];
 const PAGE_STATES = [
   ["cpu", "on the CPU", "#f08fb8"],
   ["read_replica", "read replica", "#5fd39a"],
@@ -31,6 +32,8 @@ function duration(us) {
 }
 
 let token = sessionStorage.getItem("token");
+// Each system's {state, history}, and the state of the one whose machine is shown.
+let runs = [];
 let state;
 
 async function ask(route, body) {
@@ -53,6 +56,10 @@ async function send(route, body = {}) {
   const refusal = await ask(route, body).then(() => "", (error) => error.message);
   showBanner($("#refusal"), refusal && `Not applied: ${refusal}`);
   return !refusal;
+}
+
+function setTexts(parent, texts) {
+  for (const [selector, text] of Object.entries(texts)) $(selector, parent).textContent = text;
 }
 
 // Gives `parent` so many copies of a template, and keeps them while that number stays.
@@ -81,24 +88,33 @@ function prepareCard(card, index) {
     inject({ qps: state.services[index].qps === 0 ? Number(card.dataset.qps) : 0 });
 }
 
-function showService(card, index, points) {
-  const [service, settings] = [state.services[index], state.settings[index]];
+function showFigures(row, member, index) {
+  const { state, history: { points } } = runs[member];
   const [earlier, latest] = [points.at(-RECENT_POINTS - 1) ?? points[0], points.at(-1)];
   const lately = (key) => latest.services[index][key] - earlier.services[index][key];
   const met = lately("slo_met") / (lately("completed") + lately("rejected"));
-  if (service.qps > 0) card.dataset.qps = service.qps;
-  const texts = {
-    ".name": service.name,
-    ".slo": `SLO: ${percent(settings.slo_target)} within ${duration(settings.slo_latency_us)}`,
+  setTexts(row, {
+    ".system span": state.system,
     ".p99": duration(latest.services[index].p99_us),
     ".met": percent(met),
     ".on-cpu": percent(lately("on_cpu") / lately("completed")),
-    ".queued": count(service.queued),
-    ".rejected": count(service.rejected),
+    ".queued": count(state.services[index].queued),
+    ".rejected": count(state.services[index].rejected),
+  });
+  $(".swatch", row).style.background = SYSTEM_COLORS[member];
+  $(".met", row).classList.toggle("missed", met < state.settings[index].slo_target);
+}
+
+function showService(card, index) {
+  const [service, settings] = [state.services[index], state.settings[index]];
+  if (service.qps > 0) card.dataset.qps = service.qps;
+  setTexts(card, {
+    ".name": service.name,
+    ".slo": `SLO: ${percent(settings.slo_target)} within ${duration(settings.slo_latency_us)}`,
     ".idle": service.qps === 0 ? "Wake up" : "Go idle",
-  };
-  for (const [selector, text] of Object.entries(texts)) $(selector, card).textContent = text;
-  $(".met", card).classList.toggle("missed", met < settings.slo_target);
+  });
+  copies($("tbody", card), $("#figures"), runs.length)
+    .forEach((row, member) => showFigures(row, member, index));
   $(".idle", card).disabled = service.qps === 0 && !card.dataset.qps;
   $("[name=qps]", card).placeholder = service.qps == null ? "as traced" : count(service.qps);
   $("[name=zipf]", card).placeholder = settings.zipf ?? "-";
@@ -123,8 +139,7 @@ function showSite(tile, row) {
     : `${count(replicas)} replicas`;
 }
 
-function showChart(id, chart) {
-  drawChart($(`#${id}`), chart);
+function showLegend(id, series) {
   const entry = ({ label, color }) => {
     const [span, swatch] = ["span", "i"].map((name) => document.createElement(name));
     swatch.className = "swatch";
@@ -132,27 +147,54 @@ function showChart(id, chart) {
     span.append(swatch, label);
     return span;
   };
-  $(`#${id}-legend`).replaceChildren(...chart.series.filter(({ label }) => label).map(entry));
+  $(`#${id}-legend`).replaceChildren(...series.filter(({ label }) => label).map(entry));
+}
+
+function showChart(id, chart) {
+  drawChart($(`#${id}`), chart);
+  showLegend(id, chart.series);
 }
 
 function markOf({ time_us, injected, phase: { at, service, ...change } }) {
   const words = Object.entries(change).map(([key, value]) =>
     `${key.replace("_", " ")} ${key === "qps" ? count(value) : value}`);
-  return { time: time_us, injected, note: `${service}: ${words.join(", ")}` };
+  return { time: time_us, injected, service, note: `${service}: ${words.join(", ")}` };
+}
+
+// The lines of one service. `points` may have a gap where a system has no such point yet.
+function latencySeries(points, index, color, label) {
+  const of = (key) => points.map((point) => point?.services[index][key]);
+  return [{ color, values: of("p50_us"), opacity: 0.45 }, { color, values: of("p99_us"), width: 2, label }];
+}
+
+// One chart for all services, or with several systems one for each service.
+function showLatencies({ times, marks }, points) {
+  const chart = { times, format: duration, isLog: true, hasNotes: true };
+  const slo = (index, color) =>
+    ({ color, values: times.map(() => state.settings[index].slo_latency_us), dashed: true, width: 1 });
+  if (runs.length === 1) {
+    const series = state.services.flatMap(({ name }, index) =>
+      [slo(index, colorOf(index)), ...latencySeries(points, index, colorOf(index), name)]);
+    return showChart("latency", { ...chart, marks, series });
+  }
+  const aligned = runs.map(({ history }) => {
+    const byTime = new Map(history.points.map((point) => [point.time_us, point]));
+    return times.map((time) => byTime.get(time));
+  });
+  copies($("#latencies"), $("#service-latency"), state.services.length).forEach((panel, index) => {
+    const { name } = state.services[index];
+    const lines = aligned.flatMap((points, member) =>
+      latencySeries(points, index, SYSTEM_COLORS[member], runs[member].state.system));
+    $("h3", panel).textContent = name;
+    const own = marks.filter(({ service }) => service === name);
+    drawChart($("svg", panel), { ...chart, marks: own, series: [slo(index, "#939db0"), ...lines] });
+    showLegend("latency", lines);
+  });
 }
 
 function showCharts({ points, marks }) {
   const common = { times: points.map((point) => point.time_us), marks: marks.map(markOf) };
-  const latencies = state.services.flatMap(({ name }, index) => {
-    const color = colorOf(index);
-    const of = (key) => points.map((point) => point.services[index][key]);
-    return [
-      { color, values: points.map(() => state.settings[index].slo_latency_us), dashed: true, width: 1 },
-      { color, values: of("p50_us"), opacity: 0.45 },
-      { color, values: of("p99_us"), width: 2, label: name },
-    ];
-  });
-  showChart("latency", { ...common, series: latencies, format: duration, isLog: true, hasNotes: true });
+  showLatencies(common, points);
 
   const zeros = points.map(() => 0);
   let top = zeros;
@@ -189,10 +231,25 @@ function showStatus(status) {
   $("#status").textContent = $("#status").className = status;
 }
 
-function show(history) {
-  showStatus(state.status);
-  showBanner($("#failure"), state.failure && `The run has failed: ${state.failure}`);
-  $("#system").textContent = `${state.system}, seed ${state.seed}`;
+function showSystems() {
+  const [names, isSeveral] = [runs.map((run) => run.state.system), runs.length > 1];
+  document.body.classList.toggle("side-by-side", isSeveral);
+  $("#latency").toggleAttribute("hidden", isSeveral);
+  $("#latencies").hidden = $("#shown").hidden = !isSeveral;
+  if ([...$("#shown").options].map((option) => option.value).join() !== names.join()) {
+    $("#shown").replaceChildren(...names.map((name) => new Option(name)));
+  }
+  $("#system").textContent = `${names.join(" and ")}, seed ${runs[0].state.seed}`;
+  const failed = runs.find((run) => run.state.failure)?.state;
+  const whose = isSeveral ? ` of ${failed?.system}` : "";
+  showBanner($("#failure"), failed && `The run${whose} has failed: ${failed.failure}`);
+  showStatus((failed ?? runs[0].state).status);
+}
+
+function show() {
+  showSystems();
+  const shown = runs[$("#shown").selectedIndex];
+  state = shown.state;
   $("#time").textContent = `${(state.virtual_time_us / 1e3).toFixed(1)} ms`;
   $("#speed").textContent = `${duration(state.speed * 1e6)}/s`;
   $("#audit").textContent = count(state.audit.reads_checked);
@@ -203,26 +260,37 @@ function show(history) {
   }
   if (document.activeElement !== select) select.value = limit;
 
-  copies($("#services"), $("#service"), state.services.length, prepareCard)
-    .forEach((card, index) => showService(card, index, history.points));
+  copies($("#services"), $("#service"), state.services.length, prepareCard).forEach(showService);
   copies($("#machine"), $("#site"), state.stacks.length + 1).forEach(showSite);
-  showCharts(history);
+  showCharts(shown.history);
+}
+
+async function readRun(query) {
+  const read = async (route) => (await ask(route + query)).json();
+  const [state, history] = await Promise.all(["state", "history"].map(read));
+  return { state, history };
+}
+
+async function readRuns() {
+  const first = await readRun("");
+  const rivals = (first.state.systems ?? []).slice(1);
+  return [first, ...await Promise.all(rivals.map((name) => readRun(`?system=${name}`)))];
 }
 
 async function poll() {
-  const read = async (route) => (await ask(route)).json();
-  const answers = await Promise.all(["state", "history"].map(read)).catch(() => null);
+  const answers = await readRuns().catch(() => null);
   setTimeout(poll, POLL_MS);
   if (!answers) return showStatus($("#login").hidden ? "unreachable" : "locked");
-  state = answers[0];
-  show(answers[1]);
+  runs = answers;
+  show();
 }
 
+$("#shown").onchange = show;
 $("#pause").onclick = () => send(state?.status === "paused" ? "resume" : "pause");
 $("#limit").onchange = (event) => send("speed", { speed: event.target.value || null });
 $("#save").onclick = async () => {
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await ask("scenario")).blob());
+  link.href = URL.createObjectURL(await (await ask(`scenario?system=${state.system}`)).blob());
   link.download = "replay.yaml";
   link.click();
 };

@@ -8,6 +8,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use gutenberg::live::{Access, Ending, Live, Options};
+use gutenberg::policy::System;
 use gutenberg::{RequestRecord, Scenario, Setup};
 use serde_json::Value;
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -34,7 +35,7 @@ const PATIENCE: Duration = Duration::from_secs(120);
 pub struct Server {
     pub address: SocketAddr,
     stop: DropGuard,
-    thread: JoinHandle<(Ending, Vec<RequestRecord>)>,
+    thread: JoinHandle<(Vec<Ending>, Vec<RequestRecord>)>,
 }
 
 impl Server {
@@ -44,6 +45,15 @@ impl Server {
     }
 
     pub fn start_with(scenario: Scenario, access: Access, adjust: fn(&mut Setup)) -> Self {
+        Self::start_beside(scenario, &[], access, adjust)
+    }
+
+    pub fn start_beside(
+        scenario: Scenario,
+        rivals: &'static [System],
+        access: Access,
+        adjust: fn(&mut Setup),
+    ) -> Self {
         let listen = ([127, 0, 0, 1], 0).into();
         let options = Options { listen, access, speed: None, is_paused: true, grace: PATIENCE };
         let live = Live::bind(scenario.clone(), options).unwrap();
@@ -54,12 +64,18 @@ impl Server {
             let mut setup =
                 Setup { interrupt, monitors: vec![records.clone()], ..scenario.setup() };
             adjust(&mut setup);
-            (live.run(setup), records.take().0)
+            (live.run_beside(setup, rivals), records.take().0)
         });
         Self { address, stop, thread }
     }
 
     pub fn stop(self) -> (Ending, Vec<RequestRecord>) {
+        let (mut endings, records) = self.stop_all();
+        (endings.remove(0), records)
+    }
+
+    /// The records are the first system's.
+    pub fn stop_all(self) -> (Vec<Ending>, Vec<RequestRecord>) {
         drop(self.stop);
         self.thread.join().unwrap()
     }
@@ -107,7 +123,7 @@ impl Server {
         value.unwrap_or_else(|| panic!("no {series} in {text}")).parse().unwrap()
     }
 
-    fn await_state(&self, holds: impl Fn(&Value) -> bool) -> Value {
+    pub fn await_state(&self, holds: impl Fn(&Value) -> bool) -> Value {
         let started = Instant::now();
         loop {
             let state = self.state();

@@ -25,8 +25,8 @@ pub(super) type Ideal = Rc<RefCell<IdealMemory>>;
 #[derive(Default)]
 struct Overlap {
     accesses: u64,
-    /// The longest, with what its time goes to.
-    slowest: Option<(f64, TimeCause)>,
+    /// The longest, with what its time goes to and whether it was to the anchor.
+    slowest: Option<(f64, TimeCause, bool)>,
 }
 
 fn lines_of(address: u64, words: usize) -> Range<usize> {
@@ -86,7 +86,7 @@ impl Core {
         self.completion.memory_trips += overlap.accesses;
         (
             memory.words(page)[slot_of(address)],
-            overlap.slowest.map_or(0, |(ns, _)| (ns * 1e3) as u64),
+            overlap.slowest.map_or(0, |(ns, ..)| (ns * 1e3) as u64),
         )
     }
 
@@ -203,18 +203,18 @@ impl Core {
         }
         let cause = cause_of(kind, from, route.reads_from);
         self.count_answer(kind, cause, is_anchor);
-        self.completion.anchor_ps += if is_anchor { (time_ns * 1e3) as u64 } else { 0 };
         overlap.accesses += 1;
-        if overlap.slowest.is_none_or(|(slowest_ns, _)| time_ns > slowest_ns) {
-            overlap.slowest = Some((time_ns, cause));
+        if overlap.slowest.is_none_or(|(slowest_ns, ..)| time_ns > slowest_ns) {
+            overlap.slowest = Some((time_ns, cause, is_anchor));
         }
     }
 
     #[inline(always)]
     fn spend_overlapped(&mut self, Overlap { accesses, slowest }: Overlap) {
-        let Some((time_ns, cause)) = slowest else { return };
+        let Some((time_ns, cause, is_anchor)) = slowest else { return };
         let trips = accesses.div_ceil(self.overlap);
         self.completion.memory_trips += if self.timing.is_contended { 0 } else { trips };
+        self.completion.anchor_ps += if is_anchor { (time_ns * 1e3) as u64 } else { 0 };
         self.timing.spend(cause, trips * (time_ns * 1e3) as u64);
     }
 }
