@@ -122,6 +122,11 @@ impl Client {
         self.pending.is_empty()
     }
 
+    /// The same as a [`write`](Self::write) of each word from `address` on.
+    pub fn write_words(&mut self, address: u64, words: &[u64]) {
+        self.store_buffer.write_words(address, words);
+    }
+
     /// Forgets the gathered writes, for a driver that has carried them out by itself.
     pub fn discard_gathered(&mut self) {
         self.store_buffer = StoreBuffer::reusing(std::mem::take(&mut self.store_buffer.stores));

@@ -1,15 +1,19 @@
 //! Our own machine's knee: the highest load at which waiting is a small part of a request's time.
 
-use gutenberg_input::Rate;
+use gutenberg_input::{Count, Rate};
 
 use super::Scale;
 use super::scale::fit_window;
 use super::study::{Basis, Study, load_of};
 use crate::experiment::{Capacity, ExperimentError, Lab, Point};
+use crate::scenario::{RunGoals, RunLength};
 use crate::{Report, Scenario};
 
 /// At the knee, requests spend this part of their time waiting for a core or a lock.
 const WAITING_SHARE: f64 = 0.25;
+
+/// So many requests, after as many more, give the running time for a first guess.
+const GUESS_REQUESTS: Count = Count(100);
 
 /// Scenarios in which one service has any load, each with that service's knee in requests a second.
 pub(super) struct Knees(Vec<(Scenario, f64)>);
@@ -68,7 +72,9 @@ fn probe(study: &Study, points: &[Point], point: &Point, service: usize) -> Scen
 }
 
 fn search(lab: &Lab, probe: &Scenario, precision: f64) -> Result<f64, ExperimentError> {
-    let light = &lab.run(probe)?.report;
+    let run =
+        RunLength { warmup: Some(GUESS_REQUESTS), requests: Some(GUESS_REQUESTS), duration: None };
+    let light = &lab.run(&Scenario { run, goals: RunGoals::default(), ..probe.clone() })?.report;
     let loaded = probe
         .services
         .iter()

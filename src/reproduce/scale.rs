@@ -34,9 +34,10 @@ impl Scale {
         }
     }
 
-    /// The part of the warm-up that runs on an ideal memory.
-    fn fast_forward(self) -> Option<u64> {
-        std::env::var("FF").ok()?.parse().ok()
+    /// The warm-up's last requests, which fill the cores' own caches and the queues. Those before
+    /// them are fast-forwarded.
+    fn timed_warmup(self) -> u64 {
+        if self == Self::Quick { 150 } else { 600 }
     }
 
     /// How close to the knee its search comes.
@@ -51,13 +52,15 @@ impl Scale {
     pub(super) fn describe(self) -> String {
         let (divisor, warmup, requests) = self.sizes();
         let runs = format!("Runs have {warmup} requests of warm-up and {requests} measured ones.");
+        let timed = self.timed_warmup();
         if self == Self::Paper {
             return format!("The whole grid, at the paper's sizes. {runs}");
         }
         format!(
             "A reduced grid at 1/{divisor} scale: data, caches, buffers, policy times and the work of \
              a request are divided by {divisor}, and loads are multiplied by it. Silo is at \
-             1/{SILO_DIVISOR_MAX}, and keeps its transactions, loads and times. {runs}"
+             1/{SILO_DIVISOR_MAX}, and keeps its transactions, loads and times. {runs} \
+             All but the last {timed} of the warm-up are fast-forwarded."
         )
     }
 
@@ -91,7 +94,10 @@ impl Scale {
         times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= speedup);
         if run.duration.is_none() {
             (run.warmup, run.requests) = (Some(Count(warmup)), Some(Count(requests)));
-            goals.fast_forward = self.fast_forward().map(Count);
+        }
+        if self != Self::Paper {
+            goals.fast_forward =
+                run.warmup.map(|warmup| Count(warmup.0.saturating_sub(self.timed_warmup())));
         }
         services.iter_mut().for_each(|service| shrink_service(service, divisor));
     }

@@ -36,6 +36,23 @@ impl StoreBuffer {
         }
     }
 
+    /// The same as a whole write of each word, but the later stores move only once.
+    pub fn write_words(&mut self, address: u64, words: &[u64]) {
+        let addresses =
+            (0..words.len() as u64).map(|index| address.saturating_add(index * SLOT_BYTES));
+        let last = addresses.clone().next_back().unwrap_or(address);
+        if words.len() < 2 || last == u64::MAX || !address.is_multiple_of(SLOT_BYTES) {
+            return addresses.zip(words).for_each(|(at, &word)| self.write(at, Bytes::whole(word)));
+        }
+        for line in (address / LINE_BYTES..=last / LINE_BYTES).map(|line| line * LINE_BYTES) {
+            self.lines += usize::from(!self.has_line_of(line));
+            self.positions |= line_of(line);
+        }
+        let start = self.stores.partition_point(|store| store.0 < address);
+        let end = start + self.stores[start..].partition_point(|store| store.0 <= last);
+        self.stores.splice(start..end, addresses.zip(words.iter().copied().map(Bytes::whole)));
+    }
+
     /// An empty buffer that reuses the room of `stores`.
     pub fn reusing(mut stores: Vec<BufferedStore>) -> Self {
         stores.clear();
@@ -78,6 +95,26 @@ impl StoreBuffer {
                 break;
             };
             *word = bytes.over(*word);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn writing_words_together_equals_writing_each() {
+        let (mut together, mut each) = (StoreBuffer::default(), StoreBuffer::default());
+        for (address, count) in
+            [(120, 3), (8, 2), (4088, 20), (0, 17), (136, 1), (64, 0), (u64::MAX - 15, 4)]
+        {
+            let words: Vec<u64> = (0..count).map(|index| address ^ index).collect();
+            together.write_words(address, &words);
+            for (index, &word) in (0..).zip(&words) {
+                each.write(address.saturating_add(index * SLOT_BYTES), Bytes::whole(word));
+            }
+            assert_eq!(format!("{together:?}"), format!("{each:?}"));
         }
     }
 }

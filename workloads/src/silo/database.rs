@@ -80,6 +80,8 @@ impl Database {
         random: &mut Random,
         image: &mut Image,
     ) -> Result<Self, WorkloadError> {
+        // Before the heap, most of which stays unused, so that the machine's tables of pages stay short.
+        let surroundings = (!weight.is_light()).then(|| Surroundings::load(image)).transpose()?;
         let constant_bytes = table_bytes(&population, true) / 8 * 9 + (1 << 20);
         let constant_heap = Rc::new(Heap::reserve(image, constant_bytes, Protection::ReadOnly)?);
         let slots = SLOTS_MIN.max(2 * population.customers.len);
@@ -89,7 +91,7 @@ impl Database {
         let heap = Rc::new(Heap::reserve(image, bytes, Protection::Mutable)?);
         let mut database = Self {
             population,
-            surroundings: (!weight.is_light()).then(|| Surroundings::load(image)).transpose()?,
+            surroundings,
             instructions: Instructions::at(weight),
             trees: Vec::new(),
             heap,

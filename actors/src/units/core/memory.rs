@@ -147,9 +147,7 @@ impl Memory for Core {
     fn write(&mut self, address: Address, words: &[u64]) {
         self.expect(address, words.len());
         self.recent_lines.forget_all();
-        for (index, &word) in (0..).zip(words) {
-            self.client.write(address.saturating_add(index * SLOT_BYTES), word);
-        }
+        self.client.write_words(address, words);
     }
 
     async fn write_bytes(&mut self, mut address: Address, mut bytes: &[u8]) {
