@@ -258,7 +258,7 @@ impl fmt::Display for Capacity {
         if !self.is_settled() {
             writeln!(
                 f,
-                "NOT SETTLED: the run at that load was still drifting. Try --set run.warmup=auto, and more run.requests."
+                "NOT SETTLED: the run at that load was still drifting. It needs a longer warm-up, as run.warmup=auto finds, or more run.requests."
             )?;
         }
         Ok(())

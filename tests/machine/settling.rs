@@ -125,6 +125,18 @@ fn an_automatic_warm_up_waits_for_the_planner() {
 }
 
 #[test]
+#[ignore = "it takes a quarter of a minute, so CI runs it apart"]
+fn an_automatic_warm_up_outlasts_a_pause_in_the_planners_work() {
+    // The demo's planner rests from its 4th window to its 14th, and then moves most pages.
+    let report = run(include_str!("../../config/scenarios/demo.yaml"), &["run.warmup=auto"]);
+    assert!(
+        report.settled && report.actions.total * 9 < report.warmup_actions.total,
+        "{}",
+        summary(&report)
+    );
+}
+
+#[test]
 fn a_run_that_cannot_settle_stops_at_its_limit_and_says_so() {
     let saturated = run(QUEUE, &["services.0.qps=20k"]);
     assert_eq!(

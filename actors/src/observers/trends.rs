@@ -17,6 +17,12 @@ const ACTIONS_NOISE_SHARE: f64 = 0.02;
 /// Page actions have settled in any case if the warm-up had so many times the measured ones.
 const WARMUP_ACTIONS_RATIO: u64 = 9;
 
+/// A planner holds a page for some windows after each move, so a pause in its actions need not be
+/// their end. One that has acted is watched for so many windows, or for so many requests if that
+/// is less, since a long window costs much to emulate.
+const PLANNER_WATCH_WINDOWS: u64 = 32;
+const PLANNER_WATCH_REQUESTS: u64 = 20_000;
+
 pub(crate) struct ServiceTrends {
     /// In the warm-up. Running times show a drift that the noise of queueing would hide.
     warmup_latencies_ps: Means,
@@ -78,7 +84,15 @@ impl Trends {
         let verdicts: Vec<bool> = series.filter_map(|means| means.has_settled(0.0)).collect();
         !verdicts.is_empty()
             && !verdicts.contains(&false)
-            && self.actions.as_ref().is_none_or(|it| it.has_settled(noise_of(it)) == Some(true))
+            && self.actions.as_ref().is_none_or(|actions| self.has_planner_settled(actions))
+    }
+
+    fn has_planner_settled(&self, actions: &Means) -> bool {
+        let requests: u64 = self.services.iter().map(|it| it.warmup_latencies_ps.count()).sum();
+        let was_watched = self.all_actions == 0
+            || actions.count() >= PLANNER_WATCH_WINDOWS
+            || requests >= PLANNER_WATCH_REQUESTS;
+        was_watched && actions.has_settled(noise_of(actions)) == Some(true)
     }
 
     /// Whether each service is known well enough, but for those that are idle or saturated.

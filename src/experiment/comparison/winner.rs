@@ -58,7 +58,12 @@ fn lowest(systems: &[&[&Entry]], service: usize, figure: Figure) -> Result<Syste
     if let Some((_, runs)) =
         figures_us.iter().find(|(_, runs)| is_mostly(runs, Record::is_unsettled))
     {
-        return Err(format!("{} had not settled; try --set run.warmup=auto", system_of(runs)));
+        let advice = if runs[0].point.scenario.has_auto_warmup() {
+            "measure for longer with run.precision"
+        } else {
+            "try --set run.warmup=auto"
+        };
+        return Err(format!("{} had not settled; {advice}", system_of(runs)));
     }
     // A saturated system's latency only grows with the length of the run.
     for (_, runs) in
