@@ -56,8 +56,8 @@ pub mod policy {
         AbndpSettings, Action, ActionClass, Coefficient, Completion, ConsistencyMode, Costs,
         Decision, Estimate, FirstPlacement, LoadedData, MachineModel, PageChoice, Part,
         PimcloudSettings, Plan, Planner, Policy, PolicySettings, PricedLayout, Probe, Residence,
-        Router, Routing, Sample, SampleKind, SchedulerKind, ServiceTerms, SiteLoad, Start, System,
-        Topology, Window,
+        Router, Routing, Sample, SampleKind, SchedulerKind, ServiceTerms, SiteLoad, Start,
+        StartSite, System, Topology, Window,
     };
 }
 

@@ -34,6 +34,6 @@ pub use routing::{Router, Routing};
 pub use scheduler::{Queued, Scheduler, Starvation};
 pub use settings::{
     AbndpSettings, ConsistencyMode, Part, PimcloudSettings, PolicySettings, Probe, Residence,
-    SchedulerKind, Start,
+    SchedulerKind, Start, StartSite,
 };
 pub use system::System;

@@ -43,6 +43,20 @@ pub enum SchedulerKind {
     Greedy,
 }
 
+/// Where a service's shared pages are before its first request, under Gutenberg's planners.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum StartSite {
+    /// Where the planner chooses.
+    #[default]
+    Auto,
+    /// On the CPU, even if they overflow its cache, as under `pimcloud` and `cpu-only`.
+    Cpu,
+    /// Spread over the stacks.
+    Stacks,
+}
+
 /// A part of Gutenberg that can be switched off.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -115,6 +129,8 @@ pub struct PolicySettings {
     pub replica_space: Size,
     /// The part of the CPU's last-level cache that CPU-owned pages may fill.
     pub cpu_cache_fill: Share,
+    /// Where shared pages are before the first request.
+    pub start: StartSite,
     /// No page moves for its own gain if the load of the cores that it moves to would exceed this.
     pub load_limit: Share,
     /// How far one window's outcomes move a coefficient.
@@ -147,6 +163,7 @@ impl Default for PolicySettings {
             actions_per_window: Count(1024),
             replica_space: Size { bytes: 16 << 20 },
             cpu_cache_fill: Share(0.9),
+            start: StartSite::Auto,
             load_limit: Share(0.8),
             learning_rate: Share(0.25),
             initial_coefficient: Number(1.0),

@@ -20,7 +20,7 @@ const FILE_BYTES_MAX: u64 = 16 << 20;
 const RESOLVED_SECTION_KEYS_MIN: usize = 20;
 
 /// The keys whose values are names, which may be written in any letter case.
-const NAME_KEYS: [&str; 11] = [
+const NAME_KEYS: [&str; 12] = [
     "system",
     "profile",
     "dram",
@@ -31,6 +31,7 @@ const NAME_KEYS: [&str; 11] = [
     "format",
     "spread",
     "residence",
+    "start",
     "weight",
 ];
 

@@ -14,6 +14,7 @@ const GUTENBERG_KEYS: &[&str] = &[
     "policy.residence_windows",
     "policy.cooldown_windows",
     "policy.cpu_cache_fill",
+    "policy.start",
     "policy.load_limit",
     "policy.learning_rate",
     "policy.initial_coefficient",
@@ -164,6 +165,7 @@ impl Scenario {
         let lacks_replicas = lacks_deltas && lacks(Part::ReadReplicas);
         ignored.add(lacks(Part::Autotune), &["policy.learning_rate"], "without autotune");
         ignored.add(lacks(Part::Cpu), &["policy.cpu_cache_fill"], "without pages on the CPU");
+        ignored.add(lacks(Part::FirstPlacement), &["policy.start"], "without first-placement");
         ignored.add(lacks_deltas, &["hardware.page_indexes"], "without delta replicas");
         ignored.add(lacks_replicas, &["policy.replica_space"], "without replicas");
     }

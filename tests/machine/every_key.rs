@@ -33,7 +33,7 @@ const HARDWARE: &str = "profile=upmem stacks=3 workers_per_stack=3 ndp_clock=1GH
 
 const POLICY: &str = "consistency=linearizable scheduler=greedy lending=false admission_queue=1 without=cpu window=30us
     profile_sampling=2 smoothing=0.3 evidence=20 hysteresis=0.6 residence_windows=5 cooldown_windows=0 actions_per_window=1
-    replica_space=4KiB cpu_cache_fill=0.02 load_limit=0.1 learning_rate=0.9 initial_coefficient=3 freeze_at=50us";
+    replica_space=4KiB cpu_cache_fill=0.02 start=stacks load_limit=0.1 learning_rate=0.9 initial_coefficient=3 freeze_at=50us";
 
 /// Writes and Pulls of two pages that run into each other at a slow delta controller.
 const CONTENDED: &[&str] = &[

@@ -5,7 +5,7 @@ use gutenberg_protocol::{PAGE_BYTES, Site, StackId};
 use crate::core_kind::{ByCoreKind, CoreKind};
 use crate::first_placement::{FirstPlacement, LoadedData};
 use crate::machine::MachineModel;
-use crate::settings::{Part, PolicySettings};
+use crate::settings::{Part, PolicySettings, StartSite};
 
 /// Data that overflow the cache still start on the CPU if that keeps this part of the throughput at
 /// the worst. Most services use a small part of their data, and then gain much.
@@ -31,7 +31,12 @@ pub(super) fn warm_if_it_fits(
     if settings.has(Part::FirstPlacement) {
         let cache_pages =
             settings.share_of(data.service, model) * settings.cpu_pages_max(model) as f64;
-        first.on_cpu = has_cpu(settings, model) && data.shared_pages as f64 <= cache_pages;
+        first.on_cpu = has_cpu(settings, model)
+            && match settings.start {
+                StartSite::Auto => data.shared_pages as f64 <= cache_pages,
+                StartSite::Cpu => true,
+                StartSite::Stacks => false,
+            };
         first.pages.extend(data.beside_their_cores(model).filter(|&(_, site)| match site {
             Site::Cpu => has_cpu(settings, model),
             Site::Stack(_) => settings.has(Part::Migration),
@@ -47,7 +52,7 @@ pub(super) fn by_size_and_use(
     model: &MachineModel,
 ) -> FirstPlacement {
     let mut first = warm_if_it_fits(data, settings, model);
-    if !settings.has(Part::FirstPlacement) {
+    if !settings.has(Part::FirstPlacement) || settings.start != StartSite::Auto {
         return first;
     }
     let (share, read_only_pages) =
