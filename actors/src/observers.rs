@@ -101,8 +101,8 @@ events! {
     fn measuring_began(scheduler: &Scheduler<Box<Ticket>>);
     /// The phase at this position of the setup has been applied.
     fn phase_applied(position: usize);
-    /// A window in which the machine did something has ended.
-    fn window_ended(now_ps: u64);
+    /// A window in which the machine did something has ended, with so much in the delta buffer.
+    fn window_ended(now_ps: u64, delta_used_bytes: u64);
     /// A plan is made, and its actions are about to leave.
     fn planned(plan: &Plan);
     /// The run has ended before this action's residence did.
@@ -200,6 +200,11 @@ impl Observers {
     /// How many requests have completed or been rejected.
     pub fn departed(&self) -> u64 {
         self.0.borrow().recorder.departed()
+    }
+
+    /// What the delta buffer holds now.
+    pub fn delta_used_bytes(&self) -> u64 {
+        self.0.borrow().meters.delta_used_bytes
     }
 
     /// For reports and the checks at the end. No event may be told meanwhile.

@@ -98,7 +98,7 @@ impl Reporter {
             stacks: resources::stacks(self.topology, page_profiler.footprints(), &period),
             page_profile: page_profiler.profile(&period),
             energy_estimate: Energy::of(&self.hardware, &period, completed),
-            series: recorder.finish_series(end_ps),
+            series: recorder.finish_series(end_ps, whole.delta_used_bytes),
             host: Host {
                 messages: whole.messages,
                 dram_accesses: whole.total().dram_lines(),

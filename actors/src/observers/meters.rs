@@ -26,7 +26,7 @@ pub(crate) struct Meters {
     dram_busy_ps: Vec<u64>,
     /// By slice of the last-level cache.
     slice_busy_ps: Vec<u64>,
-    delta_used_bytes: u64,
+    pub delta_used_bytes: u64,
     /// The counts at the end of the warm-up, once that is over.
     pub after_warmup: Option<Reading>,
 }

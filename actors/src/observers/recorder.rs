@@ -66,7 +66,6 @@ pub(crate) struct Recorder {
     is_counted: PageMap<bool>,
     /// Where the pages were before the first request.
     first_placements: Placements,
-    pub delta_buffer_bytes: u64,
     pub digest: Xxh3Default,
     starvation_in_warmup: Vec<Vec<Starvation>>,
 }
@@ -93,7 +92,6 @@ impl Recorder {
             first_placements,
             digest: Xxh3Default::new(),
             starvation_in_warmup: Vec::new(),
-            delta_buffer_bytes: 0,
         }
     }
 
@@ -135,8 +133,8 @@ impl Recorder {
     }
 
     /// The run window by window, the last of which ends at `end_ps`.
-    pub fn finish_series(&mut self, end_ps: u64) -> Vec<SeriesPoint> {
-        self.window_ended(end_ps);
+    pub fn finish_series(&mut self, end_ps: u64, delta_used_bytes: u64) -> Vec<SeriesPoint> {
+        self.window_ended(end_ps, delta_used_bytes);
         self.series.points()
     }
 
@@ -215,10 +213,10 @@ impl Observer for Recorder {
         self.starvation_in_warmup = scheduler.starvation();
     }
 
-    fn window_ended(&mut self, now_ps: u64) {
+    fn window_ended(&mut self, now_ps: u64, delta_used_bytes: u64) {
         let window = &mut self.series.open;
         (window.end_ps, window.pages, window.delta_buffer_bytes) =
-            (now_ps, self.pages, self.delta_buffer_bytes);
+            (now_ps, self.pages, delta_used_bytes);
         self.series.close_window();
     }
 
@@ -284,9 +282,5 @@ impl Observer for Recorder {
         self.count_pages(to.state, 1);
         self.count_pages(from.state, -1);
         self.series.open.actions += u64::from(*cause == TransitionCause::Action);
-    }
-
-    fn delta_buffer_filled(&mut self, bytes: u64) {
-        self.delta_buffer_bytes = bytes;
     }
 }

@@ -123,7 +123,7 @@ impl Observer for Trends {
         self.warmup = Some((self.actions.as_ref().map_or(0, Means::count), self.all_actions));
     }
 
-    fn window_ended(&mut self, _: u64) {
+    fn window_ended(&mut self, _: u64, _: u64) {
         if let Some(actions) = &mut self.actions {
             actions.add(std::mem::take(&mut self.window_actions) as f64);
         }

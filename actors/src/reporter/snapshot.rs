@@ -64,7 +64,7 @@ impl Reporter {
             stacks,
             cpu: site(Site::Cpu),
             pages: recorder.pages,
-            delta_buffer_bytes: recorder.delta_buffer_bytes,
+            delta_buffer_bytes: reading.delta_used_bytes,
             link_busy_us: reading.link.busy_ps as f64 / 1e6,
             mailboxes: resources::mailboxes(&reading),
             memory: MemoryCounts::of(&reading),

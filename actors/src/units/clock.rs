@@ -151,7 +151,7 @@ impl Clock {
         let (was_idle, offered) = (self.is_idle(), self.arrivals.offered);
         self.empty_after_offered = (self.observers.departed() == offered).then_some(offered);
         if !was_idle {
-            self.observers.window_ended(self.port.now_ps());
+            self.observers.window_ended(self.port.now_ps(), self.observers.delta_used_bytes());
             if let Some(planner) = self.control.borrow_mut().window_ended() {
                 self.port.hand_over(Address::Orchestrator(planner), Mail::Plan);
             }
