@@ -72,8 +72,10 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let built =
         services.map(|(position, service)| build_service(setup.seed, cores, position, service));
     let (sources, images): (Vec<Source>, Vec<Image>) = built.collect::<Result<_, _>>()?;
+    let pages_in_use: Vec<Vec<u64>> = images.iter().map(Image::pages_in_use).collect();
     let placer = planner.as_mut().filter(|_| origins == own_origins);
-    let table = PlacementTable::new(first_placements(origins, placer, &images, &model)?);
+    let placements = first_placements(origins, placer, &images, &pages_in_use, &model)?;
+    let table = PlacementTable::new(placements);
     let shared = share(&setup, &tenants, &model, Rc::new(network), table.view(), router, planner);
 
     let domains = Domains(images.iter().map(domain_of).collect());
@@ -85,7 +87,7 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     if let Some(camps) = camps {
         camps.install(&mut units, &shared.placements);
     }
-    loading::load(images, ideal, &shared.observers, &shared.placements, &mut units);
+    loading::load(images, pages_in_use, ideal, &shared.observers, &shared.placements, &mut units);
     Ok((shared, units))
 }
 

@@ -6,16 +6,18 @@ use gutenberg_workloads::Image;
 
 use crate::error::Failure;
 
+/// `pages_in_use` has the addresses of each image's pages.
 pub(super) fn first_placements(
     mut origins: Vec<Origin>,
     planner: Option<&mut Box<dyn Planner>>,
     images: &[Image],
+    pages_in_use: &[Vec<u64>],
     model: &MachineModel,
 ) -> Result<Placements, Failure> {
     let Some(planner) = planner else { return Ok(Placements::new(origins)) };
     let mut chosen = Vec::new();
-    for (image, origin) in images.iter().zip(&mut origins) {
-        let data = loaded_data(image);
+    for ((image, in_use), origin) in images.iter().zip(pages_in_use).zip(&mut origins) {
+        let data = loaded_data(image, in_use);
         let first = planner.first_placement(&data);
         if !is_legal(&first, &data, image, model) {
             let message = "the policy must start a service's own pages at sites that exist, and \
@@ -36,7 +38,7 @@ pub(super) fn first_placements(
     Ok(placements)
 }
 
-fn loaded_data(image: &Image) -> LoadedData {
+fn loaded_data(image: &Image, in_use: &[u64]) -> LoadedData {
     let mut data = LoadedData::default();
     data.service = PageId::containing(image.reserved().start).owner();
     for (core, range) in image.private_ranges() {
@@ -45,7 +47,7 @@ fn loaded_data(image: &Image) -> LoadedData {
     }
     let mut private: Vec<PageId> = data.private.iter().map(|&(_, page)| page).collect();
     private.sort_unstable();
-    for address in image.pages_in_use() {
+    for &address in in_use {
         let page = PageId::containing(address);
         if private.binary_search(&page).is_err() {
             data.shared_pages += 1;

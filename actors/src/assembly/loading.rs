@@ -14,15 +14,16 @@ use crate::units::Units;
 /// A page that starts on the CPU is in its cache, as loading the data would have left it.
 pub(super) fn load(
     images: Vec<Image>,
+    pages_in_use: Vec<Vec<u64>>,
     mut ideal: Option<IdealMemory>,
     observers: &Observers,
     placements: &PlacementView,
     units: &mut Units,
 ) {
-    for image in images {
+    for (image, in_use) in images.into_iter().zip(pages_in_use) {
         let (readable, writable) = (image.reserved(), image.mutable_ranges().to_vec());
         observers.service_registered(&Registration { readable, writable });
-        for page in image.pages_in_use().into_iter().map(PageId::containing) {
+        for page in in_use.into_iter().map(PageId::containing) {
             observers.page_in_use(page);
             match &mut ideal {
                 _ if !is_on_cpu(page, placements) => {}
