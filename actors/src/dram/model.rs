@@ -37,8 +37,6 @@ pub struct Issued {
     pub is_write: bool,
     /// The end of its data burst. A line issued later may end earlier.
     pub done_ps: u64,
-    /// Whether it found its row open.
-    pub row_hit: bool,
 }
 
 /// Totals over the lines issued so far.
@@ -159,7 +157,7 @@ impl DramModel {
             self.counters.reads += 1;
             self.counters.forwarded += 1;
             let done_ps = now_ps + self.channel.timing.cycle_ps;
-            issued(Issued { tag, is_write: false, done_ps, row_hit: false });
+            issued(Issued { tag, is_write: false, done_ps });
         }
         if !self.is_lone_job(now_ps) {
             return self.step_through(now_ps, &mut issued);
@@ -169,13 +167,12 @@ impl DramModel {
             let line = self.queues.lines.of(is_write)[index];
             let booking = self.reserve_line(now_ps, line.place, is_write);
             // An earlier call at this same time may have sent the line's first command, and counted it.
-            let is_starting = line.last_step.is_none();
-            let row_hit = is_starting && booking.activate_ps.is_none();
-            if is_starting {
+            if line.last_step.is_none() {
+                let row_hit = booking.activate_ps.is_none();
                 self.count_start(booking.first_ps - line.admitted_ps, row_hit);
             }
             let done_ps = self.finish(booking.column_ps, 1, is_write);
-            issued(Issued { tag: line.tag, is_write, done_ps, row_hit });
+            issued(Issued { tag: line.tag, is_write, done_ps });
         }
         self.queues.lines.of_mut(is_write).clear();
         self.planned = None;
@@ -200,11 +197,11 @@ impl DramModel {
             }
             self.command_bus_free_ps = at_ps + self.channel.timing.cycle_ps;
             let mut line = self.queues.lines.of(is_write)[index];
-            let is_first = self.send(at_ps, step, &mut line);
+            self.send(at_ps, step, &mut line);
             if step == Step::Column {
                 self.queues.lines.of_mut(is_write).remove(index);
                 let done_ps = self.finish(at_ps, 1, is_write);
-                issued(Issued { tag: line.tag, is_write, done_ps, row_hit: is_first });
+                issued(Issued { tag: line.tag, is_write, done_ps });
             } else {
                 self.queues.lines.of_mut(is_write)[index] = line;
             }
@@ -251,18 +248,16 @@ impl DramModel {
         self.counters.row_hits += u64::from(row_hit);
     }
 
-    /// Books one command, and says whether it is the line's first.
-    fn send(&mut self, at_ps: u64, step: Step, line: &mut Queued) -> bool {
+    /// Books one command.
+    fn send(&mut self, at_ps: u64, step: Step, line: &mut Queued) {
         if !line.is_write {
             self.queues.read_sent(at_ps, step);
         }
         self.channel.reserve(at_ps, step, line.place, line.is_write);
         self.counters.activates += u64::from(step == Step::Activate);
-        let is_first = line.last_step.replace(step).is_none();
-        if is_first {
+        if line.last_step.replace(step).is_none() {
             self.count_start(at_ps - line.admitted_ps, step == Step::Column);
         }
-        is_first
     }
 
     /// Counts lines that have all their commands, and returns when the last one's data end.
