@@ -96,9 +96,14 @@ pub struct Sample {
 }
 
 impl Sample {
+    /// A swap counts as one.
+    pub(crate) fn is_write(&self) -> bool {
+        matches!(self.kind, SampleKind::Write | SampleKind::Swap)
+    }
+
     /// Whether it wrote a line that its core owned, which takes no message.
     pub fn is_owned_write(&self) -> bool {
-        matches!(self.kind, SampleKind::Write | SampleKind::Swap) && self.latency_ns == Some(0.0)
+        self.is_write() && self.latency_ns == Some(0.0)
     }
 }
 

@@ -183,6 +183,11 @@ impl PolicySettings {
             || part == Part::Consolidation && self.without.contains(&Part::Cpu))
     }
 
+    /// Whether a planner may give pages to the CPU.
+    pub(crate) fn has_cpu(&self, model: &MachineModel) -> bool {
+        self.has(Part::Cpu) && model.topology.helpers > 0
+    }
+
     /// Whether there is one service, which may use the whole machine whatever its share.
     pub(crate) fn has_sole_tenant(&self, model: &MachineModel) -> bool {
         model.services.len() == 1 && self.lending

@@ -80,10 +80,7 @@ impl Allocation {
 
     /// Cuts a row of cores into runs, whose instruction rates are in the proportion of the shares.
     fn divide(&mut self, cores: &[CoreId], shares: &[(usize, f64)], model: &MachineModel) {
-        let rate = |core: CoreId| match model.topology.site_of(core) {
-            Site::Cpu => 1.0 / model.costs.cpu_instruction_ns,
-            Site::Stack(_) => 1.0 / model.costs.ndp_instruction_ns,
-        };
+        let rate = |core: CoreId| 1.0 / model.costs.instruction_ns(model.topology.kind_of(core));
         let total_rate: f64 = cores.iter().map(|&core| rate(core)).sum();
         let total_share =
             shares.iter().map(|&(_, share)| share).sum::<f64>().max(f64::MIN_POSITIVE);

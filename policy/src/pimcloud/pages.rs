@@ -150,7 +150,7 @@ impl PageManager {
         let page = self.uses.entry(sample.page).or_default();
         page.core.observe(sample.core, self.window, self.evidence);
         page.on_cpu.observe(sample.from == Site::Cpu, self.window, self.evidence);
-        page.is_written |= matches!(sample.kind, SampleKind::Write | SampleKind::Swap);
+        page.is_written |= sample.is_write();
         let is_miss = sample.kind != SampleKind::Hit;
         page.heat = page.heat.saturating_add(is_miss.into());
         (is_miss && page.heat >= self.evidence).then_some(sample.page)

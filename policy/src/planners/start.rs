@@ -17,10 +17,6 @@ const TINY_WORKER_CACHES: u64 = 4;
 /// Workers that together compute less than this part of what the helpers do are of no account.
 const WORKERS_SPEED_SHARE: f64 = 0.25;
 
-fn has_cpu(settings: &PolicySettings, model: &MachineModel) -> bool {
-    settings.has(Part::Cpu) && model.topology.helpers > 0
-}
-
 /// The start that PIMCloud and `cpu-only` have too: a warm cache, and private pages beside their cores.
 pub(super) fn warm_if_it_fits(
     data: &LoadedData,
@@ -31,14 +27,14 @@ pub(super) fn warm_if_it_fits(
     if settings.has(Part::FirstPlacement) {
         let cache_pages =
             settings.share_of(data.service, model) * settings.cpu_pages_max(model) as f64;
-        first.on_cpu = has_cpu(settings, model)
+        first.on_cpu = settings.has_cpu(model)
             && match settings.start {
                 StartSite::Auto => data.shared_pages as f64 <= cache_pages,
                 StartSite::Cpu => true,
                 StartSite::Stacks => false,
             };
         first.pages.extend(data.beside_their_cores(model).filter(|&(_, site)| match site {
-            Site::Cpu => has_cpu(settings, model),
+            Site::Cpu => settings.has_cpu(model),
             Site::Stack(_) => settings.has(Part::Migration),
         }));
     }
@@ -77,7 +73,7 @@ pub(super) fn by_size_and_use(
         return first;
     }
     // Beside a neighbour, more than fits would push the neighbour's lines out.
-    if first.on_cpu || !has_cpu(settings, model) || !settings.has_sole_tenant(model) {
+    if first.on_cpu || !settings.has_cpu(model) || !settings.has_sole_tenant(model) {
         return first;
     }
     let cache_pages = settings.cpu_pages_max(model) as f64;

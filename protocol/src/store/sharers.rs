@@ -172,9 +172,7 @@ impl Sharers {
             Self::OfLines(helpers) => {
                 let mut taken = Cores::default();
                 for (word, by_line) in (0..).zip(helpers) {
-                    let kept = keep
-                        .filter(|core| core.0 / 32 == word)
-                        .map_or(0, |core| 1 << (core.0 % 32));
+                    let kept = keep.map_or(0, |core| bit_in(word, core));
                     let mut cores = 0;
                     for line in bits(lines) {
                         cores |= by_line[line] & !kept;

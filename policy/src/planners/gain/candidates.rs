@@ -134,7 +134,7 @@ impl GainPlanner {
             let homes = [idlest.filter(|_| anchors_requests), Some(eager[0]).filter(wants_it_more)];
             layouts.extend(homes.into_iter().flatten().map(Layout::at_home));
         }
-        if self.settings.has(Part::Cpu) && topology.helpers > 0 {
+        if self.settings.has_cpu(&self.model) {
             layouts.push(Layout::on_cpu(home));
         }
         // A sample can miss rare writes. A delta-replica page costs nothing extra without them, so

@@ -172,7 +172,7 @@ impl Profile {
         }
         self.since_switch[kind].add(sample);
         if sample.is_anchor { &mut self.anchored[kind] } else { &mut self.sites[row] }.add(sample);
-        let regions = if matches!(sample.kind, SampleKind::Write | SampleKind::Swap) {
+        let regions = if sample.is_write() {
             self.written_slots += f32::from(sample.written_slots);
             self.writes_ever += 1.0;
             &mut self.region_writes

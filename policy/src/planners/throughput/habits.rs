@@ -151,7 +151,7 @@ impl Habits {
     fn add(&mut self, sample: &Sample) {
         let (is_helper, state) = (sample.from == Site::Cpu, sample.state);
         self.helper_samples.add(is_helper);
-        self.writes.add(matches!(sample.kind, SampleKind::Write | SampleKind::Swap));
+        self.writes.add(sample.is_write());
         if state.is_replicated() {
             self.unwritten.add(state == PageState::ReadReplica);
         }

@@ -64,7 +64,7 @@ impl<'a> Weigher<'a> {
     pub fn layouts(&self, demand: &Demand) -> Vec<Layout> {
         let (settings, topology, home) = (self.settings, self.model.topology, demand.present.home);
         let mut layouts = vec![Layout::at_home(home)];
-        if settings.has(Part::Cpu) && topology.helpers > 0 {
+        if settings.has_cpu(self.model) {
             layouts.push(Layout::on_cpu(home));
         }
         let by_share =
