@@ -41,7 +41,7 @@ impl Scenario {
     }
 
     pub(crate) fn has_precision(&self) -> bool {
-        self.goals.precision.or(self.goals.p99_precision).is_some()
+        self.settling().is_some_and(|settling| settling.has_precision())
     }
 
     /// The longest that the run can be.
@@ -72,7 +72,7 @@ impl Scenario {
         settling.has_auto_warmup = self.has_auto_warmup();
         settling.mean_precision = self.goals.precision.map(|share| share.0);
         settling.p99_precision = self.goals.p99_precision.map(|share| share.0);
-        if self.has_precision() {
+        if settling.has_precision() {
             settling.requests_min = self.run.requests.unwrap_or(REQUESTS_FOR_PRECISION_MIN).0;
         }
         (settling != Settling::default()).then_some(settling)
