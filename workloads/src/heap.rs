@@ -7,6 +7,7 @@ use gutenberg_input::Size;
 use rand::seq::SliceRandom;
 
 use crate::image::{Image, Protection};
+use crate::limits::unaddressable;
 use crate::memory::{Address, PAGE_BYTES, WORD_BYTES};
 use crate::random::Random;
 use crate::workload::WorkloadError;
@@ -102,11 +103,8 @@ impl Heap {
         bytes: u64,
         protection: Protection,
     ) -> Result<Self, WorkloadError> {
-        let range = image.reserve(bytes, protection);
-        let range = range.filter(|range| range.end <= 1 << ADDRESS_BITS).ok_or_else(|| {
-            let size = Size { bytes };
-            WorkloadError::Input(format!("the data need {size}, more than a service may address"))
-        })?;
+        let range = image.reserve(bytes, protection).filter(|range| range.end <= 1 << ADDRESS_BITS);
+        let range = range.ok_or_else(|| unaddressable(bytes))?;
         let books = Books { unused_start: range.start, ..Books::default() };
         Ok(Self { range, books: RefCell::new(books) })
     }

@@ -45,6 +45,13 @@ pub(crate) fn refuse<T>(key: &str, value: Option<T>, reason: &str) -> Result<(),
     value.map_or(Ok(()), |_| Err(WorkloadError::Input(format!("{key}: {reason}"))))
 }
 
+/// Refuses whatever `change` sets, and says why.
+pub(crate) fn refuse_all(change: &Change, reason: &str) -> Result<(), WorkloadError> {
+    refuse("zipf", change.zipf, reason)?;
+    refuse("write_share", change.write_share, reason)?;
+    refuse("hot_set", change.hot_set, reason)
+}
+
 /// An error in the file that the setting `file` names.
 pub(crate) fn in_file(error: InputError) -> WorkloadError {
     WorkloadError::Input(format!("file: {error}"))
@@ -56,9 +63,11 @@ pub(crate) fn reserve(
     bytes: u64,
     protection: Protection,
 ) -> Result<Address, WorkloadError> {
-    let range = image.reserve(bytes, protection).ok_or_else(|| {
-        let size = Size { bytes };
-        WorkloadError::Input(format!("the data need {size}, more than a service may address"))
-    })?;
-    Ok(range.start)
+    Ok(image.reserve(bytes, protection).ok_or_else(|| unaddressable(bytes))?.start)
+}
+
+/// The error for data that do not fit a service's domain.
+pub(crate) fn unaddressable(bytes: u64) -> WorkloadError {
+    let size = Size { bytes };
+    WorkloadError::Input(format!("the data need {size}, more than a service may address"))
 }

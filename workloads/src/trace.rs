@@ -25,7 +25,7 @@ use gutenberg_input::InputError;
 
 use crate::image::Image;
 use crate::key_requests::KeyRequests;
-use crate::limits::{in_file, refuse};
+use crate::limits::{in_file, refuse_all};
 use crate::memory::Memory;
 use crate::trace_format::TraceFormat;
 use crate::workload::{Change, Workload, WorkloadError};
@@ -45,10 +45,7 @@ enum Survey {
 
 impl TraceSpec {
     pub(crate) fn validate_change(change: &Change) -> Result<(), WorkloadError> {
-        let reason = "a trace's file settles this, so a phase can only change its qps";
-        refuse("zipf", change.zipf, reason)?;
-        refuse("write_share", change.write_share, reason)?;
-        refuse("hot_set", change.hot_set, reason)
+        refuse_all(change, "a trace's file settles this, so a phase can only change its qps")
     }
 
     /// Checks the trace, and tells what it holds.

@@ -18,7 +18,7 @@ use super::timed::{Shared, Timed};
 use super::turns::Turn;
 use crate::image::Image;
 use crate::key_requests::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
-use crate::limits::refuse;
+use crate::limits::refuse_all;
 use crate::memory::{Address, Memory};
 use crate::profile::ProgramProfile;
 use crate::random::mix;
@@ -143,9 +143,7 @@ impl<M: Memory> Workload<M> for Service {
     fn change(&mut self, change: &Change) -> Result<(), WorkloadError> {
         if self.client.is_some() {
             let reason = "the program makes its own requests, so a phase can only change its qps";
-            refuse("zipf", change.zipf, reason)?;
-            refuse("write_share", change.write_share, reason)?;
-            refuse("hot_set", change.hot_set, reason)?;
+            refuse_all(change, reason)?;
         }
         self.requests.change(change)
     }

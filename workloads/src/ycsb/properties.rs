@@ -141,17 +141,16 @@ impl Properties {
         self.text(name).map_or(Ok(default), str::parse).map_err(|error| self.error(name, error))
     }
 
-    pub(super) fn within<T: PartialOrd + Display>(
+    pub(super) fn within<T: Copy + PartialOrd + Display>(
         &self,
         name: &str,
         found: T,
         range: RangeInclusive<T>,
     ) -> Result<T, InputError> {
-        if range.contains(&found) {
-            return Ok(found);
-        }
         let (least, most) = range.into_inner();
-        Err(self.error(name, format!("expected {least} to {most}, found {found}")))
+        gutenberg_input::within(name, found, least, most)
+            .map_err(|message| self.error_at(name, message))?;
+        Ok(found)
     }
 }
 
