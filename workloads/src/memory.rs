@@ -10,6 +10,9 @@ pub type Address = u64;
 /// The unit of every access.
 pub const WORD_BYTES: u64 = 8;
 
+/// The unit of caching.
+pub(crate) const LINE_BYTES: u64 = 64;
+
 /// The unit of placement and protection.
 pub const PAGE_BYTES: u64 = 4096;
 

@@ -131,16 +131,12 @@ impl<M: Memory> Workload<M> for OnCores {
     }
 
     fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
-        let Shared { process, host, profiler, base, .. } = &self.whole.shared;
+        let profiler = &self.whole.shared.profiler;
         // The figures are for the whole program, and not for each core. A core without a thread
         // costs it nothing.
         profiler.measured_requests.set(1);
         profiler.functions(true).idle().time_ps.iter().for_each(|time_ps| time_ps.set(0));
-        Some(
-            profiler.report(&process.borrow(), &host.borrow().names, &|address| {
-                moves_of(base + address)
-            }),
-        )
+        Some(self.whole.shared.profile(moves_of))
     }
 }
 

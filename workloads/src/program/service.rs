@@ -177,12 +177,7 @@ impl<M: Memory> Workload<M> for Service {
     }
 
     fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
-        let Shared { process, host, profiler, base, .. } = &self.serving.shared;
-        Some(
-            profiler.report(&process.borrow(), &host.borrow().names, &|address| {
-                moves_of(base + address)
-            }),
-        )
+        Some(self.serving.shared.profile(moves_of))
     }
 }
 

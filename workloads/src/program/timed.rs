@@ -12,6 +12,7 @@ use super::profiler::{FunctionCost, Functions, Picoseconds, Profiler};
 use super::scheduler::Scheduler;
 use super::spec::ProgramLimits;
 use crate::memory::{Address, Memory, WORD_BYTES};
+use crate::profile::ProgramProfile;
 
 const WORD: usize = WORD_BYTES as usize;
 
@@ -48,6 +49,12 @@ impl Shared {
             base,
             start_ns,
         }
+    }
+
+    /// Where the program's time went. `moves_of` takes an address of the machine.
+    pub fn profile(&self, moves_of: &dyn Fn(Address) -> u64) -> ProgramProfile {
+        let (process, host) = (self.process.borrow(), self.host.borrow());
+        self.profiler.report(&process, &host.names, &|address| moves_of(self.base + address))
     }
 }
 

@@ -5,11 +5,10 @@ use std::cell::Cell;
 
 use crate::heap::Heap;
 use crate::image::{Image, Protection};
-use crate::memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
+use crate::memory::{Address, LINE_BYTES, Memory, PAGE_BYTES, WORD_BYTES};
 use crate::stamped::stamp_pages;
 use crate::workload::WorkloadError;
 
-const LINE_BYTES: u64 = 64;
 /// What a transaction of TailBench's Silo misses in an instruction cache of 32 KiB, on average.
 const CODE_LINES: u64 = 492;
 const ARENA_BYTES: u64 = 64 << 10;

@@ -7,9 +7,7 @@ use gutenberg_input::{InputError, Lines, excerpt, open_text, parse_address};
 use super::accesses::Recording;
 use super::passes::Reader;
 use super::spec::TraceSpec;
-use crate::memory::{Address, WORD_BYTES};
-
-const LINE_BYTES: u64 = 64;
+use crate::memory::{Address, LINE_BYTES, WORD_BYTES};
 
 /// The largest access of one x86 instruction, which saves the vector registers, is smaller.
 const ACCESS_BYTES_MAX: u64 = 64 << 10;

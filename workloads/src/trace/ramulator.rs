@@ -7,14 +7,13 @@ use gutenberg_input::{InputError, excerpt, open_text};
 
 use super::line_records::{Ramulator, Syntax, is_empty};
 use super::spec::TraceSpec;
+use crate::memory::LINE_BYTES;
 
 /// So many records are weighed.
 const RECORDS_MAX: u64 = 100_000;
 
 /// Programs have their data above this address, while most sizes and many keys are smaller.
 const ADDRESS_MIN: u64 = 1 << 20;
-
-const LINE_BYTES: u64 = 64;
 
 /// Traces that number their operations use 0, 1 and 2.
 const OPERATION_CODE_MAX: u64 = 2;

@@ -54,13 +54,8 @@ struct Parser {
 }
 
 fn words_of(spec: &TraceSpec) -> Vec<Word> {
-    let lists = [
-        ("read_ops", &spec.read_ops),
-        ("write_ops", &spec.write_ops),
-        ("delete_ops", &spec.delete_ops),
-    ];
     let (mut listed, mut usual) = (Vec::new(), Vec::new());
-    for ((verb, usual_words), (key, list)) in USUAL_WORDS.into_iter().zip(lists) {
+    for ((verb, usual_words), (key, list)) in USUAL_WORDS.into_iter().zip(spec.op_lists()) {
         let word = |text: &str, list| Word { text: text.trim().into(), verb, list, is_seen: false };
         listed.extend(list.iter().map(|label| word(&label.to_string(), Some(key))));
         usual.extend(usual_words.iter().filter(|_| list.is_empty()).map(|text| word(text, None)));
@@ -148,7 +143,7 @@ impl RowSource for Rows {
         if layout.op.is_none() {
             remarks.ignore(&["read_ops"], "without a column for the operation");
         }
-        for key in ["read_ops", "write_ops", "delete_ops"] {
+        for (key, _) in self.spec.op_lists() {
             let mut listed = words.iter().filter(|word| word.list == Some(key)).peekable();
             if layout.op.is_some() && listed.peek().is_some() && listed.all(|word| !word.is_seen) {
                 remarks.warnings.push(format!("has no row with an operation of {key}"));

@@ -128,6 +128,15 @@ impl TraceSpec {
         self.ops_per_request.map_or(if self.is_keyed() { 1 } else { 256 }, |count| count.0 as usize)
     }
 
+    /// The lists of operations that read, write and delete, each with its key.
+    pub(super) fn op_lists(&self) -> [(&'static str, &[Label]); 3] {
+        [
+            ("read_ops", &self.read_ops),
+            ("write_ops", &self.write_ops),
+            ("delete_ops", &self.delete_ops),
+        ]
+    }
+
     pub(super) fn check_ranges(&self) -> Result<(), WorkloadError> {
         within(
             "ops_per_request",
@@ -152,11 +161,7 @@ impl TraceSpec {
         if self.columns.time.is_some() && self.time_unit.is_none() && self.keep_times {
             return refusal("time_unit: expected what the time column counts, such as 1s or 1us");
         }
-        let lists = [
-            ("read_ops", &self.read_ops),
-            ("write_ops", &self.write_ops),
-            ("delete_ops", &self.delete_ops),
-        ];
+        let lists = self.op_lists();
         let mut seen = std::collections::BTreeMap::new();
         for (key, op) in lists.iter().flat_map(|&(key, ops)| ops.iter().map(move |op| (key, op))) {
             if !self.is_keyed() {

@@ -5,11 +5,9 @@ use std::task::{Context, Poll, Waker};
 
 use crate::hostile::image;
 use crate::image::Image;
-use crate::memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
+use crate::memory::{Address, LINE_BYTES, Memory, PAGE_BYTES, WORD_BYTES};
 use crate::spec::WorkloadSpec;
 use crate::workload::Outcome;
-
-const LINE_BYTES: u64 = 64;
 
 /// Each set has its most recently used line first.
 struct Cache {
