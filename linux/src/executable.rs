@@ -13,8 +13,7 @@ use crate::frames::PAGE_BYTES;
 use crate::symbols::{Symbol, Symbols};
 
 /// What builds a program that can be run.
-pub const COMPILER_COMMAND: &str =
-    "riscv64-linux-gnu-gcc -O2 -static -pthread service.c -o service";
+const COMPILER_COMMAND: &str = "riscv64-linux-gnu-gcc -O2 -static -pthread service.c -o service";
 
 /// Where a position-independent executable is put.
 const PIE_BASE: u64 = 0x10000;

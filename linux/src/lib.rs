@@ -28,7 +28,7 @@ mod untimed;
 pub use address_space::Area;
 pub use console::{Console, Stream};
 pub use crash::{Crash, Ending};
-pub use executable::{COMPILER_COMMAND, Executable};
+pub use executable::Executable;
 pub use frames::PAGE_BYTES;
 pub use gutenberg_riscv::{CoreModel, Issue, Pipeline, WINDOW_MAX};
 pub use launch::Launch;

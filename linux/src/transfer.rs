@@ -21,6 +21,10 @@ pub(crate) enum Effect {
     Free(Frame),
 }
 
+pub(crate) fn length_of(pieces: &[Range<u64>]) -> u64 {
+    pieces.iter().map(|piece| piece.end - piece.start).sum()
+}
+
 /// The writes that put `bytes` into `pieces`, as far as both reach.
 pub(crate) fn writes_to(pieces: Vec<Range<u64>>, mut bytes: &[u8]) -> impl Iterator<Item = Effect> {
     pieces.into_iter().map_while(move |piece| {

@@ -7,7 +7,7 @@ use crate::errno::{EFAULT, ENAMETOOLONG, ENOSYS, Errno};
 use crate::frames::{Frame, OutOfMemory};
 use crate::process::{Fault, Process};
 use crate::threads::{Thread, ThreadId, Wait};
-use crate::transfer::{Effect, writes_to};
+use crate::transfer::{Effect, length_of, writes_to};
 
 const PATH_BYTES_MAX: usize = 4096;
 
@@ -85,7 +85,7 @@ impl<'a> Call<'a> {
     }
 
     pub(super) fn fetch(&mut self, pieces: Vec<Range<u64>>) -> Answer<&'a [u8]> {
-        let wanted: u64 = pieces.iter().map(|piece| piece.end - piece.start).sum();
+        let wanted = length_of(&pieces);
         match self.fetched.split_off_first() {
             Some(bytes) if bytes.len() as u64 == wanted => Ok(bytes),
             // Another thread has changed what the call works on since the last attempt.

@@ -14,7 +14,7 @@ use crate::files::Kind;
 use crate::frames::{PAGE_BYTES, frame_address};
 use crate::signals::SIGPIPE;
 use crate::threads::Wait;
-use crate::transfer::{Effect, writes_to};
+use crate::transfer::{Effect, length_of, writes_to};
 
 /// A longer transfer is cut short, as Linux cuts one of 2 GiB.
 const TRANSFER_BYTES_MAX: u64 = 256 << 20;
@@ -26,10 +26,6 @@ const PIPE_ATOMIC_BYTES: usize = 4096;
 
 /// An address and a length.
 type Buffer = (u64, u64);
-
-fn length_of(pieces: &[Range<u64>]) -> u64 {
-    pieces.iter().map(|piece| piece.end - piece.start).sum()
-}
 
 /// Cuts pieces of memory again where the pages of a file end. Each comes with its place in the file.
 fn along_file(pieces: Vec<Range<u64>>, mut position: u64) -> Vec<(Range<u64>, u64)> {
