@@ -52,7 +52,7 @@ pub(crate) struct Node {
     /// Where it is, or last was.
     pub path: Vec<u8>,
     pub contents: Contents,
-    /// Its name, if it still has one, and the times that it is open.
+    /// One for its name, if it still has one, and one for each time that it is open.
     pub references: u32,
 }
 

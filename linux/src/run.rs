@@ -41,7 +41,7 @@ pub enum Stop {
     HostCall(HostCall),
     /// It has exited.
     Exited,
-    /// The whole program has, as [`Process::ending`] tells.
+    /// The whole program has ended, as [`Process::ending`] tells.
     Ended,
 }
 

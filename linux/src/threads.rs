@@ -17,7 +17,7 @@ pub(crate) const PROCESS_ID: u64 = 1000;
 /// The user and the group that it runs as.
 pub(crate) const USER_ID: u64 = 1000;
 
-/// A wait until a later time has no end.
+/// A wait that would end after this time is taken to have no end.
 const CENTURY_NS: u64 = 100 * 365 * 86_400 * 1_000_000_000;
 
 /// A thread's position among the threads. It is used again after the thread has exited.

@@ -171,7 +171,8 @@ impl Plain<'_> {
         &mut self.memory.pages[frame].insert(page)[(address % PAGE_BYTES) as usize..][..length]
     }
 
-    /// Reading all of another memory must not take as much again.
+    /// Notes that a frame is copied from the other memory. At the limit the oldest copy is dropped
+    /// unless it was changed, so that reading all of that memory does not double the host's use.
     fn borrow(&mut self, frame: usize) {
         if self.memory.borrowed.len() == BORROWED_PAGES_MAX
             && let Some(oldest) = self.memory.borrowed.pop_front()

@@ -73,7 +73,8 @@ pub(crate) fn decode(word: u32, pc: u32) -> Option<Op> {
     })
 }
 
-/// Only its time and its registers. Whether it is legal shows when it runs.
+/// Decodes only what the pipeline needs: its kind and its registers. Whether it is legal shows when
+/// it runs.
 fn of_float(word: u32) -> Op {
     use Kind::*;
     let float = |low| FIRST_FLOAT + field(word, low, 5) as u8;

@@ -15,7 +15,8 @@ pub(crate) struct Op {
     pub rd: u8,
     pub rs1: u8,
     pub rs2: u8,
-    /// For a branch or a direct jump, the target's address. For the last kinds, the instruction.
+    /// For a branch or a direct jump, the target's address. For a floating-point, atomic, CSR or
+    /// illegal instruction, all its bits.
     pub immediate: i32,
 }
 

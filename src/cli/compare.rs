@@ -24,7 +24,7 @@ pub struct Args {
     /// The systems; ratios are to the first [default: the scenario's, then all others]
     #[arg(long, value_name = "A,B", value_delimiter = ',', conflicts_with = "system")]
     systems: Vec<String>,
-    /// Run each system on so many seeds, from the scenario's on
+    /// Run each system on so many seeds, starting with the scenario's
     #[arg(long, value_name = "N", default_value_t = 3)]
     seeds: u64,
     #[command(flatten)]

@@ -90,7 +90,8 @@ impl Publisher {
         self.has_published = true;
     }
 
-    /// Notes a stop of the arrivals, and returns whether there is one. No scenario has a duration of 0.
+    /// Notes a stop of the arrivals, and returns whether there is one. None comes at time 0, since
+    /// the replay could not have a duration of 0.
     pub fn stop_if(&mut self, is_wanted: bool, now_ps: u64) -> bool {
         self.stopped_at_ps = (is_wanted && now_ps > 0).then_some(now_ps);
         self.stopped_at_ps.is_some()

@@ -79,7 +79,7 @@ pub(crate) const SUITE: &[BuiltIn] = embed!("suite":
     "kv-cached", "kv-uniform", "kv-local", "shared-table", "rare-writes", "private-data", "tpcc", "kv-program", "two-tenants", "moving-keys",
 );
 
-/// Those that were kept aside meanwhile.
+/// The suite's other scenarios, which were kept aside while the policy was designed.
 pub(crate) const SUITE_KEPT_ASIDE: &[BuiltIn] = embed!("suite":
     "kv-real", "search", "tpcc-large", "large-program", "scans", "kv-upmem",
 );

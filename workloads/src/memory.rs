@@ -20,8 +20,8 @@ pub const PAGE_BYTES: u64 = 4096;
 ///
 /// A read returns, for each word, the latest completed write or one that is still in flight. Only
 /// single words are atomic. Writes gather in the core, which reads its own, until
-/// [`release`](Memory::release) or until its store buffer is full. Publication is not atomic across words, so an unlock is a
-/// release, a write, and another release.
+/// [`release`](Memory::release) or until its store buffer is full. Publication is not atomic across
+/// words, so an unlock is a release, a write, and another release.
 ///
 /// An access outside the service's domain is refused and counted: a read gives zeros, a write has no
 /// effect, and a swap fails.

@@ -103,7 +103,8 @@ impl<P: OutOfOrder> Running<'_, P> {
         self.complete(word >> (first % 8 * 8));
     }
 
-    /// The front end pays for its misses after the code has run, which takes as long as before.
+    /// Stalls the front end for the lines of code that it missed. Hardware would stall before their
+    /// instructions and not after them, for the same time.
     async fn fetch_code(&mut self, pipeline: &mut Pipeline) {
         let missing = std::mem::take(pipeline.missing_code());
         let translate = |&address: &u64| self.process.borrow_mut().translate(address, READ).ok();

@@ -55,7 +55,7 @@ impl Predictor {
         self.sum(self.entries(pc, history)) > 0
     }
 
-    /// Returns whether it was predicted, as the next three do.
+    /// Returns whether it was predicted, as `learn_return` and `learn_target` do.
     #[inline(always)]
     pub fn learn_branch(&mut self, pc: u64, is_taken: bool) -> bool {
         let entries = self.entries(pc, self.history);

@@ -17,6 +17,7 @@ pub(super) struct Instructions {
     pub lock: u64,
     /// Making a new row's header and its entry in the sets.
     pub insert: u64,
+    /// Comparing the version of one row or leaf that was read.
     pub validate: u64,
 }
 

@@ -20,7 +20,7 @@ const ABORT_PAUSE_FIRST_NS: u64 = 1024;
 /// StockLevel looks at so many recent orders.
 const RECENT_ORDERS: u64 = 20;
 /// TPC-C's mix places more orders than it delivers. Once half of a district's slots wait, Delivery
-/// takes more of its orders, and so many when three quarters do.
+/// takes more than one of its orders, rising to this many when three quarters wait.
 const CATCH_UP_ORDERS: u64 = 16;
 
 /// One request.

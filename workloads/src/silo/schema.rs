@@ -175,7 +175,8 @@ pub(super) fn customer_order_key(customer_key: u64, order: u64) -> u64 {
     customer_key << 32 | !order & ORDER_LAST
 }
 
-/// A customer's first key in `OrderByCustomer`. Once slots are reused, it holds that of the newest order.
+/// A customer's first key in `OrderByCustomer`. Once slots are reused, its value is the key in
+/// `Order` of the customer's newest order.
 pub(super) fn newest_order_key(customer_key: u64) -> u64 {
     customer_order_key(customer_key, ORDER_LAST)
 }

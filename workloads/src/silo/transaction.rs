@@ -182,7 +182,7 @@ impl<'a, M: Memory> Transaction<'a, M> {
         self.update(row)[COLUMNS..].copy_from_slice(&words[COLUMNS..]);
     }
 
-    /// Inserts a row, or replaces the one that its key already `has_row`.
+    /// Inserts a row or, with `has_row`, replaces the one that the key already has.
     pub(super) async fn put(
         &mut self,
         table: Table,
@@ -199,7 +199,7 @@ impl<'a, M: Memory> Transaction<'a, M> {
         Ok(())
     }
 
-    /// Sets an entry of an index, whose key is as that of an [insert](Self::insert) must be.
+    /// Has commit set one entry of an index. The key must meet the rule of [`Self::insert`].
     pub(super) fn set_index_entry(&mut self, index: Table, key: u64, value: u64) {
         self.index_entry = Some((index, key, value));
     }
