@@ -1,4 +1,4 @@
-//! ABNDP's Traveller cache at work. Its tags cost no time; its lines cost the stack's DRAM's.
+//! ABNDP's Traveller cache at work. Its tags take no time, and its lines are in the stack's DRAM.
 //!
 //! This is the only part of the machine that knows of camps. It adds one to each stack, and a
 //! detour to each core.

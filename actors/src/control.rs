@@ -26,7 +26,7 @@ pub(crate) struct ControlPlane {
     /// Whether a window's planning is still under way. The next window then waits its turn.
     is_planning: bool,
     unreleased: Option<Unreleased>,
-    /// Within the first window: how many more requests must finish before an early plan.
+    /// Within the first window: how many requests must finish between the last plan and the next.
     early_plan_requests: Option<usize>,
     /// The counts when the planner last ran.
     last_reading: Option<Reading>,

@@ -32,7 +32,7 @@ pub(crate) enum Counter {
     DeltaMessages,
     OrchestrationBusyPs,
     Reclaims,
-    /// Cores' waits for them.
+    /// The time that cores waited for reclaims.
     ReclaimWaitPs,
     Promotions,
     Collapses,
@@ -55,7 +55,7 @@ pub(crate) enum Counter {
     CampCancelledFills,
     CampEvictions,
     CampInvalidations,
-    /// Filled in when a reading is taken.
+    /// Filled in when a reading is taken. It must stay last, since `COUNTERS` is taken from it.
     CoreBusyPs,
 }
 

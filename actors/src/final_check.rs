@@ -10,8 +10,9 @@ use crate::observers::{AllObservers, Audit};
 use crate::units::Units;
 use crate::violation::ViolationKind;
 
-/// Nothing may be unfinished, every copy with the cores' dirty lines must hold what was written, and each service must find
-/// its own data sound. The final memory goes into the digest.
+/// Nothing may be unfinished. Every copy must hold what was written, once the delta entries and the
+/// cores' dirty lines are laid over it, and each service must find its own data sound. The final
+/// memory goes into the digest.
 pub(crate) fn check_end(shared: &Shared, units: &Units) -> Result<(), Failure> {
     let arrivals = &units.clock.arrivals;
     if shared.observers.departed() < arrivals.offered || !awaited(shared, units).is_empty() {

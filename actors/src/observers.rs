@@ -93,7 +93,7 @@ events! {
 
     /// The next service has registered its addresses.
     fn service_registered(registration: &Registration);
-    /// A page is in use from the start.
+    /// A page is in use from the start, or has contents when the ideal memory is left.
     fn page_in_use(page: PageId);
     /// A page has its first contents.
     fn page_loaded(page: PageId, words: &PageWords);
@@ -138,7 +138,7 @@ events! {
     fn operation_ended(core: CoreId);
     /// A whole operation at one moment: a load that the private cache served.
     fn word_hit(by: Accessor, address: u64, word: u64, sample: &impl Fn() -> Sample);
-    /// Another: a store to a line that the core owns.
+    /// A whole operation at one moment: a store to a line that the core owns.
     fn word_written(by: Accessor, address: u64, bytes: Bytes, sample: &impl Fn() -> Sample);
 
     // A core's accesses.

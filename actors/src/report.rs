@@ -114,7 +114,7 @@ pub struct ServiceReport {
     pub slo_debt: f64,
     /// The part of the completed requests that ran on a helper.
     pub on_cpu_share: Option<f64>,
-    /// The sum over its users.
+    /// Its users' starvation windows, summed.
     pub starvation_windows: u64,
     /// The same by the paper's definition.
     #[serde(default)]

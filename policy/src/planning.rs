@@ -168,7 +168,7 @@ pub struct PricedLayout {
     pub home: u16,
     /// The copies.
     pub copies: usize,
-    /// Nanoseconds in each window, with the transition spread over one residence.
+    /// Nanoseconds in each window, with the transition spread over the windows that must repay it.
     pub cost_ns: f64,
 }
 

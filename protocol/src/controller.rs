@@ -72,7 +72,7 @@ pub struct Controller {
 }
 
 impl Controller {
-    /// A controller for pages that are all still at their origins.
+    /// A controller for pages that are all still in their first placements.
     pub fn new(config: ControllerConfig, placements: Placements) -> Self {
         Self {
             buffer: DeltaBuffer::new(config.buffer_bytes),

@@ -201,7 +201,7 @@ impl Placements {
         *self.moved.entry(page) = Some(placement);
     }
 
-    /// The pages that have left their first layout, in page order.
+    /// The pages whose placement was ever [`set`](Self::set), in page order.
     pub fn moved(&self) -> impl Iterator<Item = (PageId, &Placement)> {
         self.moved.iter().filter_map(|(page, placement)| Some((page, placement.as_ref()?)))
     }

@@ -184,7 +184,7 @@ impl UnitBuilder<'_> {
             first_version: self.setup.hostility.map_or(1, |hostility| hostility.first_version),
         };
         let placements = &*self.shared.placements.read();
-        // The ids after those of the cores are set aside, one for each stack.
+        // The ids after those of the cores are set aside for the camps, one on each stack.
         let of_cores = topology.cores().map(|core| topology.site_of(core));
         let core_sites = &of_cores.chain(topology.stack_ids().map(Site::Stack)).collect::<Vec<_>>();
         let booted = ProtocolStep::Booted { config: &config, placements, core_sites };

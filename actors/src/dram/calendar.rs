@@ -7,6 +7,7 @@ use super::timing::Timing;
 /// Pruning moves the commands that remain, so it waits until there are this many.
 const PRUNE_ABOVE: usize = 16;
 
+/// A search skips the commands that are out of reach only if there are more than this in all.
 const SKIP_ABOVE: usize = 6;
 
 /// An activate, or a line's first column command.

@@ -63,7 +63,7 @@ pub struct ServiceSnapshot {
     pub queued: u64,
     /// Its SLO debt now.
     pub slo_debt: f64,
-    /// The sum over its users.
+    /// Its users' starvation windows, summed.
     pub starvation_windows: u64,
     /// The same by the paper's definition.
     pub paper_starvation_windows: u64,

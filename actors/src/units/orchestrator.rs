@@ -121,6 +121,7 @@ impl Orchestrator {
     fn send_actions(&self, plan: Plan) {
         self.observers.planned(&plan);
         // Spread over half a window, so that the page copies do not reach the link in one burst.
+        // Within the first window, half of the time so far stands in for the window.
         let window_ps = if self.port.now_ps() < self.times.window_ps {
             self.port.now_ps() / 2
         } else {

@@ -51,8 +51,8 @@ impl Manager {
         }
     }
 
-    /// PIMCloud profiles R before it starts. Here the first requests do that, and the starting
-    /// allocation is made again if they show that the wrong services have the CPU.
+    /// PIMCloud profiles each [`Preference`] before it starts. Here the first requests do that, and
+    /// the starting allocation is made again if they show that the wrong services have the CPU.
     fn end_profiling(&self) {
         let Tables { allocation, preferences } = &mut *self.tables.borrow_mut();
         let ratios: Vec<f64> = preferences.iter().map(Preference::ratio).collect();

@@ -14,7 +14,7 @@ use crate::report::TimeCause;
 /// invalidation by at most this much.
 pub(super) const RUN_AHEAD_MAX_PS: u64 = 250_000;
 
-/// A swap of this for itself changes nothing, and seldom counts as a write.
+/// A core claims a line by swapping this for itself, which changes nothing and nearly always fails.
 const UNLIKELY_WORD: u64 = 0x9e37_79b9_7f4a_7c15;
 
 /// The steps of a read that need no message, and so neither wait nor allocate.
@@ -24,7 +24,7 @@ impl Core {
         self.timing.now_ps() > self.port.now_ps() + self.run_ahead_ps
     }
 
-    /// A write cannot wait, so the buffer overflows until the program next can.
+    /// A write cannot wait for a release, so the buffer overflows until the next read makes one.
     #[inline]
     fn is_store_buffer_full(&self) -> bool {
         self.client.gathered_lines() > self.store_buffer_lines

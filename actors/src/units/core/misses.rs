@@ -1,7 +1,7 @@
 //! The reads that a real program's loads and instruction fetches send when they miss.
 //!
-//! They leave at the pipeline's time, which may be before the core's clock: that shows the latest
-//! instruction to have retired.
+//! They leave at the pipeline's time, which may be before the core's clock, since that stands at
+//! the last instruction that retired.
 
 use gutenberg_protocol::{LINE_BYTES, LINE_SLOTS, slot_of};
 
