@@ -99,6 +99,12 @@ impl AddressSpace {
         self.regions.len() >= REGIONS_MAX
     }
 
+    /// Only a hole in the middle of a region adds one, so a full space can still shrink.
+    pub fn can_unmap(&self, pages: &Range<u64>) -> bool {
+        let earlier = self.regions.range(..pages.start).next_back();
+        !self.is_full() || earlier.is_none_or(|(_, region)| region.end_page <= pages.end)
+    }
+
     pub fn is_free(&self, pages: &Range<u64>) -> bool {
         let before_end = self.regions.range(..pages.end).next_back();
         before_end.is_none_or(|(_, region)| region.end_page <= pages.start)
@@ -189,5 +195,23 @@ impl AddressSpace {
             earlier.end_page = later.end_page;
             self.regions.remove(&page);
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_space_can_shrink_but_not_split_a_region() {
+        let mut space = AddressSpace::default();
+        for region in 0..REGIONS_MAX as u64 {
+            space.map(4 * region..4 * region + 3, 0, Area::Heap, 0);
+        }
+        assert!(space.is_full());
+        assert!([4..7, 4..5, 6..7, 5..9].iter().all(|pages| space.can_unmap(pages)));
+        assert!(!space.can_unmap(&(5..6)));
+        space.unmap(0..3);
+        assert!(space.can_unmap(&(5..6)));
     }
 }

@@ -75,9 +75,11 @@ impl LlcSlice {
         }
     }
 
-    /// Puts lines on the chip, in no time.
+    /// Puts lines on the chip, in no time. Those that were not there arrive clean.
     pub fn warm(&mut self, page: PageId, lines: Range<usize>) {
-        self.tags.bring(self.slicing.locate(page).1, lines, |_, _, _| {});
+        self.tags.bring(self.slicing.locate(page).1, lines, |_, frame, held| {
+            self.is_dirty[frame] &= held == Held::Same;
+        });
     }
 
     #[inline(always)]

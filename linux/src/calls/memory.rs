@@ -35,17 +35,22 @@ fn page_count(bytes: u64) -> Answer<u64> {
     }
 }
 
+fn page_range(address: u64, bytes: u64) -> Answer<Range<u64>> {
+    let (first, count) = (address / PAGE_BYTES, page_count(bytes)?);
+    if !address.is_multiple_of(PAGE_BYTES) {
+        return Err(EINVAL.into());
+    }
+    if first + count > ADDRESSES_END / PAGE_BYTES {
+        return Err(ENOMEM.into());
+    }
+    Ok(first..first + count)
+}
+
 impl Call<'_> {
-    /// The pages of a range that is about to change.
+    /// The pages of a range whose change may add regions.
     fn pages_at(&self, address: u64, bytes: u64) -> Answer<Range<u64>> {
-        let (first, count) = (address / PAGE_BYTES, page_count(bytes)?);
-        if !address.is_multiple_of(PAGE_BYTES) {
-            return Err(EINVAL.into());
-        }
-        if first + count > ADDRESSES_END / PAGE_BYTES || self.process.space.is_full() {
-            return Err(ENOMEM.into());
-        }
-        Ok(first..first + count)
+        let pages = page_range(address, bytes)?;
+        if self.process.space.is_full() { Err(ENOMEM.into()) } else { Ok(pages) }
     }
 
     fn unmap(&mut self, pages: Range<u64>) {
@@ -153,7 +158,11 @@ impl Call<'_> {
     }
 
     pub(super) fn munmap(&mut self, address: u64, bytes: u64) -> Answer {
-        self.unmap(self.pages_at(address, bytes)?);
+        let pages = page_range(address, bytes)?;
+        if !self.process.space.can_unmap(&pages) {
+            return Err(ENOMEM.into());
+        }
+        self.unmap(pages);
         Ok(0)
     }
 
@@ -210,7 +219,7 @@ impl Call<'_> {
 
     pub(super) fn madvise(&mut self, address: u64, bytes: u64, advice: u64) -> Answer {
         if advice == MADV_DONTNEED && bytes > 0 {
-            let pages = self.pages_at(address, bytes)?;
+            let pages = page_range(address, bytes)?;
             let regions = self.process.space.regions_over(&pages).ok_or(ENOMEM)?;
             if regions.iter().all(|region| matches!(region.area, Area::Heap | Area::Stack)) {
                 let frames = self.process.space.take_frames(pages);

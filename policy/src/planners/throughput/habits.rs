@@ -131,6 +131,7 @@ impl Habits {
         self.cpu_excess_ns[heat_class(weight)].or(0.0)
     }
 
+    /// `unwritten` and `replica_hits` do not fade: they cover the whole run.
     fn fade(&mut self, factor: f64) {
         self.accesses *= factor;
         let means = [
