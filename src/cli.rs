@@ -10,6 +10,7 @@ mod exit;
 mod header;
 mod inject;
 mod lab_args;
+mod map;
 mod output;
 mod progress;
 mod protocol_log;
@@ -65,6 +66,8 @@ enum Command {
     Capacity(capacity::Args),
     /// Find each system's highest load on a suite of scenarios
     Suite(suite::Args),
+    /// Find the system that holds the most load at each point of a grid
+    Map(map::Args),
     /// Run a grid of scenarios, here or on a Slurm cluster
     Sweep(sweep::Args),
     #[command(name = crate::experiment::slurm::TASK_COMMAND, hide = true)]
@@ -102,6 +105,7 @@ pub fn command_line() -> ExitCode {
         Command::Compare(args) => compare::execute(&args),
         Command::Capacity(args) => capacity::execute(&args),
         Command::Suite(args) => suite::execute(&args),
+        Command::Map(args) => map::execute(&args),
         Command::Sweep(args) => sweep::execute(&args),
         Command::SweepTask(args) => sweep::execute_task(&args),
         Command::Exec(args) => match exec::execute(&args) {

@@ -2,6 +2,7 @@
 
 pub(crate) mod chart;
 pub(crate) mod colours;
+pub(crate) mod map;
 pub(crate) mod plots;
 pub(crate) mod runs;
 mod scale;

@@ -1,32 +1,51 @@
 //! The paper's evaluation: its experiments, its claims, and a verdict on each.
 
+mod basis;
 mod claim;
+mod findings;
 mod knee;
+mod measured;
+mod own_service;
 mod page;
+mod plan;
+mod rule;
+mod runner;
 mod scale;
+mod selection;
+mod start;
 mod studies;
 mod study;
 
 use std::fmt;
 
 use comfy_table::{Table, presets};
+use gutenberg_policy::System;
 
-pub use self::claim::{Claim, Verdict};
+use self::basis::Basis;
+pub use self::claim::Claim;
+use self::findings::Findings;
+use self::knee::Knees;
+use self::measured::Runs;
+pub use self::own_service::Replacement;
+pub use self::plan::Options;
+use self::plan::Plan;
+use self::rule::Verdict;
+use self::runner::Setting;
 pub use self::scale::Scale;
-use self::studies::STUDIES;
-use self::study::{Basis, Findings, Runs, Study};
-use crate::experiment::{Entry, Experiment, ExperimentError, Lab, Point, group_by, to_csv};
-use crate::scenario::explain::unknown;
+pub use self::selection::Selection;
+pub use self::start::Starts;
+use self::study::Study;
+use crate::experiment::{Entry, ExperimentError, Lab, group_by, to_csv};
 
 /// Some of the paper's experiments, checked and ready to run.
 pub struct Evaluation {
-    scale: Scale,
-    studies: Vec<(&'static Study, Vec<Point>)>,
+    options: Options,
+    plans: Vec<Plan>,
 }
 
 /// What came of an [`Evaluation`]. It displays as a table of the claims.
 pub struct Reproduction {
-    scale: Scale,
+    options: Options,
     sections: Vec<Section>,
     cpu_seconds: f64,
     runs: usize,
@@ -40,62 +59,66 @@ struct Section {
 }
 
 impl Evaluation {
-    /// The experiments with these names, or all if there is none.
-    pub fn new(scale: Scale, names: &[String]) -> Result<Self, ExperimentError> {
-        let known: Vec<&str> = STUDIES.iter().map(|study| study.name).collect();
-        let is_named = |study: &str, name: &String| study.eq_ignore_ascii_case(name.trim());
-        if let Some(name) = names.iter().find(|name| !known.iter().any(|k| is_named(k, name))) {
-            return Err(ExperimentError::Input(unknown("experiment", name, &known)));
-        }
-        let is_chosen = |study: &&Study| {
-            names.is_empty() || names.iter().any(|name| is_named(study.name, name))
-        };
-        let with_points = |study: &'static Study| {
-            let mut points = Experiment::built_in(study.name)?.points()?;
-            points.iter_mut().for_each(|point| scale.shrink(&mut point.scenario));
-            Ok((study, points))
-        };
-        let studies = STUDIES.iter().filter(is_chosen).map(with_points);
-        Ok(Self { scale, studies: studies.collect::<Result<_, ExperimentError>>()? })
+    /// Reads and checks all that the options name.
+    pub fn new(options: Options) -> Result<Self, ExperimentError> {
+        Ok(Self { plans: options.plans()?, options })
     }
 
     /// Finds the knees, makes the runs, and judges the claims.
     pub fn run(self, lab: &Lab) -> Result<Reproduction, ExperimentError> {
-        let knees = knee::Knees::find(lab, self.scale, &self.studies)?;
-        let mut grids = Vec::new();
-        for (study, points) in &self.studies {
-            let mut grid = Vec::new();
-            for &(basis, _) in study.loads {
-                for point in points.iter().filter(|point| study.keeps(self.scale, basis, point)) {
-                    let mut point = match basis {
-                        Basis::Paper => point.clone(),
-                        Basis::Knee => knees.applied(study, points, point),
-                    };
-                    point.labels.insert(0, (Basis::AXIS.into(), basis.name().into()));
-                    grid.push(point);
-                }
-            }
-            grids.push(grid);
-        }
-        let mut entries = lab.run_all(grids.concat())?.into_iter();
-        let section = |(&(study, _), grid): (&(&'static Study, _), &Vec<Point>)| {
-            Section::of(study, entries.by_ref().take(grid.len()).collect())
+        let knees = Knees::find(lab, &self.options, &self.plans)?;
+        let grids: Vec<_> = self.plans.iter().map(|plan| self.settings(plan, &knees)).collect();
+        let Options { starts, scale, .. } = self.options;
+        let mut settings = runner::run(lab, grids.concat(), starts, scale)?.into_iter();
+        let section = |(plan, grid): (&Plan, &Vec<Setting>)| {
+            Section::of(plan.study, settings.by_ref().take(grid.len()).flatten().collect())
         };
-        let sections = self.studies.iter().zip(&grids).map(section).collect();
+        let sections = self.plans.iter().zip(&grids).map(section).collect();
         let (cpu_seconds, runs) = lab.cost();
-        Ok(Reproduction { scale: self.scale, sections, cpu_seconds, runs })
+        Ok(Reproduction { options: self.options, sections, cpu_seconds, runs })
+    }
+
+    fn settings(&self, plan: &Plan, knees: &Knees) -> Vec<Setting> {
+        let mut points = Vec::new();
+        for basis in Basis::ALL {
+            for mut point in self.options.chosen(plan, basis).cloned() {
+                match basis {
+                    Basis::Paper => self.options.scale.fast_forward(&mut point.scenario),
+                    Basis::Knee => knees.apply(plan, &mut point),
+                }
+                point.labels.insert(0, (Basis::AXIS.into(), basis.name().into()));
+                points.push(point);
+            }
+        }
+        let settings = group_by(points, |point| point.describe(&["seed"]));
+        settings.into_iter().map(|(_, seeds)| seeds).collect()
     }
 }
 
 impl Section {
     fn of(study: &'static Study, entries: Vec<Entry>) -> Self {
-        let findings_at = |&(basis, _): &(Basis, _)| {
-            let mut findings = Findings::new(study.name, basis);
+        let findings_at = |basis: Basis| {
             let runs = Runs(entries.iter().collect()).at(Basis::AXIS, basis.name());
-            (study.examine)(&runs, &mut findings);
-            (basis, findings)
+            let examine = |subject| {
+                let mut findings = Findings::new(study.name, basis, subject);
+                (study.examine)(&runs, &mut findings);
+                findings
+            };
+            let mut findings = (!runs.0.is_empty()).then(|| examine(System::GutenbergPaper))?;
+            if runs.0.iter().any(|entry| entry.point.scenario.system == System::Gutenberg) {
+                findings.add_column(examine(System::Gutenberg));
+            }
+            Some((basis, findings))
         };
-        Self { study, findings: study.loads.iter().map(findings_at).collect(), entries }
+        Self { study, findings: Basis::ALL.into_iter().filter_map(findings_at).collect(), entries }
+    }
+
+    fn to_csv(&self) -> String {
+        let mut entries = self.entries.clone();
+        for Entry { point, .. } in &mut entries {
+            point.labels.push(("start".into(), start::name_of(&point.scenario).into()));
+        }
+        to_csv(&entries)
     }
 
     /// The same claim at each kind of load stands together.
@@ -121,8 +144,8 @@ impl Reproduction {
         let claims = serde_json::to_string_pretty(&self.claims()).expect("claims are plain data");
         let mut files =
             vec![("claims.json".into(), claims + "\n"), ("report.html".into(), page::report(self))];
-        for Section { study, entries, findings } in &self.sections {
-            files.push((format!("{}.csv", study.name), to_csv(entries)));
+        for section @ Section { study, findings, .. } in &self.sections {
+            files.push((format!("{}.csv", study.name), section.to_csv()));
             for (basis, findings) in findings {
                 let path = |name| format!("figures/{}-{name}-{}.svg", study.name, basis.name());
                 files.extend(findings.figures.iter().map(|(name, svg)| (path(name), svg.clone())));
@@ -151,20 +174,5 @@ impl fmt::Display for Reproduction {
         table.load_preset(presets::NOTHING).set_header(Claim::HEADINGS);
         table.add_rows(self.claims().into_iter().map(Claim::cells));
         writeln!(f, "{}\n\n{}", table.trim_fmt(), self.summary())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::scenario::EXPERIMENTS;
-
-    #[test]
-    fn every_built_in_experiment_resolves() {
-        for file in EXPERIMENTS {
-            Evaluation::new(Scale::Quick, &[file.name.into()]).unwrap();
-        }
-        let misspelt = Evaluation::new(Scale::Quick, &["tial".into()]).err().unwrap();
-        assert!(misspelt.to_string().contains("did you mean \"tail\"?"));
     }
 }

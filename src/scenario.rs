@@ -27,7 +27,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
-pub(crate) use self::builtin::{SUITE, SUITE_KEPT_ASIDE, VALIDATIONS};
+pub(crate) use self::builtin::{MAPS, SUITE, SUITE_KEPT_ASIDE, VALIDATIONS};
 pub(crate) use self::checks::host_memory_bytes;
 pub use self::draft::Draft;
 pub(crate) use self::draft::is_bare_name;

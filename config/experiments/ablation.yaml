@@ -1,18 +1,16 @@
-# The paper's policy without each of its parts and with linearizable reads, and ours beside it.
+# The paper's policy and ours, without each of the paper's parts and with linearizable reads.
 version: 1
 scenario: masstree
-set:
-  system: gutenberg-paper
 vary:
   workload:
     silo: {services.0: {name: silo, workload: {kind: silo, weight: real, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 30k}}
     masstree: {services.0: {name: masstree, workload: {kind: masstree, weight: real, zipf: 0.8}, qps: 120k}}
+  system: [gutenberg-paper, gutenberg]
   variant:
     full: {}
     no queue routing: {policy.without: [queue-routing]}
     no placement: {policy.without: [placement]}
     no deltas: {policy.without: [delta]}
     no helpers: {policy.without: [cpu]}
-    ours: {system: gutenberg}
     linearizable: {policy.consistency: linearizable}
   seed: [1, 2, 3]

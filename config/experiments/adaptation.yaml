@@ -1,7 +1,6 @@
 # The popular keys change from set A to B, and back. The paper names no service, skew or load.
 version: 1
 scenario:
-  system: gutenberg-paper
   run: {warmup: 3000, duration: 90ms}
   services:
     - {name: masstree, workload: {kind: masstree, weight: real, zipf: 0.99}, qps: 100k}
@@ -9,6 +8,7 @@ scenario:
     - {at: 30ms, hot_set: 1}
     - {at: 60ms, hot_set: 0}
 vary:
+  system: [gutenberg-paper, gutenberg]
   variant:
     full: {}
     no history: {policy.without: [history]}

@@ -1,11 +1,11 @@
 # Two services with one heavy and five light users each, together and alone on half the machine.
 version: 1
 scenario:
-  system: gutenberg-paper
   services:
     - {name: silo, workload: {kind: silo, weight: real, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 15k, share: 0.5, users: [5, 1, 1, 1, 1, 1]}
     - {name: masstree, workload: {kind: masstree, weight: real}, qps: 60k, share: 0.5, users: [5, 1, 1, 1, 1, 1]}
 vary:
+  system: [gutenberg-paper, gutenberg]
   variant:
     hierarchical: {}
     greedy: {policy.scheduler: greedy}

@@ -2,11 +2,11 @@
 version: 1
 scenario: masstree
 set:
-  system: gutenberg-paper
   services.0.name: masstree
   services.0.qps: 120k
 vary:
   services.0.workload.write_share: [0.02, 0.05, 0.1, 0.2]
+  system: [gutenberg-paper, gutenberg]
   variant:
     deltas: {}
     full pages: {policy.without: [delta]}

@@ -3,16 +3,19 @@
 use std::path::PathBuf;
 
 use crate::experiment::Folder;
-use crate::reproduce::{Evaluation, Scale};
+use crate::reproduce::{Evaluation, Options, Replacement, Scale, Selection, Starts};
 
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs, warn_of_doubts};
 use super::output::{note, print, print_json};
+use super::scenario_args::while_checking;
 
 const EXAMPLES: &str = "\
 Examples:
   gutenberg reproduce --out paper --quick
-  gutenberg reproduce --out paper --only tail,ablation";
+  gutenberg reproduce --out paper --only tail,ablation
+  gutenberg reproduce --out mine --quick --only tail --where workload=masstree --service masstree=./kv
+  gutenberg reproduce --out few --only tail --set hardware.helpers=4";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -29,6 +32,21 @@ pub struct Args {
     /// Only these: motivation, load, tail, ablation, writes, hardware, adaptation, fairness, coverage
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     only: Vec<String>,
+    /// Only the runs with these values, such as workload=silo or basis=knee; may be repeated
+    #[arg(long = "where", value_name = "AXIS=A,B")]
+    selections: Vec<Selection>,
+    /// Run this executable, or the service of this scenario, in place of a built-in one; may be repeated
+    #[arg(long, value_name = "NAME=FILE")]
+    service: Vec<Replacement>,
+    /// Change a key of every run, as it is at the paper's size; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Where the pages of gutenberg-paper and pimcloud start
+    #[arg(long, value_name = "WHERE", default_value = "best", ignore_case = true)]
+    start: Starts,
+    /// Run each setting on so many seeds [default: 4, or 3 with --quick or --paper-scale]
+    #[arg(long, value_name = "N")]
+    seeds: Option<u64>,
     #[command(flatten)]
     lab: LabArgs,
     /// Print the claims as JSON, and nothing else
@@ -42,7 +60,17 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         (_, true) => Scale::Paper,
         _ => Scale::Reduced,
     };
-    let evaluation = Evaluation::new(scale, &args.only)?;
+    let evaluation = while_checking(|| {
+        Evaluation::new(Options {
+            scale,
+            names: args.only.clone(),
+            selections: args.selections.clone(),
+            overrides: args.set.clone(),
+            replacements: args.service.clone(),
+            starts: args.start,
+            seeds: args.seeds,
+        })
+    })?;
     let folder = Folder::open(&args.out)?;
     let reproduction = evaluation.run(&args.lab.lab(Some(&folder))?)?;
     let files = reproduction.files();

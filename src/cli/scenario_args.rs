@@ -60,15 +60,9 @@ pub fn resolve_and_warn(draft: &Draft) -> Result<Scenario, Exit> {
     Ok(scenario)
 }
 
-/// Reads the name as a scenario's `system` is read, with the same errors.
-pub fn under_system(draft: &Draft, name: &str) -> Result<Scenario, Exit> {
-    let mut draft = draft.clone();
-    draft.set_value("system", name.into())?;
-    Ok(draft.resolve()?)
-}
-
+/// Reads each name as a scenario's `system` is read, with the same errors.
 pub fn systems_named(draft: &Draft, names: &[String]) -> Result<Vec<System>, Exit> {
-    names.iter().map(|name| Ok(under_system(draft, name)?.system)).collect()
+    names.iter().map(|name| Ok(draft.resolve_under(name)?.system)).collect()
 }
 
 /// Checking a scenario reads the whole of its traces, which can take minutes.

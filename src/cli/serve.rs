@@ -10,7 +10,7 @@ use crate::{Draft, Report, Scenario, Summary};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{note, print, print_json};
-use super::scenario_args::{ScenarioArgs, under_system, warn, while_checking};
+use super::scenario_args::{ScenarioArgs, warn, while_checking};
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
 
@@ -173,7 +173,7 @@ fn scenarios(draft: &Draft, names: &[String]) -> Result<Vec<Scenario>, Exit> {
     }
     let mut scenarios: Vec<Scenario> = Vec::new();
     for name in names {
-        let scenario = under_system(draft, name)?;
+        let scenario = draft.resolve_under(name)?;
         if scenarios.iter().any(|earlier| earlier.system == scenario.system) {
             return refuse(format!("{} is named twice", scenario.system));
         }

@@ -13,6 +13,8 @@ use crate::Draft;
 use crate::experiment::{Folder, Suite};
 use crate::scenario::{SUITE, SUITE_KEPT_ASIDE};
 
+pub const USUAL_SYSTEMS: &str = "gutenberg,gutenberg-paper,pimcloud,least-loaded,cpu-only";
+
 const EXAMPLES: &str = "\
 Examples:
   gutenberg suite --out suite
@@ -24,12 +26,7 @@ pub struct Args {
     /// Scenario files, or the names of built-in scenarios [default: the suite's sixteen]
     scenarios: Vec<PathBuf>,
     /// The systems; the first is compared with the best of the others
-    #[arg(
-        long,
-        value_name = "A,B",
-        value_delimiter = ',',
-        default_value = "gutenberg,gutenberg-paper,pimcloud,least-loaded,cpu-only"
-    )]
+    #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = USUAL_SYSTEMS)]
     systems: Vec<String>,
     /// Change a key in every scenario, such as seed=2; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]

@@ -78,8 +78,7 @@ impl Capacity {
             Ok(verdict)
         };
         let mut search = Search { precision, run, tried: Vec::new() };
-        search.last_boundary()?;
-        let interval = match search.boundary()? {
+        let interval = match search.last_boundary()? {
             (Some(passed), Some(_)) => search.interval(passed)?,
             _ => None,
         };

@@ -12,7 +12,7 @@ use crate::Draft;
 use crate::scenario::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use crate::scenario::explain::read;
 use crate::scenario::locate::line_of_steps;
-use crate::scenario::{BuiltIn, EXPERIMENTS, VALIDATIONS, Yaml, is_bare_name, parse_yaml};
+use crate::scenario::{BuiltIn, EXPERIMENTS, MAPS, VALIDATIONS, Yaml, is_bare_name, parse_yaml};
 
 const EXPERIMENT_VERSION: &str = "1";
 const FILE_BYTES_MAX: u64 = 1 << 20;
@@ -68,7 +68,8 @@ impl Experiment {
 
     /// Takes a built-in experiment.
     pub fn built_in(name: &str) -> Result<Self, ExperimentError> {
-        let file = BuiltIn::find(&[EXPERIMENTS, VALIDATIONS].concat(), "built-in experiment", name);
+        let file =
+            BuiltIn::find(&[EXPERIMENTS, MAPS, VALIDATIONS].concat(), "built-in experiment", name);
         let BuiltIn { name, text } = file.map_err(ExperimentError::Input)?;
         Self::parse(text, name, Path::new(""))
     }
@@ -116,10 +117,35 @@ impl Experiment {
 
     /// Every combination of the values, each resolved and checked.
     pub fn points(&self) -> Result<Vec<Point>, ExperimentError> {
-        cross(&self.base, &self.axes).map_err(|bad| match &bad.axis {
+        self.points_with(&[])
+    }
+
+    /// The same, with overrides such as `seed=2` that apply after the values.
+    pub(crate) fn points_with(&self, overrides: &[String]) -> Result<Vec<Point>, ExperimentError> {
+        cross(&self.base, &self.axes, overrides).map_err(|bad| match &bad.axis {
             Some(axis) => self.source.error(&["vary", axis], bad.what),
             None => self.source.error(&[], bad.what),
         })
+    }
+
+    /// The name of each axis, with its values.
+    pub(crate) fn axes(&self) -> impl Iterator<Item = (&str, Vec<String>)> {
+        let labels = |axis: &Axis| axis.cases.iter().map(Case::as_written).collect();
+        self.axes.iter().map(move |axis| (axis.name.as_str(), labels(axis)))
+    }
+
+    /// Leaves out each value for which `keeps(axis, value)` is false.
+    pub(crate) fn retain(&mut self, keeps: impl Fn(&str, &str) -> bool) {
+        for Axis { name, cases } in &mut self.axes {
+            cases.retain(|case| keeps(name, &case.as_written()));
+        }
+    }
+
+    /// Makes the seeds from 1 to `count` its last axis, in place of its own.
+    pub(crate) fn vary_seeds(&mut self, count: u64) {
+        let case = |seed: u64| Case { name: None, settings: vec![("seed".into(), seed.into())] };
+        self.axes.retain(|axis| axis.name != "seed");
+        self.axes.push(Axis { name: "seed".into(), cases: (1..=count).map(case).collect() });
     }
 }
 

@@ -85,8 +85,12 @@ pub(super) struct BadPoint {
     pub what: String,
 }
 
-/// Every combination, checked. The last axis changes fastest.
-pub(super) fn cross(base: &Draft, axes: &[Axis]) -> Result<Vec<Point>, BadPoint> {
+/// Every combination, checked. The last axis changes fastest. The `overrides` apply after the axes.
+pub(super) fn cross(
+    base: &Draft,
+    axes: &[Axis],
+    overrides: &[String],
+) -> Result<Vec<Point>, BadPoint> {
     let count = axes.iter().fold(1_usize, |count, axis| count.saturating_mul(axis.cases.len()));
     if count > POINTS_MAX {
         let sizes: Vec<String> = axes.iter().map(|axis| axis.cases.len().to_string()).collect();
@@ -101,7 +105,7 @@ pub(super) fn cross(base: &Draft, axes: &[Axis]) -> Result<Vec<Point>, BadPoint>
             (axis.name.as_str(), &axis.cases[position / stride % axis.cases.len()])
         });
         let cases: Vec<(&str, &Case)> = cases.collect();
-        let point = point(base, &cases).map_err(|what| blame(&cases, &what))?;
+        let point = point(base, &cases, overrides).map_err(|what| blame(&cases, &what))?;
         if seen.insert(point.labels.clone()) {
             return Ok(point);
         }
@@ -111,7 +115,7 @@ pub(super) fn cross(base: &Draft, axes: &[Axis]) -> Result<Vec<Point>, BadPoint>
     (0..count).map(point_at).collect()
 }
 
-fn point(base: &Draft, cases: &[(&str, &Case)]) -> Result<Point, String> {
+fn point(base: &Draft, cases: &[(&str, &Case)], overrides: &[String]) -> Result<Point, String> {
     let mut draft = base.clone();
     let mut load = None;
     for (key, value) in cases.iter().flat_map(|(_, case)| &case.settings) {
@@ -121,6 +125,7 @@ fn point(base: &Draft, cases: &[(&str, &Case)]) -> Result<Point, String> {
             draft.set_value(key, value.clone()).map_err(|error| format!("{key}: {error}"))?;
         }
     }
+    overrides.iter().try_for_each(|assignment| draft.set(assignment)).map_err(|error| error.0)?;
     let scenario = draft.resolve().map_err(|error| error.0)?;
 
     // Labels come from the resolved scenario, so that 80k and 8e4 give the same table.
@@ -141,7 +146,7 @@ fn point(base: &Draft, cases: &[(&str, &Case)]) -> Result<Point, String> {
 }
 
 impl Case {
-    fn as_written(&self) -> String {
+    pub fn as_written(&self) -> String {
         let value = || self.settings.first().map(|(_, value)| text_of(value));
         self.name.clone().or_else(value).unwrap_or_default()
     }

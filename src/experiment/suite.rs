@@ -3,7 +3,7 @@
 use std::fmt;
 
 use comfy_table::{CellAlignment, Table, presets};
-use gutenberg_policy::{Part, PolicySettings, Residence, Start, System};
+use gutenberg_policy::{Part, PolicySettings, Residence, Start, StartSite, System};
 use serde::Serialize;
 
 use super::{Capacity, ExperimentError, Lab};
@@ -14,7 +14,7 @@ use crate::{Draft, Scenario};
 type Setting = (&'static str, fn(&mut PolicySettings));
 
 /// Where a rival's description leaves a choice, it is tried with each of these too, and keeps its best.
-const OTHER_SETTINGS: [(System, Setting); 3] = [
+const OTHER_SETTINGS: [(System, Setting); 4] = [
     (
         System::Pimcloud,
         ("policy.pimcloud.residence=spread", |policy| {
@@ -32,6 +32,7 @@ const OTHER_SETTINGS: [(System, Setting); 3] = [
         System::GutenbergPaper,
         ("policy.without=[first-placement]", |policy| policy.without.push(Part::FirstPlacement)),
     ),
+    (System::GutenbergPaper, ("policy.start=cpu", |policy| policy.start = StartSite::Cpu)),
 ];
 
 /// It displays as a table.
@@ -57,11 +58,11 @@ struct Row {
 
 /// A system's capacity under its best setting.
 #[derive(Clone, Default, Serialize)]
-struct Best {
+pub(crate) struct Best {
     /// Absent if no load meets the SLOs.
-    qps: Option<f64>,
+    pub qps: Option<f64>,
     /// What was changed from the scenario for it, if anything.
-    setting: Option<&'static str>,
+    pub setting: Option<&'static str>,
 }
 
 /// One search, and the cell that it is for.
@@ -79,9 +80,7 @@ fn searches(
     let mut searches = Vec::new();
     for (row, (_, draft)) in drafts.iter().enumerate() {
         for (column, system) in systems.iter().enumerate() {
-            let mut draft = draft.clone();
-            draft.set_value("system", system.name().into())?;
-            let plain = draft.resolve()?;
+            let plain = draft.resolve_under(system.name())?;
             searches.push(Search { row, column, setting: None, scenario: plain.clone() });
             for &(_, (setting, change)) in OTHER_SETTINGS.iter().filter(|(of, _)| of == system) {
                 let mut scenario = plain.clone();
@@ -93,6 +92,32 @@ fn searches(
     Ok(searches)
 }
 
+/// For each named scenario, each system's capacity to within the share `precision`.
+pub(super) fn capacities(
+    lab: &Lab,
+    drafts: &[(String, Draft)],
+    systems: &[System],
+    precision: f64,
+) -> Result<Vec<Vec<Best>>, ExperimentError> {
+    let searches = searches(drafts, systems)?;
+    let scenarios: Vec<&Scenario> = searches.iter().map(|search| &search.scenario).collect();
+    let found = lab
+        .map("searches", &scenarios, |scenario| Capacity::by_bisection(lab, scenario, precision))?;
+    let mut cells = vec![vec![Best::default(); systems.len()]; drafts.len()];
+    for (Search { row, column, setting, .. }, capacity) in searches.into_iter().zip(found) {
+        let (Capacity { qps, failed_qps, .. }, name) = (capacity?, &drafts[row].0);
+        if failed_qps.is_none() {
+            let message =
+                format!("{name} is too short to overload the machine; raise run.requests");
+            return Err(ExperimentError::Input(message));
+        }
+        if qps > cells[row][column].qps {
+            cells[row][column] = Best { qps, setting };
+        }
+    }
+    Ok(cells)
+}
+
 impl Suite {
     /// Searches each named scenario under each system, to within the share `precision`.
     pub fn measure(
@@ -101,23 +126,7 @@ impl Suite {
         systems: &[System],
         precision: f64,
     ) -> Result<Self, ExperimentError> {
-        let searches = searches(drafts, systems)?;
-        let scenarios: Vec<&Scenario> = searches.iter().map(|search| &search.scenario).collect();
-        let found = lab.map("searches", &scenarios, |scenario| {
-            Capacity::by_bisection(lab, scenario, precision)
-        })?;
-        let mut cells = vec![vec![Best::default(); systems.len()]; drafts.len()];
-        for (Search { row, column, setting, .. }, capacity) in searches.into_iter().zip(found) {
-            let (Capacity { qps, failed_qps, .. }, name) = (capacity?, &drafts[row].0);
-            if failed_qps.is_none() {
-                let message =
-                    format!("{name} is too short to overload the machine; raise run.requests");
-                return Err(ExperimentError::Input(message));
-            }
-            if qps > cells[row][column].qps {
-                cells[row][column] = Best { qps, setting };
-            }
-        }
+        let cells = capacities(lab, drafts, systems, precision)?;
         let rows = drafts.iter().zip(cells).map(|((name, _), cells)| Row::new(name, cells));
         Ok(Self::new(systems, rows.collect()))
     }
@@ -190,7 +199,7 @@ mod tests {
         let searches = searches(&[("tpcc".into(), draft)], &systems).unwrap();
         assert_eq!(searches[1].scenario.policy.without, [Part::History, Part::FirstPlacement]);
         assert!(
-            searches.len() == 5 && searches.iter().all(|it| !it.scenario.policy.pimcloud.shrink)
+            searches.len() == 6 && searches.iter().all(|it| !it.scenario.policy.pimcloud.shrink)
         );
     }
 

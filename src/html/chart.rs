@@ -1,4 +1,4 @@
-//! Line and bar charts, drawn as SVG.
+//! Charts of lines, bars and tiles, drawn as SVG.
 
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::Ranged;
@@ -68,6 +68,53 @@ pub(crate) struct Bars {
     pub bars: Vec<Bar>,
     /// Where to draw a line across the bars, such as at a ratio of 1.
     pub reference: Option<f64>,
+}
+
+/// One coloured box with two lines of text.
+pub(crate) struct Tile {
+    pub lines: [String; 2],
+    pub colour: RGBColor,
+    /// From 0, the palest, to 1.
+    pub depth: f64,
+}
+
+/// A table of tiles.
+pub(crate) struct Tiles {
+    pub title: String,
+    /// What the columns are values of.
+    pub corner: String,
+    pub columns: Vec<String>,
+    pub rows: Vec<(String, Vec<Tile>)>,
+}
+
+impl Tiles {
+    pub fn to_svg(&self) -> String {
+        let names = self.rows.iter().map(|(name, _)| name).chain([&self.corner]);
+        let names_px = names.map(|name| width_px(name)).max().unwrap_or(0) + 16;
+        let lines = self.rows.iter().flat_map(|(_, tiles)| tiles).flat_map(|tile| &tile.lines);
+        let tile_px = lines.chain(&self.columns).map(|it| width_px(it)).max().unwrap_or(0) + 16;
+        let (top_px, row_px) = (3 * LINE_PX, 2 * LINE_PX + 10);
+        let left_of = |column: i32| names_px + column * tile_px;
+        let width = left_of(self.columns.len() as i32).max(width_px(&self.title) + 40);
+        let height = top_px + self.rows.len() as i32 * row_px;
+        on_canvas((width, height), &self.title, |root| {
+            let write = |text: &str, x, y| root.draw_text(text, &left_aligned(), (x + 6, y));
+            write(&self.corner, 0, top_px - 12)?;
+            for (column, name) in (0..).zip(&self.columns) {
+                write(name, left_of(column), top_px - 12)?;
+            }
+            for (y, (name, tiles)) in (0..).map(|row| top_px + row * row_px).zip(&self.rows) {
+                write(name, 0, y + row_px / 2)?;
+                for (x, Tile { lines, colour, depth }) in (0..).map(left_of).zip(tiles) {
+                    let corners = [(x, y), (x + tile_px - 2, y + row_px - 2)];
+                    root.draw(&Rectangle::new(corners, colour.mix(0.1 + 0.55 * depth).filled()))?;
+                    write(&lines[0], x, y + 13)?;
+                    write(&lines[1], x, y + 13 + LINE_PX)?;
+                }
+            }
+            Ok(())
+        })
+    }
 }
 
 impl Lines {
@@ -191,18 +238,29 @@ fn draw(
             x = next_x;
         }
     }
-    let mut svg = String::new();
-    let drawn = || -> Drawn {
-        let size = (WIDTH_PX as u32, (y + LINE_PX) as u32);
-        let root = SVGBackend::with_string(&mut svg, size).into_drawing_area();
-        root.fill(&WHITE)?;
-        let title_style = TextStyle::from((TITLE_FONT.0, TITLE_FONT.1, FontStyle::Bold));
-        root.draw_text(&shortened(title, TITLE_CHARACTERS_MAX), &title_style, (4, 6))?;
+    on_canvas((WIDTH_PX, y + LINE_PX), title, |root| {
         draw_plot(&root.clone().shrink((0, title_px), (WIDTH_PX, plot_px)))?;
         for (x, y, name, colour) in keys {
             root.draw(&Rectangle::new([(x, y - 5), (x + 10, y + 5)], colour.filled()))?;
             root.draw_text(&name, &left_aligned(), (x + 15, y))?;
         }
+        Ok(())
+    })
+}
+
+fn on_canvas(
+    (width, height): (i32, i32),
+    title: &str,
+    draw: impl FnOnce(&Area) -> Drawn,
+) -> String {
+    let mut svg = String::new();
+    let drawn = || -> Drawn {
+        let size = (width as u32, height as u32);
+        let root = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+        root.fill(&WHITE)?;
+        let title_style = TextStyle::from((TITLE_FONT.0, TITLE_FONT.1, FontStyle::Bold));
+        root.draw_text(&shortened(title, TITLE_CHARACTERS_MAX), &title_style, (4, 6))?;
+        draw(&root)?;
         root.present()
     };
     drawn().expect("drawing into a string cannot fail");

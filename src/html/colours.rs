@@ -3,6 +3,9 @@
 use gutenberg_policy::System;
 use plotters::style::RGBColor;
 
+/// For what belongs to no one system.
+pub(crate) const NEUTRAL: RGBColor = RGBColor(150, 150, 150);
+
 /// Okabe and Ito's colours, which most colour-blind readers can tell apart.
 pub(crate) fn of_system(system: System) -> RGBColor {
     match system {

@@ -1,59 +1,10 @@
-//! A claim of the paper, and the one rule that judges it.
+//! A claim of the paper, beside what we measured.
 
 use serde::Serialize;
 
+use super::measured::Measured;
+use super::rule::{Reason, Stated, Verdict};
 use crate::experiment::Estimate;
-
-/// How far the measured effect may be from the paper's, as a part of the paper's.
-const TOLERANCE: f64 = 0.25;
-
-/// What the paper says about a quantity. A single number is a range with equal ends.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Stated {
-    /// A difference between two systems or settings, which is 0 if there is none.
-    Effect(f64, f64),
-    /// A quantity that cannot be negative, so that its sign shows nothing.
-    Level(f64, f64),
-    /// Only that an effect is above 0.
-    Positive,
-}
-
-impl Stated {
-    pub fn effect(size: f64) -> Self {
-        Self::Effect(size, size)
-    }
-
-    pub fn level(size: f64) -> Self {
-        Self::Level(size, size)
-    }
-
-    fn range(self) -> Option<[f64; 2]> {
-        match self {
-            Self::Effect(least, most) | Self::Level(least, most) => Some([least, most]),
-            Self::Positive => None,
-        }
-    }
-
-    fn verdict(self, measured: Option<Estimate>) -> Verdict {
-        let Some(Estimate { mean, interval }) = measured else { return Verdict::NotReproduced };
-        let is_close = |[least, most]: [f64; 2]| {
-            let nearest = mean.clamp(least, most);
-            (mean - nearest).abs() <= TOLERANCE * nearest.abs()
-        };
-        let sign = match self {
-            Self::Effect(least, _) => least.signum(),
-            Self::Level(..) => 0.0,
-            Self::Positive => 1.0,
-        };
-        if self.range().is_some_and(is_close) {
-            Verdict::Reproduced
-        } else if interval.is_some_and(|ends| ends.iter().all(|end| end * sign > 0.0)) {
-            Verdict::DirectionOnly
-        } else {
-            Verdict::NotReproduced
-        }
-    }
-}
 
 /// How an effect is written.
 #[derive(Clone, Copy, Debug)]
@@ -72,27 +23,9 @@ impl Unit {
             Self::Count => format!("{effect:.0}"),
         }
     }
-}
 
-/// How a measurement stands to a claim.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(into = "&str")]
-pub enum Verdict {
-    /// The measured effect is within 25% of the paper's.
-    Reproduced,
-    /// It is not, but its whole 95% interval has the paper's sign.
-    DirectionOnly,
-    /// Neither holds, or there is no measurement.
-    NotReproduced,
-}
-
-impl From<Verdict> for &str {
-    fn from(verdict: Verdict) -> Self {
-        match verdict {
-            Verdict::Reproduced => "reproduced",
-            Verdict::DirectionOnly => "direction only",
-            Verdict::NotReproduced => "not reproduced",
-        }
+    fn describe(self, measured: &Measured) -> String {
+        measured.estimate.map_or("no value".into(), |ours| ours.describe(|it| self.show(it)))
     }
 }
 
@@ -107,7 +40,7 @@ pub struct Claim {
     pub load: &'static str,
     /// The paper's value.
     pub paper: String,
-    /// Ours, with its 95% interval.
+    /// Ours for the paper's policy, with its 95% interval.
     pub measured: String,
     /// The verdict.
     pub verdict: Verdict,
@@ -115,68 +48,71 @@ pub struct Claim {
     pub paper_effect: Option<[f64; 2]>,
     /// Ours as the rule sees it.
     pub measured_effect: Option<Estimate>,
+    /// The step of the rule that decided.
+    pub reason: Reason,
+    /// The same measurement without the mechanism that the claim credits, if there is one.
+    pub contrast_effect: Option<Estimate>,
+    /// The runs behind `measured`.
+    pub runs: usize,
+    /// Those of them that were saturated.
+    pub saturated_runs: usize,
+    /// The others that had not settled.
+    pub unsettled_runs: usize,
+    /// The same as `measured` for the system `gutenberg`, if it was run.
+    pub gutenberg: Option<String>,
+    /// The same as `measured_effect` for it.
+    pub gutenberg_effect: Option<Estimate>,
 }
 
 impl Claim {
-    pub(super) const HEADINGS: [&str; 6] =
-        ["name", "claim", "load", "paper", "measured", "verdict"];
+    pub(super) const HEADINGS: [&str; 8] =
+        ["name", "claim", "load", "paper", "measured", "verdict", "reason", "gutenberg"];
 
     pub(super) fn judge(
         (name, load): (&'static str, &'static str),
         claim: String,
         (stated, unit): (Stated, Unit),
-        measured: Option<Estimate>,
+        measured: &Measured,
+        contrast: Option<&Measured>,
     ) -> Self {
         let paper = match stated.range() {
             None => format!("above {}", unit.show(0.0)),
             Some([least, most]) if least == most => unit.show(least),
             Some([least, most]) => format!("{} to {}", unit.show(least), unit.show(most)),
         };
+        let reason = stated.judge(measured, contrast);
         Self {
             name,
             claim,
             load,
             paper,
-            measured: measured.map_or("no value".into(), |ours| ours.describe(|e| unit.show(e))),
-            verdict: stated.verdict(measured),
+            measured: unit.describe(measured),
+            verdict: reason.verdict(),
             paper_effect: stated.range(),
-            measured_effect: measured,
+            measured_effect: measured.estimate,
+            reason,
+            contrast_effect: contrast.and_then(|contrast| contrast.estimate),
+            runs: measured.runs,
+            saturated_runs: measured.saturated_runs,
+            unsettled_runs: measured.unsettled_runs,
+            gutenberg: None,
+            gutenberg_effect: None,
         }
     }
 
     pub(super) fn cells(&self) -> Vec<String> {
-        let Self { name, claim, load, paper, measured, verdict, .. } = self;
-        [*name, claim, load, paper, measured, (*verdict).into()].map(String::from).to_vec()
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::Verdict::{DirectionOnly, NotReproduced, Reproduced};
-    use super::*;
-
-    #[test]
-    fn the_rule_weighs_size_and_then_sign() {
-        for (stated, mean, margin, verdict) in [
-            (Stated::effect(0.8), 0.61, 0.01, Reproduced),
-            (Stated::effect(0.8), 0.59, 0.01, DirectionOnly),
-            (Stated::effect(0.4), 0.51, 0.01, DirectionOnly),
-            (Stated::effect(0.8), 0.1, 0.11, NotReproduced),
-            (Stated::effect(0.8), -0.8, 0.01, NotReproduced),
-            (Stated::effect(-0.53), -0.5, 0.01, Reproduced),
-            (Stated::effect(-0.53), -0.1, 0.01, DirectionOnly),
-            (Stated::effect(-0.53), 0.1, 0.01, NotReproduced),
-            (Stated::Effect(0.1, 0.2), 0.24, 0.01, Reproduced),
-            (Stated::Effect(0.1, 0.2), 0.07, 0.01, DirectionOnly),
-            (Stated::level(0.64), 0.7, 0.01, Reproduced),
-            (Stated::level(0.64), 0.99, 0.01, NotReproduced),
-            (Stated::Positive, 0.5, 0.01, DirectionOnly),
-            (Stated::Positive, 0.0, 0.0, NotReproduced),
-        ] {
-            let measured = Estimate { mean, interval: Some([mean - margin, mean + margin]) };
-            assert_eq!(stated.verdict(Some(measured)), verdict, "{stated:?} against {mean}");
+        let mut reason = <&str>::from(self.reason).to_string();
+        for (count, what) in
+            [(self.saturated_runs, "saturated"), (self.unsettled_runs, "unsettled")]
+        {
+            if count > 0 {
+                reason += &format!("; {count}/{} {what}", self.runs);
+            }
         }
-        assert_eq!(Stated::effect(0.8).verdict(None), NotReproduced);
-        assert_eq!(Stated::Positive.verdict(Some(Estimate::exact(0.5))), NotReproduced);
+        let Self { name, claim, load, paper, measured, verdict, gutenberg, .. } = self;
+        let ours = gutenberg.as_deref().unwrap_or_default();
+        [*name, claim, load, paper, measured, (*verdict).into(), &reason, ours]
+            .map(String::from)
+            .to_vec()
     }
 }

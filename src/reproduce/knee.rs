@@ -2,9 +2,11 @@
 
 use gutenberg_input::{Count, Rate};
 
-use super::Scale;
+use super::basis::Basis;
+use super::plan::{Options, Plan};
 use super::scale::fit_window;
-use super::study::{Basis, Study, load_of};
+use super::start::Starts;
+use super::study::load_of;
 use crate::experiment::{Capacity, ExperimentError, Lab, Point};
 use crate::scenario::{RunGoals, RunLength};
 use crate::{Report, Scenario};
@@ -15,55 +17,58 @@ const WAITING_SHARE: f64 = 0.25;
 /// So many requests, after as many more, give the running time for a first guess.
 const GUESS_REQUESTS: Count = Count(100);
 
+/// A run of the search measures so many requests at most, which is enough for a mean.
+const SEARCH_REQUESTS_MAX: Count = Count(2000);
+
+/// The search ends when the knee is known to within this share.
+const PRECISION: f64 = 0.05;
+
 /// Scenarios in which one service has any load, each with that service's knee in requests a second.
 pub(super) struct Knees(Vec<(Scenario, f64)>);
 
 impl Knees {
-    pub fn find(
-        lab: &Lab,
-        scale: Scale,
-        studies: &[(&Study, Vec<Point>)],
-    ) -> Result<Self, ExperimentError> {
+    pub fn find(lab: &Lab, options: &Options, plans: &[Plan]) -> Result<Self, ExperimentError> {
         let mut probes = Vec::new();
-        for (study, points) in studies {
-            for point in points.iter().filter(|point| study.keeps(scale, Basis::Knee, point)) {
+        for plan in plans {
+            for point in options.chosen(plan, Basis::Knee) {
                 for service in 0..point.scenario.services.len() {
-                    let probe = probe(study, points, point, service);
+                    let probe = probe(plan, point, service);
                     if !probes.contains(&probe) {
                         probes.push(probe);
                     }
                 }
             }
         }
-        let search = |probe: &Scenario| search(lab, probe, scale.knee_precision());
+        let search = |probe: &Scenario| search(lab, probe, options.starts);
         let knees = lab.map("knees", &probes.iter().collect::<Vec<_>>(), search)?;
         let knees: Vec<f64> = knees.into_iter().collect::<Result<_, _>>()?;
         Ok(Self(probes.into_iter().zip(knees).collect()))
     }
 
-    /// The point, with each service's load measured against its knee.
-    pub fn applied(&self, study: &Study, points: &[Point], point: &Point) -> Point {
-        let mut applied = point.clone();
-        for (position, service) in applied.scenario.services.iter_mut().enumerate() {
-            let probe = probe(study, points, point, position);
+    /// Measures each service's load against its knee.
+    pub fn apply(&self, plan: &Plan, point: &mut Point) {
+        let share = load_of(point) * plan.study.knee_share;
+        for position in 0..point.scenario.services.len() {
+            let probe = probe(plan, point, position);
             let knee = self.0.iter().find(|(known, _)| *known == probe);
             let (_, knee_qps) = knee.expect("the same points were searched");
-            if service.qps != Some(Rate(0.0)) {
-                service.qps = Some(Rate((knee_qps * load_of(point) / study.load_at_knee).round()));
+            let qps = &mut point.scenario.services[position].qps;
+            if *qps != Some(Rate(0.0)) {
+                *qps = Some(Rate((knee_qps * share).round()));
             }
         }
-        fit_window(&mut applied.scenario);
-        applied
+        fit_window(&mut point.scenario);
     }
 }
 
 /// The scenario whose knee a point uses: the first of its group, with one service alone on its share.
-fn probe(study: &Study, points: &[Point], point: &Point, service: usize) -> Scenario {
+fn probe(Plan { study, points }: &Plan, point: &Point, service: usize) -> Scenario {
     let is_of_group =
         |other: &&Point| study.knee_axes.iter().all(|axis| other.label(axis) == point.label(axis));
-    let first = points.iter().find(is_of_group).unwrap_or(point);
+    let first = points.iter().find(is_of_group).expect("a point is in its own group");
     let mut probe = Scenario { system: study.knee_system, ..first.scenario.clone() };
     probe.policy.lending = probe.services.len() == 1;
+    probe.run.requests = probe.run.requests.map(|it| Count(it.0.min(SEARCH_REQUESTS_MAX.0)));
     for (position, other) in probe.services.iter_mut().enumerate() {
         let factor = if position == service { 1.0 / load_of(first) } else { 0.0 };
         other.qps = other.qps.map(|qps| Rate((qps.0 * factor).round()));
@@ -71,24 +76,48 @@ fn probe(study: &Study, points: &[Point], point: &Point, service: usize) -> Scen
     probe
 }
 
-fn search(lab: &Lab, probe: &Scenario, precision: f64) -> Result<f64, ExperimentError> {
+/// The highest knee from any start.
+fn search(lab: &Lab, probe: &Scenario, starts: Starts) -> Result<f64, ExperimentError> {
+    let mut knee_qps: Option<f64> = None;
+    for started in starts.of(probe) {
+        let first_qps = match knee_qps {
+            Some(qps) => qps * (1.0 + PRECISION),
+            None => guess_qps(lab, &started)?,
+        };
+        let first = started.with_load(first_qps / started.total_qps());
+        let first = first.map_err(ExperimentError::Input)?;
+        // A later start needs a search only if it does better.
+        if knee_qps.is_none() || is_below_knee(lab, &first)? {
+            let found = Capacity::search(lab, &first, PRECISION, fit_window, waits_little)?;
+            knee_qps = found.qps.or(knee_qps);
+        }
+    }
+    knee_qps.ok_or_else(|| no_knee(probe))
+}
+
+/// A load at which three quarters of the cores would be busy, if requests ran as they do at a low one.
+fn guess_qps(lab: &Lab, probe: &Scenario) -> Result<f64, ExperimentError> {
     let run =
         RunLength { warmup: Some(GUESS_REQUESTS), requests: Some(GUESS_REQUESTS), duration: None };
     let light = &lab.run(&Scenario { run, goals: RunGoals::default(), ..probe.clone() })?.report;
-    let loaded = probe
-        .services
-        .iter()
-        .zip(&light.services)
-        .find_map(|(service, measured)| Some((service, measured.service_us.mean? / 1e6)));
-    let no_knee = || ExperimentError::Run(format!("found no knee of:\n{}", probe.to_yaml()));
-    let (service, service_s) = loaded.ok_or_else(no_knee)?;
-    // A saturated run costs several times a light one, so the search comes from below.
+    let mut services = probe.services.iter().zip(&light.services);
+    let loaded = services.find_map(|(service, it)| Some((service, it, it.service_us.mean? / 1e6)));
+    let (service, measured, service_s) = loaded.ok_or_else(|| no_knee(probe))?;
     let topology = probe.hardware.topology(true);
-    let cores = f64::from(topology.helpers).max(topology.core_count() as f64 / 8.0);
-    let share = service.share.map_or(1.0, |share| share.0);
-    let guess = probe.with_load(0.5 * share * cores / service_s / probe.total_qps());
-    let guess = guess.map_err(ExperimentError::Input)?;
-    Capacity::search(lab, &guess, precision, fit_window, waits_little)?.qps.ok_or_else(no_knee)
+    let is_on_cpu = measured.on_cpu_share.is_some_and(|share| share > 0.9);
+    let cores = if is_on_cpu { f64::from(topology.helpers) } else { topology.core_count() as f64 };
+    Ok(0.75 * service.share.map_or(1.0, |share| share.0) * cores / service_s)
+}
+
+fn no_knee(probe: &Scenario) -> ExperimentError {
+    ExperimentError::Run(format!("found no knee of:\n{}", probe.to_yaml()))
+}
+
+fn is_below_knee(lab: &Lab, scenario: &Scenario) -> Result<bool, ExperimentError> {
+    let mut scenario = scenario.clone();
+    fit_window(&mut scenario);
+    let report = &lab.run(&scenario)?.report;
+    Ok(!report.saturated && waits_little(report))
 }
 
 fn waits_little(report: &Report) -> bool {

@@ -2,7 +2,7 @@
 
 use maud::{Markup, html};
 
-use super::{Claim, Reproduction, Section};
+use super::{Claim, Options, Reproduction, Section};
 use crate::html::runs::{failures, results};
 use crate::html::{figures, page, table};
 use crate::scenario::EXPERIMENTS;
@@ -11,14 +11,28 @@ fn claims_table(claims: Vec<&Claim>) -> Markup {
     table(&Claim::HEADINGS, &claims.into_iter().map(Claim::cells).collect::<Vec<_>>())
 }
 
+/// The scale, and whatever the user changed.
+fn conditions(options: &Options) -> String {
+    let mut text = format!("{} There are {} seeds.", options.scale.describe(), options.seeds());
+    for replacement in &options.replacements {
+        text += &format!(" {replacement}, whose runs are not scaled down.");
+    }
+    if !options.overrides.is_empty() {
+        text += &format!(" Every run has {}.", options.overrides.join(", "));
+    }
+    text
+}
+
 pub(super) fn report(reproduction: &Reproduction) -> String {
     let body = html! {
-        p { (reproduction.summary()) " " (reproduction.scale.describe()) }
+        p { (reproduction.summary()) " " (conditions(&reproduction.options)) }
         p {
-            "A claim is " b { "reproduced" } " if our effect is within 25% of the paper's, and holds in "
-            b { "direction only" } " if our whole 95% interval, in brackets, has the paper's sign. "
-            "The knee is the highest load at which the baseline's requests spend at most a quarter "
-            "of their time waiting for a core or a lock."
+            "The claims are judged by the system gutenberg-paper, and the last column has the same "
+            "measurement for gutenberg. An effect holds in " b { "direction only" } " if it is at "
+            "least 2% and its whole 95% interval, in brackets, has the paper's sign. It is "
+            b { "reproduced" } " if it is also within 25% of the paper's. A claim that its contrast "
+            "meets as well is not reproduced. The load \"knee\" is nine tenths of the highest load "
+            "at which requests spend at most a quarter of their time waiting for a core or a lock."
         }
         (claims_table(reproduction.claims()))
         @for section in &reproduction.sections { (section_of(section)) }

@@ -13,6 +13,9 @@ const WINDOW_ARRIVALS_MAX: f64 = 125.0;
 /// TPC-C's tables cannot be made much smaller than this part of their default size.
 const SILO_DIVISOR_MAX: u64 = 8;
 
+/// The warm-up's last requests, which fill the cores' own caches and the queues, are always timed.
+const TIMED_WARMUP: u64 = 500;
+
 /// How much of the evaluation to run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scale {
@@ -24,51 +27,73 @@ pub enum Scale {
     Paper,
 }
 
+/// The numbers that make a scale.
+struct Sizes {
+    /// What data, caches and requests are divided by.
+    divisor: u64,
+    warmup: u64,
+    requests: u64,
+    seeds: u64,
+    /// How often the warm-up of a setting that has not settled may be made longer.
+    longer_warmups: usize,
+}
+
 impl Scale {
-    /// What data, caches and requests are divided by; then the warm-up and measured requests.
-    fn sizes(self) -> (u64, u64, u64) {
+    fn sizes(self) -> Sizes {
         match self {
-            Self::Quick => (32, 900, 300),
-            Self::Reduced => (16, 3000, 1500),
-            Self::Paper => (1, 2000, 10_000),
+            Self::Quick => {
+                Sizes { divisor: 32, warmup: 1200, requests: 800, seeds: 3, longer_warmups: 0 }
+            }
+            Self::Reduced => {
+                Sizes { divisor: 16, warmup: 2000, requests: 2000, seeds: 4, longer_warmups: 2 }
+            }
+            Self::Paper => {
+                Sizes { divisor: 1, warmup: 2000, requests: 10_000, seeds: 3, longer_warmups: 1 }
+            }
         }
     }
 
-    /// The warm-up's last requests, which fill the cores' own caches and the queues. Those before
-    /// them are fast-forwarded.
-    fn timed_warmup(self) -> u64 {
-        if self == Self::Quick { 150 } else { 600 }
+    pub(super) fn seeds(self) -> u64 {
+        self.sizes().seeds
     }
 
-    /// How close to the knee its search comes.
-    pub(super) fn knee_precision(self) -> f64 {
-        match self {
-            Self::Quick => 0.2,
-            Self::Reduced => 0.1,
-            Self::Paper => 0.03,
+    pub(super) fn longer_warmups(self) -> usize {
+        self.sizes().longer_warmups
+    }
+
+    /// The length of a run, as overrides.
+    pub(super) fn lengths(self) -> Vec<String> {
+        let Sizes { warmup, requests, .. } = self.sizes();
+        vec![format!("run.warmup={warmup}"), format!("run.requests={requests}")]
+    }
+
+    /// Only for the paper's loads: near a knee, the ideal memory would hide a backlog.
+    pub(super) fn fast_forward(self, scenario: &mut Scenario) {
+        if let Some(Count(warmup)) = scenario.run.warmup.filter(|_| self != Self::Paper) {
+            scenario.goals.fast_forward.get_or_insert(Count(warmup.saturating_sub(TIMED_WARMUP)));
         }
     }
 
     pub(super) fn describe(self) -> String {
-        let (divisor, warmup, requests) = self.sizes();
-        let runs = format!("Runs have {warmup} requests of warm-up and {requests} measured ones.");
-        let timed = self.timed_warmup();
+        let Sizes { divisor, warmup, requests, .. } = self.sizes();
+        let runs = format!(
+            "Runs have at least {warmup} requests of warm-up and {requests} measured ones."
+        );
         if self == Self::Paper {
-            return format!("The whole grid, at the paper's sizes. {runs}");
+            return format!("The runs have the paper's sizes. {runs}");
         }
         format!(
-            "A reduced grid at 1/{divisor} scale: data, caches, buffers, policy times and the work of \
+            "The runs are at 1/{divisor} scale: data, caches, buffers, policy times and the work of \
              a request are divided by {divisor}, and loads are multiplied by it. Silo is at \
-             1/{SILO_DIVISOR_MAX}, and keeps its transactions, loads and times. {runs} \
-             All but the last {timed} of the warm-up are fast-forwarded."
+             1/{SILO_DIVISOR_MAX}, and keeps its transactions, loads and times. {runs}"
         )
     }
 
     /// Divides every capacity, so that each cache holds the same part of the data as before, and
     /// every policy time, so that a window holds as many requests as before. No speed changes.
     pub(super) fn shrink(self, scenario: &mut Scenario) {
-        let (divisor, warmup, requests) = self.sizes();
-        let Scenario { hardware, policy, run, goals, services, phases, .. } = scenario;
+        let divisor = self.sizes().divisor;
+        let Scenario { hardware, policy, run, services, phases, .. } = scenario;
         let is_silo = |service: &Service| service.workload.kind() == "silo";
         let has_silo = services.iter().any(is_silo);
         let divisor = if has_silo { divisor.min(SILO_DIVISOR_MAX) } else { divisor };
@@ -84,7 +109,10 @@ impl Scale {
         ] {
             size.bytes /= divisor;
         }
+        policy.actions_per_window.0 = policy.actions_per_window.0.div_ceil(divisor);
         let times = [
+            &mut hardware.admission_time,
+            &mut hardware.routing_time,
             &mut hardware.quiet_period,
             &mut policy.window,
             &mut policy.pimcloud.window,
@@ -92,13 +120,6 @@ impl Scale {
         ];
         let times = times.into_iter().chain(&mut policy.freeze_at).chain(&mut run.duration);
         times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= speedup);
-        if run.duration.is_none() {
-            (run.warmup, run.requests) = (Some(Count(warmup)), Some(Count(requests)));
-        }
-        if self != Self::Paper {
-            goals.fast_forward =
-                run.warmup.map(|warmup| Count(warmup.0.saturating_sub(self.timed_warmup())));
-        }
         services.iter_mut().for_each(|service| shrink_service(service, divisor));
     }
 }
@@ -106,8 +127,8 @@ impl Scale {
 fn shrink_service(service: &mut Service, divisor: u64) {
     match &mut service.workload {
         WorkloadSpec::Masstree(spec) | WorkloadSpec::RealMasstree(spec) => {
-            spec.keys.0 /= divisor;
-            spec.ops_per_request.0 /= divisor;
+            spec.keys.0 = spec.keys.0.div_ceil(divisor);
+            spec.ops_per_request.0 = spec.ops_per_request.0.div_ceil(divisor);
         }
         WorkloadSpec::Synthetic(spec)
         | WorkloadSpec::Xapian(spec)

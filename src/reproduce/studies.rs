@@ -8,20 +8,25 @@ mod systems;
 
 use gutenberg_policy::System;
 
-use super::study::Basis::{Knee, Paper};
+use super::basis::Basis::{Knee, Paper};
 use super::study::Study;
 
 const ZIPF: &str = "services.0.workload.zipf";
 const WRITE_SHARE: &str = "services.0.workload.write_share";
 
-/// Systems side by side, at the paper's load and at the knee of its baseline.
+/// At the knee itself, one seed saturates and the next does not.
+const BELOW_KNEE: f64 = 0.9;
+
+/// Systems side by side, at the paper's load and just below the knee of its baseline.
 const USUAL: Study = Study {
     name: "tail",
     loads: &[(Paper, &[1.0]), (Knee, &[1.0])],
     main_value: None,
+    plotted_variants: &[],
+    has_own_lengths: false,
     knee_system: System::Pimcloud,
     knee_axes: &["workload"],
-    load_at_knee: 1.0,
+    knee_share: BELOW_KNEE,
     compared_axis: "system",
     examine: systems::tail,
 };
@@ -32,7 +37,7 @@ pub(super) static STUDIES: [Study; 9] = [
         loads: &[(Paper, &[0.25, 1.0, 1.5]), (Knee, &[1.0, 1.5])],
         knee_system: System::Static,
         knee_axes: &[],
-        load_at_knee: 1.5,
+        knee_share: BELOW_KNEE / 1.5,
         compared_axis: ZIPF,
         examine: motivation::examine,
         ..USUAL
@@ -48,6 +53,7 @@ pub(super) static STUDIES: [Study; 9] = [
     USUAL,
     Study {
         name: "ablation",
+        plotted_variants: &["linearizable"],
         knee_system: System::GutenbergPaper,
         compared_axis: "variant",
         examine: parts::ablation,
@@ -65,6 +71,8 @@ pub(super) static STUDIES: [Study; 9] = [
     Study {
         name: "adaptation",
         loads: &[(Paper, &[1.0])],
+        plotted_variants: &["no history"],
+        has_own_lengths: true,
         compared_axis: "variant",
         examine: adaptation::examine,
         ..USUAL
@@ -72,6 +80,7 @@ pub(super) static STUDIES: [Study; 9] = [
     Study {
         name: "fairness",
         loads: &[(Knee, &[0.8])],
+        knee_share: 1.0,
         knee_system: System::GutenbergPaper,
         knee_axes: &[],
         compared_axis: "variant",

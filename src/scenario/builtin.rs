@@ -84,5 +84,8 @@ pub(crate) const SUITE_KEPT_ASIDE: &[BuiltIn] = embed!("suite":
     "kv-real", "search", "tpcc-large", "large-program", "scans", "kv-upmem",
 );
 
+/// The grid of `gutenberg map`.
+pub(crate) const MAPS: &[BuiltIn] = embed!("experiments": "map");
+
 /// Experiments from other papers, which test the emulator.
 pub(crate) const VALIDATIONS: &[BuiltIn] = embed!("experiments": "pimcloud");

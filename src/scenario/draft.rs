@@ -75,6 +75,13 @@ impl Draft {
         Ok(Self { text: text.into(), ..draft })
     }
 
+    /// A resolved scenario that is to be changed or checked again.
+    pub(crate) fn of(scenario: &Scenario, origin: &str) -> Result<Self, ScenarioError> {
+        let tree = serde_yaml::to_value(scenario)
+            .map_err(|error| ScenarioError(format!("{origin}: {error}")))?;
+        Self::from_yaml(Yaml { tree, blank_keys: Vec::new() }, origin, Path::new(""))
+    }
+
     /// Takes a scenario that is a part of another file. Its messages have no lines.
     pub(crate) fn from_yaml(
         Yaml { tree, mut blank_keys }: Yaml,
@@ -165,6 +172,13 @@ impl Draft {
     /// Fills in every default and checks every value.
     pub fn resolve(&self) -> Result<Scenario, ScenarioError> {
         self.try_resolve().map_err(|problem| self.place(problem))
+    }
+
+    /// Resolves it with this value for `system`.
+    pub(crate) fn resolve_under(&self, system: &str) -> Result<Scenario, ScenarioError> {
+        let mut draft = self.clone();
+        draft.set_value("system", system.into())?;
+        draft.resolve()
     }
 
     /// What resolving has learnt of the traces.

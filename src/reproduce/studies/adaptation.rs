@@ -3,8 +3,10 @@
 use crate::experiment::{Estimate, Record};
 use crate::html::chart::{Line, Lines};
 use crate::html::colours;
-use crate::reproduce::claim::{Stated, Unit};
-use crate::reproduce::study::{Findings, Runs};
+use crate::reproduce::claim::Unit;
+use crate::reproduce::findings::Findings;
+use crate::reproduce::measured::{Measured, Runs};
+use crate::reproduce::rule::Stated;
 
 /// A phase's steady state is the mean of its last so many windows.
 const STEADY_WINDOWS: usize = 10;
@@ -18,32 +20,48 @@ fn relative(record: &Record, reference: &Record, phase: usize, window: usize) ->
     Some(record.phase_windows_us[phase].get(window - 1)? * STEADY_WINDOWS as f64 / steady_us)
 }
 
-/// Every variant is set against the full system's steady state, or a frozen one would look settled.
+/// A figure of each run and of the full system's run on the same seed. Every variant is set against
+/// the full system's steady state, or a frozen one would look settled.
+fn against(
+    runs: &Runs,
+    full: &Runs,
+    value_of: impl Fn(&Record, &Record) -> Option<f64>,
+) -> Measured {
+    let pairs = runs.0.iter().zip(&full.0);
+    runs.measured(Estimate::of(pairs.map(|(run, full)| value_of(run.record()?, full.record()?))))
+}
+
 fn curve(runs: &Runs, full: &Runs, phase: usize) -> Vec<(f64, Estimate)> {
     let at = |window: usize| {
-        let pairs = runs.0.iter().zip(&full.0);
-        let samples =
-            pairs.map(|(run, full)| relative(run.record()?, full.record()?, phase, window));
-        Some((window as f64, Estimate::of(samples)?))
+        let ratio = against(runs, full, |run, full| relative(run, full, phase, window));
+        Some((window as f64, ratio.estimate?))
     };
     (1..=PLOTTED_WINDOWS).map_while(at).collect()
 }
 
+/// Absent if the phase ends first.
+fn first_steady_window(record: &Record, reference: &Record, phase: usize) -> Option<f64> {
+    let mut ratios = (1..).map_while(|window| relative(record, reference, phase, window));
+    Some(1.0 + ratios.position(|ratio| ratio <= 1.0 + STEADY_MARGIN)? as f64)
+}
+
 pub(super) fn examine(runs: &Runs, findings: &mut Findings) {
-    let full = runs.at("variant", "full");
+    let runs = findings.of_subject(runs);
+    let [full, frozen] = ["full", "frozen"].map(|variant| runs.at("variant", variant));
     // The paper gives the peak only for the way back, from which latency falls from 1.21 to 1.02.
     let changes = [("A to B", 10, Stated::Positive), ("B to A", 14, Stated::effect(0.19))];
     for (phase, (change, last_window, stated_fall)) in changes.into_iter().enumerate() {
-        let is_steady = |(_, ratio): &(f64, Estimate)| ratio.mean <= 1.0 + STEADY_MARGIN;
-        let settled = curve(&full, &full, phase).into_iter().find(is_steady);
+        let first = |run: &Record, full: &Record| first_steady_window(run, full, phase);
         let text = format!("{change}: first window within 2.5% of steady state");
-        let measured = settled.map(|(window, _)| Estimate::exact(window));
-        findings.claim(&text, Stated::level(last_window as f64), Unit::Count, measured);
+        let pair = [&full, &frozen].map(|runs| against(runs, &full, first));
+        findings.contrasted_claim(&text, Stated::Level(last_window as f64), Unit::Count, pair);
 
-        let fall =
-            |r: &Record| Some(relative(r, r, phase, 1)? - relative(r, r, phase, last_window)?);
+        let fall = |run: &Record, full: &Record| {
+            Some(relative(run, full, phase, 1)? - relative(run, full, phase, last_window)?)
+        };
         let text = format!("{change}: fall in latency from window 1 to {last_window}");
-        findings.claim(&text, stated_fall, Unit::Percent, Estimate::of(full.samples(fall)));
+        let pair = [&full, &frozen].map(|runs| against(runs, &full, fall));
+        findings.contrasted_claim(&text, stated_fall, Unit::Percent, pair);
 
         let line = |(position, (variant, runs)): (usize, (&str, Runs))| Line {
             name: variant.into(),

@@ -3,27 +3,35 @@
 use crate::experiment::{Estimate, Record};
 use crate::html::chart::{Bar, Bars};
 use crate::html::colours;
-use crate::reproduce::claim::{Stated, Unit};
-use crate::reproduce::study::{Findings, Runs, reduction};
+use crate::reproduce::claim::Unit;
+use crate::reproduce::findings::Findings;
+use crate::reproduce::measured::Runs;
+use crate::reproduce::rule::Stated;
 
 const SCHEDULERS: [&str; 2] = ["hierarchical", "greedy"];
 const USERS: usize = 6;
 
 pub(super) fn examine(runs: &Runs, findings: &mut Findings) {
+    let runs = &findings.of_subject(runs);
     let starved = |record: &Record| {
         Some(record.report.services.iter().map(|s| s.paper_starvation_windows).sum::<u64>() as f64)
     };
-    let [fair, greedy] =
-        SCHEDULERS.map(|name| Estimate::of(runs.at("variant", name).samples(starved)));
-    findings.claim("starvation windows", Stated::level(0.0), Unit::Count, fair);
+    let [fair, greedy] = SCHEDULERS.map(|name| runs.at("variant", name).mean(starved));
+    findings.contrasted_claim(
+        "starvation windows",
+        Stated::Level(0.0),
+        Unit::Count,
+        [fair, greedy],
+    );
     findings.claim("starvation windows under greedy", Stated::Positive, Unit::Count, greedy);
 
     for (service, name) in ["silo", "masstree"].into_iter().enumerate() {
         let p99_us = |record: &Record| record.report.services[service].latency_us.p99;
         let alone = runs.at("variant", &format!("{name} alone"));
-        let ratio = runs.at("variant", SCHEDULERS[0]).ratio_of(&alone, p99_us);
+        let gains =
+            SCHEDULERS.map(|it| runs.at("variant", it).ratio_of(&alone, p99_us).reduction());
         let text = format!("{name}: p99 below its solo p99");
-        findings.claim(&text, Stated::Positive, Unit::Percent, reduction(ratio));
+        findings.contrasted_claim(&text, Stated::Positive, Unit::Percent, gains);
 
         let mut bars = Vec::new();
         for (position, scheduler) in SCHEDULERS.into_iter().enumerate() {
@@ -31,7 +39,9 @@ pub(super) fn examine(runs: &Runs, findings: &mut Findings) {
             let bar = |who: &str, ratio| {
                 Bar::plain(format!("{scheduler}: {who}"), colours::nth(position), ratio)
             };
-            bars.extend(mixed.ratio_of(&alone, p99_us).map(|ratio| bar("all users", ratio)));
+            bars.extend(
+                mixed.ratio_of(&alone, p99_us).estimate.map(|ratio| bar("all users", ratio)),
+            );
             for user in 0..USERS {
                 let of_user =
                     |r: &Record| r.report.services[service].users.get(user)?.latency_us.p99;

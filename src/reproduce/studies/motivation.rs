@@ -5,8 +5,10 @@ use crate::experiment::{Estimate, Record};
 use crate::html::chart::{Bar, Bars, Line, Lines};
 use crate::html::colours;
 use crate::report::{PageProfile, ShareBin};
-use crate::reproduce::claim::{Stated, Unit};
-use crate::reproduce::study::{Findings, Runs, excess};
+use crate::reproduce::claim::Unit;
+use crate::reproduce::findings::Findings;
+use crate::reproduce::measured::Runs;
+use crate::reproduce::rule::Stated;
 
 type Measure = fn(&PageProfile) -> Option<f64>;
 
@@ -27,9 +29,8 @@ pub(super) fn examine(runs: &Runs, findings: &mut Findings) {
         }),
     ];
     for (text, level, unit, measure) in levels {
-        let measured =
-            Estimate::of(profiled.samples(|record| measure(&record.report.page_profile)));
-        findings.claim(text, Stated::level(level), unit, measured);
+        let measured = profiled.mean(|record| measure(&record.report.page_profile));
+        findings.claim(text, Stated::Level(level), unit, measured);
     }
     for (load, place, stated) in [
         ("1", "two thirds of the top load", Stated::Effect(0.11, 0.18)),
@@ -37,7 +38,7 @@ pub(super) fn examine(runs: &Runs, findings: &mut Findings) {
     ] {
         let ratio = skewed.at("load", load).ratio_of(&uniform.at("load", load), dram_wait_ns);
         let text = format!("skew adds to controller waits, at {place}");
-        findings.claim(&text, stated, Unit::Percent, excess(ratio));
+        findings.claim(&text, stated, Unit::Percent, ratio.excess());
     }
 
     waits_figure(runs, findings);

@@ -2,10 +2,13 @@
 
 use super::WRITE_SHARE;
 use crate::html::plots::{MEAN, P99};
-use crate::reproduce::claim::{Stated, Unit};
-use crate::reproduce::study::{Findings, Runs, excess, reduction};
+use crate::reproduce::claim::Unit;
+use crate::reproduce::findings::Findings;
+use crate::reproduce::measured::Runs;
+use crate::reproduce::rule::Stated;
 
 pub(super) fn ablation(runs: &Runs, findings: &mut Findings) {
+    let runs = &findings.of_subject(runs);
     for (variant, figure, ratios) in [
         ("no queue routing", P99, [1.34, 1.37]),
         ("no placement", P99, [1.24, 1.13]),
@@ -16,7 +19,7 @@ pub(super) fn ablation(runs: &Runs, findings: &mut Findings) {
             let runs = runs.at("workload", workload);
             let measured = runs.at("variant", variant).ratio(&runs.at("variant", "full"), figure);
             let text = format!("{workload}: {} with {variant}", figure.0);
-            findings.claim(&text, Stated::effect(ratio - 1.0), Unit::Ratio, excess(measured));
+            findings.claim(&text, Stated::effect(ratio - 1.0), Unit::Ratio, measured.excess());
         }
     }
     findings.ratio_figure("parts", runs, ["workload", "variant"], P99);
@@ -24,12 +27,13 @@ pub(super) fn ablation(runs: &Runs, findings: &mut Findings) {
 }
 
 pub(super) fn writes(runs: &Runs, findings: &mut Findings) {
+    let runs = &findings.of_subject(runs);
     for (share, runs) in runs.by(WRITE_SHARE) {
         let ratio = runs.at("variant", "deltas").ratio(&runs.at("variant", "full pages"), P99);
         let percent = 100.0 * share.parse().unwrap_or(f64::NAN);
         let (effect, stated, measured) = match share {
-            "0.02" => ("raise", Stated::Positive, excess(ratio)),
-            _ => ("lower", Stated::Effect(0.054, 0.12), reduction(ratio)),
+            "0.02" => ("raise", Stated::Positive, ratio.excess()),
+            _ => ("lower", Stated::Effect(0.054, 0.12), ratio.reduction()),
         };
         let text = format!("{percent:.0}% writes: deltas {effect} p99");
         findings.claim(&text, stated, Unit::Percent, measured);

@@ -1,16 +1,18 @@
 //! The paper's policy against the other systems.
 
 use super::ZIPF;
-use crate::experiment::{Entry, Estimate};
+use crate::experiment::Entry;
 use crate::html::plots::{self, Figure, MEAN, P99};
-use crate::reproduce::claim::{Stated, Unit};
-use crate::reproduce::study::{Findings, Runs, excess, greatest, reduction};
+use crate::reproduce::claim::Unit;
+use crate::reproduce::findings::Findings;
+use crate::reproduce::measured::{Measured, Runs};
+use crate::reproduce::rule::Stated;
 
 /// Every system is offered the same requests, so this is in proportion to SLO goodput.
 const SLO_MET: Figure = Figure("SLO goodput", |service| service.slo_met_share);
 
-fn over_pimcloud(runs: &Runs, figure: Figure) -> Option<Estimate> {
-    runs.at("system", "gutenberg-paper").ratio(&runs.at("system", "pimcloud"), figure)
+fn over_pimcloud(runs: &Runs, figure: Figure, findings: &Findings) -> Measured {
+    findings.of_subject(runs).ratio(&runs.at("system", "pimcloud"), figure)
 }
 
 pub(super) fn load(runs: &Runs, findings: &mut Findings) {
@@ -18,7 +20,9 @@ pub(super) fn load(runs: &Runs, findings: &mut Findings) {
     for (workload, runs) in runs.by("workload") {
         for (zipf, runs) in runs.by(ZIPF) {
             let loads = runs.by("load");
-            reductions.extend(loads.iter().map(|(_, runs)| reduction(over_pimcloud(runs, MEAN))));
+            reductions.extend(
+                loads.iter().map(|(_, runs)| over_pimcloud(runs, MEAN, findings).reduction()),
+            );
             if loads.len() > 1 {
                 let title = format!("{workload}, Zipf {zipf}");
                 let qps = |entry: &Entry| entry.point.scenario.total_qps();
@@ -31,12 +35,14 @@ pub(super) fn load(runs: &Runs, findings: &mut Findings) {
         findings.ratio_figure(&title, &runs.at("load", "1"), [ZIPF, "system"], MEAN);
     }
     let text = "mean latency below PIMCloud's, at best";
-    findings.claim(text, Stated::effect(0.804), Unit::Percent, greatest(reductions));
+    findings.claim(text, Stated::effect(0.804), Unit::Percent, Measured::greatest(reductions));
 }
 
 pub(super) fn tail(runs: &Runs, findings: &mut Findings) {
     let workloads = runs.by("workload");
-    let best = greatest(workloads.iter().map(|(_, runs)| reduction(over_pimcloud(runs, P99))));
+    let best = Measured::greatest(
+        workloads.iter().map(|(_, runs)| over_pimcloud(runs, P99, findings).reduction()),
+    );
     findings.claim("p99 below PIMCloud's, at best", Stated::effect(0.858), Unit::Percent, best);
     findings.ratio_figure("systems", runs, ["workload", "system"], P99);
     findings.breakdown_figures(runs, ["workload", "system"]);
@@ -44,7 +50,7 @@ pub(super) fn tail(runs: &Runs, findings: &mut Findings) {
 
 pub(super) fn hardware(runs: &Runs, findings: &mut Findings) {
     for (profile, ratio) in [("hbm-pim", 0.47), ("upmem", 0.61)] {
-        let measured = excess(over_pimcloud(&runs.at("profile", profile), P99));
+        let measured = over_pimcloud(&runs.at("profile", profile), P99, findings).excess();
         let text = format!("{profile}: p99 over PIMCloud's");
         findings.claim(&text, Stated::effect(ratio - 1.0), Unit::Ratio, measured);
     }
@@ -56,9 +62,10 @@ pub(super) fn coverage(runs: &Runs, findings: &mut Findings) {
     for (workload, runs) in runs.by("workload") {
         let stated = if workload == "shore" { Stated::effect(0.469) } else { Stated::Positive };
         let text = format!("{workload}: p99 below PIMCloud's");
-        findings.claim(&text, stated, Unit::Percent, reduction(over_pimcloud(&runs, P99)));
+        let measured = over_pimcloud(&runs, P99, findings).reduction();
+        findings.claim(&text, stated, Unit::Percent, measured);
     }
-    let gain = excess(over_pimcloud(&runs.at("workload", "img-dnn"), SLO_MET));
+    let gain = over_pimcloud(&runs.at("workload", "img-dnn"), SLO_MET, findings).excess();
     let text = "img-dnn: SLO goodput above PIMCloud's";
     findings.claim(text, Stated::effect(0.163), Unit::Percent, gain);
     findings.ratio_figure("services", runs, ["workload", "system"], P99);

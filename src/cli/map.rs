@@ -1,0 +1,64 @@
+//! `gutenberg map`.
+
+use std::path::PathBuf;
+
+use gutenberg_input::Share;
+
+use super::capacity::check_precision;
+use super::exit::Exit;
+use super::lab_args::LabArgs;
+use super::output::{note, print, print_json};
+use super::scenario_args::{systems_named, while_checking};
+use super::suite::USUAL_SYSTEMS;
+use crate::Draft;
+use crate::experiment::{Experiment, Folder, Map};
+use crate::html;
+
+const EXAMPLES: &str = "\
+Examples:
+  gutenberg map --out map
+  gutenberg map my-grid.yaml --systems gutenberg,cpu-only --json";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// An experiment file, whose first axis gives the columns, or the name of a built-in one
+    #[arg(default_value = "map")]
+    experiment: PathBuf,
+    /// The systems
+    #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = USUAL_SYSTEMS)]
+    systems: Vec<String>,
+    /// Change a key of the scenario before the values are crossed; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+    /// Find each capacity to within this share. Systems that are closer tie
+    #[arg(long, value_name = "SHARE", default_value = "5%")]
+    precision: Share,
+    #[command(flatten)]
+    lab: LabArgs,
+    /// Also write map.svg, map.json and report.html to this folder, and keep the runs there
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Print the map as JSON, and nothing else
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn execute(args: &Args) -> Result<(), Exit> {
+    check_precision(args.precision)?;
+    let mut experiment = Experiment::open(&args.experiment)?;
+    args.set.iter().try_for_each(|assignment| experiment.scenario_mut().set(assignment))?;
+    let points = while_checking(|| experiment.points())?;
+    let name = args.experiment.file_name().unwrap_or_default().display().to_string();
+    let systems = systems_named(&Draft::of(&points[0].scenario, &name)?, &args.systems)?;
+    let folder = args.out.as_deref().map(Folder::open).transpose()?;
+    let map = Map::measure(&args.lab.lab(folder.as_ref())?, &points, &systems, args.precision.0)?;
+    if let Some(folder) = &folder {
+        let json = serde_json::to_string_pretty(&map).expect("a map is plain data") + "\n";
+        let page = html::map::report(&format!("The best system at each point of {name}"), &map);
+        let svg = html::map::to_svg(&map);
+        folder.write(&[("map.svg", &svg), ("map.json", &json), ("report.html", &page)])?;
+        note(format_args!("the report is {}", folder.path().join("report.html").display()));
+    }
+    if args.json { print_json(&map) } else { print(&map) }
+}

@@ -1,0 +1,94 @@
+use gutenberg_input::Count;
+use gutenberg_workloads::WorkloadSpec;
+
+use super::*;
+use crate::scenario::EXPERIMENTS;
+
+fn options(name: &str) -> Options {
+    Options {
+        scale: Scale::Quick,
+        names: vec![name.into()],
+        selections: Vec::new(),
+        overrides: Vec::new(),
+        replacements: Vec::new(),
+        starts: Starts::Best,
+        seeds: Some(2),
+    }
+}
+
+fn error_of(options: Options) -> String {
+    options.plans().err().unwrap().to_string()
+}
+
+#[test]
+fn every_built_in_experiment_resolves() {
+    for file in EXPERIMENTS {
+        assert_eq!(options(file.name).plans().unwrap().len(), 1);
+    }
+}
+
+#[test]
+fn an_override_applies_after_the_axes_and_before_the_scale() {
+    let options = Options {
+        selections: vec!["Workload=masstree".parse().unwrap()],
+        overrides: vec!["services.0.workload.keys=64k".into(), "run.requests=7".into()],
+        ..options("tail")
+    };
+    for Point { scenario, .. } in &options.plans().unwrap()[0].points {
+        let WorkloadSpec::RealMasstree(spec) = &scenario.services[0].workload else { panic!() };
+        assert_eq!((spec.keys, scenario.run.requests), (Count(2000), Some(Count(7))));
+    }
+}
+
+#[test]
+fn a_selection_keeps_the_point_that_a_knee_is_found_on() {
+    let options =
+        Options { selections: vec!["variant=no deltas".parse().unwrap()], ..options("ablation") };
+    let plan = &options.plans().unwrap()[0];
+    assert_eq!(plan.points[0].label("variant"), Some("full"));
+    let variants: Vec<_> =
+        options.chosen(plan, Basis::Knee).map(|it| it.label("variant")).collect();
+    assert_eq!(variants, [Some("no deltas"); 8]);
+}
+
+#[test]
+fn an_executable_gets_the_built_in_services_requests_on_a_whole_machine() {
+    let options =
+        Options { replacements: vec!["masstree=builtin:kv".parse().unwrap()], ..options("writes") };
+    let plans = options.plans().unwrap();
+    let whole = &Experiment::built_in("writes").unwrap().points().unwrap()[0].scenario;
+    for point in &plans[0].points {
+        let WorkloadSpec::Program(spec) = &point.scenario.services[0].workload else { panic!() };
+        let write_share = point.label("services.0.workload.write_share").unwrap();
+        assert_eq!(spec.write_share.0.to_string(), write_share);
+        assert_eq!((spec.keys, spec.ops_per_request), (Some(Count(1_000_000)), Count(256)));
+        assert_eq!(point.scenario.hardware, whole.hardware);
+    }
+}
+
+#[test]
+fn a_word_that_would_have_no_effect_is_an_error() {
+    let selecting =
+        |text: &str| Options { selections: vec![text.parse().unwrap()], ..options("tail") };
+    let setting = |text: &str| Options { overrides: vec![text.into()], ..options("tail") };
+    let replacing = |texts: &[&str]| Options {
+        replacements: texts.iter().map(|text| text.parse().unwrap()).collect(),
+        ..options("tail")
+    };
+    for (options, expected) in [
+        (options("tial"), "did you mean \"tail\"?"),
+        (Options { seeds: Some(1), ..options("tail") }, "--seeds: expected 2 to 50"),
+        (selecting("worklaod=silo"), "did you mean \"workload\"?"),
+        (selecting("basis=kne"), "did you mean \"knee\"?"),
+        (selecting("system=abndp"), "no run at this scale"),
+        (setting("policy.start=cpu"), "add --start own"),
+        (setting("system=static"), "an experiment varies that key"),
+        (replacing(&["mastree=builtin:kv"]), "did you mean \"masstree\"?"),
+        (replacing(&["silo=builtin:kv", "silo=demo"]), "silo is replaced twice"),
+        (replacing(&["silo=flood"]), "expected one service to replace silo, found 2"),
+        (replacing(&["silo=absent.yaml"]), "absent.yaml"),
+    ] {
+        let error = error_of(options);
+        assert!(error.contains(expected), "{error}");
+    }
+}
