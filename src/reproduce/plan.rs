@@ -7,8 +7,10 @@ use super::selection::Selection;
 use super::start::{self, Starts};
 use super::studies::STUDIES;
 use super::study::Study;
+use crate::Scenario;
 use crate::experiment::{Experiment, ExperimentError, Point};
 use crate::scenario::explain::unknown;
+use crate::scenario::is_within;
 
 /// An interval needs two seeds.
 const SEEDS: std::ops::RangeInclusive<u64> = 2..=50;
@@ -70,18 +72,8 @@ impl Options {
             // A knee is found on the first point of its group, so the other axes must stay whole.
             experiment
                 .retain(|axis, label| !study.knee_axes.contains(&axis) || self.keeps(axis, label));
-            let lengths = if study.has_own_lengths { Vec::new() } else { self.scale.lengths() };
-            let mut points = experiment.points_with(&[lengths, self.overrides.clone()].concat())?;
-            for Point { scenario, .. } in &mut points {
-                let mut has_own = false;
-                for service in &own {
-                    has_own |= service.put_into(scenario)?;
-                }
-                // We cannot know how to make a user's data smaller.
-                if !has_own {
-                    self.scale.shrink(scenario);
-                }
-            }
+            let mut points = experiment.points_with(&self.overrides)?;
+            points.iter_mut().try_for_each(|point| self.fit(&mut point.scenario, &own))?;
             plans.push(Plan { study, points });
         }
         plans.retain(|plan| {
@@ -89,6 +81,31 @@ impl Options {
         });
         check_used(&own, &plans).map_err(ExperimentError::Input)?;
         Ok(plans)
+    }
+
+    /// Gives a scenario the user's services, and the scale's size and length.
+    fn fit(&self, scenario: &mut Scenario, own: &[OwnService]) -> Result<(), ExperimentError> {
+        let mut has_own = false;
+        for service in own {
+            has_own |= service.put_into(scenario)?;
+        }
+        // We cannot know how to make a user's data smaller.
+        if !has_own {
+            self.scale.shrink(scenario);
+        }
+        if scenario.run.duration.is_none() {
+            let [warmup, requests] = self.scale.lengths(scenario, !has_own);
+            let run = &mut scenario.run;
+            run.warmup = if self.sets("run.warmup") { run.warmup } else { Some(warmup) };
+            run.requests = if self.sets("run.requests") { run.requests } else { Some(requests) };
+        }
+        Ok(())
+    }
+
+    /// Whether an override names this key, or a section that holds it.
+    fn sets(&self, key: &str) -> bool {
+        let mut keys = self.overrides.iter().filter_map(|text| text.split_once('='));
+        keys.any(|(set, _)| is_within(key, set.trim()))
     }
 
     fn experiments(&self) -> Result<Vec<(&'static Study, Experiment)>, ExperimentError> {
@@ -120,17 +137,13 @@ impl Options {
         let axes: Vec<_> =
             own_axes.chain([bases]).map(|(name, values)| (name.to_string(), values)).collect();
         self.selections.iter().try_for_each(|selection| selection.check(&axes))?;
-        for key in self.overrides.iter().filter_map(|text| Some(text.split_once('=')?.0.trim())) {
-            if self.starts != Starts::Own && start::KEYS.contains(&key) {
-                return Err(format!(
-                    "--set {key}: the start is chosen for each run; add --start own"
-                ));
-            }
-            if axes.iter().any(|(axis, _)| axis == key) {
-                return Err(format!(
-                    "--set {key}: an experiment varies that key; see --where and --only"
-                ));
-            }
+        if let Some(key) =
+            start::KEYS.iter().find(|key| self.starts != Starts::Own && self.sets(key))
+        {
+            return Err(format!("--set: {key} is chosen for each run; add --start own"));
+        }
+        if let Some((key, _)) = axes.iter().find(|(axis, _)| self.sets(axis)) {
+            return Err(format!("--set: an experiment varies {key}; see --where and --only"));
         }
         Ok(())
     }

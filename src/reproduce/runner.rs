@@ -8,7 +8,7 @@ use crate::Scenario;
 use crate::experiment::{Entry, ExperimentError, Lab, Point, Record};
 
 /// A warm-up that was too short is made so many times as long.
-const WARMUP_GROWTH: u64 = 3;
+const WARMUP_GROWTH: u64 = 4;
 
 /// The points that differ only in their seed.
 pub(super) type Setting = Vec<Point>;
@@ -21,14 +21,14 @@ pub(super) fn run(
     scale: Scale,
 ) -> Result<Vec<Vec<Entry>>, ExperimentError> {
     choose_starts(lab, &mut settings, starts)?;
-    let mut entries = run_each(lab, &settings)?;
-    for _ in 0..scale.longer_warmups() {
-        for (setting, _) in settings.iter_mut().zip(&entries).filter(|(_, runs)| drifts(runs)) {
-            setting.iter_mut().for_each(|point| lengthen_warmup(&mut point.scenario));
-        }
-        entries = run_each(lab, &settings)?;
+    let entries = run_each(lab, &settings)?;
+    if !scale.waits_to_settle() || !entries.iter().any(|runs| drifts(runs)) {
+        return Ok(entries);
     }
-    Ok(entries)
+    for (setting, _) in settings.iter_mut().zip(&entries).filter(|(_, runs)| drifts(runs)) {
+        setting.iter_mut().for_each(|point| lengthen_warmup(&mut point.scenario));
+    }
+    run_each(lab, &settings)
 }
 
 fn run_each(lab: &Lab, groups: &[Vec<Point>]) -> Result<Vec<Vec<Entry>>, ExperimentError> {

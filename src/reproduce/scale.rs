@@ -1,6 +1,7 @@
 //! Smaller runs that keep the proportions of the paper's.
 
 use gutenberg_input::Count;
+use gutenberg_policy::System;
 use gutenberg_workloads::WorkloadSpec;
 
 use crate::Scenario;
@@ -12,6 +13,9 @@ const WINDOW_ARRIVALS_MAX: f64 = 125.0;
 
 /// TPC-C's tables cannot be made much smaller than this part of their default size.
 const SILO_DIVISOR_MAX: u64 = 8;
+
+/// The paper measures 10,000 requests, and does not give its warm-up.
+const PAPER_LENGTHS: [u64; 2] = [2500, 10_000];
 
 /// The warm-up's last requests, which fill the cores' own caches and the queues, are always timed.
 const TIMED_WARMUP: u64 = 500;
@@ -31,24 +35,24 @@ pub enum Scale {
 struct Sizes {
     /// What data, caches and requests are divided by.
     divisor: u64,
-    warmup: u64,
-    requests: u64,
+    /// Warm-up and measured requests, where requests are divided.
+    lengths: [u64; 2],
+    /// The same where they stay whole, and so take several times as long to emulate.
+    whole_lengths: [u64; 2],
     seeds: u64,
-    /// How often the warm-up of a setting that has not settled may be made longer.
-    longer_warmups: usize,
 }
 
 impl Scale {
     fn sizes(self) -> Sizes {
         match self {
             Self::Quick => {
-                Sizes { divisor: 32, warmup: 1200, requests: 800, seeds: 3, longer_warmups: 0 }
+                Sizes { divisor: 32, lengths: [2500, 1200], whole_lengths: [500, 600], seeds: 3 }
             }
             Self::Reduced => {
-                Sizes { divisor: 16, warmup: 2000, requests: 2000, seeds: 4, longer_warmups: 2 }
+                Sizes { divisor: 16, lengths: [3500, 2500], whole_lengths: [1000, 1500], seeds: 4 }
             }
             Self::Paper => {
-                Sizes { divisor: 1, warmup: 2000, requests: 10_000, seeds: 3, longer_warmups: 1 }
+                Sizes { divisor: 1, lengths: PAPER_LENGTHS, whole_lengths: PAPER_LENGTHS, seeds: 3 }
             }
         }
     }
@@ -57,14 +61,16 @@ impl Scale {
         self.sizes().seeds
     }
 
-    pub(super) fn longer_warmups(self) -> usize {
-        self.sizes().longer_warmups
+    /// Whether a setting that has not settled is run again with a longer warm-up.
+    pub(super) fn waits_to_settle(self) -> bool {
+        self != Self::Quick
     }
 
-    /// The length of a run, as overrides.
-    pub(super) fn lengths(self) -> Vec<String> {
-        let Sizes { warmup, requests, .. } = self.sizes();
-        vec![format!("run.warmup={warmup}"), format!("run.requests={requests}")]
+    /// Warm-up and measured requests.
+    pub(super) fn lengths(self, scenario: &Scenario, is_shrunk: bool) -> [Count; 2] {
+        let Sizes { lengths, whole_lengths, .. } = self.sizes();
+        let are_divided = is_shrunk && !scenario.services.iter().any(is_silo);
+        if are_divided { lengths } else { whole_lengths }.map(Count)
     }
 
     /// Only for the paper's loads: near a knee, the ideal memory would hide a backlog.
@@ -75,17 +81,19 @@ impl Scale {
     }
 
     pub(super) fn describe(self) -> String {
-        let Sizes { divisor, warmup, requests, .. } = self.sizes();
+        let Sizes { divisor, lengths: [warmup, requests], whole_lengths, .. } = self.sizes();
         let runs = format!(
             "Runs have at least {warmup} requests of warm-up and {requests} measured ones."
         );
         if self == Self::Paper {
             return format!("The runs have the paper's sizes. {runs}");
         }
+        let [whole_warmup, whole_requests] = whole_lengths;
         format!(
             "The runs are at 1/{divisor} scale: data, caches, buffers, policy times and the work of \
-             a request are divided by {divisor}, and loads are multiplied by it. Silo is at \
-             1/{SILO_DIVISOR_MAX}, and keeps its transactions, loads and times. {runs}"
+             a request are divided by {divisor}, and loads are multiplied by it. {runs} Silo is at \
+             1/{SILO_DIVISOR_MAX}, keeps its transactions, loads and times, and has {whole_warmup} \
+             and {whole_requests} requests."
         )
     }
 
@@ -93,8 +101,7 @@ impl Scale {
     /// every policy time, so that a window holds as many requests as before. No speed changes.
     pub(super) fn shrink(self, scenario: &mut Scenario) {
         let divisor = self.sizes().divisor;
-        let Scenario { hardware, policy, run, services, phases, .. } = scenario;
-        let is_silo = |service: &Service| service.workload.kind() == "silo";
+        let Scenario { system, hardware, policy, run, services, phases, .. } = scenario;
         let has_silo = services.iter().any(is_silo);
         let divisor = if has_silo { divisor.min(SILO_DIVISOR_MAX) } else { divisor };
         let speedup = if services.iter().all(is_silo) { 1 } else { divisor };
@@ -109,6 +116,12 @@ impl Scale {
         ] {
             size.bytes /= divisor;
         }
+        // These two let only very short requests wait at a busy core, and whole ones are not short.
+        if speedup > 1
+            && matches!(system, System::Pimcloud | System::Gutenberg | System::GutenbergNdp)
+        {
+            hardware.worker_queue = Count(1);
+        }
         policy.actions_per_window.0 = policy.actions_per_window.0.div_ceil(divisor);
         let times = [
             &mut hardware.admission_time,
@@ -122,6 +135,10 @@ impl Scale {
         times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= speedup);
         services.iter_mut().for_each(|service| shrink_service(service, divisor));
     }
+}
+
+fn is_silo(service: &Service) -> bool {
+    service.workload.kind() == "silo"
 }
 
 fn shrink_service(service: &mut Service, divisor: u64) {
@@ -177,5 +194,19 @@ mod tests {
             assert_eq!(proportions(&small), proportions(&full));
             assert_eq!(small == full, scale == Scale::Paper);
         }
+    }
+
+    #[test]
+    fn a_shrunk_request_of_pimcloud_waits_at_no_busy_core_as_a_whole_one_does_not() {
+        let mut draft = Draft::built_in("masstree").unwrap();
+        for assignment in
+            ["system=pimcloud", "services.0.qps=120k", "run={warmup: 200, requests: 300}"]
+        {
+            draft.set(assignment).unwrap();
+        }
+        let mut small = draft.resolve().unwrap();
+        Scale::Quick.shrink(&mut small);
+        let report = crate::run(small.setup()).unwrap();
+        assert_eq!(report.services[0].breakdown_us.worker_queue, 0.0);
     }
 }

@@ -27,7 +27,7 @@ impl Starts {
         let has_cpu = scenario.hardware.helpers.0 > 0 && scenario.policy.has(Part::Cpu);
         let sites: &[StartSite] = match self {
             Self::Own => &[StartSite::Auto],
-            Self::Best if has_cpu => &[StartSite::Stacks, StartSite::Cpu],
+            Self::Best if has_cpu => &[StartSite::Cpu, StartSite::Stacks],
             Self::Cpu if has_cpu => &[StartSite::Cpu],
             Self::Best | Self::Cpu | Self::Stacks => &[StartSite::Stacks],
         };
@@ -80,7 +80,7 @@ mod tests {
     #[test]
     fn the_papers_policy_and_pimcloud_have_the_same_starts() {
         for system in ["system=gutenberg-paper", "system=pimcloud"] {
-            assert_eq!(names(Starts::Best, &[system]), ["stacks", "cpu"]);
+            assert_eq!(names(Starts::Best, &[system]), ["cpu", "stacks"]);
             assert_eq!(names(Starts::Cpu, &[system]), ["cpu"]);
             assert_eq!(names(Starts::Own, &[system]), ["own"]);
             assert_eq!(names(Starts::Best, &[system, "hardware.helpers=0"]), ["stacks"]);

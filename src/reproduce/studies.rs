@@ -23,7 +23,6 @@ const USUAL: Study = Study {
     loads: &[(Paper, &[1.0]), (Knee, &[1.0])],
     main_value: None,
     plotted_variants: &[],
-    has_own_lengths: false,
     knee_system: System::Pimcloud,
     knee_axes: &["workload"],
     knee_share: BELOW_KNEE,
@@ -72,7 +71,6 @@ pub(super) static STUDIES: [Study; 9] = [
         name: "adaptation",
         loads: &[(Paper, &[1.0])],
         plotted_variants: &["no history"],
-        has_own_lengths: true,
         compared_axis: "variant",
         examine: adaptation::examine,
         ..USUAL

@@ -20,8 +20,6 @@ pub(super) struct Study {
     pub main_value: Option<(&'static str, &'static str)>,
     /// The variants that only its figures show.
     pub plotted_variants: &'static [&'static str],
-    /// Whether its file says how long a run is, since its phases come at given times.
-    pub has_own_lengths: bool,
     /// Whose knee counts. All systems then get the same load.
     pub knee_system: System,
     /// Points that agree on these axes share a knee.
@@ -45,7 +43,11 @@ impl Study {
         let is_main = self.main_value.is_none_or(|(axis, label)| point.label(axis) == Some(label));
         let (load, is_judged) = (load_of(point), self.is_judged(point));
         match scale {
-            Scale::Quick => loads.contains(&load) && is_judged && is_main,
+            Scale::Quick => {
+                let is_part_of_ours =
+                    point.scenario.system == System::Gutenberg && point.label("variant").is_some();
+                loads.contains(&load) && is_judged && is_main && !is_part_of_ours
+            }
             Scale::Reduced if is_judged => loads.contains(&load) && (is_main || load == 1.0),
             Scale::Reduced => {
                 loads.contains(&load) && is_main && point.scenario.seed.0 <= PLOTTED_SEEDS

@@ -249,7 +249,7 @@ impl Draft {
 }
 
 /// Whether `key` is `parent` or a key under it.
-fn is_within(key: &str, parent: &str) -> bool {
+pub(crate) fn is_within(key: &str, parent: &str) -> bool {
     key.strip_prefix(parent).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 

@@ -48,7 +48,7 @@ fn a_selection_keeps_the_point_that_a_knee_is_found_on() {
     assert_eq!(plan.points[0].label("variant"), Some("full"));
     let variants: Vec<_> =
         options.chosen(plan, Basis::Knee).map(|it| it.label("variant")).collect();
-    assert_eq!(variants, [Some("no deltas"); 8]);
+    assert_eq!(variants, [Some("no deltas"); 4]);
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn a_word_that_would_have_no_effect_is_an_error() {
         (selecting("basis=kne"), "did you mean \"knee\"?"),
         (selecting("system=abndp"), "no run at this scale"),
         (setting("policy.start=cpu"), "add --start own"),
-        (setting("system=static"), "an experiment varies that key"),
+        (setting("system=static"), "an experiment varies system"),
         (replacing(&["mastree=builtin:kv"]), "did you mean \"masstree\"?"),
         (replacing(&["silo=builtin:kv", "silo=demo"]), "silo is replaced twice"),
         (replacing(&["silo=flood"]), "expected one service to replace silo, found 2"),
