@@ -151,6 +151,19 @@ impl PhaseChange {
     }
 }
 
+/// A preset has the keys of `synthetic` with defaults of its own, which its type cannot show.
+fn fill_preset_defaults(kind_schema: &mut serde_json::Value) {
+    let Some(keys) = kind_schema["properties"].as_object_mut() else { return };
+    let bare = serde_json::json!({"kind": keys.get("kind").map(|kind| &kind["const"])});
+    let Ok(spec) = serde_json::from_value::<WorkloadSpec>(bare) else { return };
+    let defaults = serde_json::json!(spec);
+    for (name, key) in keys.iter_mut().filter(|(_, key)| key.get("default").is_some()) {
+        if let Some(value) = defaults.get(name) {
+            key["default"] = value.clone();
+        }
+    }
+}
+
 impl Scenario {
     /// The run that a resolved scenario describes. If it has [goals](RunGoals), they are its only monitor.
     pub fn setup(&self) -> Setup {
@@ -199,6 +212,8 @@ impl Scenario {
         // The profile gives whatever hardware keys a scenario leaves out.
         schema["required"] = serde_json::json!(["services"]);
         schema["$defs"]["Hardware"]["required"] = serde_json::json!([]);
+        let kinds = schema["$defs"]["WorkloadSpec"]["oneOf"].as_array_mut();
+        kinds.into_iter().flatten().for_each(fill_preset_defaults);
         schema
     }
 

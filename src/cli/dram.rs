@@ -21,7 +21,7 @@ const DEVICE_FILE_BYTES_MAX: u64 = 16 << 10;
 pub struct Args {
     /// A memory trace of DRAMsim3, Ramulator or Ramulator 2: plain, gzip or zstd
     trace: PathBuf,
-    /// hmc, hbm, ddr4, or a YAML file that describes a device
+    /// hmc, hbm, ddr4, ddr4-2133, upmem, or a YAML file that describes a device
     #[arg(long, default_value = "hmc")]
     device: String,
     /// How many reads, and how many writes, the controller queues

@@ -77,3 +77,47 @@ fn lengthen_warmup(scenario: &mut Scenario) {
     let fast_forward = scenario.goals.fast_forward.as_mut().filter(|requests| requests.0 > 0);
     fast_forward.into_iter().for_each(|requests| requests.0 += added);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::start::name_of;
+    use super::*;
+    use crate::Draft;
+
+    /// Three seeds of a service that two helpers can carry up to about 200,000 requests a second.
+    fn run_setting(overrides: &[&str], starts: Starts, scale: Scale) -> Vec<Entry> {
+        let text = "
+            system: gutenberg-paper
+            hardware: {stacks: 4, helpers: 2}
+            policy: {window: 100us}
+            run: {warmup: 100, requests: 400}
+            services: [{workload: {kind: masstree, keys: 5000, ops_per_request: 32}, qps: 50k}]";
+        let mut draft = Draft::parse(text, "test", std::path::Path::new("")).unwrap();
+        overrides.iter().for_each(|assignment| draft.set(assignment).unwrap());
+        let point = |seed| Point {
+            labels: Vec::new(),
+            scenario: Scenario { seed: Count(seed), ..draft.resolve().unwrap() },
+        };
+        let lab = Lab::new(None, None, &Default::default(), Box::new(())).unwrap();
+        run(&lab, vec![(1..=3).map(point).collect()], starts, scale).unwrap().remove(0)
+    }
+
+    #[test]
+    fn every_seed_gets_the_start_that_suits_the_load() {
+        for (qps, start) in [("services.0.qps=50k", "cpu"), ("services.0.qps=800k", "stacks")] {
+            let entries = run_setting(&[qps], Starts::Best, Scale::Quick);
+            let starts: Vec<_> = entries.iter().map(|it| name_of(&it.point.scenario)).collect();
+            assert_eq!(starts, [start; 3]);
+        }
+    }
+
+    #[test]
+    fn only_a_setting_that_drifts_gets_a_longer_warm_up() {
+        let warmup = |overrides: &[&str], starts| {
+            run_setting(overrides, starts, Scale::Reduced)[0].point.scenario.run.warmup
+        };
+        let cold = ["run.warmup=10", "services.0.qps=150k"];
+        assert_eq!(warmup(&cold, Starts::Stacks), Some(Count(40)));
+        assert_eq!(warmup(&["system=static"], Starts::Best), Some(Count(100)));
+    }
+}

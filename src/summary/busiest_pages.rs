@@ -21,7 +21,7 @@ fn priced(&PricedLayout { state, home, copies, cost_ns, .. }: &PricedLayout) -> 
         ActionClass::DeltaReplica => format!("as {copies} delta replicas"),
         ActionClass::Cpu => "on the CPU".into(),
     };
-    format!("{} us {place}", digits(cost_ns / 1e3))
+    format!("{} us {place}", digits(cost_ns.round() / 1e3))
 }
 
 /// The present layout, and then the others.

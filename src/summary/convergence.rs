@@ -15,7 +15,9 @@ pub(crate) fn warnings(report: &Report) -> Vec<String> {
         lines.push("SATURATED: requests arrived faster than they were served, so latency is mostly backlog.".into());
     } else if !report.settled {
         let advice = match warmup_ended_by {
-            EndedBy::Length => "Unless a phase is the cause, raise run.warmup or set it to auto.",
+            EndedBy::Length => {
+                "Unless the run is live or a phase is the cause, raise run.warmup or set it to auto."
+            }
             EndedBy::Limit => "Raise run.warmup_limit, or run.duration if that is set.",
             _ => "Unless a phase is the cause, measure for longer with run.precision.",
         };

@@ -1,4 +1,4 @@
-//! The caches against what was measured on Haswell servers. `docs/scenarios.md` has the sources.
+//! The caches against what was measured on Haswell servers. `docs/fidelity.md` has the sources.
 
 use std::cell::RefCell;
 use std::ops::RangeInclusive;

@@ -126,6 +126,20 @@ fn the_schema_requires_only_a_workload_and_knows_every_key() {
 }
 
 #[test]
+fn the_schema_gives_each_preset_its_own_defaults() {
+    let schema = gutenberg::Scenario::schema();
+    let kinds = schema["$defs"]["WorkloadSpec"]["oneOf"].as_array().unwrap();
+    for kind in ["synthetic", "xapian", "shore"] {
+        let text = format!("services: [{{workload: {{kind: {kind}}}}}]");
+        let resolved = serde_json::to_value(crate::support::scenario(&text, &[])).unwrap();
+        let keys = kinds.iter().map(|it| &it["properties"]).find(|it| it["kind"]["const"] == kind);
+        for key in ["instructions", "scale", "footprint"] {
+            assert_eq!(keys.unwrap()[key]["default"], resolved["services"][0]["workload"][key]);
+        }
+    }
+}
+
+#[test]
 fn completions_know_the_flags() {
     assert!(
         String::from_utf8_lossy(&command(&["completions", "bash"]).stdout)

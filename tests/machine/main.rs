@@ -6,6 +6,7 @@ mod caches;
 mod closed_forms;
 mod command_line;
 mod digests;
+mod evaluation;
 mod every_key;
 mod experiments;
 mod fairness;
@@ -22,8 +23,8 @@ mod paper_policy;
 mod programs;
 mod recordings;
 mod runs;
-#[cfg(unix)]
 mod settling;
+#[cfg(unix)]
 mod slurm;
 mod stored_files;
 mod stress;
