@@ -23,7 +23,7 @@ const SEARCH_REQUESTS_MAX: Count = Count(2000);
 /// The search ends when the knee is known to within this share.
 const PRECISION: f64 = 0.05;
 
-/// Scenarios in which one service has any load, each with that service's knee in requests a second.
+/// Scenarios in which one service has any load, each with that service's knee as a multiple of it.
 pub(super) struct Knees(Vec<(Scenario, f64)>);
 
 impl Knees {
@@ -39,33 +39,30 @@ impl Knees {
                 }
             }
         }
-        let search = |probe: &Scenario| search(lab, probe, options.starts);
+        let search = |probe: &Scenario| Ok(search(lab, probe, options.starts)? / probe.total_qps());
         let knees = lab.map("knees", &probes.iter().collect::<Vec<_>>(), search)?;
-        let knees: Vec<f64> = knees.into_iter().collect::<Result<_, _>>()?;
+        let knees: Vec<f64> = knees.into_iter().collect::<Result<_, ExperimentError>>()?;
         Ok(Self(probes.into_iter().zip(knees).collect()))
     }
 
     /// Measures each service's load against its knee.
     pub fn apply(&self, plan: &Plan, point: &mut Point) {
-        let share = load_of(point) * plan.study.knee_share;
         for position in 0..point.scenario.services.len() {
             let probe = probe(plan, point, position);
             let knee = self.0.iter().find(|(known, _)| *known == probe);
-            let (_, knee_qps) = knee.expect("the same points were searched");
+            let factor = knee.expect("the same points were searched").1 * plan.study.knee_share;
             let qps = &mut point.scenario.services[position].qps;
-            if *qps != Some(Rate(0.0)) {
-                *qps = Some(Rate((knee_qps * share).round()));
-            }
+            *qps = qps.map(|qps| Rate((qps.0 * factor).round()));
         }
         fit_window(&mut point.scenario);
     }
 }
 
 /// The scenario whose knee a point uses: the first of its group, with one service alone on its share.
-fn probe(Plan { study, points }: &Plan, point: &Point, service: usize) -> Scenario {
+fn probe(Plan { study, knee_points, .. }: &Plan, point: &Point, service: usize) -> Scenario {
     let is_of_group =
         |other: &&Point| study.knee_axes.iter().all(|axis| other.label(axis) == point.label(axis));
-    let first = points.iter().find(is_of_group).expect("a point is in its own group");
+    let first = knee_points.iter().find(is_of_group).expect("a point is in its own group");
     let mut probe = Scenario { system: study.knee_system, ..first.scenario.clone() };
     probe.policy.lending = probe.services.len() == 1;
     probe.run.requests = probe.run.requests.map(|it| Count(it.0.min(SEARCH_REQUESTS_MAX.0)));

@@ -7,7 +7,6 @@ use super::selection::Selection;
 use super::start::{self, Starts};
 use super::studies::STUDIES;
 use super::study::Study;
-use crate::Scenario;
 use crate::experiment::{Experiment, ExperimentError, Point};
 use crate::scenario::explain::unknown;
 use crate::scenario::is_within;
@@ -38,6 +37,8 @@ pub struct Options {
 pub(super) struct Plan {
     pub study: &'static Study,
     pub points: Vec<Point>,
+    /// The same at the size at which its knees are found.
+    pub knee_points: Vec<Point>,
 }
 
 impl Options {
@@ -72,9 +73,13 @@ impl Options {
             // A knee is found on the first point of its group, so the other axes must stay whole.
             experiment
                 .retain(|axis, label| !study.knee_axes.contains(&axis) || self.keeps(axis, label));
-            let mut points = experiment.points_with(&self.overrides)?;
-            points.iter_mut().try_for_each(|point| self.fit(&mut point.scenario, &own))?;
-            plans.push(Plan { study, points });
+            let written = experiment.points_with(&self.overrides)?;
+            let fitted = |may_shrink| -> Result<Vec<_>, _> {
+                written.iter().map(|point| self.fitted(point, &own, may_shrink)).collect()
+            };
+            let knee_points = fitted(true)?;
+            let points = if study.keeps_size { fitted(false)? } else { knee_points.clone() };
+            plans.push(Plan { study, points, knee_points });
         }
         plans.retain(|plan| {
             Basis::ALL.iter().any(|&basis| self.chosen(plan, basis).next().is_some())
@@ -83,23 +88,28 @@ impl Options {
         Ok(plans)
     }
 
-    /// Gives a scenario the user's services, and the scale's size and length.
-    fn fit(&self, scenario: &mut Scenario, own: &[OwnService]) -> Result<(), ExperimentError> {
-        let mut has_own = false;
+    /// The point with the user's services, and with the scale's size and length.
+    fn fitted(
+        &self,
+        point: &Point,
+        own: &[OwnService],
+        may_shrink: bool,
+    ) -> Result<Point, ExperimentError> {
+        let (mut scenario, mut is_shrunk) = (point.scenario.clone(), may_shrink);
         for service in own {
-            has_own |= service.put_into(scenario)?;
+            // We cannot know how to make a user's data smaller.
+            is_shrunk &= !service.put_into(&mut scenario)?;
         }
-        // We cannot know how to make a user's data smaller.
-        if !has_own {
-            self.scale.shrink(scenario);
+        if is_shrunk {
+            self.scale.shrink(&mut scenario);
         }
         if scenario.run.duration.is_none() {
-            let [warmup, requests] = self.scale.lengths(scenario, !has_own);
+            let [warmup, requests] = self.scale.lengths(&scenario, is_shrunk);
             let run = &mut scenario.run;
             run.warmup = if self.sets("run.warmup") { run.warmup } else { Some(warmup) };
             run.requests = if self.sets("run.requests") { run.requests } else { Some(requests) };
         }
-        Ok(())
+        Ok(Point { labels: point.labels.clone(), scenario })
     }
 
     /// Whether an override names this key, or a section that holds it.

@@ -39,21 +39,35 @@ struct Sizes {
     lengths: [u64; 2],
     /// The same where they stay whole, and so take several times as long to emulate.
     whole_lengths: [u64; 2],
+    /// The same where also no page moves, so that a run settles as soon as its cores are busy.
+    static_lengths: [u64; 2],
     seeds: u64,
 }
 
 impl Scale {
     fn sizes(self) -> Sizes {
         match self {
-            Self::Quick => {
-                Sizes { divisor: 32, lengths: [2500, 1200], whole_lengths: [500, 600], seeds: 3 }
-            }
-            Self::Reduced => {
-                Sizes { divisor: 16, lengths: [3500, 2500], whole_lengths: [1000, 1500], seeds: 4 }
-            }
-            Self::Paper => {
-                Sizes { divisor: 1, lengths: PAPER_LENGTHS, whole_lengths: PAPER_LENGTHS, seeds: 3 }
-            }
+            Self::Quick => Sizes {
+                divisor: 32,
+                lengths: [2500, 1200],
+                whole_lengths: [500, 600],
+                static_lengths: [120, 200],
+                seeds: 3,
+            },
+            Self::Reduced => Sizes {
+                divisor: 16,
+                lengths: [3500, 2500],
+                whole_lengths: [1000, 1500],
+                static_lengths: [250, 750],
+                seeds: 4,
+            },
+            Self::Paper => Sizes {
+                divisor: 1,
+                lengths: PAPER_LENGTHS,
+                whole_lengths: PAPER_LENGTHS,
+                static_lengths: PAPER_LENGTHS,
+                seeds: 3,
+            },
         }
     }
 
@@ -68,9 +82,15 @@ impl Scale {
 
     /// Warm-up and measured requests.
     pub(super) fn lengths(self, scenario: &Scenario, is_shrunk: bool) -> [Count; 2] {
-        let Sizes { lengths, whole_lengths, .. } = self.sizes();
-        let are_divided = is_shrunk && !scenario.services.iter().any(is_silo);
-        if are_divided { lengths } else { whole_lengths }.map(Count)
+        let sizes = self.sizes();
+        let lengths = if is_shrunk && !scenario.services.iter().any(is_silo) {
+            sizes.lengths
+        } else if scenario.system == System::Static {
+            sizes.static_lengths
+        } else {
+            sizes.whole_lengths
+        };
+        lengths.map(Count)
     }
 
     /// Only for the paper's loads: near a knee, the ideal memory would hide a backlog.
@@ -93,7 +113,7 @@ impl Scale {
             "The runs are at 1/{divisor} scale: data, caches, buffers, policy times and the work of \
              a request are divided by {divisor}, and loads are multiplied by it. {runs} Silo is at \
              1/{SILO_DIVISOR_MAX}, keeps its transactions, loads and times, and has {whole_warmup} \
-             and {whole_requests} requests."
+             and {whole_requests} requests. The experiment motivation keeps the paper's size."
         )
     }
 

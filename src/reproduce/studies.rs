@@ -23,6 +23,7 @@ const USUAL: Study = Study {
     loads: &[(Paper, &[1.0]), (Knee, &[1.0])],
     main_value: None,
     plotted_variants: &[],
+    keeps_size: false,
     knee_system: System::Pimcloud,
     knee_axes: &["workload"],
     knee_share: BELOW_KNEE,
@@ -33,7 +34,8 @@ const USUAL: Study = Study {
 pub(super) static STUDIES: [Study; 9] = [
     Study {
         name: "motivation",
-        loads: &[(Paper, &[0.25, 1.0, 1.5]), (Knee, &[1.0, 1.5])],
+        loads: &[(Paper, &[1.0, 1.5]), (Knee, &[1.0, 1.5])],
+        keeps_size: true,
         knee_system: System::Static,
         knee_axes: &[],
         knee_share: BELOW_KNEE / 1.5,

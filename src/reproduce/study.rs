@@ -20,6 +20,9 @@ pub(super) struct Study {
     pub main_value: Option<(&'static str, &'static str)>,
     /// The variants that only its figures show.
     pub plotted_variants: &'static [&'static str],
+    /// Whether it counts pages, which cannot be made smaller. Its runs then have the paper's size at
+    /// every scale, and only its knee is found on a smaller machine.
+    pub keeps_size: bool,
     /// Whose knee counts. All systems then get the same load.
     pub knee_system: System,
     /// Points that agree on these axes share a knee.

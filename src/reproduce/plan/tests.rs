@@ -41,6 +41,14 @@ fn an_override_applies_after_the_axes_and_before_the_scale() {
 }
 
 #[test]
+fn pages_are_counted_at_the_papers_size_at_every_scale() {
+    let plan = &options("motivation").plans().unwrap()[0];
+    let whole = &Experiment::built_in("motivation").unwrap().points().unwrap()[0].scenario;
+    assert_eq!(plan.points[0].scenario.services, whole.services);
+    assert_ne!(plan.knee_points[0].scenario.services, whole.services);
+}
+
+#[test]
 fn a_selection_keeps_the_point_that_a_knee_is_found_on() {
     let options =
         Options { selections: vec!["variant=no deltas".parse().unwrap()], ..options("ablation") };
