@@ -82,9 +82,9 @@ impl Evaluation {
         let mut points = Vec::new();
         for basis in Basis::ALL {
             for mut point in self.options.chosen(plan, basis).cloned() {
-                match basis {
-                    Basis::Paper => self.options.scale.fast_forward(&mut point.scenario),
-                    Basis::Knee => knees.apply(plan, &mut point),
+                self.options.fit(&mut point.scenario, basis, !plan.study.keeps_size);
+                if basis == Basis::Knee {
+                    knees.apply(&self.options, plan, &mut point);
                 }
                 point.labels.insert(0, (Basis::AXIS.into(), basis.name().into()));
                 points.push(point);

@@ -17,7 +17,7 @@ vary:
     "4": {services.0.workload.keys: 86400}
     "16": {services.0.workload.keys: 345600}
   change:
-    none: {}
+    the paper's setting: {}
     no writes: {services.0.workload.write_share: 0}
     5% writes: {services.0.workload.write_share: 0.05}
     # The host keeps its 40 cores, and with them its cache.

@@ -44,7 +44,7 @@ pub struct Args {
     /// Where the pages of gutenberg-paper and pimcloud start
     #[arg(long, value_name = "WHERE", default_value = "best", ignore_case = true)]
     start: Starts,
-    /// Run each setting on so many seeds [default: 4, or 3 with --quick or --paper-scale]
+    /// Run each setting on so many seeds [default: 4, or 3 with --paper-scale]
     #[arg(long, value_name = "N")]
     seeds: Option<u64>,
     #[command(flatten)]

@@ -102,6 +102,7 @@ impl Cell {
             ([], _) => "no system".into(),
             ([system], Some(margin)) => format!("{system} by {margin:.2}x"),
             ([system], None) => format!("only {system}"),
+            ([first, second], _) => format!("{first} = {second}"),
             (tied, _) => format!("{} systems tie", tied.len()),
         };
         [winner, self.over_cpu_only.map_or(String::new(), |it| format!("{it:.1}x cpu-only"))]
@@ -134,7 +135,8 @@ mod tests {
         let systems = [System::Gutenberg, System::Pimcloud, System::CpuOnly];
         for (qps, expected) in [
             ([Some(4.0), Some(6.0), Some(2.0)], ["pimcloud by 1.50x", "3.0x cpu-only"]),
-            ([Some(4.0), Some(4.1), Some(2.0)], ["2 systems tie", "2.0x cpu-only"]),
+            ([Some(4.0), Some(4.1), Some(2.0)], ["pimcloud = gutenberg", "2.0x cpu-only"]),
+            ([Some(4.0), Some(4.1), Some(4.0)], ["3 systems tie", "1.0x cpu-only"]),
             ([Some(4.0), None, None], ["only gutenberg", ""]),
             ([None, None, None], ["no system", ""]),
         ] {

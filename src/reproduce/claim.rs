@@ -50,7 +50,9 @@ pub struct Claim {
     pub measured_effect: Option<Estimate>,
     /// The step of the rule that decided.
     pub reason: Reason,
-    /// The same measurement without the mechanism that the claim credits, if there is one.
+    /// The same as `measured` without the mechanism that the claim credits, if there is such a run.
+    pub contrast: Option<String>,
+    /// The same as `measured_effect` for it.
     pub contrast_effect: Option<Estimate>,
     /// The runs behind `measured`.
     pub runs: usize,
@@ -91,6 +93,7 @@ impl Claim {
             paper_effect: stated.range(),
             measured_effect: measured.estimate,
             reason,
+            contrast: contrast.map(|contrast| unit.describe(contrast)),
             contrast_effect: contrast.and_then(|contrast| contrast.estimate),
             runs: measured.runs,
             saturated_runs: measured.saturated_runs,
@@ -102,6 +105,9 @@ impl Claim {
 
     pub(super) fn cells(&self) -> Vec<String> {
         let mut reason = <&str>::from(self.reason).to_string();
+        if let Some(contrast) = &self.contrast {
+            reason += &format!("; contrast {contrast}");
+        }
         for (count, what) in
             [(self.saturated_runs, "saturated"), (self.unsettled_runs, "unsettled")]
         {

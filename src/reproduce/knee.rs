@@ -32,7 +32,7 @@ impl Knees {
         for plan in plans {
             for point in options.chosen(plan, Basis::Knee) {
                 for service in 0..point.scenario.services.len() {
-                    let probe = probe(plan, point, service);
+                    let probe = probe(options, plan, point, service);
                     if !probes.contains(&probe) {
                         probes.push(probe);
                     }
@@ -46,9 +46,9 @@ impl Knees {
     }
 
     /// Measures each service's load against its knee.
-    pub fn apply(&self, plan: &Plan, point: &mut Point) {
+    pub fn apply(&self, options: &Options, plan: &Plan, point: &mut Point) {
         for position in 0..point.scenario.services.len() {
-            let probe = probe(plan, point, position);
+            let probe = probe(options, plan, point, position);
             let knee = self.0.iter().find(|(known, _)| *known == probe);
             let factor = knee.expect("the same points were searched").1 * plan.study.knee_share;
             let qps = &mut point.scenario.services[position].qps;
@@ -59,11 +59,17 @@ impl Knees {
 }
 
 /// The scenario whose knee a point uses: the first of its group, with one service alone on its share.
-fn probe(Plan { study, knee_points, .. }: &Plan, point: &Point, service: usize) -> Scenario {
+fn probe(
+    options: &Options,
+    Plan { study, points }: &Plan,
+    point: &Point,
+    service: usize,
+) -> Scenario {
     let is_of_group =
         |other: &&Point| study.knee_axes.iter().all(|axis| other.label(axis) == point.label(axis));
-    let first = knee_points.iter().find(is_of_group).expect("a point is in its own group");
+    let first = points.iter().find(is_of_group).expect("a point is in its own group");
     let mut probe = Scenario { system: study.knee_system, ..first.scenario.clone() };
+    options.fit(&mut probe, Basis::Knee, true);
     probe.policy.lending = probe.services.len() == 1;
     probe.run.requests = probe.run.requests.map(|it| Count(it.0.min(SEARCH_REQUESTS_MAX.0)));
     for (position, other) in probe.services.iter_mut().enumerate() {

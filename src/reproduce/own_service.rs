@@ -15,7 +15,7 @@ const ELF_MAGIC: [u8; 4] = *b"\x7fELF";
 /// Such as `masstree=./kv`: the built-in service, and the executable or scenario that replaces it.
 #[derive(Clone, Debug)]
 pub struct Replacement {
-    name: String,
+    pub(super) name: String,
     file: PathBuf,
 }
 
@@ -55,14 +55,14 @@ impl OwnService {
         Ok(Self { name: name.clone(), file: file.clone(), workload: service.workload, is_bare })
     }
 
-    /// Returns whether the scenario has a service of this name.
-    pub fn put_into(&self, scenario: &mut Scenario) -> Result<bool, ScenarioError> {
+    /// A scenario without a service of this name stays as it is.
+    pub fn put_into(&self, scenario: &mut Scenario) -> Result<(), ScenarioError> {
         let Some(service) = scenario.services.iter_mut().find(|it| it.name == self.name) else {
-            return Ok(false);
+            return Ok(());
         };
         service.workload = self.in_place_of(&service.workload);
         *scenario = Draft::of(scenario, &self.file.display().to_string())?.resolve()?;
-        Ok(true)
+        Ok(())
     }
 
     /// The experiments vary the skew and the write share, so those stay as the built-in one had them.

@@ -7,6 +7,7 @@ use super::selection::Selection;
 use super::start::{self, Starts};
 use super::studies::STUDIES;
 use super::study::Study;
+use crate::Scenario;
 use crate::experiment::{Experiment, ExperimentError, Point};
 use crate::scenario::explain::unknown;
 use crate::scenario::is_within;
@@ -33,12 +34,10 @@ pub struct Options {
     pub seeds: Option<u64>,
 }
 
-/// One study's points at the paper's loads, whether or not they are to be run.
+/// One study's points at the paper's size and loads, whether or not they are to be run.
 pub(super) struct Plan {
     pub study: &'static Study,
     pub points: Vec<Point>,
-    /// The same at the size at which its knees are found.
-    pub knee_points: Vec<Point>,
 }
 
 impl Options {
@@ -73,13 +72,11 @@ impl Options {
             // A knee is found on the first point of its group, so the other axes must stay whole.
             experiment
                 .retain(|axis, label| !study.knee_axes.contains(&axis) || self.keeps(axis, label));
-            let written = experiment.points_with(&self.overrides)?;
-            let fitted = |may_shrink| -> Result<Vec<_>, _> {
-                written.iter().map(|point| self.fitted(point, &own, may_shrink)).collect()
-            };
-            let knee_points = fitted(true)?;
-            let points = if study.keeps_size { fitted(false)? } else { knee_points.clone() };
-            plans.push(Plan { study, points, knee_points });
+            let mut points = experiment.points_with(&self.overrides)?;
+            for Point { scenario, .. } in &mut points {
+                own.iter().try_for_each(|service| service.put_into(scenario))?;
+            }
+            plans.push(Plan { study, points });
         }
         plans.retain(|plan| {
             Basis::ALL.iter().any(|&basis| self.chosen(plan, basis).next().is_some())
@@ -88,28 +85,23 @@ impl Options {
         Ok(plans)
     }
 
-    /// The point with the user's services, and with the scale's size and length.
-    fn fitted(
-        &self,
-        point: &Point,
-        own: &[OwnService],
-        may_shrink: bool,
-    ) -> Result<Point, ExperimentError> {
-        let (mut scenario, mut is_shrunk) = (point.scenario.clone(), may_shrink);
-        for service in own {
-            // We cannot know how to make a user's data smaller.
-            is_shrunk &= !service.put_into(&mut scenario)?;
-        }
+    /// Gives a scenario the scale's length, and its size if it `may_shrink`.
+    pub(super) fn fit(&self, scenario: &mut Scenario, basis: Basis, may_shrink: bool) {
+        // We cannot know how to make a user's data smaller.
+        let is_own = |name: &String| self.replacements.iter().any(|own| own.name == *name);
+        let is_shrunk = may_shrink && !scenario.services.iter().any(|it| is_own(&it.name));
         if is_shrunk {
-            self.scale.shrink(&mut scenario);
+            self.scale.shrink(scenario);
         }
         if scenario.run.duration.is_none() {
-            let [warmup, requests] = self.scale.lengths(&scenario, is_shrunk);
+            let [warmup, requests] = self.scale.lengths(scenario, basis, is_shrunk);
             let run = &mut scenario.run;
             run.warmup = if self.sets("run.warmup") { run.warmup } else { Some(warmup) };
             run.requests = if self.sets("run.requests") { run.requests } else { Some(requests) };
         }
-        Ok(Point { labels: point.labels.clone(), scenario })
+        if basis == Basis::Paper {
+            self.scale.fast_forward(scenario);
+        }
     }
 
     /// Whether an override names this key, or a section that holds it.

@@ -7,9 +7,6 @@ use super::start::Starts;
 use crate::Scenario;
 use crate::experiment::{Entry, ExperimentError, Lab, Point, Record};
 
-/// A warm-up that was too short is made so many times as long.
-const WARMUP_GROWTH: u64 = 4;
-
 /// The points that differ only in their seed.
 pub(super) type Setting = Vec<Point>;
 
@@ -22,13 +19,17 @@ pub(super) fn run(
 ) -> Result<Vec<Vec<Entry>>, ExperimentError> {
     choose_starts(lab, &mut settings, starts)?;
     let entries = run_each(lab, &settings)?;
-    if !scale.waits_to_settle() || !entries.iter().any(|runs| drifts(runs)) {
-        return Ok(entries);
+    // A slow drift can hide in one variant and show in another, so they all keep one warm-up.
+    let family_of = |setting: &Setting| setting[0].describe(&["variant", "seed"]);
+    let drifting = settings.iter().zip(&entries).filter(|(_, runs)| drifts(runs));
+    let drifting: Vec<String> = drifting.map(|(setting, _)| family_of(setting)).collect();
+    let mut is_changed = false;
+    for setting in settings.iter_mut().filter(|setting| drifting.contains(&family_of(setting))) {
+        for point in setting {
+            is_changed |= lengthen_warmup(&mut point.scenario, scale);
+        }
     }
-    for (setting, _) in settings.iter_mut().zip(&entries).filter(|(_, runs)| drifts(runs)) {
-        setting.iter_mut().for_each(|point| lengthen_warmup(&mut point.scenario));
-    }
-    run_each(lab, &settings)
+    if is_changed { run_each(lab, &settings) } else { Ok(entries) }
 }
 
 fn run_each(lab: &Lab, groups: &[Vec<Point>]) -> Result<Vec<Vec<Entry>>, ExperimentError> {
@@ -48,19 +49,19 @@ fn choose_starts(
     };
     let pilots = run_each(lab, &settings.iter().map(pilots_of).collect::<Vec<_>>())?;
     for (setting, pilots) in settings.iter_mut().zip(pilots) {
-        let slowness = |entry: &Entry| entry.record().map_or(f64::INFINITY, slowness);
-        let best = pilots.iter().min_by(|a, b| slowness(a).total_cmp(&slowness(b)));
+        let best = pilots.iter().reduce(|a, b| if slowness(b) < slowness(a) { b } else { a });
         let policy = &best.expect("every scenario has a start").point.scenario.policy;
         setting.iter_mut().for_each(|point| point.scenario.policy = policy.clone());
     }
     Ok(())
 }
 
-/// The product of the services' mean latencies, so that a slow service does not count for more.
-fn slowness(record: &Record) -> f64 {
-    let report = &record.report;
+/// Whether it failed, whether it saturated, and then the product of the services' mean latencies, in
+/// which a slow service counts for no more than a fast one.
+fn slowness(entry: &Entry) -> (bool, bool, f64) {
+    let Some(Record { report, .. }) = entry.record() else { return (true, true, 0.0) };
     let means_us = report.services.iter().filter_map(|service| service.latency_us.mean);
-    if report.saturated { f64::MAX } else { means_us.product() }
+    (false, report.saturated, means_us.product())
 }
 
 /// One run in twenty drifts by chance, so half of the seeds must. A phase makes any run drift.
@@ -69,13 +70,15 @@ fn drifts(entries: &[Entry]) -> bool {
     2 * unsettled >= entries.len() && entries.iter().all(|it| it.point.scenario.phases.is_empty())
 }
 
-/// A fast-forward takes on all of the added requests.
-fn lengthen_warmup(scenario: &mut Scenario) {
-    let Some(Count(warmup)) = &mut scenario.run.warmup else { return };
-    let added = *warmup * (WARMUP_GROWTH - 1);
-    *warmup += added;
-    let fast_forward = scenario.goals.fast_forward.as_mut().filter(|requests| requests.0 > 0);
-    fast_forward.into_iter().for_each(|requests| requests.0 += added);
+/// Returns whether it did. A fast-forward takes on all of the added requests.
+fn lengthen_warmup(scenario: &mut Scenario, scale: Scale) -> bool {
+    let Some(warmup) = &mut scenario.run.warmup else { return false };
+    let Some(longer) = scale.second_warmup(*warmup) else { return false };
+    if let Some(Count(fast_forward @ 1..)) = &mut scenario.goals.fast_forward {
+        *fast_forward += longer.0 - warmup.0;
+    }
+    *warmup = longer;
+    true
 }
 
 #[cfg(test)]
@@ -85,7 +88,7 @@ mod tests {
     use crate::Draft;
 
     /// Three seeds of a service that two helpers can carry up to about 200,000 requests a second.
-    fn run_setting(overrides: &[&str], starts: Starts, scale: Scale) -> Vec<Entry> {
+    fn setting(labels: [(&str, &str); 2], overrides: &[&str]) -> Setting {
         let text = "
             system: gutenberg-paper
             hardware: {stacks: 4, helpers: 2}
@@ -95,29 +98,38 @@ mod tests {
         let mut draft = Draft::parse(text, "test", std::path::Path::new("")).unwrap();
         overrides.iter().for_each(|assignment| draft.set(assignment).unwrap());
         let point = |seed| Point {
-            labels: Vec::new(),
+            labels: labels.map(|(axis, label)| (axis.into(), label.into())).into(),
             scenario: Scenario { seed: Count(seed), ..draft.resolve().unwrap() },
         };
-        let lab = Lab::new(None, None, &Default::default(), Box::new(())).unwrap();
-        run(&lab, vec![(1..=3).map(point).collect()], starts, scale).unwrap().remove(0)
+        (1..=3).map(point).collect()
+    }
+
+    fn lab() -> Lab {
+        Lab::new(None, None, &Default::default(), Box::new(())).unwrap()
     }
 
     #[test]
     fn every_seed_gets_the_start_that_suits_the_load() {
         for (qps, start) in [("services.0.qps=50k", "cpu"), ("services.0.qps=800k", "stacks")] {
-            let entries = run_setting(&[qps], Starts::Best, Scale::Quick);
+            let settings = vec![setting([("workload", "a"), ("variant", "full")], &[qps])];
+            let entries = run(&lab(), settings, Starts::Best, Scale::Quick).unwrap().remove(0);
             let starts: Vec<_> = entries.iter().map(|it| name_of(&it.point.scenario)).collect();
             assert_eq!(starts, [start; 3]);
         }
     }
 
     #[test]
-    fn only_a_setting_that_drifts_gets_a_longer_warm_up() {
-        let warmup = |overrides: &[&str], starts| {
-            run_setting(overrides, starts, Scale::Reduced)[0].point.scenario.run.warmup
-        };
-        let cold = ["run.warmup=10", "services.0.qps=150k"];
-        assert_eq!(warmup(&cold, Starts::Stacks), Some(Count(40)));
-        assert_eq!(warmup(&["system=static"], Starts::Best), Some(Count(100)));
+    fn a_setting_that_drifts_gets_a_longer_warm_up_with_its_variants_alone() {
+        let settings = vec![
+            setting(
+                [("workload", "a"), ("variant", "full")],
+                &["run.warmup=10", "services.0.qps=150k"],
+            ),
+            setting([("workload", "a"), ("variant", "still")], &["system=static"]),
+            setting([("workload", "b"), ("variant", "still")], &["system=static"]),
+        ];
+        let entries = run(&lab(), settings, Starts::Stacks, Scale::Reduced).unwrap();
+        let warmups: Vec<_> = entries.iter().map(|it| it[0].point.scenario.run.warmup).collect();
+        assert_eq!(warmups, [40, 400, 100].map(|requests| Some(Count(requests))));
     }
 }

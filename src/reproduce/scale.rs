@@ -4,6 +4,7 @@ use gutenberg_input::Count;
 use gutenberg_policy::System;
 use gutenberg_workloads::WorkloadSpec;
 
+use super::basis::Basis;
 use crate::Scenario;
 use crate::scenario::Service;
 
@@ -16,6 +17,9 @@ const SILO_DIVISOR_MAX: u64 = 8;
 
 /// The paper measures 10,000 requests, and does not give its warm-up.
 const PAPER_LENGTHS: [u64; 2] = [2500, 10_000];
+
+/// A warm-up that was too short is made so many times as long.
+const WARMUP_GROWTH: u64 = 4;
 
 /// The warm-up's last requests, which fill the cores' own caches and the queues, are always timed.
 const TIMED_WARMUP: u64 = 500;
@@ -41,6 +45,9 @@ struct Sizes {
     whole_lengths: [u64; 2],
     /// The same where also no page moves, so that a run settles as soon as its cores are busy.
     static_lengths: [u64; 2],
+    /// The warm-up in which the paper's planner can spread a service over the stacks, page by page.
+    /// It has to near a knee, except for Silo, whose knee is set by its locks.
+    long_warmup: u64,
     seeds: u64,
 }
 
@@ -52,13 +59,15 @@ impl Scale {
                 lengths: [2500, 1200],
                 whole_lengths: [500, 600],
                 static_lengths: [120, 200],
-                seeds: 3,
+                long_warmup: 6000,
+                seeds: 4,
             },
             Self::Reduced => Sizes {
                 divisor: 16,
                 lengths: [3500, 2500],
                 whole_lengths: [1000, 1500],
                 static_lengths: [250, 750],
+                long_warmup: 14_000,
                 seeds: 4,
             },
             Self::Paper => Sizes {
@@ -66,6 +75,7 @@ impl Scale {
                 lengths: PAPER_LENGTHS,
                 whole_lengths: PAPER_LENGTHS,
                 static_lengths: PAPER_LENGTHS,
+                long_warmup: 10_000,
                 seeds: 3,
             },
         }
@@ -75,20 +85,23 @@ impl Scale {
         self.sizes().seeds
     }
 
-    /// Whether a setting that has not settled is run again with a longer warm-up.
-    pub(super) fn waits_to_settle(self) -> bool {
-        self != Self::Quick
+    /// The warm-up with which a run that has not settled is made again, if it is.
+    pub(super) fn second_warmup(self, Count(first): Count) -> Option<Count> {
+        let is_worth_it = self != Self::Quick && first < self.sizes().long_warmup;
+        is_worth_it.then_some(Count(WARMUP_GROWTH * first))
     }
 
     /// Warm-up and measured requests.
-    pub(super) fn lengths(self, scenario: &Scenario, is_shrunk: bool) -> [Count; 2] {
+    pub(super) fn lengths(self, scenario: &Scenario, basis: Basis, is_shrunk: bool) -> [Count; 2] {
         let sizes = self.sizes();
-        let lengths = if is_shrunk && !scenario.services.iter().any(is_silo) {
-            sizes.lengths
-        } else if scenario.system == System::Static {
-            sizes.static_lengths
-        } else {
-            sizes.whole_lengths
+        let is_usual = (is_shrunk || self == Self::Paper) && !scenario.services.iter().any(is_silo);
+        let lengths = match (scenario.system, basis) {
+            (System::GutenbergPaper, Basis::Knee) if is_usual => {
+                [sizes.long_warmup, sizes.lengths[1]]
+            }
+            _ if is_usual => sizes.lengths,
+            (System::Static, _) => sizes.static_lengths,
+            _ => sizes.whole_lengths,
         };
         lengths.map(Count)
     }

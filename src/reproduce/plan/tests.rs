@@ -16,6 +16,16 @@ fn options(name: &str) -> Options {
     }
 }
 
+/// The scenarios of its first study, as they are run at the paper's load.
+fn scenarios(options: &Options) -> Vec<Scenario> {
+    let Plan { study, points } = options.plans().unwrap().remove(0);
+    let fitted = |Point { mut scenario, .. }| {
+        options.fit(&mut scenario, Basis::Paper, !study.keeps_size);
+        scenario
+    };
+    points.into_iter().map(fitted).collect()
+}
+
 fn error_of(options: Options) -> String {
     options.plans().err().unwrap().to_string()
 }
@@ -34,7 +44,7 @@ fn an_override_applies_after_the_axes_and_before_the_scale() {
         overrides: vec!["services.0.workload.keys=64k".into(), "run.requests=7".into()],
         ..options("tail")
     };
-    for Point { scenario, .. } in &options.plans().unwrap()[0].points {
+    for scenario in scenarios(&options) {
         let WorkloadSpec::RealMasstree(spec) = &scenario.services[0].workload else { panic!() };
         assert_eq!((spec.keys, scenario.run.requests), (Count(2000), Some(Count(7))));
     }
@@ -42,10 +52,8 @@ fn an_override_applies_after_the_axes_and_before_the_scale() {
 
 #[test]
 fn pages_are_counted_at_the_papers_size_at_every_scale() {
-    let plan = &options("motivation").plans().unwrap()[0];
     let whole = &Experiment::built_in("motivation").unwrap().points().unwrap()[0].scenario;
-    assert_eq!(plan.points[0].scenario.services, whole.services);
-    assert_ne!(plan.knee_points[0].scenario.services, whole.services);
+    assert_eq!(scenarios(&options("motivation"))[0].services, whole.services);
 }
 
 #[test]
@@ -70,8 +78,8 @@ fn an_executable_gets_the_built_in_services_requests_on_a_whole_machine() {
         let write_share = point.label("services.0.workload.write_share").unwrap();
         assert_eq!(spec.write_share.0.to_string(), write_share);
         assert_eq!((spec.keys, spec.ops_per_request), (Some(Count(1_000_000)), Count(256)));
-        assert_eq!(point.scenario.hardware, whole.hardware);
     }
+    assert_eq!(scenarios(&options)[0].hardware, whole.hardware);
 }
 
 #[test]
