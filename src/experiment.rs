@@ -18,7 +18,7 @@ mod sheet;
 pub(crate) mod slurm;
 mod suite;
 
-pub(crate) use self::capacity::Capacity;
+pub(crate) use self::capacity::{Capacity, bisect};
 pub(crate) use self::comparison::{Comparison, Row};
 pub(crate) use self::estimate::Estimate;
 pub use self::file::Experiment;

@@ -91,7 +91,7 @@ impl Evaluation {
             }
         }
         let settings = group_by(points, |point| point.describe(&["seed"]));
-        settings.into_iter().map(|(_, seeds)| seeds).collect()
+        settings.into_iter().map(|(_, points)| Setting { study: plan.study.name, points }).collect()
     }
 }
 

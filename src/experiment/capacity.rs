@@ -8,6 +8,7 @@ use comfy_table::{CellAlignment, Table, presets};
 use gutenberg_policy::System;
 use serde::Serialize;
 
+pub(crate) use self::search::bisect;
 use self::search::{BELOW, BEYOND, Bounds, Search, Verdict, trials_left};
 use super::{ExperimentError, Lab};
 use crate::summary::digits;
@@ -65,7 +66,7 @@ impl Capacity {
         let probes = BEYOND.len() + BELOW.len();
         lab.progress.begin("runs", 1 + trials_left((None, None), precision) + probes, 0);
         let run = |load| {
-            let trial = Trial::run(lab, scenario, load, |_| {}, |it| under_slos(scenario, it))?;
+            let trial = Trial::run(lab, scenario, load)?;
             let verb = if trial.passed { "meets" } else { "misses" };
             lab.progress.note(&format!("{} requests/s {verb} the SLOs", digits(trial.qps)));
             // The loads that are in doubt cannot be foreseen, so one more is always expected.
@@ -97,25 +98,11 @@ impl Capacity {
         precision: f64,
     ) -> Result<Self, ExperimentError> {
         check_load(scenario)?;
-        let passes = |report: &Report| under_slos(scenario, report) >= Verdict::PassesInDoubt;
-        Self::search(lab, scenario, precision, |_| {}, passes)
-    }
-
-    /// Bisects by any test. `adjust` sees each trial first.
-    pub(crate) fn search(
-        lab: &Lab,
-        scenario: &Scenario,
-        precision: f64,
-        adjust: impl Fn(&mut Scenario),
-        passes: impl Fn(&Report) -> bool,
-    ) -> Result<Self, ExperimentError> {
         let mut trials = Vec::new();
-        let judge = |report: &Report| if passes(report) { Verdict::Passes } else { Verdict::Fails };
-        let run = |load| {
-            trials.push(Trial::run(lab, scenario, load, &adjust, judge)?);
-            Ok(trials[trials.len() - 1].verdict())
-        };
-        let bounds = Search { precision, run, tried: Vec::new() }.boundary()?;
+        let bounds = bisect(precision, |load| {
+            trials.push(Trial::run(lab, scenario, load)?);
+            Ok(trials[trials.len() - 1].passed)
+        })?;
         Ok(Self::new(scenario, bounds, trials))
     }
 
@@ -170,17 +157,10 @@ fn under_slos(scenario: &Scenario, report: &Report) -> Verdict {
 
 impl Trial {
     /// Scales all services together.
-    fn run(
-        lab: &Lab,
-        scenario: &Scenario,
-        load: f64,
-        adjust: impl Fn(&mut Scenario),
-        judge: impl Fn(&Report) -> Verdict,
-    ) -> Result<Self, ExperimentError> {
-        let mut loaded = scenario.with_load(load).map_err(ExperimentError::Input)?;
-        adjust(&mut loaded);
+    fn run(lab: &Lab, scenario: &Scenario, load: f64) -> Result<Self, ExperimentError> {
+        let loaded = scenario.with_load(load).map_err(ExperimentError::Input)?;
         let report = &lab.run(&loaded)?.report;
-        let verdict = if report.saturated { Verdict::Fails } else { judge(report) };
+        let verdict = if report.saturated { Verdict::Fails } else { under_slos(scenario, report) };
         let services = || report.services.iter();
         Ok(Self {
             qps: loaded.total_qps(),

@@ -7,7 +7,7 @@ use super::plan::{Options, Plan};
 use super::scale::fit_window;
 use super::start::Starts;
 use super::study::load_of;
-use crate::experiment::{Capacity, ExperimentError, Lab, Point};
+use crate::experiment::{ExperimentError, Lab, Point, bisect};
 use crate::scenario::{RunGoals, RunLength};
 use crate::{Report, Scenario};
 
@@ -90,9 +90,10 @@ fn search(lab: &Lab, probe: &Scenario, starts: Starts) -> Result<f64, Experiment
         let first = started.with_load(first_qps / started.total_qps());
         let first = first.map_err(ExperimentError::Input)?;
         // A later start needs a search only if it does better.
-        if knee_qps.is_none() || is_below_knee(lab, &first)? {
-            let found = Capacity::search(lab, &first, PRECISION, fit_window, waits_little)?;
-            knee_qps = found.qps.or(knee_qps);
+        if knee_qps.is_none() || is_below_knee(lab, &first, 1.0)? {
+            let (load, _) = bisect(PRECISION, |load| is_below_knee(lab, &first, load))?;
+            let found = load.and_then(|load| first.with_load(load).ok());
+            knee_qps = found.map(|scenario| scenario.total_qps()).or(knee_qps);
         }
     }
     knee_qps.ok_or_else(|| no_knee(probe))
@@ -116,11 +117,17 @@ fn no_knee(probe: &Scenario) -> ExperimentError {
     ExperimentError::Run(format!("found no knee of:\n{}", probe.to_yaml()))
 }
 
-fn is_below_knee(lab: &Lab, scenario: &Scenario) -> Result<bool, ExperimentError> {
-    let mut scenario = scenario.clone();
-    fit_window(&mut scenario);
-    let report = &lab.run(&scenario)?.report;
-    Ok(!report.saturated && waits_little(report))
+fn is_below_knee(lab: &Lab, scenario: &Scenario, load: f64) -> Result<bool, ExperimentError> {
+    let mut loaded = scenario.with_load(load).map_err(ExperimentError::Input)?;
+    fit_window(&mut loaded);
+    match lab.run(&loaded) {
+        Ok(record) => Ok(!record.report.saturated && waits_little(&record.report)),
+        // An overloaded program may retry one request without end. The first, light run did not.
+        Err(ExperimentError::Run(cause)) if cause.contains("limits.request_instructions") => {
+            Ok(false)
+        }
+        Err(error) => Err(error),
+    }
 }
 
 fn waits_little(report: &Report) -> bool {
@@ -129,4 +136,27 @@ fn waits_little(report: &Report) -> bool {
         let waiting_us = us.admission + us.worker_queue + us.locks;
         service.latency_us.mean.is_none_or(|mean_us| waiting_us <= WAITING_SHARE * mean_us)
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Draft;
+
+    #[test]
+    fn a_load_at_which_a_request_meets_its_limit_is_beyond_the_knee() {
+        let outcome = |limits: &str| {
+            let mut draft = Draft::built_in("program").unwrap();
+            for assignment in
+                ["run={warmup: 0, requests: 20}", "services.0.workload.keys=100", limits]
+            {
+                draft.set(assignment).unwrap();
+            }
+            let lab = Lab::new(None, None, &Default::default(), Box::new(())).unwrap();
+            is_below_knee(&lab, &draft.resolve().unwrap(), 0.01)
+        };
+        assert_eq!(outcome("services.0.workload.limits={}"), Ok(true));
+        assert_eq!(outcome("services.0.workload.limits.request_instructions=10"), Ok(false));
+        assert!(outcome("services.0.workload.limits.instructions=10").is_err());
+    }
 }

@@ -8,7 +8,19 @@ use crate::Scenario;
 use crate::experiment::{Entry, ExperimentError, Lab, Point, Record};
 
 /// The points that differ only in their seed.
-pub(super) type Setting = Vec<Point>;
+#[derive(Clone)]
+pub(super) struct Setting {
+    /// The experiment that it belongs to.
+    pub study: &'static str,
+    pub points: Vec<Point>,
+}
+
+impl Setting {
+    /// A slow drift can hide in one variant and show in another, so all variants keep one warm-up.
+    fn family(&self) -> (&'static str, String) {
+        (self.study, self.points[0].describe(&["variant", "seed"]))
+    }
+}
 
 /// The entries of each setting.
 pub(super) fn run(
@@ -19,22 +31,21 @@ pub(super) fn run(
 ) -> Result<Vec<Vec<Entry>>, ExperimentError> {
     choose_starts(lab, &mut settings, starts)?;
     let entries = run_each(lab, &settings)?;
-    // A slow drift can hide in one variant and show in another, so they all keep one warm-up.
-    let family_of = |setting: &Setting| setting[0].describe(&["variant", "seed"]);
     let drifting = settings.iter().zip(&entries).filter(|(_, runs)| drifts(runs));
-    let drifting: Vec<String> = drifting.map(|(setting, _)| family_of(setting)).collect();
+    let drifting: Vec<_> = drifting.map(|(setting, _)| setting.family()).collect();
     let mut is_changed = false;
-    for setting in settings.iter_mut().filter(|setting| drifting.contains(&family_of(setting))) {
-        for point in setting {
+    for setting in settings.iter_mut().filter(|setting| drifting.contains(&setting.family())) {
+        for point in &mut setting.points {
             is_changed |= lengthen_warmup(&mut point.scenario, scale);
         }
     }
     if is_changed { run_each(lab, &settings) } else { Ok(entries) }
 }
 
-fn run_each(lab: &Lab, groups: &[Vec<Point>]) -> Result<Vec<Vec<Entry>>, ExperimentError> {
-    let mut entries = lab.run_all(groups.concat())?.into_iter();
-    Ok(groups.iter().map(|group| entries.by_ref().take(group.len()).collect()).collect())
+fn run_each(lab: &Lab, settings: &[Setting]) -> Result<Vec<Vec<Entry>>, ExperimentError> {
+    let points = settings.iter().flat_map(|setting| &setting.points).cloned().collect();
+    let mut entries = lab.run_all(points)?.into_iter();
+    Ok(settings.iter().map(|it| entries.by_ref().take(it.points.len()).collect()).collect())
 }
 
 /// The first seed is run from each start, and decides for all seeds.
@@ -43,15 +54,15 @@ fn choose_starts(
     settings: &mut [Setting],
     starts: Starts,
 ) -> Result<(), ExperimentError> {
-    let pilots_of = |setting: &Setting| {
-        let pilot = |scenario| Point { scenario, ..setting[0].clone() };
-        starts.of(&setting[0].scenario).into_iter().map(pilot).collect()
+    let pilots_of = |Setting { study, points }: &Setting| {
+        let pilot = |scenario| Point { scenario, ..points[0].clone() };
+        Setting { study, points: starts.of(&points[0].scenario).into_iter().map(pilot).collect() }
     };
     let pilots = run_each(lab, &settings.iter().map(pilots_of).collect::<Vec<_>>())?;
     for (setting, pilots) in settings.iter_mut().zip(pilots) {
         let best = pilots.iter().reduce(|a, b| if slowness(b) < slowness(a) { b } else { a });
         let policy = &best.expect("every scenario has a start").point.scenario.policy;
-        setting.iter_mut().for_each(|point| point.scenario.policy = policy.clone());
+        setting.points.iter_mut().for_each(|point| point.scenario.policy = policy.clone());
     }
     Ok(())
 }
@@ -70,15 +81,12 @@ fn drifts(entries: &[Entry]) -> bool {
     2 * unsettled >= entries.len() && entries.iter().all(|it| it.point.scenario.phases.is_empty())
 }
 
-/// Returns whether it did. A fast-forward takes on all of the added requests.
+/// Returns whether it did. The added requests are timed: after a long fast-forward on busy helpers,
+/// the planner can end in a state that a timed run does not reach.
 fn lengthen_warmup(scenario: &mut Scenario, scale: Scale) -> bool {
-    let Some(warmup) = &mut scenario.run.warmup else { return false };
-    let Some(longer) = scale.second_warmup(*warmup) else { return false };
-    if let Some(Count(fast_forward @ 1..)) = &mut scenario.goals.fast_forward {
-        *fast_forward += longer.0 - warmup.0;
-    }
-    *warmup = longer;
-    true
+    let longer = scenario.run.warmup.and_then(|warmup| scale.second_warmup(warmup));
+    scenario.run.warmup = longer.or(scenario.run.warmup);
+    longer.is_some()
 }
 
 #[cfg(test)]
@@ -101,7 +109,7 @@ mod tests {
             labels: labels.map(|(axis, label)| (axis.into(), label.into())).into(),
             scenario: Scenario { seed: Count(seed), ..draft.resolve().unwrap() },
         };
-        (1..=3).map(point).collect()
+        Setting { study: "test", points: (1..=3).map(point).collect() }
     }
 
     fn lab() -> Lab {
@@ -127,9 +135,13 @@ mod tests {
             ),
             setting([("workload", "a"), ("variant", "still")], &["system=static"]),
             setting([("workload", "b"), ("variant", "still")], &["system=static"]),
+            Setting {
+                study: "other",
+                ..setting([("workload", "a"), ("variant", "still")], &["system=static"])
+            },
         ];
         let entries = run(&lab(), settings, Starts::Stacks, Scale::Reduced).unwrap();
         let warmups: Vec<_> = entries.iter().map(|it| it[0].point.scenario.run.warmup).collect();
-        assert_eq!(warmups, [40, 400, 100].map(|requests| Some(Count(requests))));
+        assert_eq!(warmups, [40, 400, 100, 100].map(|requests| Some(Count(requests))));
     }
 }

@@ -6,7 +6,7 @@ use maud::html;
 use serde::Serialize;
 
 use super::text::text_table;
-use crate::experiment::{Capacity, Experiment, ExperimentError, Lab, Point};
+use crate::experiment::{Experiment, ExperimentError, Lab, Point, bisect};
 use crate::html::{page, table};
 use crate::{Report, Scenario};
 
@@ -93,12 +93,14 @@ impl Side {
         let first_qps = FIRST_UTILISATION * cores / service_us * 1e6;
         let first = scenario.with_load(first_qps / scenario.total_qps());
         let first = first.map_err(ExperimentError::Input)?;
-        let meets_target =
-            |report: &Report| report.services[0].latency_us.p99.is_some_and(|us| us <= target_us);
-        let highest_qps = match low_load_p99_us <= target_us {
-            true => Capacity::search(lab, &first, PRECISION, |_| {}, meets_target)?.qps,
-            false => None,
+        let loaded = |load| first.with_load(load).map_err(ExperimentError::Input);
+        let meets_target = |load| {
+            let Report { saturated, services, .. } = &lab.run(&loaded(load)?)?.report;
+            Ok(!saturated && services[0].latency_us.p99.is_some_and(|us| us <= target_us))
         };
+        let highest_load =
+            if low_load_p99_us <= target_us { bisect(PRECISION, meets_target)?.0 } else { None };
+        let highest_qps = highest_load.map(loaded).transpose()?.map(|it| it.total_qps());
         Ok(Self { low_load_p99_us, target_us, highest_qps })
     }
 

@@ -21,7 +21,16 @@ pub(super) enum Verdict {
 }
 
 /// A load on each side of a boundary, where one was found.
-pub(super) type Bounds = (Option<f64>, Option<f64>);
+pub(crate) type Bounds = (Option<f64>, Option<f64>);
+
+/// The highest load that `passes`, and the next that does not, to within the share `precision`.
+pub(crate) fn bisect(
+    precision: f64,
+    mut passes: impl FnMut(f64) -> Result<bool, ExperimentError>,
+) -> Result<Bounds, ExperimentError> {
+    let run = |load| Ok(if passes(load)? { Verdict::Passes } else { Verdict::Fails });
+    Search { precision, run, tried: Vec::new() }.boundary()
+}
 
 pub(super) struct Search<F> {
     /// Bounds are close enough when they differ by this share.
