@@ -1,7 +1,5 @@
 //! Runs a grid so that each setting has its better start, and has settled.
 
-use gutenberg_input::Count;
-
 use super::scale::Scale;
 use super::start::Starts;
 use crate::Scenario;
@@ -91,9 +89,11 @@ fn lengthen_warmup(scenario: &mut Scenario, scale: Scale) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use super::super::start::name_of;
+    use gutenberg_input::Count;
+
     use super::*;
     use crate::Draft;
+    use crate::reproduce::start::name_of;
 
     /// Three seeds of a service that two helpers can carry up to about 200,000 requests a second.
     fn setting(labels: [(&str, &str); 2], overrides: &[&str]) -> Setting {
