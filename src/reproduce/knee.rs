@@ -147,9 +147,11 @@ mod tests {
     fn a_load_at_which_a_request_meets_its_limit_is_beyond_the_knee() {
         let outcome = |limits: &str| {
             let mut draft = Draft::built_in("program").unwrap();
-            for assignment in
-                ["run={warmup: 0, requests: 20}", "services.0.workload.keys=100", limits]
-            {
+            for assignment in [
+                "run={warmup: 0, requests: 20}",
+                "services.0.workload={kind: program, file: 'builtin:kv', keys: 100, ops_per_request: 500}",
+                limits,
+            ] {
                 draft.set(assignment).unwrap();
             }
             let lab = Lab::new(None, None, &Default::default(), Box::new(())).unwrap();
