@@ -49,6 +49,14 @@ pub enum ExperimentError {
     Interrupted,
 }
 
+impl ExperimentError {
+    /// Whether a program's request met its limit on instructions. Overload can cause that, since a
+    /// request may then be retried without end. The released variants can tell it only by the key.
+    pub(crate) fn is_starved_request(&self) -> bool {
+        matches!(self, Self::Run(cause) if cause.contains("limits.request_instructions"))
+    }
+}
+
 impl From<ScenarioError> for ExperimentError {
     fn from(error: ScenarioError) -> Self {
         Self::Input(error.0)

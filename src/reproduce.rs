@@ -68,8 +68,7 @@ impl Evaluation {
     pub fn run(self, lab: &Lab) -> Result<Reproduction, ExperimentError> {
         let knees = Knees::find(lab, &self.options, &self.plans)?;
         let grids: Vec<_> = self.plans.iter().map(|plan| self.settings(plan, &knees)).collect();
-        let Options { starts, scale, .. } = self.options;
-        let mut settings = runner::run(lab, grids.concat(), starts, scale)?.into_iter();
+        let mut settings = runner::run(lab, grids.concat(), &self.options)?.into_iter();
         let section = |(plan, grid): (&Plan, &Vec<Setting>)| {
             Section::of(plan.study, settings.by_ref().take(grid.len()).flatten().collect())
         };

@@ -8,11 +8,10 @@ use super::capacity::check_precision;
 use super::exit::Exit;
 use super::lab_args::LabArgs;
 use super::output::{note, print, print_json};
-use super::scenario_args::{systems_named, while_checking};
+use super::scenario_args::{open_grid, systems_named, warn};
 use super::suite::USUAL_SYSTEMS;
-use crate::Draft;
-use crate::experiment::{Experiment, Folder, Map};
-use crate::html;
+use crate::experiment::{Folder, Map, Point};
+use crate::{Draft, Scenario, html};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -46,11 +45,13 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
     check_precision(args.precision)?;
-    let mut experiment = Experiment::open(&args.experiment)?;
-    args.set.iter().try_for_each(|assignment| experiment.scenario_mut().set(assignment))?;
-    let points = while_checking(|| experiment.points())?;
+    let (mut experiment, points) = open_grid(&args.experiment, &args.set)?;
     let name = args.experiment.file_name().unwrap_or_default().display().to_string();
     let systems = systems_named(&Draft::of(&points[0].scenario, &name)?, &args.systems)?;
+    let under_each = |Point { scenario, .. }: &Point| -> Vec<Scenario> {
+        systems.iter().map(|&system| Scenario { system, ..scenario.clone() }).collect()
+    };
+    warn(experiment.scenario_mut(), &points.iter().flat_map(under_each).collect::<Vec<_>>());
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let map = Map::measure(&args.lab.lab(folder.as_ref())?, &points, &systems, args.precision.0)?;
     if let Some(folder) = &folder {

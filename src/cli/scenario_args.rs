@@ -1,9 +1,10 @@
 //! The arguments of every command that takes a scenario.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use gutenberg_policy::System;
 
+use crate::experiment::{Experiment, Point};
 use crate::{Draft, Scenario};
 
 use super::exit::Exit;
@@ -58,6 +59,14 @@ pub fn resolve_and_warn(draft: &Draft) -> Result<Scenario, Exit> {
     let scenario = while_checking(|| draft.resolve())?;
     warn(draft, [&scenario]);
     Ok(scenario)
+}
+
+/// Opens an experiment, applies `--set` to its scenario, and crosses its values.
+pub fn open_grid(path: &Path, overrides: &[String]) -> Result<(Experiment, Vec<Point>), Exit> {
+    let mut experiment = Experiment::open(path)?;
+    overrides.iter().try_for_each(|assignment| experiment.scenario_mut().set(assignment))?;
+    let points = while_checking(|| experiment.points())?;
+    Ok((experiment, points))
 }
 
 /// Reads each name as a scenario's `system` is read, with the same errors.

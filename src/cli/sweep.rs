@@ -3,13 +3,13 @@
 use std::path::PathBuf;
 
 use crate::experiment::slurm::{self, Submission};
-use crate::experiment::{Entry, Experiment, Folder, to_csv};
+use crate::experiment::{Entry, Folder, to_csv};
 use crate::html;
 
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs, warn_of_doubts};
 use super::output::{print, print_json};
-use super::scenario_args::{warn, while_checking};
+use super::scenario_args::{open_grid, warn};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -41,9 +41,7 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
-    let mut experiment = Experiment::open(&args.experiment)?;
-    args.set.iter().try_for_each(|assignment| experiment.scenario_mut().set(assignment))?;
-    let points = while_checking(|| experiment.points())?;
+    let (mut experiment, points) = open_grid(&args.experiment, &args.set)?;
     warn(experiment.scenario_mut(), points.iter().map(|point| &point.scenario));
     let folder = Folder::open(&args.out)?;
     let lab = args.lab.lab(Some(&folder))?;

@@ -122,10 +122,8 @@ fn is_below_knee(lab: &Lab, scenario: &Scenario, load: f64) -> Result<bool, Expe
     fit_window(&mut loaded);
     match lab.run(&loaded) {
         Ok(record) => Ok(!record.report.saturated && waits_little(&record.report)),
-        // An overloaded program may retry one request without end. The first, light run did not.
-        Err(ExperimentError::Run(cause)) if cause.contains("limits.request_instructions") => {
-            Ok(false)
-        }
+        // The first, light run had no such request, so the load is the cause.
+        Err(error) if error.is_starved_request() => Ok(false),
         Err(error) => Err(error),
     }
 }

@@ -1,9 +1,11 @@
 //! What the user asks for, turned into the checked points of each study.
 
+use gutenberg_input::Count;
+
 use super::basis::Basis;
 use super::own_service::{OwnService, Replacement};
 use super::scale::Scale;
-use super::selection::Selection;
+use super::selection::{Selection, distinct};
 use super::start::{self, Starts};
 use super::studies::STUDIES;
 use super::study::Study;
@@ -41,6 +43,19 @@ pub(super) struct Plan {
 }
 
 impl Options {
+    #[cfg(test)]
+    pub(super) fn whole(scale: Scale) -> Self {
+        Self {
+            scale,
+            names: Vec::new(),
+            selections: Vec::new(),
+            overrides: Vec::new(),
+            replacements: Vec::new(),
+            starts: Starts::Best,
+            seeds: None,
+        }
+    }
+
     pub(super) fn seeds(&self) -> u64 {
         self.seeds.unwrap_or(self.scale.seeds())
     }
@@ -104,6 +119,11 @@ impl Options {
         }
     }
 
+    /// The warm-up with which a run that has not settled is made again. The user's own is kept.
+    pub(super) fn second_warmup(&self, first: Count) -> Option<Count> {
+        self.scale.second_warmup(first).filter(|_| !self.sets("run.warmup"))
+    }
+
     /// Whether an override names this key, or a section that holds it.
     fn sets(&self, key: &str) -> bool {
         let mut keys = self.overrides.iter().filter_map(|text| text.split_once('='));
@@ -156,9 +176,7 @@ fn check_used(own: &[OwnService], plans: &[Plan]) -> Result<(), String> {
         return Err("--where: no run at this scale has all of those values".into());
     }
     let services = plans.iter().flat_map(|plan| &plan.points).flat_map(|it| &it.scenario.services);
-    let mut names: Vec<&str> = services.map(|service| service.name.as_str()).collect();
-    names.sort_unstable();
-    names.dedup();
+    let names = distinct(services.map(|service| service.name.as_str()));
     for (position, service) in own.iter().enumerate() {
         if !names.contains(&service.name.as_str()) {
             return Err(format!("--service: {}", unknown("service", &service.name, &names)));

@@ -52,6 +52,6 @@ fn last_step(key: &str) -> &str {
     key.rsplit('.').next().unwrap_or(key)
 }
 
-fn distinct<'a>(words: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
+pub(super) fn distinct<'a>(words: impl Iterator<Item = &'a str>) -> Vec<&'a str> {
     words.collect::<std::collections::BTreeSet<_>>().into_iter().collect()
 }

@@ -1,19 +1,10 @@
-use gutenberg_input::Count;
 use gutenberg_workloads::WorkloadSpec;
 
 use super::*;
 use crate::scenario::EXPERIMENTS;
 
 fn options(name: &str) -> Options {
-    Options {
-        scale: Scale::Quick,
-        names: vec![name.into()],
-        selections: Vec::new(),
-        overrides: Vec::new(),
-        replacements: Vec::new(),
-        starts: Starts::Best,
-        seeds: Some(2),
-    }
+    Options { names: vec![name.into()], seeds: Some(2), ..Options::whole(Scale::Quick) }
 }
 
 /// The scenarios of its first study, as they are run at the paper's load.
