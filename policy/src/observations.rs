@@ -91,7 +91,7 @@ pub struct Sample {
     pub lines: u8,
     /// How many 8-byte slots it wrote.
     pub written_slots: u16,
-    /// How long the core waited. `None` if a transition held it up.
+    /// From when it left the core until its answer came. `None` if a transition held it up.
     pub latency_ns: Option<f32>,
 }
 

@@ -1,8 +1,11 @@
 //! A policy from outside can be wrong without breaking the machine.
 
+use std::cell::Cell;
+use std::rc::Rc;
+
 use gutenberg::policy::{Action, Plan, Planner, Router, Routing, Window};
 use gutenberg::protocol::{CoreId, Layout, PageId, PageState, StackId};
-use gutenberg::workloads::Memory;
+use gutenberg::workloads::{Memory, PAGE_BYTES};
 use gutenberg::{Failure, Report, RunError};
 
 use crate::support::{SMALL, scenario, script_service};
@@ -121,4 +124,39 @@ fn a_router_may_wrap_the_built_in_one_and_overrule_it() {
     }));
     let report = gutenberg::run(setup).unwrap();
     assert_eq!((report.services[0].completed, report.policy.refused_routes), (400, 0));
+}
+
+/// Keeps the longest latency of any sample.
+struct Slowest(Rc<Cell<f32>>);
+
+impl Planner for Slowest {
+    fn plan(&mut self, window: &Window) -> Plan {
+        let latencies_ns = window.samples.iter().filter_map(|sample| sample.latency_ns);
+        self.0.set(latencies_ns.fold(self.0.get(), f32::max));
+        Plan::default()
+    }
+}
+
+#[test]
+fn a_samples_latency_leaves_out_its_wait_behind_the_rest_of_a_batch() {
+    const PAGES: u64 = 256;
+    let overrides =
+        ["services.0.qps=100", "hardware.cpu_overlap=1", "run={warmup: 0, requests: 3}"];
+    let mut setup = scenario(SMALL, &overrides).setup();
+    script_service(&mut setup, 0, PAGES, |core, turn| {
+        Box::pin(async move {
+            let addresses: Vec<_> = (0..PAGES).map(|page| turn.base + page * PAGE_BYTES).collect();
+            core.gather(&addresses, &mut [0; PAGES as usize]).await;
+        })
+    });
+    let slowest_ns = Rc::new(Cell::new(0.0));
+    let planner = Box::new(Slowest(slowest_ns.clone()));
+    setup.policy_hook = Some(Box::new(|policy, _| {
+        policy.planner = Some(planner);
+        policy.router = Box::new(Fixed(Some(CoreId(0))));
+    }));
+    let batch_ns = gutenberg::run(setup).unwrap().services[0].service_us.max.unwrap() * 1e3;
+    // The helper has one access in flight at a time, so each takes about a 256th of the batch.
+    let share = f64::from(slowest_ns.get()) / batch_ns;
+    assert!((1.0 / 256.0..1.0 / 32.0).contains(&share), "{share}");
 }

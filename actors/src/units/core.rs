@@ -82,6 +82,8 @@ pub struct Core {
     sender: (u32, bool),
     /// When the present operation's accesses left.
     sent_ps: u64,
+    /// The tags of those that left later, for lack of room in flight, and when they did.
+    late_departures: Vec<(u32, u64)>,
     /// The addresses and values that the release under way publishes.
     releasing: Vec<BufferedStore>,
     /// The lines that its unpublished writes may lie in.
@@ -152,6 +154,7 @@ impl Core {
             refused_accesses: 0,
             sender: (0, false),
             sent_ps: 0,
+            late_departures: Vec::new(),
             releasing: Vec::new(),
             store_buffer_lines: hardware.store_buffer.0 as usize,
             store_delay_ps: hardware.store_delay.ps,

@@ -106,8 +106,14 @@ impl Core {
             regions,
             lines,
             written_slots: access.patch.writes().count() as u16,
-            latency_ns: (!is_held_up).then(|| (self.port.now_ps() - self.sent_ps) as f32 / 1e3),
+            latency_ns: (!is_held_up).then(|| self.flight_ps(access) as f32 / 1e3),
         }
+    }
+
+    /// The wait behind the other accesses of a large batch is left out: it says nothing of this page.
+    fn flight_ps(&self, answered: &Access) -> u64 {
+        let late = self.late_departures.iter().rfind(|&&(tag, _)| tag == answered.tag);
+        self.port.now_ps() - late.map_or(self.sent_ps, |&(_, left_ps)| left_ps)
     }
 }
 

@@ -42,6 +42,7 @@ impl Core {
     #[inline(always)]
     fn begin_waiting(&mut self, sent_ps: u64) {
         self.sent_ps = sent_ps;
+        self.late_departures.clear();
         if !self.timing.is_contended {
             self.completion.memory_trips += self.client.trips();
         }
@@ -95,6 +96,9 @@ impl Core {
             }
             if let Node::Store(site) = to {
                 self.prefetcher.expect(site, access.page, access.line_span());
+            }
+            if at_ps > self.sent_ps {
+                self.late_departures.push((access.tag, at_ps));
             }
             self.observers.access_routed(to, &access);
             self.port.post_access(at_ps, to, access);
