@@ -81,7 +81,7 @@ impl Evaluation {
         let mut points = Vec::new();
         for basis in Basis::ALL {
             for mut point in self.options.chosen(plan, basis).cloned() {
-                self.options.fit(&mut point.scenario, basis, !plan.study.keeps_size);
+                self.options.fit_point(&mut point.scenario, plan.study, basis);
                 if basis == Basis::Knee {
                     knees.apply(&self.options, plan, &mut point);
                 }

@@ -69,7 +69,7 @@ fn probe(
         |other: &&Point| study.knee_axes.iter().all(|axis| other.label(axis) == point.label(axis));
     let first = points.iter().find(is_of_group).expect("a point is in its own group");
     let mut probe = Scenario { system: study.knee_system, ..first.scenario.clone() };
-    options.fit(&mut probe, Basis::Knee, true);
+    options.fit_probe(&mut probe);
     probe.policy.lending = probe.services.len() == 1;
     probe.run.requests = probe.run.requests.map(|it| Count(it.0.min(SEARCH_REQUESTS_MAX.0)));
     for (position, other) in probe.services.iter_mut().enumerate() {

@@ -1,6 +1,7 @@
 //! What the user asks for, turned into the checked points of each study.
 
 use gutenberg_input::Count;
+use gutenberg_policy::System;
 
 use super::basis::Basis;
 use super::own_service::{OwnService, Replacement};
@@ -100,8 +101,20 @@ impl Options {
         Ok(plans)
     }
 
-    /// Gives a scenario the scale's length, and its size if it `may_shrink`.
-    pub(super) fn fit(&self, scenario: &mut Scenario, basis: Basis, may_shrink: bool) {
+    /// Gives a point of a study the scale's size and length.
+    pub(super) fn fit_point(&self, scenario: &mut Scenario, study: &Study, basis: Basis) {
+        // Systems that are compared must measure the same requests, and the paper's settles last.
+        let compares_systems = study.compared_axis == "system";
+        let length_of = if compares_systems { System::GutenbergPaper } else { scenario.system };
+        self.fit(scenario, length_of, basis, !study.keeps_size);
+    }
+
+    /// The same for a run of the search for a knee, which is compared with no other.
+    pub(super) fn fit_probe(&self, scenario: &mut Scenario) {
+        self.fit(scenario, scenario.system, Basis::Knee, true);
+    }
+
+    fn fit(&self, scenario: &mut Scenario, length_of: System, basis: Basis, may_shrink: bool) {
         // We cannot know how to make a user's data smaller.
         let is_own = |name: &String| self.replacements.iter().any(|own| own.name == *name);
         let is_shrunk = may_shrink && !scenario.services.iter().any(|it| is_own(&it.name));
@@ -109,7 +122,7 @@ impl Options {
             self.scale.shrink(scenario);
         }
         if scenario.run.duration.is_none() {
-            let [warmup, requests] = self.scale.lengths(scenario, basis, is_shrunk);
+            let [warmup, requests] = self.scale.lengths(scenario, length_of, basis, is_shrunk);
             let run = &mut scenario.run;
             run.warmup = if self.sets("run.warmup") { run.warmup } else { Some(warmup) };
             run.requests = if self.sets("run.requests") { run.requests } else { Some(requests) };

@@ -12,7 +12,7 @@ use crate::scenario::Service;
 /// warm-up would otherwise end after a few windows, before any planner has settled.
 const WINDOW_ARRIVALS_MAX: f64 = 125.0;
 
-/// TPC-C's tables cannot be made much smaller than this part of their default size.
+/// Beside another service, TPC-C's tables shrink too, but cannot be made much smaller than this part.
 const SILO_DIVISOR_MAX: u64 = 8;
 
 /// The paper measures 10,000 requests, and does not give its warm-up.
@@ -91,11 +91,17 @@ impl Scale {
         is_worth_it.then_some(Count(WARMUP_GROWTH * first))
     }
 
-    /// Warm-up and measured requests.
-    pub(super) fn lengths(self, scenario: &Scenario, basis: Basis, is_shrunk: bool) -> [Count; 2] {
+    /// The warm-up and the measured requests that `system` needs in this scenario.
+    pub(super) fn lengths(
+        self,
+        scenario: &Scenario,
+        system: System,
+        basis: Basis,
+        is_shrunk: bool,
+    ) -> [Count; 2] {
         let sizes = self.sizes();
         let is_usual = (is_shrunk || self == Self::Paper) && !scenario.services.iter().any(is_silo);
-        let lengths = match (scenario.system, basis) {
+        let lengths = match (system, basis) {
             (System::GutenbergPaper, Basis::Knee) if is_usual => {
                 [sizes.long_warmup, sizes.lengths[1]]
             }
@@ -124,20 +130,23 @@ impl Scale {
         let [whole_warmup, whole_requests] = whole_lengths;
         format!(
             "The runs are at 1/{divisor} scale: data, caches, buffers, policy times and the work of \
-             a request are divided by {divisor}, and loads are multiplied by it. {runs} Silo is at \
-             1/{SILO_DIVISOR_MAX}, keeps its transactions, loads and times, and has {whole_warmup} \
-             and {whole_requests} requests. The experiment motivation keeps the paper's size."
+             a request are divided by {divisor}, and loads are multiplied by it. {runs} Silo alone \
+             keeps the paper's size, and has {whole_warmup} and {whole_requests} requests. The \
+             experiment motivation keeps the paper's size too."
         )
     }
 
     /// Divides every capacity, so that each cache holds the same part of the data as before, and
     /// every policy time, so that a window holds as many requests as before. No speed changes.
     pub(super) fn shrink(self, scenario: &mut Scenario) {
-        let divisor = self.sizes().divisor;
         let Scenario { system, hardware, policy, run, services, phases, .. } = scenario;
+        // A transaction cannot be divided, so in smaller tables it would revisit each page sooner.
+        if services.iter().all(is_silo) {
+            return;
+        }
+        let divisor = self.sizes().divisor;
         let has_silo = services.iter().any(is_silo);
         let divisor = if has_silo { divisor.min(SILO_DIVISOR_MAX) } else { divisor };
-        let speedup = if services.iter().all(is_silo) { 1 } else { divisor };
         for size in [
             &mut hardware.ndp_cache,
             &mut hardware.cpu_l1,
@@ -150,7 +159,7 @@ impl Scale {
             size.bytes /= divisor;
         }
         // These two let only very short requests wait at a busy core, and whole ones are not short.
-        if speedup > 1
+        if divisor > 1
             && matches!(system, System::Pimcloud | System::Gutenberg | System::GutenbergNdp)
         {
             hardware.worker_queue = Count(1);
@@ -165,7 +174,7 @@ impl Scale {
             &mut policy.pimcloud.repin_time,
         ];
         let times = times.into_iter().chain(&mut policy.freeze_at).chain(&mut run.duration);
-        times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= speedup);
+        times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= divisor);
         services.iter_mut().for_each(|service| shrink_service(service, divisor));
     }
 }
@@ -227,6 +236,15 @@ mod tests {
             assert_eq!(proportions(&small), proportions(&full));
             assert_eq!(small == full, scale == Scale::Paper);
         }
+    }
+
+    #[test]
+    fn silo_alone_keeps_its_size() {
+        let mut draft = Draft::built_in("masstree").unwrap();
+        draft.set("services.0.workload={kind: silo, weight: real}").unwrap();
+        let mut scenario = draft.resolve().unwrap();
+        Scale::Quick.shrink(&mut scenario);
+        assert_eq!(scenario, draft.resolve().unwrap());
     }
 
     #[test]

@@ -63,7 +63,9 @@ fn a_map_shows_that_workers_add_nothing_once_they_are_too_slow_for_the_slo() {
         [experiment.as_path(), out.path()].map(|path| path.to_str().unwrap());
     let arguments =
         ["map", experiment, "--systems", "least-loaded,cpu-only", "--json", "--out", folder];
-    let map = Said::from(command(&arguments)).result();
+    let said = Said::from(command(&[&arguments[..], &["--set", "policy.evidence=3"]].concat()));
+    assert!(said.warnings()[0].starts_with("policy.evidence has no effect"), "{}", said.stderr);
+    let map = said.result();
     let [fast, slow] = [0, 1].map(|column| &map["cells"][column]);
     assert_eq!([&fast["best"][0], &slow["best"][0]], ["least-loaded", "cpu-only"]);
     // 32 workers at 2 G instructions a second beside 2 helpers at 4.8 G.

@@ -11,7 +11,7 @@ fn options(name: &str) -> Options {
 fn scenarios(options: &Options) -> Vec<Scenario> {
     let Plan { study, points } = options.plans().unwrap().remove(0);
     let fitted = |Point { mut scenario, .. }| {
-        options.fit(&mut scenario, Basis::Paper, !study.keeps_size);
+        options.fit_point(&mut scenario, study, Basis::Paper);
         scenario
     };
     points.into_iter().map(fitted).collect()
@@ -38,6 +38,17 @@ fn an_override_applies_after_the_axes_and_before_the_scale() {
     for scenario in scenarios(&options) {
         let WorkloadSpec::RealMasstree(spec) = &scenario.services[0].workload else { panic!() };
         assert_eq!((spec.keys, scenario.run.requests), (Count(2000), Some(Count(7))));
+    }
+}
+
+#[test]
+fn systems_that_are_compared_near_a_knee_measure_the_same_requests() {
+    let options =
+        Options { selections: vec!["workload=masstree".parse().unwrap()], ..options("tail") };
+    let Plan { study, points } = options.plans().unwrap().remove(0);
+    for Point { mut scenario, .. } in points {
+        options.fit_point(&mut scenario, study, Basis::Knee);
+        assert_eq!(scenario.run.warmup, Some(Count(6000)), "{}", scenario.system);
     }
 }
 
