@@ -1,4 +1,4 @@
-# When near-data processing pays: Masstree at 1/32 of the paper's size, as under `reproduce --quick`.
+# When near-data processing pays: Masstree at 1/32 of the paper's size, scaled as `reproduce` scales it.
 # The first axis is the size of the data over that of the CPU's last-level cache. Each case of the second
 # changes one thing in the paper's setting: half writes, 20 helpers, a 27 ns link and an SLO of 1 ms / 32.
 version: 1

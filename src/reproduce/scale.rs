@@ -55,7 +55,7 @@ impl Scale {
     fn sizes(self) -> Sizes {
         match self {
             Self::Quick => Sizes {
-                divisor: 32,
+                divisor: 16,
                 lengths: [2500, 1200],
                 whole_lengths: [500, 600],
                 static_lengths: [120, 200],

@@ -37,7 +37,7 @@ fn an_override_applies_after_the_axes_and_before_the_scale() {
     };
     for scenario in scenarios(&options) {
         let WorkloadSpec::RealMasstree(spec) = &scenario.services[0].workload else { panic!() };
-        assert_eq!((spec.keys, scenario.run.requests), (Count(2000), Some(Count(7))));
+        assert_eq!((spec.keys, scenario.run.requests), (Count(4000), Some(Count(7))));
     }
 }
 
