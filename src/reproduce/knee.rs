@@ -1,5 +1,7 @@
 //! Our own machine's knee: the highest load at which waiting is a small part of a request's time.
 
+use std::iter::successors;
+
 use gutenberg_input::{Count, Rate};
 
 use super::basis::Basis;
@@ -22,6 +24,13 @@ const SEARCH_REQUESTS_MAX: Count = Count(2000);
 
 /// The search ends when the knee is known to within this share.
 const PRECISION: f64 = 0.05;
+
+/// These seeds must carry the knee too. On a small machine, the first can be lucky by a tenth.
+/// They are the same at every scale and for any `--seeds`, since more seeds would give a lower knee.
+const OTHER_SEEDS: [u64; 2] = [2, 3];
+
+/// Another seed lowers the knee by at most so many steps of the precision, which make a third.
+const LOWERINGS_MAX: usize = 8;
 
 /// Scenarios in which one service has any load, each with that service's knee as a multiple of it.
 pub(super) struct Knees(Vec<(Scenario, f64)>);
@@ -79,24 +88,56 @@ fn probe(
     probe
 }
 
-/// The highest knee from any start.
+/// The first seed's knee, lowered until the other seeds carry it from the same start.
 fn search(lab: &Lab, probe: &Scenario, starts: Starts) -> Result<f64, ExperimentError> {
-    let mut knee_qps: Option<f64> = None;
+    let at_knee = first_seed_at_knee(lab, probe, starts)?;
+    let carries =
+        |seed, load| is_below_knee(lab, &Scenario { seed: Count(seed), ..at_knee.clone() }, load);
+    Ok(at_knee.total_qps() * load_of_other_seeds(carries)?)
+}
+
+/// The probe at the highest knee from any start, and from that start.
+fn first_seed_at_knee(
+    lab: &Lab,
+    probe: &Scenario,
+    starts: Starts,
+) -> Result<Scenario, ExperimentError> {
+    let mut at_knee: Option<Scenario> = None;
     for started in starts.of(probe) {
-        let first_qps = match knee_qps {
-            Some(qps) => qps * (1.0 + PRECISION),
+        let first_qps = match &at_knee {
+            Some(scenario) => scenario.total_qps() * (1.0 + PRECISION),
             None => guess_qps(lab, &started)?,
         };
         let first = started.with_load(first_qps / started.total_qps());
         let first = first.map_err(ExperimentError::Input)?;
         // A later start needs a search only if it does better.
-        if knee_qps.is_none() || is_below_knee(lab, &first, 1.0)? {
+        if at_knee.is_none() || is_below_knee(lab, &first, 1.0)? {
             let (load, _) = bisect(PRECISION, |load| is_below_knee(lab, &first, load))?;
-            let found = load.and_then(|load| first.with_load(load).ok());
-            knee_qps = found.map(|scenario| scenario.total_qps()).or(knee_qps);
+            at_knee = load.and_then(|load| first.with_load(load).ok()).or(at_knee);
         }
     }
-    knee_qps.ok_or_else(|| no_knee(probe))
+    at_knee.ok_or_else(|| no_knee(probe))
+}
+
+/// The highest load, up to 1, that each of the other seeds `carries`. A seed that fails for another
+/// reason than its load is passed over, so that its runs report the failure and the others go on.
+fn load_of_other_seeds(
+    mut carries: impl FnMut(u64, f64) -> Result<bool, ExperimentError>,
+) -> Result<f64, ExperimentError> {
+    let mut load = 1.0;
+    for seed in OTHER_SEEDS {
+        let loads = successors(Some(load), |load| Some(load / (1.0 + PRECISION)));
+        for lower in loads.take(1 + LOWERINGS_MAX) {
+            match carries(seed, lower) {
+                Ok(false) => continue,
+                Ok(true) => load = lower,
+                Err(ExperimentError::Run(_)) => {}
+                Err(error) => return Err(error),
+            }
+            break;
+        }
+    }
+    Ok(load)
 }
 
 /// A load at which three quarters of the cores would be busy, if requests ran as they do at a low one.
@@ -140,6 +181,28 @@ fn waits_little(report: &Report) -> bool {
 mod tests {
     use super::*;
     use crate::Draft;
+
+    #[test]
+    fn the_knee_falls_to_what_the_weakest_seed_carries() {
+        let knee = |highest: [f64; 2]| {
+            let load = load_of_other_seeds(|seed, load| Ok(load <= highest[seed as usize - 2]));
+            format!("{:.3}", load.unwrap())
+        };
+        assert_eq!(knee([1.2, 1.0]), "1.000");
+        assert_eq!(knee([0.92, 0.97]), "0.907");
+        assert_eq!(knee([0.97, 0.92]), "0.907");
+        assert_eq!(knee([0.0, 0.97]), "0.952");
+    }
+
+    #[test]
+    fn a_seed_whose_run_fails_is_passed_over_but_an_interruption_ends_the_search() {
+        let knee = |error: ExperimentError| {
+            let carries = |seed, load| if seed == 2 { Err(error.clone()) } else { Ok(load < 1.0) };
+            load_of_other_seeds(carries)
+        };
+        assert_eq!(knee(ExperimentError::Run("a crash".into())), Ok(1.0 / 1.05));
+        assert_eq!(knee(ExperimentError::Interrupted), Err(ExperimentError::Interrupted));
+    }
 
     #[test]
     fn a_load_at_which_a_request_meets_its_limit_is_beyond_the_knee() {

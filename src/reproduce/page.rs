@@ -32,7 +32,8 @@ pub(super) fn report(reproduction: &Reproduction) -> String {
             "least 2% and its whole 95% interval, in brackets, has the paper's sign. It is "
             b { "reproduced" } " if it is also within 25% of the paper's. A claim that its contrast "
             "meets as well is not reproduced. The load \"knee\" is nine tenths of the highest load "
-            "at which requests spend at most a quarter of their time waiting for a core or a lock."
+            "at which requests spend at most a quarter of their time waiting for a core or a lock, "
+            "on each of three seeds."
         }
         (claims_table(reproduction.claims()))
         @for section in &reproduction.sections { (section_of(section)) }
