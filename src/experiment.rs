@@ -14,6 +14,7 @@ mod identity;
 mod lab;
 mod map;
 mod record;
+mod scaling;
 mod sheet;
 pub(crate) mod slurm;
 mod suite;

@@ -1,6 +1,6 @@
 //! `gutenberg map`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use gutenberg_input::Share;
 
@@ -16,13 +16,18 @@ use crate::{Draft, Scenario, html};
 const EXAMPLES: &str = "\
 Examples:
   gutenberg map --out map
-  gutenberg map my-grid.yaml --systems gutenberg,cpu-only --json";
+  gutenberg map my-grid.yaml --systems gutenberg,cpu-only --scale-down 16 --json";
+
+const BUILT_IN: &str = "map";
+
+/// The built-in grid has the paper's sizes, at which it would take a day.
+const BUILT_IN_SCALE_DOWN: u64 = 16;
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// An experiment file, whose first axis gives the columns, or the name of a built-in one
-    #[arg(default_value = "map")]
+    #[arg(default_value = BUILT_IN)]
     experiment: PathBuf,
     /// The systems
     #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = USUAL_SYSTEMS)]
@@ -33,6 +38,10 @@ pub struct Args {
     /// Find each capacity to within this share. Systems that are closer tie
     #[arg(long, value_name = "SHARE", default_value = "5%")]
     precision: Share,
+    /// Divide the data, the caches and each request's work by this, to save time [default: 16 for
+    /// the built-in map, and otherwise 1]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1024))]
+    scale_down: Option<u64>,
     #[command(flatten)]
     lab: LabArgs,
     /// Also write map.svg, map.json and report.html to this folder, and keep the runs there
@@ -53,7 +62,10 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     };
     warn(experiment.scenario_mut(), &points.iter().flat_map(under_each).collect::<Vec<_>>());
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
-    let map = Map::measure(&args.lab.lab(folder.as_ref())?, &points, &systems, args.precision.0)?;
+    let is_built_in = args.experiment == Path::new(BUILT_IN) && !args.experiment.is_file();
+    let scale_down = args.scale_down.unwrap_or(if is_built_in { BUILT_IN_SCALE_DOWN } else { 1 });
+    let lab = args.lab.lab(folder.as_ref())?;
+    let map = Map::measure(&lab, &points, &systems, args.precision.0, scale_down)?;
     if let Some(folder) = &folder {
         let json = serde_json::to_string_pretty(&map).expect("a map is plain data") + "\n";
         let page = html::map::report(&format!("The best system at each point of {name}"), &map);

@@ -17,6 +17,8 @@ pub(crate) struct Map {
     pub systems: Vec<System>,
     /// Capacities are known to within this share, so a smaller margin is a tie.
     pub precision: f64,
+    /// The runs were scaled down by this. Capacities are given for the experiment's own size.
+    pub scale_down: u64,
     /// The experiment's first axis, whose values are the columns.
     pub column_axis: String,
     /// Row by row.
@@ -45,6 +47,7 @@ impl Map {
         points: &[Point],
         systems: &[System],
         precision: f64,
+        scale_down: u64,
     ) -> Result<Self, ExperimentError> {
         let axes = points.first().map_or(&[][..], |point| &point.labels);
         let Some((column_axis, _)) = axes.first() else {
@@ -59,13 +62,14 @@ impl Map {
             Draft::of(&point.scenario, &name).map(|draft| (name, draft))
         };
         let drafts: Vec<_> = points.iter().map(draft_of).collect::<Result<_, _>>()?;
-        let found = points.iter().zip(capacities(lab, &drafts, systems, precision)?);
+        let found = points.iter().zip(capacities(lab, &drafts, systems, precision, scale_down)?);
         let cells = found.map(|(point, found)| Cell::new(point, systems, found, precision));
         let rows = group_by(cells, |cell| cell.row.clone());
         Ok(Self {
             version: 1,
             systems: systems.to_vec(),
             precision,
+            scale_down,
             column_axis: column_axis.clone(),
             cells: rows.into_iter().flat_map(|(_, cells)| cells).collect(),
         })

@@ -92,14 +92,20 @@ fn searches(
     Ok(searches)
 }
 
-/// For each named scenario, each system's capacity to within the share `precision`.
+/// For each named scenario, each system's capacity to within the share `precision`. The runs are
+/// scaled down by `divisor`, but the capacities are given for the scenario's own size.
 pub(super) fn capacities(
     lab: &Lab,
     drafts: &[(String, Draft)],
     systems: &[System],
     precision: f64,
+    divisor: u64,
 ) -> Result<Vec<Vec<Best>>, ExperimentError> {
-    let searches = searches(drafts, systems)?;
+    let mut searches = searches(drafts, systems)?;
+    for Search { row, scenario, .. } in &mut searches {
+        let small = scenario.scaled_down_evenly(divisor, &drafts[*row].0);
+        *scenario = small.map_err(ExperimentError::Input)?;
+    }
     let scenarios: Vec<&Scenario> = searches.iter().map(|search| &search.scenario).collect();
     let found = lab
         .map("searches", &scenarios, |scenario| Capacity::by_bisection(lab, scenario, precision))?;
@@ -111,6 +117,7 @@ pub(super) fn capacities(
                 format!("{name} is too short to overload the machine; raise run.requests");
             return Err(ExperimentError::Input(message));
         }
+        let qps = qps.map(|qps| qps / divisor as f64);
         if qps > cells[row][column].qps {
             cells[row][column] = Best { qps, setting };
         }
@@ -126,7 +133,7 @@ impl Suite {
         systems: &[System],
         precision: f64,
     ) -> Result<Self, ExperimentError> {
-        let cells = capacities(lab, drafts, systems, precision)?;
+        let cells = capacities(lab, drafts, systems, precision, 1)?;
         let rows = drafts.iter().zip(cells).map(|((name, _), cells)| Row::new(name, cells));
         Ok(Self::new(systems, rows.collect()))
     }

@@ -43,6 +43,9 @@ pub(crate) fn report(title: &str, map: &Map) -> String {
         p {
             "The table gives the highest load that meets the SLOs, in requests a second, to within "
             (digits(100.0 * map.precision)) "%. Systems that are closer than that tie."
+            @if map.scale_down > 1 {
+                " The runs were scaled down by " (map.scale_down) ", and the loads are given for the full size."
+            }
         }
         (table(&headings, &rows.collect::<Vec<_>>()))
     };

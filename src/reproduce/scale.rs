@@ -2,7 +2,6 @@
 
 use gutenberg_input::Count;
 use gutenberg_policy::System;
-use gutenberg_workloads::WorkloadSpec;
 
 use super::basis::Basis;
 use crate::Scenario;
@@ -136,77 +135,20 @@ impl Scale {
         )
     }
 
-    /// Divides every capacity, so that each cache holds the same part of the data as before, and
-    /// every policy time, so that a window holds as many requests as before. No speed changes.
+    /// Scales the scenario down as far as its services allow.
     pub(super) fn shrink(self, scenario: &mut Scenario) {
-        let Scenario { system, hardware, policy, run, services, phases, .. } = scenario;
         // A transaction cannot be divided, so in smaller tables it would revisit each page sooner.
-        if services.iter().all(is_silo) {
+        if scenario.services.iter().all(is_silo) {
             return;
         }
         let divisor = self.sizes().divisor;
-        let has_silo = services.iter().any(is_silo);
-        let divisor = if has_silo { divisor.min(SILO_DIVISOR_MAX) } else { divisor };
-        for size in [
-            &mut hardware.ndp_cache,
-            &mut hardware.cpu_l1,
-            &mut hardware.cpu_l2,
-            &mut hardware.llc_per_core,
-            &mut hardware.delta_buffer,
-            &mut policy.replica_space,
-            &mut policy.abndp.cache,
-        ] {
-            size.bytes /= divisor;
-        }
-        // These two let only very short requests wait at a busy core, and whole ones are not short.
-        if divisor > 1
-            && matches!(system, System::Pimcloud | System::Gutenberg | System::GutenbergNdp)
-        {
-            hardware.worker_queue = Count(1);
-        }
-        policy.actions_per_window.0 = policy.actions_per_window.0.div_ceil(divisor);
-        let times = [
-            &mut hardware.admission_time,
-            &mut hardware.routing_time,
-            &mut hardware.quiet_period,
-            &mut policy.window,
-            &mut policy.pimcloud.window,
-            &mut policy.pimcloud.repin_time,
-        ];
-        let times = times.into_iter().chain(&mut policy.freeze_at).chain(&mut run.duration);
-        times.chain(phases.iter_mut().map(|phase| &mut phase.at)).for_each(|t| t.ps /= divisor);
-        services.iter_mut().for_each(|service| shrink_service(service, divisor));
+        let has_silo = scenario.services.iter().any(is_silo);
+        scenario.scale_down(if has_silo { divisor.min(SILO_DIVISOR_MAX) } else { divisor });
     }
 }
 
 fn is_silo(service: &Service) -> bool {
     service.workload.kind() == "silo"
-}
-
-fn shrink_service(service: &mut Service, divisor: u64) {
-    match &mut service.workload {
-        WorkloadSpec::Masstree(spec) | WorkloadSpec::RealMasstree(spec) => {
-            spec.keys.0 = spec.keys.0.div_ceil(divisor);
-            spec.ops_per_request.0 = spec.ops_per_request.0.div_ceil(divisor);
-        }
-        WorkloadSpec::Synthetic(spec)
-        | WorkloadSpec::Xapian(spec)
-        | WorkloadSpec::Moses(spec)
-        | WorkloadSpec::Sphinx(spec)
-        | WorkloadSpec::ImgDnn(spec)
-        | WorkloadSpec::Shore(spec) => {
-            spec.footprint.bytes /= divisor;
-            spec.private_footprint.bytes /= divisor;
-            spec.scale.0 /= divisor as f64;
-        }
-        WorkloadSpec::Silo(spec) | WorkloadSpec::RealSilo(spec) => {
-            spec.scale.0 /= divisor as f64;
-            return;
-        }
-        WorkloadSpec::Ycsb(_) | WorkloadSpec::Trace(_) | WorkloadSpec::Program(_) => return,
-    }
-    service.qps.iter_mut().for_each(|qps| qps.0 *= divisor as f64);
-    service.slo.latency.ps /= divisor;
 }
 
 /// Shortens the policy window of a scenario whose load has been raised.
@@ -217,6 +159,8 @@ pub(super) fn fit_window(scenario: &mut Scenario) {
 
 #[cfg(test)]
 mod tests {
+    use gutenberg_workloads::WorkloadSpec;
+
     use super::*;
     use crate::Draft;
 

@@ -1,6 +1,7 @@
 //! `reproduce` and `map`, on runs that are just large enough to have a known answer.
 
 use std::fs;
+use std::path::Path;
 
 use serde_json::Value;
 
@@ -47,20 +48,27 @@ fn a_users_program_is_judged_with_our_policy_beside_it() {
     }
 }
 
+/// Writes a map of this service on a small machine into the folder, and returns its path.
+fn small_map(folder: &Path, service: &str, axis: &str) -> String {
+    let text = format!(
+        "
+        scenario:
+          hardware: {{stacks: 4, helpers: 2}}
+          run: {{warmup: 100, requests: 500}}
+          services: [{service}]
+        vary: {{{axis}}}"
+    );
+    let experiment = folder.join("grid.yaml");
+    fs::write(&experiment, text).unwrap();
+    experiment.to_str().unwrap().into()
+}
+
 #[test]
 fn a_map_shows_that_workers_add_nothing_once_they_are_too_slow_for_the_slo() {
     let out = tempfile::tempdir().unwrap();
-    let experiment = out.path().join("grid.yaml");
-    let text = "
-        scenario:
-          hardware: {stacks: 4, helpers: 2}
-          run: {warmup: 100, requests: 500}
-          services:
-            - {workload: {kind: synthetic, instructions: 20k, accesses: 2, footprint: 64KiB}, qps: 400k, slo: {latency: 50us}}
-        vary: {hardware.ndp_clock: [2GHz, 100MHz]}";
-    fs::write(&experiment, text).unwrap();
-    let [experiment, folder] =
-        [experiment.as_path(), out.path()].map(|path| path.to_str().unwrap());
+    let service = "{workload: {kind: synthetic, instructions: 20k, accesses: 2, footprint: 64KiB}, qps: 400k, slo: {latency: 50us}}";
+    let experiment = &small_map(out.path(), service, "hardware.ndp_clock: [2GHz, 100MHz]");
+    let folder = out.path().to_str().unwrap();
     let arguments =
         ["map", experiment, "--systems", "least-loaded,cpu-only", "--json", "--out", folder];
     let said = Said::from(command(&[&arguments[..], &["--set", "policy.evidence=3"]].concat()));
@@ -72,4 +80,22 @@ fn a_map_shows_that_workers_add_nothing_once_they_are_too_slow_for_the_slo() {
     assert!((6.0..9.0).contains(&fast["over_cpu_only"].as_f64().unwrap()), "{fast}");
     assert_eq!(slow["over_cpu_only"], 1.0);
     assert!(fs::read_to_string(out.path().join("map.svg")).unwrap().contains("least-loaded by"));
+}
+
+#[test]
+fn a_scaled_down_map_gives_its_capacities_for_the_full_size() {
+    let out = tempfile::tempdir().unwrap();
+    let service = "{workload: {kind: synthetic, instructions: 80k, accesses: 8, footprint: 256KiB}, qps: 100k, slo: {latency: 200us}}";
+    let experiment = small_map(out.path(), service, "hardware.helpers: [2]");
+    let map = |more: &[&str]| {
+        let arguments = ["map", &experiment, "--systems", "cpu-only", "--json"];
+        Said::from(command(&[&arguments[..], more].concat()))
+    };
+    let [full, small] = [map(&[]).result(), map(&["--scale-down", "4"]).result()];
+    assert_eq!([&full["scale_down"], &small["scale_down"]], [1, 4]);
+    let qps = |map: &serde_json::Value| map["cells"][0]["capacities"][0]["qps"].as_f64().unwrap();
+    assert!((0.9..1.1).contains(&(qps(&small) / qps(&full))), "{small} against {full}");
+    let refused = map(&["--scale-down", "4", "--set", "services.0.workload={kind: silo}"]);
+    assert_eq!(refused.status, Some(2));
+    refused.assert_has("whose requests cannot be divided");
 }
