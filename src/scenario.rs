@@ -30,7 +30,7 @@ pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
 pub(crate) use self::builtin::{MAPS, SUITE, SUITE_KEPT_ASIDE, VALIDATIONS};
 pub(crate) use self::checks::host_memory_bytes;
 pub use self::draft::Draft;
-pub(crate) use self::draft::{is_bare_name, is_within};
+pub(crate) use self::draft::{is_bare_name, is_within, means_built_in};
 pub use self::error::ScenarioError;
 pub use self::goals::RunGoals;
 use self::written::Written;

@@ -4,7 +4,7 @@
 # changes one thing in the paper's setting: half writes, 20 helpers, a 27 ns link and an SLO of 1 ms.
 version: 1
 scenario:
-  # A window holds about 125 arrivals near the capacity, and the paper's planner needs about 50 windows.
+  # A window holds about 125 arrivals near the capacity, as under `reproduce`, and the warm-up is that of `--quick`.
   policy: {window: 480us, pimcloud: {shrink: false}}
   run: {warmup: 6000, requests: 1500}
   services:

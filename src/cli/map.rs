@@ -11,6 +11,7 @@ use super::output::{note, print, print_json};
 use super::scenario_args::{open_grid, systems_named, warn};
 use super::suite::USUAL_SYSTEMS;
 use crate::experiment::{Folder, Map, Point};
+use crate::scenario::means_built_in;
 use crate::{Draft, Scenario, html};
 
 const EXAMPLES: &str = "\
@@ -62,7 +63,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     };
     warn(experiment.scenario_mut(), &points.iter().flat_map(under_each).collect::<Vec<_>>());
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
-    let is_built_in = args.experiment == Path::new(BUILT_IN) && !args.experiment.is_file();
+    let is_built_in = args.experiment == Path::new(BUILT_IN) && means_built_in(&args.experiment);
     let scale_down = args.scale_down.unwrap_or(if is_built_in { BUILT_IN_SCALE_DOWN } else { 1 });
     let lab = args.lab.lab(folder.as_ref())?;
     let map = Map::measure(&lab, &points, &systems, args.precision.0, scale_down)?;

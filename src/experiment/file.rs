@@ -12,7 +12,9 @@ use crate::Draft;
 use crate::scenario::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use crate::scenario::explain::read;
 use crate::scenario::locate::line_of_steps;
-use crate::scenario::{BuiltIn, EXPERIMENTS, MAPS, VALIDATIONS, Yaml, is_bare_name, parse_yaml};
+use crate::scenario::{
+    BuiltIn, EXPERIMENTS, MAPS, VALIDATIONS, Yaml, is_bare_name, means_built_in, parse_yaml,
+};
 
 const EXPERIMENT_VERSION: &str = "1";
 const FILE_BYTES_MAX: u64 = 1 << 20;
@@ -56,7 +58,7 @@ impl Experiment {
     pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self, ExperimentError> {
         let path = name_or_path.as_ref();
         let name = path.to_string_lossy();
-        if is_bare_name(path) && (!path.exists() || path.is_dir()) {
+        if means_built_in(path) {
             let no_file =
                 |what| ExperimentError::Input(format!("{name}: no such file, and {what}"));
             return Self::built_in(&name).map_err(no_file);

@@ -54,7 +54,7 @@ impl Draft {
     pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
         let path = name_or_path.as_ref();
         let name = path.to_string_lossy();
-        if is_bare_name(path) && (!path.exists() || path.is_dir()) {
+        if means_built_in(path) {
             let no_file = |error| ScenarioError(format!("{name}: no such file, and {error}"));
             return Self::built_in(&name).map_err(no_file);
         }
@@ -251,6 +251,11 @@ impl Draft {
 /// Whether `key` is `parent` or a key under it.
 pub(crate) fn is_within(key: &str, parent: &str) -> bool {
     key.strip_prefix(parent).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+}
+
+/// Whether a path is taken as the name of something built in, because no file has that name.
+pub(crate) fn means_built_in(path: &Path) -> bool {
+    is_bare_name(path) && (!path.exists() || path.is_dir())
 }
 
 /// Whether a path could be the name of something built in.
