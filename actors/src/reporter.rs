@@ -13,7 +13,7 @@ use gutenberg_policy::{System, Topology};
 use crate::control::ControlPlane;
 use crate::counts::{Counter, Counts};
 use crate::hardware::Hardware;
-use crate::observers::{AllObservers, Auditor, Observers};
+use crate::observers::{AllObservers, Observers};
 use crate::placements::PlacementView;
 use crate::reading::Reading;
 use crate::report::{
@@ -84,7 +84,7 @@ impl Reporter {
                 && convergence.warmup_ended_by != EndedBy::Limit,
             convergence,
             services,
-            audit: audit(&checks.auditor),
+            audit: Audit::of(&checks.auditor),
             memory: MemoryCounts::of(&period),
             protocol: ProtocolCounts::of(&period.total()),
             caches: CacheCounts::of(&period),
@@ -122,8 +122,4 @@ impl Reporter {
             busiest_pages: control.busiest_pages(),
         }
     }
-}
-
-fn audit(&Auditor { reads_checked, writes_checked, .. }: &Auditor) -> Audit {
-    Audit { reads_checked, writes_checked, ..Audit::default() }
 }

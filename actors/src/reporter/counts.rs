@@ -1,8 +1,15 @@
 //! The parts of a report that follow from the counts alone.
 
 use crate::counts::{Counter, Counts, ratio};
+use crate::observers::Auditor;
 use crate::reading::Reading;
-use crate::report::{ActionCounts, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
+use crate::report::{ActionCounts, Audit, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
+
+impl Audit {
+    pub(super) fn of(&Auditor { reads_checked, writes_checked, .. }: &Auditor) -> Self {
+        Self { reads_checked, writes_checked, ..Self::default() }
+    }
+}
 
 impl ProtocolCounts {
     pub(super) fn of(counts: &Counts) -> Self {

@@ -2,10 +2,10 @@
 
 use gutenberg_protocol::{ServiceId, Site};
 
-use super::{Reporter, audit, resources};
+use super::{Reporter, resources};
 use crate::counts::Counter;
 use crate::report::{
-    ActionCounts, CacheCounts, MemoryCounts, ProtocolCounts, ServiceSnapshot, SiteSnapshot,
+    ActionCounts, Audit, CacheCounts, MemoryCounts, ProtocolCounts, ServiceSnapshot, SiteSnapshot,
     Snapshot,
 };
 
@@ -72,7 +72,7 @@ impl Reporter {
             protocol: ProtocolCounts::of(&counts),
             actions: ActionCounts::of(&counts),
             policy: self.policy(&counts),
-            audit: audit(&observers.audit.auditor),
+            audit: Audit::of(&observers.audit.auditor),
             messages: reading.messages,
         }
     }
