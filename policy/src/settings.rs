@@ -16,10 +16,10 @@ use crate::machine::MachineModel;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum ConsistencyMode {
-    /// No read misses a completed write.
-    #[default]
+    /// The paper's protocol: no read misses a completed write. That is too weak for C11's atomics.
     Regular,
     /// Also, no read returns an older value than an earlier read did.
+    #[default]
     Linearizable,
 }
 
@@ -148,7 +148,7 @@ pub struct PolicySettings {
 impl Default for PolicySettings {
     fn default() -> Self {
         Self {
-            consistency: ConsistencyMode::Regular,
+            consistency: ConsistencyMode::default(),
             scheduler: SchedulerKind::Hierarchical,
             lending: true,
             admission_queue: Count(1024),
