@@ -34,6 +34,8 @@ pub enum Fault {
     OvertakingWriteBack,
     /// A store takes a write of some bytes for a write of their whole slot.
     DropByteMask,
+    /// A store lets a store-conditional succeed if the word has the value that was reserved.
+    CompareReservation,
 }
 
 impl Fault {
@@ -59,6 +61,7 @@ impl Fault {
         Self::SkipRecall,
         Self::OvertakingWriteBack,
         Self::DropByteMask,
+        Self::CompareReservation,
     ];
 
     /// Its name on the command line.
@@ -74,6 +77,7 @@ impl Fault {
             Self::SkipRecall => "skip-recall",
             Self::OvertakingWriteBack => "overtaking-write-back",
             Self::DropByteMask => "drop-byte-mask",
+            Self::CompareReservation => "compare-reservation",
         }
     }
 }

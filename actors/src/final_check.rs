@@ -28,8 +28,8 @@ pub(crate) fn check_end(shared: &Shared, units: &Units) -> Result<(), Failure> {
         for site in shared.placements.read().get(page).layout.holders() {
             words = units.store(site, page).words(page).copied().unwrap_or([0; PAGE_SLOTS]);
             units.delta_controller.protocol.overlay_buffered(page, &mut words);
-            for &(line, contents) in dirty_lines.get(&page).into_iter().flatten() {
-                words.as_chunks_mut::<LINE_SLOTS>().0[usize::from(line)] = contents;
+            for dirty in dirty_lines.get(&page).into_iter().flatten() {
+                words.as_chunks_mut::<LINE_SLOTS>().0[usize::from(dirty.line)] = dirty.words;
             }
             if let Err(violation) = audit.auditor.check_final(page, &words) {
                 return Err(audit.failure(*violation, &format!("in the final memory at {site}")));

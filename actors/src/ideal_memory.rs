@@ -12,7 +12,7 @@ use std::ops::Range;
 use gutenberg_policy::{Costs, MachineModel, SampleKind};
 use gutenberg_protocol::{
     BufferedStore, CoreId, Domains, Held, LINE_BYTES, PAGE_LINES, PageId, PageMap, PageState,
-    PageWords, Route, ServiceId, Site, StackId, Tags, line_at, slot_of, zeroed_page,
+    PageWords, Reservations, Route, ServiceId, Site, StackId, Tags, line_at, slot_of, zeroed_page,
 };
 
 use self::caching::{Accessor, PrivateCache, Sharing};
@@ -24,6 +24,7 @@ struct Page {
     /// Whether it was loaded or written, and so is more than zeros.
     has_contents: bool,
     sharing: Sharing,
+    reservations: Reservations,
 }
 
 /// What an access to one page would have been on an idle machine.
@@ -39,6 +40,8 @@ pub(crate) struct IdealMemory {
     pages: PageMap<Option<Box<Page>>>,
     /// By core.
     caches: Vec<PrivateCache>,
+    /// By core, the address of a load-reserved that no store-conditional has followed.
+    reserved: Vec<Option<u64>>,
     llc: Tags,
     costs: Costs,
     quiet_period_ps: u64,
@@ -48,7 +51,12 @@ pub(crate) struct IdealMemory {
 
 impl Page {
     fn empty() -> Box<Self> {
-        Box::new(Self { words: zeroed_page(), has_contents: false, sharing: Sharing::default() })
+        Self::new(zeroed_page(), false)
+    }
+
+    fn new(words: Box<PageWords>, has_contents: bool) -> Box<Self> {
+        let (sharing, reservations) = Default::default();
+        Box::new(Self { words, has_contents, sharing, reservations })
     }
 }
 
@@ -68,6 +76,7 @@ impl IdealMemory {
         Self {
             pages: PageMap::default(),
             caches: model.topology.cores().map(cache).collect(),
+            reserved: vec![None; model.topology.core_count()],
             llc: tags(model.cpu_cache_bytes),
             costs: model.costs,
             quiet_period_ps: model.quiet_period_ps,
@@ -77,8 +86,7 @@ impl IdealMemory {
     }
 
     pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
-        let loaded = Page { words, has_contents: true, sharing: Sharing::default() };
-        *self.pages.entry(page) = Some(Box::new(loaded));
+        *self.pages.entry(page) = Some(Page::new(words, true));
     }
 
     /// Puts a page into the last-level cache.
@@ -115,13 +123,33 @@ impl IdealMemory {
         &self.pages.entry(page).get_or_insert_with(Page::empty).words
     }
 
-    pub fn store(&mut self, page: PageId, stores: &[BufferedStore]) {
+    pub fn store(&mut self, core: CoreId, page: PageId, stores: &[BufferedStore]) {
         let page = self.pages.entry(page).get_or_insert_with(Page::empty);
         page.has_contents = true;
         for &(address, bytes) in stores {
             let word = &mut page.words[slot_of(address)];
             *word = bytes.over(*word);
+            page.reservations.note_write(core, |slot| slot == slot_of(address));
         }
+    }
+
+    /// Ends the core's reservation, and gives it one of `address`, if any.
+    pub fn reserve(&mut self, core: CoreId, address: Option<u64>) {
+        self.reserved[usize::from(core.0)] = address;
+        if let Some(address) = address {
+            self.reservations_at(address).reserve(core, slot_of(address));
+        }
+    }
+
+    /// Ends the core's reservation, and tells whether it still held for `address`.
+    pub fn take_reservation(&mut self, core: CoreId, address: u64) -> bool {
+        self.reserved[usize::from(core.0)].take() == Some(address)
+            && self.reservations_at(address).holds(core, slot_of(address))
+    }
+
+    fn reservations_at(&mut self, address: u64) -> &mut Reservations {
+        let page = self.pages.entry(PageId::containing(address));
+        &mut page.get_or_insert_with(Page::empty).reservations
     }
 
     /// Follows a read or a write of some lines through the caches.

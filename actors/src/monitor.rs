@@ -2,7 +2,7 @@
 
 use gutenberg_policy::Decision;
 use gutenberg_protocol::{
-    BufferedStore, ControllerConfig, CoreId, Effect, Layout, LineEffect, LineMessage, Message,
+    BufferedStore, Bytes, ControllerConfig, CoreId, Effect, Layout, LineEffect, LineMessage, Message,
     Node, PageId, PageWords, Placements, ServiceId, Site, Transitioned,
 };
 
@@ -68,6 +68,10 @@ pub enum LineStep<'a> {
     Wrote { core: CoreId, stores: &'a [BufferedStore] },
     /// A core has tried a swap in a line that it owns.
     Swapped { core: CoreId, address: u64, expected: u64, new: u64, found: u64 },
+    /// A core has done a load-reserved in a line that it owns.
+    Reserved { core: CoreId, address: u64, found: u64 },
+    /// A core's store-conditional has succeeded in a line that it owns.
+    StoredConditionally { core: CoreId, address: u64, bytes: Bytes },
 }
 
 /// Watches a run from the run's own thread. A method that blocks pauses the run.

@@ -125,7 +125,7 @@ events! {
 
     /// So many words from this address on are about to be read or written.
     fn words_wanted(address: u64, words: usize);
-    /// A core begins a read, a release or a swap.
+    /// A core begins a read, a release or an atomic operation.
     fn operation_began(core: CoreId);
     /// The operation has read these words from the machine.
     fn words_read(core: CoreId, service: ServiceId, address: u64, words: &[u64]);
@@ -135,6 +135,10 @@ events! {
     fn writes_ended(core: CoreId, writes: &[BufferedStore]);
     /// The operation was a swap, and has its answer.
     fn swap_ended(core: CoreId, service: ServiceId, address: u64, expected: u64, found: u64);
+    /// The operation was a load-reserved, and has its answer.
+    fn reserve_ended(core: CoreId, service: ServiceId, address: u64, found: u64);
+    /// The operation was a store-conditional, and has its answer.
+    fn conditional_ended(core: CoreId, store: BufferedStore, has_stored: bool);
     fn operation_ended(core: CoreId);
     /// A whole operation at one moment: a load that the private cache served.
     fn word_hit(by: Accessor, address: u64, word: u64, sample: &impl Fn() -> Sample);

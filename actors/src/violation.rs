@@ -7,7 +7,7 @@ use std::fmt;
 pub enum ViolationKind {
     /// A read returned a value that was overwritten, or never written.
     StaleRead,
-    /// Two swaps succeeded on one value, or the final memory lacks a write.
+    /// An atomic operation succeeded over a write that it should have seen, or the final memory lacks a write.
     LostWrite,
     /// A service read or wrote what it had not registered.
     CrossService,

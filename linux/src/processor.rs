@@ -48,6 +48,13 @@ pub trait Processor {
     /// Releases, then swaps the aligned word if it equals `expected`. Returns the word that it found.
     async fn compare_and_swap(&mut self, address: u64, expected: u64, new: u64) -> u64;
 
+    /// Releases, reads the aligned word, which may be written, and reserves it in place of any other.
+    async fn load_reserved(&mut self, address: u64) -> u64;
+
+    /// Releases, and stores the low `bytes` of `value` if no other processor has written the word
+    /// around `address` since the caller reserved it. Returns whether it did.
+    async fn store_conditional(&mut self, address: u64, bytes: usize, value: u64) -> bool;
+
     /// The time since the program started.
     fn now_ns(&self) -> u64;
 

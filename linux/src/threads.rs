@@ -59,8 +59,9 @@ pub(crate) struct Thread {
     pub wait: Option<Wait>,
     /// A futex whose word it is reading, and whether a wake has come meanwhile.
     pub watched_futex: Option<(u64, bool)>,
-    /// The address of its last load-reserved, and the aligned word that it found.
-    pub reservation: Option<(u64, u64)>,
+    /// Where in the processor's memory its last load-reserved was. As on Linux, any entry into the
+    /// kernel ends this, so the processor's own reservation is never another thread's.
+    pub reservation: Option<u64>,
     /// The word that is cleared when it exits, or 0.
     pub exit_word: u64,
     pub blocked_signals: u64,

@@ -237,6 +237,17 @@ impl Processor for Plain<'_> {
         found
     }
 
+    async fn load_reserved(&mut self, address: u64) -> u64 {
+        let word = self.bytes(address, 8);
+        u64::from_le_bytes(std::array::from_fn(|byte| word[byte]))
+    }
+
+    /// No other thread can have run, since a thread loses its reservation with its turn.
+    async fn store_conditional(&mut self, address: u64, bytes: usize, value: u64) -> bool {
+        self.write(address, &value.to_le_bytes()[..bytes]).await;
+        true
+    }
+
     fn now_ns(&self) -> u64 {
         self.memory.now_ns
     }

@@ -6,7 +6,7 @@ use prefetch_index::prefetch_index;
 
 use crate::geometry::{LINE_SLOTS, LineMask, PageId, line_at, runs_of};
 use crate::line_message::{DirtyLine, LineWords};
-use crate::patch::Patch;
+use crate::patch::{Bytes, Patch};
 use crate::tags::{Held, Tags, TagsHint};
 
 /// What a core may do with a line that it holds.
@@ -16,8 +16,16 @@ pub(crate) enum LineState {
     Shared,
     /// Also write it. Its store still has the same bytes, so it can be evicted in silence.
     Owned,
-    /// The same, but it has been written.
-    Dirty,
+    /// The same, but some slots have been written, each of which has its bit.
+    Dirty(u8),
+}
+
+impl LineState {
+    /// 0 unless the line is dirty.
+    #[inline(always)]
+    fn written(self) -> u8 {
+        if let Self::Dirty(written) = self { written } else { 0 }
+    }
 }
 
 /// Aligned as the host's own lines are, so that it lies in one of them.
@@ -96,9 +104,9 @@ impl Cache {
                 #[inline(always)]
                 |_, frame, held| {
                     let was = std::mem::replace(&mut states[frame], state);
-                    if let (LineState::Dirty, Held::Other(number)) = (was, held) {
+                    if let (LineState::Dirty(written), Held::Other(number)) = (was, held) {
                         let (page, line) = line_at(number);
-                        evict(page, (line as u8, frames[frame].0));
+                        evict(page, DirtyLine { line: line as u8, written, words: frames[frame].0 });
                     }
                     frames[frame].0 = *contents.next().expect("an answer has all of its lines");
                 },
@@ -127,17 +135,19 @@ impl Cache {
         &self.frames[frame].0
     }
 
-    /// The words of an owned line, which is dirty from now on.
+    /// Writes to a slot of the page in an owned line, which is dirty from now on.
     #[inline(always)]
-    pub fn words_to_write(&mut self, frame: usize) -> &mut LineWords {
-        self.states[frame] = LineState::Dirty;
-        &mut self.frames[frame].0
+    pub fn write(&mut self, frame: usize, slot: usize, bytes: Bytes) {
+        let (state, position) = (&mut self.states[frame], slot % LINE_SLOTS);
+        *state = LineState::Dirty(state.written() | 1 << position);
+        let word = &mut self.frames[frame].0[position];
+        *word = bytes.over(*word);
     }
 
     pub fn has_dirty(&mut self, page: PageId, lines: Range<usize>) -> bool {
         let (states, mut has_dirty) = (&self.states, false);
         self.tags.touch(page, lines, |_, frame| {
-            has_dirty |= frame.is_some_and(|frame| states[frame] == LineState::Dirty);
+            has_dirty |= frame.is_some_and(|frame| states[frame].written() != 0);
         });
         has_dirty
     }
@@ -147,19 +157,19 @@ impl Cache {
         for run in runs_of(lines) {
             self.tags.touch(page, run, |line, frame| {
                 let Some(frame) = frame else { return };
-                if std::mem::replace(&mut self.states[frame], LineState::Shared) == LineState::Dirty
-                {
-                    dirty.push((line as u8, self.frames[frame].0));
+                let was = std::mem::replace(&mut self.states[frame], LineState::Shared);
+                if let LineState::Dirty(written) = was {
+                    dirty.push(DirtyLine { line: line as u8, written, words: self.frames[frame].0 });
                 }
             });
         }
     }
 
     pub fn dirty_lines(&self) -> impl Iterator<Item = (PageId, DirtyLine)> {
-        let dirty = (0..self.states.len()).filter(|&frame| self.states[frame] == LineState::Dirty);
-        dirty.filter_map(|frame| {
+        (0..self.states.len()).filter_map(|frame| {
+            let LineState::Dirty(written) = self.states[frame] else { return None };
             let (page, line) = line_at(self.tags.line_in(frame)?);
-            Some((page, (line as u8, self.frames[frame].0)))
+            Some((page, DirtyLine { line: line as u8, written, words: self.frames[frame].0 }))
         })
     }
 

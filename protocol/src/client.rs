@@ -1,5 +1,6 @@
 //! A core's side of the protocol.
 
+mod atomics;
 mod ownership;
 mod single_slots;
 mod store_buffer;
@@ -7,6 +8,7 @@ mod store_buffer;
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use self::atomics::Reservation;
 use self::ownership::WriteBacks;
 pub use self::single_slots::HeldLine;
 pub use self::store_buffer::BufferedStore;
@@ -63,7 +65,8 @@ struct Pending {
 /// A core's gathered writes, private cache and accesses in flight.
 ///
 /// An operation is any number of [`read`](Self::read)s, or one [`release`](Self::release), or one
-/// [`swap`](Self::swap). Then call [`send`](Self::send), and again after each
+/// [`swap`](Self::swap), [`reserve`](Self::reserve) or
+/// [`store_conditional`](Self::store_conditional). Then call [`send`](Self::send), and again after each
 /// [`handle`](Self::handle), until [`is_idle`](Self::is_idle). Operations must not overlap: that is
 /// what lets a core's own write update its cache without racing a fill. No access ever covers a line
 /// that is dirty here, so no answer can undo a write.
@@ -77,6 +80,7 @@ pub struct Client {
     /// Those of the last release's writes that went into owned lines.
     absorbed: Vec<BufferedStore>,
     write_backs: WriteBacks,
+    reservation: Option<Reservation>,
     /// Where the answer to a recall is put together.
     given_up: Vec<DirtyLine>,
     /// The lines that the reads in flight ask for.
@@ -97,6 +101,7 @@ impl Client {
             store_buffer: StoreBuffer::default(),
             absorbed: Vec::new(),
             write_backs: WriteBacks::default(),
+            reservation: None,
             given_up: Vec::new(),
             lines_in_flight: 0,
             unsent: VecDeque::new(),
@@ -272,10 +277,8 @@ impl Client {
         for in_line in stores.chunk_by(|a, b| a.0 / LINE_BYTES == b.0 / LINE_BYTES) {
             let page = PageId::containing(in_line[0].0);
             if let Some(frame) = self.owned_frame(in_line[0].0) {
-                let words = self.cache.words_to_write(frame);
                 for &(address, bytes) in in_line {
-                    let word = &mut words[slot_of(address) % LINE_SLOTS];
-                    *word = bytes.over(*word);
+                    self.cache.write(frame, slot_of(address), bytes);
                 }
                 self.absorbed.extend_from_slice(in_line);
                 continue;
@@ -300,24 +303,6 @@ impl Client {
         &self.absorbed
     }
 
-    /// Does a compare-and-swap in a line that the core owns, and returns the word that it found.
-    /// Otherwise it starts one, whose word goes to `result[0]`.
-    #[inline]
-    pub fn swap(&mut self, address: u64, expected: u64, new: u64) -> Option<u64> {
-        let slot = slot_of(address);
-        if let Some(frame) = self.owned_frame(address) {
-            let found = self.cache.words(frame)[slot % LINE_SLOTS];
-            if found == expected {
-                self.cache.words_to_write(frame)[slot % LINE_SLOTS] = new;
-            }
-            return Some(found);
-        }
-        let access = self.start(PageId::containing(address), Operation::Swap { expected }, 0..1, 0);
-        access.patch.push(slot, new);
-        self.pending.last_mut()?.fill = line_of(address);
-        None
-    }
-
     #[inline(always)]
     fn start(
         &mut self,
@@ -330,7 +315,7 @@ impl Client {
         self.next_tag = tag.wrapping_add(1);
         let fill = match &operation {
             Operation::Read { lines } => line_mask(lines.clone()),
-            Operation::Write | Operation::Swap { .. } => 0,
+            _ => 0,
         };
         self.pending.push(Pending { tag, page, fill, slots, result_index });
 
@@ -430,28 +415,31 @@ impl Client {
             result[..pending.slots.len()].fill(0);
             return;
         }
-        let is_read = match &access.operation {
+        match &access.operation {
             Operation::Read { lines } => {
                 copy_wanted(&access.words, lines.start, &pending.slots, result);
-                true
             }
-            Operation::Write => false,
-            Operation::Swap { .. } => {
-                result[0] = access.words[0];
-                false
-            }
-        };
+            Operation::Write => {}
+            _ => result[0] = access.words[0],
+        }
         if verdict != Verdict::Done && pending.fill != 0 {
             let state =
                 if verdict == Verdict::Owned { LineState::Owned } else { LineState::Shared };
             self.fill(access, pending.fill, state);
-        } else if !is_read && !access.is_failed_swap() {
+        } else if access.has_written() {
             self.cache.update(access.page, &access.patch);
+        }
+        if let Operation::Reserve { slot } = access.operation {
+            let address = access.page.address() + slot as u64 * SLOT_BYTES;
+            self.reservation = Some(Reservation { address, is_registered: true });
         }
     }
 
     #[inline(never)]
     fn fill(&mut self, access: &Access, lines: LineMask, state: LineState) {
+        if state == LineState::Owned {
+            self.reservation.take_if(|reservation| reservation.is_among(access.page, lines));
+        }
         let evict = |page, dirty| self.write_backs.push(page, dirty);
         self.cache.fill(access.page, lines, access.line_words(), state, evict);
     }
@@ -465,7 +453,7 @@ impl Client {
 fn lines_read(access: &Access) -> usize {
     match &access.operation {
         Operation::Read { lines } => lines.len(),
-        Operation::Write | Operation::Swap { .. } => 0,
+        _ => 0,
     }
 }
 

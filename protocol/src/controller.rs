@@ -110,7 +110,7 @@ impl Controller {
     ) -> Result<(), Unexpected> {
         match message {
             Message::Access(access) => self.admit(access, effects),
-            Message::Fetched(access) => self.resume_swap(access, effects)?,
+            Message::Fetched(access) => self.resume_atomic(access, effects)?,
             Message::Acknowledged { index, version } => {
                 self.count_acknowledged(self.page_at(index)?, version, effects)?;
             }

@@ -31,7 +31,7 @@ impl Domains {
         access.service == access.page.owner()
             && match access.operation {
                 Operation::Read { .. } => self.contains(access.page),
-                Operation::Write | Operation::Swap { .. } => self.is_mutable(access.page),
+                _ => self.is_mutable(access.page),
             }
     }
 

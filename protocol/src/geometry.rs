@@ -7,7 +7,7 @@ use std::ops::Range;
 pub const PAGE_BYTES: u64 = 4096;
 /// The unit of reading and caching.
 pub const LINE_BYTES: u64 = 64;
-/// The unit of a swap, and of the values in a delta entry. A write may cover only some of its bytes.
+/// The unit of a swap, of a reservation, and of the values in a delta entry. A write may cover only some of its bytes.
 pub const SLOT_BYTES: u64 = 8;
 /// Slots in a page.
 pub const PAGE_SLOTS: usize = 512;

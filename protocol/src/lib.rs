@@ -27,6 +27,7 @@ mod message;
 mod page_map;
 mod patch;
 mod placement;
+mod reservations;
 mod store;
 mod tags;
 
@@ -43,5 +44,6 @@ pub use message::*;
 pub use page_map::PageMap;
 pub use patch::{ByteMask, Bytes, Patch, WHOLE_SLOT};
 pub use placement::{Layout, Origin, PageState, Placement, Placements, Route};
+pub use reservations::Reservations;
 pub use store::{Served, Store, StoreConfig};
 pub use tags::{Held, Tags, TagsHint};

@@ -8,8 +8,24 @@ use crate::geometry::{CoreId, LINE_BYTES, LINE_SLOTS, LineMask, Node, PageId, Si
 /// The contents of a line.
 pub type LineWords = [u64; LINE_SLOTS];
 
-/// A line that its owner has written: its position in the page, and its contents.
-pub type DirtyLine = (u8, LineWords);
+/// A line that its owner has written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct DirtyLine {
+    /// Its position in the page.
+    pub line: u8,
+    /// One bit for each slot that the owner wrote, even with the value that it had. It travels in
+    /// the packet's header, and tells the store which reservations have ended.
+    pub written: u8,
+    /// Its contents.
+    pub words: LineWords,
+}
+
+impl DirtyLine {
+    /// Whether the owner wrote this slot of the page.
+    pub fn has_written(&self, slot: usize) -> bool {
+        slot / LINE_SLOTS == usize::from(self.line) && self.written >> (slot % LINE_SLOTS) & 1 == 1
+    }
+}
 
 /// What an owner and its store say to each other.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]

@@ -4,11 +4,14 @@ use std::ops::Range;
 
 use crate::delta_buffer::ENTRY_HEADER_BYTES;
 use crate::geometry::{
-    CoreId, Epoch, LineMask, Node, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask,
+    CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask,
     SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask, span_of,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, Placement};
+
+/// What a store-conditional finds if its reservation still holds. Otherwise it finds 0.
+pub const RESERVED: u64 = u64::MAX;
 
 /// What an access does.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
@@ -26,6 +29,32 @@ pub enum Operation {
         /// The value that the slot must hold.
         expected: u64,
     },
+    /// A load-reserved: reads one slot at its write authority, which then watches it for the core.
+    Reserve {
+        /// Its position in the page.
+        slot: usize,
+    },
+    /// A store-conditional: publishes the patch, which has one slot, if that is still reserved.
+    Conditional,
+}
+
+impl Operation {
+    /// Whether it publishes its patch, given the word that it has found, if any.
+    #[inline]
+    pub fn writes_on(&self, found: Option<u64>) -> bool {
+        match *self {
+            Self::Read { .. } | Self::Reserve { .. } => false,
+            Self::Write => true,
+            Self::Swap { expected } => found == Some(expected),
+            Self::Conditional => found == Some(RESERVED),
+        }
+    }
+
+    /// Whether it works on one slot, and its answer starts with the word that it found.
+    #[inline]
+    pub fn is_atomic(&self) -> bool {
+        !matches!(self, Self::Read { .. } | Self::Write)
+    }
 }
 
 /// One core's operation on one page. The same record travels back with the answer.
@@ -43,10 +72,10 @@ pub struct Access {
     pub epoch: Epoch,
     /// What to do.
     pub operation: Operation,
-    /// What a write or a swap stores.
+    /// What it stores.
     pub patch: Patch,
-    /// In the answer: the lines that a read found, or the one word that a swap found. The lines
-    /// that a write or a swap has come to own follow.
+    /// In the answer: the lines that a read found, or the one word that an atomic operation found.
+    /// The lines that any access but a read has come to own follow.
     pub words: Vec<u64>,
     /// In the answer: whether it waited for a Pull.
     pub waited_for_pull: bool,
@@ -64,7 +93,8 @@ impl Access {
     pub fn lines(&self) -> LineMask {
         match &self.operation {
             Operation::Read { lines } => line_mask(lines.clone()),
-            Operation::Write | Operation::Swap { .. } => self.patch.lines(),
+            Operation::Reserve { slot } => 1 << (slot / LINE_SLOTS),
+            _ => self.patch.lines(),
         }
     }
 
@@ -73,7 +103,7 @@ impl Access {
     pub fn line_span(&self) -> Range<usize> {
         match &self.operation {
             Operation::Read { lines } => lines.clone(),
-            Operation::Write | Operation::Swap { .. } => span_of(self.patch.lines()),
+            _ => span_of(self.lines()),
         }
     }
 
@@ -81,9 +111,10 @@ impl Access {
     #[inline]
     pub fn request_bytes(&self) -> u64 {
         match self.operation {
-            Operation::Read { .. } => 0,
+            Operation::Read { .. } | Operation::Reserve { .. } => 0,
             Operation::Write => entry_bytes(&self.patch),
             Operation::Swap { .. } => 2 * SLOT_BYTES,
+            Operation::Conditional => self.patch.bytes_of(self.slot()).size_bytes(),
         }
     }
 
@@ -93,23 +124,25 @@ impl Access {
         self.words.len() as u64 * SLOT_BYTES
     }
 
-    /// The slot that a swap works on.
+    /// The slot that an atomic operation works on.
     #[inline]
-    pub fn swapped_slot(&self) -> usize {
-        self.patch.iter().next().map_or(0, |(slot, _)| slot)
+    pub fn slot(&self) -> usize {
+        match self.operation {
+            Operation::Reserve { slot } => slot,
+            _ => self.patch.iter().next().map_or(0, |(slot, _)| slot),
+        }
     }
 
     /// The contents of [`lines`](Self::lines), in an answer that carries them.
     #[inline]
     pub fn line_words(&self) -> &[u64] {
-        let is_swap = matches!(self.operation, Operation::Swap { .. });
-        self.words.get(usize::from(is_swap)..).unwrap_or_default()
+        self.words.get(usize::from(self.operation.is_atomic())..).unwrap_or_default()
     }
 
-    /// Whether this is a swap whose answer holds another value than it expected.
+    /// Whether an access that has been carried out has published its patch.
     #[inline]
-    pub fn is_failed_swap(&self) -> bool {
-        matches!(self.operation, Operation::Swap { expected } if self.words.first() != Some(&expected))
+    pub fn has_written(&self) -> bool {
+        self.operation.writes_on(self.words.first().copied())
     }
 }
 
@@ -180,7 +213,7 @@ pub enum Message {
     Pull { index: PageIndex, owner: ServiceId, region: u8, have: Version, from: Site },
     /// Back to the store.
     Pulled(Box<Delta>),
-    /// Controller to home: a swap needs a slot that the delta buffer lacks.
+    /// Controller to home: a swap or a load-reserved needs a slot that the delta buffer lacks.
     Fetch(Box<Access>),
     /// Back to the controller, with the slot's value in `words`.
     Fetched(Box<Access>),

@@ -163,6 +163,12 @@ impl Monitor for ProtocolLog {
             LineStep::Swapped { core, address, expected, new, found } => {
                 self.write_line(now_ps, &terms::swaps(core, address, [expected, new, found]));
             }
+            LineStep::Reserved { core, address, found } => {
+                self.write_line(now_ps, &terms::reserves(core, address, found));
+            }
+            LineStep::StoredConditionally { core, address, bytes } => {
+                self.write_line(now_ps, &terms::stores_conditionally(core, address, bytes));
+            }
             _ => self.give_up(now_ps, "a new step of the line protocol"),
         }
     }

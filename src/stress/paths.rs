@@ -26,6 +26,11 @@ pub(super) const PATHS: &[&str] = &[
     "camp_invalidated",
     "bytes_pulled",
     "bytes_swapped_over",
+    "conditional_failed_at_a_store",
+    "conditional_failed_at_the_controller",
+    "conditional_in_an_owned_line",
+    "conditional_stored_after_a_full_sync",
+    "conditional_stored_after_a_recall",
     "dirty_during_pull",
     "drain_during_pull",
     "drain_during_swap_fetch",
@@ -74,6 +79,17 @@ struct InFlight {
     is_larger_than_buffer: bool,
 }
 
+/// What has happened to a reservation that a write authority keeps.
+#[derive(Default)]
+struct Reservation {
+    page: PageId,
+    lines: LineMask,
+    is_recalled: bool,
+    is_synced: bool,
+    /// Whether its store-conditional has reached the controller.
+    is_at_controller: bool,
+}
+
 /// What a site was last told of a page.
 #[derive(Clone, Copy, Default)]
 struct Installed {
@@ -100,6 +116,8 @@ pub(super) struct PathCounter {
     write_backs: BTreeMap<(CoreId, PageId, u8), bool>,
     /// The slots of which the controller has been given some bytes.
     partly_written: BTreeSet<(PageId, usize)>,
+    /// By core, from the answer to a load-reserved until the next one.
+    reservations: BTreeMap<CoreId, Reservation>,
     counts: BTreeMap<&'static str, u64>,
 }
 
@@ -185,7 +203,7 @@ impl PathCounter {
             }
             Message::Fetch(ref access) => {
                 let is_partial =
-                    self.partly_written.contains(&(access.page, access.swapped_slot()));
+                    self.partly_written.contains(&(access.page, access.slot()));
                 self.count("bytes_swapped_over", is_partial);
                 self.fetches.push(access.page);
             }
@@ -198,6 +216,7 @@ impl PathCounter {
             Message::Install(ref install) => {
                 let Install { page, epoch, index, .. } = **install;
                 self.draining.remove(&(site, page));
+                self.reservations.values_mut().for_each(|it| it.is_synced |= it.page == page);
                 self.partly_written.retain(|&(written, _)| written != page);
                 self.installed.insert((site, page), Installed { epoch, index, newest_version: 0 });
                 let earlier = index.and_then(|index| self.pages.insert(index, page));
@@ -225,6 +244,9 @@ impl PathCounter {
                 let partial = access.patch.writes().filter(|(_, bytes)| bytes.mask != WHOLE_SLOT);
                 self.partly_written.extend(partial.map(|(slot, _)| (access.page, slot)));
                 self.begin(access, 0, is_larger);
+            }
+            Message::Access(ref access) if access.operation == Operation::Conditional => {
+                self.reservations.entry(access.core).or_default().is_at_controller = true;
             }
             Message::Pull { index, region, from, .. } => {
                 self.pulls.push(Pull { from, index, region, acknowledged_meanwhile: Vec::new() });
@@ -255,23 +277,41 @@ impl PathCounter {
     fn line_delivered(&mut self, to: Node, message: &LineMessage) {
         match (to, message) {
             (Node::Core(core), &LineMessage::Recall { page, lines, .. }) => {
-                self.overtake(core, page, lines)
+                self.overtake(core, page, lines);
+                if let Some(reserved) = self.reservations.get_mut(&core) {
+                    reserved.is_recalled |= reserved.page == page && reserved.lines & lines != 0;
+                }
             }
             (_, &LineMessage::Recalled { page, core, ref dirty }) => {
                 self.recalls.remove(&(core, page));
                 self.count("recall_of_dirty_lines", !dirty.is_empty());
-                for &(line, _) in dirty {
+                for dirty in dirty {
                     self.write_backs
-                        .entry((core, page, line))
+                        .entry((core, page, dirty.line))
                         .and_modify(|is_late| *is_late = true);
                 }
             }
             (_, &LineMessage::WriteBack { page, core, ref dirty }) => {
-                let is_late = self.write_backs.remove(&(core, page, dirty.0)) == Some(true);
+                let is_late = self.write_backs.remove(&(core, page, dirty.line)) == Some(true);
                 self.count("write_back_overtaken_by_recall", is_late);
                 self.count("write_back_overtook_recall", self.recalls.contains(&(core, page)));
             }
             _ => {}
+        }
+    }
+
+    fn follow_reservation(&mut self, core: CoreId, answered: &Access) {
+        if let Operation::Reserve { .. } = answered.operation {
+            let (page, lines) = (answered.page, answered.lines());
+            self.reservations.insert(core, Reservation { page, lines, ..Reservation::default() });
+        } else if answered.operation == Operation::Conditional {
+            let Reservation { is_recalled, is_synced, is_at_controller, .. } =
+                self.reservations.remove(&core).unwrap_or_default();
+            let has_stored = answered.has_written();
+            self.count("conditional_failed_at_a_store", !has_stored && !is_at_controller);
+            self.count("conditional_failed_at_the_controller", !has_stored && is_at_controller);
+            self.count("conditional_stored_after_a_full_sync", has_stored && is_synced && is_at_controller);
+            self.count("conditional_stored_after_a_recall", has_stored && is_recalled);
         }
     }
 
@@ -282,9 +322,14 @@ impl PathCounter {
                 let is_done = verdict == Verdict::Done;
                 self.count("access_denied", verdict == Verdict::Denied);
                 self.count("access_waited_for_transition", access.waited_for_transition);
-                self.count("swap_failed", is_done && access.is_failed_swap());
+                let is_failed_swap =
+                    matches!(access.operation, Operation::Swap { .. }) && !access.has_written();
+                self.count("swap_failed", is_done && is_failed_swap);
                 let is_owned = verdict == Verdict::Owned;
-                self.count("failed_swap_took_line", is_owned && access.is_failed_swap());
+                self.count("failed_swap_took_line", is_owned && is_failed_swap);
+                if is_done || is_owned {
+                    self.follow_reservation(core, access);
+                }
                 if let Some(ended) = self.accesses.remove(&(core, access.tag)) {
                     self.count(
                         "fill_cancelled",
@@ -314,8 +359,9 @@ impl Monitor for PathCounter {
                 message: &LineMessage::WriteBack { page, core, ref dirty },
                 ..
             } => {
-                self.write_backs.insert((core, page, dirty.0), false);
+                self.write_backs.insert((core, page, dirty.line), false);
             }
+            LineStep::StoredConditionally { .. } => self.count("conditional_in_an_owned_line", true),
             LineStep::Sent { messages } => {
                 for effect in messages {
                     if let &(Node::Core(core), LineMessage::Recall { page, from, .. }) = effect {

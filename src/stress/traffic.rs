@@ -1,7 +1,7 @@
 //! A service that does everything that memory allows, on a few hot words.
 //!
-//! No word is written twice, so the auditor can tell which write each read saw. Single bytes are
-//! random, and seldom repeat.
+//! Few words are written twice, so the auditor can tell which write most reads saw. Those few are
+//! the stores that only a reservation can notice. Single bytes are random, and seldom repeat.
 
 use futures_core::future::LocalBoxFuture;
 use gutenberg_protocol::{PAGE_BYTES, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId};
@@ -25,6 +25,15 @@ enum Step {
     Release,
     /// Reads the word, and swaps what it saw for the value.
     Swap(Address, u64),
+    /// Reads the word, and writes what it saw.
+    Rewrite(Address),
+    /// A load-reserved, a pause, and a store-conditional of some bytes of the value or of what it saw.
+    Conditional {
+        address: Address,
+        pause_ns: u64,
+        value: Option<u64>,
+        mask: u8,
+    },
     Idle {
         duration_ns: u64,
     },
@@ -64,6 +73,15 @@ impl<M: Memory> Program<M> for Steps {
                     Step::Swap(address, new) => {
                         let seen = memory.read_word(own(address)).await;
                         memory.compare_and_swap(own(address), seen, new).await;
+                    }
+                    Step::Rewrite(address) => {
+                        let seen = memory.read_word(own(address)).await;
+                        memory.write(own(address), &[seen]);
+                    }
+                    Step::Conditional { address, pause_ns, value, mask } => {
+                        let seen = memory.load_reserved(own(address)).await;
+                        memory.back_off(pause_ns).await;
+                        memory.store_conditional(own(address), value.unwrap_or(seen), mask).await;
                     }
                     Step::Idle { duration_ns } => memory.back_off(duration_ns).await,
                 }
@@ -152,6 +170,13 @@ impl Traffic {
                     (0..run % 9 + 1).map(|_| self.random.random()).collect(),
                 )
             }
+            (true, 9) => Step::Rewrite(address),
+            (true, 10..12) => Step::Conditional {
+                address,
+                pause_ns: [0, 100, 1000][run % 3],
+                value: self.random.random_bool(0.5).then(|| self.value()),
+                mask: [0x0f, 0xf0, 0xff, 0xff][self.random.random_range(0..4)],
+            },
             (true, _) => Step::Write(address, vec![self.value()]),
             (false, 0) => Step::Idle { duration_ns: self.random.random_range(0..300) },
             (false, 1..3) => Step::Read(address, run),

@@ -1,5 +1,6 @@
 //! Real programs. `workloads/programs/build` makes the binaries that these tests run.
 
+mod atomics;
 mod bad_input;
 mod consistency;
 mod cores;
@@ -10,8 +11,10 @@ mod services;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
+use gutenberg::policy::{Action, Plan, Planner, Window};
+use gutenberg::protocol::{Layout, PageState, StackId};
 use gutenberg::workloads::{Console, Execution, ProgramSpec, Stream, Word};
-use gutenberg::{Cores, Setup};
+use gutenberg::{Cores, PolicyHook, Setup};
 
 use crate::support::scenario;
 
@@ -23,6 +26,31 @@ services: [{workload: {kind: program, file: 'builtin:kv'}}]
 
 fn fixture(name: &str) -> String {
     format!("{}/tests/programs/freestanding/{name}.elf", env!("CARGO_MANIFEST_DIR"))
+}
+
+/// Gives every page that is written a delta replica on each stack.
+struct ReplicateAll;
+
+impl Planner for ReplicateAll {
+    fn plan(&mut self, window: &Window) -> Plan {
+        let pages: std::collections::BTreeSet<_> =
+            window.samples.iter().map(|sample| sample.page).collect();
+        let to = Layout {
+            state: PageState::DeltaReplica,
+            home: StackId(0),
+            replicas: (1..4).map(StackId).collect(),
+        };
+        let absent =
+            pages.into_iter().filter(|&page| window.placements.get(page).layout.state != to.state);
+        Plan {
+            actions: absent.map(|page| Action { page, to: to.clone() }).collect(),
+            ..Plan::default()
+        }
+    }
+}
+
+fn replicate_all() -> PolicyHook {
+    Box::new(|policy, _| policy.planner = Some(Box::new(ReplicateAll)))
 }
 
 #[derive(Default)]

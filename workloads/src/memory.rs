@@ -80,7 +80,7 @@ pub trait Memory {
     }
 
     // The rest is for real programs, whose instructions come one by one. With the defaults they
-    // run correctly, but slowly and without a clock.
+    // run slowly and without a clock, and no store-conditional succeeds.
 
     /// The core that a program's instructions are timed for.
     fn core_model(&self) -> CoreModel {
@@ -129,6 +129,19 @@ pub trait Memory {
     /// it. An atomic operation there then needs no second trip.
     async fn claim(&mut self, _address: Address) {
         self.release().await;
+    }
+
+    /// Releases, reads a word that may be written, and reserves it in place of any other.
+    async fn load_reserved(&mut self, address: Address) -> u64 {
+        self.release().await;
+        self.read_word(address).await
+    }
+
+    /// Releases and ends the reservation. If that was of this word, and no other core has written
+    /// the word since, it may write the bytes whose bits are set in `mask`. Returns whether it did.
+    async fn store_conditional(&mut self, _address: Address, _word: u64, _mask: u8) -> bool {
+        self.release().await;
+        false
     }
 
     /// Whether the core has run for long enough without waiting that it must [pause](Memory::pause).

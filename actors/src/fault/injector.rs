@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_protocol::{
-    Client, Effect, LINE_SLOTS, LineMessage, Message, Node, PAGE_SLOTS, PageId, PageWords, Patch,
+    Access, Client, CoreId, Effect, LINE_SLOTS, LineMessage, Message, Node, Operation, PAGE_SLOTS, PageId, PageWords, Patch, RESERVED,
     Site, Store, Unexpected, Version,
 };
 
@@ -25,13 +25,17 @@ pub struct Injector {
     draining: BTreeSet<PageId>,
     /// The recalls that have no answer yet.
     recalls: BTreeSet<(PageId, Node)>,
+    /// The page and the word of each core's last load-reserved here.
+    reserved: BTreeMap<CoreId, (PageId, u64)>,
+    /// The cores whose store-conditional the store takes for a swap.
+    swapping: BTreeSet<CoreId>,
 }
 
 impl Injector {
     /// An injector for the messages that reach `node`.
     pub fn new(fault: Fault, node: Node) -> Self {
-        let (received, draining, recalls) = Default::default();
-        Self { fault, node, late: None, received, draining, recalls }
+        let (received, draining, recalls, reserved, swapping) = Default::default();
+        Self { fault, node, late: None, received, draining, recalls, reserved, swapping }
     }
 
     /// Hands a message to a core.
@@ -84,7 +88,7 @@ impl Injector {
                     _ => false,
                 };
                 if let Some(words) = store.words(*page).filter(|_| is_lost) {
-                    dirty.1 = words.as_chunks::<LINE_SLOTS>().0[usize::from(dirty.0)];
+                    dirty.words = words.as_chunks::<LINE_SLOTS>().0[usize::from(dirty.line)];
                 }
             }
             LineMessage::Recalled { page, core, .. } => {
@@ -160,6 +164,15 @@ impl Injector {
             (Fault::DropByteMask, Message::Access(access)) => widen(&mut access.patch),
             (Fault::DropByteMask, Message::Pulled(delta)) => widen(&mut delta.patch),
             (Fault::DropByteMask, Message::Install(install)) => widen(&mut install.patch),
+            (Fault::CompareReservation, Message::Access(access))
+                if access.operation == Operation::Conditional =>
+            {
+                let reserved = self.reserved.remove(&access.core);
+                if let Some((_, expected)) = reserved.filter(|&(page, _)| page == access.page) {
+                    access.operation = Operation::Swap { expected };
+                    self.swapping.insert(access.core);
+                }
+            }
             _ => {}
         }
         Some(message)
@@ -175,7 +188,21 @@ impl Injector {
         {
             *image = received;
         }
+        if let (Fault::CompareReservation, Message::Answer(access, _)) = (self.fault, &mut *message) {
+            self.follow_reservation(access);
+        }
         !matches!(message, Message::Acknowledged { version: LATE, .. })
+    }
+
+    /// Remembers what a load-reserved found, and turns a swap's answer back into the one awaited.
+    fn follow_reservation(&mut self, answered: &mut Access) {
+        if let (Operation::Reserve { .. }, Some(&found)) = (&answered.operation, answered.words.first()) {
+            self.reserved.insert(answered.core, (answered.page, found));
+        } else if self.swapping.remove(&answered.core) {
+            let found = if answered.has_written() { RESERVED } else { 0 };
+            answered.operation = Operation::Conditional;
+            answered.words.iter_mut().take(1).for_each(|word| *word = found);
+        }
     }
 }
 

@@ -96,6 +96,23 @@ impl Observer for Audit {
         self.auditor.end_write(core.0, address, found == expected);
     }
 
+    fn reserve_ended(&mut self, core: CoreId, service: ServiceId, address: u64, found: u64) {
+        // Anywhere else it is refused, as a swap is.
+        if self.auditor.may_write(service.0.into(), address) {
+            self.words_read(core, service, address, &[found]);
+            self.auditor.reserve(core.0, address, found);
+        }
+    }
+
+    fn conditional_ended(&mut self, core: CoreId, store: BufferedStore, has_stored: bool) {
+        if let Err(violation) = self.auditor.check_conditional(core.0, store, has_stored) {
+            let name = core_name(self.topology, core);
+            let place = format!("a store-conditional of {name} succeeded without its reservation");
+            self.network.halt(self.failure(*violation, &place));
+        }
+        self.auditor.end_write(core.0, store.0, has_stored);
+    }
+
     #[inline]
     fn operation_ended(&mut self, core: CoreId) {
         self.auditor.end(core.0);
@@ -124,10 +141,8 @@ impl Observer for Audit {
         let (slot, value) = access.patch.iter().next().unwrap_or_default();
         let address = access.page.address() + slot as u64 * SLOT_BYTES;
         if !self.auditor.may_write(access.service.0.into(), address) {
-            self.halt(
-                access.core,
-                *self.auditor.violation(ViolationKind::CrossService, address, value),
-            );
+            let violation = self.auditor.violation(ViolationKind::CrossService, address, value);
+            self.halt(access.core, *violation);
         }
     }
 }

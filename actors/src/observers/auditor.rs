@@ -5,10 +5,12 @@
 //! began before the read ended, unless another write began after that one had ended and itself
 //! ended before the read began. In linearizable mode a finished read counts as such a write too.
 //! Of two writes that overlapped either may win, but reads after both must not go back and forth.
-//! A write of some bytes of a word counts for those bytes alone.
+//! A write of some bytes of a word counts for those bytes alone. A store-conditional may not succeed
+//! if another core's write to the word lay wholly between it and its load-reserved.
 
 mod lanes;
 mod overwritten;
+mod reservations;
 mod word_history;
 
 use std::collections::VecDeque;
@@ -16,13 +18,14 @@ use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    Bytes, LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of, zeroed_page,
+    BufferedStore, Bytes, LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of, zeroed_page,
 };
 use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
 
 use self::lanes::Lanes;
 use self::overwritten::Overwritten;
+use self::reservations::Reservations;
 use self::word_history::{NEVER, Tick};
 use crate::violation::{Violation, ViolationKind};
 
@@ -50,6 +53,7 @@ pub(crate) struct Auditor {
     /// The words for which more than one value may still matter.
     histories: FxHashMap<u64, Lanes>,
     overwritten: Overwritten,
+    reservations: Reservations,
     /// Words to look at again once every operation older than the tick has ended.
     to_prune: VecDeque<(Tick, u64)>,
     writes_since_pruning: usize,
@@ -70,6 +74,7 @@ impl Auditor {
             is_settled: PageMap::default(),
             histories: FxHashMap::default(),
             overwritten: Overwritten::default(),
+            reservations: Reservations::new(),
             to_prune: VecDeque::new(),
             writes_since_pruning: 0,
             began: vec![NEVER; cores],
@@ -245,6 +250,7 @@ impl Auditor {
         let (now, word) = (self.tick(), word_in(&mut self.reference, address));
         let old = std::mem::replace(word, bytes.over(*word));
         self.overwritten.add(now, address, old, || horizon_of(&self.began, now));
+        self.reservations.note_write(core, address, [now, now]);
         self.writes_checked += 1;
     }
 
@@ -271,7 +277,10 @@ impl Auditor {
         let (began, now) = (self.began[usize::from(core)], self.tick());
         let Some(history) = self.histories.get_mut(&address) else { return };
         history.end_write(core, took_effect, [began, now], word_in(&mut self.reference, address));
-        self.writes_checked += u64::from(took_effect);
+        if took_effect {
+            self.writes_checked += 1;
+            self.reservations.note_write(core, address, [began, now]);
+        }
         self.to_prune.push_back((now, address));
         self.writes_since_pruning += 1;
         if self.writes_since_pruning >= PRUNE_WRITES {
@@ -286,12 +295,42 @@ impl Auditor {
         address: u64,
         found: u64,
     ) -> Result<(), Box<Violation>> {
-        let (began, now) = (self.began[usize::from(core)], self.tick());
-        if self.histories.get_mut(&address).is_none_or(|history| history.consume(found, began, now))
-        {
+        if self.consume(core, address, Bytes::whole(found)) {
             return Ok(());
         }
         Err(self.violation(ViolationKind::LostWrite, address, found))
+    }
+
+    /// The core's present operation was a load-reserved, and has been checked as a read.
+    pub fn reserve(&mut self, core: u16, address: u64, found: u64) {
+        let now = self.tick();
+        self.reservations.add(core, address, found, now);
+    }
+
+    /// A store-conditional that stores must have a reservation that no write has certainly broken.
+    /// Like a swap, it must also be the only one to replace the write that its load-reserved found.
+    pub fn check_conditional(
+        &mut self,
+        core: u16,
+        (address, bytes): BufferedStore,
+        has_stored: bool,
+    ) -> Result<(), Box<Violation>> {
+        let reservation = self.reservations.take(core).filter(|it| it.address == address);
+        if !has_stored {
+            return Ok(());
+        }
+        let found = reservation.and_then(|it| it.found);
+        if reservation.is_some_and(|it| it.broken > self.began[usize::from(core)])
+            && found.is_none_or(|found| self.consume(core, address, Bytes::new(found, bytes.mask)))
+        {
+            return Ok(());
+        }
+        Err(self.violation(ViolationKind::LostWrite, address, found.unwrap_or(bytes.value)))
+    }
+
+    fn consume(&mut self, core: u16, address: u64, old: Bytes) -> bool {
+        let (began, now) = (self.began[usize::from(core)], self.tick());
+        self.histories.get_mut(&address).is_none_or(|history| history.consume(old, began, now))
     }
 
     #[inline(never)]

@@ -6,6 +6,7 @@
 //!   `misses` reads for those that miss, into the `fill_buffers`.
 //! - `messages` sends the accesses that remain, and waits for their answers.
 //! - `ownership` has the writes that need no message, and gives owned lines back.
+//! - `reservations` has the load-reserved and the store-conditional.
 //! - `accounting` says what each hit and each answer cost, and `timing` keeps the core's own clock.
 //! - `fast_forward` takes the place of all messages while the core runs on the ideal memory.
 
@@ -18,6 +19,7 @@ mod messages;
 mod misses;
 mod ownership;
 mod recent_lines;
+mod reservations;
 mod timing;
 
 use std::cell::RefCell;

@@ -64,8 +64,15 @@ impl<P: Processor> Running<'_, P> {
             }
         }
         let result = match trap {
+            Trap::Atomic { atomic: Atomic::LoadReserved, .. } => {
+                let writable = self.process.borrow().space.table.translate(address, WRITE);
+                Box::pin(self.load_reserved(first, bytes, writable.is_some())).await
+            }
+            Trap::Atomic { atomic: Atomic::StoreConditional, operand, .. } => {
+                Box::pin(self.store_conditional(first, bytes, operand)).await
+            }
             Trap::Atomic { atomic, operand, .. } => {
-                Box::pin(self.atomic(atomic, first, bytes, operand)).await
+                Box::pin(self.modify(atomic, first, bytes, operand)).await
             }
             Trap::Store { value, .. } => {
                 let value = value.to_le_bytes();
@@ -98,51 +105,39 @@ impl<P: Processor> Running<'_, P> {
         None
     }
 
-    /// Every atomic operation is made of compare-and-swaps on its word, and releases first.
-    async fn atomic(&mut self, atomic: Atomic, address: u64, bytes: usize, operand: u64) -> u64 {
+    async fn load_reserved(&mut self, address: u64, bytes: usize, is_writable: bool) -> u64 {
         let lane = Lane::new(address, bytes);
-        match atomic {
-            Atomic::LoadReserved => {
-                let mut word = [0; 8];
-                self.processor.claim(lane.word_address).await;
-                self.processor.read(lane.word_address, &mut word).await;
-                let word = u64::from_le_bytes(word);
-                self.process.borrow_mut().threads.get(self.id).reservation = Some((address, word));
-                lane.of(word)
-            }
-            Atomic::StoreConditional => {
-                let reservation = self.process.borrow_mut().threads.get(self.id).reservation.take();
-                let Some((_, word)) = reservation.filter(|&(reserved, _)| reserved == address)
-                else {
-                    return 1;
-                };
-                let is_unchanged = |value| (value == lane.of(word)).then_some(operand);
-                u64::from(self.update(lane, word, is_unchanged).await.is_none())
-            }
-            _ => {
-                self.processor.claim(lane.word_address).await;
-                // A swap that fails tells the word, so a guess costs no more than a read would.
-                let held = self.processor.load_at_once::<8>(lane.word_address, Issue::default());
-                let guess = held.map_or(0, |(word, _)| word);
-                self.update(lane, guess, |old| Some(atomic.apply(old, operand, bytes)))
-                    .await
-                    .unwrap_or(0)
-            }
+        self.process.borrow_mut().threads.get(self.id).reservation = is_writable.then_some(address);
+        if is_writable {
+            return lane.of(self.processor.load_reserved(lane.word_address).await);
         }
+        // A store-conditional would fault here, so there is nothing to reserve.
+        let mut value = [0; 8];
+        self.processor.release().await;
+        self.processor.read(address, &mut value[..bytes]).await;
+        u64::from_le_bytes(value)
     }
 
-    /// Replaces the lane's value by what `change` makes of it, unless that gives up. Returns the old value.
-    async fn update(
-        &mut self,
-        lane: Lane,
-        mut word: u64,
-        change: impl Fn(u64) -> Option<u64>,
-    ) -> Option<u64> {
+    /// Returns 0 if it has stored.
+    async fn store_conditional(&mut self, address: u64, bytes: usize, value: u64) -> u64 {
+        let reservation = self.process.borrow_mut().threads.get(self.id).reservation.take();
+        let has_stored = reservation == Some(address)
+            && self.processor.store_conditional(address, bytes, value).await;
+        u64::from(!has_stored)
+    }
+
+    /// Repeats a compare-and-swap of the word until one succeeds, and returns the old value.
+    async fn modify(&mut self, atomic: Atomic, address: u64, bytes: usize, operand: u64) -> u64 {
+        let lane = Lane::new(address, bytes);
+        self.processor.claim(lane.word_address).await;
+        // A swap that fails tells the word, so a guess costs no more than a read would.
+        let held = self.processor.load_at_once::<8>(lane.word_address, Issue::default());
+        let mut word = held.map_or(0, |(word, _)| word);
         loop {
-            let new = lane.set(word, change(lane.of(word))?);
+            let new = lane.set(word, atomic.apply(lane.of(word), operand, bytes));
             let found = self.processor.compare_and_swap(lane.word_address, word, new).await;
             if std::mem::replace(&mut word, found) == found {
-                return Some(lane.of(found));
+                return lane.of(found);
             }
         }
     }

@@ -5,7 +5,7 @@ use crate::calls::{Call, Interruption, Sequel};
 use crate::crash::Ending;
 use crate::errno::ENOSYS;
 use crate::processor::Processor;
-use crate::threads::{A0, A7, Readiness};
+use crate::threads::{A0, A7, Readiness, Thread};
 use crate::transfer::{Effect, apply, read_pieces};
 
 /// What the kernel's own code is taken to cost for any call. This is an assumption.
@@ -17,7 +17,8 @@ impl<P: Processor> Running<'_, P> {
     pub(super) async fn system_call(&mut self, pc: u64) -> Option<Stop> {
         let (number, arguments) = {
             let mut process = self.process.borrow_mut();
-            let hart = &process.threads.get(self.id).hart;
+            let Thread { hart, reservation, .. } = process.threads.get(self.id);
+            *reservation = None;
             (hart.register(A7), std::array::from_fn(|position| hart.register(A0 + position)))
         };
         if HOST_CALLS.contains(&number) {

@@ -1,7 +1,7 @@
 //! The races. Core 0 is on stack 0, where pages start, and core 1 on stack 1.
 
 use gutenberg_protocol::{PageId, ReplicaWrites, Site, StackId, Version};
-use gutenberg_protocol_rig::Op::{self, Swap, WriteBytes};
+use gutenberg_protocol_rig::Op::{self, Conditional, Reserve, Swap, WriteBytes};
 use gutenberg_protocol_rig::{Setup, delta_replica, home, on_cpu, page, read_replica};
 
 use crate::case::Case;
@@ -380,6 +380,66 @@ pub fn swap_over_a_partly_written_slot() -> Case {
         programs: vec![vec![WriteBytes(X, 0x2200, 0b10)], vec![Swap(X, 0x11, 5)]],
         outcomes: outcomes(&[[0x11], [0x2211]]),
         ..replicated()
+    }
+}
+
+/// Core 0 has reserved `X`, and core 1 stores the value that it has. Only if the store-conditional
+/// comes first may it succeed, and core 1 then reads its own 0.
+fn conditional_against_the_same_value(case: Case) -> Case {
+    Case {
+        before: vec![(0, Reserve(X))],
+        programs: vec![vec![Conditional(X, 1)], vec![write(X, 0), read(X)]],
+        outcomes: outcomes(&[[0, 0], [1, 0]]),
+        ..case
+    }
+}
+
+pub fn conditional_against_the_same_value_at_home() -> Case {
+    conditional_against_the_same_value(at_home())
+}
+
+pub fn conditional_against_the_same_value_at_replicas() -> Case {
+    conditional_against_the_same_value(replicated())
+}
+
+/// Core 1 owns the line by then, so only its recall or its write-back tells of its store.
+pub fn conditional_against_the_owners_write() -> Case {
+    let case = with_a_dirty_line(among_helpers());
+    Case {
+        before: vec![(0, Reserve(X)), (1, write(X + 8, 1))],
+        programs: vec![vec![Conditional(X, 1)], vec![write(X, 0), read(X2)]],
+        outcomes: outcomes(&[[0, 0], [1, 0]]),
+        ..case
+    }
+}
+
+/// Each takes the line from the other, and yet they never both fail.
+pub fn reservations_of_two_helpers() -> Case {
+    Case {
+        programs: vec![vec![Reserve(X), Conditional(X, 1)], vec![Reserve(X), Conditional(X, 2)]],
+        outcomes: outcomes(&[[0, 0, 0, 1], [0, 1, 0, 0], [0, 0, 1, 0], [2, 0, 0, 0]]),
+        ..among_helpers()
+    }
+}
+
+/// The write to another slot needs a full sync, which must not make the store-conditional fail.
+pub fn reservation_against_reclamation() -> Case {
+    Case {
+        setup: Setup { buffer_bytes: 0, ..Setup::default() },
+        programs: vec![vec![Reserve(X), Conditional(X, 1)], vec![write(X2, 2)]],
+        outcomes: outcomes(&[[0, 0]]),
+        preemptions: Some(2),
+        ..replicated()
+    }
+}
+
+pub fn conditional_against_migration() -> Case {
+    Case {
+        plan: vec![(PAGE, home(1))],
+        programs: vec![vec![Conditional(X, 1)], vec![write(X, 0)]],
+        outcomes: outcomes(&[[0], [1]]),
+        preemptions: Some(2),
+        ..conditional_against_the_same_value_at_home()
     }
 }
 

@@ -78,6 +78,12 @@ fn drop_byte_mask() {
 }
 
 #[test]
+fn compare_reservation() {
+    assert_caught(Fault::CompareReservation, &cases::conditional_against_the_same_value_at_home());
+    assert_caught(Fault::CompareReservation, &cases::conditional_against_the_owners_write());
+}
+
+#[test]
 fn the_regular_mode_is_not_linearizable() {
     let case = cases::reads_at_two_replicas();
     let mut race = case.race(Consistency::Regular, None);

@@ -74,6 +74,12 @@ explore! {
     neighbouring_bytes_at_two_replicas,
     neighbouring_bytes_among_helpers,
     swap_over_a_partly_written_slot,
+    conditional_against_the_same_value_at_home,
+    conditional_against_the_same_value_at_replicas,
+    conditional_against_the_owners_write,
+    conditional_against_migration,
+    reservations_of_two_helpers,
+    reservation_against_reclamation,
     camp_fill_against_invalidation,
     camp_hit_against_invalidation,
 }

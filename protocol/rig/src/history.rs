@@ -4,6 +4,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_protocol::{Bytes, Consistency, CoreId};
 
+/// An event's part in a pair of a load-reserved and a store-conditional.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Link {
+    Reserves,
+    IsConditional,
+}
+
 /// What one operation did to one slot. A swap that succeeds both finds and stores.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Event {
@@ -11,6 +18,7 @@ pub(crate) struct Event {
     pub address: u64,
     pub found: Option<u64>,
     pub stored: Option<Bytes>,
+    pub link: Option<Link>,
     /// How many events had ended when it began.
     pub began: usize,
 }
@@ -31,9 +39,13 @@ pub struct History {
 }
 
 impl History {
-    /// The values that a core's reads and swaps found.
+    /// The values that a core's reads and swaps found, and its store-conditionals' 0 or 1.
     pub fn found_by(&self, core: u16) -> Vec<u64> {
-        self.events.iter().filter(|e| e.core.0 == core).filter_map(|e| e.found).collect()
+        let found = |event: &Event| match event.link {
+            Some(Link::IsConditional) => Some(event.stored.is_none().into()),
+            _ => event.found,
+        };
+        self.events.iter().filter(|e| e.core.0 == core).filter_map(found).collect()
     }
 
     /// The core of each event.
@@ -46,15 +58,19 @@ impl History {
     }
 
     /// Looks for one order of each slot's events in which each finds the value last stored, and
-    /// which keeps an event after those that ended before it began. In the regular mode, two events
-    /// that only read need not keep their order.
+    /// which keeps an event after those that ended before it began. No other core may store between
+    /// a load-reserved and its successful store-conditional. In the regular mode, two plain reads or
+    /// failed swaps need not keep their order.
     pub fn check(&self, consistency: Consistency) -> Result<(), Violation> {
         let mut slots: BTreeMap<u64, Vec<(usize, Event)>> = BTreeMap::new();
         for (ended, &event) in self.events.iter().enumerate() {
-            slots.entry(event.address).or_default().push((ended, event));
+            // A store-conditional may always fail, and has then done nothing.
+            if event.found.is_some() || event.stored.is_some() {
+                slots.entry(event.address).or_default().push((ended, event));
+            }
         }
         for (address, events) in slots {
-            if !Register::new(&events, consistency).can_finish(0, 0) {
+            if !Register::new(&events, consistency).can_finish(0, 0, 0) {
                 return Err(Violation { consistency, address, events: format!("{events:?}") });
             }
         }
@@ -64,11 +80,13 @@ impl History {
 
 /// One bit for each of a slot's events.
 type EventSet = u128;
+/// One bit for each core.
+type CoreSet = u64;
 
 struct Register {
     /// Each event, and those that must come before it.
     events: Vec<(Event, EventSet)>,
-    dead_ends: BTreeSet<(EventSet, u64)>,
+    dead_ends: BTreeSet<(EventSet, u64, CoreSet)>,
 }
 
 impl Register {
@@ -78,8 +96,7 @@ impl Register {
             let mut set = 0;
             for (position, (ended, earlier)) in events.iter().enumerate() {
                 let keeps_order = consistency == Consistency::Linearizable
-                    || earlier.stored.is_some()
-                    || later.stored.is_some();
+                    || [earlier, later].iter().any(|it| it.stored.is_some() || it.link.is_some());
                 set |= EventSet::from(keeps_order && *ended < later.began) << position;
             }
             set
@@ -88,25 +105,30 @@ impl Register {
         Self { events, dead_ends: BTreeSet::new() }
     }
 
-    fn can_finish(&mut self, placed: EventSet, value: u64) -> bool {
+    fn can_finish(&mut self, placed: EventSet, value: u64, reserved: CoreSet) -> bool {
         if placed.count_ones() as usize == self.events.len() {
             return true;
         }
-        if !self.dead_ends.insert((placed, value)) {
+        if !self.dead_ends.insert((placed, value, reserved)) {
             return false;
         }
-        let mut stores = Vec::new();
+        let mut choices = Vec::new();
         for (position, &(event, predecessors)) in self.events.iter().enumerate() {
             let is_next = placed >> position & 1 == 0 && predecessors & !placed == 0;
             if is_next && event.found.is_none_or(|found| found == value) {
-                let placed = placed | 1 << position;
-                match event.stored {
-                    Some(stored) => stores.push((placed, stored.over(value))),
-                    // Placing a read that fits never rules an order out.
-                    None => return self.can_finish(placed, value),
+                let (placed, own) = (placed | 1 << position, 1 << event.core.0);
+                match (event.stored, event.link) {
+                    (Some(_), Some(_)) if reserved & own == 0 => {}
+                    (Some(stored), Some(_)) => choices.push((placed, stored.over(value), 0)),
+                    (Some(stored), None) => {
+                        choices.push((placed, stored.over(value), reserved & own));
+                    }
+                    (None, Some(_)) => choices.push((placed, value, reserved | own)),
+                    // Placing a plain read that fits never rules an order out.
+                    (None, None) => return self.can_finish(placed, value, reserved),
                 }
             }
         }
-        stores.into_iter().any(|(placed, stored)| self.can_finish(placed, stored))
+        choices.into_iter().any(|(placed, value, reserved)| self.can_finish(placed, value, reserved))
     }
 }

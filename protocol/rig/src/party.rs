@@ -5,11 +5,11 @@ use std::ops::DerefMut;
 
 use gutenberg_protocol::{
     ByteMask, Bytes, Camp, Client, Controller, CoreId, Effect, Layout, LineEffect, LineMessage,
-    MemoryWork, Message, Node, Operation, PageId, Placements, Refusal, SLOT_BYTES, Site, StackId,
+    MemoryWork, Message, Node, Operation, PageId, Placements, RESERVED, Refusal, SLOT_BYTES, Site, StackId,
     Store, Transitioned, Unexpected, WHOLE_SLOT,
 };
 
-use crate::history::{Event, History};
+use crate::history::{Event, History, Link};
 use crate::setup::owner;
 
 /// A step of a core's program. It runs on behalf of the service that owns the first address.
@@ -23,6 +23,10 @@ pub enum Op {
     WriteBytes(u64, u64, ByteMask),
     /// Replaces the first value by the second at an address.
     Swap(u64, u64, u64),
+    /// A load-reserved.
+    Reserve(u64),
+    /// A store-conditional of a value to an address. Its core finds 0 if it stores, and else 1.
+    Conditional(u64, u64),
 }
 
 impl Op {
@@ -161,6 +165,15 @@ impl Core {
                 self.client.act_for(owner(address));
                 self.result = vec![self.client.swap(address, expected, new).unwrap_or(u64::MAX)];
             }
+            Op::Reserve(address) => {
+                self.client.act_for(owner(address));
+                self.result = vec![self.client.reserve(address).unwrap_or(u64::MAX)];
+            }
+            Op::Conditional(address, new) => {
+                self.client.act_for(owner(address));
+                let found = self.client.store_conditional(address, Bytes::whole(new));
+                self.result = vec![found.unwrap_or(u64::MAX)];
+            }
         }
     }
 
@@ -168,9 +181,14 @@ impl Core {
     fn end(&mut self, history: &mut History) -> bool {
         let Some(began) = self.began.take_if(|_| self.client.is_idle()) else { return false };
         let mask = if let Op::WriteBytes(.., mask) = self.program[0] { mask } else { WHOLE_SLOT };
+        let link = match self.program[0] {
+            Op::Reserve(_) => Some(Link::Reserves),
+            Op::Conditional(..) => Some(Link::IsConditional),
+            _ => None,
+        };
         let mut record = |address, found, stored: Option<u64>| {
             let stored = stored.map(|value| Bytes::new(value, mask));
-            history.events.push(Event { core: self.id, address, found, stored, began });
+            history.events.push(Event { core: self.id, address, found, stored, link, began });
         };
         match self.program.pop_front().expect("an operation is under way") {
             Op::Read(first, _) => (0..).zip(&self.result).for_each(|(slot, &found)| {
@@ -180,6 +198,10 @@ impl Core {
             Op::WriteBytes(address, value, _) => record(address, None, Some(value)),
             Op::Swap(address, expected, new) => {
                 record(address, Some(self.result[0]), (self.result[0] == expected).then_some(new));
+            }
+            Op::Reserve(address) => record(address, Some(self.result[0]), None),
+            Op::Conditional(address, new) => {
+                record(address, None, (self.result[0] == RESERVED).then_some(new));
             }
         }
         !self.program.is_empty()

@@ -33,8 +33,8 @@ impl WriteBacks {
 
     #[inline(never)]
     fn are_in_the_way(&self, access: &Access) -> bool {
-        let is_wanted = |(page, (line, _)): &(PageId, DirtyLine)| {
-            *page == access.page && access.lines() >> line & 1 == 1
+        let is_wanted = |(page, dirty): &(PageId, DirtyLine)| {
+            *page == access.page && access.lines() >> dirty.line & 1 == 1
         };
         self.lines.len() >= WRITE_BACKS_MAX || self.lines.iter().any(is_wanted)
     }
@@ -84,7 +84,7 @@ impl Client {
             }
             LineMessage::WrittenBack { page, line } => {
                 let lines = &mut self.write_backs.lines;
-                match lines.iter().position(|&(of, (position, _))| (of, position) == (page, line)) {
+                match lines.iter().position(|&(of, dirty)| (of, dirty.line) == (page, line)) {
                     Some(position) => drop(lines.remove(position)),
                     None => {
                         return Err(self.unexpected("the end of a write-back that it did not make"));
@@ -99,7 +99,7 @@ impl Client {
     fn give_up(&mut self, page: PageId, lines: LineMask, dropped: LineMask) -> Box<[DirtyLine]> {
         // The reply may overtake a write-back, so it carries that line too.
         let leaving = self.write_backs.lines.iter();
-        let leaving = leaving.filter(|(of, (line, _))| *of == page && lines >> line & 1 == 1);
+        let leaving = leaving.filter(|(of, dirty)| *of == page && lines >> dirty.line & 1 == 1);
         self.given_up.clear();
         self.given_up.extend(leaving.map(|&(_, dirty)| dirty));
         self.cache.disown(page, lines, &mut self.given_up);

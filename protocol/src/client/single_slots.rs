@@ -50,8 +50,6 @@ impl Client {
     /// one would overtake it.
     #[inline(always)]
     pub fn write_in(&mut self, line: HeldLine, address: u64, bytes: Bytes) {
-        let word =
-            &mut self.cache.words_to_write(line.frame as usize)[slot_of(address) % LINE_SLOTS];
-        *word = bytes.over(*word);
+        self.cache.write(line.frame as usize, slot_of(address), bytes);
     }
 }

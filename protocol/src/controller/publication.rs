@@ -1,16 +1,17 @@
-//! Writes, swaps and Pulls of a page in the delta-replica state.
+//! Writes, atomic operations and Pulls of a page in the delta-replica state.
 
 use super::{Consistency, Controller, unexpected};
 use crate::geometry::{Node, PageId, PageIndex, PageWords, REGION_SLOTS, Site, Version};
 use crate::message::{Access, Delta, Effect, Message, Operation, Unexpected, Verdict};
 use crate::patch::{Bytes, Patch, WHOLE_SLOT};
+use crate::reservations::Reservations;
 
 /// A write that not every copy has acknowledged.
 #[derive(Clone, Debug)]
 struct Publication {
     version: Version,
     acknowledgements_awaited: usize,
-    /// The writer's answer, and in linearizable mode every answer that would reveal the write.
+    /// The writer's answer, and the answers that may not reveal the write yet.
     held: Vec<Effect>,
 }
 
@@ -19,6 +20,8 @@ pub(super) struct DeltaPage {
     pub index: PageIndex,
     /// The current page, kept only when writes travel as whole pages.
     pub image: Option<Box<PageWords>>,
+    /// They outlast a full sync, or writes to other slots could make a store-conditional fail for ever.
+    pub reservations: Reservations,
     /// `None` once the versions have run out. A full sync starts them again, so they never wrap.
     next_version: Option<Version>,
     publications: Vec<Publication>,
@@ -26,9 +29,9 @@ pub(super) struct DeltaPage {
 }
 
 impl DeltaPage {
-    pub fn new(index: PageIndex, first_version: Version, image: Option<Box<PageWords>>) -> Self {
+    pub fn new(index: PageIndex, first_version: Version, image: Option<Box<PageWords>>, reservations: Reservations) -> Self {
         let next_version = Some(first_version);
-        Self { index, image, next_version, publications: Vec::new(), fetches_awaited: 0 }
+        Self { index, image, reservations, next_version, publications: Vec::new(), fetches_awaited: 0 }
     }
 
     pub fn is_idle(&self) -> bool {
@@ -40,11 +43,12 @@ impl Controller {
     pub(super) fn order_write(&mut self, access: Box<Access>, effects: &mut Vec<Effect>) {
         let page = access.page;
         if access.operation == Operation::Write {
-            self.publish(access, effects);
-        } else if let Bytes { value, mask: WHOLE_SLOT } =
-            self.latest_bytes(page, access.swapped_slot())
-        {
-            self.decide_swap(access, value, effects);
+            self.decide(access, None, effects);
+        } else if access.operation == Operation::Conditional {
+            let found = self.delta_pages.get(&page).map(|it| it.reservations.found_by(&access));
+            self.decide(access, found, effects);
+        } else if let Bytes { value, mask: WHOLE_SLOT } = self.latest_bytes(page, access.slot()) {
+            self.decide(access, Some(value), effects);
         } else if let Some(delta_page) = self.delta_pages.get_mut(&page) {
             delta_page.fetches_awaited += 1;
             let home = Node::Store(self.placements.get(page).layout.primary());
@@ -52,7 +56,7 @@ impl Controller {
         }
     }
 
-    pub(super) fn resume_swap(
+    pub(super) fn resume_atomic(
         &mut self,
         mut access: Box<Access>,
         effects: &mut Vec<Effect>,
@@ -65,8 +69,8 @@ impl Controller {
         };
         delta_page.fetches_awaited -= 1;
         // The slot may have been written while the fetch was under way.
-        let found = self.latest_bytes(page, access.swapped_slot()).over(at_home);
-        self.decide_swap(access, found, effects);
+        let found = self.latest_bytes(page, access.slot()).over(at_home);
+        self.decide(access, Some(found), effects);
         self.install_if_drained(page, effects);
         Ok(())
     }
@@ -79,17 +83,42 @@ impl Controller {
         piggybacked.unwrap_or_default().after(known)
     }
 
-    fn decide_swap(&mut self, mut access: Box<Access>, found: u64, effects: &mut Vec<Effect>) {
-        access.words.push(found);
+    /// Gives an access its place in the order of the page's writes.
+    fn decide(&mut self, mut access: Box<Access>, found: Option<u64>, effects: &mut Vec<Effect>) {
+        access.words.extend(found);
         let page = access.page;
+        if let Some(delta_page) = self.delta_pages.get_mut(&page) {
+            delta_page.reservations.note_decided(&access);
+        }
         if let Some(transition) = self.transitions.get_mut(&page) {
             transition.piggyback(access);
-        } else if access.is_failed_swap() {
-            let version = self.buffer.version(page, access.swapped_slot() / REGION_SLOTS);
-            self.reveal(page, version, Effect::answer(access, Verdict::Done), effects);
-        } else {
+        } else if access.has_written() {
             self.publish(access, effects);
+        } else {
+            let version = self.version_of(page, access.slot());
+            let must_wait = match access.operation {
+                // In either mode, so that the core's next load cannot return an older value.
+                Operation::Reserve { .. } => true,
+                Operation::Swap { .. } => self.is_linearizable(),
+                _ => false,
+            };
+            let answer = Effect::answer(access, Verdict::Done);
+            self.reveal(page, must_wait.then_some(version), answer, effects);
         }
+    }
+
+    /// A publication after which every copy that has acknowledged it reads the slot as it is now.
+    fn version_of(&self, page: PageId, slot: usize) -> Version {
+        match self.delta_pages.get(&page) {
+            Some(DeltaPage { image: Some(_), next_version, .. }) => {
+                next_version.map_or(Version::MAX, |next| next - 1)
+            }
+            _ => self.buffer.version(page, slot / REGION_SLOTS),
+        }
+    }
+
+    fn is_linearizable(&self) -> bool {
+        self.config.consistency == Consistency::Linearizable
     }
 
     fn publish(&mut self, access: Box<Access>, effects: &mut Vec<Effect>) {
@@ -165,24 +194,22 @@ impl Controller {
         let version = self.buffer.version(page, region.into());
         let patch = self.buffer.patch(page, (version != have).then_some(region.into()));
         let pulled = Message::Pulled(Box::new(Delta { index, region, version, patch }));
-        self.reveal(page, version, Effect::Send(Node::Store(from), pulled), effects);
+        let awaited = self.is_linearizable().then_some(version);
+        self.reveal(page, awaited, Effect::Send(Node::Store(from), pulled), effects);
     }
 
-    /// Sends an answer that shows the page as of `version`, as soon as the mode allows.
+    /// Sends an answer once every copy has acknowledged the `awaited` version, if any.
     fn reveal(
         &mut self,
         page: PageId,
-        version: Version,
+        awaited: Option<Version>,
         answer: Effect,
         effects: &mut Vec<Effect>,
     ) {
         let publications = self.delta_pages.get_mut(&page).map(|page| &mut page.publications);
-        match publications.into_iter().flatten().find(|publication| publication.version == version)
-        {
-            Some(unacknowledged) if self.config.consistency == Consistency::Linearizable => {
-                unacknowledged.held.push(answer);
-            }
-            _ => effects.push(answer),
+        match publications.into_iter().flatten().find(|it| Some(it.version) == awaited) {
+            Some(unacknowledged) => unacknowledged.held.push(answer),
+            None => effects.push(answer),
         }
     }
 }

@@ -57,9 +57,9 @@ pub(super) struct Transition {
 }
 
 impl Transition {
-    /// Takes along a write or a decided swap, and answers it after the barrier.
+    /// Takes along a write or a decided atomic operation, and answers it after the barrier.
     pub fn piggyback(&mut self, mut access: Box<Access>) {
-        if !access.is_failed_swap() {
+        if access.has_written() {
             self.piggybacked_patch.extend(access.patch.writes());
         }
         access.waited_for_transition = true;
@@ -244,7 +244,9 @@ impl Controller {
         let old = self.delta_pages.remove(&page);
         if let Some(index) = index {
             let image = image.filter(|_| self.keeps_image(Some(index)));
-            self.delta_pages.insert(page, DeltaPage::new(index, self.config.first_version, image));
+            let reservations = old.map(|old| old.reservations).unwrap_or_default();
+            let delta_page = DeltaPage::new(index, self.config.first_version, image, reservations);
+            self.delta_pages.insert(page, delta_page);
         } else if let Some(old) = old {
             self.free_index(old.index);
         }

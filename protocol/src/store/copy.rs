@@ -15,6 +15,7 @@ use crate::geometry::{
 };
 use crate::hint::{HostAddress, PageHint};
 use crate::message::{Access, Delta, Effect, Install, MemoryWork, Message, Operation, Verdict};
+use crate::reservations::Reservations;
 
 /// A change to the copy, which takes effect only once no other core caches its lines, or a read of
 /// lines that another core owns.
@@ -44,6 +45,8 @@ pub(super) struct PageCopy {
     words: Option<Box<PageWords>>,
     dirty_map: Option<Box<DirtyMap>>,
     sharers: Sharers,
+    /// They last while their lines are lent, since an owner reports the slots that it wrote.
+    reservations: Reservations,
     /// Whether its service may write it, and so own its lines.
     is_mutable: bool,
     /// The lines that a core owns. The bytes of those may be out of date here.
@@ -82,6 +85,7 @@ impl PageCopy {
             words,
             dirty_map: None,
             sharers: Sharers::new(config.site),
+            reservations: Reservations::default(),
             is_mutable: config.domains.is_mutable(page),
             owned: 0,
             recalled: 0,
@@ -214,7 +218,8 @@ impl PageCopy {
         Served { verdict, lines, line_use: LineUse::Read }
     }
 
-    /// Carries out a write or a swap, unless it would change lines that other cores may be caching.
+    /// Carries out a write or an atomic operation, unless it would change or take lines that other
+    /// cores may be caching.
     #[inline]
     fn write_if_unshared(
         &mut self,
@@ -222,39 +227,39 @@ impl PageCopy {
         now_ps: u64,
         config: &StoreConfig,
     ) -> Option<Served> {
-        let lines = access.patch.lines();
-        let served = |verdict, line_use| Some(Served { verdict, lines, line_use });
-        let swapped = match access.operation {
-            Operation::Swap { expected } => Some((expected, self.bytes()[access.swapped_slot()])),
-            _ => None,
+        let lines = access.lines();
+        let found = match access.operation {
+            Operation::Read { .. } | Operation::Write => None,
+            Operation::Conditional => Some(self.reservations.found_by(access)),
+            Operation::Swap { .. } | Operation::Reserve { .. } => Some(self.bytes()[access.slot()]),
         };
         self.sharers.note_user(access.core);
-        let mismatch = swapped.filter(|(expected, found)| expected != found);
-        // As on x86, a helper's swap takes the line even if it fails. Its next try then cannot lose.
-        let takes_line = config.site == Site::Cpu && access.core.0 < config.helpers;
-        if let (Some((_, found)), false) = (mismatch, takes_line) {
-            access.words.push(found);
-            return served(Verdict::Done, LineUse::Read);
-        }
-        if self.sharers.has_others(lines, access.core) {
+        let writes = access.operation.writes_on(found);
+        // As on x86, a helper's atomic operation takes the line even if it writes nothing. The next
+        // one then needs no message.
+        let wants_lines = writes || config.site == Site::Cpu && access.core.0 < config.helpers;
+        if wants_lines && self.sharers.has_others(lines, access.core) {
             return None;
         }
-        if mismatch.is_none() {
+        if writes {
             self.sharers.note_write(Some(access.core), now_ps, config);
             access.patch.apply_to(self.bytes());
         }
-        access.words.extend(swapped.map(|(_, found)| found));
-        if self.sharers.add_writer(access.core, lines, now_ps, config) {
+        access.words.extend(found);
+        self.reservations.note_decided(access);
+        let is_owned = wants_lines && self.sharers.add_writer(access.core, lines, now_ps, config);
+        if is_owned {
             self.owned |= lines;
             let contents = self.bytes().as_chunks::<LINE_SLOTS>().0;
             bits(lines).for_each(|line| access.words.extend_from_slice(&contents[line]));
-            let line_use = mismatch.map_or(LineUse::ReadAndWritten, |_| LineUse::Read);
-            return served(Verdict::Owned, line_use);
         }
-        served(
-            Verdict::Done,
-            if swapped.is_some() { LineUse::ReadAndWritten } else { LineUse::Written },
-        )
+        let line_use = match (writes, access.words.is_empty()) {
+            (false, _) => LineUse::Read,
+            (true, true) => LineUse::Written,
+            (true, false) => LineUse::ReadAndWritten,
+        };
+        let verdict = if is_owned { Verdict::Owned } else { Verdict::Done };
+        Some(Served { verdict, lines, line_use })
     }
 
     fn pull(&self, regions: RegionMask, context: &mut Context) {
@@ -290,11 +295,11 @@ impl PageCopy {
         self.advance(context);
     }
 
-    /// Answered in every phase: the controller's drain waits for the swap that asked.
+    /// Answered in every phase: the controller's drain waits for the access that asked.
     pub fn fetch(&mut self, mut access: Box<Access>, context: &mut Context) {
-        let slot = access.swapped_slot();
+        let slot = access.slot();
         access.words.push(self.bytes()[slot]);
-        let work = self.reading(access.patch.lines());
+        let work = self.reading(access.lines());
         context.effects.push(Effect::SendAfter(work, Node::Controller, Message::Fetched(access)));
     }
 
@@ -403,6 +408,8 @@ impl PageCopy {
         let Install { page, epoch, holds, index, image, patch } = install;
         let lines = if image.is_some() { LineMask::MAX } else { patch.lines() };
         self.epoch = epoch;
+        // Writes may go to another authority from now on, or have done so.
+        self.reservations = Reservations::default();
         self.dirty_map = index.map(|index| Box::new(DirtyMap::new(index)));
         if holds {
             self.sharers.forget_users();

@@ -8,7 +8,7 @@ use crate::message::{Access, Effect, MemoryWork, Message, Verdict};
 pub(super) enum LineUse {
     Read,
     Written,
-    /// By a swap, or by a write whose core gets the lines. The answer waits only for the read.
+    /// By an atomic operation, or by a write whose core gets the lines. The answer waits only for the read.
     ReadAndWritten,
 }
 

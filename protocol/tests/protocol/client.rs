@@ -1,6 +1,6 @@
 //! A core's side alone.
 
-use gutenberg_protocol::{
+use gutenberg_protocol::{DirtyLine, 
     Access, Bytes, Client, Effect, LineMessage, Lookup, Message, Operation, PAGE_SLOTS, ServiceId,
     Store, Verdict,
 };
@@ -71,7 +71,7 @@ impl Pair {
     fn recall(&mut self, lines: u64) -> Vec<u8> {
         let recall = LineMessage::Recall { page: PAGE, lines, dropped: lines, from: STACK_0 };
         match self.client.handle_line(recall).unwrap() {
-            Some((_, LineMessage::Recalled { dirty, .. })) => dirty.iter().map(|it| it.0).collect(),
+            Some((_, LineMessage::Recalled { dirty, .. })) => dirty.iter().map(|it| it.line).collect(),
             other => panic!("{other:?}"),
         }
     }
@@ -210,7 +210,8 @@ fn single_slots_are_read_and_written_in_a_held_line() {
     client.write_in(owned, at(21), Bytes::new(0x300, 0b10));
     assert_eq!([client.word_in(owned, at(21)), client.word_in(shared, at(101))], [0x315, 101]);
     let dirty: Vec<_> = client.dirty_lines().collect();
-    assert_eq!(dirty, [(PAGE, (2, [16, 7, 18, 19, 20, 0x315, 22, 23]))]);
+    let words = [16, 7, 18, 19, 20, 0x315, 22, 23];
+    assert_eq!(dirty, [(PAGE, DirtyLine { line: 2, written: 0b10_0010, words })]);
     client.act_for(ServiceId(1));
     assert_eq!(client.held_line(at(21)), None);
 }

@@ -12,5 +12,6 @@ mod publication;
 mod random;
 mod reclaim;
 mod reference;
+mod reservations;
 mod script;
 mod transition;

@@ -94,7 +94,17 @@ fn run(seed: u64) -> Result<(), Failure> {
     let mut stored = Vec::new();
     for _ in 0..OPS_PER_CORE {
         for core in 0..setup.cores.len() as u16 {
-            rig.program(core, [op(random, pages, slots, &mut stored)]);
+            let op = op(random, pages, slots, &mut stored);
+            match op {
+                Op::Swap(target, _, value) if random.random_bool(0.5) => {
+                    rig.program(core, [Op::Reserve(target), Op::Conditional(target, value)]);
+                }
+                // Only a reservation can tell that this one has stored.
+                Op::Swap(target, value, _) if random.random_bool(0.3) => {
+                    rig.program(core, [Op::Swap(target, value, value)]);
+                }
+                _ => rig.program(core, [op]),
+            }
         }
     }
     let action_share = pick(random, &[0.003, 0.01, 0.04]);

@@ -1,6 +1,6 @@
 //! The rig's own judge must refuse what it is there to refuse.
 
-use gutenberg_protocol::{Consistency, Message, Node, PAGE_SLOTS};
+use gutenberg_protocol::{Consistency, Message, Node, PAGE_SLOTS, RESERVED};
 use gutenberg_protocol_rig::{Failure, Input, Op, Rig, Setup};
 
 use crate::script::*;
@@ -21,6 +21,17 @@ fn a_write_that_no_copy_holds_is_refused() {
     rig.run_until(0, Op::write(at(0), 1), |_, message| is_access(message));
     let (_, Input::Message(Message::Access(access))) = &mut rig.in_flight[0] else { panic!() };
     access.patch = [(PAGE_SLOTS - 1, 1)].into_iter().collect();
+    assert!(matches!(rig.finish(), Err(Failure::Value(_))));
+}
+
+#[test]
+fn a_store_conditional_over_a_store_of_the_same_value_is_refused() {
+    let mut rig = Rig::new(&Setup::default());
+    rig.run(0, Op::Reserve(at(0)));
+    rig.run(1, Op::write(at(0), 0));
+    rig.run_until(0, Op::Conditional(at(0), 0), |to, _| matches!(to, Node::Core(_)));
+    let (_, Input::Message(Message::Answer(access, _))) = &mut rig.in_flight[0] else { panic!() };
+    access.words[0] = RESERVED;
     assert!(matches!(rig.finish(), Err(Failure::Value(_))));
 }
 

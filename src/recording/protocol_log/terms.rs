@@ -44,7 +44,7 @@ impl Terms {
         let count = |version: &Version| version.saturating_sub(self.skipped_versions);
         match message {
             Message::Access(asked) => format!("Request({})", access(asked)),
-            Message::Answer(asked, Verdict::Owned) if !asked.patch.is_empty() => grant(asked),
+            Message::Answer(asked, Verdict::Owned) if !matches!(asked.operation, Operation::Read { .. }) => grant(asked),
             Message::Answer(asked, verdict) => {
                 format!("Answer({}, \"{verdict:?}\", {})", access(asked), found(asked))
             }
@@ -130,6 +130,16 @@ pub(super) fn swaps(core: CoreId, address: u64, values: [u64; 3]) -> String {
     format!("Swaps({}, {id}, {slot}, {values})", core.0)
 }
 
+pub(super) fn reserves(core: CoreId, address: u64, found: u64) -> String {
+    let (id, slot) = (page(PageId::containing(address)), slot_of(address));
+    format!("Reserves({}, {id}, {slot}, {})", core.0, value(Bytes::whole(found)))
+}
+
+pub(super) fn stores_conditionally(core: CoreId, address: u64, bytes: Bytes) -> String {
+    let (id, slot) = (page(PageId::containing(address)), slot_of(address));
+    format!("StoresConditionally({}, {id}, {slot}, {})", core.0, value(bytes))
+}
+
 pub(super) fn unspecified(what: &str) -> String {
     format!("Unspecified(\"{what}\")")
 }
@@ -142,11 +152,11 @@ pub(super) fn addressed(to: Node, message: &LineMessage) -> String {
             format!("Recall({id}, {}, {}, {})", mask(*lines), mask(*dropped), site(*from))
         }
         LineMessage::Recalled { core, dirty, .. } => {
-            let lines = set(dirty.iter().map(|(line, _)| line));
+            let lines = set(dirty.iter().map(|it| it.line));
             format!("Recalled({id}, {}, {lines}, {})", core.0, dirty_words(dirty))
         }
         LineMessage::WriteBack { core, dirty, .. } => {
-            format!("WriteBack({id}, {}, {}, {})", core.0, dirty.0, dirty_words(&[**dirty]))
+            format!("WriteBack({id}, {}, {}, {})", core.0, dirty.line, dirty_words(&[**dirty]))
         }
         LineMessage::WrittenBack { line, .. } => format!("WrittenBack({id}, {line})"),
         _ => unspecified("a new line message"),
@@ -185,6 +195,8 @@ fn access(access: &Access) -> String {
         Operation::Swap { expected } => {
             format!("Swap({}, {})", value(Bytes::whole(*expected)), patch(&access.patch))
         }
+        Operation::Reserve { slot } => format!("Reserve({slot})"),
+        Operation::Conditional => format!("Conditional({})", patch(&access.patch)),
     };
     let Access { core, tag, service, epoch, .. } = access;
     format!("Access({}, {tag}, {}, {}, {epoch}, {operation})", core.0, service.0, page(access.page))
@@ -194,15 +206,15 @@ fn access(access: &Access) -> String {
 fn found(access: &Access) -> String {
     let first_slot = match &access.operation {
         Operation::Read { lines } => lines.start * LINE_SLOTS,
-        Operation::Write | Operation::Swap { .. } => access.swapped_slot(),
+        _ => access.slot(),
     };
     words(first_slot, &access.words)
 }
 
-/// The answer to a write or a swap whose core now owns the lines.
+/// The answer to a write or an atomic operation whose core now owns the lines.
 fn grant(asked: &Access) -> String {
     let contents = asked.line_words();
-    let found = words(asked.swapped_slot(), &asked.words[..asked.words.len() - contents.len()]);
+    let found = words(asked.slot(), &asked.words[..asked.words.len() - contents.len()]);
     let slots = bits(asked.lines()).flat_map(|line| line * LINE_SLOTS..(line + 1) * LINE_SLOTS);
     format!("Grant({}, {found}, {})", access(asked), nonzero(slots.zip(contents.iter().copied())))
 }
@@ -222,8 +234,11 @@ fn words(first_slot: usize, words: &[u64]) -> String {
     nonzero((first_slot..).zip(words.iter().copied()))
 }
 
+/// The slots that were written, and then the words of the lines.
 fn dirty_words(lines: &[DirtyLine]) -> String {
-    nonzero(lines.iter().flat_map(|&(line, words)| (usize::from(line) * LINE_SLOTS..).zip(words)))
+    let slots = || lines.iter().flat_map(|it| (usize::from(it.line) * LINE_SLOTS..).zip(it.words));
+    let is_written = |slot: &usize| lines.iter().any(|it| it.has_written(*slot));
+    format!("{}, {}", set(slots().map(|(slot, _)| slot).filter(is_written)), nonzero(slots()))
 }
 
 /// The spec's tables of words leave out the zeros.

@@ -2,12 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use gutenberg::policy::{Action, Plan, Planner, System, Window};
-use gutenberg::protocol::{Layout, PageState, StackId};
+use gutenberg::policy::System;
 use gutenberg::stress::{Fault, Hostility, random_actions};
-use gutenberg::{Cores, Failure, PolicyHook};
+use gutenberg::{Cores, Failure};
 
-use super::{TINY, Whole, fixture};
+use super::{TINY, Whole, fixture, replicate_all};
 use crate::support::scenario;
 
 const INVARIANTS: [&str; 4] = [
@@ -66,31 +65,8 @@ fn the_auditor_catches_a_faulty_protocol_under_a_program() {
     }
 }
 
-/// Gives every page that is written a delta replica on each stack.
-struct ReplicateAll;
-
-impl Planner for ReplicateAll {
-    fn plan(&mut self, window: &Window) -> Plan {
-        let pages: std::collections::BTreeSet<_> =
-            window.samples.iter().map(|sample| sample.page).collect();
-        let to = Layout {
-            state: PageState::DeltaReplica,
-            home: StackId(0),
-            replicas: (1..4).map(StackId).collect(),
-        };
-        let absent =
-            pages.into_iter().filter(|&page| window.placements.get(page).layout.state != to.state);
-        Plan {
-            actions: absent.map(|page| Action { page, to: to.clone() }).collect(),
-            ..Plan::default()
-        }
-    }
-}
-
 /// By test, how often its forbidden outcome was seen, over several placements of its pages.
 fn litmus(consistency: &str) -> BTreeMap<String, u64> {
-    let replicate_all =
-        || -> PolicyHook { Box::new(|policy, _| policy.planner = Some(Box::new(ReplicateAll))) };
     let mut seen = BTreeMap::new();
     for (on, system, planner, delay_ps) in [
         (Cores::Workers, "static", Some(replicate_all()), 1_000_000),

@@ -255,6 +255,17 @@ impl<M: Memory> Processor for Timed<'_, M> {
         self.memory.compare_and_swap(self.base + address, expected, new).await
     }
 
+    async fn load_reserved(&mut self, address: u64) -> u64 {
+        self.touch(address);
+        self.memory.load_reserved(self.base + address).await
+    }
+
+    async fn store_conditional(&mut self, address: u64, bytes: usize, value: u64) -> bool {
+        let position = address % WORD_BYTES;
+        let (word, mask) = (value << (8 * position), u8::MAX >> (WORD - bytes) << position);
+        self.memory.store_conditional(self.base + address - position, word, mask).await
+    }
+
     #[inline]
     fn now_ns(&self) -> u64 {
         self.shared.start_ns + self.memory.now_ps() / 1000

@@ -15,6 +15,10 @@ fn set_bits(word: &mut u64, bits: u64, value: u64) {
     *word = *word & !bits | value & bits;
 }
 
+fn bits_of(bytes: Bytes) -> u64 {
+    !bytes.over(u64::MAX) | bytes.value
+}
+
 impl Lanes {
     pub fn new(value: u64) -> Self {
         Self(smallvec![(u64::MAX, WordHistory::new(value))])
@@ -54,7 +58,7 @@ impl Lanes {
     /// Splits each lane of which only a part is written.
     #[cold]
     fn begin_write_by_lane(&mut self, core: u16, bytes: Bytes) {
-        let written = !bytes.over(u64::MAX) | bytes.value;
+        let written = bits_of(bytes);
         for position in 0..self.0.len() {
             let (bits, history) = &mut self.0[position];
             let (inside, outside) = (*bits & written, *bits & !written);
@@ -85,9 +89,10 @@ impl Lanes {
         }
     }
 
-    /// Whether a swap can have replaced this value.
-    pub fn consume(&mut self, value: u64, began: Tick, now: Tick) -> bool {
-        self.0.iter_mut().all(|(bits, history)| history.consume(value & *bits, began, now))
+    /// Whether an atomic write, which has begun, can have replaced these bytes.
+    pub fn consume(&mut self, old: Bytes, began: Tick, now: Tick) -> bool {
+        let mut written = self.0.iter_mut().filter(|(bits, _)| bits & bits_of(old) != 0);
+        written.all(|(bits, history)| history.consume(old.value & *bits, began, now))
     }
 
     /// Forgets what no operation since `horizon` may return. Gives the value if one alone is left.

@@ -155,3 +155,59 @@ fn an_instant_write_replaces_the_writes_that_ended_before_it() {
     auditor.write_instantly(0, 0, WORD, Bytes::new(8, 1));
     assert_eq!([0x700, 0x708].map(|value| read(&mut auditor, value).is_ok()), [false, true]);
 }
+
+fn reserve(auditor: &mut Auditor, core: u16, found: u64) {
+    auditor.begin(core);
+    auditor.reserve(core, WORD, found);
+    auditor.end(core);
+}
+
+/// Whether the core's write of 9, which has begun, may be a store-conditional that succeeds.
+fn may_succeed(auditor: &mut Auditor, core: u16) -> bool {
+    let checked = auditor.check_conditional(core, (WORD, Bytes::whole(9)), true);
+    finish_write(auditor, core);
+    checked.is_ok()
+}
+
+#[test]
+fn a_store_conditional_may_not_succeed_over_any_write_of_another_core() {
+    let writes: [fn(&mut Auditor, u16); 3] = [
+        |auditor, core| auditor.write_instantly(core, 0, WORD, Bytes::whole(0)),
+        |auditor, core| auditor.write_instantly(core, 0, WORD, Bytes::new(0, 0x80)),
+        |auditor, core| {
+            start_write(auditor, core, 0);
+            finish_write(auditor, core);
+        },
+    ];
+    for write in writes {
+        for writer in [0, 1] {
+            let mut auditor = auditor(false);
+            reserve(&mut auditor, 0, 0);
+            write(&mut auditor, writer);
+            start_write(&mut auditor, 0, 9);
+            assert_eq!(may_succeed(&mut auditor, 0), writer == 0);
+        }
+    }
+}
+
+#[test]
+fn a_write_that_overlaps_either_half_may_lie_outside_the_pair() {
+    let mut auditor = auditor(false);
+    start_write(&mut auditor, 1, 0);
+    reserve(&mut auditor, 0, 0);
+    finish_write(&mut auditor, 1);
+    start_write(&mut auditor, 2, 5);
+    start_write(&mut auditor, 0, 9);
+    finish_write(&mut auditor, 2);
+    assert!(may_succeed(&mut auditor, 0));
+}
+
+#[test]
+fn only_one_store_conditional_may_follow_a_value_or_a_reservation() {
+    let mut auditor = auditor(false);
+    (0..2).for_each(|core| reserve(&mut auditor, core, 0));
+    (0..2).for_each(|core| start_write(&mut auditor, core, 9));
+    assert_eq!([0, 1].map(|core| may_succeed(&mut auditor, core)), [true, false]);
+    start_write(&mut auditor, 0, 9);
+    assert!(!may_succeed(&mut auditor, 0));
+}

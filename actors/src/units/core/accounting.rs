@@ -26,7 +26,7 @@ impl Core {
         let site = self.port.site();
         let route = self.placements.read().route(access.page, site);
         let diverted_to = self.detour.as_ref().and_then(|detour| detour.server_of(access));
-        let kind = kind_of(access);
+        let kind = kind_of(access, verdict, route.state);
         let cause = cause_of(kind, site, diverted_to.unwrap_or(route.reads_from));
         let is_held_up = access.waited_for_transition || verdict == Verdict::Stale;
         let is_anchor = access.page == self.completion.anchor;
@@ -41,7 +41,7 @@ impl Core {
                 }
                 self.count_answer(kind, cause, is_anchor);
                 self.observers.access_served(&|| self.sample_of_answer(access, kind, is_held_up));
-                if !is_read {
+                if !access.patch.is_empty() {
                     self.observers.write_accepted(access);
                 }
             }
@@ -94,6 +94,7 @@ impl Core {
     fn sample_of_answer(&self, access: &Access, kind: SampleKind, is_held_up: bool) -> Sample {
         let (regions, lines) = match &access.operation {
             Operation::Read { lines } => (regions_of(lines.clone()), lines.len() as u8),
+            Operation::Reserve { .. } => (regions_of(access.line_span()), 1),
             _ => (access.patch.regions(), access.patch.lines().count_ones() as u8),
         };
         Sample {
@@ -118,10 +119,16 @@ impl Core {
 }
 
 #[inline]
-fn kind_of(answered: &Access) -> SampleKind {
+fn kind_of(answered: &Access, verdict: Verdict, state: PageState) -> SampleKind {
     match answered.operation {
         Operation::Write => SampleKind::Write,
-        Operation::Swap { .. } => SampleKind::Swap,
+        // It costs what a read would, unless it takes the line or must pass the replicas by.
+        Operation::Reserve { .. } if verdict != Verdict::Owned && !state.is_replicated() => {
+            SampleKind::Read
+        }
+        Operation::Swap { .. } | Operation::Reserve { .. } | Operation::Conditional => {
+            SampleKind::Swap
+        }
         Operation::Read { .. } if answered.waited_for_pull => SampleKind::PulledRead,
         Operation::Read { .. } => SampleKind::Read,
     }

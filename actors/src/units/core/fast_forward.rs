@@ -124,7 +124,7 @@ impl Core {
             let (first, last) = (run[0].0, run[run.len() - 1].0);
             let page = PageId::containing(first);
             if memory.permits(self.completion.service, page, true) {
-                memory.store(page, run);
+                memory.store(self.id, page, run);
                 let lines = lines_of(first, 1).start..lines_of(last, 1).end;
                 self.follow(
                     memory,
@@ -150,15 +150,49 @@ impl Core {
         if !memory.permits(self.completion.service, page, true) {
             return !expected;
         }
-        let (found, mut overlap) = (memory.words(page)[slot_of(address)], Overlap::default());
+        let found = memory.words(page)[slot_of(address)];
         if found == expected {
-            memory.store(page, &[(address, Bytes::whole(new))]);
+            memory.store(self.id, page, &[(address, Bytes::whole(new))]);
         }
+        self.spend_on_swap(memory, address);
+        found
+    }
+
+    #[inline(never)]
+    pub(super) fn reserve_ideally(&mut self, ideal: &Ideal, address: u64) -> u64 {
+        let mut found = [0];
+        self.read_ideally(ideal, &[address], &mut found);
+        let memory = &mut *ideal.borrow_mut();
+        let is_permitted = memory.permits(self.completion.service, PageId::containing(address), true);
+        memory.reserve(self.id, is_permitted.then_some(address));
+        found[0]
+    }
+
+    #[inline(never)]
+    pub(super) fn store_ideally_if_reserved(
+        &mut self,
+        ideal: &Ideal,
+        address: u64,
+        bytes: Bytes,
+    ) -> bool {
+        let (memory, page) = (&mut *ideal.borrow_mut(), PageId::containing(address));
+        let is_reserved = memory.take_reservation(self.id, address);
+        if !memory.permits(self.completion.service, page, true) {
+            return false;
+        }
+        if is_reserved {
+            memory.store(self.id, page, &[(address, bytes)]);
+        }
+        self.spend_on_swap(memory, address);
+        is_reserved
+    }
+
+    fn spend_on_swap(&mut self, memory: &mut IdealMemory, address: u64) {
+        let (page, mut overlap) = (PageId::containing(address), Overlap::default());
         self.completion.swaps += 1;
         self.follow(memory, (page, lines_of(address, 1)), SampleKind::Swap, 1, &mut overlap);
         self.timing.swap(overlap.accesses == 0);
         self.spend_overlapped(overlap);
-        found
     }
 
     #[inline(always)]

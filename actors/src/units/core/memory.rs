@@ -7,7 +7,7 @@ use gutenberg_protocol::{Bytes, CoreId, Lookup, Node, PageId, SLOT_BYTES, Site};
 use gutenberg_workloads::{Address, CoreModel, Issue, Memory, TimeSpent};
 
 use super::Core;
-use crate::monitor::ProtocolStep;
+use crate::monitor::{LineStep, ProtocolStep};
 use crate::report::TimeCause;
 
 /// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
@@ -71,6 +71,15 @@ impl Core {
 }
 
 impl Core {
+    /// Releases, and lets the others catch up before an atomic write that no message will delay.
+    #[inline(always)]
+    pub(super) async fn prepare_atomic(&mut self, address: Address) {
+        self.release().await;
+        if self.is_far_ahead() && (self.ideal.is_some() || self.client.owns(address)) {
+            self.catch_up().await;
+        }
+    }
+
     /// Returns the word that it found. Unless it `is_charged`, only its messages take time.
     #[inline(always)]
     async fn swap(&mut self, address: Address, [expected, new]: [u64; 2], is_charged: bool) -> u64 {
@@ -86,7 +95,8 @@ impl Core {
             self.timing.swap(in_own_cache.is_some());
         }
         let found = if let Some(found) = in_own_cache {
-            self.account_owned_swap(address, [expected, new, found]);
+            let step = LineStep::Swapped { core: self.id, address, expected, new, found };
+            self.account_owned_atomic(address, step);
             found
         } else {
             let (mut result, refused_before) = ([0], self.refused_accesses);
@@ -189,10 +199,7 @@ impl Memory for Core {
     }
 
     async fn compare_and_swap(&mut self, address: Address, expected: u64, new: u64) -> u64 {
-        self.release().await;
-        if self.is_far_ahead() && (self.ideal.is_some() || self.client.owns(address)) {
-            self.catch_up().await;
-        }
+        self.prepare_atomic(address).await;
         if let Some(ideal) = self.ideal.clone() {
             return self.swap_ideally(&ideal, address, [expected, new]);
         }
@@ -281,6 +288,14 @@ impl Memory for Core {
             self.timing.spend(TimeCause::Swap, self.timing.lookup_ps);
             self.swap(address, [UNLIKELY_WORD; 2], false).await;
         }
+    }
+
+    async fn load_reserved(&mut self, address: Address) -> u64 {
+        self.reserve(address).await
+    }
+
+    async fn store_conditional(&mut self, address: Address, word: u64, mask: u8) -> bool {
+        self.store_if_reserved(address, Bytes::new(word, mask)).await
     }
 
     #[inline(always)]

@@ -30,14 +30,8 @@ impl Core {
     }
 
     #[inline(never)]
-    pub(super) fn account_owned_swap(&mut self, address: u64, [expected, new, found]: [u64; 3]) {
-        self.observers.line_step(LineStep::Swapped {
-            core: self.id,
-            address,
-            expected,
-            new,
-            found,
-        });
+    pub(super) fn account_owned_atomic(&mut self, address: u64, step: LineStep) {
+        self.observers.line_step(step);
         self.observers.count(self.port.site(), Counter::OwnedSwaps, 1);
         self.note_owned(SampleKind::Swap, PageId::containing(address), line_of(address), 1);
     }
@@ -76,7 +70,7 @@ impl Core {
     pub(super) fn send_write_backs(&mut self) {
         while let Some(effect) = self.client.next_write_back(&self.placements.read()) {
             if let (Node::Store(site), LineMessage::WriteBack { page, dirty, .. }) = &effect {
-                let line = usize::from(dirty.0);
+                let line = usize::from(dirty.line);
                 self.prefetcher.expect(*site, *page, line..line + 1);
             }
             self.observers.line_step(LineStep::Evicted { to: effect.0, message: &effect.1 });

@@ -75,7 +75,7 @@ impl PageCopy {
     /// A write-back that a recall's reply has overtaken is old news, and the line may be newer by now.
     /// One that has crossed a recall must be kept, since its acknowledgement may overtake that recall.
     pub fn take_write_back(&mut self, core: CoreId, dirty: DirtyLine, context: &mut Context) {
-        let (line, bit) = (dirty.0, 1 << dirty.0);
+        let (line, bit) = (dirty.line, 1 << dirty.line);
         let owns = self.owned & bit != 0 && self.sharers.owner(line.into()) == Some(core);
         if owns {
             self.owned &= !bit;
@@ -91,9 +91,10 @@ impl PageCopy {
 
     fn write_lines(&mut self, core: CoreId, dirty: &[DirtyLine], context: &mut Context) {
         let mut lines = 0;
-        for &(line, words) in dirty {
-            self.bytes().as_chunks_mut::<LINE_SLOTS>().0[usize::from(line)] = words;
-            lines |= 1 << line;
+        for dirty in dirty {
+            self.bytes().as_chunks_mut::<LINE_SLOTS>().0[usize::from(dirty.line)] = dirty.words;
+            self.reservations.note_write(core, |slot| dirty.has_written(slot));
+            lines |= 1 << dirty.line;
         }
         if lines != 0 {
             self.sharers.note_write(Some(core), context.now_ps, context.config);
