@@ -7,13 +7,15 @@ EXTENDS Machine
 NewClient ==
     [pending |-> {},   \* [access, fills] for each access without a final answer
      refused |-> {},   \* accesses to route again
-     cache   |-> {},   \* [page, line, words, state], which is "Shared", "Owned" or "Dirty"
+     cache   |-> {},   \* [page, line, words, slots written, state], which is "Shared", "Owned" or "Dirty"
      leaving |-> {},   \* evicted dirty lines, until their write-backs are acknowledged
+     reserved |-> {},  \* [page, slot, isRegistered] of the last load-reserved, while it may hold
      out     |-> <<>>]
 
 Among(helds, page, lines) == {held \in helds : held.page = page /\ held.line \in lines}
 LinesIn(helds) == {held.line : held \in helds}
 WordsIn(helds) == UNION {held.words : held \in helds}
+SlotsIn(helds) == UNION {held.slots : held \in helds}
 
 Cached(client, page, lines) == Among(client.cache, page, lines)
 CachedWords(client, page, lines) == WordsIn(Cached(client, page, lines))
@@ -23,7 +25,11 @@ OwnedLines(client, page, lines) == LinesIn({held \in Cached(client, page, lines)
 Unsaved(client, page, lines) ==
     {held \in Among(client.cache \cup client.leaving, page, lines) : held.state = "Dirty"}
 
-\* An operation is any number of reads, one write for each page, or one swap. No access covers an
+Reservation(access, isRegistered) ==
+    [page |-> access.page, slot |-> access.op.slot, isRegistered |-> isRegistered]
+EndsReservation(access) == access.op.name \in {"Reserve", "Conditional"}
+
+\* An operation is any number of reads, one write for each page, or one atomic. No access covers an
 \* unsaved line, but for that of another service, which cannot see the line and will be denied.
 MayStart(client, access) ==
     /\ \A other \in {pending.access : pending \in client.pending} :
@@ -31,6 +37,7 @@ MayStart(client, access) ==
         /\ other.op.name = access.op.name
         /\ access.op.name = "Read" \/ (access.op.name = "Write" /\ other.page # access.page)
     /\ access.service = Owner(access.page) => Unsaved(client, access.page, AccessLines(access)) = {}
+    /\ access.op.name = "Conditional" => Reservation(access, TRUE) \in client.reserved
 
 Route(client, access, placement) ==
     LET node == IF access.op.name = "Read"
@@ -39,7 +46,8 @@ Route(client, access, placement) ==
     IN  Emit(client, <<To(node, Request([access EXCEPT !.epoch = placement.epoch]))>>)
 
 StartAccess(client, access, placement) ==
-    Route([client EXCEPT !.pending = @ \cup {[access |-> access, fills |-> TRUE]}],
+    Route([client EXCEPT !.pending = @ \cup {[access |-> access, fills |-> TRUE]},
+                         !.reserved = IF EndsReservation(access) THEN {} ELSE @],
           access, placement)
 
 RetryAccess(client, access, placement) ==
@@ -61,12 +69,20 @@ CacheAfter(client, answer, fills) ==
         owned == IF answer.verdict = "Owned" THEN lines ELSE OwnedLines(client, page, lines)
     IN  IF answer.verdict \in {"Cacheable", "Owned"} /\ fills
         THEN (client.cache \ Cached(client, page, lines)) \cup
-             {[page |-> page, line |-> line, words |-> Within(words, {line}),
+             {[page |-> page, line |-> line, words |-> Within(words, {line}), slots |-> {},
                state |-> IF line \in owned THEN "Owned" ELSE "Shared"] : line \in lines}
-        ELSE IF answer.verdict = "Denied" \/ op.name = "Read" \/ IsFailedSwap(answer.access, answer.words)
+        ELSE IF answer.verdict = "Denied" \/ ~HasWritten(answer.access, answer.words)
         THEN client.cache
         ELSE {IF held.page = page /\ held.line \in lines THEN Patched(held, op.patch) ELSE held :
                 held \in client.cache}
+
+\* Owning a line anew ends its reservation, because another core may have written it in between.
+ReservedAfter(client, answer, fills) ==
+    LET access == answer.access
+    IN  IF access.op.name = "Reserve" /\ answer.verdict # "Denied" THEN {Reservation(access, TRUE)}
+        ELSE IF answer.verdict = "Owned" /\ fills
+        THEN {it \in client.reserved : it.page # access.page \/ LineOf(it.slot) \notin AccessLines(access)}
+        ELSE client.reserved
 
 OnAnswer(client, answer) ==
     LET awaited == {pending \in client.pending : pending.access.tag = answer.access.tag}
@@ -74,7 +90,8 @@ OnAnswer(client, answer) ==
         ELSE IF answer.verdict = "Stale"
         THEN [client EXCEPT !.refused = @ \cup {Only(awaited).access}]
         ELSE [client EXCEPT !.pending = @ \ awaited,
-                            !.cache = CacheAfter(client, answer, Only(awaited).fills)]
+                            !.cache = CacheAfter(client, answer, Only(awaited).fills),
+                            !.reserved = ReservedAfter(client, answer, Only(awaited).fills)]
 
 \* An invalidation or a recall can overtake the answer whose lines it is about.
 CancelFills(pendings, page, lines) ==
@@ -92,20 +109,26 @@ OnInvalidate(client, m) ==
 MayDoInCache(client, access) ==
     /\ access.service = Owner(access.page) /\ client.pending = {}
     /\ OwnedLines(client, access.page, AccessLines(access)) = AccessLines(access)
+    /\ access.op.name = "Conditional" => \E is \in BOOLEAN : Reservation(access, is) \in client.reserved
 
-\* Carries out a write or a swap.
+\* Carries out a write or an atomic operation. A store-conditional that fails here needs no step.
 DoInCache(client, access) ==
     LET helds == Cached(client, access.page, AccessLines(access))
-        written == {[Patched(held, access.op.patch) EXCEPT !.state = "Dirty"] : held \in helds}
-    IN  IF IsFailedSwap(access, WordsIn(helds)) THEN client
-        ELSE [client EXCEPT !.cache = (@ \ helds) \cup written]
+        written == {[Patched(held, access.op.patch) EXCEPT
+                        !.state = "Dirty", !.slots = @ \cup Keys(Within(access.op.patch, {held.line}))] :
+                            held \in helds}
+    IN  IF access.op.name = "Reserve" THEN [client EXCEPT !.reserved = {Reservation(access, FALSE)}]
+        ELSE IF access.op.name = "Swap" /\ ~HasWritten(access, WordsIn(helds)) THEN client
+        ELSE [client EXCEPT !.cache = (@ \ helds) \cup written,
+                            !.reserved = IF EndsReservation(access) THEN {} ELSE @]
 
 MayEvict(client, page, line) == \E held \in Cached(client, page, {line}) : held.state = "Dirty"
 
 StartWriteBack(client, core, page, line, placement) ==
     LET helds == Cached(client, page, {line})
     IN  Emit([client EXCEPT !.cache = @ \ helds, !.leaving = @ \cup helds],
-             <<To(Store(Primary(placement.layout)), WriteBack(page, core, line, WordsIn(helds)))>>)
+             <<To(Store(Primary(placement.layout)),
+                  WriteBack(page, core, line, SlotsIn(helds), WordsIn(helds)))>>)
 
 \* The reply may overtake a write-back, so it carries that line too.
 OnRecall(client, core, m) ==
@@ -113,9 +136,10 @@ OnRecall(client, core, m) ==
         kept == client.cache \ Cached(client, m.page, m.dropped)
     IN  [client EXCEPT
             !.cache = {IF held.page = m.page /\ held.line \in m.lines
-                       THEN [held EXCEPT !.state = "Shared"] ELSE held : held \in kept},
+                       THEN [held EXCEPT !.state = "Shared", !.slots = {}] ELSE held : held \in kept},
             !.pending = CancelFills(@, m.page, m.lines \cup m.dropped),
-            !.out = Append(@, To(Store(m.from), Recalled(m.page, core, LinesIn(dirty), WordsIn(dirty))))]
+            !.out = Append(@, To(Store(m.from),
+                                 Recalled(m.page, core, LinesIn(dirty), SlotsIn(dirty), WordsIn(dirty))))]
 
 OnWrittenBack(client, m) ==
     LET helds == Among(client.leaving, m.page, {m.line})

@@ -22,6 +22,12 @@ Writes(core, page, patch) ==
 Swaps(core, page, slot, expected, new, found) ==
     [step |-> "Updates", access |-> Access(core, 0, Owner(page), page, 0, Swap(expected, {<<slot, new>>})),
      found |-> {<<slot, found>>}]
+Reserves(core, page, slot, found) ==
+    [step |-> "Updates", access |-> Access(core, 0, Owner(page), page, 0, Reserve(slot)),
+     found |-> {<<slot, found>>}]
+StoresConditionally(core, page, slot, new) ==
+    [step |-> "Updates", access |-> Access(core, 0, Owner(page), page, 0, Conditional({<<slot, new>>})),
+     found |-> {}]
 Evicts(node, message) == [step |-> "Evicts", message |-> message, sent |-> {To(node, message)}]
 Moves(page, to, sent) == [step |-> "Moves", page |-> page, to |-> to, sent |-> sent]
 Refuses(page, to) == [step |-> "Refuses", page |-> page, to |-> to]
@@ -61,7 +67,8 @@ Granted(sent) ==
     IN  [caches |-> ids({"Cacheable", "Owned"}), owns |-> ids({"Owned"})]
 
 Replay(entry) ==
-    LET Watch(effects) == Compare(entry.sent, {one \in Range(effects) : one.message.kind # "Ordered"})
+    LET Watch(effects) ==
+            Compare(entry.sent, {one \in Range(effects) : one.message.kind \notin {"Ordered", "Reserved"}})
         access == [entry.access EXCEPT !.epoch = 0]
         lines == {LineOf(slot) : slot \in entry.slots}
     IN  CASE entry.step = "Handles" ->
@@ -70,7 +77,7 @@ Replay(entry) ==
           [] entry.step = "Routes" ->
                IF access \in clients[access.core].refused THEN Retry(access, Watch)
                ELSE IF MayStart(clients[access.core], access) THEN Issue(access, Watch)
-               ELSE Disabled("the core has another operation in flight, or has not written these lines back")
+               ELSE Disabled("the core is busy, has not written these lines back, or has no reservation")
           [] entry.step = "Hits" ->
                IF MayHit(clients[entry.core], entry.service, entry.page, lines)
                THEN Hit(entry.core, entry.service, entry.page, lines, LAMBDA words :

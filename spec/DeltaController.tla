@@ -5,12 +5,13 @@ EXTENDS Machine
 
 None == [exists |-> FALSE]
 
-NewDeltaPage(index, image) ==
+NewDeltaPage(index, image, reserved) ==
     [exists       |-> TRUE,
      index        |-> index,
      image        |-> image,   \* kept only when writes travel as whole pages
      version      |-> 0,       \* of the latest publication
      publications |-> {},      \* [version, awaited, held] until every copy has acknowledged
+     reserved     |-> reserved, \* a table: the slot that each core has reserved
      fetches      |-> 0]
 
 KeepsImage(index) == index # NoIndex /\ Machine.replicaWrites = "FullPage"
@@ -23,7 +24,7 @@ NewController ==
      delta      |-> [p \in Pages |->
                         LET index == Start(p).index
                         IN  IF index = NoIndex THEN None
-                            ELSE NewDeltaPage(index, IF KeepsImage(index) THEN {Start(p).words} ELSE {})],
+                            ELSE NewDeltaPage(index, IF KeepsImage(index) THEN {Start(p).words} ELSE {}, {})],
      indexed    |-> {<<Start(p).index, p>> : p \in {p \in Pages : Start(p).index # NoIndex}},
      free       |-> <<>>,                   \* indexes given up, latest first
      transition |-> [p \in Pages |-> None],
@@ -81,9 +82,8 @@ Reclaim(c, p) == StartTransition(c, p, LayoutOf(c, p))
 Piggyback(c, access, found) ==
     LET p == access.page
         answered == [c EXCEPT !.transition[p].answers = Append(@, Reply(access, "Done", found))]
-    IN  IF IsFailedSwap(access, found) THEN answered
-        ELSE Emit([answered EXCEPT !.transition[p].piggyback = Combine(@, access.op.patch)],
-                  <<Ordered(access)>>)
+    IN  IF HasWritten(access, found)
+        THEN [answered EXCEPT !.transition[p].piggyback = Combine(@, access.op.patch)] ELSE answered
 
 IsIdle(delta) == delta.exists => delta.publications = {} /\ delta.fetches = 0
 
@@ -132,7 +132,7 @@ FreeSpace(c) ==
         ELSE FreeSpace(Reclaim(c, Head(SelectSeq(staying, LAMBDA p : Owner(p) = victim))))
 
 -----------------------------------------------------------------------------
-(* Writes and swaps of a page in the delta-replica state. *)
+(* Writes and atomic operations of a page in the delta-replica state. *)
 
 NeedsFullSync(c, p, patch) ==
     \/ c.delta[p].version = Machine.versions
@@ -158,27 +158,29 @@ Publish(c, access, found) ==
     IN  FreeSpace(IF NeedsFullSync(c, p, patch) THEN Piggyback(Reclaim(c, p), access, found)
                  ELSE [staged EXCEPT !.delta[p].version = version,
                                      !.delta[p].publications = @ \cup {publication},
-                                     !.out = Append(@, Ordered(access)) \o ToEach(copies, notice)])
+                                     !.out = @ \o ToEach(copies, notice)])
 
-\* Sends an answer that shows a region as it is now, as soon as the mode allows.
-Reveal(c, p, region, answer) ==
-    LET unacknowledged == {publication \in c.delta[p].publications :
-                                publication.version = Lookup(c.stamps[p], region, 0)}
-    IN  IF Machine.consistency = "Regular" \/ unacknowledged = {} THEN Emit(c, <<answer>>)
+\* Sends an answer that shows a region as it is now. If it must wait, then until no copy can miss that.
+Reveal(c, p, region, mustWait, answer) ==
+    LET version == IF c.delta[p].image # {} THEN c.delta[p].version ELSE Lookup(c.stamps[p], region, 0)
+        unacknowledged == {publication \in c.delta[p].publications : publication.version = version}
+    IN  IF ~mustWait \/ unacknowledged = {} THEN Emit(c, <<answer>>)
         ELSE [c EXCEPT !.delta[p].publications =
                 (@ \ unacknowledged) \cup {[Only(unacknowledged) EXCEPT !.held = @ \cup {answer}]}]
 
 \* What the controller knows of a page: the writes since the last full sync, or all of it.
 Written(c, p) == Combine(c.buffer[p], IF c.transition[p].exists THEN c.transition[p].piggyback ELSE {})
 
-DecideSwap(c, access, atHome) ==
+Decide(c, access, atHome) ==
     LET p == access.page
         words == Apply(Only(Either(c.delta[p].image, {atHome})), Written(c, p))
-        found == Found(access, Word(words, SwappedSlot(access)))
-    IN  IF c.transition[p].exists THEN Piggyback(c, access, found)
-        ELSE IF IsFailedSwap(access, found)
-        THEN Reveal(c, p, RegionOf(SwappedSlot(access)), Reply(access, "Done", found))
-        ELSE Publish(c, access, found)
+        found == FoundBy(access, words, c.delta[p].reserved)
+        noted == Emit([c EXCEPT !.delta[p].reserved = AfterAccess(@, access, found)], NotesOf(access, found))
+        mustWait == \/ access.op.name = "Reserve"
+                    \/ access.op.name = "Swap" /\ Machine.consistency = "Linearizable"
+    IN  IF c.transition[p].exists THEN Piggyback(noted, access, found)
+        ELSE IF HasWritten(access, found) THEN Publish(noted, access, found)
+        ELSE Reveal(noted, p, RegionOf(access.op.slot), mustWait, Reply(access, "Done", found))
 
 -----------------------------------------------------------------------------
 (* One handler for each message. *)
@@ -190,14 +192,14 @@ Admit(c, access) ==
         ELSE IF c.transition[p].exists THEN [c EXCEPT !.transition[p].parked = Append(@, access)]
         ELSE IF access.epoch # c.placement[p].epoch THEN Emit(c, <<Reply(access, "Stale", {})>>)
         ELSE IF ~c.delta[p].exists THEN Admit(MakeWritable(c, p), access)
-        ELSE IF access.op.name = "Write" THEN Publish(c, access, {})
-        ELSE IF c.delta[p].image # {} \/ IsWhole(Lookup(c.buffer[p], SwappedSlot(access), NoBytes))
-        THEN DecideSwap(c, access, {})
+        ELSE IF \/ access.op.name \in {"Write", "Conditional"} \/ c.delta[p].image # {}
+                \/ IsWhole(Lookup(c.buffer[p], access.op.slot, NoBytes))
+        THEN Decide(c, access, {})
         ELSE Emit([c EXCEPT !.delta[p].fetches = @ + 1],
                   <<To(Store(Primary(LayoutOf(c, p))), Fetch(access))>>)
 
 OnFetched(c, p, m) ==
-    InstallIfDrained(DecideSwap([c EXCEPT !.delta[p].fetches = @ - 1], m.access, m.words), p)
+    InstallIfDrained(Decide([c EXCEPT !.delta[p].fetches = @ - 1], m.access, m.words), p)
 
 OnAcknowledged(c, p, m) ==
     LET matching == {publication \in c.delta[p].publications : publication.version = m.version}
@@ -211,7 +213,8 @@ OnAcknowledged(c, p, m) ==
 OnPull(c, p, m) ==
     LET version == Lookup(c.stamps[p], m.region, 0)
         patch == IF version = m.have THEN {} ELSE Within(c.buffer[p], LinesOf({m.region}))
-    IN  Reveal(c, p, m.region, To(Store(m.from), Pulled(m.index, m.region, version, patch)))
+    IN  Reveal(c, p, m.region, Machine.consistency = "Linearizable",
+               To(Store(m.from), Pulled(m.index, m.region, version, patch)))
 
 OnDrained(c, p, m) ==
     InstallIfDrained([c EXCEPT !.transition[p].awaited = @ - 1,
@@ -228,7 +231,8 @@ PassBarrier(c, p) ==
             [c EXCEPT
                 !.buffer[p] = {}, !.stamps[p] = {}, !.byAge = SelectSeq(@, LAMBDA q : q # p),
                 !.delta[p] = IF t.index = NoIndex THEN None
-                             ELSE NewDeltaPage(t.index, IF KeepsImage(t.index) THEN t.image ELSE {}),
+                             ELSE NewDeltaPage(t.index, IF KeepsImage(t.index) THEN t.image ELSE {},
+                                               IF @.exists THEN @.reserved ELSE {}),
                 !.indexed = @ \ (Range(freed) \X {p}),
                 !.free = freed \o @,
                 !.transition[p] = None,

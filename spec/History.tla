@@ -13,6 +13,7 @@ NewHistory ==
      complete |-> {},   \* the latest position whose write has returned
      seen     |-> {},   \* the latest position that a read has returned
      floors   |-> {},   \* by the Id of a pending access: `complete` and `seen` as it began
+     watched  |-> {},   \* <<core, page, slot>>: no other core's write has followed that load-reserved
      broken   |-> {}]
 
 ByteAt(words, cell) == Byte(Word(words, cell[2]), cell[3])
@@ -32,7 +33,7 @@ Position(h, cell, value) ==
 
 CellsOf(page, lines) == {page} \X {slot \in Slots : LineOf(slot) \in lines} \X BytePositions
 CellsRead(access) ==
-    IF access.op.name = "Swap" THEN {access.page} \X {SwappedSlot(access)} \X BytePositions
+    IF access.op.name \in {"Swap", "Reserve"} THEN {access.page} \X {access.op.slot} \X BytePositions
     ELSE CellsOf(access.page, access.op.lines)
 CellsWritten(access) ==
     UNION {{access.page} \X {entry[1]} \X WrittenBytes(entry[2]) : entry \in access.op.patch}
@@ -63,34 +64,54 @@ NoteCompleteWrite(h, access) ==
     IN  [h EXCEPT !.complete = Raise(@, positions),
                   !.broken = @ \cup IF \E entry \in positions : entry[2] < 1 THEN {"lost"} ELSE {}]
 
-\* A failed swap counts as a read.
+WatchOf(access) == <<access.core, access.page, access.op.slot>>
+
+\* A load-reserved and a failed swap count as reads.
 NoteAnswer(h, m) ==
     LET floor == Lookup(h.floors, Id(m.access), <<>>)
         ended == [h EXCEPT !.floors = @ \ {<<Id(m.access), floor>>}]
     IN  IF m.verdict = "Stale" THEN h
         ELSE IF m.verdict = "Denied" THEN ended
-        ELSE IF m.access.op.name = "Read" \/ IsFailedSwap(m.access, m.words)
-        THEN NoteRead(ended, floor, CellsRead(m.access), m.words)
-        ELSE NoteCompleteWrite(ended, m.access)
+        ELSE IF HasWritten(m.access, m.words) THEN NoteCompleteWrite(ended, m.access)
+        ELSE IF m.access.op.name # "Conditional" THEN NoteRead(ended, floor, CellsRead(m.access), m.words)
+        ELSE IF WatchOf(m.access) \in h.watched /\ controller.placement[m.access.page].epoch = 0
+        THEN [ended EXCEPT !.broken = @ \cup {"spurious"}]
+        ELSE ended
+
+NoteReserved(h, access, words) ==
+    LET isLatest == Word(words, access.op.slot) = LatestWord(h, access.page, access.op.slot)
+    IN  [h EXCEPT !.watched = {watch \in @ : watch[1] # access.core}
+                                \cup IF isLatest THEN {WatchOf(access)} ELSE {}]
+
+\* It is told by its value, since a fault may have turned it into another operation.
+IsConditional(access) ==
+    \E asked \in Machine.accesses : asked.op.name = "Conditional" /\ asked.op.patch = access.op.patch
 
 NoteOrdered(h, access) ==
     LET isTorn == access.op.name = "Swap"
-                    /\ LatestWord(h, access.page, SwappedSlot(access)) # access.op.expected
+                    /\ LatestWord(h, access.page, access.op.slot) # access.op.expected
+        isUnreserved == IsConditional(access) /\ WatchOf(access) \notin h.watched
     IN  [h EXCEPT !.order = Merge(@, {<<cell, Append(Order(h, cell), ByteAt(access.op.patch, cell))>> :
                                         cell \in CellsWritten(access)}),
+                  !.watched = {watch \in @ : \/ watch[1] = access.core \/ watch[2] # access.page
+                                             \/ watch[3] \notin Keys(access.op.patch)},
                   !.broken = @ \cup (IF isTorn THEN {"torn"} ELSE {})
+                               \cup (IF isUnreserved THEN {"unreserved"} ELSE {})
                                \cup (IF IsPermitted(access) THEN {} ELSE {"foreign"})]
 
-\* A write or a swap in the core's own cache begins and ends in one step.
+\* A write or an atomic operation in the core's own cache begins and ends in one step.
 NoteUpdate(h, access, words) ==
-    IF IsFailedSwap(access, words) THEN NoteHit(h, access, words)
+    IF access.op.name = "Reserve" THEN NoteReserved(NoteHit(h, access, words), access, words)
+    ELSE IF access.op.name = "Swap" /\ ~HasWritten(access, words) THEN NoteHit(h, access, words)
     ELSE NoteCompleteWrite(NoteOrdered(h, access), access)
 
 RECURSIVE NoteEffects(_, _)
 NoteEffects(h, effects) ==
     IF effects = <<>> THEN h
     ELSE LET m == Head(effects).message
-         IN  NoteEffects(IF m.kind = "Ordered" THEN NoteOrdered(h, m.access) ELSE h, Tail(effects))
+         IN  NoteEffects(CASE m.kind = "Ordered"  -> NoteOrdered(h, m.access)
+                           [] m.kind = "Reserved" -> NoteReserved(h, m.access, m.found)
+                           [] OTHER               -> h, Tail(effects))
 
 -----------------------------------------------------------------------------
 
@@ -103,6 +124,13 @@ LinearizableHasNoInversion == Machine.consistency = "Linearizable" => NoInversio
 
 \* A swap that succeeds directly follows the value that it expected.
 SwapsAreAtomic == "torn" \notin history.broken
+
+\* No other core's write, of any value, lies between a store-conditional that succeeds and the
+\* value that its load-reserved found.
+ConditionalsAreAtomic == "unreserved" \notin history.broken
+
+\* A write authority lets a store-conditional fail only after such a write, or after a move.
+NoSpuriousFailure == "spurious" \notin history.broken
 
 \* No service changes a page, or hits a cached line, outside its rights.
 NoForeignEffect == "foreign" \notin history.broken

@@ -30,6 +30,8 @@ By(core, page, op) == Access(core, 8 * Owner(page) + Max(op.lines \cup {-1}) + 1
 R(core, page, lines) == By(core, page, Read(lines))
 W(core, page, slots, byte) == By(core, page, Write(slots \X {Filled(byte)}))
 S(core, page, slot, expected, byte) == By(core, page, Swap(expected, {<<slot, Filled(byte)>>}))
+LR(core, page, slot) == By(core, page, Reserve(slot))
+SC(core, page, slot, byte) == By(core, page, Conditional({<<slot, Filled(byte)>>}))
 PartW(core, page, slot, value) == By(core, page, Write({<<slot, value>>}))
 AsOtherService(access) == [access EXCEPT !.service = 1 - @]
 
@@ -168,6 +170,16 @@ PartialWrites(limits) == Complete(
                      [pages |-> {At(A, OnCpu(0))}, coreSites |-> <<Cpu, Cpu, 0>>,
                       caching |-> {TRUE}, owning |-> {TRUE}]}})
 
+\* A load-reserved and its store-conditional, against another pair and a write of the same value.
+\* A write to another slot needs a full sync if the buffer has no room.
+Conditionals(limits) == Complete(
+    {machine @@
+     [pages |-> {At(A, Replicated)}, budget |-> limits, moves |-> {A} \X {Home(1), OnCpu(0), Replicated},
+      accesses |-> {LR(0, A, 0), SC(0, A, 0, "aa"), LR(1, A, 0), SC(1, A, 0, "bb"), W(1, A, {0}, "00")}] :
+        machine \in Owners \cup
+            {[bufferBytes |-> 128],
+             [bufferBytes |-> 0, accesses |-> {LR(0, A, 0), SC(0, A, 0, "aa"), W(1, A, {2}, "bb")}]}})
+
 \* One write and two reads, which is enough for an inversion.
 Inversion(consistency) == Complete(
     {[pages |-> {At(A, Replicated)}, consistency |-> consistency, watchesInversions |-> TRUE,
@@ -183,7 +195,8 @@ Everything == Complete(InBothModes(
                    UNION {LET byte(letter) == letter \o ToString(4 * Owner(page) + core)
                           IN  {W(core, page, {0, 2}, byte("w")), W(core, page, {1}, byte("x")),
                                PartW(core, page, 0, Unwritten \o byte("p")),
-                               S(core, page, 0, Zero, byte("s"))} :
+                               S(core, page, 0, Zero, byte("s")),
+                               LR(core, page, 0), SC(core, page, 0, byte("c"))} :
                                 core \in 0..3, page \in {A, B}},
       moves |-> {A, B} \X {Home(1), OnCpu(0), ReadReplicas(1, {2}), DeltaReplicas(0, {1, 2}),
                            DeltaReplicas(2, {0})}] :

@@ -89,20 +89,45 @@ WriteAuthority(layout) == IF IsReplicated(layout) THEN Controller ELSE Store(Pri
 -----------------------------------------------------------------------------
 (* Accesses. *)
 
-Read(lines) == [name |-> "Read", lines |-> lines, patch |-> {}, expected |-> Zero]
-Write(patch) == [name |-> "Write", lines |-> {}, patch |-> patch, expected |-> Zero]
-Swap(expected, patch) == [name |-> "Swap", lines |-> {}, patch |-> patch, expected |-> expected]
+\* What a store-conditional finds if its reservation still holds. Otherwise it finds Zero.
+StillReserved == Filled("ff")
+
+Op(name, lines, patch, slot, expected) ==
+    [name |-> name, lines |-> lines, patch |-> patch, slot |-> slot, expected |-> expected]
+Read(lines) == Op("Read", lines, {}, -1, Zero)
+Write(patch) == Op("Write", {}, patch, -1, Zero)
+Swap(expected, patch) == Op("Swap", {}, patch, Only(patch)[1], expected)
+Reserve(slot) == Op("Reserve", {LineOf(slot)}, {}, slot, Zero)
+Conditional(patch) == Op("Conditional", {}, patch, Only(patch)[1], StillReserved)
 
 Access(core, tag, service, page, epoch, op) ==
     [core |-> core, tag |-> tag, service |-> service, page |-> page, epoch |-> epoch, op |-> op]
 
 Id(access) == <<access.core, access.tag>>
 AccessLines(access) == access.op.lines \cup PatchLines(access.op.patch)
-SwappedSlot(access) == Only(access.op.patch)[1]
-\* What a swap's answer carries: the one word that it found.
-Found(access, value) == Apply({}, {<<SwappedSlot(access), value>>})
-IsFailedSwap(access, words) ==
-    access.op.name = "Swap" /\ Word(words, SwappedSlot(access)) # access.op.expected
+\* What the answer to an atomic operation carries: the one word that it found.
+Found(access, value) == Apply({}, {<<access.op.slot, value>>})
+HasWritten(access, found) ==
+    \/ access.op.name = "Write"
+    \/ access.op.name \in {"Swap", "Conditional"} /\ Word(found, access.op.slot) = access.op.expected
+
+(* A write authority's reservations of a page are a table from cores to slots: *)
+(* protocol/src/reservations.rs.                                               *)
+
+FoundBy(access, words, reservations) ==
+    CASE access.op.name = "Write" -> {}
+      [] access.op.name = "Conditional" ->
+           Found(access, IF <<access.core, access.op.slot>> \in reservations THEN StillReserved ELSE Zero)
+      [] OTHER -> Found(access, Word(words, access.op.slot))
+
+AfterWrite(reservations, core, slots) ==
+    {entry \in reservations : entry[1] = core \/ entry[2] \notin slots}
+
+AfterAccess(reservations, access, found) ==
+    LET own == CASE access.op.name = "Reserve" -> Merge(reservations, {<<access.core, access.op.slot>>})
+                 [] access.op.name = "Conditional" -> {entry \in reservations : entry[1] # access.core}
+                 [] OTHER -> reservations
+    IN  IF HasWritten(access, found) THEN AfterWrite(own, access.core, Keys(access.op.patch)) ELSE own
 
 -----------------------------------------------------------------------------
 (* Messages. Request is the code's Message::Access. *)
@@ -110,7 +135,7 @@ IsFailedSwap(access, words) ==
 Request(access) == [kind |-> "Request", access |-> access]
 Answer(access, verdict, words) ==
     [kind |-> "Answer", access |-> access, verdict |-> verdict, words |-> words, contents |-> {}]
-\* The answer to a write or a swap whose core now owns the lines, with their new contents.
+\* The answer to a write or an atomic operation whose core now owns the lines, with their new contents.
 Grant(access, found, contents) == [Answer(access, "Owned", found) EXCEPT !.contents = contents]
 Invalidate(page, lines, from) ==
     [kind |-> "Invalidate", page |-> page, lines |-> lines, from |-> from]
@@ -134,14 +159,14 @@ Install(page, epoch, holds, index, image, patch) ==
      image |-> image, patch |-> patch]
 Installed(page) == [kind |-> "Installed", page |-> page]
 
-(* The line protocol. The `lines` of a Recalled are those that were written. *)
+(* The line protocol. The `lines` of a Recalled, and the `slots`, are those that were written. *)
 
 Recall(page, lines, dropped, from) ==
     [kind |-> "Recall", page |-> page, lines |-> lines, dropped |-> dropped, from |-> from]
-Recalled(page, core, lines, words) ==
-    [kind |-> "Recalled", page |-> page, core |-> core, lines |-> lines, words |-> words]
-WriteBack(page, core, line, words) ==
-    [kind |-> "WriteBack", page |-> page, core |-> core, line |-> line, words |-> words]
+Recalled(page, core, lines, slots, words) ==
+    [kind |-> "Recalled", page |-> page, core |-> core, lines |-> lines, slots |-> slots, words |-> words]
+WriteBack(page, core, line, slots, words) ==
+    [kind |-> "WriteBack", page |-> page, core |-> core, line |-> line, slots |-> slots, words |-> words]
 WrittenBack(page, line) == [kind |-> "WrittenBack", page |-> page, line |-> line]
 
 To(node, message) == [to |-> node, message |-> message]
@@ -150,8 +175,13 @@ Reply(access, verdict, words) == To(Core(access.core), Answer(access, verdict, w
 (* Notes go to the checks alone, and never enter the network. *)
 
 Observer == <<"observer", 0>>
-\* A write authority has put this write, or successful swap, after all earlier ones.
+\* A write authority has put this write, or successful atomic operation, after all earlier ones.
 Ordered(access) == To(Observer, [kind |-> "Ordered", access |-> access])
+\* A write authority has carried out a load-reserved.
+Reserved(access, found) == To(Observer, [kind |-> "Reserved", access |-> access, found |-> found])
+NotesOf(access, found) ==
+    IF HasWritten(access, found) THEN <<Ordered(access)>>
+    ELSE IF access.op.name = "Reserve" THEN <<Reserved(access, found)>> ELSE <<>>
 \* A transition has passed its barrier. A reclamation is one between equal layouts.
 Passed(page, old, new) == To(Observer, [kind |-> "Passed", page |-> page, old |-> old, new |-> new])
 \* The code returns Err(Unexpected) here.

@@ -4,8 +4,9 @@
 (*   accesses           what cores may do, in any order; a write only once   *)
 (*   moves              the <<page, layout>> that the policy may ask for     *)
 (*   budget             how many [reads, writes, accesses, moves] in all. A  *)
-(*                      swap counts as a write, and cache hits and           *)
-(*                      evictions are free                                   *)
+(*                      swap or a store-conditional counts as a write, and a *)
+(*                      load-reserved as a read. Cache hits and evictions    *)
+(*                      are free                                             *)
 (*   caching            what a store's caching rule may say, a set of BOOLEAN *)
 (*   owning             the same for its rule on ownership                   *)
 (*   steadyWrites       <<page, region>> that others write without end       *)
@@ -22,15 +23,15 @@ vars == <<protocolVars, history, budget, written, visits>>
 ModelInit == Init /\ history = NewHistory /\ budget = Machine.budget /\ written = {} /\ visits = {}
 
 Program(access) ==
-    LET kind == IF access.op.name = "Read" THEN "reads" ELSE "writes"
+    LET kind == IF access.op.patch = {} THEN "reads" ELSE "writes"
     IN  \/ /\ budget[kind] > 0 /\ budget.accesses > 0 /\ access.op.patch \cap written = {}
            /\ <<access.core, access.page>> \notin visits
            /\ \/ Issue(access, LAMBDA effects : history' = NoteIssue(history, access))
-              \/ kind = "writes"
+              \/ access.op.name # "Read"
                     /\ Update(access, LAMBDA words : history' = NoteUpdate(history, access, words))
            /\ budget' = [budget EXCEPT ![kind] = @ - 1, !.accesses = @ - 1]
            /\ written' = written \cup access.op.patch
-        \/ /\ kind = "reads" /\ clients[access.core].cache # {}
+        \/ /\ access.op.name = "Read" /\ clients[access.core].cache # {}
            /\ Hit(access.core, access.service, access.page, access.op.lines,
                   LAMBDA words : history' = NoteHit(history, access, words))
            /\ UNCHANGED <<budget, written>>
@@ -129,9 +130,12 @@ FaultyTransit(sent) ==
           [] Fault = "overtaking-write-back" /\ m.kind = "WriteBack" /\ m.core \in Keys(copy.recalls) ->
                {To(Core(m.core), WrittenBack(m.page, m.line))}
           [] Fault = "skip-recall" /\ m.kind = "Recall" /\ controller.transition[m.page].exists ->
-               {To(Store(m.from), Recalled(m.page, sent.to[2], {}, {}))}
+               {To(Store(m.from), Recalled(m.page, sent.to[2], {}, {}, {}))}
           [] Fault = "drop-byte-mask" /\ m.kind \in {"Pulled", "Install"} ->
                altered([m EXCEPT !.patch = {<<entry[1], Over(entry[2], Zero)>> : entry \in @}])
+          \* A comparison with the first value stands for one with the value that was reserved.
+          [] Fault = "compare-reservation" /\ m.kind = "Request" /\ m.access.op.name = "Conditional" ->
+               altered([m EXCEPT !.access.op = Swap(Zero, @.patch)])
           \* These three exist to show that the liveness properties can fail.
           [] Fault = "lose-answer" /\ m.kind = "Answer" -> {}
           [] Fault = "lose-installed" /\ m.kind = "Installed" -> {}

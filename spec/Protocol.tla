@@ -73,7 +73,7 @@ Hit(core, service, page, lines, Watch(_)) ==
     /\ Watch(CachedWords(clients[core], page, lines))
     /\ UNCHANGED protocolVars
 
-\* A core writes or swaps in lines that it owns. Watch sees their words as they were.
+\* A core writes, or does an atomic operation, in lines that it owns. Watch sees their words as they were.
 Update(access, Watch(_)) ==
     /\ MayDoInCache(clients[access.core], access)
     /\ ClientStep(access.core, {}, DoInCache(clients[access.core], access), LAMBDA effects : TRUE)

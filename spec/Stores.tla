@@ -23,6 +23,7 @@ NewCopy(site, start) ==
          sharers    |-> {},     \* <<core, unit>>
          owners     |-> {},     \* a table: the core that owns each line
          recalls    |-> {},     \* a table: the lines that each core has yet to give back
+         reserved   |-> {},     \* a table: the slot that each core has reserved
          awaited    |-> 0,      \* invalidations and recalls without an answer
          updates    |-> <<>>,   \* accesses, Dirtys and Refreshes behind those
          parked     |-> <<>>,   \* accesses behind a transition
@@ -112,15 +113,19 @@ ServeEach(copy, reads, grants) ==
 (* Updates. Each takes effect only once no other core caches its lines. A    *)
 (* read joins their queue if another core owns its lines.                    *)
 
-\* As on x86, a helper's swap takes its line from the CPU's cache even if it fails.
+\* As on x86, a helper's atomic operation takes its line from the CPU's cache even if it writes nothing.
 TakesLine(copy, access) == copy.site = Cpu /\ MayTrack(copy, access.core)
 
+WantsLines(copy, access) ==
+    HasWritten(access, FoundBy(access, copy.words, copy.reserved)) \/ TakesLine(copy, access)
+
 ServeWrite(copy, access, grants) ==
-    LET written == IF IsFailedSwap(access, copy.words) THEN copy
-                   ELSE Emit([copy EXCEPT !.words = Apply(@, access.op.patch)], <<Ordered(access)>>)
-        found == IF access.op.name = "Swap" THEN Found(access, Word(copy.words, SwappedSlot(access))) ELSE {}
+    LET found == FoundBy(access, copy.words, copy.reserved)
+        written == Emit([copy EXCEPT !.words = IF HasWritten(access, found) THEN Apply(@, access.op.patch) ELSE @,
+                                     !.reserved = AfterAccess(@, access, found)],
+                        NotesOf(access, found))
         grant == Grant(access, found, Within(written.words, AccessLines(access)))
-    IN  IF Id(access) \in grants.owns /\ MayTrack(copy, access.core)
+    IN  IF Id(access) \in grants.owns /\ MayTrack(copy, access.core) /\ WantsLines(copy, access)
         THEN Emit(AddOwner(written, access), <<To(Core(access.core), grant)>>)
         ELSE Emit(written, <<Reply(access, "Done", found)>>)
 
@@ -145,9 +150,8 @@ Attempt(copy, update, grants) ==
     IN  IF isAccess /\ access.op.name = "Read"
         THEN IF AwaitsOwner(copy, access) THEN RecallLines(waiting, lines, {}, spared)
              ELSE ServeRead(copy, access, grants)
-        ELSE IF /\ isAccess /\ ~AwaitsOwner(copy, access)
-                /\ IsFailedSwap(access, copy.words) /\ ~TakesLine(copy, access)
-        THEN Emit(copy, <<Reply(access, "Done", Found(access, Word(copy.words, SwappedSlot(access))))>>)
+        ELSE IF isAccess /\ ~AwaitsOwner(copy, access) /\ ~WantsLines(copy, access)
+        THEN ServeWrite(copy, access, grants)
         ELSE IF SharersOf(copy, lines, spared) # {} THEN InvalidateSharers(waiting, lines, spared)
         ELSE TakeEffect(copy, update, grants)
 
@@ -183,6 +187,7 @@ OnInvalidated(copy, grants) == Advance([copy EXCEPT !.awaited = @ - 1], grants)
 OnRecalled(copy, m, grants) ==
     IF m.core \notin Keys(copy.recalls) THEN Emit(copy, <<Unexpected>>)
     ELSE OnInvalidated([copy EXCEPT !.recalls = {recall \in @ : recall[1] # m.core},
+                                    !.reserved = AfterWrite(@, m.core, m.slots),
                                     !.words = ReplaceLines(@, m.lines, m.words)], grants)
 
 \* A write-back that a recall's reply has overtaken is old news, and the line may be newer by now.
@@ -191,6 +196,7 @@ OnWriteBack(copy, m) ==
     LET loan == <<m.line, m.core>>
     IN  [copy EXCEPT
             !.words = IF loan \in Lent(copy) THEN ReplaceLines(@, {m.line}, m.words) ELSE @,
+            !.reserved = IF loan \in Lent(copy) THEN AfterWrite(@, m.core, m.slots) ELSE @,
             !.owners = @ \ {loan},
             !.sharers = IF loan \in copy.owners /\ copy.site = Cpu THEN @ \ {<<m.core, m.line>>} ELSE @,
             !.out = Append(@, To(Core(m.core), WrittenBack(m.page, m.line)))]
@@ -209,7 +215,7 @@ OnPulled(copy, m, grants) ==
                           SelectSeq(reads, LAMBDA read : read.thisPull = {}), grants), grants)
 
 OnFetch(copy, access) ==
-    Emit(copy, <<To(Controller, Fetched(access, Found(access, Word(copy.words, SwappedSlot(access)))))>>)
+    Emit(copy, <<To(Controller, Fetched(access, FoundBy(access, copy.words, {})))>>)
 
 OnDrain(copy, m, grants) ==
     Advance([copy EXCEPT !.phase = "Draining", !.wantsImage = m.wantsImage], grants)
@@ -222,7 +228,7 @@ RequestEach(copy, accesses, grants) ==
 OnInstall(copy, m, grants) ==
     RequestEach(
         [copy EXCEPT
-            !.epoch = m.epoch, !.index = m.index,
+            !.epoch = m.epoch, !.index = m.index, !.reserved = {},
             !.versions = {}, !.dirty = {}, !.pulling = {}, !.reads = <<>>, !.parked = <<>>,
             !.words = IF m.holds THEN Apply(Only(Either(m.image, {@})), m.patch) ELSE {},
             !.phase = IF m.holds THEN "Open" ELSE @,

@@ -12,6 +12,10 @@ AnyCache(Is(_)) == \E core \in Cores : \E held \in clients[core].cache : Is(held
 \* Is sees the copy that a write-back is on its way to, and the write-back.
 AnyWriteBack(Is(_, _)) ==
     \E sent \in InFlightOf({"WriteBack"}) : Is(copies[sent.to[2]][sent.message.page], sent.message)
+AnyConditional(hasWritten) ==
+    \E sent \in InFlightOf({"Answer"}) :
+        /\ sent.message.access.op.name = "Conditional" /\ sent.message.verdict \in {"Done", "Owned"}
+        /\ HasWritten(sent.message.access, sent.message.words) = hasWritten
 IsPartial(patch) == \E entry \in patch : ~IsWhole(entry[2])
 
 Shows(witness) ==
@@ -49,7 +53,15 @@ Shows(witness) ==
                sent.message.verdict = "Owned" /\ sent.message.access.op.name = "Read"
       [] witness = "owned-failure" ->
            \E sent \in InFlightOf({"Answer"}) :
-               sent.message.verdict = "Owned" /\ IsFailedSwap(sent.message.access, sent.message.words)
+               /\ sent.message.verdict = "Owned" /\ sent.message.access.op.name = "Swap"
+               /\ ~HasWritten(sent.message.access, sent.message.words)
+      [] witness = "stored-conditional" -> AnyConditional(TRUE)
+      [] witness = "failed-conditional" -> AnyConditional(FALSE)
+      [] witness = "lent-reservation" ->
+           AnyCopy(LAMBDA copy : \E entry \in copy.reserved : OwnersOf(copy, {LineOf(entry[2])}, {entry[1]}) # {})
+      [] witness = "synced-reservation" ->
+           \E p \in Pages : LET t == controller.transition[p]
+                            IN  t.exists /\ t.from = t.to /\ controller.delta[p].reserved # {}
       [] witness = "dirty-line" -> AnyCache(LAMBDA held : held.state = "Dirty")
       [] witness = "dirty-recall" -> \E sent \in InFlightOf({"Recalled"}) : sent.message.lines # {}
       [] witness = "stack-recall" -> AnyCopy(LAMBDA copy : copy.site # Cpu /\ copy.recalls # {})
@@ -69,7 +81,7 @@ Shows(witness) ==
       [] witness = "partial-fetch" ->
            \E sent \in InFlightOf({"Fetched"}) :
                LET access == sent.message.access
-               IN  IsPartial({entry \in controller.buffer[access.page] : entry[1] = SwappedSlot(access)})
+               IN  IsPartial({entry \in controller.buffer[access.page] : entry[1] = access.op.slot})
 
 \* The witnesses that a run must reach. The script `check` makes sure that it did.
 CONSTANT Wanted
