@@ -44,6 +44,8 @@ pub(crate) enum Kind {
     Null,
     Zero,
     Random,
+    /// It reads as the range of the processors' numbers.
+    ProcessorList,
 }
 
 #[derive(Clone, Debug)]

@@ -18,6 +18,7 @@ use crate::files::{Files, absolute};
 use crate::frames::{Frames, PAGE_BYTES, frame_address};
 use crate::limits::Limits;
 use crate::process::{Fault, Process};
+use crate::processor_count::ProcessorCount;
 use crate::signals::Action;
 use crate::threads::{SP, Thread, Threads, USER_ID};
 use crate::untimed::Untimed;
@@ -48,7 +49,7 @@ impl Launch {
             code: executable.code.clone(),
             executable,
             console: Arc::clone(&self.console),
-            processors: 1,
+            processors: ProcessorCount::ONE,
             takes_host_calls: false,
             space: AddressSpace::default(),
             frames: Frames::new(self.limits.memory_bytes),

@@ -18,6 +18,7 @@ mod launch;
 mod limits;
 mod process;
 mod processor;
+mod processor_count;
 mod run;
 mod signals;
 mod symbols;

@@ -17,6 +17,7 @@ use crate::executable::Executable;
 use crate::files::Files;
 use crate::frames::{Frames, OutOfMemory, PAGE_BYTES, frame_address};
 use crate::limits::Limits;
+use crate::processor_count::ProcessorCount;
 use crate::signals::{Action, SIGALRM, SIGNALS, bit_of};
 use crate::threads::{RA, Readiness, SP, TP, ThreadId, Threads, Wait};
 
@@ -41,10 +42,9 @@ pub struct Process {
     pub executable: Arc<Executable>,
     /// Its standard streams.
     pub console: Arc<dyn Console>,
-    /// How many processors it is told that there are.
-    pub processors: u64,
     /// Whether [`HOST_CALLS`](crate::HOST_CALLS) stop a thread. Otherwise they fail, as on Linux.
     pub takes_host_calls: bool,
+    pub(crate) processors: ProcessorCount,
     pub(crate) code: Code,
     pub(crate) space: AddressSpace,
     pub(crate) frames: Frames,

@@ -107,6 +107,14 @@ impl Call<'_> {
             (Target::Input, _) => self.process.console.read(wanted),
             (_, Some(Kind::Zero)) => vec![0; wanted],
             (_, Some(Kind::Random)) => (0..wanted).map(|_| self.process.random.random()).collect(),
+            (_, Some(Kind::ProcessorList)) => {
+                let text = self.process.processor_list().into_bytes().into_iter();
+                let position = at.unwrap_or(file.position) as usize;
+                let bytes: Vec<u8> = text.skip(position).take(wanted).collect();
+                self.process.descriptors.get(descriptor)?.position +=
+                    if at.is_none() { bytes.len() as u64 } else { 0 };
+                bytes
+            }
             (_, Some(Kind::Directory)) => return Err(EISDIR.into()),
             _ => Vec::new(),
         };

@@ -22,6 +22,7 @@ fn mode_of(kind: Kind) -> u64 {
     match kind {
         Kind::Directory => 0o040755,
         Kind::Regular => 0o100644,
+        Kind::ProcessorList => 0o100444,
         Kind::Null | Kind::Zero | Kind::Random => 0o020666,
     }
 }
@@ -39,6 +40,7 @@ impl Call<'_> {
             },
         };
         let whole = absolute(start, path);
+        self.process.prepare_processor_files(&whole);
         if whole.len() < ABSOLUTE_BYTES_MAX { Ok(whole) } else { Err(ENAMETOOLONG.into()) }
     }
 

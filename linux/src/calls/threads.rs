@@ -86,7 +86,7 @@ impl Call<'_> {
     }
 
     pub(super) fn sched_getaffinity(&mut self, room: u64, result: u64) -> Answer {
-        let processors = self.process.processors;
+        let processors = self.process.processors.tell();
         let word = |word: u64| u64::MAX >> (64 - (processors - 64 * word).min(64));
         let mask: Vec<u64> = (0..processors.div_ceil(64)).map(word).collect();
         let bytes = 8 * mask.len() as u64;
@@ -97,7 +97,7 @@ impl Call<'_> {
     }
 
     pub(super) fn getcpu(&mut self, processor_word: u64, node_word: u64) -> Answer {
-        let processor = (self.id.0 as u64 % self.process.processors) as u32;
+        let processor = (self.id.0 as u64 % self.process.processors.tell()) as u32;
         for (address, value) in [(processor_word, processor), (node_word, 0)] {
             if address != 0 {
                 self.write(address, &value.to_le_bytes())?;

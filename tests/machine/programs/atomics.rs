@@ -75,7 +75,7 @@ fn a_free_list_hands_out_no_node_twice_under_any_system_while_its_page_moves() {
 
 #[test]
 fn a_free_list_survives_a_fast_forward() {
-    let run = "run={warmup: 2000, fast_forward: true, requests: 20}";
+    let run = "run={warmup: 2000, fast_forward: 2000, requests: 20}";
     assert!(!is_refuted(gutenberg::run(service("list", &["system=static", run]))));
 }
 

@@ -58,7 +58,7 @@ impl Execution {
 
     fn start(&self, processors: u64) -> Result<Guest, WorkloadError> {
         let (mut process, memory) = self.spec.start(self.seed, Arc::clone(&self.console))?;
-        process.processors = processors;
+        assert!(process.move_to_machine(processors), "it has not run yet");
         Ok(Guest::new((process, memory)))
     }
 

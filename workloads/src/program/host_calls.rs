@@ -118,6 +118,7 @@ impl Names {
 #[derive(Clone, Debug, Default)]
 pub(super) struct Host {
     pub keys: u64,
+    pub cores: u64,
     pub expected_threads: Option<u64>,
     pub receivers: Vec<Receiver>,
     /// By key, an address in the processor's memory.
@@ -138,7 +139,7 @@ impl Host {
         let mut answer = 0;
         match question {
             Question::Keys => answer = self.keys,
-            Question::Cores => answer = process.processors,
+            Question::Cores => answer = self.cores,
             Question::ExpectThreads(threads) => self.expected_threads = Some(threads),
             Question::Receive { buffer, capacity } => {
                 return self.receivers.push(Receiver { id, buffer, capacity, core });

@@ -11,9 +11,6 @@ use super::spec::ProgramSpec;
 use crate::workload::WorkloadError;
 
 const WHEN: &str = " while it loaded";
-/// Until it starts to serve, a program is told of so many processors whatever the machine, so that
-/// one loading serves every machine.
-const LOADING_PROCESSORS: u64 = 64;
 /// The latest programs that are kept. A sweep may have several services, or several sizes under way.
 const KEPT_MAX: usize = 4;
 
@@ -32,7 +29,7 @@ impl Console for ToStandardError {
     }
 }
 
-/// A service at the last moment at which it knows nothing of the machine.
+/// A service that has loaded its data, and has not yet started a thread for each core.
 #[derive(Clone)]
 struct Snapshot {
     state: (Process, Untimed),
@@ -50,22 +47,48 @@ pub(super) struct Loaded {
     pub client: Option<Guest>,
 }
 
-type Slot = Arc<OnceLock<Result<Snapshot, WorkloadError>>>;
+/// The first part of a loading, and the cores of the machine that it was made for.
+type Slot = Arc<OnceLock<(u64, Result<Snapshot, WorkloadError>)>>;
+
+/// A program, and the machine's cores if its loading depends on them.
+type Key = (ProgramSpec, Option<u64>);
 
 /// Real programs that have loaded their data, for whoever runs many scenarios. Clones share it.
 #[derive(Clone, Default)]
 #[non_exhaustive]
-pub struct LoadedPrograms(Arc<Mutex<Vec<(ProgramSpec, Slot)>>>);
+pub struct LoadedPrograms(Arc<Mutex<Vec<(Key, Slot)>>>);
 
 impl LoadedPrograms {
-    fn slot_of(&self, spec: &ProgramSpec) -> Slot {
+    fn slot_of(&self, key: Key) -> Slot {
         let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let found =
-            kept.iter().position(|(other, _)| other == spec).map(|position| kept.remove(position));
-        let (spec, slot) = found.unwrap_or_else(|| (spec.clone(), Slot::default()));
-        kept.insert(0, (spec, Arc::clone(&slot)));
+            kept.iter().position(|(other, _)| *other == key).map(|position| kept.remove(position));
+        let (key, slot) = found.unwrap_or_else(|| (key, Slot::default()));
+        kept.insert(0, (key, Arc::clone(&slot)));
         kept.truncate(KEPT_MAX);
         slot
+    }
+
+    /// One loading serves every machine, unless the program has asked how many processors there are.
+    fn snapshot(&self, spec: &ProgramSpec, keys: u64, cores: u64) -> Result<Snapshot, WorkloadError> {
+        let kept_under = |key| {
+            let slot = self.slot_of((spec.clone(), key));
+            slot.get_or_init(|| (cores, start(spec, keys, cores))).clone()
+        };
+        let (made_for, mut snapshot) = kept_under(None);
+        if made_for == cores || snapshot.as_mut().is_ok_and(|it| it.move_to_machine(cores)) {
+            return snapshot;
+        }
+        drop(snapshot);
+        kept_under(Some(cores)).1
+    }
+}
+
+impl Snapshot {
+    fn move_to_machine(&mut self, cores: u64) -> bool {
+        self.host.cores = cores;
+        let mut states = std::iter::once(&mut self.state).chain(&mut self.client);
+        states.all(|(process, _)| process.move_to_machine(cores))
     }
 }
 
@@ -75,23 +98,25 @@ pub(super) fn load(
     keys: u64,
     cores: usize,
 ) -> Result<Loaded, WorkloadError> {
-    let spec = spec.for_loading(keys);
-    let first_part = || {
-        let (mut process, memory) = spec.start(spec.data_seed.0, Arc::new(ToStandardError))?;
-        (process.takes_host_calls, process.processors) = (true, LOADING_PROCESSORS);
-        let host = Host { keys, ..Host::default() };
-        advance(Snapshot { state: (process, memory), host, client: None, asker: None }, &spec, true)
-    };
+    let (spec, cores) = (spec.for_loading(keys), cores as u64);
     let mut snapshot = match kept {
-        Some(kept) => kept.slot_of(&spec).get_or_init(first_part).clone(),
-        None => first_part(),
+        Some(kept) => kept.snapshot(&spec, keys, cores),
+        None => start(&spec, keys, cores),
     }?;
-    snapshot.state.0.processors = cores as u64;
     if let Some(asker) = snapshot.asker.take() {
-        snapshot.state.0.answer(asker, cores as u64);
+        snapshot.state.0.answer(asker, cores);
     }
     let Snapshot { state, host, client, .. } = advance(snapshot, &spec, false)?;
     Ok(Loaded { guest: Guest::new(state), host, client: client.map(Guest::new) })
+}
+
+/// Runs a service until it asks how many threads to start, or waits for requests.
+fn start(spec: &ProgramSpec, keys: u64, cores: u64) -> Result<Snapshot, WorkloadError> {
+    let (mut process, memory) = spec.start(spec.data_seed.0, Arc::new(ToStandardError))?;
+    process.takes_host_calls = true;
+    assert!(process.move_to_machine(cores), "it has not run yet");
+    let host = Host { keys, cores, ..Host::default() };
+    advance(Snapshot { state: (process, memory), host, client: None, asker: None }, spec, true)
 }
 
 fn advance(
