@@ -18,6 +18,7 @@ use std::sync::Mutex;
 
 pub use gutenberg_actors::Hostility;
 pub use gutenberg_actors::fault::Fault;
+use gutenberg_actors::report::Audit;
 use gutenberg_actors::{Failure, RunError};
 use serde::Serialize;
 use tokio_util::sync::CancellationToken;
@@ -44,6 +45,12 @@ pub struct StressReport {
     pub failed: u64,
     /// Those of them in which the auditor saw a wrong value.
     pub audit_violations: u64,
+    /// The reads of a wrong value that it saw in them.
+    pub stale_reads: u64,
+    /// The writes that it found lost.
+    pub lost_writes: u64,
+    /// The accesses outside a service's domain that it saw succeed.
+    pub cross_service: u64,
     /// The first few, audit violations before others.
     pub failures: Vec<SeedFailure>,
     /// Reads that the auditor checked, in the seeds that passed.
@@ -121,8 +128,9 @@ fn base_scenario() -> Scenario {
 
 struct SeedOutcome {
     system: &'static str,
-    /// The reads checked and the paths reached.
-    result: Result<(u64, BTreeMap<&'static str, u64>), SeedFailure>,
+    audit: Audit,
+    /// The paths reached.
+    result: Result<BTreeMap<&'static str, u64>, SeedFailure>,
 }
 
 fn run_seed(base: &Scenario, seed: u64, fault: Option<Fault>) -> SeedOutcome {
@@ -140,18 +148,23 @@ fn run_seed(base: &Scenario, seed: u64, fault: Option<Fault>) -> SeedOutcome {
             replay: format!("gutenberg stress --seed {seed} --seeds 1{fault}"),
         }
     };
-    let result = crate::run(setup).map_err(failure);
-    let counts = |report: crate::Report| (report.audit.reads_checked, paths.take().finish(&report));
-    SeedOutcome { system, result: result.map(counts) }
+    let (audit, result) = match crate::run(setup) {
+        Ok(report) => (report.audit, Ok(paths.take().finish(&report))),
+        Err(error) => (error.audit, Err(failure(error))),
+    };
+    SeedOutcome { system, audit, result }
 }
 
 impl StressReport {
-    fn add(&mut self, SeedOutcome { system, result }: SeedOutcome) {
+    fn add(&mut self, SeedOutcome { system, audit, result }: SeedOutcome) {
         self.seeds += 1;
+        self.stale_reads += audit.stale_reads;
+        self.lost_writes += audit.lost_writes;
+        self.cross_service += audit.cross_service;
         *self.systems.entry(system).or_default() += 1;
         match result {
-            Ok((reads_checked, paths)) => {
-                self.reads_checked += reads_checked;
+            Ok(paths) => {
+                self.reads_checked += audit.reads_checked;
                 for (path, times) in paths {
                     let count = self.rare_paths.entry(path).or_default();
                     count.times += times;
@@ -176,6 +189,11 @@ impl fmt::Display for StressReport {
         write!(f, "{seeds} seeds from {first_seed}{fault}: {} passed", seeds - failed)?;
         if *failed > 0 {
             writeln!(f, ", {failed} failed ({audit_violations} by a wrong value)")?;
+            let Self { stale_reads, lost_writes, cross_service, .. } = self;
+            writeln!(
+                f,
+                "audit: {stale_reads} stale, {lost_writes} writes lost, {cross_service} across services"
+            )?;
             for SeedFailure { seed, machine, error, replay, .. } in &self.failures {
                 writeln!(f, "\nseed {seed}: {machine}\n  {error}\n  replay: {replay}")?;
             }

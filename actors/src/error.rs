@@ -4,6 +4,7 @@ use gutenberg_policy::Topology;
 use gutenberg_protocol::{CoreId, Site};
 use gutenberg_workloads::WorkloadError;
 
+use crate::report::Audit;
 use crate::violation::Violation;
 
 /// Why a run gave no report.
@@ -36,6 +37,7 @@ pub enum Failure {
 
 /// A failure, and what is needed to meet it again.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
 pub struct RunError {
     /// What went wrong.
     pub failure: Failure,
@@ -43,6 +45,15 @@ pub struct RunError {
     pub at_ps: u64,
     /// The run's seed.
     pub seed: u64,
+    /// What the auditor had checked and found by then.
+    pub audit: Audit,
+}
+
+impl RunError {
+    /// The failure of a run that never started.
+    pub fn at_start(failure: Failure, seed: u64) -> Self {
+        Self { failure, at_ps: 0, seed, audit: Audit::default() }
+    }
 }
 
 impl std::fmt::Display for RunError {

@@ -45,7 +45,7 @@ pub(crate) fn check_end(shared: &Shared, units: &Units) -> Result<(), Failure> {
 }
 
 /// No extension of a stack may be left with a word that was overwritten.
-fn check_extensions(Audit { auditor, .. }: &Audit, units: &Units) -> Result<(), Failure> {
+fn check_extensions(Audit { auditor, .. }: &mut Audit, units: &Units) -> Result<(), Failure> {
     for extension in units.stacks.iter().filter_map(|stack| stack.extension.as_ref()) {
         let stale = extension.words().filter(|&(address, word)| word != auditor.word(address));
         if let Some((address, found)) = stale.min() {

@@ -20,22 +20,27 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
     let started = ThreadTime::now();
     let Setup { seed, extent: Extent { is_live, .. }, .. } = setup;
     let (shared, units) =
-        assemble(setup).map_err(|failure| RunError { failure, at_ps: 0, seed })?;
+        assemble(setup).map_err(|failure| RunError::at_start(failure, seed))?;
     let startup = started.elapsed();
 
-    let error = |failure| RunError { failure, at_ps: shared.network.now_ps(), seed };
+    let error_at = |failure, at_ps| {
+        RunError { failure, at_ps, seed, audit: shared.observers.inspect().audit.auditor.counts }
+    };
+    let error = |failure| error_at(failure, shared.network.now_ps());
     let runtime = kernel::runtime().map_err(|cause| error(Failure::Internal(cause.to_string())))?;
     let units = runtime
         .block_on(run_machine(&shared, units))
         .map_err(|cause| error(Failure::Internal(cause.to_string())))?;
     let clock = &units.clock;
+    let verdict = match shared.network.take_failure() {
+        Some((Failure::Stall(_), _)) => Err(error(stall(&shared, &units))),
+        Some((failure, at_ps)) => Err(error_at(failure, at_ps)),
+        None if clock.is_interrupted => Ok(()),
+        None => check_end(&shared, &units).map_err(error),
+    };
+    // Only now does the snapshot count what the final check has found.
     clock.monitors.show_end(&|| clock.snapshot());
-    match shared.network.take_failure() {
-        Some((Failure::Stall(_), _)) => return Err(error(stall(&shared, &units))),
-        Some((failure, at_ps)) => return Err(RunError { failure, at_ps, seed }),
-        None if clock.is_interrupted => {}
-        None => check_end(&shared, &units).map_err(error)?,
-    }
+    verdict?;
     let (offered, convergence) = (clock.arrivals.offered, clock.arrivals.convergence());
     if offered <= convergence.warmup_requests && !is_live && !clock.is_interrupted {
         return Err(error(Failure::Input(nothing_measured(&clock.arrivals))));

@@ -1,11 +1,16 @@
 //! Random machines pass, and each deliberate bug is caught by its wrong values.
 
+use std::cell::RefCell;
+use std::rc::Rc;
+
 use gutenberg::policy::System;
+use gutenberg::report::{Audit, Snapshot};
 use gutenberg::stress::{Fault, Hostility, random_actions};
-use gutenberg::{Failure, Report, RunError};
+use gutenberg::workloads::Memory;
+use gutenberg::{Failure, Monitor, Report, RunError};
 use serde_json::Value;
 
-use crate::support::{SMALL, command, scenario};
+use crate::support::{SMALL, Said, command, scenario, script_service};
 
 /// The exit status and the JSON result of a command line that starts with `gutenberg`.
 fn result_of(line: &str) -> (Option<i32>, Value) {
@@ -37,9 +42,44 @@ fn each_fault_gives_a_wrong_value_that_its_replay_gives_again() {
             first["error"].as_str().unwrap().starts_with("audit violation"),
             "{fault}: {first}"
         );
+        let count = |key: &str| result[key].as_u64().unwrap();
+        let counted = count("stale_reads") + count("lost_writes") + count("cross_service");
+        assert!(counted >= count("audit_violations"), "{fault}: {result}");
         let (status, replayed) = result_of(first["replay"].as_str().unwrap());
         assert_eq!((status, &replayed["failures"][0]), (Some(1), first));
     }
+}
+
+#[test]
+fn a_failed_seed_prints_what_the_auditor_counted() {
+    let said = Said::from(command(&["stress", "--seeds", "5", "--fault", "drop-invalidate"]));
+    let (_, result) = result_of("gutenberg stress --seeds 5 --fault drop-invalidate");
+    assert_ne!(result["stale_reads"], 0);
+    let line = format!("audit: {} stale, {} writes lost", result["stale_reads"], result["lost_writes"]);
+    assert!(said.stdout.contains(&line), "{}", said.stdout);
+}
+
+#[derive(Default)]
+struct LastAudit(Audit);
+
+impl Monitor for LastAudit {
+    fn end(&mut self, _: u64, snapshot: &dyn Fn() -> Snapshot) {
+        self.0 = snapshot().audit;
+    }
+}
+
+#[test]
+fn a_loss_that_only_the_final_check_finds_is_counted_for_the_error_and_the_monitors() {
+    let mut setup = scenario(SMALL, &["system=static", "run={warmup: 0, requests: 1}"]).setup();
+    script_service(&mut setup, 0, 1, |core, turn| Box::pin(core.write_bytes(turn.base + 1, &[7])));
+    let fault = Some(Fault::DropByteMask);
+    setup.hostility = Some(Hostility { delay_ps: 0, first_version: 1, fault });
+    let last = Rc::new(RefCell::new(LastAudit::default()));
+    setup.monitors.push(last.clone());
+    let error = gutenberg::run(setup).unwrap_err();
+    assert!(error.to_string().contains("in the final memory"), "{error}");
+    assert_eq!((error.audit.stale_reads, error.audit.lost_writes), (0, 1));
+    assert_eq!(last.borrow().0, error.audit);
 }
 
 #[test]

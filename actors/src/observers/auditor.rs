@@ -27,6 +27,7 @@ use self::lanes::Lanes;
 use self::overwritten::Overwritten;
 use self::reservations::Reservations;
 use self::word_history::{NEVER, Tick};
+use crate::report::Audit;
 use crate::violation::{Violation, ViolationKind};
 
 /// Finding the oldest operation takes a look at every core, so it is done once in so many writes.
@@ -60,8 +61,7 @@ pub(crate) struct Auditor {
     /// When each core's present operation began.
     began: Vec<Tick>,
     clock: Tick,
-    pub reads_checked: u64,
-    pub writes_checked: u64,
+    pub counts: Audit,
 }
 
 impl Auditor {
@@ -79,8 +79,7 @@ impl Auditor {
             writes_since_pruning: 0,
             began: vec![NEVER; cores],
             clock: 0,
-            reads_checked: 0,
-            writes_checked: 0,
+            counts: Audit::default(),
         }
     }
 
@@ -125,7 +124,7 @@ impl Auditor {
         address: u64,
         words: &[u64],
     ) -> Result<(), Box<Violation>> {
-        self.reads_checked += 1;
+        self.counts.reads_checked += 1;
         // Only registered pages have a reference, so a page of the service's own that has one is readable.
         let page = PageId::containing(address);
         let reference = self.page(address).filter(|_| usize::from(page.owner().0) == service);
@@ -221,7 +220,7 @@ impl Auditor {
             && !self.is_linearizable
             && self.page(address).is_some_and(|page| page[slot_of(address)] == word)
         {
-            self.reads_checked += 1;
+            self.counts.reads_checked += 1;
             return Ok(());
         }
         self.check_as_operation(core, service, address, word)
@@ -251,7 +250,7 @@ impl Auditor {
         let old = std::mem::replace(word, bytes.over(*word));
         self.overwritten.add(now, address, old, || horizon_of(&self.began, now));
         self.reservations.note_write(core, address, [now, now]);
-        self.writes_checked += 1;
+        self.counts.writes_checked += 1;
     }
 
     #[inline(never)]
@@ -278,7 +277,7 @@ impl Auditor {
         let Some(history) = self.histories.get_mut(&address) else { return };
         history.end_write(core, took_effect, [began, now], word_in(&mut self.reference, address));
         if took_effect {
-            self.writes_checked += 1;
+            self.counts.writes_checked += 1;
             self.reservations.note_write(core, address, [began, now]);
         }
         self.to_prune.push_back((now, address));
@@ -376,8 +375,14 @@ impl Auditor {
         self.page(address).map_or(0, |page| page[slot_of(address)])
     }
 
+    /// Counts and describes a violation.
     #[cold]
-    pub fn violation(&self, kind: ViolationKind, address: u64, found: u64) -> Box<Violation> {
+    pub fn violation(&mut self, kind: ViolationKind, address: u64, found: u64) -> Box<Violation> {
+        *match kind {
+            ViolationKind::StaleRead => &mut self.counts.stale_reads,
+            ViolationKind::LostWrite => &mut self.counts.lost_writes,
+            ViolationKind::CrossService => &mut self.counts.cross_service,
+        } += 1;
         let writer = self.histories.get(&address).and_then(Lanes::last_writer);
         Box::new(Violation {
             kind,

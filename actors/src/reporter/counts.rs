@@ -6,8 +6,8 @@ use crate::reading::Reading;
 use crate::report::{ActionCounts, Audit, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
 
 impl Audit {
-    pub(super) fn of(&Auditor { reads_checked, writes_checked, .. }: &Auditor) -> Self {
-        Self { reads_checked, writes_checked, ..Self::default() }
+    pub(super) fn of(auditor: &Auditor) -> Self {
+        auditor.counts
     }
 }
 

@@ -211,3 +211,19 @@ fn only_one_store_conditional_may_follow_a_value_or_a_reservation() {
     start_write(&mut auditor, 0, 9);
     assert!(!may_succeed(&mut auditor, 0));
 }
+
+#[test]
+fn each_violation_is_counted_under_its_kind() {
+    let mut auditor = auditor(false);
+    let counts = |Auditor { counts, .. }: &Auditor| {
+        [counts.stale_reads, counts.lost_writes, counts.cross_service]
+    };
+    read(&mut auditor, 0).unwrap();
+    assert_eq!(counts(&auditor), [0, 0, 0]);
+    read(&mut auditor, 1).unwrap_err();
+    assert_eq!(counts(&auditor), [1, 0, 0]);
+    auditor.check_final(PageId(0), &page_with(1)).unwrap_err();
+    assert_eq!(counts(&auditor), [1, 1, 0]);
+    auditor.check_read(0, 0, 8192, &[5]).unwrap_err();
+    assert_eq!(counts(&auditor), [1, 1, 1]);
+}
