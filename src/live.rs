@@ -151,7 +151,7 @@ impl Live {
                 Err(error) => {
                     shared.stop.cancel();
                     let failure = Failure::Internal(format!("cannot start a thread: {error}"));
-                    Err(RunError { failure, at_ps: 0, seed: shared.scenario.seed.0 })
+                    Err(RunError::at_start(failure, shared.scenario.seed.0))
                 }
             });
         }
