@@ -133,7 +133,7 @@ impl Auditor {
             (Some(page), _) => page[slot_of(address)..].starts_with(words),
             (None, _) => false,
         };
-        if is_current && !self.is_linearizable {
+        if is_current && (!self.is_linearizable || words.len() == 1 && !self.must_observe(address)) {
             return Ok(());
         }
         self.check_by_page(core, service, address, words)
@@ -217,8 +217,8 @@ impl Auditor {
     ) -> Result<(), Box<Violation>> {
         let is_own = usize::from(PageId::containing(address).owner().0) == service;
         if is_own
-            && !self.is_linearizable
             && self.page(address).is_some_and(|page| page[slot_of(address)] == word)
+            && !self.must_observe(address)
         {
             self.counts.reads_checked += 1;
             return Ok(());
@@ -392,6 +392,13 @@ impl Auditor {
             writer,
             units: String::new(),
         })
+    }
+
+    /// Whether a read of the word says something about later ones, even if it finds the reference's value.
+    #[inline(always)]
+    fn must_observe(&self, address: u64) -> bool {
+        let has_bit = |masks: &[u64; _]| masks[slot_of(address) / 64] >> (slot_of(address) % 64) & 1 == 1;
+        self.is_linearizable && self.has_history.get(PageId::containing(address)).is_some_and(has_bit)
     }
 
     #[inline(always)]
