@@ -2,8 +2,8 @@
 
 use gutenberg_policy::Decision;
 use gutenberg_protocol::{
-    BufferedStore, Bytes, ControllerConfig, CoreId, Effect, Layout, LineEffect, LineMessage, Message,
-    Node, PageId, PageWords, Placements, ServiceId, Site, Transitioned,
+    BufferedStore, Bytes, ControllerConfig, CoreId, Effect, Layout, LineEffect, LineMessage,
+    Message, Node, PageId, PageWords, Placements, ServiceId, Site, Transitioned,
 };
 
 use crate::phase::Phase;

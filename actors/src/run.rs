@@ -19,12 +19,14 @@ use crate::units::{Arrivals, Unit, Units};
 pub fn run(setup: Setup) -> Result<Report, RunError> {
     let started = ThreadTime::now();
     let Setup { seed, extent: Extent { is_live, .. }, .. } = setup;
-    let (shared, units) =
-        assemble(setup).map_err(|failure| RunError::at_start(failure, seed))?;
+    let (shared, units) = assemble(setup).map_err(|failure| RunError::at_start(failure, seed))?;
     let startup = started.elapsed();
 
-    let error_at = |failure, at_ps| {
-        RunError { failure, at_ps, seed, audit: shared.observers.inspect().audit.auditor.counts }
+    let error_at = |failure, at_ps| RunError {
+        failure,
+        at_ps,
+        seed,
+        audit: shared.observers.inspect().audit.auditor.counts,
     };
     let error = |failure| error_at(failure, shared.network.now_ps());
     let runtime = kernel::runtime().map_err(|cause| error(Failure::Internal(cause.to_string())))?;

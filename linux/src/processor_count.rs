@@ -70,7 +70,8 @@ impl Process {
         }
         for number in 0..self.processors.tell() {
             // It exists already if the user has listed a file below it.
-            let _ = self.files.create(format!("{DIRECTORY}/cpu{number}").as_bytes(), Kind::Directory);
+            let _ =
+                self.files.create(format!("{DIRECTORY}/cpu{number}").as_bytes(), Kind::Directory);
         }
     }
 

@@ -106,7 +106,10 @@ impl Cache {
                     let was = std::mem::replace(&mut states[frame], state);
                     if let (LineState::Dirty(written), Held::Other(number)) = (was, held) {
                         let (page, line) = line_at(number);
-                        evict(page, DirtyLine { line: line as u8, written, words: frames[frame].0 });
+                        evict(
+                            page,
+                            DirtyLine { line: line as u8, written, words: frames[frame].0 },
+                        );
                     }
                     frames[frame].0 = *contents.next().expect("an answer has all of its lines");
                 },
@@ -159,7 +162,11 @@ impl Cache {
                 let Some(frame) = frame else { return };
                 let was = std::mem::replace(&mut self.states[frame], LineState::Shared);
                 if let LineState::Dirty(written) = was {
-                    dirty.push(DirtyLine { line: line as u8, written, words: self.frames[frame].0 });
+                    dirty.push(DirtyLine {
+                        line: line as u8,
+                        written,
+                        words: self.frames[frame].0,
+                    });
                 }
             });
         }

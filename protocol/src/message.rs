@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use crate::delta_buffer::ENTRY_HEADER_BYTES;
 use crate::geometry::{
-    CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_BYTES, PageId, PageIndex, PageWords, RegionMask,
-    SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask, span_of,
+    CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_BYTES, PageId, PageIndex, PageWords,
+    RegionMask, SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask, span_of,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, Placement};

@@ -202,8 +202,7 @@ impl PathCounter {
                 self.count("pull_of_unacknowledged_write", was_early && !self.is_linearizable);
             }
             Message::Fetch(ref access) => {
-                let is_partial =
-                    self.partly_written.contains(&(access.page, access.slot()));
+                let is_partial = self.partly_written.contains(&(access.page, access.slot()));
                 self.count("bytes_swapped_over", is_partial);
                 self.fetches.push(access.page);
             }
@@ -310,7 +309,10 @@ impl PathCounter {
             let has_stored = answered.has_written();
             self.count("conditional_failed_at_a_store", !has_stored && !is_at_controller);
             self.count("conditional_failed_at_the_controller", !has_stored && is_at_controller);
-            self.count("conditional_stored_after_a_full_sync", has_stored && is_synced && is_at_controller);
+            self.count(
+                "conditional_stored_after_a_full_sync",
+                has_stored && is_synced && is_at_controller,
+            );
             self.count("conditional_stored_after_a_recall", has_stored && is_recalled);
         }
     }
@@ -361,7 +363,9 @@ impl Monitor for PathCounter {
             } => {
                 self.write_backs.insert((core, page, dirty.line), false);
             }
-            LineStep::StoredConditionally { .. } => self.count("conditional_in_an_owned_line", true),
+            LineStep::StoredConditionally { .. } => {
+                self.count("conditional_in_an_owned_line", true)
+            }
             LineStep::Sent { messages } => {
                 for effect in messages {
                     if let &(Node::Core(core), LineMessage::Recall { page, from, .. }) = effect {

@@ -55,7 +55,8 @@ fn a_failed_seed_prints_what_the_auditor_counted() {
     let said = Said::from(command(&["stress", "--seeds", "5", "--fault", "drop-invalidate"]));
     let (_, result) = result_of("gutenberg stress --seeds 5 --fault drop-invalidate");
     assert_ne!(result["stale_reads"], 0);
-    let line = format!("audit: {} stale, {} writes lost", result["stale_reads"], result["lost_writes"]);
+    let line =
+        format!("audit: {} stale, {} writes lost", result["stale_reads"], result["lost_writes"]);
     assert!(said.stdout.contains(&line), "{}", said.stdout);
 }
 

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_protocol::{
-    Access, Client, CoreId, Effect, LINE_SLOTS, LineMessage, Message, Node, Operation, PAGE_SLOTS, PageId, PageWords, Patch, RESERVED,
-    Site, Store, Unexpected, Version,
+    Access, Client, CoreId, Effect, LINE_SLOTS, LineMessage, Message, Node, Operation, PAGE_SLOTS,
+    PageId, PageWords, Patch, RESERVED, Site, Store, Unexpected, Version,
 };
 
 use super::Fault;
@@ -188,7 +188,8 @@ impl Injector {
         {
             *image = received;
         }
-        if let (Fault::CompareReservation, Message::Answer(access, _)) = (self.fault, &mut *message) {
+        if let (Fault::CompareReservation, Message::Answer(access, _)) = (self.fault, &mut *message)
+        {
             self.follow_reservation(access);
         }
         !matches!(message, Message::Acknowledged { version: LATE, .. })
@@ -196,7 +197,9 @@ impl Injector {
 
     /// Remembers what a load-reserved found, and turns a swap's answer back into the one awaited.
     fn follow_reservation(&mut self, answered: &mut Access) {
-        if let (Operation::Reserve { .. }, Some(&found)) = (&answered.operation, answered.words.first()) {
+        if let (Operation::Reserve { .. }, Some(&found)) =
+            (&answered.operation, answered.words.first())
+        {
             self.reserved.insert(answered.core, (answered.page, found));
         } else if self.swapping.remove(&answered.core) {
             let found = if answered.has_written() { RESERVED } else { 0 };

@@ -18,7 +18,8 @@ use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    BufferedStore, Bytes, LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of, zeroed_page,
+    BufferedStore, Bytes, LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of,
+    zeroed_page,
 };
 use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
@@ -133,7 +134,8 @@ impl Auditor {
             (Some(page), _) => page[slot_of(address)..].starts_with(words),
             (None, _) => false,
         };
-        if is_current && (!self.is_linearizable || words.len() == 1 && !self.must_observe(address)) {
+        if is_current && (!self.is_linearizable || words.len() == 1 && !self.must_observe(address))
+        {
             return Ok(());
         }
         self.check_by_page(core, service, address, words)
@@ -397,8 +399,10 @@ impl Auditor {
     /// Whether a read of the word says something about later ones, even if it finds the reference's value.
     #[inline(always)]
     fn must_observe(&self, address: u64) -> bool {
-        let has_bit = |masks: &[u64; _]| masks[slot_of(address) / 64] >> (slot_of(address) % 64) & 1 == 1;
-        self.is_linearizable && self.has_history.get(PageId::containing(address)).is_some_and(has_bit)
+        let has_bit =
+            |masks: &[u64; _]| masks[slot_of(address) / 64] >> (slot_of(address) % 64) & 1 == 1;
+        self.is_linearizable
+            && self.has_history.get(PageId::containing(address)).is_some_and(has_bit)
     }
 
     #[inline(always)]

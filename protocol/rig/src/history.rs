@@ -129,6 +129,8 @@ impl Register {
                 }
             }
         }
-        choices.into_iter().any(|(placed, value, reserved)| self.can_finish(placed, value, reserved))
+        choices
+            .into_iter()
+            .any(|(placed, value, reserved)| self.can_finish(placed, value, reserved))
     }
 }

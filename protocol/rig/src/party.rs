@@ -5,8 +5,8 @@ use std::ops::DerefMut;
 
 use gutenberg_protocol::{
     ByteMask, Bytes, Camp, Client, Controller, CoreId, Effect, Layout, LineEffect, LineMessage,
-    MemoryWork, Message, Node, Operation, PageId, Placements, RESERVED, Refusal, SLOT_BYTES, Site, StackId,
-    Store, Transitioned, Unexpected, WHOLE_SLOT,
+    MemoryWork, Message, Node, Operation, PageId, Placements, RESERVED, Refusal, SLOT_BYTES, Site,
+    StackId, Store, Transitioned, Unexpected, WHOLE_SLOT,
 };
 
 use crate::history::{Event, History, Link};

@@ -29,9 +29,21 @@ pub(super) struct DeltaPage {
 }
 
 impl DeltaPage {
-    pub fn new(index: PageIndex, first_version: Version, image: Option<Box<PageWords>>, reservations: Reservations) -> Self {
+    pub fn new(
+        index: PageIndex,
+        first_version: Version,
+        image: Option<Box<PageWords>>,
+        reservations: Reservations,
+    ) -> Self {
         let next_version = Some(first_version);
-        Self { index, image, reservations, next_version, publications: Vec::new(), fetches_awaited: 0 }
+        Self {
+            index,
+            image,
+            reservations,
+            next_version,
+            publications: Vec::new(),
+            fetches_awaited: 0,
+        }
     }
 
     pub fn is_idle(&self) -> bool {

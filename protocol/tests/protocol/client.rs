@@ -1,8 +1,8 @@
 //! A core's side alone.
 
-use gutenberg_protocol::{DirtyLine, 
-    Access, Bytes, Client, Effect, LineMessage, Lookup, Message, Operation, PAGE_SLOTS, ServiceId,
-    Store, Verdict,
+use gutenberg_protocol::{
+    Access, Bytes, Client, DirtyLine, Effect, LineMessage, Lookup, Message, Operation, PAGE_SLOTS,
+    ServiceId, Store, Verdict,
 };
 use gutenberg_protocol_rig::{Setup, address, page};
 
@@ -71,7 +71,9 @@ impl Pair {
     fn recall(&mut self, lines: u64) -> Vec<u8> {
         let recall = LineMessage::Recall { page: PAGE, lines, dropped: lines, from: STACK_0 };
         match self.client.handle_line(recall).unwrap() {
-            Some((_, LineMessage::Recalled { dirty, .. })) => dirty.iter().map(|it| it.line).collect(),
+            Some((_, LineMessage::Recalled { dirty, .. })) => {
+                dirty.iter().map(|it| it.line).collect()
+            }
             other => panic!("{other:?}"),
         }
     }

@@ -44,7 +44,11 @@ impl Terms {
         let count = |version: &Version| version.saturating_sub(self.skipped_versions);
         match message {
             Message::Access(asked) => format!("Request({})", access(asked)),
-            Message::Answer(asked, Verdict::Owned) if !matches!(asked.operation, Operation::Read { .. }) => grant(asked),
+            Message::Answer(asked, Verdict::Owned)
+                if !matches!(asked.operation, Operation::Read { .. }) =>
+            {
+                grant(asked)
+            }
             Message::Answer(asked, verdict) => {
                 format!("Answer({}, \"{verdict:?}\", {})", access(asked), found(asked))
             }

@@ -42,7 +42,8 @@ fn a_store_conditional_fails_after_any_store_and_outlasts_other_uses_of_its_line
         let whole = Whole::new(fixture("atomics"), &["pairs"]);
         let mut setup = whole.setup(on, &[system, "policy={window: 2us, profile_sampling: 1}"]);
         let hooks = is_replicated.then(replicate_all).into_iter().chain(setup.policy_hook.take());
-        setup.policy_hook = Some(Box::new(|policy, model| hooks.for_each(|hook| hook(policy, model))));
+        setup.policy_hook =
+            Some(Box::new(|policy, model| hooks.for_each(|hook| hook(policy, model))));
         gutenberg::run(setup).unwrap();
         assert_eq!(whole.0.finished().unwrap().status, 0, "{system}");
         // A reservation that only the core's own cache knows of ends with its ownership.
@@ -59,13 +60,20 @@ fn a_switch_of_threads_ends_a_reservation() {
     assert_eq!((untimed.0.run_untimed().unwrap().status, untimed.output()), (0, b"0 0 0\n".into()));
     let on_one_core = Whole::new(fixture("atomics"), &["pairs"]);
     on_one_core.time_ns(Cores::Helpers, &["hardware.helpers=1"]);
-    assert_eq!((on_one_core.0.finished().unwrap().status, on_one_core.output()), (0, b"0 0 0\n".into()));
+    assert_eq!(
+        (on_one_core.0.finished().unwrap().status, on_one_core.output()),
+        (0, b"0 0 0\n".into())
+    );
 }
 
 #[test]
 fn a_free_list_hands_out_no_node_twice_under_any_system_while_its_page_moves() {
     for system in System::ALL {
-        for variant in ["policy.consistency=linearizable", "policy.consistency=regular", "policy.without=[delta]"] {
+        for variant in [
+            "policy.consistency=linearizable",
+            "policy.consistency=regular",
+            "policy.without=[delta]",
+        ] {
             let mut setup = service("list", &[&format!("system={system}"), variant]);
             setup.policy_hook = Some(random_actions(3, 4));
             assert!(!is_refuted(gutenberg::run(setup)), "{system}, {variant}");

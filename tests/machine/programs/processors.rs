@@ -6,7 +6,10 @@ use super::{Whole, fixture};
 use crate::support::{Said, command, run_service};
 
 fn workload(mode: &str, keys: &str) -> String {
-    format!("workload: {{kind: program, file: '{}', args: [{mode}], {keys}}}", fixture("processors"))
+    format!(
+        "workload: {{kind: program, file: '{}', args: [{mode}], {keys}}}",
+        fixture("processors")
+    )
 }
 
 fn serve(keys: &str, hardware: &str, system: &str) -> Said {
@@ -30,7 +33,8 @@ fn a_list_of_the_users_own_cannot_lower_the_count_unnoticed() {
     std::fs::write(&file, "0-1\n").unwrap();
     let path = file.path().display();
     let keys = format!("files: [{{file: '{path}', as: /sys/devices/system/cpu/online}}]");
-    let said = serve(&keys, "hardware={stacks: 1, workers_per_stack: 8, helpers: 2}", "system=static");
+    let said =
+        serve(&keys, "hardware={stacks: 1, workers_per_stack: 8, helpers: 2}", "system=static");
     said.assert_has("10 processors");
     said.assert_has("in place of your file");
 }
@@ -51,7 +55,12 @@ fn machines_of_two_sizes_share_a_loading_only_if_it_has_not_counted_them() {
         assert_eq!(said.status, Some(0), "{}", said.stderr);
         assert_eq!(said.stderr.matches("loading\n").count(), loadings, "{}", said.stderr);
         for told in [4, 8] {
-            assert_eq!(said.stderr.matches(&format!("{told} processors")).count(), 2, "{}", said.stderr);
+            assert_eq!(
+                said.stderr.matches(&format!("{told} processors")).count(),
+                2,
+                "{}",
+                said.stderr
+            );
         }
     }
 }

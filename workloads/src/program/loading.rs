@@ -70,7 +70,12 @@ impl LoadedPrograms {
     }
 
     /// One loading serves every machine, unless the program has asked how many processors there are.
-    fn snapshot(&self, spec: &ProgramSpec, keys: u64, cores: u64) -> Result<Snapshot, WorkloadError> {
+    fn snapshot(
+        &self,
+        spec: &ProgramSpec,
+        keys: u64,
+        cores: u64,
+    ) -> Result<Snapshot, WorkloadError> {
         let kept_under = |key| {
             let slot = self.slot_of((spec.clone(), key));
             slot.get_or_init(|| (cores, start(spec, keys, cores))).clone()

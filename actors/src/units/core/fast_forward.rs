@@ -163,7 +163,8 @@ impl Core {
         let mut found = [0];
         self.read_ideally(ideal, &[address], &mut found);
         let memory = &mut *ideal.borrow_mut();
-        let is_permitted = memory.permits(self.completion.service, PageId::containing(address), true);
+        let is_permitted =
+            memory.permits(self.completion.service, PageId::containing(address), true);
         memory.reserve(self.id, is_permitted.then_some(address));
         found[0]
     }
