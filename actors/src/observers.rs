@@ -132,7 +132,7 @@ events! {
     /// The operation may write these addresses and values.
     fn writes_began(core: CoreId, service: ServiceId, writes: &[BufferedStore]);
     /// The operation's writes are complete.
-    fn writes_ended(core: CoreId, writes: &[BufferedStore]);
+    fn writes_ended(core: CoreId, service: ServiceId, writes: &[BufferedStore]);
     /// The operation was a swap, and has its answer.
     fn swap_ended(core: CoreId, service: ServiceId, address: u64, expected: u64, found: u64);
     /// The operation was a load-reserved, and has its answer.

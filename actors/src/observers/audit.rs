@@ -73,8 +73,13 @@ impl Observer for Audit {
         }
     }
 
-    fn writes_ended(&mut self, core: CoreId, writes: &[BufferedStore]) {
-        writes.iter().for_each(|&(address, _)| self.auditor.end_write(core.0, address, true));
+    fn writes_ended(&mut self, core: CoreId, service: ServiceId, writes: &[BufferedStore]) {
+        for &(address, _) in writes {
+            // A refused write must not count against a reservation of the word's own service.
+            if self.auditor.may_write(service.0.into(), address) {
+                self.auditor.end_write(core.0, address, true);
+            }
+        }
     }
 
     fn swap_ended(

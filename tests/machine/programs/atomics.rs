@@ -46,8 +46,9 @@ fn a_store_conditional_fails_after_any_store_and_outlasts_other_uses_of_its_line
             Some(Box::new(|policy, model| hooks.for_each(|hook| hook(policy, model))));
         gutenberg::run(setup).unwrap();
         assert_eq!(whole.0.finished().unwrap().status, 0, "{system}");
-        // A reservation that only the core's own cache knows of ends with its ownership.
-        let least = if on == Cores::Helpers { 5 } else { 9 };
+        // The end of a turn may cost one try. A helper that has stored owns the line, and its next
+        // reservation ends when it loses that, so only every other try succeeds there.
+        let least = if on == Cores::Helpers { 4 } else { 9 };
         let output = String::from_utf8(whole.output()).unwrap();
         let mut successes = output.split_whitespace().map(|count| count.parse::<u32>().unwrap());
         assert!(successes.all(|count| count >= least) && !output.is_empty(), "{system}: {output}");

@@ -194,7 +194,7 @@ impl Memory for Core {
         if !self.client.is_idle() {
             self.await_answers(&mut []).await;
         }
-        self.observers.writes_ended(self.id, &self.releasing);
+        self.observers.writes_ended(self.id, self.completion.service, &self.releasing);
         self.observers.operation_ended(self.id);
     }
 
