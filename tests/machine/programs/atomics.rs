@@ -75,17 +75,18 @@ fn a_free_list_hands_out_no_node_twice_under_any_system_while_its_page_moves() {
             "policy.consistency=regular",
             "policy.without=[delta]",
         ] {
-            let mut setup = service("list", &[&format!("system={system}"), variant]);
+            let mut setup = service("list, 300", &[&format!("system={system}"), variant]);
             setup.policy_hook = Some(random_actions(3, 4));
             assert!(!is_refuted(gutenberg::run(setup)), "{system}, {variant}");
         }
     }
 }
 
+/// Cores take long turns on the ideal memory, so only a long pair has another core run within it.
 #[test]
 fn a_free_list_survives_a_fast_forward() {
-    let run = "run={warmup: 2000, fast_forward: 2000, requests: 20}";
-    assert!(!is_refuted(gutenberg::run(service("list", &["system=static", run]))));
+    let run = "run={warmup: 500, fast_forward: 500, requests: 1}";
+    assert!(!is_refuted(gutenberg::run(service("list, 1000", &["system=static", run]))));
 }
 
 #[test]

@@ -1,7 +1,8 @@
 /* What RISC-V promises of atomic operations. Each way to run it ends with status 0 if that held.
  *
  *     atomics pairs          a whole program: single pairs of LR and SC, with another thread between them
- *     atomics list           a service that takes nodes from a list which ABA would break
+ *     atomics list [STEPS]   a service that takes nodes from a list which ABA would break. Some
+ *                            requests dawdle for so many steps between their LR and their SC
  *     atomics relay load     a service that passes a growing counter on, and reads it with loads
  *     atomics relay swap     the same, but it reads with compare-and-swaps that fail
  */
@@ -103,12 +104,16 @@ typedef struct node {
 } __attribute__((aligned(LINE_BYTES))) node;
 
 static node nodes[NODES], *head __attribute__((aligned(LINE_BYTES)));
+static unsigned long dawdling_steps __attribute__((aligned(PAGE_BYTES)));
 
-static node *take(void) {
-    node *top;
-    do top = (node *)load_reserved(&head);
-    while (top && !store_conditional(&head, (uint64_t)LOAD(&top->next)));
-    if (top && ADD(&top->users, 1) > 0) ADD(&wrong, 1);
+static node *take(unsigned long dawdling) {
+    node *top, *next;
+    do {
+        if (!(top = (node *)load_reserved(&head))) return NULL;
+        next = LOAD(&top->next);
+        for (volatile unsigned long step = 0; step < dawdling; step++) {}
+    } while (!store_conditional(&head, (uint64_t)next));
+    if (ADD(&top->users, 1) > 0) ADD(&wrong, 1);
     return top;
 }
 
@@ -123,8 +128,8 @@ static void give_back(node *it) {
 }
 
 static void use_two_nodes(const gutenberg_request *request) {
-    node *first = take(), *second = take();
-    (void)request, give_back(first), give_back(second);
+    node *first = take(request->id % 8 ? 0 : dawdling_steps), *second = take(0);
+    give_back(first), give_back(second);
 }
 
 static int serve_list(void) {
@@ -160,6 +165,7 @@ static void relay(const gutenberg_request *request) {
 
 int main(int argc, char **argv) {
     if (argc > 1 && !strcmp(argv[1], "pairs")) return try_pairs();
+    if (argc > 2) dawdling_steps = strtoul(argv[2], NULL, 10);
     if (argc > 1 && !strcmp(argv[1], "list")) return serve_list();
     reads_by_swapping = argc > 2 && !strcmp(argv[2], "swap");
     gutenberg_serve(relay);
