@@ -136,6 +136,8 @@ FaultyTransit(sent) ==
           \* A comparison with the first value stands for one with the value that was reserved.
           [] Fault = "compare-reservation" /\ m.kind = "Request" /\ m.access.op.name = "Conditional" ->
                altered([m EXCEPT !.access.op = Swap(Zero, @.patch)])
+          \* This one exists to show that NoSpuriousFailure can fail.
+          [] Fault = "misreport-slots" /\ m.kind = "Recalled" -> altered([m EXCEPT !.slots = Slots])
           \* These three exist to show that the liveness properties can fail.
           [] Fault = "lose-answer" /\ m.kind = "Answer" -> {}
           [] Fault = "lose-installed" /\ m.kind = "Installed" -> {}

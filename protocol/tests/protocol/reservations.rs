@@ -106,6 +106,18 @@ fn only_the_first_store_conditional_to_the_latest_reserved_slot_stores() {
 }
 
 #[test]
+fn a_cores_own_store_leaves_its_reservation() {
+    for layout in [on_cpu(), delta_replica(&[0, 1])] {
+        for core in [HELPERS[0], WORKERS[0]] {
+            let mut rig = rig(Setup::default(), layout.clone());
+            rig.run(core, Reserve(at(0)));
+            rig.run(core, Op::write(at(0), 1));
+            assert!(stores(&mut rig, core), "core {core}, {layout:?}");
+        }
+    }
+}
+
+#[test]
 fn owning_the_line_again_does_not_revive_a_reservation() {
     let mut rig = rig(Setup::default(), on_cpu());
     rig.run(HELPERS[0], Reserve(at(0)));
