@@ -70,6 +70,13 @@ impl Process {
         self.ending.as_ref()
     }
 
+    /// Puts it on a machine with so many cores. That is refused, and changes nothing, if it has
+    /// already been told of another number of processors.
+    #[must_use]
+    pub fn move_to_machine(&mut self, cores: u64) -> bool {
+        self.processors.set(cores)
+    }
+
     /// Takes its random bytes from this seed from now on.
     pub fn reseed(&mut self, seed: u64) {
         self.random = Pcg64Mcg::seed_from_u64(seed);

@@ -1,7 +1,6 @@
 //! How many processors a program is told of. It is one number for the program's whole life.
 
-use crate::files::Kind;
-use crate::process::Process;
+use crate::files::{Files, Kind};
 
 /// A `cpu_set_t` has room for no more. Given a larger machine, some C libraries count one processor.
 const PROCESSORS_MAX: u64 = 1024;
@@ -25,60 +24,51 @@ impl ProcessorCount {
         self.is_told = true;
         self.count
     }
-}
 
-impl Process {
-    /// Puts the program on a machine with so many cores. That is refused, and changes nothing, if
-    /// the program has already been told of another number.
-    #[must_use]
-    pub fn move_to_machine(&mut self, cores: u64) -> bool {
-        let (processors, count) = (&mut self.processors, cores.clamp(1, PROCESSORS_MAX));
-        if !processors.is_told {
-            processors.count = count;
+    /// False if the program has already been told of another number, which then stays.
+    pub fn set(&mut self, cores: u64) -> bool {
+        let count = cores.clamp(1, PROCESSORS_MAX);
+        if !self.is_told {
+            self.count = count;
         }
-        processors.count == count
+        self.count == count
     }
 
     /// The text of a [`Kind::ProcessorList`].
-    pub(crate) fn processor_list(&mut self) -> String {
-        match self.processors.tell() {
+    pub fn list(&mut self) -> String {
+        match self.tell() {
             1 => "0\n".into(),
             count => format!("0-{}\n", count - 1),
         }
     }
 
-    /// Makes the files that count the processors, when a path first leads to them. Until then the
-    /// program may still move to another machine.
-    pub(crate) fn prepare_processor_files(&mut self, path: &[u8]) {
-        if USERS_FILES.contains(&path) && self.files.find(path).is_ok() {
+    /// Makes the files that count the processors when a path first leads to them, so that the count
+    /// may change until then. Returns warnings about the user's own files.
+    pub fn prepare_files(&mut self, files: &mut Files, path: &[u8]) -> Vec<String> {
+        if USERS_FILES.contains(&path) && files.find(path).is_ok() {
             let path = String::from_utf8_lossy(path);
-            self.warn_once(format!(
+            return vec![format!(
                 "{path} is a file of yours, and may count fewer processors than the program runs on"
-            ));
+            )];
         }
-        if !path.starts_with(DIRECTORY.as_bytes())
-            || std::mem::replace(&mut self.processors.has_files, true)
-        {
-            return;
+        let mut warnings = Vec::new();
+        if !path.starts_with(DIRECTORY.as_bytes()) || std::mem::replace(&mut self.has_files, true) {
+            return warnings;
         }
-        for list in LISTS {
-            let path = format!("{DIRECTORY}/{list}");
-            match self.files.create_with_parents(path.as_bytes()) {
-                Ok(node) => self.files.nodes[node].kind = Kind::ProcessorList,
-                Err(_) => self.replace_by_list(&path),
+        for path in LISTS.map(|list| format!("{DIRECTORY}/{list}")) {
+            let listed = files.find(path.as_bytes());
+            if listed.is_ok() {
+                warnings
+                    .push(format!("{path} lists the machine's processors, in place of your file"));
+            }
+            if let Ok(node) = listed.or_else(|_| files.create_with_parents(path.as_bytes())) {
+                files.nodes[node].kind = Kind::ProcessorList;
             }
         }
-        for number in 0..self.processors.tell() {
+        for number in 0..self.tell() {
             // It exists already if the user has listed a file below it.
-            let _ =
-                self.files.create(format!("{DIRECTORY}/cpu{number}").as_bytes(), Kind::Directory);
+            let _ = files.create(format!("{DIRECTORY}/cpu{number}").as_bytes(), Kind::Directory);
         }
-    }
-
-    fn replace_by_list(&mut self, path: &str) {
-        if let Ok(node) = self.files.find(path.as_bytes()) {
-            self.files.nodes[node].kind = Kind::ProcessorList;
-            self.warn_once(format!("{path} lists the machine's processors, in place of your file"));
-        }
+        warnings
     }
 }

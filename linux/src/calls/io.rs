@@ -108,7 +108,7 @@ impl Call<'_> {
             (_, Some(Kind::Zero)) => vec![0; wanted],
             (_, Some(Kind::Random)) => (0..wanted).map(|_| self.process.random.random()).collect(),
             (_, Some(Kind::ProcessorList)) => {
-                let text = self.process.processor_list().into_bytes().into_iter();
+                let text = self.process.processors.list().into_bytes().into_iter();
                 let position = at.unwrap_or(file.position) as usize;
                 let bytes: Vec<u8> = text.skip(position).take(wanted).collect();
                 self.process.descriptors.get(descriptor)?.position +=

@@ -40,7 +40,9 @@ impl Call<'_> {
             },
         };
         let whole = absolute(start, path);
-        self.process.prepare_processor_files(&whole);
+        for warning in self.process.processors.prepare_files(&mut self.process.files, &whole) {
+            self.process.warn_once(warning);
+        }
         if whole.len() < ABSOLUTE_BYTES_MAX { Ok(whole) } else { Err(ENAMETOOLONG.into()) }
     }
 

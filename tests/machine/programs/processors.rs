@@ -12,10 +12,11 @@ fn workload(mode: &str, keys: &str) -> String {
     )
 }
 
-fn serve(keys: &str, hardware: &str, system: &str) -> Said {
-    let overrides = [hardware, system, "services.0.qps=20M", "run={warmup: 0, requests: 600}"];
+fn serve(keys: &str, hardware: &str) -> Said {
+    let overrides =
+        [hardware, "system=static", "services.0.qps=20M", "run={warmup: 0, requests: 600}"];
     let said = run_service(&workload("early", keys), &overrides);
-    assert_eq!(said.status, Some(0), "{hardware} {system}: {}", said.stderr);
+    assert_eq!(said.status, Some(0), "{hardware}: {}", said.stderr);
     said
 }
 
@@ -23,7 +24,7 @@ fn serve(keys: &str, hardware: &str, system: &str) -> Said {
 fn a_service_is_told_of_the_machines_cores_from_its_start_and_of_no_more_than_a_mask_holds() {
     for (stacks, told) in [(1, 10), (12, 98), (130, 1024)] {
         let hardware = format!("hardware={{stacks: {stacks}, workers_per_stack: 8, helpers: 2}}");
-        serve("", &hardware, "system=static").assert_has(&format!("{told} processors"));
+        serve("", &hardware).assert_has(&format!("{told} processors"));
     }
 }
 
@@ -33,8 +34,7 @@ fn a_list_of_the_users_own_cannot_lower_the_count_unnoticed() {
     std::fs::write(&file, "0-1\n").unwrap();
     let path = file.path().display();
     let keys = format!("files: [{{file: '{path}', as: /sys/devices/system/cpu/online}}]");
-    let said =
-        serve(&keys, "hardware={stacks: 1, workers_per_stack: 8, helpers: 2}", "system=static");
+    let said = serve(&keys, "hardware={stacks: 1, workers_per_stack: 8, helpers: 2}");
     said.assert_has("10 processors");
     said.assert_has("in place of your file");
 }
