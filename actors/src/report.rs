@@ -22,7 +22,7 @@ pub use self::latency::Latency;
 pub use self::page_profile::{PageProfile, ShareBin};
 pub use self::resources::{Energy, MailboxReport, Resource, StackReport};
 pub use self::series::{SeriesPoint, ServicePoint};
-pub use self::snapshot::{ServiceSnapshot, SiteSnapshot, Snapshot};
+pub use self::snapshot::{MailboxSnapshot, ServiceSnapshot, SiteSnapshot, Snapshot};
 
 /// The version of the result format.
 pub const REPORT_VERSION: u32 = 1;

@@ -1,6 +1,11 @@
 //! The board as Prometheus metrics. Every time is virtual, and every label has few values.
+//!
+//! Prometheus takes any fall of a `_total` for a restart. So each is a count or a sum that the run
+//! keeps, and none is worked back from a mean, whose rounding could make it fall.
 
-use gutenberg_actors::report::{MailboxReport, ServiceSnapshot, SiteSnapshot, Snapshot, TimeCause};
+use gutenberg_actors::report::{
+    MailboxSnapshot, ServiceSnapshot, SiteSnapshot, Snapshot, TimeCause,
+};
 use gutenberg_actors::{RequestRecord, ViolationKind};
 use gutenberg_policy::System;
 use metrics::{
@@ -87,12 +92,13 @@ const OF_STACK: &[Column<SiteSnapshot>] = &[
 ];
 
 #[rustfmt::skip]
-const OF_MAILBOX: &[Column<MailboxReport>] = &[
-    ("mailbox_capacity", "The slots of each mailbox of a kind.", |m| m.depth as f64),
-    ("mailbox_peak_depth", "The most slots that one of them ever held.", |m| m.peak as f64),
-    ("mailbox_messages_total", "Messages that came to them.", |m| m.messages as f64),
-    ("mailbox_full_waits_total", "Messages that found their mailbox full.", |m| m.full_waits as f64),
-    ("mailbox_full_wait_seconds_total", "Time that those waited outside.", |m| m.full_wait_us / 1e6),
+const OF_MAILBOX: &[Column<MailboxSnapshot>] = &[
+    ("mailbox_capacity", "The slots of each mailbox of a kind.", |m| m.report.depth as f64),
+    ("mailbox_peak_depth", "The most slots that one of them ever held.", |m| m.report.peak as f64),
+    ("mailbox_messages_total", "Messages that came to them.", |m| m.report.messages as f64),
+    ("mailbox_held_seconds_total", "Held slots, summed over time. Its rate per virtual second is the mean depth.", |m| m.held_us / 1e6),
+    ("mailbox_full_waits_total", "Messages that found their mailbox full.", |m| m.report.full_waits as f64),
+    ("mailbox_full_wait_seconds_total", "Time that those waited outside.", |m| m.report.full_wait_us / 1e6),
 ];
 
 pub(super) struct Exposition {
@@ -213,12 +219,7 @@ impl SystemMetrics {
             self.set("llc_slice_busy_seconds_total", help, &slice, busy_us / 1e6);
         }
         for mailbox in &machine.mailboxes {
-            let kind = [label("kind", &mailbox.kind)];
-            self.set_all(OF_MAILBOX, &kind, mailbox);
-            let help =
-                "Held slots, summed over time. Its rate per virtual second is the mean depth.";
-            let held_seconds = mailbox.mean_held * machine.virtual_time_us / 1e6;
-            self.set("mailbox_held_seconds_total", help, &kind, held_seconds);
+            self.set_all(OF_MAILBOX, &[label("kind", &mailbox.report.kind)], mailbox);
         }
         for coefficient in &machine.policy.coefficients {
             let help = "A tuned factor of the planner's cost model.";

@@ -234,3 +234,24 @@ fn a_repeating_phase_does_not_keep_an_idle_run_going() {
     let report = run(SMALL, &["phases=[{at: 1ms, qps: 0}, {at: 0, every: 50us, hot_set: 1}]"]);
     assert!(report.virtual_time_us < 1100.0 && report.services[0].completed > 0);
 }
+
+#[test]
+fn no_counter_ever_falls() {
+    // Once the load stops, the sums stand still while the time goes on.
+    let server = Server::start(scenario(SMALL, &["phases=[{at: 1ms, qps: 0}]"]));
+    server.post("/api/speed", r#"{"speed": 0.01}"#);
+    server.post("/api/resume", "");
+    let mut highest = std::collections::HashMap::new();
+    for _ in 0..40 {
+        server.advance_us(100.0);
+        let text = server.get("/metrics");
+        let samples = text.lines().filter(|line| line.contains("_total") && !line.starts_with('#'));
+        for (series, value) in samples.filter_map(|line| line.rsplit_once(' ')) {
+            let value: f64 = value.parse().unwrap();
+            let before = highest.insert(series.to_string(), value).unwrap_or(0.0);
+            assert!(value >= before, "{series} fell from {before} to {value}");
+        }
+    }
+    assert!(highest[r#"gutenberg_mailbox_held_seconds_total{kind="worker"}"#] > 0.0);
+    server.stop();
+}

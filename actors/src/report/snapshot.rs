@@ -25,7 +25,7 @@ pub struct Snapshot {
     /// The time in which the link was sending.
     pub link_busy_us: f64,
     /// Each kind of bounded queue.
-    pub mailboxes: Vec<MailboxReport>,
+    pub mailboxes: Vec<MailboxSnapshot>,
     /// Memory traffic.
     pub memory: MemoryCounts,
     /// The lines that cores own, and the last-level cache.
@@ -67,6 +67,16 @@ pub struct ServiceSnapshot {
     pub starvation_windows: u64,
     /// The same by the paper's definition.
     pub paper_starvation_windows: u64,
+}
+
+/// All bounded queues of one kind.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct MailboxSnapshot {
+    /// What a result says of them.
+    #[serde(flatten)]
+    pub report: MailboxReport,
+    /// Their held slots, summed over time.
+    pub held_us: f64,
 }
 
 /// A stack, or the host.

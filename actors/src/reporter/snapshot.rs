@@ -5,8 +5,8 @@ use gutenberg_protocol::{ServiceId, Site};
 use super::{Reporter, resources};
 use crate::counts::Counter;
 use crate::report::{
-    ActionCounts, Audit, CacheCounts, MemoryCounts, ProtocolCounts, ServiceSnapshot, SiteSnapshot,
-    Snapshot,
+    ActionCounts, Audit, CacheCounts, MailboxSnapshot, MemoryCounts, ProtocolCounts,
+    ServiceSnapshot, SiteSnapshot, Snapshot,
 };
 
 impl Reporter {
@@ -58,6 +58,7 @@ impl Reporter {
                 .for_each(|stack| stacks[usize::from(stack.0)].replicas += 1);
         }
         let counts = reading.total();
+        let mailboxes = resources::mailboxes(&reading).into_iter().zip(&reading.queues);
         Snapshot {
             virtual_time_us: reading.time_ps as f64 / 1e6,
             services: (0..qps.len()).map(service).collect(),
@@ -66,7 +67,12 @@ impl Reporter {
             pages: recorder.pages,
             delta_buffer_bytes: reading.delta_used_bytes,
             link_busy_us: reading.link.busy_ps as f64 / 1e6,
-            mailboxes: resources::mailboxes(&reading),
+            mailboxes: mailboxes
+                .map(|(report, queue)| MailboxSnapshot {
+                    report,
+                    held_us: queue.held_ps as f64 / 1e6,
+                })
+                .collect(),
             memory: MemoryCounts::of(&reading),
             caches: CacheCounts::of(&reading),
             protocol: ProtocolCounts::of(&counts),
