@@ -6,39 +6,58 @@ use hdrhistogram::Histogram;
 
 use crate::report::{Breakdown, Latency};
 
+/// A histogram takes up to 256 KiB, and a run may have a quarter of a million users. So durations
+/// are listed until there are so many.
+const LISTED_MAX: usize = 4096;
+
+#[derive(Default)]
 pub(super) struct Distribution {
-    histogram_ps: Histogram<u64>,
+    /// Empty once there is a histogram.
+    listed_ps: Vec<u64>,
+    histogram_ps: Option<Box<Histogram<u64>>>,
     sum_ps: u128,
     max_ps: u64,
 }
 
-impl Default for Distribution {
-    fn default() -> Self {
-        let histogram_ps = Histogram::new(3).expect("three digits are within the library's range");
-        Self { histogram_ps, sum_ps: 0, max_ps: 0 }
+fn record(histogram_ps: &mut Histogram<u64>, duration_ps: u64) {
+    if histogram_ps.record(duration_ps).is_err() {
+        histogram_ps.saturating_record(duration_ps);
     }
+}
+
+fn histogram_of(durations_ps: &[u64]) -> Histogram<u64> {
+    let mut histogram_ps = Histogram::new(3).expect("three digits are within the library's range");
+    durations_ps.iter().for_each(|&duration_ps| record(&mut histogram_ps, duration_ps));
+    histogram_ps
 }
 
 impl Distribution {
     pub fn add(&mut self, duration_ps: u64) {
-        if self.histogram_ps.record(duration_ps).is_err() {
-            self.histogram_ps.saturating_record(duration_ps);
+        match &mut self.histogram_ps {
+            Some(histogram_ps) => record(histogram_ps, duration_ps),
+            None => self.listed_ps.push(duration_ps),
+        }
+        if self.listed_ps.len() == LISTED_MAX {
+            self.histogram_ps = Some(histogram_of(&std::mem::take(&mut self.listed_ps)).into());
         }
         self.sum_ps += u128::from(duration_ps);
         self.max_ps = self.max_ps.max(duration_ps);
     }
 
     pub fn count(&self) -> u64 {
-        self.histogram_ps.len()
+        self.histogram_ps.as_ref().map_or(self.listed_ps.len() as u64, |it| it.len())
     }
 
     pub fn latency(&self) -> Latency {
-        if self.histogram_ps.is_empty() {
+        if self.count() == 0 {
             return Latency::default();
         }
-        let at = |quantile| {
-            Some(self.histogram_ps.value_at_quantile(quantile).min(self.max_ps) as f64 / 1e6)
+        let histogram_ps = match &self.histogram_ps {
+            Some(histogram_ps) => histogram_ps,
+            None => &histogram_of(&self.listed_ps),
         };
+        let at =
+            |quantile| Some(histogram_ps.value_at_quantile(quantile).min(self.max_ps) as f64 / 1e6);
         Latency {
             mean: Some(self.sum_ps as f64 / self.count() as f64 / 1e6),
             p50: at(0.5),
