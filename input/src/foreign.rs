@@ -6,13 +6,14 @@ pub(crate) const HEAD_BYTES: u64 = 512;
 /// Where a tar archive has its signature, after its first member's name.
 const TAR_SIGNATURE_AT: usize = 257;
 
-const SIGNATURES: [(&[u8], &str); 10] = [
+const SIGNATURES: [(&[u8], &str); 11] = [
     (b"PK\x03\x04", "it is a zip archive or a spreadsheet; unpack it, or save it as text"),
     (b"7z\xbc\xaf\x27\x1c", "it is a 7z archive; unpack it first"),
     (b"Rar!\x1a\x07", "it is a RAR archive; unpack it first"),
     (b"\xfd7zXZ\x00", "it is compressed with xz; unpack it, or use gzip or zstd"),
     (b"\x04\x22\x4d\x18", "it is compressed with lz4; unpack it, or use gzip or zstd"),
     (b"\x1f\x8b", "it is compressed twice; unpack it once"),
+    (b"%PDF-", "it is a PDF document"),
     (b"\x7fELF", "it is an executable program"),
     (b"\xff\xfe\x00\x00", "it is UTF-32; save it as UTF-8"),
     (b"\x00\x00\xfe\xff", "it is UTF-32; save it as UTF-8"),
@@ -38,4 +39,12 @@ pub(crate) fn explain(head: &[u8]) -> Option<&'static str> {
     } else {
         None
     }
+}
+
+/// Whether bytes that are not UTF-8 are no text in any other code page either. Damage leaves a
+/// stray control byte in a text, while one in ten of random bytes is one.
+pub(crate) fn is_binary(bytes: &[u8]) -> bool {
+    // Logs have escapes for their colours.
+    let is_odd = |&&byte: &&u8| byte.is_ascii_control() && !b"\t\n\x0c\r\x1b".contains(&byte);
+    bytes.iter().filter(is_odd).count() > (bytes.len() / 32).max(1)
 }

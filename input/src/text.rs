@@ -5,8 +5,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::Size;
 use crate::decode::{self, Bytes};
+use crate::{Size, foreign};
 
 /// The longest line that is read.
 pub const LINE_BYTES_MAX: usize = 1 << 20;
@@ -121,7 +121,14 @@ impl Lines {
         }
         self.number += 1;
         let error = |message| InputError::at_line(&self.path, self.number, message);
-        if self.line.contains(&0) {
+        let text = str::from_utf8(&self.line);
+        // A line of a binary file may be too short to judge by itself.
+        let mut is_binary = || {
+            let ahead = self.source.fill_buf().unwrap_or_default();
+            let ahead = &ahead[..ahead.len().min(foreign::HEAD_BYTES as usize)];
+            foreign::is_binary(&[&self.line, ahead].concat())
+        };
+        if self.line.contains(&0) || text.is_err() && is_binary() {
             return Err(error("expected text, found binary data".into()));
         }
         if self.line.len() > LINE_BYTES_MAX {
@@ -129,7 +136,7 @@ impl Lines {
                 "the line is longer than the limit of {LINE_BYTES_MAX} bytes"
             )));
         }
-        let text = str::from_utf8(&self.line)
+        let text = text
             .map_err(|_| error("the line is not UTF-8; save the file as UTF-8 or UTF-16".into()))?;
         // Files joined with `cat` have byte-order marks on later lines too.
         Ok(Some(Line {

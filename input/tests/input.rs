@@ -99,6 +99,26 @@ fn damaged_files_name_the_file_and_line() {
 }
 
 #[test]
+fn binary_data_is_told_from_text_in_another_code_page() {
+    let message = |bytes: &[u8]| lines_of(bytes.to_vec()).unwrap_err().to_string();
+    let packets = b"gem5\x08\x0a\x02id\x18\x80\xa0\x94\x1d\x07\x08\xd0\x0f\x10\x04\x18\x40";
+    let picture = b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\x01\x10";
+    let noise = |seed: u32| (1..600).map(move |step: u32| ((step + seed).pow(3) % 255 + 1) as u8);
+    let noises = (0..50).map(|seed| noise(seed).collect::<Vec<_>>());
+    for binary in noises.chain([packets.to_vec(), picture.to_vec()]) {
+        assert!(message(&binary).ends_with("found binary data"), "{binary:x?}");
+    }
+    for text in [
+        &b"key;op\r\nM\xfcller;get\r\n"[..],
+        b"\x1b[1m\x93caf\xe9\x94\x1b[0m\t1\n\x1a",
+        b"a,get\nb\xff\x01,set\nc,get\n",
+        b"cut in a character \xe2\x82",
+    ] {
+        assert!(message(text).contains("save the file as UTF-8"), "{text:x?}");
+    }
+}
+
+#[test]
 fn only_close_words_are_suggested() {
     assert_eq!(suggest("stakcs", ["profile", "stacks"]), Some("stacks"));
     assert_eq!(suggest("colour", ["profile", "stacks"]), None);
