@@ -59,7 +59,7 @@ impl Settings {
             chosen,
             is_hashed: file.choice("insertorder", &["hashed", "ordered"])? == "hashed",
             fields: fields as usize,
-            field_bytes: read_field_bytes(file, path, &mut remarks)?,
+            field_bytes: read_field_bytes(file, path)?,
             reads_all_fields: file.choice("readallfields", &["true", "false"])? == "true",
             writes_all_fields: file.choice("writeallfields", &["false", "true"])? == "true",
             scan_length: read_scan_length(file)?,
@@ -181,27 +181,14 @@ pub(super) fn histogram_path(file: &mut Properties, path: &Path) -> PathBuf {
     path.parent().unwrap_or(path).join(file.text("fieldlengthhistogram").unwrap_or("hist.txt"))
 }
 
-fn read_field_bytes(
-    file: &mut Properties,
-    path: &Path,
-    remarks: &mut Remarks,
-) -> Result<Lengths, InputError> {
+fn read_field_bytes(file: &mut Properties, path: &Path) -> Result<Lengths, InputError> {
     let most = file.whole("fieldlength", 100, 0..=RECORD_BYTES_MAX)?;
     let least = file.whole("minfieldlength", most.min(1), 0..=most)?;
     let histogram = histogram_path(file, path);
     let names = ["constant", "uniform", "zipfian", "histogram"];
-    // The ports to C++ call it so, and their forks add distributions.
-    let of_port = file.text("field_len_dist").map(str::to_lowercase);
-    let mut name = "fieldlengthdistribution";
-    match of_port.filter(|_| file.text(name).is_none()) {
-        Some(found) if names.contains(&found.as_str()) => name = "field_len_dist",
-        Some(found) => remarks.warnings.push(format!(
-            "{} sets field_len_dist to {:?}, which YCSB does not have; fields keep one length",
-            path.display(),
-            excerpt(&found)
-        )),
-        None => {}
-    }
+    // The ports to C++ have a name of their own for it.
+    let [of_port, own] = ["field_len_dist", "fieldlengthdistribution"];
+    let name = if file.text(of_port).is_some() && file.text(own).is_none() { of_port } else { own };
     Ok(match file.choice(name, &names)? {
         "histogram" => read_histogram(&histogram)?,
         name => spread(name, least, most),

@@ -53,11 +53,9 @@ pub(super) fn review(file: &Properties, remarks: &mut Remarks) -> Result<(), Inp
     }
     for &(name, value) in &unknown {
         if name.ends_with("proportion") && value.parse().is_ok_and(|share: f64| share > 0.0) {
-            remarks.warnings.push(format!(
-                "{path} sets {}, which is no operation of YCSB's core workload; the other \
-                 operations take its share",
-                excerpt(name)
-            ));
+            let message = "expected 0, since YCSB's core workload has no such operation; give its \
+                           share to the nearest one, such as updateproportion";
+            return Err(file.error_at(name, format!("{}: {message}", excerpt(name))));
         }
     }
     if !unknown.is_empty() {
