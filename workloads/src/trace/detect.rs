@@ -2,6 +2,7 @@
 
 use gutenberg_input::{InputError, excerpt, open_text};
 
+use super::fields::{DELIMITERS, split, width};
 use super::layout::{HEAD_LINES_MAX, Layout};
 use super::line_records::{LoadStore, Pinatrace, Ramulator, Syntax, is_empty};
 use super::ramulator::Evidence;
@@ -99,7 +100,9 @@ fn prove_ramulator(spec: &TraceSpec) -> Result<TraceFormat, InputError> {
 
 /// What to do with a file whose first line is `text`.
 fn advice(text: &str) -> String {
-    let words: Vec<&str> = text.split([' ', '\t', ',', ';']).filter(|it| !it.is_empty()).collect();
+    let delimiter = DELIMITERS.into_iter().find(|&it| text.contains(it)).unwrap_or(' ');
+    let mut words = split(text, delimiter).unwrap_or_default();
+    words.truncate(width(&words));
     let op = words.iter().position(|word| usual_verb(word).is_some());
     let is_property = |(name, _): (&str, &str)| !name.trim().contains([' ', ',']);
     match op {
@@ -110,10 +113,16 @@ fn advice(text: &str) -> String {
         {
             "for a DRAM trace, use `gutenberg dram`".into()
         }
-        Some(op) if words.len() > 1 => {
-            let (op, key) = (op + 1, if op == 0 { 2 } else { op });
+        Some(op) if words.len() == 2 => {
+            let (op, key) = (op + 1, 2 - op);
             format!("say which columns hold what, such as `columns: {{op: {op}, key: {key}}}`")
         }
+        // Any other column could be the key, and a wrong one would run without complaint.
+        Some(op) if words.len() > 2 => format!(
+            "say which columns hold what, such as `columns: {{op: {}, key: N}}`, where N counts \
+             from 1 to the column of the key or, in a block trace, of the offset",
+            op + 1
+        ),
         _ if text.split_once('=').is_some_and(is_property) => {
             "for a YCSB workload file, use `kind: ycsb`".into()
         }

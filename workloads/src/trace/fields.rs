@@ -75,3 +75,11 @@ pub(super) fn whole_number(text: &str) -> Option<u64> {
     let (number, is_whole) = scaled(text, 1)?;
     u64::try_from(number).ok().filter(|_| is_whole && !text.ends_with(".000"))
 }
+
+/// A key as it was before a data frame wrote the number `810` as `810.0`. `None` if a spreadsheet
+/// has rounded it, as in `1.28166E+17`, which makes one key of many.
+pub(super) fn original_key(text: &str) -> Option<&str> {
+    let is_rounded = text.contains("E+") && text.parse::<f64>().is_ok();
+    let whole = text.strip_suffix(".0").filter(|digits| digits.parse::<u64>().is_ok());
+    (!is_rounded).then_some(whole.unwrap_or(text))
+}

@@ -1,8 +1,9 @@
 //! Finds where a table starts, what separates its fields, and which column holds what.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
-use gutenberg_input::{InputError, excerpt, open_text};
+use gutenberg_input::{InputError, Lines, excerpt, open_text};
 
 use super::fields::{DELIMITERS, Fields, split, width};
 use super::row::usual_verb;
@@ -11,6 +12,9 @@ use crate::trace_format::TraceFormat;
 
 /// A table starts within so many lines of the top.
 pub(super) const HEAD_LINES_MAX: u64 = 100;
+
+/// A column with more different words holds data, even if one of them is `set`.
+const OP_WORDS_MAX: usize = 8;
 
 const TWITTER_COLUMNS: usize = 7;
 
@@ -106,8 +110,17 @@ impl Layout {
                 if let Some(name) = &layout.ambiguous {
                     return Err(line.error(format!("two columns are named {name:?}")));
                 }
-                let row = above.iter().find(|(_, text)| layout.resembles_row(spec, text));
-                return row.map_or(Ok((layout, line.number)), |row| Err(unexpected(row)));
+                if let Some(row) = above.iter().find(|(_, text)| layout.resembles_row(spec, text)) {
+                    return Err(unexpected(row));
+                }
+                let (number, first) = (line.number, line.text.to_string());
+                let op = layout.op.or_else(|| layout.column_of_operations(first, &mut lines));
+                if layout.op.is_none() && op == Some(layout.key) {
+                    let message = "expected keys in the column that columns.key names, found \
+                                   operations; name that one in columns.op";
+                    return Err(InputError::at_line(&spec.file, number, message));
+                }
+                return Ok((Self { op, ..layout }, number));
             }
             if !line.text.trim().is_empty() {
                 above.push((line.number, line.text.into()));
@@ -117,6 +130,30 @@ impl Layout {
         let likeliest = above.iter().rev().max_by_key(delimiters);
         Err(likeliest
             .map_or_else(|| InputError::in_file(&spec.file, "the trace is empty"), unexpected))
+    }
+
+    /// The column whose first rows have the usual words for operations. Without it, the
+    /// table's writes would be replayed as reads.
+    fn column_of_operations(&self, first: String, rest: &mut Lines) -> Option<usize> {
+        let mut texts = Vec::from_iter(self.header.is_none().then_some(first));
+        // A damaged line is reported when it is read as a row.
+        while texts.len() < HEAD_LINES_MAX as usize
+            && let Ok(Some(line)) = rest.next_line()
+        {
+            texts.push(line.text.into());
+        }
+        let rows = texts.iter().filter_map(|text| split(text, self.delimiter).ok());
+        let rows: Vec<Fields> = rows.filter(|fields| width(fields) > 0).collect();
+        let taken = [Some(self.key), self.size, self.time, self.user, self.count];
+        let spare = (0..self.width).filter(|&column| !taken.contains(&Some(column)));
+        let words_in = |column: usize| rows.iter().filter_map(move |row| row.get(column));
+        let usual_in = |column| words_in(column).filter_map(|word| usual_verb(word)).count();
+        let has_few_words =
+            |column| words_in(column).collect::<BTreeSet<_>>().len() <= OP_WORDS_MAX;
+        let is_mostly_usual = |column| 2 * usual_in(column) > rows.len();
+        let likely =
+            spare.filter(|&it| is_mostly_usual(it) || usual_in(it) > 0 && has_few_words(it));
+        likely.max_by_key(|&it| usual_in(it)).or(Some(self.key).filter(|&it| is_mostly_usual(it)))
     }
 
     /// The layout of a table that starts with `line`, if one can.

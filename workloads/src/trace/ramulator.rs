@@ -3,6 +3,8 @@
 //! `1 7 5120` may be an instruction count, a read and a write-back, or a time, a key and a size.
 //! Only the columns as a whole can show which.
 
+use std::collections::BTreeMap;
+
 use gutenberg_input::{InputError, excerpt, open_text};
 
 use super::line_records::{Ramulator, Syntax, is_empty};
@@ -32,6 +34,10 @@ pub(super) struct Evidence {
     has_hexadecimal: bool,
     has_r_or_w: bool,
     write_backs: u64,
+    /// Each value of the second column, with the number that first followed it.
+    thirds: BTreeMap<u64, Option<u64>>,
+    /// Whether another number followed it later, which an object's size would not do.
+    has_changing_third: bool,
     /// The first line that no Ramulator trace could have.
     pub objection: Option<InputError>,
 }
@@ -65,7 +71,10 @@ impl Evidence {
             }
             evidence.has_hexadecimal |= text.contains(['x', 'X']);
             evidence.has_r_or_w |= text.ends_with(['R', 'W', 'r', 'w']);
-            evidence.write_backs += u64::from(record.read.and(record.written).is_some());
+            let third = record.read.and(record.written);
+            let second = record.read.or(record.written).unwrap_or_default();
+            evidence.has_changing_third |= *evidence.thirds.entry(second).or_insert(third) != third;
+            evidence.write_backs += u64::from(third.is_some());
         }
         Ok(evidence)
     }
@@ -77,13 +86,11 @@ impl Evidence {
         let are_high = 2 * self.high_addresses > self.addresses;
         let are_addresses = self.has_hexadecimal
             || are_high && (is_uneven || self.has_r_or_w || !self.has_unaligned_address);
-        let changes = self.rises + self.falls;
         if !are_addresses {
             Some("its second column could hold keys or sizes")
-        } else if is_uneven || changes == 0 {
+        } else if is_uneven || self.rises + self.falls == 0 {
             None
-        } else if 10 * self.falls < changes {
-            // The times of merged threads do fall, now and then.
+        } else if self.starts_with_time() {
             Some("its first column rises as a time does")
         } else if self.first_column_max <= OPERATION_CODE_MAX && !self.has_r_or_w {
             Some("its first column could be the operation")
@@ -92,8 +99,18 @@ impl Evidence {
         }
     }
 
-    /// The likeliest settings for reading the file as a table.
+    /// The times of merged threads do fall, now and then.
+    fn starts_with_time(&self) -> bool {
+        10 * self.falls < self.rises + self.falls
+    }
+
+    /// The settings for reading the file as a table. They name columns only if those behave as a
+    /// time, a key and its size do, since a wrong key would run without complaint.
     pub fn table_settings(&self) -> &'static str {
+        let has_keys = (2..self.records).contains(&(self.thirds.len() as u64));
+        if !self.starts_with_time() || !has_keys || self.has_changing_third {
+            return "`columns: {key: N}` for a table, where N counts from 1 to the key's column";
+        }
         match (self.has_r_or_w, self.write_backs > 0) {
             (true, _) => "`columns: {key: 2, op: 3}` for a table of time, key and operation",
             (_, true) => "`columns: {key: 2, size: 3}` for a table of time, id and size",

@@ -2,12 +2,12 @@
 
 use gutenberg_input::{InputError, Lines, Time, excerpt, open_text};
 
-use super::fields::{Fields, scaled, split, whole_number, width};
+use super::fields::{Fields, original_key, scaled, split, whole_number, width};
 use super::layout::Layout;
 use super::passes::OddLines;
 use super::row::{
     Moment, Operation, Row, RowSource, SCAN_LENGTH_MAX, SCAN_WORD, SPAN_PS_MAX, USUAL_WORDS, Verb,
-    identify, remark_on_one_size, usual_verb,
+    identify, remark_on_one_size,
 };
 use super::spec::TraceSpec;
 use super::summary::Summary;
@@ -25,8 +25,6 @@ pub(super) struct Rows {
     has_times: bool,
     parser: Parser,
     uncounted_rows: u64,
-    /// In a table that is read without operations, the columns that have one in every row so far.
-    unread_op_columns: Option<Vec<usize>>,
 }
 
 /// A word for an operation.
@@ -46,6 +44,8 @@ struct Parser {
     unlisted: Option<Verb>,
     value_bytes: u64,
     value_bytes_max: u64,
+    /// Rows whose own size is above that.
+    cut_values: u64,
     unit_ps: u64,
     first_ps: Option<u128>,
     latest_ps: u128,
@@ -76,21 +76,14 @@ impl Rows {
                 .then_some(Verb::Read),
             value_bytes: spec.value_size.bytes,
             value_bytes_max: spec.value_size_max.bytes,
+            cut_values: 0,
             unit_ps: spec.time_unit.unwrap_or(SECOND).ps,
             first_ps: None,
             latest_ps: 0,
             long_rows: OddLines::default(),
         };
         let lines = open_text(&spec.file)?;
-        Ok(Self {
-            spec: spec.clone(),
-            lines,
-            first_line,
-            has_times,
-            parser,
-            uncounted_rows: 0,
-            unread_op_columns: None,
-        })
+        Ok(Self { spec: spec.clone(), lines, first_line, has_times, parser, uncounted_rows: 0 })
     }
 
     pub fn is_timed(&self) -> bool {
@@ -113,12 +106,6 @@ impl RowSource for Rows {
                 continue;
             }
             self.parser.layout.join_key(&mut fields);
-            if self.parser.layout.op.is_none() {
-                let columns =
-                    self.unread_op_columns.get_or_insert_with(|| (0..fields.len()).collect());
-                columns
-                    .retain(|&column| fields.get(column).and_then(|it| usual_verb(it)).is_some());
-            }
             match self.parser.row(&fields, line.number).map_err(|fault| line.error(fault))? {
                 Row { count: 0, .. } => self.uncounted_rows += 1,
                 row => return Ok(Some(row)),
@@ -149,10 +136,11 @@ impl RowSource for Rows {
                 remarks.warnings.push(format!("has no row with an operation of {key}"));
             }
         }
-        if let Some(column) = self.unread_op_columns.iter().flatten().next() {
+        if self.parser.cut_values > 0 {
             remarks.warnings.push(format!(
-                "has operations in column {}, but every row reads until columns.op names it",
-                column + 1
+                "has {} cut to value_size_max, {}",
+                counted(self.parser.cut_values, "value"),
+                self.spec.value_size_max
             ));
         }
         if *count > 0 {
@@ -175,6 +163,8 @@ impl Parser {
         if field(key).is_empty() {
             return Err(format!("expected a key in column {}, found nothing", key + 1));
         }
+        let key = original_key(field(key))
+            .ok_or_else(|| expected("a key that no spreadsheet has rounded", field(key)))?;
         let (verb, length_column) = match op {
             Some(column) => self.verb(field(column), fields)?,
             None => (Verb::Read, None),
@@ -204,9 +194,10 @@ impl Parser {
             Some(text) => self.moment(text)?,
             None => Moment::default(),
         };
+        self.cut_values += u64::from(size.is_some() && value_bytes > self.value_bytes_max);
         let field_bytes = value_bytes.min(self.value_bytes_max) as u32;
         Ok(Row {
-            operation: Operation { key: identify(field(key)), field_bytes, field: None, verb },
+            operation: Operation { key: identify(key), field_bytes, field: None, verb },
             count,
             moment,
             user: user.map(|column| identify(field(column))),

@@ -39,7 +39,8 @@ impl fmt::Display for Label {
 pub struct Columns {
     /// The key; by default the column `key`.
     pub key: Option<Label>,
-    /// The operation; by default the column `op` or `operation`. With none, every row reads.
+    /// The operation; by default the column `op` or `operation`, or else one that holds words such
+    /// as `get` and `set`. With none, every row reads.
     pub op: Option<Label>,
     /// The value's size in bytes.
     pub size: Option<Label>,
@@ -78,7 +79,7 @@ pub struct TraceSpec {
     #[serde(default = "one_line")]
     pub value_size: Size,
     /// Larger values are cut to this size, which is at most 128KiB.
-    #[serde(default = "one_page")]
+    #[serde(default = "largest_value")]
     pub value_size_max: Size,
     /// For `csv`: which columns hold what.
     #[serde(default)]
@@ -110,8 +111,8 @@ fn one_line() -> Size {
     Size { bytes: 64 }
 }
 
-fn one_page() -> Size {
-    Size { bytes: 4096 }
+fn largest_value() -> Size {
+    VALUE_SIZE_CAP_MAX
 }
 
 impl TraceSpec {
