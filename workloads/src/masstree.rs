@@ -82,6 +82,12 @@ impl MasstreeSpec {
             .choose(RecordStore::bytes_for(keys, field_words(VALUE_BYTES)), Layers::bytes_for(keys))
     }
 
+    /// At the real weight. A phase may raise the share of writes to `later_write_share`.
+    pub(crate) fn growth_bytes(&self, requests: f64, later_write_share: f64) -> f64 {
+        let write_share = self.write_share.0.max(later_write_share);
+        Layers::growth_bytes(requests * self.ops_per_request.0 as f64 * write_share)
+    }
+
     /// Its requests without its data. The settings are valid.
     pub(crate) fn key_requests(&self, seed: u64, value_bytes: u32) -> Box<dyn KeyRequests> {
         Box::new(DrawnRequests { draws: Draws::new(self, seed), value_bytes })

@@ -74,6 +74,10 @@ impl SiloSpec {
             Population::new(self.warehouses.0.min(WAREHOUSES_MAX), self.scale.0.min(1.0));
         table_bytes(&population, true) + table_bytes(&population, false)
     }
+
+    pub(crate) fn growth_bytes(&self, requests: f64) -> f64 {
+        database::growth_bytes(&Population::new(self.warehouses.0, self.scale.0), requests)
+    }
 }
 
 pub(crate) struct Silo {

@@ -212,6 +212,19 @@ impl WorkloadSpec {
         }
     }
 
+    /// An estimate of what so many requests add to those data, if the settings are valid.
+    pub fn growth_bytes(&self, requests: f64, changes: &[Change]) -> f64 {
+        let write_share = changes.iter().filter_map(|it| it.write_share).fold(0.0, f64::max);
+        match self {
+            masstree!(spec) if !self.weight().is_light() => {
+                spec.growth_bytes(requests, write_share)
+            }
+            Self::Ycsb(spec) => spec.growth_bytes(requests, write_share),
+            silo!(spec) => spec.growth_bytes(requests),
+            _ => 0.0,
+        }
+    }
+
     /// Does [`validate`](Self::validate), [`footprint_bytes`](Self::footprint_bytes) and
     /// [`requests`](Self::requests) in one. Each of those reads a trace; this reads only one that
     /// is not `known`.

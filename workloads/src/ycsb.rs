@@ -63,6 +63,18 @@ impl YcsbSpec {
         self.settings().map_or(0, |settings| table::footprint_bytes(&settings))
     }
 
+    /// A phase may raise the share of writes to `later_write_share`.
+    pub(crate) fn growth_bytes(&self, requests: f64, later_write_share: f64) -> f64 {
+        let Ok(settings) = self.settings() else { return 0.0 };
+        let insert_share = settings.mix.share(Action::Insert);
+        if insert_share == 0.0 {
+            return 0.0;
+        }
+        let operations = requests * self.ops_per_request.0 as f64;
+        let inserts = (operations * insert_share.max(later_write_share)) as u64;
+        table::bytes_for(&settings, inserts.min(table::inserts_kept(&settings))) as f64
+    }
+
     pub(crate) fn files(&self) -> Vec<PathBuf> {
         let histogram = properties::Properties::read(&self.file)
             .map(|mut properties| settings::histogram_path(&mut properties, &self.file));

@@ -81,6 +81,11 @@ impl Layers {
         nodes + VALUE.bytes_for(keys) + keys * GENERATED_BYTES
     }
 
+    pub fn growth_bytes(puts: f64) -> f64 {
+        let put_bytes = (VALUE_WORDS + LIMBO_WORDS) as u64 * WORD_BYTES;
+        (puts * put_bytes as f64).min(GROWTH_BYTES as f64)
+    }
+
     fn leaves_for(keys: u64) -> u64 {
         keys / 10 + 1
     }

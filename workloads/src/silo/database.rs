@@ -29,6 +29,16 @@ const DISTRICT_YTD_CENTS: u64 = 3_000_000;
 /// Whole lines, so that no two of the hottest rows share one.
 const HOME_ROW_BYTES: u64 = 128;
 
+fn slots_of(population: &Population) -> u64 {
+    SLOTS_MIN.max(2 * population.customers.len)
+}
+
+/// What so many transactions add to the tables. Just under half of them fill a slot.
+pub(super) fn growth_bytes(population: &Population, transactions: f64) -> f64 {
+    let slots = population.districts() * slots_of(population);
+    (transactions / 2.0).min(slots as f64) * SLOT_BYTES as f64
+}
+
 /// The host's handle on the tables, shared by all requests.
 pub(super) struct Database {
     pub(super) population: Population,
@@ -84,7 +94,7 @@ impl Database {
         let surroundings = (!weight.is_light()).then(|| Surroundings::load(image)).transpose()?;
         let constant_bytes = table_bytes(&population, true) / 8 * 9 + (1 << 20);
         let constant_heap = Rc::new(Heap::reserve(image, constant_bytes, Protection::ReadOnly)?);
-        let slots = SLOTS_MIN.max(2 * population.customers.len);
+        let slots = slots_of(&population);
         let growth_bytes =
             (population.districts() * slots * SLOT_BYTES).clamp(GROWTH_BYTES[0], GROWTH_BYTES[1]);
         let bytes = table_bytes(&population, false) + growth_bytes;

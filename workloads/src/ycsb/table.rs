@@ -35,7 +35,7 @@ pub(super) fn field_bytes(settings: &Settings, key: u64) -> impl Iterator<Item =
 }
 
 /// About the memory that so many records take.
-fn bytes_for(settings: &Settings, records: u64) -> u64 {
+pub(super) fn bytes_for(settings: &Settings, records: u64) -> u64 {
     const SAMPLES: usize = 64;
     let fields = (0..SAMPLES).flat_map(|key| field_bytes(settings, key as u64));
     RecordStore::bytes_for(records, fields.map(field_words).sum::<usize>() / SAMPLES)
