@@ -11,10 +11,12 @@
 mod decimal;
 mod decode;
 mod foreign;
+mod printable;
 mod quantity;
 mod text;
 mod units;
 
+pub use printable::{printable, printable_lines};
 pub use quantity::{Bandwidth, Count, Frequency, Number, QuantityError, Rate, Share, Size, Time};
 pub use text::{InputError, LINE_BYTES_MAX, Line, Lines, open_text, read_text};
 
@@ -32,13 +34,14 @@ pub fn within<T: PartialOrd + std::fmt::Display>(
 }
 
 /// How many letters must be added, dropped, replaced or swapped to make one word the other.
+/// Only an [`excerpt`] of each counts, since the work grows with the product of their lengths.
 pub fn edit_distance(a: &str, b: &str) -> usize {
-    strsim::damerau_levenshtein(a, b)
+    strsim::damerau_levenshtein(excerpt(a), excerpt(b))
 }
 
 /// The candidate that `word` most likely misspells, if one is close. Letter case is ignored.
 pub fn suggest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let word = word.to_lowercase();
+    let word = excerpt(word).to_lowercase();
     let edits_max = word.chars().count().div_ceil(3);
     let closeness = |candidate: &'a str| {
         let lowercase = candidate.to_lowercase();
