@@ -7,6 +7,7 @@ pub(crate) mod plots;
 pub(crate) mod runs;
 mod scale;
 
+use gutenberg_input::printable_lines;
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 pub use self::runs::report;
@@ -30,7 +31,7 @@ pub(crate) fn page(title: &str, body: &Markup) -> String {
             }
         }
     };
-    page.into_string()
+    printable_lines(&page.into_string())
 }
 
 pub(crate) fn table(headings: &[&str], rows: &[Vec<String>]) -> Markup {

@@ -3,6 +3,7 @@
 use std::fmt;
 
 use comfy_table::{Table, presets};
+use gutenberg_input::printable;
 use gutenberg_policy::System;
 use serde::Serialize;
 
@@ -119,10 +120,10 @@ impl fmt::Display for Map {
         let columns = rows[0].iter().map(|cell| &cell.column);
         table
             .load_preset(presets::NOTHING)
-            .set_header([&self.column_axis].into_iter().chain(columns));
+            .set_header([&self.column_axis].into_iter().chain(columns).map(|it| printable(it)));
         for cells in rows {
             let texts = cells.iter().map(|cell| cell.lines().join("\n"));
-            table.add_row([cells[0].row.clone()].into_iter().chain(texts));
+            table.add_row([printable(&cells[0].row)].into_iter().chain(texts));
         }
         writeln!(f, "{}", table.trim_fmt())
     }

@@ -1,5 +1,6 @@
 //! Charts of lines, bars and tiles, drawn as SVG.
 
+use gutenberg_input::printable_lines;
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::Ranged;
 use plotters::prelude::*;
@@ -264,5 +265,5 @@ fn on_canvas(
         root.present()
     };
     drawn().expect("drawing into a string cannot fail");
-    svg
+    printable_lines(&svg)
 }

@@ -3,6 +3,7 @@
 use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use gutenberg_input::printable;
 use serde_yaml::{Mapping, Value};
 
 use super::pace::Speed;
@@ -19,7 +20,7 @@ pub(super) struct Refusal(pub StatusCode, pub String);
 impl IntoResponse for Refusal {
     fn into_response(self) -> Response {
         let Self(status, cause) = self;
-        let mut response = (status, cause + "\n").into_response();
+        let mut response = (status, printable(&cause) + "\n").into_response();
         if status == StatusCode::UNAUTHORIZED {
             let challenge = HeaderValue::from_static("Bearer");
             response.headers_mut().insert(header::WWW_AUTHENTICATE, challenge);

@@ -8,7 +8,7 @@ use axum::http::{HeaderValue, StatusCode, Uri, header};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
-use gutenberg_input::{Time, excerpt};
+use gutenberg_input::{Time, excerpt, printable};
 use parking_lot::Mutex;
 use serde::Serialize;
 use tokio::sync::oneshot;
@@ -82,7 +82,7 @@ fn asset(media_type: &'static str, body: &'static str) -> MethodRouter<Arc<Share
 fn json(value: &impl Serialize) -> Answer {
     let json = serde_json::to_string(value)
         .map_err(|error| Refusal(StatusCode::INTERNAL_SERVER_ERROR, error.to_string()))?;
-    Ok(([(header::CONTENT_TYPE, "application/json")], json + "\n").into_response())
+    Ok(([(header::CONTENT_TYPE, "application/json")], printable(&json) + "\n").into_response())
 }
 
 /// The system that `?system=NAME` asks for among several, and by default the first.
