@@ -29,6 +29,7 @@ mod validate;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
+use gutenberg_input::printable;
 
 use self::exit::{Exit, INTERRUPTED};
 use self::output::note;
@@ -98,7 +99,7 @@ enum Command {
 
 /// The `gutenberg` command, on this process's arguments.
 pub fn command_line() -> ExitCode {
-    status_of(match Cli::parse().command {
+    status_of(match parse_arguments().command {
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),
         Command::Inject(args) => inject::execute(&args),
@@ -121,6 +122,14 @@ pub fn command_line() -> ExitCode {
         Command::Scenarios(args) => scenarios::execute(&args),
         Command::Schema => schema::execute(),
         Command::Completions(args) => completions::execute(&args, Cli::command()),
+    })
+}
+
+/// The parser quotes a bad argument as it is, so its message is made from printable ones.
+fn parse_arguments() -> Cli {
+    Cli::try_parse().unwrap_or_else(|error| {
+        let arguments = std::env::args_os().map(|it| printable(&it.to_string_lossy()));
+        Cli::try_parse_from(arguments).err().unwrap_or(error).exit()
     })
 }
 

@@ -22,12 +22,14 @@
 
 mod cli;
 pub mod experiment;
+mod host_memory;
 mod html;
 pub mod live;
 mod output_file;
 mod recording;
 mod reproduce;
 pub mod scenario;
+mod spreadsheet;
 pub mod stress;
 mod summary;
 mod validation;
@@ -39,6 +41,8 @@ pub use gutenberg_actors::{
     Report, RequestRecord, RunError, ServiceSetup, Settling, Setup, Violation, ViolationKind,
     WorkloadBuilder, report, run,
 };
+#[doc(hidden)]
+pub use host_memory::is_address_space_limited;
 pub use scenario::{Draft, Scenario, ScenarioError};
 pub use summary::Summary;
 pub use whole_program::Cores;

@@ -10,18 +10,10 @@ pub use self::protocol_log::ProtocolLog;
 pub use self::requests::{DecisionLog, LatsFile, RequestCsv};
 pub use self::timeline::Timeline;
 use crate::output_file::{OutputError, OutputFile};
+use crate::spreadsheet::spreadsheet_text;
 
 /// A monitor that writes a file.
 pub trait Recording: Monitor {
     /// Completes the file and gives it its name.
     fn finish(&mut self) -> Result<(), OutputError>;
-}
-
-/// A user's text as a CSV field that a spreadsheet will not take for a formula.
-pub fn spreadsheet_text(text: &str) -> String {
-    if text.trim_start().starts_with(['=', '+', '-', '@']) {
-        format!("'{text}")
-    } else {
-        text.into()
-    }
 }

@@ -8,7 +8,9 @@ mod builtin;
 mod checks;
 mod draft;
 mod error;
+pub(crate) mod expansion;
 pub(crate) mod explain;
+mod footprint;
 mod goals;
 mod ignored;
 pub(crate) mod locate;
@@ -28,13 +30,12 @@ use serde::{Deserialize, Serialize};
 
 pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
 pub(crate) use self::builtin::{MAPS, SUITE, SUITE_KEPT_ASIDE, VALIDATIONS};
-pub(crate) use self::checks::host_memory_bytes;
 pub use self::draft::Draft;
 pub(crate) use self::draft::{is_bare_name, is_within, means_built_in};
 pub use self::error::ScenarioError;
 pub use self::goals::RunGoals;
 use self::written::Written;
-pub(crate) use self::yaml::{Yaml, line_indented_with_tab, parse_yaml};
+pub(crate) use self::yaml::{Yaml, parse_yaml, read_yaml};
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;

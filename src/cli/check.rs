@@ -1,7 +1,7 @@
 //! `gutenberg check`.
 
 use super::exit::Exit;
-use super::output::{print, print_json};
+use super::output::{print_json, print_scenario};
 use super::scenario_args::ScenarioArgs;
 
 const EXAMPLES: &str = "\
@@ -22,5 +22,5 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let scenario = args.scenario.resolve("demo")?;
-    if args.json { print_json(&scenario) } else { print(scenario.to_yaml()) }
+    if args.json { print_json(&scenario) } else { print_scenario(&scenario) }
 }

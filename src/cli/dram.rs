@@ -12,7 +12,7 @@ use serde::Serialize;
 use super::exit::Exit;
 use super::output::{print, print_json};
 use super::progress::Meter;
-use crate::scenario::line_indented_with_tab;
+use crate::scenario::read_yaml;
 
 const DEVICE_FILE_BYTES_MAX: u64 = 16 << 10;
 
@@ -40,12 +40,12 @@ struct Outcome {
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
-    let outcome = replay(args).map_err(|error| Exit::BadInput(error.to_string()))?;
+    let outcome = replay(args, &device(&args.device)?)?;
     if args.json { print_json(&outcome) } else { print(table(&outcome)) }
 }
 
-fn replay(args: &Args) -> Result<Outcome, InputError> {
-    let mut replay = Replay::new(&device(&args.device)?, args.queue_depth.into());
+fn replay(args: &Args, device: &Device) -> Result<Outcome, InputError> {
+    let mut replay = Replay::new(device, args.queue_depth.into());
     let file =
         File::open(&args.trace).map_err(|cause| InputError::unreadable(&args.trace, &cause))?;
     // A pipe has no length.
@@ -57,21 +57,17 @@ fn replay(args: &Args) -> Result<Outcome, InputError> {
     Ok(Outcome { format, result: replay.finish() })
 }
 
-fn device(name: &str) -> Result<Device, InputError> {
+fn device(name: &str) -> Result<Device, Exit> {
     if let Some(device) = Device::named(name) {
         return Ok(device);
     }
     let path = Path::new(name);
     if !path.exists() {
         let message = format!("expected --device to be {} or a file", Device::NAMES.join(", "));
-        return Err(InputError::in_file(path, message));
+        return Err(InputError::in_file(path, message).into());
     }
     let yaml = read_text(path, DEVICE_FILE_BYTES_MAX)?;
-    let invalid = |error| match line_indented_with_tab(&yaml, &error) {
-        Some((line, advice)) => InputError::at_line(path, line as u64, advice),
-        None => InputError::in_file(path, error),
-    };
-    let device: Device = serde_yaml::from_str(&yaml).map_err(invalid)?;
+    let device: Device = read_yaml(&yaml, name)?;
     device.validate().map_err(|error| InputError::in_file(path, error))?;
     Ok(device)
 }

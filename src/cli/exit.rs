@@ -2,6 +2,7 @@
 
 use crate::experiment::ExperimentError;
 use crate::{Failure, RunError, ScenarioError};
+use gutenberg_input::InputError;
 use tokio_util::sync::CancellationToken;
 
 pub const INTERRUPTED: u8 = 130;
@@ -17,6 +18,12 @@ pub enum Exit {
 
 impl From<ScenarioError> for Exit {
     fn from(error: ScenarioError) -> Self {
+        Self::BadInput(error.to_string())
+    }
+}
+
+impl From<InputError> for Exit {
+    fn from(error: InputError) -> Self {
         Self::BadInput(error.to_string())
     }
 }

@@ -99,7 +99,7 @@ pub fn check_runs(entries: &[Entry]) -> Result<(), Exit> {
     }
     let mut message = format!("{} of {} runs failed", failed.len(), entries.len());
     for (point, error) in failed.iter().take(FAILURES_SHOWN) {
-        message += &format!("\n  {}: {error}", point.describe(&[]));
+        message += &format!("\n{}: {error}", point.describe(&[]));
     }
     let is_input = failed.iter().all(|(_, error)| matches!(error, ExperimentError::Input(_)));
     let is_all = failed.len() == entries.len();

@@ -4,12 +4,13 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
+use crate::host_memory::HostMemory;
 use crate::live::{Access, Ending, Live, Options, SYSTEMS_MAX, Speed};
-use crate::scenario::host_memory_bytes;
+use crate::output_file::OutputFile;
 use crate::{Draft, Report, Scenario, Summary};
 
 use super::exit::{Exit, interrupt_token};
-use super::output::{note, print, print_json};
+use super::output::{Log, note, print, print_json};
 use super::scenario_args::{ScenarioArgs, warn, while_checking};
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
@@ -113,6 +114,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     }
     let draft = args.scenario.draft("live")?;
     let scenarios = while_checking(|| scenarios(&draft, &args.systems))?;
+    check_memory(&draft, &scenarios)?;
     warn(&draft, &scenarios);
     let (scenario, rivals) =
         (&scenarios[0], scenarios[1..].iter().map(|it| it.system).collect::<Vec<_>>());
@@ -133,23 +135,20 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     if let Some(port) = args.published_port.filter(|&port| port != 0) {
         live.set_published_port(port);
     }
-    let cannot_save = |path: &PathBuf, error| format!("--save {}: {error}", path.display());
-    if let Some(path) = &args.save {
-        // Now, so that a long run does not end at a path that cannot be written.
-        std::fs::File::create_new(path)
-            .map_err(|error| Exit::BadInput(cannot_save(path, error)))?;
-    }
+    // Now, so that a long run does not end at a path that cannot be written.
+    let save = args.save.as_deref().map(OutputFile::create_new).transpose();
+    let save = save.map_err(|error| Exit::BadInput(format!("--save: {error}")))?;
 
-    let log = tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false);
+    let log = tracing_subscriber::fmt().with_writer(|| Log).with_target(false);
     log.log_internal_errors(false).init();
     tracing::info!("serving at http://{} until Ctrl-C", live.address());
     let endings = live.run_beside(setup, &rivals);
 
     // A replay of the run that failed, if one did, lasts long enough to meet the failure.
     let Ending { replay, .. } = endings.iter().find(|it| it.result.is_err()).unwrap_or(&endings[0]);
-    let saved = args.save.iter().try_for_each(|path| {
-        std::fs::write(path, replay.to_yaml())
-            .map_err(|error| Exit::Failed(cannot_save(path, error)))
+    let saved = save.map_or(Ok(()), |mut file| {
+        file.write(|writer| writer.write_all(replay.to_yaml().as_bytes()));
+        file.finish().map_err(|error| Exit::Failed(format!("--save: {error}")))
     });
     let reports: Vec<Report> = endings.into_iter().map(|it| it.result).collect::<Result<_, _>>()?;
     match (&reports[..], args.json) {
@@ -179,12 +178,14 @@ fn scenarios(draft: &Draft, names: &[String]) -> Result<Vec<Scenario>, Exit> {
         }
         scenarios.push(scenario);
     }
-    let bytes = scenarios[0].footprint_knowing(draft.traces()).saturating_mul(names.len() as u64);
-    if host_memory_bytes().is_some_and(|host_bytes| host_bytes < bytes) {
-        return refuse(format!(
-            "together they would need about {} MiB, more than this computer has",
-            bytes >> 20
-        ));
-    }
     Ok(scenarios)
+}
+
+/// A live run outlasts its scenario's limits, and each system has a machine of its own.
+fn check_memory(draft: &Draft, scenarios: &[Scenario]) -> Result<(), Exit> {
+    let run_bytes = scenarios[0].live_footprint_knowing(draft.traces());
+    HostMemory::get().check(scenarios.len() as u64, run_bytes).map_err(|need| {
+        let who = if scenarios.len() > 1 { "--systems: together they" } else { "a live run" };
+        Exit::BadInput(format!("{who} {need}"))
+    })
 }

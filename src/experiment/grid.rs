@@ -3,14 +3,22 @@
 use std::collections::{HashMap, HashSet};
 use std::hash::Hash;
 
-use gutenberg_input::{Number, Share};
+use gutenberg_input::{Number, Share, excerpt};
 use serde_yaml::Value;
 
+use crate::host_memory::{HostMemory, in_mebibytes};
+use crate::scenario::expansion::tree_bytes;
 use crate::scenario::explain::read;
 use crate::{Draft, Scenario};
 
 /// The most runs in one experiment.
 pub const POINTS_MAX: usize = 20_000;
+
+/// Enough for the most points of a scenario that states every key and has dozens of phases.
+const POINTS_BYTES_MAX: u64 = 512 << 20;
+
+/// The points stay in memory beside the runs, and commands copy them.
+const POINTS_PART_OF_MEMORY: u64 = 4;
 
 /// The one key that a scenario lacks: it multiplies every `qps`.
 const LOAD_KEY: &str = "load";
@@ -97,6 +105,7 @@ pub(super) fn cross(
         let what = format!("expected at most {POINTS_MAX} points, found {}", sizes.join(" x "));
         return Err(BadPoint { axis: None, what });
     }
+    check_size(base, axes, count as u64).map_err(|what| BadPoint { axis: None, what })?;
     let mut seen = HashSet::new();
     let point_at = |position: usize| {
         let mut stride = count;
@@ -113,6 +122,24 @@ pub(super) fn cross(
         Err(BadPoint { axis: None, what: format!("{} comes twice: {cause}", point.describe(&[])) })
     };
     (0..count).map(point_at).collect()
+}
+
+/// Every point has its own copy of the scenario and of its labels.
+fn check_size(base: &Draft, axes: &[Axis], count: u64) -> Result<(), String> {
+    let mean_bytes = |axis: &Axis| {
+        let bytes: u64 = axis.cases.iter().map(Case::bytes).sum();
+        axis.name.len() as u64 + bytes / axis.cases.len().max(1) as u64
+    };
+    let bytes = count * (base.bytes() + axes.iter().map(mean_bytes).sum::<u64>());
+    let bytes_max = POINTS_BYTES_MAX.min(HostMemory::get().bytes / POINTS_PART_OF_MEMORY);
+    if bytes <= bytes_max {
+        return Ok(());
+    }
+    Err(format!(
+        "expected points of at most {} together, found {count} that take {}; vary fewer values, or shorten the scenario",
+        in_mebibytes(bytes_max),
+        in_mebibytes(bytes)
+    ))
 }
 
 fn point(base: &Draft, cases: &[(&str, &Case)], overrides: &[String]) -> Result<Point, String> {
@@ -150,6 +177,12 @@ impl Case {
         let value = || self.settings.first().map(|(_, value)| text_of(value));
         self.name.clone().or_else(value).unwrap_or_default()
     }
+
+    fn bytes(&self) -> u64 {
+        let settings =
+            self.settings.iter().map(|(key, value)| key.len() as u64 + tree_bytes(value));
+        self.name.as_ref().map_or(0, String::len) as u64 + settings.sum::<u64>()
+    }
 }
 
 fn read_load(value: &Value) -> Result<f64, String> {
@@ -165,7 +198,7 @@ fn blame(cases: &[(&str, &Case)], what: &str) -> BadPoint {
         what.contains(&format!("{key}:")) || what.contains(&format!(" {key}."))
     };
     let culprit = cases.iter().find(|(_, case)| case.settings.iter().any(is_named));
-    let values = cases.iter().map(|(axis, case)| format!("{axis}={}", case.as_written()));
+    let values = cases.iter().map(|(axis, case)| format!("{axis}={}", excerpt(&case.as_written())));
     BadPoint {
         axis: culprit.map(|(axis, _)| axis.to_string()),
         what: format!("with {}: {what}", values.collect::<Vec<_>>().join(", ")),

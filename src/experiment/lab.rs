@@ -12,8 +12,8 @@ use tokio_util::sync::CancellationToken;
 use super::identity::Identities;
 use super::{ExperimentError, Folder, Point, Record};
 use crate::Scenario;
+use crate::host_memory::HostMemory;
 use crate::report::ServiceReport;
-use crate::scenario::host_memory_bytes;
 
 /// As much as a main thread has, so that whatever `gutenberg run` can do, a sweep can.
 const STACK_BYTES: usize = 8 << 20;
@@ -227,10 +227,11 @@ impl Lab {
         let wanted = self.jobs.min(scenarios.len());
         let largest =
             scenarios.iter().map(|scenario| scenario.footprint_knowing(&self.traces)).max();
-        let fitting = host_memory_bytes().unwrap_or(u64::MAX) / largest.unwrap_or(1).max(1);
+        let memory = HostMemory::get();
+        let fitting = memory.runs_that_fit(largest.unwrap_or(1));
         let jobs = (wanted as u64).min(fitting.max(1)) as usize;
         if jobs < wanted {
-            self.progress.note(&format!("only {jobs} runs at once fit in this computer's memory"));
+            self.progress.note(&format!("only {jobs} runs at once fit in memory, since {memory}"));
         }
         jobs
     }

@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 
 use super::Entry;
 use crate::report::{Report, ServiceReport};
+use crate::spreadsheet::spreadsheet_text;
 
 /// Members of a service's result. A group gives a column for each of its own members.
 const SERVICE_MEMBERS: [&str; 13] = [
@@ -44,7 +45,7 @@ pub fn to_csv(entries: &[Entry]) -> String {
     let columns: Vec<&String> = widest.into_iter().flat_map(Row::keys).collect();
 
     let mut table = csv::Writer::from_writer(Vec::new());
-    let header = columns.iter().map(|name| as_text(name)).collect::<Vec<_>>();
+    let header = columns.iter().map(|name| spreadsheet_text(name)).collect::<Vec<_>>();
     let cells = |row: &Row| columns.iter().map(|&column| cell(row.get(column))).collect();
     for record in [header].into_iter().chain(rows.iter().map(cells)) {
         table.write_record(record).expect("rows of one length always fit in memory");
@@ -109,14 +110,7 @@ fn add_results(row: &mut Row, report: &Report, service: &ServiceReport) {
 fn cell(value: Option<&Value>) -> String {
     match value {
         None | Some(Value::Null) => String::new(),
-        Some(Value::String(text)) => as_text(text),
+        Some(Value::String(text)) => spreadsheet_text(text),
         Some(other) => other.to_string().trim_end_matches(".0").into(),
     }
-}
-
-/// A spreadsheet takes a cell that starts with one of these signs for a formula.
-fn as_text(text: &str) -> String {
-    let is_formula =
-        text.trim_start_matches(' ').starts_with(['=', '+', '-', '@', '\t', '\r', '\n']);
-    if is_formula { format!("'{text}") } else { text.into() }
 }

@@ -5,21 +5,24 @@
 
 use std::fmt;
 
-use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_yaml::Value;
 
 /// What to tell the user of such a key.
 pub(crate) const EXPECTED_A_VALUE: &str = "expected a value; leave the key out for its default";
+
+/// The most that the ways to all blank keys may take. Each repeats the names of the keys above it.
+const FOUND_BYTES_MAX: usize = 1 << 20;
 
 /// The way to a key: names, and positions in lists.
 pub(crate) type Steps = Vec<String>;
 
 /// `tree` must be what `text` parses to, before merge keys are applied.
 pub(super) fn blank_keys(text: &str, tree: &Value) -> Result<Vec<Steps>, serde_yaml::Error> {
-    let mut found = Vec::new();
-    let search = Search { node: tree, steps: Vec::new(), found: &mut found };
+    let mut found = Found::default();
+    let search = Search { node: tree, way: None, found: &mut found };
     search.deserialize(serde_yaml::Deserializer::from_str(text))?;
-    Ok(found)
+    Ok(found.keys)
 }
 
 /// Whether the key is in the tree, and still has no value.
@@ -39,18 +42,35 @@ fn has_null_key(node: &Value) -> bool {
     }
 }
 
+#[derive(Default)]
+struct Found {
+    keys: Vec<Steps>,
+    bytes: usize,
+}
+
+/// The last step to a node, and the way before it.
+struct Way<'a>(&'a str, Option<&'a Way<'a>>);
+
+impl Found {
+    fn add<E: Error>(&mut self, way: Option<&Way>) -> Result<(), E> {
+        let mut steps: Steps =
+            std::iter::successors(way, |way| way.1).map(|way| way.0.into()).collect();
+        steps.reverse();
+        self.bytes += steps.iter().map(|step| size_of::<String>() + step.len()).sum::<usize>();
+        self.keys.push(steps);
+        if self.bytes > FOUND_BYTES_MAX {
+            Err(E::custom("too many keys have no value"))
+        } else {
+            Ok(())
+        }
+    }
+}
+
 /// Walks the text and its tree side by side.
 struct Search<'a> {
     node: &'a Value,
-    steps: Steps,
-    found: &'a mut Vec<Steps>,
-}
-
-impl Search<'_> {
-    fn child<'a>(&'a mut self, node: &'a Value, step: Option<String>) -> Search<'a> {
-        let steps = self.steps.iter().cloned().chain(step).collect();
-        Search { node, steps, found: self.found }
-    }
+    way: Option<&'a Way<'a>>,
+    found: &'a mut Found,
 }
 
 impl<'de> DeserializeSeed<'de> for Search<'_> {
@@ -72,24 +92,25 @@ impl<'de> Visitor<'de> for Search<'_> {
         f.write_str("a map or a list")
     }
 
-    fn visit_map<A: MapAccess<'de>>(mut self, mut map: A) -> Result<(), A::Error> {
-        for (key, value) in self.node.as_mapping().into_iter().flatten() {
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
+        for (key, node) in self.node.as_mapping().into_iter().flatten() {
             map.next_key::<IgnoredAny>()?;
+            let step = Way(key.as_str().unwrap_or_default(), self.way);
             // The keys under a merge key belong to the map that it stands in.
-            let step = Some(key.as_str().unwrap_or_default()).filter(|&name| name != "<<");
-            let child = self.child(value, step.map(String::from));
-            if !value.is_null() {
-                map.next_value_seed(child)?;
+            let way = if step.0 == "<<" { self.way } else { Some(&step) };
+            if !node.is_null() {
+                map.next_value_seed(Search { node, way, found: self.found })?;
             } else if map.next_value::<String>()?.is_empty() {
-                child.found.push(child.steps);
+                self.found.add(way)?;
             }
         }
         Ok(())
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<(), A::Error> {
-        for (position, entry) in self.node.as_sequence().into_iter().flatten().enumerate() {
-            list.next_element_seed(self.child(entry, Some(position.to_string())))?;
+    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
+        for (position, node) in self.node.as_sequence().into_iter().flatten().enumerate() {
+            let way = Some(&Way(&position.to_string(), self.way));
+            list.next_element_seed(Search { node, way, found: self.found })?;
         }
         Ok(())
     }

@@ -1,20 +1,18 @@
 //! What must hold of a scenario once its defaults are filled in.
 
 use gutenberg_actors::SERVICES_MAX;
-use gutenberg_input::{Count, Rate, Size, Time};
+use gutenberg_input::{Count, Rate, Time};
 use gutenberg_policy::System;
 use gutenberg_workloads::TraceSummaries;
 
 use super::explain::{Problem, read, require, unknown};
 use super::{PhaseChange, Scenario, ScenarioError, Service};
+use crate::host_memory::HostMemory;
 
 const NAME_BYTES_MAX: usize = 256;
 const USERS_MAX: usize = 1024;
 const QPS_MAX: f64 = 1e10;
 const BURST_MAX: u64 = 1_000_000;
-
-/// The machine and the auditor each hold the data, and the tables about them take some more.
-const BYTES_PER_DATA_BYTE: f64 = 2.25;
 
 impl Scenario {
     pub(super) fn check(&self, traces: &TraceSummaries) -> Result<(), Problem> {
@@ -65,7 +63,10 @@ impl Scenario {
             "services.0.qps",
             "expected more than 0 for some service or phase, or no request would arrive",
         )?;
-        check_memory(self.footprint_with(data_bytes))
+        HostMemory::get().check(1, self.footprint_with(data_bytes)).map_err(|need| {
+            let advice = "use less data, smaller caches or fewer users";
+            Problem::new("services", format!("the run {need}; {advice}"))
+        })
     }
 
     fn check_service(&self, key: &str, service: &Service) -> Result<(), Problem> {
@@ -138,36 +139,6 @@ impl Scenario {
         }
         Ok(())
     }
-
-    /// An estimate of the host memory that a run needs.
-    pub fn footprint_bytes(&self) -> u64 {
-        self.footprint_knowing(&TraceSummaries::default())
-    }
-
-    /// The same, without reading the traces that are `known`.
-    pub(crate) fn footprint_knowing(&self, known: &TraceSummaries) -> u64 {
-        let sizes = self.services.iter().filter_map(|service| service.workload.measure(known).ok());
-        self.footprint_with(sizes.map(|size| size.footprint_bytes as f64).sum())
-    }
-
-    fn footprint_with(&self, data_bytes: f64) -> u64 {
-        self.hardware.footprint_bytes().saturating_add((data_bytes * BYTES_PER_DATA_BYTE) as u64)
-    }
-}
-
-fn check_memory(footprint_bytes: u64) -> Result<(), Problem> {
-    let in_mebibytes = |bytes: u64| Size { bytes: bytes >> 20 << 20 };
-    match host_memory_bytes().filter(|&bytes| bytes < footprint_bytes) {
-        None => Ok(()),
-        Some(bytes) => Err(Problem::new(
-            "services",
-            format!(
-                "the run would need about {} of memory, and this computer has {}; use less data or smaller caches",
-                in_mebibytes(footprint_bytes),
-                in_mebibytes(bytes)
-            ),
-        )),
-    }
 }
 
 fn check_qps(key: &str, qps: Option<Rate>) -> Result<(), Problem> {
@@ -177,17 +148,4 @@ fn check_qps(key: &str, qps: Option<Rate>) -> Result<(), Problem> {
         format!("{key}.qps"),
         format!("expected at most {QPS_MAX:e}, found {qps:e}"),
     )
-}
-
-/// The computer's memory or the container's limit, whichever is less, where Linux tells them.
-pub(crate) fn host_memory_bytes() -> Option<u64> {
-    let read = |path| std::fs::read_to_string(path).ok();
-    let kibibytes = read("/proc/meminfo")?
-        .strip_prefix("MemTotal:")?
-        .split_whitespace()
-        .next()?
-        .parse::<u64>()
-        .ok()?;
-    let limit_bytes = read("/sys/fs/cgroup/memory.max").and_then(|limit| limit.trim().parse().ok());
-    Some((kibibytes * 1024).min(limit_bytes.unwrap_or(u64::MAX)))
 }

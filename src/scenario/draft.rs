@@ -1,13 +1,15 @@
 //! A scenario as it was written, before defaults and checks.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use gutenberg_input::read_text;
+use gutenberg_input::{Size, excerpt, read_text};
 use gutenberg_workloads::TraceSummaries;
 use serde_yaml::{Mapping, Value};
 
 use super::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use super::builtin::{BuiltIn, PROFILES};
+use super::expansion::tree_bytes;
 use super::explain::{Problem, read, value_at};
 use super::locate::line_of;
 use super::yaml::{Yaml, parse_yaml};
@@ -15,6 +17,9 @@ use super::{SCENARIO_VERSION, Scenario, ScenarioError};
 
 /// Room for some 100,000 phases.
 const FILE_BYTES_MAX: u64 = 16 << 20;
+
+/// The most that the values of all overrides may take, each of which may have aliases.
+const OVERRIDES_MAX: Size = Size { bytes: 32 << 20 };
 
 /// Nobody writes so many keys in both `hardware` and `policy` by hand.
 const RESOLVED_SECTION_KEYS_MIN: usize = 20;
@@ -39,12 +44,14 @@ const NAME_KEYS: [&str; 12] = [
 #[derive(Clone, Debug)]
 pub struct Draft {
     origin: String,
-    text: String,
+    /// Shared with its clones.
+    text: Arc<str>,
     folder: PathBuf,
     tree: Value,
     /// The keys that were written with no value. An override may still give them one.
     blank_keys: Vec<Steps>,
     overridden_keys: Vec<String>,
+    overrides_bytes: u64,
     /// Shared with its clones, so that the points of a sweep read a trace once between them.
     traces: TraceSummaries,
 }
@@ -100,18 +107,19 @@ impl Draft {
         blank_keys.retain(|steps| steps.len() > 1);
         Ok(Self {
             origin: origin.into(),
-            text: String::new(),
+            text: Arc::default(),
             folder,
             tree,
             blank_keys,
             overridden_keys: Vec::new(),
+            overrides_bytes: 0,
             traces: TraceSummaries::default(),
         })
     }
 
     /// Applies an override such as `services.0.qps=120k`. The value is YAML.
     pub fn set(&mut self, assignment: &str) -> Result<(), ScenarioError> {
-        let error = |what: String| ScenarioError(format!("--set {assignment}: {what}"));
+        let error = |what: String| ScenarioError(format!("--set {}: {what}", excerpt(assignment)));
         let parts = assignment.split_once('=').filter(|(_, value)| !value.trim().is_empty());
         let (key, value) =
             parts.ok_or_else(|| error("expected KEY=VALUE, such as services.0.qps=120k".into()))?;
@@ -119,6 +127,10 @@ impl Draft {
             parse_yaml(value, "the value").map_err(|ScenarioError(what)| error(what))?;
         if let Some(steps) = blank_keys.first() {
             return Err(error(format!("{}: {EXPECTED_A_VALUE}", steps.join("."))));
+        }
+        self.overrides_bytes += tree_bytes(&value);
+        if self.overrides_bytes > OVERRIDES_MAX.bytes {
+            return Err(error(format!("the overrides together expand to over {OVERRIDES_MAX}")));
         }
         self.set_value(key.trim(), value).map_err(|ScenarioError(what)| error(what))
     }
@@ -179,6 +191,11 @@ impl Draft {
         let mut draft = self.clone();
         draft.set_value("system", system.into())?;
         draft.resolve()
+    }
+
+    /// The size of its keys and values.
+    pub(crate) fn bytes(&self) -> u64 {
+        tree_bytes(&self.tree)
     }
 
     /// What resolving has learnt of the traces.

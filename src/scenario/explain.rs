@@ -1,6 +1,6 @@
 //! Reads a YAML tree into a type, and says in plain words which key is wrong if that fails.
 
-use gutenberg_input::suggest;
+use gutenberg_input::{excerpt, suggest};
 use gutenberg_workloads::WorkloadSpec;
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
@@ -41,6 +41,7 @@ pub(super) fn require(
 
 /// `unknown key "x"; did you mean "y"?`, or the list of choices if none is close.
 pub(crate) fn unknown(what: &str, found: &str, choices: &[&str]) -> String {
+    let found = excerpt(found);
     match suggest(found, choices.iter().copied()) {
         Some(close) => format!("unknown {what} \"{found}\"; did you mean \"{close}\"?"),
         None if choices.is_empty() => format!("unknown {what} \"{found}\"; expected none here"),
@@ -108,7 +109,7 @@ fn plain(message: &str) -> String {
     let word = |shape: &str| match shape {
         "unit value" => "nothing".into(),
         "sequence" | "a sequence" => "a list".into(),
-        "u32" | "u64" => "a whole number".into(),
+        "u16" | "u32" | "u64" => "a whole number".into(),
         _ if shape == "map"
             || shape.starts_with("struct ")
             || shape.starts_with("internally tagged") =>

@@ -1,12 +1,20 @@
 //! From a user's YAML text to a tree.
 
+use serde::de::DeserializeOwned;
 use serde_yaml::Value;
 
 use super::ScenarioError;
 use super::blanks::{Steps, blank_keys};
+use super::expansion::expands_too_far;
+use super::explain::{Problem, read};
+use super::locate::line_of;
+use crate::host_memory::HostMemory;
 
 /// The parser has the same limit, but takes quadratic time to find that brackets pass it.
 const NESTING_MAX: usize = 128;
+
+/// The parser's event for a value, and the copies of the tree that reading a scenario makes.
+const BYTES_PER_VALUE: u64 = 256;
 
 /// A parsed text.
 pub(crate) struct Yaml {
@@ -15,6 +23,16 @@ pub(crate) struct Yaml {
     pub blank_keys: Vec<Steps>,
 }
 
+/// Reads a file that is one `T`, with the limits and the messages of a scenario.
+pub(crate) fn read_yaml<T: DeserializeOwned>(text: &str, origin: &str) -> Result<T, ScenarioError> {
+    read(&parse_yaml(text, origin)?.tree).map_err(|Problem { key, what }| {
+        let line = line_of(text, &key).map(|line| format!(":{line}")).unwrap_or_default();
+        let key = if key.is_empty() { key } else { format!("{key}: ") };
+        ScenarioError(format!("{origin}{line}: {key}{what}"))
+    })
+}
+
+/// Every YAML text of a user's passes through here.
 pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError> {
     let at = |line: Option<usize>, what: String| {
         let line = line.map(|line| format!(":{line}")).unwrap_or_default();
@@ -22,6 +40,17 @@ pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError
     };
     if let Some(line) = line_nested_too_deep(text) {
         return Err(at(Some(line), format!("expected at most {NESTING_MAX} levels of brackets")));
+    }
+    // The parser copies the directive's prefix into every tag that uses it.
+    if let Some(position) = text.lines().position(|line| line.starts_with("%TAG")) {
+        return Err(at(Some(position + 1), "expected no %TAG directive; leave it out".into()));
+    }
+    let values = text.bytes().filter(|byte| b",:\n".contains(byte)).count() as u64;
+    let room = HostMemory::get().check(1, values * BYTES_PER_VALUE);
+    room.map_err(|need| at(None, format!("reading it {need}")))?;
+    if expands_too_far(text) {
+        let what = "its aliases (*name) expand it too far; repeat fewer or smaller values";
+        return Err(at(None, what.into()));
     }
     let invalid = |error: serde_yaml::Error| {
         if let Some((line, advice)) = line_indented_with_tab(text, &error) {
@@ -38,15 +67,23 @@ pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError
     };
     let mut tree: Value = serde_yaml::from_str(text).map_err(invalid)?;
     let blank_keys = blank_keys(text, &tree).map_err(invalid)?;
-    tree.apply_merge().map_err(invalid)?;
+    apply_merges(&mut tree).map_err(invalid)?;
     Ok(Yaml { tree, blank_keys })
 }
 
+/// From the inside out, since the library alone misses a merge key in a map that is itself merged.
+fn apply_merges(node: &mut Value) -> Result<(), serde_yaml::Error> {
+    match node {
+        Value::Sequence(list) => list.iter_mut().try_for_each(apply_merges)?,
+        Value::Mapping(map) => map.values_mut().try_for_each(apply_merges)?,
+        Value::Tagged(tagged) => apply_merges(&mut tagged.value)?,
+        _ => {}
+    }
+    if node.get("<<").is_some() { node.apply_merge() } else { Ok(()) }
+}
+
 /// The line whose tab is the likely cause of `error`, and what to do about it.
-pub(crate) fn line_indented_with_tab(
-    text: &str,
-    error: &serde_yaml::Error,
-) -> Option<(usize, &'static str)> {
+fn line_indented_with_tab(text: &str, error: &serde_yaml::Error) -> Option<(usize, &'static str)> {
     let has_tab = |line: &str| {
         let content = line.trim_start_matches([' ', '\t', '-']);
         !content.is_empty() && line[..line.len() - content.len()].contains('\t')

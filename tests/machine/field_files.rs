@@ -87,11 +87,60 @@ fn what_cannot_be_read_names_the_likely_cause() {
             &["sweep", path, "--out", path],
             &["dram", path, "--device", path],
         ] {
-            let said = Said::from(command(arguments));
-            // A device has other keys, which it may miss first.
-            said.assert_refused(if arguments[0] == "dram" && line > 2 { "" } else { &expected });
+            Said::from(command(arguments)).assert_refused(&expected);
         }
     }
+}
+
+#[test]
+fn advice_names_a_key_only_where_no_other_column_could_be_it() {
+    for (rows, advice) in [
+        ("9001,web,0,Read,8192,512,70\n9002,web,0,Write,4096,512,81\n", "{op: 4, key: N}"),
+        ("3,R,8192,512,17\n3,W,4096,512,18\n", "{op: 2, key: N}"),
+        ("Read;0;8192\nWrite;0;4096\n", "{op: 1, key: N}"),
+        ("web 1,,\"get\",a\n", "{op: 3, key: N}"),
+        ("a b,get\n", "{op: 2, key: 1}"),
+        ("1 0 8192\n2 0 4096\n3 0 512\n", "{key: N}"),
+        ("1 512 77\n2 64 78\n3 512 79\n", "{key: N}"),
+        ("1 0x7ff0\n0 0x7ff8\n1 0x4000\n0 0x7ff8\n", "{key: N}"),
+    ] {
+        trace(&written(rows), "").assert_refused(&format!("`columns: {advice}`"));
+    }
+}
+
+#[test]
+fn a_tables_writes_write_although_no_setting_names_their_column() {
+    let rows = "9001,web,0,Read,8192\n9002,web,0,Write,4096\n9003,web,0,Write,512\n";
+    for (text, settings) in [
+        (rows.to_string(), "columns: {key: 5}"),
+        (format!("time,host,disk,type,offset\n{rows}"), "columns: {key: offset}"),
+    ] {
+        let said = trace(&written(&text), settings);
+        let found = &said.result()["services"][0]["trace"];
+        assert_eq!(["reads", "writes", "keys"].map(|it| found[it].clone()), [1, 2, 3]);
+        assert_eq!(said.warnings(), [""; 0]);
+        let odd = written(&format!("{text}9004,web,0,Trim,512\n"));
+        trace(&odd, settings).assert_refused("expected an operation");
+    }
+    trace(&written("a,get\nb,store\nc,store\n"), "columns: {key: 1}").assert_refused("\"store\"");
+}
+
+#[test]
+fn numeric_keys_survive_a_data_frame_or_are_refused() {
+    let with = |a: &str, b: &str| trace(&written(&format!("key,op\n{a},set\n{b},get\n")), "");
+    assert_eq!(with("810", "810.0").result()["services"][0]["trace"]["keys"], 1);
+    assert_eq!(with("v1", "v1.0").result()["services"][0]["trace"]["keys"], 2);
+    with("7", "1.28166E+17").assert_refused(":3: expected a key that no spreadsheet has rounded");
+}
+
+#[test]
+fn large_values_keep_their_size_unless_a_warning_counts_them() {
+    let file = written("key,op,size\na,get,65536\nb,get,8\n");
+    let lines = |said: &Said| said.result()["memory"]["dram_accesses"].as_u64().unwrap();
+    let (whole, cut) = (trace(&file, ""), trace(&file, "value_size_max: 4KiB"));
+    assert!(lines(&whole) >= 1024 && whole.warnings().is_empty());
+    assert!(lines(&cut) < 512);
+    cut.assert_has("has 1 value cut to value_size_max, 4KiB");
 }
 
 #[test]
@@ -123,7 +172,8 @@ fn a_forks_deletes_delete_and_a_misspelt_property_is_refused() {
     let deletes =
         with("deleteproportion=1").result()["services"][0]["operations"]["deletes"].clone();
     assert!((75..125).contains(&deletes.as_u64().unwrap()), "{deletes}");
-    with("mergeproportion=0.2").assert_has("warning: ");
+    with("mergeproportion=0.2").assert_refused("mergeproportion: expected 0");
+    with("field_len_dist=pareto").assert_refused("field_len_dist: expected constant or");
     for (line, meant) in [
         ("readproportoin=0.9", "readproportion"),
         ("read_proportion=0.9", "readproportion"),

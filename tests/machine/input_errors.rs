@@ -96,7 +96,9 @@ fn deep_nesting_and_alias_bombs_are_refused() {
     let levels: String = (1..30)
         .map(|level| format!("a{level}: &a{level} [*a{0}, *a{0}, *a{0}]\n", level - 1))
         .collect();
-    assert!(error_of(&format!("a0: &a0 x\n{levels}")).contains("repetition limit"));
+    assert!(
+        error_of(&format!("a0: &a0 x\n{levels}")).contains("aliases (*name) expand it too far")
+    );
 }
 
 #[test]

@@ -1,10 +1,14 @@
 //! Whole machines, small and short. One module for each behaviour.
 
 mod adaptation;
+#[cfg(target_os = "linux")]
+mod aliases;
 mod baselines;
 mod caches;
 mod closed_forms;
 mod command_line;
+mod control_characters;
+mod desk;
 mod digests;
 mod evaluation;
 mod every_key;
@@ -16,7 +20,11 @@ mod imports;
 mod input_errors;
 mod isolation;
 mod live;
+#[cfg(target_os = "linux")]
+mod memory_limits;
 mod our_policy;
+#[cfg(unix)]
+mod output_files;
 mod own_policy;
 mod page_actions;
 mod paper_policy;
