@@ -2,7 +2,7 @@
 
 use super::node::{Interior, LEAF_TAG, Leaf, Version, WIDTH, field};
 use super::write::{lock, unlock, write_entry};
-use super::{INTERIOR_INSTRUCTIONS, Tree};
+use super::{HOPS_MAX, INTERIOR_INSTRUCTIONS, Tree};
 use crate::heap::{ALLOCATE_INSTRUCTIONS, Class};
 use crate::memory::{Address, Memory};
 use crate::retry::corrupt;
@@ -104,6 +104,7 @@ impl Tree {
     ) -> Result<(Address, Interior), WorkloadError> {
         let mut retry = self.retry();
         let mut address = self.descend(memory, key, level, &mut retry).await?;
+        let mut hops = 0;
         loop {
             let seen = Version(memory.read_word(address).await);
             let flags = Version::LOCKED | Version::INSERTING;
@@ -120,11 +121,52 @@ impl Tree {
             }
             unlock(memory, address, held).await;
             retry.wait(memory, address).await?;
-            address = if key > *node.range().end() {
-                self.checked(node.next())?
+            // A descent that read a node in mid-change can end a whole level's length to the left.
+            (address, hops) = if key > *node.range().end() && hops < HOPS_MAX {
+                (self.checked(node.next())?, hops + 1)
             } else {
-                self.descend(memory, key, level, &mut retry).await?
+                (self.descend(memory, key, level, &mut retry).await?, 0)
             };
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::rc::Rc;
+
+    use super::*;
+    use crate::heap::Heap;
+    use crate::hostile::{Machine, image};
+    use crate::image::Protection;
+    use crate::tree::Style;
+
+    #[test]
+    fn a_split_that_a_torn_root_misleads_does_not_walk_the_whole_level() {
+        let mut image = image();
+        let heap = Rc::new(Heap::reserve(&mut image, 16 << 20, Protection::Mutable).unwrap());
+        let entries: Vec<_> = (0..100_000).map(|key| (key, 1)).collect();
+        let tree = Tree::load(&mut image, heap, Style::Whole, &entries).unwrap();
+        let machine = Machine::new(image, 1);
+        let separators = (Interior::SEPARATORS..Interior::CHILDREN).map(|it| field(tree.root, it));
+        let sound: Vec<_> = separators.map(|address| (address, machine.word(address))).collect();
+        sound.iter().for_each(|&(address, _)| machine.set_word(address, u64::MAX));
+        let outcome = machine.run(2, async |index, core| {
+            if index == 0 {
+                let (_, node) = tree.lock_interior(core, 1, 99_999).await?;
+                assert!(node.range().contains(&99_999));
+            } else {
+                core.set_contended(true);
+                core.back_off(20_000).await;
+                core.set_contended(false);
+                sound.iter().for_each(|&(address, word)| machine.set_word(address, word));
+            }
+            Ok(())
+        });
+        assert!(
+            outcome.is_ok() && (20..200).contains(&machine.accesses()),
+            "{}",
+            machine.accesses()
+        );
     }
 }
