@@ -4,6 +4,6 @@ hardware: {stacks: 4, workers_per_stack: 4, helpers: 2, orchestration_cores: 4, 
 policy: {window: 1ms}
 run: {warmup: 2500, requests: 2500}
 services:
-  - workload: {kind: masstree, keys: 80000, ops_per_request: 16, write_share: 0.5, zipf: 0.8, affinity: 0}
+  - workload: {kind: masstree, weight: light, keys: 80000, ops_per_request: 16, write_share: 0.5, zipf: 0.8, affinity: 0}
     qps: 2750k
     slo: {latency: 200us}

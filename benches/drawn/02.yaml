@@ -4,6 +4,6 @@ hardware: {stacks: 8, workers_per_stack: 2, helpers: 2, orchestration_cores: 4, 
 policy: {window: 100us}
 run: {warmup: 1500, requests: 1500}
 services:
-  - workload: {kind: silo, warehouses: 4, scale: 0.01, zipf: 0.8}
+  - workload: {kind: silo, weight: light, warehouses: 4, scale: 0.01, zipf: 0.8}
     qps: 183k
     slo: {latency: 500us}

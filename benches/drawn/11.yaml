@@ -4,6 +4,6 @@ hardware: {stacks: 8, workers_per_stack: 8, helpers: 6, orchestration_cores: 4, 
 policy: {window: 250us}
 run: {warmup: 2500, requests: 2500}
 services:
-  - workload: {kind: masstree, keys: 80000, ops_per_request: 16, write_share: 0, zipf: 0.99, affinity: 0}
+  - workload: {kind: masstree, weight: light, keys: 80000, ops_per_request: 16, write_share: 0, zipf: 0.99, affinity: 0}
     qps: 10250k
     slo: {latency: 50us}

@@ -4,6 +4,6 @@ hardware: {stacks: 2, workers_per_stack: 2, helpers: 1, orchestration_cores: 8, 
 policy: {window: 1ms}
 run: {warmup: 1500, requests: 1500}
 services:
-  - workload: {kind: silo, warehouses: 8, scale: 0.01, zipf: 0.8}
+  - workload: {kind: silo, weight: light, warehouses: 8, scale: 0.01, zipf: 0.8}
     qps: 58k
     slo: {latency: 500us}

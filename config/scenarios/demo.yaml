@@ -6,6 +6,6 @@ policy: {window: 100us}
 run: {warmup: 5000, requests: 5000}
 services:
   - name: kv
-    workload: {kind: masstree, keys: 20000, ops_per_request: 32, write_share: 0.01, zipf: 0.9}
+    workload: {kind: masstree, weight: light, keys: 20000, ops_per_request: 32, write_share: 0.01, zipf: 0.9}
     qps: 5M
     slo: {latency: 100us}

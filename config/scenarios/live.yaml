@@ -4,9 +4,11 @@ version: 1
 hardware: {helpers: 4, llc_per_core: 8KiB, cpu_l2: 64KiB, delta_buffer: 32KiB}
 # Short windows answer an injected change soon, and few actions in each spread a recovery out.
 policy: {window: 250us, actions_per_window: 16}
+# The phases never let it settle, so `gutenberg run` should not wait for that.
+run: {warmup_limit: 20000}
 services:
   - name: cache
-    workload: {kind: masstree, keys: 20000, ops_per_request: 8, write_share: 0.02, zipf: 1.1}
+    workload: {kind: masstree, weight: light, keys: 20000, ops_per_request: 8, write_share: 0.02, zipf: 1.1}
     qps: 300k
     slo: {latency: 20us}
     users: [5, 1, 1, 1]

@@ -5,6 +5,6 @@ hardware: {stacks: 4, workers_per_stack: 4, helpers: 4, orchestration_cores: 4, 
 policy: {window: 100us}
 run: {warmup: 4000, requests: 4000}
 services:
-  - workload: {kind: masstree, keys: 20000, ops_per_request: 8, write_share: 0.5, zipf: 0.8}
+  - workload: {kind: masstree, weight: light, keys: 20000, ops_per_request: 8, write_share: 0.5, zipf: 0.8}
     qps: 3M
     slo: {latency: 50us}

@@ -5,7 +5,7 @@ hardware: {stacks: 4, workers_per_stack: 4, helpers: 4, orchestration_cores: 4, 
 policy: {window: 100us}
 run: {warmup: 3000, requests: 5000}
 services:
-  - workload: {kind: masstree, keys: 100k, ops_per_request: 8, write_share: 0.2, zipf: 0.99}
+  - workload: {kind: masstree, weight: light, keys: 100k, ops_per_request: 8, write_share: 0.2, zipf: 0.99}
     qps: 3M
     slo: {latency: 50us}
 phases:

@@ -5,6 +5,6 @@ hardware: {stacks: 4, workers_per_stack: 4, helpers: 4, orchestration_cores: 4, 
 policy: {window: 100us}
 run: {warmup: 1500, requests: 1500}
 services:
-  - workload: {kind: silo, warehouses: 8, scale: 0.02}
+  - workload: {kind: silo, weight: light, warehouses: 8, scale: 0.02}
     qps: 400k
     slo: {latency: 500us}

@@ -12,6 +12,7 @@ use super::builtin::{BuiltIn, PROFILES};
 use super::expansion::tree_bytes;
 use super::explain::{Problem, read, value_at};
 use super::locate::line_of;
+use super::migration::{is_resolved, migrate};
 use super::yaml::{Yaml, parse_yaml};
 use super::{SCENARIO_VERSION, Scenario, ScenarioError};
 
@@ -20,9 +21,6 @@ const FILE_BYTES_MAX: u64 = 16 << 20;
 
 /// The most that the values of all overrides may take, each of which may have aliases.
 const OVERRIDES_MAX: Size = Size { bytes: 32 << 20 };
-
-/// Nobody writes so many keys in both `hardware` and `policy` by hand.
-const RESOLVED_SECTION_KEYS_MIN: usize = 20;
 
 /// The keys whose values are names, which may be written in any letter case.
 const NAME_KEYS: [&str; 12] = [
@@ -91,7 +89,7 @@ impl Draft {
 
     /// Takes a scenario that is a part of another file. Its messages have no lines.
     pub(crate) fn from_yaml(
-        Yaml { tree, mut blank_keys }: Yaml,
+        Yaml { mut tree, mut blank_keys }: Yaml,
         origin: &str,
         folder: &Path,
     ) -> Result<Self, ScenarioError> {
@@ -103,6 +101,7 @@ impl Draft {
         // Absolute, so that a resolved scenario still finds its files when it is saved elsewhere.
         let folder = std::path::absolute(Path::new(".").join(folder))
             .map_err(|error| ScenarioError(format!("{origin}: cannot find its folder: {error}")))?;
+        migrate(&mut tree);
         // A whole section may be empty.
         blank_keys.retain(|steps| steps.len() > 1);
         Ok(Self {
@@ -206,14 +205,16 @@ impl Draft {
     /// Whether the user has given this key a value. A file that `check` or `--out` wrote has every
     /// key, and so says nothing of what its user meant.
     pub(crate) fn sets(&self, key: &str) -> bool {
-        let keys_in = |section: &str| self.tree[section].as_mapping().map_or(0, Mapping::len);
-        let is_resolved = keys_in("hardware").min(keys_in("policy")) >= RESOLVED_SECTION_KEYS_MIN;
         let is_overridden = self.overridden_keys.iter().any(|set| is_within(key, set));
-        let has_value = match value_at(&self.tree, key) {
+        self.states(key) && (is_overridden || !is_resolved(&self.tree))
+    }
+
+    /// Whether this key has a value, whoever wrote it.
+    pub(crate) fn states(&self, key: &str) -> bool {
+        match value_at(&self.tree, key) {
             Value::Sequence(list) => !list.is_empty(),
             value => !value.is_null(),
-        };
-        has_value && (is_overridden || !is_resolved)
+        }
     }
 
     fn try_resolve(&self) -> Result<Scenario, Problem> {

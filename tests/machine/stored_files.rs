@@ -51,6 +51,20 @@ fn a_version_1_scenario_opens_whole() {
 }
 
 #[test]
+fn a_resolved_scenario_of_version_1_keeps_its_light_weight() {
+    for text in [
+        include_str!("../fixtures/scenario-v1.yaml"),
+        include_str!("../fixtures/version-1/scenario.yaml"),
+    ] {
+        let opened = scenario(text, &[]).to_yaml();
+        assert!(!text.contains("weight: light") && opened.contains("weight: light"));
+        assert!(!opened.contains("weight: real") && !opened.contains("warmup: auto"));
+        let replaced = scenario(text, &["services.0.workload={kind: masstree}"]);
+        assert!(replaced.to_yaml().contains("weight: real"));
+    }
+}
+
+#[test]
 fn each_run_of_a_version_1_results_folder_opens_whole() {
     for path in saved_runs() {
         let saved: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();

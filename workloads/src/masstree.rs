@@ -403,7 +403,7 @@ mod tests {
     fn settings_have_defaults_and_are_checked() {
         let parse = |text: &str| serde_json::from_str::<WorkloadSpec>(text);
         let spec = parse(r#"{"kind": "masstree", "keys": "1M"}"#).unwrap();
-        assert_eq!(spec, WorkloadSpec::Masstree(MasstreeSpec::default()));
+        assert_eq!(spec, WorkloadSpec::RealMasstree(MasstreeSpec::default()));
         assert_eq!(parse(&serde_json::to_string(&spec).unwrap()).unwrap(), spec);
         assert!(parse(r#"{"kind": "masstree", "kyes": 5}"#).is_err());
         let error = parse(r#"{"kind": "masstree", "zipf": 4}"#).unwrap().validate().unwrap_err();

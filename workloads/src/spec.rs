@@ -25,11 +25,11 @@ use crate::ycsb::{Ycsb, YcsbSpec};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(from = "Written", into = "Written")]
 pub enum WorkloadSpec {
-    /// An ordered key-value store that serves batches of gets and puts.
+    /// An ordered key-value store that serves batches of gets and puts, with `weight: light`.
     Masstree(MasstreeSpec),
     /// The same store, driven by a YCSB workload file.
     Ycsb(YcsbSpec),
-    /// An in-memory database that runs TPC-C.
+    /// An in-memory database that runs TPC-C, with `weight: light`.
     Silo(SiloSpec),
     /// A recorded key-value or memory trace.
     Trace(Box<TraceSpec>),

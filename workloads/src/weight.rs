@@ -8,9 +8,9 @@ use serde::{Deserialize, Serialize};
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Weight {
     /// Keys of one word, nodes that are read whole, and only the instructions of the algorithms.
-    #[default]
     Light,
     /// The structure, the instructions and the misses of TailBench's service.
+    #[default]
     Real,
 }
 

@@ -46,8 +46,7 @@ pub(super) enum Written {
 #[derive(Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct MasstreeKeys {
-    /// `real` gives it the structure and the work of TailBench's Masstree.
-    #[serde(skip_serializing_if = "Weight::is_light")]
+    /// `real` gives it the structure and the work of TailBench's Masstree, and `light` only the algorithms'.
     weight: Weight,
     /// Keys in the tree, up to 100 million.
     keys: Count,
@@ -75,22 +74,21 @@ impl MasstreeKeys {
 
 impl Default for MasstreeKeys {
     fn default() -> Self {
-        Self::new(MasstreeSpec::default(), Weight::Light)
+        Self::new(MasstreeSpec::default(), Weight::default())
     }
 }
 
 #[derive(Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct SiloKeys {
-    /// `real` gives it the work of TailBench's Silo.
-    #[serde(skip_serializing_if = "Weight::is_light")]
+    /// `real` gives it the work of TailBench's Silo, and `light` only the algorithms'.
     weight: Weight,
-    /// Warehouses, of ten districts each, up to 10,000. The default is 16, or 1 at the real weight.
+    /// Warehouses, of ten districts each, up to 10,000. The default is 1, or 16 at the light weight.
     warehouses: Option<Count>,
     /// The exponent of the districts' popularity, from 0 (uniform, as in TPC-C) to 3.
     zipf: Option<Number>,
     /// The share of TPC-C's 100,000 items and 3,000 customers a district to load, from 0.01 to 1.
-    /// The default is 0.1, or 1 at the real weight.
+    /// The default is 1, or 0.1 at the light weight.
     scale: Option<Share>,
 }
 

@@ -159,15 +159,14 @@ fn silo_has_the_real_ones_instructions_misses_and_footprint() {
 }
 
 #[test]
-fn the_weight_is_a_key_that_prints_as_it_was_read_and_only_when_it_is_real() {
+fn the_weight_is_a_key_that_is_real_by_default_and_always_prints() {
     for kind in ["masstree", "silo"] {
         let read = |text: &str| serde_yaml::from_str::<WorkloadSpec>(text);
         let [plain, light, real] = ["", "weight: light", "weight: real"]
             .map(|weight| read(&format!("{{kind: {kind}, {weight}}}")).unwrap());
         let print = |spec| serde_yaml::to_string(spec).unwrap();
-        assert!(plain == light && light != real && real.kind() == kind);
-        assert!(!print(&light).contains("weight"));
-        assert_eq!(read(&print(&real)).unwrap(), real);
+        assert!(plain == real && light != real && real.kind() == kind);
+        assert!(print(&light).contains("weight: light") && print(&real).contains("weight: real"));
         assert!(read(&format!("{{kind: {kind}, weight: heavy}}")).is_err());
     }
 }
