@@ -22,6 +22,10 @@ const WAIT_SHARE_MAX: f64 = 0.05;
 /// for shared writable pages, so it holds out until the helpers are all but saturated.
 const CPU_ONLY_WAIT_SHARE_MAX: f64 = 1.0;
 
+/// That step cannot be undone, so one bad window must not cause it. Its times are summed over all
+/// windows, each of which keeps this part of its weight in the next. An overload still shows at once.
+const CPU_ONLY_MEMORY: f64 = 0.9;
+
 /// The resource manager.
 pub(super) struct Manager {
     settings: PolicySettings,
@@ -31,6 +35,8 @@ pub(super) struct Manager {
     pages: PageManager,
     qos_window_end_ps: u64,
     completed: u64,
+    /// How long each service's requests have lately waited for cores, and run.
+    times_ps: Vec<(f64, f64)>,
 }
 
 impl Manager {
@@ -48,6 +54,7 @@ impl Manager {
             pages: PageManager::new(settings, model.topology),
             qos_window_end_ps: settings.pimcloud.window.ps,
             completed: 0,
+            times_ps: vec![(0.0, 0.0); model.services.len()],
         }
     }
 
@@ -64,15 +71,18 @@ impl Manager {
 
     /// Doubles the cores of each service that is short of them and has had no decision yet. One
     /// that outgrows the CPU gets its whole share, since its requests are about to slow down.
-    fn fit_start(&self, window: &Window, plan: &mut Plan) {
+    fn fit_start(&mut self, window: &Window, plan: &mut Plan) {
         let allocation = &mut self.tables.borrow_mut().allocation;
-        let mut times_ps = vec![(0.0, 0.0); self.signals.len()];
+        for (service, (waited_ps, run_ps)) in self.times_ps.iter_mut().enumerate() {
+            let kept = if allocation.has_only_helpers(service) { CPU_ONLY_MEMORY } else { 0.0 };
+            (*waited_ps, *run_ps) = (kept * *waited_ps, kept * *run_ps);
+        }
         for completion in window.completions {
-            let (waited_ps, run_ps) = &mut times_ps[usize::from(completion.service.0)];
+            let (waited_ps, run_ps) = &mut self.times_ps[usize::from(completion.service.0)];
             *waited_ps += completion.waited_ps as f64;
             *run_ps += completion.service_ps as f64;
         }
-        for (service, (waited_ps, run_ps)) in times_ps.into_iter().enumerate() {
+        for (service, &(waited_ps, run_ps)) in self.times_ps.iter().enumerate() {
             let held = allocation.core_count(service);
             let (wait_share_max, wanted) = if allocation.has_only_helpers(service) {
                 (CPU_ONLY_WAIT_SHARE_MAX, usize::MAX)
@@ -105,7 +115,7 @@ impl Manager {
                     Some(Demand::Grow) if allocation.grow(service, &standings, ready_ps) => {
                         plan.core_grants += 1;
                     }
-                    Some(Demand::Shrink) if settings.shrink && allocation.shrink(service) => {
+                    Some(Demand::Shrink) if settings.shrinks() && allocation.shrink(service) => {
                         plan.core_releases += 1;
                     }
                     _ => break,

@@ -44,8 +44,10 @@ pub struct PimcloudSettings {
     pub residence: Residence,
     /// Cores that one decision adds or drops.
     pub step: Count,
-    /// Whether a service that has slack gives up cores that nobody has asked for.
-    pub shrink: bool,
+    /// Whether a service that has slack gives up cores that nobody has asked for. No batch job takes
+    /// them here, so it only costs latency. By default it does so only under a shortened `window`,
+    /// with which one studies the allocation itself.
+    pub shrink: Option<bool>,
     /// How long a core takes to start working for another service.
     pub repin_time: Time,
     /// Profiled accesses that a page needs before it counts as private or read-only.
@@ -60,7 +62,7 @@ impl Default for PimcloudSettings {
             start: Start::Fitted,
             residence: Residence::Packed,
             step: Count(1),
-            shrink: true,
+            shrink: None,
             repin_time: Time::from_us(100),
             evidence: Count(16),
         }
@@ -68,6 +70,11 @@ impl Default for PimcloudSettings {
 }
 
 impl PimcloudSettings {
+    /// The value of `shrink`, or its default.
+    pub fn shrinks(&self) -> bool {
+        self.shrink.unwrap_or(self.window < Self::default().window)
+    }
+
     pub(crate) fn validate(&self) -> Result<(), String> {
         within("window", self.window, Time::from_us(1), Time::from_ms(10_000))?;
         within("signal_windows", self.signal_windows.0, 1, 1000)?;
