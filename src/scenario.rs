@@ -14,6 +14,7 @@ mod footprint;
 mod goals;
 mod ignored;
 pub(crate) mod locate;
+mod migration;
 mod warnings;
 mod written;
 mod yaml;
@@ -224,7 +225,6 @@ impl Scenario {
     }
 
     fn fill_defaults(&mut self, traces: &TraceSummaries) {
-        self.fill_run_defaults(traces);
         let claimed: f64 = self.services.iter().filter_map(|service| Some(service.share?.0)).sum();
         let unclaiming = self.services.iter().filter(|service| service.share.is_none()).count();
         let kinds: Vec<&str> =
@@ -246,6 +246,7 @@ impl Scenario {
                 .filter(|phase| phase.service.is_empty())
                 .for_each(|phase| phase.service = only.name.clone());
         }
+        self.fill_run_defaults(traces);
     }
 }
 

@@ -53,6 +53,12 @@ pub(crate) fn digits(value: f64) -> String {
     format!("{value:.*}", decimals.clamp(0.0, 6.0) as usize)
 }
 
+/// A ratio, with two decimals or as many as two significant digits need.
+pub(crate) fn factor(value: f64) -> String {
+    let decimals = if value > 0.0 { 1.0 - value.log10().floor() } else { 0.0 };
+    format!("{value:.*}", decimals.max(2.0) as usize)
+}
+
 fn percent(share: Option<f64>) -> String {
     share.map_or("-".into(), |share| format!("{:.1}%", 100.0 * share))
 }

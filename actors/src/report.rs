@@ -42,13 +42,13 @@ pub struct Report {
     pub virtual_time_us: f64,
     /// From the first measured arrival until then.
     pub measured_time_us: f64,
-    /// Whether requests were rejected, or a backlog was waiting at the last arrival: more requests than
-    /// there are cores, than 16, and than a thousandth of the measured ones.
+    /// Whether requests were rejected after the start, or a backlog was waiting at the last arrival:
+    /// more requests than there are cores, than 16, and than the square root of the measured ones.
     pub saturated: bool,
     /// Whether the run was stopped early. The final memory is then not checked.
     pub interrupted: bool,
     /// Whether the measured period shows a steady state: it is not saturated, nothing drifts in it,
-    /// and no automatic warm-up was cut short.
+    /// the planner has had time to act, and no automatic warm-up was cut short.
     pub settled: bool,
     /// The reasons for that.
     #[serde(default)]
@@ -103,7 +103,7 @@ pub struct ServiceReport {
     pub rejected: u64,
     /// Requests still in the machine when the run was stopped.
     pub unfinished: u64,
-    /// Completed requests in each second of the measured period.
+    /// Its requests that ended in each second of the measured period, the warm-up's backlog included.
     pub throughput_qps: f64,
     /// The part of the offered requests that ended within the SLO's latency.
     pub slo_met_share: Option<f64>,

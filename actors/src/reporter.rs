@@ -21,10 +21,9 @@ use crate::report::{
     PolicyReport, ProtocolCounts, REPORT_VERSION, Report,
 };
 
-/// A queue at the last arrival is chance, and no backlog, unless it is longer than this and holds
-/// more than one in so many of the measured requests.
+/// A queue at the last arrival is chance, and no backlog, unless it is longer than this and than the
+/// square root of the measured requests. That is how far it strays by chance on a machine that is just full.
 const BACKLOG_MIN: u64 = 16;
-const BACKLOG_DIVISOR: u64 = 1000;
 
 pub(crate) struct Reporter {
     pub system: System,
@@ -48,27 +47,27 @@ impl Reporter {
         let whole = Reading { time_ps: end_ps, ..now };
         let start = meters.after_warmup.as_ref().unwrap_or(&whole);
         let period = whole.since(Some(start));
-        let mut services = recorder.services(
-            &self.service_names,
-            self.control.borrow().scheduler(),
-            period.time_ps,
-        );
+        let mut services =
+            recorder.services(&self.service_names, self.control.borrow().scheduler());
+        let measured: u64 = services.iter().map(|service| service.completed).sum();
+        let backlog_min =
+            (self.topology.core_count() as u64).max(BACKLOG_MIN).max(measured.isqrt());
+        let saturated =
+            trends.rejects_for_overload() || recorder.waiting_at_last_arrival as u64 > backlog_min;
         for ((service, trends), account) in
             services.iter_mut().zip(&trends.services).zip(&recorder.accounts)
         {
             service.add_intervals(&trends.measured, account.slo_latency_ps);
-            if trends.measured.means_ps.drifts() {
+            let has_recovered = trends.has_rejected && !saturated;
+            if trends.drifts() || has_recovered {
                 convergence.drifting_services.push(service.name.clone());
             }
         }
         convergence.drifting_actions = trends.has_drifting_actions();
+        convergence.planner_windows = trends.planner_windows();
         let (actions, warmup_actions) =
             (ActionCounts::of(&period.total()), ActionCounts::of(&start.total()));
-        let completed = services.iter().map(|service| service.completed).sum();
-        let backlog_min =
-            (self.topology.core_count() as u64).max(BACKLOG_MIN).max(completed / BACKLOG_DIVISOR);
-        let saturated = services.iter().any(|service| service.rejected > 0)
-            || recorder.waiting_at_last_arrival as u64 > backlog_min;
+        let completed = recorder.accounts.iter().map(|account| account.completed_in_period).sum();
         Report {
             version: REPORT_VERSION,
             system: self.system,
@@ -81,6 +80,7 @@ impl Reporter {
             settled: !saturated
                 && convergence.drifting_services.is_empty()
                 && !convergence.drifting_actions
+                && !convergence.is_too_short()
                 && convergence.warmup_ended_by != EndedBy::Limit,
             convergence,
             services,

@@ -11,6 +11,8 @@ pub struct Settling {
     /// The warm-up ends once latency and page actions have stopped drifting. The extent's `warmup`
     /// is then its limit.
     pub has_auto_warmup: bool,
+    /// An automatic warm-up also gives up after so many reads, which are what its emulation costs.
+    pub warmup_reads_max: Option<u64>,
     /// Arrivals end once the 95% interval of each service's mean lies within this part of the mean.
     /// The extent's `requests` are then their limit.
     pub mean_precision: Option<f64>,

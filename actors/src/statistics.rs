@@ -2,9 +2,11 @@
 
 mod latencies;
 mod means;
+mod pace;
 
 pub(crate) use self::latencies::Latencies;
 pub(crate) use self::means::Means;
+pub(crate) use self::pace::Pace;
 
 /// An interval rests on the means of so many groups of successive values.
 const GROUPS: usize = 20;

@@ -84,13 +84,20 @@ pub struct RequestProgress {
     extent: Extent,
     /// For each service, the requests that have ended and those that its trace has.
     services: Vec<(u64, Option<u64>)>,
+    /// How many requests follow a warm-up whose length is yet to be found.
+    requests_after_warmup: Option<u64>,
 }
 
 impl RequestProgress {
-    pub fn new(extent: Extent, requests_in_traces: impl Iterator<Item = Option<u64>>) -> Self {
+    pub fn new(
+        mut extent: Extent,
+        has_auto_warmup: bool,
+        requests_in_traces: impl Iterator<Item = Option<u64>>,
+    ) -> Self {
+        let requests_after_warmup = extent.requests.take_if(|_| has_auto_warmup);
         let services = requests_in_traces.map(|requests| (0, requests)).collect();
         let total = extent.requests.map(|requests| extent.warmup + requests);
-        Self { meter: Meter::start(total, "requests"), extent, services }
+        Self { meter: Meter::start(total, "requests"), extent, services, requests_after_warmup }
     }
 
     /// The run ends at its first limit, or with the last of its traces.
@@ -110,6 +117,9 @@ impl RequestProgress {
 impl Monitor for RequestProgress {
     fn request(&mut self, record: &RequestRecord) {
         self.services[record.service].0 += 1;
+        if let Some(requests) = self.requests_after_warmup.take_if(|_| record.is_measured) {
+            (self.extent.warmup, self.extent.requests) = (record.id, Some(requests));
+        }
         // By arrival number and not by count, so that rejected requests move the bar too.
         let (bar, arrived) = (&self.meter.bar, record.id + 1);
         if arrived > bar.position() {
@@ -138,7 +148,7 @@ mod tests {
     fn a_run_is_expected_to_end_at_its_first_limit() {
         let total = |requests, duration_ps, traces: [Option<u64>; 2]| {
             let extent = Extent { warmup: 100, requests, duration_ps, is_live: false };
-            let mut progress = RequestProgress::new(extent, traces.into_iter());
+            let mut progress = RequestProgress::new(extent, false, traces.into_iter());
             progress.services[0].0 = 10;
             progress.predicted_total(50, 1000)
         };

@@ -52,9 +52,13 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     setup.interrupt = interrupt_token()?;
     let requests_of = |service: &Service| service.workload.measure(draft.traces()).ok()?.requests;
     // A run that finds its own length seldom reaches its limit.
-    let is_fixed = !scenario.has_auto_warmup() && !scenario.has_precision();
+    let is_fixed = !scenario.has_precision();
     let extent = Extent { requests: setup.extent.requests.filter(|_| is_fixed), ..setup.extent };
-    let progress = RequestProgress::new(extent, scenario.services.iter().map(requests_of));
+    let progress = RequestProgress::new(
+        extent,
+        scenario.has_auto_warmup(),
+        scenario.services.iter().map(requests_of),
+    );
     setup.monitors.push(Rc::new(RefCell::new(progress)));
     let protocol_log = args.protocol_log.attach(&mut setup)?;
 
@@ -64,7 +68,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let record = outcome?;
     let report = record.report.clone();
     if !report.interrupted {
-        warn_of_late_phases(&scenario, &report);
+        warn_of_unmeasured_phases(&scenario, &report);
     }
     let mut saved = recordings.finish();
     // Part of a run is not worth an earlier whole one.
@@ -76,11 +80,18 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     if report.interrupted { Err(Exit::Interrupted) } else { Ok(()) }
 }
 
-/// How long a run of so many requests lasts is known only afterwards.
-fn warn_of_late_phases(scenario: &Scenario, report: &Report) {
-    let end_us = report.virtual_time_us;
+/// When a run and its warm-up end is known only afterwards.
+fn warn_of_unmeasured_phases(scenario: &Scenario, report: &Report) {
+    let (start_us, end_us) =
+        (report.virtual_time_us - report.measured_time_us, report.virtual_time_us);
     for (position, phase) in scenario.phases.iter().enumerate() {
-        if phase.at.ps as f64 / 1e6 > end_us && !scenario.is_after_duration(phase) {
+        let at_us = phase.at.ps as f64 / 1e6;
+        if scenario.has_auto_warmup() && phase.every.is_none() && 0.0 < at_us && at_us < start_us {
+            let start = digits(start_us / 1e3);
+            note(format_args!(
+                "warning: phases.{position} came before the warm-up ended at {start}ms, so only what followed is measured; set run.warmup to measure the change"
+            ));
+        } else if at_us > end_us && !scenario.is_after_duration(phase) {
             let end = digits(end_us / 1e3);
             note(format_args!(
                 "warning: phases.{position} has no effect in a run that ends at {end}ms"

@@ -188,7 +188,7 @@ fn panel(roles: &Roles, runs: &[&Entry], service: usize) -> Vec<String> {
     {
         let title = of_first("Page actions over time");
         svgs.push(plots::over_time(title, &series, "actions in a window", |window| {
-            Some(window.actions as f64)
+            Some(window.actions as f64 / window.windows as f64)
         }));
     }
     svgs

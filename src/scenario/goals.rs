@@ -7,12 +7,14 @@ use gutenberg_workloads::TraceSummaries;
 use super::Scenario;
 use super::explain::{Problem, require};
 
-const WARMUP: Count = Count(2_000);
 const REQUESTS: Count = Count(10_000);
-const WARMUP_LIMIT: Count = Count(200_000);
+const WARMUP_LIMIT: Count = Count(1_000_000);
 const REQUESTS_FOR_PRECISION_MIN: Count = Count(2_000);
 const REQUESTS_LIMIT: Count = Count(1_000_000);
 const REQUESTS_MAX: u64 = 1_000_000_000_000;
+
+/// Costly requests meet this limit sooner, after a minute or two of emulation.
+const WARMUP_READS_MAX: u64 = 100_000_000;
 
 /// Percentiles have three digits.
 const PRECISION_MIN: f64 = 0.0001;
@@ -48,7 +50,7 @@ impl Scenario {
     pub(super) fn extent(&self) -> Extent {
         let (run, goals) = (self.run, self.goals);
         let warmup = if self.has_auto_warmup() {
-            goals.warmup_limit.or(Some(WARMUP_LIMIT))
+            Some(goals.warmup_limit.unwrap_or(self.usual_warmup_limit()))
         } else {
             run.warmup
         };
@@ -70,6 +72,9 @@ impl Scenario {
         let mut settling = Settling::default();
         settling.fast_forward = self.goals.fast_forward.map_or(0, |requests| requests.0);
         settling.has_auto_warmup = self.has_auto_warmup();
+        if settling.has_auto_warmup && self.goals.warmup_limit.is_none() {
+            settling.warmup_reads_max = Some(WARMUP_READS_MAX);
+        }
         settling.mean_precision = self.goals.precision.map(|share| share.0);
         settling.p99_precision = self.goals.p99_precision.map(|share| share.0);
         if settling.has_precision() {
@@ -83,16 +88,15 @@ impl Scenario {
             self.services.iter().filter(|service| service.workload.ends()).collect();
         let (has_precision, Self { run, goals, .. }) = (self.has_precision(), &*self);
         let (mut run, mut goals) = (*run, *goals);
-        let fast_forward = goals.fast_forward.unwrap_or_default();
+        goals.has_auto_warmup |= run.warmup.is_none() && finite.is_empty();
         if goals.has_auto_warmup {
             let sizes =
                 finite.iter().filter_map(|service| service.workload.measure(traces).ok()?.requests);
-            let half = sizes.reduce(u64::saturating_add).map(|requests| Count(requests / 2));
-            let usual = Count(fast_forward.0.saturating_add(WARMUP_LIMIT.0));
-            goals.warmup_limit.get_or_insert(half.map_or(usual, |half| half.min(usual)));
+            let requests = sizes.reduce(u64::saturating_add).or(self.requests_before_idling());
+            let half = requests.map(|requests| Count(requests / 2).min(self.usual_warmup_limit()));
+            goals.warmup_limit = goals.warmup_limit.or(half);
         } else {
-            let timed = if finite.is_empty() { WARMUP.0 } else { 0 };
-            run.warmup.get_or_insert(Count(fast_forward.0.saturating_add(timed)));
+            run.warmup.get_or_insert(goals.fast_forward.unwrap_or_default());
         }
         if has_precision {
             let usual =
@@ -103,6 +107,32 @@ impl Scenario {
             run.requests.get_or_insert(REQUESTS);
         }
         (self.run, self.goals) = (run, goals);
+    }
+
+    fn usual_warmup_limit(&self) -> Count {
+        Count(self.goals.fast_forward.unwrap_or_default().0.saturating_add(WARMUP_LIMIT.0))
+    }
+
+    /// How many requests are to be expected, if the phases leave every service idle for good.
+    fn requests_before_idling(&self) -> Option<u64> {
+        let mut phases: Vec<_> = self.phases.iter().collect();
+        phases.sort_by_key(|phase| phase.at);
+        let mut requests = 0.0;
+        for service in &self.services {
+            let (mut qps, mut since_ps) = (service.qps?.0, 0);
+            for phase in phases.iter().filter(|phase| phase.service == service.name) {
+                let burst = phase.burst.unwrap_or_default().0 as f64;
+                requests += qps * (phase.at.ps - since_ps) as f64 / 1e12 + burst;
+                (qps, since_ps) = (phase.qps.map_or(qps, |qps| qps.0), phase.at.ps);
+                if phase.every.is_some() && (burst > 0.0 || phase.qps.is_some() && qps > 0.0) {
+                    return None;
+                }
+            }
+            if qps > 0.0 {
+                return None;
+            }
+        }
+        Some(requests as u64)
     }
 
     pub(super) fn check_run(&self) -> Result<(), Problem> {

@@ -52,7 +52,7 @@ fn first_seed() -> Count {
 #[serde(default, deny_unknown_fields)]
 #[schemars(rename = "RunLength")]
 struct Run {
-    /// Requests before the measured ones, or `auto`. By default 2,000, or none with a trace that ends.
+    /// Requests before the measured ones, or `auto`. By default `auto`, or none with a trace that ends.
     warmup: Option<Warmup>,
     /// Measured requests. By default 10,000, or no limit with `duration` or a trace that ends. With
     /// a precision they are the fewest, and by default 2,000.
@@ -65,7 +65,8 @@ struct Run {
     /// The same for p99.
     #[serde(skip_serializing_if = "Option::is_none")]
     p99_precision: Option<Share>,
-    /// The longest automatic warm-up. By default 200,000, or half of the requests of traces that end.
+    /// The longest automatic warm-up. By default 1,000,000 requests or 100 million reads, or half
+    /// of the requests if they run out.
     #[serde(skip_serializing_if = "Option::is_none")]
     warmup_limit: Option<Count>,
     /// The most requests that are measured for a precision. By default 1,000,000.

@@ -11,7 +11,9 @@ pub(crate) fn warnings(report: &Report) -> Vec<String> {
     if report.interrupted {
         lines.push("INTERRUPTED: these figures cover only the requests that had finished.".into());
     }
-    if report.saturated {
+    if report.saturated && report.convergence.may_yet_recover() {
+        lines.push("SATURATED: requests arrived faster than they were served, but the run ended before the planner could act on that. Lengthen it, as run.warmup=auto does.".into());
+    } else if report.saturated {
         lines.push("SATURATED: requests arrived faster than they were served, so latency is mostly backlog.".into());
     } else if !report.settled {
         let advice = match warmup_ended_by {
@@ -43,6 +45,11 @@ fn drift(convergence: &Convergence, warmup_requests: u64) -> String {
     if !convergence.drifting_services.is_empty() {
         let services = convergence.drifting_services.join(" and ");
         causes.push(format!("the latency of {services} drifted while it was measured"));
+    }
+    if let Some(windows) = convergence.planner_windows.filter(|_| convergence.is_too_short()) {
+        let wanted = Convergence::PLANNER_WINDOWS_MIN;
+        causes
+            .push(format!("the planner had only {windows} of the {wanted} windows that it needs"));
     }
     // A result that version 1 stored had only this cause.
     if convergence.drifting_actions || causes.is_empty() {

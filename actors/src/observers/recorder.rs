@@ -34,6 +34,9 @@ pub(crate) struct ServiceAccount {
     pub offered_ever: u64,
     pub on_cpu_ever: u64,
     pub ever: RequestSums,
+    /// In the measured period, whether or not they arrived in it.
+    pub completed_in_period: u64,
+    last_ended_ps: u64,
 
     all: Account,
     users: Vec<Account>,
@@ -60,6 +63,9 @@ pub(crate) struct Recorder {
     pub accounts: Vec<ServiceAccount>,
     series: Series,
     pub last_ended_ps: u64,
+    last_arrived_ps: u64,
+    /// When the first measured request arrived.
+    period_start_ps: Option<u64>,
     pub waiting_at_last_arrival: usize,
     pub pages: PageCounts,
     /// A page that starts empty counts from its first use, since most of a heap is never used.
@@ -86,6 +92,8 @@ impl Recorder {
             accounts: services.iter().zip(users).map(account).collect(),
             series: Series::new(services.len()),
             last_ended_ps: 0,
+            last_arrived_ps: 0,
+            period_start_ps: None,
             waiting_at_last_arrival: 0,
             pages: PageCounts::default(),
             is_counted: PageMap::default(),
@@ -134,15 +142,23 @@ impl Recorder {
 
     /// The run window by window, the last of which ends at `end_ps`.
     pub fn finish_series(&mut self, end_ps: u64, delta_used_bytes: u64) -> Vec<SeriesPoint> {
-        self.window_ended(end_ps, delta_used_bytes);
+        // The host hears of a request's end a moment after it, perhaps in the next window.
+        self.window_ended(end_ps.max(self.series.last_end_ps()), delta_used_bytes);
         self.series.points()
+    }
+
+    /// The warm-up's backlog takes time in the measured period, so its requests count too. The time
+    /// that another service's backlog takes after the last arrival does not.
+    fn throughput_qps(&self, account: &ServiceAccount) -> f64 {
+        let end_ps = account.last_ended_ps.max(self.last_arrived_ps);
+        let period_ps = self.period_start_ps.map_or(0, |start_ps| end_ps - start_ps);
+        ratio(account.completed_in_period, period_ps) * 1e12
     }
 
     pub fn services(
         &self,
         names: &[String],
         scheduler: &Scheduler<Box<Ticket>>,
-        measured_ps: u64,
     ) -> Vec<ServiceReport> {
         let (starvation, debts) = (scheduler.starvation(), scheduler.debts());
         let share = |part: u64, whole: u64| (whole > 0).then(|| ratio(part, whole));
@@ -171,7 +187,7 @@ impl Recorder {
                 completed,
                 rejected: all.rejected,
                 unfinished: all.offered - completed - all.rejected,
-                throughput_qps: ratio(completed, measured_ps) * 1e12,
+                throughput_qps: self.throughput_qps(account),
                 slo_met_share: share(all.slo_met, all.offered),
                 slo_met_interval: None,
                 interval_us: Intervals::default(),
@@ -229,6 +245,10 @@ impl Observer for Recorder {
     }
 
     fn request_offered(&mut self, record: &RequestRecord) {
+        self.last_arrived_ps = record.arrived_ps;
+        if record.is_measured {
+            self.period_start_ps.get_or_insert(record.arrived_ps);
+        }
         let account = &mut self.accounts[record.service];
         account.offered_ever += 1;
         account.measure(record, |account| account.offered += 1);
@@ -255,6 +275,9 @@ impl Observer for Recorder {
         let (account, on_cpu) =
             (&mut self.accounts[record.service], u64::from(record.site == Site::Cpu));
         account.on_cpu_ever += on_cpu;
+        account.last_ended_ps = account.last_ended_ps.max(record.ended_ps);
+        account.completed_in_period +=
+            u64::from(self.period_start_ps.is_some_and(|start_ps| record.ended_ps >= start_ps));
         if !record.is_measured {
             return;
         }

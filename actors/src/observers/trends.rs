@@ -1,53 +1,53 @@
-//! Follows latency and page actions through a run, to tell whether they have settled and how well
-//! they are known.
+//! Follows latency, backlogs and page actions through a run, to tell whether they have settled and
+//! how well they are known.
+
+mod actions;
+mod warmup;
 
 use gutenberg_policy::{Plan, Scheduler};
 use gutenberg_protocol::{TransitionCause, Transitioned};
 
+use self::actions::Actions;
+use self::warmup::Warmup;
 use super::Observer;
 use crate::monitor::RequestRecord;
 use crate::settling::Settling;
-use crate::statistics::{Latencies, Means};
+use crate::statistics::{Latencies, Pace};
 use crate::ticket::Ticket;
 
-/// A difference of so many actions in a window is of no account, nor is one of this part of their peak.
-const ACTIONS_NOISE: f64 = 0.25;
-const ACTIONS_NOISE_SHARE: f64 = 0.02;
-
-/// Page actions have settled in any case if the warm-up had so many times the measured ones.
-const WARMUP_ACTIONS_RATIO: u64 = 9;
-
-/// A planner holds a page for some windows after each move, so a pause in its actions need not be
-/// their end. One that has acted is watched for so many windows, or for so many requests if that
-/// is less, since a long window costs much to emulate.
-const PLANNER_WATCH_WINDOWS: u64 = 32;
-const PLANNER_WATCH_REQUESTS: u64 = 20_000;
+/// The two halves of the measured period may differ by this part in running time. Either then lies
+/// 2% from their mean, which is what latency may drift too.
+const MEASURED_SHIFT_MAX: f64 = 0.04;
 
 pub(crate) struct ServiceTrends {
-    /// In the warm-up. Running times show a drift that the noise of queueing would hide.
-    warmup_latencies_ps: Means,
-    warmup_running_ps: Means,
+    warmup: Warmup,
     pub measured: Latencies,
+    measured_pace: Pace,
+    /// Of the measured requests.
     pub has_rejected: bool,
 }
 
 pub(crate) struct Trends {
     pub services: Vec<ServiceTrends>,
-    /// In each window of the whole run. A system without a planner has none.
-    actions: Option<Means>,
-    window_actions: u64,
-    all_actions: u64,
-    /// The windows and the actions of the warm-up, once that is over.
-    warmup: Option<(u64, u64)>,
+    /// A system without a planner has none.
+    actions: Option<Actions>,
     /// The latency of the requests before this one says nothing of the machine.
     first_timed_id: u64,
-}
-
-fn noise_of(actions: &Means) -> f64 {
-    (ACTIONS_NOISE_SHARE * actions.peak()).max(ACTIONS_NOISE)
+    offered: u64,
+    last_rejected_id: Option<u64>,
+    /// The first request to arrive after a phase has changed the start's conditions.
+    first_changed_id: Option<u64>,
+    have_arrivals_ended: bool,
 }
 
 impl ServiceTrends {
+    /// Whether its measured requests show a change over time.
+    pub fn drifts(&self) -> bool {
+        let shift = self.measured_pace.shift(0.0..0.5);
+        self.measured.means_ps.drifts()
+            || shift.is_some_and(|shift| shift.size > shift.margin.max(MEASURED_SHIFT_MAX))
+    }
+
     fn is_precise(&self, settling: &Settling) -> bool {
         let is_within = |precision: f64, estimate: Option<[f64; 3]>| {
             estimate.is_some_and(|[low, value, high]| high - low <= 2.0 * precision * value)
@@ -55,44 +55,42 @@ impl ServiceTrends {
         let measured = &self.measured;
         settling.mean_precision.is_none_or(|it| is_within(it, measured.mean_ps()))
             && settling.p99_precision.is_none_or(|it| is_within(it, measured.percentile_ps(0.01)))
-            && !measured.means_ps.drifts()
+            && !self.drifts()
     }
 }
 
 impl Trends {
     pub fn new(services: usize, has_planner: bool, first_timed_id: u64) -> Self {
         let service = |_| ServiceTrends {
-            warmup_latencies_ps: Means::new(5),
-            warmup_running_ps: Means::new(5),
+            warmup: Warmup::new(),
             measured: Latencies::new(),
+            measured_pace: Pace::new(),
             has_rejected: false,
         };
         Self {
             services: (0..services).map(service).collect(),
-            actions: has_planner.then(|| Means::new(1)),
-            window_actions: 0,
-            all_actions: 0,
-            warmup: None,
+            actions: has_planner.then(Actions::new),
             first_timed_id,
+            offered: 0,
+            last_rejected_id: None,
+            first_changed_id: None,
+            have_arrivals_ended: false,
         }
     }
 
-    /// A service with too few requests to tell is not waited for, unless all are such.
-    pub fn has_warmed_up(&self) -> bool {
-        let series =
-            self.services.iter().flat_map(|it| [&it.warmup_latencies_ps, &it.warmup_running_ps]);
-        let verdicts: Vec<bool> = series.filter_map(|means| means.has_settled(0.0)).collect();
-        !verdicts.is_empty()
-            && !verdicts.contains(&false)
-            && self.actions.as_ref().is_none_or(|actions| self.has_planner_settled(actions))
+    /// Whether the services seem warm enough for so many requests to be measured. One with too few
+    /// requests to tell is not waited for, unless all are such.
+    pub fn look_at_warmup(&mut self, requests_to_measure: u64, cores: usize) -> bool {
+        let length_share = self.warmup_completions() as f64 / requests_to_measure as f64;
+        let services = self.services.iter_mut();
+        let verdicts: Vec<bool> =
+            services.filter_map(|service| service.warmup.look(length_share, cores)).collect();
+        !verdicts.is_empty() && !verdicts.contains(&false)
     }
 
-    fn has_planner_settled(&self, actions: &Means) -> bool {
-        let requests: u64 = self.services.iter().map(|it| it.warmup_latencies_ps.count()).sum();
-        let was_watched = self.all_actions == 0
-            || actions.count() >= PLANNER_WATCH_WINDOWS
-            || requests >= PLANNER_WATCH_REQUESTS;
-        was_watched && actions.has_settled(noise_of(actions)) == Some(true)
+    /// Whether the planner, if there is one, has done its first work.
+    pub fn has_planner_settled(&self) -> bool {
+        self.actions.as_ref().is_none_or(|actions| actions.have_settled(self.warmup_completions()))
     }
 
     /// Whether each service is known well enough, but for those that are idle or saturated.
@@ -103,30 +101,56 @@ impl Trends {
             && services.all(|it| it.has_rejected || is_idle(it) || it.is_precise(settling))
     }
 
-    /// Whether the planner's first work reached into the measured period. A steady trickle does not count.
+    /// Whether the planner's first work reached into the measured period.
     pub fn has_drifting_actions(&self) -> bool {
-        let (Some(actions), Some((windows, in_warmup))) = (&self.actions, self.warmup) else {
-            return false;
-        };
-        WARMUP_ACTIONS_RATIO * (self.all_actions - in_warmup) > in_warmup
-            && actions.transient(noise_of(actions)).is_none_or(|transient| transient > windows)
+        self.actions.as_ref().is_some_and(Actions::drift)
     }
 
-    fn count_actions(&mut self, actions: u64) {
-        self.window_actions += actions;
-        self.all_actions += actions;
+    /// The windows that ended while requests arrived, if there is a planner.
+    pub fn planner_windows(&self) -> Option<u64> {
+        self.actions.as_ref().map(Actions::windows)
+    }
+
+    /// Whether measured requests were rejected for another cause than a backlog at the start that
+    /// was gone within the first half of the run.
+    pub fn rejects_for_overload(&self) -> bool {
+        let start_ends_id = (self.offered / 2).min(self.first_changed_id.unwrap_or(u64::MAX));
+        self.last_rejected_id.is_some_and(|id| id >= start_ends_id)
+    }
+
+    /// A phase after time 0 is about to be applied.
+    pub fn conditions_change(&mut self) {
+        self.first_changed_id.get_or_insert(self.offered);
+    }
+
+    fn warmup_completions(&self) -> u64 {
+        self.services.iter().map(|service| service.warmup.flow.completed).sum()
+    }
+
+    /// The warm-up of the request's service, if it is a timed part of that.
+    fn warmup_of(&mut self, record: &RequestRecord) -> Option<&mut Warmup> {
+        let is_part = !record.is_measured && record.id >= self.first_timed_id;
+        is_part.then(|| &mut self.services[record.service].warmup)
+    }
+
+    fn count_actions(&mut self, count: u64) {
+        self.actions.iter_mut().for_each(|actions| actions.count(count));
     }
 }
 
 impl Observer for Trends {
     fn measuring_began(&mut self, _: &Scheduler<Box<Ticket>>) {
-        self.warmup = Some((self.actions.as_ref().map_or(0, Means::count), self.all_actions));
+        let requests = self.warmup_completions();
+        self.actions.iter_mut().for_each(|actions| actions.end_warmup(requests));
     }
 
+    /// No planner runs after the last arrival.
     fn window_ended(&mut self, _: u64, _: u64) {
-        if let Some(actions) = &mut self.actions {
-            actions.add(std::mem::take(&mut self.window_actions) as f64);
-        }
+        self.actions.iter_mut().filter(|_| !self.have_arrivals_ended).for_each(Actions::end_window);
+    }
+
+    fn arrivals_ended(&mut self, _: &Scheduler<Box<Ticket>>) {
+        self.have_arrivals_ended = true;
     }
 
     fn planned(&mut self, plan: &Plan) {
@@ -137,17 +161,29 @@ impl Observer for Trends {
         self.count_actions((transitioned.cause == TransitionCause::Action).into());
     }
 
+    fn request_offered(&mut self, record: &RequestRecord) {
+        self.offered += 1;
+        if let Some(warmup) = self.warmup_of(record) {
+            warmup.flow.offered += 1;
+        }
+    }
+
     fn request_rejected(&mut self, record: &RequestRecord) {
-        self.services[record.service].has_rejected |= record.is_measured;
+        if record.is_measured {
+            self.services[record.service].has_rejected = true;
+            self.last_rejected_id = self.last_rejected_id.max(Some(record.id));
+        } else if let Some(warmup) = self.warmup_of(record) {
+            warmup.flow.rejected += 1;
+        }
     }
 
     fn request_completed(&mut self, Ticket { record, completion, .. }: &Ticket) {
-        let service = &mut self.services[record.service];
         if record.is_measured {
+            let service = &mut self.services[record.service];
             service.measured.add(completion.latency_ps);
-        } else if record.id >= self.first_timed_id {
-            service.warmup_latencies_ps.add(completion.latency_ps as f64);
-            service.warmup_running_ps.add(completion.service_ps as f64);
+            service.measured_pace.add(completion.service_ps, completion.instructions);
+        } else if let Some(warmup) = self.warmup_of(record) {
+            warmup.add(completion);
         }
     }
 }

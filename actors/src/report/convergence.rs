@@ -24,10 +24,31 @@ pub struct Convergence {
     pub warmup_ended_by: EndedBy,
     /// What ended the measurement.
     pub ended_by: EndedBy,
-    /// The services whose latency drifted while it was measured.
+    /// The services whose latency or running time drifted while it was measured.
     pub drifting_services: Vec<String>,
     /// Whether the planner was still placing pages meanwhile.
     pub drifting_actions: bool,
+    /// The windows that ended while requests arrived. Absent if the system has no planner.
+    #[serde(default)]
+    pub planner_windows: Option<u64>,
+}
+
+impl Convergence {
+    /// A run with fewer windows cannot show whether its planner's actions have died down.
+    pub const PLANNER_WINDOWS_MIN: u64 = 10;
+
+    /// A planner that has had so many windows has had time to relieve an overload.
+    const RELIEF_WINDOWS: u64 = 5;
+
+    /// Whether the run ended too soon to show what its planner does.
+    pub fn is_too_short(&self) -> bool {
+        self.planner_windows.is_some_and(|windows| windows < Self::PLANNER_WINDOWS_MIN)
+    }
+
+    /// Whether it ended so soon that an overload may only be that of its start.
+    pub fn may_yet_recover(&self) -> bool {
+        self.planner_windows.is_some_and(|windows| windows < Self::RELIEF_WINDOWS)
+    }
 }
 
 /// What ended a part of a run.

@@ -9,6 +9,9 @@ use super::PageCounts;
 pub struct SeriesPoint {
     /// When it ends.
     pub time_us: f64,
+    /// How many windows it covers, idle ones aside. A run's last window is cut short by its end.
+    #[serde(default = "one_window")]
+    pub windows: u64,
     /// Each service.
     pub services: Vec<ServicePoint>,
     /// Page actions in it.
@@ -19,6 +22,10 @@ pub struct SeriesPoint {
     pub delta_buffer_bytes: u64,
     /// How far the planner's predicted times were from the observed ones, as a part of those.
     pub prediction_error: Option<f64>,
+}
+
+fn one_window() -> u64 {
+    1
 }
 
 /// One service's requests that ended, or were rejected, in a point's time.

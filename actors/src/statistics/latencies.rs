@@ -11,8 +11,14 @@ const SIGNIFICANT_BITS: u32 = 11;
 /// A percentile's interval needs so many latencies beyond the percentile.
 const TAIL_COUNT_MIN: f64 = 10.0;
 
-/// The clustering of a tail is also judged from a tail of so many times its size.
+/// A far tail is extended from the percentile of a tail of so many times its size.
 const WIDER_TAIL: f64 = 5.0;
+
+/// The tails that show how slow requests cluster. Any run has many of their clusters.
+const COMMON_TAILS: [f64; 2] = [0.05, 0.25];
+
+/// No queue of a run comes near a latency of so many times its slowest.
+const OUT_OF_REACH: u64 = 4;
 
 /// How many latencies there are of each size, rounded down.
 type Counts = BTreeMap<u64, u64>;
@@ -69,7 +75,7 @@ impl Latencies {
         }
         let all = joined(&self.counts);
         let percentile_ps = exceeded_by(&all, slower);
-        let [least, most] = self.around(slower, self.share_above(percentile_ps)?.1, &all)?;
+        let [least, most] = share_interval(slower, self.independent_count(percentile_ps, &all)?);
         let [low, percentile, high, wider] =
             [most, slower, least, WIDER_TAIL * slower].map(|share| exceeded_by(&all, share) as f64);
         // The far tail is what a run most often lacks, so it is also extended as an exponential one.
@@ -79,14 +85,14 @@ impl Latencies {
 
     /// The interval of the share that exceeds this latency.
     pub fn share_slower_than(&self, latency_ps: u64) -> Option<[f64; 2]> {
-        let (share, margin) = self.share_above(rounded_down(latency_ps))?;
-        // The rule of three, for something that was never seen.
-        let unseen = 3.0 / self.means_ps.count() as f64;
-        match share {
-            0.0 => Some([0.0, unseen]),
-            1.0 => Some([1.0 - unseen, 1.0]),
-            _ => self.around(share, margin, &joined(&self.counts)),
-        }
+        let (all, rounded_ps) = (joined(&self.counts), rounded_down(latency_ps));
+        let (share, _) = self.share_above(rounded_ps)?;
+        let count = if exceeded_by(&all, 0.0) < latency_ps / OUT_OF_REACH {
+            self.means_ps.count() as f64
+        } else {
+            self.independent_count(rounded_ps, &all)?
+        };
+        Some(share_interval(share, count))
     }
 
     fn share_above(&self, rounded_ps: u64) -> Option<(f64, f64)> {
@@ -97,23 +103,35 @@ impl Latencies {
         Some(mean_and_margin(&batches))
     }
 
-    /// The interval of a tail's share, which lies between 0 and 1.
+    /// How many independent latencies would tell as much of the share above this one.
     ///
-    /// Slow requests come in clusters. A run that met none of the large ones underrates both the
-    /// share and its margin, so the margin is at least what the clusters of a wider tail imply, and
-    /// that of independent values. The error is skewed, so it is taken on the logarithm of the odds.
-    fn around(&self, share: f64, margin: f64, all: &Counts) -> Option<[f64; 2]> {
-        let variance_of = |share: f64| share * (1.0 - share);
-        let wider = (WIDER_TAIL * share).min(share.max(0.5));
-        let wider_margin = self.share_above(exceeded_by(all, wider))?.1;
-        let margins = [
-            margin,
-            wider_margin * (variance_of(share) / variance_of(wider)).sqrt(),
-            STUDENTS_T * (variance_of(share) / self.means_ps.count() as f64).sqrt(),
-        ];
-        let factor = libm::exp(margins.into_iter().fold(0.0, f64::max) / variance_of(share));
-        Some([factor, 1.0 / factor].map(|factor| share / (share + (1.0 - share) * factor)))
+    /// Slow requests come in clusters. A run that met few of those in a far tail, or none, cannot
+    /// judge their size, so they are taken to be at least as large as in the common tails.
+    fn independent_count(&self, rounded_ps: u64, all: &Counts) -> Option<f64> {
+        let mut count = self.means_ps.count() as f64;
+        for above_ps in COMMON_TAILS.map(|it| exceeded_by(all, it)).into_iter().chain([rounded_ps])
+        {
+            let (share, margin) = self.share_above(above_ps)?;
+            if 0.0 < share && share < 1.0 {
+                count = count
+                    .min(share * (1.0 - share) * (STUDENTS_T * STUDENTS_T) / (margin * margin));
+            }
+        }
+        Some(count)
     }
+}
+
+/// Wilson's interval for a share of so many independent trials, corrected for continuity.
+fn share_interval(share: f64, count: f64) -> [f64; 2] {
+    let lower_end = |share: f64| {
+        // Half a trial, but never so much that something which was seen could be impossible.
+        let share = share - (0.5 / count).min(share / 2.0) * f64::from(share < 1.0);
+        let prior = STUDENTS_T * STUDENTS_T / count;
+        let margin = (prior * (share * (1.0 - share) + prior / 4.0)).sqrt();
+        // The usual form, rearranged so that a tiny share loses no digits.
+        share * share / (share + prior / 2.0 + margin)
+    };
+    [lower_end(share), 1.0 - lower_end(1.0 - share)]
 }
 
 /// The least latency that at most this share exceeds.

@@ -13,7 +13,7 @@ const DRIFT_SHARE: f64 = 0.02;
 
 /// Values are taken to vary by at least this part of their mean, so that smooth ones need not come
 /// to a perfect rest.
-const NOISE_SHARE: f64 = 0.005;
+const NOISE_SHARE: f64 = 0.0075;
 
 /// What adding a value did to the batches.
 #[derive(PartialEq, Eq)]
@@ -64,6 +64,11 @@ impl Means {
     /// The highest mean of a batch.
     pub fn peak(&self) -> f64 {
         self.sums.iter().fold(0.0, |peak, &sum| sum.max(peak)) / self.batch_size as f64
+    }
+
+    /// The sum of the last quarter of the closed batches.
+    pub fn last_quarter(&self) -> f64 {
+        self.sums[3 * self.sums.len() / 4..].iter().sum()
     }
 
     /// How many of the first values belong to a transient, unless there are too few to tell.

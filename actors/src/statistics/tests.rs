@@ -43,6 +43,37 @@ fn intervals_hold_a_queues_true_values_and_it_is_seldom_said_to_drift() {
     assert!(counts.iter().all(|&count| count >= 180) && counts[0] < 200, "{counts:?}");
 }
 
+/// So short a run meets about one cluster of the slowest thousandth, and most runs meet none.
+#[test]
+fn the_interval_of_a_share_holds_it_even_where_no_request_was_that_slow() {
+    for share in [0.1, 0.01, 0.001] {
+        let latency_ps = (-libm::log(share) * 1e6 / 0.3) as u64;
+        let holds = |&seed: &u64| {
+            let [least, most] = queue(seed, 2000, 0.0).share_slower_than(latency_ps).unwrap();
+            (least..=most).contains(&share)
+        };
+        let count = (0..200).filter(holds).count();
+        assert!(count >= 180, "{share}: {count}");
+    }
+    let [_, most] = queue(1, 2000, 0.0).share_slower_than(1_000_000_000).unwrap();
+    assert!(most < 0.003, "{most}");
+}
+
+#[test]
+fn a_pace_shows_a_slight_shift_among_requests_of_all_sizes() {
+    let shift = |rise: f64| {
+        let (mut random, mut pace) = (Pcg64Mcg::seed_from_u64(1), Pace::new());
+        for request in 0..4000 {
+            let instructions = random.random_range(1..10_000);
+            let each_ps = if request < 3000 { 500.0 } else { 500.0 * (1.0 + rise) };
+            pace.add((instructions as f64 * each_ps) as u64, instructions);
+        }
+        pace.shift(0.5..0.75).unwrap()
+    };
+    let (level, risen) = (shift(0.0), shift(0.02));
+    assert!(level.size < 1e-9 && (0.018..0.021).contains(&risen.size) && risen.margin < 0.01);
+}
+
 #[test]
 fn too_few_values_give_no_interval() {
     let given = |requests| {
@@ -61,8 +92,8 @@ fn equal_values_have_an_interval_of_no_width() {
     (0..5000).for_each(|_| latencies.add(1024));
     assert_eq!(latencies.mean_ps(), Some([1024.0; 3]));
     assert_eq!(latencies.percentile_ps(0.01), Some([1024.0; 3]));
-    assert_eq!(latencies.share_slower_than(1024), Some([0.0, 0.0006]));
-    assert_eq!(latencies.share_slower_than(1023), Some([0.9994, 1.0]));
+    let in_words = |latency_ps| format!("{:.5?}", latencies.share_slower_than(latency_ps).unwrap());
+    assert_eq!([1024, 1023].map(in_words), ["[0.00000, 0.00088]", "[0.99912, 1.00000]"]);
 }
 
 #[test]

@@ -57,13 +57,13 @@ impl Unit for Clock {
         if let Err(failure) = self.run_until_last_arrival().await {
             return self.port.halt(failure);
         }
-        if !self.is_interrupted && self.held_since_ps.is_none() {
+        if self.held_since_ps.is_some() {
+            while !self.is_interrupted && self.port.has_events() {
+                self.sleep_until(self.port.now_ps() + HOLD_STEP_PS).await;
+            }
+        } else if !self.is_interrupted {
             self.arrivals.end();
-        }
-        // The run ends by itself when no event is left, so it is watched only while there are some.
-        let step_ps = if self.held_since_ps.is_some() { HOLD_STEP_PS } else { self.window_ps };
-        while !self.is_interrupted && self.port.has_events() {
-            self.sleep_until(self.port.now_ps() + step_ps).await;
+            self.watch_backlog().await;
         }
     }
 }
@@ -120,6 +120,18 @@ impl Clock {
             }
         }
         Ok(())
+    }
+
+    /// Windows go on after the last arrival, for the observers alone. The run ends by itself when no
+    /// event is left, so it is watched only while there are some.
+    async fn watch_backlog(&mut self) {
+        while !self.is_interrupted && self.port.has_events() {
+            let window_end_ps = (self.port.now_ps() + 1).next_multiple_of(self.window_ps);
+            self.sleep_until(window_end_ps).await;
+            if self.observers.departed() < self.arrivals.offered {
+                self.observers.window_ended(window_end_ps, self.observers.delta_used_bytes());
+            }
+        }
     }
 
     async fn sleep_until(&mut self, until_ps: u64) {

@@ -31,6 +31,7 @@ impl RequestSums {
 #[derive(Clone, Default)]
 pub(super) struct Span {
     pub end_ps: u64,
+    windows: u64,
     pub services: Vec<RequestSums>,
     pub actions: u64,
     pub pages: PageCounts,
@@ -58,6 +59,7 @@ impl Span {
             .iter_mut()
             .zip(&self.services)
             .for_each(|(sums, earlier)| sums.join(earlier));
+        joined.windows += self.windows;
         joined.actions += self.actions;
         joined.error_ns += self.error_ns;
         joined.observed_ns += self.observed_ns;
@@ -76,6 +78,7 @@ impl Span {
         };
         SeriesPoint {
             time_us: self.end_ps as f64 / 1e6,
+            windows: self.windows,
             services: self.services.iter().map(service).collect(),
             actions: self.actions,
             pages: self.pages,
@@ -95,7 +98,8 @@ pub(super) struct Series {
 
 impl Series {
     pub fn new(services: usize) -> Self {
-        let open = Span { services: vec![RequestSums::default(); services], ..Span::default() };
+        let services = vec![RequestSums::default(); services];
+        let open = Span { windows: 1, services, ..Span::default() };
         Self { open, spans: Vec::new(), windows_per_span: 1, windows: 0 }
     }
 
@@ -119,6 +123,10 @@ impl Series {
             _ => self.spans.push(window),
         }
         self.windows += 1;
+    }
+
+    pub fn last_end_ps(&self) -> u64 {
+        self.spans.last().map_or(0, |span| span.end_ps)
     }
 
     pub fn points(&self) -> Vec<SeriesPoint> {

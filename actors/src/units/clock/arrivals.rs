@@ -108,6 +108,9 @@ impl Arrivals {
         };
         let source = self.sources.get_mut(phase.service).ok_or_else(no_service)?;
         source.apply(phase, self.port.now_ps())?;
+        if self.port.now_ps() > 0 {
+            self.observers.inspect().trends.conditions_change();
+        }
         for _ in 0..phase.burst {
             if self.are_held() {
                 self.held_burst.push(phase.service);
@@ -138,12 +141,7 @@ impl Arrivals {
         };
         self.offered += 1;
         self.observers.request_offered(&record);
-        self.stopping.steer(
-            &mut self.extent,
-            self.offered,
-            now_ps,
-            &self.observers.inspect().trends,
-        );
+        self.stopping.steer(&mut self.extent, self.offered, now_ps, &mut self.observers.inspect());
 
         let Some(orchestrator) = self.control.borrow_mut().request_arrived(service, user) else {
             self.observers.request_rejected(&record);

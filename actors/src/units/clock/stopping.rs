@@ -3,7 +3,7 @@
 //! It only shortens the run's extent. So the run is the same, to the bit, as one whose extent was
 //! given as it ends up.
 
-use crate::observers::Trends;
+use crate::observers::{AllObservers, Trends};
 use crate::phase::Extent;
 use crate::report::EndedBy;
 use crate::settling::Settling;
@@ -16,6 +16,10 @@ const FIRST_LOOK_REQUESTS_PER_CORE: u64 = 3;
 const WARMUP_LOOK_DIVISOR: u64 = 4;
 const PRECISION_LOOK_DIVISOR: u64 = 10;
 
+/// A warm-up must show that so many requests could be measured without drift, or fewer if the run
+/// has no more. However costly it is, it may be as long as that.
+const FORESEEN_REQUESTS_MAX: u64 = 10_000;
+
 pub(crate) struct Stopping {
     pub settling: Settling,
     pub warmup_ended_by: EndedBy,
@@ -24,6 +28,7 @@ pub(crate) struct Stopping {
     next_look: u64,
     /// One look can be lucky, so the warm-up ends at the second in a row.
     seemed_warm: bool,
+    cores: usize,
 }
 
 impl Stopping {
@@ -36,29 +41,49 @@ impl Stopping {
             ended_by: until_goal(settling.has_precision()),
             next_look: settling.fast_forward.saturating_add(first_look),
             seemed_warm: false,
+            cores,
         }
     }
 
     /// To be called after each arrival.
-    pub fn steer(&mut self, extent: &mut Extent, offered: u64, now_ps: u64, trends: &Trends) {
+    pub fn steer(
+        &mut self,
+        extent: &mut Extent,
+        offered: u64,
+        now_ps: u64,
+        seen: &mut AllObservers,
+    ) {
         if offered <= extent.warmup {
             if self.settling.has_auto_warmup {
-                self.steer_warmup(extent, offered, now_ps, trends);
+                self.steer_warmup(extent, offered, now_ps, seen);
             }
         } else if self.settling.has_precision() {
-            self.steer_measurement(extent, offered, trends);
+            self.steer_measurement(extent, offered, &seen.trends);
         }
     }
 
-    fn steer_warmup(&mut self, extent: &mut Extent, offered: u64, now_ps: u64, trends: &Trends) {
+    fn steer_warmup(
+        &mut self,
+        extent: &mut Extent,
+        offered: u64,
+        now_ps: u64,
+        seen: &mut AllObservers,
+    ) {
         let Some(timed) = offered.checked_sub(self.settling.fast_forward) else { return };
         if extent.duration_ps.is_some_and(|duration_ps| now_ps >= duration_ps / 2) {
             extent.warmup = offered;
         } else if offered >= self.next_look {
             self.next_look = offered + timed / WARMUP_LOOK_DIVISOR;
-            let seemed_warm = std::mem::replace(&mut self.seemed_warm, trends.has_warmed_up());
-            if seemed_warm && self.seemed_warm {
+            let foreseen = extent.requests.unwrap_or(u64::MAX).min(FORESEEN_REQUESTS_MAX);
+            let seems_warm = seen.trends.look_at_warmup(foreseen, self.cores);
+            let seemed_warm = std::mem::replace(&mut self.seemed_warm, seems_warm);
+            let reads = seen.audit.auditor.counts.reads_checked;
+            if seemed_warm && seems_warm && seen.trends.has_planner_settled() {
                 (extent.warmup, self.warmup_ended_by) = (offered, EndedBy::Goal);
+            } else if timed >= foreseen
+                && self.settling.warmup_reads_max.is_some_and(|max| reads >= max)
+            {
+                extent.warmup = offered;
             }
         }
     }
