@@ -6,7 +6,7 @@ use gutenberg_input::Share;
 use super::exit::Exit;
 use super::lab_args::LabArgs;
 use super::output::{print, print_json};
-use super::scenario_args::ScenarioArgs;
+use super::scenario_args::{ScenarioArgs, resolve_and_warn};
 
 const PRECISION_MIN: f64 = 0.0001;
 
@@ -36,7 +36,12 @@ pub fn check_precision(precision: Share) -> Result<(), Exit> {
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
     check_precision(args.precision)?;
-    let scenario = args.scenario.resolve("demo")?;
+    let draft = args.scenario.draft("demo")?;
+    let mut scenario = resolve_and_warn(&draft)?;
+    if !draft.states("run.requests") && !scenario.has_precision() {
+        let needed = Capacity::requests_needed(&scenario);
+        scenario.run.requests = scenario.run.requests.map(|usual| usual.max(needed));
+    }
     let capacity = Capacity::of(&LabArgs::default().lab(None)?, &scenario, args.precision.0)?;
     if args.json { print_json(&capacity) } else { print(&capacity) }?;
     let advice = match (capacity.qps, capacity.failed_qps) {

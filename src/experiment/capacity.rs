@@ -2,17 +2,32 @@
 
 mod search;
 
+use std::cell::Cell;
 use std::fmt;
 
 use comfy_table::{CellAlignment, Table, presets};
+use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
 pub(crate) use self::search::bisect;
-use self::search::{BELOW, BEYOND, Bounds, Search, Verdict, trials_left};
+use self::search::{BELOW, BEYOND, Bounds, Search, Verdict, trials_left, widen};
 use super::{ExperimentError, Lab};
 use crate::summary::digits;
 use crate::{Report, Scenario};
+
+/// So many more seeds must agree with each end of the interval, since another seed can lead a planner
+/// to another placement.
+const OTHER_SEEDS: u64 = 2;
+
+/// The load that a run really has is its nominal one, give or take the chance in its arrivals and in
+/// its requests' sizes. If those are exponential, the loads of two runs of `n` requests differ by
+/// less than this over the square root of `n`, 19 times in 20.
+const LOAD_DEVIATIONS: f64 = 1.96 * 2.0;
+
+/// Misses come in clusters, so a run with none shows little unless so many were allowed.
+const MISSES_AT_TARGET: f64 = 40.0;
+const REQUESTS_NEEDED_MAX: u64 = 1_000_000;
 
 /// The highest load that passed, and the runs that showed it. It displays as a table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -27,16 +42,20 @@ pub struct Capacity {
     pub qps: Option<f64>,
     /// The lowest load above that which failed. Absent if none did.
     pub failed_qps: Option<f64>,
-    /// Every run up to the first load passed beyond its 95% interval, and every run from the second
-    /// on failed so. Absent if the runs are too short to show that.
+    /// The SLOs are met up to the first load and missed from the second on, beyond the runs' 95%
+    /// intervals. Other seeds pass and fail there too. Absent if the runs are too short to show that.
     pub interval_qps: Option<[f64; 2]>,
     /// The runs, in the order in which they were made.
     pub trials: Vec<Trial>,
+    /// The runs on other seeds, which checked the ends of the interval.
+    pub other_seeds: Vec<Trial>,
 }
 
 /// One run of the search.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Trial {
+    /// Its seed.
+    pub seed: u64,
     /// The load over all services.
     pub qps: f64,
     /// That, as a multiple of the scenario's.
@@ -55,6 +74,10 @@ pub struct Trial {
     pub p99_us: Option<f64>,
     /// The busiest resource.
     pub busiest: String,
+    /// Its measured requests.
+    pub requests: u64,
+    /// Whether it ended before its planner had had time to relieve an overload.
+    pub too_short: bool,
 }
 
 impl Capacity {
@@ -62,33 +85,62 @@ impl Capacity {
     /// its interval.
     pub fn of(lab: &Lab, scenario: &Scenario, precision: f64) -> Result<Self, ExperimentError> {
         check_load(scenario)?;
-        let mut trials: Vec<Trial> = Vec::new();
-        let probes = BEYOND.len() + BELOW.len();
-        lab.progress.begin("runs", 1 + trials_left((None, None), precision) + probes, 0);
-        let run = |load| {
+        let probes = BEYOND.len() + BELOW.len() + 2 * OTHER_SEEDS as usize;
+        let expected = 1 + trials_left((None, None), precision) + probes;
+        lab.progress.begin("runs", expected, 0);
+        let made = Cell::new(0);
+        let attempt = |scenario: &Scenario, load, trials: &mut Vec<Trial>| {
             let trial = Trial::run(lab, scenario, load)?;
-            let verb = if trial.passed { "meets" } else { "misses" };
-            lab.progress.note(&format!("{} requests/s {verb} the SLOs", digits(trial.qps)));
+            let (qps, verb) = (digits(trial.qps), if trial.passed { "meets" } else { "misses" });
+            lab.progress.note(&format!("{qps} requests/s {verb} the SLOs on seed {}", trial.seed));
             // The loads that are in doubt cannot be foreseen, so one more is always expected.
-            lab.progress.expect(2.max(
-                (2 + trials_left((None, None), precision) + probes).saturating_sub(trials.len()),
-            ));
+            lab.progress.expect(2.max((expected + 1).saturating_sub(made.replace(made.get() + 1))));
             lab.progress.advance();
             let verdict = trial.verdict();
             trials.push(trial);
             Ok(verdict)
         };
+        let mut trials = Vec::new();
+        let run = |load| attempt(scenario, load, &mut trials);
         let mut search = Search { precision, run, tried: Vec::new() };
-        let interval = match search.last_boundary()? {
+        let ends = match search.last_boundary()? {
             (Some(passed), Some(_)) => search.interval(passed)?,
             _ => None,
         };
         // A run for the interval may have passed above the boundary.
         let bounds = search.boundary()?;
-        let found = Self::new(scenario, bounds, trials);
-        let interval_qps =
-            interval.and_then(|[low, high]| Some([found.qps_at(low)?, found.qps_at(high)?]));
-        Ok(Self { interval_qps, ..found })
+        let mut found = Self::new(scenario, bounds, trials);
+        let Some(([low, high], step)) = ends.and_then(|ends| found.beyond_chance(ends)) else {
+            return Ok(found);
+        };
+        let mut all_agree = |load, passes: bool| {
+            for offset in 1..=OTHER_SEEDS {
+                let seed = Count(scenario.seed.0.wrapping_add(offset));
+                let other = Scenario { seed, ..scenario.clone() };
+                if attempt(&other, load, &mut found.other_seeds)?.passes() != passes {
+                    return Ok(false);
+                }
+            }
+            Ok(true)
+        };
+        let low = widen(low, 1.0 / step, |load| all_agree(load, true))?;
+        let high = widen(high, step, |load| all_agree(load, false))?;
+        let qps_at = |load: Option<f64>| Some(scenario.with_load(load?).ok()?.total_qps());
+        found.interval_qps = qps_at(low).zip(qps_at(high)).map(<[f64; 2]>::from);
+        Ok(found)
+    }
+
+    /// The `ends`, no nearer to the boundary than chance can move that, and the factor by which it can.
+    /// Absent if the boundary may only be where the runs became too short for the planner.
+    fn beyond_chance(&self, [low, high]: [f64; 2]) -> Option<([f64; 2], f64)> {
+        let (passed, failed) = (self.trial_at(self.qps)?, self.trial_at(self.failed_qps)?);
+        let chance = 1.0 + LOAD_DEVIATIONS / (passed.requests.max(1) as f64).sqrt();
+        let ends = [low.min(passed.load / chance), high.max(failed.load * chance)];
+        (!failed.too_short).then_some((ends, chance))
+    }
+
+    fn trial_at(&self, qps: Option<f64>) -> Option<&Trial> {
+        self.trials.iter().find(|trial| Some(trial.qps) == qps)
     }
 
     /// The first such load that a bisection finds, with no interval and no word of its progress.
@@ -116,6 +168,7 @@ impl Capacity {
             failed_qps: None,
             interval_qps: None,
             trials,
+            other_seeds: Vec::new(),
         };
         let [qps, failed_qps] = [passed, failed].map(|load| found.qps_at(load?));
         Self { qps, failed_qps, ..found }
@@ -125,9 +178,20 @@ impl Capacity {
         self.trials.iter().find(|trial| trial.load == load).map(|trial| trial.qps)
     }
 
-    /// Whether the run at the highest load that passed had settled.
+    /// Whether a run that passed had settled, at the highest such load or within the interval. At the
+    /// very brink of saturation, none does.
     pub(crate) fn is_settled(&self) -> bool {
-        self.trials.iter().all(|trial| trial.settled || Some(trial.qps) != self.qps)
+        let Some(least_qps) = self.interval_qps.map(|[low, _]| low).or(self.qps) else {
+            return true;
+        };
+        self.trials.iter().any(|trial| trial.passed && trial.settled && trial.qps >= least_qps)
+    }
+
+    /// How many requests a run needs to show that the tightest SLO is met.
+    pub(crate) fn requests_needed(scenario: &Scenario) -> Count {
+        let targets = scenario.services.iter().map(|it| it.slo.target.0).filter(|&it| it < 1.0);
+        let requests = MISSES_AT_TARGET / (1.0 - targets.fold(0.0, f64::max));
+        Count((requests.round() as u64).min(REQUESTS_NEEDED_MAX))
     }
 }
 
@@ -163,15 +227,18 @@ impl Trial {
         let verdict = if report.saturated { Verdict::Fails } else { under_slos(scenario, report) };
         let services = || report.services.iter();
         Ok(Self {
+            seed: scenario.seed.0,
             qps: loaded.total_qps(),
             load,
-            passed: verdict >= Verdict::PassesInDoubt,
+            passed: verdict.passes(),
             in_doubt: matches!(verdict, Verdict::FailsInDoubt | Verdict::PassesInDoubt),
             settled: report.settled,
             saturated: report.saturated,
             slo_met_share: services().filter_map(|s| s.slo_met_share).reduce(f64::min),
             p99_us: services().filter_map(|s| s.latency_us.p99).reduce(f64::max),
             busiest: report.resources.first().map(|r| r.name.clone()).unwrap_or_default(),
+            requests: services().map(|s| s.offered).sum(),
+            too_short: report.convergence.may_yet_recover(),
         })
     }
 
@@ -186,7 +253,7 @@ impl Trial {
 
     fn outcome(&self) -> String {
         if self.saturated {
-            return "saturated".into();
+            return if self.too_short { "saturated, too short" } else { "saturated" }.into();
         }
         let words = [
             Some(if self.passed { "meets" } else { "misses" }),
@@ -224,7 +291,17 @@ impl fmt::Display for Capacity {
         }
         match self.interval_qps.map(|ends| ends.map(digits)) {
             Some([low, high]) => {
-                writeln!(f, "Beyond doubt, they are met up to {low} and missed from {high} on.")?
+                let seeds = 1 + OTHER_SEEDS;
+                writeln!(
+                    f,
+                    "Beyond doubt, they are met up to {low} and missed from {high} on, as {seeds} seeds agree."
+                )?
+            }
+            None if self.trial_at(self.failed_qps).is_some_and(|trial| trial.too_short) => {
+                writeln!(
+                    f,
+                    "NOT SETTLED: the run that missed them ended before its planner could act, so the capacity may be far higher. Try run.warmup=auto."
+                )?
             }
             None => writeln!(f, "The runs are too short to give an interval; raise run.requests.")?,
         }
@@ -237,7 +314,7 @@ impl fmt::Display for Capacity {
         if !self.is_settled() {
             writeln!(
                 f,
-                "NOT SETTLED: the run at that load was still drifting. It needs a longer warm-up, as run.warmup=auto finds, or more run.requests."
+                "NOT SETTLED: the runs near that load had not settled. They need more run.requests or a longer warm-up."
             )?;
         }
         Ok(())

@@ -14,7 +14,7 @@ use super::figure::Figure;
 use super::{Entry, Estimate, ExperimentError, POINTS_MAX, Point, group_by};
 use crate::Draft;
 use crate::report::ServiceReport;
-use crate::summary::digits;
+use crate::summary::{digits, factor};
 
 /// Systems side by side. It displays as a table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -143,7 +143,7 @@ impl Row {
         let time = |us: Option<Estimate>| or_dash(us.map(|us| us.describe(digits)));
         let ratio = |ratio: Option<Estimate>| match ratio {
             Some(Estimate { interval: Some([1.0, 1.0]), .. }) => "1".into(),
-            _ => or_dash(ratio.map(|ratio| ratio.describe(|end| format!("{end:.2}")))),
+            _ => or_dash(ratio.map(|ratio| ratio.describe(factor))),
         };
         let share = |share: Option<Estimate>| {
             or_dash(share.map(|share| format!("{:.1}%", 100.0 * share.mean)))

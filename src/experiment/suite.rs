@@ -7,7 +7,7 @@ use gutenberg_policy::{Part, PolicySettings, Residence, Start, StartSite, System
 use serde::Serialize;
 
 use super::{Capacity, ExperimentError, Lab};
-use crate::summary::digits;
+use crate::summary::{digits, factor};
 use crate::{Draft, Scenario};
 
 /// A change to a rival's settings, and how `--set` would make it.
@@ -171,16 +171,16 @@ impl fmt::Display for Suite {
             let cells = capacities
                 .iter()
                 .map(|best| best.qps.map_or("none".into(), |qps| digits(qps / 1e3)));
-            let lead = lead.map_or("-".into(), |lead| format!("{lead:.2}"));
+            let lead = lead.map_or("-".into(), factor);
             table.add_row([name.clone()].into_iter().chain(cells).chain([lead]));
         }
         table.column_iter_mut().skip(1).for_each(|it| it.set_cell_alignment(CellAlignment::Right));
         writeln!(f, "{}", table.trim_fmt())?;
         if let Some((mean, lowest)) = self.geometric_mean_lead.zip(self.lowest_lead) {
-            let first = self.systems[0];
+            let (first, mean, lowest) = (self.systems[0], factor(mean), factor(lowest));
             writeln!(
                 f,
-                "\n{first} holds {mean:.2} times the best other's load in the geometric mean, and at least {lowest:.2}"
+                "\n{first} holds {mean} times the best other's load in the geometric mean, and at least {lowest}"
             )?;
         }
         Ok(())
@@ -206,7 +206,8 @@ mod tests {
         let searches = searches(&[("tpcc".into(), draft)], &systems).unwrap();
         assert_eq!(searches[1].scenario.policy.without, [Part::History, Part::FirstPlacement]);
         assert!(
-            searches.len() == 6 && searches.iter().all(|it| !it.scenario.policy.pimcloud.shrink)
+            searches.len() == 6
+                && searches.iter().all(|it| it.scenario.policy.pimcloud.shrink == Some(false))
         );
     }
 

@@ -20,6 +20,12 @@ pub(super) enum Verdict {
     Passes,
 }
 
+impl Verdict {
+    pub fn passes(self) -> bool {
+        self >= Self::PassesInDoubt
+    }
+}
+
 /// A load on each side of a boundary, where one was found.
 pub(crate) type Bounds = (Option<f64>, Option<f64>);
 
@@ -30,6 +36,22 @@ pub(crate) fn bisect(
 ) -> Result<Bounds, ExperimentError> {
     let run = |load| Ok(if passes(load)? { Verdict::Passes } else { Verdict::Fails });
     Search { precision, run, tried: Vec::new() }.boundary()
+}
+
+/// Moves one end of an interval outwards until `is_beyond_doubt` there. The first step is by the
+/// factor `step`, and each is twice as long as the last.
+pub(super) fn widen(
+    mut load: f64,
+    mut step: f64,
+    mut is_beyond_doubt: impl FnMut(f64) -> Result<bool, ExperimentError>,
+) -> Result<Option<f64>, ExperimentError> {
+    while (0.5_f64.powi(HALVINGS_MAX)..=2_f64.powi(DOUBLINGS_MAX)).contains(&load) {
+        if is_beyond_doubt(load)? {
+            return Ok(Some(load));
+        }
+        (load, step) = (load * step, (step * step).clamp(0.5, 2.0));
+    }
+    Ok(None)
 }
 
 pub(super) struct Search<F> {
@@ -57,10 +79,10 @@ impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
         }
     }
 
-    /// The load up to which every run passed beyond doubt, and that from which every run so failed.
+    /// A load that passed beyond doubt with no failure below it, and that from which every run so failed.
     pub fn interval(&mut self, passed: f64) -> Result<Option<[f64; 2]>, ExperimentError> {
         BELOW.iter().try_for_each(|factor| self.try_load(passed * factor))?;
-        let (low, _) = self.close_in(Self::first_doubt)?;
+        let (low, _) = self.close_in(Self::last_sure)?;
         let (_, high) = self.close_in(|search| search.highest(Verdict::FailsInDoubt))?;
         Ok(low.zip(high).map(<[f64; 2]>::from))
     }
@@ -78,10 +100,12 @@ impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
         (low, self.loads(|load, _| Some(load) > low).reduce(f64::min))
     }
 
-    /// The lowest load that did not pass beyond doubt, after the one before it.
-    fn first_doubt(&self) -> Bounds {
-        let high = self.loads(|_, verdict| verdict < Verdict::Passes).reduce(f64::min);
-        (self.loads(|load, _| high.is_none_or(|high| load < high)).reduce(f64::max), high)
+    /// The highest load below every failure that passed beyond doubt, and the next that was tried.
+    fn last_sure(&self) -> Bounds {
+        let failed = self.loads(|_, verdict| !verdict.passes()).fold(f64::INFINITY, f64::min);
+        let sure = self.loads(|load, verdict| verdict == Verdict::Passes && load < failed);
+        let low = sure.reduce(f64::max);
+        (low, self.loads(|load, _| Some(load) > low).reduce(f64::min))
     }
 
     fn try_load(&mut self, load: f64) -> Result<(), ExperimentError> {
@@ -172,6 +196,25 @@ mod tests {
         assert_around(search.last_boundary().unwrap(), 1.9);
         let [low, high] = search.interval(1.89).unwrap().unwrap();
         assert!((1.27..=1.3).contains(&low) && (1.9..1.94).contains(&high), "{low} to {high}");
+    }
+
+    #[test]
+    fn an_end_moves_out_in_growing_steps_until_it_is_beyond_doubt() {
+        let high = widen(1.0, 1.1, |load| Ok(load > 1.2)).unwrap().unwrap();
+        assert!((high - 1.1_f64.powi(3)).abs() < 1e-9, "{high}");
+        assert_eq!(widen(1.0, 0.9, |_| Ok(true)), Ok(Some(1.0)));
+        assert_eq!(widen(1.0, 0.9, |_| Ok(false)), Ok(None));
+    }
+
+    #[test]
+    fn a_doubt_below_a_sure_pass_does_not_widen_the_interval() {
+        let mut search =
+            search(
+                0.02,
+                |load| if load == 1.0 { Verdict::PassesInDoubt } else { sure(load < 3.0) },
+            );
+        assert_around(search.last_boundary().unwrap(), 3.0);
+        assert!(search.interval(2.95).unwrap().unwrap()[0] > 2.9);
     }
 
     #[test]

@@ -9,6 +9,13 @@ use crate::experiment::figure::Figure;
 use crate::experiment::lab::Entry;
 use crate::experiment::record::Record;
 
+/// A winner leads by at least this factor. A settled run may still drift by about as much, and all
+/// seeds drift alike, so their intervals do not show it.
+const LEAD_MIN: f64 = 1.03;
+
+/// A lead of this factor outlasts what drift is left in a run that has not quite settled.
+const LEAD_BEYOND_DRIFT: f64 = 3.0;
+
 /// What a comparison shows of one figure of one service. It displays as a sentence.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Winner {
@@ -16,7 +23,7 @@ pub struct Winner {
     pub service: String,
     /// `mean` or `p99`.
     pub figure: &'static str,
-    /// The system whose figure is below every other's, beyond the 95% intervals.
+    /// The system whose figure is at least 3% below every other's, beyond the 95% intervals.
     pub system: Option<System>,
     /// Why there is none, if there is none.
     pub doubt: Option<String>,
@@ -55,30 +62,42 @@ fn lowest(systems: &[&[&Entry]], service: usize, figure: Figure) -> Result<Syste
     if is_mostly(best, |record| record.report.saturated) {
         return Err(format!("{} has the lowest, but is saturated", system_of(best)));
     }
-    if let Some((_, runs)) =
-        figures_us.iter().find(|(_, runs)| is_mostly(runs, Record::is_unsettled))
-    {
-        let advice = if runs[0].point.scenario.has_auto_warmup() {
-            "measure for longer with run.precision"
-        } else {
-            "try --set run.warmup=auto"
-        };
-        return Err(format!("{} had not settled; {advice}", system_of(runs)));
-    }
-    // A saturated system's latency only grows with the length of the run.
-    for (_, runs) in
-        figures_us[1..].iter().filter(|(_, runs)| !is_mostly(runs, |it| it.report.saturated))
-    {
-        let interval = figure.ratio(runs, best, service).and_then(|ratio| ratio.interval);
-        if interval.is_none_or(|[low, _]| low <= 1.0) {
-            return Err(format!(
-                "the intervals do not tell {} from {}",
-                system_of(best),
-                system_of(runs)
-            ));
-        }
+    for (_, rival) in &figures_us[1..] {
+        let interval = figure.ratio(rival, best, service).and_then(|ratio| ratio.interval);
+        check_lead(best, rival, interval.map_or(0.0, |[low, _]| low))?;
     }
     Ok(system_of(best))
+}
+
+/// Says why a longer run might not keep the `lead`, which is the lower end of the ratio's interval.
+fn check_lead(best: &[&Entry], rival: &[&Entry], lead: f64) -> Result<(), String> {
+    let has_auto_warmup = rival[0].point.scenario.has_auto_warmup();
+    let advice = if has_auto_warmup {
+        "measure for longer with run.precision"
+    } else {
+        "try --set run.warmup=auto"
+    };
+    let unsettled = |runs| Err(format!("{} had not settled; {advice}", system_of(runs)));
+    if is_mostly(rival, |record| record.report.saturated) {
+        // Its latency only grows with the length of the run, unless its planner has yet to act.
+        let may_recover = is_mostly(rival, |record| record.report.convergence.may_yet_recover());
+        return if may_recover { unsettled(rival) } else { Ok(()) };
+    }
+    // After a warm-up that was too short, a backlog from the start can make any gap.
+    if is_mostly(rival, Record::is_unsettled) && !(has_auto_warmup && lead > LEAD_BEYOND_DRIFT) {
+        return unsettled(rival);
+    }
+    if is_mostly(best, Record::is_unsettled) && lead <= LEAD_BEYOND_DRIFT {
+        return unsettled(best);
+    }
+    let (best, rival) = (system_of(best), system_of(rival));
+    match lead {
+        ..=1.0 => Err(format!("the intervals do not tell {best} from {rival}")),
+        ..=LEAD_MIN => {
+            Err(format!("{best} may lead {rival} by under 3%, which a longer run can undo"))
+        }
+        _ => Ok(()),
+    }
 }
 
 impl fmt::Display for Winner {
