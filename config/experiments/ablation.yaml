@@ -1,10 +1,12 @@
 # The paper's policy and ours, without each of the paper's parts and with linearizable reads.
 version: 1
 scenario: masstree
+set:
+  policy.consistency: regular
 vary:
   workload:
-    silo: {services.0: {name: silo, workload: {kind: silo, weight: real, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 30k}}
-    masstree: {services.0: {name: masstree, workload: {kind: masstree, weight: real, zipf: 0.8}, qps: 120k}}
+    silo: {services.0: {name: silo, workload: {kind: silo, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 30k}}
+    masstree: {services.0: {name: masstree, workload: {kind: masstree, zipf: 0.8}, qps: 120k}}
   system: [gutenberg-paper, gutenberg]
   variant:
     full: {}

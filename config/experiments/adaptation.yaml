@@ -3,10 +3,12 @@ version: 1
 scenario:
   run: {warmup: 3000, duration: 90ms}
   services:
-    - {name: masstree, workload: {kind: masstree, weight: real, zipf: 0.99}, qps: 100k}
+    - {name: masstree, workload: {kind: masstree, zipf: 0.99}, qps: 100k}
   phases:
     - {at: 30ms, hot_set: 1}
     - {at: 60ms, hot_set: 0}
+set:
+  policy.consistency: regular
 vary:
   system: [gutenberg-paper, gutenberg]
   variant:

@@ -2,8 +2,10 @@
 version: 1
 scenario:
   services:
-    - {name: silo, workload: {kind: silo, weight: real, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 15k, share: 0.5, users: [5, 1, 1, 1, 1, 1]}
-    - {name: masstree, workload: {kind: masstree, weight: real}, qps: 60k, share: 0.5, users: [5, 1, 1, 1, 1, 1]}
+    - {name: silo, workload: {kind: silo, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 15k, share: 0.5, users: [5, 1, 1, 1, 1, 1]}
+    - {name: masstree, workload: {kind: masstree}, qps: 60k, share: 0.5, users: [5, 1, 1, 1, 1, 1]}
+set:
+  policy.consistency: regular
 vary:
   system: [gutenberg-paper, gutenberg]
   variant:

@@ -2,6 +2,7 @@
 version: 1
 scenario: masstree
 set:
+  policy.consistency: regular
   # PIMCloud keeps cores that it does not need, which can only lower its latency.
   policy.pimcloud.shrink: false
   services.0.name: masstree

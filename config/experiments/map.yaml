@@ -5,10 +5,10 @@
 version: 1
 scenario:
   # A window holds about 125 arrivals near the capacity, as under `reproduce`, and the warm-up is that of `--quick`.
-  policy: {window: 480us, pimcloud: {shrink: false}}
+  policy: {consistency: regular, window: 480us, pimcloud: {shrink: false}}
   run: {warmup: 6000, requests: 1500}
   services:
-    - {workload: {kind: masstree, weight: real, ops_per_request: 256}, qps: 160k, slo: {latency: 1ms}}
+    - {workload: {kind: masstree, ops_per_request: 256}, qps: 160k, slo: {latency: 1ms}}
 vary:
   # A key takes about 120 bytes, and the cache has 80 MiB.
   data over cache:

@@ -2,6 +2,7 @@
 version: 1
 scenario: masstree
 set:
+  policy.consistency: regular
   system: static
   services.0.name: masstree
 vary:

@@ -9,8 +9,8 @@ scenario:
   services: [{workload: {kind: silo}, qps: 1}]
 vary:
   service:
-    silo: {services.0: {workload: {kind: silo, weight: real}, qps: 950, slo: {latency: 1ms}}}
-    masstree: {services.0: {workload: {kind: masstree, weight: real, zipf: 0}, qps: 1150, slo: {latency: 1ms}}}
+    silo: {services.0: {workload: {kind: silo}, qps: 950, slo: {latency: 1ms}}}
+    masstree: {services.0: {workload: {kind: masstree, zipf: 0}, qps: 1150, slo: {latency: 1ms}}}
     img-dnn: {services.0: {workload: {kind: img-dnn}, qps: 1025, slo: {latency: 700us}}}
     xapian: {services.0: {workload: {kind: xapian}, qps: 1500, slo: {latency: 1ms}}}
     moses: {services.0: {workload: {kind: moses}, qps: 2750, slo: {latency: 200us}}}

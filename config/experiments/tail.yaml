@@ -2,11 +2,12 @@
 version: 1
 scenario: masstree
 set:
+  policy.consistency: regular
   # PIMCloud keeps cores that it does not need, which can only lower its latency.
   policy.pimcloud.shrink: false
 vary:
   workload:
-    silo: {services.0: {name: silo, workload: {kind: silo, weight: real, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 30k}}
-    masstree: {services.0: {name: masstree, workload: {kind: masstree, weight: real, zipf: 0.8}, qps: 120k}}
+    silo: {services.0: {name: silo, workload: {kind: silo, warehouses: 16, scale: 0.1, zipf: 0.8}, qps: 30k}}
+    masstree: {services.0: {name: masstree, workload: {kind: masstree, zipf: 0.8}, qps: 120k}}
   system: [pimcloud, abndp, gutenberg-paper, gutenberg-ndp, gutenberg, least-loaded, cpu-only]
   seed: [1, 2, 3]

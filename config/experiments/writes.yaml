@@ -2,6 +2,7 @@
 version: 1
 scenario: masstree
 set:
+  policy.consistency: regular
   services.0.name: masstree
   services.0.qps: 120k
 vary:

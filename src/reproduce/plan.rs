@@ -1,7 +1,7 @@
 //! What the user asks for, turned into the checked points of each study.
 
 use gutenberg_input::Count;
-use gutenberg_policy::System;
+use gutenberg_policy::{ConsistencyMode, System};
 
 use super::basis::Basis;
 use super::own_service::{OwnService, Replacement};
@@ -91,6 +91,12 @@ impl Options {
             let mut points = experiment.points_with(&self.overrides)?;
             for Point { scenario, .. } in &mut points {
                 own.iter().try_for_each(|service| service.put_into(scenario))?;
+                // The paper's protocol is safe for the built-in services, but breaks correct programs.
+                let has_program =
+                    scenario.services.iter().any(|it| it.workload.kind() == "program");
+                if has_program && !self.sets("policy.consistency") {
+                    scenario.policy.consistency = ConsistencyMode::Linearizable;
+                }
             }
             plans.push(Plan { study, points });
         }

@@ -108,7 +108,7 @@ mod tests {
             hardware: {stacks: 4, helpers: 2}
             policy: {window: 100us}
             run: {warmup: 100, requests: 400}
-            services: [{workload: {kind: masstree, keys: 5000, ops_per_request: 32}, qps: 50k}]";
+            services: [{workload: {kind: masstree, weight: light, keys: 5000, ops_per_request: 32}, qps: 50k}]";
         let mut draft = Draft::parse(text, "test", std::path::Path::new("")).unwrap();
         overrides.iter().for_each(|assignment| draft.set(assignment).unwrap());
         let point = |seed| Point {

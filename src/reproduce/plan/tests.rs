@@ -29,6 +29,27 @@ fn every_built_in_experiment_resolves() {
 }
 
 #[test]
+fn built_in_services_get_the_papers_protocol_and_a_program_the_safe_one() {
+    let modes = |name: &str, replacements: &[&str], overrides: &[&str]| {
+        let options = Options {
+            replacements: replacements.iter().map(|it| it.parse().unwrap()).collect(),
+            overrides: overrides.iter().map(|&it| it.into()).collect(),
+            ..options(name)
+        };
+        let mut modes: Vec<_> =
+            scenarios(&options).iter().map(|it| it.policy.consistency).collect();
+        modes.dedup();
+        modes
+    };
+    let (regular, own) = ([ConsistencyMode::Regular], ["masstree=builtin:kv"]);
+    for file in EXPERIMENTS.iter().filter(|file| file.name != "ablation") {
+        assert_eq!(modes(file.name, &[], &[]), regular, "{}", file.name);
+    }
+    assert_eq!(modes("writes", &own, &[]), [ConsistencyMode::Linearizable]);
+    assert_eq!(modes("writes", &own, &["policy.consistency=regular"]), regular);
+}
+
+#[test]
 fn an_override_applies_after_the_axes_and_before_the_scale() {
     let options = Options {
         selections: vec!["Workload=masstree".parse().unwrap()],
