@@ -27,7 +27,9 @@ fn row(what: &str, measured: f64, unit: &str, target: Option<(&str, f64)>) {
 }
 
 fn masstree(overrides: &[&str]) -> Report {
-    run_by(env!("CARGO_BIN_EXE_gutenberg").as_ref(), "masstree", overrides)
+    // A cost for each request needs a known number of them.
+    let overrides = [&["run.warmup=2000"], overrides].concat();
+    run_by(env!("CARGO_BIN_EXE_gutenberg").as_ref(), "masstree", &overrides)
 }
 
 fn run_by(program: &OsStr, scenario: &str, overrides: &[&str]) -> Report {

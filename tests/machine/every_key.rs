@@ -17,7 +17,7 @@ services:
   - workload: {kind: synthetic, instructions: 6000, accesses: 40, footprint: 64KiB, private: 0,
                       shared_writable: 1, write_share: 0.005, zipf: 0.5, read_size: 8B}
     qps: 900k
-  - {workload: {kind: masstree, keys: 2000, ops_per_request: 8, zipf: 1.2}, name: kv, qps: 400k}
+  - {workload: {kind: masstree, weight: light, keys: 2000, ops_per_request: 8, zipf: 1.2}, name: kv, qps: 400k}
 phases: [{at: 100us, service: kv, hot_set: 1}, {at: 200us, service: kv, hot_set: 0}]
 ";
 
@@ -31,7 +31,7 @@ const HARDWARE: &str = "profile=upmem stacks=3 workers_per_stack=3 ndp_clock=1GH
     admission_time=300ns routing_time=50ns profiling_time=50ns planning_time=1us dram_pj_per_bit=9 activate_pj=9
     link_pj_per_bit=9 ndp_cache_pj=9 cpu_cache_pj=9 llc_pj=9";
 
-const POLICY: &str = "consistency=linearizable scheduler=greedy lending=false admission_queue=1 without=cpu window=30us
+const POLICY: &str = "consistency=regular scheduler=greedy lending=false admission_queue=1 without=cpu window=30us
     profile_sampling=2 smoothing=0.3 evidence=20 hysteresis=0.6 residence_windows=5 cooldown_windows=0 actions_per_window=1
     replica_space=4KiB cpu_cache_fill=0.02 start=stacks load_limit=0.1 learning_rate=0.9 initial_coefficient=3 freeze_at=50us";
 

@@ -9,7 +9,7 @@ policy: {window: 200us, admission_queue: 128}
 run: {warmup: 0, duration: 4ms}
 services:
   - name: calm
-    workload: &kv {kind: masstree, keys: 50000, ops_per_request: 32}
+    workload: &kv {kind: masstree, weight: light, keys: 50000, ops_per_request: 32}
     qps: 200k
     users: [5, 1, 1, 1, 1, 1]
     share: 0.5

@@ -66,7 +66,10 @@ fn keys_that_a_generated_workload_ignores() {
         (synthetic("shared_writable: 0"), "write_share=0.9"),
         (synthetic("write_share: 0"), "write_size=8B"),
         (synthetic("write_share: 0"), "writes_per_release=1"),
-        ("workload: {kind: masstree, keys: 500, ops_per_request: 1}".into(), "affinity=1"),
+        (
+            "workload: {kind: masstree, weight: light, keys: 500, ops_per_request: 1}".into(),
+            "affinity=1",
+        ),
     ] {
         assert_ignored(&service, assignment);
     }
@@ -77,7 +80,7 @@ fn keys_that_a_generated_workload_ignores() {
 
 #[test]
 fn a_phase_that_never_comes() {
-    let service = "workload: {kind: masstree, keys: 500, ops_per_request: 1}";
+    let service = "workload: {kind: masstree, weight: light, keys: 500, ops_per_request: 1}";
     for (run, reason) in [
         ("run={warmup: 0, duration: 1ms}", "after run.duration"),
         ("run={warmup: 0, requests: 5}", "in a run that ends at"),

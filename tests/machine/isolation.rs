@@ -28,7 +28,7 @@ const INTRUDER: Script = |core, turn| {
 fn a_misbehaving_service_is_refused_and_counted_in_every_page_state() {
     for policy in ["system=static", "system=cpu-only", "system=gutenberg", "system=gutenberg-ndp"] {
         let intruder = "services.1={name: intruder, workload: {kind: masstree}, qps: 100k}";
-        let victim = "services.0.workload={kind: masstree, keys: 200, ops_per_request: 32, write_share: 0.01}";
+        let victim = "services.0.workload={kind: masstree, weight: light, keys: 200, ops_per_request: 32, write_share: 0.01}";
         let mut setup = scenario(SMALL, &[policy, intruder, victim]).setup();
         script_service(&mut setup, 1, 1, INTRUDER);
 

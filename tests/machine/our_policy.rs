@@ -50,7 +50,7 @@ fn a_free_core_takes_a_request_that_is_near_it() {
 #[test]
 fn transactions_are_kept_off_cores_on_which_they_would_starve() {
     let contended = [
-        "services.0={workload: {kind: silo, warehouses: 2, scale: 0.01}, qps: 450k}",
+        "services.0={workload: {kind: silo, weight: light, warehouses: 2, scale: 0.01}, qps: 450k}",
         "hardware.llc_per_core=2MiB",
         "run={warmup: 0, requests: 500}",
     ];
@@ -104,7 +104,7 @@ fn the_misses_of_cold_caches_do_not_move_a_table_that_they_will_hold() {
 #[test]
 fn two_warehouses_are_served_nearly_as_under_cpu_only() {
     let contended = [
-        "services.0={workload: {kind: silo, warehouses: 2, scale: 0.02}, qps: 260k, slo: {latency: 400us}}",
+        "services.0={workload: {kind: silo, weight: light, warehouses: 2, scale: 0.02}, qps: 260k, slo: {latency: 400us}}",
         "run={warmup: 1500, requests: 2000}",
         "seed=2",
     ];

@@ -140,7 +140,12 @@ fn each_ablation_brings_its_own_counter_to_zero() {
         let without = |part: &str| {
             built_in(
                 "sparse-writes",
-                &[system, &format!("policy.without=[first-placement, {part}]")],
+                // Only the paper's protocol can push whole pages without a full sync.
+                &[
+                    system,
+                    "policy.consistency=regular",
+                    &format!("policy.without=[first-placement, {part}]"),
+                ],
             )
         };
         let full = without("");

@@ -18,7 +18,7 @@ fn each_file_agrees_with_the_result() {
         "--system",
         "gutenberg-ndp",
         "--set",
-        "services.0={name: '=kv, \"1\"', qps: 400k, workload: {kind: masstree, keys: 100, ops_per_request: 32, write_share: 0.005}}",
+        "services.0={name: '=kv, \"1\"', qps: 400k, workload: {kind: masstree, weight: light, keys: 100, ops_per_request: 32, write_share: 0.005}}",
         "--set",
         "run.warmup=0",
         "--set",

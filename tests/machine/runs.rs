@@ -135,7 +135,7 @@ fn a_resolved_scenario_and_a_report_read_back_unchanged() {
 #[test]
 fn a_transaction_that_runs_again_is_booked_as_contention() {
     let compute_us = |qps| {
-        let silo = "services.0={workload: {kind: silo, warehouses: 1, scale: 0.01}}";
+        let silo = "services.0={workload: {kind: silo, weight: light, warehouses: 1, scale: 0.01}}";
         let service = run(SMALL, &["system=cpu-only", silo, qps, "run={warmup: 0, requests: 300}"])
             .services
             .remove(0);
@@ -151,7 +151,7 @@ fn a_transaction_that_runs_again_is_booked_as_contention() {
 
 #[test]
 fn a_request_publishes_its_new_values_together() {
-    let puts = "services.0.workload={kind: masstree, keys: 4000, ops_per_request: 32, write_share: 1, zipf: 0}";
+    let puts = "services.0.workload={kind: masstree, weight: light, keys: 4000, ops_per_request: 32, write_share: 1, zipf: 0}";
     let report =
         run(SMALL, &["system=static", puts, "services.0.qps=1k", "run={warmup: 0, requests: 1}"]);
     // A put's pointer and its unlock each take a trip, of 60 ns to another stack. Its value would take a third.

@@ -1,5 +1,9 @@
 //! Runs that find their own warm-up and length, their intervals, and what the commands say of them.
 
+mod coverage;
+mod defaults;
+mod overload;
+
 use gutenberg::report::EndedBy;
 use gutenberg::scenario::BuiltIn;
 use gutenberg::{Draft, Report, Summary};
@@ -33,36 +37,6 @@ fn with_file(yaml: &str, arguments: &str) -> Said {
     let mut arguments: Vec<&str> = arguments.split(' ').collect();
     arguments.insert(1, file.path().to_str().unwrap());
     command(&arguments).into()
-}
-
-/// Of so many seeds, those whose interval holds the true mean, and those whose holds the true p99.
-fn covered(seeds: u64, precision: &str) -> [usize; 2] {
-    let of_seed = |seed| {
-        let report = run(QUEUE, &[&format!("seed={seed}"), precision]);
-        let (intervals, ended_by) = (report.services[0].interval_us, report.convergence.ended_by);
-        assert!(ended_by == EndedBy::Goal && report.settled, "{}", summary(&report));
-        [(intervals.mean, QUEUE_MEAN_US), (intervals.p99, 100_f64.ln() * QUEUE_MEAN_US)].map(
-            |(interval, truth)| interval.is_some_and(|[low, high]| (low..=high).contains(&truth)),
-        )
-    };
-    let held: Vec<[bool; 2]> = std::thread::scope(|scope| {
-        let half = |first| {
-            scope.spawn(move || (first..=seeds).step_by(2).map(of_seed).collect::<Vec<_>>())
-        };
-        [1, 2].map(half).into_iter().flat_map(|thread| thread.join().unwrap()).collect()
-    });
-    [0, 1].map(|figure| held.iter().filter(|held| held[figure]).count())
-}
-
-#[test]
-#[ignore = "it takes a minute, so CI runs it apart"]
-fn a_queues_intervals_hold_its_true_mean_and_p99_on_nine_in_ten_seeds() {
-    let ([mean, p99_beside], [_, p99]) =
-        (covered(200, "run.precision=5%"), covered(200, "run.p99_precision=10%"));
-    println!(
-        "of 200 seeds: the mean {mean}, p99 beside it {p99_beside}, p99 at its own precision {p99}"
-    );
-    assert!(mean >= 180 && p99_beside >= 180 && p99 >= 180);
 }
 
 #[test]
@@ -239,8 +213,8 @@ fn capacitys_interval_holds_the_load_at_which_a_queue_meets_its_slo() {
 #[test]
 fn a_fast_forward_leaves_sound_data_under_every_system() {
     let workloads = [
-        "{kind: masstree, keys: 4000, ops_per_request: 8, write_share: 0.02}",
-        "{kind: silo, warehouses: 2, scale: 0.01}",
+        "{kind: masstree, weight: light, keys: 4000, ops_per_request: 8, write_share: 0.02}",
+        "{kind: silo, weight: light, warehouses: 2, scale: 0.01}",
         "{kind: program, file: 'builtin:invariants', keys: 200}",
     ];
     let few_helpers = ["hardware.helpers=1", "run={warmup: 300, fast_forward: 280, requests: 100}"];

@@ -17,7 +17,7 @@ policy: {window: 100us}
 run: {warmup: 50, requests: 400}
 services:
   - name: kv
-    workload: {kind: masstree, keys: 4000, ops_per_request: 8, write_share: 0.2, zipf: 0.9}
+    workload: {kind: masstree, weight: light, keys: 4000, ops_per_request: 8, write_share: 0.2, zipf: 0.9}
     qps: 200k
 ";
 

@@ -25,7 +25,10 @@ impl Console for ToStandardError {
     }
 
     fn warn(&self, text: &str) {
-        self.write(Stream::Error, format!("warning: {text}\n").as_bytes());
+        self.write(
+            Stream::Error,
+            format!("warning: {}\n", gutenberg_input::printable(text)).as_bytes(),
+        );
     }
 }
 
