@@ -29,7 +29,10 @@ impl Scenario {
         {
             hardware.worker_queue = Count(1);
         }
-        policy.pimcloud.shrink = Some(policy.pimcloud.shrinks());
+        // Its default depends on a window that is about to be shortened.
+        if *system == System::Pimcloud {
+            policy.pimcloud.shrink = Some(policy.pimcloud.shrinks());
+        }
         policy.actions_per_window.0 = policy.actions_per_window.0.div_ceil(divisor);
         let times = [
             &mut hardware.admission_time,
