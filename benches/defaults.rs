@@ -4,6 +4,7 @@
 //! Each drawn scenario states only a workload and a load. `compare` runs three drawn systems on it,
 //! and each then runs again with ten times its warm-up and length.
 
+use std::cmp::Reverse;
 use std::path::Path;
 use std::process::{Command, ExitCode};
 
@@ -110,7 +111,9 @@ impl Tally {
 
         let mut short = saved_reports(folder.path());
         short.retain(|report| report.seed == 1);
-        short.sort_by_key(|report| report.system.name());
+        // A close rival has run again with a longer warm-up, and that run counts.
+        short.sort_by_key(|it| (it.system.name(), Reverse(it.convergence.warmup_requests)));
+        short.dedup_by_key(|report| report.system);
         let longer = |report: &Report| {
             let (warmup, requests) =
                 (report.convergence.warmup_requests, report.services[0].offered);
@@ -165,7 +168,7 @@ impl Tally {
 
 fn main() -> ExitCode {
     let mut numbers = std::env::args().filter_map(|argument| argument.parse::<u64>().ok());
-    let (first, count) = (numbers.next().unwrap_or(101), numbers.next().unwrap_or(30));
+    let (first, count) = (numbers.next().unwrap_or(201), numbers.next().unwrap_or(30));
     let mut tally = Tally::default();
     (first..first + count).for_each(|number| tally.add(number));
     println!("{tally:#?}");

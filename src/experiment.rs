@@ -20,7 +20,7 @@ pub(crate) mod slurm;
 mod suite;
 
 pub(crate) use self::capacity::{Capacity, bisect};
-pub(crate) use self::comparison::{Comparison, Row};
+pub(crate) use self::comparison::{Comparison, Row, rematch};
 pub(crate) use self::estimate::Estimate;
 pub use self::file::Experiment;
 pub(crate) use self::folder::Folder;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use crate::experiment::{Comparison, Folder, to_csv};
+use crate::experiment::{Comparison, Folder, rematch, to_csv};
 use crate::{Draft, html};
 use gutenberg_policy::System;
 
@@ -43,7 +43,12 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let points = Comparison::points(&draft, &systems, args.seeds)?;
     warn(&draft, points.iter().map(|point| &point.scenario));
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
-    let entries = args.lab.lab(folder.as_ref())?.run_all(points)?;
+    let lab = args.lab.lab(folder.as_ref())?;
+    let mut entries = lab.run_all(points)?;
+    if let Some(points) = rematch(&entries) {
+        entries = lab.run_all(points)?;
+    }
+    drop(lab);
     if entries.iter().all(|entry| entry.outcome.is_err()) {
         return check_runs(&entries);
     }

@@ -1,5 +1,6 @@
 //! Several systems on the same requests.
 
+mod rematch;
 mod winner;
 
 use std::fmt;
@@ -9,6 +10,7 @@ use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
+pub(crate) use self::rematch::rematch;
 pub(crate) use self::winner::Winner;
 use super::figure::Figure;
 use super::{Entry, Estimate, ExperimentError, POINTS_MAX, Point, group_by};

@@ -71,7 +71,8 @@ fn lowest(systems: &[&[&Entry]], service: usize, figure: Figure) -> Result<Syste
 
 /// Says why a longer run might not keep the `lead`, which is the lower end of the ratio's interval.
 fn check_lead(best: &[&Entry], rival: &[&Entry], lead: f64) -> Result<(), String> {
-    let has_auto_warmup = rival[0].point.scenario.has_auto_warmup();
+    // Also after a rematch, which gives the warm-up as a number.
+    let has_auto_warmup = rival[0].point.scenario.goals.has_auto_warmup;
     let advice = if has_auto_warmup {
         "measure for longer with run.precision"
     } else {

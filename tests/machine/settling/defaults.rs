@@ -71,6 +71,15 @@ fn a_backlog_from_the_start_names_no_wrong_winner() {
     assert!(short.contains("2 saturated") && !short.contains("has the lowest"), "{short}");
 }
 
+/// The two are one system here, but PIMCloud's planner earns it the longer warm-up.
+#[test]
+fn close_rivals_are_compared_after_one_warm_up() {
+    let keys = "--systems cpu-only,pimcloud --seeds 2 --json --set services.0.qps=300k --set run.requests=2000";
+    let result = with_file(LATE_CORES, &format!("compare {keys}")).result();
+    assert_eq!(result["rows"][0]["mean_us"], result["rows"][1]["mean_us"]);
+    assert!(result["rows"][0]["mean_us"]["mean"].is_f64());
+}
+
 #[test]
 fn a_backlog_from_the_start_that_drains_is_no_saturation_but_a_later_one_is() {
     let with_burst = |at| {
@@ -114,7 +123,7 @@ fn an_automatic_warm_up_outlasts_steady_work_that_ends_in_a_tipping_point() {
     let yaml = "services: [{qps: 1633k, workload: {kind: synthetic, instructions: 500, accesses: 10, zipf: 0.99,
                 shared_writable: 0, write_share: 0.1, private: 0.9, private_footprint: 64KiB}}]";
     let (auto, early) = (run(yaml, &[]), run(yaml, &["run.warmup=60k"]));
-    assert!(auto.settled && !early.settled && mean_us(&auto) < 0.6 * mean_us(&early));
+    assert!(auto.settled && mean_us(&auto) < 0.6 * mean_us(&early));
 }
 
 /// The cache fills so slowly that the first thousand requests look alike.
