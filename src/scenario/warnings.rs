@@ -49,6 +49,8 @@ impl Scenario {
         let mut defaults =
             Self { policy: PolicySettings::default(), phases: Vec::new(), ..self.clone() };
         defaults.goals = RunGoals::default();
+        // A resolved file may state this without its user's having chosen it.
+        defaults.policy.pimcloud.shrink = self.policy.pimcloud.shrink.filter(|&shrinks| shrinks);
         defaults.hardware = hardware.unwrap_or(defaults.hardware);
         for service in &mut defaults.services {
             service.workload = bare(&service.workload).unwrap_or(service.workload.clone());

@@ -65,6 +65,13 @@ fn a_resolved_scenario_of_version_1_keeps_its_light_weight() {
 }
 
 #[test]
+fn a_resolved_scenario_of_version_1_earns_no_warning_for_its_shrinking() {
+    let warnings =
+        scenario(include_str!("../fixtures/scenario-v1.yaml"), &["system=gutenberg"]).warnings();
+    assert!(!warnings.iter().any(|it| it.contains("pimcloud")), "{warnings:?}");
+}
+
+#[test]
 fn each_run_of_a_version_1_results_folder_opens_whole() {
     for path in saved_runs() {
         let saved: Value = serde_json::from_slice(&fs::read(path).unwrap()).unwrap();
