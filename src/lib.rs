@@ -26,6 +26,7 @@ mod host_memory;
 mod html;
 pub mod live;
 mod output_file;
+pub mod policy;
 mod recording;
 mod reproduce;
 pub mod scenario;
@@ -34,11 +35,12 @@ pub mod stress;
 mod summary;
 mod validation;
 mod whole_program;
+pub mod workloads;
 
 pub use cli::command_line;
 pub use gutenberg_actors::{
     Core, CoreSpec, Extent, Failure, Hardware, LineStep, Monitor, Phase, PolicyHook, ProtocolStep,
-    Report, RequestRecord, RunError, ServiceSetup, Settling, Setup, Violation, ViolationKind,
+    Report, RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind,
     WorkloadBuilder, report, run,
 };
 #[doc(hidden)]
@@ -54,24 +56,10 @@ pub mod input {
     };
 }
 
-/// Routers and planners, what they observe, and the settings of the built-in ones.
-pub mod policy {
-    pub use gutenberg_policy::{
-        AbndpSettings, Action, ActionClass, Coefficient, Completion, ConsistencyMode, Costs,
-        Decision, Estimate, FirstPlacement, LoadedData, MachineModel, PageChoice, Part,
-        PimcloudSettings, Plan, Planner, Policy, PolicySettings, PricedLayout, Probe, Residence,
-        Router, Routing, Sample, SampleKind, SchedulerKind, ServiceTerms, SiteLoad, Start,
-        StartSite, System, Topology, Window,
-    };
-}
-
 /// The names of pages, cores and sites, where pages are, and what a [`Monitor`] sees of the protocol.
 pub mod protocol {
     pub use gutenberg_protocol::{
         CoreId, Effect, Layout, LineMessage, Message, Node, Origin, PageId, PageState, Placement,
-        Placements, Route, ServiceId, Site, StackId, StackSet, TransitionCause,
-        TransitionCause as Cause, Transitioned,
+        Placements, Route, ServiceId, Site, StackId, StackSet, TransitionCause, Transitioned,
     };
 }
-
-pub use gutenberg_workloads as workloads;

@@ -11,21 +11,19 @@ mod error;
 pub(crate) mod expansion;
 pub(crate) mod explain;
 mod footprint;
-mod goals;
 mod ignored;
 pub(crate) mod locate;
 mod migration;
+mod run_length;
 mod warnings;
-mod written;
 mod yaml;
 
-use std::cell::RefCell;
-use std::rc::Rc;
-
-use gutenberg_actors::{Hardware, Monitor, Phase, ServiceSetup, Setup, builder_of};
+use gutenberg_actors::WorkloadSpec;
+use gutenberg_actors::{Hardware, Phase, ServiceSetup, Setup, builder_of};
+use gutenberg_guest::LoadedPrograms;
 use gutenberg_input::{Count, Number, Rate, Share, Time};
 use gutenberg_policy::{PolicySettings, ServiceTerms, System};
-use gutenberg_workloads::{Change, LoadedPrograms, TraceSummaries, WorkloadSpec};
+use gutenberg_workloads::{Change, TraceSummaries};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -34,47 +32,47 @@ pub(crate) use self::builtin::{MAPS, SUITE, SUITE_KEPT_ASIDE, VALIDATIONS};
 pub use self::draft::Draft;
 pub(crate) use self::draft::{is_bare_name, is_within, means_built_in};
 pub use self::error::ScenarioError;
-pub use self::goals::RunGoals;
-use self::written::Written;
+pub use self::run_length::{RunLength, Warmup};
 pub(crate) use self::yaml::{Yaml, parse_yaml, read_yaml};
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;
 
 /// One run. In a resolved scenario, an absent value means that there is no such limit or change.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(from = "Written", into = "Written")]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Scenario {
     /// The format's version.
+    #[serde(default = "current_version")]
     pub version: u32,
     /// The router and planner.
+    #[serde(default)]
     pub system: System,
     /// The source of all randomness.
+    #[serde(default = "first_seed")]
     pub seed: Count,
-    /// The machine.
+    /// The machine. Every key but `profile` overrides the profile's value.
     pub hardware: Hardware,
     /// The control plane.
+    #[serde(default)]
     pub policy: PolicySettings,
     /// When to measure and when to stop.
+    #[serde(default)]
     pub run: RunLength,
-    /// The other keys under `run`: what the run decides by itself.
-    pub goals: RunGoals,
     /// The tenants.
     pub services: Vec<Service>,
     /// Changes in mid-run.
+    #[serde(default)]
     pub phases: Vec<PhaseChange>,
 }
 
-/// Requests are counted over all services, in order of arrival.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(default, deny_unknown_fields)]
-pub struct RunLength {
-    /// Requests before the measured ones. Absent if the warm-up is automatic.
-    pub warmup: Option<Count>,
-    /// Measured requests, or with a precision the fewest.
-    pub requests: Option<Count>,
-    /// The virtual time at which arrivals stop.
-    pub duration: Option<Time>,
+fn current_version() -> u32 {
+    SCENARIO_VERSION
+}
+
+fn first_seed() -> Count {
+    Count(1)
 }
 
 /// One tenant.
@@ -167,14 +165,13 @@ fn fill_preset_defaults(kind_schema: &mut serde_json::Value) {
 }
 
 impl Scenario {
-    /// The run that a resolved scenario describes. If it has [goals](RunGoals), they are its only monitor.
+    /// The run that a resolved scenario describes.
     pub fn setup(&self) -> Setup {
         self.setup_from(None)
     }
 
     /// The same, but real programs start from what is `loaded` of them.
     pub(crate) fn setup_from(&self, loaded: Option<&LoadedPrograms>) -> Setup {
-        let as_monitor = |settling| Rc::new(RefCell::new(settling)) as Rc<RefCell<dyn Monitor>>;
         Setup {
             system: self.system,
             policy_hook: None,
@@ -183,9 +180,9 @@ impl Scenario {
             policy: self.policy.clone(),
             services: self.services.iter().map(|service| service.setup(loaded)).collect(),
             phases: self.phases.iter().map(|phase| self.phase(phase)).collect(),
-            extent: self.extent(),
+            extent: self.run.extent(),
             hostility: None,
-            monitors: self.settling().into_iter().map(as_monitor).collect(),
+            monitors: Vec::new(),
             interrupt: Default::default(),
         }
     }

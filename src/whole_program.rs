@@ -4,9 +4,9 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use gutenberg_actors::{Extent, Monitor, ServiceSetup, Setup, builder_of_execution};
+use gutenberg_guest::Execution;
 use gutenberg_policy::{Router, Routing};
 use gutenberg_protocol::{CoreId, Site};
-use gutenberg_workloads::Execution;
 
 use crate::Scenario;
 

@@ -17,7 +17,7 @@ use gutenberg::workloads::{Console, Execution, Image, ProgramSpec, Stream};
 use gutenberg::{Draft, Report, Scenario, Summary};
 use gutenberg_actors::dram::{Device, Replay};
 use gutenberg_input::Lines;
-use gutenberg_linux::Executable;
+use gutenberg_guest::Executable;
 use tempfile::TempDir;
 
 /// Reading more requests than this finds nothing new, and a row may repeat itself very often.

@@ -3,7 +3,8 @@
 //! Every pattern stays within 128 MiB. Arrivals, addresses and directions have a generator each, so
 //! another load only rescales time.
 
-use gutenberg_actors::dram::{Device, LINE_BYTES};
+use gutenberg_actors::dram::Device;
+use gutenberg_protocol::LINE_BYTES;
 
 const LINES: u64 = (128 << 20) / LINE_BYTES;
 const LINES_PER_PAGE: u64 = 64;

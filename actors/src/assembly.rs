@@ -49,6 +49,7 @@ struct Tenant {
 
 pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let device = validate(&setup)?;
+    setup.extent.fast_forward = setup.extent.fast_forward.min(setup.extent.warmup);
     let model = model_of(&setup, &device);
     let mut policy = setup.system.policy(&setup.policy, &model);
     let own_origins = policy.origins.clone();
@@ -79,7 +80,7 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let shared = share(&setup, &tenants, &model, Rc::new(network), table.view(), router, planner);
 
     let domains = Domains(images.iter().map(domain_of).collect());
-    let ideal = (setup.settling().fast_forward > 0).then(|| {
+    let ideal = (setup.extent.fast_forward > 0).then(|| {
         IdealMemory::new(&setup.hardware, &model, domains.clone(), shared.placements.clone())
     });
     let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, domains };
@@ -198,7 +199,7 @@ fn observers_of(
             tenants.iter().map(|tenant| tenant.users),
             placements.read().clone(),
         ),
-        trends: Trends::new(services.len(), has_planner, setup.settling().fast_forward),
+        trends: Trends::new(services.len(), has_planner, setup.extent.fast_forward),
         sampler: Sampler::new(sampling, stream_seed(setup.seed, "", "samples")),
         page_profiler: PageProfiler::new(topology),
         watchdog: Watchdog::new(network, topology.core_count(), costs, setup.extent.is_live),

@@ -7,6 +7,7 @@
 
 mod assembly;
 mod camps;
+mod config;
 mod control;
 mod counts;
 mod direction;
@@ -29,7 +30,6 @@ pub mod report;
 mod reporter;
 mod run;
 mod seeds;
-mod settling;
 mod setup;
 mod slicing;
 mod statistics;
@@ -37,6 +37,7 @@ mod ticket;
 mod units;
 mod violation;
 
+pub use config::workload::{WorkloadSize, WorkloadSpec};
 pub use error::{Failure, RunError};
 pub use hardware::{CoreSpec, Hardware};
 pub use hostility::Hostility;
@@ -44,7 +45,6 @@ pub use monitor::{LineStep, Monitor, ProtocolStep, RequestRecord};
 pub use phase::{Extent, Phase};
 pub use report::Report;
 pub use run::run;
-pub use settling::Settling;
 pub use setup::{
     PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WorkloadBuilder, builder_of,
     builder_of_execution,

@@ -8,7 +8,6 @@ use gutenberg_protocol::{
 
 use crate::phase::Phase;
 use crate::report::{Breakdown, Snapshot};
-use crate::settling::Settling;
 
 /// A finished request.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -90,11 +89,6 @@ pub trait Monitor {
         false
     }
 
-    /// How the run is to find its own warm-up and length. Asked once, and the last answer counts.
-    fn settling(&self) -> Option<Settling> {
-        None
-    }
-
     /// The phase at this position of the setup has been applied.
     fn phase(&mut self, _now_ps: u64, _position: usize) {}
 
@@ -121,10 +115,4 @@ pub trait Monitor {
 
     /// The line protocol has taken a step.
     fn line_step(&mut self, _now_ps: u64, _step: LineStep<'_>) {}
-}
-
-impl Monitor for Settling {
-    fn settling(&self) -> Option<Settling> {
-        Some(*self)
-    }
 }

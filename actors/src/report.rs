@@ -14,7 +14,7 @@ use gutenberg_policy::{Coefficient, PageChoice, System};
 use gutenberg_workloads::{ProgramProfile, TraceContents};
 use serde::{Deserialize, Serialize};
 
-pub use self::breakdown::{Breakdown, TimeCause, TimeCause as Cause};
+pub use self::breakdown::{Breakdown, TimeCause};
 pub use self::caches::CacheCounts;
 pub use self::camps::CampCounts;
 pub use self::convergence::{Convergence, EndedBy, Intervals};

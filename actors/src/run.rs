@@ -62,8 +62,8 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
     Ok(report)
 }
 
-fn nothing_measured(Arrivals { offered, extent, stopping, .. }: &Arrivals) -> String {
-    let key = if stopping.settling.has_auto_warmup { "run.warmup_limit" } else { "run.warmup" };
+fn nothing_measured(Arrivals { offered, extent, .. }: &Arrivals) -> String {
+    let key = if extent.has_auto_warmup { "run.warmup_limit" } else { "run.warmup" };
     let advice =
         if *offered == 0 { "there is nothing to measure".into() } else { format!("lower {key}") };
     format!("only {offered} requests arrived, and {key} is {}; {advice}", extent.warmup)

@@ -3,17 +3,16 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use gutenberg_guest::{Execution, LoadedPrograms};
 use gutenberg_policy::{MachineModel, Policy, PolicySettings, ServiceTerms, System};
-use gutenberg_workloads::{
-    Execution, Image, LoadedPrograms, Workload, WorkloadError, WorkloadSpec,
-};
+use gutenberg_workloads::{Image, Workload, WorkloadError};
 use tokio_util::sync::CancellationToken;
 
+use crate::config::workload::WorkloadSpec;
 use crate::hardware::Hardware;
 use crate::hostility::Hostility;
 use crate::monitor::Monitor;
 use crate::phase::{Extent, Phase};
-use crate::settling::Settling;
 use crate::units::Core;
 
 /// The most services on one machine. The last of the 256 domains catches wild addresses.
@@ -27,7 +26,7 @@ pub type WorkloadBuilder =
 ///
 /// It stands here so that the programs, which are generic over the core, are compiled beside it.
 pub fn builder_of(workload: WorkloadSpec, loaded: Option<LoadedPrograms>) -> WorkloadBuilder {
-    Box::new(move |seed, image| workload.build_from(loaded.as_ref(), seed, image))
+    Box::new(move |seed, image| workload.build(loaded.as_ref(), seed, image))
 }
 
 /// The same for a whole program on these cores.
@@ -78,13 +77,4 @@ pub struct Setup {
     pub monitors: Vec<Rc<RefCell<dyn Monitor>>>,
     /// Stops the arrivals and drops what is in flight. The report then says so.
     pub interrupt: CancellationToken,
-}
-
-impl Setup {
-    /// What its monitors leave to the run. A live run measures everything, and has no end to find.
-    pub(crate) fn settling(&self) -> Settling {
-        let asked = self.monitors.iter().rev().find_map(|monitor| monitor.borrow().settling());
-        let asked = asked.filter(|_| !self.extent.is_live).unwrap_or_default();
-        Settling { fast_forward: asked.fast_forward.min(self.extent.warmup), ..asked }
-    }
 }

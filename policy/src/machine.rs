@@ -63,11 +63,6 @@ impl Topology {
         ByCoreKind { workers, helpers: self.helpers.into() }
     }
 
-    /// What homes know a stack's Traveller cache by. These ids follow those of the cores.
-    pub fn camp_id(&self, stack: StackId) -> CoreId {
-        CoreId(self.core_count() as u16 + stack.0)
-    }
-
     /// Every stack.
     pub fn stack_ids(&self) -> impl Iterator<Item = StackId> + Clone + use<> {
         (0..self.stacks).map(StackId)

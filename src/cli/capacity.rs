@@ -38,7 +38,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     check_precision(args.precision)?;
     let draft = args.scenario.draft("demo")?;
     let mut scenario = resolve_and_warn(&draft)?;
-    if !draft.states("run.requests") && !scenario.has_precision() {
+    if !draft.states("run.requests") && !scenario.run.has_precision() {
         let needed = Capacity::requests_needed(&scenario);
         scenario.run.requests = scenario.run.requests.map(|usual| usual.max(needed));
     }

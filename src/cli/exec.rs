@@ -4,10 +4,10 @@ use std::io::{BufRead, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use gutenberg_actors::WorkloadSpec;
+use gutenberg_guest::{Console, Execution, Finished, GuestFile, ProgramSpec, Stream, Word};
 use gutenberg_input::Size;
-use gutenberg_workloads::{
-    Console, Execution, Finished, GuestFile, ProgramSpec, Stream, Word, WorkloadError, WorkloadSpec,
-};
+use gutenberg_workloads::WorkloadError;
 
 use super::exit::Exit;
 use super::output::note;

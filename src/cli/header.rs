@@ -4,5 +4,5 @@ use super::exit::Exit;
 use super::output::print;
 
 pub fn execute() -> Result<(), Exit> {
-    print(gutenberg_workloads::HEADER)
+    print(gutenberg_guest::HEADER)
 }

@@ -89,12 +89,10 @@ pub struct RequestProgress {
 }
 
 impl RequestProgress {
-    pub fn new(
-        mut extent: Extent,
-        has_auto_warmup: bool,
-        requests_in_traces: impl Iterator<Item = Option<u64>>,
-    ) -> Self {
-        let requests_after_warmup = extent.requests.take_if(|_| has_auto_warmup);
+    pub fn new(mut extent: Extent, requests_in_traces: impl Iterator<Item = Option<u64>>) -> Self {
+        // A run that finds its own length seldom reaches its limit.
+        extent.requests = extent.requests.filter(|_| !extent.has_precision());
+        let requests_after_warmup = extent.requests.take_if(|_| extent.has_auto_warmup);
         let services = requests_in_traces.map(|requests| (0, requests)).collect();
         let total = extent.requests.map(|requests| extent.warmup + requests);
         Self { meter: Meter::start(total, "requests"), extent, services, requests_after_warmup }
@@ -147,8 +145,8 @@ mod tests {
     #[test]
     fn a_run_is_expected_to_end_at_its_first_limit() {
         let total = |requests, duration_ps, traces: [Option<u64>; 2]| {
-            let extent = Extent { warmup: 100, requests, duration_ps, is_live: false };
-            let mut progress = RequestProgress::new(extent, false, traces.into_iter());
+            let extent = Extent { warmup: 100, requests, duration_ps, ..Extent::default() };
+            let mut progress = RequestProgress::new(extent, traces.into_iter());
             progress.services[0].0 = 10;
             progress.predicted_total(50, 1000)
         };

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use crate::experiment::{Entry, Folder, Point, Record};
 use crate::scenario::Service;
 use crate::summary::digits;
-use crate::{Extent, Report, Scenario, Summary, html};
+use crate::{Report, Scenario, Summary, html};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{note, print, print_json};
@@ -42,7 +42,7 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let draft = args.scenario.draft("demo")?;
     let scenario = resolve_and_warn(&draft)?;
-    if args.protocol_log.is_wanted() && scenario.goals.fast_forward.is_some_and(|it| it.0 > 0) {
+    if args.protocol_log.is_wanted() && scenario.run.fast_forward.is_some_and(|it| it.0 > 0) {
         let cause = "--protocol-log needs every access to pass through the protocol; leave out run.fast_forward";
         return Err(Exit::BadInput(cause.into()));
     }
@@ -51,14 +51,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let recordings = args.recordings.attach(&mut setup)?;
     setup.interrupt = interrupt_token()?;
     let requests_of = |service: &Service| service.workload.measure(draft.traces()).ok()?.requests;
-    // A run that finds its own length seldom reaches its limit.
-    let is_fixed = !scenario.has_precision();
-    let extent = Extent { requests: setup.extent.requests.filter(|_| is_fixed), ..setup.extent };
-    let progress = RequestProgress::new(
-        extent,
-        scenario.has_auto_warmup(),
-        scenario.services.iter().map(requests_of),
-    );
+    let progress = RequestProgress::new(setup.extent, scenario.services.iter().map(requests_of));
     setup.monitors.push(Rc::new(RefCell::new(progress)));
     let protocol_log = args.protocol_log.attach(&mut setup)?;
 
@@ -86,7 +79,11 @@ fn warn_of_unmeasured_phases(scenario: &Scenario, report: &Report) {
         (report.virtual_time_us - report.measured_time_us, report.virtual_time_us);
     for (position, phase) in scenario.phases.iter().enumerate() {
         let at_us = phase.at.ps as f64 / 1e6;
-        if scenario.has_auto_warmup() && phase.every.is_none() && 0.0 < at_us && at_us < start_us {
+        if scenario.run.has_auto_warmup()
+            && phase.every.is_none()
+            && 0.0 < at_us
+            && at_us < start_us
+        {
             let start = digits(start_us / 1e3);
             note(format_args!(
                 "warning: phases.{position} came before the warm-up ended at {start}ms, so only what followed is measured; set run.warmup to measure the change"

@@ -5,7 +5,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
-use gutenberg_workloads::{LoadedPrograms, TraceSummaries};
+use gutenberg_guest::LoadedPrograms;
+use gutenberg_workloads::TraceSummaries;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
 

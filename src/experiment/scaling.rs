@@ -1,8 +1,8 @@
 //! A smaller machine with smaller requests, which keeps a scenario's proportions and runs sooner.
 
+use gutenberg_actors::WorkloadSpec;
 use gutenberg_input::Count;
 use gutenberg_policy::System;
-use gutenberg_workloads::WorkloadSpec;
 
 use crate::scenario::Service;
 use crate::{Draft, Scenario};
@@ -72,9 +72,7 @@ impl Scenario {
 
 fn why_uneven(Service { name, workload, .. }: &Service, divisor: u64) -> Option<String> {
     match workload {
-        WorkloadSpec::Masstree(spec) | WorkloadSpec::RealMasstree(spec)
-            if !spec.ops_per_request.0.is_multiple_of(divisor) =>
-        {
+        WorkloadSpec::Masstree(spec) if !spec.ops_per_request.0.is_multiple_of(divisor) => {
             Some(format!("the ops_per_request of service {name} must be a multiple of {divisor}"))
         }
         _ if divide_workload(&mut workload.clone(), divisor) => None,
@@ -88,7 +86,7 @@ fn why_uneven(Service { name, workload, .. }: &Service, divisor: u64) -> Option<
 /// Divides the data where it can, and says whether it has divided a request's work too.
 fn divide_workload(workload: &mut WorkloadSpec, divisor: u64) -> bool {
     match workload {
-        WorkloadSpec::Masstree(spec) | WorkloadSpec::RealMasstree(spec) => {
+        WorkloadSpec::Masstree(spec) => {
             spec.keys.0 = spec.keys.0.div_ceil(divisor);
             spec.ops_per_request.0 = spec.ops_per_request.0.div_ceil(divisor);
             true
@@ -104,7 +102,7 @@ fn divide_workload(workload: &mut WorkloadSpec, divisor: u64) -> bool {
             spec.scale.0 /= divisor as f64;
             true
         }
-        WorkloadSpec::Silo(spec) | WorkloadSpec::RealSilo(spec) => {
+        WorkloadSpec::Silo(spec) => {
             spec.scale.0 /= divisor as f64;
             false
         }

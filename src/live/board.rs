@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use super::pace::Speed;
 use super::tally::{Percentiles, Totals};
-use crate::scenario::{PhaseChange, RunGoals, RunLength, Scenario, Service};
+use crate::scenario::{PhaseChange, RunLength, Scenario, Service, Warmup};
 
 /// The most changes that one live run takes. Each is kept for the replay.
 pub const INJECTIONS_MAX: usize = 10_000;
@@ -217,9 +217,8 @@ impl Board {
     /// The run so far, as a scenario.
     pub fn replay(&self, scenario: &Scenario) -> Scenario {
         let duration = Time::from_ps(self.replay_end_ps).max(scenario.policy.window);
-        let mut replay = scenario.clone();
-        replay.run = RunLength { warmup: Some(Count(0)), requests: None, duration: Some(duration) };
-        replay.goals = RunGoals::default();
+        let (mut replay, warmup) = (scenario.clone(), Some(Warmup::Requests(Count(0))));
+        replay.run = RunLength { warmup, duration: Some(duration), ..RunLength::default() };
         replay.phases.extend_from_slice(&self.injected);
         replay
     }

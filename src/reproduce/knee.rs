@@ -10,7 +10,7 @@ use super::scale::fit_window;
 use super::start::Starts;
 use super::study::load_of;
 use crate::experiment::{ExperimentError, Lab, Point, bisect};
-use crate::scenario::{RunGoals, RunLength};
+use crate::scenario::{RunLength, Warmup};
 use crate::{Report, Scenario};
 
 /// At the knee, requests spend this part of their time waiting for a core or a lock.
@@ -142,9 +142,9 @@ fn load_of_other_seeds(
 
 /// A load at which three quarters of the cores would be busy, if requests ran as they do at a low one.
 fn guess_qps(lab: &Lab, probe: &Scenario) -> Result<f64, ExperimentError> {
-    let run =
-        RunLength { warmup: Some(GUESS_REQUESTS), requests: Some(GUESS_REQUESTS), duration: None };
-    let light = &lab.run(&Scenario { run, goals: RunGoals::default(), ..probe.clone() })?.report;
+    let warmup = Some(Warmup::Requests(GUESS_REQUESTS));
+    let run = RunLength { warmup, requests: Some(GUESS_REQUESTS), ..RunLength::default() };
+    let light = &lab.run(&Scenario { run, ..probe.clone() })?.report;
     let mut services = probe.services.iter().zip(&light.services);
     let loaded = services.find_map(|(service, it)| Some((service, it, it.service_us.mean? / 1e6)));
     let (service, measured, service_s) = loaded.ok_or_else(|| no_knee(probe))?;

@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use gutenberg_workloads::WorkloadSpec;
+use gutenberg_actors::WorkloadSpec;
 
 use crate::{Draft, Scenario, ScenarioError};
 
@@ -69,21 +69,19 @@ impl OwnService {
     fn in_place_of(&self, built_in: &WorkloadSpec) -> WorkloadSpec {
         let mut own = self.workload.clone();
         let (zipf, write_share) = match built_in {
-            WorkloadSpec::RealMasstree(spec) => (Some(spec.zipf), Some(spec.write_share)),
-            WorkloadSpec::RealSilo(spec) => (Some(spec.zipf), None),
+            WorkloadSpec::Masstree(spec) => (Some(spec.zipf), Some(spec.write_share)),
+            WorkloadSpec::Silo(spec) => (Some(spec.zipf), None),
             _ => (None, None),
         };
         let (own_zipf, own_write_share) = match &mut own {
             WorkloadSpec::Program(program) => {
-                if let (true, WorkloadSpec::RealMasstree(spec)) = (self.is_bare, built_in) {
+                if let (true, WorkloadSpec::Masstree(spec)) = (self.is_bare, built_in) {
                     (program.keys, program.ops_per_request) =
                         (Some(spec.keys), spec.ops_per_request);
                 }
                 (&mut program.zipf, &mut program.write_share)
             }
-            WorkloadSpec::Masstree(spec) | WorkloadSpec::RealMasstree(spec) => {
-                (&mut spec.zipf, &mut spec.write_share)
-            }
+            WorkloadSpec::Masstree(spec) => (&mut spec.zipf, &mut spec.write_share),
             _ => return own,
         };
         *own_zipf = zipf.unwrap_or(*own_zipf);

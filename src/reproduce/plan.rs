@@ -13,7 +13,7 @@ use super::study::Study;
 use crate::Scenario;
 use crate::experiment::{Experiment, ExperimentError, Point};
 use crate::scenario::explain::unknown;
-use crate::scenario::is_within;
+use crate::scenario::{Warmup, is_within};
 
 /// An interval needs two seeds.
 const SEEDS: std::ops::RangeInclusive<u64> = 2..=50;
@@ -130,7 +130,8 @@ impl Options {
         if scenario.run.duration.is_none() {
             let [warmup, requests] = self.scale.lengths(scenario, length_of, basis, is_shrunk);
             let run = &mut scenario.run;
-            run.warmup = if self.sets("run.warmup") { run.warmup } else { Some(warmup) };
+            run.warmup =
+                if self.sets("run.warmup") { run.warmup } else { Some(Warmup::Requests(warmup)) };
             run.requests = if self.sets("run.requests") { run.requests } else { Some(requests) };
         }
         if basis == Basis::Paper {

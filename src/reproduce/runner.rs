@@ -4,6 +4,7 @@ use super::plan::Options;
 use super::start::Starts;
 use crate::Scenario;
 use crate::experiment::{Entry, ExperimentError, Lab, Point};
+use crate::scenario::Warmup;
 
 /// The points that differ only in their seed.
 #[derive(Clone)]
@@ -87,8 +88,8 @@ fn drifts(entries: &[Entry]) -> bool {
 /// Returns whether it did. The added requests are timed: after a long fast-forward on busy helpers,
 /// the planner can end in a state that a timed run does not reach.
 fn lengthen_warmup(scenario: &mut Scenario, options: &Options) -> bool {
-    let longer = scenario.run.warmup.and_then(|warmup| options.second_warmup(warmup));
-    scenario.run.warmup = longer.or(scenario.run.warmup);
+    let longer = scenario.run.warmup_requests().and_then(|warmup| options.second_warmup(warmup));
+    scenario.run.warmup = longer.map(Warmup::Requests).or(scenario.run.warmup);
     longer.is_some()
 }
 
@@ -148,7 +149,7 @@ mod tests {
         options.overrides.push(overrides[0].into());
         let entries = run(&lab(), settings, &options).unwrap().remove(0);
         assert!(drifts(&entries));
-        assert_eq!(entries[0].point.scenario.run.warmup, Some(Count(10)));
+        assert_eq!(entries[0].point.scenario.run.warmup_requests(), Some(Count(10)));
     }
 
     #[test]
@@ -177,7 +178,8 @@ mod tests {
             },
         ];
         let entries = run(&lab(), settings, &options(Starts::Stacks, Scale::Reduced)).unwrap();
-        let warmups: Vec<_> = entries.iter().map(|it| it[0].point.scenario.run.warmup).collect();
+        let warmups: Vec<_> =
+            entries.iter().map(|it| it[0].point.scenario.run.warmup_requests()).collect();
         assert_eq!(warmups, [40, 400, 100, 100].map(|requests| Some(Count(requests))));
     }
 }

@@ -113,8 +113,9 @@ impl Scale {
 
     /// Only for the paper's loads: near a knee, the ideal memory would hide a backlog.
     pub(super) fn fast_forward(self, scenario: &mut Scenario) {
-        if let Some(Count(warmup)) = scenario.run.warmup.filter(|_| self != Self::Paper) {
-            scenario.goals.fast_forward.get_or_insert(Count(warmup.saturating_sub(TIMED_WARMUP)));
+        if let Some(Count(warmup)) = scenario.run.warmup_requests().filter(|_| self != Self::Paper)
+        {
+            scenario.run.fast_forward.get_or_insert(Count(warmup.saturating_sub(TIMED_WARMUP)));
         }
     }
 
@@ -159,7 +160,7 @@ pub(super) fn fit_window(scenario: &mut Scenario) {
 
 #[cfg(test)]
 mod tests {
-    use gutenberg_workloads::WorkloadSpec;
+    use gutenberg_actors::WorkloadSpec;
 
     use super::*;
     use crate::Draft;
@@ -168,7 +169,7 @@ mod tests {
     fn shrinking_keeps_the_proportions_and_the_speeds() {
         let full = Draft::built_in("masstree").unwrap().resolve().unwrap();
         let proportions = |scenario: &Scenario| {
-            let WorkloadSpec::RealMasstree(spec) = &scenario.services[0].workload else { panic!() };
+            let WorkloadSpec::Masstree(spec) = &scenario.services[0].workload else { panic!() };
             let keys_per_cache_byte =
                 spec.keys.0 as f64 / scenario.hardware.cpu_cache_bytes() as f64;
             let operations_per_second = scenario.total_qps() * spec.ops_per_request.0 as f64;

@@ -1,7 +1,7 @@
 //! Reads a YAML tree into a type, and says in plain words which key is wrong if that fails.
 
+use gutenberg_actors::WorkloadSpec;
 use gutenberg_input::{excerpt, suggest};
-use gutenberg_workloads::WorkloadSpec;
 use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use serde_yaml::{Mapping, Value};

@@ -48,7 +48,7 @@ impl Scenario {
 
     /// About the most requests that the run's limits allow.
     fn requests_max(&self) -> f64 {
-        let extent = self.extent();
+        let extent = self.run.extent();
         let by_count = extent.requests.map(|requests| extent.warmup as f64 + requests as f64);
         let of_services = self.services.iter().map(|service| Some(service.qps?.0));
         let of_phases = self.phases.iter().filter_map(|phase| Some(phase.qps?.0));

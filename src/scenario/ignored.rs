@@ -1,7 +1,8 @@
 //! The keys that have no effect in a scenario, whether or not it sets them.
 
+use gutenberg_actors::WorkloadSpec;
 use gutenberg_policy::{Part, System};
-use gutenberg_workloads::{Remarks, WorkloadSpec};
+use gutenberg_workloads::Remarks;
 
 use super::{PhaseChange, Scenario, Service};
 
@@ -96,9 +97,13 @@ impl Scenario {
         let mut ignored = Ignored::default();
         self.ignored_by_system(&mut ignored);
         self.ignored_for_missing_parts(&mut ignored);
-        ignored.add(!self.has_auto_warmup(), &["run.warmup_limit"], "unless run.warmup is auto");
         ignored.add(
-            !self.has_precision(),
+            !self.run.has_auto_warmup(),
+            &["run.warmup_limit"],
+            "unless run.warmup is auto",
+        );
+        ignored.add(
+            !self.run.has_precision(),
             &["run.requests_limit"],
             "without run.precision or run.p99_precision",
         );

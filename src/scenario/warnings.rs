@@ -1,13 +1,14 @@
 //! What a user should hear about scenarios that are valid.
 
 use gutenberg_actors::Hardware;
+use gutenberg_actors::WorkloadSpec;
 use gutenberg_policy::PolicySettings;
-use gutenberg_workloads::{Change, Remarks, TraceSummaries, WorkloadSpec};
+use gutenberg_workloads::{Change, Remarks, TraceSummaries};
 use serde_yaml::{Mapping, Value};
 
 use super::draft::{Draft, with_profile};
 use super::explain::{read, value_at};
-use super::{PhaseChange, RunGoals, Scenario};
+use super::{PhaseChange, RunLength, Scenario};
 
 /// The lines to print before some scenarios run.
 #[derive(Debug, Default)]
@@ -48,7 +49,7 @@ impl Scenario {
         };
         let mut defaults =
             Self { policy: PolicySettings::default(), phases: Vec::new(), ..self.clone() };
-        defaults.goals = RunGoals::default();
+        defaults.run = RunLength::default();
         // A resolved file may state this without its user's having chosen it.
         defaults.policy.pimcloud.shrink = self.policy.pimcloud.shrink.filter(|&shrinks| shrinks);
         defaults.hardware = hardware.unwrap_or(defaults.hardware);

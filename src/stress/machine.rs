@@ -1,16 +1,17 @@
 //! The machine that a seed stands for. Everything in it is small, so that every limit is met.
 
+use gutenberg_actors::WorkloadSpec;
 use gutenberg_actors::fault::Fault;
 use gutenberg_actors::{
     Extent, Hardware, Hostility, ServiceSetup, Setup, WorkloadBuilder, builder_of,
 };
+use gutenberg_guest::ProgramSpec;
 use gutenberg_input::{Count, Number, Size, Time};
 use gutenberg_policy::{
     AbndpSettings, ConsistencyMode, Part, PimcloudSettings, PolicySettings, Probe, SchedulerKind,
     ServiceTerms, Start, System,
 };
 use gutenberg_protocol::{LINE_BYTES, Version};
-use gutenberg_workloads::{ProgramSpec, WorkloadSpec};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 

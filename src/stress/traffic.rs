@@ -4,9 +4,10 @@
 //! the stores that only a reservation can notice. Single bytes are random, and seldom repeat.
 
 use futures_core::future::LocalBoxFuture;
+use gutenberg_guest::GuestCore;
 use gutenberg_protocol::{PAGE_BYTES, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId};
 use gutenberg_workloads::{
-    Address, Change, Image, Memory, Outcome, Program, Protection, Request, Workload, WorkloadError,
+    Address, Change, Image, Outcome, Program, Protection, Request, Workload, WorkloadError,
 };
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -45,7 +46,7 @@ const PRIVATE_PAGES: u64 = 8;
 /// The steps, and where the private pages start. An address in the first stands for the core's own.
 struct Steps(Vec<Step>, Address);
 
-impl<M: Memory> Program<M> for Steps {
+impl<M: GuestCore> Program<M> for Steps {
     fn run<'a>(
         self: Box<Self>,
         memory: &'a mut M,
@@ -187,7 +188,7 @@ impl Traffic {
     }
 }
 
-impl<M: Memory> Workload<M> for Traffic {
+impl<M: GuestCore> Workload<M> for Traffic {
     fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
         let steps = (0..self.random.random_range(1..=16)).map(|_| self.step()).collect();
         Ok(Some(Request {

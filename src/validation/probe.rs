@@ -4,8 +4,9 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
+use gutenberg_actors::WorkloadSpec;
+use gutenberg_guest::{Console, Execution, Stream};
 use gutenberg_policy::System;
-use gutenberg_workloads::{Console, Execution, Stream, WorkloadSpec};
 use parking_lot::Mutex;
 
 use crate::experiment::{ExperimentError, Lab};

@@ -1,4 +1,4 @@
-//! Real programs. `workloads/programs/build` makes the binaries that these tests run.
+//! Real programs. `guest/programs/build` makes the binaries that these tests run.
 
 mod atomics;
 mod bad_input;

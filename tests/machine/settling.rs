@@ -147,7 +147,9 @@ fn the_new_keys_read_back_and_bad_ones_are_refused() {
     let keys = "run={warmup: ' Auto', precision: 5%, p99_precision: 0.1, fast_forward: 1k}";
     let resolved = scenario(SMALL, &[keys]);
     assert_eq!(scenario(&resolved.to_yaml(), &[]), resolved);
-    assert!(resolved.to_yaml().contains("warmup: auto") && resolved.run.warmup.is_none());
+    assert!(
+        resolved.to_yaml().contains("warmup: auto") && resolved.run.warmup_requests().is_none()
+    );
     for (keys, expected) in [
         ("{warmup: atuo}", "run.warmup: expected auto or a"),
         ("{precision: 5}", "run.precision: expected a share"),

@@ -236,6 +236,12 @@ impl Memory for Core {
         self.gathered.extend((address..).step_by(WORD_BYTES as usize).zip(words.iter().copied()));
     }
 
+    async fn write_bytes(&mut self, _: Address, _: &[u8]) {
+        unreachable!("the built-in services write whole words");
+    }
+
+    async fn await_code(&mut self, _: Address) {}
+
     async fn release(&mut self) {
         let gathered: Vec<_> = std::mem::take(&mut self.gathered).into_iter().collect();
         if gathered.is_empty() {

@@ -11,10 +11,10 @@ use crate::random::ZIPF_MAX;
 use crate::workload::{Change, WorkloadError};
 
 /// The most operations that one request may hold.
-pub(crate) const OPS_PER_REQUEST_MAX: u64 = 65_536;
+pub const OPS_PER_REQUEST_MAX: u64 = 65_536;
 
 /// Checks that the setting `key` lies in `range`.
-pub(crate) fn within<T: PartialOrd + Display>(
+pub fn within<T: PartialOrd + Display>(
     key: &str,
     found: T,
     range: RangeInclusive<T>,
@@ -35,7 +35,7 @@ pub(crate) fn footprint_within(key: &str, bytes: u64) -> Result<(), WorkloadErro
 }
 
 /// Checks the ranges of whatever `change` sets.
-pub(crate) fn check_change(change: &Change) -> Result<(), WorkloadError> {
+pub fn check_change(change: &Change) -> Result<(), WorkloadError> {
     change.zipf.map_or(Ok(()), |zipf| within("zipf", zipf, 0.0..=ZIPF_MAX))?;
     change.write_share.map_or(Ok(()), |share| within("write_share", share, 0.0..=1.0))
 }
@@ -46,7 +46,7 @@ pub(crate) fn refuse<T>(key: &str, value: Option<T>, reason: &str) -> Result<(),
 }
 
 /// Refuses whatever `change` sets, and says why.
-pub(crate) fn refuse_all(change: &Change, reason: &str) -> Result<(), WorkloadError> {
+pub fn refuse_all(change: &Change, reason: &str) -> Result<(), WorkloadError> {
     refuse("zipf", change.zipf, reason)?;
     refuse("write_share", change.write_share, reason)?;
     refuse("hot_set", change.hot_set, reason)
@@ -58,7 +58,7 @@ pub(crate) fn in_file(error: InputError) -> WorkloadError {
 }
 
 /// Reserves `bytes` in `image`, and returns their first address.
-pub(crate) fn reserve(
+pub fn reserve(
     image: &mut Image,
     bytes: u64,
     protection: Protection,

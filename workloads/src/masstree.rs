@@ -35,6 +35,8 @@ const DISPATCH_INSTRUCTIONS: u64 = 30;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MasstreeSpec {
+    /// `real` gives it the structure and the work of TailBench's Masstree, and `light` only the algorithms'.
+    pub weight: Weight,
     /// Keys in the tree, up to 100 million.
     pub keys: Count,
     /// Gets and puts in one request, up to 65,536.
@@ -50,6 +52,7 @@ pub struct MasstreeSpec {
 impl Default for MasstreeSpec {
     fn default() -> Self {
         Self {
+            weight: Weight::Real,
             keys: Count(1_000_000),
             ops_per_request: Count(256),
             write_share: Share(0.5),
@@ -60,7 +63,8 @@ impl Default for MasstreeSpec {
 }
 
 impl MasstreeSpec {
-    pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
+    /// Checks the settings. A message begins with the key at fault.
+    pub fn validate(&self) -> Result<(), WorkloadError> {
         within("keys", self.keys.0, 1..=KEYS_MAX)?;
         within("ops_per_request", self.ops_per_request.0, 1..=OPS_PER_REQUEST_MAX)?;
         within("write_share", self.write_share.0, 0.0..=1.0)?;
@@ -68,7 +72,8 @@ impl MasstreeSpec {
         within("affinity", self.affinity.0, 0.0..=1.0)
     }
 
-    pub(crate) fn remarks(&self) -> Remarks {
+    /// What a user should hear about valid settings.
+    pub fn remarks(&self) -> Remarks {
         let mut remarks = Remarks::default();
         if self.ops_per_request.0 == 1 {
             remarks.ignore(&["affinity"], "with one operation in a request");
@@ -76,21 +81,35 @@ impl MasstreeSpec {
         remarks
     }
 
-    pub(crate) fn footprint_bytes(&self, weight: Weight) -> u64 {
+    /// An estimate of the data that it starts with.
+    pub fn footprint_bytes(&self) -> u64 {
         let keys = self.keys.0.min(KEYS_MAX);
-        weight
+        self.weight
             .choose(RecordStore::bytes_for(keys, field_words(VALUE_BYTES)), Layers::bytes_for(keys))
     }
 
-    /// At the real weight. A phase may raise the share of writes to `later_write_share`.
-    pub(crate) fn growth_bytes(&self, requests: f64, later_write_share: f64) -> f64 {
+    /// An estimate of what so many requests add to its data. A phase may raise the share of writes to `later_write_share`.
+    pub fn growth_bytes(&self, requests: f64, later_write_share: f64) -> f64 {
         let write_share = self.write_share.0.max(later_write_share);
-        Layers::growth_bytes(requests * self.ops_per_request.0 as f64 * write_share)
+        self.weight.choose(
+            0.0,
+            Layers::growth_bytes(requests * self.ops_per_request.0 as f64 * write_share),
+        )
     }
 
     /// Its requests without its data. The settings are valid.
-    pub(crate) fn key_requests(&self, seed: u64, value_bytes: u32) -> Box<dyn KeyRequests> {
+    pub fn key_requests(&self, seed: u64, value_bytes: u32) -> Box<dyn KeyRequests> {
         Box::new(DrawnRequests { draws: Draws::new(self, seed), value_bytes })
+    }
+
+    /// Checks the settings, builds the service's data in `image`, and returns its requests.
+    pub fn build<M: Memory + 'static>(
+        &self,
+        seed: u64,
+        image: &mut Image,
+    ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
+        self.validate()?;
+        Ok(Box::new(Masstree::build(self, seed, image)?))
     }
 }
 
@@ -182,13 +201,12 @@ pub(crate) struct Masstree {
 impl Masstree {
     pub(crate) fn build(
         spec: &MasstreeSpec,
-        weight: Weight,
         seed: u64,
         image: &mut Image,
     ) -> Result<Self, WorkloadError> {
-        let store = if weight.is_light() {
+        let store = if spec.weight.is_light() {
             let fill = |key, record: &mut _| push_field(record, key as u64, VALUE_BYTES, 0);
-            let heap_bytes = spec.footprint_bytes(weight) + SPARE_BYTES;
+            let heap_bytes = spec.footprint_bytes() + SPARE_BYTES;
             Store::Light(RecordStore::load(image, heap_bytes, 0..spec.keys.0, fill)?.0)
         } else {
             Store::Real(Layers::load(image, spec.keys.0, &mut stream(!seed))?)
@@ -334,7 +352,6 @@ mod tests {
 
     use super::*;
     use crate::hostile::{Core, Machine, image};
-    use crate::spec::WorkloadSpec;
 
     const WEIGHTS: [Weight; 2] = [Weight::Light, Weight::Real];
 
@@ -344,10 +361,16 @@ mod tests {
 
     fn build_at(weight: Weight, keys: u64, zipf: f64, affinity: f64) -> (Masstree, Image) {
         let (keys, zipf, affinity) = (Count(keys), Number(zipf), Share(affinity));
-        let spec =
-            MasstreeSpec { keys, zipf, affinity, ops_per_request: Count(8), ..Default::default() };
+        let spec = MasstreeSpec {
+            weight,
+            keys,
+            zipf,
+            affinity,
+            ops_per_request: Count(8),
+            ..Default::default()
+        };
         let mut image = image();
-        (Masstree::build(&spec, weight, 1, &mut image).unwrap(), image)
+        (Masstree::build(&spec, 1, &mut image).unwrap(), image)
     }
 
     fn hottest(masstree: &mut Masstree, hot_set: u64) -> Vec<u32> {
@@ -394,22 +417,20 @@ mod tests {
         for weight in WEIGHTS {
             let (masstree, image) = build_at(weight, 50_000, 0.0, 0.0);
             let loaded_bytes = image.into_pages().count() as f64 * 4096.0;
-            let ratio = masstree.draws.spec.footprint_bytes(weight) as f64 / loaded_bytes;
+            let ratio = masstree.draws.spec.footprint_bytes() as f64 / loaded_bytes;
             assert!((ratio - 1.0).abs() < 0.05, "{weight:?}: {ratio}");
         }
     }
 
     #[test]
     fn settings_have_defaults_and_are_checked() {
-        let parse = |text: &str| serde_json::from_str::<WorkloadSpec>(text);
-        let spec = parse(r#"{"kind": "masstree", "keys": "1M"}"#).unwrap();
-        assert_eq!(spec, WorkloadSpec::RealMasstree(MasstreeSpec::default()));
+        let parse = |text: &str| serde_json::from_str::<MasstreeSpec>(text);
+        let spec = parse(r#"{"keys": "1M"}"#).unwrap();
+        assert_eq!(spec, MasstreeSpec::default());
         assert_eq!(parse(&serde_json::to_string(&spec).unwrap()).unwrap(), spec);
-        assert!(parse(r#"{"kind": "masstree", "kyes": 5}"#).is_err());
-        let error = parse(r#"{"kind": "masstree", "zipf": 4}"#).unwrap().validate().unwrap_err();
+        assert!(parse(r#"{"kyes": 5}"#).is_err());
+        let error = parse(r#"{"zipf": 4}"#).unwrap().validate().unwrap_err();
         assert_eq!(error.to_string(), "zipf: expected 0 to 3, found 4");
-        assert!(
-            spec.validate_change(&Change { zipf: Some(f64::NAN), ..Change::default() }).is_err()
-        );
+        assert!(check_change(&Change { zipf: Some(f64::NAN), ..Change::default() }).is_err());
     }
 }

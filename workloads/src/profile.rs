@@ -95,7 +95,6 @@ impl TimeSpent<f64> {
 /// What a real program did in its measured requests. Every figure but `page_moves` is a mean for one
 /// request.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct ProgramProfile {
     /// The instructions of all its functions.
     pub instructions: f64,
@@ -109,7 +108,6 @@ pub struct ProgramProfile {
 
 /// One function, without those that it calls.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct FunctionProfile {
     /// As the source has it.
     pub name: String,
@@ -121,7 +119,6 @@ pub struct FunctionProfile {
 
 /// A global variable, memory that the program has named, a file, or all other memory of one kind.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct DataProfile {
     /// As the source has it, or a description in brackets.
     pub name: String,

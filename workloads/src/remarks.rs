@@ -23,7 +23,8 @@ pub struct Remarks {
 }
 
 impl Remarks {
-    pub(crate) fn ignore(&mut self, keys: &[&str], reason: &str) {
+    /// Notes that these keys have no effect. The first reason for a key holds.
+    pub fn ignore(&mut self, keys: &[&str], reason: &str) {
         for &key in keys {
             if self.ignored_keys.iter().all(|known| known.key != key) {
                 self.ignored_keys.push(IgnoredKey { key: key.into(), reason: reason.into() });

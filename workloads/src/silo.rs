@@ -16,7 +16,8 @@ use std::rc::Rc;
 use gutenberg_input::{Count, Number, Share};
 use rand::RngExt;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_yaml::{Mapping, Value};
 
 use crate::image::Image;
 use crate::limits::{check_change, footprint_within, refuse, within};
@@ -38,45 +39,70 @@ const ANCHOR_INSTRUCTIONS: u64 = 20;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SiloSpec {
-    /// Warehouses, of ten districts each, up to 10,000.
+    /// `real` gives it the work of TailBench's Silo, and `light` only the algorithms'.
+    pub weight: Weight,
+    /// Warehouses, of ten districts each, up to 10,000. The default is 1, or 16 at the light weight.
     pub warehouses: Count,
     /// The exponent of the districts' popularity, from 0 (uniform, as in TPC-C) to 3.
     pub zipf: Number,
     /// The share of TPC-C's 100,000 items and 3,000 customers a district to load, from 0.01 to 1.
+    /// The default is 1, or 0.1 at the light weight.
     pub scale: Share,
 }
 
+/// The sizes of TailBench's Silo.
 impl Default for SiloSpec {
     fn default() -> Self {
-        Self { warehouses: Count(16), zipf: Number(0.0), scale: Share(0.1) }
+        Self { weight: Weight::Real, warehouses: Count(1), zipf: Number(0.0), scale: Share(1.0) }
     }
 }
 
 impl SiloSpec {
-    /// The sizes of TailBench's Silo.
-    pub(crate) const TAILBENCH: Self =
-        Self { warehouses: Count(1), zipf: Number(0.0), scale: Share(1.0) };
+    /// Reads settings, and fills in the sizes that go with their weight.
+    pub fn read<'de, D: Deserializer<'de>>(given: D) -> Result<Self, D::Error> {
+        let mut given = Mapping::deserialize(given)?;
+        given.retain(|_, value| !value.is_null());
+        if given.get("weight").is_some_and(|weight| weight == "light") {
+            given.entry("warehouses".into()).or_insert(16.into());
+            given.entry("scale".into()).or_insert(0.1.into());
+        }
+        Self::deserialize(Value::Mapping(given)).map_err(serde::de::Error::custom)
+    }
 
-    pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
+    /// Checks the settings. A message begins with the key at fault.
+    pub fn validate(&self) -> Result<(), WorkloadError> {
         within("warehouses", self.warehouses.0, 1..=WAREHOUSES_MAX)?;
         within("zipf", self.zipf.0, 0.0..=ZIPF_MAX)?;
         within("scale", self.scale.0, SCALE_MIN..=1.0)?;
         footprint_within("warehouses", self.footprint_bytes())
     }
 
-    pub(crate) fn validate_change(change: &Change) -> Result<(), WorkloadError> {
+    /// Checks that it can honour `change`.
+    pub fn validate_change(change: &Change) -> Result<(), WorkloadError> {
         check_change(change)?;
         refuse("write_share", change.write_share, "TPC-C fixes its mix of transactions")
     }
 
-    pub(crate) fn footprint_bytes(&self) -> u64 {
+    /// An estimate of the data that it starts with.
+    pub fn footprint_bytes(&self) -> u64 {
         let population =
             Population::new(self.warehouses.0.min(WAREHOUSES_MAX), self.scale.0.min(1.0));
         table_bytes(&population, true) + table_bytes(&population, false)
     }
 
-    pub(crate) fn growth_bytes(&self, requests: f64) -> f64 {
+    /// An estimate of what so many requests add to its data.
+    pub fn growth_bytes(&self, requests: f64) -> f64 {
         database::growth_bytes(&Population::new(self.warehouses.0, self.scale.0), requests)
+    }
+
+    /// Checks the settings, builds the service's data in `image`, and returns its requests.
+    pub fn build<M: Memory + 'static>(
+        &self,
+        seed: u64,
+        image: &mut Image,
+    ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
+        self.validate()?;
+        Ok(Box::new(Silo::build(self, seed, image)?))
     }
 }
 
@@ -91,14 +117,13 @@ pub(crate) struct Silo {
 impl Silo {
     pub(crate) fn build(
         spec: &SiloSpec,
-        weight: Weight,
         seed: u64,
         image: &mut Image,
     ) -> Result<Self, WorkloadError> {
         let population = Population::new(spec.warehouses.0, spec.scale.0);
         let mut random = stream(seed);
         Ok(Self {
-            database: Rc::new(Database::load(population, weight, &mut random, image)?),
+            database: Rc::new(Database::load(population, spec.weight, &mut random, image)?),
             random,
             popularity: Zipf::new(population.districts(), spec.zipf.0),
             scatter: Scatter::new(population.districts(), 0),

@@ -1,6 +1,6 @@
 //! Kind `synthetic` and its presets: statistical models of a service's work and sharing.
 
-pub(crate) mod presets;
+pub mod presets;
 mod spec;
 #[cfg(test)]
 mod tests;
@@ -94,6 +94,18 @@ fn happens(random: &mut Random, share: Share) -> bool {
 pub(crate) struct Synthetic {
     model: Rc<Model>,
     random: Random,
+}
+
+impl SyntheticSpec {
+    /// Checks the settings, builds the service's data in `image`, and returns its requests.
+    pub fn build<M: Memory + 'static>(
+        &self,
+        seed: u64,
+        image: &mut Image,
+    ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
+        self.validate()?;
+        Ok(Box::new(Synthetic::build(self, seed, image)?))
+    }
 }
 
 impl Synthetic {

@@ -27,6 +27,7 @@ use crate::image::Image;
 use crate::key_requests::KeyRequests;
 use crate::limits::{in_file, refuse_all};
 use crate::memory::Memory;
+use crate::remarks::Remarks;
 use crate::trace_format::TraceFormat;
 use crate::workload::{Change, Workload, WorkloadError};
 use accesses::PageSurvey;
@@ -44,12 +45,13 @@ enum Survey {
 }
 
 impl TraceSpec {
-    pub(crate) fn validate_change(change: &Change) -> Result<(), WorkloadError> {
+    /// Checks that it can honour `change`.
+    pub fn validate_change(change: &Change) -> Result<(), WorkloadError> {
         refuse_all(change, "a trace's file settles this, so a phase can only change its qps")
     }
 
     /// Checks the trace, and tells what it holds.
-    pub(crate) fn summary(&self, known: &TraceSummaries) -> Result<Summary, WorkloadError> {
+    fn summary(&self, known: &TraceSummaries) -> Result<Summary, WorkloadError> {
         known.recall_or(self, || {
             let mut summary = match self.survey()? {
                 Survey::Keys(survey) => survey.summary,
@@ -63,7 +65,8 @@ impl TraceSpec {
         })
     }
 
-    pub(crate) fn has_own_arrivals(&self) -> bool {
+    /// Whether its requests come with recorded arrival times.
+    pub fn has_own_arrivals(&self) -> bool {
         let is_timed = |spec: Self| {
             let is_table = spec.format.is_some_and(TraceFormat::is_table);
             Ok::<_, InputError>(is_table && rows::Rows::open(&spec)?.is_timed())
@@ -71,7 +74,8 @@ impl TraceSpec {
         self.with_format().and_then(is_timed).unwrap_or(false)
     }
 
-    pub(crate) fn build<M: Memory + 'static>(
+    /// Checks the trace, builds its data in `image`, and returns its requests.
+    pub fn build<M: Memory + 'static>(
         &self,
         image: &mut Image,
     ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
@@ -82,14 +86,14 @@ impl TraceSpec {
     }
 
     /// Its requests without its data, if it is a key-value trace.
-    pub(crate) fn key_requests(&self) -> Result<Box<dyn KeyRequests>, WorkloadError> {
+    pub fn key_requests(&self) -> Result<Box<dyn KeyRequests>, WorkloadError> {
         match self.survey()? {
             Survey::Keys(survey) => survey.into_key_requests(),
             Survey::Pages(_) => Err(Self::not_keyed()),
         }
     }
 
-    pub(crate) fn not_keyed() -> WorkloadError {
+    fn not_keyed() -> WorkloadError {
         WorkloadError::Input("file: expected a key-value trace, found a memory trace".into())
     }
 
@@ -114,5 +118,23 @@ impl TraceSpec {
             return Err(InputError::in_file(&self.file, message));
         }
         Ok(self.read_as(detect::format_of(self)?))
+    }
+
+    /// Checks the trace. Returns the bytes that it starts with, and how many requests it has.
+    pub fn measure(&self, known: &TraceSummaries) -> Result<(u64, Option<u64>), WorkloadError> {
+        let summary = self.summary(known)?;
+        Ok((summary.footprint_bytes, Some(summary.contents.requests.saturating_mul(self.repeat.0))))
+    }
+
+    /// What a user should hear about a valid trace.
+    pub fn remarks(&self, known: &TraceSummaries) -> Remarks {
+        self.summary(known).map(|summary| summary.remarks).unwrap_or_default()
+    }
+
+    /// Checks that it is a key-value trace, and returns how many requests it has.
+    pub fn keyed_requests(&self, known: &TraceSummaries) -> Result<u64, WorkloadError> {
+        let contents = self.summary(known)?.contents;
+        contents.keys.ok_or_else(Self::not_keyed)?;
+        Ok(contents.requests.saturating_mul(self.repeat.0))
     }
 }

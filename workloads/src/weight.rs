@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 /// How much work a request is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "snake_case")]
-pub(crate) enum Weight {
+pub enum Weight {
     /// Keys of one word, nodes that are read whole, and only the instructions of the algorithms.
     Light,
     /// The structure, the instructions and the misses of TailBench's service.
@@ -15,11 +15,11 @@ pub(crate) enum Weight {
 }
 
 impl Weight {
-    pub fn is_light(&self) -> bool {
+    pub(crate) fn is_light(&self) -> bool {
         *self == Self::Light
     }
 
-    pub fn choose<T>(self, light: T, real: T) -> T {
+    pub(crate) fn choose<T>(self, light: T, real: T) -> T {
         if self.is_light() { light } else { real }
     }
 }

@@ -46,25 +46,29 @@ fn one() -> Count {
 }
 
 impl YcsbSpec {
-    pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
+    /// Checks the settings. A message begins with the key at fault.
+    pub fn validate(&self) -> Result<(), WorkloadError> {
         within("ops_per_request", self.ops_per_request.0, 1..=OPS_PER_REQUEST_MAX)?;
         footprint_within("keys", table::footprint_bytes(&self.settings()?))
     }
 
-    pub(crate) fn validate_change(&self, change: &Change) -> Result<(), WorkloadError> {
+    /// Checks that it can honour `change`.
+    pub fn validate_change(&self, change: &Change) -> Result<(), WorkloadError> {
         changed_mix(&self.settings()?, change).map(drop)
     }
 
-    pub(crate) fn remarks(&self) -> Remarks {
+    /// What a user should hear about valid settings.
+    pub fn remarks(&self) -> Remarks {
         self.settings().map(|settings| settings.remarks).unwrap_or_default()
     }
 
-    pub(crate) fn footprint_bytes(&self) -> u64 {
+    /// An estimate of the data that it starts with.
+    pub fn footprint_bytes(&self) -> u64 {
         self.settings().map_or(0, |settings| table::footprint_bytes(&settings))
     }
 
     /// A phase may raise the share of writes to `later_write_share`.
-    pub(crate) fn growth_bytes(&self, requests: f64, later_write_share: f64) -> f64 {
+    pub fn growth_bytes(&self, requests: f64, later_write_share: f64) -> f64 {
         let Ok(settings) = self.settings() else { return 0.0 };
         let insert_share = settings.mix.share(Action::Insert);
         if insert_share == 0.0 {
@@ -75,7 +79,8 @@ impl YcsbSpec {
         table::bytes_for(&settings, inserts.min(table::inserts_kept(&settings))) as f64
     }
 
-    pub(crate) fn files(&self) -> Vec<PathBuf> {
+    /// The files whose contents decide what it does.
+    pub fn files(&self) -> Vec<PathBuf> {
         let histogram = properties::Properties::read(&self.file)
             .map(|mut properties| settings::histogram_path(&mut properties, &self.file));
         [self.file.clone()]
@@ -85,7 +90,7 @@ impl YcsbSpec {
     }
 
     /// Its requests without its data.
-    pub(crate) fn key_requests(&self, seed: u64) -> Result<Box<dyn KeyRequests>, WorkloadError> {
+    pub fn key_requests(&self, seed: u64) -> Result<Box<dyn KeyRequests>, WorkloadError> {
         let (settings, ops_per_request) = (self.settings()?, self.ops_per_request.0);
         Ok(Box::new(YcsbRequests {
             client: Client::new(&settings, seed),
@@ -98,6 +103,16 @@ impl YcsbSpec {
         let keys = self.keys.map(|keys| keys.0);
         keys.map_or(Ok(()), |keys| within("keys", keys, 1..=RECORDS_MAX))?;
         Settings::read(&self.file, keys).map_err(in_file)
+    }
+
+    /// Checks the settings, builds the service's data in `image`, and returns its requests.
+    pub fn build<M: Memory + 'static>(
+        &self,
+        seed: u64,
+        image: &mut Image,
+    ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
+        self.validate()?;
+        Ok(Box::new(Ycsb::build(self, seed, image)?))
     }
 }
 

@@ -70,13 +70,13 @@ impl UnitBuilder<'_> {
 
     fn clock(&self, sources: Vec<Source>) -> Clock {
         let Shared { network, control, observers, reporter, .. } = self.shared;
-        let (port, settling) = (Port::new(network, network.wiring.clock), self.setup.settling());
+        let (port, extent) = (Port::new(network, network.wiring.clock), self.setup.extent);
         Clock {
             arrivals: Arrivals {
                 sources,
-                extent: self.setup.extent,
-                stopping: Stopping::new(settling, self.model.topology.core_count()),
-                is_fast_forwarding: settling.fast_forward > 0,
+                extent,
+                stopping: Stopping::new(&extent, self.model.topology.core_count()),
+                is_fast_forwarding: extent.fast_forward > 0,
                 held_burst: Vec::new(),
                 offered: 0,
                 port: port.clone(),

@@ -4,7 +4,7 @@ use gutenberg_input::{Frequency, Size};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::LINE_BYTES;
+use gutenberg_protocol::LINE_BYTES;
 
 const PS_PER_SECOND: u64 = 1_000_000_000_000;
 

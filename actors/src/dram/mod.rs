@@ -27,9 +27,3 @@ mod timing;
 pub use device::{AddressField, Cycles, Device, Scheduler};
 pub use model::{Counters, DramModel, Issued, Line};
 pub use replay::{Replay, ReplayResult};
-
-/// Another name for [`DramModel`], which programs written for version 1 use.
-pub type Controller = DramModel;
-
-/// The bytes that one access moves.
-pub const LINE_BYTES: u64 = 64;

@@ -4,9 +4,9 @@ use hdrhistogram::Histogram;
 
 use serde::Serialize;
 
-use super::LINE_BYTES;
 use super::device::Device;
 use super::model::{DramModel, Line};
+use gutenberg_protocol::LINE_BYTES;
 
 /// What a replay measured.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

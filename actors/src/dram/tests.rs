@@ -1,3 +1,4 @@
+use gutenberg_protocol::LINE_BYTES;
 use rand::{RngExt, SeedableRng};
 
 use super::*;

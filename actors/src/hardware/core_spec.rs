@@ -1,7 +1,7 @@
 //! The keys of one kind of core, which time a real program's instructions.
 
+use gutenberg_guest::{CoreModel, WINDOW_MAX};
 use gutenberg_input::{Count, Frequency, Size, within};
-use gutenberg_workloads::{CoreModel, WINDOW_MAX};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 

@@ -11,7 +11,7 @@ use self::actions::Actions;
 use self::warmup::Warmup;
 use super::Observer;
 use crate::monitor::RequestRecord;
-use crate::settling::Settling;
+use crate::phase::Extent;
 use crate::statistics::{Latencies, Pace};
 use crate::ticket::Ticket;
 
@@ -48,13 +48,13 @@ impl ServiceTrends {
             || shift.is_some_and(|shift| shift.size > shift.margin.max(MEASURED_SHIFT_MAX))
     }
 
-    fn is_precise(&self, settling: &Settling) -> bool {
+    fn is_precise(&self, extent: &Extent) -> bool {
         let is_within = |precision: f64, estimate: Option<[f64; 3]>| {
             estimate.is_some_and(|[low, value, high]| high - low <= 2.0 * precision * value)
         };
         let measured = &self.measured;
-        settling.mean_precision.is_none_or(|it| is_within(it, measured.mean_ps()))
-            && settling.p99_precision.is_none_or(|it| is_within(it, measured.percentile_ps(0.01)))
+        extent.mean_precision.is_none_or(|it| is_within(it, measured.mean_ps()))
+            && extent.p99_precision.is_none_or(|it| is_within(it, measured.percentile_ps(0.01)))
             && !self.drifts()
     }
 }
@@ -94,11 +94,11 @@ impl Trends {
     }
 
     /// Whether each service is known well enough, but for those that are idle or saturated.
-    pub fn is_precise(&self, settling: &Settling) -> bool {
+    pub fn is_precise(&self, extent: &Extent) -> bool {
         let is_idle = |service: &ServiceTrends| service.measured.means_ps.count() == 0;
         let mut services = self.services.iter();
         !services.clone().all(|it| is_idle(it) && !it.has_rejected)
-            && services.all(|it| it.has_rejected || is_idle(it) || it.is_precise(settling))
+            && services.all(|it| it.has_rejected || is_idle(it) || it.is_precise(extent))
     }
 
     /// Whether the planner's first work reached into the measured period.

@@ -1,6 +1,6 @@
 //! Which lines of code a core has. The bytes are not needed, since code never changes.
 
-const LINE_BYTES: u64 = 64;
+use gutenberg_protocol::LINE_BYTES;
 const WAYS: usize = 8;
 
 pub(super) struct InstructionCache {

@@ -9,6 +9,7 @@ use gutenberg_input::Count;
 
 use crate::Report;
 use crate::experiment::{Entry, Point};
+use crate::scenario::Warmup;
 
 /// A system is a contender if one of its figures is within this factor of the lowest.
 const CLOSE: f64 = 1.25;
@@ -29,7 +30,7 @@ pub(crate) fn rematch(entries: &[Entry]) -> Option<Vec<Point>> {
         let contenders = rivals.iter().filter(|report| is_contender(report, rivals));
         let longest = contenders.map(|report| report.convergence.warmup_requests).max();
         if is_contender(own, rivals) && longest > Some(own.convergence.warmup_requests) {
-            (scenario.run.warmup, is_changed) = (longest.map(Count), true);
+            (scenario.run.warmup, is_changed) = (longest.map(Count).map(Warmup::Requests), true);
         }
     }
     is_changed.then_some(points)
@@ -37,7 +38,7 @@ pub(crate) fn rematch(entries: &[Entry]) -> Option<Vec<Point>> {
 
 fn candidate(entry: &Entry) -> Option<&Report> {
     let report = &entry.record()?.report;
-    (entry.point.scenario.has_auto_warmup() && !report.saturated).then_some(report)
+    (entry.point.scenario.run.has_auto_warmup() && !report.saturated).then_some(report)
 }
 
 fn is_contender(report: &Report, rivals: &[&Report]) -> bool {

@@ -62,17 +62,22 @@ fn lowest(systems: &[&[&Entry]], service: usize, figure: Figure) -> Result<Syste
     if is_mostly(best, |record| record.report.saturated) {
         return Err(format!("{} has the lowest, but is saturated", system_of(best)));
     }
+    // A rematch gives some runs the warm-up of another, as a number.
+    let has_auto_warmup = systems.concat().iter().any(|it| it.point.scenario.run.has_auto_warmup());
     for (_, rival) in &figures_us[1..] {
         let interval = figure.ratio(rival, best, service).and_then(|ratio| ratio.interval);
-        check_lead(best, rival, interval.map_or(0.0, |[low, _]| low))?;
+        check_lead(best, rival, interval.map_or(0.0, |[low, _]| low), has_auto_warmup)?;
     }
     Ok(system_of(best))
 }
 
 /// Says why a longer run might not keep the `lead`, which is the lower end of the ratio's interval.
-fn check_lead(best: &[&Entry], rival: &[&Entry], lead: f64) -> Result<(), String> {
-    // Also after a rematch, which gives the warm-up as a number.
-    let has_auto_warmup = rival[0].point.scenario.goals.has_auto_warmup;
+fn check_lead(
+    best: &[&Entry],
+    rival: &[&Entry],
+    lead: f64,
+    has_auto_warmup: bool,
+) -> Result<(), String> {
     let advice = if has_auto_warmup {
         "measure for longer with run.precision"
     } else {

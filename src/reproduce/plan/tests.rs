@@ -1,4 +1,4 @@
-use gutenberg_workloads::WorkloadSpec;
+use gutenberg_actors::WorkloadSpec;
 
 use super::*;
 use crate::scenario::EXPERIMENTS;
@@ -57,7 +57,7 @@ fn an_override_applies_after_the_axes_and_before_the_scale() {
         ..options("tail")
     };
     for scenario in scenarios(&options) {
-        let WorkloadSpec::RealMasstree(spec) = &scenario.services[0].workload else { panic!() };
+        let WorkloadSpec::Masstree(spec) = &scenario.services[0].workload else { panic!() };
         assert_eq!((spec.keys, scenario.run.requests), (Count(4000), Some(Count(7))));
     }
 }
@@ -69,7 +69,7 @@ fn systems_that_are_compared_near_a_knee_measure_the_same_requests() {
     let Plan { study, points } = options.plans().unwrap().remove(0);
     for Point { mut scenario, .. } in points {
         options.fit_point(&mut scenario, study, Basis::Knee);
-        assert_eq!(scenario.run.warmup, Some(Count(6000)), "{}", scenario.system);
+        assert_eq!(scenario.run.warmup_requests(), Some(Count(6000)), "{}", scenario.system);
     }
 }
 

@@ -161,6 +161,6 @@ fn the_router_learns_where_a_key_lies() {
 
 #[test]
 fn the_header_is_the_one_that_the_example_was_built_with() {
-    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/workloads/programs/gutenberg.h");
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/guest/programs/gutenberg.h");
     assert_eq!(command(&["header"]).stdout, std::fs::read(path).unwrap());
 }

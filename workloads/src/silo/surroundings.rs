@@ -44,7 +44,7 @@ impl Surroundings {
     /// A core waits for each line of code in turn.
     pub async fn fetch_code(&self, memory: &mut impl Memory) {
         for line in 0..CODE_LINES {
-            memory.fetch_code(&[self.code + line * LINE_BYTES], memory.now_ps()).await;
+            memory.await_code(self.code + line * LINE_BYTES).await;
         }
     }
 

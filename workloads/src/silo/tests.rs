@@ -12,9 +12,10 @@ fn small(warehouses: u64, zipf: f64, seed: u64) -> (Silo, Machine) {
 }
 
 fn small_at(weight: Weight, warehouses: u64, zipf: f64, seed: u64) -> (Silo, Machine) {
-    let spec = SiloSpec { warehouses: Count(warehouses), zipf: Number(zipf), scale: Share(0.01) };
+    let spec =
+        SiloSpec { weight, warehouses: Count(warehouses), zipf: Number(zipf), scale: Share(0.01) };
     let mut image = image();
-    let silo = Silo::build(&spec, weight, seed, &mut image).unwrap();
+    let silo = Silo::build(&spec, seed, &mut image).unwrap();
     (silo, Machine::new(image, seed))
 }
 
@@ -255,12 +256,13 @@ fn requests_follow_the_mix_and_the_skew() {
 
 #[test]
 fn the_footprint_estimate_is_close_and_the_default_fits() {
-    let spec = SiloSpec { warehouses: Count(1), ..SiloSpec::default() };
+    let light = SiloSpec::read(serde_json::json!({"weight": "light"})).unwrap();
+    let spec = SiloSpec { warehouses: Count(1), ..light };
     let mut image = image();
-    Silo::build(&spec, Weight::Light, 1, &mut image).unwrap();
+    Silo::build(&spec, 1, &mut image).unwrap();
     let ratio = spec.footprint_bytes() as f64 / (image.into_pages().count() * 4096) as f64;
     assert!((0.95..1.05).contains(&ratio), "{ratio}");
-    assert!(SiloSpec::default().footprint_bytes() < 200_000_000);
+    assert!(light.footprint_bytes() < 200_000_000);
 }
 
 #[test]

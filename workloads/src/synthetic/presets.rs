@@ -14,7 +14,8 @@ fn over<'de, D: Deserializer<'de>>(preset: &str, given: D) -> Result<SyntheticSp
 
 macro_rules! presets {
     ($($name:ident: $file:literal),*) => {$(
-        pub(crate) fn $name<'de, D: Deserializer<'de>>(given: D) -> Result<SyntheticSpec, D::Error> {
+        #[doc = concat!("Reads settings over those of `", $file, "`.")]
+        pub fn $name<'de, D: Deserializer<'de>>(given: D) -> Result<SyntheticSpec, D::Error> {
             over(include_str!(concat!("../../presets/", $file)), given)
         }
     )*};

@@ -87,7 +87,8 @@ impl Default for SyntheticSpec {
 }
 
 impl SyntheticSpec {
-    pub(crate) fn validate(&self) -> Result<(), WorkloadError> {
+    /// Checks the settings. A message begins with the key at fault.
+    pub fn validate(&self) -> Result<(), WorkloadError> {
         let page = Size { bytes: PAGE_BYTES };
         within("instructions", self.instructions.0, 0..=100_000_000_000)?;
         within("accesses", self.accesses.0, 0..=1_000_000_000)?;
@@ -114,7 +115,8 @@ impl SyntheticSpec {
         Ok(())
     }
 
-    pub(crate) fn remarks(&self, changes: &[Change]) -> Remarks {
+    /// What a user should hear about valid settings.
+    pub fn remarks(&self, changes: &[Change]) -> Remarks {
         let mut remarks = Remarks::default();
         if self.spread != Spread::Lognormal {
             remarks.ignore(&["variation"], "unless the spread is lognormal");
@@ -135,7 +137,8 @@ impl SyntheticSpec {
         remarks
     }
 
-    pub(crate) fn footprint_bytes(&self) -> u64 {
+    /// An estimate of the data that it starts with.
+    pub fn footprint_bytes(&self) -> u64 {
         let private_bytes = self.private_footprint.bytes.saturating_mul(self.areas_in_use());
         self.footprint.bytes.saturating_add(private_bytes)
     }

@@ -1,9 +1,9 @@
 use futures_executor::block_on;
 
 use crate::hostile::{self, Machine};
-use crate::{Address, Change, Memory, PAGE_BYTES, Workload, WorkloadError, WorkloadSpec};
+use crate::{Address, Change, Memory, PAGE_BYTES, SyntheticSpec, Workload, WorkloadError, presets};
 
-fn spec(yaml: &str) -> WorkloadSpec {
+fn spec(yaml: &str) -> SyntheticSpec {
     serde_yaml::from_str(yaml).unwrap()
 }
 
@@ -42,7 +42,17 @@ impl Memory for Tally {
 
     async fn back_off(&mut self, _: u64) {}
 
+    async fn write_bytes(&mut self, _: Address, _: &[u8]) {
+        unreachable!("the built-in services write whole words");
+    }
+
+    async fn await_code(&mut self, _: Address) {}
+
     fn set_contended(&mut self, _: bool) {}
+
+    fn is_contended(&self) -> bool {
+        false
+    }
 
     fn core_index(&self) -> usize {
         self.index
@@ -50,7 +60,7 @@ impl Memory for Tally {
 }
 
 fn service(settings: &str) -> Box<dyn Workload<Tally>> {
-    spec(&format!("{{kind: synthetic, {settings}}}")).build(1, &mut hostile::image()).unwrap()
+    spec(&format!("{{{settings}}}")).build(1, &mut hostile::image()).unwrap()
 }
 
 fn run_one(service: &mut dyn Workload<Tally>, index: usize) -> Tally {
@@ -98,27 +108,22 @@ fn phases_change_the_writes_and_the_popular_pages() {
 }
 
 #[test]
-fn presets_run_take_overrides_and_read_back() {
-    for kind in ["xapian", "moses", "sphinx", "img-dnn", "shore"] {
-        let preset = spec(&format!("{{kind: {kind}, scale: 0.0001}}"));
-        assert_ne!(preset, spec(&format!("kind: {kind}")));
-        let written = serde_yaml::to_string(&preset).unwrap();
-        assert!(written.contains("spread: lognormal") && spec(&written) == preset, "{written}");
+fn presets_run_and_take_overrides() {
+    use presets::{img_dnn, moses, shore, sphinx, xapian};
+    for read in [xapian, moses, sphinx, img_dnn, shore] {
+        let preset = read(serde_json::json!({"scale": 0.0001})).unwrap();
+        assert_ne!(preset, read(serde_json::json!({})).unwrap());
         let mut image = hostile::image();
         let mut service = preset.build(1, &mut image).unwrap();
         let outcome = Machine::new(image, 1).serve(&mut *service, 4, 100).unwrap();
-        assert!(outcome.reads > 0 && outcome.writes > 0, "{kind}");
+        assert!(outcome.reads > 0 && outcome.writes > 0, "{preset:?}");
     }
-    let error = serde_yaml::from_str::<WorkloadSpec>("{kind: moses, scael: 1}").unwrap_err();
-    assert!(error.to_string().contains("scael"));
 }
 
 #[test]
 fn misplaced_word_is_noticed() {
     let mut image = hostile::image();
-    let mut service = spec("{kind: synthetic, footprint: 4KiB, shared_writable: 0}")
-        .build(1, &mut image)
-        .unwrap();
+    let mut service = spec("{footprint: 4KiB, shared_writable: 0}").build(1, &mut image).unwrap();
     image.write(image.reserved().start, &[0xbad; 512]);
     assert!(matches!(
         Machine::new(image, 1).serve(&mut *service, 1, 1),
@@ -131,8 +136,7 @@ fn impossible_settings_name_the_key() {
     for setting in
         ["write_size: 12B", "read_size: 8KiB", "footprint: 0", "scale: 0", "private_areas: 0"]
     {
-        let message =
-            spec(&format!("{{kind: synthetic, {setting}}}")).validate().unwrap_err().to_string();
+        let message = spec(&format!("{{{setting}}}")).validate().unwrap_err().to_string();
         assert_eq!(message.split(':').next(), setting.split(':').next());
     }
 }

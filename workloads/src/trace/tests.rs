@@ -5,7 +5,7 @@ use tempfile::TempDir;
 use super::row::RowSource;
 use super::ycsb_log::YcsbLog;
 use crate::hostile::{self, Core, Machine};
-use crate::{Outcome, WorkloadSpec};
+use crate::{Outcome, TraceSpec};
 
 const TWITTER: &str = "\
 100,a:1,3,20,7,get,0
@@ -41,7 +41,7 @@ I  00400006,3
 ";
 
 struct Trace {
-    spec: WorkloadSpec,
+    spec: TraceSpec,
     _folder: TempDir,
 }
 
@@ -49,15 +49,19 @@ impl Trace {
     fn new(text: &str, settings: &str) -> Self {
         let folder = TempDir::new().unwrap();
         std::fs::write(folder.path().join("sample"), text).unwrap();
-        let mut spec: WorkloadSpec =
-            serde_yaml::from_str(&format!("{{kind: trace, file: sample, {settings}}}")).unwrap();
-        spec.resolve_paths(folder.path());
+        let mut spec: TraceSpec =
+            serde_yaml::from_str(&format!("{{file: sample, {settings}}}")).unwrap();
+        spec.file = folder.path().join(&spec.file);
         Self { spec, _folder: folder }
+    }
+
+    fn validate(&self) -> Result<(), crate::WorkloadError> {
+        self.spec.measure(&Default::default()).map(drop)
     }
 
     /// Each request's arrival in microseconds, and its user.
     fn requests(&self) -> Vec<(Option<u64>, Option<u32>)> {
-        let mut service = self.spec.build::<Core>(1, &mut hostile::image()).unwrap();
+        let mut service = self.spec.build::<Core>(&mut hostile::image()).unwrap();
         let requests = std::iter::from_fn(|| service.next_request().unwrap());
         requests
             .map(|request| {
@@ -72,7 +76,7 @@ impl Trace {
 
     fn outcome(&self, cores: usize) -> Outcome {
         let mut image = hostile::image();
-        let mut service = self.spec.build(1, &mut image).unwrap();
+        let mut service = self.spec.build(&mut image).unwrap();
         Machine::new(image, 1).serve(&mut *service, cores, usize::MAX).unwrap()
     }
 
@@ -112,7 +116,7 @@ fn any_table_runs_given_its_columns() {
 fn trace_repeats_stops_and_speeds_up_only_when_asked() {
     let trace = Trace::new(TWITTER, "repeat: 2, requests_max: 3, speed: 1000");
     assert_eq!(trace.arrivals_us(), [0, 500, 1000, 2000, 2500, 3000]);
-    assert_eq!(trace.spec.requests(), Some(6));
+    assert_eq!(trace.spec.measure(&Default::default()).unwrap().1, Some(6));
 }
 
 #[test]
@@ -131,7 +135,7 @@ fn saved_forms_read_as_the_clean_one() {
         forms(CACHELIB).into_iter().chain([reordered.into()]).map(|form| (CACHELIB, form));
     for (clean, form) in cachelib.chain(forms(TWITTER).map(|form| (TWITTER, form))) {
         let (clean, saved) = (Trace::new(clean, ""), Trace::new(&form, ""));
-        assert_eq!(saved.spec.validate(), Ok(()), "{form}");
+        assert_eq!(saved.validate(), Ok(()), "{form}");
         assert_eq!(
             (saved.requests(), saved.outcome(1)),
             (clean.requests(), clean.outcome(1)),
@@ -172,7 +176,7 @@ fn broken_traces_name_the_line_and_the_expected_form() {
         ),
         (format!("{LACKEY}**7** REQ_BEGIN\n"), "", "sample:14: this request has no REQ_END"),
     ] {
-        let message = Trace::new(&text, settings).spec.validate().unwrap_err().to_string();
+        let message = Trace::new(&text, settings).validate().unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
     }
 }
@@ -240,8 +244,8 @@ fn real_capture_of_two_threads_gives_their_requests() {
 
 impl Trace {
     fn warnings(&self) -> Vec<String> {
-        assert_eq!(self.spec.validate(), Ok(()));
-        self.spec.remarks(&[], &Default::default()).warnings
+        assert_eq!(self.validate(), Ok(()));
+        self.spec.remarks(&Default::default()).warnings
     }
 }
 
@@ -266,7 +270,7 @@ fn plain_numbers_are_a_ramulator_trace_only_if_they_can_be_no_table() {
         (&rising, "rises as a time"),
         ("1 0x7ff0\n0 0x7ff8\n2 0x4000\n0 0x7ff8\n", "could be the operation"),
     ] {
-        let message = Trace::new(table, "").spec.validate().unwrap_err().to_string();
+        let message = Trace::new(table, "").validate().unwrap_err().to_string();
         assert!(message.contains(doubt) && message.contains("`format: ramulator`"), "{message}");
         assert!(Trace::new(table, "format: ramulator").warnings()[0].contains(doubt));
     }
@@ -280,10 +284,10 @@ fn a_row_needs_only_the_fields_that_matter() {
     assert!(valued.warnings()[0].contains("1 row with more fields than the first, from line 2"));
     let gaps = Trace::new("key,op,size,op_count,op_time\na,GET,8,,5\nb,SET,8\nc,GET,8,1,6\n", "");
     assert_eq!(gaps.arrivals_us(), [0, 500_000, 1_000_000]);
-    let shifted = Trace::new("key,op,size\na,SET,1,024\n", "").spec.validate().unwrap_err();
+    let shifted = Trace::new("key,op,size\na,SET,1,024\n", "").validate().unwrap_err();
     assert!(shifted.to_string().contains("sample:2: expected 3 fields, found 4"));
     let first_has_commas = Trace::new("1,a,,b,4,9,1,get,0\n1,a,b,3,9,1,get,0\n", "");
-    let notes = first_has_commas.spec.remarks(&[], &Default::default()).notes;
+    let notes = first_has_commas.spec.remarks(&Default::default()).notes;
     assert!(notes[0].contains("format twitter: 2 reads and 0 writes of 2 keys"), "{notes:?}");
 }
 
@@ -300,7 +304,7 @@ fn a_scan_takes_its_length_from_the_row() {
         assert_eq!((trace.outcome(1).scans, trace.warnings()), (1, vec![]), "{text}");
     }
     let lengthless = |settings| Trace::new("op,key,ttl\nscan,1,30\n", settings);
-    assert!(lengthless("").spec.validate().unwrap_err().to_string().contains("a scan's length"));
+    assert!(lengthless("").validate().unwrap_err().to_string().contains("a scan's length"));
     assert_eq!(
         lengthless("read_ops: [scan]").outcome(1),
         Outcome { reads: 1, ..Outcome::default() }
@@ -314,7 +318,7 @@ fn ycsbs_log_gives_records_their_fields() {
                  READ t user2 [ field1 ]\nREAD other user2 [ <all fields>]\nSCAN t user1 9 [ field0 ]\n\
                  DELETE t user2\nUPDATE t user2 [ field0=y ]\n[READ], Operations, 2\n";
     let trace = Trace::new(&format!("Loading workload...\n{banner}{calls}"), "");
-    let WorkloadSpec::Trace(spec) = &trace.spec else { unreachable!() };
+    let spec = &trace.spec;
     let mut log = YcsbLog::open(spec).unwrap();
     let rows = std::iter::from_fn(|| log.next_row().unwrap());
     let found: Vec<_> = rows.map(|row| (row.operation.key == 2, row.operation.field)).collect();
@@ -323,7 +327,7 @@ fn ycsbs_log_gives_records_their_fields() {
     let expected = Outcome { reads: 3, scans: 1, writes: 4, deletes: 1, ..Outcome::default() };
     assert_eq!(trace.outcome(1), expected);
     assert_eq!(Trace::new(calls, "").reads_and_writes(), (3, 4));
-    let cut = Trace::new(&format!("{calls}SCAN t user1"), "").spec.validate().unwrap_err();
+    let cut = Trace::new(&format!("{calls}SCAN t user1"), "").validate().unwrap_err();
     assert!(cut.to_string().contains("sample:9: expected READ"), "{cut}");
 }
 
@@ -340,7 +344,7 @@ fn a_lackey_log_keeps_its_marks_among_stamps_and_output() {
         (LACKEY.replace("ffc,8", "ffc,"), "sample:6: expected I, L, S or M"),
         ("**7** REQ_BEGIN\n**7** REQ_END\n".into(), "--trace-mem=yes"),
     ] {
-        let message = Trace::new(&log, "").spec.validate().unwrap_err().to_string();
+        let message = Trace::new(&log, "").validate().unwrap_err().to_string();
         assert!(message.contains(expected), "{message}");
     }
 }

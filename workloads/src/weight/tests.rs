@@ -6,8 +6,8 @@ use std::task::{Context, Poll, Waker};
 use crate::hostile::image;
 use crate::image::Image;
 use crate::memory::{Address, LINE_BYTES, Memory, PAGE_BYTES, WORD_BYTES};
-use crate::spec::WorkloadSpec;
-use crate::workload::Outcome;
+use crate::workload::{Outcome, Workload, WorkloadError};
+use crate::{MasstreeSpec, SiloSpec};
 
 /// Each set has its most recently used line first.
 struct Cache {
@@ -84,7 +84,17 @@ impl Memory for Counting {
         unreachable!("one core waits for no other");
     }
 
+    async fn write_bytes(&mut self, _: Address, _: &[u8]) {
+        unreachable!("the built-in services write whole words");
+    }
+
+    async fn await_code(&mut self, _: Address) {}
+
     fn set_contended(&mut self, _: bool) {}
+
+    fn is_contended(&self) -> bool {
+        false
+    }
 
     fn core_index(&self) -> usize {
         0
@@ -92,11 +102,13 @@ impl Memory for Counting {
 }
 
 /// The mebibytes that were loaded, and the counts of each request after as many have warmed up.
-fn measure(workload: &str, requests: usize) -> (f64, Vec<(Outcome, [u64; 4])>) {
-    let spec: WorkloadSpec = serde_yaml::from_str(workload).unwrap();
+fn measure(
+    service: impl Fn(&mut Image) -> Result<Box<dyn Workload<Counting>>, WorkloadError>,
+    requests: usize,
+) -> (f64, Vec<(Outcome, [u64; 4])>) {
     let build = || {
         let mut image = image();
-        (spec.build::<Counting>(1, &mut image).unwrap(), image)
+        (service(&mut image).unwrap(), image)
     };
     let loaded_bytes = build().1.into_pages().count() as u64 * PAGE_BYTES;
     let (mut workload, image) = build();
@@ -131,7 +143,8 @@ fn assert_close(figures: &[(&str, f64, f64, f64)]) {
 #[test]
 fn masstree_has_the_real_ones_instructions_misses_and_footprint() {
     // TailBench's generator takes every key in turn, so none is more popular than another.
-    let (mebibytes, requests) = measure("{kind: masstree, weight: real, zipf: 0}", 2500);
+    let uniform = MasstreeSpec { zipf: gutenberg_input::Number(0.0), ..MasstreeSpec::default() };
+    let (mebibytes, requests) = measure(|image| uniform.build(1, image), 2500);
     assert_close(&[
         ("instructions", mean(&requests, 0), 215_100.0, 0.15),
         ("misses of 32 KiB", mean(&requests, 1), 3812.0, 0.3),
@@ -143,7 +156,7 @@ fn masstree_has_the_real_ones_instructions_misses_and_footprint() {
 
 #[test]
 fn silo_has_the_real_ones_instructions_misses_and_footprint() {
-    let (mebibytes, requests) = measure("{kind: silo, weight: real}", 10_000);
+    let (mebibytes, requests) = measure(|image| SiloSpec::default().build(1, image), 10_000);
     let of = |picks: fn(&Outcome) -> bool| mean(requests.iter().filter(|it| picks(&it.0)), 0);
     assert_close(&[
         ("instructions", mean(&requests, 0), 57_218.0, 0.15),
@@ -156,17 +169,4 @@ fn silo_has_the_real_ones_instructions_misses_and_footprint() {
         ("misses of 8 MiB", mean(&requests, 2), 60.0, 0.3),
         ("MiB", mebibytes, 129.0, 0.3),
     ]);
-}
-
-#[test]
-fn the_weight_is_a_key_that_is_real_by_default_and_always_prints() {
-    for kind in ["masstree", "silo"] {
-        let read = |text: &str| serde_yaml::from_str::<WorkloadSpec>(text);
-        let [plain, light, real] = ["", "weight: light", "weight: real"]
-            .map(|weight| read(&format!("{{kind: {kind}, {weight}}}")).unwrap());
-        let print = |spec| serde_yaml::to_string(spec).unwrap();
-        assert!(plain == real && light != real && real.kind() == kind);
-        assert!(print(&light).contains("weight: light") && print(&real).contains("weight: real"));
-        assert!(read(&format!("{{kind: {kind}, weight: heavy}}")).is_err());
-    }
 }

@@ -42,7 +42,7 @@ impl Arrivals {
 
     /// Whether the requests for the ideal memory have all arrived, and the rest must wait for the real one.
     pub(super) fn are_held(&self) -> bool {
-        self.is_fast_forwarding && self.offered >= self.stopping.settling.fast_forward
+        self.is_fast_forwarding && self.offered >= self.extent.fast_forward
     }
 
     /// Lets the rest arrive, so much later than they were due.
@@ -60,10 +60,10 @@ impl Arrivals {
 
     /// How long the warm-up was, and what ended it and the measurement.
     pub fn convergence(&self) -> Convergence {
-        let Stopping { settling, warmup_ended_by, ended_by, .. } = self.stopping;
+        let Stopping { warmup_ended_by, ended_by, .. } = self.stopping;
         Convergence {
             warmup_requests: self.extent.warmup.min(self.offered),
-            fast_forwarded_requests: settling.fast_forward.min(self.offered),
+            fast_forwarded_requests: self.extent.fast_forward.min(self.offered),
             warmup_ended_by,
             ended_by,
             ..Convergence::default()

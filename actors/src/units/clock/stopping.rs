@@ -6,7 +6,6 @@
 use crate::observers::{AllObservers, Trends};
 use crate::phase::Extent;
 use crate::report::EndedBy;
-use crate::settling::Settling;
 
 /// The warm-up is first looked at after so many timed requests, or after so many for each core.
 const FIRST_LOOK_REQUESTS: u64 = 400;
@@ -21,7 +20,6 @@ const PRECISION_LOOK_DIVISOR: u64 = 10;
 const FORESEEN_REQUESTS_MAX: u64 = 10_000;
 
 pub(crate) struct Stopping {
-    pub settling: Settling,
     pub warmup_ended_by: EndedBy,
     pub ended_by: EndedBy,
     /// How many requests will have arrived at the next look.
@@ -32,14 +30,13 @@ pub(crate) struct Stopping {
 }
 
 impl Stopping {
-    pub fn new(settling: Settling, cores: usize) -> Self {
+    pub fn new(extent: &Extent, cores: usize) -> Self {
         let until_goal = |has_goal| if has_goal { EndedBy::Limit } else { EndedBy::Length };
         let first_look = FIRST_LOOK_REQUESTS.max(FIRST_LOOK_REQUESTS_PER_CORE * cores as u64);
         Self {
-            settling,
-            warmup_ended_by: until_goal(settling.has_auto_warmup),
-            ended_by: until_goal(settling.has_precision()),
-            next_look: settling.fast_forward.saturating_add(first_look),
+            warmup_ended_by: until_goal(extent.has_auto_warmup),
+            ended_by: until_goal(extent.has_precision()),
+            next_look: extent.fast_forward.saturating_add(first_look),
             seemed_warm: false,
             cores,
         }
@@ -54,10 +51,10 @@ impl Stopping {
         seen: &mut AllObservers,
     ) {
         if offered <= extent.warmup {
-            if self.settling.has_auto_warmup {
+            if extent.has_auto_warmup {
                 self.steer_warmup(extent, offered, now_ps, seen);
             }
-        } else if self.settling.has_precision() {
+        } else if extent.has_precision() {
             self.steer_measurement(extent, offered, &seen.trends);
         }
     }
@@ -69,7 +66,7 @@ impl Stopping {
         now_ps: u64,
         seen: &mut AllObservers,
     ) {
-        let Some(timed) = offered.checked_sub(self.settling.fast_forward) else { return };
+        let Some(timed) = offered.checked_sub(extent.fast_forward) else { return };
         if extent.duration_ps.is_some_and(|duration_ps| now_ps >= duration_ps / 2) {
             extent.warmup = offered;
         } else if offered >= self.next_look {
@@ -80,9 +77,7 @@ impl Stopping {
             let reads = seen.audit.auditor.counts.reads_checked;
             if seemed_warm && seems_warm && seen.trends.has_planner_settled() {
                 (extent.warmup, self.warmup_ended_by) = (offered, EndedBy::Goal);
-            } else if timed >= foreseen
-                && self.settling.warmup_reads_max.is_some_and(|max| reads >= max)
-            {
+            } else if timed >= foreseen && extent.warmup_reads_max.is_some_and(|max| reads >= max) {
                 extent.warmup = offered;
             }
         }
@@ -91,13 +86,13 @@ impl Stopping {
     fn steer_measurement(&mut self, extent: &mut Extent, offered: u64, trends: &Trends) {
         let measured = offered - extent.warmup;
         if measured == 1 {
-            self.next_look = extent.warmup + self.settling.requests_min;
+            self.next_look = extent.warmup + extent.requests_min;
         }
         if offered < self.next_look {
             return;
         }
         self.next_look = offered + measured / PRECISION_LOOK_DIVISOR;
-        if trends.is_precise(&self.settling) {
+        if trends.is_precise(extent) {
             let is_saturated = trends.services.iter().any(|service| service.has_rejected);
             self.ended_by = if is_saturated { EndedBy::Saturation } else { EndedBy::Goal };
         } else if self.warmup_ended_by != EndedBy::Limit {

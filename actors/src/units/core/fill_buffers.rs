@@ -4,8 +4,8 @@
 //! answers are in. Here they find when their line came. They also find its bytes, if the page may
 //! not be cached: in hardware they would have joined the access that was under way.
 
+use gutenberg_guest::Issue;
 use gutenberg_protocol::{Access, Bytes, LINE_BYTES, LINE_SLOTS, Operation, slot_of};
-use gutenberg_workloads::Issue;
 
 #[derive(Default)]
 pub(super) struct FillBuffers {

@@ -2,11 +2,12 @@
 //!
 //! A hit, and a store to a line that the core owns, take no message, no wait and no allocation.
 
+use gutenberg_guest::Issue;
 use gutenberg_policy::SampleKind;
 use gutenberg_protocol::{
     ByteMask, Bytes, CoreId, HeldLine, LINE_SLOTS, Node, PageId, line_of, slot_of,
 };
-use gutenberg_workloads::{Issue, Memory, TimeSpent};
+use gutenberg_workloads::{Memory, TimeSpent};
 
 use super::Core;
 use crate::network::{Address, Mail};

@@ -3,8 +3,9 @@
 use std::hint::cold_path;
 use std::ops::Range;
 
+use gutenberg_guest::{CoreModel, GuestCore, Issue};
 use gutenberg_protocol::{Bytes, CoreId, Lookup, Node, PageId, SLOT_BYTES, Site};
-use gutenberg_workloads::{Address, CoreModel, Issue, Memory, TimeSpent};
+use gutenberg_workloads::{Address, Memory, TimeSpent};
 
 use super::Core;
 use crate::monitor::{LineStep, ProtocolStep};
@@ -215,6 +216,10 @@ impl Memory for Core {
         self.timing.compute(instructions);
     }
 
+    async fn await_code(&mut self, address: Address) {
+        self.fetch_code(&[address], self.timing.now_ps()).await;
+    }
+
     async fn back_off(&mut self, duration_ns: u64) {
         self.timing.spend(TimeCause::Locks, duration_ns * 1000);
         self.catch_up().await;
@@ -231,7 +236,9 @@ impl Memory for Core {
     fn core_index(&self) -> usize {
         self.id.0.into()
     }
+}
 
+impl GuestCore for Core {
     fn core_model(&self) -> CoreModel {
         *self.timing.core_model
     }

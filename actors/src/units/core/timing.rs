@@ -3,10 +3,10 @@
 //! It keeps a clock of its own that runs ahead of the kernel's while it computes or hits in its
 //! cache, so neither costs a message. An access leaves at the core's own time.
 
+use gutenberg_guest::{CoreModel, Issue};
 use gutenberg_input::Frequency;
 use gutenberg_policy::Costs;
 use gutenberg_protocol::{Held, LINE_BYTES, LINE_SLOTS, Lookup, PageId, Tags, slot_of};
-use gutenberg_workloads::{CoreModel, Issue};
 
 use crate::hardware::{CoreSpec, Hardware};
 use crate::report::{Breakdown, TimeCause};

@@ -1,0 +1,3 @@
+//! What a run is made from.
+
+pub(crate) mod workload;
