@@ -39,9 +39,9 @@ pub mod workloads;
 
 pub use cli::command_line;
 pub use gutenberg_actors::{
-    Core, CoreSpec, Extent, Failure, Hardware, LineStep, Monitor, Phase, PolicyHook, ProtocolStep,
-    Report, RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind,
-    WorkloadBuilder, report, run,
+    Core, CoreSpec, Extent, Failure, Hardware, Monitor, Phase, PolicyHook, ProtocolStep, Report,
+    RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind, WorkloadBuilder,
+    report, run,
 };
 #[doc(hidden)]
 pub use host_memory::is_address_space_limited;
@@ -59,7 +59,7 @@ pub mod input {
 /// The names of pages, cores and sites, where pages are, and what a [`Monitor`] sees of the protocol.
 pub mod protocol {
     pub use gutenberg_protocol::{
-        CoreId, Effect, Layout, LineMessage, Message, Node, Origin, PageId, PageState, Placement,
-        Placements, Route, ServiceId, Site, StackId, StackSet, TransitionCause, Transitioned,
+        CoreId, Effect, Layout, Message, Node, Origin, PageId, PageState, Placement, Placements,
+        Route, ServiceId, Site, StackId, StackSet, TransitionCause, Transitioned,
     };
 }

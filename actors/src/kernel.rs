@@ -18,17 +18,12 @@ use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker};
 
-use gutenberg_protocol::prefetch_from;
 use prefetch_index::prefetch_index;
 
 pub use self::link::{Hop, Link, LinkConfig, LinkUse};
 use self::queue::Queue;
 pub use self::queue::{Occupancy, QueueUse};
 use self::wheel::{Handle, Wheel};
-
-/// A waker points at its task, which holds the actor's state. The host is asked to load this much of
-/// it while tokio switches tasks.
-const TASK_HOT_BYTES: usize = 512;
 
 /// Names an actor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -283,7 +278,7 @@ impl<M> Kernel<M> {
                 if next == me {
                     return Some(event);
                 }
-                prefetch_from(actor.waker.data(), TASK_HOT_BYTES);
+                prefetch_task(&actor.waker);
                 actor.waker.wake_by_ref();
                 state.awaited = Some(event);
                 return None;
@@ -416,6 +411,16 @@ impl<M> State<M> {
             self.events.push(now_ps, handle);
         }
     }
+}
+
+/// A waker points at its task, which holds the actor's state. The host is asked to load the start of
+/// that while tokio switches tasks.
+#[inline(always)]
+fn prefetch_task(waker: &Waker) {
+    // A prefetch checks no bounds, so any address is some index of the empty slice.
+    let origin: &[u8] = &[];
+    let task = waker.data().addr().wrapping_sub(origin.as_ptr().addr());
+    (0..512).step_by(64).for_each(|offset| prefetch_index(origin, task.wrapping_add(offset)));
 }
 
 /// A runtime for one run. It has no timers and no I/O, so it need never look up from its tasks.

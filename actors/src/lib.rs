@@ -41,7 +41,7 @@ pub use config::workload::{WorkloadSize, WorkloadSpec};
 pub use error::{Failure, RunError};
 pub use hardware::{CoreSpec, Hardware};
 pub use hostility::Hostility;
-pub use monitor::{LineStep, Monitor, ProtocolStep, RequestRecord};
+pub use monitor::{Monitor, ProtocolStep, RequestRecord};
 pub use phase::{Extent, Phase};
 pub use report::Report;
 pub use run::run;

@@ -2,8 +2,8 @@
 
 use gutenberg_policy::Decision;
 use gutenberg_protocol::{
-    BufferedStore, Bytes, ControllerConfig, CoreId, Effect, Layout, LineEffect, LineMessage,
-    Message, Node, PageId, PageWords, Placements, ServiceId, Site, Transitioned,
+    BufferedStore, Bytes, ControllerConfig, CoreId, Effect, Layout, Message, Node, PageId,
+    PageWords, Placements, ServiceId, Site, Transitioned,
 };
 
 use crate::phase::Phase;
@@ -36,6 +36,7 @@ pub struct RequestRecord {
 
 /// What the protocol's nodes start from, and each call into one of them.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 #[expect(missing_docs, reason = "each variant's line covers its fields")]
 pub enum ProtocolStep<'a> {
     /// The machine is built. This comes first.
@@ -44,25 +45,14 @@ pub enum ProtocolStep<'a> {
     Loaded { page: PageId, words: &'a PageWords },
     /// A core has routed these accesses, if any.
     Routed { effects: &'a [Effect] },
-    /// A node has handled the message that [`Monitor::message`] or [`LineStep::Delivered`] last showed.
+    /// A node has handled the message that [`Monitor::message`] last showed.
     Handled { effects: &'a [Effect] },
     /// A core has found all of a read in its cache.
     Hit { core: CoreId, service: ServiceId, address: u64, words: &'a [u64] },
     /// The controller was asked to move a page. There are no effects if it refused.
     Asked { page: PageId, to: &'a Layout, effects: &'a [Effect] },
-}
-
-/// A step that concerns the lines which cores own.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-#[expect(missing_docs, reason = "each variant's line covers its fields")]
-pub enum LineStep<'a> {
-    /// A node is about to handle a line message. [`ProtocolStep::Handled`] follows.
-    Delivered { to: Node, message: &'a LineMessage },
-    /// A node has sent these in handling a message of either kind. [`ProtocolStep::Handled`] follows.
-    Sent { messages: &'a [LineEffect] },
     /// A core has evicted a dirty line, and sends it back.
-    Evicted { to: Node, message: &'a LineMessage },
+    Evicted { to: Node, message: &'a Message },
     /// A core has put these writes into lines that it owns.
     Wrote { core: CoreId, stores: &'a [BufferedStore] },
     /// A core has tried a swap in a line that it owns.
@@ -101,8 +91,8 @@ pub trait Monitor {
     /// A transition has passed its barrier.
     fn transition(&mut self, _now_ps: u64, _transitioned: &Transitioned) {}
 
-    /// Whether to call [`message`](Self::message), [`protocol_step`](Self::protocol_step) and
-    /// [`line_step`](Self::line_step), which slows the run. Asked once.
+    /// Whether to call [`message`](Self::message) and [`protocol_step`](Self::protocol_step), which
+    /// slows the run. Asked once.
     fn wants_messages(&self) -> bool {
         false
     }
@@ -112,7 +102,4 @@ pub trait Monitor {
 
     /// The protocol has taken a step.
     fn protocol_step(&mut self, _now_ps: u64, _step: ProtocolStep<'_>) {}
-
-    /// The line protocol has taken a step.
-    fn line_step(&mut self, _now_ps: u64, _step: LineStep<'_>) {}
 }

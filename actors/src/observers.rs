@@ -34,7 +34,7 @@ pub(crate) use self::trends::Trends;
 pub(crate) use self::watchdog::Watchdog;
 use crate::counts::Counter;
 use crate::dram;
-use crate::monitor::{LineStep, ProtocolStep, RequestRecord};
+use crate::monitor::{ProtocolStep, RequestRecord};
 use crate::reading::Reading;
 use crate::ticket::Ticket;
 
@@ -168,8 +168,6 @@ events! {
     fn served_at_once(access: &Access, served: Served);
     /// Any other step.
     fn protocol_step(step: ProtocolStep<'_>);
-    /// A step of the line protocol.
-    fn line_step(step: LineStep<'_>);
     /// The last-level cache's slice at this position has been busy for so much longer.
     fn slice_worked(slice: usize, duration_ps: u64);
     /// A transition has passed its barrier.

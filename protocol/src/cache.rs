@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use prefetch_index::prefetch_index;
 
+use crate::dirty_line::{DirtyLine, LineWords};
 use crate::geometry::{LINE_SLOTS, LineMask, PageId, line_at, runs_of};
-use crate::line_message::{DirtyLine, LineWords};
 use crate::patch::{Bytes, Patch};
 use crate::tags::{Held, Tags, TagsHint};
 

@@ -14,11 +14,11 @@ pub use self::single_slots::HeldLine;
 pub use self::store_buffer::BufferedStore;
 use self::store_buffer::StoreBuffer;
 use crate::cache::{Cache, LineState};
+use crate::dirty_line::DirtyLine;
 use crate::geometry::{
     CoreId, LINE_BYTES, LINE_SLOTS, LineMask, Node, PAGE_SLOTS, PageId, SLOT_BYTES, ServiceId,
     Site, line_mask, line_of, runs_of, slot_of, span_of,
 };
-use crate::line_message::DirtyLine;
 use crate::message::{Access, Effect, Message, Operation, Unexpected, Verdict};
 use crate::patch::Bytes;
 use crate::placement::Placements;
@@ -354,7 +354,7 @@ impl Client {
         Some((if is_read { Node::Store(route.reads_from) } else { route.write_authority }, access))
     }
 
-    /// Takes an answer or an invalidation. `result` is that of the current operation.
+    /// Takes one message. `result` is that of the current operation.
     pub fn handle(
         &mut self,
         message: Message,
@@ -368,6 +368,12 @@ impl Client {
                 self.cancel_fills(page, lines);
                 effects.push(Effect::Send(Node::Store(from), Message::Invalidated { page }));
             }
+            Message::Recall { page, lines, dropped, from } => {
+                let (core, dirty) = (self.config.core, self.give_up(page, lines, dropped));
+                effects
+                    .push(Effect::Send(Node::Store(from), Message::Recalled { page, core, dirty }));
+            }
+            Message::WrittenBack { page, line } => self.end_write_back(page, line)?,
             _ => return Err(self.unexpected("a message that is not for a core")),
         }
         Ok(())

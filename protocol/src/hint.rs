@@ -45,12 +45,6 @@ pub fn prefetch<T: ?Sized>(value: &T) {
     HostAddress::of(value).prefetch_bytes(0, size_of_val(value));
 }
 
-/// The same for so many bytes from a pointer on, which is not read.
-#[inline(always)]
-pub fn prefetch_from(start: *const (), bytes: usize) {
-    (0..bytes).step_by(HOST_LINE_BYTES).for_each(|at| HostAddress(start.addr()).prefetch(at));
-}
-
 /// Where a [`Store`](crate::Store) keeps one page.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct PageHint {

@@ -10,7 +10,6 @@
 //!
 //! A driver hands each [`Message`] to its node's `handle`, and carries out the [`Effect`]s that
 //! come back. Messages may be delayed and reordered freely, but each is delivered exactly once.
-//! A core and a store also exchange [`LineMessage`]s, about the lines that the core owns.
 //! Nothing here reads a clock or blocks, so the emulator and the model checker drive the same code.
 
 mod cache;
@@ -18,11 +17,11 @@ mod camp;
 mod client;
 mod controller;
 mod delta_buffer;
+mod dirty_line;
 mod domain;
 mod geometry;
 mod hint;
 mod id_set;
-mod line_message;
 mod message;
 mod page_map;
 mod patch;
@@ -35,15 +34,15 @@ pub use camp::{Camp, CampConfig, CampEvent, CampMap};
 pub use client::{BufferedStore, Client, ClientConfig, HeldLine, Lookup};
 pub use controller::{Consistency, Controller, ControllerConfig, Refusal, ReplicaWrites};
 pub use delta_buffer::{DeltaBuffer, ENTRY_HEADER_BYTES};
+pub use dirty_line::{DirtyLine, LineWords};
 pub use domain::{Domain, Domains};
 pub use geometry::*;
-pub use hint::{PageHint, prefetch, prefetch_from};
+pub use hint::{PageHint, prefetch};
 pub use id_set::{IdSet, StackSet};
-pub use line_message::{DirtyLine, LineEffect, LineMessage, LineWords};
 pub use message::*;
 pub use page_map::PageMap;
 pub use patch::{ByteMask, Bytes, Patch, WHOLE_SLOT};
 pub use placement::{Layout, Origin, PageState, Placement, Placements, Route};
 pub use reservations::Reservations;
-pub use store::{Served, Store, StoreConfig};
+pub use store::{PageUse, Served, Store, StoreConfig};
 pub use tags::{Held, Tags, TagsHint};

@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use crate::delta_buffer::ENTRY_HEADER_BYTES;
+use crate::dirty_line::DirtyLine;
 use crate::geometry::{
-    CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_BYTES, PageId, PageIndex, PageWords,
-    RegionMask, SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask, span_of,
+    CoreId, Epoch, LINE_BYTES, LINE_SLOTS, LineMask, Node, PAGE_BYTES, PageId, PageIndex,
+    PageWords, RegionMask, SLOT_BYTES, ServiceId, Site, StackId, Version, line_mask, span_of,
 };
 use crate::patch::Patch;
 use crate::placement::{Layout, Placement};
@@ -203,6 +204,14 @@ pub enum Message {
     Invalidate { page: PageId, lines: LineMask, from: Site },
     /// Back to the store.
     Invalidated { page: PageId },
+    /// Store to owner: give up `lines`. It may go on reading them, unless they are among `dropped`.
+    Recall { page: PageId, lines: LineMask, dropped: LineMask, from: Site },
+    /// Back to the store, with those of the lines that were written, even if they are being evicted.
+    Recalled { page: PageId, core: CoreId, dirty: Box<[DirtyLine]> },
+    /// Owner to store: it has evicted a line that it wrote.
+    WriteBack { page: PageId, core: CoreId, dirty: Box<DirtyLine> },
+    /// Back to the core, which may now forget the line, and ask for it again.
+    WrittenBack { page: PageId, line: u8 },
     /// Controller to every copy: a publication wrote these regions.
     Dirty { index: PageIndex, owner: ServiceId, regions: RegionMask, version: Version },
     /// In place of Dirty when deltas are off: the whole page after a publication.
@@ -235,6 +244,8 @@ impl Message {
             Self::Access(access) | Self::Answer(access, _) => Some(access.page),
             Self::Fetch(access) | Self::Fetched(access) => Some(access.page),
             Self::Invalidate { page, .. } | Self::Invalidated { page } => Some(*page),
+            Self::Recall { page, .. } | Self::Recalled { page, .. } => Some(*page),
+            Self::WriteBack { page, .. } | Self::WrittenBack { page, .. } => Some(*page),
             Self::Drain { page, .. } | Self::Drained { page, .. } => Some(*page),
             Self::Install(install) => Some(install.page),
             Self::Installed { page } => Some(*page),
@@ -250,12 +261,15 @@ impl Message {
             Self::Access(access) => access.request_bytes(),
             Self::Answer(access, _) | Self::Fetched(access) => access.answer_bytes(),
             Self::Dirty { .. } => 4,
-            Self::Invalidate { .. } | Self::Pull { .. } => 8,
+            Self::Invalidate { .. } | Self::Recall { .. } | Self::Pull { .. } => 8,
+            Self::Recalled { dirty, .. } => dirty.len() as u64 * LINE_BYTES,
+            Self::WriteBack { .. } => LINE_BYTES,
             Self::Refresh { .. } => PAGE_BYTES,
             Self::Pulled(delta) => entry_bytes(&delta.patch),
             Self::Drained { image, .. } => image_bytes(image),
             Self::Install(install) => image_bytes(&install.image) + entry_bytes(&install.patch),
             Self::Invalidated { .. }
+            | Self::WrittenBack { .. }
             | Self::Acknowledged { .. }
             | Self::Fetch(_)
             | Self::Drain { .. }

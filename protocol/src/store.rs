@@ -2,17 +2,18 @@
 
 mod copy;
 mod dirty_map;
+mod page_use;
 mod served;
 mod sharers;
 
 use rustc_hash::FxHashMap;
 
 use self::copy::{PageCopy, Update, Waiting};
+pub use self::page_use::PageUse;
 pub use self::served::Served;
 use crate::domain::Domains;
 use crate::geometry::{Node, PageId, PageIndex, PageWords, ServiceId, Site, zeroed_page};
 use crate::hint::{HostAddress, PageHint};
-use crate::line_message::{LineEffect, LineMessage};
 use crate::message::{Access, Effect, Install, Message, Unexpected, Verdict};
 
 /// What a store needs to know of the machine.
@@ -33,7 +34,6 @@ struct Context<'a> {
     config: &'a StoreConfig,
     now_ps: u64,
     effects: &'a mut Vec<Effect>,
-    line_effects: &'a mut Vec<LineEffect>,
     spare: &'a mut SpareWaiting,
 }
 
@@ -46,7 +46,6 @@ pub struct Store {
     config: StoreConfig,
     copies: FxHashMap<PageId, PageCopy>,
     indexed: FxHashMap<PageIndex, PageId>,
-    line_effects: Vec<LineEffect>,
     spare: SpareWaiting,
 }
 
@@ -57,7 +56,6 @@ impl Store {
             config,
             copies: FxHashMap::default(),
             indexed: FxHashMap::default(),
-            line_effects: Vec::new(),
             spare: Vec::new(),
         }
     }
@@ -96,7 +94,7 @@ impl Store {
         copy.serve_at_once(access, now_ps, &self.config)
     }
 
-    /// Takes one message. Any recalls that it sends are left in [`line_effects`](Self::line_effects).
+    /// Takes one message.
     pub fn handle(
         &mut self,
         now_ps: u64,
@@ -107,7 +105,9 @@ impl Store {
             Message::Access(access) => (access.page, access.epoch == 0),
             Message::Drain { page, .. } => (*page, true),
             Message::Fetch(access) => (access.page, false),
-            Message::Invalidated { page } => (*page, false),
+            Message::Invalidated { page }
+            | Message::Recalled { page, .. }
+            | Message::WriteBack { page, .. } => (*page, false),
             Message::Install(install) => (self.reindex(install), false),
             Message::Dirty { index, owner, .. } => (self.page_at(*index, Some(*owner))?, false),
             Message::Refresh { index, .. } => (self.page_at(*index, None)?, false),
@@ -125,13 +125,8 @@ impl Store {
             .copies
             .entry(page)
             .or_insert_with(|| PageCopy::new(page, &self.config, starts_here.then(zeroed_page)));
-        let context = &mut Context {
-            config: &self.config,
-            now_ps,
-            effects,
-            line_effects: &mut self.line_effects,
-            spare: &mut self.spare,
-        };
+        let context =
+            &mut Context { config: &self.config, now_ps, effects, spare: &mut self.spare };
         match message {
             Message::Access(access) => copy.admit(access, context),
             Message::Invalidated { .. } => copy.count_invalidated(context),
@@ -145,45 +140,19 @@ impl Store {
             Message::Fetch(access) => copy.fetch(access, context),
             Message::Drain { wants_image, .. } => copy.drain(wants_image, context),
             Message::Install(install) => copy.install(*install, context),
-            _ => unreachable!("refused above"),
-        }
-        Ok(())
-    }
-
-    /// Takes a write-back, or the answer to a recall.
-    pub fn handle_line(
-        &mut self,
-        now_ps: u64,
-        message: LineMessage,
-        effects: &mut Vec<Effect>,
-    ) -> Result<(), Unexpected> {
-        let (page, config) = (message.page(), &self.config);
-        let copy = self.copies.entry(page).or_insert_with(|| PageCopy::new(page, config, None));
-        let context = &mut Context {
-            config,
-            now_ps,
-            effects,
-            line_effects: &mut self.line_effects,
-            spare: &mut self.spare,
-        };
-        match message {
-            LineMessage::WriteBack { core, dirty, .. } => {
-                copy.take_write_back(core, *dirty, context)
-            }
-            LineMessage::Recalled { core, dirty, .. } => {
+            Message::WriteBack { core, dirty, .. } => copy.take_write_back(core, *dirty, context),
+            Message::Recalled { core, dirty, .. } => {
                 if !copy.take_recalled(core, &dirty, context) {
                     return Err(self.unexpected("lines that it did not recall"));
                 }
             }
-            _ => return Err(self.unexpected("a message that is not for a store")),
+            _ => unreachable!("refused above"),
         }
+        // What owners are told leaves last, so that a recall follows the grant that it takes back.
+        effects.sort_by_key(|effect| {
+            matches!(effect, Effect::Send(_, Message::Recall { .. } | Message::WrittenBack { .. }))
+        });
         Ok(())
-    }
-
-    /// The line messages that it has sent. Its driver takes them out after each message.
-    #[inline]
-    pub fn line_effects(&mut self) -> &mut Vec<LineEffect> {
-        &mut self.line_effects
     }
 
     /// Notes the index that the page has from now on.

@@ -6,10 +6,10 @@ mod terms;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use gutenberg_actors::{LineStep, Monitor, ProtocolStep};
+use gutenberg_actors::{Monitor, ProtocolStep};
 use gutenberg_protocol::{
-    BufferedStore, ControllerConfig, Effect, LineEffect, Message, Node, PAGE_SLOTS, PageId,
-    PageWords, Placements, SLOT_BYTES, slot_of,
+    BufferedStore, ControllerConfig, Effect, Message, Node, PAGE_SLOTS, PageId, PageWords,
+    Placements, SLOT_BYTES, slot_of,
 };
 
 use self::terms::Terms;
@@ -26,8 +26,6 @@ pub struct ProtocolLog {
     mentioned: BTreeSet<PageId>,
     /// The message that a node is handling.
     received: Option<String>,
-    /// The line messages that it has sent in doing so.
-    line_effects: Vec<LineEffect>,
 }
 
 impl ProtocolLog {
@@ -41,7 +39,6 @@ impl ProtocolLog {
             unmentioned: BTreeMap::default(),
             mentioned: BTreeSet::default(),
             received: None,
-            line_effects: Vec::new(),
         }
     }
 
@@ -101,7 +98,7 @@ impl Monitor for ProtocolLog {
 
     fn message(&mut self, _now_ps: u64, to: Node, message: &Message) {
         if !self.is_full() {
-            self.received = Some(format!("{}, {}", terms::node(to), self.terms.message(message)));
+            self.received = Some(self.terms.addressed(to, message));
         }
     }
 
@@ -119,9 +116,8 @@ impl Monitor for ProtocolLog {
             ProtocolStep::Routed { effects } => self.write_routes(now_ps, effects),
             ProtocolStep::Handled { effects } => {
                 if let Some(received) = self.received.take() {
-                    let sent = self.terms.sent(effects, &self.line_effects);
+                    let sent = self.terms.sent(effects);
                     self.write_line(now_ps, &format!("Handles({received}, {sent})"));
-                    self.line_effects.clear();
                 }
             }
             ProtocolStep::Hit { core, service, mut address, mut words } => {
@@ -137,39 +133,29 @@ impl Monitor for ProtocolLog {
                 let what = format!("{}, {}", terms::page(page), terms::layout(to));
                 let term = match effects {
                     [] => format!("Refuses({what})"),
-                    _ => format!("Moves({what}, {})", self.terms.sent(effects, &[])),
+                    _ => format!("Moves({what}, {})", self.terms.sent(effects)),
                 };
                 self.write_line(now_ps, &term);
             }
-        }
-    }
-
-    fn line_step(&mut self, now_ps: u64, step: LineStep<'_>) {
-        match step {
-            _ if self.is_full() => {}
-            LineStep::Delivered { to, message } => {
-                self.received = Some(terms::addressed(to, message));
+            ProtocolStep::Evicted { to, message } => {
+                self.write_line(now_ps, &format!("Evicts({})", self.terms.addressed(to, message)));
             }
-            LineStep::Sent { messages } => self.line_effects.extend_from_slice(messages),
-            LineStep::Evicted { to, message } => {
-                self.write_line(now_ps, &format!("Evicts({})", terms::addressed(to, message)));
-            }
-            LineStep::Wrote { core, stores } => {
+            ProtocolStep::Wrote { core, stores } => {
                 let page_of = |&(address, _): &BufferedStore| PageId::containing(address);
                 for in_page in stores.chunk_by(|a, b| page_of(a) == page_of(b)) {
                     self.write_line(now_ps, &terms::writes(core, page_of(&in_page[0]), in_page));
                 }
             }
-            LineStep::Swapped { core, address, expected, new, found } => {
+            ProtocolStep::Swapped { core, address, expected, new, found } => {
                 self.write_line(now_ps, &terms::swaps(core, address, [expected, new, found]));
             }
-            LineStep::Reserved { core, address, found } => {
+            ProtocolStep::Reserved { core, address, found } => {
                 self.write_line(now_ps, &terms::reserves(core, address, found));
             }
-            LineStep::StoredConditionally { core, address, bytes } => {
+            ProtocolStep::StoredConditionally { core, address, bytes } => {
                 self.write_line(now_ps, &terms::stores_conditionally(core, address, bytes));
             }
-            _ => self.give_up(now_ps, "a new step of the line protocol"),
+            _ => self.give_up(now_ps, "a new step of the protocol"),
         }
     }
 }

@@ -2,11 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use gutenberg_actors::{LineStep, Monitor, Report, Setup};
+use gutenberg_actors::{Monitor, ProtocolStep, Report, Setup};
 use gutenberg_policy::{ConsistencyMode, Part};
 use gutenberg_protocol::{
-    Access, CoreId, Epoch, Install, LineMask, LineMessage, Message, Node, Operation, PageId,
-    PageIndex, RegionMask, Site, Verdict, Version, WHOLE_SLOT, regions_of,
+    Access, CoreId, Effect, Epoch, Install, LineMask, Message, Node, Operation, PageId, PageIndex,
+    RegionMask, Site, Verdict, Version, WHOLE_SLOT, regions_of,
 };
 
 /// Every path, so that one that is never reached still shows.
@@ -201,6 +201,20 @@ impl PathCounter {
                 self.count("pull_held_for_acknowledgements", was_early && self.is_linearizable);
                 self.count("pull_of_unacknowledged_write", was_early && !self.is_linearizable);
             }
+            Message::Recalled { page, core, ref dirty } => {
+                self.recalls.remove(&(core, page));
+                self.count("recall_of_dirty_lines", !dirty.is_empty());
+                for dirty in dirty {
+                    self.write_backs
+                        .entry((core, page, dirty.line))
+                        .and_modify(|is_late| *is_late = true);
+                }
+            }
+            Message::WriteBack { page, core, ref dirty } => {
+                let is_late = self.write_backs.remove(&(core, page, dirty.line)) == Some(true);
+                self.count("write_back_overtaken_by_recall", is_late);
+                self.count("write_back_overtook_recall", self.recalls.contains(&(core, page)));
+            }
             Message::Fetch(ref access) => {
                 let is_partial = self.partly_written.contains(&(access.page, access.slot()));
                 self.count("bytes_swapped_over", is_partial);
@@ -273,32 +287,6 @@ impl PathCounter {
         }
     }
 
-    fn line_delivered(&mut self, to: Node, message: &LineMessage) {
-        match (to, message) {
-            (Node::Core(core), &LineMessage::Recall { page, lines, .. }) => {
-                self.overtake(core, page, lines);
-                if let Some(reserved) = self.reservations.get_mut(&core) {
-                    reserved.is_recalled |= reserved.page == page && reserved.lines & lines != 0;
-                }
-            }
-            (_, &LineMessage::Recalled { page, core, ref dirty }) => {
-                self.recalls.remove(&(core, page));
-                self.count("recall_of_dirty_lines", !dirty.is_empty());
-                for dirty in dirty {
-                    self.write_backs
-                        .entry((core, page, dirty.line))
-                        .and_modify(|is_late| *is_late = true);
-                }
-            }
-            (_, &LineMessage::WriteBack { page, core, ref dirty }) => {
-                let is_late = self.write_backs.remove(&(core, page, dirty.line)) == Some(true);
-                self.count("write_back_overtaken_by_recall", is_late);
-                self.count("write_back_overtook_recall", self.recalls.contains(&(core, page)));
-            }
-            _ => {}
-        }
-    }
-
     fn follow_reservation(&mut self, core: CoreId, answered: &Access) {
         if let Operation::Reserve { .. } = answered.operation {
             let (page, lines) = (answered.page, answered.lines());
@@ -320,6 +308,12 @@ impl PathCounter {
     fn at_core(&mut self, core: CoreId, message: &Message) {
         match *message {
             Message::Invalidate { page, lines, .. } => self.overtake(core, page, lines),
+            Message::Recall { page, lines, .. } => {
+                self.overtake(core, page, lines);
+                if let Some(reserved) = self.reservations.get_mut(&core) {
+                    reserved.is_recalled |= reserved.page == page && reserved.lines & lines != 0;
+                }
+            }
             Message::Answer(ref access, verdict) => {
                 let is_done = verdict == Verdict::Done;
                 self.count("access_denied", verdict == Verdict::Denied);
@@ -354,21 +348,22 @@ impl Monitor for PathCounter {
         true
     }
 
-    fn line_step(&mut self, _now_ps: u64, step: LineStep<'_>) {
+    fn protocol_step(&mut self, _now_ps: u64, step: ProtocolStep<'_>) {
         match step {
-            LineStep::Delivered { to, message } => self.line_delivered(to, message),
-            LineStep::Evicted {
-                message: &LineMessage::WriteBack { page, core, ref dirty },
+            ProtocolStep::Evicted {
+                message: &Message::WriteBack { page, core, ref dirty },
                 ..
             } => {
                 self.write_backs.insert((core, page, dirty.line), false);
             }
-            LineStep::StoredConditionally { .. } => {
+            ProtocolStep::StoredConditionally { .. } => {
                 self.count("conditional_in_an_owned_line", true)
             }
-            LineStep::Sent { messages } => {
-                for effect in messages {
-                    if let &(Node::Core(core), LineMessage::Recall { page, from, .. }) = effect {
+            ProtocolStep::Handled { effects } => {
+                for effect in effects {
+                    if let &Effect::Send(Node::Core(core), Message::Recall { page, from, .. }) =
+                        effect
+                    {
                         self.recalls.insert((core, page));
                         self.count("recall_by_a_drain", self.draining.contains(&(from, page)));
                         self.count("recall_from_a_stack", from != Site::Cpu);

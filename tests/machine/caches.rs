@@ -142,12 +142,6 @@ impl Monitor for MessageTimes {
     fn message(&mut self, now_ps: u64, _: Node, _: &Message) {
         self.0.push(now_ps);
     }
-
-    fn line_step(&mut self, now_ps: u64, step: gutenberg::LineStep<'_>) {
-        if matches!(step, gutenberg::LineStep::Delivered { .. }) {
-            self.0.push(now_ps);
-        }
-    }
 }
 
 async fn use_a_stack_and_a_lock(core: &mut Core, Turn { base, number }: Turn) {

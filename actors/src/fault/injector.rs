@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_protocol::{
-    Access, Client, CoreId, Effect, LINE_SLOTS, LineMessage, Message, Node, Operation, PAGE_SLOTS,
-    PageId, PageWords, Patch, RESERVED, Site, Store, Unexpected, Version,
+    Access, Client, CoreId, Effect, LINE_SLOTS, Message, Node, Operation, PAGE_SLOTS, PageId,
+    PageWords, Patch, RESERVED, Site, Store, Unexpected, Version,
 };
 
 use super::Fault;
@@ -64,39 +64,14 @@ impl Injector {
         effects: &mut Vec<Effect>,
     ) -> Result<(), Unexpected> {
         // An install may take away the page index that a late notice carries.
-        let late = self.late.take().filter(|_| !matches!(message, Message::Install(_)));
+        let is_from_owner = matches!(message, Message::WriteBack { .. } | Message::Recalled { .. });
+        let late = self
+            .late
+            .take_if(|_| !is_from_owner)
+            .filter(|_| !matches!(message, Message::Install(_)));
         for message in self.tamper(store, message, effects).into_iter().chain(late) {
             store.handle(now_ps, message, effects)?;
         }
-        self.finish(store, now_ps, effects)
-    }
-
-    /// Hands a line message to a store.
-    pub fn reach_store_line(
-        &mut self,
-        store: &mut Store,
-        now_ps: u64,
-        mut message: LineMessage,
-        effects: &mut Vec<Effect>,
-    ) -> Result<(), Unexpected> {
-        match &mut message {
-            LineMessage::WriteBack { page, core, dirty } => {
-                let has_overtaken = self.recalls.contains(&(*page, Node::Core(*core)));
-                let is_lost = match self.fault {
-                    Fault::LoseWriteBack => !has_overtaken,
-                    Fault::OvertakingWriteBack => has_overtaken,
-                    _ => false,
-                };
-                if let Some(words) = store.words(*page).filter(|_| is_lost) {
-                    dirty.words = words.as_chunks::<LINE_SLOTS>().0[usize::from(dirty.line)];
-                }
-            }
-            LineMessage::Recalled { page, core, .. } => {
-                _ = self.recalls.remove(&(*page, Node::Core(*core)))
-            }
-            _ => {}
-        }
-        store.handle_line(now_ps, message, effects)?;
         self.finish(store, now_ps, effects)
     }
 
@@ -107,18 +82,16 @@ impl Injector {
         now_ps: u64,
         effects: &mut Vec<Effect>,
     ) -> Result<(), Unexpected> {
-        let is_skipped = |(_, message): &(Node, LineMessage)| matches!(message, LineMessage::Recall { page, .. } if self.draining.contains(page));
-        while let Some(position) = store.line_effects().iter().position(is_skipped)
-            && let (Node::Core(core), recall) = store.line_effects().remove(position)
+        let is_skipped = |effect: &Effect| matches!(effect, Effect::Send(_, Message::Recall { page, .. }) if self.draining.contains(page));
+        while let Some(position) = effects.iter().position(is_skipped)
+            && let Effect::Send(Node::Core(core), Message::Recall { page, .. }) =
+                effects.remove(position)
         {
-            let nothing =
-                LineMessage::Recalled { page: recall.page(), core, dirty: Box::default() };
-            store.handle_line(now_ps, nothing, effects)?;
-        }
-        for (to, message) in store.line_effects() {
-            if let LineMessage::Recall { page, .. } = message {
-                self.recalls.insert((*page, *to));
-            }
+            store.handle(
+                now_ps,
+                Message::Recalled { page, core, dirty: Box::default() },
+                effects,
+            )?;
         }
         effects.retain_mut(|effect| self.lets_out(effect));
         Ok(())
@@ -173,6 +146,19 @@ impl Injector {
                     self.swapping.insert(access.core);
                 }
             }
+            (
+                Fault::LoseWriteBack | Fault::OvertakingWriteBack,
+                Message::WriteBack { page, core, dirty },
+            ) => {
+                let has_overtaken = self.recalls.contains(&(*page, Node::Core(*core)));
+                let is_lost = has_overtaken == (self.fault == Fault::OvertakingWriteBack);
+                if let Some(words) = store.words(*page).filter(|_| is_lost) {
+                    dirty.words = words.as_chunks::<LINE_SLOTS>().0[usize::from(dirty.line)];
+                }
+            }
+            (_, Message::Recalled { page, core, .. }) => {
+                _ = self.recalls.remove(&(*page, Node::Core(*core)))
+            }
             _ => {}
         }
         Some(message)
@@ -180,9 +166,12 @@ impl Injector {
 
     /// Whether the store's reply leaves, perhaps changed.
     fn lets_out(&mut self, effect: &mut Effect) -> bool {
-        let (Effect::Send(_, message) | Effect::SendAfter(_, _, message)) = effect else {
+        let (Effect::Send(to, message) | Effect::SendAfter(_, to, message)) = effect else {
             return true;
         };
+        if let Message::Recall { page, .. } = message {
+            self.recalls.insert((*page, *to));
+        }
         if let Message::Drained { page, image: Some(image) } = message
             && let Some(received) = self.received.remove(page)
         {

@@ -4,14 +4,13 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use gutenberg_policy::Action;
-use gutenberg_protocol::{LineMask, LineMessage, Message, PageId};
+use gutenberg_protocol::{LineMask, Message, PageId};
 
 use crate::kernel::Letter;
 use crate::ticket::Ticket;
 
 pub(crate) enum Mail {
     Protocol(Message),
-    Line(LineMessage),
     /// To a DDR controller.
     Dram(DramJob),
     /// To a slice of the CPU's cache: DRAM has delivered these lines.
@@ -41,8 +40,7 @@ impl Mail {
     pub fn takes_credit(&self) -> bool {
         matches!(
             self,
-            Self::Protocol(Message::Access(_))
-                | Self::Line(LineMessage::WriteBack { .. })
+            Self::Protocol(Message::Access(_) | Message::WriteBack { .. })
                 | Self::Arrival(_)
                 | Self::Run(_)
                 | Self::Action(_)

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::task::{Context, Poll};
 
-use gutenberg_protocol::{Access, LineEffect, LineMessage, Message, Node, Site, Verdict};
+use gutenberg_protocol::{Access, Message, Node, Site, Verdict};
 
 use super::Network;
 use super::mail::Mail;
@@ -85,17 +85,7 @@ impl Port {
         self.dispatch(at_ps, letter);
     }
 
-    /// Sends a line message. The acknowledgement of a write-back gives back the credit that it took.
-    pub fn post_line(&self, at_ps: u64, (to, message): LineEffect) {
-        if let LineMessage::WrittenBack { .. } = message {
-            self.release_credit();
-        }
-        let to = self.network.wiring.address(to, || message.page());
-        let (payload_bytes, mail) = (message.payload_bytes(), Mail::Line(message));
-        self.dispatch(at_ps, self.write(to, payload_bytes, mail.takes_credit(), || mail));
-    }
-
-    /// Sends a store's message now. An answer gives back the credit that its access took.
+    /// Sends a store's message now. One that answers an access or a write-back gives back its credit.
     pub fn reply(&self, to: Node, message: Message) {
         self.reply_at(self.now_ps(), to, message);
     }
@@ -104,6 +94,10 @@ impl Port {
     pub fn reply_at(&self, at_ps: u64, to: Node, message: Message) {
         match message {
             Message::Answer(access, verdict) => self.answer(at_ps, access, verdict),
+            Message::WrittenBack { .. } => {
+                self.release_credit();
+                self.post(at_ps, to, message);
+            }
             message => self.post(at_ps, to, message),
         }
     }

@@ -9,7 +9,7 @@ use gutenberg_protocol::{
 };
 
 use super::{Accessor, Observer};
-use crate::monitor::{LineStep, Monitor, ProtocolStep};
+use crate::monitor::{Monitor, ProtocolStep};
 use crate::network::Network;
 use crate::phase::Phase;
 use crate::report::Snapshot;
@@ -113,7 +113,7 @@ impl Observer for Monitors {
     #[inline(always)]
     fn word_written(&mut self, by: Accessor, address: u64, bytes: Bytes, _: &impl Fn() -> Sample) {
         if self.wants_messages {
-            self.line_step(LineStep::Wrote { core: by.core, stores: &[(address, bytes)] });
+            self.protocol_step(ProtocolStep::Wrote { core: by.core, stores: &[(address, bytes)] });
         }
     }
 
@@ -149,13 +149,6 @@ impl Observer for Monitors {
     fn protocol_step(&mut self, step: ProtocolStep<'_>) {
         if self.wants_messages {
             self.tell(move |monitor, now_ps| monitor.protocol_step(now_ps, step));
-        }
-    }
-
-    #[inline(always)]
-    fn line_step(&mut self, step: LineStep<'_>) {
-        if self.wants_messages {
-            self.tell(move |monitor, now_ps| monitor.line_step(now_ps, step));
         }
     }
 

@@ -9,8 +9,8 @@ mod misses;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    Access, Effect, Held, LineMask, LineMessage, MemoryWork, Message, Node, PageId, Served, Site,
-    Tags, Unexpected, Verdict, line_at, runs_of,
+    Access, Effect, Held, LineMask, MemoryWork, Message, Node, PageId, Served, Site, Tags,
+    Unexpected, Verdict, line_at, runs_of,
 };
 
 use self::misses::{Lines, Misses};
@@ -95,9 +95,6 @@ impl LlcSlice {
                 }
                 self.store.handle(now_ps, message, effects)?
             }
-            Mail::Line(message) => {
-                self.store.handle_line(now_ps, message, effects).map(|()| None)?
-            }
             _ => None,
         };
         match served {
@@ -136,6 +133,10 @@ impl LlcSlice {
                 self.last_transfer = Some((to, work.page, self.free_ps + self.trip_ps));
             }
             match effect {
+                Effect::Send(to, message @ Message::Recall { page, .. }) => {
+                    let transfer = self.last_transfer.filter(|it| (it.0, it.1) == (to, page));
+                    self.port.post(self.free_ps.max(transfer.map_or(0, |it| it.2)), to, message);
+                }
                 Effect::Send(to, message) => self.port.reply_at(self.free_ps, to, message),
                 Effect::SendAfter(work, to, message) => match self.bring(work) {
                     0 => self.port.reply_at(self.free_ps, to, message),
@@ -144,17 +145,6 @@ impl LlcSlice {
                 Effect::Background(work) => _ = self.bring(work),
                 Effect::Place(..) | Effect::Transitioned(_) => {}
             }
-        }
-        for effect in self.store.line_effects() {
-            let confirmed_ps = match (self.last_transfer, &effect) {
-                (Some((owner, moved, at_ps)), &(to, LineMessage::Recall { page, .. }))
-                    if (owner, moved) == (to, page) =>
-                {
-                    at_ps
-                }
-                _ => 0,
-            };
-            self.port.post_line(self.free_ps.max(confirmed_ps), effect);
         }
     }
 

@@ -67,7 +67,7 @@ impl StackMemory {
     }
 
     #[inline(never)]
-    fn carry_out(&self, store: &mut ObservedStore, effects: &mut Vec<Effect>) {
+    fn carry_out(&self, effects: &mut Vec<Effect>) {
         for effect in effects.drain(..) {
             match effect {
                 Effect::SendAfter(work, to, message) if work.lines != 0 => {
@@ -80,7 +80,6 @@ impl StackMemory {
                 Effect::Place(..) | Effect::Transitioned(_) => {}
             }
         }
-        store.line_effects().for_each(|effect| self.port.post_line(self.port.now_ps(), effect));
     }
 }
 
@@ -88,17 +87,7 @@ impl Unit for Stack {
     async fn run(&mut self) {
         let (memory, port, mut effects) = (&self.memory, &self.memory.port, Vec::new());
         loop {
-            let mut message = match port.receive().await {
-                Mail::Protocol(message) => message,
-                Mail::Line(message) => {
-                    match self.store.handle_line(port.now_ps(), message, &mut effects) {
-                        Ok(()) => memory.carry_out(&mut self.store, &mut effects),
-                        Err(unexpected) => return port.halt(unexpected),
-                    }
-                    continue;
-                }
-                _ => return,
-            };
+            let Mail::Protocol(mut message) = port.receive().await else { return };
             if let Some(extension) = &mut self.extension {
                 let Some(passed_on) = extension.intercept(message, memory) else { continue };
                 message = passed_on;
@@ -110,7 +99,7 @@ impl Unit for Stack {
             }
             match self.store.handle(port.now_ps(), message, &mut effects) {
                 Ok(Some((access, served))) => memory.answer_after_dram(access, served),
-                Ok(None) => memory.carry_out(&mut self.store, &mut effects),
+                Ok(None) => memory.carry_out(&mut effects),
                 Err(unexpected) => return port.halt(unexpected),
             }
         }

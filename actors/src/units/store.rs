@@ -1,12 +1,11 @@
 //! The protocol's store, as a stack and the CPU's cache both run it.
 
 use gutenberg_protocol::{
-    Access, Effect, LineEffect, LineMessage, Message, Node, PageId, PageWords, Served, Site, Store,
-    StoreConfig, Unexpected,
+    Access, Effect, Message, Node, PageId, PageWords, Served, Site, Store, StoreConfig, Unexpected,
 };
 
 use crate::fault::{Fault, Injector};
-use crate::monitor::{LineStep, ProtocolStep};
+use crate::monitor::ProtocolStep;
 use crate::observers::Observers;
 use crate::prefetcher::Prefetcher;
 
@@ -80,53 +79,24 @@ impl ObservedStore {
             None => self.store.handle(now_ps, message, effects)?,
             Some(faulty) => faulty.reach_store(&mut self.store, now_ps, message, effects)?,
         }
-        self.show_handled(effects);
-        Ok(())
-    }
-
-    #[inline(never)]
-    pub fn handle_line(
-        &mut self,
-        now_ps: u64,
-        message: LineMessage,
-        effects: &mut Vec<Effect>,
-    ) -> Result<(), Unexpected> {
-        self.observers
-            .line_step(LineStep::Delivered { to: Node::Store(self.site), message: &message });
-        match &mut self.injector {
-            None => self.store.handle_line(now_ps, message, effects)?,
-            Some(faulty) => faulty.reach_store_line(&mut self.store, now_ps, message, effects)?,
-        }
-        self.show_handled(effects);
-        Ok(())
-    }
-
-    fn show_handled(&mut self, effects: &[Effect]) {
         if self.site == Site::Cpu {
             self.expect_at_cores(effects);
         }
-        self.observers.line_step(LineStep::Sent { messages: self.store.line_effects() });
         self.observers.protocol_step(ProtocolStep::Handled { effects });
+        Ok(())
     }
 
     /// The CPU's cache takes single lines from its helpers, whose tags are too many to stay in the
     /// host's cache.
-    fn expect_at_cores(&mut self, effects: &[Effect]) {
+    fn expect_at_cores(&self, effects: &[Effect]) {
         for effect in effects {
-            if let Effect::Send(Node::Core(core), Message::Invalidate { page, lines, .. }) = *effect
+            if let Effect::Send(
+                Node::Core(core),
+                Message::Invalidate { page, lines, .. } | Message::Recall { page, lines, .. },
+            ) = *effect
             {
                 self.prefetcher.expect_at_core(core, page, lines);
             }
         }
-        for effect in self.store.line_effects() {
-            if let (Node::Core(core), LineMessage::Recall { page, lines, .. }) = *effect {
-                self.prefetcher.expect_at_core(core, page, lines);
-            }
-        }
-    }
-
-    /// The line messages that must follow too, after a message that was not served at once.
-    pub fn line_effects(&mut self) -> impl Iterator<Item = LineEffect> {
-        self.store.line_effects().drain(..)
     }
 }

@@ -11,7 +11,7 @@ mod threads;
 use std::collections::BTreeSet;
 
 use gutenberg_actors::fault::{Fault, Injector};
-use gutenberg_protocol::{Client, Effect, LineMessage, Message, Store, Unexpected};
+use gutenberg_protocol::{Client, Effect, Message, Store, Unexpected};
 use gutenberg_protocol_rig::{Delivery, Failure, Rig, Setup};
 
 pub use orders::in_every_order;
@@ -53,19 +53,6 @@ impl Delivery for Link {
         match &mut self.0 {
             Some(injector) => injector.reach_store(store, now_ps, message, effects),
             None => store.handle(now_ps, message, effects),
-        }
-    }
-
-    fn reach_store_line(
-        &mut self,
-        store: &mut Store,
-        now_ps: u64,
-        message: LineMessage,
-        effects: &mut Vec<Effect>,
-    ) -> Result<(), Unexpected> {
-        match &mut self.0 {
-            Some(injector) => injector.reach_store_line(store, now_ps, message, effects),
-            None => store.handle_line(now_ps, message, effects),
         }
     }
 }

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 use std::ops::DerefMut;
 
 use gutenberg_protocol::{
-    ByteMask, Bytes, Camp, Client, Controller, CoreId, Effect, Layout, LineEffect, LineMessage,
-    MemoryWork, Message, Node, Operation, PageId, Placements, RESERVED, Refusal, SLOT_BYTES, Site,
-    StackId, Store, Transitioned, Unexpected, WHOLE_SLOT,
+    ByteMask, Bytes, Camp, Client, Controller, CoreId, Effect, Layout, MemoryWork, Message, Node,
+    Operation, PageId, Placements, RESERVED, Refusal, SLOT_BYTES, Site, StackId, Store,
+    Transitioned, Unexpected, WHOLE_SLOT,
 };
 
 use crate::history::{Event, History, Link};
@@ -48,8 +48,6 @@ pub enum Input {
     Next,
     /// A message of the protocol.
     Message(Message),
-    /// A message of the line protocol.
-    Line(LineMessage),
 }
 
 /// An input on its way to a node.
@@ -95,17 +93,6 @@ pub trait Delivery: Clone {
         effects: &mut Vec<Effect>,
     ) -> Result<(), Unexpected> {
         store.handle(now_ps, message, effects)
-    }
-
-    /// Hands a line message to a store.
-    fn reach_store_line(
-        &mut self,
-        store: &mut Store,
-        now_ps: u64,
-        message: LineMessage,
-        effects: &mut Vec<Effect>,
-    ) -> Result<(), Unexpected> {
-        store.handle_line(now_ps, message, effects)
     }
 }
 
@@ -260,49 +247,39 @@ impl<D: Delivery> Party<D> {
         now_ps: u64,
         board: impl FnOnce() -> B,
     ) -> Result<Output, Unexpected> {
-        let (mut effects, mut line_effects) = (Vec::new(), Vec::<LineEffect>::new());
+        let mut effects = Vec::new();
         let mut has_next = false;
         match (&mut self.role, input) {
             (Role::Core(core), input) => {
                 let is_answer_or_next = !matches!(
                     input,
-                    Input::Message(Message::Invalidate { .. })
-                        | Input::Line(LineMessage::Recall { .. })
+                    Input::Message(Message::Invalidate { .. } | Message::Recall { .. })
                 );
                 let begins = matches!(input, Input::Next);
                 let Core { client, result, .. } = core;
-                match input {
-                    Input::Message(message) => {
-                        self.delivery.reach_client(client, message, result, &mut effects)?
-                    }
-                    Input::Line(message) => line_effects.extend(client.handle_line(message)?),
-                    Input::Next => {}
+                if let Input::Message(message) = input {
+                    self.delivery.reach_client(client, message, result, &mut effects)?;
                 }
                 if is_answer_or_next {
                     let board = &mut *board();
                     if begins {
                         core.begin(&board.history);
                     }
-                    line_effects.extend(std::iter::from_fn(|| {
-                        core.client.next_write_back(&board.placements)
-                    }));
                     core.send(&board.placements, &mut effects);
+                    while let Some((to, message)) = core.client.next_write_back(&board.placements) {
+                        effects.push(Effect::Send(to, message));
+                    }
                     has_next = core.end(&mut board.history);
                 }
             }
             (Role::Store(store), Input::Message(message)) => {
                 self.delivery.reach_store(store, now_ps, message, &mut effects)?;
-                line_effects.append(store.line_effects());
-            }
-            (Role::Store(store), Input::Line(message)) => {
-                self.delivery.reach_store_line(store, now_ps, message, &mut effects)?;
-                line_effects.append(store.line_effects());
             }
             (Role::Camp(_, camp), Input::Message(message)) => {
                 camp.handle(now_ps, message, &board().placements, &mut effects)?;
             }
-            (Role::Camp(..), _) => unreachable!("a camp has no program and owns no line"),
-            (Role::Planner(_), Input::Line(_)) => unreachable!("the controller owns no line"),
+            (Role::Camp(..), _) => unreachable!("a camp has no program"),
+
             (Role::Store(_), Input::Next) => unreachable!("a store has no program"),
             (Role::Planner(planner), Input::Next) => has_next = planner.begin(&mut effects),
             (Role::Planner(planner), Input::Message(message)) => {
@@ -320,9 +297,7 @@ impl<D: Delivery> Party<D> {
             }
         }
         let mut output = Output::from(effects);
-        output
-            .envelopes
-            .extend(line_effects.into_iter().map(|(to, message)| (to, Input::Line(message))));
+
         output.envelopes.extend(has_next.then_some((self.node, Input::Next)));
         Ok(output)
     }

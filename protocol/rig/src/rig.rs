@@ -183,7 +183,7 @@ impl<D: Delivery> Rig<D> {
     /// Delivers, oldest first, all but the messages that `holds` picks.
     pub fn run_holding(&mut self, holds: impl Fn(Node, &Message) -> bool) -> Result<(), Failure> {
         let is_free = |(to, input): &Envelope| match input {
-            Input::Next | Input::Line(_) => true,
+            Input::Next => true,
             Input::Message(message) => !holds(*to, message),
         };
         for _ in 0..SETTLING_STEPS_MAX {

@@ -1,9 +1,9 @@
-//! A core's side of the line protocol: writes to the lines that it owns, recalls and write-backs.
+//! The lines that a core owns: its writes there, recalls and write-backs.
 
 use super::Client;
+use crate::dirty_line::DirtyLine;
 use crate::geometry::{LINE_SLOTS, LineMask, Node, PageId, Site, slot_of};
-use crate::line_message::{DirtyLine, LineEffect, LineMessage};
-use crate::message::{Access, Unexpected};
+use crate::message::{Access, Message, Unexpected};
 use crate::placement::Placements;
 
 /// With so many write-backs unanswered, the core sends no access, whose fill could add another.
@@ -63,40 +63,30 @@ impl Client {
 
     /// The next write-back to send. Call it after each answer, until there is none.
     #[inline]
-    pub fn next_write_back(&mut self, placements: &Placements) -> Option<LineEffect> {
+    pub fn next_write_back(&mut self, placements: &Placements) -> Option<(Node, Message)> {
         let WriteBacks { lines, unsent } = &mut self.write_backs;
         let &(page, dirty) = lines.get(lines.len() - *unsent)?;
         *unsent -= 1;
         // A page cannot move while a core owns a line of it, and the CPU reads from the primary copy.
         let store = Node::Store(placements.route(page, Site::Cpu).reads_from);
-        Some((
-            store,
-            LineMessage::WriteBack { page, core: self.config.core, dirty: Box::new(dirty) },
-        ))
+        Some((store, Message::WriteBack { page, core: self.config.core, dirty: Box::new(dirty) }))
     }
 
-    /// Takes a recall or the acknowledgement of a write-back, and returns the reply, if any.
-    pub fn handle_line(&mut self, message: LineMessage) -> Result<Option<LineEffect>, Unexpected> {
-        match message {
-            LineMessage::Recall { page, lines, dropped, from } => {
-                let (core, dirty) = (self.config.core, self.give_up(page, lines, dropped));
-                Ok(Some((Node::Store(from), LineMessage::Recalled { page, core, dirty })))
-            }
-            LineMessage::WrittenBack { page, line } => {
-                let lines = &mut self.write_backs.lines;
-                match lines.iter().position(|&(of, dirty)| (of, dirty.line) == (page, line)) {
-                    Some(position) => drop(lines.remove(position)),
-                    None => {
-                        return Err(self.unexpected("the end of a write-back that it did not make"));
-                    }
-                }
-                Ok(None)
-            }
-            _ => Err(self.unexpected("a message that is not for a core")),
-        }
+    pub(super) fn end_write_back(&mut self, page: PageId, line: u8) -> Result<(), Unexpected> {
+        let mut lines = self.write_backs.lines.iter();
+        let position = lines.position(|&(of, dirty)| (of, dirty.line) == (page, line));
+        let position =
+            position.ok_or(self.unexpected("the end of a write-back that it did not make"))?;
+        self.write_backs.lines.remove(position);
+        Ok(())
     }
 
-    fn give_up(&mut self, page: PageId, lines: LineMask, dropped: LineMask) -> Box<[DirtyLine]> {
+    pub(super) fn give_up(
+        &mut self,
+        page: PageId,
+        lines: LineMask,
+        dropped: LineMask,
+    ) -> Box<[DirtyLine]> {
         // The reply may overtake a write-back, so it carries that line too.
         let leaving = self.write_backs.lines.iter();
         let leaving = leaving.filter(|(of, dirty)| *of == page && lines >> dirty.line & 1 == 1);

@@ -1,33 +1,17 @@
 //! Which cores may be caching a copy's lines.
 
-use super::StoreConfig;
+use super::{PageUse, StoreConfig};
 use crate::geometry::{CoreId, LineMask, PAGE_LINES, Site, bits};
 use crate::hint::HostAddress;
 use crate::id_set::IdSet;
 
 pub(super) type Cores = IdSet<3>;
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct RecentWrites {
-    last_ps: u64,
-    /// The page is private to a core that made all of its recent writes.
-    sole_writer: Option<CoreId>,
-}
-
-/// Who has used a stack's page since it was installed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Users {
-    None,
-    /// The page is private, and this core may own its lines.
-    One(CoreId),
-    Several,
-}
-
 /// Clean evictions are silent, so this may name cores that no longer hold the lines.
 #[derive(Clone, Debug)]
 pub(super) enum Sharers {
     /// A stack tracks whole pages, and lets cores cache only private and quiet ones.
-    OfPage { cores: Cores, writes: Option<RecentWrites>, users: Users },
+    OfPage { cores: Cores, used: PageUse },
     /// The CPU tracks each line, and lets its helpers cache all of them. For each 32 helpers there
     /// is a word for each line, once one of them has read the page.
     OfLines(Vec<[u32; PAGE_LINES]>),
@@ -36,9 +20,7 @@ pub(super) enum Sharers {
 impl Sharers {
     pub fn new(site: Site) -> Self {
         match site {
-            Site::Stack(_) => {
-                Self::OfPage { cores: Cores::default(), writes: None, users: Users::None }
-            }
+            Site::Stack(_) => Self::OfPage { cores: Cores::default(), used: PageUse::default() },
             Site::Cpu => Self::OfLines(Vec::new()),
         }
     }
@@ -61,8 +43,8 @@ impl Sharers {
         config: &StoreConfig,
     ) -> bool {
         match self {
-            Self::OfPage { cores, writes, .. } => {
-                let allowed = is_private_or_quiet(*writes, Some(core), now_ps, config);
+            Self::OfPage { cores, used } => {
+                let allowed = used.may_cache(core, now_ps, config.quiet_period_ps);
                 if allowed {
                     cores.insert(core.0);
                 }
@@ -81,19 +63,16 @@ impl Sharers {
         }
     }
 
-    /// Notes an access that is being served.
     #[inline(always)]
     pub fn note_user(&mut self, core: CoreId) {
-        if let Self::OfPage { users, .. } = self {
-            let is_sole = *users == Users::None || *users == Users::One(core);
-            *users = if is_sole { Users::One(core) } else { Users::Several };
+        if let Self::OfPage { used, .. } = self {
+            used.note_user(core);
         }
     }
 
-    /// A page that has been installed anew may become private again.
     pub fn forget_users(&mut self) {
-        if let Self::OfPage { users, .. } = self {
-            *users = Users::None;
+        if let Self::OfPage { used, .. } = self {
+            used.forget_users();
         }
     }
 
@@ -107,8 +86,8 @@ impl Sharers {
         config: &StoreConfig,
     ) -> bool {
         match self {
-            Self::OfPage { cores, users, .. } => {
-                let is_private = *users == Users::One(core);
+            Self::OfPage { cores, used } => {
+                let is_private = used.sole_user() == Some(core);
                 if is_private {
                     cores.insert(core.0);
                 }
@@ -122,8 +101,7 @@ impl Sharers {
     #[inline]
     pub fn owner(&self, line: usize) -> Option<CoreId> {
         match self {
-            Self::OfPage { users: Users::One(core), .. } => Some(*core),
-            Self::OfPage { .. } => None,
+            Self::OfPage { used, .. } => used.sole_user(),
             Self::OfLines(helpers) => (0..).zip(helpers).find_map(|(word, by_line)| {
                 bits(by_line[line].into()).next().map(|bit| CoreId(32 * word + bit as u16))
             }),
@@ -143,13 +121,10 @@ impl Sharers {
         if matches!(self, Self::OfPage { .. }) { LineMask::MAX } else { lines }
     }
 
-    /// Notes a write. The writer is unknown when the write went through the controller.
     #[inline]
     pub fn note_write(&mut self, writer: Option<CoreId>, now_ps: u64, config: &StoreConfig) {
-        if let Self::OfPage { writes, .. } = self {
-            let sole_writer =
-                writer.filter(|_| is_private_or_quiet(*writes, writer, now_ps, config));
-            *writes = Some(RecentWrites { last_ps: now_ps, sole_writer });
+        if let Self::OfPage { used, .. } = self {
+            used.note_write(writer, now_ps, config.quiet_period_ps);
         }
     }
 
@@ -190,18 +165,6 @@ impl Sharers {
 #[inline]
 fn bit_in(word: u16, core: CoreId) -> u32 {
     u32::from(core.0 / 32 == word) << (core.0 % 32)
-}
-
-#[inline]
-fn is_private_or_quiet(
-    writes: Option<RecentWrites>,
-    core: Option<CoreId>,
-    now_ps: u64,
-    config: &StoreConfig,
-) -> bool {
-    writes.is_none_or(|writes| {
-        writes.sole_writer == core || now_ps - writes.last_ps >= config.quiet_period_ps
-    })
 }
 
 fn take_all_but<const WORDS: usize>(set: &mut IdSet<WORDS>, keep: Option<CoreId>) -> IdSet<WORDS> {

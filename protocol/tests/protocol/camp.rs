@@ -2,8 +2,8 @@
 
 use gutenberg_protocol::{
     Camp, CampConfig, CampEvent, CampMap, Client, ClientConfig, CoreId, Domain, Domains, Effect,
-    LINE_BYTES, Layout, LineMessage, Message, Node, Operation, Origin, PageId, Placement,
-    Placements, ServiceId, Site, StackId, Store, StoreConfig,
+    LINE_BYTES, Layout, Message, Node, Operation, Origin, PageId, Placement, Placements, ServiceId,
+    Site, StackId, Store, StoreConfig,
 };
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
@@ -115,14 +115,11 @@ impl Net {
 
     /// At once, since these tests are about the order of the other messages.
     fn answer_recalls(&mut self) {
-        while let Some((to, recall)) = self.home.line_effects().pop() {
-            let (Node::Core(core), LineMessage::Recall { .. }) = (to, &recall) else {
-                panic!("{recall:?}")
-            };
-            let reply = self.clients[usize::from(core.0)].0.handle_line(recall).unwrap();
-            let mut effects = Vec::new();
-            self.home.handle_line(0, reply.unwrap().1, &mut effects).unwrap();
-            self.post(effects);
+        let is_recall = |(_, message): &(Node, Message)| {
+            matches!(message, Message::Recall { .. } | Message::Recalled { .. })
+        };
+        if let Some(position) = self.in_flight.iter().position(is_recall) {
+            self.deliver(position);
         }
     }
 

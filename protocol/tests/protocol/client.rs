@@ -1,8 +1,8 @@
 //! A core's side alone.
 
 use gutenberg_protocol::{
-    Access, Bytes, Client, DirtyLine, Effect, LineMessage, Lookup, Message, Operation, PAGE_SLOTS,
-    ServiceId, Store, Verdict,
+    Access, Bytes, Client, DirtyLine, Effect, Lookup, Message, Operation, PAGE_SLOTS, ServiceId,
+    Store, Verdict,
 };
 use gutenberg_protocol_rig::{Setup, address, page};
 
@@ -69,9 +69,11 @@ impl Pair {
 
     /// The lines that the reply to a recall of `PAGE` carries.
     fn recall(&mut self, lines: u64) -> Vec<u8> {
-        let recall = LineMessage::Recall { page: PAGE, lines, dropped: lines, from: STACK_0 };
-        match self.client.handle_line(recall).unwrap() {
-            Some((_, LineMessage::Recalled { dirty, .. })) => {
+        let recall = Message::Recall { page: PAGE, lines, dropped: lines, from: STACK_0 };
+        let mut effects = Vec::new();
+        self.client.handle(recall, &mut [], &mut effects).unwrap();
+        match &effects[..] {
+            [Effect::Send(_, Message::Recalled { dirty, .. })] => {
                 dirty.iter().map(|it| it.line).collect()
             }
             other => panic!("{other:?}"),

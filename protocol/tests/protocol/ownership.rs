@@ -1,7 +1,7 @@
 //! Lines that a core owns, and how its store gets them back.
 
-use gutenberg_protocol::{LineMessage, Site};
-use gutenberg_protocol_rig::{Input, Op, Rig, Setup, delta_replica, home, on_cpu, read_replica};
+use gutenberg_protocol::{Message, Node, Site};
+use gutenberg_protocol_rig::{Op, Rig, Setup, delta_replica, home, on_cpu, read_replica};
 
 use crate::script::*;
 
@@ -21,16 +21,8 @@ fn stored(rig: &Rig, slot: usize) -> u64 {
     rig.store(Site::Cpu).words(PAGE).unwrap()[slot]
 }
 
-/// Delivers, oldest first, all but the line messages that `holds` picks.
-fn run_holding_lines(rig: &mut Rig, holds: impl Fn(&LineMessage) -> bool) {
-    let is_held = |input: &Input| matches!(input, Input::Line(message) if holds(message));
-    while let Some(next) = rig.in_flight.iter().position(|(_, input)| !is_held(input)) {
-        rig.deliver(next).unwrap();
-    }
-}
-
-fn is_write_back(message: &LineMessage) -> bool {
-    matches!(message, LineMessage::WriteBack { .. })
+fn is_write_back(_: Node, message: &Message) -> bool {
+    matches!(message, Message::WriteBack { .. })
 }
 
 #[test]
@@ -105,7 +97,8 @@ fn an_evicted_line_is_written_back_and_needs_no_recall_afterwards() {
     rig.read(0, at(8));
     assert_eq!(stored(&rig, 0), 2);
     rig.program(1, [Op::read(at(0))]);
-    run_holding_lines(&mut rig, |_| true);
+    rig.run_holding(|_, it| matches!(it, Message::Recall { .. } | Message::WriteBack { .. }))
+        .unwrap();
     assert_eq!(rig.found_by(1), [2]);
 }
 
@@ -113,7 +106,7 @@ fn an_evicted_line_is_written_back_and_needs_no_recall_afterwards() {
 fn a_core_does_not_ask_for_a_line_that_it_is_still_writing_back() {
     let mut rig = with_a_dirty_line(1);
     rig.program(0, [Op::read(at(8)), Op::read(at(0))]);
-    run_holding_lines(&mut rig, is_write_back);
+    rig.run_holding(is_write_back).unwrap();
     assert_eq!(rig.count(is_access), 1);
     rig.settle().unwrap();
     assert_eq!(rig.found_by(0), [0, 2]);
@@ -123,9 +116,9 @@ fn a_core_does_not_ask_for_a_line_that_it_is_still_writing_back() {
 fn a_write_back_that_a_recall_overtook_does_not_undo_a_later_write() {
     let mut rig = with_a_dirty_line(1);
     rig.program(0, [Op::read(at(8))]);
-    run_holding_lines(&mut rig, is_write_back);
+    rig.run_holding(is_write_back).unwrap();
     rig.program(1, [Op::Swap(at(0), 2, 3)]);
-    run_holding_lines(&mut rig, is_write_back);
+    rig.run_holding(is_write_back).unwrap();
     assert_eq!((rig.found_by(1), rig.in_flight.len()), (vec![2], 1));
     rig.settle().unwrap();
     assert_eq!(stored(&rig, 0), 3);

@@ -5,8 +5,8 @@ use std::fmt::Display;
 
 use gutenberg_protocol::{
     Access, BufferedStore, Bytes, ControllerConfig, CoreId, DirtyLine, Domains, Effect, Install,
-    LINE_SLOTS, Layout, LineEffect, LineMessage, Message, Node, Operation, PageId, PageWords,
-    Patch, ServiceId, Site, Verdict, Version, bits, slot_of,
+    LINE_SLOTS, Layout, Message, Node, Operation, PageId, PageWords, Patch, ServiceId, Site,
+    Verdict, Version, bits, slot_of,
 };
 
 /// TLC's integers have 32 bits and a sign.
@@ -23,24 +23,26 @@ impl Terms {
         Self { skipped_versions: first_version.saturating_sub(1) }
     }
 
-    /// The messages among the effects of both kinds, and the end of a transition.
-    pub fn sent(&self, effects: &[Effect], line_effects: &[LineEffect]) -> String {
-        let of_lines =
-            line_effects.iter().map(|(to, message)| format!("To({})", addressed(*to, message)));
-        let of_pages = effects.iter().filter_map(|effect| match effect {
+    /// The messages among the effects, and the end of a transition.
+    pub fn sent(&self, effects: &[Effect]) -> String {
+        set(effects.iter().filter_map(|effect| match effect {
             Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
-                Some(format!("To({}, {})", node(*to), self.message(message)))
+                Some(format!("To({})", self.addressed(*to, message)))
             }
             Effect::Transitioned(done) => {
                 let (from, to) = (layout(&done.from), layout(&done.to));
                 Some(format!("Passed({}, {from}, {to})", page(done.page)))
             }
             Effect::Background(_) | Effect::Place(..) => None,
-        });
-        set(of_pages.chain(of_lines))
+        }))
     }
 
-    pub fn message(&self, message: &Message) -> String {
+    /// A message's receiver, and then the message.
+    pub fn addressed(&self, to: Node, message: &Message) -> String {
+        format!("{}, {}", node(to), self.message(message))
+    }
+
+    fn message(&self, message: &Message) -> String {
         let count = |version: &Version| version.saturating_sub(self.skipped_versions);
         match message {
             Message::Access(asked) => format!("Request({})", access(asked)),
@@ -56,6 +58,21 @@ impl Terms {
                 format!("Invalidate({}, {}, {})", page(*id), mask(*lines), site(*from))
             }
             Message::Invalidated { page: id } => format!("Invalidated({})", page(*id)),
+            Message::Recall { page: id, lines, dropped, from } => {
+                let (id, lines) = (page(*id), mask(*lines));
+                format!("Recall({id}, {lines}, {}, {})", mask(*dropped), site(*from))
+            }
+            Message::Recalled { page: id, core, dirty } => {
+                let lines = set(dirty.iter().map(|it| it.line));
+                format!("Recalled({}, {}, {lines}, {})", page(*id), core.0, dirty_words(dirty))
+            }
+            Message::WriteBack { page: id, core, dirty } => {
+                let (id, words) = (page(*id), dirty_words(&[**dirty]));
+                format!("WriteBack({id}, {}, {}, {words})", core.0, dirty.line)
+            }
+            Message::WrittenBack { page: id, line } => {
+                format!("WrittenBack({}, {line})", page(*id))
+            }
             Message::Dirty { index, owner, regions, version } => {
                 let regions = mask((*regions).into());
                 format!("Dirty({}, {}, {regions}, {})", index.0, owner.0, count(version))
@@ -148,27 +165,7 @@ pub(super) fn unspecified(what: &str) -> String {
     format!("Unspecified(\"{what}\")")
 }
 
-/// A line message's receiver, and then the message.
-pub(super) fn addressed(to: Node, message: &LineMessage) -> String {
-    let id = page(message.page());
-    let term = match message {
-        LineMessage::Recall { lines, dropped, from, .. } => {
-            format!("Recall({id}, {}, {}, {})", mask(*lines), mask(*dropped), site(*from))
-        }
-        LineMessage::Recalled { core, dirty, .. } => {
-            let lines = set(dirty.iter().map(|it| it.line));
-            format!("Recalled({id}, {}, {lines}, {})", core.0, dirty_words(dirty))
-        }
-        LineMessage::WriteBack { core, dirty, .. } => {
-            format!("WriteBack({id}, {}, {}, {})", core.0, dirty.line, dirty_words(&[**dirty]))
-        }
-        LineMessage::WrittenBack { line, .. } => format!("WrittenBack({id}, {line})"),
-        _ => unspecified("a new line message"),
-    };
-    format!("{}, {term}", node(to))
-}
-
-pub(super) fn node(node: Node) -> String {
+fn node(node: Node) -> String {
     match node {
         Node::Core(core) => format!("Core({})", core.0),
         Node::Store(at) => format!("Store({})", site(at)),

@@ -8,7 +8,7 @@ use gutenberg_protocol::{Bytes, CoreId, Lookup, Node, PageId, SLOT_BYTES, Site};
 use gutenberg_workloads::{Address, Memory, TimeSpent};
 
 use super::Core;
-use crate::monitor::{LineStep, ProtocolStep};
+use crate::monitor::ProtocolStep;
 use crate::report::TimeCause;
 
 /// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
@@ -96,7 +96,7 @@ impl Core {
             self.timing.swap(in_own_cache.is_some());
         }
         let found = if let Some(found) = in_own_cache {
-            let step = LineStep::Swapped { core: self.id, address, expected, new, found };
+            let step = ProtocolStep::Swapped { core: self.id, address, expected, new, found };
             self.account_owned_atomic(address, step);
             found
         } else {

@@ -134,8 +134,7 @@ impl Core {
         self.recent_lines.forget_all();
         self.fill_buffers.close();
         match mail {
-            Mail::Protocol(message) => self.take_invalidation(message),
-            Mail::Line(message) => self.take_line(message),
+            Mail::Protocol(message) => self.take_message(message),
             Mail::Run(mut ticket) => {
                 ticket.queued_ps = self.port.now_ps();
                 self.waiting.push_back(ticket);
@@ -145,8 +144,14 @@ impl Core {
         }
     }
 
-    fn take_invalidation(&mut self, message: Message) {
-        self.observers.count(self.port.site(), Counter::Invalidations, 1);
+    fn take_message(&mut self, message: Message) {
+        let mut ready_ps = self.port.now_ps();
+        if let Message::Recall { page, lines, .. } = message {
+            self.observers.count(self.port.site(), Counter::Recalls, 1);
+            ready_ps = ready_ps.max(self.written_until_ps(page, lines));
+        } else if let Message::Invalidate { .. } = message {
+            self.observers.count(self.port.site(), Counter::Invalidations, 1);
+        }
         let (client, effects) = (&mut self.client, &mut self.effects);
         let handled = match &self.injector {
             None => client.handle(message, &mut [], effects),
@@ -158,7 +163,11 @@ impl Core {
         self.observers.protocol_step(ProtocolStep::Handled { effects });
         for effect in effects.drain(..) {
             if let Effect::Send(to, message) = effect {
-                self.port.post(self.port.now_ps(), to, message);
+                let snoop_ps = match message {
+                    Message::Recalled { .. } => self.timing.snoop_ps(message.payload_bytes()),
+                    _ => 0,
+                };
+                self.port.post(ready_ps + snoop_ps, to, message);
             }
         }
     }

@@ -2,19 +2,20 @@
 
 use gutenberg_policy::{Sample, SampleKind};
 use gutenberg_protocol::{
-    BufferedStore, LineMask, LineMessage, Node, PageId, bits, line_of, regions_of,
+    BufferedStore, LineMask, Message, Node, PageId, bits, line_of, regions_of,
 };
 
 use super::Core;
 use crate::counts::Counter;
-use crate::monitor::{LineStep, ProtocolStep};
+use crate::monitor::ProtocolStep;
 
 impl Core {
     /// Books the writes of a release that went into owned lines.
     #[inline(never)]
     pub(super) fn account_absorbed(&mut self) {
         let page_of = |store: &BufferedStore| PageId::containing(store.0);
-        self.observers.line_step(LineStep::Wrote { core: self.id, stores: self.client.absorbed() });
+        self.observers
+            .protocol_step(ProtocolStep::Wrote { core: self.id, stores: self.client.absorbed() });
         let mut done = 0;
         while let Some(stores) =
             self.client.absorbed()[done..].chunk_by(|a, b| page_of(a) == page_of(b)).next()
@@ -30,8 +31,8 @@ impl Core {
     }
 
     #[inline(never)]
-    pub(super) fn account_owned_atomic(&mut self, address: u64, step: LineStep) {
-        self.observers.line_step(step);
+    pub(super) fn account_owned_atomic(&mut self, address: u64, step: ProtocolStep) {
+        self.observers.protocol_step(step);
         self.observers.count(self.port.site(), Counter::OwnedSwaps, 1);
         self.note_owned(SampleKind::Swap, PageId::containing(address), line_of(address), 1);
     }
@@ -68,37 +69,21 @@ impl Core {
     /// Sends the dirty lines that the last answer displaced.
     #[inline(never)]
     pub(super) fn send_write_backs(&mut self) {
-        while let Some(effect) = self.client.next_write_back(&self.placements.read()) {
-            if let (Node::Store(site), LineMessage::WriteBack { page, dirty, .. }) = &effect {
+        while let Some((to, message)) = self.client.next_write_back(&self.placements.read()) {
+            if let (Node::Store(site), Message::WriteBack { page, dirty, .. }) = (to, &message) {
                 let line = usize::from(dirty.line);
-                self.prefetcher.expect(*site, *page, line..line + 1);
+                self.prefetcher.expect(site, *page, line..line + 1);
             }
-            self.observers.line_step(LineStep::Evicted { to: effect.0, message: &effect.1 });
+            self.observers.protocol_step(ProtocolStep::Evicted { to, message: &message });
             self.observers.count(self.port.site(), Counter::WriteBacks, 1);
-            self.port.post_line(self.port.now_ps(), effect);
+            self.port.post(self.port.now_ps(), to, message);
         }
     }
 
-    pub(super) fn take_line(&mut self, message: LineMessage) {
-        self.observers
-            .line_step(LineStep::Delivered { to: Node::Core(self.id), message: &message });
-        // Nobody may see a value before the time at which this core wrote it.
-        let mut ready_ps = self.port.now_ps();
-        if let LineMessage::Recall { page, lines, .. } = message {
-            self.observers.count(self.port.site(), Counter::Recalls, 1);
-            let latest = self.written_ahead.iter().rfind(|it| it.1 == page && it.2 & lines != 0);
-            ready_ps = ready_ps.max(latest.map_or(0, |it| it.0));
-            let stored = bits(lines).map(|line| self.stored_ahead[line]).filter(|it| it.0 == page);
-            ready_ps = stored.fold(ready_ps, |ready_ps, it| ready_ps.max(it.1));
-        }
-        let reply = self.client.handle_line(message).unwrap_or_else(|unexpected| {
-            self.port.halt(unexpected);
-            None
-        });
-        self.observers.line_step(LineStep::Sent { messages: reply.as_slice() });
-        self.observers.protocol_step(ProtocolStep::Handled { effects: &[] });
-        if let Some(reply) = reply {
-            self.port.post_line(ready_ps + self.timing.snoop_ps(reply.1.payload_bytes()), reply);
-        }
+    /// Nobody may see a value before the time at which this core wrote it.
+    pub(super) fn written_until_ps(&self, page: PageId, lines: LineMask) -> u64 {
+        let latest = self.written_ahead.iter().rfind(|it| it.1 == page && it.2 & lines != 0);
+        let stored = bits(lines).map(|line| self.stored_ahead[line]).filter(|it| it.0 == page);
+        stored.fold(latest.map_or(0, |it| it.0), |until_ps, it| until_ps.max(it.1))
     }
 }

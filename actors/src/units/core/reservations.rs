@@ -4,7 +4,7 @@ use gutenberg_protocol::{Bytes, Lookup, RESERVED};
 use gutenberg_workloads::Memory;
 
 use super::Core;
-use crate::monitor::LineStep;
+use crate::monitor::ProtocolStep;
 
 impl Core {
     pub(super) async fn reserve(&mut self, address: u64) -> u64 {
@@ -23,7 +23,11 @@ impl Core {
         let mut found = [in_own_cache.unwrap_or(0)];
         match in_own_cache {
             Some(found) => {
-                self.observers.line_step(LineStep::Reserved { core: self.id, address, found });
+                self.observers.protocol_step(ProtocolStep::Reserved {
+                    core: self.id,
+                    address,
+                    found,
+                });
             }
             None => self.await_answers(&mut found).await,
         }
@@ -45,7 +49,7 @@ impl Core {
         let mut found = [decided_here.unwrap_or(0)];
         match decided_here {
             Some(RESERVED) => {
-                let step = LineStep::StoredConditionally { core: self.id, address, bytes };
+                let step = ProtocolStep::StoredConditionally { core: self.id, address, bytes };
                 self.account_owned_atomic(address, step);
             }
             Some(_) => {}

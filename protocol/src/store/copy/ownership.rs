@@ -1,9 +1,9 @@
-//! A copy's side of the line protocol: the lines that cores own, their recall and their write-backs.
+//! The lines of a copy that cores own, their recall and their write-backs.
 
 use super::{Context, PageCopy};
+use crate::dirty_line::DirtyLine;
 use crate::geometry::{CoreId, LINE_SLOTS, LineMask, Node, bits};
-use crate::line_message::{DirtyLine, LineMessage};
-use crate::message::{Access, Effect};
+use crate::message::{Access, Effect, Message};
 
 impl PageCopy {
     /// Whether the access must wait for lines that another core owns, or is giving back.
@@ -37,13 +37,9 @@ impl PageCopy {
                 (self.owned, self.recalled) = (self.owned & !lines, self.recalled | lines);
                 self.waiting(context).recalls.push((core, lines));
                 self.invalidations_awaited += 1;
-                let recall = LineMessage::Recall {
-                    page: self.page,
-                    lines,
-                    dropped,
-                    from: context.config.site,
-                };
-                context.line_effects.push((Node::Core(core), recall));
+                let recall =
+                    Message::Recall { page: self.page, lines, dropped, from: context.config.site };
+                context.effects.push(Effect::Send(Node::Core(core), recall));
             }
         }
     }
@@ -84,9 +80,8 @@ impl PageCopy {
         if owns || self.recalled_from(core) & bit != 0 {
             self.write_lines(core, &[dirty], context);
         }
-        context
-            .line_effects
-            .push((Node::Core(core), LineMessage::WrittenBack { page: self.page, line }));
+        let written_back = Message::WrittenBack { page: self.page, line };
+        context.effects.push(Effect::Send(Node::Core(core), written_back));
     }
 
     fn write_lines(&mut self, core: CoreId, dirty: &[DirtyLine], context: &mut Context) {
