@@ -16,9 +16,8 @@ use std::path::Path;
 use std::rc::Rc;
 use std::sync::Mutex;
 
-pub use gutenberg_actors::Hostility;
-pub use gutenberg_actors::fault::Fault;
 use gutenberg_actors::report::Audit;
+pub use gutenberg_actors::testing::{Fault, Hostility};
 use gutenberg_actors::{Failure, RunError};
 use serde::Serialize;
 use tokio_util::sync::CancellationToken;

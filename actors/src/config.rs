@@ -1,3 +1,13 @@
-//! What a run is made from.
+//! What a scenario says of a run: its hardware, its kinds of service, its phases and its length.
 
-pub(crate) mod workload;
+mod extent;
+mod hardware;
+mod phase;
+mod seeds;
+mod workload;
+
+pub use self::extent::Extent;
+pub use self::hardware::{CoreSpec, Hardware};
+pub use self::phase::Phase;
+pub(crate) use self::seeds::stream_seed;
+pub use self::workload::{WorkloadSize, WorkloadSpec};

@@ -2,6 +2,9 @@
 //!
 //! There is one method for each event in the life of a request, and of a window.
 
+mod placements;
+mod ticket;
+
 use std::ops::Range;
 
 use gutenberg_policy::{
@@ -10,10 +13,10 @@ use gutenberg_policy::{
 };
 use gutenberg_protocol::{CoreId, ServiceId};
 
-use crate::counts::{Counter, ratio};
-use crate::placements::PlacementView;
-use crate::reading::Reading;
-use crate::ticket::Ticket;
+pub(crate) use self::placements::{PlacementTable, PlacementView};
+pub(crate) use self::ticket::{SealedProgram, Ticket};
+use crate::report::counters::{Counter, ratio};
+use crate::report::reading::Reading;
 
 pub(crate) struct ControlPlane {
     scheduler: Scheduler<Box<Ticket>>,

@@ -1,11 +1,13 @@
 //! Why a run fails.
 
+mod violation;
+
 use gutenberg_policy::Topology;
 use gutenberg_protocol::{CoreId, Site};
 use gutenberg_workloads::WorkloadError;
 
+pub use self::violation::{Violation, ViolationKind};
 use crate::report::Audit;
-use crate::violation::Violation;
 
 /// Why a run gave no report.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]

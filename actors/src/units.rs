@@ -1,31 +1,34 @@
 //! The actors. Each is a tokio task that owns its state, and its fields are all that it can touch.
 //!
-//! The [`Clock`] lets a request arrive at an [`Orchestrator`], which gives it to a [`Core`]. The
+//! The [`LoadGenerator`] lets a request arrive at an [`Orchestrator`], which gives it to a [`Core`]. The
 //! core's accesses go to a [`Stack`] and on to its [`DdrController`]s, to an [`LlcSlice`], or to the
 //! [`DeltaController`].
 
-mod clock;
+mod camps;
 mod core;
 mod ddr_controller;
 mod delta_controller;
+mod host_hints;
 mod llc_slice;
+mod load_generator;
 mod orchestrator;
 mod stack;
 mod store;
 
 use gutenberg_protocol::{PageId, Site, Store};
 
-pub(crate) use self::clock::{Arrivals, Clock, Source, Stopping, Timetable};
+pub(crate) use self::camps::Camps;
 pub use self::core::Core;
 pub(crate) use self::core::{CoreHandles, Detour};
 pub(crate) use self::ddr_controller::DdrController;
 pub(crate) use self::delta_controller::DeltaController;
+pub(crate) use self::host_hints::HostHints;
 pub(crate) use self::llc_slice::LlcSlice;
+pub(crate) use self::load_generator::{Arrivals, LoadGenerator, Source, Timetable};
 pub(crate) use self::orchestrator::{OrchestrationTimes, Orchestrator};
 pub(crate) use self::stack::{Stack, StackExtension, StackMemory};
 pub(crate) use self::store::ObservedStore;
-
-use crate::slicing::Slicing;
+use crate::fabric::Slicing;
 
 /// A part of the machine that runs as a task.
 pub(crate) trait Unit: 'static {
@@ -35,7 +38,7 @@ pub(crate) trait Unit: 'static {
 
 /// Every unit, before the run and again after it.
 pub(crate) struct Units {
-    pub clock: Clock,
+    pub load_generator: LoadGenerator,
     pub orchestrators: Vec<Orchestrator>,
     pub cores: Vec<Core>,
     pub stacks: Vec<Stack>,

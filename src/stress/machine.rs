@@ -1,10 +1,8 @@
 //! The machine that a seed stands for. Everything in it is small, so that every limit is met.
 
 use gutenberg_actors::WorkloadSpec;
-use gutenberg_actors::fault::Fault;
-use gutenberg_actors::{
-    Extent, Hardware, Hostility, ServiceSetup, Setup, WorkloadBuilder, builder_of,
-};
+use gutenberg_actors::testing::{Fault, Hostility};
+use gutenberg_actors::{Extent, Hardware, ServiceSetup, Setup, WorkloadBuilder, builder_of};
 use gutenberg_guest::ProgramSpec;
 use gutenberg_input::{Count, Number, Size, Time};
 use gutenberg_policy::{

@@ -11,8 +11,7 @@ use gutenberg::input::Time;
 use gutenberg::policy::{Router, Routing};
 use gutenberg::protocol::CoreId;
 use gutenberg::{Failure, RequestRecord};
-use gutenberg_actors::Hostility;
-use gutenberg_actors::fault::Fault;
+use gutenberg_actors::testing::{Fault, Hostility};
 use serde_json::{Value, json};
 
 use self::server::{Server, TWO_SERVICES};

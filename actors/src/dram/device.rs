@@ -1,10 +1,9 @@
 //! A DRAM device as its data sheet describes it.
 
 use gutenberg_input::{Frequency, Size};
+use gutenberg_protocol::LINE_BYTES;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-use gutenberg_protocol::LINE_BYTES;
 
 const PS_PER_SECOND: u64 = 1_000_000_000_000;
 

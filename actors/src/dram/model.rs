@@ -2,13 +2,12 @@
 
 use std::sync::Arc;
 
-use gutenberg_protocol::{LineMask, bits};
+use gutenberg_protocol::{LINE_BYTES, LineMask, bits};
 
 use super::channel::{Booking, Channel, Step};
 use super::device::Device;
 use super::queues::{Choice, Queued, Queues};
 use super::timing::{AddressMap, Place};
-use gutenberg_protocol::LINE_BYTES;
 
 /// An idle controller decides up to this many lines at once, which spares the caller any call-back.
 const LINES_AT_ONCE_MAX: usize = 16;

@@ -3,7 +3,7 @@
 use super::channel::{Channel, Step};
 use super::device::Scheduler;
 use super::timing::Place;
-use crate::direction::ByDirection;
+use crate::dram::ByDirection;
 
 /// A row loses its priority once it has served this many lines, so that other rows cannot starve.
 const ROW_LINES_MAX: u32 = 16;

@@ -1,12 +1,11 @@
 //! Feeds a stream of timed accesses to one controller and measures it.
 
+use gutenberg_protocol::LINE_BYTES;
 use hdrhistogram::Histogram;
-
 use serde::Serialize;
 
 use super::device::Device;
 use super::model::{DramModel, Line};
-use gutenberg_protocol::LINE_BYTES;
 
 /// What a replay measured.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]

@@ -1,8 +1,9 @@
 //! A device's parameters in the form that scheduling needs: picoseconds per whole line, and shifts.
 
-use super::device::{AddressField, Device};
-use crate::direction::ByDirection;
 use gutenberg_protocol::LINE_BYTES;
+
+use super::device::{AddressField, Device};
+use crate::dram::ByDirection;
 
 /// The least distance between two commands.
 #[derive(Clone, Copy, Debug)]

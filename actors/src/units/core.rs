@@ -40,23 +40,21 @@ pub(crate) use self::messages::Detour;
 use self::recent_lines::RecentLines;
 use self::timing::Timing;
 use super::Unit;
-use crate::control::ControlPlane;
+use crate::config::Hardware;
+use crate::control::{ControlPlane, PlacementView, Ticket};
 use crate::error::Failure;
-use crate::fault::{Fault, Injector};
-use crate::hardware::Hardware;
-use crate::network::{Address, Mail, Port};
-use crate::observers::Observers;
-use crate::placements::PlacementView;
-use crate::prefetcher::Prefetcher;
+use crate::fabric::{Address, Mail, Port};
+use crate::observe::Observers;
 use crate::report::TimeCause;
-use crate::ticket::Ticket;
+use crate::testing::{Fault, Injector};
+use crate::units::HostHints;
 
 /// All that a core can reach beyond itself.
 pub(crate) struct CoreHandles {
     pub port: Port,
     pub placements: PlacementView,
     pub observers: Observers,
-    pub prefetcher: Prefetcher,
+    pub host_hints: HostHints,
     /// Only to ask which orchestration core is told of a request's end.
     pub control: Rc<RefCell<ControlPlane>>,
 }
@@ -107,7 +105,7 @@ pub struct Core {
     port: Port,
     placements: PlacementView,
     observers: Observers,
-    prefetcher: Prefetcher,
+    host_hints: HostHints,
     control: Rc<RefCell<ControlPlane>>,
 }
 
@@ -117,7 +115,7 @@ impl Core {
         hardware: &Hardware,
         costs: &Costs,
         fault: Option<Fault>,
-        CoreHandles { port, placements, observers, prefetcher, control }: CoreHandles,
+        CoreHandles { port, placements, observers, host_hints, control }: CoreHandles,
     ) -> Self {
         let site = port.site();
         let (timing, cache, overlap) = match site {
@@ -138,7 +136,7 @@ impl Core {
                 usize::MAX
             },
         });
-        prefetcher.note_core(id, client.hint());
+        host_hints.note_core(id, client.hint());
         Self {
             id,
             client,
@@ -170,7 +168,7 @@ impl Core {
             port,
             placements,
             observers,
-            prefetcher,
+            host_hints,
             control,
         }
     }

@@ -1,14 +1,13 @@
 //! A DDR controller: the DRAM timing model behind a read queue and a write queue.
 
+use gutenberg_kernel::QueueId;
 use gutenberg_protocol::{LINE_BYTES, bits};
 use slab::Slab;
 
 use super::Unit;
-use crate::direction::ByDirection;
-use crate::dram::{DramModel, Line};
-use crate::kernel::QueueId;
-use crate::network::{DramJob, Mail, Port, Reply};
-use crate::observers::Observers;
+use crate::dram::{ByDirection, DramModel, Line};
+use crate::fabric::{DramJob, Mail, Port, Reply};
+use crate::observe::Observers;
 
 /// Tags the lines that are written.
 const NO_PENDING_READ: u32 = u32::MAX;

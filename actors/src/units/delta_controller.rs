@@ -4,11 +4,10 @@ use gutenberg_policy::Action;
 use gutenberg_protocol::{Controller, Effect, Message, Node, Site, Unexpected};
 
 use super::Unit;
-use crate::counts::Counter;
-use crate::monitor::ProtocolStep;
-use crate::network::{Mail, Port};
-use crate::observers::Observers;
-use crate::placements::PlacementTable;
+use crate::control::PlacementTable;
+use crate::fabric::{Mail, Port};
+use crate::observe::{Observers, ProtocolStep};
+use crate::report::counters::Counter;
 
 pub(crate) struct DeltaController {
     pub protocol: Controller,

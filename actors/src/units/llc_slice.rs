@@ -16,12 +16,11 @@ use gutenberg_protocol::{
 use self::misses::{Lines, Misses};
 use super::Unit;
 use super::store::ObservedStore;
-use crate::counts::Counter;
-use crate::hardware::Hardware;
-use crate::network::{Mail, Port};
-use crate::observers::Observers;
-use crate::placements::PlacementView;
-use crate::slicing::Slicing;
+use crate::config::Hardware;
+use crate::control::PlacementView;
+use crate::fabric::{Mail, Port, Slicing};
+use crate::observe::Observers;
+use crate::report::counters::Counter;
 
 pub(crate) struct LlcSlice {
     pub store: ObservedStore,

@@ -10,11 +10,10 @@ use gutenberg_policy::Plan;
 use gutenberg_protocol::{Node, Site};
 
 use super::Unit;
-use crate::control::ControlPlane;
-use crate::counts::Counter;
-use crate::network::{Address, Mail, Port};
-use crate::observers::Observers;
-use crate::ticket::Ticket;
+use crate::control::{ControlPlane, Ticket};
+use crate::fabric::{Address, Mail, Port};
+use crate::observe::Observers;
+use crate::report::counters::Counter;
 
 /// What each part of the work takes.
 #[derive(Clone, Copy)]

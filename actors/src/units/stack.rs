@@ -6,8 +6,8 @@ use gutenberg_protocol::{
 
 use super::Unit;
 use super::store::ObservedStore;
-use crate::network::{Mail, Port};
-use crate::observers::Observers;
+use crate::fabric::{Mail, Port};
+use crate::observe::Observers;
 
 pub(crate) struct Stack {
     pub store: ObservedStore,

@@ -4,22 +4,21 @@ use gutenberg_protocol::{
     Access, Effect, Message, Node, PageId, PageWords, Served, Site, Store, StoreConfig, Unexpected,
 };
 
-use crate::fault::{Fault, Injector};
-use crate::monitor::ProtocolStep;
-use crate::observers::Observers;
-use crate::prefetcher::Prefetcher;
+use crate::observe::{Observers, ProtocolStep};
+use crate::testing::{Fault, Injector};
+use crate::units::HostHints;
 
 /// Pages seldom move in the host's memory, so only one access in this many says where its page is.
 const ACCESSES_PER_HINT: u32 = 8;
 
-/// A store that shows the observers each message, and tells the prefetcher where its pages are.
+/// A store that shows the observers each message, and leaves hints of where its pages are.
 pub(crate) struct ObservedStore {
     store: Store,
     site: Site,
     /// Stands between the store and its messages in a run with a deliberate bug.
     injector: Option<Box<Injector>>,
     observers: Observers,
-    prefetcher: Prefetcher,
+    host_hints: HostHints,
 }
 
 impl ObservedStore {
@@ -27,11 +26,11 @@ impl ObservedStore {
         config: StoreConfig,
         fault: Option<Fault>,
         observers: Observers,
-        prefetcher: Prefetcher,
+        host_hints: HostHints,
     ) -> Self {
         let site = config.site;
         let injector = fault.map(|fault| Box::new(Injector::new(fault, Node::Store(site))));
-        Self { store: Store::new(config), site, injector, observers, prefetcher }
+        Self { store: Store::new(config), site, injector, observers, host_hints }
     }
 
     pub fn protocol(&self) -> &Store {
@@ -56,7 +55,7 @@ impl ObservedStore {
             Message::Access(mut access) if self.injector.is_none() => {
                 if let Some(served) = self.store.serve_at_once(now_ps, &mut access) {
                     if access.tag.is_multiple_of(ACCESSES_PER_HINT) {
-                        self.prefetcher.note(access.page, self.store.hint(access.page));
+                        self.host_hints.note(access.page, self.store.hint(access.page));
                     }
                     self.observers.served_at_once(&access, served);
                     return Ok(Some((access, served)));
@@ -95,7 +94,7 @@ impl ObservedStore {
                 Message::Invalidate { page, lines, .. } | Message::Recall { page, lines, .. },
             ) = *effect
             {
-                self.prefetcher.expect_at_core(core, page, lines);
+                self.host_hints.expect_at_core(core, page, lines);
             }
         }
     }

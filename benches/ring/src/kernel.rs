@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use cpu_time::ThreadTime;
-use gutenberg_actors::kernel::{self, ActorId, Entry, Kernel, Link, LinkConfig, QueueId};
+use gutenberg_kernel::{ActorId, Entry, Kernel, QueueId, runtime};
 
 use super::{CONTROLLERS, FIRST_CONTROLLER, MESSAGES, Token, WORKERS, next_hop, ns_per_message};
 
@@ -13,14 +13,7 @@ const QUEUE_DEPTH: u32 = 2;
 
 /// Also returns the part of the stacks' messages that found the queue full.
 pub fn kernel_ns() -> (f64, f64) {
-    let link = LinkConfig {
-        bytes_per_second: 1,
-        latency_ps: 0,
-        queue: 1,
-        port_channels: 0,
-        port_bytes_per_second: 1,
-    };
-    let mut kernel = Kernel::<Token>::new(Link::new(link));
+    let mut kernel = Kernel::<Token>::new(());
     let actors: Rc<[ActorId]> =
         (0..FIRST_CONTROLLER + CONTROLLERS).map(|_| kernel.add_actor()).collect();
     let queues: Rc<[QueueId]> =
@@ -56,7 +49,7 @@ pub fn kernel_ns() -> (f64, f64) {
         })
     };
     let started = ThreadTime::now();
-    kernel::runtime().expect("a runtime").block_on(async {
+    runtime().expect("a runtime").block_on(async {
         for task in (0..actors.len() as u32).map(spawn).collect::<Vec<_>>() {
             task.await.expect("no actor panics");
         }

@@ -1,6 +1,6 @@
 //! How a race is described.
 
-use gutenberg_actors::fault::Fault;
+use gutenberg_actors::testing::Fault;
 use gutenberg_protocol::{Consistency, Layout, PageId};
 use gutenberg_protocol_rig::{Op, Setup};
 

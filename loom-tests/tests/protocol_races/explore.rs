@@ -10,7 +10,7 @@ mod threads;
 
 use std::collections::BTreeSet;
 
-use gutenberg_actors::fault::{Fault, Injector};
+use gutenberg_actors::testing::{Fault, Injector};
 use gutenberg_protocol::{Client, Effect, Message, Store, Unexpected};
 use gutenberg_protocol_rig::{Delivery, Failure, Rig, Setup};
 

@@ -1,6 +1,6 @@
 //! Both explorations find a wrong value under each fault, in a case that passes without it.
 
-use gutenberg_actors::fault::Fault;
+use gutenberg_actors::testing::Fault;
 use gutenberg_protocol::Consistency;
 use gutenberg_protocol_rig::Failure;
 

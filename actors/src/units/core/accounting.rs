@@ -7,8 +7,8 @@ use gutenberg_protocol::{
 };
 
 use super::Core;
-use crate::counts::Counter;
 use crate::report::TimeCause;
+use crate::report::counters::Counter;
 
 impl Core {
     #[inline(always)]

@@ -13,8 +13,8 @@ use gutenberg_protocol::{
 use super::Core;
 use super::accounting::cause_of;
 use super::memory::RUN_AHEAD_MAX_PS;
-use crate::ideal_memory::{IdealMemory, Price};
 use crate::report::TimeCause;
+use crate::warmup::{IdealMemory, Price};
 
 /// No access stops a core here, so it takes turns with the others only after this long.
 const TURN_PS: u64 = 1_000_000;

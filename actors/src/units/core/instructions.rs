@@ -10,8 +10,8 @@ use gutenberg_protocol::{
 use gutenberg_workloads::{Memory, TimeSpent};
 
 use super::Core;
-use crate::network::{Address, Mail};
-use crate::observers::Accessor;
+use crate::fabric::{Address, Mail};
+use crate::observe::Accessor;
 use crate::report::TimeCause;
 
 impl Core {
@@ -125,7 +125,7 @@ impl Core {
         if lines == 0 {
             self.publish_by_ps = self.timing.now_ps() + self.store_delay_ps;
         }
-        self.prefetcher.prepare(PageId::containing(address));
+        self.host_hints.prepare(PageId::containing(address));
         self.client.write_bytes(address, bytes);
         self.fill_buffers.store(address, bytes);
         true

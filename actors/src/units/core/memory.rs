@@ -8,7 +8,7 @@ use gutenberg_protocol::{Bytes, CoreId, Lookup, Node, PageId, SLOT_BYTES, Site};
 use gutenberg_workloads::{Address, Memory, TimeSpent};
 
 use super::Core;
-use crate::monitor::ProtocolStep;
+use crate::observe::ProtocolStep;
 use crate::report::TimeCause;
 
 /// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
@@ -61,7 +61,7 @@ impl Core {
         let page = PageId::containing(address);
         self.observers.words_wanted(address, words);
         self.placements.read().prefetch(page);
-        self.prefetcher.prepare(page);
+        self.host_hints.prepare(page);
     }
 
     /// Shows what the machine returned, and only then lays the core's own writes over it.

@@ -7,9 +7,9 @@ use std::task::{Context, Poll, ready};
 use gutenberg_protocol::{Access, Effect, Message, Node, Placements, Site, Verdict};
 
 use super::Core;
-use crate::counts::Counter;
-use crate::monitor::ProtocolStep;
-use crate::network::Mail;
+use crate::fabric::Mail;
+use crate::observe::ProtocolStep;
+use crate::report::counters::Counter;
 
 /// A way by which some system sends reads to another place than the page's copy.
 pub(crate) trait Detour {
@@ -95,7 +95,7 @@ impl Core {
                 to = detour.divert(self.port.site(), &mut access, &placements).unwrap_or(to);
             }
             if let Node::Store(site) = to {
-                self.prefetcher.expect(site, access.page, access.line_span());
+                self.host_hints.expect(site, access.page, access.line_span());
             }
             if at_ps > self.sent_ps {
                 self.late_departures.push((access.tag, at_ps));

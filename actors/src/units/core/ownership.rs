@@ -6,8 +6,8 @@ use gutenberg_protocol::{
 };
 
 use super::Core;
-use crate::counts::Counter;
-use crate::monitor::ProtocolStep;
+use crate::observe::ProtocolStep;
+use crate::report::counters::Counter;
 
 impl Core {
     /// Books the writes of a release that went into owned lines.
@@ -72,7 +72,7 @@ impl Core {
         while let Some((to, message)) = self.client.next_write_back(&self.placements.read()) {
             if let (Node::Store(site), Message::WriteBack { page, dirty, .. }) = (to, &message) {
                 let line = usize::from(dirty.line);
-                self.prefetcher.expect(site, *page, line..line + 1);
+                self.host_hints.expect(site, *page, line..line + 1);
             }
             self.observers.protocol_step(ProtocolStep::Evicted { to, message: &message });
             self.observers.count(self.port.site(), Counter::WriteBacks, 1);

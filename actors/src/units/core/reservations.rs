@@ -4,7 +4,7 @@ use gutenberg_protocol::{Bytes, Lookup, RESERVED};
 use gutenberg_workloads::Memory;
 
 use super::Core;
-use crate::monitor::ProtocolStep;
+use crate::observe::ProtocolStep;
 
 impl Core {
     pub(super) async fn reserve(&mut self, address: u64) -> u64 {

@@ -8,7 +8,7 @@ use gutenberg_input::Frequency;
 use gutenberg_policy::Costs;
 use gutenberg_protocol::{Held, LINE_BYTES, LINE_SLOTS, Lookup, PageId, Tags, slot_of};
 
-use crate::hardware::{CoreSpec, Hardware};
+use crate::config::{CoreSpec, Hardware};
 use crate::report::{Breakdown, TimeCause};
 
 /// A helper's first level. It only chooses the time of a hit in the second, which has the bytes.

@@ -1,0 +1,91 @@
+//! The keys of one kind of core, which time a real program's instructions.
+
+use gutenberg_guest::{CoreModel, WINDOW_MAX};
+use gutenberg_input::{Count, Frequency, Size, within};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// How a core runs a real program. The built-in services count their instructions instead.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CoreSpec {
+    /// Instructions that can enter the window every `issue_cycles`.
+    pub width: Count,
+    /// 1, unless one thread cannot issue in every cycle.
+    pub issue_cycles: Count,
+    /// Instructions that may be under way. With 1, the core runs in order and waits for each.
+    pub window: Count,
+    /// What a mispredicted branch costs.
+    pub mispredict_cycles: Count,
+    /// Counters in each of the branch predictor's three tables: a power of two.
+    pub predictor_entries: Count,
+    /// The instruction cache: a power of two.
+    pub instruction_cache: Size,
+    /// An integer multiplication.
+    pub multiply_cycles: Count,
+    /// An integer division.
+    pub divide_cycles: Count,
+    /// A floating-point addition, comparison or conversion.
+    pub float_add_cycles: Count,
+    /// A floating-point multiplication, fused with an addition or not.
+    pub float_multiply_cycles: Count,
+    /// A floating-point division or square root.
+    pub float_divide_cycles: Count,
+}
+
+impl CoreSpec {
+    /// A message starts with the key.
+    pub(super) fn validate(&self) -> Result<(), String> {
+        for (key, Count(found), least, most) in [
+            ("width", self.width, 1, 16),
+            ("issue_cycles", self.issue_cycles, 1, 1000),
+            ("window", self.window, 1, WINDOW_MAX as u64),
+            ("mispredict_cycles", self.mispredict_cycles, 0, 1000),
+            ("predictor_entries", self.predictor_entries, 1, 1 << 20),
+            ("multiply_cycles", self.multiply_cycles, 1, 10_000),
+            ("divide_cycles", self.divide_cycles, 1, 10_000),
+            ("float_add_cycles", self.float_add_cycles, 1, 10_000),
+            ("float_multiply_cycles", self.float_multiply_cycles, 1, 10_000),
+            ("float_divide_cycles", self.float_divide_cycles, 1, 10_000),
+        ] {
+            within(key, found, least, most)?;
+        }
+        let Self { instruction_cache, predictor_entries, .. } = *self;
+        within(
+            "instruction_cache",
+            instruction_cache,
+            Size { bytes: 512 },
+            Size { bytes: 16 << 20 },
+        )?;
+        if !instruction_cache.bytes.is_power_of_two() {
+            return Err(format!(
+                "instruction_cache: expected a power of two, found {instruction_cache}"
+            ));
+        }
+        if !predictor_entries.0.is_power_of_two() {
+            return Err(format!(
+                "predictor_entries: expected a power of two, found {predictor_entries}"
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn model(&self, clock: Frequency) -> CoreModel {
+        let cycle_ps = 1e12 / clock.hertz as f64;
+        let mut model = CoreModel::default();
+        model.cycle_ps = cycle_ps.round() as u64;
+        model.issue_ps =
+            (cycle_ps * self.issue_cycles.0 as f64 / self.width.0 as f64).round() as u64;
+        model.window = self.window.0 as usize;
+        model.mispredict_cycles = self.mispredict_cycles.0;
+        model.predictor_entries = self.predictor_entries.0 as usize;
+        model.instruction_cache_bytes = self.instruction_cache.bytes;
+        model.multiply_cycles = self.multiply_cycles.0;
+        model.divide_cycles = self.divide_cycles.0;
+        model.float_add_cycles = self.float_add_cycles.0;
+        model.float_multiply_cycles = self.float_multiply_cycles.0;
+        model.float_divide_cycles = self.float_divide_cycles.0;
+        model
+    }
+}

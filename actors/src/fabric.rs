@@ -1,0 +1,74 @@
+//! The fabric that joins the units: where each one's mailbox is, and the link that mail crosses.
+//!
+//! A unit reaches it through a [`Port`], with which it takes its own mail and sends to others.
+
+mod dram_access;
+mod link;
+mod mail;
+mod port;
+mod slicing;
+mod wiring;
+
+use std::cell::RefCell;
+
+use gutenberg_kernel::Kernel;
+use gutenberg_policy::Topology;
+
+use self::link::{Link, LinkConfig};
+pub(crate) use self::mail::{DramJob, Mail, Reply};
+pub(crate) use self::port::Port;
+pub(crate) use self::slicing::Slicing;
+pub(crate) use self::wiring::{Address, Mailbox, Wiring};
+use crate::config::Hardware;
+use crate::error::Failure;
+use crate::report::reading::LinkUse;
+use crate::testing::Delays;
+
+pub(crate) struct Fabric {
+    pub kernel: Kernel<Mail, Link>,
+    pub wiring: Wiring,
+    header_bytes: u64,
+    delays: Option<Delays>,
+    /// Why the run was halted, and when.
+    failure: RefCell<Option<(Failure, u64)>>,
+}
+
+impl Fabric {
+    pub fn new(hardware: &Hardware, topology: Topology, delays: Option<Delays>) -> Self {
+        let mut kernel = Kernel::new(Link::new(LinkConfig {
+            bytes_per_second: hardware.link_bandwidth.bytes_per_second,
+            latency_ps: hardware.link_latency.ps,
+            queue: hardware.link_queue.0 as usize,
+            port_channels: 2 * hardware.host_ports.0 as usize,
+            port_bytes_per_second: hardware.host_port_bandwidth.bytes_per_second,
+        }));
+        let wiring = Wiring::new(&mut kernel, hardware, topology);
+        let header_bytes = hardware.packet_header.bytes;
+        Self { kernel, wiring, header_bytes, delays, failure: RefCell::new(None) }
+    }
+
+    #[inline]
+    pub fn now_ps(&self) -> u64 {
+        self.kernel.now_ps()
+    }
+
+    pub fn link_use(&self) -> LinkUse {
+        self.kernel.medium().usage(self.now_ps())
+    }
+
+    /// Ends the run. The first failure is the one that is reported.
+    #[cold]
+    pub fn halt(&self, failure: Failure) {
+        self.failure.borrow_mut().get_or_insert((failure, self.now_ps()));
+        self.kernel.close();
+    }
+
+    pub fn is_halted(&self) -> bool {
+        self.failure.borrow().is_some()
+    }
+
+    /// The failure that halted the run, and its time.
+    pub fn take_failure(&self) -> Option<(Failure, u64)> {
+        self.failure.take()
+    }
+}

@@ -1,0 +1,85 @@
+//! Puts the services' data into the machine: at once, or by way of an ideal memory.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_protocol::{PAGE_LINES, PageId, PageWords, Site};
+use gutenberg_workloads::Image;
+
+use crate::control::PlacementView;
+use crate::observe::{Observers, Registration};
+use crate::units::Units;
+use crate::warmup::IdealMemory;
+
+/// A page that starts on the CPU is in its cache, as loading the data would have left it.
+pub(super) fn load(
+    images: Vec<Image>,
+    pages_in_use: Vec<Vec<u64>>,
+    mut ideal: Option<IdealMemory>,
+    observers: &Observers,
+    placements: &PlacementView,
+    units: &mut Units,
+) {
+    for (image, in_use) in images.into_iter().zip(pages_in_use) {
+        let (readable, writable) = (image.reserved(), image.mutable_ranges().to_vec());
+        observers.service_registered(&Registration { readable, writable });
+        for page in in_use.into_iter().map(PageId::containing) {
+            observers.page_in_use(page);
+            match &mut ideal {
+                _ if !is_on_cpu(page, placements) => {}
+                Some(ideal) => ideal.warm(page),
+                None => units.slice_mut(page).warm(page, 0..PAGE_LINES),
+            }
+        }
+        for (address, words) in image.into_pages() {
+            let page = PageId::containing(address);
+            match &mut ideal {
+                Some(ideal) => ideal.load(page, words),
+                None => load_page(page, words, observers, placements, units),
+            }
+        }
+    }
+    if let Some(ideal) = ideal.map(|ideal| Rc::new(RefCell::new(ideal))) {
+        units.cores.iter_mut().for_each(|core| core.use_ideal_memory(Rc::clone(&ideal)));
+    }
+}
+
+/// Moves the ideal memory's contents, if there is one, to where the pages now are. The machine is at rest.
+pub(crate) fn leave_ideal_memory(
+    observers: &Observers,
+    placements: &PlacementView,
+    units: &mut Units,
+) {
+    let handles: Vec<_> =
+        units.cores.iter_mut().filter_map(|core| core.leave_ideal_memory()).collect();
+    let Some(mut ideal) = handles.first().map(|handle| handle.borrow_mut()) else { return };
+    for (page, line) in ideal.lines_in_llc().filter(|&(page, _)| is_on_cpu(page, placements)) {
+        units.slice_mut(page).warm(page, line..line + 1);
+    }
+    for (page, words) in ideal.take_pages() {
+        observers.page_in_use(page);
+        load_page(page, words, observers, placements, units);
+    }
+}
+
+fn is_on_cpu(page: PageId, placements: &PlacementView) -> bool {
+    placements.read().route(page, Site::Cpu).reads_from == Site::Cpu
+}
+
+fn load_page(
+    page: PageId,
+    words: Box<PageWords>,
+    observers: &Observers,
+    placements: &PlacementView,
+    units: &mut Units,
+) {
+    observers.page_loaded(page, &words);
+    units.delta_controller.protocol.load(page, &words);
+    let mut load_at = |site, words| match site {
+        Site::Stack(stack) => units.stacks[usize::from(stack.0)].store.load(page, words),
+        Site::Cpu => units.slice_mut(page).store.load(page, words),
+    };
+    let layout = placements.read().get(page).into_owned().layout;
+    layout.holders().skip(1).for_each(|replica| load_at(replica, words.clone()));
+    load_at(layout.primary(), words);
+}

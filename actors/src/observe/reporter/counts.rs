@@ -1,0 +1,89 @@
+//! The parts of a report that follow from the counts alone.
+
+use crate::observe::Auditor;
+use crate::report::counters::{Counter, Counts, ratio};
+use crate::report::reading::Reading;
+use crate::report::{ActionCounts, Audit, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
+
+impl Audit {
+    pub(super) fn of(auditor: &Auditor) -> Self {
+        auditor.counts
+    }
+}
+
+impl ProtocolCounts {
+    pub(super) fn of(counts: &Counts) -> Self {
+        Self {
+            dirty_messages: counts[Counter::DirtyMessages],
+            pulls: counts[Counter::Pulls],
+            reclaims: counts[Counter::Reclaims],
+            page_copies: counts[Counter::PageCopies],
+            invalidations: counts[Counter::Invalidations],
+            stale_accesses: counts[Counter::StaleAccesses],
+            promotions: counts[Counter::Promotions],
+            collapses: counts[Counter::Collapses],
+        }
+    }
+}
+
+impl ActionCounts {
+    pub(super) fn of(counts: &Counts) -> Self {
+        Self {
+            total: counts[Counter::Actions],
+            migrate: counts[Counter::Migrate],
+            add_replica: counts[Counter::AddReadReplica] + counts[Counter::AddDeltaReplica],
+            add_read_replica: counts[Counter::AddReadReplica],
+            add_delta_replica: counts[Counter::AddDeltaReplica],
+            remove_replica: counts[Counter::RemoveReplica],
+            to_cpu: counts[Counter::ToCpu],
+            to_ndp: counts[Counter::ToNdp],
+        }
+    }
+}
+
+impl MemoryCounts {
+    pub(super) fn of(period: &Reading) -> Self {
+        let (counts, link) = (period.total(), &period.link);
+        let (lines, hits) = (counts.dram_lines(), counts[Counter::CacheHits]);
+        Self {
+            dram_accesses: lines,
+            dram_writes: counts[Counter::DramWrites],
+            remote_share: ratio(counts[Counter::DramRemoteLines], lines).min(1.0),
+            row_hit_share: ratio(counts[Counter::DramRowHits], lines),
+            dram_wait_ns: ratio(counts[Counter::DramWaitPs], lines) / 1e3,
+            link_bytes: link.bytes,
+            link_wait_ns: ratio(link.wait_ps, link.queue.messages) / 1e3,
+            cache_hit_share: ratio(hits, hits + counts[Counter::CacheMisses]),
+            llc_misses: counts[Counter::LlcMisses],
+        }
+    }
+}
+
+impl CacheCounts {
+    pub(super) fn of(period: &Reading) -> Self {
+        let counts = period.total();
+        Self {
+            owned_writes: counts[Counter::OwnedWrites],
+            owned_swaps: counts[Counter::OwnedSwaps],
+            recalls: counts[Counter::Recalls],
+            write_backs: counts[Counter::WriteBacks],
+            transfers: counts[Counter::Transfers],
+            transfer_us: counts[Counter::TransferPs] as f64 / 1e6,
+            awaited_fills: counts[Counter::LlcAwaitedFills],
+            slice_busy_us: period.slice_busy_ps.iter().map(|&ps| ps as f64 / 1e6).collect(),
+        }
+    }
+}
+
+impl CampCounts {
+    pub(super) fn of(counts: &Counts) -> Self {
+        Self {
+            hits: counts[Counter::CampHits],
+            misses: counts[Counter::CampMisses],
+            fills: counts[Counter::CampFills],
+            cancelled_fills: counts[Counter::CampCancelledFills],
+            evictions: counts[Counter::CampEvictions],
+            invalidations: counts[Counter::CampInvalidations],
+        }
+    }
+}

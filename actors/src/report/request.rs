@@ -1,0 +1,31 @@
+//! What is known of one request.
+
+use gutenberg_protocol::{CoreId, Site};
+
+use super::Breakdown;
+
+/// A finished request.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct RequestRecord {
+    /// Its place in the order of arrival, over all services.
+    pub id: u64,
+    /// Its service's position.
+    pub service: usize,
+    /// Which of that service's users sent it.
+    pub user: u32,
+    /// Whether it came after the warm-up.
+    pub is_measured: bool,
+    /// The core that ran it.
+    pub core: CoreId,
+    /// Where that core is.
+    pub site: Site,
+    /// When it was scheduled to arrive.
+    pub arrived_ps: u64,
+    /// When the core began it.
+    pub started_ps: u64,
+    /// When its last write had been acknowledged.
+    pub ended_ps: u64,
+    /// Where its time went, in picoseconds.
+    pub breakdown_ps: Breakdown<u64>,
+}

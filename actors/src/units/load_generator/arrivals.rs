@@ -1,0 +1,162 @@
+//! The door of the machine: it takes each service's requests, and hands them to an orchestration core.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_policy::Completion;
+use gutenberg_protocol::{CoreId, PageId, ServiceId, Site};
+use gutenberg_workloads::Outcome;
+
+use super::source::Source;
+use crate::config::{Extent, Phase};
+use crate::control::{ControlPlane, SealedProgram, Ticket};
+use crate::error::Failure;
+use crate::fabric::{Address, Mail, Port};
+use crate::observe::Observers;
+use crate::report::{Breakdown, Convergence, RequestRecord};
+use crate::warmup::Stopping;
+
+pub(crate) struct Arrivals {
+    /// By service.
+    pub sources: Vec<Source>,
+    pub extent: Extent,
+    pub stopping: Stopping,
+    /// Whether the cores still run on the ideal memory.
+    pub is_fast_forwarding: bool,
+    /// The service of each request of a burst that must wait for the real memory.
+    pub held_burst: Vec<usize>,
+    /// How many requests have arrived.
+    pub offered: u64,
+    pub port: Port,
+    pub control: Rc<RefCell<ControlPlane>>,
+    pub observers: Observers,
+}
+
+impl Arrivals {
+    /// Draws the time of each service's first request.
+    pub(super) fn begin(&mut self) -> Result<(), Failure> {
+        self.sources.iter_mut().try_for_each(|source| source.schedule(0))
+    }
+
+    /// Whether the requests for the ideal memory have all arrived, and the rest must wait for the real one.
+    pub(super) fn are_held(&self) -> bool {
+        self.is_fast_forwarding && self.offered >= self.extent.fast_forward
+    }
+
+    /// Lets the rest arrive, so much later than they were due.
+    pub(super) fn resume(&mut self, delay_ps: u64) -> Result<(), Failure> {
+        self.is_fast_forwarding = false;
+        self.sources.iter_mut().for_each(|source| source.delay(delay_ps));
+        self.extent.duration_ps = self.extent.duration_ps.map(|it| it.saturating_add(delay_ps));
+        for service in std::mem::take(&mut self.held_burst) {
+            if !self.are_over() {
+                self.offer(service)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// How long the warm-up was, and what ended it and the measurement.
+    pub fn convergence(&self) -> Convergence {
+        let Stopping { warmup_ended_by, ended_by, .. } = self.stopping;
+        Convergence {
+            warmup_requests: self.extent.warmup.min(self.offered),
+            fast_forwarded_requests: self.extent.fast_forward.min(self.offered),
+            warmup_ended_by,
+            ended_by,
+            ..Convergence::default()
+        }
+    }
+
+    /// No more requests will arrive.
+    pub(super) fn end(&self) {
+        self.observers.arrivals_ended(self.control.borrow().scheduler());
+    }
+
+    /// When the next request arrives, if any is expected.
+    pub(super) fn next_ps(&self) -> Option<u64> {
+        self.sources.iter().filter_map(|source| source.next_ps).min()
+    }
+
+    /// Whether the run has had all its requests.
+    pub(super) fn are_over(&self) -> bool {
+        let mut finite = self.sources.iter().filter(|source| source.ends).peekable();
+        self.extent.requests.is_some_and(|requests| self.offered >= self.extent.warmup + requests)
+            || finite.peek().is_some() && finite.all(|source| source.has_ended)
+    }
+
+    /// Lets in every request that is due.
+    pub(super) fn offer_due(&mut self) -> Result<(), Failure> {
+        let now_ps = self.port.now_ps();
+        for service in 0..self.sources.len() {
+            while self.sources[service].next_ps.is_some_and(|next_ps| next_ps <= now_ps)
+                && !self.are_over()
+                && !self.are_held()
+            {
+                self.offer(service)?;
+                self.sources[service].schedule(now_ps)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn apply(&mut self, phase: &Phase) -> Result<(), Failure> {
+        let no_service = || {
+            Failure::Input(format!("a phase names service {}, which does not exist", phase.service))
+        };
+        let source = self.sources.get_mut(phase.service).ok_or_else(no_service)?;
+        source.apply(phase, self.port.now_ps())?;
+        if self.port.now_ps() > 0 {
+            self.observers.inspect().trends.conditions_change();
+        }
+        for _ in 0..phase.burst {
+            if self.are_held() {
+                self.held_burst.push(phase.service);
+            } else if !self.are_over() {
+                self.offer(phase.service)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn offer(&mut self, position: usize) -> Result<(), Failure> {
+        let Some((request, user)) = self.sources[position].take()? else { return Ok(()) };
+        if self.offered == self.extent.warmup {
+            self.observers.measuring_began(self.control.borrow().scheduler());
+        }
+        let (now_ps, service) = (self.port.now_ps(), ServiceId(position as u8));
+        let record = RequestRecord {
+            id: self.offered,
+            service: position,
+            user,
+            is_measured: self.offered >= self.extent.warmup,
+            core: CoreId(0),
+            site: Site::Cpu,
+            arrived_ps: now_ps,
+            started_ps: now_ps,
+            ended_ps: now_ps,
+            breakdown_ps: Breakdown::default(),
+        };
+        self.offered += 1;
+        self.observers.request_offered(&record);
+        self.stopping.steer(&mut self.extent, self.offered, now_ps, &mut self.observers.inspect());
+
+        let Some(orchestrator) = self.control.borrow_mut().request_arrived(service, user) else {
+            self.observers.request_rejected(&record);
+            return Ok(());
+        };
+        let anchor = PageId::containing(request.anchor);
+        let ticket = Ticket {
+            record,
+            service_name: Rc::clone(&self.sources[position].name),
+            completion: Completion { service, user, anchor, ..Completion::default() },
+            outcome: Outcome::default(),
+            anchor_instructions: request.anchor_instructions,
+            queued_ps: now_ps,
+            refused_accesses: 0,
+            program: SealedProgram::new(request.program),
+        };
+        self.port.hand_over(Address::Orchestrator(orchestrator), Mail::Arrival(Box::new(ticket)));
+        Ok(())
+    }
+}
