@@ -4,10 +4,10 @@
 //! core's accesses go to a [`Stack`] and on to its [`DdrController`]s, to an [`LlcSlice`], or to the
 //! [`DeltaController`].
 
-mod camps;
 mod core;
 mod ddr_controller;
 mod delta_controller;
+mod handles;
 mod host_hints;
 mod llc_slice;
 mod load_generator;
@@ -15,20 +15,33 @@ mod orchestrator;
 mod stack;
 mod store;
 
-use gutenberg_protocol::{PageId, Site, Store};
+use gutenberg_protocol::{Camp, Controller, PageId, Site, Store};
 
-pub(crate) use self::camps::Camps;
 pub use self::core::Core;
-pub(crate) use self::core::{CoreHandles, Detour};
+pub(crate) use self::core::CoreState;
 pub(crate) use self::ddr_controller::DdrController;
+use self::ddr_controller::DdrState;
 pub(crate) use self::delta_controller::DeltaController;
+pub(crate) use self::handles::Handles;
 pub(crate) use self::host_hints::HostHints;
 pub(crate) use self::llc_slice::LlcSlice;
-pub(crate) use self::load_generator::{Arrivals, LoadGenerator, Source, Timetable};
+use self::llc_slice::SliceState;
+use self::load_generator::Stream;
+pub(crate) use self::load_generator::{
+    Arrivals, LoadGenerator, Progress, Schedule, Source, Timetable,
+};
 pub(crate) use self::orchestrator::{OrchestrationTimes, Orchestrator};
-pub(crate) use self::stack::{Stack, StackExtension, StackMemory};
-pub(crate) use self::store::ObservedStore;
+pub(crate) use self::stack::{Stack, StackState};
+pub(crate) use self::store::StoreState;
 use crate::fabric::Slicing;
+
+// What a unit remembers of the past is apart from its handles, so that a machine at rest can be
+// copied. Every handle is an `Rc`, which is not `Send`, so none can hide in a state.
+const _: () = {
+    const fn can_be_copied<State: Clone + Send>() {}
+    can_be_copied::<(CoreState, StackState, SliceState, DdrState, Controller)>();
+    can_be_copied::<(Schedule, Progress, Stream)>();
+};
 
 /// A part of the machine that runs as a task.
 pub(crate) trait Unit: 'static {
@@ -51,14 +64,20 @@ impl Units {
     /// The store that has a site's copy of a page.
     pub fn store(&self, site: Site, page: PageId) -> &Store {
         match site {
-            Site::Stack(stack) => self.stacks[usize::from(stack.0)].store.protocol(),
-            Site::Cpu => self.slices[self.slice_of(page)].store.protocol(),
+            Site::Stack(stack) => &self.stacks[usize::from(stack.0)].state.store.protocol,
+            Site::Cpu => &self.slices[self.slice_of(page)].state.store.protocol,
         }
     }
 
     pub fn stores(&self) -> impl Iterator<Item = (Site, &Store)> {
-        let stacks = self.stacks.iter().map(|it| (Site::Stack(it.memory.id), it.store.protocol()));
-        stacks.chain(self.slices.iter().map(|slice| (Site::Cpu, slice.store.protocol())))
+        let stacks = self.stacks.iter().map(|it| (Site::Stack(it.id), &it.state.store.protocol));
+        stacks.chain(self.slices.iter().map(|slice| (Site::Cpu, &slice.state.store.protocol)))
+    }
+
+    /// Each with what to call it in a message to the user.
+    pub fn camps(&self) -> impl Iterator<Item = (String, &Camp)> {
+        let name = |stack: &Stack| format!("the camp on {}", Site::Stack(stack.id));
+        self.stacks.iter().filter_map(move |it| Some((name(it), &it.state.camp.as_ref()?.1)))
     }
 
     pub fn slice_mut(&mut self, page: PageId) -> &mut LlcSlice {

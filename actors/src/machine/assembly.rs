@@ -1,6 +1,7 @@
 //! Builds a machine from a [`Setup`]: first what units share, then the units, each with only the
 //! handles that it needs, and last the services' data.
 
+mod camps;
 mod first_placement;
 mod loading;
 mod units;
@@ -12,6 +13,7 @@ use gutenberg_policy::{MachineModel, Planner, Policy, Router, Scheduler};
 use gutenberg_protocol::{Consistency, Domain, Domains, PAGE_BYTES, ServiceId};
 use gutenberg_workloads::Image;
 
+use self::camps::Camps;
 use self::first_placement::first_placements;
 pub(crate) use self::loading::leave_ideal_memory;
 use self::units::UnitBuilder;
@@ -26,7 +28,7 @@ use crate::observe::{
     Sampler, Trends, Watchdog,
 };
 use crate::testing::Delays;
-use crate::units::{Camps, Source, Units};
+use crate::units::{Source, Units};
 use crate::warmup::IdealMemory;
 
 /// What a machine's units share. No unit holds this; each is given the parts that it needs.
@@ -59,9 +61,7 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let delays_seed = stream_seed(setup.seed, "", "delays");
     let delays = setup.hostility.map(|hostility| Delays::new(hostility, delays_seed));
     let mut fabric = Fabric::new(&setup.hardware, model.topology, delays);
-    let camps = camps.map(|camps| {
-        Camps::wire(&camps, (&setup.hardware, setup.seed), model.topology, &mut fabric.wiring)
-    });
+    let camps = camps.map(|camps| Camps::wire(&camps, &setup, model.topology, &mut fabric.wiring));
     let tenants: Vec<Tenant> = setup
         .services
         .iter()
@@ -82,11 +82,8 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let ideal = (setup.extent.fast_forward > 0).then(|| {
         IdealMemory::new(&setup.hardware, &model, domains.clone(), shared.placements.clone())
     });
-    let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, domains };
+    let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, domains, camps };
     let mut units = builder.build(&device, sources, table, replica_writes);
-    if let Some(camps) = camps {
-        camps.install(&mut units, &shared.placements);
-    }
     loading::load(images, pages_in_use, ideal, &shared.observers, &shared.placements, &mut units);
     Ok((shared, units))
 }

@@ -14,7 +14,8 @@ use crate::units::Units;
 /// memory goes into the digest.
 pub(crate) fn check_end(shared: &Shared, units: &Units) -> Result<(), Failure> {
     let arrivals = &units.load_generator.arrivals;
-    if shared.observers.departed() < arrivals.offered || !awaited(shared, units).is_empty() {
+    if shared.observers.departed() < arrivals.progress.offered || !awaited(shared, units).is_empty()
+    {
         return Err(stall(shared, units));
     }
     let AllObservers { audit, recorder, .. } = &mut *shared.observers.inspect();
@@ -37,19 +38,19 @@ pub(crate) fn check_end(shared: &Shared, units: &Units) -> Result<(), Failure> {
         recorder.digest.update(&page.0.to_le_bytes());
         recorder.digest.update(words.map(u64::to_le_bytes).as_flattened());
     }
-    check_extensions(audit, units)?;
+    check_camps(audit, units)?;
     let word_at = |address| audit.auditor.word(address);
     (arrivals.sources.iter())
         .try_for_each(|source| source.workload.check(&word_at).map_err(|error| source.blame(error)))
 }
 
-/// No extension of a stack may be left with a word that was overwritten.
-fn check_extensions(Audit { auditor, .. }: &mut Audit, units: &Units) -> Result<(), Failure> {
-    for extension in units.stacks.iter().filter_map(|stack| stack.extension.as_ref()) {
-        let stale = extension.words().filter(|&(address, word)| word != auditor.word(address));
+/// No camp may be left with a word that was overwritten.
+fn check_camps(Audit { auditor, .. }: &mut Audit, units: &Units) -> Result<(), Failure> {
+    for (name, camp) in units.camps() {
+        let stale = camp.words().filter(|&(address, word)| word != auditor.word(address));
         if let Some((address, found)) = stale.min() {
             let mut violation = *auditor.violation(ViolationKind::LostWrite, address, found);
-            violation.units = format!("in the final memory of {}", extension.name());
+            violation.units = format!("in the final memory of {name}");
             return Err(Failure::Audit(violation));
         }
     }
@@ -78,9 +79,8 @@ fn awaited(shared: &Shared, units: &Units) -> Vec<String> {
     });
     let stores = units.stores().map(|(site, store)| (site.to_string(), store.awaited()));
     let controller = (Node::Controller.to_string(), units.delta_controller.protocol.awaited());
-    let extensions = units.stacks.iter().filter_map(|stack| stack.extension.as_ref());
-    let extensions = extensions.map(|extension| (extension.name(), extension.awaited()));
-    let nodes = stores.chain([controller]).chain(extensions).filter_map(|(name, awaited)| {
+    let camps = units.camps().map(|(name, camp)| (name, camp.awaited()));
+    let nodes = stores.chain([controller]).chain(camps).filter_map(|(name, awaited)| {
         awaited.map(|(page, what)| format!("{name} awaits {what} for {page}"))
     });
     core.into_iter().chain(nodes).collect()

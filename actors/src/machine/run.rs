@@ -12,7 +12,7 @@ use crate::machine::assembly::{Shared, assemble, leave_ideal_memory};
 use crate::machine::final_check::{check_end, stall};
 use crate::machine::setup::Setup;
 use crate::report::Report;
-use crate::units::{Arrivals, Unit, Units};
+use crate::units::{Progress, Unit, Units};
 
 /// Runs one machine on the calling thread, which must not be inside another tokio runtime.
 pub fn run(setup: Setup) -> Result<Report, RunError> {
@@ -44,9 +44,9 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
     load_generator.monitors.show_end(&|| load_generator.snapshot());
     verdict?;
     let (offered, convergence) =
-        (load_generator.arrivals.offered, load_generator.arrivals.convergence());
+        (load_generator.arrivals.progress.offered, load_generator.arrivals.convergence());
     if offered <= convergence.warmup_requests && !is_live && !load_generator.is_interrupted {
-        return Err(error(Failure::Input(nothing_measured(&load_generator.arrivals))));
+        return Err(error(Failure::Input(nothing_measured(&load_generator.arrivals.progress))));
     }
     for decision in shared.control.borrow().open_decisions() {
         shared.observers.decision_left_open(&decision);
@@ -63,7 +63,7 @@ pub fn run(setup: Setup) -> Result<Report, RunError> {
     Ok(report)
 }
 
-fn nothing_measured(Arrivals { offered, extent, .. }: &Arrivals) -> String {
+fn nothing_measured(Progress { offered, extent, .. }: &Progress) -> String {
     let key = if extent.has_auto_warmup { "run.warmup_limit" } else { "run.warmup" };
     let advice =
         if *offered == 0 { "there is nothing to measure".into() } else { format!("lower {key}") };
@@ -78,7 +78,7 @@ async fn run_machine(shared: &Shared, units: Units) -> Result<Units, JoinError> 
         return Ok(units);
     }
     leave_ideal_memory(observers, placements, &mut units);
-    if units.load_generator.held_since_ps.is_none() {
+    if units.load_generator.schedule.held_since_ps.is_none() {
         return Ok(units);
     }
     fabric.kernel.reopen();

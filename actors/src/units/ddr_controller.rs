@@ -19,12 +19,17 @@ struct PendingRead {
     done_ps: u64,
 }
 
-pub(crate) struct DdrController {
+#[derive(Clone)]
+pub(crate) struct DdrState {
     model: DramModel,
-    /// By the tag of their lines.
-    pending_reads: Slab<PendingRead>,
     /// When the timer that was set last goes off.
     timer_ps: u64,
+}
+
+pub(crate) struct DdrController {
+    state: DdrState,
+    /// By the tag of their lines.
+    pending_reads: Slab<PendingRead>,
     /// Its position among all the machine's controllers.
     position: usize,
     queues: ByDirection<QueueId>,
@@ -41,7 +46,7 @@ impl Unit for DdrController {
                 Mail::Dram(job) => self.take(job),
                 _ => self.advance(),
             }
-            let counters = self.model.take_counters();
+            let counters = self.state.model.take_counters();
             self.observers.dram_served(self.position, self.port.site(), &counters);
         }
     }
@@ -56,15 +61,15 @@ impl DdrController {
         port: Port,
         observers: Observers,
     ) -> Self {
-        let (pending_reads, timer_ps) = (Slab::new(), u64::MAX);
-        Self { model, pending_reads, timer_ps, position, queues, stack_queue, port, observers }
+        let (state, pending_reads) = (DdrState { model, timer_ps: u64::MAX }, Slab::new());
+        Self { state, pending_reads, position, queues, stack_queue, port, observers }
     }
 
     /// Most jobs find the controller nearly idle, and are settled without being queued.
     #[inline(always)]
     fn take(&mut self, DramJob { address, lines, is_write, reply }: DramJob) {
         let (now_ps, count) = (self.port.now_ps(), lines.count_ones());
-        let Some(done_ps) = self.model.serve_at_once(now_ps, address, lines, is_write) else {
+        let Some(done_ps) = self.state.model.serve_at_once(now_ps, address, lines, is_write) else {
             self.enqueue(DramJob { address, lines, is_write, reply });
             return self.advance();
         };
@@ -84,7 +89,7 @@ impl DdrController {
         }
         for line in bits(lines) {
             let address = address + line as u64 * LINE_BYTES;
-            self.model.admit(now_ps, Line { address, is_write, tag });
+            self.state.model.admit(now_ps, Line { address, is_write, tag });
         }
     }
 
@@ -92,7 +97,7 @@ impl DdrController {
     #[inline(never)]
     fn advance(&mut self) {
         let (now_ps, mut issued_lines) = (self.port.now_ps(), ByDirection::<u32>::default());
-        let next_ps = self.model.advance(now_ps, |issued| {
+        let next_ps = self.state.model.advance(now_ps, |issued| {
             *issued_lines.of_mut(issued.is_write) += 1;
             let Some(read) = self.pending_reads.get_mut(issued.tag as usize) else { return };
             read.lines_left -= 1;
@@ -106,9 +111,9 @@ impl DdrController {
             self.port.release_credits(*self.queues.of(is_write), *issued_lines.of(is_write));
         }
         if let Some(next_ps) = next_ps
-            && (self.timer_ps <= now_ps || next_ps < self.timer_ps)
+            && (self.state.timer_ps <= now_ps || next_ps < self.state.timer_ps)
         {
-            self.timer_ps = next_ps;
+            self.state.timer_ps = next_ps;
             self.port.set_timer(next_ps);
         }
     }

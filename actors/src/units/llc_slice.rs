@@ -15,84 +15,79 @@ use gutenberg_protocol::{
 
 use self::misses::{Lines, Misses};
 use super::Unit;
-use super::store::ObservedStore;
+use super::handles::Handles;
+use super::store::StoreState;
 use crate::config::Hardware;
-use crate::control::PlacementView;
-use crate::fabric::{Mail, Port, Slicing};
-use crate::observe::Observers;
+use crate::fabric::{Mail, Slicing};
 use crate::report::counters::Counter;
 
 pub(crate) struct LlcSlice {
-    pub store: ObservedStore,
+    pub state: SliceState,
     position: usize,
     slicing: Slicing,
+    line_ps: u64,
+    /// To a helper and back.
+    trip_ps: u64,
+    /// The numbers of the dirty lines that the present access has displaced.
+    evicted: Vec<u64>,
+    handles: Handles,
+}
+
+#[derive(Clone)]
+pub(crate) struct SliceState {
+    pub store: StoreState,
     /// They know each page by this slice's own number for it.
     tags: Tags,
     /// By frame.
     is_dirty: Vec<bool>,
-    /// The numbers of the dirty lines that the present access has displaced.
-    evicted: Vec<u64>,
     misses: Misses,
-    line_ps: u64,
-    /// To a helper and back.
-    trip_ps: u64,
     /// The core that last took lines over from another, their page, and when it will have confirmed
     /// their arrival. As in a blocking directory, they are not recalled before then.
     last_transfer: Option<(Node, PageId, u64)>,
     /// When it has done the work that it has taken on.
     free_ps: u64,
-    port: Port,
-    /// For each page's home.
-    placements: PlacementView,
-    observers: Observers,
 }
 
 impl LlcSlice {
     pub fn new(
         position: usize,
         hardware: &Hardware,
-        (store, tags): (ObservedStore, Tags),
-        port: Port,
-        placements: PlacementView,
-        observers: Observers,
+        store: StoreState,
+        tags: Tags,
+        handles: Handles,
     ) -> Self {
+        let (is_dirty, misses) =
+            (vec![false; tags.frames()], Misses::new(hardware.llc_misses.0 as usize));
         Self {
-            store,
+            state: SliceState { store, tags, is_dirty, misses, last_transfer: None, free_ps: 0 },
             position,
             slicing: Slicing::new(hardware.host_cores() as usize),
-            is_dirty: vec![false; tags.frames()],
-            tags,
-            evicted: Vec::new(),
-            misses: Misses::new(hardware.llc_misses.0 as usize),
             line_ps: hardware.llc_line_time.ps,
             trip_ps: hardware.llc_latency.ps,
-            last_transfer: None,
-            free_ps: 0,
-            port,
-            placements,
-            observers,
+            evicted: Vec::new(),
+            handles,
         }
     }
 
     /// Puts lines on the chip, in no time. Those that were not there arrive clean.
     pub fn warm(&mut self, page: PageId, lines: Range<usize>) {
-        self.tags.bring(self.slicing.locate(page).1, lines, |_, frame, held| {
-            self.is_dirty[frame] &= held == Held::Same;
+        self.state.tags.bring(self.slicing.locate(page).1, lines, |_, frame, held| {
+            self.state.is_dirty[frame] &= held == Held::Same;
         });
     }
 
     #[inline(always)]
     fn take(&mut self, mail: Mail, effects: &mut Vec<Effect>) -> Result<(), Unexpected> {
-        let now_ps = self.port.now_ps();
-        self.free_ps = now_ps;
+        let now_ps = self.handles.port.now_ps();
+        self.state.free_ps = now_ps;
         let served = match mail {
             Mail::Protocol(message) => {
                 if let Message::Install(install) = &message
                     && !install.holds
                 {
-                    self.tags.remove(self.slicing.locate(install.page).1, LineMask::MAX);
+                    self.state.tags.remove(self.slicing.locate(install.page).1, LineMask::MAX);
                 }
-                self.store.handle(now_ps, message, effects)?
+                self.state.store.handle(&self.handles, message, effects)?
             }
             _ => None,
         };
@@ -100,7 +95,7 @@ impl LlcSlice {
             Some((access, served)) => self.answer(access, served),
             None => self.carry_out(effects),
         }
-        self.observers.slice_worked(self.position, self.free_ps - now_ps);
+        self.handles.observers.slice_worked(self.position, self.state.free_ps - now_ps);
         Ok(())
     }
 
@@ -108,13 +103,13 @@ impl LlcSlice {
     fn answer(&mut self, access: Box<Access>, served: Served) {
         // A read and a write of the same lines are one pass over them.
         let work = served.background(access.page).unwrap_or(served.work(access.page));
-        self.free_ps += u64::from(work.lines.count_ones()) * self.line_ps;
+        self.state.free_ps += u64::from(work.lines.count_ones()) * self.line_ps;
         match self.bring(work) {
-            0 => self.port.answer(self.free_ps, access, served.verdict),
+            0 => self.handles.port.answer(self.state.free_ps, access, served.verdict),
             lacking => {
                 let (to, answer) =
                     (Node::Core(access.core), Message::Answer(access, served.verdict));
-                self.misses.hold((work.page, lacking), to, answer);
+                self.state.misses.hold((work.page, lacking), to, answer);
             }
         }
     }
@@ -126,20 +121,26 @@ impl LlcSlice {
             _ => 0,
         };
         // A message that moves no line still takes a look into the directory.
-        self.free_ps += effects.iter().map(lines_of).sum::<u64>().max(1) * self.line_ps;
+        self.state.free_ps += effects.iter().map(lines_of).sum::<u64>().max(1) * self.line_ps;
         for effect in effects.drain(..) {
             if let Effect::SendAfter(work, to, Message::Answer(_, Verdict::Owned)) = effect {
-                self.last_transfer = Some((to, work.page, self.free_ps + self.trip_ps));
+                self.state.last_transfer = Some((to, work.page, self.state.free_ps + self.trip_ps));
             }
             match effect {
                 Effect::Send(to, message @ Message::Recall { page, .. }) => {
-                    let transfer = self.last_transfer.filter(|it| (it.0, it.1) == (to, page));
-                    self.port.post(self.free_ps.max(transfer.map_or(0, |it| it.2)), to, message);
+                    let transfer = self.state.last_transfer.filter(|it| (it.0, it.1) == (to, page));
+                    self.handles.port.post(
+                        self.state.free_ps.max(transfer.map_or(0, |it| it.2)),
+                        to,
+                        message,
+                    );
                 }
-                Effect::Send(to, message) => self.port.reply_at(self.free_ps, to, message),
+                Effect::Send(to, message) => {
+                    self.handles.port.reply_at(self.state.free_ps, to, message)
+                }
                 Effect::SendAfter(work, to, message) => match self.bring(work) {
-                    0 => self.port.reply_at(self.free_ps, to, message),
-                    lacking => self.misses.hold((work.page, lacking), to, message),
+                    0 => self.handles.port.reply_at(self.state.free_ps, to, message),
+                    lacking => self.state.misses.hold((work.page, lacking), to, message),
                 },
                 Effect::Background(work) => _ = self.bring(work),
                 Effect::Place(..) | Effect::Transitioned(_) => {}
@@ -150,9 +151,9 @@ impl LlcSlice {
     /// Gives the lines their frames, and returns those that have yet to come from DRAM.
     fn bring(&mut self, MemoryWork { page, lines, is_write }: MemoryWork) -> LineMask {
         let mut missing: LineMask = 0;
-        let (is_dirty, evicted) = (&mut self.is_dirty[..], &mut self.evicted);
+        let (is_dirty, evicted) = (&mut self.state.is_dirty[..], &mut self.evicted);
         for run in runs_of(lines) {
-            self.tags.bring(
+            self.state.tags.bring(
                 self.slicing.locate(page).1,
                 run,
                 #[inline(always)]
@@ -174,13 +175,17 @@ impl LlcSlice {
         if !self.evicted.is_empty() {
             self.write_back();
         }
-        let mut on_the_way = self.misses.on_the_way(page) & lines;
+        let mut on_the_way = self.state.misses.on_the_way(page) & lines;
         // A page that is written whole needs nothing of what DRAM has.
         if is_write && lines == LineMask::MAX {
             (missing, on_the_way) = (0, 0);
         }
         missing &= !on_the_way;
-        self.observers.count(Site::Cpu, Counter::LlcHits, (lines & !missing).count_ones().into());
+        self.handles.observers.count(
+            Site::Cpu,
+            Counter::LlcHits,
+            (lines & !missing).count_ones().into(),
+        );
         if missing | on_the_way != 0 {
             self.miss((page, missing), on_the_way != 0);
         }
@@ -189,16 +194,18 @@ impl LlcSlice {
 
     #[inline(never)]
     fn miss(&mut self, missing: Lines, awaits_another: bool) {
-        self.observers.count(Site::Cpu, Counter::LlcMisses, missing.1.count_ones().into());
-        self.observers.count(Site::Cpu, Counter::LlcAwaitedFills, awaits_another.into());
-        if missing.1 != 0 && self.misses.add(missing) {
+        self.handles.observers.count(Site::Cpu, Counter::LlcMisses, missing.1.count_ones().into());
+        self.handles.observers.count(Site::Cpu, Counter::LlcAwaitedFills, awaits_another.into());
+        if missing.1 != 0 && self.state.misses.add(missing) {
             self.access_dram(missing, false);
         }
     }
 
     #[inline(never)]
     fn end_fetch(&mut self, fetch: Lines) {
-        if let Some(next) = self.misses.end(fetch, |to, message| self.port.reply(to, message)) {
+        if let Some(next) =
+            self.state.misses.end(fetch, |to, message| self.handles.port.reply(to, message))
+        {
             self.access_dram(next, false);
         }
     }
@@ -213,11 +220,13 @@ impl LlcSlice {
     }
 
     fn access_dram(&self, (page, lines): Lines, is_write: bool) {
-        let (home, work) =
-            (self.placements.read().get(page).layout.home, MemoryWork { page, lines, is_write });
-        self.observers.dram_requested(work, home, Site::Cpu);
-        let fill = (!is_write).then(|| self.port.pending_fill(home, page, lines));
-        self.port.send_to_dram(home, work, fill);
+        let (home, work) = (
+            self.handles.placements.read().get(page).layout.home,
+            MemoryWork { page, lines, is_write },
+        );
+        self.handles.observers.dram_requested(work, home, Site::Cpu);
+        let fill = (!is_write).then(|| self.handles.port.pending_fill(home, page, lines));
+        self.handles.port.send_to_dram(home, work, fill);
     }
 }
 
@@ -225,14 +234,14 @@ impl Unit for LlcSlice {
     async fn run(&mut self) {
         let mut effects = Vec::new();
         loop {
-            let mail = self.port.receive().await;
-            if self.free_ps > self.port.now_ps() {
-                self.port.sleep_until(self.free_ps).await;
+            let mail = self.handles.port.receive().await;
+            if self.state.free_ps > self.handles.port.now_ps() {
+                self.handles.port.sleep_until(self.state.free_ps).await;
             }
             if let Mail::Filled(page, lines) = mail {
                 self.end_fetch((page, lines));
             } else if let Err(unexpected) = self.take(mail, &mut effects) {
-                return self.port.halt(unexpected);
+                return self.handles.port.halt(unexpected);
             }
         }
     }

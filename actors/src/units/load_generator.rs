@@ -12,8 +12,8 @@ use std::rc::Rc;
 
 use tokio_util::sync::CancellationToken;
 
-pub(crate) use self::arrivals::Arrivals;
-pub(crate) use self::source::Source;
+pub(crate) use self::arrivals::{Arrivals, Progress};
+pub(crate) use self::source::{Source, Stream};
 pub(crate) use self::timetable::Timetable;
 use super::Unit;
 use crate::config::Extent;
@@ -30,16 +30,22 @@ const DAY_PS: u64 = 86_400_000_000_000_000;
 /// Arrivals that are held go on within this time of the machine's coming to rest.
 const HOLD_STEP_PS: u64 = 1_000_000;
 
-pub(crate) struct LoadGenerator {
-    pub arrivals: Arrivals,
+/// How far the phases and the windows have come.
+#[derive(Clone)]
+pub(crate) struct Schedule {
     pub phases: Timetable,
-    pub window_ps: u64,
-    pub interrupt: CancellationToken,
-    pub is_interrupted: bool,
     /// Since when the world has stood still, for the machine to leave its ideal memory.
     pub held_since_ps: Option<u64>,
     /// How many requests had arrived, if all of them had left when the last window ended.
     pub empty_after_offered: Option<u64>,
+}
+
+pub(crate) struct LoadGenerator {
+    pub schedule: Schedule,
+    pub arrivals: Arrivals,
+    pub window_ps: u64,
+    pub interrupt: CancellationToken,
+    pub is_interrupted: bool,
     pub port: Port,
     pub control: Rc<RefCell<ControlPlane>>,
     pub observers: Observers,
@@ -53,7 +59,7 @@ impl Unit for LoadGenerator {
         if let Err(failure) = self.run_until_last_arrival().await {
             return self.port.halt(failure);
         }
-        if self.held_since_ps.is_some() {
+        if self.schedule.held_since_ps.is_some() {
             while !self.is_interrupted && self.port.has_events() {
                 self.sleep_until(self.port.now_ps() + HOLD_STEP_PS).await;
             }
@@ -66,21 +72,22 @@ impl Unit for LoadGenerator {
 
 impl LoadGenerator {
     pub fn snapshot(&self) -> Snapshot {
-        let qps: Vec<Option<f64>> = self.arrivals.sources.iter().map(|source| source.qps).collect();
+        let qps: Vec<Option<f64>> =
+            self.arrivals.sources.iter().map(|source| source.stream.qps).collect();
         self.reporter.snapshot(&qps)
     }
 
     async fn run_until_last_arrival(&mut self) -> Result<(), Failure> {
         let start_ps = self.port.now_ps();
-        match self.held_since_ps.take() {
+        match self.schedule.held_since_ps.take() {
             // Every system then sees the same requests and phases, however long it took to come to rest.
             Some(since_ps) => {
                 self.arrivals.resume(start_ps - since_ps)?;
-                self.phases.delay(start_ps - since_ps);
+                self.schedule.phases.delay(start_ps - since_ps);
             }
             None => self.arrivals.begin()?,
         }
-        let Extent { is_live, duration_ps, .. } = self.arrivals.extent;
+        let Extent { is_live, duration_ps, .. } = self.arrivals.progress.extent;
         let mut window_end_ps =
             if is_live { 0 } else { (start_ps + 1).next_multiple_of(self.window_ps) };
         while !self.arrivals.are_over()
@@ -111,7 +118,7 @@ impl LoadGenerator {
             self.apply_phases(ends_window)?;
             self.arrivals.offer_due()?;
             if self.arrivals.are_held() {
-                self.held_since_ps = Some(now_ps);
+                self.schedule.held_since_ps = Some(now_ps);
                 break;
             }
         }
@@ -124,7 +131,7 @@ impl LoadGenerator {
         while !self.is_interrupted && self.port.has_events() {
             let window_end_ps = (self.port.now_ps() + 1).next_multiple_of(self.window_ps);
             self.sleep_until(window_end_ps).await;
-            if self.observers.departed() < self.arrivals.offered {
+            if self.observers.departed() < self.arrivals.progress.offered {
                 self.observers.window_ended(window_end_ps, self.observers.delta_used_bytes());
             }
         }
@@ -137,18 +144,21 @@ impl LoadGenerator {
 
     /// When there is next something to do, unless there never will be.
     fn next_due_ps(&self, window_end_ps: u64) -> Option<u64> {
-        let Extent { is_live, duration_ps, .. } = self.arrivals.extent;
+        let Extent { is_live, duration_ps, .. } = self.arrivals.progress.extent;
         let times = [self.arrivals.next_ps(), duration_ps, is_live.then_some(window_end_ps)];
         let due_ps = times.into_iter().flatten().min();
         // Phases may repeat for ever, so they keep a run going only if they bring requests.
-        let phase =
-            self.phases.next_ps().filter(|_| due_ps.is_some() || self.phases.brings_requests());
+        let phase = self
+            .schedule
+            .phases
+            .next_ps()
+            .filter(|_| due_ps.is_some() || self.schedule.phases.brings_requests());
         due_ps.into_iter().chain(phase).min()
     }
 
     /// Whether the machine has been empty since the last window ended.
     fn is_idle(&self) -> bool {
-        self.empty_after_offered == Some(self.arrivals.offered)
+        self.schedule.empty_after_offered == Some(self.arrivals.progress.offered)
     }
 
     fn end_window(&mut self) -> Result<(), Failure> {
@@ -156,8 +166,9 @@ impl LoadGenerator {
             // Who awaits what is filled in once the units have stopped.
             return Err(Failure::Stall(String::new()));
         }
-        let (was_idle, offered) = (self.is_idle(), self.arrivals.offered);
-        self.empty_after_offered = (self.observers.departed() == offered).then_some(offered);
+        let (was_idle, offered) = (self.is_idle(), self.arrivals.progress.offered);
+        self.schedule.empty_after_offered =
+            (self.observers.departed() == offered).then_some(offered);
         if !was_idle {
             self.observers.window_ended(self.port.now_ps(), self.observers.delta_used_bytes());
             if let Some(planner) = self.control.borrow_mut().window_ended() {
@@ -168,7 +179,7 @@ impl LoadGenerator {
     }
 
     fn apply_phases(&mut self, ends_window: bool) -> Result<(), Failure> {
-        while let Some((position, phase)) = self.phases.take_due(self.port.now_ps()) {
+        while let Some((position, phase)) = self.schedule.phases.take_due(self.port.now_ps()) {
             self.arrivals.apply(&phase)?;
             self.observers.phase_applied(position);
         }

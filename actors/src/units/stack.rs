@@ -1,69 +1,80 @@
 //! An NDP stack's front end. It moves the bytes at once; its DDR controllers add the time.
 
 use gutenberg_protocol::{
-    Access, Effect, MemoryWork, Message, Node, Operation, PageId, Served, Site, StackId,
+    Access, Camp, CampEvent, CoreId, Effect, MemoryWork, Message, Node, Operation, Served, Site,
+    StackId,
 };
 
 use super::Unit;
-use super::store::ObservedStore;
-use crate::fabric::{Mail, Port};
-use crate::observe::Observers;
+use super::handles::Handles;
+use super::store::StoreState;
+use crate::fabric::Mail;
+use crate::report::counters::Counter;
 
 pub(crate) struct Stack {
-    pub store: ObservedStore,
-    pub memory: StackMemory,
-    pub extension: Option<Box<dyn StackExtension>>,
-}
-
-/// A part that some system adds to every stack, and that shares its mailbox and its DRAM.
-pub(crate) trait StackExtension {
-    /// Handles the message, or returns it if it is for the stack's store.
-    fn intercept(&mut self, message: Message, memory: &StackMemory) -> Option<Message>;
-
-    /// What to call it in a message to the user.
-    fn name(&self) -> String;
-
-    /// A page for which something is unfinished here, and what it waits for.
-    fn awaited(&self) -> Option<(PageId, &'static str)>;
-
-    /// The address and value of each word that it holds a copy of.
-    fn words(&self) -> Box<dyn Iterator<Item = (u64, u64)> + '_>;
-}
-
-/// The way from a stack's front end to its DRAM and to the network.
-pub(crate) struct StackMemory {
     pub id: StackId,
-    pub port: Port,
-    pub observers: Observers,
+    pub state: StackState,
+    pub handles: Handles,
 }
 
-impl StackMemory {
+#[derive(Clone)]
+pub(crate) struct StackState {
+    pub store: StoreState,
+    /// Its part of ABNDP's Traveller cache, and the core that homes take it for. Its tags take no
+    /// time, and its lines are in the stack's DRAM.
+    pub camp: Option<Box<(CoreId, Camp)>>,
+}
+
+impl Unit for Stack {
+    async fn run(&mut self) {
+        let mut effects = Vec::new();
+        loop {
+            let Mail::Protocol(message) = self.handles.port.receive().await else { return };
+            if self.state.camp.as_ref().is_some_and(|camp| camp.1.is_addressee(&message)) {
+                self.visit_camp(message, &mut effects);
+                continue;
+            }
+            if let Message::Access(access) = &message
+                && let Operation::Read { lines } = &access.operation
+            {
+                self.handles.port.expect_dram(self.id, access.page, lines.start);
+            }
+            match self.state.store.handle(&self.handles, message, &mut effects) {
+                Ok(Some((access, served))) => self.answer_after_dram(access, served),
+                Ok(None) => self.carry_out(&mut effects),
+                Err(unexpected) => return self.handles.port.halt(unexpected),
+            }
+        }
+    }
+}
+
+impl Stack {
     /// Has DRAM do the work of an access, and then send its answer.
     #[inline(always)]
     fn answer_after_dram(&self, access: Box<Access>, served: Served) {
-        let (work, requester) =
-            (served.work(access.page), self.port.site_of(Node::Core(access.core)));
+        let Handles { port, observers, .. } = &self.handles;
+        let (work, requester) = (served.work(access.page), port.site_of(Node::Core(access.core)));
         if let Some(background) = served.background(access.page) {
-            self.access(background, None);
+            self.access_dram(background, None);
         }
-        self.observers.dram_requested(work, self.id, requester);
-        self.port.send_to_dram(
-            self.id,
-            work,
-            Some(self.port.pending_answer(access, served.verdict)),
-        );
+        observers.dram_requested(work, self.id, requester);
+        port.send_to_dram(self.id, work, Some(port.pending_answer(access, served.verdict)));
     }
 
     /// Has DRAM do any work, and then send any message.
     #[inline(never)]
-    pub fn access(&self, work: MemoryWork, then: Option<(Node, Message)>) {
+    fn access_dram(&self, work: MemoryWork, then: Option<(Node, Message)>) {
+        let Handles { port, observers, .. } = &self.handles;
         let requester = match then {
-            Some((core @ Node::Core(_), _)) => self.port.site_of(core),
-            _ => Site::Stack(self.id),
+            Some((core @ Node::Core(_), _)) => port.site_of(core),
+            _ => port.site(),
         };
-        self.observers.dram_requested(work, self.id, requester);
-        let reply = then.map(|(to, message)| self.port.pending_message(to, message));
-        self.port.send_to_dram(self.id, work, reply);
+        observers.dram_requested(work, self.id, requester);
+        port.send_to_dram(
+            self.id,
+            work,
+            then.map(|(to, message)| port.pending_message(to, message)),
+        );
     }
 
     #[inline(never)]
@@ -71,37 +82,54 @@ impl StackMemory {
         for effect in effects.drain(..) {
             match effect {
                 Effect::SendAfter(work, to, message) if work.lines != 0 => {
-                    self.access(work, Some((to, message)));
+                    self.access_dram(work, Some((to, message)));
                 }
                 Effect::Send(to, message) | Effect::SendAfter(_, to, message) => {
-                    self.port.reply(to, message);
+                    self.handles.port.reply(to, message);
                 }
-                Effect::Background(work) => self.access(work, None),
+                Effect::Background(work) => self.access_dram(work, None),
                 Effect::Place(..) | Effect::Transitioned(_) => {}
             }
         }
     }
-}
 
-impl Unit for Stack {
-    async fn run(&mut self) {
-        let (memory, port, mut effects) = (&self.memory, &self.memory.port, Vec::new());
-        loop {
-            let Mail::Protocol(mut message) = port.receive().await else { return };
-            if let Some(extension) = &mut self.extension {
-                let Some(passed_on) = extension.intercept(message, memory) else { continue };
-                message = passed_on;
+    #[inline(never)]
+    fn visit_camp(&mut self, message: Message, effects: &mut Vec<Effect>) {
+        let Handles { port, placements, observers, .. } = &self.handles;
+        let Some((id, camp)) = self.state.camp.as_deref_mut() else { return };
+        observers.message_delivered(Node::Core(*id), &message);
+        let holds_credit = matches!(message, Message::Access(_));
+        let event = match camp.handle(port.now_ps(), message, &placements.read(), effects) {
+            Ok(event) => event,
+            Err(unexpected) => return port.halt(unexpected),
+        };
+        // A miss that kept its credit here while it awaited one at the home could close a cycle.
+        if holds_credit && event != Some(CampEvent::Hit) {
+            port.release_credit();
+        }
+        event.into_iter().for_each(|event| self.count(event));
+        for effect in effects.drain(..) {
+            match effect {
+                Effect::Send(to, message) => port.post(port.now_ps(), to, message),
+                Effect::SendAfter(work, to, message) => self.access_dram(work, Some((to, message))),
+                Effect::Background(work) => self.access_dram(work, None),
+                Effect::Place(..) | Effect::Transitioned(_) => {}
             }
-            if let Message::Access(access) = &message
-                && let Operation::Read { lines } = &access.operation
-            {
-                port.expect_dram(memory.id, access.page, lines.start);
+        }
+    }
+
+    fn count(&self, event: CampEvent) {
+        let count =
+            |counter, times| self.handles.observers.count(Site::Stack(self.id), counter, times);
+        match event {
+            CampEvent::Hit => count(Counter::CampHits, 1),
+            CampEvent::Miss => count(Counter::CampMisses, 1),
+            CampEvent::Fill { evictions } => {
+                count(Counter::CampFills, 1);
+                count(Counter::CampEvictions, evictions.into());
             }
-            match self.store.handle(port.now_ps(), message, &mut effects) {
-                Ok(Some((access, served))) => memory.answer_after_dram(access, served),
-                Ok(None) => memory.carry_out(&mut effects),
-                Err(unexpected) => return port.halt(unexpected),
-            }
+            CampEvent::CancelledFill => count(Counter::CampCancelledFills, 1),
+            CampEvent::Invalidation => count(Counter::CampInvalidations, 1),
         }
     }
 }

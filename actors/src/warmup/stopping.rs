@@ -19,6 +19,7 @@ const PRECISION_LOOK_DIVISOR: u64 = 10;
 /// has no more. However costly it is, it may be as long as that.
 const FORESEEN_REQUESTS_MAX: u64 = 10_000;
 
+#[derive(Clone)]
 pub(crate) struct Stopping {
     pub warmup_ended_by: EndedBy,
     pub ended_by: EndedBy,

@@ -40,7 +40,7 @@ pub(super) fn load(
         }
     }
     if let Some(ideal) = ideal.map(|ideal| Rc::new(RefCell::new(ideal))) {
-        units.cores.iter_mut().for_each(|core| core.use_ideal_memory(Rc::clone(&ideal)));
+        units.cores.iter_mut().for_each(|core| _ = core.switch_memory(Some(Rc::clone(&ideal))));
     }
 }
 
@@ -51,7 +51,7 @@ pub(crate) fn leave_ideal_memory(
     units: &mut Units,
 ) {
     let handles: Vec<_> =
-        units.cores.iter_mut().filter_map(|core| core.leave_ideal_memory()).collect();
+        units.cores.iter_mut().filter_map(|core| core.switch_memory(None)).collect();
     let Some(mut ideal) = handles.first().map(|handle| handle.borrow_mut()) else { return };
     for (page, line) in ideal.lines_in_llc().filter(|&(page, _)| is_on_cpu(page, placements)) {
         units.slice_mut(page).warm(page, line..line + 1);
@@ -76,8 +76,10 @@ fn load_page(
     observers.page_loaded(page, &words);
     units.delta_controller.protocol.load(page, &words);
     let mut load_at = |site, words| match site {
-        Site::Stack(stack) => units.stacks[usize::from(stack.0)].store.load(page, words),
-        Site::Cpu => units.slice_mut(page).store.load(page, words),
+        Site::Stack(stack) => {
+            units.stacks[usize::from(stack.0)].state.store.protocol.load(page, words)
+        }
+        Site::Cpu => units.slice_mut(page).state.store.protocol.load(page, words),
     };
     let layout = placements.read().get(page).into_owned().layout;
     layout.holders().skip(1).for_each(|replica| load_at(replica, words.clone()));

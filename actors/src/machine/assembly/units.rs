@@ -4,11 +4,12 @@ use std::rc::Rc;
 
 use gutenberg_policy::MachineModel;
 use gutenberg_protocol::{
-    Controller, ControllerConfig, CoreId, Domains, LINE_BYTES, Node, ReplicaWrites, Site, StackId,
-    StoreConfig, Tags,
+    Camp, Controller, ControllerConfig, CoreId, Domains, LINE_BYTES, Node, ReplicaWrites, Site,
+    StackId, StoreConfig, Tags,
 };
 
 use super::Shared;
+use super::camps::Camps;
 use crate::control::PlacementTable;
 use crate::dram::{Device, DramModel};
 use crate::fabric::{Address, Port};
@@ -16,9 +17,9 @@ use crate::machine::setup::Setup;
 use crate::observe::ProtocolStep;
 use crate::testing::Fault;
 use crate::units::{
-    Arrivals, Core, CoreHandles, DdrController, DeltaController, HostHints, LlcSlice,
-    LoadGenerator, ObservedStore, OrchestrationTimes, Orchestrator, Source, Stack, StackMemory,
-    Timetable, Units,
+    Arrivals, Core, CoreState, DdrController, DeltaController, Handles, HostHints, LlcSlice,
+    LoadGenerator, OrchestrationTimes, Orchestrator, Progress, Schedule, Source, Stack, StackState,
+    StoreState, Timetable, Units,
 };
 use crate::warmup::Stopping;
 
@@ -27,6 +28,7 @@ pub(super) struct UnitBuilder<'a> {
     pub model: &'a MachineModel,
     pub shared: &'a Shared,
     pub domains: Domains,
+    pub camps: Option<Camps>,
 }
 
 impl UnitBuilder<'_> {
@@ -73,23 +75,27 @@ impl UnitBuilder<'_> {
         let Shared { fabric, control, observers, reporter, .. } = self.shared;
         let (port, extent) = (Port::new(fabric, fabric.wiring.load_generator), self.setup.extent);
         LoadGenerator {
+            schedule: Schedule {
+                phases: Timetable::new(self.setup.phases.clone()),
+                held_since_ps: None,
+                empty_after_offered: Some(0),
+            },
             arrivals: Arrivals {
+                progress: Progress {
+                    extent,
+                    stopping: Stopping::new(&extent, self.model.topology.core_count()),
+                    is_fast_forwarding: extent.fast_forward > 0,
+                    held_burst: Vec::new(),
+                    offered: 0,
+                },
                 sources,
-                extent,
-                stopping: Stopping::new(&extent, self.model.topology.core_count()),
-                is_fast_forwarding: extent.fast_forward > 0,
-                held_burst: Vec::new(),
-                offered: 0,
                 port: port.clone(),
                 control: Rc::clone(control),
                 observers: observers.clone(),
             },
-            phases: Timetable::new(self.setup.phases.clone()),
             window_ps: self.setup.policy.window.ps,
             interrupt: self.setup.interrupt.clone(),
             is_interrupted: false,
-            held_since_ps: None,
-            empty_after_offered: Some(0),
             port,
             control: Rc::clone(control),
             observers: observers.clone(),
@@ -117,31 +123,39 @@ impl UnitBuilder<'_> {
         }
     }
 
-    fn core(&self, id: CoreId, host_hints: &HostHints) -> Core {
-        let handles = CoreHandles {
-            port: self.port(Address::Node(Node::Core(id))),
+    fn handles(&self, address: Address, host_hints: &HostHints) -> Handles {
+        Handles {
+            port: self.port(address),
             placements: self.shared.placements.clone(),
             observers: self.shared.observers.clone(),
             host_hints: host_hints.clone(),
-            control: Rc::clone(&self.shared.control),
-        };
-        Core::new(id, &self.setup.hardware, &self.model.costs, self.fault(), handles)
+        }
     }
 
-    fn store(&self, site: Site, host_hints: &HostHints) -> ObservedStore {
+    fn core(&self, id: CoreId, host_hints: &HostHints) -> Core {
+        let MachineModel { topology, costs, .. } = self.model;
+        let (place, camps) = ((id, topology.site_of(id)), self.camps.as_ref().map(|it| it.map));
+        let state = CoreState::new(place, &self.setup.hardware, costs, camps, self.fault());
+        let handles = self.handles(Address::Node(Node::Core(id)), host_hints);
+        Core::new(state, handles, Rc::clone(&self.shared.control))
+    }
+
+    fn store(&self, site: Site) -> StoreState {
         let config = StoreConfig {
             site,
             domains: self.domains.clone(),
             helpers: self.model.topology.helpers,
             quiet_period_ps: self.setup.hardware.quiet_period.ps,
         };
-        ObservedStore::new(config, self.fault(), self.shared.observers.clone(), host_hints.clone())
+        StoreState::new(config, self.fault())
     }
 
     fn stack(&self, id: StackId, host_hints: &HostHints) -> Stack {
-        let port = self.port(Address::Node(Node::Store(Site::Stack(id))));
-        let memory = StackMemory { id, port, observers: self.shared.observers.clone() };
-        Stack { store: self.store(Site::Stack(id), host_hints), memory, extension: None }
+        let (site, camp) =
+            (Site::Stack(id), self.camps.as_ref().map(|it| it.configs[usize::from(id.0)]));
+        let camp = camp.map(|config| Box::new((config.id, Camp::new(config))));
+        let handles = self.handles(Address::Node(Node::Store(site)), host_hints);
+        Stack { id, state: StackState { store: self.store(site), camp }, handles }
     }
 
     fn ddr_controller(&self, position: usize, model: DramModel) -> DdrController {
@@ -152,17 +166,8 @@ impl UnitBuilder<'_> {
     }
 
     fn slice(&self, position: usize, tags: Tags, host_hints: &HostHints) -> LlcSlice {
-        let Shared { placements, observers, .. } = self.shared;
-        let (contents, port) =
-            ((self.store(Site::Cpu, host_hints), tags), self.port(Address::Slice(position)));
-        LlcSlice::new(
-            position,
-            &self.setup.hardware,
-            contents,
-            port,
-            placements.clone(),
-            observers.clone(),
-        )
+        let handles = self.handles(Address::Slice(position), host_hints);
+        LlcSlice::new(position, &self.setup.hardware, self.store(Site::Cpu), tags, handles)
     }
 
     fn delta_controller(

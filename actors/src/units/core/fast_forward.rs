@@ -1,29 +1,23 @@
 //! A core's accesses while it runs on the ideal memory. None of them waits or sends a message.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::ops::Range;
-use std::rc::Rc;
 
-use gutenberg_policy::{Sample, SampleKind};
+use gutenberg_policy::SampleKind;
 use gutenberg_protocol::{
-    Bytes, LINE_BYTES, LINE_SLOTS, Lookup, PAGE_SLOTS, PageId, SLOT_BYTES, Site, regions_of,
-    slot_of,
+    Bytes, LINE_BYTES, LINE_SLOTS, Lookup, PAGE_SLOTS, PageId, SLOT_BYTES, Site, line_mask, slot_of,
 };
 
-use super::Core;
-use super::accounting::cause_of;
-use super::memory::RUN_AHEAD_MAX_PS;
+use super::memory_port::MemoryPort;
+use crate::observe::Accessor;
 use crate::report::TimeCause;
 use crate::warmup::{IdealMemory, Price};
 
-/// No access stops a core here, so it takes turns with the others only after this long.
-const TURN_PS: u64 = 1_000_000;
-
-pub(super) type Ideal = Rc<RefCell<IdealMemory>>;
-
-/// The accesses of one operation, which overlap.
-#[derive(Default)]
-struct Overlap {
+/// One operation, whose accesses overlap.
+pub(super) struct FastForward<'a> {
+    ideal: RefMut<'a, IdealMemory>,
+    memory: &'a mut MemoryPort,
+    /// Its accesses that would have left the core.
     accesses: u64,
     /// The longest, with what its time goes to and whether it was to the anchor.
     slowest: Option<(f64, TimeCause, bool)>,
@@ -33,223 +27,169 @@ fn lines_of(address: u64, words: usize) -> Range<usize> {
     slot_of(address) / LINE_SLOTS..(slot_of(address) + words).div_ceil(LINE_SLOTS)
 }
 
-impl Core {
-    pub(crate) fn use_ideal_memory(&mut self, ideal: Ideal) {
-        (self.ideal, self.run_ahead_ps) = (Some(ideal), TURN_PS);
-    }
-
-    pub(crate) fn leave_ideal_memory(&mut self) -> Option<Ideal> {
-        self.run_ahead_ps = RUN_AHEAD_MAX_PS;
-        self.ideal.take()
+impl<'a> FastForward<'a> {
+    pub fn new(ideal: &'a RefCell<IdealMemory>, memory: &'a mut MemoryPort) -> Self {
+        Self { ideal: ideal.borrow_mut(), memory, accesses: 0, slowest: None }
     }
 
     /// Reads from each address on, into an equal part of `words`.
     #[inline(never)]
-    pub(super) fn read_ideally(&mut self, ideal: &Ideal, addresses: &[u64], words: &mut [u64]) {
-        let (memory, mut overlap) = (&mut *ideal.borrow_mut(), Overlap::default());
+    pub fn read(&mut self, addresses: &[u64], words: &mut [u64]) {
         let words_each = (words.len() / addresses.len().max(1)).max(1);
         for (&address, words) in addresses.iter().zip(words.chunks_mut(words_each)) {
             let (mut next, mut rest) = (address, &mut *words);
             while !rest.is_empty() {
-                let (page, slot) = (PageId::containing(next), slot_of(next));
                 let here;
-                (here, rest) = rest.split_at_mut(rest.len().min(PAGE_SLOTS - slot));
-                if memory.permits(self.completion.service, page, false) {
-                    here.copy_from_slice(&memory.words(page)[slot..][..here.len()]);
-                    self.follow(
-                        memory,
-                        (page, lines_of(next, here.len())),
-                        SampleKind::Read,
-                        0,
-                        &mut overlap,
-                    );
+                (here, rest) = rest.split_at_mut(rest.len().min(PAGE_SLOTS - slot_of(next)));
+                if let Some(page) = self.permitted(next, false) {
+                    here.copy_from_slice(&self.ideal.words(page)[slot_of(next)..][..here.len()]);
+                    self.follow(SampleKind::Read, page, lines_of(next, here.len()), 0);
                 } else {
                     here.fill(0);
                 }
                 next = next.saturating_add(here.len() as u64 * SLOT_BYTES);
             }
-            self.timing.look_up(address, Lookup { hits: 1, misses: 0 });
-            self.client.overlay_gathered(address, words);
+            self.memory.state.timing.look_up(address, Lookup { hits: 1, misses: 0 });
+            self.memory.state.client.overlay_gathered(address, words);
         }
-        self.spend_overlapped(overlap);
+        self.spend();
     }
 
-    /// A real program's load: the word, and the time that it takes beyond a hit.
+    /// A real program's load that starts then: the word, and when the core has it.
     #[inline(never)]
-    pub(super) fn load_ideally(&mut self, ideal: &Ideal, address: u64) -> (u64, u64) {
-        let (memory, page) = (&mut *ideal.borrow_mut(), PageId::containing(address));
-        if !memory.permits(self.completion.service, page, false) {
-            return (0, 0);
-        }
-        let mut overlap = Overlap::default();
-        self.follow(memory, (page, lines_of(address, 1)), SampleKind::Read, 0, &mut overlap);
-        self.completion.memory_trips += overlap.accesses;
-        (
-            memory.words(page)[slot_of(address)],
-            overlap.slowest.map_or(0, |(ns, ..)| (ns * 1e3) as u64),
-        )
+    pub fn load(mut self, address: u64, start_ps: u64) -> (u64, u64) {
+        let buffered = self.memory.state.client.gathered_at(address);
+        let Some(page) = self.permitted(address, false) else {
+            return (buffered.over(0), start_ps);
+        };
+        self.follow(SampleKind::Read, page, lines_of(address, 1), 0);
+        self.memory.account.completion.memory_trips += self.accesses;
+        let time_ps = self.slowest.map_or(0, |(ns, ..)| (ns * 1e3) as u64);
+        (buffered.over(self.ideal.words(page)[slot_of(address)]), start_ps + time_ps)
     }
 
     /// Returns when the lines of code would have come. A worker's do not pass through its cache.
     #[inline(never)]
-    pub(super) fn fetch_ideally(&mut self, ideal: &Ideal, addresses: &[u64], start_ps: u64) -> u64 {
-        let (memory, mut overlap) = (&mut *ideal.borrow_mut(), Overlap::default());
+    pub fn fetch(mut self, addresses: &[u64], start_ps: u64) -> u64 {
+        let Accessor { core, site, .. } = self.memory.accessor();
         for &address in addresses {
-            let page = PageId::containing(address);
-            if memory.permits(self.completion.service, page, false) {
-                let lines = lines_of(address, 1);
-                let (core, site) = (self.id, self.port.site());
-                let price = match site {
-                    Site::Cpu => memory.price((core, site), start_ps, (page, lines.clone()), false),
-                    Site::Stack(_) => memory.price_uncached(site, (page, lines.clone())),
-                };
-                self.note(price, (page, lines), 0, &mut overlap);
-            }
+            let Some(page) = self.permitted(address, false) else { continue };
+            let lines = lines_of(address, 1);
+            let price = match site {
+                Site::Cpu => self.ideal.price((core, site), start_ps, (page, lines.clone()), false),
+                Site::Stack(_) => self.ideal.price_uncached(site, (page, lines.clone())),
+            };
+            self.book(price, page, lines, 0);
         }
-        self.spend_overlapped(overlap);
-        self.timing.now_ps().max(start_ps)
+        self.spend();
+        self.memory.state.timing.now_ps().max(start_ps)
     }
 
     #[inline(never)]
-    pub(super) fn release_ideally(&mut self, ideal: &Ideal) {
-        let (memory, mut overlap) = (&mut *ideal.borrow_mut(), Overlap::default());
-        let mut stores = std::mem::take(&mut self.releasing);
-        self.client.gathered().clone_into(&mut stores);
-        self.client.discard_gathered();
+    pub fn release(mut self) {
+        let mut stores = std::mem::take(&mut self.memory.releasing);
+        self.memory.state.client.gathered().clone_into(&mut stores);
+        self.memory.state.client.discard_gathered();
         let are_neighbours = |earlier: u64, later: u64| {
             PageId::containing(earlier) == PageId::containing(later)
                 && later / LINE_BYTES - earlier / LINE_BYTES <= 1
         };
         for run in stores.chunk_by(|a, b| are_neighbours(a.0, b.0)) {
             let (first, last) = (run[0].0, run[run.len() - 1].0);
-            let page = PageId::containing(first);
-            if memory.permits(self.completion.service, page, true) {
-                memory.store(self.id, page, run);
-                let lines = lines_of(first, 1).start..lines_of(last, 1).end;
-                self.follow(
-                    memory,
-                    (page, lines),
-                    SampleKind::Write,
-                    run.len() as u16,
-                    &mut overlap,
-                );
-            }
+            let Some(page) = self.permitted(first, true) else { continue };
+            self.ideal.store(self.memory.state.id, page, run);
+            let lines = lines_of(first, 1).start..lines_of(last, 1).end;
+            self.follow(SampleKind::Write, page, lines, run.len() as u16);
         }
-        self.releasing = stores;
-        self.spend_overlapped(overlap);
+        self.memory.releasing = stores;
+        self.spend();
     }
 
     #[inline(never)]
-    pub(super) fn swap_ideally(
-        &mut self,
-        ideal: &Ideal,
-        address: u64,
-        [expected, new]: [u64; 2],
-    ) -> u64 {
-        let (memory, page) = (&mut *ideal.borrow_mut(), PageId::containing(address));
-        if !memory.permits(self.completion.service, page, true) {
-            return !expected;
-        }
-        let found = memory.words(page)[slot_of(address)];
-        if found == expected {
-            memory.store(self.id, page, &[(address, Bytes::whole(new))]);
-        }
-        self.spend_on_swap(memory, address);
+    pub fn swap(mut self, address: u64, [expected, new]: [u64; 2]) -> u64 {
+        let Some(page) = self.permitted(address, true) else { return !expected };
+        let found = self.ideal.words(page)[slot_of(address)];
+        self.write_atomically(address, (found == expected).then_some(Bytes::whole(new)));
         found
     }
 
     #[inline(never)]
-    pub(super) fn reserve_ideally(&mut self, ideal: &Ideal, address: u64) -> u64 {
+    pub fn load_reserved(mut self, address: u64) -> u64 {
         let mut found = [0];
-        self.read_ideally(ideal, &[address], &mut found);
-        let memory = &mut *ideal.borrow_mut();
-        let is_permitted =
-            memory.permits(self.completion.service, PageId::containing(address), true);
-        memory.reserve(self.id, is_permitted.then_some(address));
+        self.read(&[address], &mut found);
+        let reserved = self.permitted(address, true).map(|_| address);
+        self.ideal.reserve(self.memory.state.id, reserved);
         found[0]
     }
 
     #[inline(never)]
-    pub(super) fn store_ideally_if_reserved(
-        &mut self,
-        ideal: &Ideal,
-        address: u64,
-        bytes: Bytes,
-    ) -> bool {
-        let (memory, page) = (&mut *ideal.borrow_mut(), PageId::containing(address));
-        let is_reserved = memory.take_reservation(self.id, address);
-        if !memory.permits(self.completion.service, page, true) {
+    pub fn store_conditional(mut self, address: u64, bytes: Bytes) -> bool {
+        let is_reserved = self.ideal.take_reservation(self.memory.state.id, address);
+        if self.permitted(address, true).is_none() {
             return false;
         }
-        if is_reserved {
-            memory.store(self.id, page, &[(address, bytes)]);
-        }
-        self.spend_on_swap(memory, address);
+        self.write_atomically(address, is_reserved.then_some(bytes));
         is_reserved
     }
 
-    fn spend_on_swap(&mut self, memory: &mut IdealMemory, address: u64) {
-        let (page, mut overlap) = (PageId::containing(address), Overlap::default());
-        self.completion.swaps += 1;
-        self.follow(memory, (page, lines_of(address, 1)), SampleKind::Swap, 1, &mut overlap);
-        self.timing.swap(overlap.accesses == 0);
-        self.spend_overlapped(overlap);
+    /// One that fails has no bytes, and takes as long.
+    fn write_atomically(mut self, address: u64, bytes: Option<Bytes>) {
+        let page = PageId::containing(address);
+        if let Some(bytes) = bytes {
+            self.ideal.store(self.memory.state.id, page, &[(address, bytes)]);
+        }
+        self.memory.account.completion.swaps += 1;
+        self.follow(SampleKind::Swap, page, lines_of(address, 1), 1);
+        self.memory.state.timing.swap(self.accesses == 0);
+        self.spend();
     }
 
     #[inline(always)]
-    fn follow(
-        &mut self,
-        memory: &mut IdealMemory,
-        lines: (PageId, Range<usize>),
-        kind: SampleKind,
-        written_slots: u16,
-        overlap: &mut Overlap,
-    ) {
-        let (by, is_write) = ((self.id, self.port.site()), kind != SampleKind::Read);
-        let price = memory.price(by, self.timing.now_ps(), lines.clone(), is_write);
-        let price = if is_write { Price { kind, ..price } } else { price };
-        self.note(price, lines, written_slots, overlap);
+    fn permitted(&self, address: u64, is_write: bool) -> Option<PageId> {
+        let (page, service) = (PageId::containing(address), self.memory.account.completion.service);
+        self.ideal.permits(service, page, is_write).then_some(page)
     }
 
-    /// Tells the planner of an access, as [`account_answer`](Self::account_answer) would.
     #[inline(always)]
-    fn note(
-        &mut self,
-        Price { kind, route, time_ns }: Price,
-        (page, lines): (PageId, Range<usize>),
-        written_slots: u16,
-        overlap: &mut Overlap,
-    ) {
-        let (from, is_anchor) = (self.port.site(), page == self.completion.anchor);
-        self.observers.access_served(&|| Sample {
+    fn follow(&mut self, kind: SampleKind, page: PageId, lines: Range<usize>, written_slots: u16) {
+        let Accessor { core, site, .. } = self.memory.accessor();
+        let (now_ps, is_write) = (self.memory.state.timing.now_ps(), kind != SampleKind::Read);
+        let price = self.ideal.price((core, site), now_ps, (page, lines.clone()), is_write);
+        self.book(
+            if is_write { Price { kind, ..price } } else { price },
             page,
-            state: route.state,
-            core: self.id,
-            from,
-            kind,
-            is_anchor,
-            regions: regions_of(lines.clone()),
-            lines: lines.len() as u8,
+            lines,
             written_slots,
-            latency_ns: Some(time_ns as f32),
-        });
+        );
+    }
+
+    /// Tells the planner and the router of an access, as its answer would.
+    #[inline(always)]
+    fn book(&mut self, price: Price, page: PageId, lines: Range<usize>, written_slots: u16) {
+        let (Price { kind, route, time_ns }, account) = (price, &mut self.memory.account);
+        let latency_ns = Some(time_ns as f32);
+        let sample =
+            || account.sample(kind, page, line_mask(lines.clone()), written_slots, latency_ns);
+        self.memory.handles.observers.access_served(&sample);
         if time_ns == 0.0 {
             return;
         }
-        let cause = cause_of(kind, from, route.reads_from);
-        self.count_answer(kind, cause, is_anchor);
-        overlap.accesses += 1;
-        if overlap.slowest.is_none_or(|(slowest_ns, ..)| time_ns > slowest_ns) {
-            overlap.slowest = Some((time_ns, cause, is_anchor));
+        let cause = account.cause_of(kind, route.reads_from);
+        let is_anchor = page == account.completion.anchor;
+        account.count_for_router(kind, cause, is_anchor);
+        self.accesses += 1;
+        if self.slowest.is_none_or(|(slowest_ns, ..)| time_ns > slowest_ns) {
+            self.slowest = Some((time_ns, cause, is_anchor));
         }
     }
 
     #[inline(always)]
-    fn spend_overlapped(&mut self, Overlap { accesses, slowest }: Overlap) {
-        let Some((time_ns, cause, is_anchor)) = slowest else { return };
-        let trips = accesses.div_ceil(self.overlap);
-        self.completion.memory_trips += if self.timing.is_contended { 0 } else { trips };
-        self.completion.anchor_ps += if is_anchor { (time_ns * 1e3) as u64 } else { 0 };
-        self.timing.spend(cause, trips * (time_ns * 1e3) as u64);
+    fn spend(&mut self) {
+        let Some((time_ns, cause, is_anchor)) = self.slowest else { return };
+        let (state, completion) = (&mut self.memory.state, &mut self.memory.account.completion);
+        let (trips, time_ps) = (self.accesses.div_ceil(state.overlap), (time_ns * 1e3) as u64);
+        completion.memory_trips += if state.timing.is_contended { 0 } else { trips };
+        completion.anchor_ps += if is_anchor { time_ps } else { 0 };
+        state.timing.spend(cause, trips * time_ps);
     }
 }

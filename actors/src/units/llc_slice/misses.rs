@@ -7,6 +7,7 @@ use gutenberg_protocol::{LineMask, Message, Node, PageId};
 /// Some lines of one page.
 pub(super) type Lines = (PageId, LineMask);
 
+#[derive(Clone)]
 pub(super) struct Misses {
     in_flight_max: usize,
     /// The first `in_flight_max` have been sent, and the rest wait their turn.

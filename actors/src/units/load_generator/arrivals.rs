@@ -16,9 +16,9 @@ use crate::observe::Observers;
 use crate::report::{Breakdown, Convergence, RequestRecord};
 use crate::warmup::Stopping;
 
-pub(crate) struct Arrivals {
-    /// By service.
-    pub sources: Vec<Source>,
+/// How far the arrivals have come, and where they end.
+#[derive(Clone)]
+pub(crate) struct Progress {
     pub extent: Extent,
     pub stopping: Stopping,
     /// Whether the cores still run on the ideal memory.
@@ -27,6 +27,12 @@ pub(crate) struct Arrivals {
     pub held_burst: Vec<usize>,
     /// How many requests have arrived.
     pub offered: u64,
+}
+
+pub(crate) struct Arrivals {
+    pub progress: Progress,
+    /// By service.
+    pub sources: Vec<Source>,
     pub port: Port,
     pub control: Rc<RefCell<ControlPlane>>,
     pub observers: Observers,
@@ -40,15 +46,17 @@ impl Arrivals {
 
     /// Whether the requests for the ideal memory have all arrived, and the rest must wait for the real one.
     pub(super) fn are_held(&self) -> bool {
-        self.is_fast_forwarding && self.offered >= self.extent.fast_forward
+        self.progress.is_fast_forwarding
+            && self.progress.offered >= self.progress.extent.fast_forward
     }
 
     /// Lets the rest arrive, so much later than they were due.
     pub(super) fn resume(&mut self, delay_ps: u64) -> Result<(), Failure> {
-        self.is_fast_forwarding = false;
+        self.progress.is_fast_forwarding = false;
         self.sources.iter_mut().for_each(|source| source.delay(delay_ps));
-        self.extent.duration_ps = self.extent.duration_ps.map(|it| it.saturating_add(delay_ps));
-        for service in std::mem::take(&mut self.held_burst) {
+        self.progress.extent.duration_ps =
+            self.progress.extent.duration_ps.map(|it| it.saturating_add(delay_ps));
+        for service in std::mem::take(&mut self.progress.held_burst) {
             if !self.are_over() {
                 self.offer(service)?;
             }
@@ -58,10 +66,10 @@ impl Arrivals {
 
     /// How long the warm-up was, and what ended it and the measurement.
     pub fn convergence(&self) -> Convergence {
-        let Stopping { warmup_ended_by, ended_by, .. } = self.stopping;
+        let Stopping { warmup_ended_by, ended_by, .. } = self.progress.stopping;
         Convergence {
-            warmup_requests: self.extent.warmup.min(self.offered),
-            fast_forwarded_requests: self.extent.fast_forward.min(self.offered),
+            warmup_requests: self.progress.extent.warmup.min(self.progress.offered),
+            fast_forwarded_requests: self.progress.extent.fast_forward.min(self.progress.offered),
             warmup_ended_by,
             ended_by,
             ..Convergence::default()
@@ -75,21 +83,24 @@ impl Arrivals {
 
     /// When the next request arrives, if any is expected.
     pub(super) fn next_ps(&self) -> Option<u64> {
-        self.sources.iter().filter_map(|source| source.next_ps).min()
+        self.sources.iter().filter_map(|source| source.stream.next_ps).min()
     }
 
     /// Whether the run has had all its requests.
     pub(super) fn are_over(&self) -> bool {
         let mut finite = self.sources.iter().filter(|source| source.ends).peekable();
-        self.extent.requests.is_some_and(|requests| self.offered >= self.extent.warmup + requests)
-            || finite.peek().is_some() && finite.all(|source| source.has_ended)
+        self.progress
+            .extent
+            .requests
+            .is_some_and(|requests| self.progress.offered >= self.progress.extent.warmup + requests)
+            || finite.peek().is_some() && finite.all(|source| source.stream.has_ended)
     }
 
     /// Lets in every request that is due.
     pub(super) fn offer_due(&mut self) -> Result<(), Failure> {
         let now_ps = self.port.now_ps();
         for service in 0..self.sources.len() {
-            while self.sources[service].next_ps.is_some_and(|next_ps| next_ps <= now_ps)
+            while self.sources[service].stream.next_ps.is_some_and(|next_ps| next_ps <= now_ps)
                 && !self.are_over()
                 && !self.are_held()
             {
@@ -111,7 +122,7 @@ impl Arrivals {
         }
         for _ in 0..phase.burst {
             if self.are_held() {
-                self.held_burst.push(phase.service);
+                self.progress.held_burst.push(phase.service);
             } else if !self.are_over() {
                 self.offer(phase.service)?;
             }
@@ -121,15 +132,15 @@ impl Arrivals {
 
     fn offer(&mut self, position: usize) -> Result<(), Failure> {
         let Some((request, user)) = self.sources[position].take()? else { return Ok(()) };
-        if self.offered == self.extent.warmup {
+        if self.progress.offered == self.progress.extent.warmup {
             self.observers.measuring_began(self.control.borrow().scheduler());
         }
         let (now_ps, service) = (self.port.now_ps(), ServiceId(position as u8));
         let record = RequestRecord {
-            id: self.offered,
+            id: self.progress.offered,
             service: position,
             user,
-            is_measured: self.offered >= self.extent.warmup,
+            is_measured: self.progress.offered >= self.progress.extent.warmup,
             core: CoreId(0),
             site: Site::Cpu,
             arrived_ps: now_ps,
@@ -137,9 +148,14 @@ impl Arrivals {
             ended_ps: now_ps,
             breakdown_ps: Breakdown::default(),
         };
-        self.offered += 1;
+        self.progress.offered += 1;
         self.observers.request_offered(&record);
-        self.stopping.steer(&mut self.extent, self.offered, now_ps, &mut self.observers.inspect());
+        self.progress.stopping.steer(
+            &mut self.progress.extent,
+            self.progress.offered,
+            now_ps,
+            &mut self.observers.inspect(),
+        );
 
         let Some(orchestrator) = self.control.borrow_mut().request_arrived(service, user) else {
             self.observers.request_rejected(&record);

@@ -13,18 +13,23 @@ use crate::units::core::Core;
 /// A trace's clients are folded onto this many users.
 const RECORDED_USERS_MAX: u32 = 64;
 
-/// Arrival times, users and request contents each have a random stream of their own, and none
-/// depends on the machine, so every system sees the same requests.
 pub(crate) struct Source {
     pub name: Rc<str>,
     pub workload: Box<dyn Workload<Core>>,
-    /// `None` while the trace's own times hold.
-    pub qps: Option<f64>,
     pub ends: bool,
-    pub has_ended: bool,
-    pub next_ps: Option<u64>,
     /// A recorded request has to be read before its time is known.
     upcoming: Option<Request<Core>>,
+    pub stream: Stream,
+}
+
+/// Arrival times, users and request contents each have a random stream of their own, and none
+/// depends on the machine, so every system sees the same requests.
+#[derive(Clone)]
+pub(crate) struct Stream {
+    /// `None` while the trace's own times hold.
+    pub qps: Option<f64>,
+    pub has_ended: bool,
+    pub next_ps: Option<u64>,
     /// What is added to the recorded times.
     delay_ps: u64,
     /// Running sums of the users' weights.
@@ -48,26 +53,23 @@ impl Source {
         };
         let [gaps, senders] = seeds.map(Pcg64Mcg::seed_from_u64);
         let user_bounds = users.iter().scan(0.0, running_sum).collect();
-        Self {
-            name: name.into(),
-            workload,
+        let stream = Stream {
             qps,
-            ends,
             has_ended: false,
             next_ps: None,
-            upcoming: None,
             delay_ps: 0,
             user_bounds,
             gaps,
             senders,
-        }
+        };
+        Self { name: name.into(), workload, ends, upcoming: None, stream }
     }
 
     /// Sets the time of the next arrival after `now_ps`.
     pub fn schedule(&mut self, now_ps: u64) -> Result<(), Failure> {
-        self.next_ps = match self.qps {
-            Some(qps) if qps > 0.0 && !self.has_ended => {
-                let gap_s = -libm::log(1.0 - self.gaps.random::<f64>()) / qps;
+        self.stream.next_ps = match self.stream.qps {
+            Some(qps) if qps > 0.0 && !self.stream.has_ended => {
+                let gap_s = -libm::log(1.0 - self.stream.gaps.random::<f64>()) / qps;
                 Some(now_ps.saturating_add((gap_s * 1e12) as u64))
             }
             Some(_) => None,
@@ -77,7 +79,7 @@ impl Source {
                     request
                         .recorded_arrival_ps
                         .unwrap_or(0)
-                        .saturating_add(self.delay_ps)
+                        .saturating_add(self.stream.delay_ps)
                         .max(now_ps)
                 })
             }
@@ -87,19 +89,20 @@ impl Source {
 
     /// Makes all the requests that are still to come so much later.
     pub fn delay(&mut self, delay_ps: u64) {
-        self.delay_ps += delay_ps;
-        self.next_ps = self.next_ps.map(|next_ps| next_ps.saturating_add(delay_ps));
+        self.stream.delay_ps += delay_ps;
+        self.stream.next_ps = self.stream.next_ps.map(|next_ps| next_ps.saturating_add(delay_ps));
     }
 
     /// The next request and its user, unless the requests have run out.
     pub fn take(&mut self) -> Result<Option<(Request<Core>, u32)>, Failure> {
         let Some(request) = self.read()? else { return Ok(None) };
-        let user = match self.user_bounds.last() {
+        let user = match self.stream.user_bounds.last() {
             Some(total) => {
-                let drawn = self.senders.random::<f64>() * total;
-                self.user_bounds
+                let drawn = self.stream.senders.random::<f64>() * total;
+                self.stream
+                    .user_bounds
                     .partition_point(|&bound| bound <= drawn)
-                    .min(self.user_bounds.len() - 1) as u32
+                    .min(self.stream.user_bounds.len() - 1) as u32
             }
             None => request.recorded_user.unwrap_or(0) % RECORDED_USERS_MAX,
         };
@@ -112,11 +115,11 @@ impl Source {
     }
 
     fn read(&mut self) -> Result<Option<Request<Core>>, Failure> {
-        if self.upcoming.is_some() || self.has_ended {
+        if self.upcoming.is_some() || self.stream.has_ended {
             return Ok(self.upcoming.take());
         }
         let request = self.workload.next_request().map_err(|error| self.blame(error))?;
-        self.has_ended = request.is_none();
+        self.stream.has_ended = request.is_none();
         Ok(request)
     }
 
@@ -126,7 +129,7 @@ impl Source {
         }
         if phase.qps.is_some() {
             // Poisson arrivals have no memory, so the pending gap can be drawn again.
-            self.qps = phase.qps;
+            self.stream.qps = phase.qps;
             self.schedule(now_ps)?;
         }
         Ok(())

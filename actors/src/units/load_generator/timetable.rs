@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use crate::config::Phase;
 
 /// Ordered by time and then by position in the setup, however often each has repeated.
+#[derive(Clone)]
 pub(crate) struct Timetable(BTreeMap<(u64, usize), Phase>);
 
 impl Timetable {

@@ -7,8 +7,8 @@
 use gutenberg_guest::Issue;
 use gutenberg_protocol::{Access, Bytes, LINE_BYTES, LINE_SLOTS, Operation, slot_of};
 
-#[derive(Default)]
-pub(super) struct FillBuffers {
+#[derive(Clone, Default)]
+pub(crate) struct FillBuffers {
     /// The number of each line, and when it came.
     arrivals: Vec<(u64, u64)>,
     /// Their words, with the core's own stores laid over them.

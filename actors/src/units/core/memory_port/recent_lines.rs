@@ -13,7 +13,8 @@ struct Entry {
     held: (HeldLine, u64),
 }
 
-pub(super) struct RecentLines {
+#[derive(Clone)]
+pub(crate) struct RecentLines {
     entries: Box<[Entry; PAGE_LINES]>,
     /// Entries of earlier generations count as absent.
     generation: u64,

@@ -12,6 +12,7 @@ use crate::config::{CoreSpec, Hardware};
 use crate::report::{Breakdown, TimeCause};
 
 /// A helper's first level. It only chooses the time of a hit in the second, which has the bytes.
+#[derive(Clone)]
 struct FirstLevel {
     tags: Tags,
     hit_ps: u64,
@@ -20,7 +21,8 @@ struct FirstLevel {
     busy_until_ps: u64,
 }
 
-pub(super) struct Timing {
+#[derive(Clone)]
+pub(crate) struct Timing {
     now_ps: u64,
     /// While set, all time is booked to locks.
     pub is_contended: bool,

@@ -1,0 +1,262 @@
+//! What a request calls on its core. Each call goes to the way of running that it belongs to.
+
+use std::hint::cold_path;
+
+use gutenberg_guest::{CoreModel, GuestCore, Issue};
+use gutenberg_protocol::{Bytes, CoreId, Node, PageId, Site};
+use gutenberg_workloads::{Address, Memory, TimeSpent};
+
+use super::Core;
+use super::instructions::Instructions;
+use super::operations::Operations;
+use crate::fabric::{self, Mail};
+use crate::report::TimeCause;
+
+/// A core claims a line by swapping this for itself, which changes nothing and nearly always fails.
+const UNLIKELY_WORD: u64 = 0x9e37_79b9_7f4a_7c15;
+
+impl Core {
+    /// Releases, and lets the others catch up before an atomic write that no message will delay.
+    async fn prepare_atomic(&mut self, address: Address) {
+        self.release().await;
+        let memory = &mut self.memory;
+        if memory.is_far_ahead() && (self.ideal.is_some() || memory.state.client.owns(address)) {
+            memory.catch_up().await;
+        }
+    }
+
+    #[inline(never)]
+    fn look_up_and_load(&mut self, address: Address, mask: u8, issue: Issue) -> Option<(u64, u64)> {
+        let buffered = self.memory.state.client.gathered_at(address);
+        if buffered.mask & mask == mask {
+            return Some((buffered.value, 0));
+        }
+        if let Some(ideal) = self.fast_forward() {
+            return Some(ideal.load(address, issue.start_ps()));
+        }
+        Instructions(&mut self.memory).load(address, buffered, issue)
+    }
+
+    /// Without a bound on the delay, a thread that spins on a plain store might never see it.
+    #[inline(always)]
+    fn is_publication_due(&self) -> bool {
+        let state = &self.memory.state;
+        state.client.gathered_lines() > 0 && state.timing.now_ps() >= state.store_limits.due_ps
+    }
+}
+
+impl Memory for Core {
+    async fn read(&mut self, address: Address, words: &mut [u64]) {
+        if Operations(&mut self.memory).is_store_buffer_full() {
+            cold_path();
+            Box::pin(self.release()).await;
+        }
+        if self.memory.is_far_ahead() {
+            self.memory.catch_up().await;
+        }
+        if let Some(mut ideal) = self.fast_forward() {
+            return ideal.read(&[address], words);
+        }
+        Operations(&mut self.memory).read(address, words).await;
+    }
+
+    async fn gather(&mut self, addresses: &[Address], words: &mut [u64]) {
+        if Operations(&mut self.memory).is_store_buffer_full() {
+            cold_path();
+            Box::pin(self.release()).await;
+        }
+        if self.memory.is_far_ahead() {
+            self.memory.catch_up().await;
+        }
+        if let Some(mut ideal) = self.fast_forward() {
+            return ideal.read(addresses, &mut words[..addresses.len()]);
+        }
+        Operations(&mut self.memory).gather(addresses, words).await;
+    }
+
+    fn write(&mut self, address: Address, words: &[u64]) {
+        Operations(&mut self.memory).write(address, words);
+    }
+
+    async fn write_bytes(&mut self, address: Address, bytes: &[u8]) {
+        Operations(&mut self.memory).write_bytes(address, bytes);
+    }
+
+    async fn release(&mut self) {
+        if self.memory.state.client.gathered().is_empty() {
+            return;
+        }
+        if let Some(ideal) = self.fast_forward() {
+            return ideal.release();
+        }
+        self.memory.release().await;
+    }
+
+    async fn compare_and_swap(&mut self, address: Address, expected: u64, new: u64) -> u64 {
+        self.prepare_atomic(address).await;
+        if let Some(ideal) = self.fast_forward() {
+            return ideal.swap(address, [expected, new]);
+        }
+        self.memory.swap(address, [expected, new], true).await
+    }
+
+    async fn await_code(&mut self, address: Address) {
+        self.fetch_code(&[address], self.now_ps()).await;
+    }
+
+    #[inline]
+    fn compute(&mut self, instructions: u64) {
+        let (timing, completion) =
+            (&mut self.memory.state.timing, &mut self.memory.account.completion);
+        completion.instructions += instructions;
+        if timing.is_contended {
+            completion.contended_instructions += instructions;
+        }
+        timing.compute(instructions);
+    }
+
+    async fn back_off(&mut self, duration_ns: u64) {
+        self.memory.state.timing.spend(TimeCause::Locks, duration_ns * 1000);
+        self.memory.catch_up().await;
+    }
+
+    fn set_contended(&mut self, contended: bool) {
+        self.memory.state.timing.is_contended = contended;
+    }
+
+    fn is_contended(&self) -> bool {
+        self.memory.state.timing.is_contended
+    }
+
+    fn core_index(&self) -> usize {
+        self.memory.state.id.0.into()
+    }
+}
+
+impl GuestCore for Core {
+    fn core_model(&self) -> CoreModel {
+        *self.memory.state.timing.core_model
+    }
+
+    #[inline(always)]
+    fn retire(&mut self, instructions: u64, committed_ps: u64) {
+        self.memory.account.completion.instructions += instructions;
+        self.memory.state.timing.compute_until(committed_ps);
+    }
+
+    #[inline(always)]
+    fn load_at_once(&mut self, address: Address, mask: u8, issue: Issue) -> Option<(u64, u64)> {
+        let (word, came_ps) = match Instructions(&mut self.memory).load_recent(address) {
+            Some(loaded) => loaded,
+            None => self.look_up_and_load(address, mask, issue)?,
+        };
+        Some((word, came_ps.max(issue.start_ps() + self.memory.state.timing.load_ps)))
+    }
+
+    #[inline]
+    fn peek(&mut self, address: Address, mask: u8) -> Option<u64> {
+        Instructions(&mut self.memory).peek(address, mask)
+    }
+
+    async fn read_lines(&mut self, addresses: &[Address], start_ps: u64) -> (u64, u64) {
+        if let Some(ideal) = self.fast_forward() {
+            return ideal.load(addresses[0], start_ps);
+        }
+        Instructions(&mut self.memory).read_lines(addresses, start_ps).await
+    }
+
+    #[inline(always)]
+    fn order_loads(&mut self) {
+        self.memory.state.fill_buffers.close();
+    }
+
+    async fn fetch_code(&mut self, addresses: &[Address], start_ps: u64) -> u64 {
+        if let Some(ideal) = self.fast_forward() {
+            return ideal.fetch(addresses, start_ps);
+        }
+        Instructions(&mut self.memory).fetch(addresses, start_ps).await
+    }
+
+    #[inline(always)]
+    fn store_at_once(&mut self, address: Address, word: u64, mask: u8) -> bool {
+        Instructions(&mut self.memory).store(address, Bytes::new(word, mask))
+    }
+
+    async fn claim(&mut self, address: Address) {
+        self.release().await;
+        let memory = &mut self.memory;
+        // A core that ran ahead would keep a contended line for dozens of operations.
+        memory.catch_up().await;
+        let page = PageId::containing(address);
+        let authority = memory.handles.placements.read().get(page).layout.write_authority();
+        let may_own = memory.accessor().site == Site::Cpu && authority == Node::Store(Site::Cpu);
+        if may_own && self.ideal.is_none() && !memory.state.client.owns(address) {
+            memory.state.timing.spend(TimeCause::Swap, memory.state.timing.lookup_ps);
+            memory.swap(address, [UNLIKELY_WORD; 2], false).await;
+        }
+    }
+
+    async fn load_reserved(&mut self, address: Address) -> u64 {
+        self.release().await;
+        // For the same reason as in a claim.
+        self.memory.catch_up().await;
+        if let Some(ideal) = self.fast_forward() {
+            return ideal.load_reserved(address);
+        }
+        self.memory.load_reserved(address).await
+    }
+
+    async fn store_conditional(&mut self, address: Address, word: u64, mask: u8) -> bool {
+        self.prepare_atomic(address).await;
+        if let Some(ideal) = self.fast_forward() {
+            return ideal.store_conditional(address, Bytes::new(word, mask));
+        }
+        self.memory.store_conditional(address, Bytes::new(word, mask)).await
+    }
+
+    #[inline(always)]
+    fn should_pause(&self) -> bool {
+        self.memory.is_far_ahead() || self.is_publication_due()
+    }
+
+    async fn pause(&mut self) {
+        if self.is_publication_due() {
+            Box::pin(self.release()).await;
+        }
+        self.memory.catch_up().await;
+    }
+
+    async fn park(&mut self, duration_ns: u64) {
+        self.memory.park(duration_ns * 1000).await;
+    }
+
+    /// The interrupt crosses the fabric like any message.
+    fn unpark(&mut self, core_index: usize) {
+        let to = fabric::Address::Node(Node::Core(CoreId(core_index as u16)));
+        self.memory.handles.port.send(self.now_ps(), to, Mail::Wake);
+    }
+
+    #[inline]
+    fn now_ps(&self) -> u64 {
+        self.memory.state.timing.now_ps()
+    }
+
+    #[inline(always)]
+    fn time_spent_ps(&self) -> TimeSpent<u64> {
+        use TimeCause::*;
+        let timing = &self.memory.state.timing;
+        let causes =
+            [Compute, LocalMemory, RemoteMemory, CpuCache, Pull, Publish, Swap, Transition, Locks];
+        let mut spent_ps = TimeSpent::from_array(causes.map(|cause| timing.spent_ps(cause)));
+        spent_ps.running += timing.spent_ps(Cache);
+        spent_ps
+    }
+
+    fn is_measured(&self) -> bool {
+        self.memory.account.is_measured
+    }
+
+    fn user(&self) -> u32 {
+        self.memory.account.completion.user
+    }
+}

@@ -1,0 +1,205 @@
+//! A core's messages: its accesses out, and answers and invalidations in.
+
+use std::future::poll_fn;
+use std::hint::cold_path;
+use std::task::{Context, Poll, ready};
+
+use gutenberg_protocol::{Access, Effect, Message, Node, Operation, Site, Verdict};
+
+use super::MemoryPort;
+use crate::control::Ticket;
+use crate::fabric::Mail;
+use crate::observe::ProtocolStep;
+use crate::report::TimeCause;
+use crate::report::counters::Counter;
+use crate::units::handles::Handles;
+
+impl MemoryPort {
+    pub async fn next_request(&mut self) -> Box<Ticket> {
+        loop {
+            if let Some(ticket) = self.waiting.pop_front() {
+                return ticket;
+            }
+            let mail = self.handles.port.receive().await;
+            self.take(mail);
+        }
+    }
+
+    /// Idles for at most so long, or until another core wakes this one.
+    pub async fn park(&mut self, duration_ps: u64) {
+        let until_ps = self.state.timing.now_ps() + duration_ps;
+        self.handles.port.set_timer(until_ps);
+        while !std::mem::take(&mut self.state.is_woken) && self.handles.port.now_ps() < until_ps {
+            let mail = self.handles.port.receive().await;
+            self.take(mail);
+        }
+        let idle_ps = self.handles.port.now_ps().saturating_sub(self.state.timing.now_ps());
+        self.state.timing.spend(TimeCause::Locks, idle_ps);
+    }
+
+    /// Sends the present operation's accesses, of which there must be some, and waits for all their
+    /// answers.
+    #[inline(always)]
+    pub fn await_answers(&mut self, result: &mut [u64]) -> impl Future<Output = ()> {
+        self.await_answers_from(self.state.timing.now_ps(), result)
+    }
+
+    /// The same, for accesses that leave at another time than the core's clock shows.
+    #[inline(always)]
+    pub fn await_answers_from(
+        &mut self,
+        sent_ps: u64,
+        result: &mut [u64],
+    ) -> impl Future<Output = ()> {
+        self.begin_waiting(sent_ps);
+        poll_fn(move |context| self.poll_answers(context, result))
+    }
+
+    #[inline(always)]
+    fn begin_waiting(&mut self, sent_ps: u64) {
+        self.account.sent_ps = sent_ps;
+        self.account.late_departures.clear();
+        if !self.state.timing.is_contended {
+            self.account.completion.memory_trips += self.state.client.trips();
+        }
+        self.handles.observers.core_waits(self.state.id, Some(self.account.sent_ps));
+        self.send_accesses();
+    }
+
+    #[inline(never)]
+    fn poll_answers(&mut self, context: &Context, result: &mut [u64]) -> Poll<()> {
+        loop {
+            match ready!(self.handles.port.poll_receive(context)) {
+                Mail::Protocol(message @ Message::Answer(..)) => {
+                    self.handles.observers.message_delivered(Node::Core(self.state.id), &message);
+                    if let Message::Answer(access, verdict) = message {
+                        self.take_answer(access, verdict, result);
+                    }
+                }
+                other => self.take(other),
+            }
+            if self.state.client.is_idle() {
+                self.handles.observers.core_waits(self.state.id, None);
+                return Poll::Ready(());
+            }
+            self.send_accesses();
+        }
+    }
+
+    /// Lets the rest of the machine reach this core's time.
+    pub async fn catch_up(&mut self) {
+        if self.state.timing.now_ps() > self.handles.port.now_ps() {
+            self.handles.port.set_timer(self.state.timing.now_ps());
+            loop {
+                match self.handles.port.receive().await {
+                    // An earlier one is left over from a wait that another core ended.
+                    Mail::Timer if self.handles.port.now_ps() >= self.state.timing.now_ps() => {
+                        return;
+                    }
+                    mail => self.take(mail),
+                }
+            }
+        }
+    }
+
+    /// Routes and sends as many accesses as may be in flight.
+    #[inline(never)]
+    fn send_accesses(&mut self) {
+        let Handles { port, placements, observers, host_hints } = &self.handles;
+        let (placements, at_ps) = (placements.read(), self.account.sent_ps.max(port.now_ps()));
+        while let Some((mut to, mut access)) = self.state.client.route_next(&placements) {
+            if let (Some(camps), Operation::Read { .. }) = (&self.state.camps, &access.operation) {
+                cold_path();
+                let layout = &placements.get(access.page).layout;
+                if let Some(camp) = camps.camp_for(access.page, layout, port.site()) {
+                    (to, access.camp) = (Node::Store(Site::Stack(camp)), Some(camp));
+                }
+            }
+            if let Node::Store(site) = to {
+                host_hints.expect(site, access.page, access.line_span());
+            }
+            if at_ps > self.account.sent_ps {
+                self.account.late_departures.push((access.tag, at_ps));
+            }
+            observers.access_routed(to, &access);
+            port.post_access(at_ps, to, access);
+        }
+        observers.routing_ended();
+    }
+
+    #[inline(always)]
+    fn take_answer(&mut self, access: Box<Access>, verdict: Verdict, result: &mut [u64]) {
+        let (state, now_ps) = (&mut self.state, self.handles.port.now_ps());
+        self.account.book_answer(&access, verdict, now_ps, &mut state.timing);
+        state.recent_lines.forget_all();
+        state.fill_buffers.take_answer(&access, now_ps);
+        if let Err(unexpected) = state.client.take_answer(access, verdict, result) {
+            self.handles.port.halt(unexpected);
+        }
+        self.handles.observers.protocol_step(ProtocolStep::Handled { effects: &[] });
+        if state.client.has_write_back_to_send() {
+            self.send_write_backs();
+        }
+    }
+
+    /// Sends the dirty lines that the last answer displaced.
+    #[inline(never)]
+    fn send_write_backs(&mut self) {
+        let Handles { port, placements, observers, host_hints } = &self.handles;
+        while let Some((to, message)) = self.state.client.next_write_back(&placements.read()) {
+            if let (Node::Store(site), Message::WriteBack { page, dirty, .. }) = (to, &message) {
+                let line = usize::from(dirty.line);
+                host_hints.expect(site, *page, line..line + 1);
+            }
+            observers.protocol_step(ProtocolStep::Evicted { to, message: &message });
+            self.account.count(Counter::WriteBacks, 1);
+            port.post(port.now_ps(), to, message);
+        }
+    }
+
+    /// Takes any mail but an answer, and in any state, because an invalidation or a recall must
+    /// never wait for a program.
+    #[inline(never)]
+    fn take(&mut self, mail: Mail) {
+        self.state.recent_lines.forget_all();
+        self.state.fill_buffers.close();
+        match mail {
+            Mail::Protocol(message) => self.take_message(message),
+            Mail::Run(mut ticket) => {
+                ticket.queued_ps = self.handles.port.now_ps();
+                self.waiting.push_back(ticket);
+            }
+            Mail::Wake => self.state.is_woken = true,
+            _ => {}
+        }
+    }
+
+    fn take_message(&mut self, message: Message) {
+        let Self { state, handles: Handles { port, observers, .. }, account, effects, .. } = self;
+        observers.message_delivered(Node::Core(state.id), &message);
+        let mut ready_ps = port.now_ps();
+        if let Message::Recall { page, lines, .. } = message {
+            account.count(Counter::Recalls, 1);
+            ready_ps = ready_ps.max(state.written_ahead.last_ps(page, lines));
+        } else if let Message::Invalidate { .. } = message {
+            account.count(Counter::Invalidations, 1);
+        }
+        let handled = match &state.injector {
+            None => state.client.handle(message, &mut [], effects),
+            Some(faulty) => faulty.reach_client(&mut state.client, message, &mut [], effects),
+        };
+        if let Err(unexpected) = handled {
+            port.halt(unexpected);
+        }
+        observers.protocol_step(ProtocolStep::Handled { effects });
+        for effect in effects.drain(..) {
+            if let Effect::Send(to, message) = effect {
+                let snoop_ps = match message {
+                    Message::Recalled { .. } => state.timing.snoop_ps(message.payload_bytes()),
+                    _ => 0,
+                };
+                port.post(ready_ps + snoop_ps, to, message);
+            }
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! All that a core keeps from one request to the next.
+
+use gutenberg_policy::Costs;
+use gutenberg_protocol::{CampMap, Client, ClientConfig, CoreId, LINE_BYTES, Node, Site};
+
+use super::fill_buffers::FillBuffers;
+use super::recent_lines::RecentLines;
+use super::timing::Timing;
+use super::written_ahead::WrittenAhead;
+use crate::config::Hardware;
+use crate::testing::{Fault, Injector};
+
+#[derive(Clone)]
+pub(crate) struct CoreState {
+    pub id: CoreId,
+    /// Its side of the protocol: its private cache, its gathered writes and its accesses in flight.
+    pub client: Client,
+    pub recent_lines: RecentLines,
+    pub fill_buffers: FillBuffers,
+    pub timing: Timing,
+    pub written_ahead: WrittenAhead,
+    pub store_limits: StoreLimits,
+    /// The accesses that it may have in flight.
+    pub overlap: u64,
+    /// Whether another core has woken this one since it last idled.
+    pub is_woken: bool,
+    /// Where its reads go first, if the stacks have camps.
+    pub camps: Option<CampMap>,
+    /// Stands between the client and its messages in a run with a deliberate bug.
+    pub injector: Option<Box<Injector>>,
+}
+
+/// When gathered writes must be published without a release.
+#[derive(Clone, Copy)]
+pub(crate) struct StoreLimits {
+    /// The lines that they may lie in.
+    pub lines: usize,
+    /// How long a real program's store may stay unpublished, and when the oldest is due.
+    pub delay_ps: u64,
+    pub due_ps: u64,
+}
+
+impl CoreState {
+    pub fn new(
+        (id, site): (CoreId, Site),
+        hardware: &Hardware,
+        costs: &Costs,
+        camps: Option<CampMap>,
+        fault: Option<Fault>,
+    ) -> Self {
+        let (timing, cache, overlap) = match site {
+            Site::Cpu => {
+                (Timing::of_helper(hardware, costs), hardware.cpu_l2, hardware.cpu_overlap)
+            }
+            _ => (Timing::of_worker(hardware, costs), hardware.ndp_cache, hardware.ndp_overlap),
+        };
+        let (fill_buffers, fill_line_ps) = match site {
+            Site::Cpu => (hardware.cpu_fill_buffers.0 as usize, hardware.cpu_fill_line_time.ps),
+            _ => (usize::MAX, 0),
+        };
+        Self {
+            id,
+            client: Client::new(ClientConfig {
+                core: id,
+                site,
+                cache_lines: (cache.bytes / LINE_BYTES) as usize,
+                cache_ways: hardware.cache_ways.0 as usize,
+                overlap: overlap.0 as usize,
+                fill_buffers,
+            }),
+            recent_lines: RecentLines::new(),
+            fill_buffers: FillBuffers::new(fill_line_ps),
+            timing,
+            written_ahead: WrittenAhead::new(),
+            store_limits: StoreLimits {
+                lines: hardware.store_buffer.0 as usize,
+                delay_ps: hardware.store_delay.ps,
+                due_ps: 0,
+            },
+            overlap: overlap.0,
+            is_woken: false,
+            camps,
+            injector: fault.map(|fault| Box::new(Injector::new(fault, Node::Core(id)))),
+        }
+    }
+}
