@@ -19,9 +19,7 @@ use self::manager::Manager;
 use self::preference::Preference;
 use self::router::OwnCores;
 use self::tables::Tables;
-use crate::machine::MachineModel;
-use crate::policy::Policy;
-use crate::settings::PolicySettings;
+use crate::api::{MachineModel, Policy, PolicySettings};
 
 pub(crate) fn policy(settings: &PolicySettings, model: &MachineModel) -> Policy {
     let services = model.services.len();

@@ -6,14 +6,10 @@ use gutenberg_protocol::{Origin, ReplicaWrites};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::machine::MachineModel;
+use crate::api::{MachineModel, Part, Planner, Policy, PolicySettings, Router};
 use crate::pimcloud;
 use crate::planners::{GainPlanner, ThroughputPlanner};
-use crate::planning::Planner;
-use crate::policy::Policy;
 use crate::routers::{AnyCore, DistanceAndLoad, InTurn, NearAnchor, Predictive, Spilling};
-use crate::routing::Router;
-use crate::settings::{Part, PolicySettings};
 
 /// A built-in choice of router and planner.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -2,9 +2,9 @@
 
 use gutenberg_protocol::{CoreId, Origin, Site, StackId, StackSet};
 
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::{MachineModel, Topology};
-use crate::settings::{PimcloudSettings, Residence, Start};
+use crate::api::{
+    ByCoreKind, CoreKind, MachineModel, PimcloudSettings, Residence, Start, Topology,
+};
 
 /// Measured preferences within this factor of each other count as equal.
 const RATIO_MARGIN: f64 = 1.1;

@@ -8,11 +8,9 @@ use super::pages::PageManager;
 use super::preference::Preference;
 use super::qos::{Demand, QosSignal};
 use super::tables::{PROFILED_REQUESTS, Tables};
-use crate::first_placement::{FirstPlacement, LoadedData};
-use crate::machine::MachineModel;
-use crate::observations::Window;
-use crate::planning::{Plan, Planner};
-use crate::settings::{PolicySettings, Start};
+use crate::api::{
+    FirstPlacement, LoadedData, MachineModel, Plan, Planner, PolicySettings, Start, Window,
+};
 
 /// Under [`Start::Fitted`], a service is short of cores when its requests wait for this part of
 /// their running time.

@@ -10,10 +10,7 @@ use gutenberg_protocol::{
 use rustc_hash::FxHashMap;
 
 use super::allocation::Allocation;
-use crate::machine::Topology;
-use crate::observations::{Sample, SampleKind, Window};
-use crate::planning::{Action, Plan};
-use crate::settings::PolicySettings;
+use crate::api::{Action, Plan, PolicySettings, Sample, SampleKind, Topology, Window};
 
 /// An access by anyone else undoes this many by a page's main user, who so needs 8 in 9 of them.
 const STRANGER_WEIGHT: u32 = 8;

@@ -1,8 +1,6 @@
 //! A service's preference R: how many times faster a helper runs its requests than a worker does.
 
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::Costs;
-use crate::observations::Completion;
+use crate::api::{ByCoreKind, Completion, CoreKind, Costs};
 
 /// What is left of the sums after each request, so that they follow changes of placement.
 const DECAY: f64 = 1.0 - 1.0 / 256.0;

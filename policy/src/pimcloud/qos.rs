@@ -1,6 +1,6 @@
 //! One service's QoS signal, and what it asks of the allocation.
 
-use crate::machine::ServiceTerms;
+use crate::api::ServiceTerms;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Demand {

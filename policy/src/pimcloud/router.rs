@@ -6,10 +6,7 @@ use std::rc::Rc;
 use gutenberg_protocol::{CoreId, Site};
 
 use super::tables::{PROFILED_REQUESTS, Tables};
-use crate::core_kind::ByCoreKind;
-use crate::machine::{MachineModel, Topology};
-use crate::observations::Completion;
-use crate::routing::{Router, Routing};
+use crate::api::{ByCoreKind, Completion, MachineModel, Router, Routing, Topology};
 
 /// Requests shorter than this many trips to the host wait at a core and not in the service's
 /// queue, because the core would otherwise idle between them for a noticeable part of its time.

@@ -33,11 +33,10 @@ use self::history::History;
 use self::load::Load;
 pub(super) use self::profile::{Profile, Profiles, Traffic};
 use super::start;
-use crate::first_placement::{FirstPlacement, LoadedData};
-use crate::machine::MachineModel;
-use crate::observations::Window;
-use crate::planning::{Action, Coefficient, Decision, PageChoice, Plan, Planner};
-use crate::settings::{Part, PolicySettings};
+use crate::api::{
+    Action, Coefficient, Decision, FirstPlacement, LoadedData, MachineModel, PageChoice, Part,
+    Plan, Planner, PolicySettings, Window,
+};
 
 /// No more pages are weighed in a window than this many times its budget of actions.
 const WEIGHED_PER_ACTION: usize = 8;

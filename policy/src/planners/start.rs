@@ -2,10 +2,9 @@
 
 use gutenberg_protocol::{PAGE_BYTES, Site, StackId};
 
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::first_placement::{FirstPlacement, LoadedData};
-use crate::machine::MachineModel;
-use crate::settings::{Part, PolicySettings, StartSite};
+use crate::api::{
+    ByCoreKind, CoreKind, FirstPlacement, LoadedData, MachineModel, Part, PolicySettings, StartSite,
+};
 
 /// Data that overflow the cache still start on the CPU if that keeps this part of the throughput at
 /// the worst. Most services use a small part of their data, and then gain much.

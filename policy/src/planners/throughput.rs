@@ -25,12 +25,10 @@ use self::valuation::Valuation;
 use self::weigher::Weigher;
 use super::gain::{Busiest, GainPlanner};
 use super::start;
-use crate::core_kind::ByCoreKind;
-use crate::first_placement::{FirstPlacement, LoadedData};
-use crate::machine::MachineModel;
-use crate::observations::Window;
-use crate::planning::{Action, Coefficient, Decision, PageChoice, Plan, Planner};
-use crate::settings::{Part, PolicySettings};
+use crate::api::{
+    Action, ByCoreKind, Coefficient, Decision, FirstPlacement, LoadedData, MachineModel,
+    PageChoice, Part, Plan, Planner, PolicySettings, Window,
+};
 
 /// A cooldown keeps chance from moving a page back and forth. Among so many of the busiest pages, it
 /// ends for one that would save this part of its cost elsewhere, which is no chance.

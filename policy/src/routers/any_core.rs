@@ -2,7 +2,7 @@
 
 use gutenberg_protocol::CoreId;
 
-use crate::routing::{Router, Routing};
+use crate::api::{Router, Routing};
 
 /// The least loaded core of all. Ties go round, so that no stack is favoured.
 #[derive(Default)]

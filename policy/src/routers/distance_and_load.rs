@@ -3,9 +3,7 @@
 
 use gutenberg_protocol::{CampMap, CoreId, Site};
 
-use crate::machine::Topology;
-use crate::routing::{Router, Routing};
-use crate::settings::AbndpSettings;
+use crate::api::{AbndpSettings, Router, Routing, Topology};
 
 /// The worker with the lowest `distance + load_weight * (load / mean load - 1)`. The distance to
 /// the anchor's nearest location is 0 or 1 crossing. Ties go to the home, which never misses and

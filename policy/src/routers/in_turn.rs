@@ -2,8 +2,7 @@
 
 use gutenberg_protocol::CoreId;
 
-use crate::machine::Topology;
-use crate::routing::{Router, Routing};
+use crate::api::{Router, Routing, Topology};
 
 /// The legal core whose last turn is longest ago, however busy it is.
 pub(crate) struct InTurn {

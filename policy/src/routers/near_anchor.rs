@@ -2,7 +2,7 @@
 
 use gutenberg_protocol::CoreId;
 
-use crate::routing::{Router, Routing};
+use crate::api::{Router, Routing};
 
 /// The least loaded core beside a copy of the anchor.
 pub(crate) struct NearAnchor;

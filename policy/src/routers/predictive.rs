@@ -4,10 +4,9 @@
 use gutenberg_protocol::{CoreId, PageState, Site};
 
 use super::backlog::Backlog;
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::{Costs, MachineModel, Topology};
-use crate::observations::Completion;
-use crate::routing::{Router, Routing};
+use crate::api::{
+    ByCoreKind, Completion, CoreKind, Costs, MachineModel, Router, Routing, Topology,
+};
 
 /// The weight of the latest request in a service's averages.
 const SMOOTHING: f64 = 1.0 / 32.0;

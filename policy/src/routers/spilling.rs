@@ -13,11 +13,10 @@ use rustc_hash::FxHashMap;
 use self::conflicts::Attempts;
 use self::tenant::Tenant;
 use super::backlog::Backlog;
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::{Costs, MachineModel, Topology};
-use crate::observations::Completion;
-use crate::routing::{Router, Routing};
-use crate::settings::{Part, PolicySettings};
+use crate::api::{
+    ByCoreKind, Completion, CoreKind, Costs, MachineModel, Part, PolicySettings, Router, Routing,
+    Topology,
+};
 
 /// A wait counts for so much more than running time, because it also delays all who queue behind.
 const WAIT_WEIGHT: f64 = 2.0;
@@ -135,7 +134,7 @@ impl Spilling {
             self.sites.iter_mut().for_each(|site| site.claims = 0);
             let forecast = self.tenants[usize::from(routing.service.0)].times.forecasts.workers;
             if self.has_affinity && forecast.near_ns < (1.0 - CLAIM_SAVING) * forecast.away_ns {
-                for home in (routing.homes_behind)() {
+                for home in routing.homes_behind() {
                     self.sites[usize::from(home.0)].claims += 1;
                 }
             }
@@ -160,7 +159,7 @@ impl Spilling {
             let is_untried = self.foresees_conflicts
                 && kind == CoreKind::Worker
                 && !own.trusts_workers(routing.now_ps);
-            routing.assigned_limits[kind] > 0
+            routing.may_take(kind)
                 && !is_untried
                 && (!may_be_reserved
                     || own.assigned[kind] < own.entitled[kind]

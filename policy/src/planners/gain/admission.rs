@@ -8,8 +8,7 @@ use super::candidates::Candidate;
 use super::cost::new_copies;
 use super::space::{Space, charged_sites};
 use super::{GainPlanner, Residence};
-use crate::observations::Window;
-use crate::planning::{Action, Plan};
+use crate::api::{Action, Plan, Window};
 
 /// A page gives up its space only to one that gains this many times as much, so two pages of
 /// similar worth do not take turns.

@@ -12,8 +12,7 @@ use super::coefficients::{Tally, Terms};
 use super::cost::Demand;
 use super::delta::full_sync_ns;
 use super::profile::Measured;
-use crate::observations::Window;
-use crate::planning::{Decision, Estimate, Plan};
+use crate::api::{Decision, Estimate, Plan, Window};
 
 /// An outcome needs this many timed samples.
 const SAMPLES_MIN: f32 = 2.0;

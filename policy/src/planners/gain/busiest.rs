@@ -4,8 +4,7 @@ use gutenberg_protocol::PageId;
 
 use super::candidates::Candidate;
 use super::profile::Profiles;
-use crate::observations::Window;
-use crate::planning::{PageChoice, PricedLayout};
+use crate::api::{PageChoice, PricedLayout, Window};
 
 const PAGES_MAX: usize = 10;
 

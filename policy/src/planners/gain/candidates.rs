@@ -5,9 +5,7 @@ use gutenberg_protocol::{Layout, PageId, PageState, Site, StackId, StackSet};
 use super::GainPlanner;
 use super::cost::{CostModel, Demand, transition_ns};
 use super::profile::Profile;
-use crate::observations::Window;
-use crate::planning::Estimate;
-use crate::settings::Part;
+use crate::api::{Estimate, Part, Window};
 
 /// A page counts as unwritten once its faded count of sampled writes is below this.
 const UNWRITTEN_SAMPLES: f32 = 0.05;

@@ -2,8 +2,7 @@
 
 use gutenberg_protocol::PageState;
 
-use crate::planning::Coefficient;
-use crate::settings::{Part, PolicySettings};
+use crate::api::{Coefficient, Part, PolicySettings};
 
 const RATIO_MAX: f64 = 2.0;
 const COEFFICIENT_MAX: f64 = 16.0;

@@ -6,8 +6,7 @@ use super::coefficients::Coefficients;
 use super::delta::{DeltaUse, full_sync_ns};
 use super::load::Load;
 use super::profile::{Profile, Profiles, ServiceTotals, Traffic};
-use crate::machine::MachineModel;
-use crate::observations::Window;
+use crate::api::{MachineModel, Window};
 
 /// The queueing formula for a DDR controller is not trusted above this load.
 const BUS_LOAD_MAX: f64 = 0.95;

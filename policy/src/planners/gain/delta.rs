@@ -3,7 +3,7 @@
 use gutenberg_protocol::{ENTRY_HEADER_BYTES, LINE_SLOTS, PAGE_REGIONS, REGION_SLOTS, SLOT_BYTES};
 
 use super::profile::Profile;
-use crate::machine::Costs;
+use crate::api::Costs;
 
 /// Full syncs are expected from this fill on, and are certain at the fill that starts them.
 const FILL_FEARED: f64 = 0.5;

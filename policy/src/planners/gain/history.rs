@@ -9,7 +9,7 @@ use std::collections::{BTreeMap, VecDeque};
 use gutenberg_protocol::PageId;
 
 use super::profile::{Profile, Profiles};
-use crate::observations::Window;
+use crate::api::Window;
 
 const PHASES_MAX: usize = 8;
 const PAGES_PER_PHASE: usize = 4096;

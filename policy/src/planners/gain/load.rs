@@ -3,11 +3,8 @@
 use gutenberg_protocol::{Layout, PageId, ServiceId, Site};
 use rustc_hash::FxHashMap;
 
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::{Costs, MachineModel, Topology};
-use crate::observations::Window;
+use crate::api::{ByCoreKind, CoreKind, Costs, MachineModel, PolicySettings, Topology, Window};
 use crate::planners::queueing::waiting_requests;
-use crate::settings::PolicySettings;
 
 /// Where every copy is on a full site, requests spread evenly.
 const IDLE_SHARE_MIN: f64 = 1e-6;

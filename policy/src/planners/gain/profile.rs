@@ -2,10 +2,9 @@
 
 use gutenberg_protocol::{PAGE_REGIONS, PageId, PageMap, PageState, Site, bits, prefetch};
 
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::{MachineModel, Topology};
-use crate::observations::{Sample, SampleKind, Window};
-use crate::settings::PolicySettings;
+use crate::api::{
+    ByCoreKind, CoreKind, MachineModel, PolicySettings, Sample, SampleKind, Topology, Window,
+};
 
 /// A page is cold below this part of the evidence that made it a candidate. The wide gap keeps
 /// chance from moving a page back and forth.

@@ -2,8 +2,7 @@
 
 use gutenberg_protocol::{Layout, PAGE_BYTES, PageState, ServiceId, Site};
 
-use crate::machine::{MachineModel, Topology};
-use crate::settings::PolicySettings;
+use crate::api::{MachineModel, PolicySettings, Topology};
 
 /// The sites at which a layout takes space. A page's home is free.
 pub(super) fn charged_sites(layout: &Layout) -> impl Iterator<Item = Site> + Clone {

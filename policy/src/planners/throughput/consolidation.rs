@@ -8,8 +8,7 @@ use gutenberg_protocol::{PageId, PageState, ServiceId, Site, StackId};
 
 use super::valuation::Valuation;
 use super::weigher::Weigher;
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::settings::Part;
+use crate::api::{ByCoreKind, CoreKind, Part};
 
 /// So many of a service's samples stand for all its pages.
 pub(super) const PAGES_SAMPLED: usize = 64;

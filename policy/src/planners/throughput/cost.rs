@@ -6,10 +6,8 @@ use super::demand::{Context, Demand};
 use super::habits::Habits;
 use super::prices::{Prices, Source};
 use super::valuation::Valuation;
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::MachineModel;
+use crate::api::{ByCoreKind, CoreKind, Estimate, MachineModel};
 use crate::planners::gain::{Coefficients, DeltaUse, full_sync_ns, new_copies, transition_ns};
-use crate::planning::Estimate;
 
 /// The queueing formula for a page's own controllers or slice is not trusted above this load.
 const SERVER_LOAD_MAX: f64 = 0.95;

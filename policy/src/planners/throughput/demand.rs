@@ -3,8 +3,7 @@
 use gutenberg_protocol::{Layout, PageId, PageState, StackId};
 
 use super::habits::Habits;
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::observations::Window;
+use crate::api::{ByCoreKind, CoreKind, Window};
 use crate::planners::gain::{Profile, Profiles, Traffic};
 
 /// A page is used as its service's others are, unless its samples differ by so many standard errors.

@@ -3,11 +3,8 @@
 use gutenberg_protocol::{PageState, Site};
 
 use super::prices::{Prices, Source};
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::MachineModel;
-use crate::observations::{Sample, SampleKind};
+use crate::api::{ByCoreKind, CoreKind, MachineModel, Part, PolicySettings, Sample, SampleKind};
 use crate::planners::gain::{GainPlanner, Tally, Terms};
-use crate::settings::{Part, PolicySettings};
 
 /// So many of a window's samples are enough to learn a few means from.
 const SAMPLES_MAX: usize = 4096;

@@ -2,9 +2,7 @@
 
 use gutenberg_protocol::PAGE_LINES;
 
-use crate::core_kind::CoreKind;
-use crate::machine::Costs;
-use crate::observations::Window;
+use crate::api::{CoreKind, Costs, Window};
 
 /// The queueing formula for the link is not trusted above this load.
 const LINK_LOAD_MAX: f64 = 0.95;

@@ -1,6 +1,6 @@
 //! What time is worth on each kind of core.
 
-use crate::core_kind::ByCoreKind;
+use crate::api::ByCoreKind;
 
 #[derive(Clone, Copy)]
 pub(super) struct Valuation {

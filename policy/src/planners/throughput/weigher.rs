@@ -7,10 +7,8 @@ use super::demand::Demand;
 use super::habits::Habits;
 use super::prices::Prices;
 use super::valuation::Valuation;
-use crate::machine::MachineModel;
+use crate::api::{Estimate, MachineModel, Part, PolicySettings};
 use crate::planners::gain::{Candidate, GainPlanner, keep_best, leads_home};
-use crate::planning::Estimate;
-use crate::settings::{Part, PolicySettings};
 
 /// A move must repay its transition within so many residences at most.
 const HORIZON_RESIDENCES_MAX: f64 = 8.0;

@@ -6,8 +6,7 @@
 use gutenberg_protocol::PageId;
 use rustc_hash::FxHashMap;
 
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::observations::Completion;
+use crate::api::{ByCoreKind, Completion, CoreKind};
 
 /// What each request leaves of the weight of the earlier ones.
 const FADING: f64 = 1.0 - 1.0 / 1024.0;

@@ -4,9 +4,7 @@ use gutenberg_protocol::PageId;
 
 use super::conflicts::{Attempts, Conflicts};
 use super::times::RunningTimes;
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::{Costs, MachineModel, ServiceTerms};
-use crate::observations::Completion;
+use crate::api::{ByCoreKind, Completion, CoreKind, Costs, MachineModel, ServiceTerms};
 
 /// A reserve is so large that only this part of a service's requests wait for a borrower for more
 /// than this part of their own running time.

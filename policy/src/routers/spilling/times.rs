@@ -3,9 +3,7 @@
 //! Short requests finish first, so a plain mean of the first to finish on a slow core is far too
 //! low. It therefore learns the time for each instruction, and the requests' sizes apart from that.
 
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::Costs;
-use crate::observations::Completion;
+use crate::api::{ByCoreKind, Completion, CoreKind, Costs};
 
 /// What each completion leaves of the weight of all the service's earlier ones.
 const FADING: f64 = 1.0 - 1.0 / 512.0;

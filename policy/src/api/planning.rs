@@ -3,8 +3,8 @@
 use gutenberg_protocol::{Layout, PageId, PageState};
 use serde::{Deserialize, Serialize};
 
-use crate::first_placement::{FirstPlacement, LoadedData};
-use crate::observations::Window;
+use super::first_placement::{FirstPlacement, LoadedData};
+use super::observations::Window;
 
 /// Chooses page actions, once in each window in which the machine did something.
 pub trait Planner {

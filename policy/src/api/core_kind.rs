@@ -4,8 +4,9 @@ use std::ops::{Index, IndexMut};
 
 use gutenberg_protocol::Site;
 
+/// A kind of core.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum CoreKind {
+pub enum CoreKind {
     /// On an NDP stack.
     Worker,
     /// On the host.
@@ -13,8 +14,10 @@ pub(crate) enum CoreKind {
 }
 
 impl CoreKind {
+    /// Both kinds.
     pub const ALL: [Self; 2] = [Self::Worker, Self::Helper];
 
+    /// The kind of the cores at a site.
     pub fn at(site: Site) -> Self {
         match site {
             Site::Stack(_) => Self::Worker,
@@ -25,18 +28,22 @@ impl CoreKind {
 
 /// One value for workers and one for helpers.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct ByCoreKind<T> {
+pub struct ByCoreKind<T> {
+    /// The value for workers.
     pub workers: T,
+    /// The value for helpers.
     pub helpers: T,
 }
 
 impl<T> ByCoreKind<T> {
+    /// Asks for each kind's value.
     pub fn from_fn(value_for: impl Fn(CoreKind) -> T) -> Self {
         Self { workers: value_for(CoreKind::Worker), helpers: value_for(CoreKind::Helper) }
     }
 }
 
 impl ByCoreKind<u32> {
+    /// The sum of both.
     pub fn total(self) -> u32 {
         self.workers + self.helpers
     }

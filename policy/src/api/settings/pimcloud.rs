@@ -75,7 +75,7 @@ impl PimcloudSettings {
         self.shrink.unwrap_or(self.window < Self::default().window)
     }
 
-    pub(crate) fn validate(&self) -> Result<(), String> {
+    pub(super) fn validate(&self) -> Result<(), String> {
         within("window", self.window, Time::from_us(1), Time::from_ms(10_000))?;
         within("signal_windows", self.signal_windows.0, 1, 1000)?;
         within("step", self.step.0, 1, 1024)?;

@@ -15,11 +15,11 @@ use gutenberg_protocol::{CoreId, PageId, Placements, ServiceId};
 
 pub use self::starvation::Starvation;
 use self::starvation::StarvationWatch;
-use crate::core_kind::{ByCoreKind, CoreKind};
-use crate::machine::{MachineModel, ServiceTerms, Topology};
-use crate::observations::{Completion, SiteLoad};
-use crate::routing::{Router, Routing};
-use crate::settings::{PolicySettings, SchedulerKind};
+use super::core_kind::ByCoreKind;
+use super::machine::{MachineModel, ServiceTerms, Topology};
+use super::observations::{Completion, SiteLoad};
+use super::routing::{Router, Routing};
+use super::settings::{PolicySettings, SchedulerKind};
 
 /// How many of a user's requests may be passed over because their cores are full.
 const LOOKAHEAD: usize = 64;
@@ -188,7 +188,6 @@ impl<T> Scheduler<T> {
             if assigned_limits.workers.max(assigned_limits.helpers) <= fewest_assigned {
                 continue;
             }
-            let is_reclaiming = self.is_reclaiming(service);
             let queue = &self.services[service].users[user].queue;
             let placed =
                 queue.iter().take(LOOKAHEAD).enumerate().find_map(|(position, (_, queued))| {
@@ -207,7 +206,6 @@ impl<T> Scheduler<T> {
                         sites,
                         assigned: &self.assigned,
                         assigned_limits,
-                        is_reclaiming,
                         search: self.searches,
                         held: self.services[service].assigned,
                         passed_over,
@@ -255,30 +253,14 @@ impl<T> Scheduler<T> {
         order
     }
 
-    fn others(&self, service: usize) -> impl Iterator<Item = &Service<T>> {
-        self.services
-            .iter()
-            .enumerate()
-            .filter(move |&(other, _)| other != service)
-            .map(|(_, other)| other)
-    }
-
-    fn is_reclaiming(&self, service: usize) -> bool {
-        let borrows = |other: &Service<T>| {
-            CoreKind::ALL.iter().any(|&kind| other.assigned[kind] > other.entitled[kind])
-        };
-        self.kind == SchedulerKind::Hierarchical
-            && self.services[service].usage() < 1.0
-            && self.others(service).any(borrows)
-    }
-
     fn assigned_limits(&self, position: usize) -> ByCoreKind<u32> {
         let service = &self.services[position];
         let owns_all_cores = service.terms.share >= 1.0 || self.services.len() == 1 && self.lending;
         if owns_all_cores || self.kind == SchedulerKind::Greedy {
             return ByCoreKind::from_fn(|_| self.core_queue);
         }
-        let has_active_neighbour = self.others(position).any(Service::is_active);
+        let has_active_neighbour =
+            self.services.iter().enumerate().any(|(other, it)| other != position && it.is_active());
         let assigned: u32 = self.services.iter().map(|service| service.assigned.total()).sum();
         // An empty machine always lends, or a service with no share might never run.
         let has_spare_memory = f64::from(assigned) < self.busy_cores_max.max(1.0);

@@ -5,7 +5,7 @@ use gutenberg_protocol::{CampMap, LINE_BYTES};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::machine::Topology;
+use crate::api::machine::Topology;
 
 /// Where a worker looks for a line of another stack's page.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -55,7 +55,7 @@ impl AbndpSettings {
         CampMap::new(topology.stacks, self.camps.0 as u16, self.probe == Probe::Group)
     }
 
-    pub(crate) fn validate(&self) -> Result<(), String> {
+    pub(super) fn validate(&self) -> Result<(), String> {
         within("camps", self.camps.0, 0, 1023)?;
         within("ways", self.ways.0, 1, 64)?;
         let one_set = Size { bytes: self.ways.0 * LINE_BYTES };

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use gutenberg_protocol::{CoreId, Site, StackId};
 
-use crate::core_kind::{ByCoreKind, CoreKind};
+use super::core_kind::{ByCoreKind, CoreKind};
 
 /// How many cores there are, and where. Helpers come first, then each stack's workers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -48,17 +48,19 @@ impl Topology {
         }
     }
 
-    pub(crate) fn kind_of(&self, core: CoreId) -> CoreKind {
+    /// Whether a core is a worker or a helper.
+    pub fn kind_of(&self, core: CoreId) -> CoreKind {
         if core.0 < self.helpers { CoreKind::Helper } else { CoreKind::Worker }
     }
 
-    /// Rounded up, so that a small share of a small pool can still run something.
-    pub(crate) fn entitled_cores(&self, share: f64) -> ByCoreKind<u32> {
+    /// A share of the cores, rounded up so that a small share of a small pool can still run something.
+    pub fn entitled_cores(&self, share: f64) -> ByCoreKind<u32> {
         let cores = self.cores_by_kind();
         ByCoreKind::from_fn(|kind| (share * f64::from(cores[kind]) - 1e-9).ceil() as u32)
     }
 
-    pub(crate) fn cores_by_kind(&self) -> ByCoreKind<u32> {
+    /// How many workers and helpers there are.
+    pub fn cores_by_kind(&self) -> ByCoreKind<u32> {
         let workers = u32::from(self.stacks) * u32::from(self.workers_per_stack);
         ByCoreKind { workers, helpers: self.helpers.into() }
     }
@@ -134,7 +136,8 @@ impl Costs {
         self.trip_ns(from, holder) + memory_ns + transfer_ns
     }
 
-    pub(crate) fn instruction_ns(&self, kind: CoreKind) -> f64 {
+    /// An instruction on this kind of core.
+    pub fn instruction_ns(&self, kind: CoreKind) -> f64 {
         match kind {
             CoreKind::Worker => self.ndp_instruction_ns,
             CoreKind::Helper => self.cpu_instruction_ns,

@@ -45,12 +45,12 @@ pub struct Completion {
 
 impl Completion {
     /// What it would have run for, had no other request been in its way.
-    pub(crate) fn attempt_ns(&self) -> f64 {
+    pub fn attempt_ns(&self) -> f64 {
         self.service_ps.saturating_sub(self.contended_ps) as f64 / 1e3
     }
 
     /// The instructions that it would then have executed.
-    pub(crate) fn attempt_instructions(&self) -> u64 {
+    pub fn attempt_instructions(&self) -> u64 {
         self.instructions.saturating_sub(self.contended_instructions)
     }
 }
@@ -96,8 +96,8 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// A swap counts as one.
-    pub(crate) fn is_write(&self) -> bool {
+    /// Whether it wrote. A swap does.
+    pub fn is_write(&self) -> bool {
         matches!(self.kind, SampleKind::Write | SampleKind::Swap)
     }
 

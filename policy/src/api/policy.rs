@@ -2,9 +2,9 @@
 
 use gutenberg_protocol::{Origin, ReplicaWrites};
 
-use crate::planning::Planner;
-use crate::routing::Router;
-use crate::settings::AbndpSettings;
+use super::planning::Planner;
+use super::routing::Router;
+use super::settings::AbndpSettings;
 
 /// Everything that tells one system from another.
 pub struct Policy {

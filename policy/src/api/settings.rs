@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::abndp::{AbndpSettings, Probe};
 pub use self::pimcloud::{PimcloudSettings, Residence, Start};
-use crate::machine::MachineModel;
+use super::machine::MachineModel;
 
 /// What a read may return while a write is in flight.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -184,34 +184,34 @@ impl PolicySettings {
     }
 
     /// Whether a planner may give pages to the CPU.
-    pub(crate) fn has_cpu(&self, model: &MachineModel) -> bool {
+    pub fn has_cpu(&self, model: &MachineModel) -> bool {
         self.has(Part::Cpu) && model.topology.helpers > 0
     }
 
     /// Whether there is one service, which may use the whole machine whatever its share.
-    pub(crate) fn has_sole_tenant(&self, model: &MachineModel) -> bool {
+    pub fn has_sole_tenant(&self, model: &MachineModel) -> bool {
         model.services.len() == 1 && self.lending
     }
 
     /// The part of a resource that a service can count on.
-    pub(crate) fn share_of(&self, service: ServiceId, model: &MachineModel) -> f64 {
+    pub fn share_of(&self, service: ServiceId, model: &MachineModel) -> f64 {
         if self.has_sole_tenant(model) { 1.0 } else { model.services[usize::from(service.0)].share }
     }
 
     /// Whether idle cores are kept from borrowers for the services that they belong to.
-    pub(crate) fn keeps_reserves(&self, model: &MachineModel) -> bool {
+    pub fn keeps_reserves(&self, model: &MachineModel) -> bool {
         self.has(Part::Reserve)
             && self.scheduler == SchedulerKind::Hierarchical
             && model.services.len() > 1
     }
 
     /// How many pages the CPU may own.
-    pub(crate) fn cpu_pages_max(&self, model: &MachineModel) -> u64 {
+    pub fn cpu_pages_max(&self, model: &MachineModel) -> u64 {
         (model.cpu_cache_bytes as f64 * self.cpu_cache_fill.0) as u64 / PAGE_BYTES
     }
 
     /// Whether the planner has stopped by now.
-    pub(crate) fn is_frozen(&self, now_ps: u64) -> bool {
+    pub fn is_frozen(&self, now_ps: u64) -> bool {
         self.freeze_at.is_some_and(|at| now_ps >= at.ps)
     }
 

@@ -2,9 +2,9 @@
 
 use gutenberg_protocol::{CoreId, Layout, PageId, ServiceId, StackId};
 
-use crate::core_kind::ByCoreKind;
-use crate::machine::Topology;
-use crate::observations::{Completion, SiteLoad};
+use super::core_kind::{ByCoreKind, CoreKind};
+use super::machine::Topology;
+use super::observations::{Completion, SiteLoad};
 
 /// Chooses the core for each request.
 pub trait Router {
@@ -37,21 +37,20 @@ pub struct Routing<'a> {
     pub topology: &'a Topology,
     /// Each site's load in the last window.
     pub sites: &'a [SiteLoad],
-    /// Whether the service is within its share while another holds more than its own.
-    pub is_reclaiming: bool,
-    /// Counts the scheduler's searches for a request to place. No core changes hands during one.
-    pub(crate) search: u64,
-    /// The service's requests that have a core.
-    pub(crate) held: ByCoreKind<u32>,
-    /// The requests that the router has just kept queued, all of them more deserving than this one.
-    pub(crate) passed_over: usize,
-    /// The only stack that holds the anchor, for each request that waits behind this one and has one.
-    pub(crate) homes_behind: &'a dyn Fn() -> Vec<StackId>,
+    /// Counts the scheduler's searches for a request to place. A search ends when a router names a
+    /// core, so what it has learnt of the cores holds for as long as this number does.
+    pub search: u64,
+    /// How many of the service's requests have a core.
+    pub held: ByCoreKind<u32>,
+    /// How many requests the router has kept queued in this search. All deserve a core more than
+    /// this one does.
+    pub passed_over: usize,
     /// Whether it is the first of its user's queue.
-    pub(crate) is_first: bool,
-    pub(crate) assigned: &'a [u32],
+    pub is_first: bool,
+    pub(super) homes_behind: &'a dyn Fn() -> Vec<StackId>,
+    pub(super) assigned: &'a [u32],
     /// A core accepts the request while it has fewer requests than this.
-    pub(crate) assigned_limits: ByCoreKind<u32>,
+    pub(super) assigned_limits: ByCoreKind<u32>,
 }
 
 impl Routing<'_> {
@@ -64,6 +63,17 @@ impl Routing<'_> {
     pub fn accepts(&self, core: CoreId) -> bool {
         let limit = self.assigned_limits[self.topology.kind_of(core)];
         self.assigned.get(usize::from(core.0)).is_some_and(|&assigned| assigned < limit)
+    }
+
+    /// Whether the service's entitlement lets it have one more core of this kind, once one is idle.
+    pub fn may_take(&self, kind: CoreKind) -> bool {
+        self.assigned_limits[kind] > 0
+    }
+
+    /// The anchors' stacks, for the requests of this user that the search would offer next. An
+    /// anchor that has replicas, or that the CPU owns, is left out.
+    pub fn homes_behind(&self) -> Vec<StackId> {
+        (self.homes_behind)()
     }
 
     /// The cores beside a copy of the anchor page.

@@ -2,7 +2,7 @@
 
 use gutenberg_protocol::{CoreId, Layout, PageId, PageState, ServiceId, Site};
 
-use crate::machine::MachineModel;
+use super::machine::MachineModel;
 
 /// What an operating system knows of a service that has loaded its data.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -34,10 +34,7 @@ pub struct FirstPlacement {
 
 impl LoadedData {
     /// Each private page with the site of its core.
-    pub(crate) fn beside_their_cores(
-        &self,
-        model: &MachineModel,
-    ) -> impl Iterator<Item = (PageId, Site)> {
+    pub fn beside_their_cores(&self, model: &MachineModel) -> impl Iterator<Item = (PageId, Site)> {
         self.private.iter().map(|&(core, page)| (page, model.topology.site_of(core)))
     }
 }
