@@ -4,6 +4,7 @@
 //! private to this folder. The scheduler is here because it alone fills in a [`Routing`].
 
 mod core_kind;
+mod definition;
 mod first_placement;
 mod machine;
 mod observations;
@@ -14,6 +15,7 @@ mod scheduler;
 mod settings;
 
 pub use self::core_kind::{ByCoreKind, CoreKind};
+pub use self::definition::{Definition, Feature};
 pub use self::first_placement::{FirstPlacement, LoadedData};
 pub use self::machine::{Costs, MachineModel, ServiceTerms, Topology};
 pub use self::observations::{Completion, Sample, SampleKind, SiteLoad, Window};

@@ -8,12 +8,39 @@
 //!
 //! A [`System`] names one choice of router and planner. The machine checks every decision and
 //! refuses an illegal one, so a policy can be slow but cannot break the protocol.
+//!
+//! Imports point down this table:
+//!
+//! | Folder | Holds |
+//! |---|---|
+//! | `ours`, `paper`, `baselines` | the systems, each with its [`Definition`] |
+//! | `ledger` | what ours and the paper's both keep: profiles, space, load, history |
+//! | `prices` | the formulas for an access, a move and a wait |
+//! | `api` | what any policy sees and answers, and the keys of a scenario |
+//!
+//! To add a system, write its [`Definition`] in a new module, and name that at the end of the list
+//! in this file. Keys of its own also need a file in `api/settings/` and a field of
+//! [`PolicySettings`].
 
 mod api;
-mod pimcloud;
-mod planners;
-mod routers;
+mod baselines;
+mod ledger;
+mod ours;
+mod paper;
+mod prices;
+#[macro_use]
 mod system;
 
 pub use api::*;
-pub use system::System;
+
+// The first is the default. Tables and plots have this order.
+systems! {
+    Gutenberg => ours::SYSTEM,
+    GutenbergNdp => ours::WITHOUT_HELPERS,
+    Pimcloud => baselines::pimcloud::SYSTEM,
+    Abndp => baselines::abndp::SYSTEM,
+    Static => baselines::static_homes::SYSTEM,
+    LeastLoaded => baselines::least_loaded::SYSTEM,
+    CpuOnly => baselines::cpu_only::SYSTEM,
+    GutenbergPaper => paper::SYSTEM,
+}

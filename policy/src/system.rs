@@ -1,131 +1,107 @@
-//! The systems that can be compared. They share the hardware and differ only in what is here.
+//! A system's name as a value. All that it does is read from its [`Definition`].
 
+use std::borrow::Cow;
 use std::fmt;
 
-use gutenberg_protocol::{Origin, ReplicaWrites};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use crate::api::{MachineModel, Part, Planner, Policy, PolicySettings, Router};
-use crate::pimcloud;
-use crate::planners::{GainPlanner, ThroughputPlanner};
-use crate::routers::{AnyCore, DistanceAndLoad, InTurn, NearAnchor, Predictive, Spilling};
+use crate::System;
+use crate::api::{Definition, MachineModel, Policy, PolicySettings};
 
-/// A built-in choice of router and planner.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum System {
-    /// Our best policy: any core may run a request, and pages go where they free the most cores.
-    #[default]
-    Gutenberg,
-    /// The same, but every host core orchestrates and none runs requests.
-    GutenbergNdp,
-    /// Cores go to services by their tail latency; private and read-only pages follow them.
-    Pimcloud,
-    /// A Traveller cache in the stacks' DRAM, routing by distance and load, and no helpers.
-    Abndp,
-    /// A worker on the anchor's home stack, and no page actions.
-    Static,
-    /// Any free core, CPU or NDP, and no page actions.
-    LeastLoaded,
-    /// The helpers run everything, and the CPU owns every page.
-    CpuOnly,
-    /// The paper's Algorithms 1 and 2, and nothing of ours.
-    GutenbergPaper,
+/// Declares [`System`], with a variant for each definition.
+macro_rules! systems {
+    ($($variant:ident => $definition:expr,)*) => {
+        /// A built-in choice of router and planner.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[expect(missing_docs, reason = "each has its description in its definition")]
+        pub enum System {
+            $($variant,)*
+        }
+
+        impl System {
+            /// Every system.
+            pub const ALL: &[Self] = &[$(Self::$variant),*];
+            const NAMES: &[&str] = &[$($definition.name),*];
+
+            /// What it says of itself.
+            pub fn definition(self) -> &'static Definition {
+                [$(&$definition),*][self as usize]
+            }
+        }
+    };
 }
 
 impl System {
-    /// Every system.
-    pub const ALL: &[Self] = &[
-        Self::Gutenberg,
-        Self::GutenbergNdp,
-        Self::Pimcloud,
-        Self::Abndp,
-        Self::Static,
-        Self::LeastLoaded,
-        Self::CpuOnly,
-        Self::GutenbergPaper,
-    ];
-
     /// The name in scenarios and results.
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Gutenberg => "gutenberg",
-            Self::GutenbergNdp => "gutenberg-ndp",
-            Self::Pimcloud => "pimcloud",
-            Self::Abndp => "abndp",
-            Self::Static => "static",
-            Self::LeastLoaded => "least-loaded",
-            Self::CpuOnly => "cpu-only",
-            Self::GutenbergPaper => "gutenberg-paper",
-        }
+        self.definition().name
     }
 
-    /// Whether any host cores run requests. If not, they all orchestrate.
+    /// Whether the machine has helpers. If not, every host core orchestrates.
     pub fn has_helpers(self) -> bool {
-        !matches!(self, Self::GutenbergNdp | Self::Abndp)
+        self.definition().has_helpers
     }
 
-    /// Whether it uses Gutenberg's router and planner, and so the keys that tune them.
+    /// Whether it keeps Gutenberg's ledger, and so reads the keys that tune it.
     pub fn is_gutenberg(self) -> bool {
-        matches!(self, Self::Gutenberg | Self::GutenbergNdp | Self::GutenbergPaper)
+        self.definition().lacked_parts().is_some()
     }
 
     /// Builds the system for a machine.
     pub fn policy(self, settings: &PolicySettings, model: &MachineModel) -> Policy {
-        let router: Box<dyn Router> = match self {
-            Self::Gutenberg | Self::GutenbergNdp | Self::GutenbergPaper => {
-                self.gutenberg_router(settings, model)
-            }
-            Self::Pimcloud => return pimcloud::policy(settings, model),
-            Self::Abndp => Box::new(DistanceAndLoad::new(&settings.abndp, &model.topology)),
-            Self::Static | Self::CpuOnly => Box::new(NearAnchor),
-            Self::LeastLoaded => Box::new(AnyCore::default()),
-        };
-        let origin =
-            Origin { stacks: model.topology.stack_ids().collect(), on_cpu: self == Self::CpuOnly };
-        Policy {
-            router,
-            planner: self.is_gutenberg().then(|| self.gutenberg_planner(settings, model)),
-            origins: vec![origin; model.services.len()],
-            replica_writes: match (settings.has(Part::DeltaReplicas), settings.has(Part::Delta)) {
-                (false, _) => ReplicaWrites::Never,
-                (true, false) => ReplicaWrites::FullPage,
-                (true, true) => ReplicaWrites::Delta,
-            },
-            camps: (self == Self::Abndp).then_some(settings.abndp),
-        }
+        (self.definition().build)(settings, model)
     }
+}
 
-    /// Whether a request may run away from its anchor. The planner must reckon as the router acts.
-    fn spills(self, settings: &PolicySettings) -> bool {
-        self != Self::GutenbergPaper && settings.has(Part::Spilling)
-    }
-
-    fn gutenberg_router(self, settings: &PolicySettings, model: &MachineModel) -> Box<dyn Router> {
-        match (settings.has(Part::QueueRouting), self.spills(settings)) {
-            (true, true) => Box::new(Spilling::new(settings, model)),
-            (true, false) => Box::new(Predictive::new(model)),
-            (false, spills) => Box::new(InTurn::new(&model.topology, spills)),
-        }
-    }
-
-    fn gutenberg_planner(
-        self,
-        settings: &PolicySettings,
-        model: &MachineModel,
-    ) -> Box<dyn Planner> {
-        let by_gain = GainPlanner::new(settings, model);
-        if self.spills(settings) {
-            Box::new(ThroughputPlanner::new(by_gain, settings, model))
-        } else {
-            Box::new(by_gain)
-        }
+impl Default for System {
+    fn default() -> Self {
+        Self::ALL[0]
     }
 }
 
 impl fmt::Display for System {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.pad(self.name())
+    }
+}
+
+impl Serialize for System {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.name())
+    }
+}
+
+impl<'de> Deserialize<'de> for System {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct ByName;
+        impl de::Visitor<'_> for ByName {
+            type Value = System;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("a name")
+            }
+
+            fn visit_str<E: de::Error>(self, name: &str) -> Result<System, E> {
+                let found = System::ALL.iter().copied().find(|system| system.name() == name);
+                found.ok_or_else(|| E::unknown_variant(name, System::NAMES))
+            }
+        }
+        deserializer.deserialize_str(ByName)
+    }
+}
+
+impl JsonSchema for System {
+    fn schema_name() -> Cow<'static, str> {
+        "System".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        let choice = |system: &Self| {
+            let Definition { name, description, .. } = system.definition();
+            json_schema!({"type": "string", "const": name, "description": description})
+        };
+        let choices: Vec<Schema> = Self::ALL.iter().map(choice).collect();
+        json_schema!({"oneOf": choices, "description": "A built-in choice of router and planner."})
     }
 }

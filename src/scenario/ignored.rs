@@ -1,13 +1,13 @@
 //! The keys that have no effect in a scenario, whether or not it sets them.
 
 use gutenberg_actors::WorkloadSpec;
-use gutenberg_policy::{Part, System};
+use gutenberg_policy::{Feature, Part, System};
 use gutenberg_workloads::Remarks;
 
 use super::{PhaseChange, Scenario, Service};
 
-/// The keys that only Gutenberg's planner reads.
-const GUTENBERG_KEYS: &[&str] = &[
+/// The keys that only Gutenberg's planners read.
+const LEDGER_KEYS: &[&str] = &[
     "policy.without",
     "policy.smoothing",
     "policy.evidence",
@@ -21,8 +21,8 @@ const GUTENBERG_KEYS: &[&str] = &[
     "policy.initial_coefficient",
     "hardware.page_indexes",
 ];
-/// These bind PIMCloud's planner too.
-const PLANNER_KEYS: &[&str] = &[
+/// These bind every planner.
+const PAGE_ACTION_KEYS: &[&str] = &[
     "policy.profile_sampling",
     "policy.actions_per_window",
     "policy.replica_space",
@@ -122,35 +122,34 @@ impl Scenario {
     }
 
     fn ignored_by_system(&self, ignored: &mut Ignored) {
-        let system = self.system;
-        let reason = &format!("under the system {system}");
-        let has_planner = system.is_gutenberg() || system == System::Pimcloud;
-        let is_llc_unused = !has_planner && system != System::CpuOnly;
-        let uses_no_helper = !system.has_helpers() || system == System::Static;
-        ignored.add(!system.is_gutenberg(), GUTENBERG_KEYS, reason);
-        ignored.add(!has_planner, PLANNER_KEYS, reason);
-        ignored.add(system != System::Pimcloud, &["policy.pimcloud"], reason);
-        ignored.add(system != System::Abndp, &["policy.abndp"], reason);
-        ignored.add(system == System::CpuOnly, WORKER_KEYS, reason);
-        ignored.add(system == System::Static, &["hardware.helpers"], reason);
-        ignored.add(uses_no_helper, HELPER_KEYS, reason);
-        ignored.add(uses_no_helper, &["policy.cpu_cache_fill"], reason);
-        ignored.add(uses_no_helper || is_llc_unused, CPU_PAGE_KEYS, reason);
-        ignored.add(is_llc_unused, &["hardware.delta_buffer", "hardware.llc_pj"], reason);
+        let reason = &format!("under the system {}", self.system);
+        let definition = self.system.definition();
+        let [no_workers, no_helpers, no_cpu_pages, no_actions] =
+            [Feature::Workers, Feature::Helpers, Feature::CpuPages, Feature::PageActions]
+                .map(|feature| !definition.uses.contains(&feature));
+        ignored.add(!self.system.is_gutenberg(), LEDGER_KEYS, reason);
+        ignored.add(no_actions, PAGE_ACTION_KEYS, reason);
+        for feature in System::ALL.iter().flat_map(|other| other.definition().uses) {
+            if let Feature::Section(key) = feature {
+                ignored.add(!definition.uses.contains(feature), &[key], reason);
+            }
+        }
+        ignored.add(no_workers, WORKER_KEYS, reason);
+        // Where the machine has no helpers, this key adds to the cores that orchestrate.
+        ignored.add(no_helpers && definition.has_helpers, &["hardware.helpers"], reason);
+        ignored.add(no_helpers, HELPER_KEYS, reason);
+        ignored.add(no_cpu_pages, &["policy.cpu_cache_fill"], reason);
+        ignored.add(no_cpu_pages, CPU_PAGE_KEYS, reason);
+        ignored.add(
+            no_cpu_pages && no_actions,
+            &["hardware.delta_buffer", "hardware.llc_pj"],
+            reason,
+        );
+        let Some(lacked) = definition.lacked_parts() else { return };
         let parts = &self.policy.without;
-        let is_paper = system == System::GutenbergPaper;
-        let is_lacked = |part: &Part| match part {
-            Part::Cpu => uses_no_helper,
-            Part::Consolidation => uses_no_helper || is_paper,
-            Part::Spilling
-            | Part::Affinity
-            | Part::Reserve
-            | Part::Conflicts
-            | Part::EarlyPlans => is_paper,
-            _ => false,
-        };
-        ignored.add(!parts.is_empty() && parts.iter().all(is_lacked), &["policy.without"], reason);
-        let spills = system.is_gutenberg() && !is_paper && self.policy.has(Part::Spilling);
+        let are_lacked = !parts.is_empty() && parts.iter().all(|part| lacked.contains(part));
+        ignored.add(are_lacked, &["policy.without"], reason);
+        let spills = !lacked.contains(&Part::Spilling) && self.policy.has(Part::Spilling);
         ignored.add(
             spills,
             &["policy.load_limit"],

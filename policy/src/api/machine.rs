@@ -118,40 +118,12 @@ pub struct Costs {
 }
 
 impl Costs {
-    /// There and back between two sites.
-    pub fn trip_ns(&self, from: Site, to: Site) -> f64 {
-        match (from, to) {
-            (Site::Cpu, Site::Cpu) => self.llc_trip_ns,
-            (Site::Cpu, _) | (_, Site::Cpu) => self.host_trip_ns,
-            _ if from == to => self.local_trip_ns,
-            _ => self.remote_trip_ns,
-        }
-    }
-
-    /// A core at `from` reads so many lines of the copy at `holder`.
-    pub fn read_ns(&self, from: Site, holder: Site, lines: f64) -> f64 {
-        let dram_ns = self.dram_read_ns + (lines - 1.0) * self.dram_line_ns;
-        let memory_ns = if holder == Site::Cpu { lines * self.llc_line_ns } else { dram_ns };
-        let transfer_ns = if holder == from { 0.0 } else { lines * self.link_line_ns };
-        self.trip_ns(from, holder) + memory_ns + transfer_ns
-    }
-
     /// An instruction on this kind of core.
     pub fn instruction_ns(&self, kind: CoreKind) -> f64 {
         match kind {
             CoreKind::Worker => self.ndp_instruction_ns,
             CoreKind::Helper => self.cpu_instruction_ns,
         }
-    }
-
-    /// What a Pull adds to a read.
-    pub fn pull_ns(&self) -> f64 {
-        self.host_trip_ns + self.delta_message_ns
-    }
-
-    /// A core at `from` writes a delta-replica page that has so many copies.
-    pub fn publish_ns(&self, from: Site, copies: f64) -> f64 {
-        self.trip_ns(from, Site::Cpu) + self.host_trip_ns + (1.0 + copies) * self.delta_message_ns
     }
 }
 

@@ -198,13 +198,6 @@ impl PolicySettings {
         if self.has_sole_tenant(model) { 1.0 } else { model.services[usize::from(service.0)].share }
     }
 
-    /// Whether idle cores are kept from borrowers for the services that they belong to.
-    pub fn keeps_reserves(&self, model: &MachineModel) -> bool {
-        self.has(Part::Reserve)
-            && self.scheduler == SchedulerKind::Hierarchical
-            && model.services.len() > 1
-    }
-
     /// How many pages the CPU may own.
     pub fn cpu_pages_max(&self, model: &MachineModel) -> u64 {
         (model.cpu_cache_bytes as f64 * self.cpu_cache_fill.0) as u64 / PAGE_BYTES

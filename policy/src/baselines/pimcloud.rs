@@ -1,0 +1,52 @@
+//! PIMCloud (Chen et al., HPCA 2022). It gives cores to services by their tail latency, and pages
+//! follow the cores. A service's requests run on whichever of its cores is free.
+
+mod allocation;
+mod manager;
+mod pages;
+mod preference;
+mod qos;
+mod router;
+mod tables;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use gutenberg_protocol::ReplicaWrites;
+
+use self::allocation::Allocation;
+use self::manager::Manager;
+use self::preference::Preference;
+use self::router::OwnCores;
+use self::tables::Tables;
+use crate::api::{Definition, Feature, MachineModel, Policy, PolicySettings};
+
+pub(crate) const SYSTEM: Definition = Definition {
+    name: "pimcloud",
+    description: "Cores go to services by their tail latency; private and read-only pages follow them.",
+    has_helpers: true,
+    uses: &[
+        Feature::Workers,
+        Feature::Helpers,
+        Feature::CpuPages,
+        Feature::PageActions,
+        Feature::Section("policy.pimcloud"),
+    ],
+    build,
+};
+
+fn build(settings: &PolicySettings, model: &MachineModel) -> Policy {
+    let services = model.services.len();
+    let in_scenario_order: Vec<usize> = (0..services).collect();
+    let allocation = Allocation::at_start(&settings.pimcloud, model, &in_scenario_order);
+    let origins = (0..services).map(|service| allocation.origin(service)).collect();
+    let preferences = vec![Preference::new(&model.costs); services];
+    let tables = Rc::new(RefCell::new(Tables { allocation, preferences }));
+    Policy {
+        router: Box::new(OwnCores::new(Rc::clone(&tables), model)),
+        planner: Some(Box::new(Manager::new(tables, settings, model))),
+        origins,
+        replica_writes: ReplicaWrites::Never,
+        camps: None,
+    }
+}
