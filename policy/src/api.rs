@@ -9,23 +9,16 @@ mod first_placement;
 mod machine;
 mod observations;
 mod planning;
-mod policy;
 mod routing;
 mod scheduler;
 mod settings;
 
-pub use self::core_kind::{ByCoreKind, CoreKind};
-pub use self::definition::{Definition, Feature};
-pub use self::first_placement::{FirstPlacement, LoadedData};
-pub use self::machine::{Costs, MachineModel, ServiceTerms, Topology};
-pub use self::observations::{Completion, Sample, SampleKind, SiteLoad, Window};
-pub use self::planning::{
-    Action, ActionClass, Coefficient, Decision, Estimate, PageChoice, Plan, Planner, PricedLayout,
-};
-pub use self::policy::Policy;
-pub use self::routing::{Router, Routing};
-pub use self::scheduler::{Queued, Scheduler, Starvation};
-pub use self::settings::{
-    AbndpSettings, ConsistencyMode, Part, PimcloudSettings, PolicySettings, Probe, Residence,
-    SchedulerKind, Start, StartSite,
-};
+pub use self::core_kind::*;
+pub use self::definition::*;
+pub use self::first_placement::*;
+pub use self::machine::*;
+pub use self::observations::*;
+pub use self::planning::*;
+pub use self::routing::*;
+pub use self::scheduler::*;
+pub use self::settings::*;

@@ -17,25 +17,25 @@ mod history;
 mod load;
 mod profile;
 mod space;
-mod start;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use gutenberg_protocol::{Layout, PageId, PageState, ServiceId};
+use gutenberg_protocol::{Layout, PageId, PageState, ServiceId, Site};
 
 use self::autotune::Trial;
 pub(crate) use self::backlog::Backlog;
 pub(crate) use self::busiest::Busiest;
-pub(crate) use self::candidates::{Candidate, keep_best, leads_home, replica_state};
-use self::coefficients::Coefficients;
-pub(crate) use self::coefficients::{Tally, Terms};
+pub(crate) use self::candidates::{Candidate, keep_best, leads_home};
+pub(crate) use self::coefficients::{Coefficients, Tally};
 pub(crate) use self::cost::{CostModel, Demand};
 pub(crate) use self::delta::DeltaUse;
 use self::history::History;
 use self::load::Load;
 pub(crate) use self::profile::{Profile, Profiles, Traffic};
-pub(crate) use self::start::warm_if_it_fits;
-use crate::api::{Action, Decision, MachineModel, Part, Plan, PolicySettings, Window};
+use crate::api::{
+    Action, Decision, FirstPlacement, LoadedData, MachineModel, Part, Plan, PolicySettings,
+    StartSite, Window,
+};
 
 /// No more pages are weighed in a window than this many times its budget of actions.
 const WEIGHED_PER_ACTION: usize = 8;
@@ -68,15 +68,16 @@ pub(crate) struct Ledger {
     pub settings: PolicySettings,
     pub model: MachineModel,
     /// Counts the windows in which the planner ran.
-    window: u64,
+    pub windows: u64,
     pub profiles: Profiles,
     pub load: Load,
     pub coefficients: Coefficients,
-    /// The services whose share of the CPU's cache is not lent in this window.
-    pub cache_keepers: Vec<ServiceId>,
+    /// By service, whether its share of the CPU's cache is kept from borrowers.
+    pub keeps_cache: Vec<bool>,
     /// By service, as of the last window.
     is_cpu_full: Vec<bool>,
-    history: History,
+    /// By service.
+    histories: Vec<History>,
     /// The pages that are away from their home, or still in their residence or cooldown.
     residences: BTreeMap<PageId, Residence>,
     /// Actions whose residence is not over, oldest first.
@@ -89,15 +90,36 @@ impl Ledger {
             profiles: Profiles::new(settings, model),
             load: Load::new(settings, model),
             coefficients: Coefficients::new(settings),
-            history: History::new(model.services.len()),
+            histories: vec![History::default(); model.services.len()],
             settings: settings.clone(),
             model: model.clone(),
-            window: 0,
+            windows: 0,
             is_cpu_full: vec![false; model.services.len()],
-            cache_keepers: Vec::new(),
+            keeps_cache: vec![false; model.services.len()],
             residences: BTreeMap::new(),
             trials: VecDeque::new(),
         }
+    }
+
+    /// The start that PIMCloud and `cpu-only` have too: a warm cache, and private pages beside their cores.
+    pub fn warm_start(&self, data: &LoadedData) -> FirstPlacement {
+        let Self { settings, model, .. } = self;
+        let mut first = FirstPlacement::default();
+        if settings.has(Part::FirstPlacement) {
+            let cache_pages =
+                settings.share_of(data.service, model) * settings.cpu_pages_max(model) as f64;
+            first.on_cpu = settings.has_cpu(model)
+                && match settings.start {
+                    StartSite::Auto => data.shared_pages as f64 <= cache_pages,
+                    StartSite::Cpu => true,
+                    StartSite::Stacks => false,
+                };
+            first.pages.extend(data.beside_their_cores(model).filter(|&(_, site)| match site {
+                Site::Cpu => settings.has_cpu(model),
+                Site::Stack(_) => settings.has(Part::Migration),
+            }));
+        }
+        first
     }
 
     /// Step 1: takes in the window and judges earlier actions. `None` once the planner is frozen.
@@ -105,10 +127,10 @@ impl Ledger {
         if self.settings.is_frozen(window.now_ps) {
             return None;
         }
-        self.window += 1;
-        self.load.observe(window);
+        self.windows += 1;
+        self.load.observe(window, self.windows);
         let recalled = if self.settings.has(Part::History) {
-            self.history.recall(window, &mut self.profiles)
+            history::recall(&mut self.histories, window, &mut self.profiles)
         } else {
             Vec::new()
         };
@@ -173,11 +195,6 @@ impl Ledger {
         !self.is_cpu_full[usize::from(service.0)]
     }
 
-    /// How many windows it has taken in.
-    pub fn windows(&self) -> u64 {
-        self.window
-    }
-
     /// How long a written page stays uncacheable on the stacks, in average windows.
     pub fn quiet_windows(&self) -> f64 {
         self.model.quiet_period_ps as f64 / 1e3 / self.load.window_ns
@@ -218,7 +235,7 @@ impl Ledger {
 
     /// Whether the page's residence or cooldown is over.
     pub fn may_move(&self, page: PageId) -> bool {
-        self.residences.get(&page).is_none_or(|residence| residence.free_in_window <= self.window)
+        self.residences.get(&page).is_none_or(|residence| residence.free_in_window <= self.windows)
     }
 
     /// Follows what the machine did on its own, or refused: a write ends the read-replica state.
@@ -229,10 +246,10 @@ impl Ledger {
                 residence.layout = placement.layout.clone();
                 self.profiles.note_moved(page);
                 if residence.is_at_home() {
-                    residence.free_in_window = self.window + self.settings.cooldown_windows.0;
+                    residence.free_in_window = self.windows + self.settings.cooldown_windows.0;
                 }
             }
-            residence.free_in_window > self.window || !residence.is_at_home()
+            residence.free_in_window > self.windows || !residence.is_at_home()
         });
     }
 }

@@ -99,9 +99,9 @@ impl JsonSchema for System {
     fn json_schema(_: &mut SchemaGenerator) -> Schema {
         let choice = |system: &Self| {
             let Definition { name, description, .. } = system.definition();
-            json_schema!({"type": "string", "const": name, "description": description})
+            json_schema!({"type": "string", "const": name, "description": description}).to_value()
         };
-        let choices: Vec<Schema> = Self::ALL.iter().map(choice).collect();
+        let choices: Vec<_> = Self::ALL.iter().map(choice).collect();
         json_schema!({"oneOf": choices, "description": "A built-in choice of router and planner."})
     }
 }

@@ -1,9 +1,10 @@
 //! A policy from outside can be wrong without breaking the machine.
 
 use std::cell::Cell;
+use std::path::Path;
 use std::rc::Rc;
 
-use gutenberg::policy::{Action, Plan, Planner, Router, Routing, Window};
+use gutenberg::policy::{Action, CoreKind, Plan, Planner, Router, Routing, System, Window};
 use gutenberg::protocol::{CoreId, Layout, PageId, PageState, StackId};
 use gutenberg::workloads::{Memory, PAGE_BYTES};
 use gutenberg::{Failure, Report, RunError};
@@ -159,4 +160,71 @@ fn a_samples_latency_leaves_out_its_wait_behind_the_rest_of_a_batch() {
     // The helper has one access in flight at a time, so each takes about a 256th of the batch.
     let share = f64::from(slowest_ns.get()) / batch_ns;
     assert!((1.0 / 256.0..1.0 / 32.0).contains(&share), "{share}");
+}
+
+/// The text of every Rust file in a module of the policy crate, its children included.
+fn source_of(module: &str) -> String {
+    fn read(stem: &Path) -> String {
+        let children = std::fs::read_dir(stem).into_iter().flatten().map(|it| it.unwrap().path());
+        let children =
+            children.filter(|path| path.is_file()).map(|it| read(&it.with_extension("")));
+        std::fs::read_to_string(stem.with_extension("rs")).unwrap() + &children.collect::<String>()
+    }
+    read(&Path::new(env!("CARGO_MANIFEST_DIR")).join("policy/src").join(module))
+}
+
+#[test]
+fn the_built_in_policies_can_see_nothing_that_a_users_cannot() {
+    let api = source_of("api");
+    assert!(!api.contains("pub(crate)") && !api.contains("pub(in"));
+    let words = |text: &'static str| text.split(|c: char| !c.is_alphanumeric());
+    let exported: Vec<&str> = words(include_str!("../../src/policy.rs")).collect();
+    let kinds = ["pub struct ", "pub enum ", "pub trait "];
+    let declared = api.lines().filter_map(|line| kinds.iter().find_map(|it| line.strip_prefix(it)));
+    let mut missing: Vec<&str> =
+        declared.filter_map(|rest| rest.split([' ', '<', '(']).next()).collect();
+    missing.retain(|name| !exported.contains(name));
+    missing.sort_unstable();
+    // Only the machine has a scheduler.
+    assert_eq!(missing, ["Queued", "Scheduler", "Starvation"]);
+}
+
+#[test]
+fn a_router_is_shown_the_queue_and_its_services_cores() {
+    /// Keeps the first of each queue waiting, while there is another behind it.
+    struct Second(Rc<Cell<u32>>);
+    impl Router for Second {
+        fn route(&mut self, routing: &Routing) -> Option<CoreId> {
+            let cores = routing.topology.cores();
+            assert_eq!(
+                routing.held.total(),
+                cores.clone().map(|it| routing.assigned(it)).sum::<u32>()
+            );
+            assert!(routing.may_take(CoreKind::Worker));
+            assert_eq!(routing.is_first, routing.passed_over == 0);
+            if routing.is_first && !routing.homes_behind().is_empty() {
+                self.0.set(self.0.get() + 1);
+                return None;
+            }
+            routing.least_loaded(cores)
+        }
+    }
+    let mut setup = scenario(SMALL, &["system=static", "services.0.qps=20M"]).setup();
+    let kept = Rc::new(Cell::new(0));
+    let router = Box::new(Second(kept.clone()));
+    setup.policy_hook = Some(Box::new(|policy, _| policy.router = router));
+    assert_eq!(gutenberg::run(setup).unwrap().services[0].completed, 400);
+    assert!(kept.get() > 0);
+}
+
+#[test]
+fn each_system_is_named_and_described_in_the_schema_as_in_its_definition() {
+    let schema = gutenberg::Scenario::schema();
+    let listed = schema["$defs"]["System"]["oneOf"].as_array().unwrap();
+    assert_eq!(listed.len(), System::ALL.len());
+    for (entry, &system) in listed.iter().zip(System::ALL) {
+        assert_eq!(entry["description"], system.definition().description);
+        // Of two systems with one name, the second would be read as the first.
+        assert_eq!(serde_json::from_value::<System>(entry["const"].clone()).unwrap(), system);
+    }
 }

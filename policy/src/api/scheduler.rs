@@ -52,14 +52,8 @@ struct User<T> {
 
 impl<T> Default for User<T> {
     fn default() -> Self {
-        let queue = VecDeque::new();
-        Self {
-            queue,
-            reserved: 0,
-            assigned: 0,
-            last_turn: 0,
-            starvation: StarvationWatch::default(),
-        }
+        let (queue, starvation) = Default::default();
+        Self { queue, reserved: 0, assigned: 0, last_turn: 0, starvation }
     }
 }
 
@@ -330,10 +324,9 @@ impl<T> Scheduler<T> {
             if memory_load > 0.0 { busy_cores * MEMORY_LOAD_MAX / memory_load } else { f64::MAX };
         for service in &mut self.services {
             service.last_window_arrivals = std::mem::take(&mut service.window_arrivals);
-        }
-        for service in
-            self.services.iter_mut().filter(|service| is_whole && service.window_requests > 0)
-        {
+            if !is_whole || service.window_requests == 0 {
+                continue;
+            }
             let met_share = service.window_met as f64 / service.window_requests as f64;
             let target = service.terms.slo_target;
             service.debt = (service.debt + (target - met_share) / target).max(0.0);

@@ -7,7 +7,6 @@ mod pages;
 mod preference;
 mod qos;
 mod router;
-mod tables;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -18,7 +17,6 @@ use self::allocation::Allocation;
 use self::manager::Manager;
 use self::preference::Preference;
 use self::router::OwnCores;
-use self::tables::Tables;
 use crate::api::{Definition, Feature, MachineModel, Policy, PolicySettings};
 
 pub(crate) const SYSTEM: Definition = Definition {
@@ -34,6 +32,16 @@ pub(crate) const SYSTEM: Definition = Definition {
     ],
     build,
 };
+
+/// Requests that a service runs on each kind of core that it has, before it favours one.
+const PROFILED_REQUESTS: u64 = 64;
+
+/// What the router and the manager both use.
+struct Tables {
+    allocation: Allocation,
+    /// By service.
+    preferences: Vec<Preference>,
+}
 
 fn build(settings: &PolicySettings, model: &MachineModel) -> Policy {
     let services = model.services.len();

@@ -8,7 +8,7 @@ use super::candidates::Candidate;
 use super::cost::CostModel;
 use super::space::{Space, charged_sites};
 use super::{Ledger, Residence};
-use crate::api::{Action, Plan, Window};
+use crate::api::{Action, Plan, PolicySettings, Window};
 use crate::prices::{new_copies, sending_ns};
 
 /// A page gives up its space only to one that gains this many times as much, so two pages of
@@ -41,7 +41,7 @@ impl Ledger {
         self.residences
             .iter()
             .for_each(|(page, residence)| space.take(page.owner(), &residence.layout));
-        self.cache_keepers.iter().for_each(|&service| space.keep_cpu_share(service));
+        space.keep_cpu_shares(&self.keeps_cache);
         let mut evictable = Evictable::new();
         let budget = self.actions_max();
         let mut spent = vec![0; self.model.services.len()];
@@ -180,30 +180,18 @@ impl Ledger {
         window: &Window,
         plan: &mut Plan,
     ) {
-        let (page, service) = (candidate.page, candidate.page.owner());
-        space.give_back(service, &candidate.from);
-        space.take(service, &candidate.to);
-        self.load.apply(&self.load.shift(
-            service,
-            candidate.anchors,
-            &candidate.from,
-            &candidate.to,
-        ));
+        let Candidate { page, ref from, ref to, anchors, .. } = candidate;
+        space.give_back(page.owner(), from);
+        space.take(page.owner(), to);
+        self.load.apply(&self.load.shift(page.owner(), anchors, from, to));
         self.begin_trial(&candidate, window);
         self.profiles.note_moved(page);
 
-        let falls_back =
-            candidate.to.state == PageState::Home && candidate.from.state != PageState::Home;
-        let windows = if falls_back {
-            self.settings.cooldown_windows
-        } else {
-            self.settings.residence_windows
-        };
-        let residence = Residence {
-            layout: candidate.to.clone(),
-            left: Some(candidate.from.state),
-            free_in_window: self.window + self.lasting(windows.0, window).max(1),
-        };
+        let PolicySettings { cooldown_windows, residence_windows, .. } = self.settings;
+        let falls_back = to.state == PageState::Home && from.state != PageState::Home;
+        let windows = if falls_back { cooldown_windows } else { residence_windows };
+        let free_in_window = self.windows + self.lasting(windows.0, window).max(1);
+        let residence = Residence { layout: to.clone(), left: Some(from.state), free_in_window };
         self.residences.insert(page, residence);
         plan.actions.push(Action { page, to: candidate.to });
     }

@@ -8,7 +8,7 @@ use gutenberg_protocol::{Layout, PageId};
 
 use super::Ledger;
 use super::candidates::Candidate;
-use super::coefficients::{Tally, Terms};
+use super::coefficients::Tally;
 use super::cost::{CostModel, Demand};
 use super::profile::Measured;
 use crate::api::{Decision, Estimate, Plan, Window};
@@ -34,10 +34,10 @@ pub(super) struct Trial {
 impl Ledger {
     pub(super) fn begin_trial(&mut self, candidate: &Candidate, window: &Window) {
         let demand = CostModel::new(self, window).demand(candidate.page);
-        let trial = Trial {
+        self.trials.push_back(Trial {
             page: candidate.page,
             layout: candidate.to.clone(),
-            ends_in_window: self.window + self.settings.residence_windows.0,
+            ends_in_window: self.windows + self.settings.residence_windows.0,
             decision: Decision {
                 at_us: window.now_ps as f64 / 1e6,
                 service: candidate.page.owner().0,
@@ -51,15 +51,14 @@ impl Ledger {
             accesses: demand.as_ref().map_or(0.0, |demand| demand.total.total().into()),
             anchors: candidate.anchors,
             before: demand.map(|demand| demand.profile.measured).unwrap_or_default(),
-        };
-        self.trials.push_back(trial);
+        });
         // A gain is a difference of two predictions, so the state that is left is judged too.
         self.tally(candidate.page, window);
     }
 
     pub(super) fn judge_trials(&mut self, window: &Window, plan: &mut Plan) {
         while let Some(mut trial) =
-            self.trials.pop_front_if(|trial| trial.ends_in_window <= self.window)
+            self.trials.pop_front_if(|trial| trial.ends_in_window <= self.windows)
         {
             if window.placements.get(trial.page).layout == trial.layout {
                 let after = self.tally(trial.page, window);
@@ -90,7 +89,8 @@ impl Ledger {
         let demand @ Demand { profile, total, .. } = &model.demand(page)?;
         let measured =
             Some(profile.measured).filter(|measured| measured.accesses >= SAMPLES_MIN)?;
-        let (predicted, state) = (model.cost(demand, &demand.present), demand.present.state);
+        let (predicted, state) =
+            (model.cost(demand, &demand.present).estimate, demand.present.state);
         let scale = f64::from(total.total() / measured.accesses);
         let tally = |predicted_ns, measured_ns: f32| Tally {
             predicted_ns,
@@ -98,7 +98,7 @@ impl Ledger {
         };
         let access = tally(predicted.access_ns, measured.access_ns);
         let update = tally(predicted.update_ns, measured.update_ns);
-        self.coefficients.add(state, Terms { access, update });
+        self.coefficients.add(state, access, update);
         Some(measured)
     }
 }

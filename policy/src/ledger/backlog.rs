@@ -6,18 +6,12 @@ use std::collections::VecDeque;
 const OVERDUE_SHARE: f64 = 0.1;
 
 /// `T` is whatever the router wants to know of a request when it has finished.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Backlog<T> {
     /// When the first request started.
     started_ps: u64,
     /// Each assigned request, with its predicted running time.
     requests: VecDeque<(f64, T)>,
-}
-
-impl<T> Default for Backlog<T> {
-    fn default() -> Self {
-        Self { started_ps: 0, requests: VecDeque::new() }
-    }
 }
 
 impl<T> Backlog<T> {

@@ -24,15 +24,11 @@ impl Busiest {
         weigh: impl Fn(PageId) -> Option<(f64, Vec<Candidate>)>,
     ) {
         self.pages.extend(due.iter().take(PAGES_MAX));
-        self.pages
-            .sort_by(|&a, &b| profiles.weight(b).total_cmp(&profiles.weight(a)).then(a.cmp(&b)));
+        profiles.sort_by_weight(&mut self.pages);
         self.pages.dedup();
         self.pages.truncate(PAGES_MAX);
-        self.choices = self
-            .pages
-            .iter()
-            .filter_map(|&page| choice(page, profiles, window, weigh(page)?))
-            .collect();
+        let choice = |&page| choice(page, profiles, window, weigh(page)?);
+        self.choices = self.pages.iter().filter_map(choice).collect();
     }
 }
 

@@ -4,7 +4,7 @@ use gutenberg_protocol::{Layout, PageId, PageState, StackId};
 
 use super::Ledger;
 use super::profile::Profile;
-use crate::api::{Estimate, Part, PolicySettings};
+use crate::api::{Estimate, Part};
 
 /// A page migrates to a stack only if that stack's lead in samples is so many standard deviations.
 /// Six samples from one stack, and none from the home, are just enough.
@@ -37,23 +37,19 @@ pub(crate) fn leads_home(profile: &Profile, stack: StackId, home: StackId) -> bo
     there - at_home > MIGRATION_DEVIATIONS * (there + at_home).sqrt()
 }
 
-/// The state in which a page would have replicas, unless those are switched off.
-///
-/// A sample can miss rare writes. A delta-replica page costs nothing extra without them, so it is not
-/// turned back into a read-replica page only to be written again.
-pub(crate) fn replica_state(
-    present: &Layout,
-    is_written: bool,
-    settings: &PolicySettings,
-) -> Option<PageState> {
-    if is_written || present.state == PageState::DeltaReplica {
-        settings.has(Part::DeltaReplicas).then_some(PageState::DeltaReplica)
-    } else {
-        settings.has(Part::ReadReplicas).then_some(PageState::ReadReplica)
-    }
-}
-
 impl Ledger {
+    /// The state in which a page would have replicas, unless those are switched off.
+    ///
+    /// A sample can miss rare writes. A delta-replica page costs nothing extra without them, so it is not
+    /// turned back into a read-replica page only to be written again.
+    pub fn replica_state(&self, present: &Layout, is_written: bool) -> Option<PageState> {
+        if is_written || present.state == PageState::DeltaReplica {
+            self.settings.has(Part::DeltaReplicas).then_some(PageState::DeltaReplica)
+        } else {
+            self.settings.has(Part::ReadReplicas).then_some(PageState::ReadReplica)
+        }
+    }
+
     /// A return home that frees space and is not expected to gain anything, if the page may move.
     pub fn release(&self, page: PageId) -> Option<Candidate> {
         let from = self.residences.get(&page).filter(|_| self.may_move(page))?.layout.clone();

@@ -97,9 +97,10 @@ impl Coefficients {
     }
 
     /// Notes how a page in this state fared, for the next update.
-    pub fn add(&mut self, state: PageState, outcome: Terms<Tally>) {
-        let Terms { access, update } = &mut self.states;
-        for (states, tally) in [(access, outcome.access), (update, outcome.update)] {
+    pub fn add(&mut self, state: PageState, access: Tally, update: Tally) {
+        for (states, tally) in
+            [(&mut self.states.access, access), (&mut self.states.update, update)]
+        {
             let tuned = &mut states[state as usize];
             tuned.tally = tuned.tally.plus(tally);
         }

@@ -31,21 +31,12 @@ pub(crate) struct Demand<'a> {
 }
 
 /// Nanoseconds in each window.
-#[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct PageCost {
-    pub access_ns: f64,
-    pub update_ns: f64,
-    /// In the full syncs that its writes cause.
-    pub sync_ns: f64,
-    /// What it makes other requests wait: for the link, and for the cores that its accesses hold.
-    pub congestion_ns: f64,
-    pub remote_share: f64,
-}
-
-impl PageCost {
-    pub fn total_ns(&self) -> f64 {
-        self.access_ns + self.update_ns + self.sync_ns + self.congestion_ns
-    }
+    /// With the full syncs that its writes cause, and what it makes other requests wait: for the link,
+    /// and for the cores that its accesses hold.
+    pub total_ns: f64,
+    /// Its own times, without a gain.
+    pub estimate: Estimate,
 }
 
 /// Prices a page site by site, as the paper does, if requests run beside their anchors.
@@ -65,7 +56,7 @@ impl<'a> CostModel<'a> {
     /// Few samples say little about which sites want a page, or whether it anchors requests, so
     /// both are drawn towards what the service does as a whole.
     pub fn demand(&self, page: PageId) -> Option<Demand<'a>> {
-        let Ledger { profiles, load, .. } = self.ledger;
+        let Ledger { settings, profiles, load, .. } = self.ledger;
         let (profile, scale) = profiles.get(page)?;
         let totals = &profiles.services[usize::from(page.owner().0)];
         let others = profile.sites.iter().fold(Traffic::default(), |sum, &site| sum.plus(site));
@@ -82,7 +73,7 @@ impl<'a> CostModel<'a> {
             sites: profile.sites.iter().zip(&totals.sites).map(blend).collect(),
             anchored: profile.anchored.workers.plus(profile.anchored.helpers).times(scale as f32),
             total: profile.total.times(scale as f32),
-            anchors: anchors * scale / profiles.sampling() + load.backlog(page),
+            anchors: anchors * scale / settings.profile_sampling.0 as f64 + load.backlog(page),
             lines_per_read: profile.lines_per_read(),
             scale,
         })
@@ -96,11 +87,8 @@ impl<'a> CostModel<'a> {
         let from = |(site, &traffic): (Site, &Traffic)| {
             let share = if layout.is_held_at(site) { 1.0 / copies } else { 0.0 };
             let traffic = traffic.plus(demand.anchored.times(share));
-            (
-                site,
-                f64::from(traffic.reads) + self.lost_hits(demand, layout, site, traffic),
-                traffic,
-            )
+            let reads = f64::from(traffic.reads) + self.lost_hits(demand, layout, site, traffic);
+            (site, reads, traffic)
         };
         let flows: Vec<_> = model.topology.sites().zip(&demand.sites).map(from).collect();
         let home = layout.primary();
@@ -117,7 +105,8 @@ impl<'a> CostModel<'a> {
         // A whole page weighs on the link as the reads of all its lines would.
         let trips_per_copy = if self.has_deltas { 1.0 } else { PAGE_LINES as f64 };
 
-        let (mut cost, mut link_trips) = (PageCost::default(), 0.0);
+        let (mut cost, mut link_trips) = (Estimate::default(), 0.0);
+        let (mut sync_ns, mut congestion_ns) = (0.0, 0.0);
         for (site, reads, traffic) in flows {
             let holder = layout.reads_from(site);
             let holder_reads = if holder == home { home_reads } else { reads };
@@ -128,7 +117,7 @@ impl<'a> CostModel<'a> {
             cost.access_ns += access_ns;
             cost.update_ns += update_ns;
             let pressure = load.pressures[model.topology.row(site)];
-            cost.congestion_ns += coefficients.queue * pressure * (access_ns + update_ns);
+            congestion_ns += coefficients.queue * pressure * (access_ns + update_ns);
             let writes_remotely = layout.state.is_replicated() || holder != site;
             cost.remote_share += f64::from(holder != site) * reads
                 + f64::from(writes_remotely) * f64::from(traffic.writes);
@@ -137,13 +126,14 @@ impl<'a> CostModel<'a> {
         }
         if pulls {
             let full_syncs = deltas.full_syncs(model.delta_buffer_bytes, self.window.delta_fill);
-            cost.sync_ns = coefficients.sync * full_syncs * full_sync_ns(&model.costs);
+            sync_ns = coefficients.sync * full_syncs * full_sync_ns(&model.costs);
             link_trips += 2.0 * full_syncs * f64::from(copies);
         }
         link_trips += cost.remote_share;
-        cost.congestion_ns += self.prices.congestion_ns(2.0 * link_trips);
+        congestion_ns += self.prices.congestion_ns(2.0 * link_trips);
         cost.remote_share /= f64::from(demand.total.total()).max(1e-9);
-        cost
+        let total_ns = cost.access_ns + cost.update_ns + sync_ns + congestion_ns;
+        PageCost { total_ns, estimate: cost }
     }
 
     /// The cache hits that a site would no longer have.
@@ -199,20 +189,15 @@ impl<'a> CostModel<'a> {
         let execution_ns = |at: &Layout| demand.anchors * load.request_ns(service, at.primary()).1;
         let execution_gain_ns = execution_ns(from) - execution_ns(to);
         let amortised_ns = transition_ns(model, from, to) / settings.residence_windows.0 as f64;
-        Estimate {
-            gain_ns: present_ns - after.total_ns() + execution_gain_ns + queue_relief_ns
-                - amortised_ns,
-            queue_relief_ns,
-            access_ns: after.access_ns,
-            update_ns: after.update_ns,
-            remote_share: after.remote_share,
-        }
+        let gain_ns =
+            present_ns - after.total_ns + execution_gain_ns + queue_relief_ns - amortised_ns;
+        Estimate { gain_ns, queue_relief_ns, ..after.estimate }
     }
 
     /// What a page's place away from home saves in each window.
     pub fn benefit_ns(&self, page: PageId) -> f64 {
         self.demand(page).map_or(0.0, |demand| {
-            let present_ns = self.cost(&demand, &demand.present).total_ns();
+            let present_ns = self.cost(&demand, &demand.present).total_ns;
             -self.estimate(&demand, present_ns, &Layout::at_home(demand.present.home)).gain_ns
         })
     }

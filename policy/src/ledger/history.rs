@@ -26,62 +26,51 @@ const PHASE_WINDOWS_MIN: u64 = 4;
 /// Each page's samples in an average window, and its profile.
 type Ranking = BTreeMap<PageId, (f32, Profile)>;
 
-#[derive(Default)]
-struct ServiceHistory {
+/// One service's phases.
+#[derive(Clone, Default)]
+pub(super) struct History {
     /// The most recent first.
     phases: VecDeque<Ranking>,
     windows_in_phase: u64,
 }
 
-pub(super) struct History {
-    services: Vec<ServiceHistory>,
-}
-
-impl History {
-    pub fn new(services: usize) -> Self {
-        Self { services: (0..services).map(|_| ServiceHistory::default()).collect() }
-    }
-
-    /// Call before the profiles take in the window. Returns the restored pages, in order.
-    pub fn recall(&mut self, window: &Window, profiles: &mut Profiles) -> Vec<PageId> {
-        let mut pages: Vec<PageId> = window.samples.iter().map(|sample| sample.page).collect();
-        pages.sort_unstable();
-        let mut recalled = Vec::new();
-        for samples in pages.chunk_by(|a, b| a.owner() == b.owner()) {
-            let service = usize::from(samples[0].owner().0);
-            let history = &mut self.services[service];
-            history.windows_in_phase += 1;
-            let surprises = surprises(samples, profiles);
-            let surprising: f32 = surprises.iter().map(|&(_, count)| count).sum();
-            if surprising < CHANGE_SHARE * samples.len() as f32 {
-                continue;
-            }
-            let ended = (history.windows_in_phase > PHASE_WINDOWS_MIN)
-                .then(|| profiles.ranking(service, PAGES_PER_PHASE));
-            let returning = history
-                .phases
-                .iter()
-                .position(|phase| explained(phase, &surprises) >= MATCH_SHARE * surprising);
-            // The phase is remembered anew when it ends again.
-            for (page, (_, profile)) in
-                returning.and_then(|position| history.phases.remove(position)).iter().flatten()
-            {
-                profiles.restore(*page, profile);
-                recalled.push(*page);
-            }
-            if let Some(ranking) = ended {
-                history.phases.push_front(
-                    ranking
-                        .into_iter()
-                        .map(|(page, rate, profile)| (page, (rate, profile)))
-                        .collect(),
-                );
-                history.phases.truncate(PHASES_MAX);
-            }
-            history.windows_in_phase = 0;
+/// Call before the profiles take in the window. Returns the restored pages, in order.
+pub(super) fn recall(
+    histories: &mut [History],
+    window: &Window,
+    profiles: &mut Profiles,
+) -> Vec<PageId> {
+    let mut pages: Vec<PageId> = window.samples.iter().map(|sample| sample.page).collect();
+    pages.sort_unstable();
+    let mut recalled = Vec::new();
+    for samples in pages.chunk_by(|a, b| a.owner() == b.owner()) {
+        let service = samples[0].owner();
+        let History { phases, windows_in_phase } = &mut histories[usize::from(service.0)];
+        *windows_in_phase += 1;
+        let surprises = surprises(samples, profiles);
+        let surprising: f32 = surprises.iter().map(|&(_, count)| count).sum();
+        if surprising < CHANGE_SHARE * samples.len() as f32 {
+            continue;
         }
-        recalled
+        let entry =
+            |page| Some((page, (profiles.samples_per_window(page), profiles.get(page)?.0.clone())));
+        let ended = (std::mem::take(windows_in_phase) > PHASE_WINDOWS_MIN).then(|| {
+            profiles.ranking(service).into_iter().take(PAGES_PER_PHASE).filter_map(entry).collect()
+        });
+        let returns = |phase| explained(phase, &surprises) >= MATCH_SHARE * surprising;
+        // The phase is remembered anew when it ends again.
+        let returning =
+            phases.iter().position(returns).and_then(|position| phases.remove(position));
+        for (page, (_, profile)) in returning.unwrap_or_default() {
+            profiles.restore(page, &profile);
+            recalled.push(page);
+        }
+        if let Some(ranking) = ended {
+            phases.push_front(ranking);
+            phases.truncate(PHASES_MAX);
+        }
     }
+    recalled
 }
 
 /// The pages that are much hotter than usual, with their counts. `samples` is sorted.

@@ -27,7 +27,6 @@ pub(crate) struct Load {
     costs: Costs,
     smoothing: f64,
     residence_windows: f64,
-    windows: f64,
     /// The length of an average window.
     pub window_ns: f64,
     /// Busy cores by site, including those that admitted actions are expected to add.
@@ -47,7 +46,6 @@ impl Load {
             costs: model.costs,
             smoothing: settings.smoothing.0,
             residence_windows: settings.residence_windows.0 as f64,
-            windows: 0.0,
             window_ns: 0.0,
             busy_cores: vec![0.0; model.topology.site_count()],
             pressures: Vec::new(),
@@ -56,9 +54,9 @@ impl Load {
         }
     }
 
-    pub fn observe(&mut self, window: &Window) {
-        self.windows += 1.0;
-        let weight = self.smoothing.max(1.0 / self.windows);
+    /// `windows` counts this one.
+    pub fn observe(&mut self, window: &Window, windows: u64) {
+        let weight = self.smoothing.max(1.0 / windows as f64);
         self.window_ns += weight * (window.elapsed_ps as f64 / 1e3 - self.window_ns);
         self.queued.clear();
         window.queued.iter().for_each(|&anchor| *self.queued.entry(anchor).or_default() += 1.0);

@@ -1,6 +1,8 @@
 //! What has lately been seen of each page. Counts are of samples, and fade with every window.
 
-use gutenberg_protocol::{PAGE_REGIONS, PageId, PageMap, PageState, Site, bits, prefetch};
+use gutenberg_protocol::{
+    PAGE_REGIONS, PageId, PageMap, PageState, ServiceId, Site, bits, prefetch,
+};
 
 use crate::api::{
     ByCoreKind, CoreKind, MachineModel, PolicySettings, Sample, SampleKind, Topology, Window,
@@ -323,10 +325,6 @@ impl Profiles {
         Some((profile, fading * self.sampling / self.window_weight))
     }
 
-    pub fn sampling(&self) -> f64 {
-        self.sampling
-    }
-
     /// The page's samples in an average window.
     pub fn samples_per_window(&self, page: PageId) -> f32 {
         self.weight(page) / self.window_weight.max(1.0) as f32
@@ -347,15 +345,17 @@ impl Profiles {
         }
     }
 
-    /// Copies of a service's busiest profiles, each with its samples in an average window.
-    pub fn ranking(&self, service: usize, pages_max: usize) -> Vec<(PageId, f32, Profile)> {
-        let of_service =
-            |page: &PageId| usize::from(page.owner().0) == service && self.has_evidence(*page);
+    /// A service's pages that have evidence, the busiest first.
+    pub fn ranking(&self, service: ServiceId) -> Vec<PageId> {
+        let of_service = |&page: &PageId| page.owner() == service && self.has_evidence(page);
         let mut pages: Vec<PageId> = self.profiled_pages().filter(of_service).collect();
+        self.sort_by_weight(&mut pages);
+        pages
+    }
+
+    /// The busiest first, and of equals the lowest.
+    pub fn sort_by_weight(&self, pages: &mut [PageId]) {
         pages.sort_by(|&a, &b| self.weight(b).total_cmp(&self.weight(a)).then(a.cmp(&b)));
-        pages.truncate(pages_max);
-        let entry = |page| Some((page, self.samples_per_window(page), self.profile(page)?.clone()));
-        pages.into_iter().filter_map(entry).collect()
     }
 
     /// Puts back a remembered profile, unless more is known of the page by now.
@@ -373,7 +373,8 @@ impl Profiles {
 
     /// The page's faded count of samples and anchored requests.
     pub fn weight(&self, page: PageId) -> f32 {
-        self.profile(page).map_or(0.0, |profile| self.weight_of(profile))
+        let Some(profile) = self.profile(page) else { return 0.0 };
+        profile.weight() * faded(self.fading, self.window - profile.faded_in_window)
     }
 
     fn profile(&self, page: PageId) -> Option<&Profile> {
@@ -390,10 +391,6 @@ impl Profiles {
         let profile_at = |position: usize| self.profile(samples.get(position)?.page);
         profile_at(2 * PREFETCH_SAMPLES).inspect(|&profile| prefetch(profile));
         profile_at(PREFETCH_SAMPLES).inspect(|profile| prefetch(&profile.sites[..]));
-    }
-
-    fn weight_of(&self, profile: &Profile) -> f32 {
-        profile.weight() * faded(self.fading, self.window - profile.faded_in_window)
     }
 }
 

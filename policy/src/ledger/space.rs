@@ -42,11 +42,13 @@ impl Space {
             .for_each(|site| self.used[self.topology.row(site)][usize::from(service.0)] += 1);
     }
 
-    /// Counts the service's whole share of the CPU's cache as taken.
-    pub fn keep_cpu_share(&mut self, service: ServiceId) {
-        let (row, service) = (self.topology.row(Site::Cpu), usize::from(service.0));
-        let share = (self.shares[service] * self.capacities[row] as f64) as u64;
-        self.kept[service] = share.saturating_sub(self.used[row][service]);
+    /// Counts these services' whole shares of the CPU's cache as taken.
+    pub fn keep_cpu_shares(&mut self, keeps: &[bool]) {
+        let row = self.topology.row(Site::Cpu);
+        for service in (0..keeps.len()).filter(|&service| keeps[service]) {
+            let share = (self.shares[service] * self.capacities[row] as f64) as u64;
+            self.kept[service] = share.saturating_sub(self.used[row][service]);
+        }
     }
 
     pub fn give_back(&mut self, service: ServiceId, layout: &Layout) {

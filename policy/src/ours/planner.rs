@@ -9,16 +9,14 @@ mod cost;
 mod demand;
 mod habits;
 mod moves;
-mod valuation;
 
 use std::collections::BTreeSet;
 
 use gutenberg_protocol::{PageId, ServiceId, Site};
 
-use self::consolidation::{PAGES_SAMPLED, times_ns, towards_better_extreme};
-use self::cost::Weigher;
+use self::consolidation::{PAGES_SAMPLED, consolidates, times_ns, towards_better_extreme};
+use self::cost::{Valuation, Weigher};
 use self::habits::Habits;
-use self::valuation::Valuation;
 use super::{keeps_reserves, start};
 use crate::api::{
     Action, ByCoreKind, Coefficient, Costs, Decision, FirstPlacement, LoadedData, MachineModel,
@@ -56,10 +54,6 @@ impl ThroughputPlanner {
         }
     }
 
-    fn services(&self) -> impl Iterator<Item = ServiceId> + use<> {
-        (0..self.habits.len()).map(|position| ServiceId(position as u8))
-    }
-
     /// How each service's pages are to be priced in this window.
     fn valuations(&self, prices: &Prices, window: &Window) -> Vec<Valuation> {
         let samples = window.samples;
@@ -77,14 +71,13 @@ impl ThroughputPlanner {
                 Valuation::new(times_ns(&plain, service), habits.helper_request_share())
             })
         };
-        self.services().zip(pages).map(valuation).collect()
+        (0..=u8::MAX).map(ServiceId).zip(pages).map(valuation).collect()
     }
 
     /// The pages in use that are too seldom sampled to be weighed by themselves. They go to the CPU or
     /// back if that suits a page which is used as its service's others are.
     fn followers(&self, window: &Window) -> BTreeSet<PageId> {
-        if !self.ledger.settings.has(Part::Consolidation) || self.ledger.model.topology.helpers == 0
-        {
+        if !consolidates(&self.ledger) {
             return BTreeSet::new();
         }
         let follows = |&page: &PageId| {
@@ -103,11 +96,10 @@ impl Planner for ThroughputPlanner {
         let Some(round) = self.ledger.begin_round(window) else { return Plan::default() };
         let prices = &Prices::new(&self.costs, window, LINK_LOAD_MAX);
         habits::learn(&mut self.habits, &mut self.ledger, prices, window);
-        let keeps_reserves = keeps_reserves(&self.ledger.settings, &self.ledger.model);
-        // A quiet service's lines are the oldest, so a borrower would push them out first.
-        let keeps_cache =
-            |service: &ServiceId| keeps_reserves && self.habits[usize::from(service.0)].is_active();
-        self.ledger.cache_keepers = self.services().filter(keeps_cache).collect();
+        if keeps_reserves(&self.ledger.settings, &self.ledger.model) {
+            // A quiet service's lines are the oldest, so a borrower would push them out first.
+            self.ledger.keeps_cache = self.habits.iter().map(Habits::is_active).collect();
+        }
 
         let (valuations, habits) = (self.valuations(prices, window), &self.habits);
         let of_owner = |page: PageId| {
@@ -148,7 +140,7 @@ impl Planner for ThroughputPlanner {
     }
 
     fn first_placement(&mut self, data: &LoadedData) -> FirstPlacement {
-        let first = start::by_size_and_use(data, &self.ledger.settings, &self.ledger.model);
+        let first = start::by_size_and_use(data, &self.ledger);
         self.to_adopt.extend(&first.replicated);
         first
     }

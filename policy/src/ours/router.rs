@@ -210,14 +210,8 @@ impl Spilling {
         let is_within_slo = wait_ns + tail_ns <= tenant.slo_ns;
         let cost_ns =
             WAIT_WEIGHT * wait_ns + if is_within_slo { running_ns } else { WAIT_WEIGHT * tail_ns };
-        cost_ns.is_finite().then_some(Offer {
-            site,
-            is_near,
-            running_ns,
-            is_free,
-            is_within_slo,
-            cost_ns,
-        })
+        let offer = Offer { site, is_near, running_ns, is_free, is_within_slo, cost_ns };
+        cost_ns.is_finite().then_some(offer)
     }
 
     /// Of equal offers it takes one near the anchor, then the one with most idle cores.

@@ -2,10 +2,8 @@
 
 use gutenberg_protocol::{PAGE_BYTES, Site, StackId};
 
-use crate::api::{
-    ByCoreKind, CoreKind, FirstPlacement, LoadedData, MachineModel, Part, PolicySettings, StartSite,
-};
-use crate::ledger::warm_if_it_fits;
+use crate::api::{ByCoreKind, CoreKind, FirstPlacement, LoadedData, MachineModel, Part, StartSite};
+use crate::ledger::Ledger;
 
 /// Data that overflow the cache still start on the CPU if that keeps this part of the throughput at
 /// the worst. Most services use a small part of their data, and then gain much.
@@ -17,13 +15,10 @@ const TINY_WORKER_CACHES: u64 = 4;
 /// Workers that together compute less than this part of what the helpers do are of no account.
 const WORKERS_SPEED_SHARE: f64 = 0.25;
 
-/// The paper's planner's start, changed where read-only data can be told from writable.
-pub(super) fn by_size_and_use(
-    data: &LoadedData,
-    settings: &PolicySettings,
-    model: &MachineModel,
-) -> FirstPlacement {
-    let mut first = warm_if_it_fits(data, settings, model);
+/// Improves on the warm start by telling read-only data from writable.
+pub(super) fn by_size_and_use(data: &LoadedData, ledger: &Ledger) -> FirstPlacement {
+    let Ledger { settings, model, .. } = ledger;
+    let mut first = ledger.warm_start(data);
     if !settings.has(Part::FirstPlacement) || settings.start != StartSite::Auto {
         return first;
     }

@@ -9,10 +9,7 @@ use crate::api::{
     Coefficient, Decision, FirstPlacement, LoadedData, MachineModel, PageChoice, Part, Plan,
     Planner, PolicySettings, Window,
 };
-use crate::ledger::{
-    Busiest, Candidate, CostModel, Demand, Ledger, keep_best, leads_home, replica_state,
-    warm_if_it_fits,
-};
+use crate::ledger::{Busiest, Candidate, CostModel, Demand, Ledger, keep_best, leads_home};
 
 /// A page counts as unwritten once its faded count of sampled writes is below this.
 const UNWRITTEN_SAMPLES: f32 = 0.05;
@@ -41,7 +38,7 @@ impl Planner for GainPlanner {
     }
 
     fn first_placement(&mut self, data: &LoadedData) -> FirstPlacement {
-        warm_if_it_fits(data, &self.ledger.settings, &self.ledger.model)
+        self.ledger.warm_start(data)
     }
 
     fn busiest_pages(&self) -> Vec<PageChoice> {
@@ -75,7 +72,7 @@ fn actions_for(ledger: &Ledger, page: PageId, window: &Window) -> Vec<Candidate>
 fn weigh(ledger: &Ledger, page: PageId, window: &Window) -> Option<(f64, Vec<Candidate>)> {
     let model = CostModel::new(ledger, window);
     let demand = model.demand(page)?;
-    let present_ns = model.cost(&demand, &demand.present).total_ns();
+    let present_ns = model.cost(&demand, &demand.present).total_ns;
     let layouts = layouts(ledger, &demand).into_iter().filter(|layout| *layout != demand.present);
     let candidate = |to| {
         let estimate = model.estimate(&demand, present_ns, &to);
@@ -86,7 +83,8 @@ fn weigh(ledger: &Ledger, page: PageId, window: &Window) -> Option<(f64, Vec<Can
 }
 
 /// The layouts worth weighing.
-fn layouts(Ledger { settings, model, load, .. }: &Ledger, demand: &Demand) -> Vec<Layout> {
+fn layouts(ledger: &Ledger, demand: &Demand) -> Vec<Layout> {
+    let Ledger { settings, model, load, .. } = ledger;
     let (topology, home) = (model.topology, demand.present.home);
     let mut eager: Vec<StackId> = topology.stack_ids().collect();
     let wanted = |stack: &StackId| demand.sites[usize::from(stack.0)].total();
@@ -106,7 +104,7 @@ fn layouts(Ledger { settings, model, load, .. }: &Ledger, demand: &Demand) -> Ve
     }
     eager.retain(|&stack| stack != home);
     let is_written = demand.profile.total.writes >= UNWRITTEN_SAMPLES;
-    if let Some(state) = replica_state(&demand.present, is_written, settings)
+    if let Some(state) = ledger.replica_state(&demand.present, is_written)
         && !eager.is_empty()
     {
         for share in REPLICA_SET_SHARES {

@@ -7,7 +7,7 @@ use super::allocation::{Allocation, Standing};
 use super::pages::PageManager;
 use super::preference::Preference;
 use super::qos::{Demand, QosSignal};
-use super::tables::{PROFILED_REQUESTS, Tables};
+use super::{PROFILED_REQUESTS, Tables};
 use crate::api::{
     FirstPlacement, LoadedData, MachineModel, Plan, Planner, PolicySettings, Start, Window,
 };
@@ -132,10 +132,8 @@ fn by_falling_ratio(ratios: &[f64]) -> Vec<usize> {
 impl Planner for Manager {
     /// A thread's private pages follow it, so they may as well wait for it there.
     fn first_placement(&mut self, data: &LoadedData) -> FirstPlacement {
-        FirstPlacement {
-            pages: data.beside_their_cores(&self.model).collect(),
-            ..FirstPlacement::default()
-        }
+        let pages = data.beside_their_cores(&self.model).collect();
+        FirstPlacement { pages, ..FirstPlacement::default() }
     }
 
     fn plan(&mut self, window: &Window) -> Plan {

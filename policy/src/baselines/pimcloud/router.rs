@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use gutenberg_protocol::{CoreId, Site};
 
-use super::tables::{PROFILED_REQUESTS, Tables};
+use super::{PROFILED_REQUESTS, Tables};
 use crate::api::{ByCoreKind, Completion, MachineModel, Router, Routing, Topology};
 
 /// Requests shorter than this many trips to the host wait at a core and not in the service's

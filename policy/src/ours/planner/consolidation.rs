@@ -6,8 +6,7 @@
 
 use gutenberg_protocol::{PageId, PageState, ServiceId};
 
-use super::cost::{SITES, Weigher};
-use super::valuation::Valuation;
+use super::cost::{SITES, Valuation, Weigher};
 use crate::api::{ByCoreKind, CoreKind, Part};
 use crate::ledger::Ledger;
 
@@ -47,6 +46,11 @@ impl Regime {
     }
 }
 
+/// Whether a service's pages may move together.
+pub(super) fn consolidates(ledger: &Ledger) -> bool {
+    ledger.settings.has(Part::Consolidation) && ledger.model.topology.helpers > 0
+}
+
 /// The service's running times now.
 pub(super) fn times_ns(weigher: &Weigher, service: ServiceId) -> ByCoreKind<f64> {
     ByCoreKind::from_fn(|kind| weigher.ledger.load.request_ns(service, SITES[kind]).0.max(1.0))
@@ -59,11 +63,7 @@ pub(super) fn towards_better_extreme(
     pages: &[PageId],
 ) -> Option<Valuation> {
     let Weigher { ledger: Ledger { settings, model, load, .. }, habits, .. } = *weigher;
-    if !settings.has(Part::Consolidation)
-        || model.topology.helpers == 0
-        || pages.is_empty()
-        || weigher.ledger.windows() < 2
-    {
+    if !consolidates(weigher.ledger) || pages.is_empty() || weigher.ledger.windows < 2 {
         return None;
     }
     let share = settings.share_of(service, model);

@@ -4,7 +4,6 @@ use gutenberg_protocol::{Layout, PAGE_LINES, PageState, Site, StackId};
 
 use super::demand::Demand;
 use super::habits::Habits;
-use super::valuation::Valuation;
 use crate::api::{ByCoreKind, CoreKind, Estimate, Part, Window};
 use crate::ledger::{DeltaUse, Ledger};
 use crate::prices::{Prices, full_sync_ns, new_copies, own_wait_ns, sending_ns, transition_ns};
@@ -13,6 +12,23 @@ use crate::prices::{Prices, full_sync_ns, new_copies, own_wait_ns, sending_ns, t
 const OWN_STACK: Site = Site::Stack(StackId(0));
 const OTHER_STACK: Site = Site::Stack(StackId(1));
 pub(super) const SITES: ByCoreKind<Site> = ByCoreKind { workers: OWN_STACK, helpers: Site::Cpu };
+
+/// What time is worth on each kind of core.
+#[derive(Clone, Copy)]
+pub(super) struct Valuation {
+    /// What a nanosecond counts for: the mean request's time over that on this kind of core.
+    pub values: ByCoreKind<f64>,
+    /// The part of a shared page's accesses to expect of helpers, if not what was seen.
+    pub helper_share: Option<f64>,
+}
+
+impl Valuation {
+    /// For a service whose requests take these times, and of which helpers run this part.
+    pub fn new(times_ns: ByCoreKind<f64>, helper_share: f64) -> Self {
+        let mean_ns = helper_share * times_ns.helpers + (1.0 - helper_share) * times_ns.workers;
+        Self { values: ByCoreKind::from_fn(|kind| mean_ns / times_ns[kind]), helper_share: None }
+    }
+}
 
 /// One service's view of one window.
 #[derive(Clone, Copy)]
@@ -45,13 +61,13 @@ struct Stream {
 impl Weigher<'_> {
     /// The part of the workers' accesses that are made beside a copy.
     fn local_share(&self, demand: &Demand, layout: &Layout) -> f64 {
-        let stacks = layout.holders().filter_map(|site| match site {
-            Site::Stack(stack) => Some(stack),
-            Site::Cpu => None,
-        });
-        let by_chance =
-            stacks.clone().count() as f64 / f64::from(self.ledger.model.topology.stacks);
-        let anchored = if by_chance > 0.0 { by_chance.max(self.habits.near_share()) } else { 0.0 };
+        if layout.state == PageState::Cpu {
+            return 0.0;
+        }
+        let stacks = [layout.home].into_iter().chain(layout.replicas.iter());
+        let copies = (1 + layout.replicas.len()) as f64;
+        let anchored =
+            (copies / f64::from(self.ledger.model.topology.stacks)).max(self.habits.near_share());
         let unanchored: f64 = stacks.map(|stack| demand.share_of(stack)).sum();
         (demand.anchored_share * anchored + (1.0 - demand.anchored_share) * unanchored).min(1.0)
     }
@@ -87,12 +103,8 @@ impl Weigher<'_> {
             let kind = CoreKind::at(from);
             let (flow, (hit_share, owned_share)) =
                 (demand.flows[kind], self.cached_shares(demand, layout, kind));
-            Stream {
-                from,
-                holder,
-                reads: part * flow.reads * (1.0 - hit_share),
-                writes: part * flow.writes * (1.0 - owned_share),
-            }
+            let reads = part * flow.reads * (1.0 - hit_share);
+            Stream { from, holder, reads, writes: part * flow.writes * (1.0 - owned_share) }
         })
     }
 

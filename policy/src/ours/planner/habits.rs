@@ -3,7 +3,7 @@
 use gutenberg_protocol::{PageState, Site};
 
 use crate::api::{ByCoreKind, CoreKind, Part, Sample, SampleKind, Window};
-use crate::ledger::{Ledger, Tally, Terms};
+use crate::ledger::{Ledger, Tally};
 use crate::prices::Prices;
 
 /// So many of a window's samples are enough to learn a few means from.
@@ -157,11 +157,10 @@ impl Habits {
             self.replica_hits[CoreKind::at(sample.from)].add(sample.kind == SampleKind::Hit);
         }
         if is_helper && state == PageState::Cpu {
-            match sample.kind {
-                SampleKind::Write | SampleKind::Swap => {
-                    self.helper_owned_writes.add(sample.is_owned_write())
-                }
-                kind => self.helper_hits.add(kind == SampleKind::Hit),
+            if sample.is_write() {
+                self.helper_owned_writes.add(sample.is_owned_write());
+            } else {
+                self.helper_hits.add(sample.kind == SampleKind::Hit);
             }
         }
     }
@@ -169,18 +168,14 @@ impl Habits {
 
 /// Takes in a window, and sets its reads' times against their prices for the autotuner.
 pub(super) fn learn(habits: &mut [Habits], ledger: &mut Ledger, prices: &Prices, window: &Window) {
-    let is_first_window = ledger.windows() == 1;
-    let Ledger { settings, model, profiles, coefficients, .. } = ledger;
-    habits.iter_mut().for_each(|habits| habits.fade(1.0 - settings.smoothing.0));
-    habits
-        .iter_mut()
-        .zip(window.arrivals)
-        .for_each(|(habits, &count)| habits.arrivals.add(count as f64));
+    let Ledger { settings, model, profiles, coefficients, windows, .. } = ledger;
+    for (habits, &arrivals) in habits.iter_mut().zip(window.arrivals) {
+        habits.fade(1.0 - settings.smoothing.0);
+        habits.arrivals.add(arrivals as f64);
+    }
     for completion in window.completions {
-        let (habits, site) = (
-            &mut habits[usize::from(completion.service.0)],
-            model.topology.site_of(completion.core),
-        );
+        let habits = &mut habits[usize::from(completion.service.0)];
+        let site = model.topology.site_of(completion.core);
         habits.helper_requests.add(site == Site::Cpu);
         let route = window.placements.route(completion.anchor, site);
         if site != Site::Cpu && route.state == PageState::Home {
@@ -189,10 +184,8 @@ pub(super) fn learn(habits: &mut [Habits], ledger: &mut Ledger, prices: &Prices,
     }
     let stride = window.samples.len().div_ceil(SAMPLES_MAX).max(1);
     for sample in window.samples.iter().step_by(stride) {
-        let (habits, route) = (
-            &mut habits[usize::from(sample.page.owner().0)],
-            window.placements.route(sample.page, sample.from),
-        );
+        let habits = &mut habits[usize::from(sample.page.owner().0)];
+        let route = window.placements.route(sample.page, sample.from);
         habits.add(sample);
         let weight = profiles.weight(sample.page);
         if !profiles.has_evidence(sample.page) {
@@ -212,13 +205,13 @@ pub(super) fn learn(habits: &mut [Habits], ledger: &mut Ledger, prices: &Prices,
         if route.reads_from == Site::Cpu && settings.has(Part::Autotune) {
             let excess_ns = &mut habits.cpu_excess_ns[heat_class(weight)];
             // The first window's misses are those of a cold cache, and do not come again.
-            if is_first_window {
+            if *windows == 1 {
                 continue;
             }
             excess_ns.add(f64::from(latency_ns) - price_ns);
             predicted_ns += tuned * excess_ns.or(0.0);
         }
         let access = Tally { predicted_ns, observed_ns: latency_ns.into() };
-        coefficients.add(route.state, Terms { access, update: Tally::default() });
+        coefficients.add(route.state, access, Tally::default());
     }
 }

@@ -5,7 +5,7 @@ use gutenberg_protocol::{Layout, PageId, PageState, StackId, StackSet};
 use super::cost::Weigher;
 use super::demand::Demand;
 use crate::api::{Estimate, Part};
-use crate::ledger::{Candidate, Ledger, keep_best, leads_home, replica_state};
+use crate::ledger::{Candidate, Ledger, keep_best, leads_home};
 
 /// A move must repay its transition within so many residences at most.
 const HORIZON_RESIDENCES_MAX: f64 = 8.0;
@@ -25,8 +25,8 @@ impl<'a> Weigher<'a> {
     /// A move's cost in each window. The future is expected to last as long as the past has, within bounds.
     pub fn amortised_ns(&self, demand: &Demand, to: &Layout) -> f64 {
         let residence = self.ledger.settings.residence_windows.0 as f64;
-        let windows = (self.ledger.windows() as f64)
-            .clamp(residence / 2.0, HORIZON_RESIDENCES_MAX * residence);
+        let windows =
+            (self.ledger.windows as f64).clamp(residence / 2.0, HORIZON_RESIDENCES_MAX * residence);
         // Early plans come in quick succession, but the run will hardly end with the first window.
         let first_window = self.ledger.settings.window.ps as f64 / 1e3 / self.ledger.load.window_ns;
         self.transition_ns(demand, to) / windows.max(first_window)
@@ -47,7 +47,7 @@ impl<'a> Weigher<'a> {
         });
         layouts.extend(eagerest.map(Layout::at_home));
 
-        if let Some(state) = replica_state(&demand.present, demand.writes() > 0.0, settings) {
+        if let Some(state) = self.ledger.replica_state(&demand.present, demand.writes() > 0.0) {
             let others = topology.stack_ids().filter(|&stack| stack != home);
             let is_eager = |stack: &StackId| {
                 demand.share_of(*stack) * f64::from(topology.stacks) >= EAGER_SHARE
