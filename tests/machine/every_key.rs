@@ -1,6 +1,6 @@
 //! No hardware or policy key is without effect.
 
-use gutenberg::policy::System;
+use gutenberg::policy::{Feature, System};
 use gutenberg::{Cores, Report};
 use serde_json::Value;
 
@@ -114,19 +114,19 @@ fn every_policy_key_changes_the_result() {
     assert_each_changes_the_result("policy", POLICY);
 }
 
-/// Keys that do act under these systems, but only in runs that are larger than this one.
-const TOO_RARE_TO_SEE: [&str; 11] = [
-    "gutenberg hardware.delta_queue",
-    "gutenberg-paper hardware.delta_queue",
-    "gutenberg-paper hardware.llc_misses",
-    "gutenberg-ndp hardware.delta_queue",
-    "gutenberg-ndp policy.cooldown_windows",
-    "pimcloud hardware.cpu_fill_buffers",
-    "pimcloud hardware.cpu_swap_time",
-    "pimcloud hardware.delta_queue",
-    "pimcloud hardware.ndp_overlap",
-    "abndp hardware.orchestration_queue",
-    "least-loaded hardware.cpu_overlap",
+/// Settings for the keys that act only under pressure: on the control plane, and on the cores' ports.
+const PRESSED: [&[&str]; 2] = [
+    &[
+        "hardware.llc_per_core=8KiB",
+        "hardware.routing_time=300ns",
+        "hardware.admission_time=300ns",
+        "hardware.delta_message_time=50ns",
+        "policy.start=cpu",
+        "services.0.workload.write_share=0.02",
+    ],
+    &[
+        "services.0.workload={kind: masstree, weight: light, keys: 2000, ops_per_request: 32, write_share: 0.3}",
+    ],
 ];
 
 #[test]
@@ -153,9 +153,21 @@ fn under_every_system_a_key_either_changes_the_result_or_earns_a_warning() {
                 .iter()
                 .zip(&bases)
                 .any(|(setting, base)| outcome(&[&setting[..], &[change]].concat()) != *base);
-            let name = format!("{system} {key}");
-            if warns == (acts || TOO_RARE_TO_SEE.contains(&name.as_str())) {
-                wrong.push(name);
+            let acts_if_pressed = |pressed: &&[&str]| {
+                let setting = [&[chosen], *pressed].concat();
+                outcome(&[&setting[..], &[change]].concat()) != outcome(&setting)
+            };
+            // Without delta replicas only moves fill that queue, and these runs have too few.
+            let is_too_rare = key == "hardware.delta_queue"
+                && !system.is_gutenberg()
+                && system.definition().uses.contains(&Feature::PageActions);
+            let is_right = if warns {
+                !acts && !is_too_rare
+            } else {
+                acts || is_too_rare || PRESSED.iter().any(acts_if_pressed)
+            };
+            if !is_right {
+                wrong.push(format!("{system} {key}"));
             }
         }
     }
