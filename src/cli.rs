@@ -71,7 +71,7 @@ enum Command {
     Map(map::Args),
     /// Run a grid of scenarios, here or on a Slurm cluster
     Sweep(sweep::Args),
-    #[command(name = crate::experiment::slurm::TASK_COMMAND, hide = true)]
+    #[command(name = crate::lab::slurm::TASK_COMMAND, hide = true)]
     SweepTask(sweep::TaskArgs),
     /// Run a whole RISC-V program, untimed or on one kind of core
     Exec(exec::Args),

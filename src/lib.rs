@@ -22,19 +22,13 @@
 
 mod cli;
 pub mod experiment;
-mod host_memory;
-mod html;
+#[path = "../lab/mod.rs"]
+mod lab;
 pub mod live;
-mod output_file;
 pub mod policy;
 mod recording;
-mod reproduce;
 pub mod scenario;
-mod spreadsheet;
 pub mod stress;
-mod summary;
-mod validation;
-mod whole_program;
 pub mod workloads;
 
 pub use cli::command_line;
@@ -43,11 +37,11 @@ pub use gutenberg_actors::{
     RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind, WorkloadBuilder,
     report, run,
 };
+pub use lab::reports::summary::Summary;
 #[doc(hidden)]
-pub use host_memory::is_address_space_limited;
+pub use scenario::host_memory::is_address_space_limited;
+pub use scenario::whole_program::Cores;
 pub use scenario::{Draft, Scenario, ScenarioError};
-pub use summary::Summary;
-pub use whole_program::Cores;
 
 /// The quantities that scenarios are written in.
 pub mod input {

@@ -11,11 +11,14 @@ mod error;
 pub(crate) mod expansion;
 pub(crate) mod explain;
 mod footprint;
+pub(crate) mod host_memory;
 mod ignored;
 pub(crate) mod locate;
 mod migration;
 mod run_length;
+mod scaling;
 mod warnings;
+pub(crate) mod whole_program;
 mod yaml;
 
 use gutenberg_actors::WorkloadSpec;

@@ -1,12 +1,12 @@
 //! `gutenberg capacity`.
 
-use crate::experiment::Capacity;
 use gutenberg_input::Share;
 
 use super::exit::Exit;
 use super::lab_args::LabArgs;
 use super::output::{print, print_json};
 use super::scenario_args::{ScenarioArgs, resolve_and_warn};
+use crate::lab::searches::capacity::Capacity;
 
 const PRECISION_MIN: f64 = 0.0001;
 

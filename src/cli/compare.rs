@@ -2,14 +2,17 @@
 
 use std::path::PathBuf;
 
-use crate::experiment::{Comparison, Folder, rematch, to_csv};
-use crate::{Draft, html};
 use gutenberg_policy::System;
 
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs};
 use super::output::{print, print_json};
 use super::scenario_args::{ScenarioArgs, systems_named, warn, while_checking};
+use crate::Draft;
+use crate::lab::comparison::{Comparison, rematch};
+use crate::lab::reports::runs_page;
+use crate::lab::reports::sheet::to_csv;
+use crate::lab::runs::Folder;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -53,7 +56,8 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         return check_runs(&entries);
     }
     let saved = folder.map_or(Ok(()), |folder| {
-        let page = html::report(&format!("Comparison on {}", args.scenario.name("demo")), &entries);
+        let page =
+            runs_page::report(&format!("Comparison on {}", args.scenario.name("demo")), &entries);
         folder.write(&[("results.csv", &to_csv(&entries)), ("report.html", &page)])
     });
     if let Some(comparison) = Comparison::of(&entries) {

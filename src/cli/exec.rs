@@ -11,7 +11,8 @@ use gutenberg_workloads::WorkloadError;
 
 use super::exit::Exit;
 use super::output::note;
-use crate::summary::{digits, profile_tables};
+use crate::lab::numbers::digits;
+use crate::lab::reports::summary::profile_tables;
 use crate::{Cores, Draft, Failure, Report, RunError, Scenario};
 
 const EXAMPLES: &str = "\

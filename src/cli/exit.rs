@@ -1,6 +1,6 @@
 //! How a command ends.
 
-use crate::experiment::ExperimentError;
+use crate::lab::ExperimentError;
 use crate::{Failure, RunError, ScenarioError};
 use gutenberg_input::InputError;
 use tokio_util::sync::CancellationToken;

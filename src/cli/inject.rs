@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use crate::scenario::PhaseChange;
 use gutenberg_input::excerpt;
 use serde_json::{Map, Value};
 
 use super::exit::Exit;
 use super::output::{print, print_json};
 use super::serve::TokenArgs;
+use crate::scenario::PhaseChange;
 
 /// The answer comes at the end of a policy window, and an overloaded window can be slow.
 const ANSWER_TIME_MAX: Duration = Duration::from_secs(120);

@@ -2,12 +2,13 @@
 
 use std::num::NonZeroUsize;
 
-use crate::experiment::{Entry, ExperimentError, Folder, Lab, Progress, Record};
 use parking_lot::Mutex;
 
 use super::exit::{Exit, interrupt_token};
 use super::output::note;
 use super::progress::{Meter, line};
+use crate::lab::ExperimentError;
+use crate::lab::runs::{Entry, Folder, Lab, Progress, Record};
 
 /// The CSV names every failed run. The terminal names only so many.
 const FAILURES_SHOWN: usize = 10;

@@ -10,9 +10,11 @@ use super::lab_args::LabArgs;
 use super::output::{note, print, print_json};
 use super::scenario_args::{open_grid, systems_named, warn};
 use super::suite::USUAL_SYSTEMS;
-use crate::experiment::{Folder, Map, Point};
+use crate::lab::runs::Folder;
+use crate::lab::studies::map::{Map, page};
+use crate::lab::sweep::Point;
 use crate::scenario::means_built_in;
-use crate::{Draft, Scenario, html};
+use crate::{Draft, Scenario};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -69,8 +71,8 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let map = Map::measure(&lab, &points, &systems, args.precision.0, scale_down)?;
     if let Some(folder) = &folder {
         let json = serde_json::to_string_pretty(&map).expect("a map is plain data") + "\n";
-        let page = html::map::report(&format!("The best system at each point of {name}"), &map);
-        let svg = html::map::to_svg(&map);
+        let page = page::report(&format!("The best system at each point of {name}"), &map);
+        let svg = page::to_svg(&map);
         folder.write(&[("map.svg", &svg), ("map.json", &json), ("report.html", &page)])?;
         note(format_args!("the report is {}", folder.path().join("report.html").display()));
     }

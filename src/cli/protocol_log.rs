@@ -4,12 +4,10 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use crate::Setup;
-use crate::output_file::OutputFile;
-use crate::recording::{ProtocolLog, Recording};
-
 use super::exit::Exit;
 use super::output::note;
+use crate::Setup;
+use crate::recording::{OutputFile, ProtocolLog, Recording};
 
 #[derive(clap::Args)]
 #[group(id = "protocol_log_args")]

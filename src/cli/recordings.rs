@@ -4,11 +4,9 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use crate::Setup;
-use crate::output_file::OutputFile;
-use crate::recording::{DecisionLog, LatsFile, Recording, RequestCsv, Timeline};
-
 use super::exit::Exit;
+use crate::Setup;
+use crate::recording::{DecisionLog, LatsFile, OutputFile, Recording, RequestCsv, Timeline};
 
 #[derive(clap::Args)]
 pub struct RecordingArgs {

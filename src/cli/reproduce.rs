@@ -2,13 +2,12 @@
 
 use std::path::PathBuf;
 
-use crate::experiment::Folder;
-use crate::reproduce::{Evaluation, Options, Replacement, Scale, Selection, Starts};
-
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs, warn_of_doubts};
 use super::output::{note, print, print_json};
 use super::scenario_args::while_checking;
+use crate::lab::runs::Folder;
+use crate::lab::studies::reproduce::{Evaluation, Options, Replacement, Scale, Selection, Starts};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -4,17 +4,18 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use crate::experiment::{Entry, Folder, Point, Record};
-use crate::scenario::Service;
-use crate::summary::digits;
-use crate::{Report, Scenario, Summary, html};
-
 use super::exit::{Exit, interrupt_token};
 use super::output::{note, print, print_json};
 use super::progress::RequestProgress;
 use super::protocol_log::{self, OpenLog};
 use super::recordings::RecordingArgs;
 use super::scenario_args::{ScenarioArgs, resolve_and_warn};
+use crate::lab::numbers::digits;
+use crate::lab::reports::runs_page;
+use crate::lab::runs::{Entry, Folder, Record};
+use crate::lab::sweep::Point;
+use crate::scenario::Service;
+use crate::{Report, Scenario, Summary};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -100,7 +101,7 @@ fn warn_of_unmeasured_phases(scenario: &Scenario, report: &Report) {
 fn save(folder: &Folder, name: &str, scenario: Scenario, record: Record) -> Result<(), Exit> {
     let (result, yaml) = (format!("{:#}\n", serde_json::json!(record.report)), scenario.to_yaml());
     let entry = Entry { point: Point { labels: Vec::new(), scenario }, outcome: Ok(record.into()) };
-    let page = html::report(&format!("Run of {name}"), &[entry]);
+    let page = runs_page::report(&format!("Run of {name}"), &[entry]);
     Ok(folder.write(&[
         ("result.json", &result),
         ("resolved.yaml", &yaml),

@@ -4,12 +4,11 @@ use std::path::{Path, PathBuf};
 
 use gutenberg_policy::System;
 
-use crate::experiment::{Experiment, Point};
-use crate::{Draft, Scenario};
-
 use super::exit::Exit;
 use super::output::note;
 use super::progress::Meter;
+use crate::lab::sweep::{Experiment, Point};
+use crate::{Draft, Scenario};
 
 #[derive(clap::Args)]
 pub struct ScenarioArgs {

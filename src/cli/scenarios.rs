@@ -1,9 +1,8 @@
 //! `gutenberg scenarios`.
 
-use crate::scenario::{BuiltIn, SCENARIOS, SUITE, SUITE_KEPT_ASIDE};
-
 use super::exit::Exit;
 use super::output::print;
+use crate::scenario::{BuiltIn, SCENARIOS, SUITE, SUITE_KEPT_ASIDE};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -4,14 +4,13 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::host_memory::HostMemory;
-use crate::live::{Access, Ending, Live, Options, SYSTEMS_MAX, Speed};
-use crate::output_file::OutputFile;
-use crate::{Draft, Report, Scenario, Summary};
-
 use super::exit::{Exit, interrupt_token};
 use super::output::{Log, note, print, print_json};
 use super::scenario_args::{ScenarioArgs, warn, while_checking};
+use crate::live::{Access, Ending, Live, Options, SYSTEMS_MAX, Speed};
+use crate::recording::OutputFile;
+use crate::scenario::host_memory::HostMemory;
+use crate::{Draft, Report, Scenario, Summary};
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
 

@@ -1,12 +1,12 @@
 //! `gutenberg stress`.
 
-use crate::stress::{Fault, seed_setup, stress};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::exit::{Exit, interrupt_token};
 use super::output::{print, print_json};
 use super::progress::Meter;
 use super::protocol_log;
+use crate::stress::{Fault, seed_setup, stress};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -10,7 +10,8 @@ use super::lab_args::LabArgs;
 use super::output::{print, print_json};
 use super::scenario_args::{systems_named, while_checking};
 use crate::Draft;
-use crate::experiment::{Folder, Suite};
+use crate::lab::runs::Folder;
+use crate::lab::studies::suite::Suite;
 use crate::scenario::{SUITE, SUITE_KEPT_ASIDE};
 
 pub const USUAL_SYSTEMS: &str = "gutenberg,gutenberg-paper,pimcloud,least-loaded,cpu-only";

@@ -2,14 +2,14 @@
 
 use std::path::PathBuf;
 
-use crate::experiment::slurm::{self, Submission};
-use crate::experiment::{Entry, Folder, to_csv};
-use crate::html;
-
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs, warn_of_doubts};
 use super::output::{print, print_json};
 use super::scenario_args::{open_grid, warn};
+use crate::lab::reports::runs_page;
+use crate::lab::reports::sheet::to_csv;
+use crate::lab::runs::{Entry, Folder};
+use crate::lab::slurm::{self, Submission};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -54,7 +54,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let finished = entries.iter().filter(|entry| entry.outcome.is_ok()).count();
     if finished > 0 {
         let name = args.experiment.file_name().unwrap_or_default().display();
-        let page = html::report(&format!("Sweep of {name}"), &entries);
+        let page = runs_page::report(&format!("Sweep of {name}"), &entries);
         folder.write(&[("results.csv", &to_csv(&entries)), ("report.html", &page)])?;
         let [csv, page] =
             ["results.csv", "report.html"].map(|name| args.out.join(name).display().to_string());

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use super::exit::Exit;
 use super::lab_args::LabArgs;
 use super::output::{note, print, print_json};
-use crate::experiment::Folder;
-use crate::validation::{PimcloudComparison, Validation};
+use crate::lab::runs::Folder;
+use crate::lab::studies::validate::{PimcloudComparison, Validation};
 
 const EXAMPLES: &str = "\
 Examples:

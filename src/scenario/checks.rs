@@ -6,8 +6,8 @@ use gutenberg_policy::System;
 use gutenberg_workloads::TraceSummaries;
 
 use super::explain::{Problem, read, require, unknown};
+use super::host_memory::HostMemory;
 use super::{PhaseChange, Scenario, ScenarioError, Service};
-use crate::host_memory::HostMemory;
 
 const NAME_BYTES_MAX: usize = 256;
 const USERS_MAX: usize = 1024;

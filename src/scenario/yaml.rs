@@ -7,8 +7,8 @@ use super::ScenarioError;
 use super::blanks::{Steps, blank_keys};
 use super::expansion::expands_too_far;
 use super::explain::{Problem, read};
+use super::host_memory::HostMemory;
 use super::locate::line_of;
-use crate::host_memory::HostMemory;
 
 /// The parser has the same limit, but takes quadratic time to find that brackets pass it.
 const NESTING_MAX: usize = 128;

@@ -115,10 +115,12 @@ impl Crate {
         let root = [package.join("src/lib.rs")].into_iter().chain(roots).find(|root| root.exists());
         let root = root.unwrap();
         Self::read(|names| {
-            let stem =
-                if names.is_empty() { root.clone() } else { root.with_file_name(names.join("/")) };
-            let text = std::fs::read_to_string(stem.with_extension("rs"));
-            text.or_else(|_| std::fs::read_to_string(stem.join("mod.rs"))).unwrap()
+            let path = names.join("/");
+            let stem = if names.is_empty() { root.clone() } else { root.with_file_name(&path) };
+            // A `#[path]` puts lab/ beside src/.
+            let stems = [stem, package.join(&path)];
+            let files = stems.iter().flat_map(|it| [it.with_extension("rs"), it.join("mod.rs")]);
+            files.flat_map(std::fs::read_to_string).next().expect(&path)
         })
     }
 
@@ -187,6 +189,19 @@ fn no_files_of_one_crate_import_each_other_in_a_circle() {
         circular.extend(imports.map(|import| format!("{package}: {import}")));
     }
     assert!(circular.is_empty(), "these imports form circles: {circular:#?}");
+}
+
+#[test]
+fn the_files_of_the_lab_are_read_and_their_imports_followed() {
+    let mut files = Crate::in_package(Path::new(env!("CARGO_MANIFEST_DIR")));
+    let names = |path: &str| -> Names { path.split("::").map(String::from).collect() };
+    for (from, import, to) in [
+        ("lab::statistics::estimate", "crate::lab::studies::map::Map", "lab::studies::map"),
+        ("scenario::draft", "crate::experiment::Point", "lab::sweep::grid"),
+    ] {
+        files.0.get_mut(&names(from)).unwrap().paths.push(names(import));
+        assert!(files.circular_imports().contains(&format!("{from} imports {to}")), "{from}");
+    }
 }
 
 #[test]

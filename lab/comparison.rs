@@ -1,0 +1,199 @@
+//! Several systems on the same requests.
+
+mod rematch;
+mod winner;
+
+use std::fmt;
+
+use comfy_table::{CellAlignment, Table, presets};
+use gutenberg_input::Count;
+use gutenberg_policy::System;
+use serde::Serialize;
+
+pub(crate) use self::rematch::rematch;
+pub(crate) use self::winner::Winner;
+use super::ExperimentError;
+use super::numbers::{digits, factor};
+use super::runs::Entry;
+use super::statistics::{Estimate, Figure, group_by};
+use super::sweep::{POINTS_MAX, Point};
+use crate::Draft;
+use crate::report::ServiceReport;
+
+/// Systems side by side. It displays as a table.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Comparison {
+    /// The format's version.
+    pub version: u32,
+    /// The system that ratios refer to.
+    pub baseline: System,
+    /// The seeds on which each system ran.
+    pub seeds: Vec<u64>,
+    /// One for each service and system.
+    pub rows: Vec<Row>,
+    /// One for each service and figure.
+    pub winners: Vec<Winner>,
+}
+
+/// One service under one system. A figure is absent unless every seed gave it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Row {
+    /// The service's name.
+    pub service: String,
+    /// The system.
+    pub system: System,
+    /// The mean latency.
+    pub mean_us: Option<Estimate>,
+    /// That, over the baseline's on the same seed.
+    pub mean_ratio: Option<Estimate>,
+    /// The 99th percentile of latency.
+    pub p99_us: Option<Estimate>,
+    /// That, over the baseline's on the same seed.
+    pub p99_ratio: Option<Estimate>,
+    /// The part of the offered requests that met the SLO.
+    pub slo_met_share: Option<Estimate>,
+    /// The part of the completed requests that ran on a helper.
+    pub on_cpu_share: Option<Estimate>,
+    /// The runs that were saturated.
+    pub saturated_runs: usize,
+    /// The other runs that had not settled.
+    pub unsettled_runs: usize,
+    /// The runs that met a limit before the precision that was asked for.
+    pub imprecise_runs: usize,
+    /// The runs that failed.
+    pub failed_runs: usize,
+}
+
+impl Comparison {
+    /// Each system on so many seeds, from the scenario's own seed on.
+    pub fn points(
+        draft: &Draft,
+        systems: &[System],
+        seeds: u64,
+    ) -> Result<Vec<Point>, ExperimentError> {
+        let seeds_max = POINTS_MAX / systems.len().max(1);
+        if !(1..=seeds_max as u64).contains(&seeds) {
+            let message = format!("--seeds: expected 1 to {seeds_max}, found {seeds}");
+            return Err(ExperimentError::Input(message));
+        }
+        let mut points = Vec::new();
+        for (system, _) in group_by(systems, |system| system.name()) {
+            let mut draft = draft.clone();
+            draft.set_value("system", system.into())?;
+            let first = draft.resolve()?;
+            for seed in (0..seeds).map(|offset| first.seed.0.wrapping_add(offset)) {
+                let labels =
+                    vec![("system".into(), system.into()), ("seed".into(), seed.to_string())];
+                let scenario = crate::Scenario { seed: Count(seed), ..first.clone() };
+                points.push(Point { labels, scenario });
+            }
+        }
+        Ok(points)
+    }
+
+    /// Reads what came of [`points`](Self::points). The first system is the baseline.
+    pub fn of(entries: &[Entry]) -> Option<Self> {
+        let systems = group_by(entries, |entry| entry.point.scenario.system.name());
+        let (_, baseline) = systems.first()?;
+        let scenario = &baseline[0].point.scenario;
+        let rows = (0..scenario.services.len()).flat_map(|service| {
+            systems.iter().map(move |(_, runs)| Row::of(runs, baseline, service))
+        });
+        let runs: Vec<&[&Entry]> = systems.iter().map(|(_, runs)| &runs[..]).collect();
+        let winners = (0..scenario.services.len()).filter(|_| runs.len() > 1).flat_map(|service| {
+            [Figure::MEAN, Figure::P99].map(|figure| Winner::among(&runs, service, figure))
+        });
+        Some(Self {
+            winners: winners.collect(),
+            version: 1,
+            baseline: scenario.system,
+            seeds: baseline.iter().map(|entry| entry.point.scenario.seed.0).collect(),
+            rows: rows.collect(),
+        })
+    }
+}
+
+impl Row {
+    /// `runs` and `baseline` are not empty, and have the same seeds in the same order.
+    pub(crate) fn of(runs: &[&Entry], baseline: &[&Entry], service: usize) -> Self {
+        let share = |figure: fn(&ServiceReport) -> Option<f64>| {
+            let samples = runs.iter().map(|entry| figure(entry.service(service)?));
+            Estimate::of(samples).map(|all| all.map(|end| end.clamp(0.0, 1.0)))
+        };
+        let records = || runs.iter().filter_map(|entry| entry.record());
+        let scenario = &runs[0].point.scenario;
+        Self {
+            service: scenario.services[service].name.clone(),
+            system: scenario.system,
+            mean_us: Figure::MEAN.estimate(runs, service),
+            mean_ratio: Figure::MEAN.ratio(runs, baseline, service),
+            p99_us: Figure::P99.estimate(runs, service),
+            p99_ratio: Figure::P99.ratio(runs, baseline, service),
+            slo_met_share: share(|service| service.slo_met_share),
+            on_cpu_share: share(|service| service.on_cpu_share),
+            saturated_runs: records().filter(|record| record.report.saturated).count(),
+            unsettled_runs: records().filter(|record| record.is_unsettled()).count(),
+            imprecise_runs: records().filter(|record| record.is_imprecise()).count(),
+            failed_runs: runs.len() - records().count(),
+        }
+    }
+
+    /// What [`cells`](Self::cells) holds.
+    pub(crate) const HEADINGS: [&str; 7] =
+        ["mean, us", "mean ratio", "p99, us", "p99 ratio", "SLO met", "on CPU", ""];
+
+    pub(crate) fn cells(&self) -> [String; 7] {
+        let or_dash = |text: Option<String>| text.unwrap_or("-".into());
+        let time = |us: Option<Estimate>| or_dash(us.map(|us| us.describe(digits)));
+        let ratio = |ratio: Option<Estimate>| match ratio {
+            Some(Estimate { interval: Some([1.0, 1.0]), .. }) => "1".into(),
+            _ => or_dash(ratio.map(|ratio| ratio.describe(factor))),
+        };
+        let share = |share: Option<Estimate>| {
+            or_dash(share.map(|share| format!("{:.1}%", 100.0 * share.mean)))
+        };
+        let counts = [
+            (self.failed_runs, "failed"),
+            (self.saturated_runs, "saturated"),
+            (self.unsettled_runs, "not settled"),
+            (self.imprecise_runs, "not precise"),
+        ];
+        let remarks = counts.iter().filter(|(runs, _)| *runs > 0);
+        let remark =
+            remarks.map(|(runs, what)| format!("{runs} {what}")).collect::<Vec<_>>().join(", ");
+        [
+            time(self.mean_us),
+            ratio(self.mean_ratio),
+            time(self.p99_us),
+            ratio(self.p99_ratio),
+            share(self.slo_met_share),
+            share(self.on_cpu_share),
+            remark,
+        ]
+    }
+}
+
+impl fmt::Display for Comparison {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new();
+        table.load_preset(presets::NOTHING);
+        table.set_header(["service", "system"].into_iter().chain(Row::HEADINGS));
+        for row in &self.rows {
+            table.add_row(
+                [row.service.clone(), row.system.to_string()].into_iter().chain(row.cells()),
+            );
+        }
+        table.column_iter_mut().skip(2).for_each(|c| c.set_cell_alignment(CellAlignment::Right));
+        writeln!(f, "{}\n", table.trim_fmt())?;
+        let source = match self.seeds.len() {
+            1 => "within the one run".into(),
+            seeds => format!("over {seeds} seeds"),
+        };
+        writeln!(
+            f,
+            "Ratios are to {} on the same seed. Brackets hold 95% intervals {source}.",
+            self.baseline
+        )?;
+        self.winners.iter().try_for_each(|winner| writeln!(f, "{winner}"))
+    }
+}

@@ -1,0 +1,48 @@
+//! Why the busiest pages are where they are.
+
+use gutenberg_policy::{ActionClass, PageChoice, PricedLayout};
+
+use super::percent;
+use crate::Report;
+use crate::lab::numbers::digits;
+
+pub(crate) const HEADINGS: [&str; 6] = [
+    "service",
+    "page",
+    "accesses in a window",
+    "writes",
+    "by helpers",
+    "predicted cost in a window",
+];
+
+fn priced(&PricedLayout { state, home, copies, cost_ns, .. }: &PricedLayout) -> String {
+    let place = match state {
+        ActionClass::Home => format!("on stack {home}"),
+        ActionClass::ReadReplica => format!("as {copies} read replicas"),
+        ActionClass::DeltaReplica => format!("as {copies} delta replicas"),
+        ActionClass::Cpu => "on the CPU".into(),
+    };
+    format!("{} us {place}", digits(cost_ns.round() / 1e3))
+}
+
+/// The present layout, and then the others.
+pub(super) fn layouts(choice: &PageChoice) -> String {
+    let mut layouts: Vec<String> = choice.layouts.iter().map(priced).collect();
+    layouts.iter_mut().take(1).for_each(|present| *present += " (now)");
+    layouts.join(", ")
+}
+
+pub(crate) fn rows(report: &Report) -> Vec<Vec<String>> {
+    let row = |choice: &PageChoice| {
+        let service = report.services.get(usize::from(choice.service));
+        vec![
+            service.map_or_else(|| choice.service.to_string(), |it| it.name.clone()),
+            choice.page.to_string(),
+            digits(choice.accesses),
+            percent(Some(choice.write_share)),
+            percent(Some(choice.helper_share)),
+            layouts(choice),
+        ]
+    };
+    report.policy.busiest_pages.iter().map(row).collect()
+}

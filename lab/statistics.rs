@@ -1,0 +1,26 @@
+//! Figures over several runs, with their uncertainty.
+
+mod estimate;
+mod figure;
+
+use std::collections::HashMap;
+use std::hash::Hash;
+
+pub use self::estimate::Estimate;
+pub use self::figure::Figure;
+
+/// The items with each key, in the order in which the keys first come.
+pub fn group_by<T, K: Clone + Eq + Hash>(
+    items: impl IntoIterator<Item = T>,
+    key_of: impl Fn(&T) -> K,
+) -> Vec<(K, Vec<T>)> {
+    let (mut groups, mut positions) = (Vec::<(K, Vec<T>)>::new(), HashMap::new());
+    for item in items {
+        let position = *positions.entry(key_of(&item)).or_insert_with_key(|key| {
+            groups.push((key.clone(), Vec::new()));
+            groups.len() - 1
+        });
+        groups[position].1.push(item);
+    }
+    groups
+}

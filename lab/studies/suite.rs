@@ -1,0 +1,126 @@
+//! Each system's capacity on many scenarios, and the first system's lead over its best rival.
+
+use std::fmt;
+
+use comfy_table::{CellAlignment, Table, presets};
+use gutenberg_policy::System;
+use serde::Serialize;
+
+use crate::Draft;
+use crate::lab::ExperimentError;
+use crate::lab::numbers::{digits, factor};
+use crate::lab::runs::Lab;
+use crate::lab::searches::best_setting::{Best, capacities};
+
+/// It displays as a table.
+#[derive(Serialize)]
+pub(crate) struct Suite {
+    version: u32,
+    /// The first is compared with the best of the others.
+    systems: Vec<System>,
+    scenarios: Vec<Row>,
+    /// Of the scenarios' leads. Absent if none has one.
+    geometric_mean_lead: Option<f64>,
+    lowest_lead: Option<f64>,
+}
+
+#[derive(Serialize)]
+struct Row {
+    name: String,
+    /// In the order of the systems.
+    capacities: Vec<Best>,
+    /// The first capacity over the highest of the others. Absent if no other meets the SLOs.
+    lead: Option<f64>,
+}
+
+impl Suite {
+    /// Searches each named scenario under each system, to within the share `precision`.
+    pub fn measure(
+        lab: &Lab,
+        drafts: &[(String, Draft)],
+        systems: &[System],
+        precision: f64,
+    ) -> Result<Self, ExperimentError> {
+        let cells = capacities(lab, drafts, systems, precision, 1)?;
+        let rows = drafts.iter().zip(cells).map(|((name, _), cells)| Row::new(name, cells));
+        Ok(Self::new(systems, rows.collect()))
+    }
+
+    fn new(systems: &[System], scenarios: Vec<Row>) -> Self {
+        let leads: Vec<f64> = scenarios.iter().filter_map(|row| row.lead).collect();
+        let logarithms: f64 = leads.iter().map(|lead| lead.ln()).sum();
+        Self {
+            version: 1,
+            systems: systems.to_vec(),
+            scenarios,
+            geometric_mean_lead: (!leads.is_empty())
+                .then(|| (logarithms / leads.len() as f64).exp()),
+            lowest_lead: leads.into_iter().reduce(f64::min),
+        }
+    }
+}
+
+impl Row {
+    fn new(name: &str, capacities: Vec<Best>) -> Self {
+        let rival_qps = capacities[1..].iter().filter_map(|best| best.qps).reduce(f64::max);
+        let lead = rival_qps.map(|rival_qps| capacities[0].qps.unwrap_or(0.0) / rival_qps);
+        Self { name: name.into(), capacities, lead }
+    }
+}
+
+impl fmt::Display for Suite {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut table = Table::new();
+        let systems = self.systems.iter().map(|system| system.name());
+        table
+            .load_preset(presets::NOTHING)
+            .set_header(["thousand requests/s"].into_iter().chain(systems).chain(["lead"]));
+        for Row { name, capacities, lead } in &self.scenarios {
+            let cells = capacities
+                .iter()
+                .map(|best| best.qps.map_or("none".into(), |qps| digits(qps / 1e3)));
+            let lead = lead.map_or("-".into(), factor);
+            table.add_row([name.clone()].into_iter().chain(cells).chain([lead]));
+        }
+        table.column_iter_mut().skip(1).for_each(|it| it.set_cell_alignment(CellAlignment::Right));
+        writeln!(f, "{}", table.trim_fmt())?;
+        if let Some((mean, lowest)) = self.geometric_mean_lead.zip(self.lowest_lead) {
+            let (first, mean, lowest) = (self.systems[0], factor(mean), factor(lowest));
+            writeln!(
+                f,
+                "\n{first} holds {mean} times the best other's load in the geometric mean, and at least {lowest}"
+            )?;
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn suite(rows: &[[Option<f64>; 3]]) -> Suite {
+        let row = |cells: &[Option<f64>; 3]| {
+            Row::new("kv", cells.map(|qps| Best { qps, setting: None }).into())
+        };
+        Suite::new(&System::ALL[..3], rows.iter().map(row).collect())
+    }
+
+    #[test]
+    fn the_lead_is_over_each_scenarios_best_rival() {
+        let found = suite(&[
+            [Some(8e3), Some(1e3), Some(2e3)],
+            [Some(1e3), Some(1e3), None],
+            [Some(1e3), None, None],
+        ]);
+        assert!(found.to_string().ends_with(
+            "holds 2.00 times the best other's load in the geometric mean, and at least 1.00\n"
+        ));
+    }
+
+    #[test]
+    fn a_scenario_that_only_a_rival_can_serve_is_not_left_out() {
+        let found = suite(&[[Some(8e3), Some(1e3), None], [None, Some(1e3), None]]);
+        assert_eq!((found.geometric_mean_lead, found.lowest_lead), (Some(0.0), Some(0.0)));
+    }
+}
