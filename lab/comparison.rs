@@ -5,7 +5,6 @@ mod winner;
 
 use std::fmt;
 
-use comfy_table::{CellAlignment, Table, presets};
 use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
@@ -13,10 +12,11 @@ use serde::Serialize;
 pub(crate) use self::rematch::rematch;
 pub(crate) use self::winner::Winner;
 use super::ExperimentError;
-use super::numbers::{digits, factor};
+use super::numbers::{digits, factor, or_dash, percent};
 use super::runs::Entry;
 use super::statistics::{Estimate, Figure, group_by};
 use super::sweep::{POINTS_MAX, Point};
+use super::table::Table;
 use crate::Draft;
 use crate::report::ServiceReport;
 
@@ -143,15 +143,12 @@ impl Row {
         ["mean, us", "mean ratio", "p99, us", "p99 ratio", "SLO met", "on CPU", ""];
 
     pub(crate) fn cells(&self) -> [String; 7] {
-        let or_dash = |text: Option<String>| text.unwrap_or("-".into());
-        let time = |us: Option<Estimate>| or_dash(us.map(|us| us.describe(digits)));
+        let time = |us: Option<Estimate>| or_dash(us, |us| us.describe(digits));
         let ratio = |ratio: Option<Estimate>| match ratio {
             Some(Estimate { interval: Some([1.0, 1.0]), .. }) => "1".into(),
-            _ => or_dash(ratio.map(|ratio| ratio.describe(factor))),
+            _ => or_dash(ratio, |ratio| ratio.describe(factor)),
         };
-        let share = |share: Option<Estimate>| {
-            or_dash(share.map(|share| format!("{:.1}%", 100.0 * share.mean)))
-        };
+        let share = |share: Option<Estimate>| or_dash(share, |share| percent(share.mean));
         let counts = [
             (self.failed_runs, "failed"),
             (self.saturated_runs, "saturated"),
@@ -175,16 +172,11 @@ impl Row {
 
 impl fmt::Display for Comparison {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut table = Table::new();
-        table.load_preset(presets::NOTHING);
-        table.set_header(["service", "system"].into_iter().chain(Row::HEADINGS));
-        for row in &self.rows {
-            table.add_row(
-                [row.service.clone(), row.system.to_string()].into_iter().chain(row.cells()),
-            );
-        }
-        table.column_iter_mut().skip(2).for_each(|c| c.set_cell_alignment(CellAlignment::Right));
-        writeln!(f, "{}\n", table.trim_fmt())?;
+        let headings = ["service", "system"].into_iter().chain(Row::HEADINGS);
+        let rows = self.rows.iter().map(|row| {
+            [row.service.clone(), row.system.to_string()].into_iter().chain(row.cells())
+        });
+        writeln!(f, "{}", Table::new(headings, rows).with_numbers_in(2..))?;
         let source = match self.seeds.len() {
             1 => "within the one run".into(),
             seeds => format!("over {seeds} seeds"),

@@ -23,5 +23,6 @@ pub mod slurm;
 mod statistics;
 pub mod studies;
 pub mod sweep;
+pub mod table;
 
 pub use self::error::ExperimentError;

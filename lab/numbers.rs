@@ -11,3 +11,18 @@ pub fn factor(value: f64) -> String {
     let decimals = if value > 0.0 { 1.0 - value.log10().floor() } else { 0.0 };
     format!("{value:.*}", decimals.max(2.0) as usize)
 }
+
+/// For times that stand in one column, where their points must line up.
+pub fn hundredths(value: f64) -> String {
+    format!("{value:.2}")
+}
+
+/// A share, such as `12.5%`.
+pub fn percent(share: f64) -> String {
+    format!("{:.1}%", 100.0 * share)
+}
+
+/// A dash stands for a figure that a run did not give.
+pub fn or_dash<T>(figure: Option<T>, write: impl FnOnce(T) -> String) -> String {
+    figure.map_or("-".into(), write)
+}

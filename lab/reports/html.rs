@@ -25,15 +25,6 @@ pub(crate) fn page(title: &str, body: &Markup) -> String {
     printable_lines(&page.into_string())
 }
 
-pub(crate) fn table(headings: &[&str], rows: &[Vec<String>]) -> Markup {
-    html! {
-        div.table { table {
-            thead { tr { @for heading in headings { th { (heading) } } } }
-            tbody { @for row in rows { tr { @for cell in row { td { (cell) } } } } }
-        } }
-    }
-}
-
 /// Drawn charts, side by side where there is room.
 pub(crate) fn figures<'a>(svgs: impl IntoIterator<Item = &'a String>) -> Markup {
     html! { div.figures { @for svg in svgs { figure { (PreEscaped(svg)) } } } }

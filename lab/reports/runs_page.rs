@@ -2,12 +2,13 @@
 
 use maud::{Markup, html};
 
-use super::html::{figures, page, table};
-use super::summary::{busiest_pages, profile_tables};
+use super::html::{figures, page};
+use super::summary::{Summary, busiest_pages, program};
 use crate::lab::charts::plots::{self, MEAN, P99, Series};
 use crate::lab::comparison::Row;
 use crate::lab::runs::Entry;
 use crate::lab::statistics::group_by;
+use crate::lab::table::Table;
 
 /// A report that a browser can still show. The CSV has the rest.
 const PANELS_MAX: usize = 24;
@@ -86,10 +87,10 @@ pub fn report(title: &str, entries: &[Entry]) -> String {
             @if let ([_], Some(record)) = (entries, first.record()) {
                 @if !record.report.policy.busiest_pages.is_empty() {
                     h2 { "Why the busiest pages are where they are" }
-                    (table(&busiest_pages::HEADINGS, &busiest_pages::rows(&record.report)))
+                    (busiest_pages::table(&record.report))
                 }
                 h2 { "Summary" }
-                pre { (crate::Summary(&record.report).to_string()) }
+                pre { (Summary(&record.report).to_string()) }
             }
             details { summary { "The first run's scenario" } pre { (first.point.scenario.to_yaml()) } }
         }
@@ -99,10 +100,10 @@ pub fn report(title: &str, entries: &[Entry]) -> String {
 
 pub(crate) fn failures(entries: &[Entry]) -> Markup {
     let failed = entries.iter().filter_map(|entry| {
-        Some(vec![entry.point.describe(&[]), entry.outcome.as_ref().err()?.to_string()])
+        Some([entry.point.describe(&[]), entry.outcome.as_ref().err()?.to_string()])
     });
-    let rows: Vec<_> = failed.take(ROWS_MAX).collect();
-    html! { @if !rows.is_empty() { (table(&["failed run", "cause"], &rows)) } }
+    let table = Table::new(["failed run", "cause"], failed.take(ROWS_MAX));
+    html! { @if !table.is_empty() { (table) } }
 }
 
 /// A row for each setting and service, with ratios to the first value on `axis`.
@@ -127,7 +128,7 @@ pub(crate) fn results(entries: &[&Entry], axis: &str) -> Markup {
         rows.iter_mut().for_each(|row| drop(row.remove(0)));
     }
     html! {
-        (table(&headings, &rows[..rows.len().min(ROWS_MAX)]))
+        (Table::new(headings, rows.iter().take(ROWS_MAX)))
         p {
             @if rows.len() > ROWS_MAX { "These are the first " (ROWS_MAX) " of " (rows.len()) " rows. " }
             @if entries.len() > 1 {
@@ -151,9 +152,7 @@ fn profiles(roles: &Roles, runs: &[&Entry], service: usize) -> Markup {
         @for (entry, profile) in profiled {
             details open[runs.len() == 1] {
                 summary { "Time in one request by function and by data: " (entry.point.scenario.system) " " (entry.point.describe(&["system"])) }
-                @for it in profile_tables(profile, usize::MAX) {
-                    (table(&it.headings.iter().map(String::as_str).collect::<Vec<_>>(), &it.rows))
-                }
+                @for table in program::whole_tables(profile) { (table) }
             }
         }
     }

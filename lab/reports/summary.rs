@@ -1,18 +1,19 @@
 //! A report as a short table for people.
 
-pub(crate) mod busiest_pages;
+pub(super) mod busiest_pages;
 mod convergence;
-mod program;
+pub mod program;
 
 use std::fmt::{self, Display, Formatter};
 
 use gutenberg_actors::Report;
 use gutenberg_actors::report::{
-    ActionCounts, Breakdown, Intervals, Latency, ServiceReport, TimeCause,
+    ActionCounts, Breakdown, Intervals, Latency, Resource, ServiceReport, TimeCause,
 };
 use gutenberg_policy::System;
 
-pub(crate) use self::program::profile_tables;
+use crate::lab::numbers::{hundredths, or_dash, percent};
+use crate::lab::table::Table;
 
 /// Of a real program's functions and of its data.
 const PROFILE_ROWS: usize = 8;
@@ -43,12 +44,8 @@ impl Display for Summary<'_> {
         for service in &report.services {
             write_service(f, service)?;
         }
-        write_machine(f, report)
+        write!(f, "\n{}", machine(report))
     }
-}
-
-fn percent(share: Option<f64>) -> String {
-    share.map_or("-".into(), |share| format!("{:.1}%", 100.0 * share))
 }
 
 fn write_service(f: &mut Formatter<'_>, service: &ServiceReport) -> fmt::Result {
@@ -63,8 +60,8 @@ fn write_service(f: &mut Formatter<'_>, service: &ServiceReport) -> fmt::Result 
     write!(
         f,
         "  SLO met by {}, {} ran on the CPU",
-        percent(service.slo_met_share),
-        percent(service.on_cpu_share)
+        or_dash(service.slo_met_share, percent),
+        or_dash(service.on_cpu_share, percent)
     )?;
     for (count, what) in [
         (service.operations.aborts, "aborts"),
@@ -76,32 +73,32 @@ fn write_service(f: &mut Formatter<'_>, service: &ServiceReport) -> fmt::Result 
             write!(f, ", {count} {what}")?;
         }
     }
-    writeln!(
-        f,
-        "\n\n  {:<14}{:>10}{:>10}{:>10}{:>10}{:>10}{:>10}",
-        "us", "mean", "p50", "p95", "p99", "p99.9", "max"
-    )?;
-    write_latency(f, "latency", &service.latency_us)?;
-    write_latency(f, "  queue", &service.queue_us)?;
-    write_latency(f, "  service", &service.service_us)?;
-    if (2..=8).contains(&service.users.len()) {
-        for (number, user) in service.users.iter().enumerate() {
-            write_latency(f, &format!("user {number}"), &user.latency_us)?;
-        }
-    }
+    write!(f, "\n\n{}", latencies(service))?;
     write_intervals(f, &service.interval_us)?;
-    write_breakdown(f, &service.breakdown_us, &service.tail_breakdown_us)?;
-    let mut tables =
-        service.program.iter().flat_map(|profile| profile_tables(profile, PROFILE_ROWS));
-    tables.try_for_each(|table| table.fmt(f))
+    let causes = causes(&service.breakdown_us, &service.tail_breakdown_us);
+    if !causes.is_empty() {
+        write!(f, "\n{causes}")?;
+    }
+    let mut tables = service.program.iter().flat_map(|it| program::brief_tables(it, PROFILE_ROWS));
+    tables.try_for_each(|table| f.write_str(&table))
 }
 
-fn write_latency(f: &mut Formatter<'_>, label: &str, latency: &Latency) -> fmt::Result {
-    write!(f, "  {label:<14}")?;
-    for value in [latency.mean, latency.p50, latency.p95, latency.p99, latency.p999, latency.max] {
-        write!(f, "{:>10}", value.map_or("-".into(), |us| format!("{us:.2}")))?;
+fn latencies(service: &ServiceReport) -> Table {
+    let row = |label: &str, us: &Latency| -> Vec<String> {
+        let figures = [us.mean, us.p50, us.p95, us.p99, us.p999, us.max];
+        [label.into()].into_iter().chain(figures.map(|us| or_dash(us, hundredths))).collect()
+    };
+    let mut rows = vec![
+        row("latency", &service.latency_us),
+        row("  queue", &service.queue_us),
+        row("  service", &service.service_us),
+    ];
+    if (2..=8).contains(&service.users.len()) {
+        let users = service.users.iter().enumerate();
+        rows.extend(users.map(|(number, user)| row(&format!("user {number}"), &user.latency_us)));
     }
-    writeln!(f)
+    let headings = ["us", "mean", "p50", "p95", "p99", "p99.9", "max"];
+    Table::new(headings, rows).with_numbers_in(1..).indented(2)
 }
 
 fn write_intervals(f: &mut Formatter<'_>, intervals_us: &Intervals) -> fmt::Result {
@@ -112,11 +109,7 @@ fn write_intervals(f: &mut Formatter<'_>, intervals_us: &Intervals) -> fmt::Resu
     writeln!(f, "  95% intervals of latency: mean {mean}; p99 {p99}")
 }
 
-fn write_breakdown(
-    f: &mut Formatter<'_>,
-    mean_us: &Breakdown<f64>,
-    tail_us: &Breakdown<f64>,
-) -> fmt::Result {
+fn causes(mean_us: &Breakdown<f64>, tail_us: &Breakdown<f64>) -> Table {
     let share = |breakdown: &Breakdown<f64>, cause: TimeCause| {
         breakdown[cause] / TimeCause::ALL.iter().map(|&(cause, _)| breakdown[cause]).sum::<f64>()
     };
@@ -124,18 +117,12 @@ fn write_breakdown(
     causes
         .retain(|&(cause, _)| share(mean_us, cause).max(share(tail_us, cause)) >= CAUSE_SHARE_MIN);
     causes.sort_by(|a, b| mean_us[b.0].total_cmp(&mean_us[a.0]));
-    if !causes.is_empty() {
-        writeln!(
-            f,
-            "\n  {:<14}{:>10}{:>10}{:>20}",
-            "time went to", "mean us", "", "slowest 1%, us"
-        )?;
-    }
-    for (cause, name) in causes {
-        let (name, part) = (name.replace('_', " "), percent(Some(share(mean_us, cause))));
-        writeln!(f, "  {name:<14}{:>10.2}{part:>10}{:>20.2}", mean_us[cause], tail_us[cause])?;
-    }
-    Ok(())
+    let rows = causes.into_iter().map(|(cause, name)| {
+        let part = percent(share(mean_us, cause));
+        [name.replace('_', " "), hundredths(mean_us[cause]), part, hundredths(tail_us[cause])]
+    });
+    let headings = ["time went to", "mean us", "", "slowest 1%, us"];
+    Table::new(headings, rows).with_numbers_in(1..).indented(2)
 }
 
 fn actions(counts: &ActionCounts) -> String {
@@ -155,78 +142,72 @@ fn actions(counts: &ActionCounts) -> String {
     if taken.is_empty() { "none".into() } else { taken.join(", ") }
 }
 
-fn write_baseline(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
-    let Report { camps, policy, .. } = report;
-    match report.system {
-        System::Abndp => writeln!(
-            f,
-            "camps     {} hits, {} misses, {} fills, {} invalidations",
-            camps.hits, camps.misses, camps.fills, camps.invalidations
-        ),
-        System::Pimcloud => writeln!(
-            f,
-            "cores     {} granted and {} released, the warm-up included",
-            policy.core_grants, policy.core_releases
-        ),
-        _ => Ok(()),
+/// What only one rival counts.
+fn of_baseline(Report { system, camps, policy, .. }: &Report) -> Option<(&'static str, String)> {
+    if *system == System::Abndp {
+        let (hits, misses) = (camps.hits, camps.misses);
+        let (fills, lost) = (camps.fills, camps.invalidations);
+        return Some((
+            "camps",
+            format!("{hits} hits, {misses} misses, {fills} fills, {lost} invalidations"),
+        ));
     }
+    let (granted, released) = (policy.core_grants, policy.core_releases);
+    let cores = format!("{granted} granted and {released} released, the warm-up included");
+    (*system == System::Pimcloud).then_some(("cores", cores))
 }
 
-fn write_caches(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
+fn caches(Report { resources, services, caches, .. }: &Report) -> String {
     let utilisation = |name: &str| {
-        report.resources.iter().find(|resource| resource.name == name).map(|it| it.utilisation)
+        or_dash(resources.iter().find(|it| it.name == name), |it| percent(it.utilisation))
     };
-    // A result that version 1 stored has no slices, and did not count transfers.
-    let Some(slices) = utilisation("llc_slices") else { return Ok(()) };
-    let requests: u64 = report.services.iter().map(|service| service.completed).sum();
-    writeln!(
-        f,
-        "caches    llc slices {} busy, the busiest {}; {} core-to-core transfers, {:.2} us a request",
-        percent(Some(slices)),
-        percent(utilisation("busiest_llc_slice")),
-        report.caches.transfers,
-        report.caches.transfer_us / requests.max(1) as f64
+    let requests: u64 = services.iter().map(|service| service.completed).sum();
+    format!(
+        "llc slices {} busy, the busiest {}; {} core-to-core transfers, {:.2} us a request",
+        utilisation("llc_slices"),
+        utilisation("busiest_llc_slice"),
+        caches.transfers,
+        caches.transfer_us / requests.max(1) as f64
     )
 }
 
-fn write_machine(f: &mut Formatter<'_>, report: &Report) -> fmt::Result {
-    let Report { memory, protocol, pages, audit, .. } = report;
-    let busiest = report.resources.iter().take(3);
-    let busiest: Vec<String> = busiest
-        .map(|r| format!("{} {}", r.name.replace('_', " "), percent(Some(r.utilisation))))
-        .collect();
-    writeln!(f, "\nbusiest   {}", busiest.join(", "))?;
-    writeln!(
-        f,
-        "memory    {} DRAM accesses, {} remote; {:.1} MB over the link; about {:.2} uJ a request",
+fn machine(report: &Report) -> Table {
+    let Report { resources, memory, protocol, pages, audit, warmup_actions, .. } = report;
+    let load = |it: &Resource| format!("{} {}", it.name.replace('_', " "), percent(it.utilisation));
+    let busiest: Vec<String> = resources.iter().take(3).map(load).collect();
+    let memory = format!(
+        "{} DRAM accesses, {} remote; {:.1} MB over the link; about {:.2} uJ a request",
         memory.dram_accesses,
-        percent(Some(memory.remote_share)),
+        percent(memory.remote_share),
         memory.link_bytes as f64 / 1e6,
         report.energy_estimate.total_uj
-    )?;
-    write_caches(f, report)?;
-    writeln!(
-        f,
-        "protocol  {} Dirty messages, {} Pulls, {} reclaims",
+    );
+    let protocol = format!(
+        "{} Dirty messages, {} Pulls, {} reclaims",
         protocol.dirty_messages, protocol.pulls, protocol.reclaims
-    )?;
-    write_baseline(f, report)?;
-    writeln!(f, "actions   {}", actions(&report.actions))?;
-    if report.warmup_actions.total > 0 {
-        writeln!(f, "          in the warm-up: {}", actions(&report.warmup_actions))?;
-    }
-    writeln!(
-        f,
-        "pages     {} at home, {} read-replica, {} delta-replica, {} on the CPU",
+    );
+    let pages = format!(
+        "{} at home, {} read-replica, {} delta-replica, {} on the CPU",
         pages.home, pages.read_replica, pages.delta_replica, pages.cpu
-    )?;
-    if let Some(busiest) = report.policy.busiest_pages.first() {
-        writeln!(f, "          the busiest, in a window: {}", busiest_pages::layouts(busiest))?;
-    }
-    writeln!(
-        f,
-        "audit     {} reads checked: {} stale, {} writes lost, {} across services",
+    );
+    let audit = format!(
+        "{} reads checked: {} stale, {} writes lost, {} across services",
         audit.reads_checked, audit.stale_reads, audit.lost_writes, audit.cross_service
-    )?;
-    writeln!(f, "digest    {}", report.digest)
+    );
+    let layouts = report.policy.busiest_pages.first().map(busiest_pages::layouts);
+    let lines = [
+        Some(("busiest", busiest.join(", "))),
+        Some(("memory", memory)),
+        Some(("caches", caches(report))),
+        Some(("protocol", protocol)),
+        of_baseline(report),
+        Some(("actions", actions(&report.actions))),
+        (warmup_actions.total > 0)
+            .then(|| ("", format!("in the warm-up: {}", actions(warmup_actions)))),
+        Some(("pages", pages)),
+        layouts.map(|layouts| ("", format!("the busiest, in a window: {layouts}"))),
+        Some(("audit", audit)),
+        Some(("digest", report.digest.clone())),
+    ];
+    Table::of_pairs(lines.into_iter().flatten())
 }

@@ -3,15 +3,15 @@
 use std::cell::Cell;
 use std::fmt;
 
-use comfy_table::{CellAlignment, Table, presets};
 use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
 use super::bisection::{BELOW, BEYOND, Bounds, Search, Verdict, bisect, trials_left, widen};
 use crate::lab::ExperimentError;
-use crate::lab::numbers::digits;
+use crate::lab::numbers::{digits, hundredths, or_dash};
 use crate::lab::runs::Lab;
+use crate::lab::table::Table;
 use crate::{Report, Scenario};
 
 /// So many more seeds must agree with each end of the interval, since another seed can lead a planner
@@ -249,6 +249,17 @@ impl Trial {
         }
     }
 
+    fn cells(&self) -> [String; 5] {
+        [
+            digits(self.qps),
+            // A target such as 99.9% needs a second decimal.
+            or_dash(self.slo_met_share, |share| hundredths(100.0 * share) + "%"),
+            or_dash(self.p99_us, digits),
+            self.outcome(),
+            self.busiest.replace('_', " "),
+        ]
+    }
+
     fn outcome(&self) -> String {
         if self.saturated {
             return if self.too_short { "saturated, too short" } else { "saturated" }.into();
@@ -266,20 +277,9 @@ impl fmt::Display for Capacity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut trials: Vec<&Trial> = self.trials.iter().collect();
         trials.sort_by(|a, b| a.load.total_cmp(&b.load));
-        let mut table = Table::new();
-        table.load_preset(presets::NOTHING);
-        table.set_header(["requests/s", "SLO met", "p99, us", "", "busiest"]);
-        for trial in trials {
-            table.add_row([
-                digits(trial.qps),
-                trial.slo_met_share.map_or("-".into(), |share| format!("{:.2}%", 100.0 * share)),
-                trial.p99_us.map_or("-".into(), digits),
-                trial.outcome(),
-                trial.busiest.replace('_', " "),
-            ]);
-        }
-        table.column_iter_mut().take(3).for_each(|c| c.set_cell_alignment(CellAlignment::Right));
-        write!(f, "{}\n\n{}, seed {}: ", table.trim_fmt(), self.system, self.seed)?;
+        let headings = ["requests/s", "SLO met", "p99, us", "", "busiest"];
+        let table = Table::new(headings, trials.into_iter().map(Trial::cells)).with_numbers_in(..3);
+        write!(f, "{table}\n{}, seed {}: ", self.system, self.seed)?;
         match (self.qps.map(digits), self.failed_qps.map(digits)) {
             (Some(met), Some(missed)) => {
                 writeln!(f, "the SLOs are met at {met} requests/s, and missed at {missed}")?;

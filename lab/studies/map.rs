@@ -4,8 +4,6 @@ pub mod page;
 
 use std::fmt;
 
-use comfy_table::{Table, presets};
-use gutenberg_input::printable;
 use gutenberg_policy::System;
 use serde::Serialize;
 
@@ -15,6 +13,7 @@ use crate::lab::runs::Lab;
 use crate::lab::searches::best_setting::{Best, capacities};
 use crate::lab::statistics::group_by;
 use crate::lab::sweep::Point;
+use crate::lab::table::Table;
 
 /// It displays as a table.
 #[derive(Serialize)]
@@ -121,16 +120,15 @@ impl Cell {
 
 impl fmt::Display for Map {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (mut table, rows) = (Table::new(), self.rows());
-        let columns = rows[0].iter().map(|cell| &cell.column);
-        table
-            .load_preset(presets::NOTHING)
-            .set_header([&self.column_axis].into_iter().chain(columns).map(|it| printable(it)));
-        for cells in rows {
-            let texts = cells.iter().map(|cell| cell.lines().join("\n"));
-            table.add_row([printable(&cells[0].row)].into_iter().chain(texts));
-        }
-        writeln!(f, "{}", table.trim_fmt())
+        let rows = self.rows();
+        let headings = [&self.column_axis].into_iter().chain(rows[0].iter().map(|it| &it.column));
+        let lines = rows.iter().flat_map(|cells| {
+            [(0, &cells[0].row[..]), (1, "")].map(|(line, name)| {
+                let texts = cells.iter().map(move |cell| cell.lines()[line].clone());
+                [name.to_string()].into_iter().chain(texts)
+            })
+        });
+        Table::new(headings, lines).fmt(f)
     }
 }
 

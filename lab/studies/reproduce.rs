@@ -18,7 +18,6 @@ mod study;
 
 use std::fmt;
 
-use comfy_table::{Table, presets};
 use gutenberg_policy::System;
 
 use self::basis::Basis;
@@ -172,9 +171,6 @@ impl Reproduction {
 
 impl fmt::Display for Reproduction {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut table = Table::new();
-        table.load_preset(presets::NOTHING).set_header(Claim::HEADINGS);
-        table.add_rows(self.claims().into_iter().map(Claim::cells));
-        writeln!(f, "{}\n\n{}", table.trim_fmt(), self.summary())
+        writeln!(f, "{}\n{}", Claim::table(self.claims()), self.summary())
     }
 }

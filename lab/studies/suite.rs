@@ -2,15 +2,15 @@
 
 use std::fmt;
 
-use comfy_table::{CellAlignment, Table, presets};
 use gutenberg_policy::System;
 use serde::Serialize;
 
 use crate::Draft;
 use crate::lab::ExperimentError;
-use crate::lab::numbers::{digits, factor};
+use crate::lab::numbers::{digits, factor, or_dash};
 use crate::lab::runs::Lab;
 use crate::lab::searches::best_setting::{Best, capacities};
+use crate::lab::table::Table;
 
 /// It displays as a table.
 #[derive(Serialize)]
@@ -70,20 +70,14 @@ impl Row {
 
 impl fmt::Display for Suite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut table = Table::new();
         let systems = self.systems.iter().map(|system| system.name());
-        table
-            .load_preset(presets::NOTHING)
-            .set_header(["thousand requests/s"].into_iter().chain(systems).chain(["lead"]));
-        for Row { name, capacities, lead } in &self.scenarios {
-            let cells = capacities
-                .iter()
-                .map(|best| best.qps.map_or("none".into(), |qps| digits(qps / 1e3)));
-            let lead = lead.map_or("-".into(), factor);
-            table.add_row([name.clone()].into_iter().chain(cells).chain([lead]));
-        }
-        table.column_iter_mut().skip(1).for_each(|it| it.set_cell_alignment(CellAlignment::Right));
-        writeln!(f, "{}", table.trim_fmt())?;
+        let headings = ["thousand requests/s"].into_iter().chain(systems).chain(["lead"]);
+        let rows = self.scenarios.iter().map(|Row { name, capacities, lead }| {
+            let thousands = |best: &Best| best.qps.map_or("none".into(), |qps| digits(qps / 1e3));
+            let cells = capacities.iter().map(thousands);
+            [name.clone()].into_iter().chain(cells).chain([or_dash(*lead, factor)])
+        });
+        Table::new(headings, rows).with_numbers_in(1..).fmt(f)?;
         if let Some((mean, lowest)) = self.geometric_mean_lead.zip(self.lowest_lead) {
             let (first, mean, lowest) = (self.systems[0], factor(mean), factor(lowest));
             writeln!(

@@ -8,7 +8,6 @@ mod page;
 mod pimcloud;
 mod probe;
 mod published;
-mod text;
 
 use std::fmt::{self, Display, Formatter};
 
@@ -18,10 +17,10 @@ use self::curves::Curve;
 pub(crate) use self::pimcloud::PimcloudComparison;
 use self::probe::Readings;
 use self::published::{Part, Published};
-use self::text::text_table;
 use crate::lab::ExperimentError;
-use crate::lab::numbers::digits;
+use crate::lab::numbers::{digits, percent};
 use crate::lab::runs::Lab;
+use crate::lab::table::Table;
 
 /// One published figure, and ours.
 #[derive(Serialize)]
@@ -108,17 +107,17 @@ impl Validation {
     fn conclusion(&self) -> String {
         format!(
             "An error is the distance to the measured range. A figure that sets a key is no evidence.\n\
-             The host's other figures have a mean error of {:.1}%, and its largest of all is {:.1}%.",
-            100.0 * self.host_error_mean,
-            100.0 * self.host_error_max
+             The host's other figures have a mean error of {}, and its largest of all is {}.",
+            percent(self.host_error_mean),
+            percent(self.host_error_max)
         )
     }
 }
 
 impl Display for Validation {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        let rows = self.figures.iter().map(Figure::row).collect();
-        writeln!(f, "{}\n\n{}", text_table(&HEADINGS, rows), self.conclusion())
+        let table = Table::new(HEADINGS, self.figures.iter().map(Figure::row));
+        writeln!(f, "{}\n{}", table.with_numbers_in(1..4), self.conclusion())
     }
 }
 

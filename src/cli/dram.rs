@@ -12,6 +12,8 @@ use serde::Serialize;
 use super::exit::Exit;
 use super::output::{print, print_json};
 use super::progress::Meter;
+use crate::lab::numbers::percent;
+use crate::lab::table::Table;
 use crate::scenario::read_yaml;
 
 const DEVICE_FILE_BYTES_MAX: u64 = 16 << 10;
@@ -72,16 +74,15 @@ fn device(name: &str) -> Result<Device, Exit> {
     Ok(device)
 }
 
-fn table(Outcome { format, result }: &Outcome) -> String {
+fn table(Outcome { format, result }: &Outcome) -> Table {
     let ns = |time: Option<f64>| time.map_or("none".into(), |ns| format!("{ns:.1} ns"));
-    let rows = [
+    Table::of_pairs([
         ("format", format.to_string()),
         ("reads", result.reads.to_string()),
         ("writes", result.writes.to_string()),
         ("mean read", ns(result.mean_read_ns)),
         ("p99 read", ns(result.p99_read_ns)),
         ("throughput", format!("{:.3} GB/s", result.achieved_gbps)),
-        ("row hits", format!("{:.1}%", result.row_hit_rate * 100.0)),
-    ];
-    rows.map(|(name, value)| format!("{name:12}{value}\n")).concat()
+        ("row hits", percent(result.row_hit_rate)),
+    ])
 }

@@ -12,7 +12,7 @@ use gutenberg_workloads::WorkloadError;
 use super::exit::Exit;
 use super::output::note;
 use crate::lab::numbers::digits;
-use crate::lab::reports::summary::profile_tables;
+use crate::lab::reports::summary::program::brief_tables;
 use crate::{Cores, Draft, Failure, Report, RunError, Scenario};
 
 const EXAMPLES: &str = "\
@@ -198,7 +198,7 @@ fn note_timed(finished: Finished, kind: &str, report: &Report) {
     let time_us = digits(finished.time_ns as f64 / 1e3);
     note(format_args!("gutenberg: {}, in {time_us} us on {kind}", describe(finished)));
     if let Some(profile) = &report.services[0].program {
-        let [functions, _] = profile_tables(profile, LISTED_FUNCTIONS);
+        let [functions, _] = brief_tables(profile, LISTED_FUNCTIONS);
         note(&functions);
     }
     note(format_args!(

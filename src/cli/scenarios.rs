@@ -2,6 +2,7 @@
 
 use super::exit::Exit;
 use super::output::print;
+use crate::lab::table::Table;
 use crate::scenario::{BuiltIn, SCENARIOS, SUITE, SUITE_KEPT_ASIDE};
 
 const EXAMPLES: &str = "\
@@ -19,8 +20,9 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Exit> {
     match &args.name {
         Some(name) => print(BuiltIn::scenario(name)?.text),
-        None => [SCENARIOS, SUITE, SUITE_KEPT_ASIDE].concat().iter().try_for_each(|scenario| {
-            print(format_args!("{:<16}{}\n", scenario.name, scenario.purpose()))
-        }),
+        None => {
+            let all = [SCENARIOS, SUITE, SUITE_KEPT_ASIDE].concat();
+            print(Table::of_pairs(all.iter().map(|it| (it.name, it.purpose().into()))))
+        }
     }
 }

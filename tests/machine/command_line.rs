@@ -53,7 +53,7 @@ fn the_table_shows_latency_causes_resources_actions_and_the_audit() {
 }
 
 #[test]
-fn the_table_shows_the_slices_load_and_the_transfers_if_the_result_has_them() {
+fn the_table_shows_the_slices_load_and_the_transfers() {
     let mut report = run(SMALL, &["system=cpu-only"]);
     (report.caches.transfers, report.caches.transfer_us) = (2500, 100.0);
     for resource in &mut report.resources {
@@ -65,7 +65,7 @@ fn the_table_shows_the_slices_load_and_the_transfers_if_the_result_has_them() {
     assert!(table.contains(line), "{table}");
 
     report.resources.retain(|resource| !resource.name.contains("llc"));
-    assert!(!gutenberg::Summary(&report).to_string().contains("transfers"));
+    assert!(gutenberg::Summary(&report).to_string().contains("llc slices - busy, the busiest -;"));
 }
 
 #[test]

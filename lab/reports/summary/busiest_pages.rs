@@ -2,11 +2,11 @@
 
 use gutenberg_policy::{ActionClass, PageChoice, PricedLayout};
 
-use super::percent;
 use crate::Report;
-use crate::lab::numbers::digits;
+use crate::lab::numbers::{digits, percent};
+use crate::lab::table::Table;
 
-pub(crate) const HEADINGS: [&str; 6] = [
+const HEADINGS: [&str; 6] = [
     "service",
     "page",
     "accesses in a window",
@@ -32,17 +32,17 @@ pub(super) fn layouts(choice: &PageChoice) -> String {
     layouts.join(", ")
 }
 
-pub(crate) fn rows(report: &Report) -> Vec<Vec<String>> {
+pub fn table(report: &Report) -> Table {
     let row = |choice: &PageChoice| {
         let service = report.services.get(usize::from(choice.service));
-        vec![
+        [
             service.map_or_else(|| choice.service.to_string(), |it| it.name.clone()),
             choice.page.to_string(),
             digits(choice.accesses),
-            percent(Some(choice.write_share)),
-            percent(Some(choice.helper_share)),
+            percent(choice.write_share),
+            percent(choice.helper_share),
             layouts(choice),
         ]
     };
-    report.policy.busiest_pages.iter().map(row).collect()
+    Table::new(HEADINGS, report.policy.busiest_pages.iter().map(row))
 }

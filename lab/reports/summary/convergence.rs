@@ -5,8 +5,8 @@ use gutenberg_actors::report::{Convergence, EndedBy};
 
 /// Why its figures may not be those of a steady state, or not as precise as was asked. The first
 /// word of each line is in capitals.
-pub(crate) fn warnings(report: &Report) -> Vec<String> {
-    let Convergence { warmup_requests, warmup_ended_by, ended_by, .. } = report.convergence;
+pub(super) fn warnings(report: &Report) -> Vec<String> {
+    let Convergence { warmup_ended_by, ended_by, .. } = report.convergence;
     let mut lines = Vec::new();
     if report.interrupted {
         lines.push("INTERRUPTED: these figures cover only the requests that had finished.".into());
@@ -23,10 +23,7 @@ pub(crate) fn warnings(report: &Report) -> Vec<String> {
             EndedBy::Limit => "Raise run.warmup_limit, or run.duration if that is set.",
             _ => "Unless a phase is the cause, measure for longer with run.precision.",
         };
-        lines.push(format!(
-            "NOT SETTLED: {}. {advice}",
-            drift(&report.convergence, warmup_requests)
-        ));
+        lines.push(format!("NOT SETTLED: {}. {advice}", drift(&report.convergence)));
     }
     if ended_by == EndedBy::Limit && !report.interrupted {
         let measured: u64 = report.services.iter().map(|service| service.offered).sum();
@@ -37,10 +34,11 @@ pub(crate) fn warnings(report: &Report) -> Vec<String> {
     lines
 }
 
-fn drift(convergence: &Convergence, warmup_requests: u64) -> String {
+fn drift(convergence: &Convergence) -> String {
     let mut causes = Vec::new();
     if convergence.warmup_ended_by == EndedBy::Limit {
-        causes.push(format!("the warm-up met its limit after {warmup_requests} requests"));
+        let requests = convergence.warmup_requests;
+        causes.push(format!("the warm-up met its limit after {requests} requests"));
     }
     if !convergence.drifting_services.is_empty() {
         let services = convergence.drifting_services.join(" and ");
@@ -51,8 +49,7 @@ fn drift(convergence: &Convergence, warmup_requests: u64) -> String {
         causes
             .push(format!("the planner had only {windows} of the {wanted} windows that it needs"));
     }
-    // A result that version 1 stored had only this cause.
-    if convergence.drifting_actions || causes.is_empty() {
+    if convergence.drifting_actions {
         causes.push("the planner was still placing pages".into());
     }
     causes.join(", and ")

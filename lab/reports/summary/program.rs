@@ -1,32 +1,41 @@
 //! Where a real program's time went, as tables.
 
-use std::fmt::{self, Display, Formatter};
-
 use gutenberg_workloads::{ProgramProfile, TimeSpent};
+
+use crate::lab::numbers::hundredths;
+use crate::lab::table::Table;
 
 /// A cause below this part of all the time gets no column.
 const CAUSE_SHARE_MIN: f64 = 0.001;
+
+/// A C++ function's name can fill several lines of a terminal.
 const NAME_CHARACTERS_MAX: usize = 40;
 
-pub(crate) struct Table {
-    pub headings: Vec<String>,
-    pub rows: Vec<Vec<String>>,
+/// For a page: all the functions, and all the data.
+pub fn whole_tables(profile: &ProgramProfile) -> [Table; 2] {
+    tables(profile, usize::MAX, usize::MAX)
 }
 
-/// The first so many functions, and the first so many data.
-pub(crate) fn profile_tables(profile: &ProgramProfile, rows_max: usize) -> [Table; 2] {
+/// For a terminal: the first so many of each, after an empty line. Nothing where there are none.
+pub fn brief_tables(profile: &ProgramProfile, rows_max: usize) -> [String; 2] {
+    let text = |table: Table| if table.is_empty() { String::new() } else { format!("\n{table}") };
+    tables(profile, rows_max, NAME_CHARACTERS_MAX).map(text)
+}
+
+fn tables(profile: &ProgramProfile, rows_max: usize, characters_max: usize) -> [Table; 2] {
+    let cut = |name: &str| name.chars().take(characters_max).collect();
     let functions = profile
         .functions
         .iter()
-        .map(|it| (&it.name, format!("{:.0}", it.instructions), it.time_us));
-    let data = profile.data.iter().map(|it| (&it.name, it.page_moves.to_string(), it.time_us));
+        .map(|it| (cut(&it.name), format!("{:.0}", it.instructions), it.time_us));
+    let data = profile.data.iter().map(|it| (cut(&it.name), it.page_moves.to_string(), it.time_us));
     [
         table(["function", "instructions"], functions.take(rows_max).collect()),
         table(["data", "page moves"], data.take(rows_max).collect()),
     ]
 }
 
-fn table([subject, count]: [&str; 2], rows: Vec<(&String, String, TimeSpent<f64>)>) -> Table {
+fn table([subject, count]: [&str; 2], rows: Vec<(String, String, TimeSpent<f64>)>) -> Table {
     let total_us: f64 = rows.iter().map(|(.., time_us)| time_us.total()).sum();
     let sum_us =
         |cause: usize| rows.iter().map(|(.., time_us)| time_us.to_array()[cause]).sum::<f64>();
@@ -35,36 +44,10 @@ fn table([subject, count]: [&str; 2], rows: Vec<(&String, String, TimeSpent<f64>
         (0..names.len()).filter(|&cause| sum_us(cause) > CAUSE_SHARE_MIN * total_us).collect();
     let cause_names =
         causes.iter().map(|&cause| names[cause].replace("_memory", "").replace('_', " "));
-    let cells = |(name, count, time_us): (&String, String, TimeSpent<f64>)| {
-        let times_us = [time_us.total()]
-            .into_iter()
-            .chain(causes.iter().map(|&cause| time_us.to_array()[cause]));
-        [name.clone(), count].into_iter().chain(times_us.map(|us| format!("{us:.2}"))).collect()
+    let headings = [subject, count, "us"].map(String::from).into_iter().chain(cause_names);
+    let cells = |(name, count, time_us): (String, String, TimeSpent<f64>)| {
+        let parts = causes.iter().map(move |&cause| hundredths(time_us.to_array()[cause]));
+        [name, count, hundredths(time_us.total())].into_iter().chain(parts)
     };
-    Table {
-        headings: [subject, count, "us"].map(String::from).into_iter().chain(cause_names).collect(),
-        rows: rows.into_iter().map(cells).collect(),
-    }
-}
-
-/// Nothing if it has no rows, and otherwise an empty line and the table.
-impl Display for Table {
-    fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        if self.rows.is_empty() {
-            return Ok(());
-        }
-        let lines = || [&self.headings].into_iter().chain(&self.rows);
-        let width =
-            |column: usize| lines().map(|cells| cells[column].chars().count()).max().unwrap_or(0);
-        let name_width = width(0).min(NAME_CHARACTERS_MAX);
-        writeln!(f)?;
-        for cells in lines() {
-            write!(f, "  {:<name_width$.name_width$}", cells[0])?;
-            for (column, cell) in cells.iter().enumerate().skip(1) {
-                write!(f, "  {cell:>0$}", width(column))?;
-            }
-            writeln!(f)?;
-        }
-        Ok(())
-    }
+    Table::new(headings, rows.into_iter().map(cells)).with_numbers_in(1..).indented(2)
 }

@@ -5,7 +5,8 @@ use maud::html;
 use super::{Cell, Map};
 use crate::lab::charts::{Tile, Tiles, colours};
 use crate::lab::numbers::digits;
-use crate::lab::reports::html::{figures, page, table};
+use crate::lab::reports::html::{figures, page};
+use crate::lab::table::Table;
 
 pub(crate) fn to_svg(map: &Map) -> String {
     let rows = map.rows();
@@ -33,10 +34,10 @@ pub(crate) fn to_svg(map: &Map) -> String {
 
 pub(crate) fn report(title: &str, map: &Map) -> String {
     let systems = map.systems.iter().map(|system| system.name());
-    let headings: Vec<&str> = ["", &map.column_axis].into_iter().chain(systems).collect();
+    let headings = ["", &map.column_axis].into_iter().chain(systems);
     let rows = map.cells.iter().map(|cell| {
         let capacities = cell.capacities.iter().map(|it| it.qps.map_or("none".into(), digits));
-        [cell.row.clone(), cell.column.clone()].into_iter().chain(capacities).collect()
+        [cell.row.clone(), cell.column.clone()].into_iter().chain(capacities)
     });
     let body = html! {
         (figures([&to_svg(map)]))
@@ -47,7 +48,7 @@ pub(crate) fn report(title: &str, map: &Map) -> String {
                 " The runs were scaled down by " (map.scale_down) ", and the loads are given for the full size."
             }
         }
-        (table(&headings, &rows.collect::<Vec<_>>()))
+        (Table::new(headings, rows))
     };
     page(title, &body)
 }

@@ -4,7 +4,9 @@ use serde::Serialize;
 
 use super::measured::Measured;
 use super::rule::{Reason, Stated, Verdict};
+use crate::lab::numbers::percent;
 use crate::lab::statistics::Estimate;
+use crate::lab::table::Table;
 
 /// How an effect is written.
 #[derive(Clone, Copy, Debug)]
@@ -18,7 +20,7 @@ pub(super) enum Unit {
 impl Unit {
     fn show(self, effect: f64) -> String {
         match self {
-            Self::Percent => format!("{:.1}%", 100.0 * effect),
+            Self::Percent => percent(effect),
             Self::Ratio => format!("{:.2}x", 1.0 + effect),
             Self::Count => format!("{effect:.0}"),
         }
@@ -67,9 +69,6 @@ pub struct Claim {
 }
 
 impl Claim {
-    pub(super) const HEADINGS: [&str; 8] =
-        ["name", "claim", "load", "paper", "measured", "verdict", "reason", "gutenberg"];
-
     pub(super) fn judge(
         (name, load): (&'static str, &'static str),
         claim: String,
@@ -103,7 +102,13 @@ impl Claim {
         }
     }
 
-    pub(super) fn cells(&self) -> Vec<String> {
+    pub(super) fn table(claims: Vec<&Self>) -> Table {
+        let headings =
+            ["name", "claim", "load", "paper", "measured", "verdict", "reason", "gutenberg"];
+        Table::new(headings, claims.into_iter().map(Self::cells))
+    }
+
+    fn cells(&self) -> [String; 8] {
         let mut reason = <&str>::from(self.reason).to_string();
         if let Some(contrast) = &self.contrast {
             reason += &format!("; contrast {contrast}");
@@ -117,8 +122,6 @@ impl Claim {
         }
         let Self { name, claim, load, paper, measured, verdict, gutenberg, .. } = self;
         let ours = gutenberg.as_deref().unwrap_or_default();
-        [*name, claim, load, paper, measured, (*verdict).into(), &reason, ours]
-            .map(String::from)
-            .to_vec()
+        [*name, claim, load, paper, measured, (*verdict).into(), &reason, ours].map(String::from)
     }
 }

@@ -3,13 +3,9 @@
 use maud::{Markup, html};
 
 use super::{Claim, Options, Reproduction, Section};
-use crate::lab::reports::html::{figures, page, table};
+use crate::lab::reports::html::{figures, page};
 use crate::lab::reports::runs_page::{failures, results};
 use crate::scenario::EXPERIMENTS;
-
-fn claims_table(claims: Vec<&Claim>) -> Markup {
-    table(&Claim::HEADINGS, &claims.into_iter().map(Claim::cells).collect::<Vec<_>>())
-}
 
 /// The scale, and whatever the user changed.
 fn conditions(options: &Options) -> String {
@@ -35,7 +31,7 @@ pub(super) fn report(reproduction: &Reproduction) -> String {
             "at which requests spend at most a quarter of their time waiting for a core or a lock, "
             "on each of three seeds."
         }
-        (claims_table(reproduction.claims()))
+        (Claim::table(reproduction.claims()))
         @for section in &reproduction.sections { (section_of(section)) }
     };
     page("The paper's evaluation, run again", &body)
@@ -50,7 +46,7 @@ fn section_of(section: &Section) -> Markup {
             p { (file.purpose()) }
         }
         (failures(entries))
-        (claims_table(section.claims()))
+        (Claim::table(section.claims()))
         (figures(svgs))
         details {
             summary { "Every setting" }

@@ -5,8 +5,9 @@ use maud::html;
 use super::curves::Curve;
 use super::{Figure, HEADINGS, Validation};
 use crate::lab::charts::{Line, Lines, colours};
-use crate::lab::reports::html::{figures, page, table};
+use crate::lab::reports::html::{figures, page};
 use crate::lab::statistics::Estimate;
+use crate::lab::table::Table;
 
 fn draw(curve: &Curve) -> String {
     let lines = curve.lines.iter().enumerate().map(|(position, line)| Line {
@@ -27,11 +28,10 @@ fn draw(curve: &Curve) -> String {
 impl Validation {
     pub fn to_html(&self) -> String {
         let row = |figure: &Figure| [figure.row(), vec![figure.source.into()]].concat();
-        let rows: Vec<_> = self.figures.iter().map(row).collect();
         let svgs: Vec<String> = self.curves.iter().map(draw).collect();
         let body = html! {
             p { (self.conclusion()) }
-            (table(&[&HEADINGS[..], &["source"]].concat(), &rows))
+            (Table::new(HEADINGS.into_iter().chain(["source"]), self.figures.iter().map(row)))
             (figures(&svgs))
         };
         page("Gutenberg beside real hardware", &body)

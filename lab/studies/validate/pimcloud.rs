@@ -5,12 +5,13 @@ use std::fmt::{self, Display, Formatter};
 use maud::html;
 use serde::Serialize;
 
-use super::text::text_table;
 use crate::lab::ExperimentError;
-use crate::lab::reports::html::{page, table};
+use crate::lab::numbers::hundredths;
+use crate::lab::reports::html::page;
 use crate::lab::runs::Lab;
 use crate::lab::searches::bisection::bisect;
 use crate::lab::sweep::{Experiment, Point};
+use crate::lab::table::Table;
 use crate::{Report, Scenario};
 
 /// How close the search comes to the highest load.
@@ -121,7 +122,7 @@ impl Service {
 
     fn row(&self) -> Vec<String> {
         let cell = |figure: fn(&Figures) -> Option<f64>| {
-            let text = |of| figure(of).map_or("none".into(), |value| format!("{value:.2}"));
+            let text = |of| figure(of).map_or("none".into(), hundredths);
             format!("{} ({})", text(&self.emulated), text(&self.published))
         };
         let (cpu, pim) = (cell(|it| Some(it.cpu_tail)), cell(|it| Some(it.pim_tail)));
@@ -144,8 +145,8 @@ impl PimcloudComparison {
         Ok(Self { services: PUBLISHED.map(service).into() })
     }
 
-    fn rows(&self) -> Vec<Vec<String>> {
-        self.services.iter().map(Service::row).collect()
+    fn table(&self) -> Table {
+        Table::new(HEADINGS, self.services.iter().map(Service::row)).with_numbers_in(1..)
     }
 
     fn conclusion(&self) -> String {
@@ -165,7 +166,7 @@ impl PimcloudComparison {
     }
 
     pub fn to_html(&self) -> String {
-        let body = html! { p { (self.conclusion()) } (table(&HEADINGS, &self.rows())) };
+        let body = html! { p { (self.conclusion()) } (self.table()) };
         page("Gutenberg beside PIMCloud's results", &body)
     }
 }
@@ -178,7 +179,7 @@ fn position_of(points: &[Point], service: &str, cores: &str) -> usize {
 
 impl Display for PimcloudComparison {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
-        writeln!(f, "{}\n\n{}", text_table(&HEADINGS, self.rows()), self.conclusion())
+        writeln!(f, "{}\n{}", self.table(), self.conclusion())
     }
 }
 
@@ -205,8 +206,11 @@ mod tests {
         let service = |pim| Service::new("moses", PUBLISHED[4].1, side(25.0, Some(1e3)), pim);
         let services = vec![service(side(50.0, Some(2e3))), service(side(120.0, None))];
         let comparison = PimcloudComparison { services };
-        assert_eq!(comparison.rows()[0], ["moses", "0.25 (0.26)", "0.50 (0.77)", "2.00 (1.50)"]);
-        assert_eq!(comparison.rows()[1][3], "none (1.50)");
+        assert_eq!(
+            comparison.services[0].row(),
+            ["moses", "0.25 (0.26)", "0.50 (0.77)", "2.00 (1.50)"]
+        );
+        assert_eq!(comparison.services[1].row()[3], "none (1.50)");
         assert!(comparison.conclusion().ends_with("for 2, and on which hold more load for 1."));
     }
 }
