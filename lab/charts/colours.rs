@@ -6,18 +6,28 @@ use plotters::style::RGBColor;
 /// For what belongs to no one system.
 pub(crate) const NEUTRAL: RGBColor = RGBColor(150, 150, 150);
 
-/// Okabe and Ito's colours, which most colour-blind readers can tell apart.
+/// In the order of `System::ALL`. Most colour-blind readers can tell the first eight apart, which
+/// follow Okabe and Ito's. The others differ from those in lightness as well as in hue.
+const OF_SYSTEMS: [RGBColor; 14] = [
+    RGBColor(213, 94, 0),
+    RGBColor(230, 159, 0),
+    RGBColor(0, 114, 178),
+    RGBColor(86, 180, 233),
+    RGBColor(70, 70, 70),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(200, 188, 40),
+    RGBColor(120, 94, 240),
+    RGBColor(146, 0, 0),
+    RGBColor(140, 220, 140),
+    RGBColor(0, 73, 73),
+    RGBColor(220, 38, 127),
+    RGBColor(255, 182, 160),
+];
+
 pub(crate) fn of_system(system: System) -> RGBColor {
-    match system {
-        System::Gutenberg => RGBColor(213, 94, 0),
-        System::GutenbergNdp => RGBColor(230, 159, 0),
-        System::GutenbergPaper => RGBColor(200, 188, 40),
-        System::Pimcloud => RGBColor(0, 114, 178),
-        System::Abndp => RGBColor(86, 180, 233),
-        System::Static => RGBColor(70, 70, 70),
-        System::LeastLoaded => RGBColor(0, 158, 115),
-        System::CpuOnly => RGBColor(204, 121, 167),
-    }
+    let position = System::ALL.iter().position(|&listed| listed == system);
+    position.map_or(NEUTRAL, |position| OF_SYSTEMS[position % OF_SYSTEMS.len()])
 }
 
 /// The colour of the thing at this position in a list of causes, services or cases.
@@ -37,4 +47,18 @@ pub(crate) fn nth(position: usize) -> RGBColor {
         RGBColor(0, 0, 0),
     ];
     COLOURS[position % COLOURS.len()]
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn no_system_shares_its_colour_with_another_or_with_any_other_thing() {
+        let others = (0..12).map(nth).chain([NEUTRAL]);
+        let all: Vec<_> = System::ALL.iter().copied().map(of_system).chain(others).collect();
+        assert_eq!(all.iter().collect::<HashSet<_>>().len(), all.len());
+    }
 }
