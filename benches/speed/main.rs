@@ -1,16 +1,17 @@
 //! Speed and memory, side by side in one run: `cargo bench --bench speed [-- PART]`.
 //!
 //! All times are CPU time. Each machine runs in a process of its own, so that its peak memory is
-//! its own. If `GUTENBERG_BASELINE` names a build of version 1, its requests are timed too.
+//! its own.
 
 mod programs;
 
-use std::ffi::OsStr;
 use std::process::Command;
 
 use gutenberg::Report;
 use gutenberg::report::Host;
 use gutenberg_ring as ring;
+
+const GUTENBERG: &str = env!("CARGO_BIN_EXE_gutenberg");
 
 /// Engines take turns this often and the best time counts, since noise only ever adds.
 const RING_ROUNDS: usize = 3;
@@ -29,15 +30,15 @@ fn row(what: &str, measured: f64, unit: &str, target: Option<(&str, f64)>) {
 fn masstree(overrides: &[&str]) -> Report {
     // A cost for each request needs a known number of them.
     let overrides = [&["run.warmup=2000"], overrides].concat();
-    run_by(env!("CARGO_BIN_EXE_gutenberg").as_ref(), "masstree", &overrides)
+    run("masstree", &overrides)
 }
 
-fn run_by(program: &OsStr, scenario: &str, overrides: &[&str]) -> Report {
-    let mut command = Command::new(program);
+fn run(scenario: &str, overrides: &[&str]) -> Report {
+    let mut command = Command::new(GUTENBERG);
     command
         .args(["run", scenario, "--json"])
         .args(overrides.iter().flat_map(|assignment| ["--set", assignment]));
-    let output = command.output().unwrap_or_else(|error| panic!("{}: {error}", program.display()));
+    let output = command.output().expect(GUTENBERG);
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     serde_json::from_slice(&output.stdout).expect("a report")
 }
@@ -75,8 +76,7 @@ fn engines() {
 fn whole_machine() {
     for system in ["gutenberg", "static", "gutenberg-ndp", "least-loaded", "cpu-only"] {
         let bare_ns = bare_loop_ns();
-        let setting = format!("system={system}");
-        let Report { host, services, .. } = masstree(&[&setting]);
+        let Report { host, services, .. } = masstree(&[&format!("system={system}")]);
         let name = |what: &str| format!("machine, {system}: {what}");
         row(&name("mean latency"), services[0].latency_us.mean.unwrap_or(f64::NAN), "us", None);
         row(&name("p99 latency"), services[0].latency_us.p99.unwrap_or(f64::NAN), "us", None);
@@ -91,15 +91,6 @@ fn whole_machine() {
             "thousand",
             None,
         );
-        if let Some(baseline) = std::env::var_os("GUTENBERG_BASELINE")
-            && ["gutenberg", "static"].contains(&system)
-        {
-            // Version 1 has only the light service.
-            let light = masstree(&[&setting, "services.0.workload.weight=light"]).host;
-            let ratio =
-                light.cpu_seconds / run_by(&baseline, "masstree", &[&setting]).host.cpu_seconds;
-            row(&name("a light request, against version 1"), ratio, "x", Some(("<=", 2.0 / 3.0)));
-        }
     }
 }
 

@@ -2,9 +2,8 @@
 
 use std::process::Command;
 
-use super::{megabytes, row, run_by};
+use super::{GUTENBERG, megabytes, row, run};
 
-const GUTENBERG: &str = env!("CARGO_BIN_EXE_gutenberg");
 const PROGRAM: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/compute");
 const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/programs/hosted/compute.c");
 /// About a billion instructions.
@@ -49,8 +48,7 @@ fn speed() {
 
 fn memory() {
     for keys in ["100k", "4M"] {
-        let report =
-            run_by(GUTENBERG.as_ref(), "program", &[&format!("services.0.workload.keys={keys}")]);
+        let report = run("program", &[&format!("services.0.workload.keys={keys}")]);
         let guest_mb =
             report.services[0].program.as_ref().expect("a profile").memory_bytes as f64 / 1e6;
         row(&format!("programs, {keys} keys: the guest's memory"), guest_mb, "MB", None);

@@ -6,22 +6,22 @@ use crate::lab::ExperimentError;
 use crate::lab::runs::Lab;
 
 /// The plan with this digest. This node may at first see none, or an earlier job's.
-fn read_plan(lab: &Lab, digest: Option<&str>) -> Result<Plan, ExperimentError> {
+fn read_plan(lab: &Lab, digest: &str) -> Result<Plan, ExperimentError> {
     let path = folder_of(lab)?.path().join(PLAN_FILE);
     let read = || {
         let json = std::fs::read(&path).map_err(|error| error.to_string())?;
-        if digest.is_some_and(|digest| digest != digest_of(&json)) {
+        if digest != digest_of(&json) {
             return Err("it is the plan of another job".to_string());
         }
         serde_json::from_slice(&json).map_err(|error| error.to_string())
     };
-    look_for(lab, || digest.is_none() || read().is_ok())?;
+    look_for(lab, || read().is_ok())?;
     read()
         .map_err(|cause| ExperimentError::Host(format!("cannot read {}: {cause}", path.display())))
 }
 
 /// Makes one task's runs. A run that fails leaves its cause in the folder, and the rest go on.
-pub fn run_task(lab: &Lab, task: usize, plan_digest: Option<&str>) -> Result<(), ExperimentError> {
+pub fn run_task(lab: &Lab, task: usize, plan_digest: &str) -> Result<(), ExperimentError> {
     let (folder, plan) = (folder_of(lab)?, read_plan(lab, plan_digest)?);
     let mut outcome = Ok(());
     for (identity, yaml) in plan.runs.iter().skip(task).step_by(plan.tasks.max(1)) {

@@ -79,10 +79,10 @@ pub struct TaskArgs {
     task: usize,
     /// The digest of the plan that the task was submitted for
     #[arg(long)]
-    plan: Option<String>,
+    plan: String,
 }
 
 pub fn execute_task(args: &TaskArgs) -> Result<(), Exit> {
     let lab = LabArgs::default().lab(Some(&Folder::open(&args.folder)?))?;
-    Ok(slurm::run_task(&lab, args.task, args.plan.as_deref())?)
+    Ok(slurm::run_task(&lab, args.task, &args.plan)?)
 }
