@@ -5,7 +5,6 @@ mod winner;
 
 use std::fmt;
 
-use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
@@ -13,12 +12,11 @@ pub(crate) use self::rematch::rematch;
 pub(crate) use self::winner::Winner;
 use super::ExperimentError;
 use super::numbers::{digits, factor, or_dash, percent};
-use super::runs::Entry;
-use super::statistics::{Estimate, Figure, group_by};
+use super::runs::{Entry, Record};
+use super::statistics::{Estimate, Figure, count, group_by};
 use super::sweep::{POINTS_MAX, Point};
 use super::table::Table;
 use crate::Draft;
-use crate::report::ServiceReport;
 
 /// Systems side by side. It displays as a table.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -78,14 +76,11 @@ impl Comparison {
         }
         let mut points = Vec::new();
         for (system, _) in group_by(systems, |system| system.name()) {
-            let mut draft = draft.clone();
-            draft.set_value("system", system.into())?;
-            let first = draft.resolve()?;
+            let first = draft.resolve_under(system)?;
             for seed in (0..seeds).map(|offset| first.seed.0.wrapping_add(offset)) {
                 let labels =
                     vec![("system".into(), system.into()), ("seed".into(), seed.to_string())];
-                let scenario = crate::Scenario { seed: Count(seed), ..first.clone() };
-                points.push(Point { labels, scenario });
+                points.push(Point { labels, scenario: first.with_seed(seed) });
             }
         }
         Ok(points)
@@ -101,7 +96,8 @@ impl Comparison {
         });
         let runs: Vec<&[&Entry]> = systems.iter().map(|(_, runs)| &runs[..]).collect();
         let winners = (0..scenario.services.len()).filter(|_| runs.len() > 1).flat_map(|service| {
-            [Figure::MEAN, Figure::P99].map(|figure| Winner::among(&runs, service, figure))
+            [("mean", Figure::MEAN), ("p99", Figure::P99)]
+                .map(|figure| Winner::among(&runs, service, figure))
         });
         Some(Self {
             winners: winners.collect(),
@@ -116,11 +112,10 @@ impl Comparison {
 impl Row {
     /// `runs` and `baseline` are not empty, and have the same seeds in the same order.
     pub(crate) fn of(runs: &[&Entry], baseline: &[&Entry], service: usize) -> Self {
-        let share = |figure: fn(&ServiceReport) -> Option<f64>| {
-            let samples = runs.iter().map(|entry| figure(entry.service(service)?));
+        let share = |figure: Figure| {
+            let samples = figure.samples(runs, service);
             Estimate::of(samples).map(|all| all.map(|end| end.clamp(0.0, 1.0)))
         };
-        let records = || runs.iter().filter_map(|entry| entry.record());
         let scenario = &runs[0].point.scenario;
         Self {
             service: scenario.services[service].name.clone(),
@@ -129,12 +124,12 @@ impl Row {
             mean_ratio: Figure::MEAN.ratio(runs, baseline, service),
             p99_us: Figure::P99.estimate(runs, service),
             p99_ratio: Figure::P99.ratio(runs, baseline, service),
-            slo_met_share: share(|service| service.slo_met_share),
-            on_cpu_share: share(|service| service.on_cpu_share),
-            saturated_runs: records().filter(|record| record.report.saturated).count(),
-            unsettled_runs: records().filter(|record| record.is_unsettled()).count(),
-            imprecise_runs: records().filter(|record| record.is_imprecise()).count(),
-            failed_runs: runs.len() - records().count(),
+            slo_met_share: share(Figure::SLO_MET),
+            on_cpu_share: share(Figure::ON_CPU),
+            saturated_runs: count(runs, Record::is_saturated),
+            unsettled_runs: count(runs, Record::is_unsettled),
+            imprecise_runs: count(runs, Record::is_imprecise),
+            failed_runs: runs.iter().filter(|entry| entry.outcome.is_err()).count(),
         }
     }
 

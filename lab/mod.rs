@@ -20,7 +20,7 @@ pub mod reports;
 pub mod runs;
 pub mod searches;
 pub mod slurm;
-mod statistics;
+pub mod statistics;
 pub mod studies;
 pub mod sweep;
 pub mod table;

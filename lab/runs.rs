@@ -64,6 +64,7 @@ pub trait Progress: Sync {
     fn note(&self, _text: &str) {}
 }
 
+#[cfg(test)]
 impl Progress for () {}
 
 /// What is left to do for some points. Points with the same scenario count once.
@@ -233,8 +234,7 @@ impl Lab {
     /// No more than fit in memory together.
     fn jobs_for(&self, scenarios: &[&Scenario]) -> usize {
         let wanted = self.jobs.min(scenarios.len());
-        let largest =
-            scenarios.iter().map(|scenario| scenario.footprint_knowing(&self.traces)).max();
+        let largest = scenarios.iter().map(|scenario| scenario.footprint_bytes(&self.traces)).max();
         let memory = HostMemory::get();
         let fitting = memory.runs_that_fit(largest.unwrap_or(1));
         let jobs = (wanted as u64).min(fitting.max(1)) as usize;

@@ -8,6 +8,7 @@ use std::hash::Hash;
 
 pub use self::estimate::Estimate;
 pub use self::figure::Figure;
+use super::runs::{Entry, Record};
 
 /// The items with each key, in the order in which the keys first come.
 pub fn group_by<T, K: Clone + Eq + Hash>(
@@ -23,4 +24,14 @@ pub fn group_by<T, K: Clone + Eq + Hash>(
         groups[position].1.push(item);
     }
     groups
+}
+
+/// How many of the runs have a record of which this holds.
+pub fn count(runs: &[&Entry], holds: fn(&Record) -> bool) -> usize {
+    runs.iter().filter(|entry| entry.record().is_some_and(holds)).count()
+}
+
+/// One run in twenty seems to drift by chance, so a setting is judged by half of its runs.
+pub fn is_mostly(runs: &[&Entry], holds: fn(&Record) -> bool) -> bool {
+    2 * count(runs, holds) >= runs.len()
 }

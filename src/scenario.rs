@@ -219,6 +219,10 @@ impl Scenario {
         schema
     }
 
+    pub(crate) fn with_seed(&self, seed: u64) -> Self {
+        Self { seed: Count(seed), ..self.clone() }
+    }
+
     fn position_of(&self, name: &str) -> Option<usize> {
         let is_only = name.is_empty() && self.services.len() == 1;
         self.services.iter().position(|service| is_only || service.name == name)

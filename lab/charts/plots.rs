@@ -4,18 +4,11 @@ use plotters::style::RGBColor;
 
 use super::{Bar, Bars, Line, Lines, colours};
 use crate::lab::runs::{Entry, Record};
-use crate::lab::statistics::{Estimate, group_by};
+use crate::lab::statistics::{Estimate, Figure, group_by};
 use crate::report::{Breakdown, SeriesPoint, ServiceReport, TimeCause};
 
 /// Causes below this part of every bar are left out of the legend, and drawn as one.
 const CAUSE_SHARE_MIN: f64 = 0.01;
-
-/// A figure of a service's result, with its name.
-#[derive(Clone, Copy)]
-pub(crate) struct Figure(pub &'static str, pub fn(&ServiceReport) -> Option<f64>);
-
-pub(crate) const MEAN: Figure = Figure("mean latency", |service| service.latency_us.mean);
-pub(crate) const P99: Figure = Figure("p99 latency", |service| service.latency_us.p99);
 
 /// The runs that one line or bar stands for.
 pub(crate) struct Series<'a> {
@@ -51,20 +44,19 @@ pub(crate) fn latency_curves(
     title: String,
     series: &[Series],
     service: usize,
-    Figure(name, figure): Figure,
+    figure: Figure,
     (x_label, x_of): (&str, &dyn Fn(&Entry) -> f64),
 ) -> String {
     let line = |series: &Series| {
-        let point = |(x_bits, runs): (u64, Vec<&&Entry>)| {
-            let samples = runs.iter().map(|entry| figure(entry.service(service)?));
-            Some((f64::from_bits(x_bits), Estimate::geometric(samples)?))
+        let point = |(x_bits, runs): (u64, Vec<&Entry>)| {
+            Some((f64::from_bits(x_bits), Estimate::geometric(figure.samples(&runs, service))?))
         };
-        let at_each_x = group_by(&series.runs, |entry| x_of(entry).to_bits());
+        let at_each_x = group_by(series.runs.iter().copied(), |entry| x_of(entry).to_bits());
         let mut points: Vec<_> = at_each_x.into_iter().filter_map(point).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Line { name: series.name.clone(), colour: series.colour, points }
     };
-    let (x_label, y_label) = (x_label.into(), format!("{name} (µs)"));
+    let (x_label, y_label) = (x_label.into(), format!("{} (µs)", figure.name));
     let lines = series.iter().map(line).collect();
     Lines { title, x_label, is_timeline: false, y_label, lines }.to_svg()
 }

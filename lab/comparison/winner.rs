@@ -6,7 +6,7 @@ use gutenberg_policy::System;
 use serde::Serialize;
 
 use crate::lab::runs::{Entry, Record};
-use crate::lab::statistics::Figure;
+use crate::lab::statistics::{Figure, is_mostly};
 
 /// A winner leads by at least this factor. A settled run may still drift by about as much, and all
 /// seeds drift alike, so their intervals do not show it.
@@ -28,22 +28,21 @@ pub struct Winner {
     pub doubt: Option<String>,
 }
 
-/// One run in twenty seems to drift by chance, so a system is judged by most of its runs.
-fn is_mostly(runs: &[&Entry], holds: fn(&Record) -> bool) -> bool {
-    2 * runs.iter().filter(|entry| entry.record().is_some_and(holds)).count() >= runs.len()
-}
-
 fn system_of(runs: &[&Entry]) -> System {
     runs[0].point.scenario.system
 }
 
 impl Winner {
     /// Each system has its runs, on the same seeds.
-    pub(super) fn among(systems: &[&[&Entry]], service: usize, figure: Figure) -> Self {
+    pub(super) fn among(
+        systems: &[&[&Entry]],
+        service: usize,
+        (name, figure): (&'static str, Figure),
+    ) -> Self {
         let found = lowest(systems, service, figure);
         Self {
             service: systems[0][0].point.scenario.services[service].name.clone(),
-            figure: figure.name,
+            figure: name,
             system: found.as_ref().ok().copied(),
             doubt: found.err(),
         }
@@ -58,7 +57,7 @@ fn lowest(systems: &[&[&Entry]], service: usize, figure: Figure) -> Result<Syste
     }
     figures_us.sort_by(|a, b| a.0.total_cmp(&b.0));
     let best = figures_us[0].1;
-    if is_mostly(best, |record| record.report.saturated) {
+    if is_mostly(best, Record::is_saturated) {
         return Err(format!("{} has the lowest, but is saturated", system_of(best)));
     }
     // A rematch gives some runs the warm-up of another, as a number.
@@ -83,7 +82,7 @@ fn check_lead(
         "try --set run.warmup=auto"
     };
     let unsettled = |runs| Err(format!("{} had not settled; {advice}", system_of(runs)));
-    if is_mostly(rival, |record| record.report.saturated) {
+    if is_mostly(rival, Record::is_saturated) {
         // Its latency only grows with the length of the run, unless its planner has yet to act.
         let may_recover = is_mostly(rival, |record| record.report.convergence.may_yet_recover());
         return if may_recover { unsettled(rival) } else { Ok(()) };

@@ -4,10 +4,10 @@ use maud::{Markup, html};
 
 use super::html::{figures, page};
 use super::summary::{Summary, busiest_pages, program};
-use crate::lab::charts::plots::{self, MEAN, P99, Series};
+use crate::lab::charts::plots::{self, Series};
 use crate::lab::comparison::Row;
 use crate::lab::runs::Entry;
-use crate::lab::statistics::group_by;
+use crate::lab::statistics::{Figure, group_by};
 use crate::lab::table::Table;
 
 /// A report that a browser can still show. The CSV has the rest.
@@ -166,9 +166,11 @@ fn panel(roles: &Roles, runs: &[&Entry], service: usize) -> Vec<String> {
     let mut svgs = Vec::new();
     if roles.x.is_some() {
         let (series, x_label) = (Series::split(&runs, roles.series), roles.x_label());
-        svgs.extend([("Mean latency", MEAN), ("p99 latency", P99)].map(|(title, figure)| {
-            plots::latency_curves(title.into(), &series, service, figure, (&x_label, &x_of))
-        }));
+        svgs.extend([("Mean latency", Figure::MEAN), ("p99 latency", Figure::P99)].map(
+            |(title, figure)| {
+                plots::latency_curves(title.into(), &series, service, figure, (&x_label, &x_of))
+            },
+        ));
     }
     let highest = runs.iter().map(|entry| x_of(entry)).fold(f64::MIN, f64::max);
     let runs: Vec<&Entry> = runs.into_iter().filter(|entry| x_of(entry) == highest).collect();

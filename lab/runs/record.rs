@@ -52,6 +52,10 @@ impl Record {
         })
     }
 
+    pub(crate) fn is_saturated(&self) -> bool {
+        self.report.saturated
+    }
+
     /// Whether it had not settled, for another cause than saturation.
     pub(crate) fn is_unsettled(&self) -> bool {
         !self.report.settled && !self.report.saturated

@@ -3,7 +3,7 @@
 use gutenberg_policy::{Part, PolicySettings, Residence, Start, StartSite, System};
 use serde::Serialize;
 
-use super::capacity::Capacity;
+use super::capacity::bounds_qps;
 use crate::lab::ExperimentError;
 use crate::lab::runs::Lab;
 use crate::{Draft, Scenario};
@@ -80,15 +80,13 @@ pub fn capacities(
 ) -> Result<Vec<Vec<Best>>, ExperimentError> {
     let mut searches = searches(drafts, systems)?;
     for Search { row, scenario, .. } in &mut searches {
-        let small = scenario.scaled_down_evenly(divisor, &drafts[*row].0);
-        *scenario = small.map_err(ExperimentError::Input)?;
+        *scenario = scenario.scaled_down_evenly(divisor, &drafts[*row].0)?;
     }
     let scenarios: Vec<&Scenario> = searches.iter().map(|search| &search.scenario).collect();
-    let found = lab
-        .map("searches", &scenarios, |scenario| Capacity::by_bisection(lab, scenario, precision))?;
+    let found = lab.map("searches", &scenarios, |scenario| bounds_qps(lab, scenario, precision))?;
     let mut cells = vec![vec![Best::default(); systems.len()]; drafts.len()];
     for (Search { row, column, setting, .. }, capacity) in searches.into_iter().zip(found) {
-        let (Capacity { qps, failed_qps, .. }, name) = (capacity?, &drafts[row].0);
+        let ((qps, failed_qps), name) = (capacity?, &drafts[row].0);
         if failed_qps.is_none() {
             let message =
                 format!("{name} is too short to overload the machine; raise run.requests");

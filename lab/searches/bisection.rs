@@ -1,5 +1,6 @@
 //! Which loads to try. A load is a multiple of the scenario's.
 
+use crate::Scenario;
 use crate::lab::ExperimentError;
 
 /// The search gives up after halving the scenario's load so often, or doubling it so often.
@@ -27,15 +28,21 @@ impl Verdict {
 }
 
 /// A load on each side of a boundary, where one was found.
-pub(crate) type Bounds = (Option<f64>, Option<f64>);
+pub(super) type Bounds = (Option<f64>, Option<f64>);
 
-/// The highest load that `passes`, and the next that does not, to within the share `precision`.
-pub(crate) fn bisect(
+/// The scenario at the highest load that `passes`, and at the next that does not, to within the
+/// share `precision`. Each is absent if the search found none.
+pub fn bisect(
+    scenario: &Scenario,
     precision: f64,
-    mut passes: impl FnMut(f64) -> Result<bool, ExperimentError>,
-) -> Result<Bounds, ExperimentError> {
-    let run = |load| Ok(if passes(load)? { Verdict::Passes } else { Verdict::Fails });
-    Search { precision, run, tried: Vec::new() }.boundary()
+    mut passes: impl FnMut(Scenario) -> Result<bool, ExperimentError>,
+) -> Result<(Option<Scenario>, Option<Scenario>), ExperimentError> {
+    let run = |load| {
+        Ok(if passes(scenario.with_load(load)?)? { Verdict::Passes } else { Verdict::Fails })
+    };
+    let (passed, failed) = Search::new(precision, run).boundary()?;
+    let at = |load: Option<f64>| load.map(|load| scenario.with_load(load)).transpose();
+    Ok((at(passed)?, at(failed)?))
 }
 
 /// Moves one end of an interval outwards until `is_beyond_doubt` there. The first step is by the
@@ -56,12 +63,16 @@ pub(super) fn widen(
 
 pub(super) struct Search<F> {
     /// Bounds are close enough when they differ by this share.
-    pub precision: f64,
-    pub run: F,
-    pub tried: Vec<(f64, Verdict)>,
+    precision: f64,
+    run: F,
+    tried: Vec<(f64, Verdict)>,
 }
 
 impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
+    pub fn new(precision: f64, run: F) -> Self {
+        Self { precision, run, tried: Vec::new() }
+    }
+
     /// The highest load that passes, and the next that fails.
     pub fn boundary(&mut self) -> Result<Bounds, ExperimentError> {
         self.close_in(|search| search.highest(Verdict::PassesInDoubt))
@@ -150,7 +161,7 @@ mod tests {
         precision: f64,
         verdict: impl Fn(f64) -> Verdict,
     ) -> Search<impl FnMut(f64) -> Result<Verdict, ExperimentError>> {
-        Search { precision, run: move |load| Ok(verdict(load)), tried: Vec::new() }
+        Search::new(precision, move |load| Ok(verdict(load)))
     }
 
     fn sure(passes: bool) -> Verdict {

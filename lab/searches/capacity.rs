@@ -1,18 +1,20 @@
-//! The search for the highest load that passes a test.
+//! The search for the highest load that meets the SLOs, and for its interval.
 
-use std::cell::Cell;
+mod trial;
+
 use std::fmt;
 
 use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
+use self::trial::{Trial, under_slos};
 use super::bisection::{BELOW, BEYOND, Bounds, Search, Verdict, bisect, trials_left, widen};
+use crate::Scenario;
 use crate::lab::ExperimentError;
-use crate::lab::numbers::{digits, hundredths, or_dash};
+use crate::lab::numbers::digits;
 use crate::lab::runs::Lab;
 use crate::lab::table::Table;
-use crate::{Report, Scenario};
 
 /// So many more seeds must agree with each end of the interval, since another seed can lead a planner
 /// to another placement.
@@ -49,82 +51,33 @@ pub struct Capacity {
     pub other_seeds: Vec<Trial>,
 }
 
-/// One run of the search.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-pub struct Trial {
-    /// Its seed.
-    pub seed: u64,
-    /// The load over all services.
-    pub qps: f64,
-    /// That, as a multiple of the scenario's.
-    pub load: f64,
-    /// Whether it passed.
-    pub passed: bool,
-    /// Whether a run that was as good as its intervals allow could have had the other outcome.
-    pub in_doubt: bool,
-    /// Whether it showed a steady state.
-    pub settled: bool,
-    /// Whether requests came faster than they were served, which never passes.
-    pub saturated: bool,
-    /// The lowest `slo_met_share` of a service.
-    pub slo_met_share: Option<f64>,
-    /// The highest p99 of a service.
-    pub p99_us: Option<f64>,
-    /// The busiest resource.
-    pub busiest: String,
-    /// Its measured requests.
-    pub requests: u64,
-    /// Whether it ended before its planner had had time to relieve an overload.
-    pub too_short: bool,
-}
-
 impl Capacity {
     /// The highest load at which every service meets its SLO, to within the share `precision`, and
     /// its interval.
     pub fn of(lab: &Lab, scenario: &Scenario, precision: f64) -> Result<Self, ExperimentError> {
         check_load(scenario)?;
-        let probes = BEYOND.len() + BELOW.len() + 2 * OTHER_SEEDS as usize;
-        let expected = 1 + trials_left((None, None), precision) + probes;
-        lab.progress.begin("runs", expected, 0);
-        let made = Cell::new(0);
-        let attempt = |scenario: &Scenario, load, trials: &mut Vec<Trial>| {
-            let trial = Trial::run(lab, scenario, load)?;
-            let (qps, verb) = (digits(trial.qps), if trial.passed { "meets" } else { "misses" });
-            lab.progress.note(&format!("{qps} requests/s {verb} the SLOs on seed {}", trial.seed));
-            // The loads that are in doubt cannot be foreseen, so one more is always expected.
-            lab.progress.expect(2.max((expected + 1).saturating_sub(made.replace(made.get() + 1))));
-            lab.progress.advance();
-            let verdict = trial.verdict();
-            trials.push(trial);
-            Ok(verdict)
-        };
-        let mut trials = Vec::new();
-        let run = |load| attempt(scenario, load, &mut trials);
-        let mut search = Search { precision, run, tried: Vec::new() };
+        let mut trials = Trials::begin(lab, scenario, precision);
+        let mut search = Search::new(precision, |load| trials.run(scenario.seed.0, load));
         let ends = match search.last_boundary()? {
             (Some(passed), Some(_)) => search.interval(passed)?,
             _ => None,
         };
         // A run for the interval may have passed above the boundary.
-        let bounds = search.boundary()?;
-        let mut found = Self::new(scenario, bounds, trials);
-        let Some(([low, high], step)) = ends.and_then(|ends| found.beyond_chance(ends)) else {
-            return Ok(found);
+        let (passed, failed) = search.boundary()?;
+        let mut found = Self {
+            version: 1,
+            system: scenario.system,
+            seed: scenario.seed.0,
+            qps: trials.qps_at(passed),
+            failed_qps: trials.qps_at(failed),
+            interval_qps: None,
+            trials: trials.made.clone(),
+            other_seeds: Vec::new(),
         };
-        let mut all_agree = |load, passes: bool| {
-            for offset in 1..=OTHER_SEEDS {
-                let seed = Count(scenario.seed.0.wrapping_add(offset));
-                let other = Scenario { seed, ..scenario.clone() };
-                if attempt(&other, load, &mut found.other_seeds)?.passes() != passes {
-                    return Ok(false);
-                }
-            }
-            Ok(true)
-        };
-        let low = widen(low, 1.0 / step, |load| all_agree(load, true))?;
-        let high = widen(high, step, |load| all_agree(load, false))?;
-        let qps_at = |load: Option<f64>| Some(scenario.with_load(load?).ok()?.total_qps());
-        found.interval_qps = qps_at(low).zip(qps_at(high)).map(<[f64; 2]>::from);
+        if let Some((ends, step)) = ends.and_then(|ends| found.beyond_chance(ends)) {
+            found.interval_qps = trials.interval_qps_on_other_seeds(ends, step)?;
+            found.other_seeds = trials.made.split_off(found.trials.len());
+        }
         Ok(found)
     }
 
@@ -141,44 +94,9 @@ impl Capacity {
         self.trials.iter().find(|trial| Some(trial.qps) == qps)
     }
 
-    /// The first such load that a bisection finds, with no interval and no word of its progress.
-    pub(crate) fn by_bisection(
-        lab: &Lab,
-        scenario: &Scenario,
-        precision: f64,
-    ) -> Result<Self, ExperimentError> {
-        check_load(scenario)?;
-        let mut trials = Vec::new();
-        let bounds = bisect(precision, |load| {
-            trials.push(Trial::run(lab, scenario, load)?);
-            Ok(trials[trials.len() - 1].passed)
-        })?;
-        Ok(Self::new(scenario, bounds, trials))
-    }
-
-    fn new(scenario: &Scenario, (passed, failed): Bounds, trials: Vec<Trial>) -> Self {
-        let (system, seed) = (scenario.system, scenario.seed.0);
-        let found = Self {
-            version: 1,
-            system,
-            seed,
-            qps: None,
-            failed_qps: None,
-            interval_qps: None,
-            trials,
-            other_seeds: Vec::new(),
-        };
-        let [qps, failed_qps] = [passed, failed].map(|load| found.qps_at(load?));
-        Self { qps, failed_qps, ..found }
-    }
-
-    fn qps_at(&self, load: f64) -> Option<f64> {
-        self.trials.iter().find(|trial| trial.load == load).map(|trial| trial.qps)
-    }
-
     /// Whether a run that passed had settled, at the highest such load or within the interval. At the
     /// very brink of saturation, none does.
-    pub(crate) fn is_settled(&self) -> bool {
+    fn is_settled(&self) -> bool {
         let Some(least_qps) = self.interval_qps.map(|[low, _]| low).or(self.qps) else {
             return true;
         };
@@ -193,84 +111,81 @@ impl Capacity {
     }
 }
 
+/// The runs of one search, of which its user hears as they are made.
+struct Trials<'a> {
+    lab: &'a Lab,
+    scenario: &'a Scenario,
+    expected: usize,
+    made: Vec<Trial>,
+}
+
+impl<'a> Trials<'a> {
+    fn begin(lab: &'a Lab, scenario: &'a Scenario, precision: f64) -> Self {
+        let probes = BEYOND.len() + BELOW.len() + 2 * OTHER_SEEDS as usize;
+        let expected = 1 + trials_left((None, None), precision) + probes;
+        lab.progress.begin("runs", expected, 0);
+        Self { lab, scenario, expected, made: Vec::new() }
+    }
+
+    fn run(&mut self, seed: u64, load: f64) -> Result<Verdict, ExperimentError> {
+        let loaded = self.scenario.with_seed(seed).with_load(load)?;
+        let report = &self.lab.run(&loaded)?.report;
+        let verdict = under_slos(&loaded, report);
+        let trial = Trial::new(&loaded, load, report, verdict);
+        let (qps, verb) = (digits(trial.qps), if trial.passed { "meets" } else { "misses" });
+        let progress = &self.lab.progress;
+        progress.note(&format!("{qps} requests/s {verb} the SLOs on seed {seed}"));
+        // The loads that are in doubt cannot be foreseen, so one more is always expected.
+        progress.expect(2.max((self.expected + 1).saturating_sub(self.made.len())));
+        progress.advance();
+        self.made.push(trial);
+        Ok(verdict)
+    }
+
+    fn qps_at(&self, load: Option<f64>) -> Option<f64> {
+        self.made.iter().find(|trial| Some(trial.load) == load).map(|trial| trial.qps)
+    }
+
+    /// Moves each end outwards, at first by the factor `step`, until the other seeds agree with it.
+    fn interval_qps_on_other_seeds(
+        &mut self,
+        [low, high]: [f64; 2],
+        step: f64,
+    ) -> Result<Option<[f64; 2]>, ExperimentError> {
+        let low = widen(low, 1.0 / step, |load| self.other_seeds_agree(load, true))?;
+        let high = widen(high, step, |load| self.other_seeds_agree(load, false))?;
+        Ok(self.qps_at(low).zip(self.qps_at(high)).map(<[f64; 2]>::from))
+    }
+
+    fn other_seeds_agree(&mut self, load: f64, passes: bool) -> Result<bool, ExperimentError> {
+        for offset in 1..=OTHER_SEEDS {
+            if self.run(self.scenario.seed.0.wrapping_add(offset), load)?.passes() != passes {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// A load that meets the SLOs and one that misses them, in requests a second: the first boundary
+/// that a bisection finds, with no interval and no word of its progress.
+pub(super) fn bounds_qps(
+    lab: &Lab,
+    scenario: &Scenario,
+    precision: f64,
+) -> Result<Bounds, ExperimentError> {
+    check_load(scenario)?;
+    let meets_slos = |loaded| Ok(under_slos(&loaded, &lab.run(&loaded)?.report).passes());
+    let (passed, failed) = bisect(scenario, precision, meets_slos)?;
+    Ok((passed.map(|it| it.total_qps()), failed.map(|it| it.total_qps())))
+}
+
 fn check_load(scenario: &Scenario) -> Result<(), ExperimentError> {
-    if scenario.with_load(1.0).map_err(ExperimentError::Input)?.total_qps() == 0.0 {
+    if scenario.with_load(1.0)?.total_qps() == 0.0 {
         let message = "no service has a qps above 0, so there is no load to scale";
         return Err(ExperimentError::Input(message.into()));
     }
     Ok(())
-}
-
-/// The worst of the services' verdicts.
-fn under_slos(scenario: &Scenario, report: &Report) -> Verdict {
-    let verdicts =
-        scenario.services.iter().zip(&report.services).filter_map(|(service, measured)| {
-            let [low, high] = measured.slo_met_interval.unwrap_or([0.0, 1.0]);
-            let meets = |share: f64| share >= service.slo.target.0;
-            Some(match meets(measured.slo_met_share?) {
-                true if meets(low) => Verdict::Passes,
-                true => Verdict::PassesInDoubt,
-                false if meets(high) => Verdict::FailsInDoubt,
-                false => Verdict::Fails,
-            })
-        });
-    verdicts.min().unwrap_or(Verdict::Passes)
-}
-
-impl Trial {
-    /// Scales all services together.
-    fn run(lab: &Lab, scenario: &Scenario, load: f64) -> Result<Self, ExperimentError> {
-        let loaded = scenario.with_load(load).map_err(ExperimentError::Input)?;
-        let report = &lab.run(&loaded)?.report;
-        let verdict = if report.saturated { Verdict::Fails } else { under_slos(scenario, report) };
-        let services = || report.services.iter();
-        Ok(Self {
-            seed: scenario.seed.0,
-            qps: loaded.total_qps(),
-            load,
-            passed: verdict.passes(),
-            in_doubt: matches!(verdict, Verdict::FailsInDoubt | Verdict::PassesInDoubt),
-            settled: report.settled,
-            saturated: report.saturated,
-            slo_met_share: services().filter_map(|s| s.slo_met_share).reduce(f64::min),
-            p99_us: services().filter_map(|s| s.latency_us.p99).reduce(f64::max),
-            busiest: report.resources.first().map(|r| r.name.clone()).unwrap_or_default(),
-            requests: services().map(|s| s.offered).sum(),
-            too_short: report.convergence.may_yet_recover(),
-        })
-    }
-
-    fn verdict(&self) -> Verdict {
-        match (self.passed, self.in_doubt) {
-            (true, false) => Verdict::Passes,
-            (true, true) => Verdict::PassesInDoubt,
-            (false, true) => Verdict::FailsInDoubt,
-            (false, false) => Verdict::Fails,
-        }
-    }
-
-    fn cells(&self) -> [String; 5] {
-        [
-            digits(self.qps),
-            // A target such as 99.9% needs a second decimal.
-            or_dash(self.slo_met_share, |share| hundredths(100.0 * share) + "%"),
-            or_dash(self.p99_us, digits),
-            self.outcome(),
-            self.busiest.replace('_', " "),
-        ]
-    }
-
-    fn outcome(&self) -> String {
-        if self.saturated {
-            return if self.too_short { "saturated, too short" } else { "saturated" }.into();
-        }
-        let words = [
-            Some(if self.passed { "meets" } else { "misses" }),
-            self.in_doubt.then_some("in doubt"),
-            (!self.settled).then_some("not settled"),
-        ];
-        words.into_iter().flatten().collect::<Vec<_>>().join(", ")
-    }
 }
 
 impl fmt::Display for Capacity {

@@ -1,11 +1,11 @@
-//! A service's mean or p99 over some runs, with its interval.
+//! A figure of a service's result over some runs, with its interval.
 
 use super::estimate::Estimate;
 use crate::lab::runs::Entry;
 use crate::report::ServiceReport;
 
-/// A figure of latency in microseconds. Several seeds give its interval by their spread, and one
-/// run by its own batches.
+/// Several seeds give its interval by their spread, and one run by its own batches. Latencies are
+/// in microseconds.
 #[derive(Clone, Copy)]
 pub struct Figure {
     pub name: &'static str,
@@ -14,20 +14,29 @@ pub struct Figure {
 
 impl Figure {
     pub const MEAN: Self = Self {
-        name: "mean",
+        name: "mean latency",
         of_run: |it| Some(Estimate { mean: it.latency_us.mean?, interval: it.interval_us.mean }),
     };
     pub const P99: Self = Self {
-        name: "p99",
+        name: "p99 latency",
         of_run: |it| Some(Estimate { mean: it.latency_us.p99?, interval: it.interval_us.p99 }),
     };
+    /// Where every system is offered the same requests, this share is in proportion to goodput.
+    pub const SLO_MET: Self =
+        Self { name: "SLO goodput", of_run: |it| it.slo_met_share.map(Estimate::exact) };
+    pub const ON_CPU: Self =
+        Self { name: "share on the CPU", of_run: |it| it.on_cpu_share.map(Estimate::exact) };
+
+    pub fn value(self, service: &ServiceReport) -> Option<f64> {
+        Some((self.of_run)(service)?.mean)
+    }
 
     fn of(self, entry: &Entry, service: usize) -> Option<Estimate> {
         (self.of_run)(entry.service(service)?)
     }
 
-    fn samples(self, runs: &[&Entry], service: usize) -> Vec<Option<f64>> {
-        runs.iter().map(|entry| Some(self.of(entry, service)?.mean)).collect()
+    pub fn samples(self, runs: &[&Entry], service: usize) -> Vec<Option<f64>> {
+        runs.iter().map(|entry| self.value(entry.service(service)?)).collect()
     }
 
     pub fn estimate(self, runs: &[&Entry], service: usize) -> Option<Estimate> {

@@ -9,6 +9,7 @@ use super::output::note;
 use super::progress::{Meter, line};
 use crate::lab::ExperimentError;
 use crate::lab::runs::{Entry, Folder, Lab, Progress, Record};
+use crate::lab::statistics::count;
 
 /// The CSV names every failed run. The terminal names only so many.
 const FAILURES_SHOWN: usize = 10;
@@ -74,13 +75,11 @@ impl Progress for Stages {
 
 /// Counts the runs whose figures a reader should doubt, if there are any.
 pub fn warn_of_doubts(entries: &[Entry]) {
-    let count = |holds: fn(&Record) -> bool| {
-        entries.iter().filter(|it| it.record().is_some_and(holds)).count()
-    };
+    let all = Vec::from_iter(entries);
     for (runs, what) in [
-        (count(|record| record.report.saturated), "were saturated"),
-        (count(Record::is_unsettled), "had not settled"),
-        (count(Record::is_imprecise), "met a limit before their precision"),
+        (count(&all, Record::is_saturated), "were saturated"),
+        (count(&all, Record::is_unsettled), "had not settled"),
+        (count(&all, Record::is_imprecise), "met a limit before their precision"),
     ] {
         if runs > 0 {
             note(format_args!(

@@ -182,7 +182,7 @@ fn scenarios(draft: &Draft, names: &[String]) -> Result<Vec<Scenario>, Exit> {
 
 /// A live run outlasts its scenario's limits, and each system has a machine of its own.
 fn check_memory(draft: &Draft, scenarios: &[Scenario]) -> Result<(), Exit> {
-    let run_bytes = scenarios[0].live_footprint_knowing(draft.traces());
+    let run_bytes = scenarios[0].live_footprint_bytes(draft.traces());
     HostMemory::get().check(scenarios.len() as u64, run_bytes).map_err(|need| {
         let who = if scenarios.len() > 1 { "--systems: together they" } else { "a live run" };
         Exit::BadInput(format!("{who} {need}"))

@@ -21,18 +21,13 @@ const USER_BYTES_PER_REQUEST: f64 = 64.0;
 const USER_HISTOGRAM_BYTES: f64 = (256 << 10) as f64;
 
 impl Scenario {
-    /// An estimate of the host memory that a run needs.
-    pub fn footprint_bytes(&self) -> u64 {
-        self.footprint_knowing(&TraceSummaries::default())
-    }
-
-    /// The same, without reading the traces that are `known`.
-    pub(crate) fn footprint_knowing(&self, known: &TraceSummaries) -> u64 {
+    /// An estimate of the host memory that a run needs. It reads no trace that is `known`.
+    pub(crate) fn footprint_bytes(&self, known: &TraceSummaries) -> u64 {
         self.footprint_with(self.data_bytes(known))
     }
 
     /// The same for a run that goes on until it is stopped.
-    pub(crate) fn live_footprint_knowing(&self, known: &TraceSummaries) -> u64 {
+    pub(crate) fn live_footprint_bytes(&self, known: &TraceSummaries) -> u64 {
         self.footprint_of(self.data_bytes(known), f64::INFINITY)
     }
 
@@ -61,7 +56,7 @@ impl Scenario {
     fn growth_bytes(&self, requests: f64) -> f64 {
         let has_steady_mix = self.services.iter().all(|service| service.qps.is_some())
             && self.phases.iter().all(|phase| phase.qps.is_none() && phase.burst.is_none());
-        let total_qps: f64 = self.services.iter().filter_map(|it| Some(it.qps?.0)).sum();
+        let total_qps = self.total_qps();
         let of_service = |service: &Service| {
             let share = service.qps.filter(|_| has_steady_mix).map_or(1.0, |it| it.0 / total_qps);
             let phases = self.phases.iter().filter(|phase| phase.service == service.name);

@@ -4,7 +4,7 @@ use gutenberg_actors::WorkloadSpec;
 use gutenberg_input::Count;
 use gutenberg_policy::System;
 
-use super::{Draft, Scenario, Service};
+use super::{Draft, Scenario, ScenarioError, Service};
 
 impl Scenario {
     /// The load that all services offer at the start, apart from traces that keep their own times.
@@ -13,12 +13,12 @@ impl Scenario {
     }
 
     /// The same scenario with every `qps`, those of its phases too, multiplied by `factor`.
-    pub fn with_load(&self, factor: f64) -> Result<Self, String> {
+    pub fn with_load(&self, factor: f64) -> Result<Self, ScenarioError> {
         if let Some(service) = self.services.iter().find(|service| service.qps.is_none()) {
             let name = &service.name;
-            return Err(format!(
+            return Err(ScenarioError(format!(
                 "service {name} follows its trace's times; give it a qps to scale"
-            ));
+            )));
         }
         let mut scaled = self.clone();
         let of_services = scaled.services.iter_mut().map(|service| &mut service.qps);
@@ -28,6 +28,11 @@ impl Scenario {
             qps.0 = format!("{:.8e}", qps.0 * factor).parse().unwrap_or(qps.0 * factor);
         }
         Ok(scaled)
+    }
+
+    /// The same, with the factor that gives this load over all services.
+    pub(crate) fn with_total_qps(&self, qps: f64) -> Result<Self, ScenarioError> {
+        self.with_load(qps / self.total_qps())
     }
 
     /// Divides every capacity, so that each cache holds the same part of the data as before, and
@@ -78,17 +83,21 @@ impl Scenario {
     }
 
     /// The scaled-down scenario, if it holds exactly `divisor` times the load of this one.
-    pub(crate) fn scaled_down_evenly(&self, divisor: u64, origin: &str) -> Result<Self, String> {
+    pub(crate) fn scaled_down_evenly(
+        &self,
+        divisor: u64,
+        origin: &str,
+    ) -> Result<Self, ScenarioError> {
         if divisor == 1 {
             return Ok(self.clone());
         }
         let origin = format!("{origin}, scaled down by {divisor}");
         if let Some(problem) = self.services.iter().find_map(|it| why_uneven(it, divisor)) {
-            return Err(format!("{origin}: {problem}"));
+            return Err(ScenarioError(format!("{origin}: {problem}")));
         }
         let mut small = self.clone();
         small.scale_down(divisor);
-        Draft::of(&small, &origin).and_then(|draft| draft.resolve()).map_err(|error| error.0)
+        Draft::of(&small, &origin)?.resolve()
     }
 }
 
@@ -157,7 +166,7 @@ mod tests {
             ("hardware.ndp_cache=512B", "hardware.ndp_cache"),
         ] {
             let full = masstree(&[assignment]);
-            let error = full.scaled_down_evenly(16, "mine").unwrap_err();
+            let error = full.scaled_down_evenly(16, "mine").unwrap_err().0;
             assert!(
                 error.starts_with("mine, scaled down by 16") && error.contains(cause),
                 "{error}"

@@ -6,8 +6,9 @@ use super::basis::Basis;
 use super::claim::{Claim, Unit};
 use super::measured::{Measured, Runs};
 use super::rule::Stated;
-use crate::lab::charts::plots::{self, Figure};
+use crate::lab::charts::plots;
 use crate::lab::charts::{Bar, Bars};
+use crate::lab::statistics::Figure;
 
 /// What a study found on one basis.
 pub(super) struct Findings {
@@ -95,9 +96,9 @@ impl Findings {
             }
         }
         let baseline = runs.0.first().and_then(|entry| entry.point.label(compared));
-        let x_label = format!("{} over that of {}", figure.0, baseline.unwrap_or_default());
+        let x_label = format!("{} over that of {}", figure.name, baseline.unwrap_or_default());
         let chart = Bars {
-            title: self.title(&format!("{name}: {}", figure.0)),
+            title: self.title(&format!("{name}: {}", figure.name)),
             x_label,
             bars,
             reference: Some(1.0),

@@ -94,8 +94,7 @@ fn probe(
 /// The first seed's knee, lowered until the other seeds carry it from the same start.
 fn search(lab: &Lab, probe: &Scenario, starts: Starts) -> Result<f64, ExperimentError> {
     let at_knee = first_seed_at_knee(lab, probe, starts)?;
-    let carries =
-        |seed, load| is_below_knee(lab, &Scenario { seed: Count(seed), ..at_knee.clone() }, load);
+    let carries = |seed, load| is_below_knee(lab, at_knee.with_seed(seed).with_load(load)?);
     Ok(at_knee.total_qps() * load_of_other_seeds(carries)?)
 }
 
@@ -111,12 +110,10 @@ fn first_seed_at_knee(
             Some(scenario) => scenario.total_qps() * (1.0 + PRECISION),
             None => guess_qps(lab, &started)?,
         };
-        let first = started.with_load(first_qps / started.total_qps());
-        let first = first.map_err(ExperimentError::Input)?;
+        let first = started.with_total_qps(first_qps)?;
         // A later start needs a search only if it does better.
-        if at_knee.is_none() || is_below_knee(lab, &first, 1.0)? {
-            let (load, _) = bisect(PRECISION, |load| is_below_knee(lab, &first, load))?;
-            at_knee = load.and_then(|load| first.with_load(load).ok()).or(at_knee);
+        if at_knee.is_none() || is_below_knee(lab, first.clone())? {
+            at_knee = bisect(&first, PRECISION, |loaded| is_below_knee(lab, loaded))?.0.or(at_knee);
         }
     }
     at_knee.ok_or_else(|| no_knee(probe))
@@ -161,8 +158,7 @@ fn no_knee(probe: &Scenario) -> ExperimentError {
     ExperimentError::Run(format!("found no knee of:\n{}", probe.to_yaml()))
 }
 
-fn is_below_knee(lab: &Lab, scenario: &Scenario, load: f64) -> Result<bool, ExperimentError> {
-    let mut loaded = scenario.with_load(load).map_err(ExperimentError::Input)?;
+fn is_below_knee(lab: &Lab, mut loaded: Scenario) -> Result<bool, ExperimentError> {
     fit_window(&mut loaded);
     match lab.run(&loaded) {
         Ok(record) => Ok(!record.report.saturated && waits_little(&record.report)),
@@ -219,7 +215,7 @@ mod tests {
                 draft.set(assignment).unwrap();
             }
             let lab = Lab::new(None, None, &Default::default(), Box::new(())).unwrap();
-            is_below_knee(&lab, &draft.resolve().unwrap(), 0.01)
+            is_below_knee(&lab, draft.resolve().unwrap().with_load(0.01).unwrap())
         };
         assert_eq!(outcome("services.0.workload.limits={}"), Ok(true));
         assert_eq!(outcome("services.0.workload.limits.request_instructions=10"), Ok(false));

@@ -1,8 +1,8 @@
 //! Sets of runs, and the figures that claims take from them.
 
-use crate::lab::charts::plots::{Figure, Series};
+use crate::lab::charts::plots::Series;
 use crate::lab::runs::{Entry, Record};
-use crate::lab::statistics::{Estimate, group_by};
+use crate::lab::statistics::{Estimate, Figure, count, group_by};
 
 /// A figure over seeds, with what a reader should know of the runs behind it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -72,28 +72,26 @@ impl<'a> Runs<'a> {
     }
 
     /// A figure of the first service, over the baseline's on the same seed.
-    pub fn ratio(&self, baseline: &Self, Figure(_, figure): Figure) -> Measured {
-        self.ratio_of(baseline, |record| figure(&record.report.services[0]))
+    pub fn ratio(&self, baseline: &Self, figure: Figure) -> Measured {
+        self.ratio_of(baseline, |record| figure.value(&record.report.services[0]))
     }
 
     pub fn ratio_of(&self, baseline: &Self, value_of: impl Fn(&Record) -> Option<f64>) -> Measured {
         let pairs = || self.0.iter().zip(&baseline.0).map(|(&own, &its)| [own, its]);
-        let is_saturated = |entry: &&Entry| entry.record().is_some_and(|it| it.report.saturated);
         let estimate = Estimate::ratio(self.samples(&value_of), baseline.samples(&value_of));
         Measured {
-            are_both_saturated: pairs().any(|pair| pair.iter().all(is_saturated)),
+            are_both_saturated: pairs().any(|pair| count(&pair, Record::is_saturated) == 2),
             ..Self(pairs().flatten().collect()).measured(estimate)
         }
     }
 
     /// An estimate that was made from these runs.
     pub fn measured(&self, estimate: Option<Estimate>) -> Measured {
-        let records = || self.0.iter().filter_map(|entry| entry.record());
         Measured {
             estimate,
             runs: self.0.len(),
-            saturated_runs: records().filter(|record| record.report.saturated).count(),
-            unsettled_runs: records().filter(|record| record.is_unsettled()).count(),
+            saturated_runs: count(&self.0, Record::is_saturated),
+            unsettled_runs: count(&self.0, Record::is_unsettled),
             are_both_saturated: false,
         }
     }

@@ -4,7 +4,8 @@ use super::plan::Options;
 use super::start::Starts;
 use crate::Scenario;
 use crate::lab::ExperimentError;
-use crate::lab::runs::{Entry, Lab};
+use crate::lab::runs::{Entry, Lab, Record};
+use crate::lab::statistics::is_mostly;
 use crate::lab::sweep::Point;
 use crate::scenario::Warmup;
 
@@ -81,10 +82,10 @@ fn slowness(entry: &Entry) -> (bool, bool, f64) {
     (false, record.report.saturated, means_us.product())
 }
 
-/// One run in twenty drifts by chance, so half of the seeds must. A phase makes any run drift.
+/// A phase makes any run drift, and no warm-up mends that.
 fn drifts(entries: &[Entry]) -> bool {
-    let unsettled = entries.iter().filter_map(Entry::record).filter(|it| it.is_unsettled()).count();
-    2 * unsettled >= entries.len() && entries.iter().all(|it| it.point.scenario.phases.is_empty())
+    is_mostly(&Vec::from_iter(entries), Record::is_unsettled)
+        && entries.iter().all(|it| it.point.scenario.phases.is_empty())
 }
 
 /// Returns whether it did. The added requests are timed: after a long fast-forward on busy helpers,

@@ -95,16 +95,17 @@ impl Side {
             helpers => helpers as f64,
         };
         let first_qps = FIRST_UTILISATION * cores / service_us * 1e6;
-        let first = scenario.with_load(first_qps / scenario.total_qps());
-        let first = first.map_err(ExperimentError::Input)?;
-        let loaded = |load| first.with_load(load).map_err(ExperimentError::Input);
-        let meets_target = |load| {
-            let Report { saturated, services, .. } = &lab.run(&loaded(load)?)?.report;
+        let first = scenario.with_total_qps(first_qps)?;
+        let meets_target = |loaded| {
+            let Report { saturated, services, .. } = &lab.run(&loaded)?.report;
             Ok(!saturated && services[0].latency_us.p99.is_some_and(|us| us <= target_us))
         };
-        let highest_load =
-            if low_load_p99_us <= target_us { bisect(PRECISION, meets_target)?.0 } else { None };
-        let highest_qps = highest_load.map(loaded).transpose()?.map(|it| it.total_qps());
+        let highest = if low_load_p99_us <= target_us {
+            bisect(&first, PRECISION, meets_target)?.0
+        } else {
+            None
+        };
+        let highest_qps = highest.map(|it| it.total_qps());
         Ok(Self { low_load_p99_us, target_us, highest_qps })
     }
 

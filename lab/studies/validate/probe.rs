@@ -109,9 +109,8 @@ impl Readings {
         let mut probes: Vec<Probe> = probes.collect();
         probes.sort();
         probes.dedup();
-        let scenarios: Result<Vec<_>, _> =
-            probes.iter().map(|it| it.scenario(assignments)).collect();
-        let scenarios = scenarios.map_err(|error| ExperimentError::Input(error.to_string()))?;
+        let scenarios: Vec<_> =
+            probes.iter().map(|it| it.scenario(assignments)).collect::<Result<_, _>>()?;
         let scenarios: Vec<&Scenario> = scenarios.iter().collect();
         let outcomes = lab.map("microbenchmarks", &scenarios, |scenario| read(lab, scenario))?;
         let mut readings = Self { by_probe: BTreeMap::new(), assignments: assignments.into() };
