@@ -1,5 +1,7 @@
 //! Why work in the lab did not finish.
 
+use gutenberg_input::InputError;
+
 use crate::{Failure, RunError, ScenarioError};
 
 /// Why an experiment, or one of its runs, did not finish.
@@ -31,6 +33,12 @@ impl ExperimentError {
 impl From<ScenarioError> for ExperimentError {
     fn from(error: ScenarioError) -> Self {
         Self::Input(error.0)
+    }
+}
+
+impl From<InputError> for ExperimentError {
+    fn from(error: InputError) -> Self {
+        Self::Input(error.to_string())
     }
 }
 

@@ -11,13 +11,12 @@ use serde_yaml::{Mapping, Value};
 use self::grid::{Axis, Case, cross, text_of};
 pub use self::grid::{POINTS_MAX, Point};
 use super::ExperimentError;
-use crate::Draft;
-use crate::scenario::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use crate::scenario::explain::read;
-use crate::scenario::locate::line_of_steps;
-use crate::scenario::{
-    BuiltIn, EXPERIMENTS, MAPS, VALIDATIONS, Yaml, is_bare_name, means_built_in, parse_yaml,
-};
+use crate::scenario::yaml::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
+use crate::scenario::yaml::locate::line_of;
+use crate::scenario::yaml::{Yaml, parse_yaml};
+use crate::scenario::{BuiltIn, EXPERIMENTS, OTHER_EXPERIMENTS, is_bare_name, means_built_in};
+use crate::{Draft, ScenarioError};
 
 const EXPERIMENT_VERSION: &str = "1";
 const FILE_BYTES_MAX: u64 = 1 << 20;
@@ -42,9 +41,8 @@ struct Source {
 
 impl Source {
     fn error(&self, steps: &[&str], what: impl std::fmt::Display) -> ExperimentError {
-        let line = line_of_steps(&self.text, steps).map(|line| format!(":{line}"));
-        let key = if steps.is_empty() { String::new() } else { format!("{}: ", steps.join(": ")) };
-        ExperimentError::Input(format!("{}{}: {key}{what}", self.origin, line.unwrap_or_default()))
+        let line = line_of(&self.text, steps.iter().copied());
+        ScenarioError::at(&self.origin, line, &steps.join(": "), what).into()
     }
 }
 
@@ -66,15 +64,13 @@ impl Experiment {
                 |what| ExperimentError::Input(format!("{name}: no such file, and {what}"));
             return Self::built_in(&name).map_err(no_file);
         }
-        let text = read_text(path, FILE_BYTES_MAX)
-            .map_err(|error| ExperimentError::Input(error.to_string()))?;
-        Self::parse(&text, &name, path.parent().unwrap_or(path))
+        Self::parse(&read_text(path, FILE_BYTES_MAX)?, &name, path.parent().unwrap_or(path))
     }
 
     /// Takes a built-in experiment.
     pub fn built_in(name: &str) -> Result<Self, ExperimentError> {
         let file =
-            BuiltIn::find(&[EXPERIMENTS, MAPS, VALIDATIONS].concat(), "built-in experiment", name);
+            BuiltIn::find(&[EXPERIMENTS, OTHER_EXPERIMENTS].concat(), "built-in experiment", name);
         let BuiltIn { name, text } = file.map_err(ExperimentError::Input)?;
         Self::parse(text, name, Path::new(""))
     }

@@ -3,23 +3,21 @@
 //! A [`Draft`] is a scenario as written, with any overrides. Resolving it fills in every default
 //! and checks every value, and gives a [`Scenario`].
 
-pub(crate) mod blanks;
 mod builtin;
 mod checks;
 mod draft;
 mod error;
-pub(crate) mod expansion;
 pub(crate) mod explain;
 mod footprint;
 pub(crate) mod host_memory;
 mod ignored;
-pub(crate) mod locate;
+pub(crate) mod keys;
 mod migration;
 mod run_length;
 mod scaling;
 mod warnings;
 pub(crate) mod whole_program;
-mod yaml;
+pub(crate) mod yaml;
 
 use gutenberg_actors::WorkloadSpec;
 use gutenberg_actors::{Hardware, Phase, ServiceSetup, Setup, builder_of};
@@ -31,12 +29,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
-pub(crate) use self::builtin::{MAPS, SUITE, SUITE_KEPT_ASIDE, VALIDATIONS};
+pub(crate) use self::builtin::{OTHER_EXPERIMENTS, SUITE};
 pub use self::draft::Draft;
-pub(crate) use self::draft::{is_bare_name, is_within, means_built_in};
+pub(crate) use self::draft::{is_bare_name, means_built_in};
 pub use self::error::ScenarioError;
 pub use self::run_length::{RunLength, Warmup};
-pub(crate) use self::yaml::{Yaml, parse_yaml, read_yaml};
 
 /// The version of the scenario format.
 pub const SCENARIO_VERSION: u32 = 1;

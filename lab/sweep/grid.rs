@@ -5,9 +5,10 @@ use std::collections::HashSet;
 use gutenberg_input::{Number, Share, excerpt};
 use serde_yaml::Value;
 
-use crate::scenario::expansion::tree_bytes;
 use crate::scenario::explain::read;
 use crate::scenario::host_memory::{HostMemory, in_mebibytes};
+use crate::scenario::keys::node_at;
+use crate::scenario::yaml::expansion::tree_bytes;
 use crate::{Draft, Scenario};
 
 /// The most runs in one experiment.
@@ -134,7 +135,7 @@ fn point(base: &Draft, cases: &[(&str, &Case)], overrides: &[String]) -> Result<
     let mut resolved = serde_yaml::to_value(&scenario).map_err(|error| error.to_string())?;
     resolved[LOAD_KEY] = load.map_or(Value::Null, Value::from);
     let label = |&(axis, case): &(&str, &Case)| {
-        let value = value_at(&resolved, axis).filter(|value| !value.is_mapping());
+        let value = node_at(&resolved, axis.split('.')).filter(|value| !value.is_mapping());
         let label = value.filter(|_| case.name.is_none()).map(text_of);
         (axis.to_string(), label.unwrap_or_else(|| case.as_written()))
     };
@@ -178,14 +179,6 @@ fn blame(cases: &[(&str, &Case)], what: &str) -> BadPoint {
         axis: culprit.map(|(axis, _)| axis.to_string()),
         what: format!("with {}: {what}", values.collect::<Vec<_>>().join(", ")),
     }
-}
-
-fn value_at<'a>(tree: &'a Value, key: &str) -> Option<&'a Value> {
-    key.split('.').try_fold(tree, |node, step| match (node, step.parse::<usize>()) {
-        (Value::Sequence(list), Ok(position)) => list.get(position),
-        (Value::Sequence(list), Err(_)) => list.iter().find(|entry| entry["name"] == step),
-        _ => node.get(step),
-    })
 }
 
 /// A value on one line.

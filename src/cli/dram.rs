@@ -14,7 +14,7 @@ use super::output::{print, print_json};
 use super::progress::Meter;
 use crate::lab::numbers::percent;
 use crate::lab::table::Table;
-use crate::scenario::read_yaml;
+use crate::scenario::yaml::read_yaml;
 
 const DEVICE_FILE_BYTES_MAX: u64 = 16 << 10;
 

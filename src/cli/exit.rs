@@ -1,8 +1,6 @@
 //! How a command ends.
 
 use crate::lab::ExperimentError;
-use crate::{Failure, RunError, ScenarioError};
-use gutenberg_input::InputError;
 use tokio_util::sync::CancellationToken;
 
 pub const INTERRUPTED: u8 = 130;
@@ -16,30 +14,9 @@ pub enum Exit {
     Interrupted,
 }
 
-impl From<ScenarioError> for Exit {
-    fn from(error: ScenarioError) -> Self {
-        Self::BadInput(error.to_string())
-    }
-}
-
-impl From<InputError> for Exit {
-    fn from(error: InputError) -> Self {
-        Self::BadInput(error.to_string())
-    }
-}
-
-impl From<RunError> for Exit {
-    fn from(error: RunError) -> Self {
-        match error.failure {
-            Failure::Input(message) => Self::BadInput(message),
-            _ => Self::Failed(error.to_string()),
-        }
-    }
-}
-
-impl From<ExperimentError> for Exit {
-    fn from(error: ExperimentError) -> Self {
-        match error {
+impl<E: Into<ExperimentError>> From<E> for Exit {
+    fn from(error: E) -> Self {
+        match error.into() {
             ExperimentError::Input(message) => Self::BadInput(message),
             ExperimentError::Run(message) | ExperimentError::Host(message) => Self::Failed(message),
             ExperimentError::Interrupted => Self::Interrupted,

@@ -3,7 +3,7 @@
 use super::exit::Exit;
 use super::output::print;
 use crate::lab::table::Table;
-use crate::scenario::{BuiltIn, SCENARIOS, SUITE, SUITE_KEPT_ASIDE};
+use crate::scenario::{BuiltIn, SCENARIOS, SUITE};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -21,7 +21,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     match &args.name {
         Some(name) => print(BuiltIn::scenario(name)?.text),
         None => {
-            let all = [SCENARIOS, SUITE, SUITE_KEPT_ASIDE].concat();
+            let all = [SCENARIOS, SUITE].concat();
             print(Table::of_pairs(all.iter().map(|it| (it.name, it.purpose().into()))))
         }
     }

@@ -12,7 +12,7 @@ use super::scenario_args::{systems_named, while_checking};
 use crate::Draft;
 use crate::lab::runs::Folder;
 use crate::lab::studies::suite::Suite;
-use crate::scenario::{SUITE, SUITE_KEPT_ASIDE};
+use crate::scenario::SUITE;
 
 pub const USUAL_SYSTEMS: &str = "gutenberg,gutenberg-paper,pimcloud,least-loaded,cpu-only";
 
@@ -61,7 +61,7 @@ fn drafts(args: &Args) -> Result<Vec<(String, Draft)>, Exit> {
     for path in &args.scenarios {
         drafts.push((path.display().to_string(), Draft::open(path)?));
     }
-    for file in SUITE.iter().chain(SUITE_KEPT_ASIDE).filter(|_| args.scenarios.is_empty()) {
+    for file in SUITE.iter().filter(|_| args.scenarios.is_empty()) {
         drafts.push((file.name.into(), Draft::built_in(file.name)?));
     }
     for (_, draft) in &mut drafts {

@@ -20,8 +20,7 @@ impl BuiltIn {
 
     /// The built-in scenario with this name, in any letter case.
     pub fn scenario(name: &str) -> Result<Self, ScenarioError> {
-        let all = [SCENARIOS, SUITE, SUITE_KEPT_ASIDE].concat();
-        Self::find(&all, "built-in scenario", name).map_err(ScenarioError)
+        Self::find(&[SCENARIOS, SUITE].concat(), "built-in scenario", name).map_err(ScenarioError)
     }
 
     pub(crate) fn find(all: &[Self], what: &str, name: &str) -> Result<Self, String> {
@@ -74,18 +73,13 @@ pub const EXPERIMENTS: &[BuiltIn] = embed!("experiments":
     "coverage",
 );
 
-/// The scenarios of `gutenberg suite` that the policy was developed on.
+/// The scenarios of `gutenberg suite`.
 pub(crate) const SUITE: &[BuiltIn] = embed!("suite":
+    // The policy was developed on these.
     "kv-cached", "kv-uniform", "kv-local", "shared-table", "rare-writes", "private-data", "tpcc", "kv-program", "two-tenants", "moving-keys",
-);
-
-/// The suite's other scenarios, which were kept aside while the policy was designed.
-pub(crate) const SUITE_KEPT_ASIDE: &[BuiltIn] = embed!("suite":
+    // These were kept aside while it was designed.
     "kv-real", "search", "tpcc-large", "large-program", "scans", "kv-upmem",
 );
 
-/// The grid of `gutenberg map`.
-pub(crate) const MAPS: &[BuiltIn] = embed!("experiments": "map");
-
-/// Experiments from other papers, which test the emulator.
-pub(crate) const VALIDATIONS: &[BuiltIn] = embed!("experiments": "pimcloud");
+/// The grids of `gutenberg map` and of `gutenberg validate --pimcloud`.
+pub(crate) const OTHER_EXPERIMENTS: &[BuiltIn] = embed!("experiments": "map", "pimcloud");

@@ -7,12 +7,13 @@ use gutenberg_input::{Size, excerpt, read_text};
 use gutenberg_workloads::TraceSummaries;
 use serde_yaml::{Mapping, Value};
 
-use super::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use super::builtin::{BuiltIn, PROFILES};
-use super::expansion::tree_bytes;
-use super::explain::{Problem, read, value_at};
-use super::locate::line_of;
+use super::explain::{Problem, read};
+use super::keys::{is_within, value_at};
 use super::migration::{is_resolved, migrate};
+use super::yaml::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
+use super::yaml::expansion::tree_bytes;
+use super::yaml::locate::line_of;
 use super::yaml::{Yaml, parse_yaml};
 use super::{SCENARIO_VERSION, Scenario, ScenarioError};
 
@@ -250,25 +251,16 @@ impl Draft {
     }
 
     fn place(&self, Problem { key, what }: Problem) -> ScenarioError {
-        let is_under = |set: &String| is_within(&key, set);
-        let place = match line_of(&self.text, &key) {
-            _ if self.overridden_keys.iter().any(is_under) => {
-                format!("{} (as overridden)", self.origin)
-            }
-            Some(line) => format!("{}:{line}", self.origin),
-            None => self.origin.clone(),
-        };
-        ScenarioError(if key.is_empty() {
-            format!("{place}: {what}")
-        } else {
-            format!("{place}: {key}: {what}")
-        })
+        if self.overridden_keys.iter().any(|set| is_within(&key, set)) {
+            return ScenarioError::at(
+                &format!("{} (as overridden)", self.origin),
+                None,
+                &key,
+                what,
+            );
+        }
+        ScenarioError::at(&self.origin, line_of(&self.text, key.split('.')), &key, what)
     }
-}
-
-/// Whether `key` is `parent` or a key under it.
-pub(crate) fn is_within(key: &str, parent: &str) -> bool {
-    key.strip_prefix(parent).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 
 /// Whether a path is taken as the name of something built in, because no file has that name.

@@ -6,6 +6,8 @@ use serde::de::DeserializeOwned;
 use serde_path_to_error::Segment;
 use serde_yaml::{Mapping, Value};
 
+use super::keys::value_at;
+
 /// What is wrong with one key.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Problem {
@@ -19,15 +21,21 @@ impl Problem {
         Self { key: key.into(), what: what.into() }
     }
 
-    /// From a message of the form `key: what`, about a key of `section`.
-    pub fn within(section: &str, message: impl ToString) -> Self {
+    /// From a message of the form `key: what`, or only `what`.
+    pub fn of(message: impl ToString) -> Self {
         let message = message.to_string();
         let is_key =
             |key: &str| key.chars().all(|c| c.is_ascii_alphanumeric() || c == '_' || c == '.');
         match message.split_once(": ").filter(|&(key, _)| is_key(key)) {
-            Some((key, what)) => Self::new(format!("{section}.{key}"), what),
-            None => Self::new(section, message),
+            Some((key, what)) => Self::new(key, what),
+            None => Self::new("", message),
         }
+    }
+
+    /// The same problem, seen from outside the `section` that has its key.
+    pub fn within(self, section: &str) -> Self {
+        let dot = if self.key.is_empty() { "" } else { "." };
+        Self { key: format!("{section}{dot}{}", self.key), ..self }
     }
 }
 
@@ -68,13 +76,6 @@ pub(crate) fn read<T: DeserializeOwned>(tree: &Value) -> Result<T, Problem> {
         };
         Problem::new(steps.join("."), what)
     })
-}
-
-/// The value at a key such as `services.0.qps`, or null.
-pub(super) fn value_at<'a>(tree: &'a Value, key: &str) -> &'a Value {
-    let step =
-        |node: &'a Value, step: &str| step.parse::<usize>().map_or(&node[step], |at| &node[at]);
-    key.split('.').fold(tree, step)
 }
 
 fn step_of(segment: &Segment) -> Option<String> {

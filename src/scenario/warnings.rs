@@ -7,7 +7,8 @@ use gutenberg_workloads::{Change, Remarks, TraceSummaries};
 use serde_yaml::{Mapping, Value};
 
 use super::draft::{Draft, with_profile};
-use super::explain::{read, value_at};
+use super::explain::read;
+use super::keys::value_at;
 use super::{PhaseChange, RunLength, Scenario};
 
 /// The lines to print before some scenarios run.

@@ -1,14 +1,18 @@
 //! From a user's YAML text to a tree.
 
+pub(crate) mod blanks;
+pub(crate) mod expansion;
+pub(crate) mod locate;
+
 use serde::de::DeserializeOwned;
 use serde_yaml::Value;
 
+use self::blanks::{Steps, blank_keys};
+use self::expansion::expands_too_far;
+use self::locate::line_of;
 use super::ScenarioError;
-use super::blanks::{Steps, blank_keys};
-use super::expansion::expands_too_far;
 use super::explain::{Problem, read};
 use super::host_memory::HostMemory;
-use super::locate::line_of;
 
 /// The parser has the same limit, but takes quadratic time to find that brackets pass it.
 const NESTING_MAX: usize = 128;
@@ -26,43 +30,37 @@ pub(crate) struct Yaml {
 /// Reads a file that is one `T`, with the limits and the messages of a scenario.
 pub(crate) fn read_yaml<T: DeserializeOwned>(text: &str, origin: &str) -> Result<T, ScenarioError> {
     read(&parse_yaml(text, origin)?.tree).map_err(|Problem { key, what }| {
-        let line = line_of(text, &key).map(|line| format!(":{line}")).unwrap_or_default();
-        let key = if key.is_empty() { key } else { format!("{key}: ") };
-        ScenarioError(format!("{origin}{line}: {key}{what}"))
+        ScenarioError::at(origin, line_of(text, key.split('.')), &key, what)
     })
 }
 
 /// Every YAML text of a user's passes through here.
 pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError> {
-    let at = |line: Option<usize>, what: String| {
-        let line = line.map(|line| format!(":{line}")).unwrap_or_default();
-        ScenarioError(format!("{origin}{line}: {what}"))
-    };
+    let at = |line, what: &str| ScenarioError::at(origin, line, "", what);
     if let Some(line) = line_nested_too_deep(text) {
-        return Err(at(Some(line), format!("expected at most {NESTING_MAX} levels of brackets")));
+        return Err(at(Some(line), &format!("expected at most {NESTING_MAX} levels of brackets")));
     }
     // The parser copies the directive's prefix into every tag that uses it.
     if let Some(position) = text.lines().position(|line| line.starts_with("%TAG")) {
-        return Err(at(Some(position + 1), "expected no %TAG directive; leave it out".into()));
+        return Err(at(Some(position + 1), "expected no %TAG directive; leave it out"));
     }
     let values = text.bytes().filter(|byte| b",:\n".contains(byte)).count() as u64;
     let room = HostMemory::get().check(1, values * BYTES_PER_VALUE);
-    room.map_err(|need| at(None, format!("reading it {need}")))?;
+    room.map_err(|need| at(None, &format!("reading it {need}")))?;
     if expands_too_far(text) {
         let what = "its aliases (*name) expand it too far; repeat fewer or smaller values";
-        return Err(at(None, what.into()));
+        return Err(at(None, what));
     }
     let invalid = |error: serde_yaml::Error| {
         if let Some((line, advice)) = line_indented_with_tab(text, &error) {
-            return at(Some(line), advice.into());
+            return at(Some(line), advice);
         }
         let no_break = text.lines().position(|line| line.contains(":\u{a0}"));
         match no_break {
-            Some(line) => at(
-                Some(line + 1),
-                "expected a plain space after the colon, found a no-break space".into(),
-            ),
-            None => at(error.location().map(|at| at.line()), format!("not valid YAML: {error}")),
+            Some(line) => {
+                at(Some(line + 1), "expected a plain space after the colon, found a no-break space")
+            }
+            None => at(error.location().map(|at| at.line()), &format!("not valid YAML: {error}")),
         }
     };
     let mut tree: Value = serde_yaml::from_str(text).map_err(invalid)?;

@@ -13,8 +13,9 @@ use super::study::Study;
 use crate::Scenario;
 use crate::lab::ExperimentError;
 use crate::lab::sweep::{Experiment, Point};
+use crate::scenario::Warmup;
 use crate::scenario::explain::unknown;
-use crate::scenario::{Warmup, is_within};
+use crate::scenario::keys::is_within;
 
 /// An interval needs two seeds.
 const SEEDS: std::ops::RangeInclusive<u64> = 2..=50;

@@ -9,14 +9,9 @@ use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, Seq
 
 const FOUND: &str = "this is the key that was looked for";
 
-/// The line of the key, such as `services.0.qps`, or else of its nearest parent that is there.
-pub(super) fn line_of(text: &str, key: &str) -> Option<usize> {
-    let steps: Vec<&str> = key.split('.').filter(|step| !step.is_empty()).collect();
-    line_of_steps(text, &steps)
-}
-
-/// The same for a key whose steps may hold dots.
-pub(crate) fn line_of_steps(text: &str, steps: &[&str]) -> Option<usize> {
+/// The line of the key that the steps lead to, or else of its nearest parent that is there.
+pub(crate) fn line_of<'a>(text: &str, steps: impl Iterator<Item = &'a str>) -> Option<usize> {
+    let steps: Vec<&str> = steps.filter(|step| !step.is_empty()).collect();
     (1..=steps.len()).rev().find_map(|length| {
         let error =
             Seek(&steps[..length]).deserialize(serde_yaml::Deserializer::from_str(text)).err()?;

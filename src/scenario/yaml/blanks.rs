@@ -8,6 +8,8 @@ use std::fmt;
 use serde::de::{DeserializeSeed, Deserializer, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_yaml::Value;
 
+use crate::scenario::keys::node_at;
+
 /// What to tell the user of such a key.
 pub(crate) const EXPECTED_A_VALUE: &str = "expected a value; leave the key out for its default";
 
@@ -27,11 +29,7 @@ pub(super) fn blank_keys(text: &str, tree: &Value) -> Result<Vec<Steps>, serde_y
 
 /// Whether the key is in the tree, and still has no value.
 pub(crate) fn is_null_at(tree: &Value, steps: &[String]) -> bool {
-    let found = steps.iter().try_fold(tree, |node, step| match node {
-        Value::Sequence(list) => list.get(step.parse::<usize>().ok()?),
-        _ => node.get(step),
-    });
-    found.is_some_and(Value::is_null)
+    node_at(tree, steps).is_some_and(Value::is_null)
 }
 
 fn has_null_key(node: &Value) -> bool {
