@@ -60,10 +60,6 @@ impl Bar {
         let parts = vec![(String::new(), colour, length.mean)];
         Self { label: label.into(), parts, interval: length.interval }
     }
-
-    fn length(&self) -> f64 {
-        self.parts.iter().map(|&(_, _, length)| length).sum()
-    }
 }
 
 /// A chart of bars.
@@ -152,8 +148,8 @@ impl Bars {
         let labels: Vec<String> =
             self.bars.iter().map(|bar| shortened(&bar.label, LABEL_CHARACTERS_MAX)).collect();
         let labels_px = labels.iter().map(|label| width_px(label)).max().unwrap_or(0) + 12;
-        let lengths = self.bars.iter().map(Bar::length).chain(self.reference);
-        let lengths: Vec<f64> = lengths.collect();
+        let length = |bar: &Bar| bar.parts.iter().map(|&(_, _, length)| length).sum();
+        let lengths: Vec<f64> = self.bars.iter().map(length).chain(self.reference).collect();
         let is_stacked = self.bars.iter().any(|bar| bar.parts.len() > 1);
         let x = if is_stacked { Scale::linear(&lengths) } else { Scale::fitting(&lengths) };
         let y = Scale::names(labels);

@@ -9,9 +9,9 @@ use gutenberg_policy::System;
 use serde::Serialize;
 
 pub(crate) use self::rematch::rematch;
-pub(crate) use self::winner::Winner;
+use self::winner::Winner;
 use super::ExperimentError;
-use super::numbers::{digits, factor, or_dash, percent};
+use super::numbers::{counted, digits, factor, or_dash, percent};
 use super::runs::{Entry, Record};
 use super::statistics::{Estimate, Figure, count, group_by};
 use super::sweep::{POINTS_MAX, Point};
@@ -36,9 +36,7 @@ pub struct Comparison {
 /// One service under one system. A figure is absent unless every seed gave it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Row {
-    /// The service's name.
     pub service: String,
-    /// The system.
     pub system: System,
     /// The mean latency.
     pub mean_us: Option<Estimate>,
@@ -52,13 +50,11 @@ pub struct Row {
     pub slo_met_share: Option<Estimate>,
     /// The part of the completed requests that ran on a helper.
     pub on_cpu_share: Option<Estimate>,
-    /// The runs that were saturated.
     pub saturated_runs: usize,
     /// The other runs that had not settled.
     pub unsettled_runs: usize,
     /// The runs that met a limit before the precision that was asked for.
     pub imprecise_runs: usize,
-    /// The runs that failed.
     pub failed_runs: usize,
 }
 
@@ -150,9 +146,6 @@ impl Row {
             (self.unsettled_runs, "not settled"),
             (self.imprecise_runs, "not precise"),
         ];
-        let remarks = counts.iter().filter(|(runs, _)| *runs > 0);
-        let remark =
-            remarks.map(|(runs, what)| format!("{runs} {what}")).collect::<Vec<_>>().join(", ");
         [
             time(self.mean_us),
             ratio(self.mean_ratio),
@@ -160,7 +153,7 @@ impl Row {
             ratio(self.p99_ratio),
             share(self.slo_met_share),
             share(self.on_cpu_share),
-            remark,
+            counted(&counts).join(", "),
         ]
     }
 }

@@ -1,4 +1,4 @@
-//! Many runs, and what can be read from them. Each part imports only those above it.
+//! Many runs, and what can be read from them. A part imports none from a row below its own.
 //!
 //! | Part | Holds |
 //! |---|---|

@@ -1,5 +1,7 @@
 //! How numbers are written for people.
 
+use std::fmt::Display;
+
 /// Three significant digits, or all those before the point.
 pub fn digits(value: f64) -> String {
     let decimals = if value == 0.0 { 0.0 } else { 2.0 - value.abs().log10().floor() };
@@ -25,4 +27,10 @@ pub fn percent(share: f64) -> String {
 /// A dash stands for a figure that a run did not give.
 pub fn or_dash<T>(figure: Option<T>, write: impl FnOnce(T) -> String) -> String {
     figure.map_or("-".into(), write)
+}
+
+/// Such as `2 failed` and `1 saturated`, without the things of which there are none.
+pub fn counted<T: Default + Display + PartialEq>(counts: &[(T, &str)]) -> Vec<String> {
+    let present = counts.iter().filter(|(count, _)| *count != T::default());
+    present.map(|(count, what)| format!("{count} {what}")).collect()
 }

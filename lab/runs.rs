@@ -21,17 +21,13 @@ use super::ExperimentError;
 use super::sweep::Point;
 use crate::Scenario;
 use crate::report::ServiceReport;
-use crate::scenario::host_memory::HostMemory;
-
-/// As much as a main thread has, so that whatever `gutenberg run` can do, a sweep can.
-const STACK_BYTES: usize = 8 << 20;
+use crate::scenario::host_memory::{HostMemory, STACK_BYTES};
 
 pub(super) type Outcome = Result<Arc<Record>, ExperimentError>;
 
 /// A point and what came of it.
 #[derive(Clone, Debug)]
 pub struct Entry {
-    /// What was run.
     pub point: Point,
     /// Its record, or why it has none.
     pub outcome: Outcome,
@@ -139,14 +135,15 @@ impl Lab {
     }
 
     /// Does some `things` in parallel, each of which runs scenarios like the one it is given.
-    pub(crate) fn map<R: Send>(
+    pub(crate) fn map<'a, R: Send>(
         &self,
         things: &str,
-        scenarios: &[&Scenario],
+        scenarios: impl IntoIterator<Item = &'a Scenario>,
         work: impl Fn(&Scenario) -> R + Sync,
     ) -> Result<Vec<R>, ExperimentError> {
+        let scenarios = Vec::from_iter(scenarios);
         self.progress.begin(things, scenarios.len(), 0);
-        self.each(scenarios, work)
+        self.each(&scenarios, work)
     }
 
     pub(super) fn missing<'a>(&self, points: &'a [Point]) -> Result<Missing<'a>, ExperimentError> {

@@ -59,7 +59,7 @@ pub fn run_all(
     let Missing { runs: missing, kept } = lab.missing(&points)?;
     lab.progress.begin("runs", missing.len(), kept);
     if !missing.is_empty() {
-        job.submit(&missing, submission)?;
+        job.submit(&missing)?;
         let mut awaited = missing.into_iter().map(|(identity, _)| identity).collect();
         job.wait(&mut awaited)?;
         job.await_results(&mut awaited)?;
@@ -75,13 +75,14 @@ pub fn run_all(
 struct Job<'a> {
     lab: &'a Lab,
     folder: &'a Folder,
+    submission: &'a Submission,
     name: String,
     cluster: Cluster,
 }
 
 impl<'a> Job<'a> {
     /// The latest job of the lab's folder, or the first to come.
-    fn of(lab: &'a Lab, submission: &Submission) -> Result<Self, ExperimentError> {
+    fn of(lab: &'a Lab, submission: &'a Submission) -> Result<Self, ExperimentError> {
         let folder = folder_of(lab)?;
         // One folder has one name, however its path is spelt and through whichever link.
         let path = folder.path().canonicalize().map_err(|error| {
@@ -92,25 +93,21 @@ impl<'a> Job<'a> {
             Ok(cluster) => Some(cluster).filter(|cluster| !cluster.is_empty()),
             Err(_) => commands::cluster_in(&submission.options),
         };
-        Ok(Self { lab, folder, name, cluster })
+        Ok(Self { lab, folder, submission, name, cluster })
     }
 
-    fn submit(
-        &mut self,
-        missing: &[(String, &Scenario)],
-        submission: &Submission,
-    ) -> Result<(), ExperimentError> {
+    fn submit(&mut self, missing: &[(String, &Scenario)]) -> Result<(), ExperimentError> {
         for (identity, _) in missing {
             _ = std::fs::remove_file(self.folder.path().join(failure_file(identity)));
         }
         let runs =
             missing.iter().map(|(identity, scenario)| (identity.clone(), scenario.to_yaml()));
         // A limit of 0 forbids arrays, and then one plain job makes every run.
-        let allowed = commands::array_tasks_max(&submission.options).unwrap_or(TASKS_MAX);
+        let allowed = commands::array_tasks_max(&self.submission.options).unwrap_or(TASKS_MAX);
         let tasks = missing.len().min(allowed.clamp(1, TASKS_MAX));
         let mut plan = Plan { tasks, runs: runs.collect() };
         let id = loop {
-            match self.submit_plan(&plan, allowed > 0, submission)? {
+            match self.submit_plan(&plan, allowed > 0)? {
                 Answer::Submitted { id, cluster } => {
                     self.cluster = cluster;
                     break id;
@@ -126,18 +123,13 @@ impl<'a> Job<'a> {
         Ok(())
     }
 
-    fn submit_plan(
-        &self,
-        plan: &Plan,
-        as_array: bool,
-        submission: &Submission,
-    ) -> Result<Answer, ExperimentError> {
+    fn submit_plan(&self, plan: &Plan, as_array: bool) -> Result<Answer, ExperimentError> {
         let json = serde_json::to_string(plan).expect("a plan is only strings and a number");
         let script = script(self.folder.path(), &digest_of(json.as_bytes()))?;
         self.folder.write(&[(PLAN_FILE, &json), (SCRIPT_FILE, &script)])?;
-        let throttle = submission.jobs.map(|jobs| format!("%{jobs}")).unwrap_or_default();
+        let throttle = self.submission.jobs.map(|jobs| format!("%{jobs}")).unwrap_or_default();
         let mut arguments = vec!["--output=slurm/task-%A-%a.log".to_string()];
-        arguments.extend(submission.options.iter().cloned());
+        arguments.extend(self.submission.options.iter().cloned());
         arguments.extend(["--parsable", "--job-name", &self.name].map(String::from));
         arguments.extend(as_array.then(|| format!("--array=0-{}{throttle}", plan.tasks - 1)));
         arguments.push(SCRIPT_FILE.into());

@@ -1,4 +1,4 @@
-//! Figures over several runs, with their uncertainty.
+//! Groups of runs, and figures over them with their uncertainty.
 
 mod estimate;
 mod figure;

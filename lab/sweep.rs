@@ -123,9 +123,9 @@ impl Experiment {
 
     /// The same, with overrides such as `seed=2` that apply after the values.
     pub(crate) fn points_with(&self, overrides: &[String]) -> Result<Vec<Point>, ExperimentError> {
-        cross(&self.base, &self.axes, overrides).map_err(|bad| match &bad.axis {
-            Some(axis) => self.source.error(&["vary", axis], bad.what),
-            None => self.source.error(&[], bad.what),
+        cross(&self.base, &self.axes, overrides).map_err(|bad| match bad.key.as_str() {
+            "" => self.source.error(&[], bad.what),
+            axis => self.source.error(&["vary", axis], bad.what),
         })
     }
 

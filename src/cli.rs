@@ -1,4 +1,4 @@
-//! The command line. Each subcommand has a module with its `Args` and its `execute`.
+//! The command line. Each subcommand with arguments has a module with its `Args` and its `execute`.
 
 mod capacity;
 mod check;
@@ -7,7 +7,6 @@ mod completions;
 mod dram;
 mod exec;
 mod exit;
-mod header;
 mod inject;
 mod lab_args;
 mod map;
@@ -19,7 +18,6 @@ mod reproduce;
 mod run;
 mod scenario_args;
 mod scenarios;
-mod schema;
 mod serve;
 mod stress;
 mod suite;
@@ -32,7 +30,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use gutenberg_input::printable;
 
 use self::exit::{Exit, INTERRUPTED};
-use self::output::note;
+use self::output::{note, print, print_json};
 
 /// Emulates a cloud server that pairs a CPU with near-data-processing memory stacks.
 #[derive(Parser)]
@@ -113,14 +111,14 @@ pub fn command_line() -> ExitCode {
             Ok(status) => return ExitCode::from(status),
             Err(exit) => Err(exit),
         },
-        Command::Header => header::execute(),
+        Command::Header => print(gutenberg_guest::HEADER),
         Command::Reproduce(args) => reproduce::execute(&args),
         Command::Validate(args) => validate::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Stress(args) => stress::execute(&args),
         Command::Dram(args) => dram::execute(&args),
         Command::Scenarios(args) => scenarios::execute(&args),
-        Command::Schema => schema::execute(),
+        Command::Schema => print_json(&crate::Scenario::schema()),
         Command::Completions(args) => completions::execute(&args, Cli::command()),
     })
 }

@@ -37,7 +37,6 @@ use gutenberg_policy::System;
 use tokio::runtime::Runtime;
 use tokio_util::sync::CancellationToken;
 
-pub use self::board::INJECTIONS_MAX;
 use self::driver::Driver;
 use self::follower::{Follower, Lead};
 pub use self::guard::Access;
@@ -47,12 +46,10 @@ pub use self::pace::Speed;
 use self::publisher::Publisher;
 use self::shared::{Command, Shared};
 use crate::Scenario;
+use crate::scenario::host_memory::STACK_BYTES;
 
 /// The most systems in one live run.
 pub const SYSTEMS_MAX: usize = 4;
-
-/// As much as a main thread has.
-const STACK_BYTES: usize = 8 << 20;
 
 /// Where a live run listens, and how it starts.
 #[derive(Clone, Debug)]
@@ -71,6 +68,7 @@ pub struct Options {
 
 /// What a live run leaves.
 #[derive(Debug)]
+#[non_exhaustive]
 pub struct Ending {
     /// The report, in which every request is measured.
     pub result: Result<Report, RunError>,
@@ -88,7 +86,7 @@ pub struct Live {
 }
 
 impl Live {
-    /// Takes the port. Requests wait there until [`run`](Self::run) has built the machine.
+    /// Takes the port. Requests wait there until [`run_beside`](Self::run_beside) has built the machine.
     pub fn bind(scenario: Scenario, mut options: Options) -> io::Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
         let listener = TcpListener::bind(options.listen)?;
@@ -110,12 +108,9 @@ impl Live {
 
     /// Runs the scenario's `setup` on this thread until its `interrupt` is cancelled, whatever its
     /// extent. A run that fails, or whose trace ends, stays on show until then.
-    pub fn run(self, setup: Setup) -> Ending {
-        self.run_beside(setup, &[]).remove(0)
-    }
-
-    /// The same, with the scenario under each of the `rivals` too, on threads of their own. All get
-    /// the same requests and changes, and keep in step. If one fails, the others end. The scenario's
+    ///
+    /// The scenario also runs under each of the `rivals`, on threads of their own. All get the same
+    /// requests and changes, and keep in step. If one fails, the others end. The scenario's
     /// own ending comes first. The systems must all differ, and be at most [`SYSTEMS_MAX`].
     pub fn run_beside(self, mut setup: Setup, rivals: &[System]) -> Vec<Ending> {
         let Self { scenario, options, runtime, listener, published_port } = self;

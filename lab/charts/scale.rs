@@ -56,10 +56,6 @@ impl Scale {
         let ticks = (0..).zip(names).map(|(row, name)| (-f64::from(row), name)).collect();
         Self { range, is_log: false, ticks }
     }
-
-    pub fn clamp(&self, value: f64) -> f64 {
-        value.clamp(self.range.start, self.range.end)
-    }
 }
 
 /// A round number with its label, such as `0.002` or `1.5M`.
@@ -79,7 +75,8 @@ impl Ranged for Scale {
     type ValueType = f64;
 
     fn map(&self, value: &f64, (first_px, last_px): (i32, i32)) -> i32 {
-        let [start, value, end] = [self.range.start, self.clamp(*value), self.range.end]
+        let Range { start, end } = self.range;
+        let [start, value, end] = [start, value.clamp(start, end), end]
             .map(|value| if self.is_log { value.ln() } else { value });
         first_px + (f64::from(last_px - first_px) * (value - start) / (end - start)).round() as i32
     }

@@ -23,12 +23,8 @@ pub(crate) fn rematch(entries: &[Entry]) -> Option<Vec<Point>> {
         entries.iter().enumerate().filter_map(|(at, entry)| Some((at, candidate(entry)?)));
     for (_, mut contenders) in group_by(candidates, |(_, report)| report.seed) {
         let lowest_us = lowest_us(contenders.iter().map(|&(_, report)| report));
-        contenders.retain(|(_, report)| {
-            figures_us(report)
-                .iter()
-                .zip(&lowest_us)
-                .any(|(&us, lowest_us)| us <= CLOSE * lowest_us)
-        });
+        let is_close = |(us, lowest_us): (&f64, &f64)| *us <= CLOSE * lowest_us;
+        contenders.retain(|(_, report)| figures_us(report).iter().zip(&lowest_us).any(is_close));
         let warmup_of = |(_, report): &(usize, &Report)| report.convergence.warmup_requests;
         let longest = contenders.iter().map(warmup_of).max().unwrap_or(0);
         for &(at, _) in contenders.iter().filter(|it| warmup_of(it) < longest) {
@@ -44,7 +40,7 @@ fn candidate(entry: &Entry) -> Option<&Report> {
     (entry.point.scenario.run.has_auto_warmup() && !report.saturated).then_some(report)
 }
 
-/// Each service's mean and p99. One that is missing is close to nothing, and never the lowest.
+/// Each service's mean and p99. A missing one is never close, and never the lowest.
 fn figures_us(report: &Report) -> Vec<f64> {
     let figures = report.services.iter().flat_map(|it| [it.latency_us.mean, it.latency_us.p99]);
     figures.map(|us| us.unwrap_or(f64::NAN)).collect()

@@ -47,6 +47,11 @@ impl<'a> Roles<'a> {
         }
     }
 
+    fn at_highest_x<'e>(&self, runs: &[&'e Entry]) -> Vec<&'e Entry> {
+        let highest = runs.iter().map(|entry| self.x_of(entry)).fold(f64::MIN, f64::max);
+        runs.iter().copied().filter(|entry| self.x_of(entry) == highest).collect()
+    }
+
     fn x_label(&self) -> String {
         match self.x.unwrap_or_default() {
             "load" => "offered load (requests/s)".into(),
@@ -142,9 +147,7 @@ pub(crate) fn results(entries: &[&Entry], axis: &str) -> Markup {
 
 /// Where a real program's time went, in the first run of each series at the x axis's highest value.
 fn profiles(roles: &Roles, runs: &[&Entry], service: usize) -> Markup {
-    let highest = runs.iter().map(|entry| roles.x_of(entry)).fold(f64::MIN, f64::max);
-    let runs: Vec<&Entry> =
-        runs.iter().copied().filter(|entry| roles.x_of(entry) == highest).collect();
+    let runs = roles.at_highest_x(runs);
     let firsts = Series::split(&runs, roles.series).into_iter().map(|series| series.runs[0]);
     let profiled =
         firsts.filter_map(|entry| Some((entry, entry.service(service)?.program.as_ref()?)));
@@ -172,8 +175,7 @@ fn panel(roles: &Roles, runs: &[&Entry], service: usize) -> Vec<String> {
             },
         ));
     }
-    let highest = runs.iter().map(|entry| x_of(entry)).fold(f64::MIN, f64::max);
-    let runs: Vec<&Entry> = runs.into_iter().filter(|entry| x_of(entry) == highest).collect();
+    let runs = roles.at_highest_x(&runs);
     let place = roles.x.and_then(|axis| Some(format!(", {axis}={}", runs[0].point.label(axis)?)));
     let titled = |title: &str| format!("{title}{}", place.as_deref().unwrap_or_default());
     let of_first = |title: &str| titled(&format!("{title}, seed {}", runs[0].point.scenario.seed));

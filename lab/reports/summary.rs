@@ -12,7 +12,7 @@ use gutenberg_actors::report::{
 };
 use gutenberg_policy::System;
 
-use crate::lab::numbers::{hundredths, or_dash, percent};
+use crate::lab::numbers::{counted, hundredths, or_dash, percent};
 use crate::lab::table::Table;
 
 /// Of a real program's functions and of its data.
@@ -63,15 +63,13 @@ fn write_service(f: &mut Formatter<'_>, service: &ServiceReport) -> fmt::Result 
         or_dash(service.slo_met_share, percent),
         or_dash(service.on_cpu_share, percent)
     )?;
-    for (count, what) in [
+    for remark in counted(&[
         (service.operations.aborts, "aborts"),
         (service.starvation_windows, "starvation windows"),
         (service.paper_starvation_windows, "starvation windows by the paper's definition"),
         (service.refused_accesses, "accesses refused"),
-    ] {
-        if count > 0 {
-            write!(f, ", {count} {what}")?;
-        }
+    ]) {
+        write!(f, ", {remark}")?;
     }
     write!(f, "\n\n{}", latencies(service))?;
     write_intervals(f, &service.interval_us)?;
@@ -126,19 +124,14 @@ fn causes(mean_us: &Breakdown<f64>, tail_us: &Breakdown<f64>) -> Table {
 }
 
 fn actions(counts: &ActionCounts) -> String {
-    let named = [
+    let taken = counted(&[
         (counts.migrate, "migrate"),
         (counts.add_read_replica, "add read replicas"),
         (counts.add_delta_replica, "add delta replicas"),
         (counts.remove_replica, "remove replicas"),
         (counts.to_cpu, "to CPU"),
         (counts.to_ndp, "to NDP"),
-    ];
-    let taken: Vec<String> = named
-        .iter()
-        .filter(|(count, _)| *count > 0)
-        .map(|(count, name)| format!("{count} {name}"))
-        .collect();
+    ]);
     if taken.is_empty() { "none".into() } else { taken.join(", ") }
 }
 

@@ -8,29 +8,22 @@ use crate::lab::ExperimentError;
 use crate::lab::runs::Lab;
 use crate::{Draft, Scenario};
 
-/// A change to a rival's settings, and how `--set` would make it.
-type Setting = (&'static str, fn(&mut PolicySettings));
+/// A rival, a change to its settings as `--set` would write it, and that change.
+type Setting = (System, &'static str, fn(&mut PolicySettings));
 
 /// Where a rival's description leaves a choice, it is tried with each of these too, and keeps its best.
-const OTHER_SETTINGS: [(System, Setting); 4] = [
-    (
-        System::Pimcloud,
-        ("policy.pimcloud.residence=spread", |policy| {
-            policy.pimcloud.residence = Residence::Spread
-        }),
-    ),
-    (
-        System::Pimcloud,
-        ("policy.pimcloud={residence: spread, start: whole-machine}", |policy| {
-            policy.pimcloud.residence = Residence::Spread;
-            policy.pimcloud.start = Start::WholeMachine;
-        }),
-    ),
-    (
-        System::GutenbergPaper,
-        ("policy.without=[first-placement]", |policy| policy.without.push(Part::FirstPlacement)),
-    ),
-    (System::GutenbergPaper, ("policy.start=cpu", |policy| policy.start = StartSite::Cpu)),
+const OTHER_SETTINGS: [Setting; 4] = [
+    (System::Pimcloud, "policy.pimcloud.residence=spread", |policy| {
+        policy.pimcloud.residence = Residence::Spread
+    }),
+    (System::Pimcloud, "policy.pimcloud={residence: spread, start: whole-machine}", |policy| {
+        policy.pimcloud.residence = Residence::Spread;
+        policy.pimcloud.start = Start::WholeMachine;
+    }),
+    (System::GutenbergPaper, "policy.without=[first-placement]", |policy| {
+        policy.without.push(Part::FirstPlacement)
+    }),
+    (System::GutenbergPaper, "policy.start=cpu", |policy| policy.start = StartSite::Cpu),
 ];
 
 /// A system's capacity under its best setting.
@@ -59,7 +52,7 @@ fn searches(
         for (column, system) in systems.iter().enumerate() {
             let plain = draft.resolve_under(system.name())?;
             searches.push(Search { row, column, setting: None, scenario: plain.clone() });
-            for &(_, (setting, change)) in OTHER_SETTINGS.iter().filter(|(of, _)| of == system) {
+            for &(_, setting, change) in OTHER_SETTINGS.iter().filter(|(of, ..)| of == system) {
                 let mut scenario = plain.clone();
                 change(&mut scenario.policy);
                 searches.push(Search { row, column, setting: Some(setting), scenario });
@@ -82,8 +75,8 @@ pub fn capacities(
     for Search { row, scenario, .. } in &mut searches {
         *scenario = scenario.scaled_down_evenly(divisor, &drafts[*row].0)?;
     }
-    let scenarios: Vec<&Scenario> = searches.iter().map(|search| &search.scenario).collect();
-    let found = lab.map("searches", &scenarios, |scenario| bounds_qps(lab, scenario, precision))?;
+    let scenarios = searches.iter().map(|search| &search.scenario);
+    let found = lab.map("searches", scenarios, |scenario| bounds_qps(lab, scenario, precision))?;
     let mut cells = vec![vec![Best::default(); systems.len()]; drafts.len()];
     for (Search { row, column, setting, .. }, capacity) in searches.into_iter().zip(found) {
         let ((qps, failed_qps), name) = (capacity?, &drafts[row].0);

@@ -144,13 +144,9 @@ impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
     }
 }
 
-/// The runs that the first boundary still needs, if the next doubling or halving finds a missing bound.
-pub(super) fn trials_left(bounds: Bounds, precision: f64) -> usize {
-    let to_close = |ratio: f64| (ratio.ln() / precision.ln_1p()).log2().ceil() as usize;
-    match bounds {
-        (Some(passed), Some(failed)) => to_close(failed / passed),
-        _ => 1 + to_close(2.0),
-    }
+/// The runs that the first boundary needs, if it lies within a factor of 2 of the scenario's load.
+pub(super) fn runs_to_boundary(precision: f64) -> usize {
+    2 + (2_f64.ln() / precision.ln_1p()).log2().ceil() as usize
 }
 
 #[cfg(test)]
@@ -185,12 +181,11 @@ mod tests {
     }
 
     #[test]
-    fn the_runs_that_are_left_are_foreseen() {
+    fn the_runs_of_a_search_are_foreseen() {
         for precision in [0.001, 0.02, 0.5] {
             let mut search = search(precision, |load| sure(load < 1.3));
-            let bounds = search.boundary().unwrap();
-            assert_eq!(trials_left((Some(1.0), None), precision), search.tried.len() - 1);
-            assert_eq!(trials_left(bounds, precision), 0);
+            search.boundary().unwrap();
+            assert_eq!(runs_to_boundary(precision), search.tried.len());
         }
     }
 

@@ -9,7 +9,7 @@ use gutenberg_policy::System;
 use serde::Serialize;
 
 use self::trial::{Trial, under_slos};
-use super::bisection::{BELOW, BEYOND, Bounds, Search, Verdict, bisect, trials_left, widen};
+use super::bisection::{BELOW, BEYOND, Bounds, Search, Verdict, bisect, runs_to_boundary, widen};
 use crate::Scenario;
 use crate::lab::ExperimentError;
 use crate::lab::numbers::digits;
@@ -34,9 +34,7 @@ const REQUESTS_NEEDED_MAX: u64 = 1_000_000;
 pub struct Capacity {
     /// The format's version.
     pub version: u32,
-    /// The system.
     pub system: System,
-    /// The seed.
     pub seed: u64,
     /// The highest load that passed, over all services. Absent if none did.
     pub qps: Option<f64>,
@@ -122,7 +120,7 @@ struct Trials<'a> {
 impl<'a> Trials<'a> {
     fn begin(lab: &'a Lab, scenario: &'a Scenario, precision: f64) -> Self {
         let probes = BEYOND.len() + BELOW.len() + 2 * OTHER_SEEDS as usize;
-        let expected = 1 + trials_left((None, None), precision) + probes;
+        let expected = runs_to_boundary(precision) + probes;
         lab.progress.begin("runs", expected, 0);
         Self { lab, scenario, expected, made: Vec::new() }
     }

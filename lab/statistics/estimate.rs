@@ -6,7 +6,6 @@ use serde::Serialize;
 /// A mean and its 95% confidence interval, by Student's t. One sample gives no interval.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Estimate {
-    /// The mean.
     pub mean: f64,
     /// The interval's lower and upper end.
     pub interval: Option<[f64; 2]>,

@@ -57,8 +57,8 @@ fn error_of(found: f64, [low, high]: [f64; 2]) -> f64 {
 }
 
 impl Figure {
-    fn new(published: &Published, readings: &Readings) -> Self {
-        let &Published { name, part, measured, sets, source, ref quantity } = published;
+    fn new(&(part, ref published): &(Part, Published), readings: &Readings) -> Self {
+        let &(name, ref quantity, measured, sets, source) = published;
         let emulated = quantity.of(readings);
         Self {
             name,
@@ -89,7 +89,7 @@ impl Validation {
     /// Runs every microbenchmark, on machines that these assignments have changed.
     pub fn measure(lab: &Lab, assignments: &[String]) -> Result<Self, ExperimentError> {
         let (published, plans) = (published::all(), curves::all());
-        let probes = published.iter().flat_map(|it| it.quantity.probes());
+        let probes = published.iter().flat_map(|(_, (_, quantity, ..))| quantity.probes());
         let probes = probes.chain(plans.iter().flat_map(curves::Plan::probes));
         let readings = Readings::take(lab, probes, assignments)?;
         let figures: Vec<Figure> = published.iter().map(|it| Figure::new(it, &readings)).collect();

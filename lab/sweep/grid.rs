@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use gutenberg_input::{Number, Share, excerpt};
 use serde_yaml::Value;
 
-use crate::scenario::explain::read;
+use crate::scenario::explain::{Problem, read};
 use crate::scenario::host_memory::{HostMemory, in_mebibytes};
 use crate::scenario::keys::node_at;
 use crate::scenario::yaml::expansion::tree_bytes;
@@ -62,26 +62,20 @@ pub(super) struct Case {
     pub settings: Vec<(String, Value)>,
 }
 
-/// A combination of values that cannot be run.
-pub(super) struct BadPoint {
-    /// The axis that the message speaks of, if there is one.
-    pub axis: Option<String>,
-    pub what: String,
-}
-
 /// Every combination, checked. The last axis changes fastest. The `overrides` apply after the axes.
+/// A problem's key is the axis that it speaks of, if there is one.
 pub(super) fn cross(
     base: &Draft,
     axes: &[Axis],
     overrides: &[String],
-) -> Result<Vec<Point>, BadPoint> {
+) -> Result<Vec<Point>, Problem> {
     let count = axes.iter().fold(1_usize, |count, axis| count.saturating_mul(axis.cases.len()));
     if count > POINTS_MAX {
         let sizes: Vec<String> = axes.iter().map(|axis| axis.cases.len().to_string()).collect();
         let what = format!("expected at most {POINTS_MAX} points, found {}", sizes.join(" x "));
-        return Err(BadPoint { axis: None, what });
+        return Err(Problem::new("", what));
     }
-    check_size(base, axes, count as u64).map_err(|what| BadPoint { axis: None, what })?;
+    check_size(base, axes, count as u64).map_err(|what| Problem::new("", what))?;
     let mut seen = HashSet::new();
     let point_at = |position: usize| {
         let mut stride = count;
@@ -95,7 +89,7 @@ pub(super) fn cross(
             return Ok(point);
         }
         let cause = "a value is listed twice, or a later key replaces an earlier one";
-        Err(BadPoint { axis: None, what: format!("{} comes twice: {cause}", point.describe(&[])) })
+        Err(Problem::new("", format!("{} comes twice: {cause}", point.describe(&[]))))
     };
     (0..count).map(point_at).collect()
 }
@@ -169,16 +163,14 @@ fn read_load(value: &Value) -> Result<f64, String> {
     }
 }
 
-fn blame(cases: &[(&str, &Case)], what: &str) -> BadPoint {
+fn blame(cases: &[(&str, &Case)], what: &str) -> Problem {
     let is_named = |(key, _): &(String, Value)| {
         what.contains(&format!("{key}:")) || what.contains(&format!(" {key}."))
     };
     let culprit = cases.iter().find(|(_, case)| case.settings.iter().any(is_named));
     let values = cases.iter().map(|(axis, case)| format!("{axis}={}", excerpt(&case.as_written())));
-    BadPoint {
-        axis: culprit.map(|(axis, _)| axis.to_string()),
-        what: format!("with {}: {what}", values.collect::<Vec<_>>().join(", ")),
-    }
+    let what = format!("with {}: {what}", values.collect::<Vec<_>>().join(", "));
+    Problem::new(culprit.map_or("", |&(axis, _)| axis), what)
 }
 
 /// A value on one line.

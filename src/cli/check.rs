@@ -2,7 +2,7 @@
 
 use super::exit::Exit;
 use super::output::{print_json, print_scenario};
-use super::scenario_args::ScenarioArgs;
+use super::scenario_args::{ScenarioArgs, resolve_and_warn};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -21,6 +21,6 @@ pub struct Args {
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
-    let scenario = args.scenario.resolve("demo")?;
+    let scenario = resolve_and_warn(&args.scenario.draft("demo")?)?;
     if args.json { print_json(&scenario) } else { print_scenario(&scenario) }
 }

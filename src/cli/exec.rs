@@ -1,6 +1,6 @@
 //! `gutenberg exec`.
 
-use std::io::{BufRead, Read, Write};
+use std::io::{BufRead, IsTerminal, Read, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -77,7 +77,6 @@ impl Console for StandardStreams {
     }
 
     fn read(&self, bytes: usize) -> Vec<u8> {
-        use std::io::IsTerminal;
         let (stdin, mut read) = (std::io::stdin(), Vec::new());
         let mut wanted = stdin.lock().take(bytes as u64);
         let outcome = if stdin.is_terminal() {

@@ -57,11 +57,8 @@ impl Recordings {
 
     /// Completes every file that can be completed, and reports the first that cannot.
     pub fn finish(self) -> Result<(), Exit> {
-        let finished: Vec<_> =
-            self.0.iter().map(|recording| recording.borrow_mut().finish()).collect();
-        finished
-            .into_iter()
-            .collect::<Result<(), _>>()
-            .map_err(|error| Exit::Failed(error.to_string()))
+        let finished = self.0.iter().map(|recording| recording.borrow_mut().finish());
+        let first_error = finished.filter_map(Result::err).reduce(|first, _| first);
+        first_error.map_or(Ok(()), |error| Err(Exit::Failed(error.to_string())))
     }
 }

@@ -47,13 +47,9 @@ impl ScenarioArgs {
         let file = self.scenario.as_ref().and_then(|path| path.file_name());
         file.map_or(fallback.into(), |name| name.display().to_string())
     }
-
-    /// Resolves the scenario, and prints its warnings.
-    pub fn resolve(&self, fallback: &str) -> Result<Scenario, Exit> {
-        resolve_and_warn(&self.draft(fallback)?)
-    }
 }
 
+/// Resolves the scenario, and prints its warnings.
 pub fn resolve_and_warn(draft: &Draft) -> Result<Scenario, Exit> {
     let scenario = while_checking(|| draft.resolve())?;
     warn(draft, [&scenario]);

@@ -13,7 +13,7 @@ use super::tally::{Percentiles, Totals};
 use crate::scenario::{PhaseChange, RunLength, Scenario, Service, Warmup};
 
 /// The most changes that one live run takes. Each is kept for the replay.
-pub const INJECTIONS_MAX: usize = 10_000;
+const INJECTIONS_MAX: usize = 10_000;
 
 /// The chart's points, and its marks.
 const HISTORY_MAX: usize = 300;

@@ -20,10 +20,12 @@ struct PointStart {
     caches: CacheCounts,
 }
 
+fn share(part_us: f64, whole_us: f64) -> f64 {
+    if whole_us > 0.0 { part_us / whole_us } else { 0.0 }
+}
+
 impl PointStart {
     fn caches_until(&self, end: &Self) -> CachePoint {
-        let share =
-            |part_us: f64, whole_us: f64| if whole_us > 0.0 { part_us / whole_us } else { 0.0 };
         let elapsed_us = end.time_us - self.time_us;
         let slices = || {
             let earlier_us = self.caches.slice_busy_us.iter().chain(std::iter::repeat(&0.0));
@@ -139,9 +141,8 @@ impl Publisher {
         let start = std::mem::replace(&mut self.point_start, next);
         let elapsed_us = snapshot.virtual_time_us - start.time_us;
         let utilisation = |(row, site): (usize, &SiteSnapshot)| {
-            let available_us = elapsed_us * site.cores as f64;
             let busy_us = site.busy_us - start.busy_us.get(row).unwrap_or(&0.0);
-            if available_us > 0.0 { busy_us / available_us } else { 0.0 }
+            share(busy_us, elapsed_us * site.cores as f64)
         };
         board.state.utilisation = sites().enumerate().map(utilisation).collect();
         board.state.speed = elapsed_us / wall_time.as_micros().max(1) as f64;

@@ -12,9 +12,7 @@ use tempfile::NamedTempFile;
 #[derive(Debug, thiserror::Error)]
 #[error("cannot write {}: {cause}", path.display())]
 pub struct OutputError {
-    /// The file.
     pub path: PathBuf,
-    /// Why.
     pub cause: io::Error,
 }
 

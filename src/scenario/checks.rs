@@ -51,10 +51,12 @@ impl Scenario {
             "services.0.qps",
             "expected more than 0 for some service or phase, or no request would arrive",
         )?;
-        HostMemory::get().check(1, self.footprint_with(data_bytes)).map_err(|need| {
-            let advice = "use less data, smaller caches or fewer users";
-            Problem::new("services", format!("the run {need}; {advice}"))
-        })
+        HostMemory::get().check(1, self.footprint_of(data_bytes, self.requests_max())).map_err(
+            |need| {
+                let advice = "use less data, smaller caches or fewer users";
+                Problem::new("services", format!("the run {need}; {advice}"))
+            },
+        )
     }
 
     /// `shares` is the sum of its own share and those of the services before it.

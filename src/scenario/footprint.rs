@@ -23,17 +23,12 @@ const USER_HISTOGRAM_BYTES: f64 = (256 << 10) as f64;
 impl Scenario {
     /// An estimate of the host memory that a run needs. It reads no trace that is `known`.
     pub(crate) fn footprint_bytes(&self, known: &TraceSummaries) -> u64 {
-        self.footprint_with(self.data_bytes(known))
+        self.footprint_of(self.data_bytes(known), self.requests_max())
     }
 
     /// The same for a run that goes on until it is stopped.
     pub(crate) fn live_footprint_bytes(&self, known: &TraceSummaries) -> u64 {
         self.footprint_of(self.data_bytes(known), f64::INFINITY)
-    }
-
-    /// `data_bytes` is what its services load.
-    pub(super) fn footprint_with(&self, data_bytes: f64) -> u64 {
-        self.footprint_of(data_bytes, self.requests_max())
     }
 
     fn data_bytes(&self, known: &TraceSummaries) -> f64 {
@@ -42,7 +37,7 @@ impl Scenario {
     }
 
     /// About the most requests that the run's limits allow.
-    fn requests_max(&self) -> f64 {
+    pub(super) fn requests_max(&self) -> f64 {
         let extent = self.run.extent();
         let by_count = extent.requests.map(|requests| extent.warmup as f64 + requests as f64);
         let of_services = self.services.iter().map(|service| Some(service.qps?.0));
@@ -66,7 +61,8 @@ impl Scenario {
         self.services.iter().map(of_service).sum()
     }
 
-    fn footprint_of(&self, data_bytes: f64, requests: f64) -> u64 {
+    /// `data_bytes` is what its services load.
+    pub(super) fn footprint_of(&self, data_bytes: f64, requests: f64) -> u64 {
         let users: f64 = self.services.iter().map(|service| service.users.len() as f64).sum();
         let latencies_bytes = (users * USER_HISTOGRAM_BYTES).min(requests * USER_BYTES_PER_REQUEST);
         let bytes = RUN_BYTES

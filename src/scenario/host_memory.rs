@@ -9,6 +9,9 @@ use gutenberg_input::Size;
 /// The program itself, its small threads and what it keeps of scenarios and results.
 const PROCESS_BYTES: u64 = 64 << 20;
 
+/// For a run's thread. A main thread has as much, so whatever `gutenberg run` can do, it can.
+pub(crate) const STACK_BYTES: usize = 8 << 20;
+
 /// The tightest limit. It displays as a clause, such as "this computer has 16GiB".
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct HostMemory {

@@ -52,7 +52,8 @@ pub(crate) fn parse_yaml(text: &str, origin: &str) -> Result<Yaml, ScenarioError
         return Err(at(None, what));
     }
     let invalid = |error: serde_yaml::Error| {
-        if let Some((line, advice)) = line_indented_with_tab(text, &error) {
+        if let Some(line) = line_indented_with_tab(text, &error) {
+            let advice = "expected spaces to indent, found a tab, which YAML does not allow there";
             return at(Some(line), advice);
         }
         let no_break = text.lines().position(|line| line.contains(":\u{a0}"));
@@ -80,16 +81,15 @@ fn apply_merges(node: &mut Value) -> Result<(), serde_yaml::Error> {
     if node.get("<<").is_some() { node.apply_merge() } else { Ok(()) }
 }
 
-/// The line whose tab is the likely cause of `error`, and what to do about it.
-fn line_indented_with_tab(text: &str, error: &serde_yaml::Error) -> Option<(usize, &'static str)> {
+/// The line whose tab is the likely cause of `error`.
+fn line_indented_with_tab(text: &str, error: &serde_yaml::Error) -> Option<usize> {
     let has_tab = |line: &str| {
         let content = line.trim_start_matches([' ', '\t', '-']);
         !content.is_empty() && line[..line.len() - content.len()].contains('\t')
     };
     // The parser stops at the tab, or names the value on the line before it.
     let near = text.lines().zip(1..).skip(error.location()?.line().saturating_sub(1));
-    let (_, line) = near.take(2).find(|&(line, _)| has_tab(line))?;
-    Some((line, "expected spaces to indent, found a tab, which YAML does not allow there"))
+    near.take(2).find(|&(line, _)| has_tab(line)).map(|(_, number)| number)
 }
 
 /// Brackets in quoted text count too, which no real file notices.
@@ -103,11 +103,8 @@ fn line_nested_too_deep(text: &str) -> Option<usize> {
         }
         depth > NESTING_MAX
     };
+    let is_comment = |line: &str| line.trim_start().starts_with('#');
     let position =
         text.lines().position(|line| !is_comment(line) && line.bytes().any(&mut is_too_deep));
     position.map(|position| position + 1)
-}
-
-fn is_comment(line: &str) -> bool {
-    line.trim_start().starts_with('#')
 }

@@ -44,7 +44,6 @@ pub struct Claim {
     pub paper: String,
     /// Ours for the paper's policy, with its 95% interval.
     pub measured: String,
-    /// The verdict.
     pub verdict: Verdict,
     /// The paper's value as the rule sees it: the ends of a range, absent if it gives only a sign.
     pub paper_effect: Option<[f64; 2]>,

@@ -52,7 +52,7 @@ impl Knees {
             }
         }
         let search = |probe: &Scenario| Ok(search(lab, probe, options.starts)? / probe.total_qps());
-        let knees = lab.map("knees", &probes.iter().collect::<Vec<_>>(), search)?;
+        let knees = lab.map("knees", &probes, search)?;
         let knees: Vec<f64> = knees.into_iter().collect::<Result<_, ExperimentError>>()?;
         Ok(Self(probes.into_iter().zip(knees).collect()))
     }

@@ -21,7 +21,7 @@ use crate::scenario::keys::is_within;
 const SEEDS: std::ops::RangeInclusive<u64> = 2..=50;
 
 /// Which part of the evaluation to run, and how.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Options {
     /// How large its runs are.
     pub scale: Scale,
@@ -46,19 +46,6 @@ pub(super) struct Plan {
 }
 
 impl Options {
-    #[cfg(test)]
-    pub(super) fn whole(scale: Scale) -> Self {
-        Self {
-            scale,
-            names: Vec::new(),
-            selections: Vec::new(),
-            overrides: Vec::new(),
-            replacements: Vec::new(),
-            starts: Starts::Best,
-            seeds: None,
-        }
-    }
-
     pub(super) fn seeds(&self) -> u64 {
         self.seeds.unwrap_or(self.scale.seeds())
     }

@@ -105,16 +105,23 @@ impl Stated {
 
 impl Reason {
     pub fn verdict(self) -> Verdict {
+        self.meaning().0
+    }
+
+    fn meaning(self) -> (Verdict, &'static str) {
+        use Verdict::{DirectionOnly, NotReproduced, Reproduced};
         match self {
-            Self::SameSize => Verdict::Reproduced,
-            Self::NoStatedSize | Self::SizeIsBacklog | Self::AnotherSize => Verdict::DirectionOnly,
-            Self::NoInterval
-            | Self::BothSaturated
-            | Self::WithinNoise
-            | Self::TooSmall
-            | Self::OppositeSign
-            | Self::AnotherLevel
-            | Self::ContrastToo => Verdict::NotReproduced,
+            Self::NoInterval => (NotReproduced, "no interval"),
+            Self::BothSaturated => (NotReproduced, "both saturated"),
+            Self::WithinNoise => (NotReproduced, "within noise"),
+            Self::TooSmall => (NotReproduced, "below 2%"),
+            Self::OppositeSign => (NotReproduced, "opposite sign"),
+            Self::AnotherLevel => (NotReproduced, "another level"),
+            Self::ContrastToo => (NotReproduced, "the contrast meets it too"),
+            Self::NoStatedSize => (DirectionOnly, "no size is stated"),
+            Self::SizeIsBacklog => (DirectionOnly, "the size is backlog"),
+            Self::AnotherSize => (DirectionOnly, "another size"),
+            Self::SameSize => (Reproduced, "within 25%"),
         }
     }
 }
@@ -131,19 +138,7 @@ impl From<Verdict> for &str {
 
 impl From<Reason> for &str {
     fn from(reason: Reason) -> Self {
-        match reason {
-            Reason::NoInterval => "no interval",
-            Reason::BothSaturated => "both saturated",
-            Reason::WithinNoise => "within noise",
-            Reason::TooSmall => "below 2%",
-            Reason::OppositeSign => "opposite sign",
-            Reason::AnotherLevel => "another level",
-            Reason::ContrastToo => "the contrast meets it too",
-            Reason::NoStatedSize => "no size is stated",
-            Reason::SizeIsBacklog => "the size is backlog",
-            Reason::AnotherSize => "another size",
-            Reason::SameSize => "within 25%",
-        }
+        reason.meaning().1
     }
 }
 

@@ -127,7 +127,7 @@ mod tests {
     }
 
     fn options(starts: Starts, scale: Scale) -> Options {
-        Options { starts, ..Options::whole(scale) }
+        Options { starts, scale, ..Options::default() }
     }
 
     #[test]

@@ -24,11 +24,12 @@ const WARMUP_GROWTH: u64 = 4;
 const TIMED_WARMUP: u64 = 500;
 
 /// How much of the evaluation to run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Scale {
     /// A first look.
     Quick,
     /// A reduced grid of smaller runs.
+    #[default]
     Reduced,
     /// The whole grid, at the paper's sizes.
     Paper,

@@ -9,9 +9,10 @@ pub(super) const KEYS: [&str; 3] =
     ["policy.start", "policy.pimcloud.start", "policy.pimcloud.residence"];
 
 /// Where the pages of the paper's policy and of PIMCloud start.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Starts {
     /// Each tries the CPU and the stacks, and keeps its better one
+    #[default]
     Best,
     /// Both start on the CPU
     Cpu,

@@ -108,16 +108,13 @@ impl Side {
         let highest_qps = highest.map(|it| it.total_qps());
         Ok(Self { low_load_p99_us, target_us, highest_qps })
     }
-
-    fn tail(&self) -> f64 {
-        self.low_load_p99_us / self.target_us
-    }
 }
 
 impl Service {
     fn new(name: &'static str, published: Figures, cpu: Side, pim: Side) -> Self {
         let load_ratio = pim.highest_qps.zip(cpu.highest_qps).map(|(pim, cpu)| pim / cpu);
-        let emulated = Figures { cpu_tail: cpu.tail(), pim_tail: pim.tail(), load_ratio };
+        let [cpu_tail, pim_tail] = [cpu, pim].map(|side| side.low_load_p99_us / side.target_us);
+        let emulated = Figures { cpu_tail, pim_tail, load_ratio };
         Self { name, emulated, published, cpu, pim }
     }
 
@@ -137,8 +134,8 @@ impl PimcloudComparison {
         let mut experiment = Experiment::built_in("pimcloud")?;
         assignments.iter().try_for_each(|it| experiment.scenario_mut().set(it))?;
         let points = experiment.points()?;
-        let scenarios: Vec<&Scenario> = points.iter().map(|point| &point.scenario).collect();
-        let sides = lab.map("searches", &scenarios, |scenario| Side::measure(lab, scenario))?;
+        let scenarios = points.iter().map(|point| &point.scenario);
+        let sides = lab.map("searches", scenarios, |scenario| Side::measure(lab, scenario))?;
         let sides: Vec<Side> = sides.into_iter().collect::<Result<_, _>>()?;
         let side = |name, cores| sides[position_of(&points, name, cores)];
         let service =

@@ -111,7 +111,6 @@ impl Readings {
         probes.dedup();
         let scenarios: Vec<_> =
             probes.iter().map(|it| it.scenario(assignments)).collect::<Result<_, _>>()?;
-        let scenarios: Vec<&Scenario> = scenarios.iter().collect();
         let outcomes = lab.map("microbenchmarks", &scenarios, |scenario| read(lab, scenario))?;
         let mut readings = Self { by_probe: BTreeMap::new(), assignments: assignments.into() };
         for (probe, outcome) in probes.into_iter().zip(outcomes) {

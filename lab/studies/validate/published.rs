@@ -110,20 +110,11 @@ impl Quantity {
     }
 }
 
-pub(super) struct Published {
-    pub name: &'static str,
-    pub part: Part,
-    pub quantity: Quantity,
-    pub measured: [f64; 2],
-    pub sets: Option<&'static str>,
-    pub source: &'static str,
-}
-
 /// A name, how it is measured here, the published range, the key that it sets, and its source.
-type Row = (&'static str, Quantity, [f64; 2], Option<&'static str>, &'static str);
+pub(super) type Published = (&'static str, Quantity, [f64; 2], Option<&'static str>, &'static str);
 
 #[rustfmt::skip]
-fn of_host() -> Vec<Row> {
+fn of_host() -> Vec<Published> {
     use Quantity::*;
     let on = |arguments| Probe::on_helpers(DEFAULT, arguments);
     let mut rows = vec![
@@ -148,7 +139,7 @@ fn of_host() -> Vec<Row> {
 }
 
 #[rustfmt::skip]
-fn of_near_data() -> Vec<Row> {
+fn of_near_data() -> Vec<Published> {
     use Quantity::*;
     let on = Probe::on_workers;
     vec![
@@ -160,17 +151,8 @@ fn of_near_data() -> Vec<Row> {
     ]
 }
 
-pub(super) fn all() -> Vec<Published> {
-    let of_part = |part, rows: Vec<Row>| {
-        rows.into_iter().map(move |(name, quantity, measured, sets, source)| Published {
-            name,
-            part,
-            quantity,
-            measured,
-            sets,
-            source,
-        })
-    };
+pub(super) fn all() -> Vec<(Part, Published)> {
+    let of_part = |part, rows: Vec<Published>| rows.into_iter().map(move |row| (part, row));
     of_part(Part::Host, of_host()).chain(of_part(Part::NearData, of_near_data())).collect()
 }
 

@@ -22,7 +22,7 @@ pub(crate) type Steps = Vec<String>;
 /// `tree` must be what `text` parses to, before merge keys are applied.
 pub(super) fn blank_keys(text: &str, tree: &Value) -> Result<Vec<Steps>, serde_yaml::Error> {
     let mut found = Found::default();
-    let search = Search { node: tree, way: None, found: &mut found };
+    let search = Search { node: tree, found: &mut found };
     search.deserialize(serde_yaml::Deserializer::from_str(text))?;
     Ok(found.keys)
 }
@@ -42,20 +42,16 @@ fn has_null_key(node: &Value) -> bool {
 
 #[derive(Default)]
 struct Found {
+    /// To where the search is.
+    way: Steps,
     keys: Vec<Steps>,
     bytes: usize,
 }
 
-/// The last step to a node, and the way before it.
-struct Way<'a>(&'a str, Option<&'a Way<'a>>);
-
 impl Found {
-    fn add<E: Error>(&mut self, way: Option<&Way>) -> Result<(), E> {
-        let mut steps: Steps =
-            std::iter::successors(way, |way| way.1).map(|way| way.0.into()).collect();
-        steps.reverse();
-        self.bytes += steps.iter().map(|step| size_of::<String>() + step.len()).sum::<usize>();
-        self.keys.push(steps);
+    fn add<E: Error>(&mut self) -> Result<(), E> {
+        self.bytes += self.way.iter().map(|step| size_of::<String>() + step.len()).sum::<usize>();
+        self.keys.push(self.way.clone());
         if self.bytes > FOUND_BYTES_MAX {
             Err(E::custom("too many keys have no value"))
         } else {
@@ -67,7 +63,6 @@ impl Found {
 /// Walks the text and its tree side by side.
 struct Search<'a> {
     node: &'a Value,
-    way: Option<&'a Way<'a>>,
     found: &'a mut Found,
 }
 
@@ -93,22 +88,24 @@ impl<'de> Visitor<'de> for Search<'_> {
     fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<(), A::Error> {
         for (key, node) in self.node.as_mapping().into_iter().flatten() {
             map.next_key::<IgnoredAny>()?;
-            let step = Way(key.as_str().unwrap_or_default(), self.way);
+            let (step, depth) = (key.as_str().unwrap_or_default(), self.found.way.len());
             // The keys under a merge key belong to the map that it stands in.
-            let way = if step.0 == "<<" { self.way } else { Some(&step) };
+            self.found.way.extend((step != "<<").then(|| step.into()));
             if !node.is_null() {
-                map.next_value_seed(Search { node, way, found: self.found })?;
+                map.next_value_seed(Search { node, found: self.found })?;
             } else if map.next_value::<String>()?.is_empty() {
-                self.found.add(way)?;
+                self.found.add()?;
             }
+            self.found.way.truncate(depth);
         }
         Ok(())
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
         for (position, node) in self.node.as_sequence().into_iter().flatten().enumerate() {
-            let way = Some(&Way(&position.to_string(), self.way));
-            list.next_element_seed(Search { node, way, found: self.found })?;
+            self.found.way.push(position.to_string());
+            list.next_element_seed(Search { node, found: self.found })?;
+            self.found.way.pop();
         }
         Ok(())
     }

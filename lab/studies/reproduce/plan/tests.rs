@@ -4,7 +4,7 @@ use super::*;
 use crate::scenario::EXPERIMENTS;
 
 fn options(name: &str) -> Options {
-    Options { names: vec![name.into()], seeds: Some(2), ..Options::whole(Scale::Quick) }
+    Options { names: vec![name.into()], seeds: Some(2), scale: Scale::Quick, ..Options::default() }
 }
 
 /// The scenarios of its first study, as they are run at the paper's load.
