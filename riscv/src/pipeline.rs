@@ -12,6 +12,8 @@
 mod instruction_cache;
 mod predictor;
 
+use gutenberg_protocol::PAGE_BYTES;
+
 use self::instruction_cache::InstructionCache;
 pub(crate) use self::predictor::Predictor;
 use crate::clock::{Clock, Issue};
@@ -20,7 +22,7 @@ use crate::op::{Kind, Op, RA, SINK};
 
 /// A load waits for the earlier stores to the same word of any page, as on cores that compare only
 /// the low 12 bits of two addresses.
-const PAGE_WORDS: usize = 512;
+const PAGE_WORDS: usize = PAGE_BYTES as usize / 8;
 
 /// One core's instructions in flight, its branch predictor and its instruction cache.
 pub struct Pipeline {

@@ -12,12 +12,13 @@ use futures_core::future::LocalBoxFuture;
 use gutenberg_input::{Number, Share};
 use rand::RngExt;
 
-use crate::image::{Image, Protection};
-use crate::limits::{check_change, reserve};
-use crate::memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
-use crate::random::{Random, Scatter, Zipf, stream};
-use crate::stamped::{Stamper, stamp_pages};
-use crate::workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
+use crate::api::{
+    Address, Change, Image, Memory, Outcome, PAGE_BYTES, Program, Protection, Request, WORD_BYTES,
+    Workload, WorkloadError,
+};
+use crate::common::checks::{check_change, reserve};
+use crate::common::random::{Random, Scatter, Zipf, stream};
+use crate::common::stamped::{Stamper, stamp_pages};
 pub use spec::{Spread, SyntheticSpec};
 
 /// Reading the request's header to learn its first page.

@@ -3,37 +3,25 @@
 //! A trace is never held. One pass finds any fault and its size when the scenario is checked, a
 //! second finds its data set as the run starts, and a third hands out its requests.
 
-mod accesses;
-mod arrivals;
 mod detect;
-mod fields;
-mod keyed;
-mod lackey;
-mod layout;
-mod line_records;
+mod key_value;
+mod memory;
 mod passes;
-mod ramulator;
-mod row;
-mod rows;
 mod spec;
 mod summary;
 #[cfg(test)]
 mod tests;
-mod ycsb_log;
 
 use gutenberg_input::InputError;
 
-use crate::image::Image;
-use crate::key_requests::KeyRequests;
-use crate::limits::{in_file, refuse_all};
-use crate::memory::Memory;
-use crate::remarks::Remarks;
-use crate::trace_format::TraceFormat;
-use crate::workload::{Change, Workload, WorkloadError};
-use accesses::PageSurvey;
-use keyed::KeySurvey;
-use lackey::Lackey;
-use line_records::{LineRecords, LoadStore, Pinatrace, Ramulator};
+use crate::api::{Change, Image, Memory, Remarks, TraceFormat, Workload, WorkloadError};
+use crate::common::checks::{in_file, refuse_all};
+use crate::kv::requests::KeyRequests;
+use key_value::KeySurvey;
+use key_value::table::Rows;
+use memory::PageSurvey;
+use memory::lackey::Lackey;
+use memory::line_records::{LineRecords, LoadStore, Pinatrace, Ramulator};
 pub use spec::{Columns, Label, TraceSpec};
 use summary::Summary;
 pub use summary::TraceSummaries;
@@ -69,7 +57,7 @@ impl TraceSpec {
     pub fn has_own_arrivals(&self) -> bool {
         let is_timed = |spec: Self| {
             let is_table = spec.format.is_some_and(TraceFormat::is_table);
-            Ok::<_, InputError>(is_table && rows::Rows::open(&spec)?.is_timed())
+            Ok::<_, InputError>(is_table && Rows::open(&spec)?.is_timed())
         };
         self.with_format().and_then(is_timed).unwrap_or(false)
     }

@@ -1,14 +1,13 @@
 //! The settings of a synthetic service.
 
 use gutenberg_input::{Count, Number, Share, Size};
+use gutenberg_protocol::LINE_BYTES;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::limits::within;
-use crate::memory::{PAGE_BYTES, WORD_BYTES};
-use crate::random::ZIPF_MAX;
-use crate::remarks::Remarks;
-use crate::workload::{Change, WorkloadError};
+use crate::api::{Change, PAGE_BYTES, Remarks, WORD_BYTES, WorkloadError};
+use crate::common::checks::within;
+use crate::common::random::ZIPF_MAX;
 
 const FOOTPRINT_MAX: Size = Size { bytes: 64 << 30 };
 const AREAS_MAX: u64 = 65_536;
@@ -79,8 +78,8 @@ impl Default for SyntheticSpec {
             private_writable: Share(1.0),
             write_share: Share(0.3),
             zipf: Number(0.8),
-            read_size: Size { bytes: 64 },
-            write_size: Size { bytes: 64 },
+            read_size: Size { bytes: LINE_BYTES },
+            write_size: Size { bytes: LINE_BYTES },
             writes_per_release: Count(16),
         }
     }

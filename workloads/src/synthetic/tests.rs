@@ -1,6 +1,6 @@
 use futures_executor::block_on;
 
-use crate::hostile::{self, Machine};
+use crate::testing::hostile::{self, Machine};
 use crate::{Address, Change, Memory, PAGE_BYTES, SyntheticSpec, Workload, WorkloadError, presets};
 
 fn spec(yaml: &str) -> SyntheticSpec {

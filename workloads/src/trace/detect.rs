@@ -2,14 +2,15 @@
 
 use gutenberg_input::{InputError, excerpt, open_text};
 
-use super::fields::{DELIMITERS, split, width};
-use super::layout::{HEAD_LINES_MAX, Layout};
-use super::line_records::{LoadStore, Pinatrace, Ramulator, Syntax, is_empty};
-use super::ramulator::Evidence;
-use super::row::usual_verb;
+use super::key_value::fields::{DELIMITERS, split, width};
+use super::key_value::layout::{HEAD_LINES_MAX, Layout};
+use super::key_value::row::usual_verb;
+use super::key_value::ycsb_log;
+use super::memory::lackey;
+use super::memory::line_records::{LoadStore, Pinatrace, Ramulator, Syntax, is_empty};
+use super::memory::ramulator::Evidence;
 use super::spec::{Columns, TraceSpec};
-use super::{lackey, ycsb_log};
-use crate::trace_format::TraceFormat;
+use crate::api::TraceFormat;
 
 /// The format that the settings give or imply, or else the one that the file proves.
 pub(super) fn format_of(spec: &TraceSpec) -> Result<TraceFormat, InputError> {

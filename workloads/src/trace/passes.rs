@@ -4,8 +4,7 @@ use gutenberg_input::InputError;
 
 use super::spec::TraceSpec;
 use super::summary::Summary;
-use crate::remarks::Remarks;
-use crate::trace_contents::TraceContents;
+use crate::api::{Remarks, TraceContents};
 
 /// Cuts a file of one format into requests.
 pub(super) trait Reader: Sized {

@@ -4,13 +4,12 @@ use std::fmt;
 use std::path::PathBuf;
 
 use gutenberg_input::{Count, Number, Size, Time};
+use gutenberg_protocol::LINE_BYTES;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::limits::{OPS_PER_REQUEST_MAX, within};
-use crate::remarks::Remarks;
-use crate::trace_format::TraceFormat;
-use crate::workload::WorkloadError;
+use crate::api::{Remarks, TraceFormat, WorkloadError};
+use crate::common::checks::{OPS_PER_REQUEST_MAX, within};
 
 const VALUE_SIZE_CAP_MAX: Size = Size { bytes: 128 << 10 };
 
@@ -108,7 +107,7 @@ fn yes() -> bool {
 }
 
 fn one_line() -> Size {
-    Size { bytes: 64 }
+    Size { bytes: LINE_BYTES }
 }
 
 fn largest_value() -> Size {

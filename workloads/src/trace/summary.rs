@@ -4,9 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::SystemTime;
 
 use super::spec::TraceSpec;
-use crate::remarks::Remarks;
-use crate::trace_contents::TraceContents;
-use crate::workload::WorkloadError;
+use crate::api::{Remarks, TraceContents, WorkloadError};
 
 /// A smaller file is quickly read, and could be rewritten within one tick of the file system's clock.
 const REMEMBERED_BYTES_MIN: u64 = 1 << 20;
@@ -23,7 +21,6 @@ pub(crate) struct Summary {
 
 /// What has been learnt of large traces, for whoever checks many scenarios. Clones share it.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct TraceSummaries(Arc<Mutex<Vec<(Key, Summary)>>>);
 
 impl TraceSummaries {

@@ -2,9 +2,9 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::row::RowSource;
-use super::ycsb_log::YcsbLog;
-use crate::hostile::{self, Core, Machine};
+use super::key_value::row::RowSource;
+use super::key_value::ycsb_log::YcsbLog;
+use crate::testing::hostile::{self, Core, Machine};
 use crate::{Outcome, TraceSpec};
 
 const TWITTER: &str = "\

@@ -1,0 +1,17 @@
+//! All that passes between a service and the machine.
+
+mod image;
+mod memory;
+mod profile;
+mod remarks;
+mod trace_contents;
+mod workload;
+
+pub use image::{Image, Protection};
+pub(crate) use memory::PAGE_WORDS;
+pub use memory::{Address, Memory, PAGE_BYTES, WORD_BYTES};
+pub use profile::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
+pub(crate) use remarks::counted;
+pub use remarks::{IgnoredKey, Remarks};
+pub use trace_contents::{TraceContents, TraceFormat};
+pub use workload::{Change, Outcome, Program, Request, Workload, WorkloadError};

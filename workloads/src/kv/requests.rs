@@ -1,0 +1,53 @@
+//! Requests as lists of operations on numbered keys, for a service that is not ours.
+
+use crate::api::{Change, TraceContents, WorkloadError};
+
+/// In the order of `gutenberg_kind` in `gutenberg.h`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[expect(missing_docs, reason = "the names say it")]
+pub enum KeyVerb {
+    Read,
+    Write,
+    Insert,
+    Delete,
+    Scan,
+}
+
+/// One operation on one key.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct KeyOperation {
+    /// The key's number.
+    pub key: u64,
+    /// What is done to it.
+    pub verb: KeyVerb,
+    /// The bytes of the value, or the records of a scan.
+    pub size: u32,
+}
+
+/// One request.
+#[derive(Debug, Default)]
+pub struct KeyRequest {
+    /// At least one.
+    pub operations: Vec<KeyOperation>,
+    /// When a trace says that it arrived.
+    pub recorded_arrival_ps: Option<u64>,
+    /// Who a trace says sent it.
+    pub recorded_user: Option<u32>,
+}
+
+/// The generator of a built-in service, without its data.
+pub trait KeyRequests {
+    /// How many keys there are at the start. They are numbered from 0.
+    fn keys(&self) -> u64;
+
+    /// The next request, or `None` when a trace has ended.
+    fn next_request(&mut self) -> Result<Option<KeyRequest>, WorkloadError>;
+
+    /// Applies a phase change to the requests handed out from now on.
+    fn change(&mut self, change: &Change) -> Result<(), WorkloadError>;
+
+    /// What its trace holds, if it replays one.
+    fn trace_contents(&self) -> Option<TraceContents> {
+        None
+    }
+}
