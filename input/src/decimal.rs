@@ -49,19 +49,19 @@ impl Decimal {
 
     /// This number times `factor`, or `None` if that is not whole.
     pub(crate) fn times(self, factor: u64) -> Result<Option<u64>, &'static str> {
-        if self.is_zero() {
-            return Ok(Some(0));
-        }
-        let digits = self.digits.checked_mul(factor.into()).ok_or(TOO_LARGE)?;
-        let power = 10u128.checked_pow(self.exponent.unsigned_abs());
-        let whole = match power {
-            _ if self.exponent >= 0 => {
-                power.and_then(|p| digits.checked_mul(p)).ok_or(TOO_LARGE)?
-            }
-            Some(power) if digits % power == 0 => digits / power,
-            _ => return Ok(None),
-        };
-        u64::try_from(whole).map(Some).map_err(|_| TOO_LARGE)
+        let (product, is_whole) = self.times_rounding_down(factor).ok_or(TOO_LARGE)?;
+        is_whole.then(|| u64::try_from(product).map_err(|_| TOO_LARGE)).transpose()
+    }
+
+    /// The whole part of this number times `factor` and whether that is all, unless it is too large.
+    fn times_rounding_down(self, factor: u64) -> Option<(u128, bool)> {
+        let digits = self.digits.checked_mul(factor.into())?;
+        Some(match 10u128.checked_pow(self.exponent.unsigned_abs()) {
+            _ if digits == 0 => (0, true),
+            power if self.exponent >= 0 => (digits.checked_mul(power?)?, true),
+            Some(power) => (digits / power, digits % power == 0),
+            None => (0, false),
+        })
     }
 
     /// The nearest float.
@@ -69,6 +69,20 @@ impl Decimal {
         let parsed = format!("{}e{}", self.digits, self.exponent).parse::<f64>();
         parsed.ok().filter(|value| value.is_finite()).ok_or(TOO_LARGE)
     }
+}
+
+/// A number as tables write it, times `unit` and rounded down, and whether the number itself is
+/// whole. A float would lose the last digits of a time in nanoseconds.
+pub fn parse_scaled(text: &str, unit: u64) -> Option<(u128, bool)> {
+    // Nearly every number of a large trace takes this way.
+    if let Ok(whole) = text.parse::<u64>() {
+        return Some((u128::from(whole) * u128::from(unit), true));
+    }
+    // In a table, `20240131_120000` is a date.
+    let (number, "") = Decimal::split(text).ok().filter(|_| !text.contains('_'))? else {
+        return None;
+    };
+    Some((number.times_rounding_down(unit)?.0, number.times_rounding_down(1)?.1))
 }
 
 fn split_exponent(text: &str) -> Result<(i16, &str), &'static str> {

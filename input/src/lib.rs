@@ -16,6 +16,7 @@ mod quantity;
 mod text;
 mod units;
 
+pub use decimal::parse_scaled;
 pub use printable::{printable, printable_lines};
 pub use quantity::{Bandwidth, Count, Frequency, Number, QuantityError, Rate, Share, Size, Time};
 pub use text::{InputError, LINE_BYTES_MAX, Line, Lines, open_text, read_text};

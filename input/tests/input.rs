@@ -56,6 +56,22 @@ fn ambiguous_or_wrong_quantities_name_the_cause() {
 }
 
 #[test]
+fn a_tables_numbers_keep_every_digit() {
+    for (text, expected) in [
+        ("1700000000123456789", Some((1_700_000_000_123_456_789_000, true))),
+        ("1700000000.123456789", Some((1_700_000_000_123, false))),
+        ("512.0", Some((512_000, true))),
+        ("1.5E+3", Some((1_500_000, true))),
+        (".5", Some((500, false))),
+    ] {
+        assert_eq!(parse_scaled(text, 1000), expected, "{text}");
+    }
+    for text in ["", "-1", "1,5", "5k", "1e", "1e99", "20240131_120000", "2024-01-31"] {
+        assert_eq!(parse_scaled(text, 1000), None, "{text}");
+    }
+}
+
+#[test]
 fn written_quantities_read_back_exactly() {
     for amount in [0, 1, 10, 833, 1000, 1536, 2_400_000_000, 1 << 40, u64::MAX] {
         let (time, size) = (Time { ps: amount }, Size { bytes: amount });

@@ -5,6 +5,8 @@
 
 use std::borrow::Cow;
 
+use gutenberg_input::parse_scaled;
+
 /// In order of preference. A space stands for any run of spaces.
 pub(crate) const DELIMITERS: [char; 5] = [',', ';', '\t', '|', ' '];
 
@@ -51,28 +53,9 @@ pub(crate) fn width(fields: &Fields) -> usize {
     fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1)
 }
 
-/// The number `text` times `unit`, and whether the number is whole. A float would lose the last
-/// digits of a time in nanoseconds.
-pub(crate) fn scaled(text: &str, unit: u64) -> Option<(u128, bool)> {
-    if let Ok(whole) = text.parse::<u64>() {
-        return Some((u128::from(whole) * u128::from(unit), true));
-    }
-    let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
-    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let digits = format!("{whole}{fraction}").parse::<u128>().ok()?;
-    let shift = i32::from(exponent.parse::<i8>().ok()?) - fraction.len() as i32;
-    let power = 10u128.checked_pow(shift.unsigned_abs())?;
-    let product = digits.checked_mul(unit.into())?;
-    Some(if shift < 0 {
-        (product / power, digits % power == 0)
-    } else {
-        (product.checked_mul(power)?, true)
-    })
-}
-
 /// Takes `512.0`, as data frames write it, but not `1.000`, which may mean a thousand.
 pub(crate) fn whole_number(text: &str) -> Option<u64> {
-    let (number, is_whole) = scaled(text, 1)?;
+    let (number, is_whole) = parse_scaled(text, 1)?;
     u64::try_from(number).ok().filter(|_| is_whole && !text.ends_with(".000"))
 }
 

@@ -1,8 +1,8 @@
 //! Reads the rows of a key-value trace that is a table.
 
-use gutenberg_input::{InputError, Lines, Time, excerpt, open_text};
+use gutenberg_input::{InputError, Lines, Time, excerpt, open_text, parse_scaled};
 
-use super::fields::{Fields, original_key, scaled, split, whole_number, width};
+use super::fields::{Fields, original_key, split, whole_number, width};
 use super::layout::Layout;
 use super::row::{
     Moment, Operation, Row, RowSource, SCAN_LENGTH_MAX, SCAN_WORD, SPAN_PS_MAX, USUAL_WORDS, Verb,
@@ -241,7 +241,7 @@ impl Parser {
 
     /// Recorders that merge threads put rows a little out of order; such a row arrives with the last.
     fn moment(&mut self, text: &str) -> Result<Moment, String> {
-        let (ps, is_whole) = scaled(text, self.unit_ps).ok_or_else(|| {
+        let (ps, is_whole) = parse_scaled(text, self.unit_ps).ok_or_else(|| {
             expected("a time as a plain number, such as 1700000000 or 12.5", text)
         })?;
         if self.latest_ps.saturating_sub(ps) > self.unit_ps.max(SECOND.ps).into() {
