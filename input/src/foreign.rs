@@ -36,6 +36,8 @@ pub(crate) fn explain(head: &[u8]) -> Option<&'static str> {
         Some("it is compressed with bzip2; unpack it, or use gzip or zstd")
     } else if start.starts_with(b"<!doctype html") || start.starts_with(b"<html") {
         Some("it is a web page; download the raw file that the page shows")
+    } else if matches!(head, [1..=0x7f, 0, 1..=0x7f, 0, ..] | [0, 1..=0x7f, 0, 1..=0x7f, ..]) {
+        Some("it seems to be UTF-16 without a byte-order mark; save it as UTF-8, or with the mark")
     } else {
         None
     }

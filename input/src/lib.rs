@@ -19,7 +19,9 @@ mod units;
 pub use decimal::parse_scaled;
 pub use printable::{printable, printable_lines};
 pub use quantity::{Bandwidth, Count, Frequency, Number, QuantityError, Rate, Share, Size, Time};
-pub use text::{InputError, LINE_BYTES_MAX, Line, Lines, open_text, read_text};
+pub use text::{
+    InputError, LINE_BYTES_MAX, Line, Lines, open_text, read_commented_text, read_text,
+};
 
 /// Checks a setting's range. The message starts with the key.
 pub fn within<T: PartialOrd + std::fmt::Display>(

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use crate::decode::{self, Bytes};
+use crate::decode::{Decoded, decode};
 use crate::{Size, foreign};
 
 /// The longest line that is read.
@@ -60,13 +60,13 @@ impl Line<'_> {
 /// A text file, streamed by line in constant memory. LF, CRLF and CR all end a line.
 pub struct Lines {
     path: PathBuf,
-    source: Bytes,
+    source: Decoded,
     line: Vec<u8>,
     number: u64,
     after_carriage_return: bool,
 }
 
-/// Opens a text file: plain, gzip or zstd, in UTF-8 or UTF-16, with or without a byte-order mark.
+/// Opens a text file: plain, gzip or zstd, in UTF-8 or in UTF-16 with a byte-order mark.
 pub fn open_text(path: impl AsRef<Path>) -> Result<Lines, InputError> {
     let path = path.as_ref();
     Lines::from_reader(
@@ -77,10 +77,23 @@ pub fn open_text(path: impl AsRef<Path>) -> Result<Lines, InputError> {
 
 /// Reads a whole file as [`open_text`] does, ending every line with LF.
 pub fn read_text(path: impl AsRef<Path>, limit_bytes: u64) -> Result<String, InputError> {
+    read_commented_text(path, limit_bytes, b"")
+}
+
+/// The same, where a line that starts with one of `marks` is a comment. Only its ASCII is kept, so
+/// the code page of a copyright header does not matter.
+pub fn read_commented_text(
+    path: impl AsRef<Path>,
+    limit_bytes: u64,
+    marks: &[u8],
+) -> Result<String, InputError> {
     let mut lines = open_text(&path)?;
     let mut text = String::new();
-    while let Some(line) = lines.next_line()? {
-        text.push_str(line.text);
+    while lines.advance()? {
+        if lines.line.trim_ascii_start().first().is_some_and(|first| marks.contains(first)) {
+            lines.line.retain(u8::is_ascii);
+        }
+        text.push_str(lines.checked_line()?.text);
         if text.len() as u64 > limit_bytes {
             let message =
                 format!("the file is larger than the limit of {}", Size { bytes: limit_bytes });
@@ -98,8 +111,7 @@ impl Lines {
         source: impl Read + Send + 'static,
     ) -> Result<Self, InputError> {
         let path = path.as_ref();
-        let source =
-            decode::to_utf8(source).map_err(|cause| InputError::unreadable(path, &cause))?;
+        let source = decode(source).map_err(|cause| InputError::unreadable(path, &cause))?;
         Ok(Self {
             path: path.into(),
             source,
@@ -116,15 +128,31 @@ impl Lines {
 
     /// The next line, or `None` at the end of the file.
     pub fn next_line(&mut self) -> Result<Option<Line<'_>>, InputError> {
-        if !self.fill_line().map_err(|cause| InputError::unreadable(&self.path, &cause))? {
-            return Ok(None);
+        if self.advance()? { self.checked_line().map(Some) } else { Ok(None) }
+    }
+
+    /// False at the end of the file.
+    fn advance(&mut self) -> Result<bool, InputError> {
+        let is_there =
+            self.fill_line().map_err(|cause| InputError::unreadable(&self.path, &cause))?;
+        self.number += u64::from(is_there);
+        // A damaged key must not pass for another key.
+        if self.source.was_utf16
+            && str::from_utf8(&self.line).is_ok_and(|it| it.contains('\u{fffd}'))
+        {
+            let message = "the line's UTF-16 is damaged, or holds U+FFFD, which stands for \
+                           damage; mend it, or save the file as UTF-8";
+            return Err(InputError::at_line(&self.path, self.number, message));
         }
-        self.number += 1;
+        Ok(is_there)
+    }
+
+    fn checked_line(&mut self) -> Result<Line<'_>, InputError> {
         let error = |message| InputError::at_line(&self.path, self.number, message);
         let text = str::from_utf8(&self.line);
         // A line of a binary file may be too short to judge by itself.
         let mut is_binary = || {
-            let ahead = self.source.fill_buf().unwrap_or_default();
+            let ahead = self.source.bytes.fill_buf().unwrap_or_default();
             let ahead = &ahead[..ahead.len().min(foreign::HEAD_BYTES as usize)];
             foreign::is_binary(&[&self.line, ahead].concat())
         };
@@ -136,33 +164,33 @@ impl Lines {
                 "the line is longer than the limit of {LINE_BYTES_MAX} bytes"
             )));
         }
-        let text = text
-            .map_err(|_| error("the line is not UTF-8; save the file as UTF-8 or UTF-16".into()))?;
+        let advice = "it may be Latin-1 or Windows-1252, so save the file as UTF-8";
+        let text = text.map_err(|_| error(format!("the line is not UTF-8; {advice}")))?;
         // Files joined with `cat` have byte-order marks on later lines too.
-        Ok(Some(Line {
+        Ok(Line {
             text: text.trim_start_matches('\u{feff}'),
             number: self.number,
             path: &self.path,
-        }))
+        })
     }
 
     /// Reads up to the next line ending or just past the limit. False at the end of the file.
     fn fill_line(&mut self) -> io::Result<bool> {
         self.line.clear();
         while self.line.len() <= LINE_BYTES_MAX {
-            let bytes = self.source.fill_buf()?;
+            let bytes = self.source.bytes.fill_buf()?;
             if bytes.is_empty() {
                 return Ok(!self.line.is_empty());
             }
             if std::mem::take(&mut self.after_carriage_return) && bytes[0] == b'\n' {
-                self.source.consume(1);
+                self.source.bytes.consume(1);
                 continue;
             }
             let ending = bytes.iter().position(|&byte| byte == b'\n' || byte == b'\r');
             let length = ending.unwrap_or(bytes.len());
             self.line.extend_from_slice(&bytes[..length]);
             self.after_carriage_return = bytes.get(length) == Some(&b'\r');
-            self.source.consume(length + usize::from(ending.is_some()));
+            self.source.bytes.consume(length + usize::from(ending.is_some()));
             if ending.is_some() {
                 break;
             }

@@ -98,10 +98,53 @@ fn every_encoding_gives_the_same_lines() {
         text.into(),
         gzip.finish().unwrap(),
         zstd::encode_all(&utf16[..], 1).unwrap(),
-        utf16[2..].to_vec(),
+        text[3..].into(),
         text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
     ] {
         assert_eq!(lines_of(bytes).unwrap(), ["a µ", "", "𝄞", "last"]);
+    }
+}
+
+fn in_utf16(units: impl IntoIterator<Item = u16>) -> [Vec<u8>; 2] {
+    let units: Vec<u16> = units.into_iter().collect();
+    [u16::to_le_bytes, u16::to_be_bytes]
+        .map(|order| units.iter().copied().flat_map(order).collect())
+}
+
+#[test]
+fn characters_survive_the_ends_of_buffers_and_a_mark_alone_is_an_empty_file() {
+    let text = format!("\u{feff}{}", "𝄞µa\r\n".repeat(50_000));
+    for bytes in in_utf16(text.encode_utf16()) {
+        assert_eq!(lines_of(bytes).unwrap(), ["𝄞µa"; 50_000]);
+    }
+    for mark in in_utf16([0xfeff]).into_iter().chain(["\u{feff}".into()]) {
+        assert_eq!(lines_of(mark).unwrap(), [""; 0]);
+    }
+}
+
+#[test]
+fn utf16_without_a_mark_is_told_how_to_be_saved() {
+    for bytes in in_utf16("key,op\n".encode_utf16()) {
+        let message = lines_of(bytes).unwrap_err().to_string();
+        assert!(message.starts_with("sample.txt: "), "{message}");
+        assert!(message.contains("UTF-16 without a byte-order mark; save it as"), "{message}");
+    }
+}
+
+#[test]
+fn damage_is_an_error_in_every_encoding() {
+    let start = || "\u{feff}ok\nkey".encode_utf16();
+    let lone_halves = [0xd834, 0xdd1e].map(|half| in_utf16(start().chain([half, 0x61, 0x0a])));
+    let cut_in_a_pair = in_utf16(start().chain([0xd834]));
+    let cut_in_a_unit = in_utf16(start()).map(|bytes| bytes[..bytes.len() - 1].to_vec());
+    for bytes in [lone_halves, [cut_in_a_pair, cut_in_a_unit]].concat().concat() {
+        let message = lines_of(bytes).unwrap_err().to_string();
+        assert!(message.starts_with("sample.txt:2: the line's UTF-16 is damaged"), "{message}");
+    }
+    let message = lines_of(b"\xef\xbb\xbfok\nk\xffy".into()).unwrap_err().to_string();
+    assert!(message.starts_with("sample.txt:2: the line is not UTF-8"), "{message}");
+    for text in ["k\u{fffd}y", "\u{feff}k\u{fffd}y"] {
+        assert_eq!(lines_of(text.into()).unwrap(), ["k\u{fffd}y"]);
     }
 }
 

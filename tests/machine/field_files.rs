@@ -166,6 +166,15 @@ fn ycsb_files_run_with_a_note_of_what_is_ignored() {
 }
 
 #[test]
+fn latin_1_matters_in_a_ycsb_files_values_and_not_in_its_comments() {
+    let header = ycsb(&field("ycsb-latin-1-header.properties"), "");
+    assert_eq!(header.result()["services"][0]["completed"], 200);
+    ycsb(&field("ycsb-latin-1-value.properties"), "").assert_refused(
+        "value.properties:2: the line is not UTF-8; it may be Latin-1 or Windows-1252, so save",
+    );
+}
+
+#[test]
 fn a_forks_deletes_delete_and_a_misspelt_property_is_refused() {
     let base = std::fs::read_to_string(field("ycsb-binding.properties")).unwrap();
     let with = |line: &str| ycsb(&written(&format!("{base}{line}\n")), "");

@@ -2,15 +2,14 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Display;
-use std::fs::File;
-use std::io::Read;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use gutenberg_input::{Count, InputError, Number, QuantityError, read_text};
+use gutenberg_input::{Count, InputError, Number, QuantityError, read_commented_text};
 
 pub(super) const FILE_BYTES_MAX: u64 = 1 << 20;
+const COMMENT_MARKS: &[u8] = b"#!";
 
 struct Property {
     value: String,
@@ -26,12 +25,11 @@ pub(super) struct Properties {
 
 impl Properties {
     pub(super) fn read(path: &Path) -> Result<Self, InputError> {
-        let in_latin1 = |error: InputError| error.line.and_then(|_| read_latin1(path)).ok_or(error);
-        let text = read_text(path, FILE_BYTES_MAX).or_else(in_latin1)?;
+        let text = read_commented_text(path, FILE_BYTES_MAX, COMMENT_MARKS)?;
         let mut lines = text.lines().map(str::trim).zip(1..);
         let mut by_name = BTreeMap::new();
         while let Some((first, line)) = lines.next() {
-            if first.is_empty() || first.starts_with(['#', '!']) {
+            if first.bytes().next().is_none_or(|mark| COMMENT_MARKS.contains(&mark)) {
                 continue;
             }
             let mut joined = first.to_string();
@@ -152,17 +150,6 @@ impl Properties {
             .map_err(|message| self.error_at(name, message))?;
         Ok(found)
     }
-}
-
-/// The format's own encoding. Names and numbers are ASCII, so any code page is safe in a comment.
-fn read_latin1(path: &Path) -> Option<String> {
-    let mut bytes = Vec::new();
-    File::open(path).ok()?.take(FILE_BYTES_MAX + 1).read_to_end(&mut bytes).ok()?;
-    let is_text = bytes.iter().all(|byte| !byte.is_ascii_control() || byte.is_ascii_whitespace());
-    let unmarked = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
-    let text: String = unmarked.iter().copied().map(char::from).collect();
-    (is_text && (1..=FILE_BYTES_MAX).contains(&(bytes.len() as u64)))
-        .then(|| text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 fn unescape(text: &str) -> Option<String> {
