@@ -1,15 +1,37 @@
-//! Real programs on Gutenberg's cores.
+//! Real programs on Gutenberg's cores: static RV64GC executables, and the part of Linux that they
+//! need. They reach the machine only through a [`GuestCore`], and the host not at all.
 //!
-//! `linux` is what a program needs of its kernel, and `program` runs one as a service or as a whole.
-//! They reach the machine only through a [`GuestCore`].
+//! Each module uses only those above it.
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | `executable`, `spec` | the ELF file, and the user's settings |
+//! | `process` | what Linux keeps: memory, files, descriptors, threads and what they wait for |
+//! | `system_calls`, `host_calls` | the calls of Linux, and those of `gutenberg.h` |
+//! | `running` | one thread on one processor, and all that its instructions trap for |
+//! | `scheduler` | who runs next, which cores must wake, and whether anyone can ever run |
+//! | `untimed`, `timed` | the scheduler's two drivers: in plain memory, and on the machine's cores |
+//! | `service`, `whole_program` | kind `program`, and `gutenberg exec` |
 
+mod executable;
 mod guest_core;
-mod linux;
-mod program;
+mod host_calls;
+mod process;
+mod running;
+mod scheduler;
+mod service;
+mod spec;
+mod system_calls;
+mod timed;
+mod untimed;
+mod whole_program;
 
+pub use executable::Executable;
 pub use guest_core::GuestCore;
 pub use gutenberg_riscv::{CoreModel, Issue, WINDOW_MAX};
-pub use linux::{Console, Executable, Stream};
-pub use program::{
-    Execution, Finished, GuestFile, HEADER, LoadedPrograms, ProgramLimits, ProgramSpec, Word,
-};
+pub use host_calls::HEADER;
+pub use process::console::{Console, Stream};
+pub use service::LoadedPrograms;
+pub use spec::limits::ProgramLimits;
+pub use spec::{GuestFile, ProgramSpec, Word};
+pub use whole_program::{Execution, Finished};

@@ -1,0 +1,230 @@
+//! All that Linux knows of a running program.
+//!
+//! This is only bookkeeping. The program's bytes, and those of its files, lie in numbered frames
+//! that a processor holds.
+
+pub(crate) mod address_space;
+pub(crate) mod console;
+pub(crate) mod descriptors;
+pub(crate) mod ending;
+pub(crate) mod errno;
+pub(crate) mod files;
+pub(crate) mod frames;
+pub(crate) mod memory;
+mod processor_count;
+pub(crate) mod signals;
+pub(crate) mod threads;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use gutenberg_protocol::PAGE_BYTES;
+use gutenberg_riscv::Code;
+use gutenberg_workloads::WorkloadError;
+use rand::SeedableRng;
+use rand_pcg::Pcg64Mcg;
+
+use crate::executable::Executable;
+use crate::process::address_space::{AddressSpace, Area};
+use crate::process::console::Console;
+use crate::process::descriptors::Descriptors;
+use crate::process::ending::{Crash, Ending};
+use crate::process::files::Files;
+use crate::process::frames::Frames;
+use crate::process::processor_count::ProcessorCount;
+use crate::process::signals::{Action, SIGALRM, SIGNALS, bit_of};
+use crate::process::threads::{RA, Readiness, SP, TP, ThreadId, Threads, Wait};
+use crate::spec::limits::ProgramLimits;
+
+/// A running program without its memory. A clone goes on by itself.
+#[derive(Clone)]
+pub(crate) struct Process {
+    pub executable: Arc<Executable>,
+    pub console: Arc<dyn Console>,
+    /// Whether the calls of `gutenberg.h` stop a thread. Otherwise they fail, as on Linux.
+    pub takes_host_calls: bool,
+    pub processors: ProcessorCount,
+    pub code: Code,
+    pub space: AddressSpace,
+    pub frames: Frames,
+    pub files: Files,
+    pub descriptors: Descriptors,
+    pub threads: Threads,
+    /// By signal, from 1.
+    pub actions: [Action; SIGNALS as usize + 1],
+    /// When the next SIGALRM is due, and the time between later ones.
+    pub alarm_ns: Option<(u64, u64)>,
+    pub random: Pcg64Mcg,
+    pub limits: ProgramLimits,
+    pub output_bytes: u64,
+    pub warnings: BTreeSet<String>,
+    /// The path of the latest `openat`, if it found nothing. Many programs do not check for that.
+    pub missing_path: Option<Vec<u8>>,
+    /// Why it runs no more, if so.
+    pub ending: Option<Ending>,
+}
+
+impl Process {
+    /// A process with nothing in its memory and no thread, on a machine with so many `cores`.
+    pub fn new(
+        executable: Executable,
+        limits: ProgramLimits,
+        console: Arc<dyn Console>,
+        seed: u64,
+        cores: u64,
+    ) -> Self {
+        Self {
+            code: executable.code.clone(),
+            executable: Arc::new(executable),
+            console,
+            processors: ProcessorCount::new(cores),
+            takes_host_calls: false,
+            space: AddressSpace::default(),
+            frames: Frames::new(limits.memory.bytes),
+            files: Files::new(),
+            descriptors: Descriptors::standard(),
+            threads: Threads::default(),
+            actions: [Action::default(); _],
+            alarm_ns: None,
+            random: Pcg64Mcg::seed_from_u64(seed),
+            limits,
+            output_bytes: 0,
+            warnings: BTreeSet::new(),
+            missing_path: None,
+            ending: None,
+        }
+    }
+
+    /// The status of a program that has ended, or the error of its crash `when` that came.
+    pub fn exit_status(&self, when: &str) -> Result<u8, WorkloadError> {
+        match self.ending.as_ref().expect("the scheduler has found it ended") {
+            &Ending::Exit(status) => Ok(status),
+            crash => Err(crash.failure(when)),
+        }
+    }
+
+    /// Takes its random bytes from this seed from now on.
+    pub fn reseed(&mut self, seed: u64) {
+        self.random = Pcg64Mcg::seed_from_u64(seed);
+    }
+
+    /// The address of a thread's next instruction.
+    pub fn pc(&self, id: ThreadId) -> u64 {
+        self.threads.find(id).map_or(0, |thread| thread.hart.pc)
+    }
+
+    /// Addresses in the pages that a waiting thread will use first, and no other thread: those of
+    /// its present frame, its next frames and its thread-local storage.
+    pub fn private_addresses(&self, id: ThreadId) -> Vec<u64> {
+        let Some(hart) = self.threads.find(id).map(|thread| &thread.hart) else {
+            return Vec::new();
+        };
+        let (frame, storage) = (hart.register(SP), hart.register(TP));
+        let mut addresses = vec![frame, frame.wrapping_sub(PAGE_BYTES), storage];
+        addresses.retain(|&address| self.area_at(address) == Some(Area::Stack));
+        addresses
+    }
+
+    /// The address of the futex that a thread waits for.
+    pub fn awaited_futex(&self, id: ThreadId) -> Option<u64> {
+        match self.threads.find(id)?.wait? {
+            Wait::Futex { address, .. } => Some(address),
+            Wait::Pipe | Wait::Sleep => None,
+        }
+    }
+
+    /// Answers a thread's host call, so that it can run again.
+    pub fn answer(&mut self, id: ThreadId, result: u64) {
+        let thread = self.threads.get(id);
+        thread.hart.complete(result);
+        thread.readiness = Readiness::At(0);
+    }
+
+    /// Removes every thread but one, as `fork` does.
+    pub fn keep_only(&mut self, kept: ThreadId) {
+        let others: Vec<ThreadId> =
+            self.threads.iter().map(|(id, _)| id).filter(|&id| id != kept).collect();
+        others.into_iter().for_each(|id| self.threads.remove(id));
+        self.alarm_ns = None;
+    }
+
+    /// When its alarm is next due, if that would wake a thread.
+    pub fn alarm_ns(&self) -> Option<u64> {
+        let (due_ns, _) = self.alarm_ns?;
+        let is_heard = !self.actions[SIGALRM as usize].ignores(SIGALRM)
+            && self.taker_of(SIGALRM).and_then(|id| self.threads.find(id)).is_some_and(|thread| {
+                thread.wait.is_some() && thread.blocked_signals & bit_of(SIGALRM) == 0
+            });
+        is_heard.then_some(due_ns)
+    }
+
+    /// Sends SIGALRM if that is due, and says so.
+    pub fn ring_alarm(&mut self, now_ns: u64) -> bool {
+        let Some((_, interval_ns)) = self.alarm_ns.take_if(|&mut (due_ns, _)| due_ns <= now_ns)
+        else {
+            return false;
+        };
+        self.alarm_ns =
+            (interval_ns > 0).then(|| (now_ns.saturating_add(interval_ns), interval_ns));
+        self.signal_any_thread(SIGALRM, now_ns);
+        true
+    }
+
+    /// The first thread that does not block a signal, or else the first.
+    fn taker_of(&self, signal: u64) -> Option<ThreadId> {
+        self.threads
+            .iter()
+            .min_by_key(|(_, it)| it.blocked_signals & bit_of(signal))
+            .map(|(id, _)| id)
+    }
+
+    pub fn signal_any_thread(&mut self, signal: u64, now_ns: u64) {
+        if let Some(id) = self.taker_of(signal) {
+            self.signal_thread(id, signal, now_ns);
+        }
+    }
+
+    pub fn signal_thread(&mut self, id: ThreadId, signal: u64, now_ns: u64) {
+        if !self.actions[signal as usize].ignores(signal) {
+            self.threads.get(id).send_signal(signal, now_ns);
+        }
+    }
+
+    /// Stops the program for a reason that lies with a thread. An earlier ending stands.
+    pub fn crash(&mut self, id: ThreadId, what: String) {
+        let place = self.threads.find(id).map_or("after its thread had exited".into(), |thread| {
+            let (pc, return_address) = (thread.hart.pc, thread.hart.register(RA));
+            let here = format!("in {}", self.executable.describe(pc));
+            // A jump through a wild pointer leaves only its return address.
+            match self.executable.functions.at(pc) {
+                None if self.executable.follows_call(return_address) => {
+                    format!("{here}, called from {}", self.executable.describe(return_address))
+                }
+                _ => here,
+            }
+        });
+        let missing_path =
+            self.missing_path.as_deref().map(|path| String::from_utf8_lossy(path).into());
+        self.ending.get_or_insert(Ending::Crash(Crash { what, place, missing_path }));
+    }
+
+    /// What a thread waits for, such as "a pipe".
+    pub fn describe_wait(&self, id: ThreadId) -> String {
+        match self.threads.find(id).and_then(|thread| thread.wait) {
+            Some(Wait::Futex { address, .. }) => {
+                format!("the futex at {}", self.describe_data(address))
+            }
+            Some(Wait::Pipe) => "a pipe".into(),
+            _ => "the end of a sleep".into(),
+        }
+    }
+
+    /// Tells the user, unless that has been done before.
+    pub fn warn_once(&mut self, text: String) {
+        const WARNINGS_MAX: usize = 64;
+        if self.warnings.len() < WARNINGS_MAX && !self.warnings.contains(&text) {
+            self.console.warn(&text);
+            self.warnings.insert(text);
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Numbers the pages of memory that a program uses.
+
+use std::collections::BTreeSet;
+
+use gutenberg_protocol::PAGE_BYTES;
+
+/// The position of a page in a processor's memory.
+pub(crate) type Frame = u32;
+
+/// The address of a frame's first byte in a processor's memory.
+pub(crate) fn frame_address(frame: Frame) -> u64 {
+    u64::from(frame) * PAGE_BYTES
+}
+
+/// The program has reached its limit of memory.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct OutOfMemory;
+
+/// Frames are numbered in the order of their first use, so a sparse address space becomes a dense
+/// one. A frame that is handed out holds zeros.
+#[derive(Clone, Debug)]
+pub(crate) struct Frames {
+    most: u64,
+    /// How many have ever been handed out.
+    pub used: Frame,
+    /// So many of the first hold code and constants.
+    pub read_only: Frame,
+    free: Vec<Frame>,
+    /// Those that hold a thread's stack.
+    pub stacks: BTreeSet<Frame>,
+}
+
+impl Frames {
+    pub fn new(memory_bytes: u64) -> Self {
+        let most = memory_bytes / PAGE_BYTES;
+        Self { most, used: 0, read_only: 0, free: Vec::new(), stacks: BTreeSet::new() }
+    }
+
+    pub fn allocate(&mut self) -> Result<Frame, OutOfMemory> {
+        if let Some(frame) = self.free.pop() {
+            return Ok(frame);
+        }
+        if u64::from(self.used) >= self.most {
+            return Err(OutOfMemory);
+        }
+        self.used += 1;
+        Ok(self.used - 1)
+    }
+
+    /// Takes back a frame that has been zeroed.
+    pub fn free(&mut self, frame: Frame) {
+        self.stacks.remove(&frame);
+        self.free.push(frame);
+    }
+}

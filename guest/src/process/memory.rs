@@ -1,0 +1,135 @@
+//! From a program's addresses to those of a processor's memory, and what lies at each.
+
+use std::ops::Range;
+
+use gutenberg_protocol::PAGE_BYTES;
+
+use super::Process;
+use super::address_space::{ADDRESSES_END, Area, READ, WRITE, pages_of};
+use super::frames::{OutOfMemory, frame_address};
+use crate::spec::limits::describe_excess;
+
+/// Why an address has no frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fault {
+    Unmapped,
+    Protected,
+    OutOfMemory,
+}
+
+impl From<OutOfMemory> for Fault {
+    fn from(_: OutOfMemory) -> Self {
+        Self::OutOfMemory
+    }
+}
+
+impl Process {
+    /// The part of a processor's memory that holds code and constants, and the part after it that
+    /// has ever been used.
+    pub fn memory_used(&self) -> [Range<u64>; 2] {
+        let [read_only, used] = [self.frames.read_only, self.frames.used].map(frame_address);
+        [0..read_only, read_only..used]
+    }
+
+    /// Whether this address of a processor's memory holds a thread's stack.
+    pub fn holds_stack(&self, physical_address: u64) -> bool {
+        self.frames.stacks.contains(&((physical_address / PAGE_BYTES) as u32))
+    }
+
+    /// What one of the program's addresses is used for.
+    pub fn area_at(&self, address: u64) -> Option<Area> {
+        self.space.region(address / PAGE_BYTES).map(|region| region.area)
+    }
+
+    /// The path of the file that an [`Area::File`] maps.
+    pub fn file_name(&self, file: usize) -> String {
+        String::from_utf8_lossy(&self.files.nodes[file].path).replace(char::is_control, "?")
+    }
+
+    /// Each page that the program has touched: its address, and that in a processor's memory.
+    pub fn pages(&self) -> impl Iterator<Item = (u64, u64)> {
+        let frames = self.space.table.frames(pages_of(&(0..ADDRESSES_END)));
+        frames.map(|(page, frame)| (page * PAGE_BYTES, frame_address(frame)))
+    }
+
+    /// Each page of each file: the file's number, and the address in a processor's memory.
+    pub fn file_pages(&self) -> impl Iterator<Item = (usize, u64)> {
+        self.files.nodes.iter().enumerate().flat_map(|(file, node)| {
+            node.contents.frames.values().map(move |&frame| (file, frame_address(frame)))
+        })
+    }
+
+    /// Where a readable address of the program lies in a processor's memory.
+    pub fn locate(&mut self, address: u64) -> Option<u64> {
+        self.translate(address, READ).ok()
+    }
+
+    /// The address in a processor's memory. A page gets its frame at its first touch.
+    pub fn translate(&mut self, address: u64, access: u32) -> Result<u64, Fault> {
+        if let Some(physical) = self.space.table.translate(address, access) {
+            return Ok(physical);
+        }
+        let page = address / PAGE_BYTES;
+        let region = self.space.region(page).ok_or(Fault::Unmapped)?;
+        if region.protection & access == 0 {
+            return Err(Fault::Protected);
+        }
+        let frame = match region.area {
+            Area::File(file) => self.files.nodes[file]
+                .contents
+                .frame_to_write(page.wrapping_add(region.file_shift), &mut self.frames)?,
+            _ => self.frames.allocate()?,
+        };
+        if region.area == Area::Stack {
+            self.frames.stacks.insert(frame);
+        }
+        self.space.table.set(page, frame, region.protection);
+        Ok(frame_address(frame) + address % PAGE_BYTES)
+    }
+
+    /// Where a range of addresses lies in a processor's memory, in pieces that each keep to a page.
+    pub fn pieces(
+        &mut self,
+        address: u64,
+        bytes: u64,
+        access: u32,
+    ) -> Result<Vec<Range<u64>>, Fault> {
+        let (end, mut next, mut pieces) =
+            (address.checked_add(bytes).ok_or(Fault::Unmapped)?, address, Vec::new());
+        while next < end {
+            let (start, length) =
+                (self.translate(next, access)?, (end - next).min(PAGE_BYTES - next % PAGE_BYTES));
+            pieces.push(start..start + length);
+            next += length;
+        }
+        Ok(pieces)
+    }
+
+    /// Says what was wrong with an access.
+    pub fn describe_fault(&self, fault: Fault, address: u64, access: u32) -> String {
+        let (verb, place) = (
+            if access == WRITE { "a store to" } else { "a load from" },
+            self.describe_data(address),
+        );
+        let is_below_stack = (1..=16).any(|pages| {
+            let above = self.space.region(address / PAGE_BYTES + pages);
+            above.is_some_and(|region| region.area == Area::Stack && region.protection != 0)
+        });
+        match fault {
+            Fault::OutOfMemory => self.describe_memory_limit(),
+            _ if is_below_stack => format!("a stack overflow: {verb} address {place}"),
+            Fault::Unmapped => format!("{verb} unmapped address {place}"),
+            Fault::Protected => format!("{verb} protected address {place}"),
+        }
+    }
+
+    /// Such as "0x8a010 (table_lock)".
+    pub fn describe_data(&self, address: u64) -> String {
+        let name = self.executable.variables.at(address).map(|it| format!(" ({})", it.name()));
+        format!("{address:#x}{}", name.unwrap_or_default())
+    }
+
+    pub fn describe_memory_limit(&self) -> String {
+        describe_excess("memory", "memory", self.limits.memory)
+    }
+}

@@ -1,0 +1,114 @@
+//! Runs a thread under a pipeline, whose misses overlap and whose code must be fetched.
+
+use std::cell::RefCell;
+
+use gutenberg_protocol::LINE_BYTES;
+use gutenberg_riscv::{Pipeline, Trap};
+
+use super::{Running, Stop};
+use crate::process::Process;
+use crate::process::address_space::READ;
+use crate::process::threads::ThreadId;
+use crate::running::processor::OutOfOrder;
+
+/// The most lines that one miss brings with it. The processor limits how many are in flight.
+const LINES_MAX: usize = 64;
+
+/// Does what [`run_thread`](super::run_thread) does, in the time that the pipeline takes.
+pub(crate) async fn run_thread_timed(
+    process: &RefCell<Process>,
+    id: ThreadId,
+    processor: &mut impl OutOfOrder,
+    pipeline: &mut Pipeline,
+) -> (Stop, u64) {
+    processor.order_loads();
+    pipeline.stall_until(processor.now_ps());
+    let (mut running, mut lines) = (Running::start(process, id, processor), Vec::new());
+    let stop = loop {
+        if let Some(stop) = running.prepare().await {
+            break stop;
+        }
+        let (trap, pc) =
+            running.run_until_trap(|hart, code, bus| hart.run_timed(code, bus, pipeline));
+        if !pipeline.missing_code().is_empty() {
+            Box::pin(running.fetch_code(pipeline)).await;
+        }
+        let stop = match trap {
+            Trap::Load { address, bytes } if is_in_one_word(address, bytes) => {
+                running.load_with_others(pipeline, address, &mut lines).await;
+                running.processor.waited(&process.borrow(), pc, Some(address));
+                None
+            }
+            _ => running.carry_out_in_order(pipeline, trap, pc).await,
+        };
+        if let Some(stop) = stop {
+            break stop;
+        }
+    };
+    (stop, running.instructions_done())
+}
+
+fn is_in_one_word(address: u64, bytes: usize) -> bool {
+    address as usize % 8 + bytes <= 8
+}
+
+impl<P: OutOfOrder> Running<'_, P> {
+    /// If the trap takes any time, it waits for all earlier instructions, and all later ones for it.
+    async fn carry_out_in_order(
+        &mut self,
+        pipeline: &mut Pipeline,
+        trap: Trap,
+        pc: u64,
+    ) -> Option<Stop> {
+        let (began_ps, is_instruction) =
+            (self.processor.now_ps(), !matches!(trap, Trap::Paused | Trap::NoCode));
+        if is_instruction {
+            self.processor.order_loads();
+            pipeline.complete(0);
+        }
+        let stop = self.carry_out(trap, pc).await;
+        if self.processor.now_ps() > began_ps {
+            pipeline.stall_until(self.processor.now_ps());
+        }
+        stop
+    }
+
+    /// Does a load that has missed, and starts the later ones in the window that do not depend on it.
+    async fn load_with_others(
+        &mut self,
+        pipeline: &mut Pipeline,
+        address: u64,
+        lines: &mut Vec<u64>,
+    ) {
+        let Some(first) = self.translate(address, READ).await else { return };
+        lines.clear();
+        lines.push(first - first % 8);
+        {
+            let Process { threads, code, space, .. } = &mut *self.process.borrow_mut();
+            threads.get(self.id).hart.run_ahead(code, pipeline, |address, bytes| {
+                let address = space.table.translate(address, READ)?;
+                let value =
+                    is_in_one_word(address, bytes).then(|| self.processor.peek(address, bytes))?;
+                let is_new = || lines.iter().all(|line| line / LINE_BYTES != address / LINE_BYTES);
+                if value.is_none() && lines.len() < LINES_MAX && is_new() {
+                    lines.push(address - address % 8);
+                }
+                value
+            });
+        }
+        let (word, ready_ps) = self.processor.read_lines(lines, pipeline.held().start_ps()).await;
+        pipeline.complete(ready_ps);
+        self.complete(word >> (first % 8 * 8));
+    }
+
+    /// Stalls the front end for the lines of code that it missed. Hardware would stall before their
+    /// instructions and not after them, for the same time.
+    async fn fetch_code(&mut self, pipeline: &mut Pipeline) {
+        let missing = std::mem::take(pipeline.missing_code());
+        let translate = |&address: &u64| self.process.borrow_mut().translate(address, READ).ok();
+        let lines: Vec<u64> = missing.iter().filter_map(translate).collect();
+        let ready_ps = self.processor.fetch_code(&lines, pipeline.dispatched_ps()).await;
+        pipeline.stall_until(ready_ps);
+        self.processor.waited(&self.process.borrow(), missing[missing.len() - 1], Some(missing[0]));
+    }
+}

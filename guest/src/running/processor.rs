@@ -1,0 +1,85 @@
+//! What a thread runs on.
+
+use gutenberg_riscv::Issue;
+
+use crate::process::Process;
+
+/// A core and the memory behind it.
+///
+/// Addresses are those of the processor's memory, in which a program's pages lie in the order of
+/// their first use. No access crosses a page. A word holds its least significant byte first.
+pub(crate) trait Processor {
+    /// The bytes at `address` as a number, and when the core has them, if the caller need not wait.
+    /// Higher bytes of the number are ignored.
+    fn load_at_once<const BYTES: usize>(
+        &mut self,
+        address: u64,
+        issue: Issue,
+    ) -> Option<(u64, u64)>;
+
+    /// Stores the low bytes of `value`, if that can be done without waiting.
+    fn store_at_once<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool;
+
+    /// So many instructions from `pc` on have run, and a pipeline has committed them at this time.
+    /// Returns false to be [paused](Self::pause).
+    fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool;
+
+    /// The kernel has run so many instructions for the one at `pc`.
+    fn charge(&mut self, pc: u64, instructions: u64);
+
+    /// Does whatever made [`retire`](Self::retire) ask for a pause.
+    async fn pause(&mut self);
+
+    /// Fills `bytes`.
+    async fn read(&mut self, address: u64, bytes: &mut [u8]);
+
+    /// Writes `bytes`. Other processors see them after the next release at the latest.
+    async fn write(&mut self, address: u64, bytes: &[u8]);
+
+    /// Returns once every other processor would see this one's writes.
+    async fn release(&mut self);
+
+    /// Releases, and then gets the line of this aligned word ready for an atomic operation.
+    async fn claim(&mut self, _address: u64) {
+        self.release().await;
+    }
+
+    /// Releases, then swaps the aligned word if it equals `expected`. Returns the word that it found.
+    async fn compare_and_swap(&mut self, address: u64, expected: u64, new: u64) -> u64;
+
+    /// Releases, reads the aligned word, which may be written, and reserves it in place of any other.
+    async fn load_reserved(&mut self, address: u64) -> u64;
+
+    /// Releases, and stores the low `bytes` of `value` if no other processor has written the word
+    /// around `address` since the caller reserved it. Returns whether it did.
+    async fn store_conditional(&mut self, address: u64, bytes: usize, value: u64) -> bool;
+
+    /// The time since the program started.
+    fn now_ns(&self) -> u64;
+
+    /// A system call has ended, and may have let other threads run.
+    fn called(&mut self, _process: &Process) {}
+
+    /// The instruction at `pc` has done all that it had to wait for. If that was an access to one
+    /// of the program's addresses, `address` is it.
+    fn waited(&mut self, _process: &Process, _pc: u64, _address: Option<u64>) {}
+
+    /// No later load may return a value that was read before now.
+    fn order_loads(&mut self) {}
+}
+
+/// A processor whose loads overlap, and whose time comes from a pipeline.
+pub(crate) trait OutOfOrder: Processor {
+    /// The core's clock, which is the pipeline's too.
+    fn now_ps(&self) -> u64;
+
+    /// What a load within one word would return if it hit. The program does not see it.
+    fn peek(&mut self, address: u64, bytes: usize) -> Option<u64>;
+
+    /// Reads the lines of all these addresses together, from `start_ps` on, so that loads of them
+    /// need not wait. Returns the word at the first address, and when the core has it.
+    async fn read_lines(&mut self, addresses: &[u64], start_ps: u64) -> (u64, u64);
+
+    /// Fetches these lines of code from `start_ps` on, and returns when the core has them.
+    async fn fetch_code(&mut self, addresses: &[u64], start_ps: u64) -> u64;
+}

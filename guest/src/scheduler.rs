@@ -1,0 +1,127 @@
+//! Decides which thread a core runs, when an idle core must wake, and whether all is deadlocked.
+//!
+//! It neither runs nor waits. Its drivers do that: `untimed` as one core whose clock can jump, and
+//! `timed` on each of the machine's cores.
+//!
+//! A thread that serves a request keeps its core, even while it waits. Any other thread of a
+//! service takes turns with such a thread on whichever core finds it ready, as it would on a Linux
+//! whose every core has a server pinned to it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::process::Process;
+use crate::process::threads::{Readiness, ThreadId};
+
+/// What a core has to do next, unless another core changes that first.
+pub(crate) enum Next {
+    /// Run a thread from this time on, which is now or later.
+    Run { id: ThreadId, at_ns: u64 },
+    /// Ask again when a timer is due.
+    Timer { at_ns: u64 },
+    /// A timer has gone off: [wake the cores](Scheduler::cores_to_wake) that need it, and ask again.
+    Rang,
+    /// Wait for another core, or for a request.
+    Nothing,
+    /// Stop the program for this reason, since no thread can ever run again. This one says most.
+    Deadlock(ThreadId, String),
+    /// The program has ended.
+    Ended,
+}
+
+/// By default any core may run any thread, and requests come from outside.
+#[derive(Default)]
+pub(crate) struct Scheduler {
+    /// The cores of a program that is on its own. Its threads are dealt out to them in turn, for good.
+    dealt_to: Vec<usize>,
+    /// The threads that a core holds.
+    held: BTreeMap<ThreadId, usize>,
+    /// Each idle core, and when it will wake by itself.
+    parked: BTreeMap<usize, u64>,
+    /// The cores with a request that no thread is free to serve.
+    pub lacking_threads: BTreeSet<usize>,
+}
+
+impl Scheduler {
+    pub fn dealing_to(cores: Vec<usize>) -> Self {
+        Self { dealt_to: cores, ..Self::default() }
+    }
+
+    /// The only core that may run a thread, if not any may.
+    fn core_of(&self, id: ThreadId) -> Option<usize> {
+        match self.dealt_to.len() {
+            0 => self.held.get(&id).copied(),
+            cores => Some(self.dealt_to[id.0 % cores]),
+        }
+    }
+
+    pub fn hold(&mut self, id: ThreadId, core: usize) {
+        self.held.insert(id, core);
+    }
+
+    pub fn let_go(&mut self, id: ThreadId) {
+        self.held.remove(&id);
+    }
+
+    /// The threads that can run at some known time, each with that time and its only core.
+    fn ready(&self, process: &Process) -> impl Iterator<Item = (ThreadId, u64, Option<usize>)> {
+        process.threads.iter().filter_map(|(id, thread)| match thread.readiness {
+            Readiness::At(ready_ns) => Some((id, ready_ns, self.core_of(id))),
+            Readiness::Blocked | Readiness::Hosted => None,
+        })
+    }
+
+    /// Of the threads that `core` can run, the one after `last` in turn, or else whatever is due first.
+    pub fn next(&self, process: &mut Process, core: usize, last: ThreadId, now_ns: u64) -> Next {
+        if process.ending.is_some() {
+            return Next::Ended;
+        }
+        if process.ring_alarm(now_ns) {
+            return Next::Rang;
+        }
+        let own = self.ready(process).filter(|&(.., only)| only.is_none_or(|only| only == core));
+        let first = own.map(|(id, ready_ns, _)| (ready_ns.max(now_ns), id <= last, id)).min();
+        match (first, process.alarm_ns()) {
+            (Some((at_ns, _, id)), alarm_ns) if alarm_ns.is_none_or(|due_ns| at_ns <= due_ns) => {
+                Next::Run { id, at_ns }
+            }
+            (_, Some(at_ns)) => Next::Timer { at_ns },
+            // A request may yet come and free the others, so only `limits.wait` stops a service.
+            _ if self.dealt_to.is_empty() || self.ready(process).next().is_some() => Next::Nothing,
+            _ => deadlock(process),
+        }
+    }
+
+    pub fn park(&mut self, core: usize, until_ns: u64) {
+        self.parked.insert(core, until_ns);
+    }
+
+    pub fn unpark(&mut self, core: usize) {
+        self.parked.remove(&core);
+    }
+
+    /// The idle cores that would sleep past the time at which they have something to do.
+    pub fn cores_to_wake(&mut self, process: &Process) -> Vec<usize> {
+        let mut cores: Vec<usize> = Vec::new();
+        if process.ending.is_some() {
+            cores.extend(self.parked.keys());
+        } else if !self.parked.is_empty() {
+            for (_, ready_ns, only) in self.ready(process) {
+                let core = only.or_else(|| self.parked.keys().next().copied());
+                cores.extend(core.filter(|core| {
+                    self.parked.get(core).is_some_and(|&until_ns| until_ns > ready_ns)
+                }));
+            }
+        }
+        cores.retain(|core| self.parked.remove(core).is_some());
+        cores
+    }
+}
+
+fn deadlock(process: &Process) -> Next {
+    let blocked = || process.threads.iter().filter(|(_, it)| it.readiness == Readiness::Blocked);
+    // The first thread usually only waits for the others.
+    let id = blocked().last().map_or(ThreadId(0), |(id, _)| id);
+    let (count, awaited) = (blocked().count(), process.describe_wait(id));
+    let what = format!("a deadlock: every thread waits ({count} of them), the last for {awaited}");
+    Next::Deadlock(id, what)
+}

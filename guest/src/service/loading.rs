@@ -1,0 +1,169 @@
+//! Runs a service's `main` untimed, until its threads wait for requests.
+
+use std::io::Write;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use gutenberg_workloads::WorkloadError;
+
+use crate::host_calls::{Host, HostCall};
+use crate::process::Process;
+use crate::process::console::{Console, Stream};
+use crate::process::ending::Ending;
+use crate::process::threads::ThreadId;
+use crate::spec::ProgramSpec;
+use crate::untimed::plain::PlainMachine;
+use crate::untimed::{Event, Untimed};
+
+const WHEN: &str = " while it loaded";
+/// The latest programs that are kept. A sweep may have several services, or several sizes under way.
+const KEPT_MAX: usize = 4;
+
+/// A service's own output is no part of the result, so all of it goes to standard error.
+struct ToStandardError;
+
+impl Console for ToStandardError {
+    fn write(&self, _: Stream, bytes: &[u8]) -> bool {
+        // A run goes on even if nobody reads this.
+        let _ = std::io::stderr().write_all(bytes);
+        true
+    }
+
+    fn warn(&self, text: &str) {
+        self.write(
+            Stream::Error,
+            format!("warning: {}\n", gutenberg_input::printable(text)).as_bytes(),
+        );
+    }
+}
+
+/// A service that has loaded its data, and has not yet started a thread for each core.
+#[derive(Clone)]
+struct Snapshot {
+    state: (Process, PlainMachine),
+    host: Host,
+    client: Option<(Process, PlainMachine)>,
+    /// The thread that has asked how many cores there are.
+    asker: Option<ThreadId>,
+}
+
+/// A service whose threads wait for requests.
+pub(super) struct Loaded {
+    pub guest: Untimed,
+    pub host: Host,
+    /// The copy of it that makes its requests, if it has its own generator.
+    pub client: Option<Untimed>,
+}
+
+/// The first part of a loading, and the cores of the machine that it was made for.
+type Slot = Arc<OnceLock<(u64, Result<Snapshot, WorkloadError>)>>;
+
+/// A program, and the machine's cores if its loading depends on them.
+type Key = (ProgramSpec, Option<u64>);
+
+/// Real programs that have loaded their data, for whoever runs many scenarios. Clones share it.
+#[derive(Clone, Default)]
+pub struct LoadedPrograms(Arc<Mutex<Vec<(Key, Slot)>>>);
+
+impl LoadedPrograms {
+    fn slot_of(&self, key: Key) -> Slot {
+        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let found =
+            kept.iter().position(|(other, _)| *other == key).map(|position| kept.remove(position));
+        let (key, slot) = found.unwrap_or_else(|| (key, Slot::default()));
+        kept.insert(0, (key, Arc::clone(&slot)));
+        kept.truncate(KEPT_MAX);
+        slot
+    }
+
+    /// One loading serves every machine, unless the program has asked how many processors there are.
+    fn snapshot(
+        &self,
+        spec: &ProgramSpec,
+        keys: u64,
+        cores: u64,
+    ) -> Result<Snapshot, WorkloadError> {
+        let kept_under = |key| {
+            let slot = self.slot_of((spec.clone(), key));
+            slot.get_or_init(|| (cores, start(spec, keys, cores))).clone()
+        };
+        let (made_for, mut snapshot) = kept_under(None);
+        if made_for == cores || snapshot.as_mut().is_ok_and(|it| it.move_to_machine(cores)) {
+            return snapshot;
+        }
+        drop(snapshot);
+        kept_under(Some(cores)).1
+    }
+}
+
+impl Snapshot {
+    fn move_to_machine(&mut self, cores: u64) -> bool {
+        self.host.cores = cores;
+        let mut states = std::iter::once(&mut self.state).chain(&mut self.client);
+        states.all(|(process, _)| process.processors.set(cores))
+    }
+}
+
+pub(super) fn load(
+    spec: &ProgramSpec,
+    kept: Option<&LoadedPrograms>,
+    keys: u64,
+    cores: usize,
+) -> Result<Loaded, WorkloadError> {
+    let (spec, cores) = (spec.for_loading(keys), cores as u64);
+    let mut snapshot = match kept {
+        Some(kept) => kept.snapshot(&spec, keys, cores),
+        None => start(&spec, keys, cores),
+    }?;
+    if let Some(asker) = snapshot.asker.take() {
+        snapshot.state.0.answer(asker, cores);
+    }
+    let Snapshot { state, host, client, .. } = advance(snapshot, &spec, false)?;
+    Ok(Loaded { guest: Untimed::new(state), host, client: client.map(Untimed::new) })
+}
+
+/// Runs a service until it asks how many threads to start, or waits for requests.
+fn start(spec: &ProgramSpec, keys: u64, cores: u64) -> Result<Snapshot, WorkloadError> {
+    let guest = Untimed::launch(spec, Arc::new(ToStandardError), spec.data_seed.0, cores)?;
+    let state = (Process { takes_host_calls: true, ..guest.process.into_inner() }, guest.machine);
+    let host = Host { keys, cores, ..Host::default() };
+    advance(Snapshot { state, host, client: None, asker: None }, spec, true)
+}
+
+fn advance(
+    snapshot: Snapshot,
+    spec: &ProgramSpec,
+    stops_at_cores: bool,
+) -> Result<Snapshot, WorkloadError> {
+    let Snapshot { state, mut host, mut client, mut asker } = snapshot;
+    let mut guest = Untimed::new(state);
+    let is_ready = |host: &Host| {
+        host.expected_threads.is_some_and(|threads| host.receivers.len() as u64 >= threads.max(1))
+    };
+    while asker.is_none() && !is_ready(&host) {
+        match guest.run(None, WHEN)? {
+            Event::Asked(id, HostCall::Cores) if stops_at_cores => asker = Some(id),
+            Event::Asked(id, HostCall::ForkClient) if client.is_none() => {
+                let mut copy = guest.process.borrow().clone();
+                copy.keep_only(id);
+                copy.answer(id, 1);
+                client = Some((copy, guest.machine.clone()));
+                guest.process.borrow_mut().answer(id, 0);
+            }
+            Event::Asked(id, call) => {
+                let (address, bytes) = call.text();
+                let text = guest.read(address, bytes);
+                host.take(&mut guest.process.borrow_mut(), id, call, text, None);
+            }
+            Event::Exited(0) => {
+                let advice = "`gutenberg exec` runs a program that is no service";
+                let message = format!(
+                    "file: {} ended without calling gutenberg_serve; {advice}",
+                    spec.file.display()
+                );
+                return Err(WorkloadError::Input(message));
+            }
+            Event::Exited(status) => return Err(Ending::Exit(status).failure(WHEN)),
+        }
+    }
+    Ok(Snapshot { state: (guest.process.into_inner(), guest.machine), host, client, asker })
+}

@@ -1,0 +1,256 @@
+//! The settings of a real program.
+
+pub(crate) mod limits;
+mod source;
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use gutenberg_input::{Count, Number, Share, Size, suggest};
+use gutenberg_protocol::LINE_BYTES;
+use gutenberg_workloads::{TraceSpec, TraceSummaries, WorkloadError};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use self::limits::ProgramLimits;
+use self::source::Source;
+use crate::executable::Executable;
+
+const BUILT_IN: [(&str, &[u8]); 3] = [
+    ("builtin:kv", include_bytes!("../programs/kv.elf")),
+    ("builtin:invariants", include_bytes!("../programs/invariants.elf")),
+    ("builtin:validate", include_bytes!("../programs/validate.elf")),
+];
+const EXECUTABLE_BYTES_MAX: u64 = 1 << 30;
+
+/// A real program: a static RV64GC executable that calls `gutenberg_serve`.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ProgramSpec {
+    /// The executable, or `builtin:kv` for the example service.
+    pub file: PathBuf,
+    /// Its arguments.
+    #[serde(default)]
+    pub args: Vec<Word>,
+    /// Its whole environment.
+    #[serde(default)]
+    pub env: BTreeMap<String, Word>,
+    /// The only files of the host that it can see. What it writes stays in memory.
+    #[serde(default)]
+    pub files: Vec<GuestFile>,
+    /// What `gutenberg_keys` returns, up to 100 million: by default 100,000, or a YCSB file's records.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub keys: Option<Count>,
+    /// Operations in one request, up to 65,536.
+    #[serde(default = "one")]
+    pub ops_per_request: Count,
+    /// The share of operations that write.
+    #[serde(default = "half")]
+    pub write_share: Share,
+    /// The exponent of key popularity, from 0 (uniform) to 3.
+    #[serde(default = "usual_skew")]
+    pub zipf: Number,
+    /// The share of a request's other keys that are drawn from the 128 keys around its first.
+    #[serde(default)]
+    pub affinity: Share,
+    /// The `size` of every operation.
+    #[serde(default = "one_line")]
+    pub value_size: Size,
+    /// A YCSB workload file that the requests come from instead.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ycsb: Option<PathBuf>,
+    /// A key-value trace that the requests come from instead, with the keys of kind `trace`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub trace: Option<TraceSpec>,
+    /// The source of its random bytes while it loads, so that runs with any seed start from the same data.
+    #[serde(default = "one")]
+    pub data_seed: Count,
+    /// How much it may take before it is stopped.
+    #[serde(default)]
+    pub limits: ProgramLimits,
+}
+
+/// An argument, or the value of a variable.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, expecting = "expected a whole number or text; put anything else in quotes")]
+#[non_exhaustive]
+pub enum Word {
+    /// Written in decimal.
+    Number(i64),
+    /// Passed as it is.
+    Text(String),
+}
+
+impl fmt::Display for Word {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Number(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+/// A file of the host that a program can read a copy of.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(untagged, deny_unknown_fields, expecting = "expected a path, or the keys `file` and `as`")]
+#[non_exhaustive]
+pub enum GuestFile {
+    /// The program finds it under the same path.
+    Same(PathBuf),
+    /// The program finds it under another.
+    Renamed {
+        /// The path on the host.
+        file: PathBuf,
+        /// The path that the program opens.
+        #[serde(rename = "as")]
+        guest_path: PathBuf,
+    },
+}
+
+impl GuestFile {
+    /// On the host, and for the program.
+    fn paths(&self) -> (&Path, &Path) {
+        match self {
+            Self::Same(path) => (path, path),
+            Self::Renamed { file, guest_path } => (file, guest_path),
+        }
+    }
+}
+
+fn one() -> Count {
+    Count(1)
+}
+
+fn half() -> Share {
+    Share(0.5)
+}
+
+fn usual_skew() -> Number {
+    Number(0.8)
+}
+
+fn one_line() -> Size {
+    Size { bytes: LINE_BYTES }
+}
+
+/// The length of a regular file of at most so many bytes.
+fn length_of(key: &str, path: &Path, most_bytes: u64) -> Result<u64, WorkloadError> {
+    let most = Size { bytes: most_bytes };
+    match path.metadata() {
+        Ok(file) if !file.is_file() => Err("expected a regular file".into()),
+        Ok(file) if file.len() > most_bytes => Err(format!("expected at most {most}")),
+        found => found.map(|file| file.len()).map_err(|error| error.to_string()),
+    }
+    .map_err(|reason| WorkloadError::Input(format!("{key}: {}: {reason}", path.display())))
+}
+
+fn read(key: &str, path: &Path, most_bytes: u64) -> Result<Vec<u8>, WorkloadError> {
+    let mut bytes = Vec::with_capacity(length_of(key, path, most_bytes)? as usize);
+    let read =
+        std::fs::File::open(path).and_then(|file| file.take(most_bytes).read_to_end(&mut bytes));
+    read.map_err(|error| WorkloadError::Input(format!("{key}: {}: {error}", path.display())))?;
+    Ok(bytes)
+}
+
+impl ProgramSpec {
+    /// The program in `file`, with every other setting at its default.
+    pub fn new(file: impl Into<PathBuf>) -> Self {
+        Self {
+            file: file.into(),
+            args: Vec::new(),
+            env: BTreeMap::new(),
+            files: Vec::new(),
+            keys: None,
+            ops_per_request: one(),
+            write_share: half(),
+            zipf: usual_skew(),
+            affinity: Share(0.0),
+            value_size: one_line(),
+            ycsb: None,
+            trace: None,
+            data_seed: one(),
+            limits: ProgramLimits::default(),
+        }
+    }
+
+    fn built_in_name(&self) -> Option<&str> {
+        self.file.to_str().filter(|name| name.starts_with("builtin:"))
+    }
+
+    /// Makes every relative path start from `base`.
+    pub fn resolve_paths(&mut self, base: &Path) {
+        if self.built_in_name().is_none() {
+            self.file = base.join(&self.file);
+        }
+        for file in &mut self.files {
+            let (host_path, guest_path) = file.paths();
+            *file =
+                GuestFile::Renamed { file: base.join(host_path), guest_path: guest_path.into() };
+        }
+        let sources =
+            self.ycsb.iter_mut().chain(self.trace.iter_mut().map(|trace| &mut trace.file));
+        sources.for_each(|path| *path = base.join(&*path));
+    }
+
+    /// The files whose contents decide what it does.
+    pub fn host_files(&self) -> Vec<PathBuf> {
+        let mut paths = match self.source() {
+            Source::Drawn(_) => Vec::new(),
+            Source::Ycsb(ycsb) => ycsb.files(),
+            Source::Trace(trace) => vec![trace.file],
+        };
+        paths.extend(self.built_in_name().is_none().then(|| self.file.clone()));
+        paths.extend(self.files.iter().map(|file| file.paths().0.into()));
+        paths
+    }
+
+    /// Checks the settings and the files. Returns the bytes that it starts with, which say nothing
+    /// of what it will allocate, and how many requests there are, if they run out.
+    pub fn measure(&self, known: &TraceSummaries) -> Result<(u64, Option<u64>), WorkloadError> {
+        let requests = self.count_requests(known)?;
+        self.limits.validate()?;
+        let mut bytes = self.executable()?.memory_bytes();
+        for (position, file) in self.files.iter().enumerate() {
+            bytes +=
+                length_of(&format!("files.{position}"), file.paths().0, self.limits.memory.bytes)?;
+        }
+        Ok((bytes, requests))
+    }
+
+    /// Only the settings that decide what its loading does, given the number of keys.
+    pub(crate) fn for_loading(&self, keys: u64) -> Self {
+        let Self { file, args, env, files, data_seed, limits, .. } = self.clone();
+        Self { args, env, files, data_seed, limits, keys: Some(Count(keys)), ..Self::new(file) }
+    }
+
+    pub(crate) fn executable(&self) -> Result<Executable, WorkloadError> {
+        let bytes = match self.built_in_name() {
+            None => read("file", &self.file, EXECUTABLE_BYTES_MAX)?,
+            Some(name) => BUILT_IN
+                .iter()
+                .find(|it| it.0 == name)
+                .map(|it| it.1.to_vec())
+                .ok_or_else(|| {
+                    let likely = suggest(name, BUILT_IN.map(|it| it.0)).unwrap_or(BUILT_IN[0].0);
+                    WorkloadError::Input(format!(
+                        "file: there is no program {name}; did you mean {likely}?"
+                    ))
+                })?,
+        };
+        Executable::parse(bytes).map_err(|reason| {
+            WorkloadError::Input(format!("file: {}: {reason}", self.file.display()))
+        })
+    }
+
+    /// The path and the contents of each file that it can see.
+    pub(crate) fn read_files(&self) -> Result<Vec<(&Path, Vec<u8>)>, WorkloadError> {
+        let paths = self.files.iter().map(GuestFile::paths).enumerate();
+        let files = paths.map(|(position, (host, guest))| {
+            Ok((guest, read(&format!("files.{position}"), host, self.limits.memory.bytes)?))
+        });
+        files.collect()
+    }
+}

@@ -1,0 +1,198 @@
+//! Runs a program's threads on the machine's cores, each of which takes its own turns.
+
+mod processor;
+mod profiler;
+pub(crate) mod touches;
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use gutenberg_riscv::Pipeline;
+use gutenberg_workloads::{Address, ProgramProfile};
+
+use self::profiler::{FunctionCost, Functions, Picoseconds, Profiler};
+use self::touches::Touches;
+use crate::guest_core::GuestCore;
+use crate::host_calls::{Host, HostCall};
+use crate::process::Process;
+use crate::process::threads::ThreadId;
+use crate::running::pipelined::run_thread_timed;
+use crate::running::processor::Processor;
+use crate::running::transfer::copy_from_guest;
+use crate::running::{Stop, crash};
+use crate::scheduler::{Next, Scheduler};
+
+/// An idle core looks around at least this often. A timer that was overtaken keeps a run going
+/// until it is due, so none is long.
+const PARK_NS_MAX: u64 = 200_000;
+
+/// What a core has done with its turn.
+pub(crate) enum Turn {
+    /// It ran this thread for so many instructions.
+    Ran(ThreadId, Stop, u64),
+    /// It had nothing to run, and has idled for about so long.
+    Idled { duration_ns: u64 },
+    /// The program has ended.
+    Ended,
+}
+
+/// All that the cores which run one program share.
+pub(crate) struct Shared {
+    pub process: RefCell<Process>,
+    pub host: RefCell<Host>,
+    pub scheduler: RefCell<Scheduler>,
+    /// By core. One is taken out while it runs a thread.
+    pipelines: RefCell<BTreeMap<usize, Box<Pipeline>>>,
+    pub profiler: Profiler,
+    /// Where the program's memory starts in the machine's.
+    pub base: Address,
+    /// What the program's clock showed when the machine's started.
+    pub start_ns: u64,
+}
+
+impl Shared {
+    pub fn new(
+        (process, start_ns, base): (Process, u64, Address),
+        host: Host,
+        scheduler: Scheduler,
+    ) -> Self {
+        let profiler = Profiler::new(&process.executable);
+        Self {
+            process: process.into(),
+            host: host.into(),
+            scheduler: scheduler.into(),
+            pipelines: RefCell::default(),
+            profiler,
+            base,
+            start_ns,
+        }
+    }
+
+    /// Where the program's time went. `moves_of` takes an address of the machine.
+    pub fn profile(&self, moves_of: &dyn Fn(Address) -> u64) -> ProgramProfile {
+        let (process, host) = (self.process.borrow(), self.host.borrow());
+        self.profiler.report(&process, &host.names, &|address| moves_of(self.base + address))
+    }
+}
+
+/// One core, while it runs one request.
+pub(crate) struct Timed<'a, M> {
+    pub memory: &'a mut M,
+    pub shared: &'a Shared,
+    base: Address,
+    pub functions: Functions<'a>,
+    /// The last function to run that is not the runtime's plumbing.
+    pub caller: &'a FunctionCost,
+    /// The core's time that has been booked to functions.
+    booked_ps: Picoseconds,
+    pub instructions: u64,
+    /// The position of the function that runs, and the instructions that were booked before it.
+    running: (u32, u64),
+    pub touches: Option<Box<Touches>>,
+}
+
+impl<'a, M: GuestCore> Timed<'a, M> {
+    pub fn new(memory: &'a mut M, shared: &'a Shared) -> Self {
+        let (functions, requests) =
+            (shared.profiler.functions(memory.is_measured()), &shared.profiler.measured_requests);
+        requests.update(|count| count + u64::from(memory.is_measured()));
+        let booked_ps = memory.time_spent_ps().to_array();
+        Self {
+            memory,
+            shared,
+            base: shared.base,
+            functions,
+            caller: functions.idle(),
+            booked_ps,
+            instructions: 0,
+            running: (0, 0),
+            touches: None,
+        }
+    }
+
+    /// Runs the thread that comes after `last`, or idles. `own` is the thread that the core holds.
+    pub async fn take_turn(&mut self, last: ThreadId, own: Option<ThreadId>) -> Turn {
+        let (shared, core, now_ns) = (self.shared, self.memory.core_index(), self.now_ns());
+        let id = loop {
+            let next = shared.scheduler.borrow().next(
+                &mut shared.process.borrow_mut(),
+                core,
+                last,
+                now_ns,
+            );
+            match next {
+                Next::Run { id, at_ns } if at_ns == now_ns => break id,
+                Next::Run { at_ns, .. } | Next::Timer { at_ns } => {
+                    return self.idle(at_ns, own).await;
+                }
+                Next::Nothing => return self.idle(u64::MAX, own).await,
+                Next::Rang => self.wake_cores(&shared.process.borrow()),
+                Next::Deadlock(id, what) => self.crash(id, what).await,
+                Next::Ended => {
+                    self.wake_cores(&shared.process.borrow());
+                    return Turn::Ended;
+                }
+            }
+        };
+        shared.scheduler.borrow_mut().hold(id, core);
+        let caller = self.caller;
+        let kept = shared.pipelines.borrow_mut().remove(&core);
+        let mut pipeline =
+            kept.unwrap_or_else(|| Box::new(Pipeline::new(self.memory.core_model())));
+        let (stop, instructions) = run_thread_timed(&shared.process, id, self, &mut pipeline).await;
+        shared.pipelines.borrow_mut().insert(core, pipeline);
+        if own != Some(id) {
+            // It may go on at another core, which must see its writes.
+            self.release().await;
+            shared.scheduler.borrow_mut().let_go(id);
+        }
+        if let Stop::HostCall(call) = stop {
+            self.take_host_call(id, call).await;
+        }
+        self.book_to_caller(None);
+        if own.is_some_and(|own| own != id) {
+            self.caller = caller;
+        } else if stop == Stop::Exited {
+            self.caller = self.functions.idle();
+        }
+        Turn::Ran(id, stop, instructions)
+    }
+
+    fn wake_cores(&mut self, process: &Process) {
+        for core in self.shared.scheduler.borrow_mut().cores_to_wake(process) {
+            self.memory.unpark(core);
+        }
+    }
+
+    async fn idle(&mut self, until_ns: u64, own: Option<ThreadId>) -> Turn {
+        let (shared, core, began_ns) = (self.shared, self.memory.core_index(), self.now_ns());
+        let until_ns = until_ns.min(began_ns + PARK_NS_MAX);
+        let futex = own.and_then(|own| shared.process.borrow().awaited_futex(own));
+        shared.scheduler.borrow_mut().park(core, until_ns);
+        self.memory.park(until_ns - began_ns).await;
+        shared.scheduler.borrow_mut().unpark(core);
+        self.book_to_caller(futex);
+        // A memory without a clock must still reach the limit on waits.
+        Turn::Idled { duration_ns: (self.now_ns() - began_ns).max(100) }
+    }
+
+    async fn take_host_call(&mut self, id: ThreadId, call: HostCall) {
+        let (shared, (address, bytes)) = (self.shared, call.text());
+        let text = copy_from_guest(&shared.process, self, address, bytes).await;
+        let is_free = matches!(call, HostCall::Receive { .. });
+        if is_free {
+            self.release().await;
+            shared.scheduler.borrow_mut().let_go(id);
+        }
+        let core = Some(self.memory.core_index());
+        shared.host.borrow_mut().take(&mut shared.process.borrow_mut(), id, call, text, core);
+        if is_free && let Some(core) = shared.scheduler.borrow_mut().lacking_threads.pop_first() {
+            self.memory.unpark(core);
+        }
+    }
+
+    /// Stops the program. The next turn of every core finds that it has ended.
+    pub async fn crash(&mut self, id: ThreadId, what: String) {
+        Box::pin(crash(&self.shared.process, id, self, what)).await;
+    }
+}

@@ -1,0 +1,234 @@
+//! A core of the machine, as a processor for a program's threads.
+
+use gutenberg_protocol::PAGE_BYTES;
+use gutenberg_riscv::Issue;
+use gutenberg_workloads::{Address, WORD_BYTES};
+use smallvec::SmallVec;
+
+use super::Timed;
+use super::profiler::{FunctionCost, Picoseconds};
+use crate::guest_core::GuestCore;
+use crate::process::Process;
+use crate::running::processor::{OutOfOrder, Processor};
+
+const WORD: usize = WORD_BYTES as usize;
+
+/// The bits that stand for so many `bytes` of a word, from `position` on.
+#[inline(always)]
+fn mask_of(position: usize, bytes: usize) -> u8 {
+    u8::MAX >> (WORD - bytes) << position
+}
+
+impl<M: GuestCore> Timed<'_, M> {
+    /// Books the time since the last booking to the function that asked for what the runtime did.
+    pub fn book_to_caller(&mut self, address: Option<u64>) {
+        self.book_running();
+        self.book(&self.shared.process.borrow(), self.caller, address);
+    }
+
+    #[inline]
+    fn book(&mut self, process: &Process, function: &FunctionCost, address: Option<u64>) {
+        let spent_ps = self.memory.time_spent_ps().to_array();
+        let mut new_ps: Picoseconds =
+            std::array::from_fn(|cause| spent_ps[cause] - self.booked_ps[cause]);
+        self.booked_ps = spent_ps;
+        function.time_ps.iter().zip(new_ps).for_each(|(sum, new)| sum.update(|sum| sum + new));
+        new_ps[0] = 0;
+        if let Some(address) = address.filter(|_| new_ps != [0; _] && self.memory.is_measured()) {
+            self.shared.profiler.book_data(
+                process,
+                &self.shared.host.borrow().names,
+                address,
+                new_ps,
+            );
+        }
+    }
+
+    /// Counts instructions that the core is about to spend its time on. Most blocks lie in the same
+    /// function as the last, so they are booked together.
+    #[inline(always)]
+    fn count(&mut self, pc: u64, instructions: u64) {
+        let function = self.functions.position_at(pc);
+        if function != self.running.0 {
+            self.book_running();
+            self.running.0 = function;
+        }
+        self.instructions += instructions;
+    }
+
+    #[inline(never)]
+    fn book_running(&mut self) {
+        let (position, booked_instructions) = self.running;
+        if self.instructions == booked_instructions {
+            return;
+        }
+        let (function, running_ps) =
+            (self.functions.nth(position), self.memory.time_spent_ps().running);
+        function.instructions.update(|sum| sum + self.instructions - booked_instructions);
+        function.time_ps[0].update(|sum| sum + running_ps - self.booked_ps[0]);
+        (self.booked_ps[0], self.running.1) = (running_ps, self.instructions);
+        if !function.is_plumbing {
+            self.caller = function;
+        }
+    }
+
+    fn in_machine(&self, addresses: &[u64]) -> SmallVec<[Address; 16]> {
+        addresses.iter().map(|address| self.base + address).collect()
+    }
+
+    #[inline(always)]
+    fn touch(&mut self, address: u64) {
+        if let Some(touches) = &mut self.touches {
+            touches.note(address, self.instructions);
+        }
+    }
+}
+
+impl<M: GuestCore> Processor for Timed<'_, M> {
+    #[inline(always)]
+    fn load_at_once<const BYTES: usize>(
+        &mut self,
+        address: u64,
+        issue: Issue,
+    ) -> Option<(u64, u64)> {
+        let position = address % WORD_BYTES;
+        if position as usize + BYTES > WORD {
+            return None;
+        }
+        self.touch(address);
+        let mask = mask_of(position as usize, BYTES);
+        let (word, ready_ps) =
+            self.memory.load_at_once(self.base + address - position, mask, issue)?;
+        Some((word >> (8 * position), ready_ps))
+    }
+
+    #[inline(always)]
+    fn store_at_once<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool {
+        let position = address % WORD_BYTES;
+        self.touch(address);
+        position as usize + BYTES <= WORD && {
+            let mask = mask_of(position as usize, BYTES);
+            self.memory.store_at_once(self.base + address - position, value << (8 * position), mask)
+        }
+    }
+
+    #[inline(always)]
+    fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool {
+        self.count(pc, instructions);
+        self.memory.retire(instructions, committed_ps);
+        !self.memory.should_pause()
+    }
+
+    fn charge(&mut self, pc: u64, instructions: u64) {
+        self.count(pc, instructions);
+        self.memory.compute(instructions);
+    }
+
+    #[inline(always)]
+    fn order_loads(&mut self) {
+        self.memory.order_loads();
+    }
+
+    async fn pause(&mut self) {
+        self.memory.pause().await;
+    }
+
+    async fn read(&mut self, address: u64, bytes: &mut [u8]) {
+        let position = address as usize % WORD;
+        let (start, count) =
+            (self.base + address - position as u64, (position + bytes.len()).div_ceil(WORD));
+        self.touch(address);
+        if count <= 2 {
+            let mut words = [0; 2];
+            self.memory.read(start, &mut words[..count]).await;
+            bytes.copy_from_slice(
+                &words.map(u64::to_le_bytes).as_flattened()[position..][..bytes.len()],
+            );
+        } else {
+            let mut words = vec![0; count.min((PAGE_BYTES / WORD_BYTES) as usize)];
+            Box::pin(self.memory.read(start, &mut words)).await;
+            let all = words.into_iter().flat_map(u64::to_le_bytes).skip(position);
+            bytes.iter_mut().zip(all).for_each(|(byte, read)| *byte = read);
+        }
+    }
+
+    async fn write(&mut self, mut address: u64, mut bytes: &[u8]) {
+        while !bytes.is_empty() {
+            let position = address as usize % WORD;
+            let (here, rest) = bytes.split_at(bytes.len().min(WORD - position));
+            let (mut word, mask) = ([0; WORD], mask_of(position, here.len()));
+            word[position..][..here.len()].copy_from_slice(here);
+            let (word_address, word) =
+                (self.base + address - position as u64, u64::from_le_bytes(word));
+            if !self.memory.store_at_once(word_address, word, mask) {
+                // The core's store buffer is full.
+                self.memory.release().await;
+                if !self.memory.store_at_once(word_address, word, mask) {
+                    Box::pin(self.memory.write_bytes(self.base + address, here)).await;
+                }
+            }
+            (address, bytes) = (address + here.len() as u64, rest);
+        }
+    }
+
+    async fn release(&mut self) {
+        self.memory.release().await;
+    }
+
+    async fn claim(&mut self, address: u64) {
+        self.memory.claim(self.base + address).await;
+    }
+
+    async fn compare_and_swap(&mut self, address: u64, expected: u64, new: u64) -> u64 {
+        self.memory.compare_and_swap(self.base + address, expected, new).await
+    }
+
+    async fn load_reserved(&mut self, address: u64) -> u64 {
+        self.touch(address);
+        self.memory.load_reserved(self.base + address).await
+    }
+
+    async fn store_conditional(&mut self, address: u64, bytes: usize, value: u64) -> bool {
+        let position = address % WORD_BYTES;
+        let (word, mask) = (value << (8 * position), mask_of(position as usize, bytes));
+        self.memory.store_conditional(self.base + address - position, word, mask).await
+    }
+
+    #[inline]
+    fn now_ns(&self) -> u64 {
+        self.shared.start_ns + self.memory.now_ps() / 1000
+    }
+
+    fn called(&mut self, process: &Process) {
+        self.wake_cores(process);
+    }
+
+    #[inline]
+    fn waited(&mut self, process: &Process, pc: u64, address: Option<u64>) {
+        self.book_running();
+        self.book(process, self.functions.at(pc), address);
+    }
+}
+
+impl<M: GuestCore> OutOfOrder for Timed<'_, M> {
+    #[inline]
+    fn now_ps(&self) -> u64 {
+        self.memory.now_ps()
+    }
+
+    #[inline]
+    fn peek(&mut self, address: u64, bytes: usize) -> Option<u64> {
+        let position = address % WORD_BYTES;
+        let mask = mask_of(position as usize, bytes);
+        Some(self.memory.peek(self.base + address - position, mask)? >> (8 * position))
+    }
+
+    async fn read_lines(&mut self, addresses: &[u64], start_ps: u64) -> (u64, u64) {
+        self.touch(addresses[0]);
+        self.memory.read_lines(&self.in_machine(addresses), start_ps).await
+    }
+
+    async fn fetch_code(&mut self, addresses: &[u64], start_ps: u64) -> u64 {
+        self.memory.fetch_code(&self.in_machine(addresses), start_ps).await
+    }
+}

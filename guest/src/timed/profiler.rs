@@ -1,0 +1,248 @@
+//! Books a program's time to its functions and its data.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use gutenberg_protocol::PAGE_BYTES;
+use gutenberg_workloads::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
+
+use crate::executable::Executable;
+use crate::host_calls::Names;
+use crate::process::Process;
+use crate::process::address_space::Area;
+
+const LISTED_MAX: usize = 30;
+
+/// By cause, as in [`TimeSpent::to_array`].
+pub(crate) type Picoseconds = [u64; 9];
+
+/// Many cores add to it, but never at once.
+#[derive(Default)]
+pub(crate) struct FunctionCost {
+    pub is_plumbing: bool,
+    pub instructions: Cell<u64>,
+    pub time_ps: [Cell<u64>; 9],
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Data {
+    Named(usize),
+    Variable(usize),
+    Area(Area),
+}
+
+pub(crate) struct Profiler {
+    executable: Arc<Executable>,
+    /// For each two bytes of code, the position of their function, or the one after the last.
+    function_at: Vec<u32>,
+    /// Those of the warm-up, and those of the measured requests. Each list ends with two that stand
+    /// for code without a symbol, and for having no thread.
+    functions: [Vec<FunctionCost>; 2],
+    data: RefCell<BTreeMap<Data, Picoseconds>>,
+    pub measured_requests: Cell<u64>,
+}
+
+/// The functions of one period.
+#[derive(Clone, Copy)]
+pub(crate) struct Functions<'a> {
+    code_start: u64,
+    function_at: &'a [u32],
+    costs: &'a [FunctionCost],
+}
+
+impl<'a> Functions<'a> {
+    #[inline(always)]
+    pub fn at(self, pc: u64) -> &'a FunctionCost {
+        self.nth(self.position_at(pc))
+    }
+
+    #[inline(always)]
+    pub fn position_at(self, pc: u64) -> u32 {
+        let position = self.function_at.get((pc.wrapping_sub(self.code_start) / 2) as usize);
+        position.copied().unwrap_or(u32::MAX)
+    }
+
+    #[inline(always)]
+    pub fn nth(self, position: u32) -> &'a FunctionCost {
+        &self.costs[(position as usize).min(self.costs.len() - 2)]
+    }
+
+    /// It stands for the time in which a core has a request, and no thread for it.
+    pub fn idle(self) -> &'a FunctionCost {
+        &self.costs[self.costs.len() - 1]
+    }
+}
+
+fn add(sum: &mut Picoseconds, more: Picoseconds) {
+    sum.iter_mut().zip(more).for_each(|(sum, more)| *sum += more);
+}
+
+/// A name's count and time.
+type Row = (String, (u64, Picoseconds));
+
+/// Adds up rows with the same name, and all but the longest under one name.
+fn longest(rows: impl Iterator<Item = Row>) -> Vec<Row> {
+    let merge = |(count, sum): &mut (u64, Picoseconds), (more, time_ps)| {
+        *count += more;
+        add(sum, time_ps);
+    };
+    let mut by_name = BTreeMap::new();
+    rows.for_each(|(name, cost)| merge(by_name.entry(name).or_default(), cost));
+    let mut rows: Vec<Row> = by_name.into_iter().collect();
+    rows.sort_by_key(|&(_, (count, time_ps))| {
+        std::cmp::Reverse((time_ps.iter().sum::<u64>(), count))
+    });
+    if rows.len() > LISTED_MAX {
+        let mut others = Default::default();
+        rows.drain(LISTED_MAX..).for_each(|(_, cost)| merge(&mut others, cost));
+        rows.push(("[others]".into(), others));
+    }
+    rows
+}
+
+impl Profiler {
+    pub fn new(executable: &Arc<Executable>) -> Self {
+        let (symbols, code) = (executable.functions.all(), &executable.code_addresses);
+        let position_of =
+            |address: u64| ((address.clamp(code.start, code.end) - code.start) / 2) as usize;
+        let mut function_at = vec![symbols.len() as u32; position_of(code.end)];
+        for (position, symbol) in (0..).zip(symbols) {
+            function_at[position_of(symbol.addresses.start)..position_of(symbol.addresses.end)]
+                .fill(position);
+        }
+        let costs = || {
+            let kinds = symbols.iter().map(|symbol| symbol.is_plumbing()).chain([false; 2]);
+            kinds
+                .map(|is_plumbing| FunctionCost { is_plumbing, ..FunctionCost::default() })
+                .collect()
+        };
+        Self {
+            executable: Arc::clone(executable),
+            function_at,
+            functions: [costs(), costs()],
+            data: RefCell::default(),
+            measured_requests: Cell::new(0),
+        }
+    }
+
+    pub fn functions(&self, is_measured: bool) -> Functions<'_> {
+        let costs = &self.functions[usize::from(is_measured)];
+        Functions {
+            code_start: self.executable.code_addresses.start,
+            function_at: &self.function_at,
+            costs,
+        }
+    }
+
+    fn data_at(&self, process: &Process, names: &Names, address: u64) -> Option<Data> {
+        if let Some(position) = names.position_at(address) {
+            return Some(Data::Named(position));
+        }
+        Some(match process.area_at(address)? {
+            area @ (Area::Constants | Area::Variables) => self
+                .executable
+                .variables
+                .position_at(address)
+                .map_or(Data::Area(area), Data::Variable),
+            area => Data::Area(area),
+        })
+    }
+
+    pub fn book_data(&self, process: &Process, names: &Names, address: u64, time_ps: Picoseconds) {
+        if let Some(data) = self.data_at(process, names, address) {
+            add(self.data.borrow_mut().entry(data).or_default(), time_ps);
+        }
+    }
+
+    /// A page's moves count for whatever on it was waited for longest.
+    fn page_moves(
+        &self,
+        process: &Process,
+        names: &Names,
+        moves_of: &dyn Fn(u64) -> u64,
+    ) -> BTreeMap<Data, u64> {
+        let (waits, mut moves) = (self.data.borrow(), BTreeMap::new());
+        let wait_ps = |data: &Data| waits.get(data).map(|time_ps| time_ps.iter().sum::<u64>());
+        for (address, physical) in process.pages().filter(|&(_, physical)| moves_of(physical) > 0) {
+            // Only variables are much smaller than a page.
+            let has_variables =
+                matches!(process.area_at(address), Some(Area::Variables | Area::Constants));
+            let on_page = (address..address + PAGE_BYTES)
+                .step_by(if has_variables { 4 } else { 256 })
+                .filter_map(|at| self.data_at(process, names, at));
+            let is_mapped_file = |data: &Data| matches!(data, Data::Area(Area::File(_)));
+            if let Some(data) = on_page.max_by_key(wait_ps).filter(|data| !is_mapped_file(data)) {
+                *moves.entry(data).or_default() += moves_of(physical);
+            }
+        }
+        for (file, physical) in process.file_pages().filter(|&(_, physical)| moves_of(physical) > 0)
+        {
+            *moves.entry(Data::Area(Area::File(file))).or_default() += moves_of(physical);
+        }
+        moves
+    }
+
+    /// `moves_of` takes an address in the processor's memory.
+    pub fn report(
+        &self,
+        process: &Process,
+        names: &Names,
+        moves_of: &dyn Fn(u64) -> u64,
+    ) -> ProgramProfile {
+        let requests = self.measured_requests.get().max(1) as f64;
+        let mean_us = |time_ps: Picoseconds| {
+            TimeSpent::from_array(time_ps.map(|ps| ps as f64 / 1e6 / requests))
+        };
+
+        let symbols = self.executable.functions.all();
+        let used = self.functions[1]
+            .iter()
+            .enumerate()
+            .filter(|(_, cost)| cost.time_ps.iter().any(|ps| ps.get() > 0));
+        let functions = longest(used.map(|(position, cost)| {
+            let name = match symbols.get(position) {
+                Some(symbol) => symbol.name(),
+                None if position == symbols.len() => "[no symbol]".into(),
+                None => "[waiting for a thread]".into(),
+            };
+            (name, (cost.instructions.get(), cost.time_ps.each_ref().map(Cell::get)))
+        }));
+
+        let given_names = names.all();
+        let name_of = |data| match data {
+            Data::Named(position) => given_names[position].into(),
+            Data::Variable(position) => self.executable.variables.all()[position].name(),
+            Data::Area(Area::Constants) => "[constants]".into(),
+            Data::Area(Area::Variables) => "[other variables]".into(),
+            Data::Area(Area::Heap) => "[heap]".into(),
+            Data::Area(Area::Stack) => "[thread stacks]".into(),
+            Data::Area(Area::File(file)) => format!("[file {}]", process.file_name(file)),
+        };
+        let moves = self
+            .page_moves(process, names, moves_of)
+            .into_iter()
+            .map(|(data, moves)| (data, (moves, [0; _])));
+        let waits =
+            self.data.borrow().clone().into_iter().map(|(data, time_ps)| (data, (0, time_ps)));
+        let data = longest(moves.chain(waits).map(|(data, cost)| (name_of(data), cost)));
+
+        let function = |(name, (instructions, time_ps)): Row| FunctionProfile {
+            name,
+            instructions: instructions as f64 / requests,
+            time_us: mean_us(time_ps),
+        };
+        let datum = |(name, (page_moves, time_ps)): Row| DataProfile {
+            name,
+            time_us: mean_us(time_ps),
+            page_moves,
+        };
+        ProgramProfile {
+            instructions: functions.iter().map(|(_, (count, _))| count).sum::<u64>() as f64
+                / requests,
+            memory_bytes: process.memory_used()[1].end,
+            functions: functions.into_iter().map(function).collect(),
+            data: data.into_iter().map(datum).collect(),
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Runs a whole program, from its first instruction to its exit.
+
+use std::cell::Cell;
+use std::rc::Rc;
+use std::sync::{Arc, OnceLock};
+
+use futures_core::future::LocalBoxFuture;
+use gutenberg_workloads::{
+    Address, Change, Image, Outcome, Program, ProgramProfile, Request, Workload, WorkloadError,
+};
+
+use crate::guest_core::GuestCore;
+use crate::host_calls::Host;
+use crate::process::console::Console;
+use crate::process::threads::ThreadId;
+use crate::running::Stop;
+use crate::running::processor::Processor;
+use crate::scheduler::Scheduler;
+use crate::spec::ProgramSpec;
+use crate::spec::limits::describe_excess;
+use crate::timed::{Shared, Timed, Turn};
+use crate::untimed::plain::PlainMachine;
+use crate::untimed::{Event, Untimed};
+
+/// How many processors a program is told of when it runs untimed.
+const UNTIMED_PROCESSORS: u64 = 4;
+
+/// One run of a whole program. Clones share its result.
+#[derive(Clone)]
+pub struct Execution {
+    spec: ProgramSpec,
+    seed: u64,
+    console: Arc<dyn Console>,
+    finished: Arc<OnceLock<Finished>>,
+}
+
+/// A program that has exited.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Finished {
+    /// Its exit status.
+    pub status: u8,
+    /// Its instructions, and those that stand for the kernel's work.
+    pub instructions: u64,
+    /// What its clock showed at the end.
+    pub time_ns: u64,
+    /// The most memory that it used.
+    pub memory_bytes: u64,
+}
+
+impl Execution {
+    /// Of `spec`, only the file, the arguments, the environment, the files and the limits count.
+    pub fn new(spec: ProgramSpec, seed: u64, console: Arc<dyn Console>) -> Self {
+        Self { spec, seed, console, finished: Arc::default() }
+    }
+
+    /// What came of it, once it has exited.
+    pub fn finished(&self) -> Option<Finished> {
+        self.finished.get().copied()
+    }
+
+    fn start(&self, processors: u64) -> Result<Untimed, WorkloadError> {
+        Untimed::launch(&self.spec, Arc::clone(&self.console), self.seed, processors)
+    }
+
+    /// Runs it without a machine. Its clock counts a nanosecond for each instruction.
+    pub fn run_untimed(&self) -> Result<Finished, WorkloadError> {
+        let mut guest = self.start(UNTIMED_PROCESSORS)?;
+        let Event::Exited(status) = guest.run(None, "")? else {
+            unreachable!("a whole program takes no host calls");
+        };
+        let memory_bytes = guest.process.borrow().memory_used()[1].end;
+        let PlainMachine { instructions, now_ns: time_ns, .. } = guest.machine;
+        Ok(Finished { status, instructions, time_ns, memory_bytes })
+    }
+
+    /// A workload of one request for each of the `cores`, which runs that core's threads until the
+    /// program exits. The requests must arrive at once, and each must be routed to its own core.
+    pub fn build<M: GuestCore + 'static>(
+        &self,
+        cores: Vec<usize>,
+        image: &mut Image,
+    ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
+        let started = self.start(cores.len() as u64)?.into_image(image)?;
+        let requests_left = cores.len();
+        let shared = Shared::new(started, Host::default(), Scheduler::dealing_to(cores));
+        let whole = Rc::new(Whole {
+            shared,
+            instructions: Cell::new(0),
+            finished: Arc::clone(&self.finished),
+        });
+        Ok(Box::new(OnCores { whole, requests_left }))
+    }
+}
+
+struct Whole {
+    shared: Shared,
+    instructions: Cell<u64>,
+    finished: Arc<OnceLock<Finished>>,
+}
+
+struct OnCores {
+    whole: Rc<Whole>,
+    requests_left: usize,
+}
+
+impl<M: GuestCore> Workload<M> for OnCores {
+    fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
+        let Some(left) = self.requests_left.checked_sub(1) else { return Ok(None) };
+        self.requests_left = left;
+        Ok(Some(Request {
+            anchor: self.whole.shared.base,
+            anchor_instructions: 0,
+            recorded_arrival_ps: Some(0),
+            recorded_user: None,
+            program: Box::new(OnOneCore(Rc::clone(&self.whole))),
+        }))
+    }
+
+    fn change(&mut self, _: &Change) -> Result<(), WorkloadError> {
+        Err(WorkloadError::Input("a whole program has no requests to change".into()))
+    }
+
+    /// Its exit status is its own verdict.
+    fn check(&self, _: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
+        Ok(())
+    }
+
+    fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
+        let profiler = &self.whole.shared.profiler;
+        // The figures are for the whole program, and not for each core. A core without a thread
+        // costs it nothing.
+        profiler.measured_requests.set(1);
+        profiler.functions(true).idle().time_ps.iter().for_each(|time_ps| time_ps.set(0));
+        Some(self.whole.shared.profile(moves_of))
+    }
+}
+
+struct OnOneCore(Rc<Whole>);
+
+impl<M: GuestCore> Program<M> for OnOneCore {
+    fn run<'a>(
+        self: Box<Self>,
+        memory: &'a mut M,
+    ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
+        Box::pin(async move {
+            let Whole { shared, instructions, finished } = &*self.0;
+            let (mut core, mut last) = (Timed::new(memory, shared), ThreadId(0));
+            let most = shared.process.borrow().limits.instructions.0;
+            loop {
+                match core.take_turn(last, None).await {
+                    Turn::Ran(id, stop, done) => {
+                        last = id;
+                        instructions.update(|sum| sum + done);
+                        if instructions.get() > most && stop != Stop::Exited {
+                            core.crash(id, describe_excess("instructions", "instructions", most))
+                                .await;
+                        }
+                    }
+                    Turn::Idled { .. } => {}
+                    Turn::Ended => break,
+                }
+            }
+            let process = shared.process.borrow();
+            let status = process.exit_status("")?;
+            finished.get_or_init(|| Finished {
+                status,
+                instructions: instructions.get(),
+                time_ns: core.now_ns(),
+                memory_bytes: process.memory_used()[1].end,
+            });
+            Ok(Outcome::default())
+        })
+    }
+}
