@@ -78,12 +78,13 @@ impl<P: Processor> Running<'_, P> {
         let mut call = Call {
             process,
             id: self.id,
+            number,
             now_ns,
             fetched,
             effects: Vec::new(),
             sequel: Sequel::GoOn,
         };
-        (call.dispatch(number, arguments), call.effects, call.sequel)
+        (call.dispatch(arguments), call.effects, call.sequel)
     }
 
     fn charge(&mut self, pc: u64, instructions: u64) {

@@ -10,7 +10,7 @@ const WHEN: &str = " in its generator of requests";
 const REQUEST_BYTES_MAX: u64 = 1 << 20;
 
 pub(super) fn next_request(client: &mut Untimed) -> Result<Vec<u8>, WorkloadError> {
-    // The limit is for each request, since the first may have to load a file of them.
+    // The first request may have to load a file of them, so each has `limits.instructions`.
     client.machine.instructions = 0;
     loop {
         match client.run(None, WHEN)? {

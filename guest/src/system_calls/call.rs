@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use syscalls::riscv64::Sysno;
+
 use crate::process::Process;
 use crate::process::address_space::{READ, WRITE};
 use crate::process::errno::{EFAULT, ENAMETOOLONG, ENOSYS, Errno};
@@ -71,6 +73,7 @@ pub(super) fn writes_to(pieces: Vec<Range<u64>>, mut bytes: &[u8]) -> impl Itera
 pub(crate) struct Call<'a> {
     pub process: &'a mut Process,
     pub id: ThreadId,
+    pub number: u64,
     pub now_ns: u64,
     /// What earlier attempts asked for, in order. This one takes them from the front.
     pub fetched: &'a [Vec<u8>],
@@ -88,7 +91,15 @@ impl<'a> Call<'a> {
         self.thread().block(wait, until_ns);
     }
 
-    pub(super) fn refuse(&mut self, what: String) -> Answer {
+    /// `None` if Linux has no call of this number.
+    pub(super) fn name(&self) -> Option<Sysno> {
+        Sysno::new(self.number.try_into().ok()?)
+    }
+
+    /// Fails with a warning. `case`, such as " on a pipe", says which use of the call is lacking.
+    pub(super) fn refuse(&mut self, case: &str) -> Answer {
+        let name = self.name().map(|name| format!(" ({name})")).unwrap_or_default();
+        let what = format!("system call {}{name}{case}", self.number);
         self.process.warn_once(format!("{what} is not provided, so it fails with ENOSYS"));
         Err(ENOSYS.into())
     }

@@ -1,28 +1,23 @@
-//! The calls on open descriptors.
+//! The calls on open descriptors of any kind.
 
 use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 use rand::RngExt;
 
-use super::call::{Answer, Call, Effect, Interruption, Sequel, length_of, writes_to};
+use super::call::{Answer, Call, Effect, Interruption, length_of, writes_to};
 use crate::process::address_space::{READ, WRITE};
 use crate::process::console::Stream;
 use crate::process::descriptors::{DESCRIPTORS_MAX, O_APPEND, O_NONBLOCK, OpenFile, Target};
-use crate::process::errno::{EAGAIN, EBADF, EFBIG, EINVAL, EISDIR, EPIPE, ESPIPE};
+use crate::process::errno::{EBADF, EFBIG, EINVAL, EISDIR, ESPIPE};
 use crate::process::files::Kind;
 use crate::process::frames::frame_address;
-use crate::process::signals::SIGPIPE;
-use crate::process::threads::Wait;
 use crate::spec::limits::describe_excess;
 
 /// A longer transfer is cut short, as Linux cuts one of 2 GiB.
 const TRANSFER_BYTES_MAX: u64 = 256 << 20;
 const FILE_BYTES_MAX: u64 = 1 << 44;
 const BUFFERS_MAX: u64 = 1024;
-const PIPE_BYTES: usize = 65_536;
-/// A write to a pipe of up to this many bytes is never split.
-const PIPE_ATOMIC_BYTES: usize = 4096;
 
 /// An address and a length.
 type Buffer = (u64, u64);
@@ -197,44 +192,6 @@ impl Call<'_> {
         Ok(bytes.len() as u64)
     }
 
-    fn broken_pipe(&mut self) -> Answer {
-        self.process.signal_thread(self.id, SIGPIPE, self.now_ns);
-        Err(EPIPE.into())
-    }
-
-    fn wait_for_pipe<T>(&mut self, flags: u64) -> Answer<T> {
-        if flags & O_NONBLOCK == 0 {
-            self.block(Wait::Pipe, None);
-            self.sequel = Sequel::Repeat;
-        }
-        Err(EAGAIN.into())
-    }
-
-    fn read_pipe(&mut self, pipe: u64, wanted: usize, flags: u64) -> Answer<Vec<u8>> {
-        let may_get_more = self.process.descriptors.has_end(pipe, true);
-        let waiting = self.process.descriptors.pipes.entry(pipe).or_default();
-        if waiting.is_empty() && may_get_more && wanted > 0 {
-            return self.wait_for_pipe(flags);
-        }
-        self.process.threads.wake_pipes(self.now_ns);
-        Ok(waiting.drain(..wanted.min(waiting.len())).collect())
-    }
-
-    fn write_pipe(&mut self, pipe: u64, pieces: Vec<Range<u64>>, flags: u64) -> Answer {
-        let bytes = self.fetch(pieces)?;
-        if !self.process.descriptors.has_end(pipe, false) {
-            return self.broken_pipe();
-        }
-        let waiting = self.process.descriptors.pipes.entry(pipe).or_default();
-        let room = PIPE_BYTES - waiting.len();
-        if room < bytes.len().min(PIPE_ATOMIC_BYTES) {
-            return self.wait_for_pipe(flags);
-        }
-        waiting.extend(&bytes[..bytes.len().min(room)]);
-        self.process.threads.wake_pipes(self.now_ns);
-        Ok(bytes.len().min(room) as u64)
-    }
-
     pub(super) fn lseek(&mut self, descriptor: u64, offset: i64, whence: u64) -> Answer {
         let file = self.process.descriptors.get(descriptor)?;
         let Target::Node(node) = file.target else { return Err(ESPIPE.into()) };
@@ -297,14 +254,6 @@ impl Call<'_> {
             self.close(new)?;
         }
         self.duplicate(descriptor, new)
-    }
-
-    pub(super) fn pipe2(&mut self, result: u64, flags: u64) -> Answer {
-        let reader = self.process.descriptors.lowest_free(0)?;
-        let writer = self.process.descriptors.lowest_free(reader + 1)?;
-        self.write_words(result, &[writer << 32 | reader])?;
-        self.process.descriptors.open_pipe([reader, writer], flags & O_NONBLOCK);
-        Ok(0)
     }
 
     pub(super) fn fcntl(&mut self, descriptor: u64, command: u64, argument: u64) -> Answer {
