@@ -227,22 +227,19 @@ impl Profiler {
             self.data.borrow().clone().into_iter().map(|(data, time_ps)| (data, (0, time_ps)));
         let data = longest(moves.chain(waits).map(|(data, cost)| (name_of(data), cost)));
 
-        let function = |(name, (instructions, time_ps)): Row| FunctionProfile {
-            name,
-            instructions: instructions as f64 / requests,
-            time_us: mean_us(time_ps),
-        };
-        let datum = |(name, (page_moves, time_ps)): Row| DataProfile {
-            name,
-            time_us: mean_us(time_ps),
-            page_moves,
-        };
-        ProgramProfile {
-            instructions: functions.iter().map(|(_, (count, _))| count).sum::<u64>() as f64
-                / requests,
-            memory_bytes: process.memory_used()[1].end,
-            functions: functions.into_iter().map(function).collect(),
-            data: data.into_iter().map(datum).collect(),
+        let mut profile = ProgramProfile::default();
+        profile.instructions =
+            functions.iter().map(|(_, (count, _))| count).sum::<u64>() as f64 / requests;
+        profile.memory_bytes = process.memory_used()[1].end;
+        for (name, (instructions, time_ps)) in functions {
+            let row = profile.functions.push_mut(FunctionProfile::default());
+            (row.name, row.time_us) = (name, mean_us(time_ps));
+            row.instructions = instructions as f64 / requests;
         }
+        for (name, (page_moves, time_ps)) in data {
+            let row = profile.data.push_mut(DataProfile::default());
+            (row.name, row.time_us, row.page_moves) = (name, mean_us(time_ps), page_moves);
+        }
+        profile
     }
 }

@@ -94,7 +94,8 @@ impl TimeSpent<f64> {
 
 /// What a real program did in its measured requests. Every figure but `page_moves` is a mean for one
 /// request.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ProgramProfile {
     /// The instructions of all its functions.
     pub instructions: f64,
@@ -107,7 +108,8 @@ pub struct ProgramProfile {
 }
 
 /// One function, without those that it calls.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct FunctionProfile {
     /// As the source has it.
     pub name: String,
@@ -118,7 +120,8 @@ pub struct FunctionProfile {
 }
 
 /// A global variable, memory that the program has named, a file, or all other memory of one kind.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct DataProfile {
     /// As the source has it, or a description in brackets.
     pub name: String,
