@@ -12,7 +12,7 @@ use elf::{ElfBytes, ParseError, abi};
 use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_riscv::{CODE_END_MAX, Code};
 
-use crate::executable::symbols::{Symbol, Symbols};
+use self::symbols::{Symbol, Symbols};
 
 /// What builds a program that can be run.
 const COMPILER_COMMAND: &str = "riscv64-linux-gnu-gcc -O2 -static -pthread service.c -o service";

@@ -1,7 +1,7 @@
 //! Real programs on Gutenberg's cores: static RV64GC executables, and the part of Linux that they
-//! need. They reach the machine only through a [`GuestCore`], and the host not at all.
+//! need. They reach the machine only through a [`GuestCore`].
 //!
-//! Each module uses only those above it.
+//! No module uses one from a later row.
 //!
 //! | Module | Holds |
 //! |---|---|

@@ -24,16 +24,16 @@ use gutenberg_workloads::WorkloadError;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
+use self::address_space::{AddressSpace, Area};
+use self::console::Console;
+use self::descriptors::Descriptors;
+use self::ending::{Crash, Ending};
+use self::files::Files;
+use self::frames::Frames;
+use self::processor_count::ProcessorCount;
+use self::signals::{Action, SIGALRM, SIGNALS, bit_of};
+use self::threads::{RA, Readiness, SP, TP, ThreadId, Threads, Wait};
 use crate::executable::Executable;
-use crate::process::address_space::{AddressSpace, Area};
-use crate::process::console::Console;
-use crate::process::descriptors::Descriptors;
-use crate::process::ending::{Crash, Ending};
-use crate::process::files::Files;
-use crate::process::frames::Frames;
-use crate::process::processor_count::ProcessorCount;
-use crate::process::signals::{Action, SIGALRM, SIGNALS, bit_of};
-use crate::process::threads::{RA, Readiness, SP, TP, ThreadId, Threads, Wait};
 use crate::spec::limits::ProgramLimits;
 
 /// A running program without its memory. A clone goes on by itself.

@@ -12,12 +12,12 @@ use std::cell::RefCell;
 use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_riscv::{Bus, Code, Counter, Hart, Issue, Trap};
 
+use self::processor::Processor;
 use crate::host_calls::HostCall;
 use crate::process::Process;
 use crate::process::address_space::{PageTable, READ, WRITE};
 use crate::process::signals::{SIGILL, SIGTRAP};
 use crate::process::threads::{Readiness, ThreadId};
-use crate::running::processor::Processor;
 
 /// The instructions that a thread runs before the next has its turn.
 const SLICE_INSTRUCTIONS: i64 = 20_000;

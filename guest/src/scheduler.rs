@@ -13,6 +13,7 @@ use crate::process::Process;
 use crate::process::threads::{Readiness, ThreadId};
 
 /// What a core has to do next, unless another core changes that first.
+#[derive(Debug, PartialEq, Eq)]
 pub(crate) enum Next {
     /// Run a thread from this time on, which is now or later.
     Run { id: ThreadId, at_ns: u64 },
@@ -124,4 +125,67 @@ fn deadlock(process: &Process) -> Next {
     let (count, awaited) = (blocked().count(), process.describe_wait(id));
     let what = format!("a deadlock: every thread waits ({count} of them), the last for {awaited}");
     Next::Deadlock(id, what)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use gutenberg_riscv::Hart;
+
+    use super::*;
+    use crate::process::console::{Console, Stream};
+    use crate::process::threads::{Thread, Wait};
+    use crate::spec::ProgramSpec;
+
+    struct Silent;
+
+    impl Console for Silent {
+        fn write(&self, _: Stream, _: &[u8]) -> bool {
+            true
+        }
+
+        fn warn(&self, _: &str) {}
+    }
+
+    /// Its threads sleep until these times, or for ever.
+    fn sleeping(until_ns: &[Option<u64>]) -> Process {
+        let spec = ProgramSpec::new("builtin:kv");
+        let mut process =
+            Process::new(spec.executable().unwrap(), spec.limits, Arc::new(Silent), 1, 2);
+        for &until_ns in until_ns {
+            let id = process.threads.add(Thread::new(Hart::new(0), 0));
+            process.threads.get(id).block(Wait::Sleep, until_ns);
+        }
+        process
+    }
+
+    #[test]
+    fn ready_threads_take_turns_and_else_the_first_to_be_ready_is_next() {
+        let mut process = sleeping(&[Some(20), Some(90), Some(10)]);
+        let mut next =
+            |last, now_ns| Scheduler::default().next(&mut process, 0, ThreadId(last), now_ns);
+        assert_eq!(next(2, 0), Next::Run { id: ThreadId(2), at_ns: 10 });
+        assert_eq!(next(0, 50), Next::Run { id: ThreadId(2), at_ns: 50 });
+        assert_eq!(next(2, 50), Next::Run { id: ThreadId(0), at_ns: 50 });
+    }
+
+    #[test]
+    fn an_alarm_wakes_the_idle_core_of_the_thread_that_takes_it() {
+        let (mut process, mut scheduler) = (sleeping(&[None]), Scheduler::dealing_to(vec![4, 5]));
+        process.alarm_ns = Some((30, 0));
+        scheduler.park(4, 100);
+        assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 0), Next::Timer { at_ns: 30 });
+        assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 30), Next::Rang);
+        assert_eq!(scheduler.cores_to_wake(&process), [4]);
+        assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 30), Next::Nothing);
+    }
+
+    #[test]
+    fn threads_that_all_wait_are_deadlocked_unless_a_request_may_come() {
+        let mut process = sleeping(&[None, None]);
+        let mut next = |scheduler: Scheduler| scheduler.next(&mut process, 0, ThreadId(0), 0);
+        assert_eq!(next(Scheduler::default()), Next::Nothing);
+        assert!(matches!(next(Scheduler::dealing_to(vec![0, 1])), Next::Deadlock(ThreadId(1), _)));
+    }
 }

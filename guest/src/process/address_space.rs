@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 
-use crate::process::frames::Frame;
+use super::frames::Frame;
 
 /// The main thread's stack ends here, and mappings begin.
 pub(crate) const MAPPINGS_START: u64 = 1 << 32;

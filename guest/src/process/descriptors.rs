@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
-use crate::process::console::Stream;
-use crate::process::errno::{EBADF, EMFILE, Errno};
+use super::console::Stream;
+use super::errno::{EBADF, EMFILE, Errno};
 
 pub(crate) const DESCRIPTORS_MAX: u64 = 1024;
 

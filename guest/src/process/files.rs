@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use gutenberg_protocol::PAGE_BYTES;
 
-use crate::process::errno::{EEXIST, EINVAL, EISDIR, ENOENT, ENOSPC, ENOTDIR, ENOTEMPTY, Errno};
-use crate::process::frames::{Frame, Frames, OutOfMemory};
+use super::errno::{EEXIST, EINVAL, EISDIR, ENOENT, ENOSPC, ENOTDIR, ENOTEMPTY, Errno};
+use super::frames::{Frame, Frames, OutOfMemory};
 
 const NODES_MAX: usize = 65_536;
 

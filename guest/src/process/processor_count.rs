@@ -1,6 +1,6 @@
 //! How many processors a program is told of. It is one number for the program's whole life.
 
-use crate::process::files::{Files, Kind};
+use super::files::{Files, Kind};
 
 /// A `cpu_set_t` has room for no more. Given a larger machine, some C libraries count one processor.
 const PROCESSORS_MAX: u64 = 1024;

@@ -2,8 +2,8 @@
 
 use gutenberg_riscv::Hart;
 
-use crate::process::errno::EINTR;
-use crate::process::signals::bit_of;
+use super::errno::EINTR;
+use super::signals::bit_of;
 
 /// The registers that the kernel uses.
 pub(crate) const RA: usize = 1;

@@ -4,10 +4,10 @@ use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_riscv::{Atomic, Issue, Trap};
 
 use super::Running;
+use super::processor::Processor;
 use crate::process::address_space::{READ, WRITE};
 use crate::process::memory::Fault;
 use crate::process::signals::{SIGBUS, SIGSEGV};
-use crate::running::processor::Processor;
 
 /// The 4 or 8 bytes of an aligned word that an atomic instruction works on.
 #[derive(Clone, Copy)]

@@ -3,11 +3,11 @@
 use gutenberg_riscv::CONTEXT_WORDS;
 
 use super::Running;
+use super::processor::Processor;
+use super::transfer::{copy_from_guest, copy_to_guest};
 use crate::process::ending::Ending;
 use crate::process::signals::{self, Action, SA_NODEFER, SA_RESETHAND, SIGSEGV, bit_of};
 use crate::process::threads::{A0, PROCESS_ID, RA, SP, USER_ID};
-use crate::running::processor::Processor;
-use crate::running::transfer::{copy_from_guest, copy_to_guest};
 
 /// Where things lie in a handler's frame, in words. It holds a `siginfo_t`, a `ucontext_t`, and the two
 /// instructions that the handler returns to, by which an unwinder knows the frame.

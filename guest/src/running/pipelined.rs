@@ -5,11 +5,11 @@ use std::cell::RefCell;
 use gutenberg_protocol::LINE_BYTES;
 use gutenberg_riscv::{Pipeline, Trap};
 
+use super::processor::OutOfOrder;
 use super::{Running, Stop};
 use crate::process::Process;
 use crate::process::address_space::READ;
 use crate::process::threads::ThreadId;
-use crate::running::processor::OutOfOrder;
 
 /// The most lines that one miss brings with it. The processor limits how many are in flight.
 const LINES_MAX: usize = 64;

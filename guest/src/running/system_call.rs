@@ -1,12 +1,12 @@
 //! Makes a system call, with the reads before it and the writes after it.
 
+use super::processor::Processor;
+use super::transfer::{apply, read_pieces};
 use super::{Running, Stop};
 use crate::host_calls::HostCall;
 use crate::process::ending::Ending;
 use crate::process::errno::ENOSYS;
 use crate::process::threads::{A0, A7, Readiness, Thread};
-use crate::running::processor::Processor;
-use crate::running::transfer::{apply, read_pieces};
 use crate::system_calls::{Call, Effect, Interruption, Sequel};
 
 /// What the kernel's own code is taken to cost for any call. This is an assumption.

@@ -5,10 +5,10 @@ use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 
+use super::processor::Processor;
 use crate::process::Process;
 use crate::process::address_space::{READ, WRITE};
 use crate::process::frames::frame_address;
-use crate::running::processor::Processor;
 use crate::system_calls::Effect;
 
 /// Carries out the effects, and returns how many bytes they wrote.
