@@ -153,10 +153,13 @@ fn is_silo(service: &Service) -> bool {
     service.workload.kind() == "silo"
 }
 
+/// The least that `policy.window` may be.
+const WINDOW_MIN_PS: u64 = 1_000_000;
+
 /// Shortens the policy window of a scenario whose load has been raised.
 pub(super) fn fit_window(scenario: &mut Scenario) {
     let longest_ps = (WINDOW_ARRIVALS_MAX / scenario.total_qps() * 1e9).ceil() as u64 * 1000;
-    scenario.policy.window.ps = scenario.policy.window.ps.min(longest_ps);
+    scenario.policy.window.ps = scenario.policy.window.ps.min(longest_ps.max(WINDOW_MIN_PS));
 }
 
 #[cfg(test)]
@@ -165,6 +168,14 @@ mod tests {
 
     use super::*;
     use crate::Draft;
+
+    #[test]
+    fn a_window_is_still_valid_at_any_load() {
+        let mut scenario = Draft::built_in("demo").unwrap().resolve().unwrap();
+        scenario.services[0].qps = Some(gutenberg_input::Rate(1e9));
+        fit_window(&mut scenario);
+        assert_eq!((scenario.policy.validate(), scenario.policy.window.ps), (Ok(()), 1_000_000));
+    }
 
     #[test]
     fn shrinking_keeps_the_proportions_and_the_speeds() {
