@@ -53,7 +53,8 @@ pub mod input {
 /// The names of pages, cores and sites, where pages are, and what a [`Monitor`] sees of the protocol.
 pub mod protocol {
     pub use gutenberg_protocol::{
-        CoreId, Effect, Layout, Message, Node, Origin, PageId, PageState, Placement, Placements,
-        Route, ServiceId, Site, StackId, StackSet, TransitionCause, Transitioned,
+        CoreId, Effect, Epoch, LINE_BYTES, Layout, Message, Node, Origin, PAGE_BYTES, PAGE_LINES,
+        PageId, PageState, Placement, Placements, Route, ServiceId, Site, StackId, StackSet,
+        TransitionCause, Transitioned,
     };
 }

@@ -24,6 +24,7 @@ use tokio_util::sync::CancellationToken;
 
 pub use self::actions::random_actions;
 use self::paths::{PATHS, PathCounter};
+use crate::lab::table::Table;
 use crate::{Draft, Scenario, Setup};
 
 /// More failures than this are counted and not listed.
@@ -199,11 +200,11 @@ impl fmt::Display for StressReport {
             return Ok(());
         }
         writeln!(f, ", {reads_checked} reads checked\n")?;
-        writeln!(f, "{:<34} {:>10} {:>8}", "rare path", "times", "seeds")?;
-        for (path, PathCount { times, seeds }) in &self.rare_paths {
-            let remark = if *times == 0 { "  not reached" } else { "" };
-            writeln!(f, "{path:<34} {times:>10} {seeds:>8}{remark}")?;
-        }
-        Ok(())
+        let rows = self.rare_paths.iter().map(|(path, PathCount { times, seeds })| {
+            let remark = if *times == 0 { "not reached" } else { "" };
+            [path.to_string(), times.to_string(), seeds.to_string(), remark.into()]
+        });
+        let table = Table::new(["rare path", "times", "seeds", ""], rows);
+        table.with_numbers_in(1..3).indented(0).fmt(f)
     }
 }

@@ -14,6 +14,7 @@ macro_rules! systems {
     ($($variant:ident => $definition:expr,)*) => {
         /// A built-in choice of router and planner.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[non_exhaustive]
         #[expect(missing_docs, reason = "each has its description in its definition")]
         pub enum System {
             $($variant,)*

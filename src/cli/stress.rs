@@ -33,7 +33,7 @@ pub struct Args {
 }
 
 fn fault_parser() -> impl TypedValueParser<Value = Fault> {
-    PossibleValuesParser::new(Fault::EVERY.iter().map(|fault| fault.name()))
+    PossibleValuesParser::new(Fault::ALL.iter().map(|fault| fault.name()))
         .try_map(|name| name.parse::<Fault>())
 }
 

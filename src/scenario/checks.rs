@@ -2,7 +2,7 @@
 
 use gutenberg_actors::SERVICES_MAX;
 use gutenberg_input::{Count, Rate, Time};
-use gutenberg_policy::System;
+use gutenberg_policy::Feature;
 use gutenberg_workloads::TraceSummaries;
 
 use super::explain::{Problem, read, require, unknown};
@@ -18,8 +18,13 @@ impl Scenario {
     pub(super) fn check(&self, traces: &TraceSummaries) -> Result<(), Problem> {
         self.hardware.validate().map_err(|message| Problem::of(message).within("hardware"))?;
         self.policy.validate().map_err(|message| Problem::of(message).within("policy"))?;
-        let needs_helpers = self.system == System::CpuOnly && self.hardware.helpers.0 == 0;
-        require(!needs_helpers, "hardware.helpers", "expected at least 1 under cpu-only, found 0")?;
+        let has_cores = self.system.definition().uses.contains(&Feature::Workers)
+            || self.hardware.helpers.0 > 0;
+        require(
+            has_cores,
+            "hardware.helpers",
+            format!("expected at least 1 under {}, found 0", self.system),
+        )?;
         self.check_run()?;
 
         let count = self.services.len();

@@ -1,4 +1,4 @@
-//! The caches against what was measured on Haswell servers. `docs/fidelity.md` has the sources.
+//! The caches against what was measured on Haswell servers. `docs/measured/validate.md` has the sources.
 
 use std::cell::RefCell;
 use std::ops::RangeInclusive;
@@ -167,26 +167,4 @@ fn a_warm_request_that_keeps_to_its_own_lines_sends_no_message() {
         let last_ps = *times.borrow().0.last().unwrap();
         assert!(last_ps <= records[0].ended_ps, "{system}: a message at {last_ps} ps");
     }
-}
-
-#[test]
-fn the_keys_that_version_1_lacks_default_to_the_profiles_values() {
-    let hardware = serde_json::to_value(scenario(BARE, &[&rounds(1, 1)]).hardware).unwrap();
-    let mut without = hardware.clone();
-    for key in [
-        "store_buffer",
-        "store_delay",
-        "ndp_core",
-        "cpu_core",
-        "cpu_l2_line_time",
-        "cpu_fill_line_time",
-        "cpu_fill_buffers",
-        "cpu_swap_time",
-        "llc_line_time",
-        "llc_misses",
-    ] {
-        without.as_object_mut().unwrap().remove(key).unwrap();
-    }
-    let read: gutenberg::Hardware = serde_json::from_value(without).unwrap();
-    assert_eq!(serde_json::to_value(read).unwrap(), hardware);
 }

@@ -166,10 +166,11 @@ fn long_commands_print_their_progress_to_a_redirected_standard_error() {
     let endless = |command: &'static str, length: &'static str| {
         vec![command, "--set", "services.0.workload.keys=100", "--set", length]
     };
+    let of_compare = format!("0/{} runs", 3 * gutenberg::policy::System::ALL.len());
     let commands = [
         (endless("run", "run.requests=1G"), "/1000005000 requests"),
         (endless("run", "run={duration: 1000s}"), " requests, "),
-        (endless("compare", "run.requests=1G"), "0/24 runs"),
+        (endless("compare", "run.requests=1G"), of_compare.leak()),
         (endless("capacity", "run.requests=1G"), "0/17 runs"),
         (vec!["stress", "--seeds", "1000000000"], "/1000000000 seeds"),
     ];

@@ -62,6 +62,7 @@ fn a_monitor_that_wants_messages_sees_each_sent_and_changes_no_digest() {
                     |effect: &&Effect| matches!(effect, Effect::Send(..) | Effect::SendAfter(..));
                 self.sent += effects.iter().filter(is_sent).count() as u64;
             }
+            self.sent += u64::from(matches!(step, ProtocolStep::Evicted { .. }));
         }
     }
     let mut compared = 0;

@@ -10,7 +10,7 @@ use gutenberg::workloads::Memory;
 use gutenberg::{Failure, Monitor, Report, RunError};
 use serde_json::Value;
 
-use crate::support::{SMALL, Said, command, scenario, script_service};
+use crate::support::{PAGE_FAULTS, SMALL, Said, command, scenario, script_service};
 
 /// The exit status and the JSON result of a command line that starts with `gutenberg`.
 fn result_of(line: &str) -> (Option<i32>, Value) {
@@ -31,7 +31,7 @@ fn seeds_pass_on_every_system_and_reach_every_rare_path() {
 
 #[test]
 fn each_fault_gives_a_wrong_value_that_its_replay_gives_again() {
-    for fault in Fault::EVERY {
+    for fault in Fault::ALL {
         let ten_from =
             |seed| result_of(&format!("gutenberg stress --seed {seed} --seeds 10 --fault {fault}"));
         let failing = (1..60).step_by(10).map(ten_from).find(|(status, _)| *status != Some(0));
@@ -109,7 +109,7 @@ fn hostile_tpcc(fault: Option<Fault>) -> Result<Report, RunError> {
 fn tpcc_survives_random_actions_and_delays_but_no_fault() {
     let report = hostile_tpcc(None).unwrap();
     assert!(report.protocol.pulls > 0 && report.actions.to_ndp > 0, "{:?}", report.actions);
-    for fault in Fault::ALL {
+    for fault in PAGE_FAULTS {
         let failure = hostile_tpcc(Some(fault)).err().map(|error| error.failure);
         let is_caught = matches!(failure, Some(Failure::Audit(_) | Failure::Corrupt { .. }));
         assert!(is_caught, "{fault}: {failure:?}");

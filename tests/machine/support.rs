@@ -4,6 +4,7 @@ use std::pin::Pin;
 use std::process::{Command, Output};
 use std::rc::Rc;
 
+use gutenberg::stress::Fault;
 use gutenberg::workloads::{
     Address, Change, Outcome, PAGE_BYTES, Program, Protection, Request, Workload, WorkloadError,
 };
@@ -23,6 +24,16 @@ services:
 
 /// The paper's policy as the paper starts it, with every page on a stack.
 pub const PAPER: [&str; 2] = ["system=gutenberg-paper", "policy.without=[first-placement]"];
+
+/// The faults that any service with shared data meets, once its pages move at random.
+pub const PAGE_FAULTS: [Fault; 6] = [
+    Fault::DropDirty,
+    Fault::DropInvalidate,
+    Fault::EarlyAck,
+    Fault::SkipSync,
+    Fault::SkipDrain,
+    Fault::SkipWriteback,
+];
 
 pub fn scenario(yaml: &str, overrides: &[&str]) -> Scenario {
     let mut draft = Draft::parse(yaml, "test.yaml", Path::new(".")).unwrap();

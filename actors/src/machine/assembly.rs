@@ -56,7 +56,7 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
         hook(&mut policy, &model);
     }
     check_origins(&policy, &model)?;
-    let Policy { router, mut planner, origins, replica_writes, camps } = policy;
+    let Policy { router, mut planner, origins, replica_writes, camps, .. } = policy;
 
     let delays_seed = stream_seed(setup.seed, "", "delays");
     let delays = setup.hostility.map(|hostility| Delays::new(hostility, delays_seed));

@@ -35,18 +35,8 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// The faults of the page protocol. [`EVERY`](Self::EVERY) has the others too.
-    pub const ALL: [Self; 6] = [
-        Self::DropDirty,
-        Self::DropInvalidate,
-        Self::EarlyAck,
-        Self::SkipSync,
-        Self::SkipDrain,
-        Self::SkipWriteback,
-    ];
-
     /// Every fault.
-    pub const EVERY: &[Self] = &[
+    pub const ALL: &[Self] = &[
         Self::DropDirty,
         Self::DropInvalidate,
         Self::EarlyAck,
@@ -86,14 +76,14 @@ impl fmt::Display for Fault {
 
 /// A name that no fault has.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("unknown fault {0:?}; expected one of {names}", names = Fault::EVERY.iter().map(|fault| fault.name()).collect::<Vec<_>>().join(", "))]
+#[error("unknown fault {0:?}; expected one of {names}", names = Fault::ALL.iter().map(|fault| fault.name()).collect::<Vec<_>>().join(", "))]
 pub struct UnknownFault(String);
 
 impl FromStr for Fault {
     type Err = UnknownFault;
 
     fn from_str(name: &str) -> Result<Self, UnknownFault> {
-        let fault = Self::EVERY.iter().copied().find(|fault| fault.name() == name);
+        let fault = Self::ALL.iter().copied().find(|fault| fault.name() == name);
         fault.ok_or_else(|| UnknownFault(name.to_owned()))
     }
 }

@@ -1,4 +1,6 @@
-//! The published figures, and how each is measured here. `docs/fidelity.md` has the sources in full.
+//! The published figures, and how each is measured here.
+//!
+//! The Xeon E5-2699 v4 is a Broadwell, and the Core i7-6700HQ a Skylake.
 
 use serde::Serialize;
 

@@ -93,7 +93,7 @@ fn the_regular_mode_is_not_linearizable() {
 
 #[test]
 fn faults_are_named_as_on_the_command_line() {
-    for &fault in Fault::EVERY {
+    for &fault in Fault::ALL {
         assert_eq!(fault.name().parse(), Ok(fault));
     }
     let error = "drop_dirty".parse::<Fault>().unwrap_err().to_string();

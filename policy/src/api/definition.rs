@@ -56,6 +56,7 @@ impl Definition {
 }
 
 /// A system, built for one machine.
+#[non_exhaustive]
 pub struct Policy {
     /// Chooses cores.
     pub router: Box<dyn Router>,

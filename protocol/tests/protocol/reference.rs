@@ -9,7 +9,7 @@ use crate::script::*;
 fn a_read_that_misses_a_completed_write_is_refused() {
     let mut rig = Rig::new(&Setup::default());
     rig.run(0, Op::write(at(0), 1));
-    rig.run_until(1, Op::read(at(0)), |to, _| matches!(to, Node::Core(_)));
+    rig.run_until(1, Op::read(at(0)), |_, message| matches!(message, Message::Answer(..)));
     let (_, Input::Message(Message::Answer(access, _))) = &mut rig.in_flight[0] else { panic!() };
     access.words[0] = 0;
     assert!(matches!(rig.finish(), Err(Failure::Value(_))));
@@ -29,7 +29,9 @@ fn a_store_conditional_over_a_store_of_the_same_value_is_refused() {
     let mut rig = Rig::new(&Setup::default());
     rig.run(0, Op::Reserve(at(0)));
     rig.run(1, Op::write(at(0), 0));
-    rig.run_until(0, Op::Conditional(at(0), 0), |to, _| matches!(to, Node::Core(_)));
+    rig.run_until(0, Op::Conditional(at(0), 0), |_, message| {
+        matches!(message, Message::Answer(..))
+    });
     let (_, Input::Message(Message::Answer(access, _))) = &mut rig.in_flight[0] else { panic!() };
     access.words[0] = RESERVED;
     assert!(matches!(rig.finish(), Err(Failure::Value(_))));

@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use gutenberg::policy::System;
-use gutenberg::stress::{Fault, Hostility, random_actions};
+use gutenberg::stress::{Hostility, random_actions};
 use gutenberg::{Cores, Failure};
 
 use super::{TINY, Whole, fixture, replicate_all};
-use crate::support::scenario;
+use crate::support::{PAGE_FAULTS, scenario};
 
 const INVARIANTS: [&str; 4] = [
     "services.0.workload={kind: program, file: 'builtin:invariants', keys: 300, ops_per_request: 3}",
@@ -45,7 +45,7 @@ fn a_threaded_service_keeps_its_invariants_under_every_system_while_its_pages_mo
 
 #[test]
 fn the_auditor_catches_a_faulty_protocol_under_a_program() {
-    for fault in Fault::ALL {
+    for fault in PAGE_FAULTS {
         let is_caught = |seed| {
             let mut setup = scenario(
                 TINY,

@@ -110,7 +110,7 @@ fn the_host_is_close_to_real_ones_and_the_manual_says_how_close() {
     let page = std::fs::read_to_string(folder.path().join("report.html")).unwrap();
     assert_eq!(page.matches("<svg").count(), 4);
 
-    let manual = include_str!("../../../docs/fidelity.md").to_lowercase();
+    let manual = include_str!("../../../docs/measured/validate.md").to_lowercase();
     for figure in validation["figures"].as_array().unwrap() {
         let name = format!("| {}, ", figure["name"].as_str().unwrap().to_lowercase());
         let row =
