@@ -1,4 +1,4 @@
-//! One unit's connection to the network.
+//! One unit's connection to the fabric.
 
 use std::rc::Rc;
 use std::task::{Context, Poll};

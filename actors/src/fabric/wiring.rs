@@ -18,7 +18,7 @@ pub(crate) enum Address {
     Orchestrator(usize),
 }
 
-/// A unit's bounded queue, and its place in the network.
+/// A unit's bounded queue, and its place in the fabric.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Mailbox {
     pub queue: QueueId,
@@ -169,7 +169,7 @@ impl Wiring {
         match address {
             Address::Node(Node::Core(core)) => &self.cores[usize::from(core.0)],
             Address::Node(Node::Store(Site::Stack(stack))) => &self.stacks[usize::from(stack.0)],
-            // All slices are at one place in the network.
+            // All slices are at one place in the fabric.
             Address::Node(Node::Store(Site::Cpu)) => &self.slices[0],
             Address::Slice(slice) => &self.slices[slice],
             Address::Node(Node::Controller) => &self.delta_controller,
@@ -177,7 +177,7 @@ impl Wiring {
         }
     }
 
-    /// The DDR controller at this position: its read queue at its stack's place in the network, and
+    /// The DDR controller at this position: its read queue at its stack's place in the fabric, and
     /// that stack's own queue.
     pub fn dram_mailbox(&self, position: usize) -> (Mailbox, QueueId) {
         let stack = self.stacks[position / self.interleaving.controllers as usize];

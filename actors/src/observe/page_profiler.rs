@@ -19,7 +19,7 @@ const WRITE_BINS: [(&str, f64); 5] =
     [("read-only", 0.0), ("0-10%", 0.1), ("10-20%", 0.2), ("20-40%", 0.4), ("over 40%", 1.0)];
 
 #[derive(Default)]
-struct PageUse {
+struct PageTraffic {
     lines: u64,
     written_lines: u64,
     requesters: IdSet<1>,
@@ -36,7 +36,7 @@ struct Traffic {
 pub(crate) struct PageProfiler {
     topology: Topology,
     is_measuring: bool,
-    pages: PageMap<PageUse>,
+    pages: PageMap<PageTraffic>,
     /// Counted in batches, in which the host's misses on the table overlap.
     uncounted: Vec<Traffic>,
     moves: PageMap<u32>,
@@ -130,8 +130,8 @@ impl PageProfiler {
         }
     }
 
-    fn hot_pages(&self) -> Vec<&PageUse> {
-        let mut pages: Vec<&PageUse> =
+    fn hot_pages(&self) -> Vec<&PageTraffic> {
+        let mut pages: Vec<&PageTraffic> =
             self.pages.iter().map(|(_, page)| page).filter(|page| page.lines > 0).collect();
         pages.sort_by_key(|page| std::cmp::Reverse(page.lines));
         let mut wanted_lines = HOT_SHARE * pages.iter().map(|page| page.lines).sum::<u64>() as f64;

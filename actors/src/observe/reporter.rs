@@ -16,7 +16,7 @@ use crate::observe::{AllObservers, Observers};
 use crate::report::counters::{Counter, Counts};
 use crate::report::reading::Reading;
 use crate::report::{
-    ActionCounts, Audit, CacheCounts, CampCounts, Convergence, EndedBy, Energy, Host, MemoryCounts,
+    ActionCounts, CacheCounts, CampCounts, Convergence, EndedBy, Energy, Host, MemoryCounts,
     PolicyReport, ProtocolCounts, REPORT_VERSION, Report,
 };
 
@@ -39,7 +39,7 @@ impl Reporter {
     /// Reads a machine whose run has ended. `convergence` says how its parts ended, and the caller
     /// adds the host's CPU time.
     pub fn report(&self, interrupted: bool, mut convergence: Convergence) -> Report {
-        let AllObservers { meters, recorder, trends, page_profiler, audit: checks, .. } =
+        let AllObservers { meters, recorder, trends, page_profiler, audit, .. } =
             &mut *self.observers.inspect();
         let now = meters.read();
         let end_ps = if interrupted { now.time_ps } else { recorder.last_ended_ps };
@@ -83,7 +83,7 @@ impl Reporter {
                 && convergence.warmup_ended_by != EndedBy::Limit,
             convergence,
             services,
-            audit: Audit::of(&checks.auditor),
+            audit: audit.auditor.counts,
             memory: MemoryCounts::of(&period),
             protocol: ProtocolCounts::of(&period.total()),
             caches: CacheCounts::of(&period),

@@ -1,15 +1,8 @@
 //! The parts of a report that follow from the counts alone.
 
-use crate::observe::Auditor;
 use crate::report::counters::{Counter, Counts, ratio};
 use crate::report::reading::Reading;
-use crate::report::{ActionCounts, Audit, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
-
-impl Audit {
-    pub(super) fn of(auditor: &Auditor) -> Self {
-        auditor.counts
-    }
-}
+use crate::report::{ActionCounts, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
 
 impl ProtocolCounts {
     pub(super) fn of(counts: &Counts) -> Self {

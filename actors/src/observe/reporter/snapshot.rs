@@ -5,8 +5,8 @@ use gutenberg_protocol::{ServiceId, Site};
 use super::{Reporter, resources};
 use crate::report::counters::Counter;
 use crate::report::{
-    ActionCounts, Audit, CacheCounts, MailboxSnapshot, MemoryCounts, ProtocolCounts,
-    ServiceSnapshot, SiteSnapshot, Snapshot,
+    ActionCounts, CacheCounts, MailboxSnapshot, MemoryCounts, ProtocolCounts, ServiceSnapshot,
+    SiteSnapshot, Snapshot,
 };
 
 impl Reporter {
@@ -78,7 +78,7 @@ impl Reporter {
             protocol: ProtocolCounts::of(&counts),
             actions: ActionCounts::of(&counts),
             policy: self.policy(&counts),
-            audit: Audit::of(&observers.audit.auditor),
+            audit: observers.audit.auditor.counts,
             messages: reading.messages,
         }
     }
