@@ -158,7 +158,8 @@ impl fmt::Display for Node {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct PageIndex(pub u16);
 
-/// Counts a page's publications since its last full sync. 0 means none.
+/// Counts a page's publications since its last full sync. 0 means none. The paper counts for each
+/// region, but one count for the page lets one number name a patch.
 pub type Version = u32;
 
 /// Counts a page's changes of layout.

@@ -260,6 +260,7 @@ impl Message {
         match self {
             Self::Access(access) => access.request_bytes(),
             Self::Answer(access, _) | Self::Fetched(access) => access.answer_bytes(),
+            // The paper's size. The version and the service count as part of the header.
             Self::Dirty { .. } => 4,
             Self::Invalidate { .. } | Self::Recall { .. } | Self::Pull { .. } => 8,
             Self::Recalled { dirty, .. } => dirty.len() as u64 * LINE_BYTES,

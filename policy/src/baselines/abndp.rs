@@ -1,5 +1,5 @@
 //! ABNDP (Tian et al., ASPLOS 2023). Its Traveller cache is the protocol's
-//! [`Camp`](gutenberg_protocol::Camp).
+//! [`Camp`](gutenberg_protocol::Camp). That it has no helpers is from the Gutenberg paper.
 
 use gutenberg_protocol::{CampMap, CoreId, Site};
 

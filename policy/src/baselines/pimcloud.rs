@@ -1,5 +1,8 @@
 //! PIMCloud (Chen et al., HPCA 2022). It gives cores to services by their tail latency, and pages
 //! follow the cores. A service's requests run on whichever of its cores is free.
+//!
+//! The defaults of `window`, `signal_windows`, `step`, `repin_time` and `residence` are from its
+//! sections III-A and IV. Those of `start`, `shrink` and `evidence` are ours, and so is the router.
 
 mod allocation;
 mod manager;

@@ -104,6 +104,7 @@ impl Ledger {
 }
 
 impl Trial {
+    /// Unlike the prediction, its gain leaves out faster execution on a helper.
     fn outcome(&self, after: &Measured) -> Estimate {
         let scaled = |sum: f32, measured: &Measured| {
             self.accesses * f64::from(sum / measured.accesses.max(1e-6))

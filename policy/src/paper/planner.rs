@@ -2,6 +2,9 @@
 //!
 //! In each window it updates the page profiles, tunes its coefficients by the outcomes of earlier
 //! actions, finds each page's best actions, and admits the actions greedily by their gain.
+//!
+//! It ignores the time for which locks are held, and the lines that a move takes out of private
+//! caches. It prices a write to an owned line as any other, though that sends no message.
 
 use gutenberg_protocol::{Layout, PageId, Site, StackId};
 

@@ -5,7 +5,7 @@ use crate::geometry::{PageId, ServiceId};
 use crate::message::Effect;
 
 /// Reclamation starts while this part of the buffer is still free, so that writes rarely find it
-/// full: one eighth.
+/// full: one eighth. The paper waits until an entry does not fit.
 const HEADROOM_DIVISOR: u64 = 8;
 
 impl Controller {

@@ -2,6 +2,7 @@
 //!
 //! A node's state follows from the steps that it has taken, in their order. Two executions in which
 //! every node took the same steps have reached the same state, so only one of them is continued.
+//! States are told apart by a 64-bit hash, so a collision would skip one.
 
 use std::collections::HashSet;
 use std::hash::{DefaultHasher, Hash, Hasher};

@@ -159,7 +159,7 @@ impl Allocation {
         }
     }
 
-    /// Only one service should have both kinds of core.
+    /// Only one service should have both kinds of core. We allow another if no other core is left.
     fn is_barred(&self, service: usize, kind: CoreKind) -> bool {
         let has_both = |other| CoreKind::ALL.iter().all(|&kind| self.has_kind(other, kind));
         !self.has_kind(service, kind)

@@ -15,7 +15,7 @@ pub(super) struct QosSignal {
     /// The tail latency of each window since the last decision.
     tails_ps: Vec<u64>,
     slack: f64,
-    /// The slack above which a core is dropped.
+    /// The slack above which a core is dropped. Unlike the published one, it only rises.
     threshold: f64,
     last_demand: Option<Demand>,
     has_decided: bool,
