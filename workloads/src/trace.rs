@@ -14,14 +14,12 @@ mod tests;
 
 use gutenberg_input::InputError;
 
-use crate::api::{Change, Image, Memory, Remarks, TraceFormat, Workload, WorkloadError};
+use crate::api::{Change, Image, Memory, Remarks, Workload, WorkloadError};
 use crate::common::checks::{in_file, refuse_all};
 use crate::kv::requests::KeyRequests;
 use key_value::KeySurvey;
 use key_value::table::Rows;
 use memory::PageSurvey;
-use memory::lackey::Lackey;
-use memory::line_records::{LineRecords, LoadStore, Pinatrace, Ramulator};
 pub use spec::{Columns, Label, TraceSpec};
 use summary::Summary;
 pub use summary::TraceSummaries;
@@ -55,11 +53,7 @@ impl TraceSpec {
 
     /// Whether its requests come with recorded arrival times.
     pub fn has_own_arrivals(&self) -> bool {
-        let is_timed = |spec: Self| {
-            let is_table = spec.format.is_some_and(TraceFormat::is_table);
-            Ok::<_, InputError>(is_table && Rows::open(&spec)?.is_timed())
-        };
-        self.with_format().and_then(is_timed).unwrap_or(false)
+        matches!(self.with_format().and_then(|spec| Rows::open_if_timed(&spec)), Ok(Some(_)))
     }
 
     /// Checks the trace, builds its data in `image`, and returns its requests.
@@ -76,7 +70,7 @@ impl TraceSpec {
     /// Its requests without its data, if it is a key-value trace.
     pub fn key_requests(&self) -> Result<Box<dyn KeyRequests>, WorkloadError> {
         match self.survey()? {
-            Survey::Keys(survey) => survey.into_key_requests(),
+            Survey::Keys(survey) => Ok(survey.into_key_requests()),
             Survey::Pages(_) => Err(Self::not_keyed()),
         }
     }
@@ -89,14 +83,11 @@ impl TraceSpec {
         self.check_ranges()?;
         let spec = self.with_format().map_err(in_file)?;
         spec.check_keys_apply()?;
-        let survey_pages = match spec.format {
-            Some(TraceFormat::Lackey) => PageSurvey::of::<Lackey>,
-            Some(TraceFormat::Ramulator) => PageSurvey::of::<LineRecords<Ramulator>>,
-            Some(TraceFormat::Pinatrace) => PageSurvey::of::<LineRecords<Pinatrace>>,
-            Some(TraceFormat::LoadStore) => PageSurvey::of::<LineRecords<LoadStore>>,
-            _ => return KeySurvey::of(spec).map(Box::new).map(Survey::Keys).map_err(in_file),
-        };
-        survey_pages(spec).map(Box::new).map(Survey::Pages).map_err(in_file)
+        if spec.is_keyed() {
+            KeySurvey::of(spec).map(Box::new).map(Survey::Keys).map_err(in_file)
+        } else {
+            PageSurvey::of(spec).map(Box::new).map(Survey::Pages).map_err(in_file)
+        }
     }
 
     /// These settings, with the format detected if it was not given.

@@ -15,6 +15,7 @@ use crate::kv::tree::{Style, Tree, entries_from};
 
 /// The largest record, with the first word of each field.
 pub(crate) const RECORD_BYTES_MAX: u64 = 256 << 10;
+pub(crate) const FIELDS_MAX: u64 = 1000;
 
 /// Setting up the copy of a value; each word then takes a load and a store.
 const COPY_INSTRUCTIONS: u64 = 16;

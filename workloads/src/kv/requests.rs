@@ -1,6 +1,9 @@
 //! Requests as lists of operations on numbered keys, for a service that is not ours.
 
-use crate::api::{Change, TraceContents, WorkloadError};
+use crate::api::{Change, Outcome, TraceContents, WorkloadError};
+
+/// The most records that one scan may read.
+pub(crate) const SCAN_LENGTH_MAX: u64 = 100_000;
 
 /// In the order of `gutenberg_kind` in `gutenberg.h`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -11,6 +14,18 @@ pub enum KeyVerb {
     Insert,
     Delete,
     Scan,
+}
+
+impl KeyVerb {
+    /// Adds one such operation to `outcome`.
+    pub fn count_in(self, outcome: &mut Outcome) {
+        let is_read = matches!(self, Self::Read | Self::Scan);
+        outcome.reads += u64::from(is_read);
+        outcome.writes += u64::from(!is_read);
+        outcome.scans += u64::from(self == Self::Scan);
+        outcome.inserts += u64::from(self == Self::Insert);
+        outcome.deletes += u64::from(self == Self::Delete);
+    }
 }
 
 /// One operation on one key.

@@ -7,7 +7,7 @@ use super::key_value::layout::{HEAD_LINES_MAX, Layout};
 use super::key_value::row::usual_verb;
 use super::key_value::ycsb_log;
 use super::memory::lackey;
-use super::memory::line_records::{LoadStore, Pinatrace, Ramulator, Syntax, is_empty};
+use super::memory::line_records::{LOAD_STORE, PINATRACE, RAMULATOR, is_empty};
 use super::memory::ramulator::Evidence;
 use super::spec::{Columns, TraceSpec};
 use crate::api::TraceFormat;
@@ -55,7 +55,7 @@ fn detect(spec: &TraceSpec) -> Result<TraceFormat, InputError> {
         if let Some(format) = format_with_line(text).or_else(|| table()?.format) {
             return Ok(format);
         }
-        if is_in_comments && Ramulator::parse(text).is_some() {
+        if is_in_comments && (RAMULATOR.parse)(text).is_some() {
             return prove_ramulator(spec);
         }
         if !text.is_empty() && (first.is_none() || is_in_comments && !is_empty(text)) {
@@ -73,10 +73,10 @@ fn format_with_line(text: &str) -> Option<TraceFormat> {
         Some(TraceFormat::Lackey)
     } else if ycsb_log::recognises(text) {
         Some(TraceFormat::YcsbLog)
-    } else if Pinatrace::parse(text).is_some() {
+    } else if (PINATRACE.parse)(text).is_some() {
         Some(TraceFormat::Pinatrace)
     } else {
-        LoadStore::parse(text).map(|_| TraceFormat::LoadStore)
+        (LOAD_STORE.parse)(text).map(|_| TraceFormat::LoadStore)
     }
 }
 

@@ -14,10 +14,10 @@ use futures_core::future::LocalBoxFuture;
 use gutenberg_input::InputError;
 
 use self::arrivals::Arrivals;
-use self::row::{Operation, Row, RowSource, SPAN_PS_MAX, Verb};
+use self::row::{Operation, Row, SPAN_PS_MAX};
 use self::table::Rows;
 use self::ycsb_log::YcsbLog;
-use super::passes::{Passes, Reader};
+use super::passes::{Opened, Passes, Reader};
 use super::spec::TraceSpec;
 use super::summary::Summary;
 use crate::api::{
@@ -44,38 +44,29 @@ struct Batch {
 }
 
 struct Batches {
-    rows: Box<dyn RowSource>,
+    rows: Box<dyn Reader<Row>>,
     /// With the count that is left of it.
     row: Option<Row>,
     operations_read: u64,
     ops_per_request: usize,
 }
 
-fn open_rows(spec: &TraceSpec) -> Result<Box<dyn RowSource>, InputError> {
-    Ok(match spec.format {
+fn open(spec: &TraceSpec) -> Opened<Batch> {
+    let rows: Box<dyn Reader<Row>> = match spec.format {
         Some(TraceFormat::YcsbLog) => Box::new(YcsbLog::open(spec)?),
         _ => Box::new(Rows::open(spec)?),
-    })
+    };
+    let ops_per_request = spec.ops_in_request();
+    Ok(Box::new(Batches { rows, row: None, operations_read: 0, ops_per_request }))
 }
 
-impl Reader for Batches {
-    type Request = Batch;
-
-    fn open(spec: &TraceSpec) -> Result<Self, InputError> {
-        Ok(Self {
-            rows: open_rows(spec)?,
-            row: None,
-            operations_read: 0,
-            ops_per_request: spec.ops_in_request(),
-        })
-    }
-
-    fn next_request(&mut self) -> Result<Option<Batch>, InputError> {
+impl Reader<Batch> for Batches {
+    fn next(&mut self) -> Result<Option<Batch>, InputError> {
         let mut batch =
             Batch { operations: Vec::new(), first: self.operations_read, user: None, end_ps: 0 };
         while batch.operations.len() < self.ops_per_request {
             if self.row.is_none_or(|row| row.count == 0) {
-                self.row = self.rows.next_row()?;
+                self.row = self.rows.next()?;
             }
             let Some(row) = &mut self.row else { break };
             row.count -= 1;
@@ -101,22 +92,22 @@ struct Sizes {
 
 pub(super) struct KeySurvey {
     pub summary: Summary,
-    spec: TraceSpec,
     keys: BTreeMap<u64, Sizes>,
     fields: u16,
-    duration_ps: u64,
+    player: Player,
 }
 
 impl KeySurvey {
     pub fn of(spec: TraceSpec) -> Result<Self, InputError> {
-        let (mut keys, mut duration_ps) = (BTreeMap::<u64, Sizes>::new(), 0);
-        let mut summary = Passes::<Batches>::survey(&spec, |batch, contents| {
+        let (mut keys, mut fields, mut duration_ps) = (BTreeMap::<u64, Sizes>::new(), 1, 0);
+        let (passes, mut summary) = Passes::survey(spec, open, |batch, contents| {
             duration_ps = batch.end_ps.max(duration_ps);
+            fields = batch.operations[0].fields;
             for Operation { key, field_bytes, verb, .. } in batch.operations {
-                let is_write = matches!(verb, Verb::Write | Verb::Delete);
+                let is_write = matches!(verb, KeyVerb::Write | KeyVerb::Delete);
                 *if is_write { &mut contents.writes } else { &mut contents.reads } += 1;
-                contents.scans += u64::from(matches!(verb, Verb::Scan(_)));
-                contents.deletes += u64::from(verb == Verb::Delete);
+                contents.scans += u64::from(verb == KeyVerb::Scan);
+                contents.deletes += u64::from(verb == KeyVerb::Delete);
                 let sizes = keys.entry(key).or_default();
                 sizes.largest_bytes = sizes.largest_bytes.max(field_bytes);
                 if sizes.first_bytes == 0 {
@@ -124,6 +115,7 @@ impl KeySurvey {
                 }
             }
         })?;
+        let spec = &passes.spec;
         if duration_ps as f64 * spec.repeat.0 as f64 / spec.speed.0 > SPAN_PS_MAX as f64 {
             let message = "the replay would last over 100 days; raise speed or lower repeat";
             return Err(InputError::in_file(&spec.file, message));
@@ -131,44 +123,32 @@ impl KeySurvey {
         if keys.values().all(|sizes| sizes.largest_bytes == 0) {
             summary.remarks.warnings.push("gives no key a size, so no value is loaded".into());
         }
-        let fields = open_rows(&spec)?.fields();
         let words = keys.values().map(|sizes| field_words(sizes.largest_bytes.into()) as u64);
         let value_bytes = words.sum::<u64>() * u64::from(fields) * WORD_BYTES;
         summary.footprint_bytes = RecordStore::bytes_for(keys.len() as u64, 1) + value_bytes;
         summary.contents.keys = Some(keys.len() as u64);
-        Ok(Self { summary, spec, keys, fields, duration_ps })
+        let (contents, users) = (summary.contents, BTreeMap::new());
+        let player = Player { contents, passes, arrivals: None, duration_ps, users };
+        Ok(Self { summary, keys, fields, player })
     }
 
     /// Stores every key that ever has a value, at the first size that it is seen with.
-    pub fn load(mut self, image: &mut Image) -> Result<KeyedTrace, WorkloadError> {
+    pub fn load(self, image: &mut Image) -> Result<KeyedTrace, WorkloadError> {
         // A freed block only serves values of its own size, so values that grow leave blocks behind.
         let heap_bytes = 4 * self.summary.footprint_bytes + SPARE_BYTES;
-        let sizes =
-            std::mem::take(&mut self.keys).into_iter().map(|(key, sizes)| (key, sizes.first_bytes));
+        let sizes = self.keys.into_iter().map(|(key, sizes)| (key, sizes.first_bytes));
         let stored: Vec<_> = sizes.filter(|&(_, bytes)| bytes > 0).collect();
         let fill = |place: usize, record: &mut _| {
             push_fields(record, stored[place].0, self.fields, stored[place].1, 0)
         };
         let (store, _) =
             RecordStore::load(image, heap_bytes, stored.iter().map(|&(key, _)| key), fill)?;
-        Ok(KeyedTrace { store: Rc::new(store), player: self.into_player()?, operations: 0 })
+        Ok(KeyedTrace { store: Rc::new(store), player: self.player, operations: 0 })
     }
 
     /// Its requests without its data.
-    pub fn into_key_requests(self) -> Result<Box<dyn KeyRequests>, WorkloadError> {
-        let keys = self.keys.keys().copied().collect();
-        Ok(Box::new(NumberedTrace { keys, player: self.into_player()? }))
-    }
-
-    fn into_player(self) -> Result<Player, WorkloadError> {
-        Ok(Player {
-            contents: self.summary.contents,
-            fields: self.fields,
-            passes: Passes::open(self.spec).map_err(in_file)?,
-            arrivals: None,
-            duration_ps: self.duration_ps,
-            users: BTreeMap::new(),
-        })
+    pub fn into_key_requests(self) -> Box<dyn KeyRequests> {
+        Box::new(NumberedTrace { keys: self.keys.into_keys().collect(), player: self.player })
     }
 }
 
@@ -179,8 +159,7 @@ fn push_fields(record: &mut Vec<u64>, key: u64, fields: u16, field_bytes: u32, s
 /// Reads the requests, each with its time and its user.
 struct Player {
     contents: TraceContents,
-    fields: u16,
-    passes: Passes<Batches>,
+    passes: Passes<Batch>,
     arrivals: Option<Arrivals>,
     duration_ps: u64,
     users: BTreeMap<u64, u32>,
@@ -194,7 +173,7 @@ struct Played {
 
 impl Player {
     fn next_request(&mut self) -> Result<Option<Played>, WorkloadError> {
-        let Some(batch) = self.passes.next_request().map_err(in_file)? else { return Ok(None) };
+        let Some(batch) = self.passes.next_request()? else { return Ok(None) };
         let next_user = self.users.len() as u32;
         Ok(Some(Played {
             arrival_ps: self.arrival_ps(batch.first).map_err(in_file)?,
@@ -227,14 +206,10 @@ impl KeyRequests for NumberedTrace {
 
     fn next_request(&mut self) -> Result<Option<KeyRequest>, WorkloadError> {
         let Some(played) = self.player.next_request()? else { return Ok(None) };
-        let numbered = |&Operation { key, field_bytes, verb, .. }: &Operation| {
-            let record_bytes = field_bytes.saturating_mul(self.player.fields.into());
-            let (verb, size) = match verb {
-                Verb::Read => (KeyVerb::Read, record_bytes),
-                Verb::Write => (KeyVerb::Write, record_bytes),
-                Verb::Delete => (KeyVerb::Delete, record_bytes),
-                Verb::Scan(length) => (KeyVerb::Scan, length),
-            };
+        let numbered = |operation: &Operation| {
+            let Operation { key, fields, field_bytes, verb, scan_length, .. } = *operation;
+            let record_bytes = field_bytes.saturating_mul(fields.into());
+            let size = if verb == KeyVerb::Scan { scan_length } else { record_bytes };
             KeyOperation { key: self.keys.partition_point(|&other| other < key) as u64, verb, size }
         };
         Ok(Some(KeyRequest {
@@ -266,14 +241,14 @@ impl<M: Memory> Workload<M> for KeyedTrace {
             return Ok(None);
         };
         let (anchor, anchor_instructions) = self.store.anchor(operations[0].key);
-        let (stamp, fields) = (self.operations, self.player.fields);
+        let stamp = self.operations;
         self.operations = stamp.wrapping_add(operations.len() as u32);
         Ok(Some(Request {
             anchor,
             anchor_instructions,
             recorded_arrival_ps: arrival_ps,
             recorded_user: user,
-            program: Box::new(Replay { store: self.store.clone(), operations, fields, stamp }),
+            program: Box::new(Replay { store: self.store.clone(), operations, stamp }),
         }))
     }
 
@@ -293,7 +268,6 @@ impl<M: Memory> Workload<M> for KeyedTrace {
 struct Replay {
     store: Rc<RecordStore>,
     operations: Vec<Operation>,
-    fields: u16,
     stamp: u32,
 }
 
@@ -304,36 +278,29 @@ impl<M: Memory> Program<M> for Replay {
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
             let (mut outcome, mut record) = (Outcome::default(), Vec::new());
-            for &Operation { key, field_bytes, field, verb } in &self.operations {
+            for &operation in &self.operations {
+                let Operation { key, fields, field_bytes, field, verb, scan_length } = operation;
                 memory.compute(DISPATCH_INSTRUCTIONS);
                 self.stamp = self.stamp.wrapping_add(1);
                 let words = field_words(field_bytes.into());
                 let part = field.map(usize::from).map(|field| field * words..(field + 1) * words);
                 record.clear();
+                verb.count_in(&mut outcome);
                 match verb {
-                    Verb::Read => {
-                        outcome.reads += 1;
-                        self.store.get(memory, key, part, &mut record).await?;
+                    KeyVerb::Read => _ = self.store.get(memory, key, part, &mut record).await?,
+                    KeyVerb::Scan => {
+                        let limit = scan_length as usize;
+                        self.store.scan(memory, key, limit, |_| part.clone()).await?;
                     }
-                    Verb::Scan(length) => {
-                        (outcome.reads, outcome.scans) = (outcome.reads + 1, outcome.scans + 1);
-                        self.store.scan(memory, key, length as usize, |_| part.clone()).await?;
-                    }
-                    Verb::Write if let Some(part) = part => {
-                        outcome.writes += 1;
+                    KeyVerb::Write if let Some(part) = part => {
                         push_fields(&mut record, key, 1, field_bytes, self.stamp);
                         self.store.overwrite(memory, key, part.start, &record).await?;
                     }
-                    Verb::Write => {
-                        outcome.writes += 1;
-                        push_fields(&mut record, key, self.fields, field_bytes, self.stamp);
+                    KeyVerb::Write | KeyVerb::Insert => {
+                        push_fields(&mut record, key, fields, field_bytes, self.stamp);
                         outcome.inserts += u64::from(self.store.put(memory, key, &record).await?);
                     }
-                    Verb::Delete => {
-                        outcome.writes += 1;
-                        outcome.deletes += 1;
-                        self.store.delete(memory, key).await?;
-                    }
+                    KeyVerb::Delete => _ = self.store.delete(memory, key).await?,
                 }
             }
             Ok(outcome)

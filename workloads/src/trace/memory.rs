@@ -6,17 +6,18 @@ pub(super) mod ramulator;
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::path::PathBuf;
 
 use futures_core::future::LocalBoxFuture;
 use gutenberg_input::InputError;
 
-use super::passes::{Passes, Reader};
+use self::lackey::Lackey;
+use self::line_records::{LOAD_STORE, LineRecords, PINATRACE, RAMULATOR};
+use super::passes::{Opened, Passes};
 use super::spec::TraceSpec;
 use super::summary::Summary;
 use crate::api::{
     Address, Change, Image, Memory, Outcome, PAGE_BYTES, Program, Protection, Request,
-    TraceContents, WORD_BYTES, Workload, WorkloadError,
+    TraceContents, TraceFormat, WORD_BYTES, Workload, WorkloadError,
 };
 use crate::common::checks::{in_file, reserve};
 use crate::common::stamped::Stamper;
@@ -70,31 +71,26 @@ enum Use {
     Stack,
 }
 
-/// A pass over a memory trace, whatever its format.
-pub(super) trait Recordings {
-    fn next_recording(&mut self) -> Result<Option<Recording>, InputError>;
-}
-
-impl<R: Reader<Request = Recording>> Recordings for Passes<R> {
-    fn next_recording(&mut self) -> Result<Option<Recording>, InputError> {
-        self.next_request()
-    }
+fn open(spec: &TraceSpec) -> Opened<Recording> {
+    Ok(match spec.format {
+        Some(TraceFormat::Ramulator) => Box::new(LineRecords::open(spec, RAMULATOR)?),
+        Some(TraceFormat::Pinatrace) => Box::new(LineRecords::open(spec, PINATRACE)?),
+        Some(TraceFormat::LoadStore) => Box::new(LineRecords::open(spec, LOAD_STORE)?),
+        _ => Box::new(Lackey::open(spec)?),
+    })
 }
 
 pub(super) struct PageSurvey {
     pub summary: Summary,
-    file: PathBuf,
     /// By the recorded page number.
     pages: BTreeMap<u64, Use>,
-    recordings: Box<dyn Recordings>,
+    passes: Passes<Recording>,
 }
 
 impl PageSurvey {
-    pub fn of<R: Reader<Request = Recording> + 'static>(
-        spec: TraceSpec,
-    ) -> Result<Self, InputError> {
+    pub fn of(spec: TraceSpec) -> Result<Self, InputError> {
         let mut pages = BTreeMap::new();
-        let mut summary = Passes::<R>::survey(&spec, |recording, contents| {
+        let (passes, mut summary) = Passes::survey(spec, open, |recording, contents| {
             for step in recording.steps {
                 *if step.is_write { &mut contents.writes } else { &mut contents.reads } += 1;
                 let written_or_read = if step.is_write { Use::Written } else { Use::Read };
@@ -106,8 +102,7 @@ impl PageSurvey {
         let copies = pages.values().map(|&used| if used == Use::Stack { STACKS } else { 1 });
         summary.footprint_bytes = copies.sum::<u64>() * PAGE_BYTES;
         summary.contents.pages = Some(pages.len() as u64);
-        let (file, recordings) = (spec.file.clone(), Box::new(Passes::<R>::open(spec)?));
-        Ok(Self { summary, file, pages, recordings })
+        Ok(Self { summary, pages, passes })
     }
 
     pub fn load(self, image: &mut Image) -> Result<MemoryTrace, WorkloadError> {
@@ -123,9 +118,8 @@ impl PageSurvey {
         pack(Use::Written, 1, Protection::Mutable)?;
         let stack = pack(Use::Stack, STACKS, Protection::Mutable)?;
         Ok(MemoryTrace {
-            file: self.file,
             contents: self.summary.contents,
-            recordings: self.recordings,
+            passes: self.passes,
             places,
             first_page,
             stack_bytes: stack.end - stack.start,
@@ -135,9 +129,8 @@ impl PageSurvey {
 }
 
 pub(super) struct MemoryTrace {
-    file: PathBuf,
     contents: TraceContents,
-    recordings: Box<dyn Recordings>,
+    passes: Passes<Recording>,
     /// Where each recorded page now is; for the stack, core 0's copy.
     places: BTreeMap<u64, Address>,
     first_page: Address,
@@ -147,11 +140,11 @@ pub(super) struct MemoryTrace {
 
 impl<M: Memory> Workload<M> for MemoryTrace {
     fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
-        let Some(mut recording) = self.recordings.next_recording().map_err(in_file)? else {
+        let Some(mut recording) = self.passes.next_request()? else {
             return Ok(None);
         };
-        let changed =
-            || in_file(InputError::in_file(&self.file, "the file changed during the run"));
+        let file = &self.passes.spec.file;
+        let changed = || in_file(InputError::in_file(file, "the file changed during the run"));
         for step in &mut recording.steps {
             let page = self.places.get(&(step.address / PAGE_BYTES)).ok_or_else(changed)?;
             step.address = page + step.address % PAGE_BYTES;

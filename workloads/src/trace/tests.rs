@@ -2,8 +2,8 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-use super::key_value::row::RowSource;
 use super::key_value::ycsb_log::YcsbLog;
+use super::passes::Reader;
 use crate::testing::hostile::{self, Core, Machine};
 use crate::{Outcome, TraceSpec};
 
@@ -320,10 +320,11 @@ fn ycsbs_log_gives_records_their_fields() {
     let trace = Trace::new(&format!("Loading workload...\n{banner}{calls}"), "");
     let spec = &trace.spec;
     let mut log = YcsbLog::open(spec).unwrap();
-    let rows = std::iter::from_fn(|| log.next_row().unwrap());
-    let found: Vec<_> = rows.map(|row| (row.operation.key == 2, row.operation.field)).collect();
+    let rows: Vec<_> = std::iter::from_fn(|| log.next().unwrap()).collect();
+    let found: Vec<_> =
+        rows.iter().map(|row| (row.operation.key == 2, row.operation.field)).collect();
     assert_eq!(found[..4], [(true, None), (true, Some(3)), (true, Some(1)), (false, None)]);
-    assert_eq!(log.fields(), 4);
+    assert!(rows.iter().all(|row| row.operation.fields == 4));
     let expected = Outcome { reads: 3, scans: 1, writes: 4, deletes: 1, ..Outcome::default() };
     assert_eq!(trace.outcome(1), expected);
     assert_eq!(Trace::new(calls, "").reads_and_writes(), (3, 4));

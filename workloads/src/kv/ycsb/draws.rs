@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 use rand::RngExt;
 
 use crate::common::random::{Random, Zipf, mix};
+use crate::kv::requests::KeyVerb;
 
 /// The exponent of every Zipf distribution in YCSB. No property changes it.
 pub(super) const EXPONENT: f64 = 0.99;
@@ -29,7 +30,19 @@ pub(super) enum Action {
 }
 
 impl Action {
-    pub(super) fn writes(self) -> bool {
+    /// What it does to its key, in order.
+    pub(super) fn verbs(self) -> &'static [KeyVerb] {
+        match self {
+            Self::Read => &[KeyVerb::Read],
+            Self::Update => &[KeyVerb::Write],
+            Self::Insert => &[KeyVerb::Insert],
+            Self::Scan => &[KeyVerb::Scan],
+            Self::ReadModifyWrite => &[KeyVerb::Read, KeyVerb::Write],
+            Self::Delete => &[KeyVerb::Delete],
+        }
+    }
+
+    fn writes(self) -> bool {
         !matches!(self, Self::Read | Self::Scan)
     }
 }

@@ -9,11 +9,10 @@ use super::properties::{FILE_BYTES_MAX, Properties};
 use super::unknown;
 use crate::api::{Remarks, WORD_BYTES};
 use crate::common::random::Zipf;
-use crate::kv::records::{RECORD_BYTES_MAX, field_words};
+use crate::kv::records::{FIELDS_MAX, RECORD_BYTES_MAX, field_words};
+use crate::kv::requests::SCAN_LENGTH_MAX;
 
 pub(super) const RECORDS_MAX: u64 = 100_000_000;
-const FIELDS_MAX: u64 = 1000;
-const SCAN_LENGTH_MAX: u64 = 100_000;
 /// `zipfian` draws again when it hits a key that is yet to be inserted. This bounds the redraws.
 const EXPECTED_KEYS_PER_RECORD_MAX: u64 = 1000;
 
@@ -68,17 +67,14 @@ impl Settings {
         if keys.unwrap_or(stated) == 0 {
             return Err(file.error("recordcount", "expected at least 1; set it, or set `keys`"));
         }
-        let bytes = settings.record_words_max() as u64 * WORD_BYTES;
+        let bytes =
+            (settings.fields * field_words(settings.field_bytes.most())) as u64 * WORD_BYTES;
         if bytes > RECORD_BYTES_MAX {
             let most = Size { bytes: RECORD_BYTES_MAX };
             let message = format!("expected records of at most {most}, found {bytes} bytes");
             return Err(file.error("fieldlength", message));
         }
         Ok(settings)
-    }
-
-    pub(super) fn record_words_max(&self) -> usize {
-        self.fields * field_words(self.field_bytes.most())
     }
 }
 

@@ -9,6 +9,7 @@ use super::settings::Settings;
 use crate::api::{Address, Image, Memory, Outcome, Program, WorkloadError};
 use crate::common::random::stream;
 use crate::kv::records::{Part, RecordStore, field_words, lost, push_field};
+use crate::kv::requests::KeyVerb;
 
 /// Room for the first slab of every size class.
 const SPARE_BYTES: u64 = 64 << 20;
@@ -95,33 +96,31 @@ impl Table {
         operation: &Operation,
         outcome: &mut Outcome,
     ) -> Result<(), WorkloadError> {
-        let &Operation { action, key, read_field, .. } = operation;
+        let &Operation { action, key, read_field, written_field, scan_length, .. } = operation;
         let (mut record, mut is_there) = (Vec::new(), true);
         memory.compute(DISPATCH_INSTRUCTIONS + FIELD_INSTRUCTIONS * self.settings.fields as u64);
-        if matches!(action, Action::Read | Action::ReadModifyWrite) {
-            is_there &=
-                self.store.get(memory, key, self.part(key, read_field), &mut record).await?;
-            outcome.reads += 1;
-        }
-        if action == Action::Scan {
-            let length = operation.scan_length as usize;
-            let keys = self.store.scan(memory, key, length, |key| self.part(key, read_field));
-            is_there &= keys.await?.first() == Some(&key);
-            (outcome.reads, outcome.scans) = (outcome.reads + 1, outcome.scans + 1);
-        }
-        if action == Action::Delete {
-            self.store.delete(memory, key).await?;
-            (outcome.writes, outcome.deletes) = (outcome.writes + 1, outcome.deletes + 1);
-        } else if action.writes() {
-            record.clear();
-            push_fields(&mut record, &self.settings, key, operation.stamp);
-            outcome.writes += 1;
-            if action == Action::Insert {
-                self.store.put(memory, key, &record).await?;
-                outcome.inserts += 1;
-            } else {
-                let part = self.part(key, operation.written_field).unwrap_or(0..record.len());
-                is_there &= self.store.overwrite(memory, key, part.start, &record[part]).await?;
+        for verb in action.verbs() {
+            verb.count_in(outcome);
+            if matches!(verb, KeyVerb::Write | KeyVerb::Insert) {
+                record.clear();
+                push_fields(&mut record, &self.settings, key, operation.stamp);
+            }
+            let part_to_read = |key| self.part(key, read_field);
+            match verb {
+                KeyVerb::Read => {
+                    is_there &= self.store.get(memory, key, part_to_read(key), &mut record).await?
+                }
+                KeyVerb::Scan => {
+                    let keys = self.store.scan(memory, key, scan_length as usize, part_to_read);
+                    is_there &= keys.await?.first() == Some(&key);
+                }
+                KeyVerb::Write => {
+                    let part = self.part(key, written_field).unwrap_or(0..record.len());
+                    is_there &=
+                        self.store.overwrite(memory, key, part.start, &record[part]).await?;
+                }
+                KeyVerb::Insert => _ = self.store.put(memory, key, &record).await?,
+                KeyVerb::Delete => _ = self.store.delete(memory, key).await?,
             }
         }
         // The insert of a later key may still be queued, or may have been rejected.

@@ -5,9 +5,9 @@
 
 use gutenberg_input::InputError;
 
-use super::row::{Row, RowSource};
+use super::row::Row;
 use super::table::Rows;
-use crate::api::TraceFormat;
+use crate::trace::passes::Reader;
 use crate::trace::spec::TraceSpec;
 
 pub(crate) struct Arrivals {
@@ -22,18 +22,8 @@ pub(crate) struct Arrivals {
 impl Arrivals {
     /// `None` if the trace has no times.
     pub fn open(spec: &TraceSpec) -> Result<Option<Self>, InputError> {
-        if !spec.format.is_some_and(TraceFormat::is_table) {
-            return Ok(None);
-        }
-        let mut rows = Rows::open(spec)?;
-        let next_row = rows.next_row()?;
-        Ok(rows.is_timed().then_some(Self {
-            rows,
-            next_row,
-            operations: 0..0,
-            start_ps: 0,
-            span_ps: 0,
-        }))
+        let Some(mut rows) = Rows::open_if_timed(spec)? else { return Ok(None) };
+        Ok(Some(Self { next_row: rows.next()?, rows, operations: 0..0, start_ps: 0, span_ps: 0 }))
     }
 
     /// When the operation of this number arrived. Numbers only rise.
@@ -44,7 +34,7 @@ impl Arrivals {
             self.operations.start = self.operations.end;
             while let Some(row) = self.next_row.filter(|row| row.moment.ps == moment.ps) {
                 self.operations.end += row.count;
-                self.next_row = self.rows.next_row()?;
+                self.next_row = self.rows.next()?;
             }
             let until_next_ps = self.next_row.map_or(u64::MAX, |row| row.moment.ps - moment.ps);
             (self.start_ps, self.span_ps) = (moment.ps, moment.uncertainty_ps.min(until_next_ps));

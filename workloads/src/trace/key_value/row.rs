@@ -1,30 +1,19 @@
 //! One row of a key-value trace, whatever its format.
 
-use gutenberg_input::InputError;
-
 use crate::common::random::mix;
+use crate::kv::requests::KeyVerb;
 use crate::trace::spec::TraceSpec;
 use crate::trace::summary::Summary;
 
 /// Recorded times may span this much, about 100 days, before and after scaling.
 pub(crate) const SPAN_PS_MAX: u64 = 1 << 63;
 
-pub(crate) const SCAN_LENGTH_MAX: u64 = 100_000;
 pub(crate) const SCAN_WORD: &str = "scan";
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Verb {
-    Read,
-    /// Reads so many records, from the key on.
-    Scan(u32),
-    Write,
-    Delete,
-}
-
-pub(crate) const USUAL_WORDS: [(Verb, &[&str]); 3] = [
-    (Verb::Read, &["get", "gets", "get_lease", "read", "r", SCAN_WORD]),
+pub(crate) const USUAL_WORDS: [(KeyVerb, &[&str]); 3] = [
+    (KeyVerb::Read, &["get", "gets", "get_lease", "read", "r", SCAN_WORD]),
     (
-        Verb::Write,
+        KeyVerb::Write,
         &[
             "set",
             "set_lease",
@@ -42,10 +31,10 @@ pub(crate) const USUAL_WORDS: [(Verb, &[&str]); 3] = [
             "w",
         ],
     ),
-    (Verb::Delete, &["delete", "del", "remove"]),
+    (KeyVerb::Delete, &["delete", "del", "remove"]),
 ];
 
-pub(crate) fn usual_verb(text: &str) -> Option<Verb> {
+pub(crate) fn usual_verb(text: &str) -> Option<KeyVerb> {
     let has_it = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
     USUAL_WORDS.iter().find(|(_, words)| has_it(words)).map(|&(verb, _)| verb)
 }
@@ -53,11 +42,15 @@ pub(crate) fn usual_verb(text: &str) -> Option<Verb> {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Operation {
     pub key: u64,
-    /// The size of each of the record's fields, after the cap. Zero is a miss.
+    /// How many fields its record has.
+    pub fields: u16,
+    /// The size of each, after the cap. Zero is a miss.
     pub field_bytes: u32,
     /// The one field that it reads or overwrites, if it is not for the whole record.
     pub field: Option<u16>,
-    pub verb: Verb,
+    /// A trace does not tell an insert from a write.
+    pub verb: KeyVerb,
+    pub scan_length: u32,
 }
 
 /// A recorded time, counted from the first row's.
@@ -75,19 +68,6 @@ pub(crate) struct Row {
     pub count: u64,
     pub moment: Moment,
     pub user: Option<u64>,
-}
-
-/// The reader of one key-value format.
-pub(crate) trait RowSource {
-    fn next_row(&mut self) -> Result<Option<Row>, InputError>;
-
-    /// The fields of every record.
-    fn fields(&self) -> u16 {
-        1
-    }
-
-    /// Adds what it has noticed in the lines that it has read.
-    fn remark(&self, summary: &mut Summary);
 }
 
 /// Notes that every value has the size `value_size`.

@@ -5,11 +5,11 @@ use gutenberg_input::{InputError, Lines, Time, excerpt, open_text, parse_scaled}
 use super::fields::{Fields, original_key, split, whole_number, width};
 use super::layout::Layout;
 use super::row::{
-    Moment, Operation, Row, RowSource, SCAN_LENGTH_MAX, SCAN_WORD, SPAN_PS_MAX, USUAL_WORDS, Verb,
-    identify, remark_on_one_size,
+    Moment, Operation, Row, SCAN_WORD, SPAN_PS_MAX, USUAL_WORDS, identify, remark_on_one_size,
 };
 use crate::api::{TraceFormat, counted};
-use crate::trace::passes::OddLines;
+use crate::kv::requests::{KeyVerb, SCAN_LENGTH_MAX};
+use crate::trace::passes::{OddLines, Reader};
 use crate::trace::spec::TraceSpec;
 use crate::trace::summary::Summary;
 
@@ -18,7 +18,6 @@ const SECOND: Time = Time::from_ms(1000);
 const COUNT_MAX: u64 = 1_000_000;
 
 pub(crate) struct Rows {
-    spec: TraceSpec,
     lines: Lines,
     first_line: u64,
     has_times: bool,
@@ -29,21 +28,17 @@ pub(crate) struct Rows {
 /// A word for an operation.
 struct Word {
     text: String,
-    verb: Verb,
+    verb: KeyVerb,
     /// The setting that lists it, unless it is a usual one.
     list: Option<&'static str>,
     is_seen: bool,
 }
 
 struct Parser {
+    spec: TraceSpec,
     layout: Layout,
-    /// CacheLib needs only the key, the operation and the size.
-    allows_gaps: bool,
     words: Vec<Word>,
-    unlisted: Option<Verb>,
-    value_bytes: u64,
-    value_bytes_max: u64,
-    /// Rows whose own size is above that.
+    /// Rows whose own size is above `value_size_max`.
     cut_values: u64,
     unit_ps: u64,
     first_ps: Option<u128>,
@@ -68,13 +63,9 @@ impl Rows {
         let has_times = layout.time.is_some();
         layout.time = layout.time.filter(|_| spec.keep_times);
         let parser = Parser {
+            spec: spec.clone(),
             layout,
-            allows_gaps: spec.format == Some(TraceFormat::Cachelib),
             words: words_of(spec),
-            unlisted: (spec.read_ops.is_empty() && !spec.write_ops.is_empty())
-                .then_some(Verb::Read),
-            value_bytes: spec.value_size.bytes,
-            value_bytes_max: spec.value_size_max.bytes,
             cut_values: 0,
             unit_ps: spec.time_unit.unwrap_or(SECOND).ps,
             first_ps: None,
@@ -82,16 +73,18 @@ impl Rows {
             long_rows: OddLines::default(),
         };
         let lines = open_text(&spec.file)?;
-        Ok(Self { spec: spec.clone(), lines, first_line, has_times, parser, uncounted_rows: 0 })
+        Ok(Self { lines, first_line, has_times, parser, uncounted_rows: 0 })
     }
 
-    pub fn is_timed(&self) -> bool {
-        self.parser.layout.time.is_some()
+    /// `None` unless the trace is a table whose times are kept.
+    pub fn open_if_timed(spec: &TraceSpec) -> Result<Option<Self>, InputError> {
+        let rows = spec.format.is_some_and(TraceFormat::is_table).then(|| Self::open(spec));
+        Ok(rows.transpose()?.filter(|rows| rows.parser.layout.time.is_some()))
     }
 }
 
-impl RowSource for Rows {
-    fn next_row(&mut self) -> Result<Option<Row>, InputError> {
+impl Reader<Row> for Rows {
+    fn next(&mut self) -> Result<Option<Row>, InputError> {
         while let Some(line) = self.lines.next_line()? {
             // Files joined with `cat` repeat their header.
             if line.number < self.first_line
@@ -114,10 +107,10 @@ impl RowSource for Rows {
     }
 
     fn remark(&self, summary: &mut Summary) {
-        let Parser { layout, words, long_rows: OddLines { count, first }, .. } = &self.parser;
+        let Parser { spec, layout, words, cut_values, long_rows, .. } = &self.parser;
         summary.contents.skipped_lines = self.uncounted_rows;
         if layout.size.is_none() {
-            remark_on_one_size(&self.spec, summary);
+            remark_on_one_size(spec, summary);
         }
         let remarks = &mut summary.remarks;
         if layout.size.is_some() {
@@ -129,24 +122,21 @@ impl RowSource for Rows {
         if layout.op.is_none() {
             remarks.ignore(&["read_ops"], "without a column for the operation");
         }
-        for (key, _) in self.spec.op_lists() {
+        for (key, _) in spec.op_lists() {
             let mut listed = words.iter().filter(|word| word.list == Some(key)).peekable();
             if layout.op.is_some() && listed.peek().is_some() && listed.all(|word| !word.is_seen) {
                 remarks.warnings.push(format!("has no row with an operation of {key}"));
             }
         }
-        if self.parser.cut_values > 0 {
-            remarks.warnings.push(format!(
-                "has {} cut to value_size_max, {}",
-                counted(self.parser.cut_values, "value"),
-                self.spec.value_size_max
-            ));
+        if *cut_values > 0 {
+            let (values, most) = (counted(*cut_values, "value"), spec.value_size_max);
+            remarks.warnings.push(format!("has {values} cut to value_size_max, {most}"));
         }
-        if *count > 0 {
+        if let OddLines { count: count @ 1.., first } = *long_rows {
             remarks.warnings.push(format!(
                 "has {} with more fields than the first, from line {first} on; they are read from \
                  the left, so check that no key or number holds the delimiter",
-                counted(*count, "row")
+                counted(count, "row")
             ));
         }
     }
@@ -164,9 +154,9 @@ impl Parser {
         }
         let key = original_key(field(key))
             .ok_or_else(|| expected("a key that no spreadsheet has rounded", field(key)))?;
-        let (verb, length_column) = match op {
+        let (verb, scan_length, length_column) = match op {
             Some(column) => self.verb(field(column), fields)?,
-            None => (Verb::Read, None),
+            None => (KeyVerb::Read, 0, None),
         };
         if width(fields) > self.layout.width.max(length_column.map_or(0, |column| column + 1)) {
             if self.layout.header.is_some() || self.layout.is_twitter {
@@ -175,9 +165,9 @@ impl Parser {
             self.long_rows.add(line);
         }
         let value_bytes = match size.map(field) {
-            None => self.value_bytes,
+            None => self.spec.value_size.bytes,
             Some(_) if size == length_column => 0,
-            Some("") if verb != Verb::Write => 0,
+            Some("") if verb != KeyVerb::Write => 0,
             Some(text) => {
                 whole_number(text).ok_or_else(|| expected("a size in whole bytes", text))?
             }
@@ -186,52 +176,55 @@ impl Parser {
             let count = whole_number(text).filter(|&count| count <= COUNT_MAX);
             count.ok_or_else(|| expected("a count from 0 to 1000000", text))
         };
-        let is_gap = |text: &str| text.is_empty() && self.allows_gaps;
+        // CacheLib needs only the key, the operation and the size.
+        let is_gap =
+            |text: &str| text.is_empty() && self.spec.format == Some(TraceFormat::Cachelib);
         let count = count.map(field).filter(|text| !is_gap(text)).map_or(Ok(1), repeats)?;
         let moment = match time.map(field) {
             Some(text) if is_gap(text) => self.latest_moment(true),
             Some(text) => self.moment(text)?,
             None => Moment::default(),
         };
-        self.cut_values += u64::from(size.is_some() && value_bytes > self.value_bytes_max);
-        let field_bytes = value_bytes.min(self.value_bytes_max) as u32;
-        Ok(Row {
-            operation: Operation { key: identify(key), field_bytes, field: None, verb },
-            count,
-            moment,
-            user: user.map(|column| identify(field(column))),
-        })
+        let bytes_max = self.spec.value_size_max.bytes;
+        self.cut_values += u64::from(size.is_some() && value_bytes > bytes_max);
+        let (key, field_bytes) = (identify(key), value_bytes.min(bytes_max) as u32);
+        let operation = Operation { key, fields: 1, field_bytes, field: None, verb, scan_length };
+        Ok(Row { operation, count, moment, user: user.map(|column| identify(field(column))) })
     }
 
     fn wrong_width(&self, fields: &Fields) -> String {
         format!("expected {} fields, found {}", self.layout.width, width(fields))
     }
 
-    /// What the word `text` does and, for a scan, which column has its length.
-    fn verb(&mut self, text: &str, fields: &Fields) -> Result<(Verb, Option<usize>), String> {
-        let unlisted = self.unlisted.filter(|_| !text.is_empty());
+    /// What the word `text` does and, for a scan, its length and the column that has it.
+    fn verb(
+        &mut self,
+        text: &str,
+        fields: &Fields,
+    ) -> Result<(KeyVerb, u32, Option<usize>), String> {
+        let reads_unlisted = self.spec.read_ops.is_empty() && !self.spec.write_ops.is_empty();
         let word = self.words.iter_mut().find(|word| word.text.eq_ignore_ascii_case(text));
-        let (verb, is_listed) = match (word, unlisted) {
-            (Some(word), _) => {
+        let (verb, is_listed) = match word {
+            Some(word) => {
                 word.is_seen = true;
                 (word.verb, word.list.is_some())
             }
-            (None, Some(verb)) => (verb, false),
-            (None, None) => {
+            None if reads_unlisted && !text.is_empty() => (KeyVerb::Read, false),
+            None => {
                 let what = "an operation such as get, set, scan or delete, or one in read_ops, \
                             write_ops or delete_ops";
                 return Err(expected(what, text));
             }
         };
-        if verb != Verb::Read || !text.eq_ignore_ascii_case(SCAN_WORD) {
-            return Ok((verb, None));
+        if verb != KeyVerb::Read || !text.eq_ignore_ascii_case(SCAN_WORD) {
+            return Ok((verb, 0, None));
         }
         let column = self.layout.scan_length_column();
         let found = column.and_then(|column| fields.get(column)).map_or("", |field| field);
         match whole_number(found) {
-            Some(length @ ..=SCAN_LENGTH_MAX) => Ok((Verb::Scan(length as u32), column)),
+            Some(length @ ..=SCAN_LENGTH_MAX) => Ok((KeyVerb::Scan, length as u32, column)),
             // The user has said that it reads.
-            None if is_listed || unlisted.is_some() => Ok((Verb::Read, None)),
+            None if is_listed || reads_unlisted => Ok((KeyVerb::Read, 0, None)),
             _ => Err(expected(
                 &format!("a scan's length, up to {SCAN_LENGTH_MAX}, in the field after its key"),
                 found,

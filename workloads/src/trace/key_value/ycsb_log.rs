@@ -3,21 +3,22 @@
 use gutenberg_input::{InputError, Lines, excerpt, open_text};
 
 use super::layout::HEAD_LINES_MAX;
-use super::row::{
-    Moment, Operation, Row, RowSource, SCAN_LENGTH_MAX, Verb, identify, remark_on_one_size,
-};
+use super::row::{Moment, Operation, Row, identify, remark_on_one_size};
 use crate::api::WORD_BYTES;
+use crate::kv::records::FIELDS_MAX;
+use crate::kv::requests::{KeyVerb, SCAN_LENGTH_MAX};
+use crate::trace::passes::Reader;
 use crate::trace::spec::TraceSpec;
 use crate::trace::summary::Summary;
 
 const BANNER: &str = "***************** properties *****************";
 const FORM: &str = "READ, UPDATE, INSERT, SCAN or DELETE, a table, a key and a scan's length";
 const USUAL_TABLE: &str = "usertable";
-const FIELDS_MAX: u64 = 1000;
 
 /// One operation as it was printed.
 struct Call<'a> {
-    verb: Verb,
+    verb: KeyVerb,
+    scan_length: u32,
     is_insert: bool,
     table: &'a str,
     key: &'a str,
@@ -34,29 +35,26 @@ fn first_word(text: &str) -> (&str, &str) {
 fn parse(text: &str) -> Option<Result<Call<'_>, ()>> {
     let (word, rest) = first_word(text);
     let (table, rest) = first_word(rest);
-    let (key, mut rest) = first_word(rest);
+    let (key, rest) = first_word(rest);
     let verb = match word {
-        "READ" => Some(Verb::Read),
-        "UPDATE" | "INSERT" => Some(Verb::Write),
-        "DELETE" => Some(Verb::Delete),
-        "SCAN" => {
-            let (length, fields) = first_word(rest);
-            rest = fields;
-            let length = length.parse::<u64>().ok().filter(|&length| length <= SCAN_LENGTH_MAX);
-            length.map(|length| Verb::Scan(length as u32))
-        }
+        "READ" => KeyVerb::Read,
+        "UPDATE" | "INSERT" => KeyVerb::Write,
+        "DELETE" => KeyVerb::Delete,
+        "SCAN" => KeyVerb::Scan,
         _ => return None,
     };
+    let (length, rest) = if verb == KeyVerb::Scan { first_word(rest) } else { ("0", rest) };
+    let length = length.parse::<u32>().ok().filter(|&length| u64::from(length) <= SCAN_LENGTH_MAX);
     let fields = rest.trim_start().strip_prefix('[');
     // Without its brackets, `READ a 100` is more likely a key and a size than a table and a key.
-    let is_call = fields.is_some() || table == USUAL_TABLE || verb == Some(Verb::Delete);
-    let verb = verb.filter(|_| is_call && !key.is_empty()).ok_or(());
+    let is_call = fields.is_some() || table == USUAL_TABLE || verb == KeyVerb::Delete;
+    let length = length.filter(|_| is_call && !key.is_empty()).ok_or(());
     let (is_insert, fields) = (word == "INSERT", fields.unwrap_or_default());
-    Some(verb.map(|verb| Call { verb, is_insert, table, key, fields }))
+    Some(length.map(|scan_length| Call { verb, scan_length, is_insert, table, key, fields }))
 }
 
 pub(crate) fn recognises(text: &str) -> bool {
-    let is_telling = |call: Call| call.verb != Verb::Delete || call.table == USUAL_TABLE;
+    let is_telling = |call: Call| call.verb != KeyVerb::Delete || call.table == USUAL_TABLE;
     text == BANNER || parse(text).is_some_and(|call| call.is_ok_and(is_telling))
 }
 
@@ -134,15 +132,15 @@ fn key_of(name: &str) -> u64 {
     number.unwrap_or_else(|| identify(name))
 }
 
-impl RowSource for YcsbLog {
-    fn next_row(&mut self) -> Result<Option<Row>, InputError> {
+impl Reader<Row> for YcsbLog {
+    fn next(&mut self) -> Result<Option<Row>, InputError> {
         while let Some(line) = self.lines.next_line()? {
             let text = line.text.trim();
             let Some(call) = parse(text) else {
                 self.other_lines += u64::from(!text.is_empty());
                 continue;
             };
-            let Call { verb, is_insert, table, key, fields } = call
+            let Call { verb, scan_length, is_insert, table, key, fields } = call
                 .map_err(|()| line.error(format!("expected {FORM}, found {:?}", excerpt(text))))?;
             let key = match self.main_table.get_or_insert_with(|| table.into()) == table {
                 true => key_of(key),
@@ -150,14 +148,11 @@ impl RowSource for YcsbLog {
             };
             let has_fields = self.is_shape_stated && !is_insert;
             let field = only_field(fields).filter(|&field| has_fields && field < self.fields);
-            let operation = Operation { key, field_bytes: self.field_bytes, field, verb };
+            let Self { fields, field_bytes, .. } = *self;
+            let operation = Operation { key, fields, field_bytes, field, verb, scan_length };
             return Ok(Some(Row { operation, count: 1, moment: Moment::default(), user: None }));
         }
         Ok(None)
-    }
-
-    fn fields(&self) -> u16 {
-        self.fields
     }
 
     fn remark(&self, summary: &mut Summary) {

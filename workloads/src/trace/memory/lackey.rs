@@ -126,13 +126,8 @@ fn has_marks(spec: &TraceSpec) -> Result<bool, InputError> {
     Ok(false)
 }
 
-impl Reader for Lackey {
-    type Request = Recording;
-
-    const NOTHING_FOUND: &str = "the log holds no access; capture it with `valgrind --tool=lackey \
-                                 --trace-mem=yes`, and put any marks around the work";
-
-    fn open(spec: &TraceSpec) -> Result<Self, InputError> {
+impl Lackey {
+    pub fn open(spec: &TraceSpec) -> Result<Self, InputError> {
         let accesses_per_request = (!has_marks(spec)?).then(|| spec.ops_in_request());
         Ok(Self {
             lines: open_text(&spec.file)?,
@@ -143,7 +138,24 @@ impl Reader for Lackey {
         })
     }
 
-    fn next_request(&mut self) -> Result<Option<Recording>, InputError> {
+    /// What is left at the end of the file.
+    fn finish(&mut self) -> Result<Option<Recording>, InputError> {
+        while let Some((_, (begun, recording))) = self.open.pop_first() {
+            if self.accesses_per_request.is_none() {
+                let message =
+                    "this request has no REQ_END; if the log was cut short, set requests_max";
+                return Err(InputError::at_line(self.lines.path(), begun, message));
+            }
+            if recording.accesses() > 0 {
+                return Ok(Some(recording));
+            }
+        }
+        Ok(None)
+    }
+}
+
+impl Reader<Recording> for Lackey {
+    fn next(&mut self) -> Result<Option<Recording>, InputError> {
         while let Some(line) = self.lines.next_line()? {
             let refusal =
                 |fault: &str| line.error(format!("{fault}, found {:?}", excerpt(line.text)));
@@ -174,10 +186,12 @@ impl Reader for Lackey {
                 }
                 (Record::Instruction, Some((_, recording))) => recording.instructions += 1,
                 (Record::Access { bytes, reads, writes }, Some((_, recording))) => {
-                    for (_, is_write) in
-                        [(reads, false), (writes, true)].into_iter().filter(|&(does, _)| does)
-                    {
-                        recording.push(bytes.clone(), is_write, MAIN_STACK.contains(&bytes.start));
+                    let is_on_stack = MAIN_STACK.contains(&bytes.start);
+                    if reads {
+                        recording.push(bytes.clone(), false, is_on_stack);
+                    }
+                    if writes {
+                        recording.push(bytes, true, is_on_stack);
                     }
                     if self
                         .accesses_per_request
@@ -211,22 +225,5 @@ impl Reader for Lackey {
                 counted(count, "line")
             ));
         }
-    }
-}
-
-impl Lackey {
-    /// What is left at the end of the file.
-    fn finish(&mut self) -> Result<Option<Recording>, InputError> {
-        while let Some((_, (begun, recording))) = self.open.pop_first() {
-            if self.accesses_per_request.is_none() {
-                let message =
-                    "this request has no REQ_END; if the log was cut short, set requests_max";
-                return Err(InputError::at_line(self.lines.path(), begun, message));
-            }
-            if recording.accesses() > 0 {
-                return Ok(Some(recording));
-            }
-        }
-        Ok(None)
     }
 }

@@ -1,8 +1,6 @@
 //! Memory traces that have one record on each line, and nothing else but comments.
 
-use std::marker::PhantomData;
-
-use gutenberg_input::{InputError, Lines, excerpt, open_text, parse_address};
+use gutenberg_input::{InputError, Line, Lines, excerpt, open_text, parse_address};
 use gutenberg_protocol::LINE_BYTES;
 
 use super::Recording;
@@ -30,11 +28,18 @@ impl Record {
 }
 
 /// The spelling of one format's records.
-pub(crate) trait Syntax {
+pub(crate) struct Syntax {
     /// What a line should hold, for messages.
-    const FORM: &str;
+    form: &'static str,
+    pub parse: fn(&str) -> Option<Record>,
+}
 
-    fn parse(text: &str) -> Option<Record>;
+impl Syntax {
+    pub fn read(&self, line: &Line) -> Result<Record, InputError> {
+        let text = line.text.trim();
+        (self.parse)(text)
+            .ok_or_else(|| line.error(format!("expected {}, found {:?}", self.form, excerpt(text))))
+    }
 }
 
 /// Whether `word` is the second of the two, unless it is neither.
@@ -48,13 +53,9 @@ pub(crate) fn is_empty(text: &str) -> bool {
 }
 
 /// Ramulator's CPU traces. The third field is a line written back or, if unfiltered, `R` or `W`.
-pub(crate) struct Ramulator;
-
-impl Syntax for Ramulator {
-    const FORM: &str =
-        "a count of instructions, an address, and perhaps a write-back address, R or W";
-
-    fn parse(text: &str) -> Option<Record> {
+pub(crate) const RAMULATOR: Syntax = Syntax {
+    form: "a count of instructions, an address, and perhaps a write-back address, R or W",
+    parse: |text| {
         let mut fields = text.split_whitespace();
         let instructions = u64::from(fields.next()?.parse::<u32>().ok()?) + 1;
         let address = parse_address(fields.next()?)?;
@@ -67,30 +68,24 @@ impl Syntax for Ramulator {
             },
         };
         fields.next().is_none().then_some(Record { instructions, ..record })
-    }
-}
+    },
+};
 
 /// Ramulator 2's load-store traces.
-pub(crate) struct LoadStore;
-
-impl Syntax for LoadStore {
-    const FORM: &str = "LD or ST, and an address";
-
-    fn parse(text: &str) -> Option<Record> {
+pub(crate) const LOAD_STORE: Syntax = Syntax {
+    form: "LD or ST, and an address",
+    parse: |text| {
         let mut fields = text.split_whitespace();
         let is_write = is_second(fields.next()?, ["LD", "ST"])?;
         let record = Record::of_access(parse_address(fields.next()?)?, is_write, None);
         fields.next().is_none().then_some(record)
-    }
-}
+    },
+};
 
 /// Pin has two tools of this name. The one in `SimpleExamples` adds the size and the value.
-pub(crate) struct Pinatrace;
-
-impl Syntax for Pinatrace {
-    const FORM: &str = "`0xINSTRUCTION: R|W 0xADDRESS`, and perhaps a size and a value";
-
-    fn parse(text: &str) -> Option<Record> {
+pub(crate) const PINATRACE: Syntax = Syntax {
+    form: "`0xINSTRUCTION: R|W 0xADDRESS`, and perhaps a size and a value",
+    parse: |text| {
         // C and C++ both print a null pointer without `0x`.
         let pointer = |text: &str| match text {
             "(nil)" | "0" => Some(0),
@@ -106,35 +101,35 @@ impl Syntax for Pinatrace {
             None => WORD_BYTES - address % WORD_BYTES,
         };
         Some(Record::of_access(address, is_write, Some(bytes)))
-    }
-}
+    },
+};
 
-pub(crate) struct LineRecords<S> {
+pub(crate) struct LineRecords {
     lines: Lines,
     records_per_request: usize,
-    syntax: PhantomData<S>,
+    syntax: Syntax,
 }
 
-impl<S: Syntax> Reader for LineRecords<S> {
-    type Request = Recording;
-
-    fn open(spec: &TraceSpec) -> Result<Self, InputError> {
-        let lines = open_text(&spec.file)?;
-        Ok(Self { lines, records_per_request: spec.ops_in_request(), syntax: PhantomData })
+impl LineRecords {
+    pub fn open(spec: &TraceSpec, syntax: Syntax) -> Result<Self, InputError> {
+        Ok(Self {
+            lines: open_text(&spec.file)?,
+            records_per_request: spec.ops_in_request(),
+            syntax,
+        })
     }
+}
 
-    fn next_request(&mut self) -> Result<Option<Recording>, InputError> {
+impl Reader<Recording> for LineRecords {
+    fn next(&mut self) -> Result<Option<Recording>, InputError> {
         let (mut recording, mut records) = (Recording::default(), 0);
         while records < self.records_per_request
             && let Some(line) = self.lines.next_line()?
         {
-            let text = line.text.trim();
-            if is_empty(text) {
+            if is_empty(line.text.trim()) {
                 continue;
             }
-            let record = S::parse(text).ok_or_else(|| {
-                line.error(format!("expected {}, found {:?}", S::FORM, excerpt(text)))
-            })?;
+            let record = self.syntax.read(&line)?;
             records += 1;
             recording.instructions += record.instructions;
             for (address, is_write) in [(record.read, false), (record.written, true)] {

@@ -5,10 +5,10 @@
 
 use std::collections::BTreeMap;
 
-use gutenberg_input::{InputError, excerpt, open_text};
+use gutenberg_input::{InputError, open_text};
 use gutenberg_protocol::LINE_BYTES;
 
-use super::line_records::{Ramulator, Syntax, is_empty};
+use super::line_records::{RAMULATOR, is_empty};
 use crate::trace::spec::TraceSpec;
 
 /// So many records are weighed.
@@ -53,10 +53,9 @@ impl Evidence {
             if is_empty(text) {
                 continue;
             }
-            let Some(record) = Ramulator::parse(text) else {
-                let message = format!("expected {}, found {:?}", Ramulator::FORM, excerpt(text));
-                evidence.objection = Some(line.error(message));
-                break;
+            let record = match RAMULATOR.read(&line) {
+                Ok(record) => record,
+                Err(error) => return Ok(Self { objection: Some(error), ..evidence }),
             };
             let first = record.instructions - 1;
             let before = previous.replace(first).unwrap_or(first);
