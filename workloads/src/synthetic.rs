@@ -34,29 +34,13 @@ struct Region {
 }
 
 impl Region {
-    fn reserve(
-        image: &mut Image,
-        pages: u64,
-        copies: u64,
-        protection: Protection,
-    ) -> Result<Self, WorkloadError> {
-        let start = reserve(image, pages * copies * PAGE_BYTES, protection)?;
-        Ok(Self {
-            start,
-            pages,
-            popularity: Zipf::new(pages, 0.0),
-            scatter: Scatter::new(pages, 0),
-        })
-    }
-
     fn range(&self, copy: u64) -> Range<Address> {
         let start = self.start + copy * self.pages * PAGE_BYTES;
         start..start + self.pages * PAGE_BYTES
     }
 
     fn draw_page(&self, random: &mut Random, copy: u64) -> Address {
-        self.start
-            + (copy * self.pages + self.scatter.place(self.popularity.draw(random))) * PAGE_BYTES
+        self.range(copy).start + self.scatter.place(self.popularity.draw(random)) * PAGE_BYTES
     }
 }
 
@@ -92,7 +76,7 @@ fn happens(random: &mut Random, share: Share) -> bool {
     random.random::<f64>() < share.0
 }
 
-pub(crate) struct Synthetic {
+struct Synthetic {
     model: Rc<Model>,
     random: Random,
 }
@@ -105,64 +89,37 @@ impl SyntheticSpec {
         image: &mut Image,
     ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
         self.validate()?;
-        Ok(Box::new(Synthetic::build(self, seed, image)?))
-    }
-}
-
-impl Synthetic {
-    pub(crate) fn build(
-        spec: &SyntheticSpec,
-        seed: u64,
-        image: &mut Image,
-    ) -> Result<Self, WorkloadError> {
-        let mut split = |bytes: u64, writable: Share, copies| {
+        let (areas, cores) = (self.areas_in_use(), image.cores() as u64);
+        let mut split = |bytes: u64, writable: Share, copies: u64| {
+            let mut region = |pages: u64, protection| {
+                let start = reserve(image, pages * copies * PAGE_BYTES, protection)?;
+                let (popularity, scatter) = (Zipf::new(pages, self.zipf.0), Scatter::new(pages, 0));
+                Ok::<_, WorkloadError>(Region { start, pages, popularity, scatter })
+            };
             let pages = bytes.div_ceil(PAGE_BYTES);
             let writable_pages = (pages as f64 * writable.0) as u64;
-            let read_only_pages = (pages - writable_pages).max(1);
             Ok::<_, WorkloadError>(Regions {
-                read_only: Region::reserve(image, read_only_pages, copies, Protection::ReadOnly)?,
-                writable: Region::reserve(
-                    image,
-                    writable_pages.max(1),
-                    copies,
-                    Protection::Mutable,
-                )?,
+                read_only: region((pages - writable_pages).max(1), Protection::ReadOnly)?,
+                writable: region(writable_pages.max(1), Protection::Mutable)?,
             })
         };
-        let shared = split(spec.footprint.bytes, spec.shared_writable, 1)?;
-        let private =
-            split(spec.private_footprint.bytes, spec.private_writable, spec.areas_in_use())?;
+        let shared = split(self.footprint.bytes, self.shared_writable, 1)?;
+        let private = split(self.private_footprint.bytes, self.private_writable, areas)?;
         stamp_pages(image, shared.read_only.start, shared.read_only.pages);
         image.mark_in_use(shared.writable.range(0));
         // An area that several cores share belongs to none of them.
-        let (areas, cores) = (spec.areas_in_use(), image.cores() as u64);
         for core in
-            (0..areas.min(cores)).filter(|core| spec.private.0 > 0.0 && core + areas >= cores)
+            (0..areas.min(cores)).filter(|core| self.private.0 > 0.0 && core + areas >= cores)
         {
             image.mark_private(core as usize, private.read_only.range(core));
             image.mark_private(core as usize, private.writable.range(core));
         }
-        let model = Rc::new(Model { spec: spec.clone(), shared, private });
-        let mut service = Self { model, random: stream(seed) };
-        service.apply(&Change { zipf: Some(spec.zipf.0), ..Change::default() });
-        Ok(service)
+        let model = Rc::new(Model { spec: self.clone(), shared, private });
+        Ok(Box::new(Synthetic { model, random: stream(seed) }))
     }
+}
 
-    /// Requests already handed out keep the model that they were drawn under.
-    fn apply(&mut self, change: &Change) {
-        let Model { spec, shared, private } = Rc::make_mut(&mut self.model);
-        spec.zipf = change.zipf.map_or(spec.zipf, Number);
-        spec.write_share = change.write_share.map_or(spec.write_share, Share);
-        for region in
-            [shared, private].into_iter().flat_map(|it| [&mut it.read_only, &mut it.writable])
-        {
-            region.popularity = Zipf::new(region.pages, spec.zipf.0);
-            if let Some(hot_set) = change.hot_set {
-                region.scatter = Scatter::new(region.pages, hot_set);
-            }
-        }
-    }
-
+impl Synthetic {
     /// A request's size relative to the mean.
     fn draw_size(&mut self) -> f64 {
         let mut exponential = || -libm::log(1.0 - self.random.random::<f64>());
@@ -208,7 +165,18 @@ impl<M: Memory> Workload<M> for Synthetic {
 
     fn change(&mut self, change: &Change) -> Result<(), WorkloadError> {
         check_change(change)?;
-        self.apply(change);
+        // Requests already handed out keep the model that they were drawn under.
+        let Model { spec, shared, private } = Rc::make_mut(&mut self.model);
+        spec.zipf = change.zipf.map_or(spec.zipf, Number);
+        spec.write_share = change.write_share.map_or(spec.write_share, Share);
+        for region in
+            [shared, private].into_iter().flat_map(|it| [&mut it.read_only, &mut it.writable])
+        {
+            region.popularity = Zipf::new(region.pages, spec.zipf.0);
+            if let Some(hot_set) = change.hot_set {
+                region.scatter = Scatter::new(region.pages, hot_set);
+            }
+        }
         Ok(())
     }
 

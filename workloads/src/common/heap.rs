@@ -107,10 +107,6 @@ impl Heap {
         Ok(Self { range, books: RefCell::new(books) })
     }
 
-    pub(crate) fn start(&self) -> Address {
-        self.range.start
-    }
-
     pub(crate) fn allocate(&self, class: Class) -> Result<Address, WorkloadError> {
         let (index, block_bytes) = class.index_and_bytes();
         let books = &mut *self.books.borrow_mut();

@@ -6,7 +6,7 @@ use std::cell::Cell;
 use gutenberg_protocol::LINE_BYTES;
 
 use crate::api::{Address, Image, Memory, PAGE_BYTES, Protection, WORD_BYTES, WorkloadError};
-use crate::common::heap::Heap;
+use crate::common::checks::reserve;
 use crate::common::stamped::stamp_pages;
 
 /// What a transaction of TailBench's Silo misses in an instruction cache of 32 KiB, on average.
@@ -28,11 +28,11 @@ pub(super) struct Surroundings {
 impl Surroundings {
     pub fn load(image: &mut Image) -> Result<Self, WorkloadError> {
         let (code_bytes, cores) = (CODE_LINES * LINE_BYTES, image.cores() as u64);
-        let code = Heap::reserve(image, code_bytes, Protection::ReadOnly)?.start();
+        let code = reserve(image, code_bytes, Protection::ReadOnly)?;
         stamp_pages(image, code, code_bytes.div_ceil(PAGE_BYTES));
-        let arenas = Heap::reserve(image, cores * ARENA_BYTES, Protection::Mutable)?.start();
+        let arenas = reserve(image, cores * ARENA_BYTES, Protection::Mutable)?;
         let versions_bytes = cores * versions_bytes_each(cores);
-        let versions = Heap::reserve(image, versions_bytes, Protection::Mutable)?.start();
+        let versions = reserve(image, versions_bytes, Protection::Mutable)?;
         for core in 0..cores {
             for (first, bytes) in [(arenas, ARENA_BYTES), (versions, versions_bytes_each(cores))] {
                 image.mark_private(core as usize, first + core * bytes..first + (core + 1) * bytes);

@@ -11,6 +11,7 @@ use std::rc::Rc;
 use crate::api::{
     Address, Image, Memory, PAGE_BYTES, PAGE_WORDS, Protection, WORD_BYTES, WorkloadError,
 };
+use crate::common::checks::reserve;
 use crate::common::heap::{Class, Heap};
 use crate::common::random::{Random, mix};
 use crate::common::retry::corrupt;
@@ -100,8 +101,7 @@ impl Layers {
         random: &mut Random,
         growth_bytes: u64,
     ) -> Result<Self, WorkloadError> {
-        let table_bytes = (keys * GENERATED_BYTES).next_multiple_of(PAGE_BYTES);
-        let generated = Heap::reserve(image, table_bytes, Protection::ReadOnly)?.start();
+        let generated = reserve(image, keys * GENERATED_BYTES, Protection::ReadOnly)?;
         (0..keys).for_each(|key| image.write(generated + key * GENERATED_BYTES, &[mix(key)]));
         let bytes = Self::bytes_for(keys) + growth_bytes + SPARE_BYTES;
         let heap = Rc::new(Heap::reserve(image, bytes, Protection::Mutable)?);
