@@ -7,7 +7,6 @@ pub(crate) mod address_space;
 pub(crate) mod console;
 pub(crate) mod descriptors;
 pub(crate) mod ending;
-pub(crate) mod errno;
 pub(crate) mod files;
 pub(crate) mod frames;
 pub(crate) mod memory;
@@ -27,7 +26,7 @@ use rand_pcg::Pcg64Mcg;
 use self::address_space::{AddressSpace, Area};
 use self::console::Console;
 use self::descriptors::Descriptors;
-use self::ending::{Crash, Ending};
+use self::ending::Ending;
 use self::files::Files;
 use self::frames::Frames;
 use self::processor_count::ProcessorCount;
@@ -108,17 +107,10 @@ impl Process {
         self.random = Pcg64Mcg::seed_from_u64(seed);
     }
 
-    /// The address of a thread's next instruction.
-    pub fn pc(&self, id: ThreadId) -> u64 {
-        self.threads.find(id).map_or(0, |thread| thread.hart.pc)
-    }
-
     /// Addresses in the pages that a waiting thread will use first, and no other thread: those of
     /// its present frame, its next frames and its thread-local storage.
-    pub fn private_addresses(&self, id: ThreadId) -> Vec<u64> {
-        let Some(hart) = self.threads.find(id).map(|thread| &thread.hart) else {
-            return Vec::new();
-        };
+    pub fn private_addresses(&mut self, id: ThreadId) -> Vec<u64> {
+        let hart = &self.threads.get(id).hart;
         let (frame, storage) = (hart.register(SP), hart.register(TP));
         let mut addresses = vec![frame, frame.wrapping_sub(PAGE_BYTES), storage];
         addresses.retain(|&address| self.area_at(address) == Some(Area::Stack));
@@ -190,22 +182,29 @@ impl Process {
         }
     }
 
-    /// Stops the program for a reason that lies with a thread. An earlier ending stands.
-    pub fn crash(&mut self, id: ThreadId, what: String) {
-        let place = self.threads.find(id).map_or("after its thread had exited".into(), |thread| {
+    /// Stops the program for a reason that lies with a thread, which may have come there from
+    /// `caller`. An earlier ending stands.
+    pub fn crash(&mut self, id: ThreadId, what: String, caller: Option<u64>) {
+        let executable = &self.executable;
+        let mut text = what + ", ";
+        if let Some(thread) = self.threads.find(id) {
             let (pc, return_address) = (thread.hart.pc, thread.hart.register(RA));
-            let here = format!("in {}", self.executable.describe(pc));
+            text += &format!("in {}", executable.describe(pc));
             // A jump through a wild pointer leaves only its return address.
-            match self.executable.functions.at(pc) {
-                None if self.executable.follows_call(return_address) => {
-                    format!("{here}, called from {}", self.executable.describe(return_address))
-                }
-                _ => here,
+            if executable.functions.at(pc).is_none() && executable.follows_call(return_address) {
+                text += &format!(", called from {}", executable.describe(return_address));
             }
-        });
-        let missing_path =
-            self.missing_path.as_deref().map(|path| String::from_utf8_lossy(path).into());
-        self.ending.get_or_insert(Ending::Crash(Crash { what, place, missing_path }));
+        } else {
+            text += "after its thread had exited";
+        }
+        if let Some(caller) = caller {
+            text += &format!(", probably reached from {}", executable.describe(caller));
+        }
+        if let Some(path) = self.missing_path.as_deref().map(String::from_utf8_lossy) {
+            text +=
+                &format!("; before that it failed to open {path:?}, which is not among its files");
+        }
+        self.ending.get_or_insert(Ending::Crash(text));
     }
 
     /// What a thread waits for, such as "a pipe".

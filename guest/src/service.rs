@@ -14,7 +14,7 @@ use std::rc::Rc;
 use futures_core::future::LocalBoxFuture;
 use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_workloads::{
-    Address, Change, Image, KeyOperation, KeyRequest, KeyRequests, KeyVerb, Outcome, Program,
+    Address, Change, Image, KeyOperation, KeyRequest, KeyRequests, Outcome, Program,
     ProgramProfile, Request, TraceContents, Workload, WorkloadError, mix, refuse_all,
 };
 
@@ -73,7 +73,7 @@ impl ProgramSpec {
         for (stream, guest) in (1..).zip([&guest].into_iter().chain(&client)) {
             guest.process.borrow_mut().reseed(mix(seed ^ stream));
         }
-        let [_, loaded] = guest.process.borrow().memory_used();
+        let loaded = guest.process.borrow().data_addresses();
         let stack_pages = pin_threads(&guest, &mut host, image.cores());
         let shared = Shared::new(guest.into_image(image)?, host, Scheduler::default());
         for (core, address) in stack_pages {
@@ -211,7 +211,9 @@ impl<M: GuestCore> Program<M> for Call {
                 return Err(ending.failure(&format!(" in request {}", self.id)));
             }
             latest_ns.update(|latest| latest.max(core.now_ns()));
-            Ok(self.outcome())
+            let mut outcome = Outcome::default();
+            self.operations.iter().for_each(|operation| operation.verb.count_in(&mut outcome));
+            Ok(outcome)
         })
     }
 }
@@ -259,7 +261,7 @@ impl Call {
             let (process, first_part) =
                 (shared.process.borrow(), core.instructions / self.operations.len() as u64);
             let is_data = |address| {
-                process.memory_used()[1].contains(&address) && !process.holds_stack(address)
+                process.data_addresses().contains(&address) && !process.holds_stack(address)
             };
             self.serving.anchors.borrow_mut().learn(key, touches.into_pages(first_part, is_data));
         }
@@ -290,7 +292,7 @@ impl Call {
         {
             core.crash(id, format!("a buffer at {buffer:#x} that cannot take the request")).await;
         }
-        core.caller = core.functions.at(shared.process.borrow().pc(id));
+        core.caller = core.functions.at(shared.process.borrow_mut().threads.get(id).hart.pc);
         core.book_to_caller(None);
         shared.process.borrow_mut().answer(id, bytes.len() as u64);
         Some(id)
@@ -305,20 +307,5 @@ impl Call {
             .iter()
             .flat_map(|it| [it.key, u64::from(it.size) << 32 | it.verb as u64]);
         head.into_iter().chain(operations).flat_map(u64::to_le_bytes).collect()
-    }
-
-    fn outcome(&self) -> Outcome {
-        let count = |verb| self.operations.iter().filter(|it| it.verb == verb).count() as u64;
-        let [reads, writes, inserts, deletes, scans] =
-            [KeyVerb::Read, KeyVerb::Write, KeyVerb::Insert, KeyVerb::Delete, KeyVerb::Scan]
-                .map(count);
-        Outcome {
-            reads: reads + scans,
-            writes: writes + inserts + deletes,
-            scans,
-            inserts,
-            deletes,
-            aborts: 0,
-        }
     }
 }

@@ -16,11 +16,10 @@ mod system;
 mod threads;
 mod time;
 
-use syscalls::riscv64::Sysno;
+use syscalls::{Errno, riscv64::Sysno};
 
 use self::call::Answer;
 pub(crate) use self::call::{Call, Effect, Interruption, Sequel};
-use crate::process::errno::{ENOSYS, ENOTTY};
 use crate::process::threads::{PROCESS_ID, USER_ID};
 
 impl Call<'_> {
@@ -32,17 +31,13 @@ impl Call<'_> {
             Sysno::write => self.write_from(a, &[(b, c)], None),
             Sysno::pread64 => self.read_into(a, &[(b, c)], Some(d)),
             Sysno::pwrite64 => self.write_from(a, &[(b, c)], Some(d)),
-            Sysno::readv => {
-                self.buffers_at(b, c).and_then(|buffers| self.read_into(a, &buffers, None))
+            Sysno::readv | Sysno::preadv => {
+                let buffers = self.buffers_at(b, c)?;
+                self.read_into(a, &buffers, (name == Sysno::preadv).then_some(d))
             }
-            Sysno::writev => {
-                self.buffers_at(b, c).and_then(|buffers| self.write_from(a, &buffers, None))
-            }
-            Sysno::preadv => {
-                self.buffers_at(b, c).and_then(|buffers| self.read_into(a, &buffers, Some(d)))
-            }
-            Sysno::pwritev => {
-                self.buffers_at(b, c).and_then(|buffers| self.write_from(a, &buffers, Some(d)))
+            Sysno::writev | Sysno::pwritev => {
+                let buffers = self.buffers_at(b, c)?;
+                self.write_from(a, &buffers, (name == Sysno::pwritev).then_some(d))
             }
             Sysno::lseek => self.lseek(a, b as i64, c),
             Sysno::ftruncate => self.ftruncate(a, b),
@@ -50,7 +45,7 @@ impl Call<'_> {
             Sysno::dup => self.duplicate(a, 0),
             Sysno::dup3 => self.dup3(a, b),
             Sysno::fcntl => self.fcntl(a, b, c),
-            Sysno::ioctl => self.open_file(a).and(Err(ENOTTY.into())),
+            Sysno::ioctl => self.open_file(a).and(Err(Errno::ENOTTY.into())),
             // There is no disk, no other process and no other user.
             Sysno::fsync
             | Sysno::fdatasync
@@ -137,7 +132,7 @@ impl Call<'_> {
             | Sysno::rseq
             | Sysno::statx
             | Sysno::riscv_hwprobe
-            | Sysno::fallocate => Err(ENOSYS.into()),
+            | Sysno::fallocate => Err(Errno::ENOSYS.into()),
             _ => self.refuse(""),
         }
     }

@@ -86,13 +86,10 @@ impl Untimed {
     /// its clock, and where its memory starts.
     pub fn into_image(self, image: &mut Image) -> Result<(Process, u64, Address), WorkloadError> {
         let (process, now_ns) = (self.process.into_inner(), self.machine.now_ns);
-        let [read_only, _] = process.memory_used();
-        let base = reserve(image, read_only.end, Protection::ReadOnly)?;
-        reserve(
-            image,
-            process.limits.memory.bytes / PAGE_BYTES * PAGE_BYTES - read_only.end,
-            Protection::Mutable,
-        )?;
+        let read_only_bytes = process.data_addresses().start;
+        let most_bytes = process.limits.memory.bytes / PAGE_BYTES * PAGE_BYTES;
+        let base = reserve(image, read_only_bytes, Protection::ReadOnly)?;
+        reserve(image, most_bytes - read_only_bytes, Protection::Mutable)?;
         for (address, page) in self.machine.into_pages() {
             let words = page.as_chunks().0.iter().copied().map(u64::from_le_bytes);
             image.write(base + address, &words.collect::<Vec<_>>());

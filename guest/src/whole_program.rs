@@ -69,7 +69,7 @@ impl Execution {
         let Event::Exited(status) = guest.run(None, "")? else {
             unreachable!("a whole program takes no host calls");
         };
-        let memory_bytes = guest.process.borrow().memory_used()[1].end;
+        let memory_bytes = guest.process.borrow().memory_bytes();
         let PlainMachine { instructions, now_ns: time_ns, .. } = guest.machine;
         Ok(Finished { status, instructions, time_ns, memory_bytes })
     }
@@ -167,7 +167,7 @@ impl<M: GuestCore> Program<M> for OnOneCore {
                 status,
                 instructions: instructions.get(),
                 time_ns: core.now_ns(),
-                memory_bytes: process.memory_used()[1].end,
+                memory_bytes: process.memory_bytes(),
             });
             Ok(Outcome::default())
         })

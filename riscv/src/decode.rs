@@ -48,11 +48,9 @@ pub(crate) fn decode(word: u32, pc: u32) -> Option<Op> {
         0x63 => {
             let high = field(word, 31, 1) << 12 | field(word, 7, 1) << 11;
             let offset = signed(high | field(word, 25, 6) << 5 | field(word, 8, 4) << 1, 13);
-            let kinds = [Some(Beq), Some(Bne), None, None, Some(Blt), Some(Bge)];
-            without_result(
-                kinds.get(funct3).copied().unwrap_or(Some([Bltu, Bgeu][funct3 % 2]))?,
-                target(offset),
-            )
+            let kinds =
+                [Some(Beq), Some(Bne), None, None, Some(Blt), Some(Bge), Some(Bltu), Some(Bgeu)];
+            without_result(kinds[funct3]?, target(offset))
         }
         0x6f => {
             let high = field(word, 31, 1) << 20 | field(word, 12, 8) << 12;

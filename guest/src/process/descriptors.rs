@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use syscalls::Errno;
+
 use super::console::Stream;
-use super::errno::{EBADF, EMFILE, Errno};
 
 pub(crate) const DESCRIPTORS_MAX: u64 = 1024;
 
@@ -62,7 +63,9 @@ impl Descriptors {
 
     /// The lowest descriptor from `least` on that is not in use.
     pub fn lowest_free(&self, least: u64) -> Result<u64, Errno> {
-        (least..DESCRIPTORS_MAX).find(|number| !self.numbers.contains_key(number)).ok_or(EMFILE)
+        (least..DESCRIPTORS_MAX)
+            .find(|number| !self.numbers.contains_key(number))
+            .ok_or(Errno::EMFILE)
     }
 
     pub fn open_as(&mut self, free_descriptor: u64, target: Target, flags: u64) {
@@ -86,18 +89,18 @@ impl Descriptors {
     }
 
     pub fn get(&mut self, descriptor: u64) -> Result<&mut OpenFile, Errno> {
-        self.numbers.get(&descriptor).and_then(|key| self.open.get_mut(key)).ok_or(EBADF)
+        self.numbers.get(&descriptor).and_then(|key| self.open.get_mut(key)).ok_or(Errno::EBADF)
     }
 
     pub fn duplicate(&mut self, descriptor: u64, free_descriptor: u64) -> Result<u64, Errno> {
-        let key = *self.numbers.get(&descriptor).ok_or(EBADF)?;
+        let key = *self.numbers.get(&descriptor).ok_or(Errno::EBADF)?;
         self.numbers.insert(free_descriptor, key);
         Ok(free_descriptor)
     }
 
     /// Returns what it led to, if no duplicate is left.
     pub fn close(&mut self, descriptor: u64) -> Result<Option<Target>, Errno> {
-        let key = self.numbers.remove(&descriptor).ok_or(EBADF)?;
+        let key = self.numbers.remove(&descriptor).ok_or(Errno::EBADF)?;
         if self.numbers.values().any(|&other| other == key) {
             return Ok(None);
         }

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use gutenberg_protocol::PAGE_BYTES;
+use syscalls::Errno;
 
-use super::errno::{EEXIST, EINVAL, EISDIR, ENOENT, ENOSPC, ENOTDIR, ENOTEMPTY, Errno};
-use super::frames::{Frame, Frames, OutOfMemory};
+use super::frames::{Frame, Frames};
 
 const NODES_MAX: usize = 65_536;
 
@@ -20,11 +20,11 @@ pub(crate) struct Contents {
 }
 
 impl Contents {
-    pub fn frame_to_write(&mut self, page: u64, frames: &mut Frames) -> Result<Frame, OutOfMemory> {
+    pub fn frame_to_write(&mut self, page: u64, frames: &mut Frames) -> Option<Frame> {
         if let Some(&frame) = self.frames.get(&page) {
-            return Ok(frame);
+            return Some(frame);
         }
-        Ok(*self.frames.entry(page).or_insert(frames.allocate()?))
+        Some(*self.frames.entry(page).or_insert(frames.allocate()?))
     }
 
     /// Sets the size, and returns the frames that now lie wholly beyond it.
@@ -104,23 +104,26 @@ impl Files {
     }
 
     pub fn find(&self, path: &[u8]) -> Result<usize, Errno> {
-        self.names.get(path).copied().ok_or_else(|| self.check_parent(path).err().unwrap_or(ENOENT))
+        self.names
+            .get(path)
+            .copied()
+            .ok_or_else(|| self.check_parent(path).err().unwrap_or(Errno::ENOENT))
     }
 
     fn check_parent(&self, path: &[u8]) -> Result<(), Errno> {
-        let parent = self.names.get(parent_of(path)).ok_or(ENOENT)?;
-        if self.nodes[*parent].kind == Kind::Directory { Ok(()) } else { Err(ENOTDIR) }
+        let parent = self.names.get(parent_of(path)).ok_or(Errno::ENOENT)?;
+        if self.nodes[*parent].kind == Kind::Directory { Ok(()) } else { Err(Errno::ENOTDIR) }
     }
 
     pub fn create(&mut self, path: &[u8], kind: Kind) -> Result<usize, Errno> {
         if self.names.contains_key(path) {
-            return Err(EEXIST);
+            return Err(Errno::EEXIST);
         }
         self.check_parent(path)?;
         let node = self.unused.pop().unwrap_or(self.nodes.len());
         match self.nodes.get_mut(node) {
             Some(unused) => *unused = Node::new(path, kind),
-            None if node == NODES_MAX => return Err(ENOSPC),
+            None if node == NODES_MAX => return Err(Errno::ENOSPC),
             None => self.nodes.push(Node::new(path, kind)),
         }
         self.names.insert(path.to_vec(), node);
@@ -153,9 +156,11 @@ impl Files {
     pub fn remove(&mut self, path: &[u8], is_directory: bool) -> Result<Vec<Frame>, Errno> {
         let node = self.find(path)?;
         match (self.nodes[node].kind == Kind::Directory, is_directory) {
-            (true, false) => return Err(EISDIR),
-            (false, true) => return Err(ENOTDIR),
-            _ if self.below(path).next().is_some() || path.is_empty() => return Err(ENOTEMPTY),
+            (true, false) => return Err(Errno::EISDIR),
+            (false, true) => return Err(Errno::ENOTDIR),
+            _ if self.below(path).next().is_some() || path.is_empty() => {
+                return Err(Errno::ENOTEMPTY);
+            }
             _ => self.names.remove(path),
         };
         Ok(self.release(node))
@@ -166,7 +171,7 @@ impl Files {
         let node = self.find(from)?;
         self.check_parent(to)?;
         if to.starts_with(&[from, b"/"].concat()) {
-            return Err(EINVAL);
+            return Err(Errno::EINVAL);
         }
         let replaced = match self.find(to) {
             Ok(other) if other != node => {

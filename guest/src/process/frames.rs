@@ -12,10 +12,6 @@ pub(crate) fn frame_address(frame: Frame) -> u64 {
     u64::from(frame) * PAGE_BYTES
 }
 
-/// The program has reached its limit of memory.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct OutOfMemory;
-
 /// Frames are numbered in the order of their first use, so a sparse address space becomes a dense
 /// one. A frame that is handed out holds zeros.
 #[derive(Clone, Debug)]
@@ -36,15 +32,16 @@ impl Frames {
         Self { most, used: 0, read_only: 0, free: Vec::new(), stacks: BTreeSet::new() }
     }
 
-    pub fn allocate(&mut self) -> Result<Frame, OutOfMemory> {
+    /// `None` if the program has reached its limit of memory.
+    pub fn allocate(&mut self) -> Option<Frame> {
         if let Some(frame) = self.free.pop() {
-            return Ok(frame);
+            return Some(frame);
         }
         if u64::from(self.used) >= self.most {
-            return Err(OutOfMemory);
+            return None;
         }
         self.used += 1;
-        Ok(self.used - 1)
+        Some(self.used - 1)
     }
 
     /// Takes back a frame that has been zeroed.

@@ -6,7 +6,7 @@ use gutenberg_protocol::PAGE_BYTES;
 
 use super::Process;
 use super::address_space::{ADDRESSES_END, Area, READ, WRITE, pages_of};
-use super::frames::{OutOfMemory, frame_address};
+use super::frames::frame_address;
 use crate::spec::limits::describe_excess;
 
 /// Why an address has no frame.
@@ -17,18 +17,26 @@ pub(crate) enum Fault {
     OutOfMemory,
 }
 
-impl From<OutOfMemory> for Fault {
-    fn from(_: OutOfMemory) -> Self {
-        Self::OutOfMemory
-    }
+/// Cuts `bytes` along `pieces`, as far as both reach. Each part comes with its address.
+pub(crate) fn spread_over(
+    pieces: Vec<Range<u64>>,
+    mut bytes: &[u8],
+) -> impl Iterator<Item = (u64, &[u8])> {
+    pieces.into_iter().map_while(move |piece| {
+        let here = bytes.split_off(..bytes.len().min((piece.end - piece.start) as usize))?;
+        (!here.is_empty()).then_some((piece.start, here))
+    })
 }
 
 impl Process {
-    /// The part of a processor's memory that holds code and constants, and the part after it that
-    /// has ever been used.
-    pub fn memory_used(&self) -> [Range<u64>; 2] {
-        let [read_only, used] = [self.frames.read_only, self.frames.used].map(frame_address);
-        [0..read_only, read_only..used]
+    /// The most memory that it has used.
+    pub fn memory_bytes(&self) -> u64 {
+        frame_address(self.frames.used)
+    }
+
+    /// The part of a processor's memory that it has used, after its code and constants.
+    pub fn data_addresses(&self) -> Range<u64> {
+        frame_address(self.frames.read_only)..self.memory_bytes()
     }
 
     /// Whether this address of a processor's memory holds a thread's stack.
@@ -77,9 +85,10 @@ impl Process {
         let frame = match region.area {
             Area::File(file) => self.files.nodes[file]
                 .contents
-                .frame_to_write(page.wrapping_add(region.file_shift), &mut self.frames)?,
-            _ => self.frames.allocate()?,
+                .frame_to_write(page.wrapping_add(region.file_shift), &mut self.frames),
+            _ => self.frames.allocate(),
         };
+        let frame = frame.ok_or(Fault::OutOfMemory)?;
         if region.area == Area::Stack {
             self.frames.stacks.insert(frame);
         }

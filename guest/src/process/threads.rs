@@ -1,8 +1,8 @@
 //! A program's threads, and what each waits for.
 
 use gutenberg_riscv::Hart;
+use syscalls::Errno;
 
-use super::errno::EINTR;
 use super::signals::bit_of;
 
 /// The registers that the kernel uses.
@@ -19,6 +19,11 @@ pub(crate) const USER_ID: u64 = 1000;
 
 /// A wait that would end after this time is taken to have no end.
 const CENTURY_NS: u64 = 100 * 365 * 86_400 * 1_000_000_000;
+
+/// An error as a system call returns it.
+pub(crate) fn negated(errno: Errno) -> u64 {
+    -i64::from(errno.into_raw()) as u64
+}
 
 /// A thread's position among the threads. It is used again after the thread has exited.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -102,7 +107,7 @@ impl Thread {
     pub fn send_signal(&mut self, signal: u64, now_ns: u64) {
         self.pending_signals |= bit_of(signal);
         if self.wait.is_some() && self.blocked_signals & bit_of(signal) == 0 {
-            self.wake(EINTR.negated(), now_ns);
+            self.wake(negated(Errno::EINTR), now_ns);
         }
     }
 }

@@ -45,13 +45,8 @@ impl<P: Processor> Running<'_, P> {
             _ => return,
         };
         if matches!(trap, Trap::Atomic { .. }) && !address.is_multiple_of(bytes as u64) {
-            return self
-                .fault(
-                    SIGBUS,
-                    address,
-                    format!("an atomic operation on misaligned address {address:#x}"),
-                )
-                .await;
+            let what = format!("an atomic operation on misaligned address {address:#x}");
+            return self.fault(SIGBUS, address, what).await;
         }
         // A misaligned access may lie in two pages.
         let in_first = bytes.min((PAGE_BYTES - address % PAGE_BYTES) as usize);
@@ -99,7 +94,7 @@ impl<P: Processor> Running<'_, P> {
         let Err(fault) = translated else { return translated.ok() };
         let what = self.process.borrow().describe_fault(fault, address, access);
         match fault {
-            Fault::OutOfMemory => self.process.borrow_mut().crash(self.id, what),
+            Fault::OutOfMemory => self.process.borrow_mut().crash(self.id, what, None),
             Fault::Unmapped | Fault::Protected => self.fault(SIGSEGV, address, what).await,
         }
         None

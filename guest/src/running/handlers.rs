@@ -5,7 +5,6 @@ use gutenberg_riscv::CONTEXT_WORDS;
 use super::Running;
 use super::processor::Processor;
 use super::transfer::{copy_from_guest, copy_to_guest};
-use crate::process::ending::Ending;
 use crate::process::signals::{self, Action, SA_NODEFER, SA_RESETHAND, SIGSEGV, bit_of};
 use crate::process::threads::{A0, PROCESS_ID, RA, SP, USER_ID};
 
@@ -118,15 +117,7 @@ impl<P: Processor> Running<'_, P> {
     /// Ends the program. If the thread is deep in the C library, its caller is named too.
     pub(super) async fn crash(&mut self, what: String) {
         let caller = self.find_caller().await;
-        let process = &mut *self.process.borrow_mut();
-        let is_first = process.ending.is_none();
-        process.crash(self.id, what);
-        if let (true, Some(caller), Some(Ending::Crash(crash))) =
-            (is_first, caller, &mut process.ending)
-        {
-            crash.place +=
-                &format!(", probably reached from {}", process.executable.describe(caller));
-        }
+        self.process.borrow_mut().crash(self.id, what, caller);
     }
 
     /// There is no table to unwind by, so the stack is searched for what looks like a return address.

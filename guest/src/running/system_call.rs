@@ -1,12 +1,13 @@
 //! Makes a system call, with the reads before it and the writes after it.
 
+use syscalls::Errno;
+
 use super::processor::Processor;
 use super::transfer::{apply, read_pieces};
 use super::{Running, Stop};
 use crate::host_calls::HostCall;
 use crate::process::ending::Ending;
-use crate::process::errno::ENOSYS;
-use crate::process::threads::{A0, A7, Readiness, Thread};
+use crate::process::threads::{A0, A7, Readiness, Thread, negated};
 use crate::system_calls::{Call, Effect, Interruption, Sequel};
 
 /// What the kernel's own code is taken to cost for any call. This is an assumption.
@@ -29,18 +30,17 @@ impl<P: Processor> Running<'_, P> {
         self.charge(pc, CALL_INSTRUCTIONS);
         let mut fetched = Vec::new();
         let (result, effects, sequel) = loop {
-            match self.attempt(number, arguments, &fetched) {
-                (Err(Interruption::Needs(pieces)), ..) => {
+            let (answer, effects, sequel) = self.attempt(number, arguments, &fetched);
+            match answer {
+                Ok(result) => break (result, effects, sequel),
+                Err(Interruption::Error(errno)) => break (negated(errno), effects, sequel),
+                Err(Interruption::Needs(pieces)) => {
                     fetched.push(read_pieces(self.processor, &pieces).await)
                 }
-                (Err(Interruption::Fatal(what)), ..) => {
+                Err(Interruption::Fatal(what)) => {
                     self.crash(what).await;
                     return Some(Stop::Ended);
                 }
-                (Err(Interruption::Error(errno)), effects, sequel) => {
-                    break (errno.negated(), effects, sequel);
-                }
-                (Ok(result), effects, sequel) => break (result, effects, sequel),
             }
         };
         // The result is set before any wait, so that a thread which wakes this one can replace it.
@@ -61,7 +61,7 @@ impl<P: Processor> Running<'_, P> {
 
     fn host_call(&mut self, call: HostCall) -> Option<Stop> {
         if !self.process.borrow().takes_host_calls {
-            self.complete(ENOSYS.negated());
+            self.complete(negated(Errno::ENOSYS));
             return None;
         }
         self.process.borrow_mut().threads.get(self.id).readiness = Readiness::Hosted;

@@ -9,6 +9,7 @@ use super::processor::Processor;
 use crate::process::Process;
 use crate::process::address_space::{READ, WRITE};
 use crate::process::frames::frame_address;
+use crate::process::memory::spread_over;
 use crate::system_calls::Effect;
 
 /// Carries out the effects, and returns how many bytes they wrote.
@@ -68,14 +69,12 @@ pub(crate) async fn copy_to_guest(
     process: &RefCell<Process>,
     processor: &mut impl Processor,
     address: u64,
-    mut bytes: &[u8],
+    bytes: &[u8],
 ) -> bool {
     let pieces = process.borrow_mut().pieces(address, bytes.len() as u64, WRITE);
     let Ok(pieces) = pieces else { return false };
-    for piece in pieces {
-        let (here, rest) = bytes.split_at((piece.end - piece.start) as usize);
-        processor.write(piece.start, here).await;
-        bytes = rest;
+    for (address, part) in spread_over(pieces, bytes) {
+        processor.write(address, part).await;
     }
     true
 }

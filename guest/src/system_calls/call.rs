@@ -2,13 +2,12 @@
 
 use std::ops::Range;
 
-use syscalls::riscv64::Sysno;
+use syscalls::{Errno, riscv64::Sysno};
 
 use crate::process::Process;
 use crate::process::address_space::{READ, WRITE};
-use crate::process::errno::{EFAULT, ENAMETOOLONG, ENOSYS, Errno};
-use crate::process::frames::{Frame, OutOfMemory};
-use crate::process::memory::Fault;
+use crate::process::frames::Frame;
+use crate::process::memory::{Fault, spread_over};
 use crate::process::threads::{Thread, ThreadId, Wait};
 
 const PATH_BYTES_MAX: usize = 4096;
@@ -62,14 +61,6 @@ pub(super) fn length_of(pieces: &[Range<u64>]) -> u64 {
     pieces.iter().map(|piece| piece.end - piece.start).sum()
 }
 
-/// The writes that put `bytes` into `pieces`, as far as both reach.
-pub(super) fn writes_to(pieces: Vec<Range<u64>>, mut bytes: &[u8]) -> impl Iterator<Item = Effect> {
-    pieces.into_iter().map_while(move |piece| {
-        let here = bytes.split_off(..bytes.len().min((piece.end - piece.start) as usize))?;
-        (!here.is_empty()).then(|| Effect::Write(piece.start, here.to_vec()))
-    })
-}
-
 pub(crate) struct Call<'a> {
     pub process: &'a mut Process,
     pub id: ThreadId,
@@ -101,10 +92,10 @@ impl<'a> Call<'a> {
         let name = self.name().map(|name| format!(" ({name})")).unwrap_or_default();
         let what = format!("system call {}{name}{case}", self.number);
         self.process.warn_once(format!("{what} is not provided, so it fails with ENOSYS"));
-        Err(ENOSYS.into())
+        Err(Errno::ENOSYS.into())
     }
 
-    pub(super) fn out_of_memory(&self, _: OutOfMemory) -> Interruption {
+    pub(super) fn out_of_memory(&self) -> Interruption {
         Interruption::Fatal(self.process.describe_memory_limit())
     }
 
@@ -115,8 +106,8 @@ impl<'a> Call<'a> {
         access: u32,
     ) -> Answer<Vec<Range<u64>>> {
         self.process.pieces(address, bytes, access).map_err(|fault| match fault {
-            Fault::OutOfMemory => self.out_of_memory(OutOfMemory),
-            Fault::Unmapped | Fault::Protected => EFAULT.into(),
+            Fault::OutOfMemory => self.out_of_memory(),
+            Fault::Unmapped | Fault::Protected => Errno::EFAULT.into(),
         })
     }
 
@@ -125,7 +116,7 @@ impl<'a> Call<'a> {
         match self.fetched.split_off_first() {
             Some(bytes) if bytes.len() as u64 == wanted => Ok(bytes),
             // Another thread has changed what the call works on since the last attempt.
-            Some(_) => Err(EFAULT.into()),
+            Some(_) => Err(Errno::EFAULT.into()),
             None => Err(Interruption::Needs(pieces)),
         }
     }
@@ -153,13 +144,18 @@ impl<'a> Call<'a> {
                 return Ok(path);
             }
         }
-        Err(ENAMETOOLONG.into())
+        Err(Errno::ENAMETOOLONG.into())
     }
 
     pub(super) fn write(&mut self, address: u64, bytes: &[u8]) -> Answer {
         let pieces = self.pieces(address, bytes.len() as u64, WRITE)?;
-        self.effects.extend(writes_to(pieces, bytes));
+        self.write_pieces(pieces, bytes);
         Ok(0)
+    }
+
+    pub(super) fn write_pieces(&mut self, pieces: Vec<Range<u64>>, bytes: &[u8]) {
+        let parts = spread_over(pieces, bytes);
+        self.effects.extend(parts.map(|(address, part)| Effect::Write(address, part.to_vec())));
     }
 
     pub(super) fn write_words(&mut self, address: u64, words: &[u64]) -> Answer {

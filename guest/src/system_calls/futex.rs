@@ -1,8 +1,9 @@
 //! The call by which threads wait for each other.
 
+use syscalls::Errno;
+
 use super::call::{Answer, Call};
 use super::time::{CLOCK_MONOTONIC, CLOCK_REALTIME};
-use crate::process::errno::{EAGAIN, EINVAL, ETIMEDOUT};
 use crate::process::threads::Wait;
 
 const FUTEX_WAIT: u64 = 0;
@@ -24,13 +25,12 @@ impl Call<'_> {
         bitset: u32,
     ) -> Answer {
         if !address.is_multiple_of(4) {
-            return Err(EINVAL.into());
+            return Err(Errno::EINVAL.into());
         }
         let (count, now_ns) = (u64::from(value), self.now_ns);
         match operation & FUTEX_COMMAND {
             FUTEX_WAIT => {
-                let until_ns =
-                    self.optional_span_ns(timeout)?.map(|span| now_ns.saturating_add(span));
+                let until_ns = (timeout != 0).then(|| self.after_span_ns(timeout)).transpose()?;
                 self.futex_wait(address, value, u32::MAX, until_ns)
             }
             FUTEX_WAIT_BITSET => {
@@ -65,7 +65,7 @@ impl Call<'_> {
         // Reading the word takes time, and a wake in that time must not be lost.
         let (_, is_woken) = *self.thread().watched_futex.get_or_insert((address, false));
         if self.read(address, 4)? != expected.to_le_bytes() {
-            return Err(EAGAIN.into());
+            return Err(Errno::EAGAIN.into());
         }
         if is_woken {
             return Ok(0);
@@ -73,6 +73,6 @@ impl Call<'_> {
         self.process.threads.futex_waits += 1;
         let ticket = self.process.threads.futex_waits;
         self.block(Wait::Futex { address, bitset, ticket }, until_ns);
-        Err(ETIMEDOUT.into())
+        Err(Errno::ETIMEDOUT.into())
     }
 }

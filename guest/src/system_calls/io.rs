@@ -4,12 +4,12 @@ use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 use rand::RngExt;
+use syscalls::Errno;
 
-use super::call::{Answer, Call, Effect, Interruption, length_of, writes_to};
+use super::call::{Answer, Call, Effect, Interruption, length_of};
 use crate::process::address_space::{READ, WRITE};
 use crate::process::console::Stream;
 use crate::process::descriptors::{DESCRIPTORS_MAX, O_APPEND, O_NONBLOCK, OpenFile, Target};
-use crate::process::errno::{EBADF, EFBIG, EINVAL, EISDIR, ESPIPE};
 use crate::process::files::Kind;
 use crate::process::frames::frame_address;
 use crate::spec::limits::describe_excess;
@@ -42,7 +42,7 @@ impl Call<'_> {
 
     pub(super) fn buffers_at(&mut self, address: u64, count: u64) -> Answer<Vec<Buffer>> {
         if count > BUFFERS_MAX {
-            return Err(EINVAL.into());
+            return Err(Errno::EINVAL.into());
         }
         let words = self.read(address, count * 16)?.as_chunks().0;
         let pair = |pair: &[[u8; 8]; 2]| pair.map(u64::from_le_bytes).into();
@@ -69,10 +69,10 @@ impl Call<'_> {
         let file = self.open_file(descriptor)?;
         match at {
             _ if !(if is_write { file.is_writable() } else { file.is_readable() }) => {
-                Err(EBADF.into())
+                Err(Errno::EBADF.into())
             }
-            Some(_) if !matches!(file.target, Target::Node(_)) => Err(ESPIPE.into()),
-            Some(position) if position > i64::MAX as u64 => Err(EINVAL.into()),
+            Some(_) if !matches!(file.target, Target::Node(_)) => Err(Errno::ESPIPE.into()),
+            Some(position) if position > i64::MAX as u64 => Err(Errno::EINVAL.into()),
             _ => Ok(file),
         }
     }
@@ -110,10 +110,10 @@ impl Call<'_> {
                     if at.is_none() { bytes.len() as u64 } else { 0 };
                 bytes
             }
-            (_, Some(Kind::Directory)) => return Err(EISDIR.into()),
+            (_, Some(Kind::Directory)) => return Err(Errno::EISDIR.into()),
             _ => Vec::new(),
         };
-        self.effects.extend(writes_to(pieces, &bytes));
+        self.write_pieces(pieces, &bytes);
         Ok(bytes.len() as u64)
     }
 
@@ -166,15 +166,15 @@ impl Call<'_> {
 
     fn write_file(&mut self, node: usize, position: u64, pieces: Vec<Range<u64>>) -> Answer<()> {
         if position + length_of(&pieces) > FILE_BYTES_MAX {
-            return Err(EFBIG.into());
+            return Err(Errno::EFBIG.into());
         }
         for (from, position) in along_file(pieces, position) {
             let contents = &mut self.process.files.nodes[node].contents;
             contents.bytes = contents.bytes.max(position + (from.end - from.start));
             let frame = contents.frame_to_write(position / PAGE_BYTES, &mut self.process.frames);
-            let to = frame_address(frame.map_err(|full| self.out_of_memory(full))?)
-                + position % PAGE_BYTES;
-            self.effects.push(Effect::Copy { from, to });
+            let frame = frame.ok_or_else(|| self.out_of_memory())?;
+            self.effects
+                .push(Effect::Copy { from, to: frame_address(frame) + position % PAGE_BYTES });
         }
         Ok(())
     }
@@ -194,11 +194,12 @@ impl Call<'_> {
 
     pub(super) fn lseek(&mut self, descriptor: u64, offset: i64, whence: u64) -> Answer {
         let file = self.process.descriptors.get(descriptor)?;
-        let Target::Node(node) = file.target else { return Err(ESPIPE.into()) };
+        let Target::Node(node) = file.target else { return Err(Errno::ESPIPE.into()) };
         let origins = [0, file.position, self.process.files.nodes[node].contents.bytes];
         let position =
             origins.get(whence as usize).and_then(|origin| origin.checked_add_signed(offset));
-        file.position = position.filter(|&position| position <= i64::MAX as u64).ok_or(EINVAL)?;
+        file.position =
+            position.filter(|&position| position <= i64::MAX as u64).ok_or(Errno::EINVAL)?;
         Ok(file.position)
     }
 
@@ -208,7 +209,7 @@ impl Call<'_> {
             Target::Node(node) if file.is_writable() && bytes <= FILE_BYTES_MAX => {
                 self.truncate(node, bytes)
             }
-            _ => return Err(EINVAL.into()),
+            _ => return Err(Errno::EINVAL.into()),
         }
         Ok(0)
     }
@@ -248,7 +249,7 @@ impl Call<'_> {
     pub(super) fn dup3(&mut self, descriptor: u64, new: u64) -> Answer {
         self.open_file(descriptor)?;
         if new == descriptor || new >= DESCRIPTORS_MAX {
-            return Err(if new == descriptor { EINVAL } else { EBADF }.into());
+            return Err(if new == descriptor { Errno::EINVAL } else { Errno::EBADF }.into());
         }
         if self.open_file(new).is_ok() {
             self.close(new)?;
@@ -273,7 +274,7 @@ impl Call<'_> {
             }
             // F_GETLK.
             5 => self.write(argument, &F_UNLCK.to_le_bytes()),
-            _ => Err(EINVAL.into()),
+            _ => Err(Errno::EINVAL.into()),
         }
     }
 }

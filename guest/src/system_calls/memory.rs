@@ -3,12 +3,12 @@
 use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
+use syscalls::Errno;
 
 use super::call::{Answer, Call};
 use crate::executable::SEGMENTS_END_MAX;
 use crate::process::address_space::{ADDRESSES_END, Area, READ, WRITE, pages_of};
 use crate::process::descriptors::Target;
-use crate::process::errno::{EACCES, EEXIST, EFAULT, EINVAL, ENODEV, ENOMEM};
 use crate::process::files::Kind;
 
 const MAP_SHARED: u64 = 1;
@@ -30,19 +30,19 @@ fn protection_of(bits: u64) -> u32 {
 
 fn page_count(bytes: u64) -> Answer<u64> {
     match bytes {
-        0 => Err(EINVAL.into()),
+        0 => Err(Errno::EINVAL.into()),
         1..=ADDRESSES_END => Ok(bytes.div_ceil(PAGE_BYTES)),
-        _ => Err(ENOMEM.into()),
+        _ => Err(Errno::ENOMEM.into()),
     }
 }
 
 fn page_range(address: u64, bytes: u64) -> Answer<Range<u64>> {
     let (first, count) = (address / PAGE_BYTES, page_count(bytes)?);
     if !address.is_multiple_of(PAGE_BYTES) {
-        return Err(EINVAL.into());
+        return Err(Errno::EINVAL.into());
     }
     if first + count > ADDRESSES_END / PAGE_BYTES {
-        return Err(ENOMEM.into());
+        return Err(Errno::ENOMEM.into());
     }
     Ok(first..first + count)
 }
@@ -51,7 +51,7 @@ impl Call<'_> {
     /// The pages of a range whose change may add regions.
     fn pages_at(&self, address: u64, bytes: u64) -> Answer<Range<u64>> {
         let pages = page_range(address, bytes)?;
-        if self.process.space.is_full() { Err(ENOMEM.into()) } else { Ok(pages) }
+        if self.process.space.is_full() { Err(Errno::ENOMEM.into()) } else { Ok(pages) }
     }
 
     fn unmap(&mut self, pages: Range<u64>) {
@@ -114,15 +114,17 @@ impl Call<'_> {
         is_written: bool,
     ) -> Answer<Option<usize>> {
         let file = self.open_file(descriptor)?;
-        let Target::Node(node) = file.target else { return Err(ENODEV.into()) };
+        let Target::Node(node) = file.target else { return Err(Errno::ENODEV.into()) };
         match self.process.files.nodes[node].kind {
             _ if !offset.is_multiple_of(PAGE_BYTES) || offset > i64::MAX as u64 => {
-                Err(EINVAL.into())
+                Err(Errno::EINVAL.into())
             }
-            _ if !file.is_readable() || is_written && !file.is_writable() => Err(EACCES.into()),
+            _ if !file.is_readable() || is_written && !file.is_writable() => {
+                Err(Errno::EACCES.into())
+            }
             Kind::Regular => Ok(Some(node)),
             Kind::Zero => Ok(None),
-            _ => Err(ENODEV.into()),
+            _ => Err(Errno::ENODEV.into()),
         }
     }
 
@@ -132,11 +134,11 @@ impl Call<'_> {
             return Ok(space
                 .find_room(page_count(bytes)?)
                 .filter(|_| !space.is_full())
-                .ok_or(ENOMEM)?);
+                .ok_or(Errno::ENOMEM)?);
         }
         match self.pages_at(address, bytes)? {
-            pages if pages.start == 0 => Err(EINVAL.into()),
-            pages if flags & MAP_FIXED == 0 && !space.is_free(&pages) => Err(EEXIST.into()),
+            pages if pages.start == 0 => Err(Errno::EINVAL.into()),
+            pages if flags & MAP_FIXED == 0 && !space.is_free(&pages) => Err(Errno::EEXIST.into()),
             pages => Ok(pages),
         }
     }
@@ -161,7 +163,7 @@ impl Call<'_> {
     pub(super) fn munmap(&mut self, address: u64, bytes: u64) -> Answer {
         let pages = page_range(address, bytes)?;
         if !self.process.space.can_unmap(&pages) {
-            return Err(ENOMEM.into());
+            return Err(Errno::ENOMEM.into());
         }
         self.unmap(pages);
         Ok(0)
@@ -177,10 +179,10 @@ impl Call<'_> {
         let (old, count) = (self.pages_at(address, old_bytes)?, page_count(new_bytes)?);
         let (space, grown) = (&mut self.process.space, old.end..old.start + count);
         let Some(&[region]) = space.regions_over(&old).as_deref() else {
-            return Err(EFAULT.into());
+            return Err(Errno::EFAULT.into());
         };
         if flags & !MREMAP_MAYMOVE != 0 || region.area == Area::Constants {
-            return Err(EINVAL.into());
+            return Err(Errno::EINVAL.into());
         }
         if grown.is_empty() {
             self.unmap(grown.end..old.end);
@@ -190,7 +192,8 @@ impl Call<'_> {
             space.map(grown, region.protection, region.area, region.file_shift);
             return Ok(address);
         }
-        let new = space.find_room(count).filter(|_| flags == MREMAP_MAYMOVE).ok_or(ENOMEM)?;
+        let new =
+            space.find_room(count).filter(|_| flags == MREMAP_MAYMOVE).ok_or(Errno::ENOMEM)?;
         let frames: Vec<_> = space.table.frames(old.clone()).collect();
         // The frames move along, so none is freed.
         space.unmap(old.clone());
@@ -210,9 +213,9 @@ impl Call<'_> {
             return Ok(0);
         }
         let (pages, protection) = (self.pages_at(address, bytes)?, protection_of(protection));
-        let regions = self.process.space.regions_over(&pages).ok_or(ENOMEM)?;
+        let regions = self.process.space.regions_over(&pages).ok_or(Errno::ENOMEM)?;
         if protection & WRITE != 0 && regions.iter().any(|region| region.area == Area::Constants) {
-            return Err(EACCES.into());
+            return Err(Errno::EACCES.into());
         }
         self.process.space.protect(pages, protection);
         Ok(0)
@@ -221,7 +224,7 @@ impl Call<'_> {
     pub(super) fn madvise(&mut self, address: u64, bytes: u64, advice: u64) -> Answer {
         if advice == MADV_DONTNEED && bytes > 0 {
             let pages = page_range(address, bytes)?;
-            let regions = self.process.space.regions_over(&pages).ok_or(ENOMEM)?;
+            let regions = self.process.space.regions_over(&pages).ok_or(Errno::ENOMEM)?;
             if regions.iter().all(|region| matches!(region.area, Area::Heap | Area::Stack)) {
                 let frames = self.process.space.take_frames(pages);
                 self.free(frames);

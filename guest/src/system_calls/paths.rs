@@ -1,11 +1,11 @@
 //! The calls that name files and directories.
 
 use gutenberg_protocol::PAGE_BYTES;
+use syscalls::Errno;
 
 use super::call::{Answer, Call};
 use super::time::START_SECONDS;
 use crate::process::descriptors::{O_ACCESS_MODE, O_APPEND, O_NONBLOCK, O_RDONLY, Target};
-use crate::process::errno::{EEXIST, EINVAL, EISDIR, ENAMETOOLONG, ENOENT, ENOTDIR, ERANGE};
 use crate::process::files::{Kind, absolute};
 use crate::process::threads::USER_ID;
 
@@ -31,20 +31,20 @@ fn mode_of(kind: Kind) -> u64 {
 impl Call<'_> {
     fn resolve(&mut self, directory: u64, path: &[u8]) -> Answer<Vec<u8>> {
         let start = match path {
-            [] => return Err(ENOENT.into()),
+            [] => return Err(Errno::ENOENT.into()),
             _ if path.starts_with(b"/") || directory as i32 == AT_FDCWD => {
                 &self.process.files.working_directory
             }
             _ => match self.open_file(directory)?.target {
                 Target::Node(node) => &self.process.files.nodes[node].path,
-                _ => return Err(ENOTDIR.into()),
+                _ => return Err(Errno::ENOTDIR.into()),
             },
         };
         let whole = absolute(start, path);
         for warning in self.process.processors.prepare_files(&mut self.process.files, &whole) {
             self.process.warn_once(warning);
         }
-        if whole.len() < ABSOLUTE_BYTES_MAX { Ok(whole) } else { Err(ENAMETOOLONG.into()) }
+        if whole.len() < ABSOLUTE_BYTES_MAX { Ok(whole) } else { Err(Errno::ENAMETOOLONG.into()) }
     }
 
     fn path_at(&mut self, directory: u64, address: u64) -> Answer<Vec<u8>> {
@@ -62,16 +62,16 @@ impl Call<'_> {
         let (descriptor, files) =
             (self.process.descriptors.lowest_free(0)?, &mut self.process.files);
         let node = match files.find(&path) {
-            Ok(_) if flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL => Err(EEXIST),
-            Err(ENOENT) if flags & O_CREAT != 0 => files.create(&path, Kind::Regular),
+            Ok(_) if flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL => Err(Errno::EEXIST),
+            Err(Errno::ENOENT) if flags & O_CREAT != 0 => files.create(&path, Kind::Regular),
             found => found,
         };
-        self.process.missing_path = (node == Err(ENOENT)).then_some(path);
+        self.process.missing_path = (node == Err(Errno::ENOENT)).then_some(path);
         let node = node?;
         let (is_directory, is_written) =
             (files.nodes[node].kind == Kind::Directory, flags & O_ACCESS_MODE != O_RDONLY);
         if is_directory && is_written || !is_directory && flags & O_DIRECTORY != 0 {
-            return Err(if is_directory { EISDIR } else { ENOTDIR }.into());
+            return Err(if is_directory { Errno::EISDIR } else { Errno::ENOTDIR }.into());
         }
         files.nodes[node].references += 1;
         if flags & O_TRUNC != 0 && is_written {
@@ -131,7 +131,7 @@ impl Call<'_> {
         let (file, files) = (self.open_file(descriptor)?, &self.process.files);
         let directory = match file.target {
             Target::Node(node) if files.nodes[node].kind == Kind::Directory => node,
-            _ => return Err(ENOTDIR.into()),
+            _ => return Err(Errno::ENOTDIR.into()),
         };
         let dots = [(&b"."[..], directory), (b"..", directory)];
         let all = dots.into_iter().chain(files.children(&files.nodes[directory].path));
@@ -140,7 +140,7 @@ impl Call<'_> {
             let (start, length) = (entries.len(), (20 + name.len()).next_multiple_of(8));
             match (start + length) as u64 <= room {
                 true => position += 1,
-                false if start == 0 => return Err(EINVAL.into()),
+                false if start == 0 => return Err(Errno::EINVAL.into()),
                 false => break,
             }
             entries.extend([node as u64 + 2, position].map(u64::to_le_bytes).as_flattened());
@@ -170,7 +170,7 @@ impl Call<'_> {
     pub(super) fn renameat2(&mut self, from: [u64; 2], to: [u64; 2], flags: u64) -> Answer {
         let (from, to) = (self.path_at(from[0], from[1])?, self.path_at(to[0], to[1])?);
         if flags != 0 {
-            return Err(EINVAL.into());
+            return Err(Errno::EINVAL.into());
         }
         let frames = self.process.files.rename(&from, &to)?;
         self.free(frames);
@@ -179,14 +179,14 @@ impl Call<'_> {
 
     /// There are no symbolic links.
     pub(super) fn readlinkat(&mut self, directory: u64, address: u64) -> Answer {
-        self.node_at(directory, address).and(Err(EINVAL.into()))
+        self.node_at(directory, address).and(Err(Errno::EINVAL.into()))
     }
 
     pub(super) fn getcwd(&mut self, result: u64, room: u64) -> Answer {
         let directory = &self.process.files.working_directory;
         let text = [if directory.is_empty() { b"/" } else { &directory[..] }, b"\0"].concat();
         if text.len() as u64 > room {
-            return Err(ERANGE.into());
+            return Err(Errno::ERANGE.into());
         }
         self.write(result, &text).map(|_| text.len() as u64)
     }
@@ -195,7 +195,7 @@ impl Call<'_> {
         let node = self.node_at(AT_FDCWD as u64, address)?;
         let files = &mut self.process.files;
         if files.nodes[node].kind != Kind::Directory {
-            return Err(ENOTDIR.into());
+            return Err(Errno::ENOTDIR.into());
         }
         files.working_directory = files.nodes[node].path.clone();
         Ok(0)

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
+use syscalls::Errno;
+
 use super::call::{Answer, Call, Sequel};
 use crate::process::descriptors::O_NONBLOCK;
-use crate::process::errno::{EAGAIN, EPIPE};
 use crate::process::signals::SIGPIPE;
 use crate::process::threads::Wait;
 
@@ -23,7 +24,7 @@ impl Call<'_> {
 
     pub(super) fn broken_pipe(&mut self) -> Answer {
         self.process.signal_thread(self.id, SIGPIPE, self.now_ns);
-        Err(EPIPE.into())
+        Err(Errno::EPIPE.into())
     }
 
     fn wait_for_pipe<T>(&mut self, flags: u64) -> Answer<T> {
@@ -31,7 +32,7 @@ impl Call<'_> {
             self.block(Wait::Pipe, None);
             self.sequel = Sequel::Repeat;
         }
-        Err(EAGAIN.into())
+        Err(Errno::EAGAIN.into())
     }
 
     pub(super) fn read_pipe(&mut self, pipe: u64, wanted: usize, flags: u64) -> Answer<Vec<u8>> {

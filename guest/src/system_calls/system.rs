@@ -22,7 +22,7 @@ impl Call<'_> {
     }
 
     pub(super) fn sysinfo(&mut self, result: u64) -> Answer {
-        let (total, used) = (self.process.limits.memory.bytes, self.process.memory_used()[1].end);
+        let (total, used) = (self.process.limits.memory.bytes, self.process.memory_bytes());
         let (uptime, processes, unit) = (self.now_ns / 1_000_000_000, 1, 1);
         self.write_words(
             result,

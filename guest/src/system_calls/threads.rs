@@ -1,8 +1,9 @@
 //! The calls that start and end threads, and ask where they run.
 
+use syscalls::Errno;
+
 use super::call::{Answer, Call, Interruption, Sequel};
 use crate::process::ending::Ending;
-use crate::process::errno::EINVAL;
 use crate::process::threads::{SP, TP, Thread};
 use crate::spec::limits::describe_excess;
 
@@ -34,12 +35,11 @@ impl Call<'_> {
         child.hart.complete(0);
         child.blocked_signals = self.thread().blocked_signals;
         child.exit_word = if flags & CLONE_CHILD_CLEARTID != 0 { child_word } else { 0 };
-        for (is_given, register, value) in
-            [(stack != 0, SP, stack), (flags & CLONE_SETTLS != 0, TP, storage)]
-        {
-            if is_given {
-                child.hart.set_register(register, value);
-            }
+        if stack != 0 {
+            child.hart.set_register(SP, stack);
+        }
+        if flags & CLONE_SETTLS != 0 {
+            child.hart.set_register(TP, storage);
         }
         let id = self.process.threads.add(child);
         self.sequel = Sequel::Start(id);
@@ -80,7 +80,7 @@ impl Call<'_> {
         let mask: Vec<u64> = (0..processors.div_ceil(64)).map(word).collect();
         let bytes = 8 * mask.len() as u64;
         if room < bytes {
-            return Err(EINVAL.into());
+            return Err(Errno::EINVAL.into());
         }
         self.write_words(result, &mask).map(|_| bytes)
     }

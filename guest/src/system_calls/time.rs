@@ -1,7 +1,8 @@
 //! The calls that tell the time, or wait for it. Every clock shows virtual time.
 
+use syscalls::Errno;
+
 use super::call::{Answer, Call};
-use crate::process::errno::EINVAL;
 use crate::process::threads::Wait;
 
 pub(super) const CLOCK_REALTIME: u64 = 0;
@@ -29,15 +30,15 @@ fn split(ns: u64, unit_ns: u64) -> [u64; 2] {
 
 fn join([seconds, rest]: [u64; 2], unit_ns: u64) -> Answer {
     if seconds > i64::MAX as u64 || rest >= SECOND_NS / unit_ns {
-        return Err(EINVAL.into());
+        return Err(Errno::EINVAL.into());
     }
     Ok(seconds.saturating_mul(SECOND_NS).saturating_add(rest * unit_ns))
 }
 
 impl Call<'_> {
-    /// The `timespec` at `address`, unless that is null.
-    pub(super) fn optional_span_ns(&mut self, address: u64) -> Answer<Option<u64>> {
-        (address != 0).then(|| join(self.read_words(address)?, 1)).transpose()
+    /// When the `timespec` at `address` will have passed.
+    pub(super) fn after_span_ns(&mut self, address: u64) -> Answer {
+        Ok(self.now_ns.saturating_add(join(self.read_words(address)?, 1)?))
     }
 
     /// When, since the program's start, the clock shows the `timespec` at `address`.
@@ -59,7 +60,7 @@ impl Call<'_> {
 
     pub(super) fn clock_nanosleep(&mut self, clock: u64, flags: u64, address: u64) -> Answer {
         let until_ns = match flags & TIMER_ABSTIME {
-            0 => self.now_ns.saturating_add(join(self.read_words(address)?, 1)?),
+            0 => self.after_span_ns(address)?,
             _ => self.moment_ns(clock, address)?,
         };
         self.block(Wait::Sleep, Some(until_ns));
@@ -80,7 +81,7 @@ impl Call<'_> {
     pub(super) fn getrusage(&mut self, result: u64) -> Answer {
         let mut words = [0; 18];
         words[..2].copy_from_slice(&split(self.now_ns, 1000));
-        words[4] = self.process.memory_used()[1].end / 1024;
+        words[4] = self.process.memory_bytes() / 1024;
         self.write_words(result, &words)
     }
 

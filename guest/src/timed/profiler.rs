@@ -230,7 +230,7 @@ impl Profiler {
         let mut profile = ProgramProfile::default();
         profile.instructions =
             functions.iter().map(|(_, (count, _))| count).sum::<u64>() as f64 / requests;
-        profile.memory_bytes = process.memory_used()[1].end;
+        profile.memory_bytes = process.memory_bytes();
         for (name, (instructions, time_ps)) in functions {
             let row = profile.functions.push_mut(FunctionProfile::default());
             (row.name, row.time_us) = (name, mean_us(time_ps));

@@ -1,6 +1,5 @@
 //! Starts a program: its segments, its files, and the stack that a C library expects.
 
-use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -17,7 +16,7 @@ use crate::process::address_space::{Area, MAPPINGS_START, READ, STACK_BYTES, WRI
 use crate::process::console::Console;
 use crate::process::files::absolute;
 use crate::process::frames::frame_address;
-use crate::process::memory::Fault;
+use crate::process::memory::{Fault, spread_over};
 use crate::process::threads::{SP, Thread, USER_ID};
 use crate::spec::ProgramSpec;
 
@@ -62,8 +61,7 @@ fn load(
         let contents = &mut process.files.nodes[file].contents;
         contents.bytes = bytes.len() as u64;
         for (page, bytes) in (0..).zip(bytes.chunks(PAGE_BYTES as usize)) {
-            let frame =
-                contents.frame_to_write(page, &mut process.frames).map_err(|_| &too_large)?;
+            let frame = contents.frame_to_write(page, &mut process.frames).ok_or(&too_large)?;
             memory.set(frame_address(frame), bytes);
         }
     }
@@ -138,9 +136,9 @@ fn load_segments(process: &mut Process, memory: &mut PlainMachine) -> Result<(),
             process.space.map(pages_of(&segment.addresses), protection, area, 0);
         }
     }
-    for address in executable.segments.iter().flat_map(|it| page_addresses(&it.addresses)) {
-        if process.area_at(address) == Some(Area::Constants) {
-            process.translate(address, READ)?;
+    for page in executable.segments.iter().flat_map(|it| pages_of(&it.addresses)) {
+        if process.area_at(page * PAGE_BYTES) == Some(Area::Constants) {
+            process.translate(page * PAGE_BYTES, READ)?;
         }
     }
     process.frames.read_only = process.frames.used;
@@ -153,20 +151,13 @@ fn load_segments(process: &mut Process, memory: &mut PlainMachine) -> Result<(),
     Ok(())
 }
 
-fn page_addresses(addresses: &Range<u64>) -> impl Iterator<Item = u64> + use<> {
-    pages_of(addresses).map(|page| page * PAGE_BYTES)
-}
-
 fn fill(
     process: &mut Process,
     memory: &mut PlainMachine,
     address: u64,
-    mut bytes: &[u8],
+    bytes: &[u8],
 ) -> Result<(), Fault> {
-    for piece in process.pieces(address, bytes.len() as u64, READ)? {
-        let (here, rest) = bytes.split_at((piece.end - piece.start) as usize);
-        memory.set(piece.start, here);
-        bytes = rest;
-    }
+    let pieces = process.pieces(address, bytes.len() as u64, READ)?;
+    spread_over(pieces, bytes).for_each(|(address, part)| memory.set(address, part));
     Ok(())
 }
