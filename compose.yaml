@@ -1,4 +1,9 @@
 # `docker compose up`, then open http://localhost:3000 (Grafana) or http://localhost:9464 (controls).
+# Prometheus shows the alerts of prometheus/alerts.yaml at http://localhost:9090/alerts.
+# GUTENBERG_SYSTEMS chooses the systems, and GRAFANA_PORT, GUTENBERG_PORT and PROMETHEUS_PORT the ports.
+#
+# .ci/docker tests this file on stand-ins for the images, so the pinned tags are untested. No Grafana
+# server has loaded the dashboards: .ci/live checks only their models and their queries.
 name: gutenberg
 
 services:

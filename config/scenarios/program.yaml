@@ -1,5 +1,5 @@
 # A real program: the example key-value service in C, compiled for RISC-V. Takes a few seconds.
-# To run a service of your own, put its path in `file`; docs/programs.md shows how to build one.
+# To run a service of your own, put its path in `file`; docs/tutorial.md shows how to build one.
 version: 1
 hardware: {stacks: 4, helpers: 8}
 services:

@@ -1,4 +1,4 @@
-/* A small service that marks its requests, to be captured with Valgrind (see docs/traces.md). */
+/* A small service that marks its requests, to be captured with Valgrind (see docs/your-service.md). */
 #include <pthread.h>
 #include <sched.h>
 #include <valgrind/valgrind.h>

@@ -1,5 +1,5 @@
 # A statistical model of TailBench's img-dnn: image recognition.
-# docs/synthetic.md gives the sources, the derivation and the assumptions.
+# xapian.yaml gives the sources, the derivation and the assumptions.
 instructions: 861_000 # 350 us at 2.3 GHz and 1.07 instructions a cycle
 accesses: 4_010 # 16.78 misses in 1000 instructions, a miss rate of 45%, 8 lines a read
 scale: 0.1

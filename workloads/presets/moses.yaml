@@ -1,5 +1,5 @@
 # A statistical model of TailBench's moses: machine translation.
-# docs/synthetic.md gives the sources, the derivation and the assumptions.
+# xapian.yaml gives the sources, the derivation and the assumptions.
 instructions: 4_720_000 # 2073 us at 2.3 GHz and 0.99 instructions a cycle
 accesses: 17_800 # 23.17 misses in 1000 instructions, a miss rate of 77%, 8 lines a read
 scale: 0.02

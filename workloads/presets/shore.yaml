@@ -1,5 +1,5 @@
 # A statistical model of TailBench's shore: TPC-C on a disk-based database.
-# docs/synthetic.md gives the sources, the derivation and the assumptions.
+# xapian.yaml gives the sources, the derivation and the assumptions.
 # PIMCloud does not cover shore, so its figures for silo, the other TPC-C service, stand in.
 instructions: 2_750_000 # 1013 us at 2.3 GHz and 1.18 instructions a cycle
 accesses: 25_800 # 1.5 misses in 1000 instructions, a miss rate of 2%, 8 lines a read
