@@ -27,34 +27,38 @@ pub struct Comparison {
     pub baseline: System,
     /// The seeds on which each system ran.
     pub seeds: Vec<u64>,
-    /// One for each service and system.
+    /// One for each service and system. A figure is absent unless every seed gave it.
     pub rows: Vec<Row>,
-    /// One for each service and figure.
+    /// The verdict on each service's mean, and on its p99.
     pub winners: Vec<Winner>,
 }
 
 /// One service under one system. A figure is absent unless every seed gave it.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Row {
+    /// The service's name.
     pub service: String,
+    /// The system.
     pub system: System,
     /// The mean latency.
     pub mean_us: Option<Estimate>,
-    /// That, over the baseline's on the same seed.
+    /// The mean latency over the baseline's on the same seed.
     pub mean_ratio: Option<Estimate>,
     /// The 99th percentile of latency.
     pub p99_us: Option<Estimate>,
-    /// That, over the baseline's on the same seed.
+    /// The 99th percentile over the baseline's on the same seed.
     pub p99_ratio: Option<Estimate>,
     /// The part of the offered requests that met the SLO.
     pub slo_met_share: Option<Estimate>,
     /// The part of the completed requests that ran on a helper.
     pub on_cpu_share: Option<Estimate>,
+    /// The runs that were saturated.
     pub saturated_runs: usize,
     /// The other runs that had not settled.
     pub unsettled_runs: usize,
     /// The runs that met a limit before the precision that was asked for.
     pub imprecise_runs: usize,
+    /// The runs that ended with an error.
     pub failed_runs: usize,
 }
 

@@ -24,11 +24,17 @@ const FILE_BYTES_MAX: u64 = 1 << 20;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Keys {
+    /// The format's version, which is 1.
     #[serde(default, rename = "version")]
     _version: Value,
+    /// Required: a file beside this one, a built-in scenario's name, or a scenario's keys in place.
     scenario: Value,
+    /// Changes for every point, such as `{run.requests: 2000}`. `--set` applies after them.
     #[serde(default)]
     set: Mapping,
+    /// Required: the axes, which apply last and in order. Each is a key that `--set` takes with a
+    /// list of values, `load` with factors on every `qps`, or any name with a map of cases that set
+    /// keys.
     vary: Mapping,
 }
 

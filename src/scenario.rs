@@ -46,7 +46,7 @@ pub struct Scenario {
     /// The format's version.
     #[serde(default = "current_version")]
     pub version: u32,
-    /// The router and planner.
+    /// The policy that routes requests to cores and places pages.
     #[serde(default)]
     pub system: System,
     /// The source of all randomness.
@@ -54,15 +54,15 @@ pub struct Scenario {
     pub seed: Count,
     /// The machine. Every key but `profile` overrides the profile's value.
     pub hardware: Hardware,
-    /// The control plane.
+    /// How services share the machine, and how the planner moves pages.
     #[serde(default)]
     pub policy: PolicySettings,
     /// When to measure and when to stop.
     #[serde(default)]
     pub run: RunLength,
-    /// The tenants.
+    /// The machine's tenants, from 1 to 255.
     pub services: Vec<Service>,
-    /// Changes in mid-run.
+    /// Changes in mid-run. Those with the same time apply in the order of the list.
     #[serde(default)]
     pub phases: Vec<PhaseChange>,
 }
@@ -75,23 +75,26 @@ fn first_seed() -> Count {
     Count(1)
 }
 
-/// One tenant.
+/// One tenant. Its requests arrive whether or not the earlier ones have finished.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Service {
-    /// Its name in results and phases. By default its kind.
+    /// Its name in results and phases. By default its kind, with its position if two have that kind.
     #[serde(default)]
     pub name: String,
-    /// What it does.
+    /// What its requests do.
     pub workload: WorkloadSpec,
-    /// Poisson arrivals in each second. By default a moderate load for its kind, or a trace's times.
+    /// Poisson arrivals in each second, up to 10^10. By default a trace's own times if it has any,
+    /// 80,000 for `masstree`, and otherwise 30,000.
     pub qps: Option<Rate>,
-    /// What it was promised.
+    /// Its service-level objective (SLO).
     #[serde(default)]
     pub slo: Slo,
-    /// Its part of the machine. By default an equal part of what the other services leave.
+    /// The part of the machine that it is entitled to. Shares add up to at most 1. By default an
+    /// equal part of what the other services leave.
     pub share: Option<Share>,
-    /// Each user's weight in the offered load. By default one user, or those that a trace names.
+    /// The weights of up to 1,024 users in the load. By default one user, or up to 64 that a trace
+    /// names.
     #[serde(default)]
     pub users: Vec<Number>,
 }
@@ -102,7 +105,7 @@ pub struct Service {
 pub struct Slo {
     /// The latency that a request should stay within.
     pub latency: Time,
-    /// The part of the requests that should.
+    /// The part of the requests that should stay within it.
     pub target: Share,
 }
 
@@ -116,9 +119,9 @@ impl Default for Slo {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct PhaseChange {
-    /// The virtual time.
+    /// The virtual time of the change.
     pub at: Time,
-    /// It happens again after this long, without end.
+    /// It happens again after this long, at least 1us, without end.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub every: Option<Time>,
     /// The service's name. It may be left out when there is only one.
@@ -127,7 +130,7 @@ pub struct PhaseChange {
     /// The new load. 0 makes the service idle.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub qps: Option<Rate>,
-    /// The new exponent of key popularity.
+    /// The new exponent of key popularity, from 0 (uniform) to 3.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub zipf: Option<Number>,
     /// The new part of the operations that write.
@@ -136,7 +139,7 @@ pub struct PhaseChange {
     /// Which keys are popular. Runs start with 0, and a number always names the same keys.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub hot_set: Option<Count>,
-    /// So many more requests arrive at once.
+    /// So many more requests arrive at once, up to a million.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub burst: Option<Count>,
 }
@@ -211,6 +214,12 @@ impl Scenario {
         // The profile gives whatever hardware keys a scenario leaves out.
         schema["required"] = serde_json::json!(["services"]);
         schema["$defs"]["Hardware"]["required"] = serde_json::json!([]);
+        schema["$defs"]["CoreSpec"]["required"] = serde_json::json!([]);
+        let profile: serde_json::Map<_, _> =
+            serde_yaml::from_str(PROFILES[0].text).expect("a test reads every profile");
+        for (key, value) in profile {
+            schema["$defs"]["Hardware"]["properties"][key]["default"] = value;
+        }
         let kinds = schema["$defs"]["WorkloadSpec"]["oneOf"].as_array_mut();
         kinds.into_iter().flatten().for_each(fill_preset_defaults);
         schema

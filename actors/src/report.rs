@@ -34,9 +34,9 @@ pub const REPORT_VERSION: u32 = 1;
 /// The result of one run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Report {
-    /// The format's version.
+    /// The format's version, which is 1.
     pub version: u32,
-    /// The router and planner.
+    /// The system that was run.
     pub system: System,
     /// The seed.
     pub seed: u64,
@@ -44,22 +44,23 @@ pub struct Report {
     pub digest: String,
     /// When the last request ended.
     pub virtual_time_us: f64,
-    /// From the first measured arrival until then.
+    /// The measured period: from the first measured arrival until the last request ended.
     pub measured_time_us: f64,
-    /// Whether requests were rejected after the start, or a backlog was waiting at the last arrival:
-    /// more requests than there are cores, than 16, and than the square root of the measured ones.
+    /// Whether more requests waited at the last arrival than there are cores, than 16, and than the
+    /// square root of the measured ones. Also true if measured requests were rejected, unless that
+    /// ended within the first half of the run and before any phase after time 0.
     pub saturated: bool,
     /// Whether the run was stopped early. The final memory is then not checked.
     pub interrupted: bool,
     /// Whether the measured period shows a steady state: it is not saturated, nothing drifts in it,
-    /// the planner has had time to act, and no automatic warm-up was cut short.
+    /// the planner has had ten windows, and no automatic warm-up was cut short.
     pub settled: bool,
-    /// The reasons for that.
+    /// How the warm-up and the measurement ended, and what drifted.
     #[serde(default)]
     pub convergence: Convergence,
-    /// Each service.
+    /// Each service's measured requests.
     pub services: Vec<ServiceReport>,
-    /// What the auditor checked, over the whole run.
+    /// What the auditor checked, over the whole run. A violation ends the run, so a result has none.
     pub audit: Audit,
     /// Memory traffic.
     pub memory: MemoryCounts,
@@ -68,15 +69,15 @@ pub struct Report {
     /// The lines that cores own, and the last-level cache.
     #[serde(default)]
     pub caches: CacheCounts,
-    /// The Traveller cache of `abndp`.
+    /// The Traveller cache in the stacks' DRAM, summed. All counts are 0 unless the system is `abndp`.
     pub camps: CampCounts,
-    /// Page actions.
+    /// Changes of a page's placement. One action can count under several names.
     pub actions: ActionCounts,
     /// Page actions during the warm-up.
     pub warmup_actions: ActionCounts,
-    /// The pages in each state at the end.
+    /// The pages in each state at the end. One that was empty at the start counts from its first use.
     pub pages: PageCounts,
-    /// What the control plane did, over the whole run.
+    /// What the router and the planner did, over the whole run.
     pub policy: PolicyReport,
     /// How busy each resource was, the busiest first.
     pub resources: Vec<Resource>,
@@ -86,72 +87,76 @@ pub struct Report {
     pub stacks: Vec<StackReport>,
     /// Which pages drew the DRAM traffic.
     pub page_profile: PageProfile,
-    /// A first-order estimate for the memory system.
+    /// A first-order estimate in microjoules for each request, without the cores and static power.
     pub energy_estimate: Energy,
-    /// The whole run, window by window.
+    /// The whole run, with a point for each `policy.window`. Beyond 1,024, neighbours are merged.
     pub series: Vec<SeriesPoint>,
-    /// What the run cost. Only this may differ between two runs of one scenario.
+    /// What the run cost your computer. Only this may differ between two runs of one scenario.
     pub host: Host,
 }
 
 /// One service's measured requests.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ServiceReport {
     /// Its name.
     pub name: String,
-    /// Requests that arrived: the sum of the next three.
+    /// Requests that arrived: the sum of `completed`, `rejected` and `unfinished`.
     pub offered: u64,
     /// Requests that ran to their end.
     pub completed: u64,
     /// Requests that found the admission queue full.
     pub rejected: u64,
-    /// Requests still in the machine when the run was stopped.
+    /// Requests still in the machine when the run was interrupted.
     pub unfinished: u64,
-    /// Its requests that ended in each second of the measured period, the warm-up's backlog included.
+    /// Its requests that ended in each second of the measured period, the warm-up's backlog
+    /// included. After the last arrival, only the time until its own last request counts.
     pub throughput_qps: f64,
     /// The part of the offered requests that ended within the SLO's latency.
     pub slo_met_share: Option<f64>,
-    /// The 95% interval of that. Absent if the run is too short to give one.
+    /// The 95% interval of `slo_met_share`. Absent if the run is too short to give one.
     #[serde(default)]
     pub slo_met_interval: Option<[f64; 2]>,
-    /// The SLO debt at the end.
+    /// Its shortfalls from the SLO's target, accumulated over the windows until the end.
     pub slo_debt: f64,
     /// The part of the completed requests that ran on a helper.
     pub on_cpu_share: Option<f64>,
-    /// Its users' starvation windows, summed.
+    /// The sum of its users' `starvation_windows`.
     pub starvation_windows: u64,
-    /// The same by the paper's definition.
+    /// The sum of its users' `paper_starvation_windows`.
     #[serde(default)]
     pub paper_starvation_windows: u64,
-    /// Accesses that were refused for lying outside its domain.
+    /// Accesses that were refused for lying outside its memory.
     pub refused_accesses: u64,
-    /// From the scheduled arrival to the end.
+    /// The time from a request's scheduled arrival to its end. Percentiles are good to three digits.
     pub latency_us: Latency,
-    /// The 95% intervals of its mean and its p99.
+    /// The 95% intervals of its latency. One is absent if the run is too short to give it.
     #[serde(default)]
     pub interval_us: Intervals,
-    /// Until a core starts the request.
+    /// The part of the latency before a core starts the request.
     pub queue_us: Latency,
-    /// From then on.
+    /// The part of the latency after a core starts the request.
     pub service_us: Latency,
-    /// The mean time by cause. It adds up to the mean latency.
+    /// The mean time by cause, which adds up to the mean latency. When accesses overlap, the time
+    /// up to each answer goes to that answer's cause.
     pub breakdown_us: Breakdown<f64>,
-    /// The same for the slowest 1% of requests.
+    /// The mean time by cause of the slowest 1% of requests.
     pub tail_breakdown_us: Breakdown<f64>,
     /// What the completed requests did.
     pub operations: Operations,
-    /// How its trace was read, if it replays one.
+    /// How its trace was read, and what one pass holds. Only a service with a trace has this.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub trace: Option<TraceContents>,
-    /// Where its time went, by function and by data, if it is a real program.
+    /// Where the mean request's time went, by function and by data. Only a real program has this.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub program: Option<ProgramProfile>,
-    /// Each user.
+    /// Each user's measured requests.
     pub users: Vec<UserReport>,
 }
 
 /// One user's measured requests.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct UserReport {
     /// Requests that arrived.
     pub offered: u64,
@@ -161,21 +166,23 @@ pub struct UserReport {
     pub rejected: u64,
     /// The part of the offered requests that ended within the SLO's latency.
     pub slo_met_share: Option<f64>,
-    /// Runs of 100 machine-wide completions in which it had requests queued and none running.
+    /// Runs of 100 completions on the machine, overlapping or not, in which it had requests queued
+    /// and none running.
     pub starvation_windows: u64,
     /// The paper's definition: such runs in which it had requests queued and none completed.
     #[serde(default)]
     pub paper_starvation_windows: u64,
-    /// From the scheduled arrival to the end.
+    /// The time from a request's scheduled arrival to its end.
     pub latency_us: Latency,
 }
 
 /// A service's operations.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Operations {
-    /// A scan is one read.
+    /// Operations that read. A scan is one.
     pub reads: u64,
-    /// An insert or a delete is one write.
+    /// Operations that write. An insert or a delete is one, and a read-modify-write is also a read.
     pub writes: u64,
     /// The reads that were scans.
     pub scans: u64,
@@ -191,6 +198,7 @@ pub struct Operations {
 
 /// The auditor's counts. The first violation ends the run, so a report of a whole run has none.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Audit {
     /// Reads and swaps whose every word was checked.
     pub reads_checked: u64,
@@ -200,20 +208,21 @@ pub struct Audit {
     pub stale_reads: u64,
     /// Writes that vanished.
     pub lost_writes: u64,
-    /// Accesses outside a service's domain that were not refused.
+    /// Accesses outside a service's memory that were not refused.
     pub cross_service: u64,
 }
 
 /// Memory traffic.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct MemoryCounts {
     /// Lines of 64 B read or written.
     pub dram_accesses: u64,
-    /// Those that were written.
+    /// The lines that were written.
     pub dram_writes: u64,
-    /// The part of them that served a core at another site.
+    /// The part of the lines that served a core outside their stack.
     pub remote_share: f64,
-    /// The part of them that found their row open.
+    /// The part of the lines that found their row open.
     pub row_hit_share: f64,
     /// A line's mean wait in its controller's queue.
     pub dram_wait_ns: f64,
@@ -229,18 +238,19 @@ pub struct MemoryCounts {
 
 /// Protocol traffic.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ProtocolCounts {
-    /// One for each publication, page and copy.
+    /// Messages that tell a copy which regions were written: one for each publication, page and copy.
     pub dirty_messages: u64,
-    /// Regions fetched from the delta buffer.
+    /// Regions that outdated replicas fetched from the delta buffer.
     pub pulls: u64,
     /// Full syncs that freed delta entries.
     pub reclaims: u64,
-    /// Whole pages sent in place of Dirty messages.
+    /// Whole pages sent in place of Dirty messages, under `regular` and without `delta`.
     pub page_copies: u64,
     /// Invalidations sent to cores.
     pub invalidations: u64,
-    /// Accesses refused for an old placement epoch, and retried.
+    /// Accesses that were retried because their page's placement had changed.
     pub stale_accesses: u64,
     /// Read-replica pages that a write made delta-replica pages.
     pub promotions: u64,
@@ -250,33 +260,34 @@ pub struct ProtocolCounts {
 
 /// Page actions. One action can count under several names.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ActionCounts {
-    /// All actions.
+    /// All actions. Adding several replicas at once is one.
     pub total: u64,
     /// Those that changed the home.
     pub migrate: u64,
-    /// Those that added one or more replicas.
+    /// Those that added replicas: the sum of `add_read_replica` and `add_delta_replica`.
     pub add_replica: u64,
-    /// The part of those that added read replicas.
+    /// Those that added read replicas.
     pub add_read_replica: u64,
-    /// The part of those that added delta replicas.
+    /// Those that added delta replicas.
     pub add_delta_replica: u64,
     /// Those that removed one or more replicas.
     pub remove_replica: u64,
-    /// Switches to the CPU.
+    /// Those that gave a page to the CPU.
     pub to_cpu: u64,
-    /// Switches back.
+    /// Those that gave a page back to the stacks.
     pub to_ndp: u64,
 }
 
 /// Pages by state. A page that was empty at the start counts from its first use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PageCounts {
-    /// In the home state.
+    /// With one copy, on its home stack.
     pub home: u64,
-    /// In the read-replica state.
+    /// With copies on several stacks, which are only read.
     pub read_replica: u64,
-    /// In the delta-replica state.
+    /// With copies on several stacks, whose writes go to the delta buffer.
     pub delta_replica: u64,
     /// Owned by the CPU.
     pub cpu: u64,
@@ -284,6 +295,7 @@ pub struct PageCounts {
 
 /// What the control plane did.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct PolicyReport {
     /// Requests that went to another core than they would have, had the router ignored the queues.
     pub queue_aware_routes: u64,
@@ -304,13 +316,14 @@ pub struct PolicyReport {
     pub core_releases: u64,
     /// The planner's coefficients at the end.
     pub coefficients: Vec<Coefficient>,
-    /// The busiest pages in the last window, each with the layouts that the planner weighed.
+    /// The ten busiest pages and their predicted costs at the end, under the three Gutenberg systems.
     #[serde(default)]
     pub busiest_pages: Vec<PageChoice>,
 }
 
 /// What a run cost the computer that ran it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Host {
     /// The CPU time of the run's thread, start-up included.
     pub cpu_seconds: f64,
@@ -318,7 +331,7 @@ pub struct Host {
     pub startup_cpu_seconds: f64,
     /// The most memory that the whole process has held, where the system tells it.
     pub peak_memory_bytes: Option<u64>,
-    /// Messages between actors, over the whole run.
+    /// Messages between the emulated units, over the whole run.
     pub messages: u64,
     /// DRAM lines, over the whole run.
     pub dram_accesses: u64,

@@ -38,7 +38,8 @@ pub struct ProgramSpec {
     /// Its whole environment.
     #[serde(default)]
     pub env: BTreeMap<String, Word>,
-    /// The only files of the host that it can see. What it writes stays in memory.
+    /// The only files of your computer that it can see. Each is a path, or `{file: HOST, as:
+    /// GUEST}` to rename it. What it writes stays in memory.
     #[serde(default)]
     pub files: Vec<GuestFile>,
     /// What `gutenberg_keys` returns, up to 100 million: by default 100,000, or a YCSB file's records.
@@ -56,10 +57,10 @@ pub struct ProgramSpec {
     /// The share of a request's other keys that are drawn from the 128 keys around its first.
     #[serde(default)]
     pub affinity: Share,
-    /// The `size` of every operation.
+    /// The `size` of every operation, in the header's `gutenberg_op`.
     #[serde(default = "one_line")]
     pub value_size: Size,
-    /// A YCSB workload file that the requests come from instead.
+    /// A YCSB workload file that the requests come from, in place of the settings above.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ycsb: Option<PathBuf>,
     /// A key-value trace that the requests come from instead, with the keys of kind `trace`.

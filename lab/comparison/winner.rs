@@ -18,6 +18,7 @@ const LEAD_BEYOND_DRIFT: f64 = 3.0;
 /// What a comparison shows of one figure of one service. It displays as a sentence.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Winner {
+    /// The service's name.
     pub service: String,
     /// `mean` or `p99`.
     pub figure: &'static str,

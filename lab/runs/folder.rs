@@ -15,10 +15,13 @@ const SAVED_VERSION: u32 = 1;
 /// A file of `runs/`.
 #[derive(Serialize, Deserialize)]
 struct Saved<R> {
+    /// The format's version.
     version: u32,
+    /// A hash of the resolved scenario, of its input files and of the `gutenberg` binary.
     identity: String,
-    /// For people, who can hand it to `gutenberg run`.
+    /// The resolved scenario as YAML, which `gutenberg run` takes.
     scenario: String,
+    /// The finished run.
     record: R,
 }
 

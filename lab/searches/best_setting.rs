@@ -29,7 +29,7 @@ const OTHER_SETTINGS: [Setting; 4] = [
 /// A system's capacity under its best setting.
 #[derive(Clone, Default, Serialize)]
 pub struct Best {
-    /// Absent if no load meets the SLOs.
+    /// The highest load that meets the SLOs. Absent if none does.
     pub qps: Option<f64>,
     /// What was changed from the scenario for it, if anything.
     pub setting: Option<&'static str>,

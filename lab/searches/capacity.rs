@@ -34,7 +34,9 @@ const REQUESTS_NEEDED_MAX: u64 = 1_000_000;
 pub struct Capacity {
     /// The format's version.
     pub version: u32,
+    /// The system.
     pub system: System,
+    /// The scenario's seed.
     pub seed: u64,
     /// The highest load that passed, over all services. Absent if none did.
     pub qps: Option<f64>,
@@ -43,7 +45,7 @@ pub struct Capacity {
     /// The SLOs are met up to the first load and missed from the second on, beyond the runs' 95%
     /// intervals. Other seeds pass and fail there too. Absent if the runs are too short to show that.
     pub interval_qps: Option<[f64; 2]>,
-    /// The runs, in the order in which they were made.
+    /// The runs on the scenario's seed, in the order in which they were made.
     pub trials: Vec<Trial>,
     /// The runs on other seeds, which checked the ends of the interval.
     pub other_seeds: Vec<Trial>,

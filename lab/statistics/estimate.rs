@@ -6,8 +6,9 @@ use serde::Serialize;
 /// A mean and its 95% confidence interval, by Student's t. One sample gives no interval.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 pub struct Estimate {
+    /// The mean over the seeds, which is geometric for latencies and ratios.
     pub mean: f64,
-    /// The interval's lower and upper end.
+    /// The lower and the upper end of its 95% interval.
     pub interval: Option<[f64; 2]>,
 }
 

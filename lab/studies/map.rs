@@ -18,7 +18,9 @@ use crate::lab::table::Table;
 /// It displays as a table.
 #[derive(Serialize)]
 pub(crate) struct Map {
+    /// The format's version.
     version: u32,
+    /// The systems.
     pub systems: Vec<System>,
     /// Capacities are known to within this share, so a smaller margin is a tie.
     pub precision: f64,
@@ -26,7 +28,7 @@ pub(crate) struct Map {
     pub scale_down: u64,
     /// The experiment's first axis, whose values are the columns.
     pub column_axis: String,
-    /// Row by row.
+    /// The points of the grid, row by row.
     pub cells: Vec<Cell>,
 }
 
@@ -35,8 +37,9 @@ pub(crate) struct Map {
 pub(crate) struct Cell {
     /// Its values on the other axes.
     pub row: String,
+    /// Its value on the first axis.
     pub column: String,
-    /// In the order of the systems.
+    /// Each system's capacity under its best setting, in the order of `systems`.
     pub capacities: Vec<Best>,
     /// The systems that hold the most load, to within the precision. None if no load meets the SLOs.
     pub best: Vec<System>,

@@ -15,19 +15,23 @@ use crate::lab::table::Table;
 /// It displays as a table.
 #[derive(Serialize)]
 pub(crate) struct Suite {
+    /// The format's version.
     version: u32,
-    /// The first is compared with the best of the others.
+    /// The systems. The first is compared with the best of the others.
     systems: Vec<System>,
+    /// Each scenario.
     scenarios: Vec<Row>,
-    /// Of the scenarios' leads. Absent if none has one.
+    /// The geometric mean of the scenarios' leads. Absent if none has one.
     geometric_mean_lead: Option<f64>,
+    /// The lowest of those leads.
     lowest_lead: Option<f64>,
 }
 
 #[derive(Serialize)]
 struct Row {
+    /// The scenario's name or path.
     name: String,
-    /// In the order of the systems.
+    /// Each system's capacity under its best setting, in the order of `systems`.
     capacities: Vec<Best>,
     /// The first capacity over the highest of the others. Absent if no other meets the SLOs.
     lead: Option<f64>,

@@ -4,6 +4,8 @@ use super::exit::Exit;
 use super::output::{print_json, print_scenario};
 use super::scenario_args::{ScenarioArgs, resolve_and_warn};
 
+const SCENARIO_HELP: &str = "A scenario file, or the name of a built-in scenario";
+
 const EXAMPLES: &str = "\
 Examples:
   gutenberg check mine.yaml
@@ -11,7 +13,7 @@ Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-#[command(mut_arg("scenario", |scenario| scenario.required(true)))]
+#[command(mut_arg("scenario", |scenario| scenario.required(true).help(SCENARIO_HELP)))]
 pub struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,

@@ -6,7 +6,6 @@ use gutenberg_policy::System;
 
 use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs};
-use super::output::{print, print_json};
 use super::scenario_args::{ScenarioArgs, systems_named, warn, while_checking};
 use crate::Draft;
 use crate::lab::comparison::{Comparison, rematch};
@@ -35,9 +34,6 @@ pub struct Args {
     /// Also write results.csv and report.html to this folder, and keep the runs there
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Print the table as JSON, and nothing else
-    #[arg(long)]
-    json: bool,
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
@@ -61,7 +57,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         folder.write(&[("results.csv", &to_csv(&entries)), ("report.html", &page)])
     });
     if let Some(comparison) = Comparison::of(&entries) {
-        if args.json { print_json(&comparison) } else { print(comparison) }?;
+        args.lab.print(&comparison)?;
     }
     saved?;
     check_runs(&entries)

@@ -21,9 +21,14 @@ const DEVICE_FILE_BYTES_MAX: u64 = 16 << 10;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  gutenberg dram example.trace --device ddr4 --json")]
 pub struct Args {
-    /// A memory trace of DRAMsim3, Ramulator or Ramulator 2: plain, gzip or zstd
+    /// A memory trace, plain, gzip or zstd. Its lines are DRAMsim3's `0x2000D5C0 READ 30`, with a
+    /// cycle that never falls; Ramulator's `0x12345680 R` or `W`, or the address alone; or
+    /// Ramulator 2's `LD 0x12340` and `ST 4096`. Lines without a cycle come one a cycle while the
+    /// queue has room. Blank lines and # comments are skipped, and addresses wrap. Ramulator's CPU
+    /// traces run as a workload instead
     trace: PathBuf,
-    /// hmc, hbm, ddr4, ddr4-2133, upmem, or a YAML file that describes a device
+    /// hmc (a vault), hbm (a first-generation channel), ddr4 (DDR4-2400), ddr4-2133 (a Haswell's
+    /// channel), upmem (one processor's bank), or a YAML file that describes a device
     #[arg(long, default_value = "hmc")]
     device: String,
     /// How many reads, and how many writes, the controller queues
@@ -36,6 +41,7 @@ pub struct Args {
 
 #[derive(Serialize)]
 struct Outcome {
+    /// The trace's format: `dramsim3`, `ramulator-memory` or `load-store`.
     format: &'static str,
     #[serde(flatten)]
     result: ReplayResult,

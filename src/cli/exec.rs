@@ -34,7 +34,7 @@ enum On {
     Helper,
     /// The stacks' cores. The pages are spread over the stacks
     Worker,
-    /// No machine, as fast as possible
+    /// No machine, as fast as possible, with four processors
     Untimed,
 }
 

@@ -24,7 +24,8 @@ pub struct Args {
     /// The service to change. It may be left out when there is only one
     #[arg(long, value_name = "NAME")]
     service: Option<String>,
-    /// The changes: qps=800k (0 is idle), zipf=1.2, write_share=20%, hot_set=3, burst=2000
+    /// A phase's keys: qps=800k (up to 100M; 0 is idle), zipf=1.2, write_share=20%, hot_set=3,
+    /// burst=2000
     #[arg(value_name = "KEY=VALUE", required = true)]
     changes: Vec<String>,
     /// Where `gutenberg serve` listens

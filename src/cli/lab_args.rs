@@ -1,11 +1,13 @@
 //! What the commands that make many runs share.
 
+use std::fmt::Display;
 use std::num::NonZeroUsize;
 
 use parking_lot::Mutex;
+use serde::Serialize;
 
 use super::exit::{Exit, interrupt_token};
-use super::output::note;
+use super::output::{note, print, print_json};
 use super::progress::{Meter, line};
 use crate::lab::ExperimentError;
 use crate::lab::runs::{Entry, Folder, Lab, Progress, Record};
@@ -19,15 +21,22 @@ const PROGRESS_LINES: u64 = 20;
 
 #[derive(clap::Args, Default)]
 pub struct LabArgs {
-    /// Runs at once [default: one for each core]
+    /// Runs at once, as far as they fit in memory. No result depends on it [default: one for each core]
     #[arg(long, short, value_name = "N")]
     pub jobs: Option<NonZeroUsize>,
+    /// Print the result as JSON, and nothing else
+    #[arg(long)]
+    pub json: bool,
 }
 
 impl LabArgs {
     pub fn lab(&self, folder: Option<&Folder>) -> Result<Lab, Exit> {
         let progress = Box::new(Stages::default());
         Ok(Lab::new(folder.cloned(), self.jobs, &interrupt_token()?, progress)?)
+    }
+
+    pub fn print(&self, result: &(impl Serialize + Display)) -> Result<(), Exit> {
+        if self.json { print_json(result) } else { print(result) }
     }
 }
 

@@ -7,7 +7,7 @@ use gutenberg_input::Share;
 use super::capacity::check_precision;
 use super::exit::Exit;
 use super::lab_args::LabArgs;
-use super::output::{note, print, print_json};
+use super::output::note;
 use super::scenario_args::{open_grid, systems_named, warn};
 use super::suite::USUAL_SYSTEMS;
 use crate::lab::runs::Folder;
@@ -32,7 +32,7 @@ pub struct Args {
     /// An experiment file, whose first axis gives the columns, or the name of a built-in one
     #[arg(default_value = BUILT_IN)]
     experiment: PathBuf,
-    /// The systems
+    /// The systems to rank
     #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = USUAL_SYSTEMS)]
     systems: Vec<String>,
     /// Change a key of the scenario before the values are crossed; may be repeated
@@ -41,8 +41,9 @@ pub struct Args {
     /// Find each capacity to within this share. Systems that are closer tie
     #[arg(long, value_name = "SHARE", default_value = "5%")]
     precision: Share,
-    /// Divide the data, the caches and each request's work by this, to save time [default: 16 for
-    /// the built-in map, and otherwise 1]
+    /// Divide the data, the caches and each request's work by this, to save time. Only Masstree and
+    /// the synthetic kinds scale, and Masstree's ops_per_request must be a multiple of it [default:
+    /// 16 for the built-in map but not for a copy of it, and otherwise 1]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=1024))]
     scale_down: Option<u64>,
     #[command(flatten)]
@@ -50,9 +51,6 @@ pub struct Args {
     /// Also write map.svg, map.json and report.html to this folder, and keep the runs there
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Print the map as JSON, and nothing else
-    #[arg(long)]
-    json: bool,
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
@@ -76,5 +74,5 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         folder.write(&[("map.svg", &svg), ("map.json", &json), ("report.html", &page)])?;
         note(format_args!("the report is {}", folder.path().join("report.html").display()));
     }
-    if args.json { print_json(&map) } else { print(&map) }
+    args.lab.print(&map)
 }

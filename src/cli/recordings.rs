@@ -10,13 +10,13 @@ use crate::recording::{DecisionLog, LatsFile, OutputFile, Recording, RequestCsv,
 
 #[derive(clap::Args)]
 pub struct RecordingArgs {
-    /// Write a CSV row for each measured request
+    /// Write a CSV row for each measured request, with its core and its time by cause
     #[arg(long, value_name = "FILE")]
     requests_csv: Option<PathBuf>,
-    /// Write the measured requests' times in the format of TailBench's lats.bin
+    /// Write TailBench's lats.bin: each request's queue, service and total ns as little-endian u64
     #[arg(long, value_name = "FILE")]
     lats: Option<PathBuf>,
-    /// Write requests, Pulls, drains and page actions in Chrome's trace format, for Perfetto
+    /// Write requests, the first 200,000 Pulls, drains and page actions as a Chrome trace, for Perfetto
     #[arg(long, value_name = "FILE")]
     timeline: Option<PathBuf>,
     /// Write a line of JSON for each page action, with its prediction and outcome

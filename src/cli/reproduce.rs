@@ -19,7 +19,8 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The folder for claims.json, report.html and the runs. Runs that are there are not made again
+    /// The folder for claims.json, report.html, figures/, each experiment's CSV, and the runs. Runs
+    /// that are there are not made again
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// A first look, from fewer and smaller runs
@@ -31,10 +32,14 @@ pub struct Args {
     /// Only these: motivation, load, tail, ablation, writes, hardware, adaptation, fairness, coverage
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     only: Vec<String>,
-    /// Only the runs with these values, such as workload=silo or basis=knee; may be repeated
+    /// Only the runs with these values on an experiment's axis, such as workload=silo, or with
+    /// basis=paper or basis=knee; may be repeated. A claim whose runs are left out gets no verdict
     #[arg(long = "where", value_name = "AXIS=A,B")]
     selections: Vec<Selection>,
-    /// Run this executable, or the service of this scenario, in place of a built-in one; may be repeated
+    /// Run this executable, or this scenario's service, in place of a built-in one; may be
+    /// repeated. It takes over the loads, skew and write share, and a bare executable also
+    /// masstree's sizes. Its runs are shortened but not scaled, and linearizable unless
+    /// policy.consistency is set
     #[arg(long, value_name = "NAME=FILE")]
     service: Vec<Replacement>,
     /// Change a key of every run, as it is at the paper's size; may be repeated
@@ -48,9 +53,6 @@ pub struct Args {
     seeds: Option<u64>,
     #[command(flatten)]
     lab: LabArgs,
-    /// Print the claims as JSON, and nothing else
-    #[arg(long)]
-    json: bool,
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
@@ -74,7 +76,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let reproduction = evaluation.run(&args.lab.lab(Some(&folder))?)?;
     let files = reproduction.files();
     folder.write(&files.iter().map(|(name, text)| (&name[..], &text[..])).collect::<Vec<_>>())?;
-    if args.json { print_json(&reproduction.claims()) } else { print(&reproduction) }?;
+    if args.lab.json { print_json(&reproduction.claims()) } else { print(&reproduction) }?;
     note(format_args!("the report is {}", args.out.join("report.html").display()));
     let entries: Vec<_> = reproduction.entries().cloned().collect();
     warn_of_doubts(&entries);

@@ -12,7 +12,7 @@ use crate::{Draft, Scenario};
 
 #[derive(clap::Args)]
 pub struct ScenarioArgs {
-    /// A scenario file, or the name of a built-in scenario
+    /// A scenario file, or the name of a built-in scenario [default: demo, or live for serve]
     pub scenario: Option<PathBuf>,
     /// Use this system in place of the scenario's
     #[arg(long, value_name = "NAME")]
@@ -20,7 +20,7 @@ pub struct ScenarioArgs {
     /// Use this seed in place of the scenario's
     #[arg(long, value_name = "N")]
     seed: Option<u64>,
-    /// Change a key, such as services.0.qps=120k; may be repeated
+    /// Change a key to a YAML value, as in services.0.qps=120k or services.kv.qps=1M; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
 }

@@ -37,20 +37,21 @@ pub struct Args {
     /// Run up to four systems side by side, on the same requests
     #[arg(long, value_name = "A,B", value_delimiter = ',', conflicts_with = "system")]
     systems: Vec<String>,
-    /// The address and port; port 0 takes any free one
+    /// The address and port. Port 0 takes a free one, which the log names
     #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9464")]
     #[arg(value_parser = parse_listen)]
     listen: SocketAddr,
-    /// The port at which browsers reach the page, if that is another, as with Docker [default: --listen's]
+    /// The port at which browsers reach the page, as behind Docker. Dashboards link to it [default:
+    /// --listen's]
     #[arg(long, value_name = "PORT")]
     published_port: Option<u16>,
-    /// At most so many virtual seconds per second, such as 0.005 [default: no limit]
+    /// At most so many virtual seconds per second, from 0.000001 to 1000 [default: no limit]
     #[arg(long)]
     speed: Option<Speed>,
     /// Wait at time 0 to be resumed
     #[arg(long)]
     paused: bool,
-    /// After Ctrl-C, how long the requests in flight get to finish
+    /// After Ctrl-C, how long the requests in flight get to finish before they are dropped
     #[arg(long, value_name = "SECONDS", default_value_t = 3)]
     grace: u16,
     #[command(flatten)]
@@ -61,7 +62,7 @@ pub struct Args {
     /// Also answer to this host name; may be repeated
     #[arg(long, value_name = "NAME", value_parser = parse_host)]
     allow_host: Vec<String>,
-    /// At the end, write the scenario that replays the run to this new file
+    /// At the end, write the scenario that replays the run to this new file. A killed run leaves none
     #[arg(long, value_name = "FILE")]
     save: Option<PathBuf>,
     /// At the end, print the result as JSON, and nothing else. Several systems give a list
@@ -71,7 +72,7 @@ pub struct Args {
 
 #[derive(clap::Args)]
 pub struct TokenArgs {
-    /// The server's bearer token [default: $GUTENBERG_TOKEN]
+    /// The bearer token that /metrics and /api/ need [default: $GUTENBERG_TOKEN]
     #[arg(long)]
     token: Option<String>,
 }

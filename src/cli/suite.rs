@@ -7,7 +7,6 @@ use gutenberg_input::Share;
 use super::capacity::check_precision;
 use super::exit::Exit;
 use super::lab_args::LabArgs;
-use super::output::{print, print_json};
 use super::scenario_args::{systems_named, while_checking};
 use crate::Draft;
 use crate::lab::runs::Folder;
@@ -40,9 +39,6 @@ pub struct Args {
     /// Keep the runs in this folder, so that the same command carries on where it was stopped
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Print the table as JSON, and nothing else
-    #[arg(long)]
-    json: bool,
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
@@ -52,7 +48,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let suite =
         Suite::measure(&args.lab.lab(folder.as_ref())?, &drafts, &systems, args.precision.0)?;
-    if args.json { print_json(&suite) } else { print(&suite) }
+    args.lab.print(&suite)
 }
 
 /// Each with its name. There is at least one.

@@ -29,15 +29,13 @@ pub struct Args {
     set: Vec<String>,
     #[command(flatten)]
     lab: LabArgs,
-    /// Submit the runs as a Slurm job array, and wait. The nodes must see DIR and this program
+    /// Submit the runs as a Slurm job array, --jobs at once, and wait. Nodes must see DIR and this
+    /// program
     #[arg(long)]
     slurm: bool,
     /// An argument for sbatch, such as --sbatch=--time=30; may be repeated
     #[arg(long, value_name = "ARGUMENT", requires = "slurm", allow_hyphen_values = true)]
     sbatch: Vec<String>,
-    /// Print the counts and the files' paths as JSON, and nothing else
-    #[arg(long)]
-    json: bool,
 }
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
@@ -58,7 +56,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         folder.write(&[("results.csv", &to_csv(&entries)), ("report.html", &page)])?;
         let [csv, page] =
             ["results.csv", "report.html"].map(|name| args.out.join(name).display().to_string());
-        if args.json {
+        if args.lab.json {
             let failed = entries.len() - finished;
             let unsettled =
                 entries.iter().filter_map(Entry::record).filter(|it| !it.report.settled).count();

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::exit::Exit;
 use super::lab_args::LabArgs;
-use super::output::{note, print, print_json};
+use super::output::note;
 use crate::lab::runs::Folder;
 use crate::lab::studies::validate::{PimcloudComparison, Validation};
 
@@ -26,9 +26,6 @@ pub struct Args {
     /// Also write report.html, with the curves of latency and bandwidth, to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
-    /// Print the result as JSON, and nothing else
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
     lab: LabArgs,
 }
@@ -42,12 +39,12 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let lab = args.lab.lab(None)?;
     let html = if args.pimcloud {
         let comparison = PimcloudComparison::measure(&lab, &args.set)?;
-        if args.json { print_json(&comparison) } else { print(&comparison) }?;
+        args.lab.print(&comparison)?;
         comparison.to_html()
     } else {
         let validation = Validation::measure(&lab, &args.set)?;
-        if args.json { print_json(&validation) } else { print(&validation) }?;
-        if folder.is_none() && !args.json {
+        args.lab.print(&validation)?;
+        if folder.is_none() && !args.lab.json {
             note("Add --out DIR to draw the curves of latency and bandwidth.");
         }
         validation.to_html()

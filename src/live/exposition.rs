@@ -14,12 +14,12 @@ use metrics::{
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
 use super::board::{PHASE_KEYS, Settings, State, Status};
-use super::tally::{Totals, USERS_NAMED, seconds};
+use super::tally::{Totals, USERS_NAMED, UserTotals, seconds};
 use crate::scenario::{Scenario, Service};
 
 const HISTOGRAMS: [(&str, &str); 2] = [
-    ("gutenberg_request_latency_seconds", "From a request's arrival to its end."),
-    ("gutenberg_request_queue_seconds", "From a request's arrival until a core starts it."),
+    ("gutenberg_request_latency_seconds", "The time from a request's arrival to its end."),
+    ("gutenberg_request_queue_seconds", "The time from a request's arrival until it starts."),
 ];
 
 /// A metric's name without its prefix, its help text, and its value for one thing of a kind.
@@ -78,27 +78,33 @@ const OF_SETTINGS: &[Column<Settings, Option<f64>>] = &[
 ];
 
 #[rustfmt::skip]
+const OF_USER: &[Column<UserTotals>] = &[
+    ("user_completed_total", "A user's finished requests.", |u| u.completed as f64),
+    ("user_latency_seconds_total", "The latency of a user's finished requests, summed.", |u| u.latency_seconds),
+];
+
+#[rustfmt::skip]
 const OF_SITE: &[Column<SiteSnapshot>] = &[
     ("site_cores", "Cores that run requests, at a stack or at the CPU.", |s| s.cores as f64),
-    ("site_requests", "Requests that those cores are running or have waiting.", |s| s.assigned as f64),
-    ("site_busy_seconds_total", "Time that those cores spent on requests, summed.", |s| s.busy_us / 1e6),
+    ("site_requests", "Requests that a site's cores are running or have waiting.", |s| s.assigned as f64),
+    ("site_busy_seconds_total", "Time that a site's cores spent on requests, summed.", |s| s.busy_us / 1e6),
 ];
 
 #[rustfmt::skip]
 const OF_STACK: &[Column<SiteSnapshot>] = &[
     ("site_replicas", "Replicas that a stack holds.", |s| s.replicas as f64),
     ("dram_accesses_total", "Lines of 64 bytes that a stack's DRAM read or wrote.", |s| s.dram_accesses as f64),
-    ("dram_wait_seconds_total", "Time that those lines waited in the controllers' queues.", |s| s.dram_wait_us / 1e6),
+    ("dram_wait_seconds_total", "Time that lines waited in the queues of a stack's DRAM controllers.", |s| s.dram_wait_us / 1e6),
 ];
 
 #[rustfmt::skip]
 const OF_MAILBOX: &[Column<MailboxSnapshot>] = &[
     ("mailbox_capacity", "The slots of each mailbox of a kind.", |m| m.report.depth as f64),
-    ("mailbox_peak_depth", "The most slots that one of them ever held.", |m| m.report.peak as f64),
-    ("mailbox_messages_total", "Messages that came to them.", |m| m.report.messages as f64),
+    ("mailbox_peak_depth", "The most slots that one mailbox of a kind ever held.", |m| m.report.peak as f64),
+    ("mailbox_messages_total", "Messages that came to the mailboxes of a kind.", |m| m.report.messages as f64),
     ("mailbox_held_seconds_total", "Held slots, summed over time. Its rate per virtual second is the mean depth.", |m| m.held_us / 1e6),
     ("mailbox_full_waits_total", "Messages that found their mailbox full.", |m| m.report.full_waits as f64),
-    ("mailbox_full_wait_seconds_total", "Time that those waited outside.", |m| m.report.full_wait_us / 1e6),
+    ("mailbox_full_wait_seconds_total", "Time that messages waited outside a full mailbox.", |m| m.report.full_wait_us / 1e6),
 ];
 
 pub(super) struct Exposition {
@@ -190,6 +196,20 @@ impl SystemMetrics {
         gauge!(name, self.with(labels)).set(value);
     }
 
+    /// One series for each value of the label `key`.
+    fn set_each(
+        &self,
+        name: &str,
+        help: &'static str,
+        labels: &[Label],
+        key: &'static str,
+        series: impl IntoIterator<Item = (impl ToString, f64)>,
+    ) {
+        for (which, value) in series {
+            self.set(name, help, &[labels, &[label(key, which)]].concat(), value);
+        }
+    }
+
     fn set_all<T, V: Into<Option<f64>>>(
         &self,
         columns: &[Column<T, V>],
@@ -213,98 +233,63 @@ impl SystemMetrics {
             self.set_all(OF_SITE, &site, stack);
             self.set_all(OF_STACK, &site, stack);
         }
-        for (number, busy_us) in machine.caches.slice_busy_us.iter().enumerate() {
-            let help = "Time in which a slice of the last-level cache was busy.";
-            let slice = [label("slice", format_args!("{number:02}"))];
-            self.set("llc_slice_busy_seconds_total", help, &slice, busy_us / 1e6);
-        }
+        let help = "Time in which a slice of the last-level cache was busy.";
+        let slices = machine.caches.slice_busy_us.iter().enumerate();
+        let slices = slices.map(|(number, busy_us)| (format!("{number:02}"), busy_us / 1e6));
+        self.set_each("llc_slice_busy_seconds_total", help, &[], "slice", slices);
         for mailbox in &machine.mailboxes {
             self.set_all(OF_MAILBOX, &[label("kind", &mailbox.report.kind)], mailbox);
         }
-        for coefficient in &machine.policy.coefficients {
-            let help = "A tuned factor of the planner's cost model.";
-            self.set(
-                "planner_coefficient",
-                help,
-                &[label("name", &coefficient.name)],
-                coefficient.value,
-            );
-        }
+        let help = "A tuned factor of the planner's cost model.";
+        let coefficients = machine.policy.coefficients.iter().map(|it| (&it.name, it.value));
+        self.set_each("planner_coefficient", help, &[], "name", coefficients);
     }
 
-    fn set_states(
-        &self,
-        State { machine: Snapshot { pages, actions, .. }, violation, .. }: &State,
-    ) {
-        for (state, count) in [
+    fn set_states(&self, State { machine, violation, .. }: &State) {
+        let Snapshot { pages, actions, .. } = machine;
+        let as_value = |(name, count)| (name, count as f64);
+        let states = [
             ("home", pages.home),
             ("read_replica", pages.read_replica),
             ("delta_replica", pages.delta_replica),
             ("cpu", pages.cpu),
-        ] {
-            self.set("pages", "Pages in each state.", &[label("state", state)], count as f64);
-        }
-        for (action, count) in [
+        ];
+        self.set_each("pages", "Pages in each state.", &[], "state", states.map(as_value));
+        let actions = [
             ("migrate", actions.migrate),
             ("add_read_replica", actions.add_read_replica),
             ("add_delta_replica", actions.add_delta_replica),
             ("remove_replica", actions.remove_replica),
             ("to_cpu", actions.to_cpu),
             ("to_ndp", actions.to_ndp),
-        ] {
-            self.set(
-                "page_actions_total",
-                "Page actions.",
-                &[label("action", action)],
-                count as f64,
-            );
-        }
-        for (name, kind) in [
+        ];
+        let help = "Changes of a page's placement.";
+        self.set_each("page_actions_total", help, &[], "action", actions.map(as_value));
+        let kinds = [
             ("stale_read", ViolationKind::StaleRead),
             ("lost_write", ViolationKind::LostWrite),
             ("cross_service", ViolationKind::CrossService),
-        ] {
-            let help = "Wrong values that the auditor saw. The first ends the run.";
-            self.set(
-                "audit_violations_total",
-                help,
-                &[label("kind", name)],
-                f64::from(*violation == Some(kind)),
-            );
-        }
+        ];
+        let seen = kinds.map(|(name, kind)| (name, f64::from(*violation == Some(kind))));
+        let help = "Wrong values that the auditor saw. The first ends the run.";
+        self.set_each("audit_violations_total", help, &[], "kind", seen);
     }
 
     fn set_service(&self, snapshot: &ServiceSnapshot, settings: &Settings, totals: &Totals) {
         let service = [label("service", &snapshot.name)];
-        let and = |key, value: &str| [service[0].clone(), label(key, value)];
         self.set_all(OF_SERVICE, &service, snapshot);
         self.set_all(OF_SETTINGS, &service, settings);
         let help = "Time for which the service's finished requests held a core.";
         self.set("core_seconds_total", help, &service, totals.core_seconds);
-        for (key, changes) in PHASE_KEYS.into_iter().zip(settings.changes) {
-            let help = "Changes to a key, by the scenario or by injection.";
-            self.set("phase_changes_total", help, &and("key", key), changes as f64);
-        }
-        for (cause, name) in TimeCause::ALL {
-            let help = "The latency of finished requests, summed, by what it went to.";
-            self.set(
-                "latency_cause_seconds_total",
-                help,
-                &and("cause", name),
-                totals.seconds_by_cause[cause],
-            );
-        }
+        let help = "Changes to a key, by the scenario or by injection.";
+        let changes = PHASE_KEYS.into_iter().zip(settings.changes.map(|count| count as f64));
+        self.set_each("phase_changes_total", help, &service, "key", changes);
+        let help = "The latency of finished requests, summed, by what it went to.";
+        let causes = TimeCause::ALL.map(|(cause, name)| (name, totals.seconds_by_cause[cause]));
+        self.set_each("latency_cause_seconds_total", help, &service, "cause", causes);
         for (number, user) in totals.users.iter().enumerate() {
             let name = if number < USERS_NAMED { number.to_string() } else { "others".into() };
-            let labels = and("user", &name);
-            self.set(
-                "user_completed_total",
-                "A user's finished requests.",
-                &labels,
-                user.completed as f64,
-            );
-            let help = "The latency of a user's finished requests, summed.";
-            self.set("user_latency_seconds_total", help, &labels, user.latency_seconds);
+            self.set_all(OF_USER, &[service[0].clone(), label("user", name)], user);
         }
     }
 }

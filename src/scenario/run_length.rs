@@ -1,12 +1,10 @@
 //! The keys under `run`: their defaults, their checks, and what the machine is told of them.
 
-use std::borrow::Cow;
-
 use gutenberg_actors::Extent;
 use gutenberg_input::{Count, Share, Time};
 use gutenberg_workloads::TraceSummaries;
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
-use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use schemars::JsonSchema;
+use serde::{Deserialize, Deserializer, Serialize, de};
 
 use super::Scenario;
 use super::explain::{Problem, require};
@@ -23,52 +21,49 @@ const WARMUP_READS_MAX: u64 = 100_000_000;
 /// Percentiles have three digits.
 const PRECISION_MIN: f64 = 0.0001;
 
-/// Requests are counted over all services, in order of arrival.
+/// Requests are counted over all services, in order of arrival. Arrivals stop at the first limit,
+/// or when every trace has ended. The machine then finishes the requests that it has admitted.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RunLength {
-    /// Requests before the measured ones, or `auto`. By default `auto`, or none with a trace that ends.
+    /// Requests before the measured ones. By default `auto`, which lasts until the run has settled,
+    /// or 0 with a trace that ends.
     pub warmup: Option<Warmup>,
     /// Measured requests. By default 10,000, or no limit with `duration` or a trace that ends. With
     /// a precision they are the fewest, and by default 2,000.
     pub requests: Option<Count>,
-    /// The virtual time at which arrivals stop.
+    /// The virtual time at which arrivals stop. By default there is none.
     pub duration: Option<Time>,
-    /// Measure until the 95% interval of each service's mean lies within this part of the mean.
+    /// Measure until the 95% interval of each service's mean latency lies within this part of the
+    /// mean, on either side. A saturated service is not waited for.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub precision: Option<Share>,
-    /// The same for p99.
+    /// The same as `precision`, for the 99th percentile.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub p99_precision: Option<Share>,
     /// The longest automatic warm-up. By default 1,000,000 requests or 100 million reads, or half
-    /// of the requests if they run out.
+    /// of the requests if they run out. It never takes more than half of `duration`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub warmup_limit: Option<Count>,
     /// The most requests that are measured for a precision. By default 1,000,000.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub requests_limit: Option<Count>,
-    /// So many of the warm-up's first requests run on an ideal memory, which is quicker to emulate.
+    /// So many of the warm-up's first requests, by default 0, run on an ideal memory, which is
+    /// quicker to emulate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fast_forward: Option<Count>,
 }
 
 /// How long the warm-up is.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
 pub enum Warmup {
     /// Until the run has settled.
     Auto,
     /// So many requests.
+    #[serde(untagged)]
     Requests(Count),
-}
-
-impl Serialize for Warmup {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        match self {
-            Self::Auto => serializer.serialize_str("auto"),
-            Self::Requests(count) => count.serialize(serializer),
-        }
-    }
 }
 
 impl<'de> Deserialize<'de> for Warmup {
@@ -83,16 +78,6 @@ impl<'de> Deserialize<'de> for Warmup {
         Count::deserialize(value)
             .map(Self::Requests)
             .map_err(|error| de::Error::custom(or_auto(error)))
-    }
-}
-
-impl JsonSchema for Warmup {
-    fn schema_name() -> Cow<'static, str> {
-        "Warmup".into()
-    }
-
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        json_schema!({"anyOf": [{"const": "auto"}, generator.subschema_for::<Count>()]})
     }
 }
 

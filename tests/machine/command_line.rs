@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 
-use crate::support::{SMALL, command, run};
+use crate::support::{SMALL, command, run, scenario};
 
 const BRIEF: [&str; 4] =
     ["--set", "run={warmup: 10, requests: 50}", "--set", "services.0.workload.keys=1000"];
@@ -126,12 +126,28 @@ fn the_schema_requires_only_a_workload_and_knows_every_key() {
 }
 
 #[test]
+fn the_schema_gives_the_hardware_the_default_profiles_values() {
+    let schema = gutenberg::Scenario::schema();
+    let keys = schema["$defs"]["Hardware"]["properties"].as_object().unwrap();
+    let defaults = keys.iter().map(|(name, key)| (name.clone(), key["default"].clone()));
+    let stated: gutenberg::Hardware = serde_json::from_value(defaults.collect()).unwrap();
+    assert_eq!(stated, scenario("services: [{workload: {kind: masstree}}]", &[]).hardware);
+}
+
+#[test]
+fn the_schema_lets_a_scenario_give_only_some_keys_of_a_core() {
+    let core = scenario(SMALL, &["hardware.cpu_core={window: 64}"]).hardware.cpu_core;
+    assert_eq!((core.window.0, core.width.0), (64, 4));
+    assert_eq!(gutenberg::Scenario::schema()["$defs"]["CoreSpec"]["required"].to_string(), "[]");
+}
+
+#[test]
 fn the_schema_gives_each_preset_its_own_defaults() {
     let schema = gutenberg::Scenario::schema();
     let kinds = schema["$defs"]["WorkloadSpec"]["oneOf"].as_array().unwrap();
     for kind in ["synthetic", "xapian", "shore"] {
         let text = format!("services: [{{workload: {{kind: {kind}}}}}]");
-        let resolved = serde_json::to_value(crate::support::scenario(&text, &[])).unwrap();
+        let resolved = serde_json::to_value(scenario(&text, &[])).unwrap();
         let keys = kinds.iter().map(|it| &it["properties"]).find(|it| it["kind"]["const"] == kind);
         for key in ["instructions", "scale", "footprint"] {
             assert_eq!(keys.unwrap()[key]["default"], resolved["services"][0]["workload"][key]);

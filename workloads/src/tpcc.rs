@@ -37,14 +37,14 @@ const ANCHOR_INSTRUCTIONS: u64 = 20;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct SiloSpec {
-    /// `real` gives it the work of TailBench's Silo, and `light` only the algorithms'.
+    /// How much work a request does. `light` is quicker to emulate.
     pub weight: Weight,
-    /// Warehouses, of ten districts each, up to 10,000. The default is 1, or 16 at the light weight.
+    /// Warehouses of ten districts each, within 16 GiB. At the light weight the default is 16.
     pub warehouses: Count,
     /// The exponent of the districts' popularity, from 0 (uniform, as in TPC-C) to 3.
     pub zipf: Number,
-    /// The share of TPC-C's 100,000 items and 3,000 customers a district to load, from 0.01 to 1.
-    /// The default is 1, or 0.1 at the light weight.
+    /// The share to load of TPC-C's 100,000 items, and of each district's 3,000 customers and
+    /// orders, from 0.01 to 1. At the light weight the default is 0.1.
     pub scale: Share,
 }
 

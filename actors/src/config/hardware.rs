@@ -14,21 +14,22 @@ use crate::dram::Device;
 /// The most cores that may run requests.
 const CORES_MAX: u64 = 32_768;
 
-/// Every size and delay of the machine.
+/// A host CPU and memory stacks, joined by one link. Requests run on workers, which are the stacks'
+/// near-data-processing (NDP) cores, and on helpers, which are host cores.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Hardware {
-    /// Where the keys that a scenario leaves out come from: `hmc`, `hbm-pim`, `upmem`,
-    /// `upmem-measured`, `pimcloud` or `haswell`.
+    /// The machine whose values fill in the keys that a scenario leaves out: `hmc`, `hbm-pim`,
+    /// `upmem`, `upmem-measured`, `pimcloud` or `haswell`.
     pub profile: String,
 
-    /// NDP stacks.
+    /// Memory stacks.
     pub stacks: Count,
-    /// NDP cores on each stack.
+    /// Workers on each stack. A machine has at most 32,768 workers and helpers together.
     pub workers_per_stack: Count,
     /// A worker's clock.
     pub ndp_clock: Frequency,
-    /// A worker's instructions in each cycle, apart from memory stalls.
+    /// A worker's instructions in each cycle, apart from stalls, in built-in services and system calls.
     pub ndp_ipc: Number,
     /// How a worker runs a real program.
     pub ndp_core: CoreSpec,
@@ -36,7 +37,7 @@ pub struct Hardware {
     pub ndp_overlap: Count,
     /// A worker's data cache.
     pub ndp_cache: Size,
-    /// The time of a hit in it.
+    /// The time of a hit in a worker's data cache.
     pub ndp_cache_latency: Time,
     /// The associativity of every cache.
     pub cache_ways: Count,
@@ -44,29 +45,29 @@ pub struct Hardware {
     pub store_buffer: Count,
     /// How long a real program's store may stay unpublished without a fence.
     pub store_delay: Time,
-    /// How long after a write the stacks let other cores cache a page again.
+    /// How long after one core writes a page the stack lets other cores cache it again.
     pub quiet_period: Time,
     /// Requests that a worker or helper may have, counting the one that it runs.
     pub worker_queue: Count,
-    /// One way between a stack's workers or link port and its controllers.
+    /// One way between a stack's workers or link port and its DRAM controllers.
     pub stack_latency: Time,
     /// Accesses that a stack may be working on.
     pub stack_queue: Count,
 
-    /// The DRAM behind each controller: `hmc`, `hbm`, `ddr4`, `ddr4-2133` or `upmem`.
+    /// The DRAM device behind each controller: `hmc`, `hbm`, `ddr4`, `ddr4-2133` or `upmem`.
     pub dram: String,
-    /// DDR controllers on each stack.
+    /// DRAM controllers on each stack.
     pub controllers_per_stack: Count,
     /// Lines in a controller's read queue, and in its write queue.
     pub controller_queue: Count,
     /// Adjacent bytes that go to one controller: a power of two from a line to a page.
     pub interleave: Size,
 
-    /// The link that all stacks and the host share.
+    /// The speed of the link, which all stacks and the host share.
     pub link_bandwidth: Bandwidth,
-    /// A packet's flight over it.
+    /// A packet's flight over the link.
     pub link_latency: Time,
-    /// Packets that it may hold, waiting or in flight.
+    /// Packets that the link may hold, waiting or in flight.
     pub link_queue: Count,
     /// What every packet carries beside its payload.
     pub packet_header: Size,
@@ -77,44 +78,45 @@ pub struct Hardware {
 
     /// Host cores that admit and route requests, and plan.
     pub orchestration_cores: Count,
-    /// Host cores that run requests. A system without helpers orchestrates on them.
+    /// Host cores that run requests. Under `gutenberg-ndp` and `abndp` they orchestrate instead.
     pub helpers: Count,
     /// The host's clock.
     pub cpu_clock: Frequency,
-    /// A host core's instructions in each cycle, apart from memory stalls.
+    /// A host core's instructions in each cycle, apart from stalls, in built-in services and system
+    /// calls.
     pub cpu_ipc: Number,
     /// How a helper runs a real program.
     pub cpu_core: CoreSpec,
     /// Accesses that a helper may have in flight.
     pub cpu_overlap: Count,
-    /// Lines that a helper's reads may have in flight.
+    /// Lines that a helper's reads may have in flight. A longer read is split.
     pub cpu_fill_buffers: Count,
-    /// The least time between two lines that come to them, for a real program's loads.
+    /// The least time between two lines that a real program gets from beyond a helper's own caches.
     pub cpu_fill_line_time: Time,
-    /// A helper's time for a swap, apart from fetching its line.
+    /// A helper's time for a compare-and-swap, apart from fetching its line.
     pub cpu_swap_time: Time,
     /// A helper's first-level data cache.
     pub cpu_l1: Size,
-    /// The time of a hit in it.
+    /// The time of a hit in the first level.
     pub cpu_l1_latency: Time,
     /// A helper's second-level cache.
     pub cpu_l2: Size,
-    /// The time of a hit in it, the first level included.
+    /// The time of a hit in the second level, the first included.
     pub cpu_l2_latency: Time,
-    /// Its time for each line that a real program's loads take from it.
+    /// The least time between two lines that a real program gets from the second level.
     pub cpu_l2_line_time: Time,
-    /// The last-level cache for each host core, the delta buffer included.
+    /// Each host core's slice of the last-level cache. The total includes the delta buffer.
     pub llc_per_core: Size,
     /// There and back between a helper and the last-level cache.
     pub llc_latency: Time,
-    /// Accesses that the last-level cache may be working on. Each slice has an equal part.
+    /// Accesses that the last-level cache may be working on. Each slice has an equal part, rounded up.
     pub llc_queue: Count,
     /// A slice's time for each line. There is a slice for each host core.
     pub llc_line_time: Time,
     /// Fetches from DRAM that each slice may have in flight.
     pub llc_misses: Count,
 
-    /// The part of the last-level cache that holds delta entries.
+    /// The part of the last-level cache that holds the bytes written to replicated pages.
     pub delta_buffer: Size,
     /// Writes and page actions that may wait for the delta controller.
     pub delta_queue: Count,
@@ -127,11 +129,11 @@ pub struct Hardware {
     pub orchestration_queue: Count,
     /// An orchestration core's time to admit a request, apart from finding its anchor.
     pub admission_time: Time,
-    /// Its time to choose a core for a request.
+    /// An orchestration core's time to choose a core for a request.
     pub routing_time: Time,
-    /// Its time to take in one profiled access.
+    /// An orchestration core's time to record one sampled access.
     pub profiling_time: Time,
-    /// Its time to weigh one page's actions.
+    /// An orchestration core's time to weigh one page's possible placements.
     pub planning_time: Time,
 
     /// Energy estimate: a bit read from or written to DRAM.
@@ -241,13 +243,9 @@ impl Hardware {
         ] {
             within(key, found, speed(1_000_000), speed(100_000_000_000_000))?;
         }
+        let clock = |hertz| Frequency { hertz };
         for (key, found) in [("ndp_clock", self.ndp_clock), ("cpu_clock", self.cpu_clock)] {
-            within(
-                key,
-                found,
-                Frequency { hertz: 1_000_000 },
-                Frequency { hertz: 100_000_000_000 },
-            )?;
+            within(key, found, clock(1_000_000), clock(100_000_000_000))?;
         }
         within("ndp_ipc", self.ndp_ipc.0, 0.01, 64.0)?;
         within("cpu_ipc", self.cpu_ipc.0, 0.01, 64.0)
@@ -255,7 +253,7 @@ impl Hardware {
 
     /// The timings of the DRAM.
     pub fn device(&self) -> Result<Device, String> {
-        Device::named(&self.dram.to_lowercase()).ok_or_else(|| {
+        Device::named(&self.dram).ok_or_else(|| {
             format!("dram: expected one of {}, found \"{}\"", Device::NAMES.join(", "), self.dram)
         })
     }

@@ -10,19 +10,26 @@ use gutenberg_workloads::{
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// What a service does.
+/// What a service's requests do. Each has an anchor: a page that it will use, by which it is routed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(tag = "kind", rename_all = "kebab-case")]
 pub enum WorkloadSpec {
-    /// An ordered key-value store that serves batches of gets and puts.
+    /// Batches of gets and puts on an ordered key-value store, at the sizes of TailBench's
+    /// `mycsba`. The anchor is the first key's leaf. Phases may change `zipf`, `write_share` and
+    /// `hot_set`.
     Masstree(MasstreeSpec),
-    /// The same store, driven by a YCSB workload file.
+    /// The same store, driven by a YCSB workload file. The anchor is the first key's record. Phases
+    /// may change `write_share`, and `hot_set` if the file's distribution is `zipfian` or
+    /// `hotspot`.
     Ycsb(YcsbSpec),
-    /// An in-memory database that runs TPC-C.
+    /// An in-memory database that runs TPC-C, at TailBench's sizes. The anchor is the district's
+    /// row. Phases may change `zipf` and `hot_set`.
     Silo(#[serde(deserialize_with = "SiloSpec::read")] SiloSpec),
-    /// A recorded key-value or memory trace.
+    /// A recorded key-value or memory trace. The anchor is the first key's leaf, or the first
+    /// address. Phases cannot change its requests.
     Trace(Box<TraceSpec>),
-    /// A service described by its work per request and by how it shares memory.
+    /// A service described by its work per request and by how it shares memory. The anchor is the
+    /// first shared page. Phases may change `zipf`, `write_share` and `hot_set`.
     Synthetic(SyntheticSpec),
     /// A preset of `synthetic`: TailBench's web search.
     Xapian(#[serde(deserialize_with = "presets::xapian")] SyntheticSpec),
@@ -34,7 +41,9 @@ pub enum WorkloadSpec {
     ImgDnn(#[serde(deserialize_with = "presets::img_dnn")] SyntheticSpec),
     /// A preset of `synthetic`: TailBench's TPC-C on a disk-based database.
     Shore(#[serde(deserialize_with = "presets::shore")] SyntheticSpec),
-    /// A real program: a static RV64GC executable that calls `gutenberg_serve`.
+    /// A static RV64GC executable that calls `gutenberg_serve`. The anchor is learned from earlier
+    /// requests with the same first key. Phases may change `zipf`, `write_share` and `hot_set`, or
+    /// what they may under `ycsb` or `trace` if its requests come from there.
     Program(Box<ProgramSpec>),
 }
 

@@ -4,48 +4,60 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
 
-/// Names a member of a [`Breakdown`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[expect(missing_docs, reason = "the members of Breakdown say what each means")]
-pub enum TimeCause {
-    Admission,
-    WorkerQueue,
-    Compute,
-    Cache,
-    LocalMemory,
-    RemoteMemory,
-    CpuCache,
-    Pull,
-    Publish,
-    Swap,
-    Transition,
-    Locks,
+/// Declares [`TimeCause`], with a variant for each member of [`Breakdown`].
+macro_rules! causes {
+    ($($cause:ident => $member:ident,)*) => {
+        /// Names a member of a [`Breakdown`].
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[expect(missing_docs, reason = "the members of Breakdown say what each means")]
+        pub enum TimeCause {
+            $($cause,)*
+        }
+
+        impl TimeCause {
+            /// Every cause, with the name of its member.
+            pub const ALL: [(Self, &str); 12] = [$((Self::$cause, stringify!($member))),*];
+        }
+
+        impl<T> Index<TimeCause> for Breakdown<T> {
+            type Output = T;
+
+            fn index(&self, cause: TimeCause) -> &T {
+                match cause { $(TimeCause::$cause => &self.$member,)* }
+            }
+        }
+
+        impl<T> IndexMut<TimeCause> for Breakdown<T> {
+            #[inline]
+            fn index_mut(&mut self, cause: TimeCause) -> &mut T {
+                match cause { $(TimeCause::$cause => &mut self.$member,)* }
+            }
+        }
+    };
 }
 
-impl TimeCause {
-    /// Every cause, with the name of its member.
-    pub const ALL: [(Self, &str); 12] = [
-        (Self::Admission, "admission"),
-        (Self::WorkerQueue, "worker_queue"),
-        (Self::Compute, "compute"),
-        (Self::Cache, "cache"),
-        (Self::LocalMemory, "local_memory"),
-        (Self::RemoteMemory, "remote_memory"),
-        (Self::CpuCache, "cpu_cache"),
-        (Self::Pull, "pull"),
-        (Self::Publish, "publish"),
-        (Self::Swap, "swap"),
-        (Self::Transition, "transition"),
-        (Self::Locks, "locks"),
-    ];
+causes! {
+    Admission => admission,
+    WorkerQueue => worker_queue,
+    Compute => compute,
+    Cache => cache,
+    LocalMemory => local_memory,
+    RemoteMemory => remote_memory,
+    CpuCache => cpu_cache,
+    Pull => pull,
+    Publish => publish,
+    Swap => swap,
+    Transition => transition,
+    Locks => locks,
 }
 
 /// Time by cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Breakdown<T> {
-    /// From arrival to the mailbox of a core: admission, the queue, routing and the way there.
+    /// From arrival to a core's queue: admission, the service's queue, routing and the way there.
     pub admission: T,
-    /// In that mailbox, behind another request.
+    /// In the core's queue, behind another request.
     pub worker_queue: T,
     /// Instructions.
     pub compute: T,
@@ -55,11 +67,11 @@ pub struct Breakdown<T> {
     pub local_memory: T,
     /// Reads of another stack.
     pub remote_memory: T,
-    /// Reads of CPU-owned pages, their misses to DRAM included.
+    /// Reads of CPU-owned pages, their misses in the last-level cache included.
     pub cpu_cache: T,
-    /// Reads that waited for a Pull.
+    /// Reads that waited for a Pull, by which an outdated replica fetches from the delta buffer.
     pub pull: T,
-    /// Releases.
+    /// Making buffered writes visible to other cores.
     pub publish: T,
     /// Compare-and-swaps.
     pub swap: T,
@@ -67,47 +79,6 @@ pub struct Breakdown<T> {
     pub transition: T,
     /// Waiting for a lock, and work that had to be done again.
     pub locks: T,
-}
-
-impl<T> Index<TimeCause> for Breakdown<T> {
-    type Output = T;
-
-    fn index(&self, cause: TimeCause) -> &T {
-        match cause {
-            TimeCause::Admission => &self.admission,
-            TimeCause::WorkerQueue => &self.worker_queue,
-            TimeCause::Compute => &self.compute,
-            TimeCause::Cache => &self.cache,
-            TimeCause::LocalMemory => &self.local_memory,
-            TimeCause::RemoteMemory => &self.remote_memory,
-            TimeCause::CpuCache => &self.cpu_cache,
-            TimeCause::Pull => &self.pull,
-            TimeCause::Publish => &self.publish,
-            TimeCause::Swap => &self.swap,
-            TimeCause::Transition => &self.transition,
-            TimeCause::Locks => &self.locks,
-        }
-    }
-}
-
-impl<T> IndexMut<TimeCause> for Breakdown<T> {
-    #[inline]
-    fn index_mut(&mut self, cause: TimeCause) -> &mut T {
-        match cause {
-            TimeCause::Admission => &mut self.admission,
-            TimeCause::WorkerQueue => &mut self.worker_queue,
-            TimeCause::Compute => &mut self.compute,
-            TimeCause::Cache => &mut self.cache,
-            TimeCause::LocalMemory => &mut self.local_memory,
-            TimeCause::RemoteMemory => &mut self.remote_memory,
-            TimeCause::CpuCache => &mut self.cpu_cache,
-            TimeCause::Pull => &mut self.pull,
-            TimeCause::Publish => &mut self.publish,
-            TimeCause::Swap => &mut self.swap,
-            TimeCause::Transition => &mut self.transition,
-            TimeCause::Locks => &mut self.locks,
-        }
-    }
 }
 
 impl Breakdown<f64> {

@@ -6,17 +6,17 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct CacheCounts {
-    /// Lines that a core wrote in its own cache, with no message.
+    /// Lines that a core owned, and so wrote in its own cache with no message.
     pub owned_writes: u64,
-    /// Swaps that a core made there.
+    /// Compare-and-swaps that a core made in that way.
     pub owned_swaps: u64,
     /// Messages that asked an owner to give lines back.
     pub recalls: u64,
     /// Dirty lines that their owners evicted.
     pub write_backs: u64,
-    /// Accesses that waited for lines which another core owned.
+    /// Accesses that waited for lines which another core owned, unless a move also held them up.
     pub transfers: u64,
-    /// The time that cores spent waiting for those, summed. It is a part of the time by cause.
+    /// The total time of those waits. `breakdown_us` has it under each access's own cause.
     pub transfer_us: f64,
     /// Accesses to the last-level cache that waited for the fill of an earlier miss.
     pub awaited_fills: u64,

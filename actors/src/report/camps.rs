@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 /// The Traveller cache, summed over the stacks. All are 0 under other systems than `abndp`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct CampCounts {
     /// Reads that a camp served.
     pub hits: u64,

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 pub struct Intervals {
     /// The lower and the upper end of the mean's.
     pub mean: Option<[f64; 2]>,
-    /// Those of the 99th percentile's.
+    /// The lower and the upper end of the 99th percentile's.
     pub p99: Option<[f64; 2]>,
 }
 
@@ -16,7 +16,7 @@ pub struct Intervals {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Convergence {
-    /// The requests before the measured ones.
+    /// The requests before the measured ones, the fast-forwarded ones included.
     pub warmup_requests: u64,
     /// Those of them that ran on an ideal memory.
     pub fast_forwarded_requests: u64,

@@ -4,8 +4,9 @@ use serde::{Deserialize, Serialize};
 
 /// A group of hot pages.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ShareBin {
-    /// What they have in common.
+    /// What the pages of this group have in common.
     pub label: String,
     /// Their part of the accesses to hot pages.
     pub share: f64,
@@ -13,12 +14,13 @@ pub struct ShareBin {
 
 /// DRAM traffic by page. The hot pages are the fewest that have 80% of it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct PageProfile {
     /// The most pages that a stack served over the fewest. Absent if some stack served none.
     pub footprint_imbalance: Option<f64>,
-    /// The same for accesses.
+    /// The most accesses that a stack served over the fewest. Absent if some stack served none.
     pub access_imbalance: Option<f64>,
-    /// How many pages are hot.
+    /// How many pages are hot: the fewest that have 80% of the DRAM accesses.
     pub hot_pages: u64,
     /// Hot pages by how many sites asked for them: the stacks and the CPU.
     pub by_requesting_stacks: Vec<ShareBin>,

@@ -4,8 +4,10 @@ use serde::{Deserialize, Serialize};
 
 /// A resource, or a pool of like ones.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Resource {
-    /// Which.
+    /// Which cores, controllers, ports, link or cache slices. A pool such as `llc_slices` gives its
+    /// mean, and a name such as `busiest_llc_slice` its highest.
     pub name: String,
     /// The part of the time in which it was busy.
     pub utilisation: f64,
@@ -13,8 +15,9 @@ pub struct Resource {
 
 /// All bounded queues of one kind.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct MailboxReport {
-    /// Which kind.
+    /// Which kind. Each slice of the last-level cache has a queue of kind `cpu_cache`.
     pub kind: String,
     /// The slots of each queue.
     pub depth: u64,
@@ -32,6 +35,7 @@ pub struct MailboxReport {
 
 /// One stack.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct StackReport {
     /// The part of its workers' time that went to requests.
     pub worker_utilisation: f64,
@@ -46,6 +50,7 @@ pub struct StackReport {
 /// Counted bits and accesses times published coefficients, in microjoules for each completed
 /// request. The cores and static power are left out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Energy {
     /// DRAM's bits and activates.
     pub dram_uj: f64,

@@ -6,13 +6,14 @@ use super::PageCounts;
 
 /// One window, or in a long run several. Idle windows are part of the next point.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct SeriesPoint {
     /// When it ends.
     pub time_us: f64,
     /// How many windows it covers, idle ones aside. A run's last window is cut short by its end.
     #[serde(default = "one_window")]
     pub windows: u64,
-    /// Each service.
+    /// Each service's requests that ended, or were rejected, in it.
     pub services: Vec<ServicePoint>,
     /// Page actions in it.
     pub actions: u64,
@@ -30,6 +31,7 @@ fn one_window() -> u64 {
 
 /// One service's requests that ended, or were rejected, in a point's time.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct ServicePoint {
     /// Requests that ended.
     pub completed: u64,
@@ -39,6 +41,6 @@ pub struct ServicePoint {
     pub mean_latency_us: Option<f64>,
     /// The highest latency.
     pub max_latency_us: Option<f64>,
-    /// The part of both kinds that met the SLO.
+    /// The part of the ended and the rejected requests that met the SLO.
     pub slo_met_share: Option<f64>,
 }

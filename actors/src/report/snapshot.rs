@@ -9,6 +9,7 @@ use super::{
 
 /// A running machine at the end of a window. Counts are from time 0.
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Snapshot {
     /// The virtual time.
     pub virtual_time_us: f64,
@@ -44,6 +45,7 @@ pub struct Snapshot {
 
 /// One service.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct ServiceSnapshot {
     /// Its name.
     pub name: String,
@@ -71,6 +73,7 @@ pub struct ServiceSnapshot {
 
 /// All bounded queues of one kind.
 #[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct MailboxSnapshot {
     /// What a result says of them.
     #[serde(flatten)]
@@ -81,6 +84,7 @@ pub struct MailboxSnapshot {
 
 /// A stack, or the host.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct SiteSnapshot {
     /// Its cores that run requests.
     pub cores: u64,

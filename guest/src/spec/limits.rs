@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ProgramLimits {
-    /// The pages that it has touched and not freed, its files included; up to 64GiB.
+    /// The pages that it has touched and not freed, its files included.
     pub memory: Size,
     /// Its threads at one time.
     pub threads: Count,
@@ -22,7 +22,7 @@ pub struct ProgramLimits {
     pub request_instructions: Count,
     /// The instructions of its loading, of its final check, or of a whole program under `exec`.
     pub instructions: Count,
-    /// The virtual time for which a request waits at one stretch, for a futex or in a sleep.
+    /// The virtual time of one wait in a request, for a futex or in a sleep. This finds deadlocks.
     pub wait: Time,
 }
 

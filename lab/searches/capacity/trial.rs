@@ -9,11 +9,13 @@ use crate::{Report, Scenario};
 /// One run of the search.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Trial {
+    /// The seed.
     pub seed: u64,
     /// The load over all services.
     pub qps: f64,
     /// That, as a multiple of the scenario's.
     pub load: f64,
+    /// Whether it was not saturated, and every service met its SLO.
     pub passed: bool,
     /// Whether a run that was as good as its intervals allow could have had the other outcome.
     pub in_doubt: bool,
@@ -25,6 +27,7 @@ pub struct Trial {
     pub slo_met_share: Option<f64>,
     /// The highest p99 of a service.
     pub p99_us: Option<f64>,
+    /// The name of the busiest resource.
     pub busiest: String,
     /// Its measured requests.
     pub requests: u64,

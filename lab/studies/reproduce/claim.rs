@@ -44,12 +44,13 @@ pub struct Claim {
     pub paper: String,
     /// Ours for the paper's policy, with its 95% interval.
     pub measured: String,
+    /// `reproduced` within 25% of the paper's size, `direction only`, or `not reproduced`.
     pub verdict: Verdict,
-    /// The paper's value as the rule sees it: the ends of a range, absent if it gives only a sign.
+    /// The paper's value as the two ends of a range. Absent if it gives only a sign.
     pub paper_effect: Option<[f64; 2]>,
-    /// Ours as the rule sees it.
+    /// Ours as a number.
     pub measured_effect: Option<Estimate>,
-    /// The step of the rule that decided.
+    /// Why it has that verdict, such as `within noise` or `opposite sign`.
     pub reason: Reason,
     /// The same as `measured` without the mechanism that the claim credits, if there is such a run.
     pub contrast: Option<String>,

@@ -69,17 +69,17 @@ pub struct Plan {
     pub core_releases: u64,
 }
 
-/// The state that an action leads to. Each has its own coefficients.
+/// A page's state. Each has its own coefficients.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum ActionClass {
-    /// Migration, or a return to one copy.
+    /// One copy, on its home stack.
     Home,
-    /// Read replicas.
+    /// Copies on several stacks, which are only read.
     ReadReplica,
-    /// Delta replicas.
+    /// Copies on several stacks, whose writes go to the delta buffer.
     DeltaReplica,
-    /// The switch to the CPU.
+    /// Owned by the CPU.
     Cpu,
 }
 
@@ -125,7 +125,7 @@ pub struct Decision {
     pub at_us: f64,
     /// The position of the page's service.
     pub service: u8,
-    /// The page's number in that service's domain.
+    /// The page's number in that service's memory.
     pub page: u32,
     /// The state before.
     pub from: ActionClass,
@@ -133,7 +133,7 @@ pub struct Decision {
     pub to: ActionClass,
     /// The copies after.
     pub copies: usize,
-    /// The prediction.
+    /// The prediction. Its gain includes faster execution on a helper, which the observed one does not.
     pub predicted: Estimate,
     /// The outcome, scaled to the traffic that the prediction assumed. Absent if the page was
     /// hardly touched or had moved again, or if the run ended first.
@@ -146,15 +146,17 @@ pub struct Decision {
 pub struct PageChoice {
     /// The position of the page's service.
     pub service: u8,
-    /// The page's number in that service's domain.
+    /// The page's number in that service's memory.
     pub page: u32,
     /// Its accesses in each window, cache hits included.
     pub accesses: f64,
-    /// The part of them that write.
+    /// The part of its accesses that write.
     pub write_share: f64,
-    /// The part of them that helpers make.
+    /// The part of its accesses that helpers make.
     pub helper_share: f64,
-    /// Its present layout, then the best one of each other kind, the cheapest first.
+    /// Its present layout, then the best one of each other state, the cheapest first. A page stays
+    /// if the gain is below `policy.hysteresis`, if it has moved too recently, or if there is no
+    /// room.
     pub layouts: Vec<PricedLayout>,
 }
 
@@ -162,11 +164,11 @@ pub struct PageChoice {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct PricedLayout {
-    /// The state.
+    /// The page's state.
     pub state: ActionClass,
     /// The home stack.
     pub home: u16,
-    /// The copies.
+    /// The number of copies.
     pub copies: usize,
     /// Nanoseconds in each window, with the transition spread over the windows that must repay it.
     pub cost_ns: f64,

@@ -61,15 +61,16 @@ pub enum StartSite {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Part {
-    /// The router takes the legal cores in turn, blind to their queues.
+    /// The router takes the eligible cores in turn, so `policy.queue_aware_routes` is 0.
     QueueRouting,
-    /// No migration and no replicas.
+    /// No migration and no replicas, so `actions.migrate` and `actions.add_replica` are 0.
     Placement,
-    /// A write copies the whole page to every replica.
+    /// A write makes a full sync of its page or, under `regular`, copies it whole to every replica,
+    /// as in the paper. `protocol.dirty_messages` and `protocol.pulls` are 0.
     Delta,
-    /// The planner's coefficients stay at their first values.
+    /// The coefficients stay at `initial_coefficient`, so `policy.coefficient_updates` is 0.
     Autotune,
-    /// The planner forgets earlier phases.
+    /// The planner forgets earlier phases, so `policy.recalled_actions` is 0.
     History,
     /// No page changes its home.
     Migration,
@@ -83,7 +84,7 @@ pub enum Part {
     Consolidation,
     /// A request runs only beside its anchor, and the paper's planner moves the pages.
     Spilling,
-    /// Every page starts on a stack that a hash picks, whatever is known when the data are loaded.
+    /// Every page, even a private one, starts on a stack that a hash picks.
     FirstPlacement,
     /// A free core takes the oldest request, and not one that is near it or that its cache is warm for.
     Affinity,
@@ -95,7 +96,9 @@ pub enum Part {
     EarlyPlans,
 }
 
-/// How the control plane behaves. The paper withholds its thresholds, so the defaults are ours.
+/// Once in each window, the planner may move a page, replicate it or give it to the CPU, by a cost
+/// model whose coefficients it learns. The paper withholds its thresholds, so the defaults are
+/// ours.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct PolicySettings {
@@ -107,19 +110,19 @@ pub struct PolicySettings {
     pub lending: bool,
     /// Requests that each service may have waiting for a core. More are rejected.
     pub admission_queue: Count,
-    /// Parts that are switched off.
+    /// Parts of Gutenberg that are switched off, for ablation studies.
     pub without: Vec<Part>,
     /// How often the planner runs and SLO debt is updated.
     pub window: Time,
-    /// One access in this many is profiled.
+    /// One access in this many is sampled for the planner.
     pub profile_sampling: Count,
-    /// The weight of the latest window in a page's profile.
+    /// The weight of the latest window in the moving average of a page's samples.
     pub smoothing: Share,
-    /// Smoothed samples and anchored requests that a page needs before the planner considers it.
+    /// How large that average must be, with the requests anchored there, for the page to be considered.
     pub evidence: Number,
     /// The part of a page's present cost that an action must save.
     pub hysteresis: Share,
-    /// Windows for which a page keeps a new layout. The transition is amortised over them.
+    /// Windows for which a page keeps a new placement. The cost of the move is amortised over them.
     pub residence_windows: Count,
     /// Windows for which a page that fell back to its home stays there.
     pub cooldown_windows: Count,
@@ -127,17 +130,17 @@ pub struct PolicySettings {
     pub actions_per_window: Count,
     /// Room for replicas on each stack.
     pub replica_space: Size,
-    /// The part of the CPU's last-level cache that CPU-owned pages may fill.
+    /// The part of the last-level cache for the CPU's pages. A service that starts there may have more.
     pub cpu_cache_fill: Share,
-    /// Where shared pages are before the first request.
+    /// Where shared pages are before the first request, under the three Gutenberg systems.
     pub start: StartSite,
-    /// No page moves for its own gain if the load of the cores that it moves to would exceed this.
+    /// Under `gutenberg-paper`, no move may raise the receiving cores' utilisation above this.
     pub load_limit: Share,
     /// How far one window's outcomes move a coefficient.
     pub learning_rate: Share,
     /// Where every coefficient starts. 1 trusts the hardware's idle latencies.
     pub initial_coefficient: Number,
-    /// The planner stops at this virtual time, as a control for experiments on adaptation.
+    /// The planner stops at this virtual time, as a control in experiments. By default it never does.
     pub freeze_at: Option<Time>,
     /// The keys of the system `pimcloud`.
     pub pimcloud: PimcloudSettings,

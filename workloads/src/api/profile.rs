@@ -16,7 +16,7 @@ pub struct TimeSpent<T> {
     pub cpu_cache: T,
     /// Reads that waited for a Pull.
     pub pull: T,
-    /// Releases.
+    /// Making buffered writes visible to other cores.
     pub publish: T,
     /// Atomic operations.
     pub swap: T,
@@ -26,64 +26,29 @@ pub struct TimeSpent<T> {
     pub locks: T,
 }
 
-impl<T: Copy> TimeSpent<T> {
-    /// The names of its members.
-    pub const NAMES: [&str; 9] = [
-        "running",
-        "local_memory",
-        "remote_memory",
-        "cpu_cache",
-        "pull",
-        "publish",
-        "swap",
-        "transition",
-        "locks",
-    ];
+/// Gives [`TimeSpent`]'s members one order.
+macro_rules! members {
+    ($($member:ident),*) => {
+        impl<T: Copy> TimeSpent<T> {
+            /// The names of its members.
+            pub const NAMES: [&str; 9] = [$(stringify!($member)),*];
 
-    /// Its members, in the order of [`NAMES`](Self::NAMES).
-    #[inline]
-    pub fn to_array(self) -> [T; 9] {
-        let Self {
-            running,
-            local_memory,
-            remote_memory,
-            cpu_cache,
-            pull,
-            publish,
-            swap,
-            transition,
-            locks,
-        } = self;
-        [running, local_memory, remote_memory, cpu_cache, pull, publish, swap, transition, locks]
-    }
+            /// Its members, in the order of [`NAMES`](Self::NAMES).
+            #[inline]
+            pub fn to_array(self) -> [T; 9] {
+                [$(self.$member),*]
+            }
 
-    /// The inverse of [`to_array`](Self::to_array).
-    #[inline]
-    pub fn from_array(members: [T; 9]) -> Self {
-        let [
-            running,
-            local_memory,
-            remote_memory,
-            cpu_cache,
-            pull,
-            publish,
-            swap,
-            transition,
-            locks,
-        ] = members;
-        Self {
-            running,
-            local_memory,
-            remote_memory,
-            cpu_cache,
-            pull,
-            publish,
-            swap,
-            transition,
-            locks,
+            /// The inverse of [`to_array`](Self::to_array).
+            #[inline]
+            pub fn from_array([$($member),*]: [T; 9]) -> Self {
+                Self { $($member),* }
+            }
         }
-    }
+    };
 }
+
+members!(running, local_memory, remote_memory, cpu_cache, pull, publish, swap, transition, locks);
 
 impl TimeSpent<f64> {
     /// The sum over all causes.
@@ -97,13 +62,13 @@ impl TimeSpent<f64> {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ProgramProfile {
-    /// The instructions of all its functions.
+    /// The instructions of the mean request.
     pub instructions: f64,
     /// The memory that it had used by the end of the run.
     pub memory_bytes: u64,
-    /// The functions that took most time, and then all others as one. They add up to the service time.
+    /// The 30 functions that took most time, then all others as one. They add up to the service time.
     pub functions: Vec<FunctionProfile>,
-    /// The data that were waited for longest, and then all others as one.
+    /// The 30 variables, named allocations or files that were waited for longest, then all others.
     pub data: Vec<DataProfile>,
 }
 
@@ -111,9 +76,9 @@ pub struct ProgramProfile {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct FunctionProfile {
-    /// As the source has it.
+    /// Its name in the source.
     pub name: String,
-    /// Its instructions.
+    /// Its instructions in the mean request, without those of the functions that it calls.
     pub instructions: f64,
     /// Its time. A wait for a lock counts for the function that asked the C library for the lock.
     pub time_us: TimeSpent<f64>,
@@ -123,7 +88,7 @@ pub struct FunctionProfile {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DataProfile {
-    /// As the source has it, or a description in brackets.
+    /// Its name in the source, or a description in brackets, such as `[heap]` or `[thread stacks]`.
     pub name: String,
     /// The time for which loads, atomic operations and futexes waited for it.
     pub time_us: TimeSpent<f64>,

@@ -18,7 +18,7 @@ pub struct TraceContents {
     pub requests: u64,
     /// Operations or accesses that read; a scan is one.
     pub reads: u64,
-    /// Those that write; a delete is one.
+    /// Operations or accesses that write; a delete is one.
     pub writes: u64,
     /// The reads that are scans.
     pub scans: u64,

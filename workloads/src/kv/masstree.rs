@@ -34,17 +34,17 @@ const DISPATCH_INSTRUCTIONS: u64 = 30;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MasstreeSpec {
-    /// `real` gives it the structure and the work of TailBench's Masstree, and `light` only the algorithms'.
+    /// How much work a request does. `light` is quicker to emulate.
     pub weight: Weight,
-    /// Keys in the tree, up to 100 million.
+    /// Keys in the tree, up to 100 million. Each takes about 120 bytes, or 60 at the light weight.
     pub keys: Count,
     /// Gets and puts in one request, up to 65,536.
     pub ops_per_request: Count,
     /// The share of operations that are puts.
     pub write_share: Share,
-    /// The exponent of key popularity, from 0 (uniform) to 3.
+    /// The exponent of key popularity, from 0 (uniform) to 3. Popular keys are spread over the tree.
     pub zipf: Number,
-    /// The share of a request's other keys that are drawn from the 128 keys around its first.
+    /// The share of a request's other keys that are among the 128 around its first: a page of leaves.
     pub affinity: Share,
 }
 

@@ -30,9 +30,9 @@ use table::{Batch, Operation, Table};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct YcsbSpec {
-    /// A YCSB workload file, such as `workloada`.
+    /// A YCSB workload file in Java's properties format, such as `workloada`.
     pub file: PathBuf,
-    /// Records to load, in place of the file's `recordcount`; up to 100 million.
+    /// Records to load, within 16 GiB. By default the file's `recordcount`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub keys: Option<Count>,
     /// YCSB operations in one request, up to 65,536.

@@ -36,11 +36,11 @@ pub struct SyntheticSpec {
     pub scale: Number,
     /// How `instructions` and `accesses` vary, together, from request to request.
     pub spread: Spread,
-    /// The coefficient of variation of a `lognormal` spread.
+    /// The standard deviation of a `lognormal` spread, over its mean.
     pub variation: Number,
-    /// The pages that all cores share.
+    /// The size of the data that all cores share.
     pub footprint: Size,
-    /// The pages that each core has to itself.
+    /// The size of the data that each core has to itself, as a thread has its stack.
     pub private_footprint: Size,
     /// How many cores get private pages of their own. Further cores reuse those of the first.
     pub private_areas: Count,
@@ -52,13 +52,13 @@ pub struct SyntheticSpec {
     pub private_writable: Share,
     /// The share of the accesses to writable pages that write.
     pub write_share: Share,
-    /// The exponent of page popularity, from 0 (uniform) to 3.
+    /// The exponent of popularity among pages of one kind, from 0 (uniform) to 3.
     pub zipf: Number,
     /// The adjacent bytes of one read: a multiple of 8B, up to 4KiB.
     pub read_size: Size,
     /// The adjacent bytes of one write: a multiple of 8B, up to 4KiB.
     pub write_size: Size,
-    /// A request publishes its writes after so many, and at its end.
+    /// A request makes its writes visible to other cores after so many, and at its end.
     pub writes_per_release: Count,
 }
 

@@ -55,41 +55,42 @@ pub struct Columns {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct TraceSpec {
-    /// The trace: plain, gzip or zstd.
+    /// The trace: plain, gzip or zstd. It cannot be a pipe.
     pub file: PathBuf,
-    /// Detected when absent.
+    /// How the file is laid out. By default that is detected from its contents.
     pub format: Option<TraceFormat>,
-    /// By default 1 key-value operation, or 256 accesses of a memory trace without request marks.
+    /// The operations in one request, by default 1. In a memory trace they are lines, or the
+    /// accesses of a lackey log without marks, and by default 256.
     pub ops_per_request: Option<Count>,
-    /// Reads only so many requests from the start of the file.
+    /// Reads only so many requests from the start of the file. By default it reads all.
     pub requests_max: Option<Count>,
     /// How many times the trace is played.
     #[serde(default = "once")]
     pub repeat: Count,
-    /// How much faster than recorded the requests arrive.
+    /// How many times faster than recorded the requests arrive.
     #[serde(default = "as_recorded")]
     pub speed: Number,
-    /// Whether recorded times are read at all.
+    /// `false` ignores the recorded times.
     #[serde(default = "yes")]
     pub keep_times: bool,
-    /// What the time column counts. `csv` needs it; the other formats count seconds.
+    /// What the time column counts. `csv` needs it; the other formats count seconds by default.
     pub time_unit: Option<Time>,
     /// The size of every value, if no column gives it.
     #[serde(default = "one_line")]
     pub value_size: Size,
-    /// Larger values are cut to this size, which is at most 128KiB.
+    /// Larger values are cut to this size, with a warning.
     #[serde(default = "largest_value")]
     pub value_size_max: Size,
-    /// For `csv`: which columns hold what.
+    /// For `csv`: which columns hold what, by name or, without a header, by number from 1.
     #[serde(default)]
     pub columns: Columns,
-    /// The operations that read. If only `write_ops` is given, every unlisted operation reads.
+    /// The words for a read, in place of the usual ones. With `write_ops` alone, all other words read.
     #[serde(default)]
     pub read_ops: Vec<Label>,
-    /// The operations that write, if they are not the usual words.
+    /// The words for a write, in place of the usual ones.
     #[serde(default)]
     pub write_ops: Vec<Label>,
-    /// The operations that delete, if they are not the usual words.
+    /// The words for a delete, in place of the usual ones.
     #[serde(default)]
     pub delete_ops: Vec<Label>,
 }

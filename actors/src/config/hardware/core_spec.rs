@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub struct CoreSpec {
     /// Instructions that can enter the window every `issue_cycles`.
     pub width: Count,
-    /// 1, unless one thread cannot issue in every cycle.
+    /// The cycles from one issue to the next: 1, unless one thread cannot issue in every cycle.
     pub issue_cycles: Count,
     /// Instructions that may be under way. With 1, the core runs in order and waits for each.
     pub window: Count,
@@ -22,15 +22,15 @@ pub struct CoreSpec {
     pub predictor_entries: Count,
     /// The instruction cache: a power of two.
     pub instruction_cache: Size,
-    /// An integer multiplication.
+    /// The latency of an integer multiplication.
     pub multiply_cycles: Count,
-    /// An integer division.
+    /// The latency of an integer division.
     pub divide_cycles: Count,
-    /// A floating-point addition, comparison or conversion.
+    /// The latency of a floating-point addition, comparison or conversion.
     pub float_add_cycles: Count,
-    /// A floating-point multiplication, fused with an addition or not.
+    /// The latency of a floating-point multiplication, fused with an addition or not.
     pub float_multiply_cycles: Count,
-    /// A floating-point division or square root.
+    /// The latency of a floating-point division or square root.
     pub float_divide_cycles: Count,
 }
 

@@ -18,21 +18,21 @@ pub enum Probe {
     Group,
 }
 
-/// The keys of the system `abndp`. The numbers are recalled from its paper, and unverified.
+/// The numbers are recalled from ABNDP's paper, and unverified. `probe` is our own choice.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AbndpSettings {
     /// The stacks beside its home that may cache a page. More than there are means all of them.
     pub camps: Count,
-    /// The Traveller cache on each stack.
+    /// The Traveller cache in each stack's DRAM. The default is 1/64 of eight units of 512 MB.
     pub cache: Size,
-    /// Its associativity.
+    /// That cache's associativity. Blocks have 64 B, and replacement is random.
     pub ways: Count,
-    /// The part of the misses that do not fill.
+    /// The part of the misses that do not fill the cache.
     pub skipped_fills: Share,
     /// Where a worker looks for a line of another stack's page.
     pub probe: Probe,
-    /// How many crossings of the link a worker at twice the mean load is worth.
+    /// What a worker at twice the mean load costs the router, in crossings of the link.
     pub load_weight: Number,
 }
 

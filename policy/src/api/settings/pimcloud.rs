@@ -26,15 +26,16 @@ pub enum Residence {
     /// As published: they pack into one resident stack.
     #[default]
     Packed,
-    /// Every stack on which it starts with a core, or all stacks if it starts on the CPU.
+    /// Our addition: every stack on which it starts with a core, or all if it starts on the CPU.
     Spread,
 }
 
-/// The keys of the system `pimcloud`.
+/// The defaults are PIMCloud's, but those of `start`, `shrink` and `evidence` are ours.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct PimcloudSettings {
-    /// The QoS window. It ends with the first `policy.window` that ends at or after it.
+    /// The QoS window, over which tail latency is measured. It is rounded up to a `policy.window`'s
+    /// end.
     pub window: Time,
     /// A decision uses the median tail latency of so many QoS windows.
     pub signal_windows: Count,
@@ -50,7 +51,7 @@ pub struct PimcloudSettings {
     pub shrink: Option<bool>,
     /// How long a core takes to start working for another service.
     pub repin_time: Time,
-    /// Profiled accesses that a page needs before it counts as private or read-only.
+    /// Sampled accesses that a page needs before it counts as private or read-only, and moves.
     pub evidence: Count,
 }
 
