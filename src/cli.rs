@@ -35,7 +35,7 @@ use self::output::{note, print, print_json};
 /// Emulates a cloud server that pairs a CPU with near-data-processing memory stacks.
 #[derive(Parser)]
 #[command(name = "gutenberg", version, after_help = EXAMPLES)]
-struct Cli {
+pub struct Cli {
     #[command(subcommand)]
     command: Command,
 }

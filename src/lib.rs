@@ -31,6 +31,8 @@ pub mod scenario;
 pub mod stress;
 pub mod workloads;
 
+#[doc(hidden)]
+pub use cli::Cli;
 pub use cli::command_line;
 pub use gutenberg_actors::{
     Core, CoreSpec, Extent, Failure, Hardware, Monitor, Phase, PolicyHook, ProtocolStep, Report,

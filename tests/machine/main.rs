@@ -30,6 +30,7 @@ mod page_actions;
 mod paper_policy;
 mod programs;
 mod recordings;
+mod reference;
 mod runs;
 mod settling;
 #[cfg(unix)]
