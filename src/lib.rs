@@ -21,15 +21,12 @@
 //! may change in any release.
 
 mod cli;
-pub mod experiment;
 #[path = "../lab/mod.rs"]
 mod lab;
 pub mod live;
-pub mod policy;
 mod recording;
 pub mod scenario;
 pub mod stress;
-pub mod workloads;
 
 #[doc(hidden)]
 pub use cli::Cli;
@@ -58,5 +55,38 @@ pub mod protocol {
         CoreId, Effect, Epoch, LINE_BYTES, Layout, Message, Node, Origin, PAGE_BYTES, PAGE_LINES,
         PageId, PageState, Placement, Placements, Route, ServiceId, Site, StackId, StackSet,
         TransitionCause, Transitioned,
+    };
+}
+
+/// Grids of scenarios, and finished runs.
+///
+/// An [`Experiment`] file gives [`Point`]s. A run of one gives a [`Record`], which is also what an
+/// output folder keeps under `runs/`.
+pub mod experiment {
+    pub use crate::lab::ExperimentError;
+    pub use crate::lab::runs::Record;
+    pub use crate::lab::sweep::{Experiment, Point};
+}
+
+/// Routers and planners, what they observe, and the settings of the built-in ones.
+pub mod policy {
+    pub use gutenberg_policy::{
+        AbndpSettings, Action, ActionClass, ByCoreKind, Coefficient, Completion, ConsistencyMode,
+        CoreKind, Costs, Decision, Definition, Estimate, Feature, FirstPlacement, LoadedData,
+        MachineModel, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy, PolicySettings,
+        PricedLayout, Probe, Residence, Router, Routing, Sample, SampleKind, SchedulerKind,
+        ServiceTerms, SiteLoad, Start, StartSite, System, Topology, Window,
+    };
+    pub use gutenberg_protocol::{CampMap, ReplicaWrites};
+}
+
+/// What a service of your own is made from, and the settings of the built-in kinds.
+pub mod workloads {
+    pub use gutenberg_actors::WorkloadSpec;
+    pub use gutenberg_guest::{Console, Execution, Finished, ProgramSpec, Stream, Word};
+    pub use gutenberg_workloads::{
+        Address, Change, Image, MasstreeSpec, Memory, Outcome, PAGE_BYTES, Program, Protection,
+        Request, SiloSpec, SyntheticSpec, TraceSpec, WORD_BYTES, Weight, Workload, WorkloadError,
+        YcsbSpec,
     };
 }

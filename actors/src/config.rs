@@ -4,10 +4,10 @@ mod extent;
 mod hardware;
 mod phase;
 mod seeds;
-mod workload;
+mod workload_kinds;
 
 pub use self::extent::Extent;
 pub use self::hardware::{CoreSpec, Hardware};
 pub use self::phase::Phase;
 pub(crate) use self::seeds::stream_seed;
-pub use self::workload::{WorkloadSize, WorkloadSpec};
+pub use self::workload_kinds::{WorkloadSize, WorkloadSpec};

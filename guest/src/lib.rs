@@ -7,21 +7,21 @@
 //! |---|---|
 //! | `executable`, `spec` | the ELF file, and the user's settings |
 //! | `process` | what Linux keeps: memory, files, descriptors, threads and what they wait for |
-//! | `system_calls`, `host_calls` | the calls of Linux, and those of `gutenberg.h` |
-//! | `running` | one thread on one processor, and all that its instructions trap for |
+//! | `system_calls`, `header_calls` | the calls of Linux, and those of `gutenberg.h` |
+//! | `thread` | one thread on one processor, and all that its instructions trap for |
 //! | `scheduler` | who runs next, which cores must wake, and whether anyone can ever run |
 //! | `untimed`, `timed` | the scheduler's two drivers: in plain memory, and on the machine's cores |
 //! | `service`, `whole_program` | kind `program`, and `gutenberg exec` |
 
 mod executable;
 mod guest_core;
-mod host_calls;
+mod header_calls;
 mod process;
-mod running;
 mod scheduler;
 mod service;
 mod spec;
 mod system_calls;
+mod thread;
 mod timed;
 mod untimed;
 mod whole_program;
@@ -29,7 +29,7 @@ mod whole_program;
 pub use executable::Executable;
 pub use guest_core::GuestCore;
 pub use gutenberg_riscv::{CoreModel, Issue, WINDOW_MAX};
-pub use host_calls::HEADER;
+pub use header_calls::HEADER;
 pub use process::console::{Console, Stream};
 pub use service::LoadedPrograms;
 pub use spec::limits::ProgramLimits;

@@ -3,12 +3,12 @@
 //! This is only bookkeeping. The program's bytes, and those of its files, lie in numbered frames
 //! that a processor holds.
 
-pub(crate) mod address_space;
 pub(crate) mod console;
 pub(crate) mod descriptors;
 pub(crate) mod ending;
 pub(crate) mod files;
 pub(crate) mod frames;
+pub(crate) mod mappings;
 pub(crate) mod memory;
 mod processor_count;
 pub(crate) mod signals;
@@ -23,12 +23,12 @@ use gutenberg_workloads::WorkloadError;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
-use self::address_space::{AddressSpace, Area};
 use self::console::Console;
 use self::descriptors::Descriptors;
 use self::ending::Ending;
 use self::files::Files;
 use self::frames::Frames;
+use self::mappings::{AddressSpace, Area};
 use self::processor_count::ProcessorCount;
 use self::signals::{Action, SIGALRM, SIGNALS, bit_of};
 use self::threads::{RA, Readiness, SP, TP, ThreadId, Threads, Wait};
@@ -41,7 +41,7 @@ pub(crate) struct Process {
     pub executable: Arc<Executable>,
     pub console: Arc<dyn Console>,
     /// Whether the calls of `gutenberg.h` stop a thread. Otherwise they fail, as on Linux.
-    pub takes_host_calls: bool,
+    pub takes_header_calls: bool,
     pub processors: ProcessorCount,
     pub code: Code,
     pub space: AddressSpace,
@@ -77,7 +77,7 @@ impl Process {
             executable: Arc::new(executable),
             console,
             processors: ProcessorCount::new(cores),
-            takes_host_calls: false,
+            takes_header_calls: false,
             space: AddressSpace::default(),
             frames: Frames::new(limits.memory.bytes),
             files: Files::new(),

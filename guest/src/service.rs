@@ -22,15 +22,15 @@ use self::anchors::Anchors;
 pub use self::loading::LoadedPrograms;
 use self::loading::{Loaded, load};
 use crate::guest_core::GuestCore;
-use crate::host_calls::{Host, HostCall, NOTHING, Receiver};
+use crate::header_calls::{HeaderCall, Host, NOTHING, Receiver};
 use crate::process::ending::Ending;
 use crate::process::threads::ThreadId;
-use crate::running::Stop;
-use crate::running::processor::Processor;
-use crate::running::transfer::copy_to_guest;
 use crate::scheduler::Scheduler;
 use crate::spec::ProgramSpec;
 use crate::spec::limits::describe_excess;
+use crate::thread::Stop;
+use crate::thread::processor::Processor;
+use crate::thread::transfer::copy_to_guest;
 use crate::timed::touches::Touches;
 use crate::timed::{Shared, Timed, Turn};
 use crate::untimed::plain::PlainMachine;
@@ -166,7 +166,7 @@ impl<M: GuestCore> Workload<M> for Service {
         let word_at = |address| word_at(shared.base + address);
         loop {
             match guest.run(Some(&word_at), WHEN)? {
-                Event::Asked(id, HostCall::Receive { .. }) => {
+                Event::Asked(id, HeaderCall::Receive { .. }) => {
                     guest.process.borrow_mut().answer(id, NOTHING)
                 }
                 Event::Asked(id, call) => {
@@ -232,7 +232,9 @@ impl Call {
             (own, 0, core.now_ns(), 0);
         loop {
             match core.take_turn(last, Some(own)).await {
-                Turn::Ran(id, Stop::HostCall(HostCall::Receive { .. }), _) if id == own => break,
+                Turn::Ran(id, Stop::HeaderCall(HeaderCall::Receive { .. }), _) if id == own => {
+                    break;
+                }
                 Turn::Ran(id, Stop::Exited, _) if id == own => {
                     core.crash(own, "the exit of a thread within a request".into()).await
                 }

@@ -13,14 +13,14 @@ use gutenberg_workloads::{Address, ProgramProfile};
 use self::profiler::{FunctionCost, Functions, Picoseconds, Profiler};
 use self::touches::Touches;
 use crate::guest_core::GuestCore;
-use crate::host_calls::{Host, HostCall};
+use crate::header_calls::{HeaderCall, Host};
 use crate::process::Process;
 use crate::process::threads::ThreadId;
-use crate::running::pipelined::run_thread_timed;
-use crate::running::processor::Processor;
-use crate::running::transfer::copy_from_guest;
-use crate::running::{Stop, crash};
 use crate::scheduler::{Next, Scheduler};
+use crate::thread::pipelined::run_thread_timed;
+use crate::thread::processor::Processor;
+use crate::thread::transfer::copy_from_guest;
+use crate::thread::{Stop, crash};
 
 /// An idle core looks around at least this often. A timer that was overtaken keeps a run going
 /// until it is due, so none is long.
@@ -146,7 +146,7 @@ impl<'a, M: GuestCore> Timed<'a, M> {
             self.release().await;
             shared.scheduler.borrow_mut().let_go(id);
         }
-        if let Stop::HostCall(call) = stop {
+        if let Stop::HeaderCall(call) = stop {
             self.take_host_call(id, call).await;
         }
         self.book_to_caller(None);
@@ -176,10 +176,10 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         Turn::Idled { duration_ns: (self.now_ns() - began_ns).max(100) }
     }
 
-    async fn take_host_call(&mut self, id: ThreadId, call: HostCall) {
+    async fn take_host_call(&mut self, id: ThreadId, call: HeaderCall) {
         let (shared, (address, bytes)) = (self.shared, call.text());
         let text = copy_from_guest(&shared.process, self, address, bytes).await;
-        let is_free = matches!(call, HostCall::Receive { .. });
+        let is_free = matches!(call, HeaderCall::Receive { .. });
         if is_free {
             self.release().await;
             shared.scheduler.borrow_mut().let_go(id);

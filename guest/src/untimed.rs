@@ -11,19 +11,19 @@ use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_workloads::{Address, Image, Protection, WorkloadError, reserve};
 
 use self::plain::{PlainMachine, WordAt};
-use crate::host_calls::HostCall;
+use crate::header_calls::HeaderCall;
 use crate::process::Process;
 use crate::process::threads::ThreadId;
-use crate::running::transfer::copy_from_guest;
-use crate::running::{Stop, crash, run_thread};
 use crate::scheduler::{Next, Scheduler};
 use crate::spec::limits::describe_excess;
+use crate::thread::transfer::copy_from_guest;
+use crate::thread::{Stop, crash, run_thread};
 
 const ONLY_CORE: usize = 0;
 
 /// Why an untimed run has stopped.
 pub(crate) enum Event {
-    Asked(ThreadId, HostCall),
+    Asked(ThreadId, HeaderCall),
     Exited(u8),
 }
 
@@ -61,7 +61,7 @@ impl Untimed {
                     (machine.last_thread, machine.now_ns) = (id, at_ns);
                     let (stop, done) = at_once(run_thread(process, id, &mut machine.over(word_at)));
                     machine.instructions += done;
-                    let Stop::HostCall(call) = stop else { continue };
+                    let Stop::HeaderCall(call) = stop else { continue };
                     return Ok(Event::Asked(id, call));
                 }
                 Next::Timer { at_ns } => {

@@ -10,14 +10,14 @@ use gutenberg_workloads::{
 };
 
 use crate::guest_core::GuestCore;
-use crate::host_calls::Host;
+use crate::header_calls::Host;
 use crate::process::console::Console;
 use crate::process::threads::ThreadId;
-use crate::running::Stop;
-use crate::running::processor::Processor;
 use crate::scheduler::Scheduler;
 use crate::spec::ProgramSpec;
 use crate::spec::limits::describe_excess;
+use crate::thread::Stop;
+use crate::thread::processor::Processor;
 use crate::timed::{Shared, Timed, Turn};
 use crate::untimed::plain::PlainMachine;
 use crate::untimed::{Event, Untimed};

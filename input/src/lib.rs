@@ -13,8 +13,8 @@ mod decode;
 mod foreign;
 mod printable;
 mod quantity;
+mod suffixes;
 mod text;
-mod units;
 
 pub use decimal::parse_scaled;
 pub use printable::{printable, printable_lines};

@@ -6,7 +6,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::decimal::Decimal;
-use crate::units::{BANDWIDTH, FREQUENCY, SIZE, TIME, parse_plain};
+use crate::suffixes::{BANDWIDTH, FREQUENCY, SIZE, TIME, parse_plain};
 
 /// Text that is not the quantity asked for.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]

@@ -2,7 +2,6 @@
 
 pub mod abndp;
 pub mod cpu_only;
-pub mod in_turn;
 pub mod least_loaded;
 pub mod pimcloud;
 pub mod static_homes;

@@ -14,6 +14,7 @@
 //! | Folder | Holds |
 //! |---|---|
 //! | `ours`, `paper`, `baselines` | the systems, each with its [`Definition`] |
+//! | `in_turn` | the router of ours and of the paper's without `queue-routing` |
 //! | `ledger` | what ours and the paper's both keep: profiles, space, load, history |
 //! | `prices` | the formulas for an access, a move and a wait |
 //! | `api` | what any policy sees and answers, and the keys of a scenario |
@@ -24,6 +25,7 @@
 
 mod api;
 mod baselines;
+mod in_turn;
 mod ledger;
 mod ours;
 mod paper;

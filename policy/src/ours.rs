@@ -7,7 +7,7 @@ mod start;
 use self::planner::ThroughputPlanner;
 use self::router::Spilling;
 use crate::api::{Definition, Feature, MachineModel, Part, Policy, PolicySettings, SchedulerKind};
-use crate::baselines::in_turn::InTurn;
+use crate::in_turn::InTurn;
 use crate::paper;
 
 pub(crate) const SYSTEM: Definition = Definition {

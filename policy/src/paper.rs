@@ -6,7 +6,7 @@ mod router;
 use self::planner::GainPlanner;
 use self::router::Predictive;
 use crate::api::{Definition, Feature, MachineModel, Part, Policy, PolicySettings};
-use crate::baselines::in_turn::InTurn;
+use crate::in_turn::InTurn;
 
 pub(crate) const SYSTEM: Definition = Definition {
     name: "gutenberg-paper",

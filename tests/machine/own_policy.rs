@@ -178,7 +178,7 @@ fn the_built_in_policies_can_see_nothing_that_a_users_cannot() {
     let api = source_of("api");
     assert!(!api.contains("pub(crate)") && !api.contains("pub(in"));
     let words = |text: &'static str| text.split(|c: char| !c.is_alphanumeric());
-    let exported: Vec<&str> = words(include_str!("../../src/policy.rs")).collect();
+    let exported: Vec<&str> = words(include_str!("../../src/lib.rs")).collect();
     let kinds = ["pub struct ", "pub enum ", "pub trait "];
     let declared = api.lines().filter_map(|line| kinds.iter().find_map(|it| line.strip_prefix(it)));
     let mut missing: Vec<&str> =

@@ -5,8 +5,8 @@ use std::ops::Range;
 use gutenberg_protocol::PAGE_BYTES;
 
 use super::Process;
-use super::address_space::{ADDRESSES_END, Area, READ, WRITE, pages_of};
 use super::frames::frame_address;
+use super::mappings::{ADDRESSES_END, Area, READ, WRITE, pages_of};
 use crate::spec::limits::describe_excess;
 
 /// Why an address has no frame.

@@ -2,7 +2,7 @@
 
 use gutenberg_workloads::WorkloadError;
 
-use crate::host_calls::{HostCall, NOTHING};
+use crate::header_calls::{HeaderCall, NOTHING};
 use crate::process::ending::Ending;
 use crate::untimed::{Event, Untimed};
 
@@ -14,7 +14,7 @@ pub(super) fn next_request(client: &mut Untimed) -> Result<Vec<u8>, WorkloadErro
     client.machine.instructions = 0;
     loop {
         match client.run(None, WHEN)? {
-            Event::Asked(id, HostCall::Send { buffer, bytes }) => {
+            Event::Asked(id, HeaderCall::Send { buffer, bytes }) => {
                 client.process.borrow_mut().answer(id, 0);
                 let request = (bytes <= REQUEST_BYTES_MAX).then(|| client.read(buffer, bytes));
                 let message =

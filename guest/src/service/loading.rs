@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use gutenberg_workloads::WorkloadError;
 
-use crate::host_calls::{Host, HostCall};
+use crate::header_calls::{HeaderCall, Host};
 use crate::process::Process;
 use crate::process::console::{Console, Stream};
 use crate::process::ending::Ending;
@@ -124,7 +124,7 @@ pub(super) fn load(
 /// Runs a service until it asks how many threads to start, or waits for requests.
 fn start(spec: &ProgramSpec, keys: u64, cores: u64) -> Result<Snapshot, WorkloadError> {
     let guest = Untimed::launch(spec, Arc::new(ToStandardError), spec.data_seed.0, cores)?;
-    let state = (Process { takes_host_calls: true, ..guest.process.into_inner() }, guest.machine);
+    let state = (Process { takes_header_calls: true, ..guest.process.into_inner() }, guest.machine);
     let host = Host { keys, cores, ..Host::default() };
     advance(Snapshot { state, host, client: None, asker: None }, spec, true)
 }
@@ -141,8 +141,8 @@ fn advance(
     };
     while asker.is_none() && !is_ready(&host) {
         match guest.run(None, WHEN)? {
-            Event::Asked(id, HostCall::Cores) if stops_at_cores => asker = Some(id),
-            Event::Asked(id, HostCall::ForkClient) if client.is_none() => {
+            Event::Asked(id, HeaderCall::Cores) if stops_at_cores => asker = Some(id),
+            Event::Asked(id, HeaderCall::ForkClient) if client.is_none() => {
                 let mut copy = guest.process.borrow().clone();
                 copy.keep_only(id);
                 copy.answer(id, 1);

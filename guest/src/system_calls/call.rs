@@ -5,8 +5,8 @@ use std::ops::Range;
 use syscalls::{Errno, riscv64::Sysno};
 
 use crate::process::Process;
-use crate::process::address_space::{READ, WRITE};
 use crate::process::frames::Frame;
+use crate::process::mappings::{READ, WRITE};
 use crate::process::memory::{Fault, spread_over};
 use crate::process::threads::{Thread, ThreadId, Wait};
 

@@ -7,11 +7,11 @@ use rand::RngExt;
 use syscalls::Errno;
 
 use super::call::{Answer, Call, Effect, Interruption, length_of};
-use crate::process::address_space::{READ, WRITE};
 use crate::process::console::Stream;
 use crate::process::descriptors::{DESCRIPTORS_MAX, O_APPEND, O_NONBLOCK, OpenFile, Target};
 use crate::process::files::Kind;
 use crate::process::frames::frame_address;
+use crate::process::mappings::{READ, WRITE};
 use crate::spec::limits::describe_excess;
 
 /// A longer transfer is cut short, as Linux cuts one of 2 GiB.

@@ -7,9 +7,9 @@ use syscalls::Errno;
 
 use super::call::{Answer, Call};
 use crate::executable::SEGMENTS_END_MAX;
-use crate::process::address_space::{ADDRESSES_END, Area, READ, WRITE, pages_of};
 use crate::process::descriptors::Target;
 use crate::process::files::Kind;
+use crate::process::mappings::{ADDRESSES_END, Area, READ, WRITE, pages_of};
 
 const MAP_SHARED: u64 = 1;
 const MAP_FIXED: u64 = 0x10;

@@ -3,8 +3,8 @@
 use rand::RngExt;
 
 use super::call::{Answer, Call};
-use crate::process::address_space::STACK_BYTES;
 use crate::process::descriptors::DESCRIPTORS_MAX;
+use crate::process::mappings::STACK_BYTES;
 
 /// Linux's own limit for one call.
 const RANDOM_BYTES_MAX: u64 = (32 << 20) - 1;

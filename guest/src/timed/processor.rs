@@ -9,7 +9,7 @@ use super::Timed;
 use super::profiler::{FunctionCost, Picoseconds};
 use crate::guest_core::GuestCore;
 use crate::process::Process;
-use crate::running::processor::{OutOfOrder, Processor};
+use crate::thread::processor::{OutOfOrder, Processor};
 
 const WORD: usize = WORD_BYTES as usize;
 

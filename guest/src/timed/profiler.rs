@@ -8,9 +8,9 @@ use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_workloads::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
 
 use crate::executable::Executable;
-use crate::host_calls::Names;
+use crate::header_calls::Names;
 use crate::process::Process;
-use crate::process::address_space::Area;
+use crate::process::mappings::Area;
 
 const LISTED_MAX: usize = 30;
 

@@ -6,7 +6,7 @@ use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_riscv::Issue;
 
 use crate::process::threads::ThreadId;
-use crate::running::processor::Processor;
+use crate::thread::processor::Processor;
 
 /// Of the pages that are read from another memory and not changed, so many are kept.
 const BORROWED_PAGES_MAX: usize = 16_384;

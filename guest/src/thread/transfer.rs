@@ -7,8 +7,8 @@ use gutenberg_protocol::PAGE_BYTES;
 
 use super::processor::Processor;
 use crate::process::Process;
-use crate::process::address_space::{READ, WRITE};
 use crate::process::frames::frame_address;
+use crate::process::mappings::{READ, WRITE};
 use crate::process::memory::spread_over;
 use crate::system_calls::Effect;
 

@@ -1,10 +1,10 @@
 //! Runs one thread on one processor, and does for it all that its instructions cannot do at once.
 
 mod access;
+mod ecall;
 mod handlers;
 pub(crate) mod pipelined;
 pub(crate) mod processor;
-mod system_call;
 pub(crate) mod transfer;
 
 use std::cell::RefCell;
@@ -13,9 +13,9 @@ use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_riscv::{Bus, Code, Counter, Hart, Issue, Trap};
 
 use self::processor::Processor;
-use crate::host_calls::HostCall;
+use crate::header_calls::HeaderCall;
 use crate::process::Process;
-use crate::process::address_space::{PageTable, READ, WRITE};
+use crate::process::mappings::{PageTable, READ, WRITE};
 use crate::process::signals::{SIGILL, SIGTRAP};
 use crate::process::threads::{Readiness, ThreadId};
 
@@ -30,7 +30,7 @@ pub(crate) enum Stop {
     /// It waits, as its [`Readiness`] tells.
     Waits,
     /// It has made a host call.
-    HostCall(HostCall),
+    HeaderCall(HeaderCall),
     /// It has exited.
     Exited,
     /// The whole program has ended, as [`Process::ending`] tells.

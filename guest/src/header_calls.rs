@@ -23,7 +23,7 @@ const ANCHORS_MAX: usize = 1 << 27;
 /// A thread that makes one waits for the [answer](Process::answer). They are in the order of their
 /// numbers in the header.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum HostCall {
+pub(crate) enum HeaderCall {
     Keys,
     Cores,
     ExpectThreads(u64),
@@ -52,7 +52,7 @@ pub(crate) enum HostCall {
     Unknown,
 }
 
-impl HostCall {
+impl HeaderCall {
     /// `None` for a call of Linux.
     pub fn of(number: u64, [a, b, c, d, ..]: [u64; 6]) -> Option<Self> {
         NUMBERS.contains(&number).then(|| match number - NUMBERS.start {
@@ -142,29 +142,31 @@ impl Host {
         &mut self,
         process: &mut Process,
         id: ThreadId,
-        call: HostCall,
+        call: HeaderCall,
         text: Option<Vec<u8>>,
         core: Option<usize>,
     ) {
         let mut answer = 0;
         match call {
-            HostCall::Keys => answer = self.keys,
-            HostCall::Cores => answer = self.cores,
-            HostCall::ExpectThreads(threads) => self.expected_threads = Some(threads),
-            HostCall::Receive { buffer, capacity } => {
+            HeaderCall::Keys => answer = self.keys,
+            HeaderCall::Cores => answer = self.cores,
+            HeaderCall::ExpectThreads(threads) => self.expected_threads = Some(threads),
+            HeaderCall::Receive { buffer, capacity } => {
                 return self.receivers.push(Receiver { id, buffer, capacity, core });
             }
-            HostCall::Anchor { key, address } => match process.locate(address) {
+            HeaderCall::Anchor { key, address } => match process.locate(address) {
                 Some(physical) if self.anchors.len() < ANCHORS_MAX => {
                     self.anchors.insert(key, physical);
                 }
                 _ => process
                     .warn_once("gutenberg_anchor was given an address that cannot be read".into()),
             },
-            HostCall::Name { start, end, .. } => {
+            HeaderCall::Name { start, end, .. } => {
                 self.names.add(start, end, text.as_deref().unwrap_or(b"?"))
             }
-            HostCall::ForkClient | HostCall::Send { .. } | HostCall::Unknown => answer = NOTHING,
+            HeaderCall::ForkClient | HeaderCall::Send { .. } | HeaderCall::Unknown => {
+                answer = NOTHING
+            }
         }
         process.answer(id, answer);
     }

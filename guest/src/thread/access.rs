@@ -5,7 +5,7 @@ use gutenberg_riscv::{Atomic, Issue, Trap};
 
 use super::Running;
 use super::processor::Processor;
-use crate::process::address_space::{READ, WRITE};
+use crate::process::mappings::{READ, WRITE};
 use crate::process::memory::Fault;
 use crate::process::signals::{SIGBUS, SIGSEGV};
 

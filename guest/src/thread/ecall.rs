@@ -5,7 +5,7 @@ use syscalls::Errno;
 use super::processor::Processor;
 use super::transfer::{apply, read_pieces};
 use super::{Running, Stop};
-use crate::host_calls::HostCall;
+use crate::header_calls::HeaderCall;
 use crate::process::ending::Ending;
 use crate::process::threads::{A0, A7, Readiness, Thread, negated};
 use crate::system_calls::{Call, Effect, Interruption, Sequel};
@@ -23,7 +23,7 @@ impl<P: Processor> Running<'_, P> {
             *reservation = None;
             (hart.register(A7), std::array::from_fn(|position| hart.register(A0 + position)))
         };
-        if let Some(call) = HostCall::of(number, arguments) {
+        if let Some(call) = HeaderCall::of(number, arguments) {
             return self.host_call(call);
         }
         self.processor.release().await;
@@ -59,13 +59,13 @@ impl<P: Processor> Running<'_, P> {
         self.go_on(sequel).or(is_waiting.then_some(Stop::Waits))
     }
 
-    fn host_call(&mut self, call: HostCall) -> Option<Stop> {
-        if !self.process.borrow().takes_host_calls {
+    fn host_call(&mut self, call: HeaderCall) -> Option<Stop> {
+        if !self.process.borrow().takes_header_calls {
             self.complete(negated(Errno::ENOSYS));
             return None;
         }
         self.process.borrow_mut().threads.get(self.id).readiness = Readiness::Hosted;
-        Some(Stop::HostCall(call))
+        Some(Stop::HeaderCall(call))
     }
 
     fn attempt(

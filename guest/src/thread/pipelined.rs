@@ -8,7 +8,7 @@ use gutenberg_riscv::{Pipeline, Trap};
 use super::processor::OutOfOrder;
 use super::{Running, Stop};
 use crate::process::Process;
-use crate::process::address_space::READ;
+use crate::process::mappings::READ;
 use crate::process::threads::ThreadId;
 
 /// The most lines that one miss brings with it. The processor limits how many are in flight.
