@@ -139,7 +139,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
     let save = args.save.as_deref().map(OutputFile::create_new).transpose();
     let save = save.map_err(|error| Exit::BadInput(format!("--save: {error}")))?;
 
-    let log = tracing_subscriber::fmt().with_writer(|| Log).with_target(false);
+    let log = tracing_subscriber::fmt().with_writer(|| Log).with_target(false).with_ansi(false);
     log.log_internal_errors(false).init();
     tracing::info!("serving at http://{} until Ctrl-C", live.address());
     let endings = live.run_beside(setup, &rivals);

@@ -22,7 +22,7 @@ pub trait Planner {
     }
 
     /// Before the first request, once for each service: where its pages start. It is not asked if
-    /// a hook has changed the policy's origins. Illegal places are refused.
+    /// a hook has changed the policy's origins. An illegal place fails the run.
     fn first_placement(&mut self, _data: &LoadedData) -> FirstPlacement {
         FirstPlacement::default()
     }

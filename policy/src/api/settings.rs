@@ -132,7 +132,8 @@ pub struct PolicySettings {
     pub replica_space: Size,
     /// The part of the last-level cache for the CPU's pages. A service that starts there may have more.
     pub cpu_cache_fill: Share,
-    /// Where shared pages are before the first request, under the three Gutenberg systems.
+    /// Where shared pages are before the first request, under the three Gutenberg systems. It has
+    /// no effect without `first-placement`.
     pub start: StartSite,
     /// Under `gutenberg-paper`, no move may raise the receiving cores' utilisation above this.
     pub load_limit: Share,

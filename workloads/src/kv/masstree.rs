@@ -44,7 +44,8 @@ pub struct MasstreeSpec {
     pub write_share: Share,
     /// The exponent of key popularity, from 0 (uniform) to 3. Popular keys are spread over the tree.
     pub zipf: Number,
-    /// The share of a request's other keys that are among the 128 around its first: a page of leaves.
+    /// The share of a request's other keys that are among the 128 around its first. At the light
+    /// weight they share a page of leaves; at the real one, leaves and values lie shuffled.
     pub affinity: Share,
 }
 

@@ -21,7 +21,7 @@ use crate::common::checks::{
     OPS_PER_REQUEST_MAX, check_change, footprint_within, in_file, refuse, within,
 };
 use crate::common::random::{Random, stream};
-use crate::kv::requests::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
+use crate::kv::requests::{KeyOperation, KeyRequest, KeyRequests};
 use draws::{Action, Chooser, Mix};
 use settings::{RECORDS_MAX, Settings};
 use table::{Batch, Operation, Table};
@@ -205,19 +205,15 @@ impl KeyRequests for YcsbRequests {
         let mut operations = Vec::new();
         for _ in 0..self.ops_per_request {
             let (drawn, key) = self.client.draw(&self.settings);
-            let verbs: &[KeyVerb] = match drawn.action {
-                Action::Read => &[KeyVerb::Read],
-                Action::Update => &[KeyVerb::Write],
-                Action::Insert => &[KeyVerb::Insert],
-                Action::Scan => &[KeyVerb::Scan],
-                Action::ReadModifyWrite => &[KeyVerb::Read, KeyVerb::Write],
-                Action::Delete => &[KeyVerb::Delete],
-            };
             let size = match drawn.action {
                 Action::Scan => drawn.scan_length,
                 _ => table::field_bytes(&self.settings, drawn.key).sum::<u64>() as u32,
             };
-            operations.extend(verbs.iter().map(|&verb| KeyOperation { key, verb, size }));
+            operations.extend(drawn.action.verbs().iter().map(|&verb| KeyOperation {
+                key,
+                verb,
+                size,
+            }));
         }
         Ok(Some(KeyRequest { operations, ..KeyRequest::default() }))
     }

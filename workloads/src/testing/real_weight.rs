@@ -1,4 +1,5 @@
 //! The real weight beside TailBench's x86-64 binaries, as Valgrind's cache simulation counted them.
+//! The real Masstree's footprint includes its generator's table of keys.
 //! Run with `--nocapture` to see the figures.
 
 use std::task::{Context, Poll, Waker};

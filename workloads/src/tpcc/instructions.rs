@@ -1,4 +1,6 @@
 //! The instructions of each step of a transaction, beyond those of the trees.
+//!
+//! The light counts are estimates from the code, and none is fitted to a measured time.
 
 use crate::common::weight::Weight;
 

@@ -1,4 +1,6 @@
 //! TPC-C's five transactions, and the loop that runs one until it commits.
+//!
+//! The real Silo runs OrderStatus and StockLevel on snapshots. We have none, and validate OrderStatus.
 
 use std::rc::Rc;
 
