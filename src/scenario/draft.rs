@@ -232,12 +232,12 @@ impl Draft {
                 format!("expected {SCENARIO_VERSION}, found {}", found.trim()),
             ));
         }
-        normalise(&mut tree, "");
-        tree["hardware"] = with_profile(&tree["hardware"])?;
-        let mut scenario: Scenario = read(&tree)?;
         if let Some(steps) = self.blank_keys.iter().find(|steps| is_null_at(&self.tree, steps)) {
             return Err(Problem::new(steps.join("."), EXPECTED_A_VALUE));
         }
+        normalise(&mut tree, "");
+        tree["hardware"] = with_profile(&tree["hardware"])?;
+        let mut scenario: Scenario = read(&tree)?;
         if self.folder.to_str().is_none() {
             return Err(Problem::new("", "expected a folder whose name is valid UTF-8"));
         }
@@ -273,7 +273,7 @@ pub(crate) fn is_bare_name(path: &Path) -> bool {
     path.extension().is_none() && path.components().count() == 1
 }
 
-/// Lowers the case of names, and takes a lone part for a list of one.
+/// Lowers the case of names, leaves out the keys that are `null`, and takes a lone part for a list of one.
 fn normalise(node: &mut Value, key: &str) {
     match node {
         Value::String(name) if NAME_KEYS.contains(&key) => {
@@ -285,9 +285,11 @@ fn normalise(node: &mut Value, key: &str) {
         // The names in a program's environment are not ours.
         Value::Mapping(_) if key == "env" => return,
         Value::Sequence(list) => list.iter_mut().for_each(|entry| normalise(entry, key)),
-        Value::Mapping(map) => map
-            .iter_mut()
-            .for_each(|(key, value)| normalise(value, key.as_str().unwrap_or_default())),
+        Value::Mapping(map) => {
+            map.retain(|_, value| !value.is_null());
+            map.iter_mut()
+                .for_each(|(key, value)| normalise(value, key.as_str().unwrap_or_default()));
+        }
         _ => {}
     }
     if let Some(part) = node.get_mut("without").filter(|without| without.is_string()) {

@@ -209,3 +209,20 @@ fn a_key_left_blank_is_refused_wherever_it_stands_unless_something_fills_it() {
         assert!(error.contains(expected), "{error}");
     }
 }
+
+#[test]
+fn null_gives_any_key_its_default() {
+    let usual = scenario(SERVICE, &[]);
+    for key in [
+        "system",
+        "seed",
+        "hardware.stacks",
+        "hardware.cpu_core.window",
+        "policy.pimcloud.window",
+        "run.requests",
+        "services.0.slo.latency",
+        "services.0.workload.keys",
+    ] {
+        assert_eq!(scenario(SERVICE, &[&format!("{key}=null")]), usual, "{key}");
+    }
+}

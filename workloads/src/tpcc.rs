@@ -59,7 +59,6 @@ impl SiloSpec {
     /// Reads settings, and fills in the sizes that go with their weight.
     pub fn read<'de, D: Deserializer<'de>>(given: D) -> Result<Self, D::Error> {
         let mut given = Mapping::deserialize(given)?;
-        given.retain(|_, value| !value.is_null());
         if given.get("weight").is_some_and(|weight| weight == "light") {
             given.entry("warehouses".into()).or_insert(16.into());
             given.entry("scale".into()).or_insert(0.1.into());
