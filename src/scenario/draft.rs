@@ -104,7 +104,8 @@ impl Draft {
             .map_err(|error| ScenarioError(format!("{origin}: cannot find its folder: {error}")))?;
         migrate(&mut tree);
         // A whole section may be empty.
-        blank_keys.retain(|steps| steps.len() > 1);
+        let sections = ["hardware", "policy", "run", "services", "phases"];
+        blank_keys.retain(|steps| !matches!(&steps[..], [key] if sections.contains(&key.as_str())));
         Ok(Self {
             origin: origin.into(),
             text: Arc::default(),

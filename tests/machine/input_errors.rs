@@ -36,7 +36,7 @@ fn each_mistake_is_placed_and_explained() {
             "policy: {without: [deltas]}",
             "s.yaml:4: policy.without.0: unknown name \"deltas\"; did you mean \"delta\"?",
         ),
-        ("system:", "s.yaml:4: system: expected a name, found nothing"),
+        ("system:", "s.yaml:4: system: expected a value"),
         ("    qps:", "s.yaml:4: services.0.qps: expected a value"),
         ("run: {warmup: , requests: 5}", "s.yaml:4: run.warmup: expected a value"),
         ("seed:\u{a0}1\nsystem: static", "s.yaml:4: expected a plain space after the colon"),
