@@ -19,6 +19,8 @@ struct Module {
     /// What its `use` items call things, and their paths. A glob is called `*`.
     imported: Vec<(String, Names)>,
     defined: BTreeSet<String>,
+    /// The modules within the file, whose items count as its own.
+    inline: BTreeSet<String>,
 }
 
 struct Crate(BTreeMap<Names, Module>);
@@ -67,7 +69,10 @@ impl Module {
                 tokens = &rest[rest.iter().position(ends).map_or(rest.len(), |end| end + 1)..];
             } else if is(Some(first), "mod") {
                 match group(rest.get(1), Delimiter::Brace) {
-                    Some(inline) => self.read(&tokens_of(inline), depth + 1, children),
+                    Some(inline) => {
+                        self.inline.insert(rest[0].to_string());
+                        self.read(&tokens_of(inline), depth + 1, children);
+                    }
                     None => children.push(rest[0].to_string()),
                 }
                 tokens = &rest[2..];
@@ -79,7 +84,7 @@ impl Module {
                     path.drain(
                         ..path.iter().take(depth).take_while(|name| *name == "super").count(),
                     );
-                    self.imported.extend((is_use && depth == 0).then(|| (name, path.clone())));
+                    self.imported.extend(is_use.then(|| (name, path.clone())));
                     self.paths.extend((is_use || path.len() > 1).then_some(path));
                 }
             } else {
@@ -132,6 +137,7 @@ impl Crate {
             "crate" => self.resolve(&[], rest),
             "super" => self.resolve(&at[..at.len() - 1], rest),
             "self" => self.resolve(at, rest),
+            _ if module.inline.contains(name) => self.resolve(at, rest),
             _ if self.0.contains_key(&child) => self.resolve(&child, rest),
             _ => {
                 let targets = |wanted| {
