@@ -59,11 +59,13 @@ impl Layout {
     }
 
     /// Whether `site` has a copy.
+    #[inline]
     pub fn is_held_at(&self, site: Site) -> bool {
         self.reads_from(site) == site
     }
 
     /// The copy that serves a core at `site`.
+    #[inline]
     pub fn reads_from(&self, site: Site) -> Site {
         match site {
             Site::Stack(stack) if self.replicas.contains(stack) => site,

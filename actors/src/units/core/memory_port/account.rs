@@ -3,7 +3,7 @@
 use gutenberg_policy::{Completion, Sample, SampleKind};
 use gutenberg_protocol::{
     Access, CoreId, LINE_SLOTS, LineMask, Lookup, Operation, PAGE_LINES, PageId, PageState, Site,
-    Verdict, bits, line_mask, regions_of, slot_of,
+    Verdict, line_mask, regions_of, runs_of, slot_of,
 };
 
 use super::timing::Timing;
@@ -151,7 +151,7 @@ impl Account {
             is_anchor: page == self.completion.anchor,
             lines: lines.count_ones() as u8,
             written_slots,
-            regions: bits(lines).fold(0, |all, line| all | regions_of(line..line + 1)),
+            regions: runs_of(lines).fold(0, |all, run| all | regions_of(run)),
             latency_ns,
         }
     }
