@@ -6,6 +6,7 @@ mod camps;
 mod convergence;
 pub(crate) mod counters;
 mod latency;
+mod migration;
 mod page_profile;
 pub(crate) mod reading;
 mod request;
@@ -33,6 +34,8 @@ pub const REPORT_VERSION: u32 = 1;
 
 /// The result of one run.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(remote = "Self")]
+#[non_exhaustive]
 pub struct Report {
     /// The format's version, which is 1.
     pub version: u32,
@@ -282,6 +285,7 @@ pub struct ActionCounts {
 
 /// Pages by state. A page that was empty at the start counts from its first use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct PageCounts {
     /// With one copy, on its home stack.
     pub home: u64,

@@ -52,7 +52,8 @@ const WITH_A_PROGRAM: &[&str] =
 
 /// The mailboxes' depths and the idle slices are left out, because they only repeat what was set.
 fn outcome(overrides: &[&str]) -> Report {
-    let mut report = Report { host: Default::default(), ..run(BUSY, overrides) };
+    let mut report = run(BUSY, overrides);
+    report.host = Default::default();
     report.mailboxes.iter_mut().for_each(|mailbox| mailbox.depth = 0);
     report.caches.slice_busy_us.retain(|&busy_us| busy_us > 0.0);
     report

@@ -29,7 +29,7 @@ fn assert_chosen_and_pays(
     let with = built_in(name, &[&[SETTLED], overrides].concat());
     let without =
         built_in(name, &[&[SETTLED, &format!("policy.without={part}")], overrides].concat());
-    let PageCounts { home, read_replica, delta_replica, cpu } = with.pages;
+    let PageCounts { home, read_replica, delta_replica, cpu, .. } = with.pages;
     assert!(
         2 * pages_of(&with.pages) > home + read_replica + delta_replica + cpu,
         "{:?}",
@@ -65,7 +65,7 @@ fn write_hot_pages_go_to_the_cpu() {
 /// The table has 256 pages, which begin empty, and one more holds the anchor.
 #[test]
 fn write_hot_pages_that_the_helpers_cannot_take_get_no_replicas() {
-    let PageCounts { home, read_replica, delta_replica, cpu } =
+    let PageCounts { home, read_replica, delta_replica, cpu, .. } =
         built_in("write-hot", &[SETTLED, PAPER[0], PAPER[1]]).pages;
     assert_eq!((home + cpu, read_replica, delta_replica), (257, 0, 0));
     assert!(cpu > 0 && home > 0, "{cpu} on the CPU, {home} at home");

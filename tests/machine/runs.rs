@@ -6,8 +6,9 @@ use gutenberg::{Report, Scenario};
 
 use crate::support::{SMALL, assert_near, run, run_with_records, scenario};
 
-fn without_host(report: Report) -> Report {
-    Report { host: Default::default(), ..report }
+fn without_host(mut report: Report) -> Report {
+    report.host = Default::default();
+    report
 }
 
 #[test]

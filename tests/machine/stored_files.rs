@@ -189,3 +189,12 @@ fn a_results_folder_of_format_1_opens_whole_and_takes_its_experiment_again() {
         assert_eq!(stored["system"], written["system"]);
     }
 }
+
+#[test]
+fn a_stored_result_that_had_not_settled_still_says_why() {
+    let mut stored: Value =
+        serde_json::from_str(include_str!("../fixtures/result-v1.json")).unwrap();
+    (stored["settled"], stored["saturated"]) = (false.into(), false.into());
+    let summary = gutenberg::Summary(&serde_json::from_value(stored).unwrap()).to_string();
+    assert!(summary.contains("NOT SETTLED: the planner was still placing pages."), "{summary}");
+}
