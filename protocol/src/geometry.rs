@@ -177,6 +177,12 @@ pub fn regions_of(lines: Range<usize>) -> RegionMask {
     line_mask(lines.start / REGION_LINES..lines.end.div_ceil(REGION_LINES)) as RegionMask
 }
 
+/// The regions that any lines touch.
+#[inline]
+pub fn regions_in(lines: LineMask) -> RegionMask {
+    bits(lines).fold(0, |regions, line| regions | 1 << (line / REGION_LINES))
+}
+
 /// Every line of the given regions.
 pub fn lines_of(regions: RegionMask) -> LineMask {
     let first_region = line_mask(0..REGION_LINES);

@@ -57,7 +57,10 @@ impl Memory for Core {
         if let Some(mut ideal) = self.fast_forward() {
             return ideal.read(&[address], words);
         }
-        Operations(&mut self.memory).read(address, words).await;
+        if Operations(&mut self.memory).begin_read(address, words) {
+            self.memory.await_answers(words).await;
+        }
+        Operations(&mut self.memory).end_read(address, words);
     }
 
     async fn gather(&mut self, addresses: &[Address], words: &mut [u64]) {

@@ -118,7 +118,7 @@ impl MemoryPort {
     }
 
     /// Shows what the machine returned, and only then lays the core's own writes over it.
-    #[inline]
+    #[inline(always)]
     pub fn finish_read(&self, address: u64, words: &mut [u64]) {
         let Accessor { core, service, .. } = self.accessor();
         self.handles.observers.words_read(core, service, address, words);

@@ -15,12 +15,17 @@ impl Operations<'_> {
         self.0.state.client.gathered_lines() > self.0.state.store_limits.lines
     }
 
-    pub async fn read(mut self, address: u64, words: &mut [u64]) {
+    /// Returns whether the read must await answers. It is in two halves, since one more level of
+    /// futures would show in the time of a run.
+    #[inline(always)]
+    pub fn begin_read(mut self, address: u64, words: &mut [u64]) -> bool {
         self.0.handles.observers.operation_began(self.0.state.id);
         self.start_read(address, words, 0..words.len());
-        if !self.0.state.client.is_idle() {
-            self.0.await_answers(words).await;
-        }
+        !self.0.state.client.is_idle()
+    }
+
+    #[inline(always)]
+    pub fn end_read(self, address: u64, words: &mut [u64]) {
         self.0.finish_read(address, words);
         self.0.handles.observers.operation_ended(self.0.state.id);
     }
@@ -39,6 +44,7 @@ impl Operations<'_> {
         self.0.handles.observers.operation_ended(self.0.state.id);
     }
 
+    #[inline(always)]
     fn start_read(&mut self, address: u64, result: &mut [u64], part: Range<usize>) {
         let lookup = self.0.start_read(address, result, part);
         self.0.state.timing.look_up(address, lookup);

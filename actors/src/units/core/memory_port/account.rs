@@ -3,7 +3,7 @@
 use gutenberg_policy::{Completion, Sample, SampleKind};
 use gutenberg_protocol::{
     Access, CoreId, LINE_SLOTS, LineMask, Lookup, Operation, PAGE_LINES, PageId, PageState, Site,
-    Verdict, line_mask, regions_of, runs_of, slot_of,
+    Verdict, line_mask, regions_in, slot_of,
 };
 
 use super::timing::Timing;
@@ -134,6 +134,7 @@ impl Account {
         }
     }
 
+    #[inline]
     pub fn sample(
         &self,
         kind: SampleKind,
@@ -151,7 +152,7 @@ impl Account {
             is_anchor: page == self.completion.anchor,
             lines: lines.count_ones() as u8,
             written_slots,
-            regions: runs_of(lines).fold(0, |all, run| all | regions_of(run)),
+            regions: regions_in(lines),
             latency_ns,
         }
     }
