@@ -16,8 +16,8 @@ use gutenberg::protocol::ServiceId;
 use gutenberg::workloads::{Console, Execution, Image, ProgramSpec, Stream};
 use gutenberg::{Draft, Report, Scenario, Summary};
 use gutenberg_actors::dram::{Device, Replay};
-use gutenberg_input::Lines;
 use gutenberg_guest::Executable;
+use gutenberg_input::Lines;
 use tempfile::TempDir;
 
 /// Reading more requests than this finds nothing new, and a row may repeat itself very often.

@@ -11,6 +11,7 @@ use crate::report::Audit;
 
 /// Why a run gave no report.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
+#[non_exhaustive]
 pub enum Failure {
     /// The user's settings or files are at fault.
     #[error("{0}")]

@@ -4,6 +4,7 @@ use std::fmt;
 
 /// What kind of wrong the auditor saw.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum ViolationKind {
     /// A read returned a value that was overwritten, or never written.
     StaleRead,
@@ -15,6 +16,7 @@ pub enum ViolationKind {
 
 /// A wrong value.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Violation {
     /// What kind.
     pub kind: ViolationKind,

@@ -10,6 +10,7 @@ macro_rules! causes {
         /// Names a member of a [`Breakdown`].
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[expect(missing_docs, reason = "the members of Breakdown say what each means")]
+        #[non_exhaustive]
         pub enum TimeCause {
             $($cause,)*
         }

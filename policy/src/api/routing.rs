@@ -24,6 +24,7 @@ pub trait Router {
 
 /// One request, and a snapshot of the machine.
 #[derive(Clone, Copy)]
+#[non_exhaustive]
 pub struct Routing<'a> {
     /// The virtual time.
     pub now_ps: u64,
