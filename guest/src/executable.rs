@@ -10,7 +10,6 @@ use elf::file::Class;
 use elf::segment::ProgramHeader;
 use elf::{ElfBytes, ParseError, abi};
 use gutenberg_protocol::PAGE_BYTES;
-use gutenberg_riscv::{CODE_END_MAX, Code};
 
 use self::symbols::{Symbol, Symbols};
 
@@ -43,7 +42,6 @@ pub struct Executable {
     pub(crate) segments: Vec<Segment>,
     /// The address of the program headers, and their number.
     pub(crate) headers: (u64, u64),
-    pub(crate) code: Code,
     /// Where its instructions lie.
     pub code_addresses: Range<u64>,
     /// Its functions. A stripped file has none.
@@ -83,7 +81,7 @@ impl Executable {
         let segments: Vec<Segment> = loaded()
             .map(|header| segment_of(header, base, file.len()))
             .collect::<Result<_, _>>()?;
-        let (code_addresses, code) = code_of(&segments, &file)?;
+        let code_addresses = code_of(&segments)?;
         let entry = elf.ehdr.e_entry.wrapping_add(base);
         if !code_addresses.contains(&entry) || !entry.is_multiple_of(2) {
             return Err(damaged(format_args!("its entry point {entry:#x} is not in its code")));
@@ -96,12 +94,24 @@ impl Executable {
             entry,
             segments,
             headers: (headers_address, headers.len() as u64),
-            code,
             code_addresses,
             functions: symbols_of(&elf, abi::STT_FUNC, base).map_err(damaged)?,
             variables: symbols_of(&elf, abi::STT_OBJECT, base).map_err(damaged)?,
             file,
         })
+    }
+
+    /// The bytes of a page that holds code.
+    pub(crate) fn code_page(&self, page: u64) -> Option<Arc<[u8]>> {
+        let start = page * PAGE_BYTES;
+        let holds =
+            |it: &&Segment| it.addresses.start / PAGE_BYTES <= page && start < it.addresses.end;
+        let segment = self.segments.iter().filter(|it| it.is_executable).find(holds)?;
+        let byte_at = |address: u64| {
+            self.file[segment.contents.clone()]
+                .get(address.checked_sub(segment.addresses.start)? as usize)
+        };
+        Some((start..start + PAGE_BYTES).map(|address| *byte_at(address).unwrap_or(&0)).collect())
     }
 
     /// The bytes that it starts with in memory.
@@ -181,27 +191,14 @@ fn segment_of(header: &ProgramHeader, base: u64, file_bytes: usize) -> Result<Se
     })
 }
 
-/// One range that spans the executable segments. Its gaps hold zeros, which are no instruction.
-fn code_of(segments: &[Segment], file: &[u8]) -> Result<(Range<u64>, Code), String> {
+fn code_of(segments: &[Segment]) -> Result<Range<u64>, String> {
     let executable = || segments.iter().filter(|segment| segment.is_executable);
     let ends = executable().map(|it| it.addresses.start + it.contents.len() as u64);
-    let (Some(start), Some(end)) =
-        (executable().map(|it| it.addresses.start & !1).min(), ends.max())
-    else {
-        return Err(damaged("it has no executable segment"));
-    };
-    let misplaced = || {
-        format!("its code must lie below {CODE_END_MAX:#x} and span at most {CODE_BYTES_MAX} bytes")
-    };
-    if end - start > CODE_BYTES_MAX {
-        return Err(misplaced());
+    match (executable().map(|it| it.addresses.start & !1).min(), ends.max()) {
+        (Some(start), Some(end)) if end - start <= CODE_BYTES_MAX => Ok(start..end),
+        (Some(_), _) => Err(format!("its code must span at most {CODE_BYTES_MAX} bytes")),
+        _ => Err(damaged("it has no executable segment")),
     }
-    let mut bytes = vec![0; (end - start) as usize];
-    for Segment { addresses, contents, .. } in executable() {
-        bytes[(addresses.start - start) as usize..][..contents.len()]
-            .copy_from_slice(&file[contents.clone()]);
-    }
-    Ok((start..end, Code::new(start, Arc::from(bytes)).ok_or_else(misplaced)?))
 }
 
 fn symbols_of(elf: &ElfBytes<AnyEndian>, kind: u8, base: u64) -> Result<Symbols, ParseError> {

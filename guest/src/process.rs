@@ -73,7 +73,7 @@ impl Process {
         cores: u64,
     ) -> Self {
         Self {
-            code: executable.code.clone(),
+            code: Code::default(),
             executable: Arc::new(executable),
             console,
             processors: ProcessorCount::new(cores),

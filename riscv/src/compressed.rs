@@ -4,8 +4,8 @@ use crate::op::{FIRST_FLOAT, Kind, Op, RA, SINK, field, signed};
 
 const SP: u8 = 2;
 
-/// The instruction at `pc`, unless it is illegal.
-pub(crate) fn decode(half: u32, pc: u32) -> Option<Op> {
+/// The instruction, unless it is illegal.
+pub(crate) fn decode(half: u32) -> Option<Op> {
     use Kind::*;
     // Gathers an immediate from pieces: the lowest bit, the length, and the place that it goes to.
     let gather = |pieces: &[(u32, u32, u32)]| {
@@ -20,7 +20,6 @@ pub(crate) fn decode(half: u32, pc: u32) -> Option<Op> {
     };
     let load = |kind, rd, base, offset: u32| op(kind, rd, base, 0, offset as i32);
     let store = |kind, source, base, offset: u32| op(kind, 0, base, source, offset as i32);
-    let target = |offset: i32| pc.wrapping_add_signed(offset) as i32;
 
     // Each of the two register fields has a form of five bits, and a short one for x8 to x15.
     let (first, second) = (field(half, 7, 5) as u8, field(half, 2, 5) as u8);
@@ -65,11 +64,11 @@ pub(crate) fn decode(half: u32, pc: u32) -> Option<Op> {
         (1, 5) => {
             let low = gather(&[(3, 3, 1), (11, 1, 4), (2, 1, 5), (7, 1, 6), (6, 1, 7)]);
             let offset = low | gather(&[(9, 2, 8), (8, 1, 10), (12, 1, 11)]);
-            op(Jal, 0, 0, 0, target(signed(offset, 12)))
+            op(Jal, 0, 0, 0, signed(offset, 12))
         }
         (1, funct3 @ (6 | 7)) => {
             let offset = gather(&[(3, 2, 1), (10, 2, 3), (2, 1, 5), (5, 2, 6), (12, 1, 8)]);
-            op(if funct3 == 6 { Beq } else { Bne }, 0, short_first, 0, target(signed(offset, 9)))
+            op(if funct3 == 6 { Beq } else { Bne }, 0, short_first, 0, signed(offset, 9))
         }
 
         (2, 0) => op(Slli, first, first, 0, shift as i32),

@@ -2,8 +2,8 @@
 
 use crate::op::{FIRST_FLOAT, Kind, Op, SINK, destination, field, signed};
 
-/// The instruction at `pc`, which is below 2 GiB, unless it is illegal.
-pub(crate) fn decode(word: u32, pc: u32) -> Option<Op> {
+/// The instruction, unless it is illegal.
+pub(crate) fn decode(word: u32) -> Option<Op> {
     use Kind::*;
     let (funct3, funct7) = (field(word, 12, 3) as usize, word >> 25);
     let (rs1, rs2) = (field(word, 15, 5) as u8, field(word, 20, 5) as u8);
@@ -12,7 +12,6 @@ pub(crate) fn decode(word: u32, pc: u32) -> Option<Op> {
     let without_result = |kind, immediate| Op { rd: SINK, ..with_rs2(kind, immediate) };
     let (immediate, upper) = (word as i32 >> 20, (word & !0xfff) as i32);
     let store_offset = signed(funct7 << 5 | field(word, 7, 5), 12);
-    let target = |offset: i32| pc.wrapping_add_signed(offset) as i32;
     Some(match word & 0x7f {
         0x03 => op(*[Lb, Lh, Lw, Ld, Lbu, Lhu, Lwu].get(funct3)?, immediate),
         0x07 => Op {
@@ -41,27 +40,24 @@ pub(crate) fn decode(word: u32, pc: u32) -> Option<Op> {
         0x33 => with_rs2(of_registers(funct3, funct7)?, 0),
         0x3b => with_rs2(of_half_registers(funct3, funct7)?, 0),
         0x37 => Op { rs1: 0, ..op(Addi, upper) },
-        0x17 => match (pc as i32).checked_add(upper) {
-            Some(address) => Op { rs1: 0, ..op(Addi, address) },
-            None => Op { rs1: 0, ..op(UnsignedConstant, target(upper)) },
-        },
+        0x17 => Op { rs1: 0, ..op(Auipc, upper) },
         0x63 => {
             let high = field(word, 31, 1) << 12 | field(word, 7, 1) << 11;
             let offset = signed(high | field(word, 25, 6) << 5 | field(word, 8, 4) << 1, 13);
             let kinds =
                 [Some(Beq), Some(Bne), None, None, Some(Blt), Some(Bge), Some(Bltu), Some(Bgeu)];
-            without_result(kinds[funct3]?, target(offset))
+            without_result(kinds[funct3]?, offset)
         }
         0x6f => {
             let high = field(word, 31, 1) << 20 | field(word, 12, 8) << 12;
             let offset = signed(high | field(word, 20, 1) << 11 | field(word, 21, 10) << 1, 21);
-            Op { rs1: 0, ..op(Jal, target(offset)) }
+            Op { rs1: 0, ..op(Jal, offset) }
         }
         0x67 if funct3 == 0 => op(Jalr, immediate),
         0x0f if funct3 == 0 && orders_writes(word) => Op::of(Fence, 0),
         0x0f if funct3 == 0 && field(word, 25, 1) == 1 => Op::of(LoadFence, 0),
-        // Code never changes, so `fence.i` has nothing to do.
-        0x0f if funct3 <= 1 => Op::of(Addi, 0),
+        0x0f if funct3 == 0 => Op::of(Addi, 0),
+        0x0f if funct3 == 1 => Op::of(FenceI, 0),
         0x73 if word == 0x73 => Op::of(Ecall, 0),
         0x73 if word == 0x10_0073 => Op::of(Ebreak, 0),
         0x73 if funct3 % 4 != 0 => op(Csr, word as i32),

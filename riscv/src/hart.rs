@@ -90,7 +90,7 @@ impl Hart {
     fn run_under(&mut self, code: &mut Code, bus: &mut impl Bus, clock: &mut impl Clock) -> Trap {
         loop {
             match self.run_decoded(code, bus, clock) {
-                Trap::NoCode if code.decode_block(self.pc) => {}
+                Trap::NoCode if code.prepare_block(self.pc) => {}
                 trap => return trap,
             }
         }
@@ -99,7 +99,7 @@ impl Hart {
     #[inline(never)]
     fn run_decoded(&mut self, code: &Code, bus: &mut impl Bus, clock: &mut impl Clock) -> Trap {
         loop {
-            let block = code.ops.get(code.position_of(self.pc)..).unwrap_or_default();
+            let Some(block) = code.recent_block(self.pc) else { return Trap::NoCode };
             let mut rest = block.iter();
             // The instructions from `pc` on, up to one that jumps or traps.
             let (last, step) = loop {
@@ -112,15 +112,15 @@ impl Hart {
             let (pc, op, mut count) = (self.pc, &last.op, (block.len() - rest.len()) as u64);
             let mut trap = None;
             match step {
-                Step::Next | Step::Branch => self.pc = op.immediate as u64,
+                Step::Next | Step::Branch => self.pc = last.target(),
                 Step::Jump(target) => {
-                    clock.jumped(op, clock.issue(op), last.end.into(), target);
-                    (self.registers[usize::from(op.rd)], self.pc) = (last.end.into(), target);
+                    clock.jumped(op, clock.issue(op), last.end(), target);
+                    (self.registers[usize::from(op.rd)], self.pc) = (last.end(), target);
                 }
-                Step::Continue => (self.pc, count) = (last.address.into(), count - 1),
+                Step::Continue => (self.pc, count) = (last.end(), count - 1),
                 Step::Rare => trap = self.step_rare(last, clock),
             }
-            let has_code = clock.fetched(pc, u64::from(last.end) - 1);
+            let has_code = clock.fetched(pc, last.end() - 1);
             if !bus.retire(pc, count, clock.committed_ps()) || !has_code || trap.is_some() {
                 return trap.unwrap_or(Trap::Paused);
             }
@@ -161,7 +161,7 @@ impl Hart {
         macro_rules! branch {
             ($is_taken:expr) => {{
                 let is_taken = $is_taken;
-                clock.branched(op, issue, placed.address.into(), is_taken);
+                clock.branched(op, issue, placed.address(), is_taken);
                 return if is_taken { Step::Branch } else { Step::Next };
             }};
         }
@@ -207,7 +207,7 @@ impl Hart {
             Divuw => word((a() as u32).checked_div(b() as u32).unwrap_or(u32::MAX)),
             Remw => remainder((a() as i32).into(), (b() as i32).into()),
             Remuw => word((a() as u32).checked_rem(b() as u32).unwrap_or(a() as u32)),
-            UnsignedConstant => shift().into(),
+            Auipc => placed.target(),
             Lb => load!(1, Lb),
             Lh => load!(2, Lh),
             Lw => load!(4, Lw),
@@ -226,7 +226,7 @@ impl Hart {
             Bge => branch!(a() as i64 >= b() as i64),
             Bltu => branch!(a() < b()),
             Bgeu => branch!(a() >= b()),
-            Jal => return Step::Jump(immediate()),
+            Jal => return Step::Jump(placed.target()),
             Jalr => return Step::Jump(address() & !1),
             Continue => return Step::Continue,
             FloatMove | FloatMultiply | FloatFused | FloatDivide | Float => {
@@ -241,7 +241,7 @@ impl Hart {
                 bus.order_loads();
                 0
             }
-            Fence | Ecall | Ebreak | Atomic | Csr | Illegal => return Step::Rare,
+            Fence | FenceI | Ecall | Ebreak | Atomic | Csr | Illegal => return Step::Rare,
         };
         clock.computed(op, issue);
         self.registers[usize::from(op.rd)] = result;
@@ -267,12 +267,13 @@ impl Hart {
             Sw => store(4),
             Sd => store(8),
             Fence => (Trap::Fence, Ld, SINK),
+            FenceI => (Trap::InstructionFence, Ld, SINK),
             Ecall => (Trap::SystemCall, Ld, A0),
             Ebreak => (Trap::Breakpoint, Ld, SINK),
             Csr => {
                 let Some(trap) = self.access_csr(op) else {
                     clock.computed(op, issue);
-                    self.pc = placed.end.into();
+                    self.pc = placed.end();
                     return None;
                 };
                 (trap, Ld, op.rd)
@@ -284,7 +285,7 @@ impl Hart {
             _ => (Trap::Illegal(bits), Ld, SINK),
         };
         clock.held(op, issue);
-        (self.pc, self.trapped) = (placed.address.into(), (kind, register, placed.end.into()));
+        (self.pc, self.trapped) = (placed.address(), (kind, register, placed.end()));
         Some(trap)
     }
 }

@@ -21,7 +21,7 @@ mod trap;
 pub use atomic::Atomic;
 pub use bus::Bus;
 pub use clock::Issue;
-pub use code::{CODE_END_MAX, Code};
+pub use code::Code;
 pub use core_model::{CoreModel, WINDOW_MAX};
 pub use hart::{CONTEXT_WORDS, Hart};
 pub use pipeline::Pipeline;

@@ -15,7 +15,7 @@ pub(crate) struct Op {
     pub rd: u8,
     pub rs1: u8,
     pub rs2: u8,
-    /// For a branch or a direct jump, the target's address. For a floating-point, atomic, CSR or
+    /// For a branch or a direct jump, the distance to its target. For a floating-point, atomic, CSR or
     /// illegal instruction, all its bits.
     pub immediate: i32,
 }
@@ -25,9 +25,43 @@ pub(crate) struct Op {
 #[repr(align(16))]
 pub(crate) struct Placed {
     pub op: Op,
-    pub address: u32,
+    /// Its address, which is even, plus one if it is compressed.
+    place: u64,
+}
+
+impl Placed {
+    /// It takes the place of an instruction that was forgotten. No program has this address.
+    pub const NOWHERE: Self = Self { op: Op::of(Kind::Illegal, 0), place: 1 << 63 };
+
+    pub fn new(op: Op, address: u64, is_compressed: bool) -> Self {
+        Self { op, place: address | u64::from(is_compressed) }
+    }
+
+    pub fn ending_at(op: Op, end: u64) -> Self {
+        Self::new(op, end - 2, true)
+    }
+
+    #[inline(always)]
+    pub fn address(&self) -> u64 {
+        self.place & !1
+    }
+
+    #[inline(always)]
+    pub fn starts_at(&self, pc: u64) -> bool {
+        self.address() == pc
+    }
+
     /// The address after it.
-    pub end: u32,
+    #[inline(always)]
+    pub fn end(&self) -> u64 {
+        self.place + 4 - 3 * (self.place & 1)
+    }
+
+    /// Where a branch, a direct jump or an `auipc` points.
+    #[inline(always)]
+    pub fn target(&self) -> u64 {
+        self.address().wrapping_add(self.op.immediate as u64)
+    }
 }
 
 /// Most are named after their instruction. `ld`, `sd` and `sw` also serve floating-point registers.
@@ -39,15 +73,14 @@ pub(crate) enum Kind {
     Mul, Mulh, Mulhsu, Mulhu, Div, Divu, Rem, Remu, Mulw, Divw, Divuw, Remw, Remuw,
     Lb, Lh, Lw, Ld, Lbu, Lhu, Lwu, Flw, Sb, Sh, Sw, Sd,
     Beq, Bne, Blt, Bge, Bltu, Bgeu, Jal, Jalr,
-    /// An `auipc` whose result needs all 32 bits. Other constants are an `Addi` to `x0`.
-    UnsignedConstant,
-    /// No instruction: the code goes on at an address that was decoded earlier.
+    Auipc,
+    /// No instruction: the code goes on at its end, in another block.
     Continue,
     /// Floating-point instructions differ only in their time. The last stands for all others.
     FloatMove, FloatMultiply, FloatFused, FloatDivide, Float,
     /// A fence that orders earlier loads, but no earlier stores.
     LoadFence,
-    Fence, Ecall, Ebreak, Atomic, Csr, Illegal,
+    Fence, FenceI, Ecall, Ebreak, Atomic, Csr, Illegal,
 }
 
 impl Kind {
@@ -69,7 +102,7 @@ impl Kind {
 }
 
 impl Op {
-    pub fn of(kind: Kind, immediate: u32) -> Self {
+    pub const fn of(kind: Kind, immediate: u32) -> Self {
         Self { kind, rd: SINK, rs1: 0, rs2: 0, immediate: immediate as i32 }
     }
 

@@ -16,6 +16,8 @@ pub enum Trap {
     Atomic { atomic: Atomic, address: u64, bytes: usize, operand: u64 },
     /// A fence that orders earlier writes.
     Fence,
+    /// A `fence.i`. The caller drops the code that may have changed.
+    InstructionFence,
     /// An `ecall`. Complete it with the value for `a0`.
     SystemCall,
     /// Complete it with the counter's value.
@@ -24,7 +26,7 @@ pub enum Trap {
     Breakpoint,
     /// These bits are no instruction of RV64GC at user level.
     Illegal(u32),
-    /// The `pc` lies outside the code.
+    /// The [`Code`](crate::Code) lacks a page of the instruction at the `pc`.
     NoCode,
 }
 

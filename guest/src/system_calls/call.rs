@@ -66,6 +66,8 @@ pub(crate) struct Call<'a> {
     pub id: ThreadId,
     pub number: u64,
     pub now_ns: u64,
+    /// The core of the machine that the thread runs on, if any.
+    pub core: Option<usize>,
     /// What earlier attempts asked for, in order. This one takes them from the front.
     pub fetched: &'a [Vec<u8>],
     pub effects: Vec<Effect>,

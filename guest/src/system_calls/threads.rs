@@ -86,7 +86,8 @@ impl Call<'_> {
     }
 
     pub(super) fn getcpu(&mut self, processor_word: u64, node_word: u64) -> Answer {
-        let processor = (self.id.0 as u64 % self.process.processors.tell()) as u32;
+        let position = self.core.filter(|_| self.process.takes_header_calls).unwrap_or(self.id.0);
+        let processor = (position as u64 % self.process.processors.tell()) as u32;
         for (address, value) in [(processor_word, processor), (node_word, 0)] {
             if address != 0 {
                 self.write(address, &value.to_le_bytes())?;

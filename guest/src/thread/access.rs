@@ -6,8 +6,7 @@ use gutenberg_riscv::{Atomic, Issue, Trap};
 use super::Running;
 use super::processor::Processor;
 use crate::process::mappings::{READ, WRITE};
-use crate::process::memory::Fault;
-use crate::process::signals::{SIGBUS, SIGSEGV};
+use crate::process::signals::SIGBUS;
 
 /// The 4 or 8 bytes of an aligned word that an atomic instruction works on.
 #[derive(Clone, Copy)]
@@ -87,17 +86,6 @@ impl<P: Processor> Running<'_, P> {
             }
         };
         self.complete(result);
-    }
-
-    pub(super) async fn translate(&mut self, address: u64, access: u32) -> Option<u64> {
-        let translated = self.process.borrow_mut().translate(address, access);
-        let Err(fault) = translated else { return translated.ok() };
-        let what = self.process.borrow().describe_fault(fault, address, access);
-        match fault {
-            Fault::OutOfMemory => self.process.borrow_mut().crash(self.id, what, None),
-            Fault::Unmapped | Fault::Protected => self.fault(SIGSEGV, address, what).await,
-        }
-        None
     }
 
     async fn load_reserved(&mut self, address: u64, bytes: usize, is_writable: bool) -> u64 {

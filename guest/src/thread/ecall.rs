@@ -80,6 +80,7 @@ impl<P: Processor> Running<'_, P> {
             id: self.id,
             number,
             now_ns,
+            core: self.processor.core(),
             fetched,
             effects: Vec::new(),
             sequel: Sequel::GoOn,

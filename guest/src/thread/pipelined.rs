@@ -45,7 +45,7 @@ pub(crate) async fn run_thread_timed(
             break stop;
         }
     };
-    (stop, running.instructions_done())
+    (stop, running.finish())
 }
 
 fn is_in_one_word(address: u64, bytes: usize) -> bool {

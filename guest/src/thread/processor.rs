@@ -57,6 +57,16 @@ pub(crate) trait Processor {
     /// The time since the program started.
     fn now_ns(&self) -> u64;
 
+    /// The cycles of this processor since then.
+    fn cycles(&self) -> u64 {
+        self.now_ns()
+    }
+
+    /// Its position among the machine's cores, if it is one.
+    fn core(&self) -> Option<usize> {
+        None
+    }
+
     /// A system call has ended, and may have let other threads run.
     fn called(&mut self, _process: &Process) {}
 

@@ -199,6 +199,15 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
         self.shared.start_ns + self.memory.now_ps() / 1000
     }
 
+    fn cycles(&self) -> u64 {
+        let now_ps = u128::from(self.shared.start_ns) * 1000 + u128::from(self.memory.now_ps());
+        (now_ps / u128::from(self.memory.core_model().cycle_ps)) as u64
+    }
+
+    fn core(&self) -> Option<usize> {
+        Some(self.memory.core_index())
+    }
+
     fn called(&mut self, process: &Process) {
         self.wake_cores(process);
     }

@@ -62,10 +62,10 @@ impl Hart {
         let (mut hart, mut is_known) = (self.clone(), [true; 256]);
         let mut bus = Speculating { peek, stores: Vec::new(), is_known: true };
         let (_, missing, next_pc) = self.trapped;
-        let (mut position, mut history) = (code.position_of(next_pc), pipeline.predictor().history);
+        let (mut block, mut history) = (code.block(next_pc), pipeline.predictor().history);
         is_known[usize::from(missing)] = false;
         for _ in 1..pipeline.window() {
-            let Some(placed) = code.ops.get(position) else { return };
+            let Some((placed, rest)) = block.and_then(<[_]>::split_first) else { return };
             let op = &placed.op;
             let (kind, has_base) = (op.kind, is_known[usize::from(op.rs1)]);
             bus.is_known = has_base && is_known[usize::from(op.rs2)];
@@ -73,7 +73,7 @@ impl Hart {
                 _ if kind.stops_speculation() => return,
                 Kind::Jalr if !has_base => return,
                 _ if kind.is_branch() && !bus.is_known => {
-                    let is_taken = pipeline.predictor().predict(placed.address.into(), history);
+                    let is_taken = pipeline.predictor().predict(placed.address(), history);
                     if is_taken { Step::Branch } else { Step::Next }
                 }
                 // Floating point is slow to compute, and seldom gives an address.
@@ -84,12 +84,13 @@ impl Hart {
             if kind.is_branch() {
                 history = history << 1 | u64::from(matches!(step, Step::Branch));
             }
-            position = match step {
-                Step::Next | Step::Rare => position + 1,
-                Step::Branch | Step::Continue => code.position_of(op.immediate as u64),
+            block = match step {
+                Step::Next | Step::Rare => Some(rest),
+                Step::Branch => code.block(placed.target()),
+                Step::Continue => code.block(placed.end()),
                 Step::Jump(target) => {
-                    hart.registers[usize::from(op.rd)] = placed.end.into();
-                    code.position_of(target)
+                    hart.registers[usize::from(op.rd)] = placed.end();
+                    code.block(target)
                 }
             };
         }

@@ -1,4 +1,4 @@
-//! Which lines of code a core has. The bytes are not needed, since code never changes.
+//! Which lines of code a core has. It gives only their time, since `Code` has their bytes.
 
 use gutenberg_protocol::LINE_BYTES;
 const WAYS: usize = 8;
