@@ -25,10 +25,13 @@ ndp_core:                     # paper: a Silvermont
   float_add_cycles: 3
   float_multiply_cycles: 5
   float_divide_cycles: 34
+  vector_datapath_bits: 128   # SSE's registers
+  vector_units: 1             # LLVM: one addps and one load in a cycle. Its integer additions are faster, its products slower
 ndp_overlap: 4                # assumption
 ndp_cache: 32KiB              # PIMCloud
 ndp_cache_latency: 1.5ns      # assumption: 3 cycles, as in the host's first level
 cache_ways: 8                 # assumption
+vector_bits: 256              # assumption: as AVX2's, so that a helper takes one step for a register
 store_buffer: 42              # assumption: Haswell's entries as recalled, not checked; taken as lines, and for workers too
 store_delay: 1us              # assumption: long enough to gather the stores between two fences
 quiet_period: 1ms             # assumption: one policy window
@@ -64,6 +67,8 @@ cpu_core:                     # paper: a Haswell
   float_add_cycles: 3
   float_multiply_cycles: 5
   float_divide_cycles: 20
+  vector_datapath_bits: 256   # AVX2's registers
+  vector_units: 2             # LLVM: two fused multiply-adds and two loads in a cycle, though only one vaddps
 cpu_overlap: 10               # assumption
 cpu_fill_buffers: 10          # assumption: Haswell's as recalled, not checked against a source
 cpu_fill_line_time: 2.77ns    # KC: one core reads 23.1 GB/s from the last-level cache

@@ -6,7 +6,8 @@ stacks: 2                       # PIMCloud
 ndp_ipc: 1.5                    # assumption, as in hmc.yaml: half of the issue width
 ndp_core:                       # PIMCloud: like a Cortex-A57. The figures are LLVM's
   {width: 3, window: 128, mispredict_cycles: 14, multiply_cycles: 5, divide_cycles: 35,
-   float_add_cycles: 3, float_multiply_cycles: 5, float_divide_cycles: 17}
+   float_add_cycles: 3, float_multiply_cycles: 5, float_divide_cycles: 17,
+   vector_datapath_bits: 128, vector_units: 1}
 ndp_cache_latency: 2ns          # LLVM: 4 cycles
 link_latency: 4ns               # PIMCloud
 helpers: 4                      # PIMCloud

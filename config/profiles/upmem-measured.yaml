@@ -8,7 +8,8 @@ ndp_clock: 350MHz               # PrIM
 ndp_ipc: 0.0909                 # PrIM and uPIMulator: a thread issues once in 11 cycles
 ndp_core:                       # assumption: all instructions take one turn. Real multiplications and floats take many
   {width: 1, issue_cycles: 11, window: 1, mispredict_cycles: 0, multiply_cycles: 1, divide_cycles: 1,
-   float_add_cycles: 1, float_multiply_cycles: 1, float_divide_cycles: 1}
+   float_add_cycles: 1, float_multiply_cycles: 1, float_divide_cycles: 1,
+   vector_datapath_bits: 32}    # it has no vector unit, so a vector goes through its 32-bit registers
 ndp_overlap: 1                  # a thread waits for its transfer
 ndp_cache: 5632B                # an eleventh of the 64 KiB scratchpad, treated as a cache
 ndp_cache_latency: 2.86ns       # assumption: 1 cycle

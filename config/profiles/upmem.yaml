@@ -3,7 +3,8 @@ profile: upmem
 ndp_clock: 450MHz             # paper
 ndp_core:                     # assumption: in order, one instruction in every cycle, as for the built-in services
   {width: 1, window: 1, mispredict_cycles: 0, multiply_cycles: 1, divide_cycles: 1,
-   float_add_cycles: 1, float_multiply_cycles: 1, float_divide_cycles: 1}
+   float_add_cycles: 1, float_multiply_cycles: 1, float_divide_cycles: 1,
+   vector_datapath_bits: 32}  # it has no vector unit, so a vector goes through its 32-bit registers
 ndp_overlap: 1                # assumption: in order, with blocking transfers
 ndp_cache: 64KiB              # UPMEM's scratchpad, treated as a cache
 ndp_cache_latency: 2.22ns     # assumption: 1 cycle

@@ -28,7 +28,7 @@ mod whole_program;
 
 pub use executable::Executable;
 pub use guest_core::GuestCore;
-pub use gutenberg_riscv::{CoreModel, Issue, WINDOW_MAX};
+pub use gutenberg_riscv::{CoreModel, Issue, VECTOR_BITS_MAX, VECTOR_BITS_MIN, WINDOW_MAX};
 pub use header_calls::HEADER;
 pub use process::console::{Console, Stream};
 pub use service::LoadedPrograms;

@@ -9,6 +9,7 @@ pub(crate) mod pipelined;
 pub(crate) mod processor;
 pub(crate) mod transfer;
 mod traps;
+mod wide;
 
 use std::cell::RefCell;
 

@@ -19,3 +19,13 @@ pub trait Bus {
     /// all before that one are committed at this time. Returns whether the hart may go on.
     fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool;
 }
+
+/// The same memory, for the accesses of vectors and of cache blocks. Each lies within one line.
+pub trait Lines {
+    /// Fills `bytes`, and returns the time at which the core has them. With `None` the load becomes
+    /// a [`Trap`](crate::Trap), and `bytes` may have changed.
+    fn load_line(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64>;
+
+    /// Takes all the `bytes`, or takes none and returns false.
+    fn store_line(&mut self, address: u64, bytes: &[u8]) -> bool;
+}

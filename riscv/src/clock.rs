@@ -1,6 +1,7 @@
 //! What a hart tells whoever times its instructions.
 
 use crate::op::Op;
+use crate::vector::work::{Piece, Work};
 
 /// When an instruction can start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -41,6 +42,22 @@ pub(crate) trait Clock {
     fn after_stores(&self, issue: Issue, _address: u64) -> Issue {
         issue
     }
+
+    /// The same vector instruction, which also waits for `vl`, for its vector operands, and for
+    /// earlier stores to the pieces that it loads.
+    #[inline(always)]
+    fn after_vectors(&self, issue: Issue, _work: &Work, _pieces: &[Piece]) -> Issue {
+        issue
+    }
+
+    /// It has set `vl`.
+    #[inline(always)]
+    fn configured(&mut self, _op: &Op, _issue: Issue) {}
+
+    /// A vector instruction, with its scalar result's register, and the times at which its first and
+    /// its last piece were loaded.
+    #[inline(always)]
+    fn worked(&mut self, _register: u8, _: Issue, _: &Work, _: &[Piece], _loaded_ps: [u64; 2]) {}
 
     #[inline(always)]
     fn computed(&mut self, _op: &Op, _issue: Issue) {}

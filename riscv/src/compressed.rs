@@ -1,5 +1,6 @@
 //! Decodes the instructions of 16 bits.
 
+use crate::bits;
 use crate::op::{FIRST_FLOAT, Kind, Op, RA, SINK, field, signed};
 
 const SP: u8 = 2;
@@ -39,6 +40,17 @@ pub(crate) fn decode(half: u32) -> Option<Op> {
         (0, 1) => load(Ld, FIRST_FLOAT + short_second, short_first, double_offset),
         (0, 2) => load(Lw, short_second, short_first, word_offset),
         (0, 3) => load(Ld, short_second, short_first, double_offset),
+        (0, 4) => {
+            let offset = gather(&[(6, 1, 0), (5, 1, 1)]);
+            match (field(half, 10, 3), offset % 2) {
+                (0, _) => load(Lbu, short_second, short_first, offset),
+                (1, 0) => load(Lhu, short_second, short_first, offset),
+                (1, _) => load(Lh, short_second, short_first, offset - 1),
+                (2, _) => store(Sb, short_second, short_first, offset),
+                (3, 0) => store(Sh, short_second, short_first, offset),
+                _ => return None,
+            }
+        }
         (0, 5) => store(Sd, FIRST_FLOAT + short_second, short_first, double_offset),
         (0, 6) => store(Sw, short_second, short_first, word_offset),
         (0, 7) => store(Sd, short_second, short_first, double_offset),
@@ -51,12 +63,15 @@ pub(crate) fn decode(half: u32) -> Option<Op> {
             op(Addi, SP, SP, 0, signed(step, 10))
         }
         (1, 3) if small != 0 => op(Addi, first, 0, 0, small << 12),
+        // Zcmop's instructions do nothing.
+        (1, 3) if first % 2 == 1 && first < 16 => Op::of(Addi, 0),
+        (1, 4) if gather(&[(5, 2, 0), (10, 3, 2)]) == 31 => unary(short_first, second % 8)?,
         (1, 4) => match field(half, 10, 2) {
             0 => op(Srli, short_first, short_first, 0, shift as i32),
             1 => op(Srai, short_first, short_first, 0, shift as i32),
             2 => op(Andi, short_first, short_first, 0, small),
             _ => {
-                let kinds = [Sub, Xor, Or, And, Subw, Addw];
+                let kinds = [Sub, Xor, Or, And, Subw, Addw, Mul];
                 let kind = *kinds.get(gather(&[(5, 2, 0), (12, 1, 2)]) as usize)?;
                 op(kind, short_first, short_first, short_second, 0)
             }
@@ -88,4 +103,21 @@ pub(crate) fn decode(half: u32) -> Option<Op> {
         (2, 7) => store(Sd, second, SP, stack_store_offset),
         _ => return None,
     })
+}
+
+/// Zcb's instructions that change one register.
+fn unary(register: u8, variant: u8) -> Option<Op> {
+    let op = |kind, immediate| Op { kind, rd: register, rs1: register, rs2: 0, immediate };
+    let long =
+        |word: u32| bits::decode(word | u32::from(register) << 7 | u32::from(register) << 15);
+    let (sext_b, sext_h) = (0x6040_1013, 0x6050_1013);
+    match variant {
+        0 => Some(op(Kind::Andi, 0xff)),
+        1 => long(sext_b),
+        2 => Some(op(Kind::Andi, 0xffff)),
+        3 => long(sext_h),
+        4 => Some(op(Kind::ShiftAddUw, 0)),
+        5 => Some(op(Kind::Xori, -1)),
+        _ => None,
+    }
 }

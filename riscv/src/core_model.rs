@@ -27,6 +27,12 @@ pub struct CoreModel {
     pub float_multiply_cycles: u64,
     /// A floating-point division or square root.
     pub float_divide_cycles: u64,
+    /// The bits that one step of a vector instruction works on, a power of two.
+    pub vector_datapath_bits: u64,
+    /// The least time between two such steps that compute, and between two that load.
+    pub vector_step_ps: u64,
+    /// The same for those that store.
+    pub vector_store_ps: u64,
 }
 
 /// The largest window.

@@ -1,16 +1,22 @@
-//! The instructions of the F and D extensions, other than loads and stores.
+//! The instructions of F, D, Zfa and Zfhmin, other than loads and stores.
 //!
 //! Every result and flag is exact, and so the same on every host.
 
-mod arithmetic;
-mod format;
+mod additional;
+pub(crate) mod arithmetic;
+pub(crate) mod estimates;
+pub(crate) mod exact;
+pub(crate) mod flags;
+pub(crate) mod format;
+pub(crate) mod layout;
 
 use rustc_apfloat::Round;
 use rustc_apfloat::ieee::{Double, Single};
 
-use self::arithmetic::{Arithmetic, INEXACT, INVALID};
+use self::arithmetic::Arithmetic;
+use self::exact::{class, compare, extreme, integer_range, round_to_integer, rounding_mode};
 use self::format::Format;
-pub(crate) use self::format::NAN_BOX;
+pub(crate) use self::format::{HALF_BOX, NAN_BOX};
 use crate::op::{FIRST_FLOAT, destination, field};
 
 /// The two parts of the register `fcsr`.
@@ -41,7 +47,8 @@ pub(crate) fn execute(
         0 => result_of::<Single>(bits, registers, status),
         1 => result_of::<Double>(bits, registers, status),
         _ => None,
-    }?;
+    }
+    .or_else(|| additional::result_of(bits, registers, status.rounding, &mut status.flags))?;
     registers[usize::from(register)] = value;
     Some(())
 }
@@ -84,7 +91,7 @@ fn result_of<F: Format>(
             to_float(arithmetic::widen(Single::unbox(raw(15)), flags))
         }
         (20, 0..=2, _) => to_integer(compare::<F>(a, b, funct3, flags).into()),
-        (24, _, 0..=3) => to_integer(round_to_integer(F::value(a), rs2, round()?, flags)),
+        (24, _, 0..=3) => to_integer(to_register(F::value(a), rs2, round()?, flags)),
         (26, _, 0..=3) => {
             let signed = [
                 (integer as i32).into(),
@@ -101,66 +108,14 @@ fn result_of<F: Format>(
     }
 }
 
-#[inline(always)]
-fn rounding_mode(number: u32) -> Option<Round> {
-    use Round::*;
-    let modes = [NearestTiesToEven, TowardZero, TowardNegative, TowardPositive, NearestTiesToAway];
-    modes.get(number as usize).copied()
-}
-
-/// The lesser or the greater. A number wins over a NaN, and -0 is less than 0.
-fn extreme<F: Format>(a: u64, b: u64, wants_greater: bool, flags: &mut u8) -> u64 {
-    if F::signals(a) || F::signals(b) {
-        *flags |= INVALID;
-    }
-    match (F::value(a), F::value(b)) {
-        (x, y) if x.is_nan() && y.is_nan() => F::CANONICAL_NAN,
-        (x, y) if y.is_nan() || !x.is_nan() && x.total_cmp(&y).is_gt() == wants_greater => a,
-        _ => b,
-    }
-}
-
-#[inline(always)]
-fn compare<F: Format>(a: u64, b: u64, funct3: u32, flags: &mut u8) -> bool {
-    let (x, y, is_quiet) = (F::value(a), F::value(b), funct3 == 2);
-    if (x.is_nan() || y.is_nan()) && (!is_quiet || F::signals(a) || F::signals(b)) {
-        *flags |= INVALID;
-    }
-    [x <= y, x < y, x == y][funct3 as usize]
-}
-
 /// `target` is 0 to 3, for `i32`, `u32`, `i64` and `u64`.
-fn round_to_integer(value: f64, target: u32, round: Round, flags: &mut u8) -> u64 {
-    let whole = match round {
-        Round::NearestTiesToEven => value.round_ties_even(),
-        Round::TowardZero => value.trunc(),
-        Round::TowardNegative => value.floor(),
-        Round::TowardPositive => value.ceil(),
-        Round::NearestTiesToAway => value.round(),
+fn to_register(value: f64, target: u32, round: Round, flags: &mut u8) -> u64 {
+    let range = match target {
+        0 => integer_range(32, true),
+        1 => integer_range(32, false),
+        2 => integer_range(64, true),
+        _ => integer_range(64, false),
     };
-    let (least, most): (i128, i128) = match target {
-        0 => (i32::MIN.into(), i32::MAX.into()),
-        1 => (0, u32::MAX.into()),
-        2 => (i64::MIN.into(), i64::MAX.into()),
-        _ => (0, u64::MAX.into()),
-    };
-    let exact = if value.is_nan() { i128::MAX } else { whole as i128 };
-    let clamped = exact.clamp(least, most);
-    if clamped != exact {
-        *flags |= INVALID;
-    } else if whole != value {
-        *flags |= INEXACT;
-    }
-    if target < 2 { clamped as i32 as u64 } else { clamped as u64 }
-}
-
-/// The bit that `fclass` sets.
-fn class<F: Format>(bits: u64) -> u32 {
-    let size = F::value(bits).abs();
-    if size.is_nan() {
-        return if F::signals(bits) { 8 } else { 9 };
-    }
-    let rank =
-        [f64::from_bits(1), F::LEAST_NORMAL, f64::INFINITY].partition_point(|&it| it <= size);
-    if bits & F::SIGN == 0 { 4 + rank as u32 } else { 3 - rank as u32 }
+    let integer = round_to_integer(value, range, round, flags);
+    if target < 2 { integer as i32 as u64 } else { integer }
 }

@@ -2,15 +2,20 @@
 
 mod csr;
 mod run_ahead;
+mod vectors;
 
 use crate::atomic;
-use crate::bus::Bus;
+use crate::bits;
+use crate::bus::{Bus, Lines};
 use crate::clock::Clock;
 use crate::code::Code;
-use crate::float::{self, FloatStatus, NAN_BOX};
+use crate::float::{self, FloatStatus, HALF_BOX, NAN_BOX};
 use crate::op::{FIRST_FLOAT, Kind, Placed, SINK, field};
 use crate::pipeline::Pipeline;
 use crate::trap::Trap;
+use crate::vector::access::untagged;
+use crate::vector::work::Piece;
+use crate::vector::{VECTOR_BITS_DEFAULT, VectorUnit};
 
 const A0: u8 = 10;
 
@@ -28,13 +33,26 @@ pub struct Hart {
     /// For the instruction that has trapped: how its result is extended, its register, and the
     /// address after it.
     trapped: (Kind, u8, u64),
+    ignored_address_bits: u32,
+    /// Absent until its first use.
+    vectors: Option<Box<VectorUnit>>,
 }
 
 impl Hart {
     /// A hart whose registers are all zero.
     pub fn new(pc: u64) -> Self {
         let (float, trapped) = (FloatStatus::default(), (Kind::Ld, SINK, pc));
-        Self { registers: [0; _], pc, float, trapped }
+        let mut hart =
+            Self { registers: [0; _], pc, float, trapped, ignored_address_bits: 0, vectors: None };
+        hart.set_vector_bits(VECTOR_BITS_DEFAULT);
+        hart
+    }
+
+    /// Makes loads and stores ignore so many high bits of an address, at most 16, as Supm's `PMLEN`
+    /// does. An address with a tag in them lies outside any bus, so a scalar access to it traps
+    /// first, with the address that it stands for.
+    pub fn set_ignored_address_bits(&mut self, bits: u32) {
+        self.ignored_address_bits = bits.min(16);
     }
 
     /// The integer register with this number.
@@ -49,7 +67,7 @@ impl Hart {
         }
     }
 
-    /// All of its state, in the order of Linux's `mcontext_t`: the `pc` in place of `x0`, the other
+    /// All of its scalar state, in the order of Linux's `mcontext_t`: the `pc` in place of `x0`, the other
     /// integer registers, the floating-point registers, and `fcsr`.
     pub fn save(&self) -> [u64; CONTEXT_WORDS] {
         let mut context: [u64; _] = std::array::from_fn(|register| self.registers[register]);
@@ -71,7 +89,7 @@ impl Hart {
     }
 
     /// Runs instructions until one needs the caller, or the bus asks for a pause.
-    pub fn run(&mut self, code: &mut Code, bus: &mut impl Bus) -> Trap {
+    pub fn run(&mut self, code: &mut Code, bus: &mut (impl Bus + Lines)) -> Trap {
         self.run_under(code, bus, &mut ())
     }
 
@@ -81,13 +99,18 @@ impl Hart {
     pub fn run_timed(
         &mut self,
         code: &mut Code,
-        bus: &mut impl Bus,
+        bus: &mut (impl Bus + Lines),
         pipeline: &mut Pipeline,
     ) -> Trap {
         self.run_under(code, bus, pipeline)
     }
 
-    fn run_under(&mut self, code: &mut Code, bus: &mut impl Bus, clock: &mut impl Clock) -> Trap {
+    fn run_under(
+        &mut self,
+        code: &mut Code,
+        bus: &mut (impl Bus + Lines),
+        clock: &mut impl Clock,
+    ) -> Trap {
         loop {
             match self.run_decoded(code, bus, clock) {
                 Trap::NoCode if code.prepare_block(self.pc) => {}
@@ -97,7 +120,12 @@ impl Hart {
     }
 
     #[inline(never)]
-    fn run_decoded(&mut self, code: &Code, bus: &mut impl Bus, clock: &mut impl Clock) -> Trap {
+    fn run_decoded(
+        &mut self,
+        code: &Code,
+        bus: &mut (impl Bus + Lines),
+        clock: &mut impl Clock,
+    ) -> Trap {
         loop {
             let Some(block) = code.recent_block(self.pc) else { return Trap::NoCode };
             let mut rest = block.iter();
@@ -106,6 +134,7 @@ impl Hart {
                 let Some(placed) = rest.next() else { return Trap::NoCode };
                 match self.step(placed, bus, clock) {
                     Step::Next => {}
+                    Step::Wide if self.step_wide(&placed.op, bus, clock) => {}
                     step => break (placed, step),
                 }
             };
@@ -118,7 +147,7 @@ impl Hart {
                     (self.registers[usize::from(op.rd)], self.pc) = (last.end(), target);
                 }
                 Step::Continue => (self.pc, count) = (last.end(), count - 1),
-                Step::Rare => trap = self.step_rare(last, clock),
+                Step::Rare | Step::Wide => trap = self.step_rare(last, clock),
             }
             let has_code = clock.fetched(pc, last.end() - 1);
             if !bus.retire(pc, count, clock.committed_ps()) || !has_code || trap.is_some() {
@@ -207,6 +236,9 @@ impl Hart {
             Divuw => word((a() as u32).checked_div(b() as u32).unwrap_or(u32::MAX)),
             Remw => remainder((a() as i32).into(), (b() as i32).into()),
             Remuw => word((a() as u32).checked_rem(b() as u32).unwrap_or(a() as u32)),
+            ShiftAdd => a().wrapping_shl(shift()).wrapping_add(b()),
+            ShiftAddUw => u64::from(a() as u32).wrapping_shl(shift()).wrapping_add(b()),
+            Bits | BitCount => bits::compute(a(), b(), shift()),
             Auipc => placed.target(),
             Lb => load!(1, Lb),
             Lh => load!(2, Lh),
@@ -215,6 +247,7 @@ impl Hart {
             Lbu => load!(1, Lbu),
             Lhu => load!(2, Lhu),
             Lwu => load!(4, Lwu),
+            Flh => load!(2, Flh),
             Flw => load!(4, Flw),
             Sb => store!(1),
             Sh => store!(2),
@@ -241,7 +274,10 @@ impl Hart {
                 bus.order_loads();
                 0
             }
-            Fence | FenceI | Ecall | Ebreak | Atomic | Csr | Illegal => return Step::Rare,
+            VectorConfigure | VectorAccess | Vector | ZeroBlock => return Step::Wide,
+            Fence | FenceI | CleanBlock | Ecall | Ebreak | Atomic | Csr | Illegal => {
+                return Step::Rare;
+            }
         };
         clock.computed(op, issue);
         self.registers[usize::from(op.rd)] = result;
@@ -252,14 +288,15 @@ impl Hart {
     #[inline(never)]
     fn step_rare(&mut self, placed: &Placed, clock: &mut impl Clock) -> Option<Trap> {
         use Kind::*;
-        let (op, issue) = (&placed.op, clock.issue(&placed.op));
+        let (op, mut issue) = (&placed.op, clock.issue(&placed.op));
         let [base, value] = [op.rs1, op.rs2].map(|number| self.registers[usize::from(number)]);
-        let (address, bits) = (base.wrapping_add(op.immediate as u64), op.immediate as u32);
+        let (bits, ignored_bits) = (op.immediate as u32, self.ignored_address_bits);
+        let address = untagged(base.wrapping_add(op.immediate as u64), ignored_bits);
         let load = |bytes| (Trap::Load { address, bytes }, op.kind, op.rd);
         let store = |bytes| (Trap::Store { address, bytes, value }, Ld, SINK);
         let (trap, kind, register) = match op.kind {
             Lb | Lbu => load(1),
-            Lh | Lhu => load(2),
+            Lh | Lhu | Flh => load(2),
             Lw | Lwu | Flw => load(4),
             Ld => load(8),
             Sb => store(1),
@@ -268,6 +305,15 @@ impl Hart {
             Sd => store(8),
             Fence => (Trap::Fence, Ld, SINK),
             FenceI => (Trap::InstructionFence, Ld, SINK),
+            ZeroBlock | CleanBlock => {
+                let zeroes = op.kind == ZeroBlock;
+                (Trap::Block { address: self.block_address(op), zeroes }, Ld, SINK)
+            }
+            VectorAccess if let Some(&Piece { address, .. }) = self.remaining_pieces().first() => {
+                let transfer = &self.vector_unit().transfer;
+                issue = transfer.issue;
+                (Trap::VectorAccess { address, is_store: transfer.is_store }, VectorAccess, SINK)
+            }
             Ecall => (Trap::SystemCall, Ld, A0),
             Ebreak => (Trap::Breakpoint, Ld, SINK),
             Csr => {
@@ -280,7 +326,16 @@ impl Hart {
             }
             Atomic if let Some(atomic) = atomic::Atomic::of(bits) => {
                 let (bytes, kind) = if field(bits, 12, 1) == 0 { (4, Lw) } else { (8, Ld) };
-                (Trap::Atomic { atomic, address: base, bytes, operand: value }, kind, op.rd)
+                (
+                    Trap::Atomic {
+                        atomic,
+                        address: untagged(base, ignored_bits),
+                        bytes,
+                        operand: value,
+                    },
+                    kind,
+                    op.rd,
+                )
             }
             _ => (Trap::Illegal(bits), Ld, SINK),
         };
@@ -300,6 +355,8 @@ enum Step {
     Continue,
     /// The instruction has not run yet.
     Rare,
+    /// Nor has this one, which works on more than a word.
+    Wide,
 }
 
 /// What a kind of load puts into its register.
@@ -312,6 +369,7 @@ fn extend(kind: Kind, loaded: u64) -> u64 {
         Kind::Lbu => (loaded as u8).into(),
         Kind::Lhu => (loaded as u16).into(),
         Kind::Lwu => (loaded as u32).into(),
+        Kind::Flh => loaded | HALF_BOX,
         Kind::Flw => loaded | NAN_BOX,
         _ => loaded,
     }

@@ -4,6 +4,10 @@
 pub(crate) const FIRST_FLOAT: u8 = 32;
 /// Takes the writes to `x0`, so that no instruction has to test for them.
 pub(crate) const SINK: u8 = 64;
+/// The vector unit's `vl`, `vtype` and `vlenb`.
+pub(crate) const VL: u8 = 65;
+pub(crate) const VTYPE: u8 = 66;
+pub(crate) const VLENB: u8 = 67;
 
 /// The register that calls link in.
 pub(crate) const RA: u8 = 1;
@@ -15,8 +19,8 @@ pub(crate) struct Op {
     pub rd: u8,
     pub rs1: u8,
     pub rs2: u8,
-    /// For a branch or a direct jump, the distance to its target. For a floating-point, atomic, CSR or
-    /// illegal instruction, all its bits.
+    /// For a branch or a direct jump, the distance to its target. For a floating-point, vector,
+    /// atomic, CSR or illegal instruction, all its bits.
     pub immediate: i32,
 }
 
@@ -64,23 +68,29 @@ impl Placed {
     }
 }
 
-/// Most are named after their instruction. `ld`, `sd` and `sw` also serve floating-point registers.
+/// Most are named after their instruction. `ld` and the stores also serve floating-point registers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[rustfmt::skip]
 pub(crate) enum Kind {
     Addi, Slti, Sltiu, Xori, Ori, Andi, Slli, Srli, Srai, Addiw, Slliw, Srliw, Sraiw,
     Add, Sub, Sll, Slt, Sltu, Xor, Srl, Sra, Or, And, Addw, Subw, Sllw, Srlw, Sraw,
     Mul, Mulh, Mulhsu, Mulhu, Div, Divu, Rem, Remu, Mulw, Divw, Divuw, Remw, Remuw,
-    Lb, Lh, Lw, Ld, Lbu, Lhu, Lwu, Flw, Sb, Sh, Sw, Sd,
+    /// `sh1add` and its kin, with their shift as the immediate.
+    ShiftAdd, ShiftAddUw,
+    /// The other instructions on bits. Those that count them take longer.
+    Bits, BitCount,
+    Lb, Lh, Lw, Ld, Lbu, Lhu, Lwu, Flh, Flw, Sb, Sh, Sw, Sd,
     Beq, Bne, Blt, Bge, Bltu, Bgeu, Jal, Jalr,
     Auipc,
     /// No instruction: the code goes on at its end, in another block.
     Continue,
     /// Floating-point instructions differ only in their time. The last stands for all others.
     FloatMove, FloatMultiply, FloatFused, FloatDivide, Float,
+    /// Those that work on more than a word. The vector unit decodes its own further.
+    VectorConfigure, VectorAccess, Vector, ZeroBlock,
     /// A fence that orders earlier loads, but no earlier stores.
     LoadFence,
-    Fence, FenceI, Ecall, Ebreak, Atomic, Csr, Illegal,
+    Fence, FenceI, CleanBlock, Ecall, Ebreak, Atomic, Csr, Illegal,
 }
 
 impl Kind {
@@ -88,6 +98,12 @@ impl Kind {
     #[inline(always)]
     pub fn stops_speculation(self) -> bool {
         self as u8 >= Self::LoadFence as u8
+    }
+
+    /// Whether it does that, or works on more than a word.
+    #[inline(always)]
+    pub fn is_unusual(self) -> bool {
+        self as u8 >= Self::VectorConfigure as u8
     }
 
     #[inline(always)]

@@ -7,18 +7,21 @@
 //! - It is *done* a fixed time after it was dispatched and its operands were ready.
 //! - It is *committed* in order, which frees its place in the window.
 //!
-//! There are as many execution units as the width can use.
+//! There are as many execution units as the width can use, but only some for vectors.
 
 mod instruction_cache;
 mod predictor;
+mod vector_ports;
 
 use gutenberg_protocol::PAGE_BYTES;
 
 use self::instruction_cache::InstructionCache;
 pub(crate) use self::predictor::Predictor;
+use self::vector_ports::VectorPorts;
 use crate::clock::{Clock, Issue};
 use crate::core_model::{CoreModel, WINDOW_MAX};
-use crate::op::{Kind, Op, RA, SINK};
+use crate::op::{Kind, Op, RA, SINK, VL};
+use crate::vector::work::{Class, Piece, Work};
 
 /// A load waits for the earlier stores to the same word of any page, as on cores that compare only
 /// the low 12 bits of two addresses.
@@ -44,13 +47,22 @@ pub struct Pipeline {
     window_ps: [u64; WINDOW_MAX],
     /// By word of a page, when the stores to it have their data.
     stored_ps: [u64; PAGE_WORDS],
+    vectors: VectorPorts,
+}
+
+/// The positions in `stored_ps` of a piece's words.
+#[inline(always)]
+fn words_of(piece: &Piece) -> impl Iterator<Item = usize> {
+    let start = (piece.address % PAGE_BYTES) as usize;
+    (start / 8..(start + piece.bytes).div_ceil(8)).map(|word| word % PAGE_WORDS)
 }
 
 fn latencies_ps(model: &CoreModel) -> [u64; 256] {
     use Kind::*;
     let mut cycles = [1; 256];
     for (kinds, latency) in [
-        (&[Mul, Mulh, Mulhsu, Mulhu, Mulw][..], model.multiply_cycles),
+        // Haswell counts bits in its multiplier.
+        (&[Mul, Mulh, Mulhsu, Mulhu, Mulw, BitCount][..], model.multiply_cycles),
         (&[Div, Divu, Rem, Remu, Divw, Divuw, Remw, Remuw], model.divide_cycles),
         (&[Float], model.float_add_cycles),
         (&[FloatMultiply, FloatFused], model.float_multiply_cycles),
@@ -76,6 +88,7 @@ impl Pipeline {
             ready_ps: [0; _],
             window_ps: [0; _],
             stored_ps: [0; _],
+            vectors: VectorPorts::default(),
         }
     }
 
@@ -157,6 +170,44 @@ impl Clock for Pipeline {
     fn after_stores(&self, issue: Issue, address: u64) -> Issue {
         let stored_ps = self.stored_ps[(address / 8) as usize % PAGE_WORDS];
         Issue { operands_ps: issue.operands_ps.max(stored_ps), ..issue }
+    }
+
+    #[inline(never)]
+    fn after_vectors(&self, issue: Issue, work: &Work, pieces: &[Piece]) -> Issue {
+        let mut operands_ps = issue.operands_ps.max(self.ready_ps[usize::from(VL)]);
+        if matches!(work.class, Class::Load | Class::Gather) {
+            operands_ps = operands_ps.max(self.vectors.ready_ps(work.reads)[1]);
+            for piece in pieces {
+                operands_ps =
+                    words_of(piece).fold(operands_ps, |ps, it| ps.max(self.stored_ps[it]));
+            }
+        }
+        Issue { operands_ps, ..issue }
+    }
+
+    #[inline]
+    fn configured(&mut self, op: &Op, issue: Issue) {
+        self.computed(op, issue);
+        self.ready_ps[usize::from(VL)] = self.ready_ps[usize::from(op.rd)];
+    }
+
+    #[inline(never)]
+    fn worked(
+        &mut self,
+        register: u8,
+        issue: Issue,
+        work: &Work,
+        pieces: &[Piece],
+        loaded_ps: [u64; 2],
+    ) {
+        if matches!(work.class, Class::Store | Class::Scatter) {
+            let data_ps = issue.operands_ps.max(self.vectors.ready_ps(work.reads | work.passes)[1]);
+            for piece in pieces {
+                words_of(piece).for_each(|it| self.stored_ps[it] = self.stored_ps[it].max(data_ps));
+            }
+        }
+        let done_ps = self.vectors.end(&self.model, work, issue, loaded_ps);
+        self.end(issue, if work.sets_length { VL } else { register }, done_ps);
     }
 
     #[inline(always)]

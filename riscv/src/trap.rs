@@ -14,6 +14,12 @@ pub enum Trap {
     Store { address: u64, bytes: usize, value: u64 },
     /// Complete it with the old bytes; or, for a store-conditional, with 0 if it succeeded.
     Atomic { atomic: Atomic, address: u64, bytes: usize, operand: u64 },
+    /// A vector load or store with [pieces](crate::Hart::remaining_pieces) that the bus could not
+    /// move at once, the first at this address. Complete it when none remains.
+    VectorAccess { address: u64, is_store: bool },
+    /// An instruction for the cache block that starts here: `cbo.zero` if the bus could not take its
+    /// zeros at once, or else one that cleans, flushes or invalidates.
+    Block { address: u64, zeroes: bool },
     /// A fence that orders earlier writes.
     Fence,
     /// A `fence.i`. The caller drops the code that may have changed.
@@ -24,7 +30,7 @@ pub enum Trap {
     Counter(Counter),
     /// An `ebreak`, which compilers use for `__builtin_trap`.
     Breakpoint,
-    /// These bits are no instruction of RV64GC at user level.
+    /// These bits are no instruction of RVA23U64, or none that the present `vtype` allows.
     Illegal(u32),
     /// The [`Code`](crate::Code) lacks a page of the instruction at the `pc`.
     NoCode,

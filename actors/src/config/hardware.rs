@@ -2,6 +2,7 @@
 
 mod core_spec;
 
+use gutenberg_guest::{VECTOR_BITS_MAX, VECTOR_BITS_MIN};
 use gutenberg_input::{Bandwidth, Count, Frequency, Number, Size, Time, within};
 use gutenberg_policy::{Costs, Topology};
 use gutenberg_protocol::{LINE_BYTES, PAGE_BYTES};
@@ -41,6 +42,9 @@ pub struct Hardware {
     pub ndp_cache_latency: Time,
     /// The associativity of every cache.
     pub cache_ways: Count,
+    /// The length of a real program's vector registers: a power of two. It is the same on every core,
+    /// since threads move.
+    pub vector_bits: Count,
     /// Lines that a core's unpublished writes may lie in. With more, it publishes before its next read.
     pub store_buffer: Count,
     /// How long a real program's store may stay unpublished without a fence.
@@ -171,6 +175,7 @@ impl Hardware {
             ("store_buffer", self.store_buffer, 1, 1 << 30),
             ("llc_misses", self.llc_misses, 1, 65_536),
             ("cache_ways", self.cache_ways, 1, 64),
+            ("vector_bits", self.vector_bits, VECTOR_BITS_MIN as u64, VECTOR_BITS_MAX as u64),
             ("worker_queue", self.worker_queue, 1, 1024),
             ("stack_queue", self.stack_queue, 1, 65_536),
             ("controllers_per_stack", self.controllers_per_stack, 1, 64),
@@ -185,6 +190,12 @@ impl Hardware {
             ("orchestration_queue", self.orchestration_queue, 1, 65_536),
         ] {
             within(key, found, least, most)?;
+        }
+        if !self.vector_bits.0.is_power_of_two() {
+            return Err(format!(
+                "vector_bits: expected a power of two, found {}",
+                self.vector_bits
+            ));
         }
         let cores = self.stacks.0 * self.workers_per_stack.0 + self.helpers.0;
         if cores > CORES_MAX {

@@ -68,7 +68,7 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
         .map(|it| Tenant { name: it.name.clone(), users: it.users.len() })
         .collect();
     let services = std::mem::take(&mut setup.services).into_iter().enumerate();
-    let cores = model.topology.core_count();
+    let cores = (model.topology.core_count(), setup.hardware.vector_bits.0 as usize);
     let built =
         services.map(|(position, service)| build_service(setup.seed, cores, position, service));
     let (sources, images): (Vec<Source>, Vec<Image>) = built.collect::<Result<_, _>>()?;
@@ -205,12 +205,14 @@ fn observers_of(
 
 fn build_service(
     seed: u64,
-    cores: usize,
+    (cores, vector_bits): (usize, usize),
     position: usize,
     ServiceSetup { name, workload, qps, ends, users, .. }: ServiceSetup,
 ) -> Result<(Source, Image), Failure> {
     let seed_for = |purpose| stream_seed(seed, &name, purpose);
-    let mut image = Image::new(ServiceId(position as u8).addresses()).for_cores(cores);
+    let mut image = Image::new(ServiceId(position as u8).addresses())
+        .for_cores(cores)
+        .for_vector_bits(vector_bits);
     let workload = workload(seed_for("requests"), &mut image)
         .map_err(|error| Failure::of_service(&name, error))?;
     let seeds = [seed_for("arrivals"), seed_for("users")];

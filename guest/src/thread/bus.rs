@@ -1,7 +1,7 @@
 //! Runs a thread's instructions for as long as its processor answers at once.
 
 use gutenberg_protocol::PAGE_BYTES;
-use gutenberg_riscv::{Bus, Code, Hart, Issue, Trap};
+use gutenberg_riscv::{Bus, Code, Hart, Issue, Lines, Piece, Trap};
 
 use super::Running;
 use super::processor::Processor;
@@ -43,7 +43,26 @@ impl<P: Processor> Bus for Translated<'_, P> {
     }
 }
 
+impl<P: Processor> Lines for Translated<'_, P> {
+    fn load_line(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64> {
+        self.processor.load_line_at_once(self.table.translate(address, READ)?, bytes, issue)
+    }
+
+    fn store_line(&mut self, address: u64, bytes: &[u8]) -> bool {
+        (self.table.translate(address, WRITE))
+            .is_some_and(|physical| self.processor.store_line_at_once(physical, bytes))
+    }
+}
+
 impl<P: Processor> Running<'_, P> {
+    /// Goes on with a vector access that has trapped, and returns the piece that has to wait.
+    pub(super) fn move_pieces_at_once(&mut self) -> Option<Piece> {
+        let Process { threads, space, .. } = &mut *self.process.borrow_mut();
+        let (hart, processor) = (&mut threads.get(self.id).hart, &mut *self.processor);
+        hart.move_pieces(&mut Translated { table: &space.table, processor, instructions_left: 0 });
+        hart.remaining_pieces().first().copied()
+    }
+
     #[inline]
     pub(super) fn run_until_trap(
         &mut self,

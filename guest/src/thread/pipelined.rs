@@ -39,6 +39,11 @@ pub(crate) async fn run_thread_timed(
                 running.processor.waited(&process.borrow(), pc, Some(address));
                 None
             }
+            Trap::VectorAccess { address, is_store } => {
+                Box::pin(running.access_vector_with_others(pipeline, is_store, &mut lines)).await;
+                running.processor.waited(&process.borrow(), pc, Some(address));
+                None
+            }
             _ => running.carry_out_in_order(pipeline, trap, pc).await,
         };
         if let Some(stop) = stop {
@@ -81,24 +86,63 @@ impl<P: OutOfOrder> Running<'_, P> {
         lines: &mut Vec<u64>,
     ) {
         let Some(first) = self.translate(address, READ).await else { return };
-        lines.clear();
-        lines.push(first - first % 8);
-        {
-            let Process { threads, code, space, .. } = &mut *self.process.borrow_mut();
-            threads.get(self.id).hart.run_ahead(code, pipeline, |address, bytes| {
-                let address = space.table.translate(address, READ)?;
-                let value =
-                    is_in_one_word(address, bytes).then(|| self.processor.peek(address, bytes))?;
-                let is_new = || lines.iter().all(|line| line / LINE_BYTES != address / LINE_BYTES);
-                if value.is_none() && lines.len() < LINES_MAX && is_new() {
-                    lines.push(address - address % 8);
-                }
-                value
-            });
-        }
+        self.find_misses(pipeline, first, lines);
         let (word, ready_ps) = self.processor.read_lines(lines, pipeline.held().start_ps()).await;
         pipeline.complete(ready_ps);
         self.complete(word >> (first % 8 * 8));
+    }
+
+    /// Does the rest of a vector access. A load's misses overlap with each other, and with later ones.
+    async fn access_vector_with_others(
+        &mut self,
+        pipeline: &mut Pipeline,
+        is_store: bool,
+        lines: &mut Vec<u64>,
+    ) {
+        let count = |running: &Self| running.with_hart(|hart| hart.remaining_pieces().len());
+        let mut next = self.with_hart(|hart| hart.remaining_pieces().first().copied());
+        while let Some(piece) = next {
+            let translate = || self.process.borrow_mut().translate(piece.address, READ).ok();
+            if let Some(first) = (!is_store && piece.is_in_one_line()).then(translate).flatten() {
+                let count_before = count(self);
+                self.find_misses(pipeline, first, lines);
+                self.processor.read_lines(lines, pipeline.held().start_ps()).await;
+                next = self.move_pieces_at_once();
+                if count(self) < count_before {
+                    continue;
+                }
+            }
+            let began_ps = self.processor.now_ps();
+            self.processor.order_loads();
+            let goes_on = self.move_piece(piece, is_store).await;
+            if self.processor.now_ps() > began_ps {
+                pipeline.stall_until(self.processor.now_ps());
+            }
+            if !goes_on {
+                return pipeline.complete(0);
+            }
+            next = self.move_pieces_at_once();
+        }
+        self.with_hart(|hart| hart.time_vector_access(pipeline));
+        self.complete(0);
+    }
+
+    /// Lists the word at `first`, and one in each other line that the loads in the window miss.
+    #[inline(always)]
+    fn find_misses(&mut self, pipeline: &Pipeline, first: u64, lines: &mut Vec<u64>) {
+        lines.clear();
+        lines.push(first - first % 8);
+        let Process { threads, code, space, .. } = &mut *self.process.borrow_mut();
+        threads.get(self.id).hart.run_ahead(code, pipeline, |address, bytes| {
+            let address = space.table.translate(address, READ)?;
+            let value =
+                is_in_one_word(address, bytes).then(|| self.processor.peek(address, bytes))?;
+            let is_new = || lines.iter().all(|line| line / LINE_BYTES != address / LINE_BYTES);
+            if value.is_none() && lines.len() < LINES_MAX && is_new() {
+                lines.push(address - address % 8);
+            }
+            value
+        });
     }
 
     /// Stalls the front end for the lines of code that it missed. Hardware would stall before their

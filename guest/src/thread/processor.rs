@@ -20,6 +20,13 @@ pub(crate) trait Processor {
     /// Stores the low bytes of `value`, if that can be done without waiting.
     fn store_at_once<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool;
 
+    /// Fills `bytes` from within one line, and returns when the core has them, if the caller need
+    /// not wait.
+    fn load_line_at_once(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64>;
+
+    /// Stores all these bytes within one line, or none if the caller would have to wait.
+    fn store_line_at_once(&mut self, address: u64, bytes: &[u8]) -> bool;
+
     /// So many instructions from `pc` on have run, and a pipeline has committed them at this time.
     /// Returns false to be [paused](Self::pause).
     fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool;

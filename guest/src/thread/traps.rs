@@ -18,6 +18,14 @@ impl<P: Processor> Running<'_, P> {
                 self.access(trap).await;
                 accessed = Some(address);
             }
+            Trap::VectorAccess { address, is_store } => {
+                Box::pin(self.access_vector(is_store)).await;
+                accessed = Some(address);
+            }
+            Trap::Block { address, zeroes } => {
+                Box::pin(self.access_block(address, zeroes)).await;
+                accessed = Some(address);
+            }
             Trap::Fence => {
                 self.processor.release().await;
                 self.complete(0);
@@ -39,7 +47,12 @@ impl<P: Processor> Running<'_, P> {
             Trap::NoCode => Box::pin(self.supply_code(pc)).await,
             Trap::Breakpoint => self.fault(SIGTRAP, pc, "a trap instruction (ebreak)".into()).await,
             Trap::Illegal(bits) => {
-                self.fault(SIGILL, pc, format!("illegal instruction {bits:#010x}")).await
+                let mut what = format!("illegal instruction {bits:#010x}");
+                if let Some(extension) = self.with_hart(|hart| hart.missing_extension(bits)) {
+                    what +=
+                        &format!(" (it belongs to {extension}, which RVA23U64 does not require)");
+                }
+                self.fault(SIGILL, pc, what).await
             }
         }
         let process = self.process.borrow();

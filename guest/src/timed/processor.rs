@@ -1,6 +1,6 @@
 //! A core of the machine, as a processor for a program's threads.
 
-use gutenberg_protocol::PAGE_BYTES;
+use gutenberg_protocol::{LINE_BYTES, LINE_SLOTS, PAGE_BYTES};
 use gutenberg_riscv::Issue;
 use gutenberg_workloads::{Address, WORD_BYTES};
 use smallvec::SmallVec;
@@ -17,6 +17,15 @@ const WORD: usize = WORD_BYTES as usize;
 #[inline(always)]
 fn mask_of(position: usize, bytes: usize) -> u8 {
     u8::MAX >> (WORD - bytes) << position
+}
+
+/// The words that so many bytes within a line lie in: the position of each in the line, and the
+/// bits that stand for its bytes.
+#[inline(always)]
+fn words_in_line(address: u64, bytes: usize) -> impl Iterator<Item = (usize, u8)> {
+    let start = (address % LINE_BYTES) as usize;
+    let masks = (u64::MAX >> (LINE_BYTES as usize - bytes) << start).to_le_bytes();
+    (start / WORD..(start + bytes).div_ceil(WORD)).map(move |word| (word, masks[word]))
 }
 
 impl<M: GuestCore> Timed<'_, M> {
@@ -110,6 +119,31 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
             let mask = mask_of(position as usize, BYTES);
             self.memory.store_at_once(self.base + address - position, value << (8 * position), mask)
         }
+    }
+
+    #[inline]
+    fn load_line_at_once(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64> {
+        let (start, mut line, mut last_ps) = (address % LINE_BYTES, [[0; WORD]; LINE_SLOTS], 0);
+        self.touch(address);
+        for (position, mask) in words_in_line(address, bytes.len()) {
+            let word_address = self.base + address - start + position as u64 * WORD_BYTES;
+            let (word, ready_ps) = self.memory.load_at_once(word_address, mask, issue)?;
+            (line[position], last_ps) = (word.to_le_bytes(), ready_ps.max(last_ps));
+        }
+        bytes.copy_from_slice(&line.as_flattened()[start as usize..][..bytes.len()]);
+        Some(last_ps)
+    }
+
+    /// The store buffer is counted in lines, so it takes all the words if it takes the first.
+    #[inline]
+    fn store_line_at_once(&mut self, address: u64, bytes: &[u8]) -> bool {
+        let (start, mut line) = (address % LINE_BYTES, [[0; WORD]; LINE_SLOTS]);
+        line.as_flattened_mut()[start as usize..][..bytes.len()].copy_from_slice(bytes);
+        self.touch(address);
+        words_in_line(address, bytes.len()).all(|(position, mask)| {
+            let word_address = self.base + address - start + position as u64 * WORD_BYTES;
+            self.memory.store_at_once(word_address, u64::from_le_bytes(line[position]), mask)
+        })
     }
 
     #[inline(always)]

@@ -95,8 +95,14 @@ impl Plain<'_> {
 
     #[inline(always)]
     fn touched<const BYTES: usize>(&mut self, address: u64) -> Option<&mut [u8; BYTES]> {
+        self.touched_from(address)?.first_chunk_mut()
+    }
+
+    /// The rest of a page, if that has been touched.
+    #[inline(always)]
+    fn touched_from(&mut self, address: u64) -> Option<&mut [u8]> {
         let page = self.machine.pages.get_mut((address / PAGE_BYTES) as usize)?.as_deref_mut()?;
-        page[(address % PAGE_BYTES) as usize..].first_chunk_mut()
+        Some(&mut page[(address % PAGE_BYTES) as usize..])
     }
 }
 
@@ -113,6 +119,17 @@ impl Processor for Plain<'_> {
         self.touched::<BYTES>(address)
             .map(|bytes| bytes.copy_from_slice(&value.to_le_bytes()[..BYTES]))
             .is_some()
+    }
+
+    #[inline]
+    fn load_line_at_once(&mut self, address: u64, bytes: &mut [u8], _: Issue) -> Option<u64> {
+        bytes.copy_from_slice(&self.touched_from(address)?[..bytes.len()]);
+        Some(0)
+    }
+
+    #[inline]
+    fn store_line_at_once(&mut self, address: u64, bytes: &[u8]) -> bool {
+        self.touched_from(address).map(|rest| rest[..bytes.len()].copy_from_slice(bytes)).is_some()
     }
 
     #[inline(always)]

@@ -4,18 +4,14 @@
 //! the others go to `rustc_apfloat`, which needs help with NaNs and at the ends of the range.
 
 use rustc_apfloat::ieee::{Double, Single};
-use rustc_apfloat::{Float, FloatConvert, Round, Status, StatusAnd};
+use rustc_apfloat::{Float, Round, Status, StatusAnd};
 
+use super::flags::{DIVIDED_BY_ZERO, INEXACT, INVALID, OVERFLOW, UNDERFLOW};
 use super::format::Format;
-
-pub(super) const INEXACT: u8 = 1;
-const UNDERFLOW: u8 = 2;
-const OVERFLOW: u8 = 4;
-const DIVIDED_BY_ZERO: u8 = 8;
-pub(super) const INVALID: u8 = 16;
+use super::layout::{DOUBLE, SINGLE};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Arithmetic {
+pub(crate) enum Arithmetic {
     Add,
     Multiply,
     Divide,
@@ -131,7 +127,7 @@ fn finish<F: Format>(
     value.to_bits() as u64
 }
 
-pub(super) fn narrow(double: u64, round: Round, flags: &mut u8) -> u64 {
+pub(crate) fn narrow(double: u64, round: Round, flags: &mut u8) -> u64 {
     let (value, nearest) = (Double::value(double), Single::nearest(Double::value(double)));
     if value.is_nan() {
         *flags |= if Double::signals(double) { INVALID } else { 0 };
@@ -142,18 +138,16 @@ pub(super) fn narrow(double: u64, round: Round, flags: &mut u8) -> u64 {
         *flags |= if Single::value(nearest) == value { 0 } else { INEXACT };
         return nearest;
     }
-    let number = Double::from_bits(double.into());
-    let unbounded = || number.convert_r(round, &mut false).value;
-    finish::<Single>(number.convert_r(round, &mut false), unbounded, flags)
+    DOUBLE.convert(double, SINGLE, round, flags)
 }
 
-pub(super) fn widen(single: u64, flags: &mut u8) -> u64 {
+pub(crate) fn widen(single: u64, flags: &mut u8) -> u64 {
     *flags |= if Single::signals(single) { INVALID } else { 0 };
     let value = Single::value(single);
     if value.is_nan() { Double::CANONICAL_NAN } else { value.to_bits() }
 }
 
-pub(super) fn from_integer<F: Format>(integer: i128, round: Round, flags: &mut u8) -> u64 {
+pub(crate) fn from_integer<F: Format>(integer: i128, round: Round, flags: &mut u8) -> u64 {
     if integer.unsigned_abs() >> F::PRECISION == 0 {
         return F::nearest(integer as i64 as f64);
     }

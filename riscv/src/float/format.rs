@@ -5,16 +5,18 @@ use rustc_apfloat::{Float, FloatConvert};
 
 /// The upper half of a register that holds a number of 32 bits.
 pub(crate) const NAN_BOX: u64 = 0xffff_ffff << 32;
+/// The same for one of 16 bits.
+pub(crate) const HALF_BOX: u64 = u64::MAX << 16;
 
 /// A format with so many bits of precision, and an exponent that no one operation can exhaust.
-pub(super) struct Unbounded<const PRECISION: usize>;
+pub(crate) struct Unbounded<const PRECISION: usize>;
 
 impl<const PRECISION: usize> Semantics for Unbounded<PRECISION> {
     const BITS: usize = PRECISION + 15;
     const EXP_BITS: usize = 15;
 }
 
-pub(super) trait Format: Float + FloatConvert<Self::Unbounded> {
+pub(crate) trait Format: Float + FloatConvert<Self::Unbounded> {
     /// IEEE 754 defines overflow and underflow by the result in this format.
     type Unbounded: Float;
 

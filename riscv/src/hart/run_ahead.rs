@@ -3,13 +3,20 @@
 //! A copy of the hart runs on for as many instructions as the window holds. The missing value is
 //! unknown, and so is all that is computed from it. A branch on an unknown value goes the predicted
 //! way, so some loads lie on a wrong path, as they do in hardware. Nothing that the copy does lasts.
+//!
+//! The copy has no vector registers. It follows `vl` and `vtype`, and so finds the vector loads that
+//! have neither a mask nor indexes.
 
 use super::{Hart, Step};
 use crate::bus::Bus;
 use crate::clock::Issue;
 use crate::code::Code;
-use crate::op::Kind;
+use crate::op::{Kind, Op, VL, VTYPE};
 use crate::pipeline::Pipeline;
+use crate::vector;
+use crate::vector::access::Access;
+use crate::vector::shape::Shape;
+use crate::vector::work::Piece;
 
 /// A store that the copy has made. Its value is `None` if that is unknown.
 struct Store {
@@ -59,18 +66,32 @@ impl Hart {
         pipeline: &Pipeline,
         peek: impl FnMut(u64, usize) -> Option<u64>,
     ) {
-        let (mut hart, mut is_known) = (self.clone(), [true; 256]);
+        let (mut hart, mut is_known) = (Self { vectors: None, ..*self }, [true; 256]);
         let mut bus = Speculating { peek, stores: Vec::new(), is_known: true };
-        let (_, missing, next_pc) = self.trapped;
+        let (trapped, missing, next_pc) = self.trapped;
         let (mut block, mut history) = (code.block(next_pc), pipeline.predictor().history);
         is_known[usize::from(missing)] = false;
-        for _ in 1..pipeline.window() {
+        if trapped == Kind::VectorAccess {
+            show(self.remaining_pieces(), &mut bus.peek);
+        }
+        let mut places = 1..pipeline.window();
+        while places.next().is_some() {
             let Some((placed, rest)) = block.and_then(<[_]>::split_first) else { return };
             let op = &placed.op;
             let (kind, has_base) = (op.kind, is_known[usize::from(op.rs1)]);
             bus.is_known = has_base && is_known[usize::from(op.rs2)];
             let step = match kind {
-                _ if kind.stops_speculation() => return,
+                _ if kind.is_unusual() => {
+                    if kind.stops_speculation() {
+                        return;
+                    }
+                    let pieces = self.foresee(op, &mut hart, &mut is_known);
+                    // Each further piece is a further load.
+                    show(&pieces[..pieces.len().min(places.len() + 1)], &mut bus.peek);
+                    places.start += pieces.len().saturating_sub(1);
+                    block = Some(rest);
+                    continue;
+                }
                 Kind::Jalr if !has_base => return,
                 _ if kind.is_branch() && !bus.is_known => {
                     let is_taken = pipeline.predictor().predict(placed.address(), history);
@@ -85,7 +106,7 @@ impl Hart {
                 history = history << 1 | u64::from(matches!(step, Step::Branch));
             }
             block = match step {
-                Step::Next | Step::Rare => Some(rest),
+                Step::Next | Step::Rare | Step::Wide => Some(rest),
                 Step::Branch => code.block(placed.target()),
                 Step::Continue => code.block(placed.end()),
                 Step::Jump(target) => {
@@ -95,4 +116,32 @@ impl Hart {
             };
         }
     }
+
+    /// Lets the copy pass a vector instruction, and returns the pieces that it would load.
+    #[inline(never)]
+    fn foresee(&self, op: &Op, copy: &mut Self, is_known: &mut [bool; 256]) -> Vec<Piece> {
+        let has_operands = is_known[usize::from(op.rs1)] && is_known[usize::from(op.rs2)];
+        let (mut pieces, registers) = (Vec::new(), &mut copy.registers);
+        is_known[usize::from(op.rd)] = false;
+        if op.kind == Kind::VectorConfigure {
+            vector::configure(op, registers);
+            [op.rd, VL].into_iter().for_each(|it| is_known[usize::from(it)] = has_operands);
+        } else if op.kind == Kind::VectorAccess
+            && has_operands
+            && is_known[usize::from(VL)]
+            && let Some(unit) = &self.vectors
+            && let Some(access) =
+                Access::decode(op.immediate as u32, Shape::of(registers[usize::from(VTYPE)]))
+            && access.is_foreseeable_load()
+        {
+            let place = vector::place_of(op, registers, self.ignored_address_bits);
+            access.lay_out(&unit.file, place, &mut Vec::new(), &mut pieces);
+        }
+        pieces
+    }
+}
+
+#[inline(never)]
+fn show(pieces: &[Piece], peek: &mut impl FnMut(u64, usize) -> Option<u64>) {
+    pieces.iter().for_each(|piece| _ = peek(piece.address, 1));
 }

@@ -26,6 +26,7 @@ pub struct Image {
     mutable: Vec<Range<Address>>,
     pages: Vec<Option<Page>>,
     cores: usize,
+    vector_bits: usize,
     /// In use from the start, although nothing was written to them.
     zeroed: Vec<Range<Address>>,
     private: Vec<(usize, Range<Address>)>,
@@ -40,6 +41,7 @@ impl Image {
             mutable: Vec::new(),
             pages: Vec::new(),
             cores: 1,
+            vector_bits: 256,
             zeroed: Vec::new(),
             private: Vec::new(),
         }
@@ -53,6 +55,16 @@ impl Image {
     /// How many cores may run the service's requests.
     pub fn cores(&self) -> usize {
         self.cores
+    }
+
+    /// The same image, for cores whose vector registers have so many bits and not 256.
+    pub fn for_vector_bits(self, vector_bits: usize) -> Self {
+        Self { vector_bits, ..self }
+    }
+
+    /// The length of every core's vector registers.
+    pub fn vector_bits(&self) -> usize {
+        self.vector_bits
     }
 
     /// Reserves whole pages after those reserved so far, or `None` if the domain is too small.

@@ -1,6 +1,6 @@
 //! The keys of one kind of core, which time a real program's instructions.
 
-use gutenberg_guest::{CoreModel, WINDOW_MAX};
+use gutenberg_guest::{CoreModel, VECTOR_BITS_MAX, WINDOW_MAX};
 use gutenberg_input::{Count, Frequency, Size, within};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -32,6 +32,10 @@ pub struct CoreSpec {
     pub float_multiply_cycles: Count,
     /// The latency of a floating-point division or square root.
     pub float_divide_cycles: Count,
+    /// The bits of a vector that one step works on: a power of two. A longer vector takes more steps.
+    pub vector_datapath_bits: Count,
+    /// Steps of vector arithmetic that can start every `issue_cycles`. As many can load, and one can store.
+    pub vector_units: Count,
 }
 
 impl CoreSpec {
@@ -48,6 +52,8 @@ impl CoreSpec {
             ("float_add_cycles", self.float_add_cycles, 1, 10_000),
             ("float_multiply_cycles", self.float_multiply_cycles, 1, 10_000),
             ("float_divide_cycles", self.float_divide_cycles, 1, 10_000),
+            ("vector_datapath_bits", self.vector_datapath_bits, 32, VECTOR_BITS_MAX as u64),
+            ("vector_units", self.vector_units, 1, 16),
         ] {
             within(key, found, least, most)?;
         }
@@ -63,10 +69,13 @@ impl CoreSpec {
                 "instruction_cache: expected a power of two, found {instruction_cache}"
             ));
         }
-        if !predictor_entries.0.is_power_of_two() {
-            return Err(format!(
-                "predictor_entries: expected a power of two, found {predictor_entries}"
-            ));
+        for (key, found) in [
+            ("predictor_entries", predictor_entries),
+            ("vector_datapath_bits", self.vector_datapath_bits),
+        ] {
+            if !found.0.is_power_of_two() {
+                return Err(format!("{key}: expected a power of two, found {found}"));
+            }
         }
         Ok(())
     }
@@ -75,8 +84,9 @@ impl CoreSpec {
         let cycle_ps = 1e12 / clock.hertz as f64;
         let mut model = CoreModel::default();
         model.cycle_ps = cycle_ps.round() as u64;
-        model.issue_ps =
-            (cycle_ps * self.issue_cycles.0 as f64 / self.width.0 as f64).round() as u64;
+        let turn_ps =
+            |at_once: u64| (cycle_ps * self.issue_cycles.0 as f64 / at_once as f64).round() as u64;
+        model.issue_ps = turn_ps(self.width.0);
         model.window = self.window.0 as usize;
         model.mispredict_cycles = self.mispredict_cycles.0;
         model.predictor_entries = self.predictor_entries.0 as usize;
@@ -86,6 +96,8 @@ impl CoreSpec {
         model.float_add_cycles = self.float_add_cycles.0;
         model.float_multiply_cycles = self.float_multiply_cycles.0;
         model.float_divide_cycles = self.float_divide_cycles.0;
+        model.vector_datapath_bits = self.vector_datapath_bits.0;
+        (model.vector_step_ps, model.vector_store_ps) = (turn_ps(self.vector_units.0), turn_ps(1));
         model
     }
 }
