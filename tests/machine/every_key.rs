@@ -4,7 +4,8 @@ use gutenberg::policy::{Feature, System};
 use gutenberg::{Cores, Report};
 use serde_json::Value;
 
-use crate::programs::{Whole, random_program};
+use crate::programs::random_program::{Recipe, generate};
+use crate::programs::{KERNELS, Whole};
 use crate::support::{PAPER, run, scenario};
 
 /// Small, and busy enough that every mechanism acts: replicas, deltas, the CPU, cooling, queues.
@@ -61,12 +62,12 @@ fn outcome(overrides: &[&str]) -> Report {
 
 fn assert_each_changes_the_result(section: &str, changes: &str) {
     let resolved = serde_json::to_value(scenario(BUSY, &[])).unwrap();
-    // The baselines' own sections have tests of their own.
+    // The baselines' own sections have tests of their own, and so has the length of vectors.
     let keys = resolved[section]
         .as_object()
         .unwrap()
         .iter()
-        .filter(|(_, value)| !matches!(value, Value::Object(_)));
+        .filter(|(key, value)| !matches!(value, Value::Object(_)) && *key != "vector_bits");
     let changed = changes.split_whitespace().map(|change| change.split_once('=').unwrap().0);
     assert_eq!(changed.collect::<Vec<_>>(), keys.map(|(key, _)| key).collect::<Vec<_>>());
 
@@ -86,15 +87,20 @@ fn every_hardware_key_changes_the_result() {
 }
 
 const CORE: &str = "width=1 issue_cycles=3 window=2 mispredict_cycles=50 predictor_entries=1 instruction_cache=512B
-    multiply_cycles=900 divide_cycles=900 float_add_cycles=900 float_multiply_cycles=900 float_divide_cycles=900";
+    multiply_cycles=900 divide_cycles=900 float_add_cycles=900 float_multiply_cycles=900 float_divide_cycles=900
+    vector_datapath_bits=32 vector_units=16";
 
 #[test]
 fn every_key_of_a_core_changes_a_programs_time_on_that_core_alone() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, random_program::generate(1).0).unwrap();
+    std::fs::write(&file, generate(Recipe::SCALAR, 1).0).unwrap();
     let times_ns = |on, overrides: &[&str]| {
-        [Whole::new(file.path(), &[]), Whole::new("builtin:validate", &["branch"])]
-            .map(|program| program.time_ns(on, overrides))
+        [
+            Whole::new(file.path(), &[]),
+            Whole::new("builtin:validate", &["branch"]),
+            Whole::new(KERNELS, &["time", "independent"]),
+        ]
+        .map(|program| program.time_ns(on, overrides))
     };
     let keys = serde_json::to_value(scenario(BUSY, &[]).hardware.cpu_core).unwrap();
     let changed = CORE.split_whitespace().map(|change| change.split_once('=').unwrap().0);

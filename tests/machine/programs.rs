@@ -8,6 +8,7 @@ mod instructions;
 mod processors;
 pub mod random_program;
 mod services;
+mod vectors;
 
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
@@ -24,6 +25,10 @@ hardware: {stacks: 4, workers_per_stack: 1, helpers: 2, orchestration_cores: 1, 
            delta_buffer: 64KiB}
 services: [{workload: {kind: program, file: 'builtin:kv'}}]
 ";
+
+/// The program whose modes use vectors.
+pub const KERNELS: &str =
+    concat!(env!("CARGO_MANIFEST_DIR"), "/tests/programs/vectors/kernels.elf");
 
 fn fixture(name: &str) -> String {
     format!("{}/tests/programs/freestanding/{name}.elf", env!("CARGO_MANIFEST_DIR"))

@@ -5,9 +5,15 @@ use std::path::Path;
 use gutenberg::Cores;
 
 use super::Whole;
-use super::random_program::generate;
+use super::random_program::{Recipe, generate};
 
-const RECORDED_SEEDS: u64 = 12;
+/// Each with its name, and the seeds whose digests are recorded.
+const RECIPES: [(&str, Recipe, u64); 4] = [
+    ("scalar", Recipe::SCALAR, 12),
+    ("vector", Recipe::VECTOR, 8),
+    ("newer-scalar", Recipe { has_newer: true, ..Recipe::SCALAR }, 6),
+    ("newer-vector", Recipe { has_newer: true, ..Recipe::VECTOR }, 6),
+];
 
 /// An exit status and what was printed.
 type Ending = (u8, Vec<u8>);
@@ -30,8 +36,8 @@ fn emulate(path: &Path, on: Option<Cores>) -> Ending {
 
 const EVERYWHERE: [Option<Cores>; 3] = [None, Some(Cores::Helpers), Some(Cores::Workers)];
 
-fn line_of(seed: u64, (status, output): &Ending) -> String {
-    format!("{seed} {status} {:016x}\n", xxhash_rust::xxh3::xxh3_64(output))
+fn line_of(name: &str, seed: u64, (status, output): &Ending) -> String {
+    format!("{name} {seed} {status} {:016x}\n", xxhash_rust::xxh3::xxh3_64(output))
 }
 
 const RECORDED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/digests/qemu.txt");
@@ -39,61 +45,88 @@ const RECORDED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/digests/qemu.
 #[test]
 fn random_instructions_give_what_qemu_gave_untimed_and_on_both_kinds_of_core() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    for on in EVERYWHERE {
-        let lines = (1..=RECORDED_SEEDS).map(|seed| {
-            std::fs::write(&file, generate(seed).0).unwrap();
-            line_of(seed, &emulate(file.path(), on))
-        });
-        assert_eq!(lines.collect::<String>(), std::fs::read_to_string(RECORDED).unwrap(), "{on:?}");
+    let mut lines = EVERYWHERE.map(|_| String::new());
+    for (name, recipe, seeds) in RECIPES {
+        for seed in 1..=seeds {
+            std::fs::write(&file, generate(recipe, seed).0).unwrap();
+            for (lines, on) in lines.iter_mut().zip(EVERYWHERE) {
+                *lines += &line_of(name, seed, &emulate(file.path(), on));
+            }
+        }
+    }
+    for (lines, on) in lines.into_iter().zip(EVERYWHERE) {
+        assert_eq!(lines, std::fs::read_to_string(RECORDED).unwrap(), "{on:?}");
     }
 }
 
+/// QEMU's name for a processor with these instructions and no others.
+#[cfg(unix)]
+fn processor_for(recipe: Recipe) -> String {
+    let bits = 8 * recipe.vector_bytes.max(16);
+    match recipe.has_newer {
+        true => format!("rva23u64,vlen={bits}"),
+        false => format!("rv64,zbc=false,Zfhmin=true,v=true,vext_spec=v1.0,vlen={bits}"),
+    }
+}
+
+/// Compares one program step by step. Returns QEMU's ending, and how many steps were illegal.
+#[cfg(unix)]
+fn compare_with_qemu(recipe: Recipe, seed: u64) -> (Ending, usize) {
+    use std::os::unix::fs::PermissionsExt;
+
+    use super::random_program::LOG_START;
+
+    let folder = tempfile::tempdir().unwrap();
+    let (path, (file, steps)) = (folder.path().join("random"), generate(recipe, seed));
+    std::fs::write(&path, file).unwrap();
+    std::fs::set_permissions(&path, PermissionsExt::from_mode(0o700)).unwrap();
+    let mut command = std::process::Command::new("qemu-riscv64");
+    let qemu = command.args(["-cpu", &processor_for(recipe)]).arg(&path).output().unwrap();
+    let status = qemu.status.code().unwrap_or_else(|| panic!("{seed}: {}", qemu.status));
+    assert!(qemu.stdout.len() > LOG_START, "{}", String::from_utf8_lossy(&qemu.stderr));
+    let expected = (status as u8, qemu.stdout);
+    let logs = || expected.1[LOG_START..].chunks(recipe.step_log_bytes()).zip(&steps);
+    for on in EVERYWHERE {
+        let (found, place) = (emulate(&path, on), format!("{recipe:?}, seed {seed}, {on:?}"));
+        for ((expected, bits), found) in
+            logs().zip(found.1[LOG_START..].chunks(recipe.step_log_bytes()))
+        {
+            assert!(found == expected, "{place}, {bits:#x}:\n{found:02x?}\n{expected:02x?}");
+        }
+        assert!(found == expected, "{place}: the data or the last registers differ");
+    }
+    let illegal = logs().filter(|(log, _)| log[24] != 0).count();
+    (expected, illegal)
+}
+
+/// QEMU 7 checks the older instructions, and QEMU 10 or later all of them. Each keeps the digests
+/// that the other has recorded.
 #[cfg(unix)]
 #[test]
 #[ignore = "it needs qemu-riscv64"]
 fn many_more_random_instructions_give_what_qemu_gives() {
-    use std::os::unix::fs::PermissionsExt;
-    use std::process::Command;
-
-    use super::random_program::{LOG_START, STEP_LOG_BYTES, STEPS};
-
-    let folder = tempfile::tempdir().unwrap();
-    let (path, mut recorded, mut illegal) = (folder.path().join("random"), String::new(), 0);
+    let known = std::process::Command::new("qemu-riscv64").args(["-cpu", "help"]).output().unwrap();
+    let has_newer = String::from_utf8_lossy(&known.stdout).contains("rva23u64");
     let seeds = std::env::var("GUTENBERG_SEEDS").map_or(100, |seeds| seeds.parse().unwrap());
-    for seed in 1..=seeds {
-        let (file, steps) = generate(seed);
-        std::fs::write(&path, file).unwrap();
-        std::fs::set_permissions(&path, PermissionsExt::from_mode(0o700)).unwrap();
-        let only_rv64gc = "rv64,zba=false,zbb=false,zbc=false,zbs=false";
-        let qemu =
-            Command::new("qemu-riscv64").args(["-cpu", only_rv64gc]).arg(&path).output().unwrap();
-        let expected = (
-            qemu.status.code().unwrap_or_else(|| panic!("{seed}: {}", qemu.status)) as u8,
-            qemu.stdout,
-        );
-        let log_of =
-            |(_, output): &Ending| output[LOG_START..].as_chunks::<STEP_LOG_BYTES>().0.to_vec();
-        for on in EVERYWHERE {
-            let found = emulate(&path, on);
-            for ((bits, found), expected) in steps.iter().zip(log_of(&found)).zip(log_of(&expected))
-            {
-                assert!(
-                    found == expected,
-                    "seed {seed}, {on:?}, {bits:#x}:\n{found:02x?}\n{expected:02x?}"
-                );
+    let (before, mut recorded) = (std::fs::read_to_string(RECORDED).unwrap(), String::new());
+    for (name, recipe, recorded_seeds) in RECIPES {
+        if recipe.has_newer != has_newer {
+            let kept = before.split_inclusive('\n');
+            recorded.extend(kept.filter(|line| line.split(' ').next() == Some(name)));
+            continue;
+        }
+        let (seeds, mut illegal) = (recorded_seeds.max(seeds), 0);
+        for seed in 1..=seeds {
+            let (expected, illegal_steps) = compare_with_qemu(recipe, seed);
+            illegal += illegal_steps;
+            if seed <= recorded_seeds {
+                recorded += &line_of(name, seed, &expected);
             }
-            assert!(
-                found == expected,
-                "seed {seed}, {on:?}: the data or the last registers differ"
-            );
         }
-        illegal += log_of(&expected)[..STEPS].iter().filter(|log| log[24] != 0).count();
-        if seed <= RECORDED_SEEDS {
-            recorded += &line_of(seed, &expected);
-        }
+        let illegal_share = illegal as f64 / (seeds as usize * recipe.steps()) as f64;
+        let share_max = if recipe.vector_bytes == 0 { 0.4 } else { 0.6 };
+        assert!((0.05..share_max).contains(&illegal_share), "{name}: {illegal_share}");
     }
-    let illegal_share = illegal as f64 / (seeds as usize * STEPS) as f64;
-    assert!((0.05..0.4).contains(&illegal_share), "{illegal_share}");
     if std::env::var_os("GUTENBERG_RECORD").is_some() {
         std::fs::write(RECORDED, &recorded).unwrap();
     }

@@ -3,18 +3,20 @@
 //! It logs its registers after each instruction, and prints that log and its data. The generator
 //! knows only where an instruction's fields lie, and not what the instruction means.
 
+mod additions;
+mod vectors;
+
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-pub const STEPS: usize = 3000;
 /// An integer register, a floating-point register, `fcsr`, and the signal if there was one.
-pub const STEP_LOG_BYTES: usize = 32;
+const STEP_LOG_BYTES: usize = 32;
 
 const CODE: u32 = 0x1_0000;
 /// Handlers' frames lie below it. From it on come the data, the operands and the log.
 const DATA: u32 = 0x20_0000;
-const DATA_BYTES: u32 = 4096;
+const DATA_BYTES: u32 = 8192;
 const OPERANDS: u32 = 512;
 const STACK_BYTES: u32 = 8192;
 /// Where the log starts in what a program prints.
@@ -27,7 +29,31 @@ const LOG: u32 = 30;
 const BASE: u32 = 31;
 const SP: u32 = 2;
 
+/// What a program is made of.
+#[derive(Clone, Copy, Debug)]
+pub struct Recipe {
+    /// Whether it has the instructions of RVA23 that QEMU 7 lacks.
+    pub has_newer: bool,
+    /// The length of a vector register, or 0 for a program of scalar instructions.
+    pub vector_bytes: u32,
+}
+
+impl Recipe {
+    pub const SCALAR: Self = Self { has_newer: false, vector_bytes: 0 };
+    pub const VECTOR: Self = Self { has_newer: false, vector_bytes: 32 };
+
+    pub fn steps(self) -> usize {
+        if self.vector_bytes == 0 { 3000 } else { 2000 }
+    }
+
+    pub fn step_log_bytes(self) -> usize {
+        STEP_LOG_BYTES
+            + if self.vector_bytes == 0 { 0 } else { 32 + 8 * self.vector_bytes as usize }
+    }
+}
+
 struct Generator {
+    recipe: Recipe,
     code: Vec<u8>,
     random: Pcg64Mcg,
     /// The random instruction of each step.
@@ -141,7 +167,7 @@ impl Generator {
         for register in [rs1, rs2, rs3] {
             self.load_operand(register, if kind < 8 { 1 - format } else { 2 });
         }
-        // The other widths are for vectors, some of which QEMU 7 runs even without that extension.
+        // The other widths are for vectors.
         let float_width = self.pick(&[1, 2, 2, 3, 3, 4]) << 12;
         let on_data = |bits: u32| bits & !(31 << 15) | BASE << 15;
         match kind {
@@ -256,11 +282,20 @@ impl Generator {
             let status = self.pick(&[0, 0, 0, 1, 2, 3, 4]) << 5 | self.pick(&[0, 0, 1]);
             self.emit(&[addi(SIGNAL, 0, status), immediate_form(0x73, 1, 0, SIGNAL, 3)]);
         }
-        let instructions = match self.random.random_range(0..20) {
-            0 => self.control_flow(),
-            1..5 => vec![self.compressed_instruction()],
-            _ => vec![self.full_instruction()],
-        };
+        loop {
+            let instructions = match self.random.random_range(0..26) {
+                0 => self.control_flow(),
+                1..5 => vec![self.compressed_instruction()],
+                5..11 => vec![self.addition()],
+                _ => vec![self.full_instruction()],
+            };
+            if self.recipe.has_newer || !additions::is_newer(instructions[0]) {
+                return self.run_and_log(&instructions);
+            }
+        }
+    }
+
+    fn run_and_log(&mut self, instructions: &[u32]) {
         let (bits, length) = (
             instructions[0],
             instructions.iter().map(|bits| if bits & 3 == 3 { 4 } else { 2 }).sum::<i32>(),
@@ -271,7 +306,7 @@ impl Generator {
             RESUME << 7 | 0x17,
             addi(RESUME, RESUME, 8 + length),
         ]);
-        self.emit(&instructions);
+        self.emit(instructions);
         self.steps.push(bits);
         let rd = match (bits & 3, bits >> 13 & 7) {
             _ if instructions.len() > 1 => 8,
@@ -293,9 +328,13 @@ impl Generator {
 }
 
 /// An executable, and the instruction of each step.
-pub fn generate(seed: u64) -> (Vec<u8>, Vec<u32>) {
-    let mut it =
-        Generator { code: Vec::new(), random: Pcg64Mcg::seed_from_u64(seed), steps: Vec::new() };
+pub fn generate(recipe: Recipe, seed: u64) -> (Vec<u8>, Vec<u32>) {
+    let random = Pcg64Mcg::seed_from_u64(seed);
+    let mut it = Generator { recipe, code: Vec::new(), random, steps: Vec::new() };
+    if recipe.vector_bytes > 0 {
+        it.emit_pools();
+    }
+    let handler = CODE + it.code.len() as u32;
     // The handler of SIGILL wipes the addresses that it was given, and goes on after the instruction.
     it.emit(&[
         addi(SIGNAL, 10, 0),
@@ -311,18 +350,19 @@ pub fn generate(seed: u64) -> (Vec<u8>, Vec<u32>) {
     (1..LOG).for_each(|register| it.emit(&[addi(register, 0, 0)]));
     it.set(BASE, DATA);
     it.set(LOG, log);
-    (0..STEPS).for_each(|_| it.step());
+    let step = if recipe.vector_bytes == 0 { Generator::step } else { Generator::vector_step };
+    (0..recipe.steps()).for_each(|_| step(&mut it));
     for register in 0..32 {
         it.emit(&[
             store_form(0x23, register, LOG, 16 * register),
             store_form(0x27, register, LOG, 16 * register + 8),
         ]);
     }
-    let printed_bytes = log - DATA + (STEPS * STEP_LOG_BYTES) as u32 + 512;
+    let printed_bytes = log - DATA + (recipe.steps() * recipe.step_log_bytes()) as u32 + 512;
     it.call(64, &[1, DATA, printed_bytes]);
     it.emit(&[addi(10, 8, 0), addi(17, 0, 94), 0x73]);
 
-    let mut data = vec![u64::from(CODE), sa_nodefer];
+    let mut data = vec![u64::from(handler), sa_nodefer];
     data.resize(STACK_BYTES as usize / 8, 0);
     data.extend((0..DATA_BYTES / 8 + OPERANDS).map(|position| it.operand(position % OPERANDS)));
     let (code_bytes, data_bytes) = (it.code.len() as u64, 8 * data.len() as u64);
