@@ -306,8 +306,7 @@ impl Hart {
             Fence => (Trap::Fence, Ld, SINK),
             FenceI => (Trap::InstructionFence, Ld, SINK),
             ZeroBlock | CleanBlock => {
-                let zeroes = op.kind == ZeroBlock;
-                (Trap::Block { address: self.block_address(op), zeroes }, Ld, SINK)
+                (Trap::Block { address, zeroes: op.kind == ZeroBlock }, Ld, SINK)
             }
             VectorAccess if let Some(&Piece { address, .. }) = self.remaining_pieces().first() => {
                 let transfer = &self.vector_unit().transfer;

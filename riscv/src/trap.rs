@@ -17,7 +17,7 @@ pub enum Trap {
     /// A vector load or store with [pieces](crate::Hart::remaining_pieces) that the bus could not
     /// move at once, the first at this address. Complete it when none remains.
     VectorAccess { address: u64, is_store: bool },
-    /// An instruction for the cache block that starts here: `cbo.zero` if the bus could not take its
+    /// An instruction for the cache block of this address: `cbo.zero` if the bus could not take its
     /// zeros at once, or else one that cleans, flushes or invalidates.
     Block { address: u64, zeroes: bool },
     /// A fence that orders earlier writes.

@@ -62,8 +62,9 @@ impl<P: Processor> Running<'_, P> {
     pub(super) async fn access_block(&mut self, address: u64, zeroes: bool) {
         let access = if zeroes { WRITE } else { READ };
         let Some(physical) = self.translate(address, access).await else { return };
+        let start = physical - physical % LINE_BYTES;
         match zeroes {
-            true => self.processor.write(physical, &[0; LINE_BYTES as usize]).await,
+            true => self.processor.write(start, &[0; LINE_BYTES as usize]).await,
             false => self.processor.release().await,
         }
         self.complete(0);

@@ -62,7 +62,8 @@ impl Hart {
     ) -> bool {
         let issue = clock.issue(op);
         if op.kind == Kind::ZeroBlock {
-            let (address, bytes) = (self.block_address(op), LINE_BYTES as usize);
+            let named = untagged(self.registers[usize::from(op.rs1)], self.ignored_address_bits);
+            let (address, bytes) = (named - named % LINE_BYTES, LINE_BYTES as usize);
             let has_stored = memory.store_line(address, &[0; LINE_BYTES as usize]);
             if has_stored {
                 let piece = Piece { address, bytes, offset: 0, element: 0 };
@@ -97,11 +98,6 @@ impl Hart {
             }
         }
         true
-    }
-
-    /// The start of the cache block that an instruction names.
-    pub(super) fn block_address(&self, op: &Op) -> u64 {
-        untagged(self.registers[usize::from(op.rs1)], self.ignored_address_bits) & !(LINE_BYTES - 1)
     }
 
     /// What the [access](crate::Trap::VectorAccess) that has trapped has yet to move. `vstart` is at

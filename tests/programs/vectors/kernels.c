@@ -4,6 +4,7 @@
  *                              KIND is scalar, or vector with one register, or grouped with four
  *     kernels time WHAT        prints the picoseconds of one round of a loop
  *     kernels faults           prints what the accesses at the edge of a mapping have done
+ *     kernels blocks           prints what each instruction for a cache block does, under each protection
  *     kernels share ROUNDS     lets threads load and store the same pages, with vectors alone
  *     kernels illegal WHAT     runs an instruction that RVA23 lacks
  */
@@ -140,10 +141,14 @@ static void on_fault(int signal, const uint64_t *information) {
         PRINT("%s %lu %lu %lu %lu %lx\n", name, faults, fault_start, fault_offset, length, hash % 65521);              \
     } while (0)
 
-static void fault(void) {
+static void catch_faults(void) {
     enum { SIGNAL_SEGV = 11, WITH_INFORMATION = 4 };
     uint64_t action[3] = {(uint64_t)on_fault, WITH_INFORMATION, 0};
     call(__NR_rt_sigaction, SIGNAL_SEGV, (long)action, 0, 8);
+}
+
+static void fault(void) {
+    catch_faults();
     AT_EDGE("load", 20, "vle32.v v8, (%1)");
     AT_EDGE("store", 20, "vse32.v v8, (%1)");
     AT_EDGE("misaligned", 10, "vle32.v v8, (%1)");
@@ -155,6 +160,32 @@ static void fault(void) {
     AT_EDGE("first-only", 20, "vle32ff.v v8, (%1)");
     AT_EDGE("first-only-misaligned", 10, "vle32ff.v v8, (%1)");
     AT_EDGE("first-only-at-once", 0, "vle32ff.v v8, (%1)");
+}
+
+/* Names byte 70 of a page of ones, which allows nothing, then reads, then writes too. Each time it prints the
+ * offset that faulted, and where the zeros start and end. */
+#define ON_BLOCK(name)                                                                                                 \
+    for (long protection = 0; protection < 4; protection += protection + 1) {                                          \
+        uint64_t start = 0, end = 0;                                                                                   \
+        memset(edge + PAGE, 1, PAGE);                                                                                  \
+        fault_offset = 0;                                                                                              \
+        allow(protection);                                                                                             \
+        __asm__ volatile(".option push\n.option arch, +zicbom, +zicboz\n" name " (%0)\n.option pop"                    \
+                         :                                                                                             \
+                         : "r"(edge + PAGE + 70)                                                                       \
+                         : "memory");                                                                                  \
+        allow(3);                                                                                                      \
+        for (uint64_t i = 0; i < PAGE; i++)                                                                            \
+            if (edge[PAGE + i] != 1) start = end ? start : i, end = i + 1;                                             \
+        PRINT("%s %lu %lu..%lu%s", protection ? "" : name, fault_offset, start, end, protection < 3 ? "," : "\n");     \
+    }
+
+static void blocks(void) {
+    catch_faults();
+    ON_BLOCK("cbo.clean")
+    ON_BLOCK("cbo.flush")
+    ON_BLOCK("cbo.inval")
+    ON_BLOCK("cbo.zero")
 }
 
 /* Sharing. Every word of these pages starts with the mark, so a wrong read shows where it was made. */
@@ -195,6 +226,8 @@ int main(int argc, char **argv) {
         time_loop(what);
     } else if (!strcmp(mode, "faults")) {
         fault();
+    } else if (!strcmp(mode, "blocks")) {
+        blocks();
     } else if (!strcmp(mode, "share")) {
         share_rounds = strtoul(what, NULL, 10);
         share_among_threads();
