@@ -65,7 +65,8 @@ impl Generator {
             }
             18 => {
                 self.emit(&[addi(5, BASE, (any % 2048) as i32)]);
-                self.pick(&[0, 1, 2, 3, 4]) << 20 | 5 << 15 | 2 << 12 | 0x0f
+                // QEMU lets no program clean, flush or invalidate a block.
+                self.pick(&[3, 4, 4, 4]) << 20 | 5 << 15 | 2 << 12 | 0x0f
             }
             _ => {
                 self.load_operand(8 + (any >> 7 & 7), 2);
