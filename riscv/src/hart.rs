@@ -129,17 +129,16 @@ impl Hart {
         loop {
             let Some(block) = code.recent_block(self.pc) else { return Trap::NoCode };
             let mut rest = block.iter();
-            // The instructions from `pc` on, up to one that jumps or traps.
+            // The instructions from `pc` on, up to one that jumps or traps, or is wide. A call for those
+            // from within this loop would cost all the others their registers.
             let (last, step) = loop {
                 let Some(placed) = rest.next() else { return Trap::NoCode };
                 match self.step(placed, bus, clock) {
                     Step::Next => {}
-                    Step::Wide if self.step_wide(&placed.op, bus, clock) => {}
                     step => break (placed, step),
                 }
             };
             let (pc, op, mut count) = (self.pc, &last.op, (block.len() - rest.len()) as u64);
-            let mut trap = None;
             match step {
                 Step::Next | Step::Branch => self.pc = last.target(),
                 Step::Jump(target) => {
@@ -147,11 +146,16 @@ impl Hart {
                     (self.registers[usize::from(op.rd)], self.pc) = (last.end(), target);
                 }
                 Step::Continue => (self.pc, count) = (last.end(), count - 1),
-                Step::Rare | Step::Wide => trap = self.step_rare(last, clock),
+                Step::Wide if self.step_wide(op, bus, clock) => self.pc = last.end(),
+                Step::Rare | Step::Wide => {
+                    if let Some(trap) = self.step_rare(last, clock) {
+                        retire(pc, last, count, bus, clock);
+                        return trap;
+                    }
+                }
             }
-            let has_code = clock.fetched(pc, last.end() - 1);
-            if !bus.retire(pc, count, clock.committed_ps()) || !has_code || trap.is_some() {
-                return trap.unwrap_or(Trap::Paused);
+            if !retire(pc, last, count, bus, clock) {
+                return Trap::Paused;
             }
         }
     }
@@ -272,7 +276,8 @@ impl Hart {
             }
             LoadFence => {
                 bus.order_loads();
-                0
+                clock.computed(op, issue);
+                return Step::Next;
             }
             VectorConfigure | VectorAccess | Vector | ZeroBlock => return Step::Wide,
             Fence | FenceI | CleanBlock | Ecall | Ebreak | Atomic | Csr | Illegal => {
@@ -342,6 +347,13 @@ impl Hart {
         (self.pc, self.trapped) = (placed.address(), (kind, register, placed.end()));
         Some(trap)
     }
+}
+
+/// Reports so many instructions, from `pc` to the `last`, and returns whether the hart may go on.
+#[inline(always)]
+fn retire(pc: u64, last: &Placed, count: u64, bus: &mut impl Bus, clock: &mut impl Clock) -> bool {
+    let has_code = clock.fetched(pc, last.end() - 1);
+    bus.retire(pc, count, clock.committed_ps()) && has_code
 }
 
 /// What comes after an instruction.
