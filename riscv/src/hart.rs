@@ -128,11 +128,11 @@ impl Hart {
     ) -> Trap {
         loop {
             let Some(block) = code.recent_block(self.pc) else { return Trap::NoCode };
-            let mut rest = block.iter();
+            let mut rest = block;
             // The instructions from `pc` on, up to one that jumps or traps, or is wide. A call for those
             // from within this loop would cost all the others their registers.
             let (last, step) = loop {
-                let Some(placed) = rest.next() else { return Trap::NoCode };
+                let Some(placed) = rest.split_off_first() else { return Trap::NoCode };
                 match self.step(placed, bus, clock) {
                     Step::Next => {}
                     step => break (placed, step),
