@@ -99,10 +99,11 @@ impl Code {
         block.first()?.starts_at(pc).then_some(block)
     }
 
-    /// The instructions from `pc` on, if they have been decoded.
+    /// The instructions from `pc` on, or none if they have not been decoded.
     #[inline(always)]
-    pub(crate) fn block(&self, pc: u64) -> Option<&[Placed]> {
-        self.recent_block(pc).or_else(|| self.ops.get(self.position_of(pc)? as usize..))
+    pub(crate) fn block(&self, pc: u64) -> &[Placed] {
+        let older = || self.ops.get(self.position_of(pc)? as usize..);
+        self.recent_block(pc).or_else(older).unwrap_or_default()
     }
 
     #[inline(never)]

@@ -94,6 +94,12 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
+    /// Whether it is an integer computation, a load or a store.
+    #[inline(always)]
+    pub fn is_plain(self) -> bool {
+        (self as u8) < Self::Beq as u8
+    }
+
     /// Whether no later load may be done before it.
     #[inline(always)]
     pub fn stops_speculation(self) -> bool {

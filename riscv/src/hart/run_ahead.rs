@@ -74,11 +74,17 @@ impl Hart {
         if trapped == Kind::VectorAccess {
             show(self.remaining_pieces(), &mut bus.peek);
         }
-        let mut places = 1..pipeline.window();
-        while places.next().is_some() {
-            let Some((placed, rest)) = block.and_then(<[_]>::split_first) else { return };
+        let mut places_left = pipeline.window() - 1;
+        while places_left > 0
+            && let Some(placed) = block.split_off_first()
+        {
+            places_left -= 1;
             let op = &placed.op;
             let (kind, has_base) = (op.kind, is_known[usize::from(op.rs1)]);
+            if !has_base && kind.is_plain() {
+                is_known[usize::from(op.rd)] = false;
+                continue;
+            }
             bus.is_known = has_base && is_known[usize::from(op.rs2)];
             let step = match kind {
                 _ if kind.is_unusual() => {
@@ -87,9 +93,9 @@ impl Hart {
                     }
                     let pieces = self.foresee(op, &mut hart, &mut is_known);
                     // Each further piece is a further load.
-                    show(&pieces[..pieces.len().min(places.len() + 1)], &mut bus.peek);
-                    places.start += pieces.len().saturating_sub(1);
-                    block = Some(rest);
+                    let pieces = &pieces[..pieces.len().min(places_left + 1)];
+                    show(pieces, &mut bus.peek);
+                    places_left -= pieces.len().saturating_sub(1);
                     continue;
                 }
                 Kind::Jalr if !has_base => return,
@@ -98,7 +104,7 @@ impl Hart {
                     if is_taken { Step::Branch } else { Step::Next }
                 }
                 // Floating point is slow to compute, and seldom gives an address.
-                _ if !has_base || kind.is_float() => Step::Rare,
+                _ if kind.is_float() => Step::Rare,
                 _ => hart.step(placed, &mut bus, &mut ()),
             };
             is_known[usize::from(op.rd)] = bus.is_known && !matches!(step, Step::Rare);
@@ -106,7 +112,7 @@ impl Hart {
                 history = history << 1 | u64::from(matches!(step, Step::Branch));
             }
             block = match step {
-                Step::Next | Step::Rare | Step::Wide => Some(rest),
+                Step::Next | Step::Rare | Step::Wide => continue,
                 Step::Branch => code.block(placed.target()),
                 Step::Continue => code.block(placed.end()),
                 Step::Jump(target) => {
