@@ -6,10 +6,10 @@ use crate::op::field;
 /// come after `rv64imafdcbv`.
 #[rustfmt::skip]
 pub const EXTENSIONS: &[&str] = &[
-    "zicbom", "zicbop", "zicboz", "ziccamoa", "ziccif", "zicclsm", "ziccrse", "zicntr", "zicond",
-    "zicsr", "zifencei", "zihintntl", "zihintpause", "zihpm", "zimop", "za64rs", "zaamo", "zalrsc",
-    "zawrs", "zfa", "zfhmin", "zca", "zcb", "zcd", "zcmop", "zba", "zbb", "zbs", "zkt", "zvbb",
-    "zve32f", "zve32x", "zve64d", "zve64f", "zve64x", "zvfhmin", "zvkb", "zvkt",
+    "zic64b", "zicbom", "zicbop", "zicboz", "ziccamoa", "ziccif", "zicclsm", "ziccrse", "zicntr",
+    "zicond", "zicsr", "zifencei", "zihintntl", "zihintpause", "zihpm", "zimop", "za64rs", "zaamo",
+    "zalrsc", "zawrs", "zfa", "zfhmin", "zca", "zcb", "zcd", "zcmop", "zba", "zbb", "zbs", "zkt",
+    "zvbb", "zve32f", "zve32x", "zve64d", "zve64f", "zve64x", "zvfhmin", "zvkb", "zvkt", "supm",
 ];
 
 /// What an illegal instruction seems to belong to, as far as its bits tell.
