@@ -8,33 +8,39 @@ use super::Whole;
 use super::random_program::{Recipe, generate};
 
 /// Each with its name, and the seeds whose digests are recorded.
-const RECIPES: [(&str, Recipe, u64); 4] = [
+const RECIPES: [(&str, Recipe, u64); 6] = [
     ("scalar", Recipe::SCALAR, 12),
     ("vector", Recipe::VECTOR, 8),
     ("newer-scalar", Recipe { has_newer: true, ..Recipe::SCALAR }, 6),
     ("newer-vector", Recipe { has_newer: true, ..Recipe::VECTOR }, 6),
+    ("shortest-vector", Recipe { has_newer: true, vector_bytes: 16 }, 2),
+    ("longest-vector", Recipe { has_newer: true, vector_bytes: 128 }, 2),
 ];
 
 /// An exit status and what was printed.
 type Ending = (u8, Vec<u8>);
 
-fn emulate(path: &Path, on: Option<Cores>) -> Ending {
-    let whole = Whole::new(path, &[]);
-    let finished = match on {
-        None => whole.0.run_untimed().unwrap(),
-        Some(on) => {
-            let system = if on == Cores::Helpers { "system=cpu-only" } else { "system=static" };
-            gutenberg::run(
-                whole.setup(on, &[system, "hardware.ndp_cache=4KiB", "hardware.cpu_l2=32KiB"]),
-            )
-            .unwrap();
-            whole.0.finished().unwrap()
-        }
-    };
-    (finished.status, whole.output())
+fn vector_bits(recipe: Recipe) -> u32 {
+    8 * if recipe.vector_bytes == 0 { Recipe::VECTOR.vector_bytes } else { recipe.vector_bytes }
 }
 
-const EVERYWHERE: [Option<Cores>; 3] = [None, Some(Cores::Helpers), Some(Cores::Workers)];
+/// Its ending on each kind of core, and untimed if its vectors have the usual length.
+fn emulate(path: &Path, recipe: Recipe) -> Vec<(Option<Cores>, Ending)> {
+    let length = format!("hardware.vector_bits={}", vector_bits(recipe));
+    let ending = |on| {
+        let whole = Whole::new(path, &[]);
+        let finished = match on {
+            None => whole.0.run_untimed().unwrap(),
+            Some(on) => {
+                whole.time_ns(on, &[&length, "hardware.ndp_cache=4KiB", "hardware.cpu_l2=32KiB"]);
+                whole.0.finished().unwrap()
+            }
+        };
+        (on, (finished.status, whole.output()))
+    };
+    let untimed = (vector_bits(recipe) == vector_bits(Recipe::VECTOR)).then_some(None);
+    untimed.into_iter().chain([Some(Cores::Helpers), Some(Cores::Workers)]).map(ending).collect()
+}
 
 fn line_of(name: &str, seed: u64, (status, output): &Ending) -> String {
     format!("{name} {seed} {status} {:016x}\n", xxhash_rust::xxh3::xxh3_64(output))
@@ -45,24 +51,23 @@ const RECORDED: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/digests/qemu.
 #[test]
 fn random_instructions_give_what_qemu_gave_untimed_and_on_both_kinds_of_core() {
     let file = tempfile::NamedTempFile::new().unwrap();
-    let mut lines = EVERYWHERE.map(|_| String::new());
+    let recorded = std::fs::read_to_string(RECORDED).unwrap();
+    let mut lines = recorded.split_inclusive('\n');
     for (name, recipe, seeds) in RECIPES {
         for seed in 1..=seeds {
             std::fs::write(&file, generate(recipe, seed).0).unwrap();
-            for (lines, on) in lines.iter_mut().zip(EVERYWHERE) {
-                *lines += &line_of(name, seed, &emulate(file.path(), on));
+            let expected = lines.next().unwrap();
+            for (on, ending) in emulate(file.path(), recipe) {
+                assert_eq!(line_of(name, seed, &ending), expected, "{on:?}");
             }
         }
-    }
-    for (lines, on) in lines.into_iter().zip(EVERYWHERE) {
-        assert_eq!(lines, std::fs::read_to_string(RECORDED).unwrap(), "{on:?}");
     }
 }
 
 /// QEMU's name for a processor with these instructions and no others.
 #[cfg(unix)]
 fn processor_for(recipe: Recipe) -> String {
-    let bits = 8 * recipe.vector_bytes.max(16);
+    let bits = vector_bits(recipe);
     match recipe.has_newer {
         true => format!("rva23u64,vlen={bits}"),
         false => format!("rv64,zbc=false,Zfhmin=true,v=true,vext_spec=v1.0,vlen={bits}"),
@@ -86,8 +91,8 @@ fn compare_with_qemu(recipe: Recipe, seed: u64) -> (Ending, usize) {
     assert!(qemu.stdout.len() > LOG_START, "{}", String::from_utf8_lossy(&qemu.stderr));
     let expected = (status as u8, qemu.stdout);
     let logs = || expected.1[LOG_START..].chunks(recipe.step_log_bytes()).zip(&steps);
-    for on in EVERYWHERE {
-        let (found, place) = (emulate(&path, on), format!("{recipe:?}, seed {seed}, {on:?}"));
+    for (on, found) in emulate(&path, recipe) {
+        let place = format!("{recipe:?}, seed {seed}, {on:?}");
         for ((expected, bits), found) in
             logs().zip(found.1[LOG_START..].chunks(recipe.step_log_bytes()))
         {

@@ -15,9 +15,9 @@ fn output_of(on: Option<Cores>, overrides: &[&str], arguments: &[&str]) -> Strin
     String::from_utf8(whole.output()).unwrap()
 }
 
-fn assert_prints_everywhere(mode: &str, expected: &str) {
+fn assert_prints_everywhere(arguments: &[&str], expected: &str) {
     for on in [None, Some(Cores::Helpers), Some(Cores::Workers)] {
-        assert_eq!(output_of(on, &[], &[mode]), expected, "{on:?}");
+        assert_eq!(output_of(on, &[], arguments), expected, "{on:?}");
     }
 }
 
@@ -84,7 +84,7 @@ fn an_access_that_faults_stops_at_its_element_and_goes_on_from_there() {
         first-only 0 0 0 5 4cd5\n\
         first-only-misaligned 0 0 0 2 8364\n\
         first-only-at-once 1 0 0 8 f5e6\n";
-    assert_prints_everywhere("faults", expected);
+    assert_prints_everywhere(&["faults"], expected);
 }
 
 /// The specification lets a block be managed if it may be read, and a fault names the very address.
@@ -95,7 +95,14 @@ fn only_zeroing_changes_a_cache_block_and_needs_the_right_to_write() {
         cbo.flush 70 0..0, 0 0..0, 0 0..0\n\
         cbo.inval 70 0..0, 0 0..0, 0 0..0\n\
         cbo.zero 70 64..128, 70 64..128, 0 64..128\n";
-    assert_prints_everywhere("blocks", expected);
+    assert_prints_everywhere(&["blocks"], expected);
+}
+
+#[test]
+fn every_kind_of_access_ignores_a_pointers_tag_once_the_program_has_asked() {
+    assert_prints_everywhere(&["tags", "7"], "7\n");
+    let error = Whole::new(KERNELS, &["tags", "0"]).0.run_untimed().unwrap_err().to_string();
+    assert!(error.contains("address 0xfe000000000"), "{error}");
 }
 
 /// Four threads load and store vectors on both kinds of core, while their pages move.

@@ -5,6 +5,7 @@
  *     kernels time WHAT        prints the picoseconds of one round of a loop
  *     kernels faults           prints what the accesses at the edge of a mapping have done
  *     kernels blocks           prints what each instruction for a cache block does, under each protection
+ *     kernels tags BITS        has so many high bits of an address ignored, and uses a pointer with seven of them set
  *     kernels share ROUNDS     lets threads load and store the same pages, with vectors alone
  *     kernels illegal WHAT     runs an instruction that RVA23 lacks
  */
@@ -106,8 +107,8 @@ static volatile uint64_t fault_start, fault_offset, faults;
 
 static void call(long number, long a, long b, long c, long d) {
     register long a7 __asm__("a7") = number, a0 __asm__("a0") = a, a1 __asm__("a1") = b;
-    register long a2 __asm__("a2") = c, a3 __asm__("a3") = d;
-    __asm__ volatile("ecall" : "+r"(a0) : "r"(a7), "r"(a1), "r"(a2), "r"(a3) : "memory");
+    register long a2 __asm__("a2") = c, a3 __asm__("a3") = d, a4 __asm__("a4") = 0;
+    __asm__ volatile("ecall" : "+r"(a0) : "r"(a7), "r"(a1), "r"(a2), "r"(a3), "r"(a4) : "memory");
 }
 
 static void allow(long protection) { call(__NR_mprotect, (long)edge + PAGE, PAGE, protection, 0); }
@@ -188,6 +189,24 @@ static void blocks(void) {
     ON_BLOCK("cbo.zero")
 }
 
+/* Pointer masking. Each kind of access changes the first word of a block. */
+
+static void use_tags(long ignored_bits) {
+    enum { SET_TAGGED_ADDRESS_CONTROL = 55 };
+    volatile uint64_t *plain = (uint64_t *)edge, *tagged = (uint64_t *)((uint64_t)edge | 0x7ful << 57);
+    call(__NR_prctl, SET_TAGGED_ADDRESS_CONTROL, ignored_bits << 24, 0, 0);
+    *plain = 9;
+    __asm__ volatile(".option push\n.option arch, +zicboz\ncbo.zero (%0)\n.option pop" : : "r"(tagged) : "memory");
+    *tagged = *tagged + 1;
+    __atomic_fetch_add(tagged, 2, __ATOMIC_RELAXED);
+    __asm__ volatile("vsetivli zero, 1, e64, m1, ta, ma\nvle64.v v8, (%0)\nvadd.vi v8, v8, 4\n"
+                     "vmv.v.x v4, %0\nvsuxei64.v v8, (zero), v4"
+                     :
+                     : "r"(tagged)
+                     : "memory");
+    PRINT("%lu\n", *plain);
+}
+
 /* Sharing. Every word of these pages starts with the mark, so a wrong read shows where it was made. */
 
 static const uint64_t MARK = 0xfec7ul << 48;
@@ -228,6 +247,8 @@ int main(int argc, char **argv) {
         fault();
     } else if (!strcmp(mode, "blocks")) {
         blocks();
+    } else if (!strcmp(mode, "tags")) {
+        use_tags((long)strtoul(what, NULL, 10));
     } else if (!strcmp(mode, "share")) {
         share_rounds = strtoul(what, NULL, 10);
         share_among_threads();

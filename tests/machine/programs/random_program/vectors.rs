@@ -190,7 +190,7 @@ impl Generator {
             (self.recipe.vector_bytes << (3 + shape.grouping) >> (3 + shape.width)) as i32;
         let reach = 1800 / length_max;
         let any_stride = self.random.random_range(-reach..=reach);
-        let stride = self.pick(&[0, (1 << width).min(reach), any_stride, any_stride & !7]);
+        let stride = self.pick(&[0, (1 << width).min(reach), any_stride, any_stride / 8 * 8]);
         let offset = self.random.random_range(0..160) & self.pick(&[!0, !7, !7, !63]);
         self.emit(&[addi(9, 0, stride)]);
         let second = match mode {
