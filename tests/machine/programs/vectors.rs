@@ -18,7 +18,7 @@ fn output_of(on: Option<Cores>, overrides: &[&str], arguments: &[&str]) -> Strin
 fn assert_prints_everywhere(arguments: &[&str], expected: &str) {
     for on in [None, Some(Cores::Helpers), Some(Cores::Workers)] {
         // A store that finds the buffer full goes another way.
-        for overrides in [&[][..], &["hardware.store_buffer=1"]] {
+        for overrides in [&[][..], &["hardware={store_buffer: 1, ndp_cache: 1KiB}"]] {
             assert_eq!(output_of(on, overrides, arguments), expected, "{on:?}, {overrides:?}");
         }
     }

@@ -171,7 +171,7 @@ static void fault(void) {
         memset(edge + PAGE, 1, PAGE);                                                                                  \
         fault_offset = 0;                                                                                              \
         allow(protection);                                                                                             \
-        faults = 0; /* It fills a store buffer of one line. */                                                         \
+        *(volatile char *)far = 0; /* Its line has left a small cache, so it takes a place in the store buffer. */     \
         __asm__ volatile(".option push\n.option arch, +zicbom, +zicboz\n" name " (%0)\n.option pop"                    \
                          :                                                                                             \
                          : "r"(edge + PAGE + 70)                                                                       \

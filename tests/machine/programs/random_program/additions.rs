@@ -59,7 +59,8 @@ impl Generator {
             }
             // Those that may be operations one day, hints, and the waits for a reservation.
             17 => {
-                let maybe = with(0x40 | any >> 25 & 0x27, any % 32 | self.pick(&[0, 28]), 4, 0x73);
+                let maybe =
+                    with(0x40 | any >> 25 & 0x27, (any % 32) | self.pick(&[0, 28]), 4, 0x73);
                 let prefetch = with(0, self.pick(&[0, 1, 3]), 6, 0x13) & !(31 << 7);
                 self.pick(&[maybe, maybe, maybe, prefetch, 0x0100_000f, 0x00d0_0073, 0x01d0_0073])
             }
