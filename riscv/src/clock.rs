@@ -1,7 +1,7 @@
 //! What a hart tells whoever times its instructions.
 
 use crate::op::Op;
-use crate::vector::work::{Piece, Work};
+use crate::work::{Piece, Work};
 
 /// When an instruction can start.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -14,8 +14,8 @@ use crate::op::{FIRST_FLOAT, Kind, Placed, SINK, field};
 use crate::pipeline::Pipeline;
 use crate::trap::Trap;
 use crate::vector::access::untagged;
-use crate::vector::work::Piece;
 use crate::vector::{VECTOR_BITS_DEFAULT, VectorUnit};
+use crate::work::Piece;
 
 const A0: u8 = 10;
 

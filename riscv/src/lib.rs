@@ -20,6 +20,7 @@ mod op;
 mod pipeline;
 mod trap;
 mod vector;
+mod work;
 
 pub use atomic::Atomic;
 pub use bus::{Bus, Lines};
@@ -30,5 +31,5 @@ pub use extensions::EXTENSIONS;
 pub use hart::{CONTEXT_WORDS, Hart};
 pub use pipeline::Pipeline;
 pub use trap::{Counter, Trap};
-pub use vector::work::Piece;
 pub use vector::{VECTOR_BITS_DEFAULT, VECTOR_BITS_MAX, VECTOR_BITS_MIN};
+pub use work::Piece;

@@ -21,7 +21,7 @@ use self::vector_ports::VectorPorts;
 use crate::clock::{Clock, Issue};
 use crate::core_model::{CoreModel, WINDOW_MAX};
 use crate::op::{Kind, Op, RA, SINK, VL};
-use crate::vector::work::{Class, Piece, Work};
+use crate::work::{Class, Piece, Work};
 
 /// A load waits for the earlier stores to the same word of any page, as on cores that compare only
 /// the low 12 bits of two addresses.

@@ -13,7 +13,6 @@ mod lanes;
 mod operation;
 pub(crate) mod shape;
 pub(crate) mod transfer;
-pub(crate) mod work;
 
 use rustc_apfloat::Round;
 use rustc_apfloat::ieee::Single;
@@ -26,12 +25,12 @@ use self::lanes::Lanes;
 use self::operation::{Context, Pattern};
 use self::shape::{Group, ILLEGAL_TYPE, Shape};
 use self::transfer::Transfer;
-use self::work::{Class, Work};
 use crate::bus::Lines;
 use crate::float::exact::rounding_mode;
 use crate::float::format::Format;
 use crate::float::{FloatStatus, NAN_BOX};
 use crate::op::{Op, VL, VLENB, VTYPE, field};
+use crate::work::{Class, Work};
 
 /// The length of a vector register, unless a hart is [given](crate::Hart::set_vector_bits) another.
 pub const VECTOR_BITS_DEFAULT: usize = 256;

@@ -16,7 +16,7 @@ use crate::pipeline::Pipeline;
 use crate::vector;
 use crate::vector::access::Access;
 use crate::vector::shape::Shape;
-use crate::vector::work::Piece;
+use crate::work::Piece;
 
 /// A store that the copy has made. Its value is `None` if that is unknown.
 struct Store {

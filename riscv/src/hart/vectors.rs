@@ -10,8 +10,8 @@ use crate::op::{Kind, Op, SINK, VL, VLENB, VTYPE};
 use crate::pipeline::Pipeline;
 use crate::vector::access::untagged;
 use crate::vector::shape::ILLEGAL_TYPE;
-use crate::vector::work::{Class, Piece, Work};
 use crate::vector::{self, Outcome, VECTOR_BITS_MAX, VECTOR_BITS_MIN, VectorUnit};
+use crate::work::{Class, Piece, Work};
 
 impl Hart {
     /// Sets the length of its vector registers, and forgets their contents. A length that is no

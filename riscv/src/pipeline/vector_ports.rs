@@ -9,7 +9,7 @@ use gutenberg_protocol::bits;
 
 use crate::clock::Issue;
 use crate::core_model::CoreModel;
-use crate::vector::work::{Class, Work};
+use crate::work::{Class, Work};
 
 /// A move from one lane to another, as LLVM gives Haswell's `vpermd`.
 const CROSSING_CYCLES: u64 = 3;

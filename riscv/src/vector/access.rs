@@ -4,8 +4,8 @@ use gutenberg_protocol::LINE_BYTES;
 
 use super::file::File;
 use super::shape::{Group, Shape};
-use super::work::{Class, Piece, Work};
 use crate::op::field;
+use crate::work::{Class, Piece, Work};
 
 #[derive(Clone, Copy)]
 enum Addressing {

@@ -7,7 +7,6 @@ use super::operation::Form::{Scalar, Vector};
 use super::operation::{
     Common, Compute, Context, Operation, Pattern, SAME, Selector, Third, WIDE, Width,
 };
-use super::work::Class;
 use crate::float::arithmetic::Arithmetic::{self, Add, Divide, Multiply, MultiplyAdd, SquareRoot};
 use crate::float::arithmetic::{from_integer, widen};
 use crate::float::estimates;
@@ -15,6 +14,7 @@ use crate::float::exact::{class, compare, extreme, integer_range, round_to_integ
 use crate::float::flags::INEXACT;
 use crate::float::format::Format;
 use crate::float::layout::{DOUBLE, Layout, SINGLE};
+use crate::work::Class;
 
 /// Calls a function for singles or for doubles.
 macro_rules! in_format {

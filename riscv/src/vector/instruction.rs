@@ -2,9 +2,9 @@
 
 use super::operation::{Form, Operation, Pattern, Selector, Third, Width};
 use super::shape::{Group, Shape};
-use super::work::Work;
 use super::{floating, integer};
 use crate::op::{field, signed};
+use crate::work::Work;
 
 #[derive(Clone, Copy)]
 pub(super) struct Instruction {

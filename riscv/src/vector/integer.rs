@@ -4,7 +4,7 @@ use super::operation::Form::{Immediate, Scalar, Vector};
 use super::operation::{
     Common, Compute, Context, Operation, Pattern, SAME, Selector, Third, WIDE, Width,
 };
-use super::work::Class;
+use crate::work::Class;
 
 fn simple(compute: Compute) -> Operation {
     Operation::new(Class::Simple, compute)

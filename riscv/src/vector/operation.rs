@@ -2,8 +2,8 @@
 
 use rustc_apfloat::Round;
 
-use super::work::Class;
 use crate::float::exact::integer_range;
+use crate::work::Class;
 
 /// The result for one element, from those of `vs2`, of the second operand and of the
 /// [third](Third). Only its low bits count.

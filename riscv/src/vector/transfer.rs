@@ -2,9 +2,9 @@
 
 use super::access::{Access, Place};
 use super::file::File;
-use super::work::{Piece, Work};
 use crate::bus::Lines;
 use crate::clock::Issue;
+use crate::work::{Piece, Work};
 
 #[derive(Clone, Default)]
 pub(crate) struct Transfer {
