@@ -54,3 +54,18 @@ has_data() {
     curl -fsS "${prometheus:?}/api/v1/query" --data-urlencode "query=$1" |
         jq --exit-status 'any(.data.result[].value[1]; test("^-?[0-9]"))'
 }
+
+# has_rust_target: installs Rust's standard library for RISC-V, or says that its checks are skipped.
+has_rust_target() {
+    rustup target add riscv64gc-unknown-linux-gnu 2>/dev/null ||
+        ! echo "SKIPPED: rustup cannot fetch the standard library for RISC-V"
+}
+
+# serves NAME KEYS OPTION...: the service $scratch/NAME runs on a small machine, and checks its data afterwards.
+serves() {
+    "${gutenberg:?}" run program --json --set "services.0.workload={kind: program, file: $scratch/$1, $2}" "${@:3}" \
+        >"$scratch/result.json" || fail "$*"
+    jq --exit-status '.services[0] | .completed == .offered and .completed > 0' "$scratch/result.json" >/dev/null ||
+        fail "$*: requests were rejected"
+    echo "ok $* $(jq -c '[.services[0].latency_us.mean, .audit.reads_checked, .actions.total]' "$scratch/result.json")"
+}

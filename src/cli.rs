@@ -8,6 +8,7 @@ mod dram;
 mod exec;
 mod exit;
 mod inject;
+mod kept_files;
 mod lab_args;
 mod map;
 mod output;
@@ -74,8 +75,14 @@ enum Command {
     /// Run a whole RISC-V program, untimed or on one kind of core
     Exec(exec::Args),
     /// Print gutenberg.h, which a C or C++ service includes
-    #[command(after_help = "Example:\n  gutenberg header > gutenberg.h")]
-    Header,
+    #[command(
+        after_help = "Examples:\n  gutenberg header > gutenberg.h\n  gutenberg header --go > gutenberg/gutenberg.go"
+    )]
+    Header {
+        /// Print the package that a service in Go imports
+        #[arg(long)]
+        go: bool,
+    },
     /// Run the paper's evaluation, and set its numbers beside ours
     Reproduce(reproduce::Args),
     /// Run microbenchmarks, and set their results beside those of real hardware
@@ -111,7 +118,8 @@ pub fn command_line() -> ExitCode {
             Ok(status) => return ExitCode::from(status),
             Err(exit) => Err(exit),
         },
-        Command::Header => print(gutenberg_guest::HEADER),
+        Command::Header { go: false } => print(gutenberg_guest::HEADER),
+        Command::Header { go: true } => print(gutenberg_guest::GO_PACKAGE),
         Command::Reproduce(args) => reproduce::execute(&args),
         Command::Validate(args) => validate::execute(&args),
         Command::Check(args) => check::execute(&args),

@@ -72,6 +72,7 @@ enum {
     GUTENBERG_NAME_,
     GUTENBERG_FORK_CLIENT_,
     GUTENBERG_SEND_,
+    GUTENBERG_RESPOND_,
     /* A write that follows a read of the same key makes two operations of one. */
     GUTENBERG_OPS_MAX_ = 2 * 65536
 };
@@ -259,6 +260,7 @@ static inline void gutenberg_name(const void *data, size_t bytes, const char *na
 
 #ifdef GUTENBERG_TAILBENCH
 
+#include <sys/mman.h>
 #include <unistd.h>
 
 #ifdef __cplusplus
@@ -271,15 +273,15 @@ enum { GUTENBERG_TAILBENCH_BYTES_ = 1 << 20 };
 void tBenchClientInit(void);
 size_t tBenchClientGenReq(void *data);
 
+/* It holds zeros. 0x20 is MAP_ANONYMOUS, which strict C hides. */
 static inline void *gutenberg_tailbench_buffer_(void) {
-    void *buffer = malloc(GUTENBERG_TAILBENCH_BYTES_);
-    if (!buffer) gutenberg_fail_("out of memory", "");
+    void *buffer = mmap(NULL, GUTENBERG_TAILBENCH_BYTES_, PROT_READ | PROT_WRITE, MAP_PRIVATE | 0x20, -1, 0);
+    if (buffer == MAP_FAILED) gutenberg_fail_("out of memory", "");
     return buffer;
 }
 
 /* The client goes on in an untimed copy of the process, as if it were on another machine. */
 void tBenchServerInit(int threads) {
-    void *request;
     long is_client;
     fflush(stdout);
     is_client = gutenberg_call_(GUTENBERG_FORK_CLIENT_, 0, 0, 0, 0);
@@ -288,20 +290,24 @@ void tBenchServerInit(int threads) {
         gutenberg_call_(GUTENBERG_EXPECT_THREADS_, (uint64_t)threads, 0, 0, 0);
         return;
     }
-    request = gutenberg_tailbench_buffer_();
     tBenchClientInit();
-    for (;;) gutenberg_call_(GUTENBERG_SEND_, (uintptr_t)request, tBenchClientGenReq(request), 0, 0);
+    for (;;) {
+        void *request = gutenberg_tailbench_buffer_();
+        gutenberg_call_(GUTENBERG_SEND_, (uintptr_t)request, tBenchClientGenReq(request), 0, 0);
+        munmap(request, GUTENBERG_TAILBENCH_BYTES_);
+    }
 }
 
 void tBenchServerThreadStart(void) {}
 
 void tBenchServerFinish(void) {}
 
-/* A TailBench service never leaves its loop, so the end of the run ends the process. */
+/* A TailBench service need not leave its loop, so the end of the run ends the process. */
 size_t tBenchRecvReq(void **data) {
     static __thread void *buffer;
-    long bytes;
+    static __thread long bytes;
     if (!buffer) buffer = gutenberg_tailbench_buffer_();
+    memset(buffer, 0, (size_t)bytes);
     bytes = gutenberg_call_(GUTENBERG_RECEIVE_, (uintptr_t)buffer, GUTENBERG_TAILBENCH_BYTES_, 0, 0);
     if (bytes < 0) {
         /* Not every stream: another thread may hold one for good, while it waits to read from it. */
@@ -312,8 +318,9 @@ size_t tBenchRecvReq(void **data) {
     return (size_t)bytes;
 }
 
-/* A request ends when its thread asks for the next. */
-void tBenchSendResp(const void *data, size_t bytes) { (void)data, (void)bytes; }
+void tBenchSendResp(const void *data, size_t bytes) {
+    gutenberg_call_(GUTENBERG_RESPOND_, (uintptr_t)data, bytes, 0, 0);
+}
 
 #ifdef __cplusplus
 }

@@ -42,6 +42,13 @@ static void *map(size_t bytes, long flags) {
     return address < 0 ? NULL : (void *)address;
 }
 
+/* Only for anonymous memory. */
+void *mmap(void *address, size_t bytes, int protection, int flags, int file, long offset) {
+    return (void)file, (void)offset, (void *)call(__NR_mmap, (long)address, (long)bytes, protection, flags);
+}
+
+int munmap(void *address, size_t bytes) { return (int)call(__NR_munmap, (long)address, (long)bytes, 0, 0); }
+
 static thread *self(void) {
     thread *it;
     __asm__("mv %0, tp" : "=r"(it));

@@ -59,6 +59,9 @@ pub trait GuestCore: Memory {
     /// Ends the [`park`](Self::park) of the core with this index.
     fn unpark(&mut self, core_index: usize);
 
+    /// The present request is answered now. What the core does for it afterwards delays only later ones.
+    fn respond(&mut self);
+
     /// The core's clock.
     fn now_ps(&self) -> u64;
 

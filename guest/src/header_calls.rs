@@ -9,6 +9,9 @@ use crate::process::threads::ThreadId;
 /// The text of `gutenberg.h`, which a service includes.
 pub const HEADER: &str = include_str!("../programs/gutenberg.h");
 
+/// The same for a service in Go, as the one file of a package.
+pub const GO_PACKAGE: &str = include_str!("../programs/gutenberg.go");
+
 /// The numbers of the system calls that are left to whoever runs the program.
 const NUMBERS: Range<u64> = 0x4755_0000..0x4755_0100;
 
@@ -49,6 +52,8 @@ pub(crate) enum HeaderCall {
         buffer: u64,
         bytes: u64,
     },
+    /// The thread's request is answered, though the thread goes on.
+    Respond,
     Unknown,
 }
 
@@ -69,6 +74,7 @@ impl HeaderCall {
             },
             6 => Self::ForkClient,
             7 => Self::Send { buffer: a, bytes: b },
+            8 => Self::Respond,
             _ => Self::Unknown,
         })
     }
@@ -164,6 +170,7 @@ impl Host {
             HeaderCall::Name { start, end, .. } => {
                 self.names.add(start, end, text.as_deref().unwrap_or(b"?"))
             }
+            HeaderCall::Respond => {}
             HeaderCall::ForkClient | HeaderCall::Send { .. } | HeaderCall::Unknown => {
                 answer = NOTHING
             }

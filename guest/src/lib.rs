@@ -1,4 +1,4 @@
-//! Real programs on Gutenberg's cores: static RV64GC executables, and the part of Linux that they
+//! Real programs on Gutenberg's cores: RISC-V executables, and the part of Linux that they
 //! need. They reach the machine only through a [`GuestCore`].
 //!
 //! No module uses one from a later row.
@@ -29,7 +29,7 @@ mod whole_program;
 pub use executable::Executable;
 pub use guest_core::GuestCore;
 pub use gutenberg_riscv::{CoreModel, Issue, VECTOR_BITS_MAX, VECTOR_BITS_MIN, WINDOW_MAX};
-pub use header_calls::HEADER;
+pub use header_calls::{GO_PACKAGE, HEADER};
 pub use process::console::{Console, Stream};
 pub use service::LoadedPrograms;
 pub use spec::limits::ProgramLimits;

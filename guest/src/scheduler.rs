@@ -4,8 +4,8 @@
 //! `timed` on each of the machine's cores.
 //!
 //! A thread that serves a request keeps its core, even while it waits. Any other thread of a
-//! service takes turns with such a thread on whichever core finds it ready, as it would on a Linux
-//! whose every core has a server pinned to it.
+//! service runs on whichever core finds it ready: after a request, while that waits, or in turns with a
+//! long one. So it would on a Linux whose every core has a server pinned to it.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -32,7 +32,7 @@ pub(crate) enum Next {
 /// By default any core may run any thread, and requests come from outside.
 #[derive(Default)]
 pub(crate) struct Scheduler {
-    /// The cores of a program that is on its own. Its threads are dealt out to them in turn, for good.
+    /// The cores of a program that is on its own. Its threads are dealt out to them in turn, unless they choose.
     dealt_to: Vec<usize>,
     /// The threads that a core holds.
     held: BTreeMap<ThreadId, usize>,
@@ -48,11 +48,16 @@ impl Scheduler {
     }
 
     /// The only core that may run a thread, if not any may.
-    fn core_of(&self, id: ThreadId) -> Option<usize> {
-        match self.dealt_to.len() {
-            0 => self.held.get(&id).copied(),
-            cores => Some(self.dealt_to[id.0 % cores]),
-        }
+    fn core_of(&self, process: &Process, id: ThreadId) -> Option<usize> {
+        self.held.get(&id).copied().or_else(|| {
+            let position = process.threads.find(id)?.pinned_processor(id).unwrap_or(id.0);
+            Some(self.dealt_to[position.checked_rem(self.dealt_to.len())?])
+        })
+    }
+
+    /// Whether any core runs a thread, or waits for one that serves its request.
+    pub fn holds_any(&self) -> bool {
+        !self.held.is_empty()
     }
 
     pub fn hold(&mut self, id: ThreadId, core: usize) {
@@ -65,10 +70,13 @@ impl Scheduler {
 
     /// The threads that can run at some known time, each with that time and its only core.
     fn ready(&self, process: &Process) -> impl Iterator<Item = (ThreadId, u64, Option<usize>)> {
-        process.threads.iter().filter_map(|(id, thread)| match thread.readiness {
-            Readiness::At(ready_ns) => Some((id, ready_ns, self.core_of(id))),
-            Readiness::Blocked | Readiness::Hosted => None,
-        })
+        process.threads.ready().map(move |(id, ready_ns)| (id, ready_ns, self.core_of(process, id)))
+    }
+
+    /// Whether a timer is due, or a thread that any core may run is ready.
+    pub fn has_unheld_work(&self, process: &Process, now_ns: u64) -> bool {
+        process.timers.next_ns().is_some_and(|due_ns| due_ns <= now_ns)
+            || self.ready(process).any(|(_, ready_ns, only)| only.is_none() && ready_ns <= now_ns)
     }
 
     /// Of the threads that `core` can run, the one after `last` in turn, or else whatever is due first.
@@ -76,12 +84,12 @@ impl Scheduler {
         if process.ending.is_some() {
             return Next::Ended;
         }
-        if process.ring_alarm(now_ns) {
+        if process.ring_timers(now_ns) {
             return Next::Rang;
         }
         let own = self.ready(process).filter(|&(.., only)| only.is_none_or(|only| only == core));
         let first = own.map(|(id, ready_ns, _)| (ready_ns.max(now_ns), id <= last, id)).min();
-        match (first, process.alarm_ns()) {
+        match (first, process.timers.next_ns()) {
             (Some((at_ns, _, id)), alarm_ns) if alarm_ns.is_none_or(|due_ns| at_ns <= due_ns) => {
                 Next::Run { id, at_ns }
             }
@@ -119,7 +127,7 @@ impl Scheduler {
 }
 
 fn deadlock(process: &Process) -> Next {
-    let blocked = || process.threads.iter().filter(|(_, it)| it.readiness == Readiness::Blocked);
+    let blocked = || process.threads.iter().filter(|(_, it)| it.readiness() == Readiness::Blocked);
     // The first thread usually only waits for the others.
     let id = blocked().last().map_or(ThreadId(0), |(id, _)| id);
     let (count, awaited) = (blocked().count(), process.describe_wait(id));
@@ -134,28 +142,21 @@ mod tests {
     use gutenberg_riscv::Hart;
 
     use super::*;
-    use crate::process::console::{Console, Stream};
-    use crate::process::threads::{Thread, Wait};
+    use crate::process::console::Silent;
+    use crate::process::objects::Objects;
+    use crate::process::signals::SIGALRM;
+    use crate::process::threads::Thread;
+    use crate::process::timers::{Alarm, Clock};
     use crate::spec::ProgramSpec;
-
-    struct Silent;
-
-    impl Console for Silent {
-        fn write(&self, _: Stream, _: &[u8]) -> bool {
-            true
-        }
-
-        fn warn(&self, _: &str) {}
-    }
 
     /// Its threads sleep until these times, or for ever.
     fn sleeping(until_ns: &[Option<u64>]) -> Process {
         let spec = ProgramSpec::new("builtin:kv");
-        let mut process =
-            Process::new(spec.executable().unwrap(), spec.limits, Arc::new(Silent), 1, 2);
+        let objects = Objects::new(b"kv", spec.executable().unwrap());
+        let mut process = Process::new(objects, None, spec.limits, Arc::new(Silent), 1, 2);
         for &until_ns in until_ns {
-            let id = process.threads.add(Thread::new(Hart::new(0), 0));
-            process.threads.get(id).block(Wait::Sleep, until_ns);
+            let id = process.threads.add(Thread::new(Hart::new(0), Vec::new()));
+            process.threads.block(id, Default::default(), until_ns);
         }
         process
     }
@@ -173,7 +174,8 @@ mod tests {
     #[test]
     fn an_alarm_wakes_the_idle_core_of_the_thread_that_takes_it() {
         let (mut process, mut scheduler) = (sleeping(&[None]), Scheduler::dealing_to(vec![4, 5]));
-        process.alarm_ns = Some((30, 0));
+        process.timers.add(0, (Clock::Elapsed, 0), Alarm::Interval(SIGALRM));
+        process.timers.set(0, Some(30), 0);
         scheduler.park(4, 100);
         assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 0), Next::Timer { at_ns: 30 });
         assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 30), Next::Rang);

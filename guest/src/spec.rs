@@ -2,6 +2,7 @@
 
 pub(crate) mod limits;
 mod source;
+mod sysroot;
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -25,7 +26,7 @@ const BUILT_IN: [(&str, &[u8]); 3] = [
 ];
 const EXECUTABLE_BYTES_MAX: u64 = 1 << 30;
 
-/// A real program: a static RV64GC executable that calls `gutenberg_serve`.
+/// A real program: a RISC-V executable for Linux that calls `gutenberg_serve`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -38,10 +39,15 @@ pub struct ProgramSpec {
     /// Its whole environment.
     #[serde(default)]
     pub env: BTreeMap<String, Word>,
-    /// The only files of your computer that it can see. Each is a path, or `{file: HOST, as:
-    /// GUEST}` to rename it. What it writes stays in memory.
+    /// The files of your computer that it can see. Each is a path, or `{file: HOST, as:
+    /// GUEST}` to rename it. What it writes never changes them.
     #[serde(default)]
     pub files: Vec<GuestFile>,
+    /// The folder that holds the loader and the libraries of a dynamically linked program, as
+    /// `lib/libc.so.6` and so on. It can read all of that folder. By default it is
+    /// `/usr/riscv64-linux-gnu`, where Debian's and Ubuntu's cross compilers keep them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sysroot: Option<PathBuf>,
     /// What `gutenberg_keys` returns, up to 100 million: by default 100,000, or a YCSB file's records.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub keys: Option<Count>,
@@ -72,6 +78,10 @@ pub struct ProgramSpec {
     /// How much it may take before it is stopped.
     #[serde(default)]
     pub limits: ProgramLimits,
+    /// The folder that gets the files which it has written, once it has exited. It is no key of a
+    /// scenario, since many runs may share one.
+    #[serde(skip)]
+    pub keep_files_in: Option<PathBuf>,
 }
 
 /// An argument, or the value of a variable.
@@ -164,6 +174,7 @@ impl ProgramSpec {
             args: Vec::new(),
             env: BTreeMap::new(),
             files: Vec::new(),
+            sysroot: None,
             keys: None,
             ops_per_request: one(),
             write_share: half(),
@@ -174,6 +185,7 @@ impl ProgramSpec {
             trace: None,
             data_seed: one(),
             limits: ProgramLimits::default(),
+            keep_files_in: None,
         }
     }
 
@@ -193,11 +205,11 @@ impl ProgramSpec {
         }
         let sources =
             self.ycsb.iter_mut().chain(self.trace.iter_mut().map(|trace| &mut trace.file));
-        sources.for_each(|path| *path = base.join(&*path));
+        sources.chain(&mut self.sysroot).for_each(|path| *path = base.join(&*path));
     }
 
-    /// The files whose contents decide what it does.
-    pub fn host_files(&self) -> Vec<PathBuf> {
+    /// The files that its settings name.
+    pub(crate) fn named_files(&self) -> Vec<PathBuf> {
         let mut paths = match self.source() {
             Source::Drawn(_) => Vec::new(),
             Source::Ycsb(ycsb) => ycsb.files(),
@@ -213,7 +225,9 @@ impl ProgramSpec {
     pub fn measure(&self, known: &TraceSummaries) -> Result<(u64, Option<u64>), WorkloadError> {
         let requests = self.count_requests(known)?;
         self.limits.validate()?;
-        let mut bytes = self.executable()?.memory_bytes();
+        let executable = self.executable()?;
+        self.sysroot_for(&executable)?;
+        let mut bytes = executable.memory_bytes();
         for (position, file) in self.files.iter().enumerate() {
             bytes +=
                 length_of(&format!("files.{position}"), file.paths().0, self.limits.memory.bytes)?;
@@ -223,8 +237,17 @@ impl ProgramSpec {
 
     /// Only the settings that decide what its loading does, given the number of keys.
     pub(crate) fn for_loading(&self, keys: u64) -> Self {
-        let Self { file, args, env, files, data_seed, limits, .. } = self.clone();
-        Self { args, env, files, data_seed, limits, keys: Some(Count(keys)), ..Self::new(file) }
+        let Self { file, args, env, files, sysroot, data_seed, limits, .. } = self.clone();
+        Self {
+            args,
+            env,
+            files,
+            sysroot,
+            data_seed,
+            limits,
+            keys: Some(Count(keys)),
+            ..Self::new(file)
+        }
     }
 
     pub(crate) fn executable(&self) -> Result<Executable, WorkloadError> {

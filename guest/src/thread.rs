@@ -19,7 +19,7 @@ use crate::process::Process;
 use crate::process::threads::{Readiness, ThreadId};
 
 /// The instructions that a thread runs before the next has its turn.
-const SLICE_INSTRUCTIONS: i64 = 20_000;
+pub(crate) const SLICE_INSTRUCTIONS: i64 = 20_000;
 
 /// Why a thread has stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,21 +78,26 @@ pub(crate) async fn crash(
 impl<'a, P: Processor> Running<'a, P> {
     fn start(process: &'a RefCell<Process>, id: ThreadId, processor: &'a mut P) -> Self {
         let mut started = process.borrow_mut();
+        started.threads.set_readiness(id, Readiness::At(0));
         let thread = started.threads.get(id);
-        (thread.wait, thread.readiness, thread.reservation) = (None, Readiness::At(0), None);
+        (thread.reservation, thread.counted_ns) = (None, processor.now_ns());
         Self { process, id, processor, instructions_left: SLICE_INSTRUCTIONS }
     }
 
     /// Ends the turn, and returns its instructions.
     fn finish(self) -> u64 {
+        let mut process = self.process.borrow_mut();
+        if process.threads.find(self.id).is_some() {
+            process.count_time(self.id, self.processor.now_ns());
+        }
         (SLICE_INSTRUCTIONS - self.instructions_left) as u64
     }
 
-    /// Delivers a signal, and says why the thread cannot go on, if so.
+    /// Delivers its signals, and says why the thread cannot go on, if so.
     #[inline(always)]
     async fn prepare(&mut self) -> Option<Stop> {
-        if let Some(signal) = self.take_signal() {
-            Box::pin(self.deliver(signal)).await;
+        if self.must_take_signals() {
+            Box::pin(self.take_signals()).await;
         }
         if self.process.borrow().ending.is_some() {
             return Some(Stop::Ended);

@@ -19,7 +19,7 @@ use crate::process::threads::ThreadId;
 use crate::scheduler::{Next, Scheduler};
 use crate::thread::pipelined::run_thread_timed;
 use crate::thread::processor::Processor;
-use crate::thread::transfer::copy_from_guest;
+use crate::thread::transfer::Copier;
 use crate::thread::{Stop, crash};
 
 /// An idle core looks around at least this often. A timer that was overtaken keeps a run going
@@ -56,7 +56,7 @@ impl Shared {
         host: Host,
         scheduler: Scheduler,
     ) -> Self {
-        let profiler = Profiler::new(&process.executable);
+        let profiler = Profiler::new(&process.objects);
         Self {
             process: process.into(),
             host: host.into(),
@@ -158,6 +158,20 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         Turn::Ran(id, stop, instructions)
     }
 
+    /// Answers the request, once its writes can be seen. No later time is booked to it.
+    pub async fn respond(&mut self) {
+        self.release().await;
+        self.book_to_caller(None);
+        self.memory.respond();
+        self.functions = self.shared.profiler.functions(false);
+        self.caller = self.functions.idle();
+    }
+
+    /// Whether a thread can run now that no core holds.
+    pub fn finds_ready_thread(&self) -> bool {
+        self.shared.scheduler.borrow().has_unheld_work(&self.shared.process.borrow(), self.now_ns())
+    }
+
     fn wake_cores(&mut self, process: &Process) {
         for core in self.shared.scheduler.borrow_mut().cores_to_wake(process) {
             self.memory.unpark(core);
@@ -178,7 +192,7 @@ impl<'a, M: GuestCore> Timed<'a, M> {
 
     async fn take_host_call(&mut self, id: ThreadId, call: HeaderCall) {
         let (shared, (address, bytes)) = (self.shared, call.text());
-        let text = copy_from_guest(&shared.process, self, address, bytes).await;
+        let text = Copier::new(&shared.process, self).read_program(address, bytes).await;
         let is_free = matches!(call, HeaderCall::Receive { .. });
         if is_free {
             self.release().await;

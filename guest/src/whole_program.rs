@@ -19,11 +19,9 @@ use crate::spec::limits::describe_excess;
 use crate::thread::Stop;
 use crate::thread::processor::Processor;
 use crate::timed::{Shared, Timed, Turn};
+use crate::untimed::launch::Platform;
 use crate::untimed::plain::PlainMachine;
 use crate::untimed::{Event, Untimed};
-
-/// How many processors a program is told of when it runs untimed.
-const UNTIMED_PROCESSORS: u64 = 4;
 
 /// One run of a whole program. Clones share its result.
 #[derive(Clone)]
@@ -42,14 +40,14 @@ pub struct Finished {
     pub status: u8,
     /// Its instructions, and those that stand for the kernel's work.
     pub instructions: u64,
-    /// What its clock showed at the end.
+    /// How long it ran.
     pub time_ns: u64,
     /// The most memory that it used.
     pub memory_bytes: u64,
 }
 
 impl Execution {
-    /// Of `spec`, only the file, the arguments, the environment, the files and the limits count.
+    /// Of `spec`, only the file, the arguments, the environment, the files, the sysroot and the limits count.
     pub fn new(spec: ProgramSpec, seed: u64, console: Arc<dyn Console>) -> Self {
         Self { spec, seed, console, finished: Arc::default() }
     }
@@ -59,16 +57,21 @@ impl Execution {
         self.finished.get().copied()
     }
 
-    fn start(&self, processors: u64) -> Result<Untimed, WorkloadError> {
-        Untimed::launch(&self.spec, Arc::clone(&self.console), self.seed, processors)
+    /// It is linked untimed, so that a timed run of either kind of executable measures the same.
+    fn start(&self, platform: Platform) -> Result<Untimed, WorkloadError> {
+        let mut guest =
+            Untimed::launch(&self.spec, Arc::clone(&self.console), self.seed, platform)?;
+        guest.link(&self.spec)?;
+        Ok(guest)
     }
 
     /// Runs it without a machine. Its clock counts a nanosecond for each instruction.
     pub fn run_untimed(&self) -> Result<Finished, WorkloadError> {
-        let mut guest = self.start(UNTIMED_PROCESSORS)?;
+        let mut guest = self.start(Platform::UNTIMED)?;
         let Event::Exited(status) = guest.run(None, "")? else {
             unreachable!("a whole program takes no host calls");
         };
+        guest.keep_files(self.spec.keep_files_in.as_deref(), None)?;
         let memory_bytes = guest.process.borrow().memory_bytes();
         let PlainMachine { instructions, now_ns: time_ns, .. } = guest.machine;
         Ok(Finished { status, instructions, time_ns, memory_bytes })
@@ -81,14 +84,11 @@ impl Execution {
         cores: Vec<usize>,
         image: &mut Image,
     ) -> Result<Box<dyn Workload<M>>, WorkloadError> {
-        let started = self.start(cores.len() as u64)?.into_image(image)?;
+        let platform = Platform { cores: cores.len() as u64, vector_bits: image.vector_bits() };
+        let started = self.start(platform)?.into_image(image)?;
         let requests_left = cores.len();
         let shared = Shared::new(started, Host::default(), Scheduler::dealing_to(cores));
-        let whole = Rc::new(Whole {
-            shared,
-            instructions: Cell::new(0),
-            finished: Arc::clone(&self.finished),
-        });
+        let whole = Rc::new(Whole { shared, instructions: Cell::new(0), execution: self.clone() });
         Ok(Box::new(OnCores { whole, requests_left }))
     }
 }
@@ -96,7 +96,7 @@ impl Execution {
 struct Whole {
     shared: Shared,
     instructions: Cell<u64>,
-    finished: Arc<OnceLock<Finished>>,
+    execution: Execution,
 }
 
 struct OnCores {
@@ -122,8 +122,13 @@ impl<M: GuestCore> Workload<M> for OnCores {
     }
 
     /// Its exit status is its own verdict.
-    fn check(&self, _: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
-        Ok(())
+    fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
+        let Whole { shared, execution, .. } = &*self.whole;
+        let mut guest = Untimed::new((shared.process.borrow().clone(), PlainMachine::default()));
+        guest.keep_files(
+            execution.spec.keep_files_in.as_deref(),
+            Some(&|address| word_at(shared.base + address)),
+        )
     }
 
     fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
@@ -144,7 +149,7 @@ impl<M: GuestCore> Program<M> for OnOneCore {
         memory: &'a mut M,
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
-            let Whole { shared, instructions, finished } = &*self.0;
+            let Whole { shared, instructions, execution } = &*self.0;
             let (mut core, mut last) = (Timed::new(memory, shared), ThreadId(0));
             let most = shared.process.borrow().limits.instructions.0;
             loop {
@@ -163,10 +168,10 @@ impl<M: GuestCore> Program<M> for OnOneCore {
             }
             let process = shared.process.borrow();
             let status = process.exit_status("")?;
-            finished.get_or_init(|| Finished {
+            execution.finished.get_or_init(|| Finished {
                 status,
                 instructions: instructions.get(),
-                time_ns: core.now_ns(),
+                time_ns: core.now_ns() - shared.start_ns,
                 memory_bytes: process.memory_bytes(),
             });
             Ok(Outcome::default())

@@ -10,6 +10,7 @@ use gutenberg_input::Size;
 use gutenberg_workloads::WorkloadError;
 
 use super::exit::Exit;
+use super::kept_files::make_empty_folder;
 use super::output::note;
 use crate::lab::numbers::digits;
 use crate::lab::reports::summary::program::brief_tables;
@@ -41,7 +42,7 @@ enum On {
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A static RV64GC executable
+    /// A RISC-V executable for Linux, up to the profile RVA23U64
     program: PathBuf,
     /// The kind of core that its threads run on
     #[arg(long, value_enum, default_value = "untimed")]
@@ -49,6 +50,12 @@ pub struct Args {
     /// Let it see a copy of this file, under the same path or as GUEST; may be repeated
     #[arg(long, value_name = "FILE[=GUEST]")]
     file: Vec<PathBuf>,
+    /// Where a dynamically linked program finds its loader and libraries [default: /usr/riscv64-linux-gnu]
+    #[arg(long, value_name = "FOLDER")]
+    sysroot: Option<PathBuf>,
+    /// Save the files that it writes in this folder, which must be new or empty
+    #[arg(long, value_name = "FOLDER")]
+    keep: Option<PathBuf>,
     /// Give it this variable; may be repeated. It gets no others
     #[arg(long, value_name = "NAME=VALUE")]
     env: Vec<String>,
@@ -142,6 +149,7 @@ impl Args {
             _ => GuestFile::Same(path.clone()),
         };
         spec.files = self.file.iter().map(guest_file).collect();
+        (spec.sysroot, spec.keep_files_in) = (self.sysroot.clone(), self.keep.clone());
         Ok(spec)
     }
 }
@@ -151,6 +159,7 @@ fn bad_input(message: &str) -> Exit {
     let message = message.strip_prefix("service program: ").unwrap_or(message);
     Exit::BadInput(match message.split_once(": ") {
         Some(("file", rest)) => rest.into(),
+        Some(("sysroot", rest)) => format!("--sysroot {rest}"),
         Some((key, rest)) if key.starts_with("files.") => format!("--file {rest}"),
         _ => message.into(),
     })
@@ -159,7 +168,10 @@ fn bad_input(message: &str) -> Exit {
 /// Returns the program's exit status.
 pub fn execute(args: &Args) -> Result<u8, Exit> {
     let scenario = args.scenario()?;
-    let execution = Execution::new(args.spec(&scenario)?, args.seed, Arc::new(StandardStreams));
+    let spec = args.spec(&scenario)?;
+    args.keep.as_deref().map(make_empty_folder).transpose()?;
+    spec.sysroot_note().inspect(|text| note(format_args!("gutenberg: {text}")));
+    let execution = Execution::new(spec, args.seed, Arc::new(StandardStreams));
     let crashed = |what: String| Exit::Failed(format!("{what} (seed {})", args.seed));
     let (cores, kind) = match args.on {
         On::Helper => (Cores::Helpers, "helpers"),

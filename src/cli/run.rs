@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::exit::{Exit, interrupt_token};
+use super::kept_files::keep_files_of_programs;
 use super::output::{note, print, print_json};
 use super::progress::RequestProgress;
 use super::protocol_log::{self, OpenLog};
@@ -34,6 +35,9 @@ pub struct Args {
     /// Also write result.json, resolved.yaml and report.html to this folder
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
+    /// Save the files that real programs write in this folder, which must be new or empty
+    #[arg(long, value_name = "FOLDER")]
+    keep: Option<PathBuf>,
     #[command(flatten)]
     recordings: RecordingArgs,
     #[command(flatten)]
@@ -42,11 +46,12 @@ pub struct Args {
 
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let draft = args.scenario.draft("demo")?;
-    let scenario = resolve_and_warn(&draft)?;
+    let mut scenario = resolve_and_warn(&draft)?;
     if args.protocol_log.is_wanted() && scenario.run.fast_forward.is_some_and(|it| it.0 > 0) {
         let cause = "--protocol-log needs every access to pass through the protocol; leave out run.fast_forward";
         return Err(Exit::BadInput(cause.into()));
     }
+    args.keep.as_deref().map(|folder| keep_files_of_programs(&mut scenario, folder)).transpose()?;
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let mut setup = scenario.setup();
     let recordings = args.recordings.attach(&mut setup)?;

@@ -41,7 +41,7 @@ pub enum WorkloadSpec {
     ImgDnn(#[serde(deserialize_with = "presets::img_dnn")] SyntheticSpec),
     /// A preset of `synthetic`: TailBench's TPC-C on a disk-based database.
     Shore(#[serde(deserialize_with = "presets::shore")] SyntheticSpec),
-    /// A static RV64GC executable that calls `gutenberg_serve`. The anchor is learned from earlier
+    /// A RISC-V executable for Linux that calls `gutenberg_serve`. The anchor is learned from earlier
     /// requests with the same first key. Phases may change `zipf`, `write_share` and `hot_set`, or
     /// what they may under `ycsb` or `trace` if its requests come from there.
     Program(Box<ProgramSpec>),

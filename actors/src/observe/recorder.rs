@@ -288,8 +288,8 @@ impl Observer for Recorder {
         });
         account.on_cpu += on_cpu;
         account.refused_accesses += ticket.refused_accesses;
-        account.queue.add(latency_ps - completion.service_ps);
-        account.service.add(completion.service_ps);
+        account.queue.add(record.started_ps - record.arrived_ps);
+        account.service.add(record.ended_ps - record.started_ps);
         account.breakdowns.add(latency_ps, &record.breakdown_ps);
         let operations = &mut account.operations;
         operations.reads += outcome.reads;

@@ -24,7 +24,7 @@ pub struct RequestRecord {
     pub arrived_ps: u64,
     /// When the core began it.
     pub started_ps: u64,
-    /// When its last write had been acknowledged.
+    /// When it was answered, which is after its last write had been acknowledged.
     pub ended_ps: u64,
     /// Where its time went, in picoseconds.
     pub breakdown_ps: Breakdown<u64>,

@@ -90,7 +90,7 @@ impl Core {
         self.memory.catch_up().await;
         self.memory.end_request(&mut ticket);
 
-        let (port, ended_ps) = (&self.memory.handles.port, ticket.record.ended_ps);
+        let (port, ended_ps) = (&self.memory.handles.port, ticket.completion.now_ps);
         port.release_credit();
         let orchestrator = self.control.borrow_mut().request_ran();
         port.send(ended_ps, Address::Orchestrator(orchestrator), Mail::Finished(ticket));

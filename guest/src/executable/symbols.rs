@@ -19,14 +19,17 @@ pub struct Symbol {
 impl Symbol {
     /// Its name as the source has it, without parameters.
     pub fn name(&self) -> String {
-        // A compiler marks its variants of a function, and static variables, after a dot.
-        let is_rust = self.mangled.starts_with("_ZN") && self.mangled.contains("17h");
-        let mangled = self
-            .mangled
-            .split('.')
-            .next()
-            .filter(|stem| !stem.is_empty() && !is_rust)
-            .unwrap_or(&self.mangled);
+        // A C compiler marks its variants of a function, and static variables, after a dot. Go and
+        // Rust have dots within their names.
+        const MARKS: [&str; 7] =
+            ["cold", "constprop.", "isra.", "llvm.", "localalias", "lto_priv.", "part."];
+        let is_mark = |rest: &str| {
+            rest.starts_with(|it: char| it.is_ascii_digit())
+                || MARKS.iter().any(|it| rest.starts_with(it))
+        };
+        let mut dots = self.mangled.match_indices('.').map(|(position, _)| position);
+        let end = dots.find(|&dot| dot > 0 && is_mark(&self.mangled[dot + 1..]));
+        let mangled = &self.mangled[..end.unwrap_or(self.mangled.len())];
         let as_rust = || rustc_demangle::try_demangle(mangled).ok().map(|name| format!("{name:#}"));
         let as_cpp = || {
             let options = DemangleOptions::new().no_params().no_return_type();
@@ -42,8 +45,9 @@ impl Symbol {
 
     /// Whether it is one of the runtime's ways to wait or to die, whose caller says more than it does.
     pub fn is_plumbing(&self) -> bool {
-        const NAMES: [&str; 5] = ["abort", "gsignal", "raise", "sched_yield", "syscall"];
-        const PREFIXES: [&str; 9] = [
+        const NAMES: &str =
+            "abort gsignal raise sched_yield syscall gcWriteBarrier gogo gosave_systemstack_switch";
+        const PREFIXES: [&str; 15] = [
             "pthread_",
             "sem_",
             "futex",
@@ -53,11 +57,28 @@ impl Symbol {
             "_ZNSt",
             "_ZSt",
             "_ZN9__gnu_cxx",
+            "_ZN3std",
+            "_ZN4core9panicking",
+            "runtime.",
+            "internal/",
+            "sync.",
+            "syscall.",
         ];
         let name = self.mangled.as_str();
         let is_reserved =
             name.starts_with('_') && !name.starts_with("_Z") && !name.starts_with("_R");
-        is_reserved || NAMES.contains(&name) || PREFIXES.iter().any(|it| name.starts_with(it))
+        is_reserved
+            || NAMES.split(' ').any(|it| it == name)
+            || PREFIXES.iter().any(|it| name.starts_with(it))
+    }
+
+    /// Whether it is one of the C library's functions that take an open stream or directory.
+    pub(crate) fn takes_stream(&self) -> bool {
+        const NAMES: &str = "closedir fclose feof ferror fflush fgetc fgets fileno fputc fputs fread fseek \
+            fseeko ftell ftello fwrite getc getdelim putc readdir readdir64 rewind setvbuf vfprintf vfscanf";
+        let name = self.mangled.trim_start_matches('_').trim_start_matches("IO_");
+        let name = name.trim_end_matches("_internal").trim_end_matches("_unlocked");
+        NAMES.split_whitespace().any(|it| it == name)
     }
 }
 

@@ -24,3 +24,14 @@ pub trait Console: Send + Sync {
     /// Tells the user of something that the program asked for and did not get.
     fn warn(&self, text: &str);
 }
+
+/// It gives nothing, and drops all.
+pub(crate) struct Silent;
+
+impl Console for Silent {
+    fn write(&self, _: Stream, _: &[u8]) -> bool {
+        true
+    }
+
+    fn warn(&self, _: &str) {}
+}

@@ -1,208 +1,235 @@
 //! A program's file system. It exists only in memory, and no path in it leads to the host.
 
-use std::collections::BTreeMap;
+pub(crate) mod locks;
+pub(crate) mod node;
+mod sysroot;
 
-use gutenberg_protocol::PAGE_BYTES;
+use std::path::PathBuf;
+
+use slab::Slab;
 use syscalls::Errno;
 
-use super::frames::{Frame, Frames};
+use self::node::{Directory, Kind, MAY_WRITE, Node, Source, timestamp};
+use super::frames::Frame;
 
-const NODES_MAX: usize = 65_536;
-
-/// The bytes of a regular file.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Contents {
-    pub bytes: u64,
-    /// By page. The others hold zeros.
-    pub frames: BTreeMap<u64, Frame>,
-    /// A page table may refer to its frames, so they are never given back.
-    pub was_mapped: bool,
-}
-
-impl Contents {
-    pub fn frame_to_write(&mut self, page: u64, frames: &mut Frames) -> Option<Frame> {
-        if let Some(&frame) = self.frames.get(&page) {
-            return Some(frame);
-        }
-        Some(*self.frames.entry(page).or_insert(frames.allocate()?))
-    }
-
-    /// Sets the size, and returns the frames that now lie wholly beyond it.
-    pub fn truncate(&mut self, bytes: u64) -> Vec<Frame> {
-        self.bytes = bytes;
-        let first = bytes.div_ceil(PAGE_BYTES);
-        let beyond = self.frames.range(first..).map(|(_, &frame)| frame).collect();
-        if !self.was_mapped {
-            self.frames.split_off(&first);
-        }
-        beyond
-    }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Directory,
-    Regular,
-    Null,
-    Zero,
-    Random,
-    /// It reads as the range of the processors' numbers.
-    ProcessorList,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) struct Node {
-    pub kind: Kind,
-    /// Where it is, or last was.
-    pub path: Vec<u8>,
-    pub contents: Contents,
-    /// One for its name, if it still has one, and one for each time that it is open.
-    pub references: u32,
-}
+pub(crate) const ROOT: usize = 0;
+pub(crate) const NAME_BYTES_MAX: usize = 255;
+pub(crate) const PATH_BYTES_MAX: usize = 4096;
+/// There are no more names than this, and no more nodes.
+pub(crate) const NAMES_MAX: u64 = 1 << 18;
+/// Those before it stand for `.` and `..`.
+pub(crate) const FIRST_POSITION: u64 = 2;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Files {
-    pub nodes: Vec<Node>,
-    /// The nodes that can be used again.
-    unused: Vec<usize>,
-    /// By absolute path. That of the root is empty.
-    names: BTreeMap<Vec<u8>, usize>,
-    pub working_directory: Vec<u8>,
-}
-
-/// The absolute form of `path`, seen from `directory`. Nothing lies above the root.
-pub(crate) fn absolute(directory: &[u8], path: &[u8]) -> Vec<u8> {
-    let mut whole = if path.starts_with(b"/") { Vec::new() } else { directory.to_vec() };
-    for part in path.split(|&byte| byte == b'/') {
-        match part {
-            b"" | b"." => {}
-            b".." => whole.truncate(parent_of(&whole).len()),
-            name => whole.extend([b"/", name].concat()),
-        }
-    }
-    whole
-}
-
-fn parent_of(path: &[u8]) -> &[u8] {
-    &path[..path.iter().rposition(|&byte| byte == b'/').unwrap_or(0)]
+    pub nodes: Slab<Node>,
+    pub names: u64,
+    numbers_used: u64,
+    pub working_directory: usize,
+    pub executable: usize,
+    /// The permissions that new files do not get.
+    pub umask: u64,
+    /// The files of the sysroot that have been read, and their bytes together.
+    pub read_from_host: Vec<PathBuf>,
+    host_bytes: u64,
 }
 
 impl Files {
-    pub fn new() -> Self {
-        let first = [
-            ("", Kind::Directory),
-            ("/tmp", Kind::Directory),
-            ("/dev", Kind::Directory),
-            ("/dev/null", Kind::Null),
-            ("/dev/zero", Kind::Zero),
-            ("/dev/random", Kind::Random),
-            ("/dev/urandom", Kind::Random),
-        ];
-        let nodes = first.map(|(path, kind)| Node::new(path.as_bytes(), kind)).to_vec();
-        let names = nodes.iter().enumerate().map(|(node, it)| (it.path.clone(), node)).collect();
-        Self { nodes, unused: Vec::new(), names, working_directory: Vec::new() }
-    }
-
-    pub fn find(&self, path: &[u8]) -> Result<usize, Errno> {
-        self.names
-            .get(path)
-            .copied()
-            .ok_or_else(|| self.check_parent(path).err().unwrap_or(Errno::ENOENT))
-    }
-
-    fn check_parent(&self, path: &[u8]) -> Result<(), Errno> {
-        let parent = self.names.get(parent_of(path)).ok_or(Errno::ENOENT)?;
-        if self.nodes[*parent].kind == Kind::Directory { Ok(()) } else { Err(Errno::ENOTDIR) }
-    }
-
-    pub fn create(&mut self, path: &[u8], kind: Kind) -> Result<usize, Errno> {
-        if self.names.contains_key(path) {
-            return Err(Errno::EEXIST);
-        }
-        self.check_parent(path)?;
-        let node = self.unused.pop().unwrap_or(self.nodes.len());
-        match self.nodes.get_mut(node) {
-            Some(unused) => *unused = Node::new(path, kind),
-            None if node == NODES_MAX => return Err(Errno::ENOSPC),
-            None => self.nodes.push(Node::new(path, kind)),
-        }
-        self.names.insert(path.to_vec(), node);
-        Ok(node)
-    }
-
-    /// Creates a regular file, and the directories that lead to it.
-    pub fn create_with_parents(&mut self, path: &[u8]) -> Result<usize, Errno> {
-        for (end, _) in path.iter().enumerate().filter(|&(_, &byte)| byte == b'/') {
-            if self.find(&path[..end]).is_err() {
-                self.create(&path[..end], Kind::Directory)?;
-            }
-        }
-        self.create(path, Kind::Regular)
-    }
-
-    /// Everything below a directory, at any depth.
-    fn below(&self, directory: &[u8]) -> impl Iterator<Item = (&Vec<u8>, &usize)> {
-        // '0' is the character after '/'.
-        self.names.range([directory, b"/"].concat()..[directory, b"0"].concat())
-    }
-
-    /// The names and nodes in a directory.
-    pub fn children(&self, directory: &[u8]) -> impl Iterator<Item = (&[u8], usize)> {
-        let names = self.below(directory).map(|(path, &node)| (&path[directory.len() + 1..], node));
-        names.filter(|(name, _)| !name.contains(&b'/'))
-    }
-
-    /// Removes a name, and returns the frames that are no longer used.
-    pub fn remove(&mut self, path: &[u8], is_directory: bool) -> Result<Vec<Frame>, Errno> {
-        let node = self.find(path)?;
-        match (self.nodes[node].kind == Kind::Directory, is_directory) {
-            (true, false) => return Err(Errno::EISDIR),
-            (false, true) => return Err(Errno::ENOTDIR),
-            _ if self.below(path).next().is_some() || path.is_empty() => {
-                return Err(Errno::ENOTEMPTY);
-            }
-            _ => self.names.remove(path),
+    /// An empty root, or one that shows what a sysroot holds.
+    pub fn new(sysroot: Option<PathBuf>) -> Self {
+        let mut files = Self {
+            nodes: Slab::new(),
+            names: 0,
+            numbers_used: 1,
+            working_directory: ROOT,
+            executable: ROOT,
+            umask: 0o022,
+            read_from_host: Vec::new(),
+            host_bytes: 0,
         };
-        Ok(self.release(node))
+        let root = Kind::directory(sysroot.map_or(Source::Nowhere, Source::Host));
+        let mut root = Node::new(root, 0o755, 0);
+        (root.links, root.uses) = (2, 1);
+        files.add(root);
+        files
     }
 
-    /// Moves a file or a directory, and returns the frames of what it replaced.
-    pub fn rename(&mut self, from: &[u8], to: &[u8]) -> Result<Vec<Frame>, Errno> {
-        let node = self.find(from)?;
-        self.check_parent(to)?;
-        if to.starts_with(&[from, b"/"].concat()) {
-            return Err(Errno::EINVAL);
+    pub fn has_room(&self) -> Result<(), Errno> {
+        if self.names.max(self.nodes.len() as u64) < NAMES_MAX {
+            Ok(())
+        } else {
+            Err(Errno::ENOSPC)
         }
-        let replaced = match self.find(to) {
-            Ok(other) if other != node => {
-                self.remove(to, self.nodes[node].kind == Kind::Directory)?
-            }
-            _ => Vec::new(),
+    }
+
+    /// Adds a node without a name. The caller [links](Self::link) or [holds](Self::hold) it.
+    pub fn add(&mut self, mut node: Node) -> usize {
+        self.numbers_used += 1;
+        node.number = self.numbers_used;
+        self.nodes.insert(node)
+    }
+
+    pub fn child(&self, directory: usize, name: &[u8]) -> Option<usize> {
+        Some(self.nodes[directory].as_directory()?.entries.get(name)?.1)
+    }
+
+    fn directory_mut(&mut self, node: usize) -> &mut Directory {
+        let Kind::Directory(directory) = &mut self.nodes[node].kind else {
+            unreachable!("a name is looked up before it is changed");
         };
-        let moved: Vec<usize> = self.below(from).map(|(_, &node)| node).chain([node]).collect();
-        for node in moved {
-            let path = &mut self.nodes[node].path;
-            self.names.remove(path);
-            path.splice(..from.len(), to.iter().copied());
-            self.names.insert(path.clone(), node);
-        }
-        Ok(replaced)
+        directory
     }
 
-    /// Drops one reference to a node, and returns the frames that are no longer used.
-    pub fn release(&mut self, node: usize) -> Vec<Frame> {
-        let Node { references, contents, .. } = &mut self.nodes[node];
-        *references -= 1;
-        if *references > 0 || contents.was_mapped {
+    /// Whether the program may change a node, or the entries of a directory.
+    pub fn check_writable(&self, node: usize) -> Result<(), Errno> {
+        match &self.nodes[node] {
+            node if node.is_read_only => Err(Errno::EROFS),
+            node if node.is_directory() && node.links == 0 => Err(Errno::ENOENT),
+            node if node.permissions & MAY_WRITE == 0 => Err(Errno::EACCES),
+            _ => Ok(()),
+        }
+    }
+
+    /// Gives a node a name that is free.
+    pub fn link(&mut self, directory: usize, name: &[u8], node: usize, now_ns: u64) {
+        let Directory { entries, order, positions_used, .. } = self.directory_mut(directory);
+        let position = FIRST_POSITION + *positions_used;
+        *positions_used += 1;
+        entries.insert(name.to_vec(), (position, node));
+        order.insert(position, name.to_vec());
+        if self.nodes[node].links == 0 {
+            self.nodes[node].place = (directory, name.to_vec());
+        }
+        self.count_name(directory, node, 1, now_ns);
+    }
+
+    pub fn create(&mut self, directory: usize, name: &[u8], node: Node, now_ns: u64) -> usize {
+        let node = self.add(node);
+        self.link(directory, name, node, now_ns);
+        node
+    }
+
+    /// Takes a name away. Returns the frames that are no longer used.
+    pub fn unlink(&mut self, directory: usize, name: &[u8], now_ns: u64) -> Vec<Frame> {
+        let Directory { entries, order, .. } = self.directory_mut(directory);
+        let Some((position, node)) = entries.remove(name) else { return Vec::new() };
+        order.remove(&position);
+        if self.nodes[node].place == (directory, name.to_vec()) {
+            self.nodes[node].place = (ROOT, self.path_of(node).split_off(1));
+        }
+        self.count_name(directory, node, -1, now_ns);
+        self.release(node, 0)
+    }
+
+    fn count_name(&mut self, directory: usize, node: usize, change: i64, now_ns: u64) {
+        let for_directory = if self.nodes[node].is_directory() { change } else { 0 };
+        self.names = self.names.wrapping_add_signed(change);
+        for (node, change) in [(node, change + for_directory), (directory, for_directory)] {
+            let node = &mut self.nodes[node];
+            node.links = node.links.wrapping_add_signed(change);
+            node.changed = timestamp(now_ns);
+        }
+        self.nodes[directory].modified = timestamp(now_ns);
+    }
+
+    /// Moves a name to one that is free.
+    pub fn rename(&mut self, from: (usize, &[u8]), to: (usize, &[u8]), now_ns: u64) {
+        let Some(node) = self.child(from.0, from.1) else { return };
+        self.link(to.0, to.1, node, now_ns);
+        self.nodes[node].place = (to.0, to.1.to_vec());
+        self.unlink(from.0, from.1, now_ns);
+    }
+
+    /// Keeps a node for so many more uses, even if it loses its names.
+    pub fn hold(&mut self, node: usize, uses: u64) {
+        self.nodes[node].uses += uses;
+    }
+
+    /// Ends so many uses of a node, and returns the frames that are no longer used.
+    pub fn release(&mut self, node: usize, uses: u64) -> Vec<Frame> {
+        let Node { uses: left, links, contents, .. } = &mut self.nodes[node];
+        *left -= uses;
+        // The machine may have been told that an original's frames are read-only.
+        if *left + *links > 0 || contents.original.is_some() {
             return Vec::new();
         }
-        self.unused.push(node);
-        contents.truncate(0)
+        self.nodes.remove(node).contents.frames.into_values().collect()
     }
-}
 
-impl Node {
-    fn new(path: &[u8], kind: Kind) -> Self {
-        Self { kind, path: path.to_vec(), contents: Contents::default(), references: 1 }
+    /// A node, and the directories above it but for the root.
+    pub fn ancestry(&self, node: usize) -> impl Iterator<Item = usize> {
+        let all = std::iter::successors(Some(node), |&node| Some(self.nodes[node].place.0));
+        all.take_while(|&node| node != ROOT)
+    }
+
+    /// Where a node is, or last was. Only the end of a path that is too long is given.
+    pub fn path_of(&self, node: usize) -> Vec<u8> {
+        let mut length = 0;
+        let names = self.ancestry(node).map(|node| &self.nodes[node].place.1[..]);
+        let mut names: Vec<&[u8]> = names
+            .take_while(|name| {
+                let fits = length <= PATH_BYTES_MAX;
+                length += name.len() + 1;
+                fits
+            })
+            .collect();
+        names.reverse();
+        [&b"/"[..], &names.join(&b'/')].concat()
+    }
+
+    /// The same, for a message or a report.
+    pub fn describe(&self, node: usize) -> String {
+        String::from_utf8_lossy(&self.path_of(node)).replace(char::is_control, "?")
+    }
+
+    /// Puts a node at a path before the program starts, with the directories that lead there. It
+    /// takes the place of any file that the program cannot change.
+    pub fn place(&mut self, path: &[u8], node: Node) -> Result<usize, Errno> {
+        let mut names: Vec<&[u8]> = Vec::new();
+        for name in path.split(|&byte| byte == b'/') {
+            match name {
+                b"" | b"." => {}
+                b".." => _ = names.pop(),
+                _ => names.push(name),
+            }
+        }
+        let (last, mut directory) = (names.pop().ok_or(Errno::EEXIST)?, ROOT);
+        for name in names {
+            directory = self.make_way(directory, name)?;
+        }
+        self.list_from_host(directory);
+        if let Some(old) = self.child(directory, last) {
+            if !self.nodes[old].is_read_only
+                || self.nodes[old].is_directory() && !node.is_directory()
+            {
+                return Err(Errno::EEXIST);
+            }
+            self.unlink(directory, last, 0);
+        }
+        Ok(self.create(directory, last, node, 0))
+    }
+
+    /// The directory of this name, which is made if it is missing.
+    fn make_way(&mut self, mut directory: usize, name: &[u8]) -> Result<usize, Errno> {
+        self.list_from_host(directory);
+        let Some(child) = self.child(directory, name) else {
+            let mut node = Node::new(Kind::directory(Source::Nowhere), 0o755, 0);
+            node.is_read_only = self.nodes[directory].is_read_only;
+            return Ok(self.create(directory, name, node, 0));
+        };
+        match self.nodes[child].kind.clone() {
+            Kind::Directory(_) => Ok(child),
+            // Many sysroots have a link from `/lib` to `usr/lib`.
+            Kind::Link(path) => {
+                directory = if path.starts_with(b"/") { ROOT } else { directory };
+                let mut names = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty());
+                names.try_fold(directory, |directory, name| {
+                    self.list_from_host(directory);
+                    let child = self.child(directory, name);
+                    child.filter(|&child| self.nodes[child].is_directory()).ok_or(Errno::ENOTDIR)
+                })
+            }
+            _ => Err(Errno::ENOTDIR),
+        }
     }
 }

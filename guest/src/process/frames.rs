@@ -19,8 +19,6 @@ pub(crate) struct Frames {
     most: u64,
     /// How many have ever been handed out.
     pub used: Frame,
-    /// So many of the first hold code and constants.
-    pub read_only: Frame,
     free: Vec<Frame>,
     /// Those that hold a thread's stack.
     pub stacks: BTreeSet<Frame>,
@@ -29,7 +27,7 @@ pub(crate) struct Frames {
 impl Frames {
     pub fn new(memory_bytes: u64) -> Self {
         let most = memory_bytes / PAGE_BYTES;
-        Self { most, used: 0, read_only: 0, free: Vec::new(), stacks: BTreeSet::new() }
+        Self { most, used: 0, free: Vec::new(), stacks: BTreeSet::new() }
     }
 
     /// `None` if the program has reached its limit of memory.
@@ -42,6 +40,11 @@ impl Frames {
         }
         self.used += 1;
         Some(self.used - 1)
+    }
+
+    /// How many are in use now.
+    pub fn in_use(&self) -> u64 {
+        u64::from(self.used) - self.free.len() as u64
     }
 
     /// Takes back a frame that has been zeroed.

@@ -1,88 +1,96 @@
-//! Which addresses a program may use, and the frame behind each page that it has touched.
+//! Which addresses a program may use, and for what.
 
-use std::collections::BTreeMap;
+mod page_table;
+
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 
-use super::frames::Frame;
+pub(crate) use self::page_table::{EXECUTE, Entry, PageTable, READ, WRITE};
 
 /// The main thread's stack ends here, and mappings begin.
 pub(crate) const MAPPINGS_START: u64 = 1 << 32;
-pub(crate) const STACK_BYTES: u64 = 8 << 20;
-/// The page table is a flat array, which this keeps to 64 MiB.
-pub(crate) const ADDRESSES_END: u64 = 1 << 36;
-const REGIONS_MAX: usize = 65_536;
+/// A program has the addresses of Sv39, but for the last page.
+pub(crate) const ADDRESSES_END: u64 = (1 << 38) - PAGE_BYTES;
+/// Linux's default for `vm.max_map_count`.
+pub(crate) const REGIONS_MAX: usize = 65_530;
 
-/// The bits of a protection, as `mmap` takes them.
-pub(crate) const READ: u32 = 1;
-pub(crate) const WRITE: u32 = 2;
-/// The page has a frame, whose number is in the higher bits of its entry.
-const PRESENT: u32 = 4;
-const FRAME_SHIFT: u32 = 3;
+const MAPPING_PAGES: Range<u64> = MAPPINGS_START / PAGE_BYTES..ADDRESSES_END / PAGE_BYTES;
 
 /// What a range of addresses is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Area {
-    /// The executable's code and constants.
+    /// The code and constants of the executable or a library.
     Constants,
-    /// The executable's variables.
+    /// Their variables.
     Variables,
     /// What `brk` and `mmap` gave, which is where `malloc` takes its memory.
     Heap,
     /// A thread's stack, and its thread-local variables.
     Stack,
-    /// A shared mapping of the file with this number.
+    /// A mapping of any other file, with the file's node.
     File(usize),
 }
 
-/// Adjacent pages that were mapped alike.
-#[derive(Clone, Copy, Debug)]
+/// The file that a region shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Backing {
+    pub node: usize,
+    /// Added to the number of a page, with wrapping, it gives the page of the file.
+    pub shift: u64,
+    /// Whether writes go to the file. Otherwise a page is copied when it is first written.
+    pub is_shared: bool,
+    /// Whether the region may ever be made writable.
+    pub may_write: bool,
+}
+
+impl Backing {
+    pub fn file_page(self, page: u64) -> u64 {
+        page.wrapping_add(self.shift)
+    }
+}
+
+/// How some adjacent pages were mapped.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Region {
-    end_page: u64,
     pub protection: u32,
     pub area: Area,
-    /// Added to the number of a page, with wrapping, it gives the page of the file.
-    pub file_shift: u64,
+    pub backing: Option<Backing>,
 }
 
-/// For each page, its frame and what may be done there without asking the kernel.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct PageTable(Vec<u32>);
-
-impl PageTable {
-    /// The address in a processor's memory, if the page has a frame and allows the `access`.
-    #[inline(always)]
-    pub fn translate(&self, address: u64, access: u32) -> Option<u64> {
-        let entry = *self.0.get((address / PAGE_BYTES) as usize)?;
-        (entry & access != 0)
-            .then(|| u64::from(entry >> FRAME_SHIFT) * PAGE_BYTES + address % PAGE_BYTES)
+impl Region {
+    pub fn anonymous(protection: u32, area: Area) -> Self {
+        Self { protection, area, backing: None }
     }
 
-    pub fn set(&mut self, page: u64, frame: Frame, protection: u32) {
-        if self.0.len() <= page as usize {
-            self.0.resize(page as usize + 1, 0);
-        }
-        self.0[page as usize] = frame << FRAME_SHIFT | PRESENT | protection;
+    pub fn is_shared(&self) -> bool {
+        self.backing.is_some_and(|backing| backing.is_shared)
     }
 
-    /// Those of the pages that have a frame.
-    pub fn frames(&self, pages: Range<u64>) -> impl Iterator<Item = (u64, Frame)> {
-        let end = pages.end.min(self.0.len() as u64);
-        let entries = (pages.start..end).map(|page| (page, self.0[page as usize]));
-        entries
-            .filter(|(_, entry)| entry & PRESENT != 0)
-            .map(|(page, it)| (page, it >> FRAME_SHIFT))
+    /// Whether it counts for `RLIMIT_DATA`.
+    pub fn is_data(&self) -> bool {
+        self.protection & WRITE != 0 && !self.is_shared() && self.area != Area::Stack
+    }
+
+    /// What may be done to one of its pages without asking the kernel.
+    pub fn protection_of(&self, entry: Entry) -> u32 {
+        if entry.is_owned || self.is_shared() { self.protection } else { self.protection & !WRITE }
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub(crate) struct AddressSpace {
-    /// By first page.
-    regions: BTreeMap<u64, Region>,
+    /// By first page, each with the page after its last.
+    regions: BTreeMap<u64, (u64, Region)>,
+    /// The free runs among the pages for mappings: their length, and their first page.
+    gaps: BTreeSet<(u64, u64)>,
     pub table: PageTable,
     /// From the start of the heap to the program break.
     pub heap: Range<u64>,
+    /// How many pages are mapped, and how many of them are data.
+    pub pages: u64,
+    pub data_pages: u64,
 }
 
 /// The pages that hold some of these addresses.
@@ -90,10 +98,33 @@ pub(crate) fn pages_of(addresses: &Range<u64>) -> Range<u64> {
     addresses.start / PAGE_BYTES..addresses.end.div_ceil(PAGE_BYTES)
 }
 
+impl Default for AddressSpace {
+    fn default() -> Self {
+        let (regions, table, heap, pages, data_pages) = Default::default();
+        let gaps = [(MAPPING_PAGES.end - MAPPING_PAGES.start, MAPPING_PAGES.start)].into();
+        Self { regions, gaps, table, heap, pages, data_pages }
+    }
+}
+
 impl AddressSpace {
     pub fn region(&self, page: u64) -> Option<Region> {
-        let (_, region) = self.regions.range(..=page).next_back()?;
-        (page < region.end_page).then_some(*region)
+        let (_, &(end, region)) = self.regions.range(..=page).next_back()?;
+        (page < end).then_some(region)
+    }
+
+    /// The mapped parts of these pages, in order.
+    pub fn regions_in(&self, pages: Range<u64>) -> impl Iterator<Item = (Range<u64>, Region)> {
+        let first = self.regions.range(..=pages.start).next_back().map_or(0, |(&start, _)| start);
+        let regions = self.regions.range(first..).take_while(move |&(&start, _)| start < pages.end);
+        regions
+            .map(move |(&start, &(end, region))| {
+                (start.max(pages.start)..end.min(pages.end), region)
+            })
+            .filter(|(part, _)| !part.is_empty())
+    }
+
+    pub fn regions(&self) -> impl Iterator<Item = (Range<u64>, Region)> {
+        self.regions_in(0..u64::MAX)
     }
 
     /// Whether the next change might make too many regions.
@@ -104,97 +135,92 @@ impl AddressSpace {
     /// Only a hole in the middle of a region adds one, so a full space can still shrink.
     pub fn can_unmap(&self, pages: &Range<u64>) -> bool {
         let earlier = self.regions.range(..pages.start).next_back();
-        !self.is_full() || earlier.is_none_or(|(_, region)| region.end_page <= pages.end)
+        !self.is_full() || earlier.is_none_or(|(_, &(end, _))| end <= pages.end)
     }
 
     pub fn is_free(&self, pages: &Range<u64>) -> bool {
-        let before_end = self.regions.range(..pages.end).next_back();
-        before_end.is_none_or(|(_, region)| region.end_page <= pages.start)
+        pages.end <= MAPPING_PAGES.end && self.regions_in(pages.clone()).next().is_none()
     }
 
-    /// The regions that cover the pages, unless some page is not mapped.
-    pub fn regions_over(&self, pages: &Range<u64>) -> Option<Vec<Region>> {
-        let (mut page, mut regions) = (pages.start, Vec::new());
-        while page < pages.end {
-            let region = self.region(page)?;
-            page = region.end_page;
-            regions.push(region);
-        }
-        Some(regions)
+    pub fn is_mapped(&self, pages: &Range<u64>) -> bool {
+        let mapped: u64 =
+            self.regions_in(pages.clone()).map(|(part, _)| part.end - part.start).sum();
+        mapped == pages.end - pages.start
     }
 
-    /// The lowest room for so many pages.
+    /// The start of the smallest gap that has room for so many pages.
     pub fn find_room(&self, count: u64) -> Option<Range<u64>> {
-        let mut start = MAPPINGS_START / PAGE_BYTES;
-        start = self.region(start).map_or(start, |region| region.end_page);
-        for (&next_start, region) in self.regions.range(start..) {
-            if next_start - start >= count {
-                break;
-            }
-            start = region.end_page;
-        }
-        (start + count <= ADDRESSES_END / PAGE_BYTES).then_some(start..start + count)
+        self.gaps.range((count, 0)..).next().map(|&(_, start)| start..start + count)
+    }
+
+    /// The gap that these pages, which are free, lie in; and what is left of it without them.
+    fn gaps_around(&self, pages: &Range<u64>) -> [Option<(u64, u64)>; 3] {
+        let start = self.regions.range(..pages.start).next_back().map_or(0, |(_, &(end, _))| end);
+        let end =
+            self.regions.range(pages.end..).next().map_or(MAPPING_PAGES.end, |(&start, _)| start);
+        [start..end, start..pages.start, pages.end..end].map(|gap| {
+            let start = gap.start.max(MAPPING_PAGES.start);
+            (start < gap.end).then(|| (gap.end - start, start))
+        })
     }
 
     /// Maps pages that are free.
-    pub fn map(&mut self, pages: Range<u64>, protection: u32, area: Area, file_shift: u64) {
-        if !pages.is_empty() {
-            let region = Region { end_page: pages.end, protection, area, file_shift };
-            self.regions.insert(pages.start, region);
-            self.join_at(pages.end);
-            self.join_at(pages.start);
+    pub fn map(&mut self, pages: Range<u64>, region: Region) {
+        if pages.is_empty() {
+            return;
         }
-    }
-
-    /// Returns the frames that nothing else refers to.
-    pub fn unmap(&mut self, pages: Range<u64>) -> Vec<Frame> {
-        let frames = self.take_frames(pages.clone());
-        self.split_at(pages.start);
-        self.split_at(pages.end);
-        self.regions.extract_if(pages, |_, _| true).for_each(drop);
-        frames
-    }
-
-    /// Makes the pages untouched again, and returns the frames that nothing else refers to.
-    pub fn take_frames(&mut self, pages: Range<u64>) -> Vec<Frame> {
-        let mut frames: Vec<(u64, Frame)> = self.table.frames(pages).collect();
-        frames.retain(|&(page, _)| {
-            self.table.0[page as usize] = 0;
-            !matches!(self.region(page).map(|it| it.area), Some(Area::File(_) | Area::Constants))
-        });
-        frames.into_iter().map(|(_, frame)| frame).collect()
-    }
-
-    /// Changes what may be done to pages that are mapped.
-    pub fn protect(&mut self, pages: Range<u64>, protection: u32) {
-        self.split_at(pages.start);
-        self.split_at(pages.end);
-        self.regions.range_mut(pages.clone()).for_each(|(_, it)| it.protection = protection);
-        for (page, frame) in self.table.frames(pages.clone()).collect::<Vec<_>>() {
-            self.table.set(page, frame, protection);
-        }
+        let [whole, before, after] = self.gaps_around(&pages);
+        whole.inspect(|gap| _ = self.gaps.remove(gap));
+        self.gaps.extend(before.into_iter().chain(after));
+        self.pages += pages.end - pages.start;
+        self.data_pages += if region.is_data() { pages.end - pages.start } else { 0 };
+        self.regions.insert(pages.start, (pages.end, region));
         self.join_at(pages.end);
         self.join_at(pages.start);
     }
 
+    /// Removes the regions of these pages, and returns them. The page table stays as it is.
+    pub fn unmap(&mut self, pages: Range<u64>) -> Vec<(Range<u64>, Region)> {
+        let removed: Vec<_> = self.regions_in(pages).collect();
+        for (pages, region) in &removed {
+            self.split_at(pages.start);
+            self.split_at(pages.end);
+            self.regions.remove(&pages.start);
+            let [whole, before, after] = self.gaps_around(pages);
+            before.iter().chain(&after).for_each(|gap| _ = self.gaps.remove(gap));
+            self.gaps.extend(whole);
+            self.pages -= pages.end - pages.start;
+            self.data_pages -= if region.is_data() { pages.end - pages.start } else { 0 };
+        }
+        removed
+    }
+
+    /// Changes what may be done to those of the pages that are mapped.
+    pub fn protect(&mut self, pages: Range<u64>, protection: u32) {
+        for (pages, region) in self.unmap(pages) {
+            let region = Region { protection, ..region };
+            self.map(pages.clone(), region);
+            for (page, entry) in self.table.take(pages) {
+                self.table.set(page, entry, region.protection_of(entry));
+            }
+        }
+    }
+
     fn split_at(&mut self, page: u64) {
-        if let Some((_, region)) = self.regions.range_mut(..page).next_back()
-            && page < region.end_page
+        if let Some((_, (end, region))) = self.regions.range_mut(..page).next_back()
+            && page < *end
         {
-            let rest = *region;
-            region.end_page = page;
+            let rest = (std::mem::replace(end, page), *region);
             self.regions.insert(page, rest);
         }
     }
 
     fn join_at(&mut self, page: u64) {
-        let kind = |it: &Region| (it.protection, it.area, it.file_shift);
-        if let Some(&later) = self.regions.get(&page)
-            && let Some((_, earlier)) = self.regions.range_mut(..page).next_back()
-            && earlier.end_page == page
-            && kind(earlier) == kind(&later)
+        if let Some(&(later_end, later)) = self.regions.get(&page)
+            && let Some((_, (end, earlier))) = self.regions.range_mut(..page).next_back()
+            && (*end, *earlier) == (page, later)
         {
-            earlier.end_page = later.end_page;
+            *end = later_end;
             self.regions.remove(&page);
         }
     }
@@ -202,18 +228,48 @@ impl AddressSpace {
 
 #[cfg(test)]
 mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_pcg::Pcg64Mcg;
+
     use super::*;
 
     #[test]
     fn a_full_space_can_shrink_but_not_split_a_region() {
         let mut space = AddressSpace::default();
         for region in 0..REGIONS_MAX as u64 {
-            space.map(4 * region..4 * region + 3, 0, Area::Heap, 0);
+            space.map(4 * region..4 * region + 3, Region::anonymous(0, Area::Heap));
         }
         assert!(space.is_full());
         assert!([4..7, 4..5, 6..7, 5..9].iter().all(|pages| space.can_unmap(pages)));
         assert!(!space.can_unmap(&(5..6)));
         space.unmap(0..3);
         assert!(space.can_unmap(&(5..6)));
+    }
+
+    #[test]
+    fn the_gaps_are_always_what_the_regions_leave() {
+        let (mut space, mut random) = (AddressSpace::default(), Pcg64Mcg::seed_from_u64(1));
+        for _ in 0..3000 {
+            let start = MAPPING_PAGES.start - 20 + random.random_range(0..100);
+            let (pages, protection) =
+                (start..start + random.random_range(1..12), random.random_range(0..4));
+            match random.random_range(0..3) {
+                0 => space.protect(pages, protection),
+                deed => {
+                    space.unmap(pages.clone());
+                    if deed == 1 {
+                        space.map(pages, Region::anonymous(protection, Area::Heap));
+                    }
+                }
+            }
+            let (mut expected, mut start) = (BTreeSet::new(), MAPPING_PAGES.start);
+            let mapped = space.regions_in(MAPPING_PAGES).map(|(pages, _)| pages);
+            for pages in mapped.chain(std::iter::once(MAPPING_PAGES.end..0)) {
+                expected.extend((start < pages.start).then(|| (pages.start - start, start)));
+                start = pages.end;
+            }
+            assert_eq!(space.gaps, expected);
+            assert_eq!(space.pages, space.regions().map(|(it, _)| it.end - it.start).sum::<u64>());
+        }
     }
 }

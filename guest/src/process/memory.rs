@@ -5,8 +5,8 @@ use std::ops::Range;
 use gutenberg_protocol::PAGE_BYTES;
 
 use super::Process;
-use super::frames::frame_address;
-use super::mappings::{ADDRESSES_END, Area, READ, WRITE, pages_of};
+use super::frames::{Frame, frame_address};
+use super::mappings::{Area, Backing, EXECUTE, Entry, READ, Region, WRITE, pages_of};
 use crate::spec::limits::describe_excess;
 
 /// Why an address has no frame.
@@ -14,18 +14,19 @@ use crate::spec::limits::describe_excess;
 pub(crate) enum Fault {
     Unmapped,
     Protected,
+    /// Its page lies wholly beyond the end of the mapped file.
+    BeyondFile,
     OutOfMemory,
+    /// It needs a new frame with these bytes, which only a processor can write.
+    Unfilled(Filling),
 }
 
-/// Cuts `bytes` along `pieces`, as far as both reach. Each part comes with its address.
-pub(crate) fn spread_over(
-    pieces: Vec<Range<u64>>,
-    mut bytes: &[u8],
-) -> impl Iterator<Item = (u64, &[u8])> {
-    pieces.into_iter().map_while(move |piece| {
-        let here = bytes.split_off(..bytes.len().min((piece.end - piece.start) as usize))?;
-        (!here.is_empty()).then_some((piece.start, here))
-    })
+/// A page of a file that must be copied: from the file's original, or for a private mapping to write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Filling {
+    pub page: u64,
+    pub backing: Backing,
+    is_private: bool,
 }
 
 impl Process {
@@ -34,9 +35,14 @@ impl Process {
         frame_address(self.frames.used)
     }
 
-    /// The part of a processor's memory that it has used, after its code and constants.
-    pub fn data_addresses(&self) -> Range<u64> {
-        frame_address(self.frames.read_only)..self.memory_bytes()
+    /// The frames that nothing ever writes again, in order: those of its code and constants.
+    pub fn constant_frames(&self) -> Vec<Frame> {
+        let contents = self.files.nodes.iter().map(|(_, node)| &node.contents);
+        let unchangeable = contents.filter(|contents| contents.original.is_some());
+        let mut frames: Vec<Frame> =
+            unchangeable.flat_map(|it| it.frames.values().copied()).collect();
+        frames.sort_unstable();
+        frames
     }
 
     /// Whether this address of a processor's memory holds a thread's stack.
@@ -49,27 +55,94 @@ impl Process {
         self.space.region(address / PAGE_BYTES).map(|region| region.area)
     }
 
-    /// The path of the file that an [`Area::File`] maps.
-    pub fn file_name(&self, file: usize) -> String {
-        String::from_utf8_lossy(&self.files.nodes[file].path).replace(char::is_control, "?")
-    }
-
     /// Each page that the program has touched: its address, and that in a processor's memory.
     pub fn pages(&self) -> impl Iterator<Item = (u64, u64)> {
-        let frames = self.space.table.frames(pages_of(&(0..ADDRESSES_END)));
-        frames.map(|(page, frame)| (page * PAGE_BYTES, frame_address(frame)))
+        let entries = self.space.table.present(0..u64::MAX);
+        entries.map(|(page, entry)| (page * PAGE_BYTES, frame_address(entry.frame)))
     }
 
-    /// Each page of each file: the file's number, and the address in a processor's memory.
+    /// Each page of each file that can change: the file's node, and the address in a processor's memory.
     pub fn file_pages(&self) -> impl Iterator<Item = (usize, u64)> {
-        self.files.nodes.iter().enumerate().flat_map(|(file, node)| {
+        let files = self.files.nodes.iter().filter(|(_, node)| node.contents.original.is_none());
+        files.flat_map(|(file, node)| {
             node.contents.frames.values().map(move |&frame| (file, frame_address(frame)))
         })
+    }
+
+    /// Maps pages that are free.
+    pub fn map(&mut self, pages: Range<u64>, region: Region) {
+        if let Some(backing) = region.backing {
+            self.files.hold(backing.node, pages.end - pages.start);
+        }
+        self.space.map(pages, region);
+    }
+
+    /// Returns the frames that are no longer used.
+    pub fn unmap(&mut self, pages: Range<u64>) -> Vec<Frame> {
+        let mut frames = self.discard(pages.clone());
+        self.objects.forget(pages.start * PAGE_BYTES..pages.end * PAGE_BYTES);
+        for (pages, region) in self.space.unmap(pages) {
+            if let Some(backing) = region.backing {
+                frames.extend(self.files.release(backing.node, pages.end - pages.start));
+            }
+        }
+        frames
+    }
+
+    /// Makes pages untouched again, and returns the frames that were theirs alone.
+    pub fn discard(&mut self, pages: Range<u64>) -> Vec<Frame> {
+        self.code.forget(pages.clone());
+        let entries = self.space.table.take(pages).into_iter();
+        entries.filter(|(_, entry)| entry.is_owned).map(|(_, entry)| entry.frame).collect()
+    }
+
+    /// Takes these pages from a file, and from its mappings. Returns the frames that are no longer used.
+    pub fn cut_from_file(&mut self, node: usize, file_pages: Range<u64>) -> Vec<Frame> {
+        let of_file =
+            self.files.nodes[node].contents.frames.extract_if(file_pages.clone(), |_, _| true);
+        let mut frames: Vec<Frame> = of_file.map(|(_, frame)| frame).collect();
+        let showing = self.space.regions().filter_map(|(pages, region)| {
+            let first = region.backing.filter(|it| it.node == node)?.file_page(pages.start);
+            let page_of = |file_page: u64| {
+                pages.start + file_page.saturating_sub(first).min(pages.end - pages.start)
+            };
+            Some(page_of(file_pages.start)..page_of(file_pages.end))
+        });
+        for pages in showing.collect::<Vec<_>>() {
+            frames.extend(self.discard(pages));
+        }
+        frames
     }
 
     /// Where a readable address of the program lies in a processor's memory.
     pub fn locate(&mut self, address: u64) -> Option<u64> {
         self.translate(address, READ).ok()
+    }
+
+    /// The region of a page, if it allows the `access`.
+    pub fn region_for(&self, page: u64, access: u32) -> Result<Region, Fault> {
+        let region = self.space.region(page).ok_or(Fault::Unmapped)?;
+        let is_beyond = |backing: Backing| {
+            backing.file_page(page)
+                >= self.files.nodes[backing.node].contents.bytes.div_ceil(PAGE_BYTES)
+        };
+        match region {
+            _ if region.protection & access == 0 => Err(Fault::Protected),
+            _ if region.backing.is_some_and(is_beyond) => Err(Fault::BeyondFile),
+            _ => Ok(region),
+        }
+    }
+
+    /// How many of these bytes, from the first on, allow the `access`. It touches none.
+    pub fn accessible_bytes(&self, address: u64, bytes: u64, access: u32) -> u64 {
+        let mut pages = pages_of(&(address..address.saturating_add(bytes)));
+        let allows = |page: u64| {
+            self.space.table.translate(page * PAGE_BYTES, access).is_some()
+                || self.region_for(page, access).is_ok()
+        };
+        pages
+            .find(|&page| !allows(page))
+            .map_or(bytes, |page| (page * PAGE_BYTES).saturating_sub(address))
     }
 
     /// The address in a processor's memory. A page gets its frame at its first touch.
@@ -78,54 +151,71 @@ impl Process {
             return Ok(physical);
         }
         let page = address / PAGE_BYTES;
-        let region = self.space.region(page).ok_or(Fault::Unmapped)?;
-        if region.protection & access == 0 {
-            return Err(Fault::Protected);
-        }
-        let frame = match region.area {
-            Area::File(file) => self.files.nodes[file]
-                .contents
-                .frame_to_write(page.wrapping_add(region.file_shift), &mut self.frames),
-            _ => self.frames.allocate(),
+        let region = self.region_for(page, access)?;
+        let frame = match region.backing {
+            None => self.frames.allocate(),
+            Some(backing) => {
+                let contents = &mut self.files.nodes[backing.node].contents;
+                let is_private = access == WRITE && !backing.is_shared;
+                if is_private
+                    || contents.original.is_some()
+                        && !contents.frames.contains_key(&backing.file_page(page))
+                {
+                    return Err(Fault::Unfilled(Filling { page, backing, is_private }));
+                }
+                contents.frame_to_write(backing.file_page(page), &mut self.frames)
+            }
         };
-        let frame = frame.ok_or(Fault::OutOfMemory)?;
+        let entry =
+            Entry { frame: frame.ok_or(Fault::OutOfMemory)?, is_owned: region.backing.is_none() };
         if region.area == Area::Stack {
-            self.frames.stacks.insert(frame);
+            self.frames.stacks.insert(entry.frame);
         }
-        self.space.table.set(page, frame, region.protection);
-        Ok(frame_address(frame) + address % PAGE_BYTES)
+        self.space.table.set(page, entry, region.protection_of(entry));
+        Ok(frame_address(entry.frame) + address % PAGE_BYTES)
     }
 
-    /// Where a range of addresses lies in a processor's memory, in pieces that each keep to a page.
-    pub fn pieces(
+    /// Puts a frame that has been filled in its place. False if another thread was quicker.
+    pub fn install(
         &mut self,
-        address: u64,
-        bytes: u64,
-        access: u32,
-    ) -> Result<Vec<Range<u64>>, Fault> {
-        let (end, mut next, mut pieces) =
-            (address.checked_add(bytes).ok_or(Fault::Unmapped)?, address, Vec::new());
-        while next < end {
-            let (start, length) =
-                (self.translate(next, access)?, (end - next).min(PAGE_BYTES - next % PAGE_BYTES));
-            pieces.push(start..start + length);
-            next += length;
+        Filling { page, backing, is_private }: Filling,
+        frame: Frame,
+    ) -> bool {
+        let Some(region) = self.space.region(page).filter(|it| it.backing == Some(backing)) else {
+            return false;
+        };
+        if !is_private {
+            let frames = &mut self.files.nodes[backing.node].contents.frames;
+            return *frames.entry(backing.file_page(page)).or_insert(frame) == frame;
         }
-        Ok(pieces)
+        let is_first = self.space.table.get(page).is_none_or(|entry| !entry.is_owned);
+        if is_first {
+            self.space.table.set(page, Entry { frame, is_owned: true }, region.protection);
+            self.code.forget(page..page + 1);
+        }
+        is_first
+    }
+
+    /// The bytes of a page that still shows a file which cannot change.
+    pub fn constant_page(&self, page: u64) -> Option<&[u8]> {
+        let backing = self.space.region(page)?.backing?;
+        let contents = &self.files.nodes[backing.node].contents;
+        let is_copied = self.space.table.get(page).is_some_and(|entry| entry.is_owned);
+        contents.original_page(backing.file_page(page)).filter(|_| !is_copied)
     }
 
     /// Says what was wrong with an access.
     pub fn describe_fault(&self, fault: Fault, address: u64, access: u32) -> String {
-        let (verb, place) = (
-            if access == WRITE { "a store to" } else { "a load from" },
-            self.describe_data(address),
-        );
+        let place = self.describe_data(address);
+        let verb = if access == WRITE { "a store to" } else { "a load from" };
         let is_below_stack = (1..=16).any(|pages| {
             let above = self.space.region(address / PAGE_BYTES + pages);
             above.is_some_and(|region| region.area == Area::Stack && region.protection != 0)
         });
         match fault {
-            Fault::OutOfMemory => self.describe_memory_limit(),
+            Fault::OutOfMemory | Fault::Unfilled(_) => self.describe_memory_limit(),
+            _ if access == EXECUTE => format!("a jump to {address:#x}, where there is no code"),
+            Fault::BeyondFile => format!("{verb} address {place}, beyond the end of a mapped file"),
             _ if is_below_stack => format!("a stack overflow: {verb} address {place}"),
             Fault::Unmapped => format!("{verb} unmapped address {place}"),
             Fault::Protected => format!("{verb} protected address {place}"),
@@ -134,7 +224,7 @@ impl Process {
 
     /// Such as "0x8a010 (table_lock)".
     pub fn describe_data(&self, address: u64) -> String {
-        let name = self.executable.variables.at(address).map(|it| format!(" ({})", it.name()));
+        let name = self.objects.variable_at(address).map(|it| format!(" ({})", it.name()));
         format!("{address:#x}{}", name.unwrap_or_default())
     }
 

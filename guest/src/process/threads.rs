@@ -1,9 +1,16 @@
-//! A program's threads, and what each waits for.
+//! A program's threads, and the queues in which they wait.
+//!
+//! Every wait works alike. A system call puts its thread into the queues of some [`Channel`]s, and
+//! may give it a deadline. A wake on one of them, the deadline or a signal makes the thread ready,
+//! and it then makes the same call again, with the [`Progress`] that it had.
+
+use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_riscv::Hart;
+use smallvec::SmallVec;
 use syscalls::Errno;
 
-use super::signals::bit_of;
+use super::signals::ThreadSignals;
 
 /// The registers that the kernel uses.
 pub(crate) const RA: usize = 1;
@@ -17,8 +24,8 @@ pub(crate) const PROCESS_ID: u64 = 1000;
 /// The user and the group that it runs as.
 pub(crate) const USER_ID: u64 = 1000;
 
-/// A wait that would end after this time is taken to have no end.
-const CENTURY_NS: u64 = 100 * 365 * 86_400 * 1_000_000_000;
+/// A wait that would end after this time is taken to have no end, so no clock can overflow.
+pub(crate) const CENTURY_NS: u64 = 100 * 365 * 86_400 * 1_000_000_000;
 
 /// An error as a system call returns it.
 pub(crate) fn negated(errno: Errno) -> u64 {
@@ -39,101 +46,174 @@ impl ThreadId {
 /// What a scheduler needs to know of a thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Readiness {
-    /// It can run from this time on, in nanoseconds, unless another thread lets it do so earlier.
+    /// It can run from this time on, in nanoseconds, unless something lets it do so earlier.
     At(u64),
     /// It waits for another thread.
     Blocked,
-    /// It waits for the answer to a host call.
+    /// It waits for the answer to a call of the header.
     Hosted,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Wait {
+/// Something that threads can wait for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Channel {
+    /// By its address, or by its place in a shared file.
+    Futex(u64),
+    /// A change in what this open file is ready for.
+    Open(usize),
+    /// The release of a lock on this node, or the end of a write that makes it longer.
+    Node(usize),
+    /// Any signal, even one that is blocked.
+    Signals,
+}
+
+pub(crate) type Channels = SmallVec<[Channel; 2]>;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Wait {
+    pub channels: Channels,
     /// Lower tickets came first.
-    Futex { address: u64, bitset: u32, ticket: u64 },
-    /// Its system call is made again when any pipe changes.
-    Pipe,
-    /// For a time or a signal.
-    Sleep,
+    ticket: u64,
+}
+
+/// Whether a call that a signal has interrupted is made again after the handler.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Restart {
+    Never,
+    /// If the handler has `SA_RESTART`.
+    IfAsked,
+    Always,
+}
+
+/// What a system call remembers while it waits.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Progress {
+    /// The address of its `ecall`.
+    pub pc: u64,
+    pub has_waited: bool,
+    pub deadline_ns: Option<u64>,
+    /// What it has already transferred.
+    pub done_bytes: u64,
+    /// A wake passes it by unless that has some other bit than these.
+    pub deaf_bits: u32,
+    /// Whether its last wait was ended by a wake.
+    pub is_woken: bool,
+    /// Set once a signal has ended it. The handler's flags then decide its result.
+    pub interruption: Option<Restart>,
+}
+
+/// What a thread has asked of the scheduler. Its children start with the same.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Scheduling {
+    /// The processors that it may run on, in order. Without any, it may run on all.
+    pub processors: Vec<u16>,
+    pub policy: u64,
+    pub niceness: i64,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Thread {
     pub hart: Hart,
-    pub readiness: Readiness,
-    pub wait: Option<Wait>,
-    /// A futex whose word it is reading, and whether a wake has come meanwhile.
-    pub watched_futex: Option<(u64, bool)>,
+    readiness: Readiness,
+    wait: Option<Wait>,
+    /// The system call that it has not finished.
+    pub call: Option<Progress>,
     /// Where in the processor's memory its last load-reserved was. As on Linux, any entry into the
     /// kernel ends this, so the processor's own reservation is never another thread's.
     pub reservation: Option<u64>,
     /// The word that is cleared when it exits, or 0.
     pub exit_word: u64,
-    pub blocked_signals: u64,
-    pub pending_signals: u64,
+    /// The head of the list of robust mutexes that it holds, or 0.
+    pub robust_list: u64,
+    pub signals: ThreadSignals,
+    pub scheduling: Scheduling,
+    pub name: Vec<u8>,
+    /// So many of the highest bits of its pointers are ignored, as its hart has been told.
+    pub tag_bits: u32,
     pub instructions: u64,
+    /// How long it has run, up to `counted_ns` on the program's clock.
+    pub cpu_ns: u64,
+    pub counted_ns: u64,
 }
 
 impl Thread {
-    pub fn new(hart: Hart, ready_ns: u64) -> Self {
+    /// It does not run before it is [made ready](Threads::set_readiness).
+    pub fn new(hart: Hart, name: Vec<u8>) -> Self {
         Self {
             hart,
-            readiness: Readiness::At(ready_ns),
+            readiness: Readiness::Blocked,
             wait: None,
-            watched_futex: None,
+            call: None,
             reservation: None,
             exit_word: 0,
-            blocked_signals: 0,
-            pending_signals: 0,
+            robust_list: 0,
+            signals: ThreadSignals::default(),
+            scheduling: Scheduling::default(),
+            name,
+            tag_bits: 0,
             instructions: 0,
+            cpu_ns: 0,
+            counted_ns: 0,
         }
     }
 
-    pub fn block(&mut self, wait: Wait, until_ns: Option<u64>) {
-        // No clock gets this far, so none can overflow.
-        let until_ns = until_ns.filter(|&until_ns| until_ns < CENTURY_NS);
-        (self.wait, self.readiness) =
-            (Some(wait), until_ns.map_or(Readiness::Blocked, Readiness::At));
+    pub fn readiness(&self) -> Readiness {
+        self.readiness
     }
 
-    /// Ends its wait. Its system call gives `result`, unless it is to be made again.
-    fn wake(&mut self, result: u64, now_ns: u64) {
-        if self.wait.take().is_some_and(|wait| wait != Wait::Pipe) {
-            self.hart.set_register(A0, result);
-        }
-        self.readiness = Readiness::At(now_ns);
+    pub fn wait(&self) -> Option<&Wait> {
+        self.wait.as_ref()
     }
 
-    pub fn send_signal(&mut self, signal: u64, now_ns: u64) {
-        self.pending_signals |= bit_of(signal);
-        if self.wait.is_some() && self.blocked_signals & bit_of(signal) == 0 {
-            self.wake(negated(Errno::EINTR), now_ns);
-        }
+    /// The one of its allowed processors that it runs on, if it has chosen any.
+    pub fn pinned_processor(&self, id: ThreadId) -> Option<usize> {
+        let allowed = &self.scheduling.processors;
+        Some(allowed[id.0.checked_rem(allowed.len())?].into())
     }
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Threads {
     slots: Vec<Option<Box<Thread>>>,
-    pub futex_waits: u64,
+    free_slots: BTreeSet<usize>,
+    count: u64,
+    /// Those that can run from some known time on.
+    ready_ns: BTreeMap<ThreadId, u64>,
+    queues: BTreeMap<(Channel, u64), ThreadId>,
+    tickets: u64,
+    /// The threads that are reading a futex's word: its key, and whether a wake has come meanwhile.
+    readers: BTreeMap<ThreadId, (u64, bool)>,
 }
 
 impl Threads {
     pub fn add(&mut self, thread: Thread) -> ThreadId {
-        // The first id is the process's own, and is not given to another thread.
-        let free = (1..self.slots.len()).find(|&slot| self.slots[slot].is_none());
-        let slot = free.unwrap_or(self.slots.len());
+        let slot = self.free_slots.pop_first().unwrap_or(self.slots.len());
         self.slots.resize_with(self.slots.len().max(slot + 1), || None);
         self.slots[slot] = Some(Box::new(thread));
+        self.count += 1;
         ThreadId(slot)
     }
 
     pub fn remove(&mut self, id: ThreadId) {
+        self.set_readiness(id, Readiness::Blocked);
         self.slots[id.0] = None;
+        self.count -= 1;
+        // The first id is the process's own, and is not given to another thread.
+        self.free_slots.extend((id.0 > 0).then_some(id.0));
+    }
+
+    pub fn count(&self) -> u64 {
+        self.count
     }
 
     pub fn find(&self, id: ThreadId) -> Option<&Thread> {
         self.slots.get(id.0)?.as_deref()
+    }
+
+    /// The thread that the program knows by this number.
+    pub fn numbered(&self, number: u64) -> Result<ThreadId, Errno> {
+        let id = ThreadId(u64::from(number as u32).wrapping_sub(PROCESS_ID) as usize);
+        self.find(id).map(|_| id).ok_or(Errno::ESRCH)
     }
 
     #[inline]
@@ -146,31 +226,84 @@ impl Threads {
         slots.filter_map(|(slot, thread)| Some((ThreadId(slot), thread.as_deref()?)))
     }
 
-    /// Wakes at most `count` of the threads that wait on a futex, and returns how many.
-    ///
-    /// A thread that is still reading the word may have read the old value, so it does not sleep.
-    /// It is not counted, because it may also have read the new one.
-    pub fn wake_futex(&mut self, futex: u64, wanted: u32, count: u64, now_ns: u64) -> u64 {
-        let mut waiters = Vec::new();
-        for thread in self.slots.iter_mut().flatten() {
-            if let Some((address, is_woken)) = &mut thread.watched_futex {
-                *is_woken |= *address == futex;
-            }
-            if let Some(Wait::Futex { address, bitset, ticket }) = thread.wait
-                && address == futex
-                && bitset & wanted != 0
-            {
-                waiters.push((ticket, thread));
-            }
-        }
-        waiters.sort_by_key(|&(ticket, _)| ticket);
-        waiters.truncate(count as usize);
-        waiters.iter_mut().for_each(|(_, thread)| thread.wake(0, now_ns));
-        waiters.len() as u64
+    /// Those that can run from some known time on, with that time.
+    pub fn ready(&self) -> impl Iterator<Item = (ThreadId, u64)> {
+        self.ready_ns.iter().map(|(&id, &ready_ns)| (id, ready_ns))
     }
 
-    pub fn wake_pipes(&mut self, now_ns: u64) {
-        let waiters = self.slots.iter_mut().flatten().filter(|it| it.wait == Some(Wait::Pipe));
-        waiters.for_each(|thread| thread.wake(0, now_ns));
+    /// It also leaves the queues that it is in.
+    pub fn set_readiness(&mut self, id: ThreadId, readiness: Readiness) {
+        let thread = self.get(id);
+        thread.readiness = readiness;
+        if let Some(Wait { channels, ticket }) = thread.wait.take() {
+            channels.into_iter().for_each(|channel| _ = self.queues.remove(&(channel, ticket)));
+        }
+        match readiness {
+            Readiness::At(ready_ns) => self.ready_ns.insert(id, ready_ns),
+            Readiness::Blocked | Readiness::Hosted => self.ready_ns.remove(&id),
+        };
+    }
+
+    pub fn block(&mut self, id: ThreadId, channels: Channels, until_ns: Option<u64>) {
+        let until_ns = until_ns.filter(|&until_ns| until_ns < CENTURY_NS);
+        self.set_readiness(id, until_ns.map_or(Readiness::Blocked, Readiness::At));
+        self.tickets += 1;
+        self.queues.extend(channels.iter().map(|&channel| ((channel, self.tickets), id)));
+        self.get(id).wait = Some(Wait { channels, ticket: self.tickets });
+    }
+
+    /// Ends its wait, if it has one, so that its call can find out why.
+    pub fn rouse(&mut self, id: ThreadId, now_ns: u64) {
+        if self.get(id).wait.is_some() {
+            self.set_readiness(id, Readiness::At(now_ns));
+        }
+    }
+
+    /// The longest waiter comes first.
+    pub fn waiters(&self, channel: Channel) -> impl Iterator<Item = ThreadId> {
+        self.queues.range((channel, 0)..=(channel, u64::MAX)).map(|(_, &id)| id)
+    }
+
+    pub fn wake_all(&mut self, channel: Channel, now_ns: u64) {
+        self.wake(channel, u32::MAX, u64::MAX, now_ns);
+    }
+
+    /// Wakes at most `count` of the waiters that listen for one of the `bits`, and returns how many.
+    ///
+    /// A thread that is still reading a futex's word may have read the old value, so it does not
+    /// sleep. It is not counted, because it may also have read the new one.
+    pub fn wake(&mut self, channel: Channel, bits: u32, count: u64, now_ns: u64) -> u64 {
+        for (key, is_woken) in self.readers.values_mut() {
+            *is_woken |= channel == Channel::Futex(*key);
+        }
+        let listens = |&id: &ThreadId| {
+            self.find(id).and_then(|it| it.call).is_some_and(|call| bits & !call.deaf_bits != 0)
+        };
+        let woken: SmallVec<[_; 4]> =
+            self.waiters(channel).filter(listens).take(count as usize).collect();
+        for &id in &woken {
+            self.get(id).call.iter_mut().for_each(|call| call.is_woken = true);
+            self.set_readiness(id, Readiness::At(now_ns));
+        }
+        woken.len() as u64
+    }
+
+    /// Moves at most `count` waiters to the end of another queue, and returns how many.
+    pub fn requeue(&mut self, from: Channel, to: Channel, count: u64) -> u64 {
+        let moved: Vec<ThreadId> = self.waiters(from).take(count as usize).collect();
+        for &id in &moved {
+            self.block(id, [to].into_iter().collect(), self.ready_ns.get(&id).copied());
+        }
+        moved.len() as u64
+    }
+
+    /// Reading a futex's word takes time, and a wake in that time must not be lost. Returns whether
+    /// one has come since this was first called.
+    pub fn watch_futex(&mut self, id: ThreadId, key: u64) -> bool {
+        self.readers.entry(id).or_insert((key, false)).1
+    }
+
+    pub fn stop_watching(&mut self, id: ThreadId) {
+        self.readers.remove(&id);
     }
 }

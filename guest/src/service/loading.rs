@@ -11,10 +11,15 @@ use crate::process::console::{Console, Stream};
 use crate::process::ending::Ending;
 use crate::process::threads::ThreadId;
 use crate::spec::ProgramSpec;
+use crate::untimed::launch::Platform;
 use crate::untimed::plain::PlainMachine;
 use crate::untimed::{Event, Untimed};
 
 const WHEN: &str = " while it loaded";
+/// How long the loader's other threads may go on once the service waits for requests. The idle
+/// threads of GCC's OpenMP spin for about two million instructions each, and those of LLVM's for 200 ms.
+const LINGERING_INSTRUCTIONS: u64 = 220_000_000;
+const LINGERING_INSTRUCTIONS_PER_CORE: u64 = 3_000_000;
 /// The latest programs that are kept. A sweep may have several services, or several sizes under way.
 const KEPT_MAX: usize = 4;
 
@@ -57,8 +62,8 @@ pub(super) struct Loaded {
 /// The first part of a loading, and the cores of the machine that it was made for.
 type Slot = Arc<OnceLock<(u64, Result<Snapshot, WorkloadError>)>>;
 
-/// A program, and the machine's cores if its loading depends on them.
-type Key = (ProgramSpec, Option<u64>);
+/// A program, the length of its vectors, and the machine's cores if its loading depends on them.
+type Key = (ProgramSpec, usize, Option<u64>);
 
 /// Real programs that have loaded their data, for whoever runs many scenarios. Clones share it.
 #[derive(Clone, Default)]
@@ -80,11 +85,12 @@ impl LoadedPrograms {
         &self,
         spec: &ProgramSpec,
         keys: u64,
-        cores: u64,
+        platform: Platform,
     ) -> Result<Snapshot, WorkloadError> {
+        let Platform { cores, vector_bits } = platform;
         let kept_under = |key| {
-            let slot = self.slot_of((spec.clone(), key));
-            slot.get_or_init(|| (cores, start(spec, keys, cores))).clone()
+            let slot = self.slot_of((spec.clone(), vector_bits, key));
+            slot.get_or_init(|| (cores, start(spec, keys, platform))).clone()
         };
         let (made_for, mut snapshot) = kept_under(None);
         if made_for == cores || snapshot.as_mut().is_ok_and(|it| it.move_to_machine(cores)) {
@@ -107,25 +113,25 @@ pub(super) fn load(
     spec: &ProgramSpec,
     kept: Option<&LoadedPrograms>,
     keys: u64,
-    cores: usize,
+    platform: Platform,
 ) -> Result<Loaded, WorkloadError> {
-    let (spec, cores) = (spec.for_loading(keys), cores as u64);
+    let spec = spec.for_loading(keys);
     let mut snapshot = match kept {
-        Some(kept) => kept.snapshot(&spec, keys, cores),
-        None => start(&spec, keys, cores),
+        Some(kept) => kept.snapshot(&spec, keys, platform),
+        None => start(&spec, keys, platform),
     }?;
     if let Some(asker) = snapshot.asker.take() {
-        snapshot.state.0.answer(asker, cores);
+        snapshot.state.0.answer(asker, platform.cores);
     }
     let Snapshot { state, host, client, .. } = advance(snapshot, &spec, false)?;
     Ok(Loaded { guest: Untimed::new(state), host, client: client.map(Untimed::new) })
 }
 
 /// Runs a service until it asks how many threads to start, or waits for requests.
-fn start(spec: &ProgramSpec, keys: u64, cores: u64) -> Result<Snapshot, WorkloadError> {
-    let guest = Untimed::launch(spec, Arc::new(ToStandardError), spec.data_seed.0, cores)?;
+fn start(spec: &ProgramSpec, keys: u64, platform: Platform) -> Result<Snapshot, WorkloadError> {
+    let guest = Untimed::launch(spec, Arc::new(ToStandardError), spec.data_seed.0, platform)?;
     let state = (Process { takes_header_calls: true, ..guest.process.into_inner() }, guest.machine);
-    let host = Host { keys, cores, ..Host::default() };
+    let host = Host { keys, cores: platform.cores, ..Host::default() };
     advance(Snapshot { state, host, client: None, asker: None }, spec, true)
 }
 
@@ -139,8 +145,15 @@ fn advance(
     let is_ready = |host: &Host| {
         host.expected_threads.is_some_and(|threads| host.receivers.len() as u64 >= threads.max(1))
     };
-    while asker.is_none() && !is_ready(&host) {
-        match guest.run(None, WHEN)? {
+    let (mut early_event, mut lingering_end) = (guest.link(spec)?, None);
+    while asker.is_none() {
+        if is_ready(&host) && !lingers(&mut guest, host.cores, &mut lingering_end) {
+            break;
+        }
+        let event =
+            if early_event.is_some() { early_event.take() } else { guest.take_turn(None, WHEN)? };
+        let Some(event) = event else { continue };
+        match event {
             Event::Asked(id, HeaderCall::Cores) if stops_at_cores => asker = Some(id),
             Event::Asked(id, HeaderCall::ForkClient) if client.is_none() => {
                 let mut copy = guest.process.borrow().clone();
@@ -166,4 +179,21 @@ fn advance(
         }
     }
     Ok(Snapshot { state: (guest.process.into_inner(), guest.machine), host, client, asker })
+}
+
+/// Whether a thread is still busy, and may go on. A real service is warm before its first request comes.
+fn lingers(guest: &mut Untimed, cores: u64, end: &mut Option<u64>) -> bool {
+    let (process, PlainMachine { instructions, now_ns, .. }) =
+        (guest.process.get_mut(), &guest.machine);
+    let allowed = LINGERING_INSTRUCTIONS + LINGERING_INSTRUCTIONS_PER_CORE * cores;
+    let end = *end.get_or_insert((instructions + allowed).min(process.limits.instructions.0));
+    let Some((id, _)) = process.threads.ready().find(|(_, ready_ns)| ready_ns <= now_ns) else {
+        return false;
+    };
+    if *instructions >= end {
+        let pc = process.threads.get(id).hart.pc;
+        let place = process.objects.describe(pc);
+        process.warn_once(format!("a thread never rests, in {place}; it will run after each request, and may delay the next"));
+    }
+    *instructions < end
 }

@@ -90,7 +90,7 @@ impl ProgramSpec {
     /// What a user should hear about valid settings.
     pub fn remarks(&self, known: &TraceSummaries) -> Remarks {
         const DRAWN: [&str; 4] = ["write_share", "zipf", "affinity", "value_size"];
-        match self.source() {
+        let mut remarks = match self.source() {
             Source::Drawn(drawn) => drawn.remarks(),
             Source::Ycsb(ycsb) => {
                 let mut remarks = ycsb.remarks();
@@ -106,7 +106,9 @@ impl ProgramSpec {
                 }
                 remarks
             }
-        }
+        };
+        remarks.notes.extend(self.sysroot_note());
+        remarks
     }
 
     pub(crate) fn key_requests(&self, seed: u64) -> Result<Box<dyn KeyRequests>, WorkloadError> {

@@ -5,70 +5,77 @@ use std::ops::Range;
 use gutenberg_protocol::PAGE_BYTES;
 use syscalls::Errno;
 
-use super::call::{Answer, Call};
-use crate::executable::SEGMENTS_END_MAX;
-use crate::process::descriptors::Target;
-use crate::process::files::Kind;
-use crate::process::mappings::{ADDRESSES_END, Area, READ, WRITE, pages_of};
+use super::call::{Answer, Call, ensure, ensure_flags, fail};
+use crate::executable::{Executable, SEGMENTS_END_MAX, is_elf};
+use crate::process::files::node::{Device, Kind};
+use crate::process::mappings::{
+    ADDRESSES_END, Area, Backing, EXECUTE, READ, Region, WRITE, pages_of,
+};
+use crate::process::resources::{RLIMIT_AS, RLIMIT_DATA};
 
+const MAP_TYPE: u64 = 0xf;
 const MAP_SHARED: u64 = 1;
+const MAP_PRIVATE: u64 = 2;
+const MAP_SHARED_VALIDATE: u64 = 3;
 const MAP_FIXED: u64 = 0x10;
 const MAP_ANONYMOUS: u64 = 0x20;
-const MAP_STACK: u64 = 0x20000;
+const MAP_GROWSDOWN: u64 = 0x100;
+const MAP_STACK: u64 = 0x2_0000;
+const MAP_HUGETLB: u64 = 0x4_0000;
+const MAP_SYNC: u64 = 0x8_0000;
 const MAP_FIXED_NOREPLACE: u64 = 0x10_0000;
-const MREMAP_MAYMOVE: u64 = 1;
-const MADV_DONTNEED: u64 = 4;
 
-/// What may be written may be read. Only the executable's own code can be run.
+/// Linux's default for `vm.mmap_min_addr`.
+const LOWEST_PAGE: u64 = 0x1_0000 / PAGE_BYTES;
+
+/// What may be written or run may be read.
 fn protection_of(bits: u64) -> u32 {
-    match bits & 7 {
-        0 => 0,
-        bits if bits & u64::from(WRITE) != 0 => READ | WRITE,
-        _ => READ,
-    }
+    let bits = bits as u32 & (READ | WRITE | EXECUTE);
+    if bits == 0 { 0 } else { bits | READ }
 }
 
-fn page_count(bytes: u64) -> Answer<u64> {
-    match bytes {
-        0 => Err(Errno::EINVAL.into()),
-        1..=ADDRESSES_END => Ok(bytes.div_ceil(PAGE_BYTES)),
-        _ => Err(Errno::ENOMEM.into()),
-    }
+fn page_count(bytes: u64) -> Answer {
+    ensure(bytes > 0, Errno::EINVAL)?;
+    ensure(bytes <= ADDRESSES_END, Errno::ENOMEM).map(|()| bytes.div_ceil(PAGE_BYTES))
 }
 
-fn page_range(address: u64, bytes: u64) -> Answer<Range<u64>> {
-    let (first, count) = (address / PAGE_BYTES, page_count(bytes)?);
-    if !address.is_multiple_of(PAGE_BYTES) {
-        return Err(Errno::EINVAL.into());
-    }
-    if first + count > ADDRESSES_END / PAGE_BYTES {
-        return Err(Errno::ENOMEM.into());
-    }
-    Ok(first..first + count)
+/// The pages of a range that may be empty. `outside` is the error for one that no program can have.
+pub(super) fn page_range(address: u64, bytes: u64, outside: Errno) -> Answer<Range<u64>> {
+    ensure(address.is_multiple_of(PAGE_BYTES), Errno::EINVAL)?;
+    ensure(address.saturating_add(bytes) <= ADDRESSES_END, outside)?;
+    Ok(pages_of(&(address..address + bytes)))
 }
 
 impl Call<'_> {
-    /// The pages of a range whose change may add regions.
-    fn pages_at(&self, address: u64, bytes: u64) -> Answer<Range<u64>> {
-        let pages = page_range(address, bytes)?;
-        if self.process.space.is_full() { Err(Errno::ENOMEM.into()) } else { Ok(pages) }
-    }
-
     fn unmap(&mut self, pages: Range<u64>) {
-        let frames = self.process.space.unmap(pages);
+        let frames = self.process.unmap(pages);
         self.free(frames);
     }
 
+    /// Checks that so many more pages of a region keep to the limits.
+    fn check_growth(&self, count: u64, region: Region) -> Answer<()> {
+        let space = &self.process.space;
+        let fits = |pages: u64, resource| {
+            (pages + count) * PAGE_BYTES <= self.process.resources.limit(resource)
+        };
+        let has_room = fits(space.pages, RLIMIT_AS)
+            && (!region.is_data() || fits(space.data_pages, RLIMIT_DATA));
+        ensure(!space.is_full() && (has_room || count == 0), Errno::ENOMEM)
+    }
+
     pub(super) fn brk(&mut self, end: u64) -> u64 {
-        let space = &mut self.process.space;
-        if (space.heap.start..=SEGMENTS_END_MAX).contains(&end) {
-            let (old, new) = (pages_of(&space.heap).end, end.div_ceil(PAGE_BYTES));
+        let (heap, region) =
+            (self.process.space.heap.clone(), Region::anonymous(READ | WRITE, Area::Heap));
+        if (heap.start..=SEGMENTS_END_MAX).contains(&end) {
+            let (old, new) = (pages_of(&heap).end, end.div_ceil(PAGE_BYTES));
             if new <= old {
-                space.heap.end = end;
+                self.process.space.heap.end = end;
                 self.unmap(new..old);
-            } else if space.is_free(&(old..new)) {
-                space.heap.end = end;
-                space.map(old..new, READ | WRITE, Area::Heap, 0);
+            } else if self.process.space.is_free(&(old..new))
+                && self.check_growth(new - old, region).is_ok()
+            {
+                self.process.space.heap.end = end;
+                self.process.map(old..new, region);
             }
         }
         self.process.space.heap.end
@@ -76,160 +83,208 @@ impl Call<'_> {
 
     pub(super) fn mmap(
         &mut self,
-        address: u64,
-        bytes: u64,
-        protection: u64,
-        flags: u64,
-        descriptor: u64,
-        offset: u64,
+        [address, bytes, protection, flags, descriptor, offset]: [u64; 6],
     ) -> Answer {
-        let (protection, is_shared) = (protection_of(protection), flags & MAP_SHARED != 0);
-        let file = match flags & MAP_ANONYMOUS {
-            0 => self.file_to_map(descriptor, offset, is_shared && protection & WRITE != 0)?,
-            _ => None,
+        ensure(offset.is_multiple_of(PAGE_BYTES), Errno::EINVAL)?;
+        let (protection, is_shared) = (protection_of(protection), flags & MAP_TYPE != MAP_PRIVATE);
+        let file = if flags & MAP_ANONYMOUS == 0 {
+            self.file_to_map(descriptor, is_shared, protection)?
+        } else {
+            None
         };
-        let pages = self.room_for(address, bytes, flags)?;
-        let first = pages.start;
-        self.unmap(pages.clone());
-        match file {
-            Some(node) if is_shared => {
-                self.process.files.nodes[node].contents.was_mapped = true;
-                let shift = (offset / PAGE_BYTES).wrapping_sub(first);
-                self.process.space.map(pages, protection, Area::File(node), shift);
-            }
-            Some(node) => self.map_copy(pages, protection, node, offset)?,
-            None => {
-                let area = if flags & MAP_STACK != 0 { Area::Stack } else { Area::Heap };
-                self.process.space.map(pages, protection, area, 0);
-            }
+        match flags & MAP_TYPE {
+            MAP_SHARED_VALIDATE if flags & MAP_SYNC != 0 => return fail(Errno::EOPNOTSUPP),
+            MAP_SHARED | MAP_PRIVATE | MAP_SHARED_VALIDATE => {}
+            _ => return fail(Errno::EINVAL),
         }
+        if flags & (MAP_HUGETLB | MAP_GROWSDOWN) != 0 {
+            let name =
+                if flags & MAP_HUGETLB != 0 { " with MAP_HUGETLB" } else { " with MAP_GROWSDOWN" };
+            return self.refuse(name, Errno::ENOMEM);
+        }
+        let pages = self.room_for(address, page_count(bytes)?, flags)?;
+        let (first, count) = (pages.start, pages.end - pages.start);
+        let area = if flags & MAP_STACK != 0 { Area::Stack } else { Area::Heap };
+        let mut region = Region::anonymous(protection, area);
+        let replaced: u64 =
+            self.process.space.regions_in(pages.clone()).map(|(it, _)| it.end - it.start).sum();
+        self.check_growth(
+            count - replaced,
+            Region { protection: if is_shared { 0 } else { protection }, ..region },
+        )?;
+        if let Some((node, may_write)) = file {
+            ensure(offset.checked_add(bytes).is_some_and(|end| end as i64 >= 0), Errno::EOVERFLOW)?;
+            let shift = (offset / PAGE_BYTES).wrapping_sub(first);
+            (region.backing, region.area) =
+                (Some(Backing { node, shift, is_shared, may_write }), Area::File(node));
+        } else if is_shared {
+            // As on Linux, memory that is shared is a file without a name.
+            let node = self.add_unnamed(b"dev/zero", 0)?;
+            self.process.files.nodes[node].contents.bytes = count * PAGE_BYTES;
+            region.backing =
+                Some(Backing { node, shift: first.wrapping_neg(), is_shared, may_write: true });
+        }
+        self.unmap(pages.clone());
+        if let Some((node, _)) = file {
+            self.note_library(
+                &mut region,
+                node,
+                offset..offset + count * PAGE_BYTES,
+                first * PAGE_BYTES,
+            );
+            self.process.files.nodes[node].contents.was_written |=
+                is_shared && protection & WRITE != 0;
+        }
+        self.process.map(pages, region);
         Ok(first * PAGE_BYTES)
     }
 
-    /// The regular file behind a descriptor, or `None` for `/dev/zero`.
+    /// Takes the names of functions and variables from a library whose code is being mapped.
+    fn note_library(
+        &mut self,
+        region: &mut Region,
+        node: usize,
+        offsets: Range<u64>,
+        address: u64,
+    ) {
+        let file = &self.process.files.nodes[node];
+        let Some(bytes) = file.contents.original.as_ref().filter(|bytes| is_elf(bytes)) else {
+            return;
+        };
+        region.area =
+            if region.protection & WRITE == 0 { Area::Constants } else { Area::Variables };
+        if region.protection & EXECUTE != 0
+            && let Some(library) = Executable::library(bytes, offsets, address)
+        {
+            self.process.objects.add(&file.place.1, library);
+        }
+    }
+
+    /// The regular file behind a descriptor and whether its mapping may be written, or `None` for `/dev/zero`.
     fn file_to_map(
         &mut self,
         descriptor: u64,
-        offset: u64,
-        is_written: bool,
-    ) -> Answer<Option<usize>> {
-        let file = self.open_file(descriptor)?;
-        let Target::Node(node) = file.target else { return Err(Errno::ENODEV.into()) };
+        is_shared: bool,
+        protection: u32,
+    ) -> Answer<Option<(usize, bool)>> {
+        let open = self.open_of(descriptor)?;
+        let file = self.file(open);
+        let may_write = !is_shared || file.is_writable();
+        ensure(file.is_readable() && (may_write || protection & WRITE == 0), Errno::EACCES)?;
+        let node = file.node().ok_or(Errno::ENODEV)?;
         match self.process.files.nodes[node].kind {
-            _ if !offset.is_multiple_of(PAGE_BYTES) || offset > i64::MAX as u64 => {
-                Err(Errno::EINVAL.into())
-            }
-            _ if !file.is_readable() || is_written && !file.is_writable() => {
-                Err(Errno::EACCES.into())
-            }
-            Kind::Regular => Ok(Some(node)),
-            Kind::Zero => Ok(None),
-            _ => Err(Errno::ENODEV.into()),
+            Kind::Regular => Ok(Some((node, may_write))),
+            Kind::Device(Device::Zero) => Ok(None),
+            _ => fail(Errno::ENODEV),
         }
     }
 
-    fn room_for(&self, address: u64, bytes: u64, flags: u64) -> Answer<Range<u64>> {
+    fn room_for(&self, address: u64, count: u64, flags: u64) -> Answer<Range<u64>> {
         let space = &self.process.space;
         if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) == 0 {
-            return Ok(space
-                .find_room(page_count(bytes)?)
-                .filter(|_| !space.is_full())
-                .ok_or(Errno::ENOMEM)?);
+            let hinted = address / PAGE_BYTES..address / PAGE_BYTES + count;
+            let hinted = (hinted.start >= LOWEST_PAGE && space.is_free(&hinted)).then_some(hinted);
+            return Ok(hinted.or_else(|| space.find_room(count)).ok_or(Errno::ENOMEM)?);
         }
-        match self.pages_at(address, bytes)? {
-            pages if pages.start == 0 => Err(Errno::EINVAL.into()),
-            pages if flags & MAP_FIXED == 0 && !space.is_free(&pages) => Err(Errno::EEXIST.into()),
-            pages => Ok(pages),
-        }
-    }
-
-    /// A private mapping of a file is copied at once.
-    fn map_copy(
-        &mut self,
-        pages: Range<u64>,
-        protection: u32,
-        node: usize,
-        offset: u64,
-    ) -> Answer<()> {
-        let file_bytes = self.process.files.nodes[node].contents.bytes.saturating_sub(offset);
-        self.process.space.map(pages.clone(), READ, Area::Heap, 0);
-        let bytes = file_bytes.min((pages.end - pages.start) * PAGE_BYTES);
-        let pieces = self.pieces(pages.start * PAGE_BYTES, bytes, READ)?;
-        self.copy_from_file(node, offset, pieces);
-        self.process.space.protect(pages, protection);
-        Ok(())
+        let pages = page_range(address, count * PAGE_BYTES, Errno::ENOMEM)?;
+        ensure(pages.start >= LOWEST_PAGE, Errno::EPERM)?;
+        ensure(flags & MAP_FIXED_NOREPLACE == 0 || space.is_free(&pages), Errno::EEXIST)
+            .map(|()| pages)
     }
 
     pub(super) fn munmap(&mut self, address: u64, bytes: u64) -> Answer {
-        let pages = page_range(address, bytes)?;
-        if !self.process.space.can_unmap(&pages) {
-            return Err(Errno::ENOMEM.into());
-        }
+        let pages = page_range(address, bytes, Errno::EINVAL)?;
+        ensure(!pages.is_empty(), Errno::EINVAL)?;
+        ensure(self.process.space.can_unmap(&pages), Errno::ENOMEM)?;
         self.unmap(pages);
         Ok(0)
     }
 
     pub(super) fn mremap(
         &mut self,
-        address: u64,
-        old_bytes: u64,
-        new_bytes: u64,
-        flags: u64,
+        [address, old_bytes, new_bytes, flags, target, _]: [u64; 6],
     ) -> Answer {
-        let (old, count) = (self.pages_at(address, old_bytes)?, page_count(new_bytes)?);
-        let (space, grown) = (&mut self.process.space, old.end..old.start + count);
-        let Some(&[region]) = space.regions_over(&old).as_deref() else {
-            return Err(Errno::EFAULT.into());
-        };
-        if flags & !MREMAP_MAYMOVE != 0 || region.area == Area::Constants {
-            return Err(Errno::EINVAL.into());
+        const MAYMOVE: u64 = 1;
+        const FIXED: u64 = 2;
+        const DONTUNMAP: u64 = 4;
+        ensure_flags(flags, MAYMOVE | FIXED | DONTUNMAP)?;
+        let (mut old, count) =
+            (page_range(address, old_bytes, Errno::EFAULT)?, page_count(new_bytes)?);
+        let (must_move, old_count) = (flags & (FIXED | DONTUNMAP) != 0, old.end - old.start);
+        ensure(
+            (!must_move || flags & MAYMOVE != 0) && (flags & DONTUNMAP == 0 || count == old_count),
+            Errno::EINVAL,
+        )?;
+        let region = self.process.space.region(old.start).ok_or(Errno::EFAULT)?;
+        ensure(old_count > 0 || region.is_shared(), Errno::EINVAL)?;
+        let fixed =
+            (flags & FIXED != 0).then(|| self.room_for(target, count, MAP_FIXED)).transpose()?;
+        ensure(
+            fixed.as_ref().is_none_or(|new| new.end <= old.start || old.end <= new.start),
+            Errno::EINVAL,
+        )?;
+        if count < old_count {
+            self.munmap(address + count * PAGE_BYTES, (old_count - count) * PAGE_BYTES)?;
+            old.end = old.start + count;
         }
-        if grown.is_empty() {
-            self.unmap(grown.end..old.end);
+        if count <= old_count && !must_move {
             return Ok(address);
         }
-        if space.is_free(&grown) && grown.end <= ADDRESSES_END / PAGE_BYTES {
-            space.map(grown, region.protection, region.area, region.file_shift);
+        let is_one_region =
+            self.process.space.regions_in(old.clone()).next().is_none_or(|(it, _)| it == old);
+        ensure(is_one_region, Errno::EFAULT)?;
+        let grown = old.end..old.start + count;
+        self.check_growth(grown.end - grown.start, region)?;
+        if !must_move && old_count > 0 && self.process.space.is_free(&grown) {
+            self.process.map(grown, region);
             return Ok(address);
         }
         let new =
-            space.find_room(count).filter(|_| flags == MREMAP_MAYMOVE).ok_or(Errno::ENOMEM)?;
-        let frames: Vec<_> = space.table.frames(old.clone()).collect();
-        // The frames move along, so none is freed.
-        space.unmap(old.clone());
-        let shift = match region.area {
-            Area::File(_) => region.file_shift.wrapping_add(old.start).wrapping_sub(new.start),
-            _ => 0,
-        };
-        space.map(new.clone(), region.protection, region.area, shift);
-        for (page, frame) in frames {
-            space.table.set(page - old.start + new.start, frame, region.protection);
+            fixed.or_else(|| self.process.space.find_room(count)).filter(|_| flags & MAYMOVE != 0);
+        let new = new.ok_or(Errno::ENOMEM)?;
+        self.unmap(new.clone());
+        let moved =
+            |it: Backing| Backing { shift: it.file_page(old.start).wrapping_sub(new.start), ..it };
+        self.process.map(new.clone(), Region { backing: region.backing.map(moved), ..region });
+        for (page, entry) in self.process.space.table.take(old.clone()) {
+            self.process.space.table.set(
+                page - old.start + new.start,
+                entry,
+                region.protection_of(entry),
+            );
+        }
+        self.process.code.forget(old.clone());
+        if flags & DONTUNMAP == 0 {
+            self.unmap(old);
         }
         Ok(new.start * PAGE_BYTES)
     }
 
-    pub(super) fn mprotect(&mut self, address: u64, bytes: u64, protection: u64) -> Answer {
-        if bytes == 0 {
-            return Ok(0);
+    pub(super) fn mprotect(&mut self, address: u64, bytes: u64, bits: u64) -> Answer {
+        const PROT_SEM: u64 = 8;
+        const PROT_GROWSDOWN: u64 = 0x100_0000;
+        ensure_flags(bits, u64::from(READ | WRITE | EXECUTE) | PROT_SEM | PROT_GROWSDOWN)?;
+        let (mut pages, protection) =
+            (page_range(address, bytes, Errno::ENOMEM)?, protection_of(bits));
+        let space = &mut self.process.space;
+        ensure(space.is_mapped(&pages) && !space.is_full(), Errno::ENOMEM)?;
+        // By this the loader makes the whole of the main thread's stack executable.
+        if bits & PROT_GROWSDOWN != 0 {
+            let stack = space
+                .regions()
+                .find(|(it, region)| it.contains(&pages.start) && region.area == Area::Stack);
+            pages.start = stack.ok_or(Errno::EINVAL)?.0.start;
         }
-        let (pages, protection) = (self.pages_at(address, bytes)?, protection_of(protection));
-        let regions = self.process.space.regions_over(&pages).ok_or(Errno::ENOMEM)?;
-        if protection & WRITE != 0 && regions.iter().any(|region| region.area == Area::Constants) {
-            return Err(Errno::EACCES.into());
-        }
-        self.process.space.protect(pages, protection);
-        Ok(0)
-    }
-
-    pub(super) fn madvise(&mut self, address: u64, bytes: u64, advice: u64) -> Answer {
-        if advice == MADV_DONTNEED && bytes > 0 {
-            let pages = page_range(address, bytes)?;
-            let regions = self.process.space.regions_over(&pages).ok_or(Errno::ENOMEM)?;
-            if regions.iter().all(|region| matches!(region.area, Area::Heap | Area::Stack)) {
-                let frames = self.process.space.take_frames(pages);
-                self.free(frames);
+        if protection & WRITE != 0 {
+            let backings: Vec<Backing> =
+                space.regions_in(pages.clone()).filter_map(|(_, it)| it.backing).collect();
+            ensure(backings.iter().all(|backing| backing.may_write), Errno::EACCES)?;
+            for backing in backings.iter().filter(|backing| backing.is_shared) {
+                self.process.files.nodes[backing.node].contents.was_written = true;
             }
         }
+        space.protect(pages.clone(), protection);
+        self.process.code.forget(pages);
         Ok(0)
     }
 }

@@ -1,203 +1,303 @@
-//! The calls that name files and directories.
+//! The calls that open files, and those that make, move and remove their names.
 
-use gutenberg_protocol::PAGE_BYTES;
 use syscalls::Errno;
 
-use super::call::{Answer, Call};
-use super::time::START_SECONDS;
-use crate::process::descriptors::{O_ACCESS_MODE, O_APPEND, O_NONBLOCK, O_RDONLY, Target};
-use crate::process::files::{Kind, absolute};
-use crate::process::threads::USER_ID;
+use super::call::{Answer, Call, Interruption, ensure, ensure_flags, fail};
+use crate::process::MissingFile;
+use crate::process::descriptors::{
+    O_ACCESS_MODE, O_CLOEXEC, O_PATH, O_RDONLY, O_RDWR, O_WRONLY, Target,
+};
+use crate::process::files::node::{Kind, MAY_READ, Node, Shortcut, Source};
+use crate::process::files::{NAME_BYTES_MAX, ROOT};
+use crate::process::lookup::Place;
+use crate::process::system_files::is_thread_name;
 
-const AT_FDCWD: i32 = -100;
+pub(super) const AT_FDCWD: u64 = -100_i64 as u64;
+pub(super) const AT_SYMLINK_NOFOLLOW: u64 = 0x100;
 const AT_REMOVEDIR: u64 = 0x200;
-const AT_EMPTY_PATH: u64 = 0x1000;
+const AT_SYMLINK_FOLLOW: u64 = 0x400;
+pub(super) const AT_EMPTY_PATH: u64 = 0x1000;
+
 const O_CREAT: u64 = 0o100;
 const O_EXCL: u64 = 0o200;
+const O_NOCTTY: u64 = 0o400;
 const O_TRUNC: u64 = 0o1000;
-const O_DIRECTORY: u64 = 0o200000;
-const ABSOLUTE_BYTES_MAX: usize = 4096;
+const O_LARGEFILE: u64 = 0o100_000;
+const O_DIRECTORY: u64 = 0o200_000;
+const O_NOFOLLOW: u64 = 0o400_000;
+const O_TMPFILE: u64 = 0o2000_0000;
 
-/// The type and permissions that `stat` gives.
-fn mode_of(kind: Kind) -> u64 {
-    match kind {
-        Kind::Directory => 0o040755,
-        Kind::Regular => 0o100644,
-        Kind::ProcessorList => 0o100444,
-        Kind::Null | Kind::Zero | Kind::Random => 0o020666,
-    }
-}
+/// The descriptor of a directory, and the address of a path from there.
+pub(super) type PathAt = [u64; 2];
 
 impl Call<'_> {
-    fn resolve(&mut self, directory: u64, path: &[u8]) -> Answer<Vec<u8>> {
+    pub(super) fn place_of(&mut self, directory: u64, path: &[u8], follows: bool) -> Answer<Place> {
         let start = match path {
-            [] => return Err(Errno::ENOENT.into()),
-            _ if path.starts_with(b"/") || directory as i32 == AT_FDCWD => {
-                &self.process.files.working_directory
+            [] => return fail(Errno::ENOENT),
+            [b'/', ..] => ROOT,
+            _ if directory as i32 == AT_FDCWD as i32 => self.process.files.working_directory,
+            _ => {
+                let open = self.any_open(directory)?;
+                self.file(open).node().ok_or(Errno::ENOTDIR)?
             }
-            _ => match self.open_file(directory)?.target {
-                Target::Node(node) => &self.process.files.nodes[node].path,
-                _ => return Err(Errno::ENOTDIR.into()),
-            },
         };
-        let whole = absolute(start, path);
-        for warning in self.process.processors.prepare_files(&mut self.process.files, &whole) {
-            self.process.warn_once(warning);
-        }
-        if whole.len() < ABSOLUTE_BYTES_MAX { Ok(whole) } else { Err(Errno::ENAMETOOLONG.into()) }
+        Ok(self.process.look_up(start, path, follows)?)
     }
 
-    fn path_at(&mut self, directory: u64, address: u64) -> Answer<Vec<u8>> {
-        let path = self.read_path(address)?;
-        self.resolve(directory, &path)
-    }
-
-    pub(super) fn node_at(&mut self, directory: u64, address: u64) -> Answer<usize> {
-        let path = self.path_at(directory, address)?;
-        Ok(self.process.files.find(&path)?)
-    }
-
-    pub(super) fn openat(&mut self, directory: u64, address: u64, flags: u64) -> Answer {
-        let path = self.path_at(directory, address)?;
-        let (descriptor, files) =
-            (self.process.descriptors.lowest_free(0)?, &mut self.process.files);
-        let node = match files.find(&path) {
-            Ok(_) if flags & (O_CREAT | O_EXCL) == O_CREAT | O_EXCL => Err(Errno::EEXIST),
-            Err(Errno::ENOENT) if flags & O_CREAT != 0 => files.create(&path, Kind::Regular),
-            found => found,
-        };
-        self.process.missing_path = (node == Err(Errno::ENOENT)).then_some(path);
-        let node = node?;
-        let (is_directory, is_written) =
-            (files.nodes[node].kind == Kind::Directory, flags & O_ACCESS_MODE != O_RDONLY);
-        if is_directory && is_written || !is_directory && flags & O_DIRECTORY != 0 {
-            return Err(if is_directory { Errno::EISDIR } else { Errno::ENOTDIR }.into());
-        }
-        files.nodes[node].references += 1;
-        if flags & O_TRUNC != 0 && is_written {
-            self.truncate(node, 0);
-        }
-        let kept = flags & (O_ACCESS_MODE | O_APPEND | O_NONBLOCK);
-        self.process.descriptors.open_as(descriptor, Target::Node(node), kept);
-        Ok(descriptor)
-    }
-
-    fn stat(&mut self, target: Target, result: u64) -> Answer {
-        const PIPE_MODE: u64 = 0o010600;
-        let (number, mode, bytes) = match target {
-            Target::Node(node) => {
-                let it = &self.process.files.nodes[node];
-                (node as u64 + 2, mode_of(it.kind), it.contents.bytes)
-            }
-            _ => (1, PIPE_MODE, 0),
-        };
-        let (device, links, owners, time) = (1, 1 << 32, USER_ID << 32 | USER_ID, START_SECONDS);
-        let words =
-            [device, number, links | mode, owners, 0, 0, bytes, PAGE_BYTES, bytes.div_ceil(512)];
-        self.write_words(result, &[&words[..], &[time, 0, time, 0, time, 0, 0]].concat())
-    }
-
-    pub(super) fn fstat(&mut self, descriptor: u64, result: u64) -> Answer {
-        let target = self.open_file(descriptor)?.target;
-        self.stat(target, result)
-    }
-
-    pub(super) fn newfstatat(
+    pub(super) fn place_at(
         &mut self,
-        directory: u64,
-        address: u64,
-        result: u64,
-        flags: u64,
-    ) -> Answer {
+        [directory, address]: PathAt,
+        follows: bool,
+    ) -> Answer<Place> {
         let path = self.read_path(address)?;
-        if path.is_empty() && flags & AT_EMPTY_PATH != 0 {
-            return self.fstat(directory, result);
-        }
-        let path = self.resolve(directory, &path)?;
-        self.stat(Target::Node(self.process.files.find(&path)?), result)
+        self.place_of(directory, &path, follows)
     }
 
-    pub(super) fn statfs(&mut self, result: u64) -> Answer {
-        const TMPFS_MAGIC: u64 = 0x0102_1994;
-        let pages = self.process.limits.memory.bytes / PAGE_BYTES;
-        let free = pages - u64::from(self.process.frames.used);
-        let mut words =
-            [TMPFS_MAGIC, PAGE_BYTES, pages, free, free, 0, 0, 0, 255, PAGE_BYTES].to_vec();
-        words.resize(15, 0);
-        self.write_words(result, &words)
-    }
-
-    pub(super) fn getdents64(&mut self, descriptor: u64, result: u64, room: u64) -> Answer {
-        let (file, files) = (self.open_file(descriptor)?, &self.process.files);
-        let directory = match file.target {
-            Target::Node(node) if files.nodes[node].kind == Kind::Directory => node,
-            _ => return Err(Errno::ENOTDIR.into()),
-        };
-        let dots = [(&b"."[..], directory), (b"..", directory)];
-        let all = dots.into_iter().chain(files.children(&files.nodes[directory].path));
-        let (mut entries, mut position) = (Vec::new(), file.position);
-        for (name, node) in all.skip(position as usize) {
-            let (start, length) = (entries.len(), (20 + name.len()).next_multiple_of(8));
-            match (start + length) as u64 <= room {
-                true => position += 1,
-                false if start == 0 => return Err(Errno::EINVAL.into()),
-                false => break,
-            }
-            entries.extend([node as u64 + 2, position].map(u64::to_le_bytes).as_flattened());
-            entries.extend((length as u16).to_le_bytes());
-            entries.push((mode_of(files.nodes[node].kind) >> 12) as u8);
-            entries.extend(name);
-            entries.resize(start + length, 0);
-        }
-        self.write(result, &entries)?;
-        self.process.descriptors.get(descriptor)?.position = position;
-        Ok(entries.len() as u64)
-    }
-
-    pub(super) fn mkdirat(&mut self, directory: u64, address: u64) -> Answer {
-        let path = self.path_at(directory, address)?;
-        self.process.files.create(&path, Kind::Directory)?;
-        Ok(0)
-    }
-
-    pub(super) fn unlinkat(&mut self, directory: u64, address: u64, flags: u64) -> Answer {
-        let path = self.path_at(directory, address)?;
-        let frames = self.process.files.remove(&path, flags & AT_REMOVEDIR != 0)?;
-        self.free(frames);
-        Ok(0)
-    }
-
-    pub(super) fn renameat2(&mut self, from: [u64; 2], to: [u64; 2], flags: u64) -> Answer {
-        let (from, to) = (self.path_at(from[0], from[1])?, self.path_at(to[0], to[1])?);
-        if flags != 0 {
-            return Err(Errno::EINVAL.into());
-        }
-        let frames = self.process.files.rename(&from, &to)?;
-        self.free(frames);
-        Ok(0)
-    }
-
-    /// There are no symbolic links.
-    pub(super) fn readlinkat(&mut self, directory: u64, address: u64) -> Answer {
-        self.node_at(directory, address).and(Err(Errno::EINVAL.into()))
-    }
-
-    pub(super) fn getcwd(&mut self, result: u64, room: u64) -> Answer {
-        let directory = &self.process.files.working_directory;
-        let text = [if directory.is_empty() { b"/" } else { &directory[..] }, b"\0"].concat();
-        if text.len() as u64 > room {
-            return Err(Errno::ERANGE.into());
-        }
-        self.write(result, &text).map(|_| text.len() as u64)
-    }
-
-    pub(super) fn chdir(&mut self, address: u64) -> Answer {
-        let node = self.node_at(AT_FDCWD as u64, address)?;
+    /// Checks that a name can be made. The executable's own name gives way, since the program did not
+    /// ask for that file to be there.
+    pub(super) fn prepare_name(&mut self, place: &Place) -> Answer<()> {
         let files = &mut self.process.files;
-        if files.nodes[node].kind != Kind::Directory {
-            return Err(Errno::ENOTDIR.into());
+        if place.has_name() && place.node == Some(files.executable) {
+            files.unlink(place.directory, &place.name, self.now_ns);
         }
-        files.working_directory = files.nodes[node].path.clone();
+        ensure(
+            place.has_name() && files.child(place.directory, &place.name).is_none(),
+            Errno::EEXIST,
+        )?;
+        Ok(files.check_writable(place.directory).and(files.has_room())?)
+    }
+
+    fn new_node(&self, kind: Kind, mode: u64) -> Node {
+        let mut node = Node::new(kind, mode & 0o7777 & !self.process.files.umask, self.now_ns);
+        node.contents.was_written = true;
+        node
+    }
+
+    pub(super) fn create(&mut self, place: &Place, kind: Kind, mode: u64) -> Answer<usize> {
+        self.prepare_name(place)?;
+        ensure(!place.wants_directory || matches!(kind, Kind::Directory(_)), Errno::ENOENT)?;
+        let node = self.new_node(kind, mode);
+        Ok(self.process.files.create(place.directory, &place.name, node, self.now_ns))
+    }
+
+    pub(super) fn openat(&mut self, [directory, address]: PathAt, flags: u32, mode: u64) -> Answer {
+        let (path, flags) = (self.read_path(address)?, u64::from(flags));
+        let flags = if flags & O_PATH == 0 {
+            flags
+        } else {
+            flags & (O_PATH | O_CLOEXEC | O_DIRECTORY | O_NOFOLLOW)
+        };
+        self.free_descriptor(0)?;
+        let answer = self.open_path(directory, &path, flags, mode);
+        if matches!(answer, Err(Interruption::Error(Errno::ENOENT))) {
+            self.note_missing(path);
+        } else {
+            self.process.missing_file = None;
+        }
+        answer
+    }
+
+    fn note_missing(&mut self, path: Vec<u8>) {
+        // Linux too lacks the files of control groups, unless they are mounted.
+        if (path.starts_with(b"/proc/") || path.starts_with(b"/sys/"))
+            && !path.starts_with(b"/sys/fs/")
+        {
+            let path = String::from_utf8_lossy(&path);
+            self.process.warn_once(format!("the file {path} is not provided, so it is not found"));
+        }
+        self.process.missing_file = Some(MissingFile { path, is_used: false });
+    }
+
+    fn open_path(&mut self, directory: u64, path: &[u8], flags: u64, mode: u64) -> Answer {
+        let (creates, is_written) = (flags & O_CREAT != 0, flags & O_ACCESS_MODE != O_RDONLY);
+        let must_create = creates && flags & O_EXCL != 0;
+        ensure(!(creates && flags & O_DIRECTORY != 0), Errno::EINVAL)?;
+        let place = self.place_of(directory, path, flags & O_NOFOLLOW == 0 && !must_create)?;
+        ensure(!(creates && place.wants_directory), Errno::EISDIR)?;
+        let is_missing =
+            place.node.is_none_or(|node| node == self.process.files.executable && place.has_name());
+        if must_create || creates && is_missing {
+            let node = self.create(&place, Kind::Regular, mode)?;
+            return self.open_node(node, flags);
+        }
+        let number = place.existing()?;
+        let node = &self.process.files.nodes[number];
+        ensure(flags & O_DIRECTORY == 0 || node.is_directory(), Errno::ENOTDIR)?;
+        match node.kind {
+            _ if flags & O_PATH != 0 => return self.open_node(number, flags),
+            _ if flags & O_TMPFILE != 0 => {
+                ensure(is_written && flags & O_DIRECTORY != 0, Errno::EINVAL)?;
+                self.process.files.check_writable(number)?;
+                return self.open_unnamed(b"#", mode, flags);
+            }
+            Kind::Shortcut(Shortcut::Descriptor(descriptor)) if flags & O_NOFOLLOW == 0 => {
+                return self.duplicate(descriptor, 0, flags);
+            }
+            Kind::Link(_) | Kind::Shortcut(_) => return fail(Errno::ELOOP),
+            Kind::Socket(_) => return fail(Errno::ENXIO),
+            Kind::Directory(_) if is_written || creates => return fail(Errno::EISDIR),
+            Kind::Device(_) => {}
+            Kind::Generated(entry, _) if is_thread_name(entry) => {}
+            Kind::Generated(..) if is_written => return fail(Errno::EACCES),
+            _ if flags & O_ACCESS_MODE != O_WRONLY && node.permissions & MAY_READ == 0 => {
+                return fail(Errno::EACCES);
+            }
+            Kind::Regular if is_written || flags & O_TRUNC != 0 => {
+                self.process.files.check_writable(number)?;
+                if flags & O_TRUNC != 0 {
+                    self.resize(number, 0)?;
+                }
+            }
+            _ => self.process.files.read_from_host(number, self.process.limits.memory.bytes)?,
+        }
+        self.open_node(number, flags)
+    }
+
+    fn open_node(&mut self, node: usize, flags: u64) -> Answer {
+        let target = match self.process.files.nodes[node].kind {
+            Kind::Generated(..) => Target::Generated(node, [].into()),
+            _ => Target::Node(node),
+        };
+        let kept = flags & !(O_CREAT | O_EXCL | O_NOCTTY | O_TRUNC) | O_LARGEFILE;
+        let (number, _) = self.open_new(target, kept)?;
+        self.process.files.hold(node, 1);
+        Ok(number)
+    }
+
+    /// An empty file that no directory has. The caller holds it.
+    pub(super) fn add_unnamed(&mut self, name: &[u8], mode: u64) -> Answer<usize> {
+        self.process.files.has_room()?;
+        let mut node = self.new_node(Kind::Regular, mode);
+        node.place = (ROOT, name.to_vec());
+        Ok(self.process.files.add(node))
+    }
+
+    fn open_unnamed(&mut self, name: &[u8], mode: u64, flags: u64) -> Answer {
+        self.free_descriptor(0)?;
+        let node = self.add_unnamed(name, mode)?;
+        self.open_node(node, flags)
+    }
+
+    pub(super) fn memfd_create(&mut self, name: u64, flags: u32) -> Answer {
+        const MFD_CLOEXEC: u32 = 1;
+        /// Sealing itself fails later. The other two say whether the file may be executed.
+        const MFD_HARMLESS: u32 = 0x2 | 0x8 | 0x10;
+        let name = [b"memfd:", &self.read_path(name)?[..]].concat();
+        ensure(name.len() <= NAME_BYTES_MAX, Errno::EINVAL)?;
+        if flags & !(MFD_CLOEXEC | MFD_HARMLESS) != 0 {
+            return self.refuse(&format!(" with flags {flags:#x}"), Errno::EINVAL);
+        }
+        self.open_unnamed(
+            &name,
+            0o777,
+            O_RDWR | if flags & MFD_CLOEXEC != 0 { O_CLOEXEC } else { 0 },
+        )
+    }
+
+    pub(super) fn mkdirat(&mut self, path: PathAt, mode: u64) -> Answer {
+        let place = self.place_at(path, false)?;
+        self.create(&place, Kind::directory(Source::Nowhere), mode & 0o1777).map(|_| 0)
+    }
+
+    pub(super) fn mknodat(&mut self, path: PathAt, mode: u64) -> Answer {
+        let place = self.place_at(path, false)?;
+        match mode & 0o170_000 {
+            0 | 0o100_000 => self.create(&place, Kind::Regular, mode).map(|_| 0),
+            0o010_000 => self.refuse(" for a named pipe", Errno::EPERM),
+            _ => fail(Errno::EPERM),
+        }
+    }
+
+    pub(super) fn symlinkat(&mut self, text: u64, path: PathAt) -> Answer {
+        let (text, place) = (self.read_path(text)?, self.place_at(path, false)?);
+        ensure(!text.is_empty(), Errno::ENOENT)?;
+        let node = self.create(&place, Kind::Link(text), 0)?;
+        self.process.files.nodes[node].permissions = 0o777;
+        Ok(0)
+    }
+
+    pub(super) fn linkat(&mut self, old: PathAt, new: PathAt, flags: u64) -> Answer {
+        ensure_flags(flags, AT_SYMLINK_FOLLOW | AT_EMPTY_PATH)?;
+        let no_follow = if flags & AT_SYMLINK_FOLLOW == 0 { AT_SYMLINK_NOFOLLOW } else { 0 };
+        let (node, place) =
+            (self.node_at(old, flags & AT_EMPTY_PATH | no_follow)?, self.place_at(new, false)?);
+        self.prepare_name(&place)?;
+        let file = &self.process.files.nodes[node];
+        ensure(!file.is_read_only, Errno::EXDEV)?;
+        ensure(!file.is_directory(), Errno::EPERM)?;
+        // Only what `O_TMPFILE` has made may get a first name.
+        ensure(!place.wants_directory && (file.links > 0 || file.place.1 == b"#"), Errno::ENOENT)?;
+        self.process.files.link(place.directory, &place.name, node, self.now_ns);
+        Ok(0)
+    }
+
+    /// Checks that a name can be taken away, and returns its node.
+    fn prepare_removal(&mut self, place: &Place) -> Answer<usize> {
+        let node = place.existing()?;
+        self.process.files.check_writable(place.directory)?;
+        let files = &self.process.files;
+        ensure(!files.nodes[node].is_read_only || node == files.executable, Errno::EROFS)
+            .map(|()| node)
+    }
+
+    /// Takes away the name of an empty directory, or of anything else.
+    fn remove(&mut self, place: &Place, is_directory: bool) -> Answer {
+        let node = self.prepare_removal(place)?;
+        match self.process.files.nodes[node].as_directory() {
+            Some(_) if !is_directory => return fail(Errno::EISDIR),
+            None if is_directory => return fail(Errno::ENOTDIR),
+            Some(directory) if !directory.entries.is_empty() => return fail(Errno::ENOTEMPTY),
+            _ => {}
+        }
+        let frames = self.process.files.unlink(place.directory, &place.name, self.now_ns);
+        self.free(frames);
+        Ok(0)
+    }
+
+    pub(super) fn unlinkat(&mut self, path: PathAt, flags: u64) -> Answer {
+        ensure_flags(flags, AT_REMOVEDIR)?;
+        let place = self.place_at(path, false)?;
+        match (&place.name[..], flags & AT_REMOVEDIR != 0) {
+            (b"." | b"..", false) => fail(Errno::EISDIR),
+            (b".", true) => {
+                fail(if place.node == Some(ROOT) { Errno::EBUSY } else { Errno::EINVAL })
+            }
+            (b"..", true) => fail(Errno::ENOTEMPTY),
+            (_, is_directory) => self.remove(&place, is_directory),
+        }
+    }
+
+    pub(super) fn renameat(&mut self, from: PathAt, to: PathAt, flags: u32) -> Answer {
+        const RENAME_NOREPLACE: u32 = 1;
+        const RENAME_EXCHANGE: u32 = 2;
+        ensure(flags <= RENAME_EXCHANGE, Errno::EINVAL)?;
+        let (from, to) = (self.place_at(from, false)?, self.place_at(to, false)?);
+        ensure(from.has_name() && to.has_name(), Errno::EBUSY)?;
+        let node = self.prepare_removal(&from)?;
+        let (files, now_ns) = (&self.process.files, self.now_ns);
+        let is_directory = files.nodes[node].is_directory();
+        let holds =
+            |node: usize, place: &Place| files.ancestry(place.directory).any(|it| it == node);
+        ensure(flags != RENAME_NOREPLACE || to.node.is_none(), Errno::EEXIST)?;
+        ensure(is_directory || !to.wants_directory || flags == RENAME_EXCHANGE, Errno::ENOTDIR)?;
+        ensure(!holds(node, &to), Errno::EINVAL)?;
+        files.check_writable(to.directory)?;
+        let (old, new) = ((from.directory, &from.name[..]), (to.directory, &to.name[..]));
+        if to.node == Some(node) {
+            return Ok(0);
+        } else if flags == RENAME_EXCHANGE {
+            ensure(!holds(to.existing()?, &from), Errno::EINVAL)?;
+            self.prepare_removal(&to)?;
+            // No path can have this name.
+            let aside = (to.directory, &b"/"[..]);
+            for (from, to) in [(new, aside), (old, new), (aside, old)] {
+                self.process.files.rename(from, to, now_ns);
+            }
+            return Ok(0);
+        } else if to.node.is_some() {
+            self.remove(&to, is_directory)?;
+        }
+        self.process.files.rename(old, new, now_ns);
         Ok(0)
     }
 }

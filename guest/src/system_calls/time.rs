@@ -2,91 +2,121 @@
 
 use syscalls::Errno;
 
-use super::call::{Answer, Call};
-use crate::process::threads::Wait;
+use super::call::{Answer, Call, Interruption, ensure, fail};
+use crate::process::threads::{PROCESS_ID, Restart};
+use crate::process::timers::{Clock, SECOND_NS, START_NS};
 
-pub(super) const CLOCK_REALTIME: u64 = 0;
 pub(super) const CLOCK_MONOTONIC: u64 = 1;
-const CLOCK_REALTIME_COARSE: u64 = 5;
-const TIMER_ABSTIME: u64 = 1;
-
-/// Every program starts at the first second of 2026.
-pub(super) const START_SECONDS: u64 = 1_767_225_600;
-const SECOND_NS: u64 = 1_000_000_000;
-
-/// What a clock shows when the program starts.
-fn start_ns(clock: u64) -> u64 {
-    if [CLOCK_REALTIME, CLOCK_REALTIME_COARSE].contains(&clock) {
-        START_SECONDS * SECOND_NS
-    } else {
-        0
-    }
-}
+pub(super) const TIMER_ABSTIME: u64 = 1;
 
 /// Seconds, and the rest in a smaller unit.
-fn split(ns: u64, unit_ns: u64) -> [u64; 2] {
+pub(super) fn split(ns: u64, unit_ns: u64) -> [u64; 2] {
     [ns / SECOND_NS, ns % SECOND_NS / unit_ns]
 }
 
-fn join([seconds, rest]: [u64; 2], unit_ns: u64) -> Answer {
-    if seconds > i64::MAX as u64 || rest >= SECOND_NS / unit_ns {
-        return Err(Errno::EINVAL.into());
-    }
+pub(super) fn join([seconds, rest]: [u64; 2], unit_ns: u64) -> Answer {
+    ensure(seconds as i64 >= 0 && rest < SECOND_NS / unit_ns, Errno::EINVAL)?;
     Ok(seconds.saturating_mul(SECOND_NS).saturating_add(rest * unit_ns))
 }
 
 impl Call<'_> {
-    /// When the `timespec` at `address` will have passed.
-    pub(super) fn after_span_ns(&mut self, address: u64) -> Answer {
-        Ok(self.now_ns.saturating_add(join(self.read_words(address)?, 1)?))
+    /// A clock by its `clockid_t`, and what it shows when the program starts.
+    fn clock(&self, id: u64) -> Answer<(Clock, u64)> {
+        match id as i32 {
+            // The time of day, also coarse, as an alarm, and atomic.
+            0 | 5 | 8 | 11 => Ok((Clock::Elapsed, START_NS)),
+            1 | 4 | 6 | 7 | 9 => Ok((Clock::Elapsed, 0)),
+            2 => Ok((Clock::Process, 0)),
+            3 => Ok((Clock::Thread(self.id), 0)),
+            // The clock of a thread or a process is made from its id, or from 0 for the caller's.
+            id @ ..0 if id & 3 != 3 => match (!(id >> 3) as u64, id & 4 != 0) {
+                (0, true) => Some(Clock::Thread(self.id)),
+                (number, true) => self.process.threads.numbered(number).ok().map(Clock::Thread),
+                (number, false) => [0, PROCESS_ID].contains(&number).then_some(Clock::Process),
+            }
+            .map_or(fail(Errno::EINVAL), |clock| Ok((clock, 0))),
+            _ => fail(Errno::EINVAL),
+        }
     }
 
-    /// When, since the program's start, the clock shows the `timespec` at `address`.
-    pub(super) fn moment_ns(&mut self, clock: u64, address: u64) -> Answer {
-        Ok(join(self.read_words(address)?, 1)?.saturating_sub(start_ns(clock)))
+    pub(super) fn clock_for_timer(&self, id: u64) -> Answer<(Clock, u64)> {
+        match id as i32 {
+            4..=6 => fail(Errno::EOPNOTSUPP),
+            8 | 9 => fail(Errno::EPERM),
+            _ => self.clock(id),
+        }
     }
 
-    pub(super) fn clock_gettime(&mut self, clock: u64, result: u64) -> Answer {
-        self.write_words(result, &split(self.now_ns.saturating_add(start_ns(clock)), 1))
+    fn read_time_ns(&mut self, address: u64) -> Answer<Option<u64>> {
+        (address != 0).then(|| join(self.read_words(address)?, 1)).transpose()
     }
 
-    pub(super) fn gettimeofday(&mut self, result: u64) -> Answer {
-        self.offer_words(result, &split(self.now_ns.saturating_add(start_ns(CLOCK_REALTIME)), 1000))
+    /// When the `timespec` at `address`, if there is one, will have passed.
+    pub(super) fn after_span_ns(&mut self, address: u64) -> Answer<Option<u64>> {
+        Ok(self.read_time_ns(address)?.map(|span_ns| self.now_ns.saturating_add(span_ns)))
     }
 
-    pub(super) fn clock_getres(&mut self, result: u64) -> Answer {
+    /// When a clock that started at `origin_ns` shows the `timespec` at `address`, if there is one.
+    pub(super) fn moment_ns(&mut self, origin_ns: u64, address: u64) -> Answer<Option<u64>> {
+        Ok(self.read_time_ns(address)?.map(|time_ns| time_ns.saturating_sub(origin_ns)))
+    }
+
+    pub(super) fn offer_time_left(&mut self, result: u64) -> Answer {
+        let left_ns = self.progress.deadline_ns.unwrap_or(0).saturating_sub(self.now_ns);
+        self.offer_words(result, &split(left_ns, 1))
+    }
+
+    pub(super) fn clock_gettime(&mut self, id: u64, result: u64) -> Answer {
+        let (clock, origin_ns) = self.clock(id)?;
+        self.write_words(result, &split(origin_ns + self.process.time_ns(clock, self.now_ns), 1))
+    }
+
+    pub(super) fn gettimeofday(&mut self, result: u64, zone: u64) -> Answer {
+        self.offer_words(result, &split(START_NS + self.now_ns, 1000))?;
+        self.offer_words(zone, &[0])
+    }
+
+    pub(super) fn clock_getres(&mut self, id: u64, result: u64) -> Answer {
+        self.clock(id)?;
         self.offer_words(result, &[0, 1])
     }
 
-    pub(super) fn clock_nanosleep(&mut self, clock: u64, flags: u64, address: u64) -> Answer {
-        let until_ns = match flags & TIMER_ABSTIME {
-            0 => self.after_span_ns(address)?,
-            _ => self.moment_ns(clock, address)?,
+    pub(super) fn clock_nanosleep(&mut self, id: u64, flags: u64, time: u64, left: u64) -> Answer {
+        let (is_absolute, (clock, origin_ns)) =
+            (flags & TIMER_ABSTIME != 0, self.clock_for_timer(id)?);
+        ensure(clock != Clock::Thread(self.id), Errno::EINVAL)?;
+        ensure(time != 0, Errno::EFAULT)?;
+        if clock != Clock::Elapsed {
+            return self.refuse(" on a clock of CPU time", Errno::EOPNOTSUPP);
+        }
+        self.set_deadline(|call| {
+            if is_absolute { call.moment_ns(origin_ns, time) } else { call.after_span_ns(time) }
+        })?;
+        let answer = self.wait(&[], Restart::Never);
+        if matches!(answer, Err(Interruption::Signalled(_))) && !is_absolute {
+            self.offer_time_left(left)?;
+        }
+        answer.map(|()| 0)
+    }
+
+    /// All time counts as the user's.
+    pub(super) fn getrusage(&mut self, who: i32, result: u64) -> Answer {
+        let (cpu_ns, memory_kib) = match who {
+            0 => (self.process.cpu_ns, self.process.memory_bytes() / 1024),
+            1 => (self.thread().cpu_ns, self.process.memory_bytes() / 1024),
+            // It has no children.
+            -1 => (0, 0),
+            _ => return fail(Errno::EINVAL),
         };
-        self.block(Wait::Sleep, Some(until_ns));
-        Ok(0)
-    }
-
-    pub(super) fn setitimer(&mut self, new: u64, old: u64) -> Answer {
-        let [a, b, c, d] = self.read_words(new)?;
-        let (interval_ns, first_ns) = (join([a, b], 1000)?, join([c, d], 1000)?);
-        let alarm_ns =
-            (first_ns > 0).then_some((self.now_ns.saturating_add(first_ns), interval_ns));
-        let (due_ns, interval_ns) =
-            std::mem::replace(&mut self.process.alarm_ns, alarm_ns).unwrap_or_default();
-        let before = [interval_ns, due_ns.saturating_sub(self.now_ns)].map(|ns| split(ns, 1000));
-        self.offer_words(old, before.as_flattened())
-    }
-
-    pub(super) fn getrusage(&mut self, result: u64) -> Answer {
         let mut words = [0; 18];
-        words[..2].copy_from_slice(&split(self.now_ns, 1000));
-        words[4] = self.process.memory_bytes() / 1024;
+        words[..2].copy_from_slice(&split(cpu_ns, 1000));
+        words[4] = memory_kib;
         self.write_words(result, &words)
     }
 
     pub(super) fn times(&mut self, result: u64) -> Answer {
-        let ticks = self.now_ns / (SECOND_NS / 100);
-        self.offer_words(result, &[ticks, 0, 0, 0]).map(|_| ticks)
+        let [cpu_ticks, ticks] =
+            [self.process.cpu_ns, self.now_ns].map(|ns| ns / (SECOND_NS / 100));
+        self.offer_words(result, &[cpu_ticks, 0, 0, 0]).map(|_| ticks)
     }
 }

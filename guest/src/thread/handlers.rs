@@ -1,117 +1,125 @@
-//! Takes a thread into a signal handler and back, or ends the program if there is none.
+//! Takes a thread into a signal handler, or ends the program if there is none.
 
-use gutenberg_riscv::CONTEXT_WORDS;
+use syscalls::Errno;
 
 use super::Running;
 use super::processor::Processor;
-use super::transfer::{copy_from_guest, copy_to_guest};
-use crate::process::signals::{self, Action, SA_NODEFER, SA_RESETHAND, SIGSEGV, bit_of};
-use crate::process::threads::{A0, PROCESS_ID, RA, SP, USER_ID};
+use super::transfer::Copier;
+use crate::process::signal_frame::{self, CONTEXT_OFFSET};
+use crate::process::signals::{
+    AlternateStack, SA_NODEFER, SA_ONSTACK, SA_RESETHAND, SA_RESTART, Signal, bit_of,
+};
+use crate::process::threads::{A0, RA, Restart, SP, negated};
 
-/// Where things lie in a handler's frame, in words. It holds a `siginfo_t`, a `ucontext_t`, and the two
-/// instructions that the handler returns to, by which an unwinder knows the frame.
-const CODE_WORD: usize = 1;
-const DETAIL_WORD: usize = 2;
-const CONTEXT_WORD: usize = 16;
-const MASK_WORD: usize = CONTEXT_WORD + 5;
-const REGISTERS_WORD: usize = CONTEXT_WORD + 22;
-const RETURN_WORD: usize = CONTEXT_WORD + 120;
-/// `li a7, 139` and `ecall`: the call `rt_sigreturn`.
-const RETURN_INSTRUCTIONS: u64 = 0x0000_0073_08b0_0893;
-
-/// The codes of a signal that a thread has sent, whose detail is the sender, and of the first kind
-/// of each fault, whose detail is the address.
-const SI_TKILL: i32 = -6;
-const SI_FAULT: i32 = 1;
 /// How much of a stack is searched for the caller of a function that has crashed.
 const SEARCHED_STACK_BYTES: u64 = 2048;
 
 impl<P: Processor> Running<'_, P> {
+    /// A call that has waited is made again first, so that it can say how far it came.
     #[inline]
-    pub(super) fn take_signal(&self) -> Option<u64> {
+    pub(super) fn must_take_signals(&self) -> bool {
         let mut process = self.process.borrow_mut();
         let thread = process.threads.get(self.id);
-        let due = thread.pending_signals & !thread.blocked_signals;
-        let signal = (due != 0).then(|| u64::from(due.trailing_zeros()) + 1)?;
-        thread.pending_signals &= !bit_of(signal);
-        Some(signal)
+        thread.signals.is_signalled && thread.call.is_none_or(|call| call.interruption.is_some())
     }
 
-    pub(super) async fn deliver(&mut self, signal: u64) {
-        let is_ignored = self.process.borrow().actions[signal as usize].ignores(signal);
-        if !is_ignored && !self.enter_handler(signal, SI_TKILL, USER_ID << 32 | PROCESS_ID).await {
-            self.crash(signals::describe(signal)).await;
+    /// As on Linux, the handler of each further signal interrupts that of the one before.
+    pub(super) async fn take_signals(&mut self) {
+        while let Some(signal) = self.next_signal() {
+            let action = self.process.borrow().actions[signal.number as usize];
+            if action.has_handler() && !self.enter_handler(signal).await {
+                return self
+                    .crash(format!(
+                        "a stack without room for the handler of signal {}",
+                        signal.number
+                    ))
+                    .await;
+            } else if !action.has_handler() && !action.ignores(signal.number) {
+                return self.crash(signal.describe()).await;
+            }
         }
+        let mut process = self.process.borrow_mut();
+        let thread = process.threads.get(self.id);
+        thread.signals.is_signalled = false;
+        // No handler has run, so the call waits on.
+        thread.call.iter_mut().for_each(|call| call.interruption = None);
     }
 
-    /// An instruction cannot be carried out.
-    pub(super) async fn fault(&mut self, signal: u64, address: u64, what: String) {
-        let blocked = self.process.borrow_mut().threads.get(self.id).blocked_signals;
-        if blocked & bit_of(signal) != 0
-            || !Box::pin(self.enter_handler(signal, SI_FAULT, address)).await
+    fn next_signal(&self) -> Option<Signal> {
+        let mut process = self.process.borrow_mut();
+        let wanted = !process.threads.get(self.id).signals.blocked;
+        process.take_signal(self.id, wanted, self.processor.now_ns())
+    }
+
+    /// An instruction cannot be carried out, for the first of the reasons that its signal has.
+    pub(super) async fn fault(&mut self, number: u64, address: u64, what: String) {
+        Box::pin(self.force(Signal::new(number, 1, address), what)).await;
+    }
+
+    /// Sends the signal of a fault, which cannot be blocked or ignored.
+    pub(super) async fn force(&mut self, signal: Signal, what: String) {
+        let blocked = self.process.borrow_mut().threads.get(self.id).signals.blocked;
+        let has_handler = self.process.borrow().actions[signal.number as usize].has_handler();
+        if !has_handler || blocked & bit_of(signal.number) != 0 || !self.enter_handler(signal).await
         {
-            Box::pin(self.crash(what)).await;
+            self.crash(what).await;
         }
     }
 
-    /// Returns false if there is no handler, or no room for its frame.
-    async fn enter_handler(&mut self, signal: u64, code: i32, detail: u64) -> bool {
-        let action = self.process.borrow().actions[signal as usize];
-        let mut frame = [0; RETURN_WORD + 1];
-        let stack = {
+    /// Returns false if there is no room for its frame.
+    async fn enter_handler(&mut self, signal: Signal) -> bool {
+        let action = self.process.borrow().actions[signal.number as usize];
+        let (frame, start, fits) = {
             let mut process = self.process.borrow_mut();
             let thread = process.threads.get(self.id);
-            (frame[0], frame[CODE_WORD], frame[DETAIL_WORD]) =
-                (signal, (code as u32).into(), detail);
-            (frame[MASK_WORD], frame[RETURN_WORD]) = (thread.blocked_signals, RETURN_INSTRUCTIONS);
-            frame[REGISTERS_WORD..][..CONTEXT_WORDS].copy_from_slice(&thread.hart.save());
-            thread.hart.register(SP).wrapping_sub(size_of_val(&frame) as u64) & !15
+            match thread.call.take().and_then(|call| call.interruption) {
+                Some(Restart::IfAsked) if action.flags & SA_RESTART != 0 => {}
+                Some(Restart::Never | Restart::IfAsked) => {
+                    thread.hart.complete(negated(Errno::EINTR))
+                }
+                Some(Restart::Always) | None => {}
+            }
+            let (stack, stack_pointer) = (thread.signals.stack, thread.hart.register(SP));
+            let moves =
+                action.flags & SA_ONSTACK != 0 && stack.bytes > 0 && !stack.holds(stack_pointer);
+            let top = if moves { stack.start.wrapping_add(stack.bytes) } else { stack_pointer };
+            let blocked = thread.signals.usually_blocked.take().unwrap_or(thread.signals.blocked);
+            let (frame, start) = signal_frame::build(
+                &thread.hart,
+                signal,
+                blocked,
+                stack.to_words(stack_pointer),
+                top,
+            );
+            (frame, start, !stack.holds(stack_pointer) || stack.holds(start))
         };
-        let bytes = frame.map(u64::to_le_bytes);
-        if !action.has_handler()
-            || !copy_to_guest(self.process, self.processor, stack, bytes.as_flattened()).await
-        {
+        if !fits || !Copier::new(self.process, self.processor).write_program(start, &frame).await {
             return false;
         }
+        self.charge_copy(action.handler, frame.len() as u64);
         let process = &mut *self.process.borrow_mut();
         if action.flags & SA_RESETHAND != 0 {
-            process.actions[signal as usize] = Action::default();
+            process.actions[signal.number as usize].handler = 0;
         }
-        let (thread, address_of) = (process.threads.get(self.id), |word| stack + 8 * word as u64);
-        thread.blocked_signals |=
-            action.mask | if action.flags & SA_NODEFER == 0 { bit_of(signal) } else { 0 };
+        let (signal_return, thread) = (process.signal_return, process.threads.get(self.id));
         let registers = [
-            (RA, address_of(RETURN_WORD)),
-            (SP, stack),
-            (A0, signal),
-            (A0 + 1, stack),
-            (A0 + 2, address_of(CONTEXT_WORD)),
+            (RA, signal_return),
+            (SP, start),
+            (A0, signal.number),
+            (A0 + 1, start),
+            (A0 + 2, start + CONTEXT_OFFSET),
         ];
         registers
             .into_iter()
             .for_each(|(register, value)| thread.hart.set_register(register, value));
         (thread.hart.pc, thread.reservation) = (action.handler & !1, None);
-        self.instructions_left -= 1;
-        true
-    }
-
-    /// The thread has left its code. That is how a handler returns, and otherwise a fault.
-    pub(super) async fn leave_code(&mut self, pc: u64) {
-        let stack = self.process.borrow_mut().threads.get(self.id).hart.register(SP);
-        let frame_bytes = 8 * RETURN_WORD as u64;
-        if pc == stack.wrapping_add(frame_bytes)
-            && let Some(frame) =
-                copy_from_guest(self.process, self.processor, stack, frame_bytes).await
-        {
-            let word = |word: usize| u64::from_le_bytes(frame.as_chunks().0[word]);
-            let mut process = self.process.borrow_mut();
-            let thread = process.threads.get(self.id);
-            thread.hart.restore(std::array::from_fn(|register| word(REGISTERS_WORD + register)));
-            (thread.blocked_signals, thread.reservation) = (word(MASK_WORD), None);
-            self.instructions_left -= 1;
-            return;
+        if thread.signals.stack.disarms {
+            thread.signals.stack = AlternateStack::default();
         }
-        self.fault(SIGSEGV, pc, format!("a jump to {pc:#x}, where there is no code")).await;
+        let own = if action.flags & SA_NODEFER == 0 { bit_of(signal.number) } else { 0 };
+        let blocked = thread.signals.blocked | action.mask | own;
+        process.set_blocked(self.id, blocked, self.processor.now_ns());
+        true
     }
 
     /// Ends the program. If the thread is deep in the C library, its caller is named too.
@@ -122,23 +130,22 @@ impl<P: Processor> Running<'_, P> {
 
     /// There is no table to unwind by, so the stack is searched for what looks like a return address.
     async fn find_caller(&mut self) -> Option<u64> {
-        let executable = self.process.borrow().executable.clone();
         let hart = self.process.borrow().threads.find(self.id)?.hart.clone();
-        executable.functions.at(hart.pc).filter(|function| function.is_plumbing())?;
-        let mut words = vec![hart.register(RA)];
+        self.process.borrow().objects.is_plumbing(hart.pc).then_some(())?;
+        let (mut words, mut copier) =
+            (vec![hart.register(RA)], Copier::new(self.process, self.processor));
         for offset in (0..SEARCHED_STACK_BYTES).step_by(8) {
-            let address = hart.register(SP).wrapping_add(offset);
-            let Some(word) = copy_from_guest(self.process, self.processor, address, 8).await else {
+            let Some(word) = copier.read_program(hart.register(SP).wrapping_add(offset), 8).await
+            else {
                 break;
             };
             words.push(u64::from_le_bytes(word.try_into().ok()?));
         }
+        let objects = &self.process.borrow().objects;
+        let is_named = |pc: u64| objects.function_at(pc).is_some_and(|it| !it.is_plumbing());
         words
             .into_iter()
-            .find(|&word| {
-                executable.follows_call(word)
-                    && executable.functions.at(word - 1).is_some_and(|it| !it.is_plumbing())
-            })
-            .map(|return_address| return_address - 2)
+            .find(|&word| objects.follows_call(word) && is_named(word - 1))
+            .map(|word| word - 2)
     }
 }

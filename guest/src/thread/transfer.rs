@@ -1,80 +1,170 @@
 //! Moves bytes between the kernel and a processor's memory.
 
 use std::cell::RefCell;
-use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 
 use super::processor::Processor;
 use crate::process::Process;
-use crate::process::frames::frame_address;
+use crate::process::frames::{Frame, frame_address};
 use crate::process::mappings::{READ, WRITE};
-use crate::process::memory::spread_over;
-use crate::system_calls::Effect;
+use crate::process::memory::{Fault, Filling};
+use crate::process::threads::Channel;
+use crate::system_calls::{Effect, Source};
 
-/// Carries out the effects, and returns how many bytes they wrote.
-pub(crate) async fn apply(
-    process: &RefCell<Process>,
-    processor: &mut impl Processor,
-    effects: Vec<Effect>,
-) -> u64 {
-    const ZEROS: &[u8] = &[0; PAGE_BYTES as usize];
-    let mut written_bytes = 0;
-    for effect in &effects {
-        let copied;
-        let (address, bytes): (u64, &[u8]) = match effect {
-            Effect::Write(address, bytes) => (*address, bytes),
-            Effect::Copy { from, to } => {
-                copied = read_pieces(processor, std::slice::from_ref(from)).await;
-                (*to, &copied)
-            }
-            Effect::Zero(range) => (range.start, &ZEROS[..(range.end - range.start) as usize]),
-            Effect::Free(frame) => (frame_address(*frame), ZEROS),
-        };
-        processor.write(address, bytes).await;
-        written_bytes += bytes.len() as u64;
+const ZEROS: &[u8] = &[0; PAGE_BYTES as usize];
+
+/// Cuts so many bytes where the pages end. Each part is its address and its length.
+fn by_page(mut address: u64, mut bytes: u64) -> impl Iterator<Item = (u64, usize)> {
+    std::iter::from_fn(move || {
+        let (start, here) = (address, bytes.min(PAGE_BYTES - address % PAGE_BYTES));
+        (address, bytes) = (address.wrapping_add(here), bytes - here);
+        (here > 0).then_some((start, here as usize))
+    })
+}
+
+/// The kernel, while it copies on one processor.
+pub(crate) struct Copier<'a, P> {
+    process: &'a RefCell<Process>,
+    processor: &'a mut P,
+    pub copied_bytes: u64,
+    /// Whether a page could not get a frame, for which the program must be stopped.
+    pub is_out_of_memory: bool,
+}
+
+impl<'a, P: Processor> Copier<'a, P> {
+    pub fn new(process: &'a RefCell<Process>, processor: &'a mut P) -> Self {
+        Self { process, processor, copied_bytes: 0, is_out_of_memory: false }
     }
-    processor.release().await;
-    for effect in effects {
-        if let Effect::Free(frame) = effect {
-            process.borrow_mut().frames.free(frame);
+
+    /// The address in the processor's memory, once its page has the bytes of its file.
+    pub async fn translate(&mut self, address: u64, access: u32) -> Result<u64, Fault> {
+        loop {
+            let found = self.process.borrow_mut().translate(address, access);
+            self.is_out_of_memory |= found == Err(Fault::OutOfMemory);
+            let Err(Fault::Unfilled(filling)) = found else { return found };
+            let frame = self.process.borrow_mut().frames.allocate();
+            self.is_out_of_memory |= frame.is_none();
+            Box::pin(self.fill(filling, frame.ok_or(Fault::OutOfMemory)?)).await;
         }
     }
-    written_bytes
-}
 
-pub(crate) async fn read_pieces(processor: &mut impl Processor, pieces: &[Range<u64>]) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    for piece in pieces {
+    async fn fill(&mut self, filling: Filling, frame: Frame) {
+        let (node, page) = (filling.backing.node, filling.backing.file_page(filling.page));
+        let source = Source::in_file(
+            &self.process.borrow().files.nodes[node].contents,
+            page * PAGE_BYTES,
+            PAGE_BYTES,
+        );
+        self.write_frame(frame_address(frame), source).await;
+        self.processor.release().await;
+        if !self.process.borrow_mut().install(filling, frame) {
+            self.write_frame(frame_address(frame), Source::Zeros(PAGE_BYTES)).await;
+            self.processor.release().await;
+            self.process.borrow_mut().frames.free(frame);
+        }
+    }
+
+    /// Adds the bytes of a source, as far as they may be read.
+    pub async fn read(&mut self, source: Source, bytes: &mut Vec<u8>) {
+        match source {
+            Source::Bytes(more) => bytes.extend(more),
+            Source::Zeros(count) => bytes.resize(bytes.len() + count as usize, 0),
+            Source::Frame(range) => {
+                self.read_frame(range.start, (range.end - range.start) as usize, bytes).await
+            }
+            Source::Program((address, count)) => {
+                for (address, count) in by_page(address, count) {
+                    let Ok(physical) = self.translate(address, READ).await else { break };
+                    self.read_frame(physical, count, bytes).await;
+                }
+            }
+        }
+    }
+
+    async fn read_frame(&mut self, address: u64, count: usize, bytes: &mut Vec<u8>) {
         let start = bytes.len();
-        bytes.resize(start + (piece.end - piece.start) as usize, 0);
-        processor.read(piece.start, &mut bytes[start..]).await;
+        bytes.resize(start + count, 0);
+        self.processor.read(address, &mut bytes[start..]).await;
     }
-    bytes
-}
 
-/// So many bytes from one of the program's addresses on, unless it may not read them all.
-pub(crate) async fn copy_from_guest(
-    process: &RefCell<Process>,
-    processor: &mut impl Processor,
-    address: u64,
-    bytes: u64,
-) -> Option<Vec<u8>> {
-    let pieces = process.borrow_mut().pieces(address, bytes, READ).ok()?;
-    Some(read_pieces(processor, &pieces).await)
-}
-
-/// Writes from one of the program's addresses on, or returns false if it may not write there.
-pub(crate) async fn copy_to_guest(
-    process: &RefCell<Process>,
-    processor: &mut impl Processor,
-    address: u64,
-    bytes: &[u8],
-) -> bool {
-    let pieces = process.borrow_mut().pieces(address, bytes.len() as u64, WRITE);
-    let Ok(pieces) = pieces else { return false };
-    for (address, part) in spread_over(pieces, bytes) {
-        processor.write(address, part).await;
+    async fn write_frame(&mut self, address: u64, source: Source) {
+        let mut bytes = Vec::new();
+        self.read(source, &mut bytes).await;
+        self.processor.write(address, &bytes).await;
+        self.copied_bytes += bytes.len() as u64;
     }
-    true
+
+    /// So many bytes from one of the program's addresses on, unless it may not read them all.
+    pub async fn read_program(&mut self, address: u64, count: u64) -> Option<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.read(Source::Program((address, count)), &mut bytes).await;
+        (bytes.len() as u64 == count).then_some(bytes)
+    }
+
+    /// Writes from one of the program's addresses on, or returns false where it may not.
+    pub async fn write_program(&mut self, address: u64, mut bytes: &[u8]) -> bool {
+        for (address, count) in by_page(address, bytes.len() as u64) {
+            let Ok(physical) = self.translate(address, WRITE).await else { return false };
+            self.processor.write(physical, bytes.split_off(..count).unwrap_or_default()).await;
+            self.copied_bytes += count as u64;
+        }
+        true
+    }
+
+    /// Swaps an aligned `int` of the program if it is the `expected` one. Returns the one that it found.
+    pub async fn swap(&mut self, address: u64, expected: u32, new: u32) -> Option<u32> {
+        let physical = self.translate(address, WRITE).await.ok()?;
+        let (shift, mut word) = (physical % 8 * 8, 0);
+        loop {
+            let with = |int: u32| word & !(u64::from(u32::MAX) << shift) | u64::from(int) << shift;
+            let found =
+                self.processor.compare_and_swap(physical & !7, with(expected), with(new)).await;
+            if found == with(expected) || (found >> shift) as u32 != expected {
+                return Some((found >> shift) as u32);
+            }
+            word = found;
+        }
+    }
+
+    /// Carries out the effects. If it `publishes` them, every other processor would then see them.
+    pub async fn apply(&mut self, effects: Vec<Effect>, publishes: bool) {
+        let (mut freed, mut grown) = (Vec::new(), Vec::new());
+        for effect in effects {
+            match effect {
+                Effect::ToProgram(address, Source::Zeros(count)) => {
+                    for (address, count) in by_page(address, count) {
+                        self.write_program(address, &ZEROS[..count]).await;
+                    }
+                }
+                Effect::ToProgram(address, source) => {
+                    let mut bytes = Vec::new();
+                    self.read(source, &mut bytes).await;
+                    self.write_program(address, &bytes).await;
+                }
+                Effect::ToFrame(address, source) => self.write_frame(address, source).await,
+                Effect::Free(frame) => {
+                    self.write_frame(frame_address(frame), Source::Zeros(PAGE_BYTES)).await;
+                    freed.push(frame);
+                }
+                Effect::EndGrowth(node) => grown.push(node),
+            }
+        }
+        if publishes {
+            self.processor.release().await;
+        }
+        let mut unused = Vec::new();
+        {
+            let process = &mut *self.process.borrow_mut();
+            freed.into_iter().for_each(|frame| process.frames.free(frame));
+            for node in grown {
+                process.files.nodes[node].contents.is_growing = false;
+                process.threads.wake_all(Channel::Node(node), self.processor.now_ns());
+                unused.extend(process.files.release(node, 1).into_iter().map(Effect::Free));
+            }
+        }
+        if !unused.is_empty() {
+            Box::pin(self.apply(unused, true)).await;
+        }
+    }
 }

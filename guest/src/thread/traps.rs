@@ -44,7 +44,7 @@ impl<P: Processor> Running<'_, P> {
             }
             Trap::Counter(Counter::Cycle) => self.complete(self.processor.cycles()),
             Trap::Counter(Counter::Time) => self.complete(self.processor.now_ns()),
-            Trap::NoCode => Box::pin(self.supply_code(pc)).await,
+            Trap::NoCode => stop = Box::pin(self.supply_code(pc)).await,
             Trap::Breakpoint => self.fault(SIGTRAP, pc, "a trap instruction (ebreak)".into()).await,
             Trap::Illegal(bits) => {
                 let mut what = format!("illegal instruction {bits:#010x}");

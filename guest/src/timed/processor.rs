@@ -43,7 +43,7 @@ impl<M: GuestCore> Timed<'_, M> {
         self.booked_ps = spent_ps;
         function.time_ps.iter().zip(new_ps).for_each(|(sum, new)| sum.update(|sum| sum + new));
         new_ps[0] = 0;
-        if let Some(address) = address.filter(|_| new_ps != [0; _] && self.memory.is_measured()) {
+        if let Some(address) = address.filter(|_| new_ps != [0; _] && self.functions.is_measured) {
             self.shared.profiler.book_data(
                 process,
                 &self.shared.host.borrow().names,

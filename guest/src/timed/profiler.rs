@@ -2,15 +2,14 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
 use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_workloads::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
 
-use crate::executable::Executable;
 use crate::header_calls::Names;
 use crate::process::Process;
 use crate::process::mappings::Area;
+use crate::process::objects::Objects;
 
 const LISTED_MAX: usize = 30;
 
@@ -28,16 +27,32 @@ pub(crate) struct FunctionCost {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Data {
     Named(usize),
-    Variable(usize),
+    /// The positions of its object, and of it in that.
+    Variable(usize, usize),
     Area(Area),
 }
 
-pub(crate) struct Profiler {
-    executable: Arc<Executable>,
-    /// For each two bytes of code, the position of their function, or the one after the last.
+/// The code of the executable or of a library.
+struct CodeMap {
+    start: u64,
+    /// For each two bytes, the position of their function among those of all objects. An object's
+    /// last stands for its code without a symbol.
     function_at: Vec<u32>,
+}
+
+impl CodeMap {
+    #[inline(always)]
+    fn position_at(&self, pc: u64) -> Option<u32> {
+        self.function_at.get((pc.wrapping_sub(self.start) / 2) as usize).copied()
+    }
+}
+
+pub(crate) struct Profiler {
+    /// Those that the program had when its timing began.
+    objects: Objects,
+    code: Vec<CodeMap>,
     /// Those of the warm-up, and those of the measured requests. Each list ends with two that stand
-    /// for code without a symbol, and for having no thread.
+    /// for code outside the objects, and for having no thread.
     functions: [Vec<FunctionCost>; 2],
     data: RefCell<BTreeMap<Data, Picoseconds>>,
     pub measured_requests: Cell<u64>,
@@ -46,8 +61,9 @@ pub(crate) struct Profiler {
 /// The functions of one period.
 #[derive(Clone, Copy)]
 pub(crate) struct Functions<'a> {
-    code_start: u64,
-    function_at: &'a [u32],
+    pub is_measured: bool,
+    executable: &'a CodeMap,
+    libraries: &'a [CodeMap],
     costs: &'a [FunctionCost],
 }
 
@@ -59,8 +75,7 @@ impl<'a> Functions<'a> {
 
     #[inline(always)]
     pub fn position_at(self, pc: u64) -> u32 {
-        let position = self.function_at.get((pc.wrapping_sub(self.code_start) / 2) as usize);
-        position.copied().unwrap_or(u32::MAX)
+        self.executable.position_at(pc).unwrap_or_else(|| position_in(self.libraries, pc))
     }
 
     #[inline(always)]
@@ -72,6 +87,11 @@ impl<'a> Functions<'a> {
     pub fn idle(self) -> &'a FunctionCost {
         &self.costs[self.costs.len() - 1]
     }
+}
+
+#[inline(never)]
+fn position_in(libraries: &[CodeMap], pc: u64) -> u32 {
+    libraries.iter().find_map(|library| library.position_at(pc)).unwrap_or(u32::MAX)
 }
 
 fn add(sum: &mut Picoseconds, more: Picoseconds) {
@@ -102,37 +122,57 @@ fn longest(rows: impl Iterator<Item = Row>) -> Vec<Row> {
 }
 
 impl Profiler {
-    pub fn new(executable: &Arc<Executable>) -> Self {
-        let (symbols, code) = (executable.functions.all(), &executable.code_addresses);
-        let position_of =
-            |address: u64| ((address.clamp(code.start, code.end) - code.start) / 2) as usize;
-        let mut function_at = vec![symbols.len() as u32; position_of(code.end)];
-        for (position, symbol) in (0..).zip(symbols) {
-            function_at[position_of(symbol.addresses.start)..position_of(symbol.addresses.end)]
-                .fill(position);
+    pub fn new(objects: &Objects) -> Self {
+        let (mut code, mut are_plumbing) = (Vec::new(), Vec::new());
+        for object in objects.all() {
+            let (symbols, addresses) =
+                (object.executable.functions.all(), &object.executable.code_addresses);
+            let half_of = |address: u64| {
+                ((address.clamp(addresses.start, addresses.end) - addresses.start) / 2) as usize
+            };
+            let mut function_at =
+                vec![(are_plumbing.len() + symbols.len()) as u32; half_of(addresses.end)];
+            for symbol in symbols {
+                function_at[half_of(symbol.addresses.start)..half_of(symbol.addresses.end)]
+                    .fill(are_plumbing.len() as u32);
+                are_plumbing.push(symbol.is_plumbing());
+            }
+            are_plumbing.push(object.is_runtime());
+            code.push(CodeMap { start: addresses.start, function_at });
         }
+        are_plumbing.extend([false; 2]);
         let costs = || {
-            let kinds = symbols.iter().map(|symbol| symbol.is_plumbing()).chain([false; 2]);
-            kinds
-                .map(|is_plumbing| FunctionCost { is_plumbing, ..FunctionCost::default() })
+            are_plumbing
+                .iter()
+                .map(|&is_plumbing| FunctionCost { is_plumbing, ..FunctionCost::default() })
                 .collect()
         };
+        let (data, measured_requests) = Default::default();
         Self {
-            executable: Arc::clone(executable),
-            function_at,
+            objects: objects.clone(),
+            code,
             functions: [costs(), costs()],
-            data: RefCell::default(),
-            measured_requests: Cell::new(0),
+            data,
+            measured_requests,
         }
     }
 
     pub fn functions(&self, is_measured: bool) -> Functions<'_> {
         let costs = &self.functions[usize::from(is_measured)];
-        Functions {
-            code_start: self.executable.code_addresses.start,
-            function_at: &self.function_at,
-            costs,
+        Functions { is_measured, executable: &self.code[0], libraries: &self.code[1..], costs }
+    }
+
+    fn function_name(&self, mut position: usize) -> String {
+        for (rank, object) in self.objects.all().iter().enumerate() {
+            let symbols = object.executable.functions.all();
+            match symbols.get(position) {
+                Some(symbol) => return symbol.name(),
+                None if position > symbols.len() => position -= symbols.len() + 1,
+                None if rank > 0 => return format!("[{}]", object.name),
+                None => return "[no symbol]".into(),
+            }
         }
+        ["[no symbol]", "[waiting for a thread]"][position].into()
     }
 
     fn data_at(&self, process: &Process, names: &Names, address: u64) -> Option<Data> {
@@ -140,11 +180,13 @@ impl Profiler {
             return Some(Data::Named(position));
         }
         Some(match process.area_at(address)? {
-            area @ (Area::Constants | Area::Variables) => self
-                .executable
-                .variables
-                .position_at(address)
-                .map_or(Data::Area(area), Data::Variable),
+            area @ (Area::Constants | Area::Variables) => {
+                let mut objects = self.objects.all().iter().enumerate();
+                let variable = objects.find_map(|(rank, it)| {
+                    Some((rank, it.executable.variables.position_at(address)?))
+                });
+                variable.map_or(Data::Area(area), |(rank, position)| Data::Variable(rank, position))
+            }
             area => Data::Area(area),
         })
     }
@@ -195,29 +237,28 @@ impl Profiler {
             TimeSpent::from_array(time_ps.map(|ps| ps as f64 / 1e6 / requests))
         };
 
-        let symbols = self.executable.functions.all();
         let used = self.functions[1]
             .iter()
             .enumerate()
             .filter(|(_, cost)| cost.time_ps.iter().any(|ps| ps.get() > 0));
         let functions = longest(used.map(|(position, cost)| {
-            let name = match symbols.get(position) {
-                Some(symbol) => symbol.name(),
-                None if position == symbols.len() => "[no symbol]".into(),
-                None => "[waiting for a thread]".into(),
-            };
-            (name, (cost.instructions.get(), cost.time_ps.each_ref().map(Cell::get)))
+            (
+                self.function_name(position),
+                (cost.instructions.get(), cost.time_ps.each_ref().map(Cell::get)),
+            )
         }));
 
         let given_names = names.all();
         let name_of = |data| match data {
             Data::Named(position) => given_names[position].into(),
-            Data::Variable(position) => self.executable.variables.all()[position].name(),
+            Data::Variable(rank, position) => {
+                self.objects.all()[rank].executable.variables.all()[position].name()
+            }
             Data::Area(Area::Constants) => "[constants]".into(),
             Data::Area(Area::Variables) => "[other variables]".into(),
             Data::Area(Area::Heap) => "[heap]".into(),
             Data::Area(Area::Stack) => "[thread stacks]".into(),
-            Data::Area(Area::File(file)) => format!("[file {}]", process.file_name(file)),
+            Data::Area(Area::File(file)) => format!("[file {}]", process.files.describe(file)),
         };
         let moves = self
             .page_moves(process, names, moves_of)

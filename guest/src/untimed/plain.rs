@@ -48,6 +48,12 @@ impl PlainMachine {
         self.over(None).bytes(address, bytes.len()).copy_from_slice(bytes);
     }
 
+    /// The bytes of the frame at this address.
+    pub fn page<'a>(&'a mut self, address: u64, word_at: WordAt<'a>) -> &'a Page {
+        self.over(word_at).bytes(address, 0);
+        self.pages[(address / PAGE_BYTES) as usize].as_deref().expect("it has just been touched")
+    }
+
     /// The frames that have been touched, each with its address.
     pub fn into_pages(self) -> impl Iterator<Item = (u64, Box<Page>)> {
         let addresses = (0..).step_by(PAGE_BYTES as usize);

@@ -62,9 +62,12 @@ fn a_whole_program_that_crashes_or_passes_a_limit_gets_status_1_and_its_place() 
     }
     assert_failed(&exec("untimed", &[], &["recurse"]), &["a stack overflow"]);
     assert_failed(
-        &exec("untimed", &[], &["unchecked", "/proc/meminfo"]),
-        &["before that it failed to open \"/proc/meminfo\", which is not among its files"],
+        &exec("untimed", &[], &["unchecked", "words.txt"]),
+        &["before that it failed to open \"words.txt\", which is not among its files"],
     );
+    let unrelated = exec("untimed", &[], &["unrelated", "words.txt"]);
+    assert_failed(&unrelated, &["a load from unmapped address"]);
+    assert!(!unrelated.stderr.contains("words.txt"), "{}", unrelated.stderr);
 }
 
 #[test]
@@ -84,14 +87,14 @@ fn a_service_that_does_so_fails_its_run_with_the_phase_and_the_seed() {
 }
 
 #[test]
-fn sockets_and_processes_get_enosys_and_one_warning() {
-    let said = exec("untimed", &[], &["socket"]);
+fn a_call_that_is_not_provided_gets_enosys_and_one_warning() {
+    let said = exec("untimed", &[], &["ring"]);
     assert_eq!((said.status, said.stdout.as_str()), (Some(0), &*"error 38\n".repeat(3)));
     assert_eq!(
         said.warnings(),
-        ["system call 198 (socket) is not provided, so it fails with ENOSYS"]
+        ["system call 425 (io_uring_setup) is not provided, so it fails with ENOSYS"]
     );
-    assert_eq!(serve("socket", "serving").warnings().len(), 1);
+    assert_eq!(serve("ring", "serving").warnings().len(), 1);
     assert_eq!(exec("worker", &[], &["fork"]).stdout, "error 38\n");
 }
 
@@ -105,9 +108,10 @@ fn a_program_sees_only_the_files_that_are_listed_and_changes_none() {
     for on in EVERYWHERE {
         let said = |deed, path: &str| exec(on, &["--file", &listed], &[deed, path]).stdout;
         assert_eq!(said("open", &listed), "read 'open', wrote 7\n");
-        for path in [&secret, &format!("../../..{secret}"), &format!("{listed}/../secret")] {
+        for path in [&secret, &format!("../../..{secret}")] {
             assert_eq!(said("open", path), "error 2\n");
         }
+        assert_eq!(said("open", &format!("{listed}/../secret")), "error 20\n");
         assert_eq!([&secret, &new].map(|path| said("create", path)), ["read '', wrote 7\n"; 2]);
     }
     let renamed = exec("untimed", &["--file", &format!("{listed}=data/x")], &["open", "/data/x"]);
@@ -121,7 +125,42 @@ fn a_program_sees_only_the_files_that_are_listed_and_changes_none() {
 }
 
 #[test]
-fn a_file_that_is_no_static_risc_v_program_gets_status_2_and_the_command_that_builds_one() {
+fn the_files_that_a_program_writes_are_kept_in_an_empty_folder_or_named() {
+    let folder = tempfile::tempdir().unwrap();
+    let check = |kept: &str| {
+        let logs = std::path::Path::new(kept).join("logs");
+        assert_eq!(std::fs::read(logs.join("first")).unwrap(), [&[0; 5000][..], b"late"].concat());
+        assert_eq!(
+            [kept.as_ref(), logs.as_path()].map(|it| it.read_dir().unwrap().count()),
+            [1, 1]
+        );
+    };
+    for on in EVERYWHERE {
+        let kept = &format!("{}/{on}", folder.path().display());
+        assert_eq!(exec(on, &["--keep", kept], &["write"]).warnings(), [""; 0]);
+        check(kept);
+        exec(on, &["--keep", kept], &["write"]).assert_refused("expected a new or empty folder");
+        exec(on, &[], &["write"]).assert_has("are dropped (\"logs/first\")");
+    }
+    serve("write", "serving").assert_has("are dropped (\"logs/first\")");
+    let (kept, file) = (&format!("{}/service", folder.path().display()), fixture("misbehave"));
+    let workload =
+        format!("services.0.workload={{kind: program, file: '{file}', args: [write, serving]}}");
+    command(&[
+        "run",
+        "program",
+        "--set",
+        &workload,
+        "--set",
+        "run={warmup: 0, requests: 20}",
+        "--keep",
+        kept,
+    ]);
+    check(kept);
+}
+
+#[test]
+fn a_file_that_is_no_risc_v_program_gets_status_2_and_the_command_that_builds_one() {
     const COMMAND: &str = "riscv64-linux-gnu-gcc -O2 -static -pthread";
     let (good, file) =
         (std::fs::read(fixture("misbehave")).unwrap(), tempfile::NamedTempFile::new().unwrap());
@@ -129,7 +168,7 @@ fn a_file_that_is_no_static_risc_v_program_gets_status_2_and_the_command_that_bu
         |at: usize, bytes: &[u8]| [&good[..at], bytes, &good[at + bytes.len()..]].concat();
     for (bytes, parts) in [
         (changed(18, &[62]), ["a program for x86", COMMAND]),
-        (changed(64, &[3, 0, 0, 0]), ["a dynamically linked program", COMMAND]),
+        (changed(64, &[3, 0, 0, 0]), ["dynamically linked, and its loader", "--sysroot"]),
         (changed(16, &[1]), ["not linked", COMMAND]),
         (b"int main() {}".to_vec(), ["not ELF", COMMAND]),
         (Vec::new(), ["an empty file", COMMAND]),

@@ -115,6 +115,47 @@ fn a_service_with_tailbench_s_harness_serves_its_own_requests_from_fewer_threads
         .assert_refused("makes its own requests");
 }
 
+/// 200 requests for `lingering`, a hundred microseconds apart on average.
+fn linger(spins: u64, rounds: u64, requests: u64) -> Said {
+    let file = fixture("lingering");
+    let limits = "limits: {instructions: 5M}";
+    let workload =
+        format!("kind: program, file: '{file}', args: [{spins}, {rounds}, {requests}], {limits}");
+    run_service(
+        &format!("workload: {{{workload}}}, qps: 10k"),
+        &["system=cpu-only", "run={warmup: 0, requests: 200}"],
+    )
+}
+
+fn latency_us(said: &Said, figure: &str) -> f64 {
+    said.result()["services"][0]["latency_us"][figure].as_f64().unwrap()
+}
+
+#[test]
+fn a_request_ends_at_its_response_and_later_work_delays_only_the_next() {
+    let [plain, busy] = [0, 1000].map(|rounds| linger(0, rounds, 200));
+    assert_near(latency_us(&busy, "p50"), latency_us(&plain, "p50"), 0.05);
+    let swamped = linger(0, 100_000, 200);
+    assert!(latency_us(&swamped, "mean") > 100.0 * latency_us(&plain, "mean"));
+    assert!(swamped.result()["services"][0]["service_us"]["p50"].as_f64().unwrap() < 1.0);
+}
+
+#[test]
+fn a_service_that_leaves_its_loop_too_early_is_told_how_far_it_came() {
+    let said = linger(0, 0, 150);
+    assert_eq!(said.status, Some(1));
+    said.assert_has("exited with status 0 after 150 requests, and the run has more");
+}
+
+#[test]
+fn threads_that_spin_on_from_loading_come_to_rest_first_or_yield_to_requests() {
+    let [plain, finite, endless] = [0, 500_000, u32::MAX.into()].map(|spins| linger(spins, 0, 200));
+    assert_eq!(finite.warnings(), plain.warnings());
+    assert_near(latency_us(&finite, "mean"), latency_us(&plain, "mean"), 0.05);
+    endless.assert_has("a thread never rests, in work at 0x");
+    assert_near(latency_us(&endless, "p50"), latency_us(&plain, "p50"), 0.05);
+}
+
 #[test]
 fn the_functions_add_up_to_the_service_time_and_name_who_waits_for_what() {
     let workload = "services.0.workload={kind: program, file: 'builtin:kv', keys: 3000, zipf: 2, ops_per_request: 4}";

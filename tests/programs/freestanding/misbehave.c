@@ -61,8 +61,9 @@ static int is(const char *name) { return !strcmp(deed, name); }
 __attribute__((noinline)) static void misbehave(void) {
     pthread_t thread;
     if (is("illegal")) __asm__ volatile(".word 0xffffffff");
-    if (is("unchecked")) call(__NR_openat, AT_FDCWD, (long)detail, O_RDONLY);
-    if (is("load") || is("unchecked")) flag = *(volatile int *)wild_address;
+    if (is("unchecked")) call(__NR_read, call(__NR_openat, AT_FDCWD, (long)detail, O_RDONLY), (long)&thread, 1);
+    if (is("unrelated")) call(__NR_openat, AT_FDCWD, (long)detail, O_RDONLY);
+    if (is("load") || is("unchecked") || is("unrelated")) flag = *(volatile int *)wild_address;
     if (is("store")) *(volatile char *)(uintptr_t) "constant" = 0;
     if (is("jump")) ((void (*)(void))wild_address)();
     if (is("abort")) abort();
@@ -78,9 +79,17 @@ __attribute__((noinline)) static void misbehave(void) {
         while (!flag) {}
     }
     if (is("deadlock")) pthread_mutex_lock(&second_lock);
-    for (int times = 0; is("socket") && times < 3; times++) fprintf(stdout, "error %lu\n", -call(__NR_socket, 2, 1, 0));
+    for (int times = 0; is("ring") && times < 3; times++)
+        fprintf(stdout, "error %lu\n", -call(__NR_io_uring_setup, 8, 0, 0));
     if (is("fork")) fprintf(stdout, "error %lu\n", -call(__NR_clone, 17, 0, 0));
     if (is("open")) use_file(O_RDWR);
+    if (is("write")) {
+        call(__NR_mkdirat, AT_FDCWD, (long)"logs", 0777);
+        call(__NR_symlinkat, (long)"../..", AT_FDCWD, (long)"logs/up");
+        long file = call(__NR_openat, AT_FDCWD, (long)"logs/up/logs/first", O_RDWR | O_CREAT);
+        call(__NR_lseek, file, 5000, 0);
+        call(__NR_write, file, (long)"late", 4);
+    }
     if (is("create")) use_file(O_RDWR | O_CREAT);
     flag = 0;
 }

@@ -239,6 +239,14 @@ impl GuestCore for Core {
         self.memory.handles.port.send(self.now_ps(), to, Mail::Wake);
     }
 
+    fn respond(&mut self) {
+        let timing = &self.memory.state.timing;
+        self.memory
+            .account
+            .response
+            .get_or_insert_with(|| Box::new((timing.now_ps(), timing.breakdown_ps())));
+    }
+
     #[inline]
     fn now_ps(&self) -> u64 {
         self.memory.state.timing.now_ps()

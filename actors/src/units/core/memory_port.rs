@@ -63,13 +63,14 @@ impl MemoryPort {
         let (timing, so_far) = (&self.state.timing, self.account.completion);
         let (record, ended_ps, spent_ps) =
             (&mut ticket.record, timing.now_ps(), timing.breakdown_ps());
-        (record.ended_ps, record.breakdown_ps) = (ended_ps, spent_ps);
+        (record.ended_ps, record.breakdown_ps) =
+            self.account.response.take().map_or((ended_ps, spent_ps), |it| *it);
         self.handles.observers.core_stopped(record.site, ended_ps);
         ticket.refused_accesses = self.account.refused_accesses;
         ticket.completion = Completion {
             now_ps: ended_ps,
             core: self.state.id,
-            latency_ps: ended_ps - record.arrived_ps,
+            latency_ps: record.ended_ps - record.arrived_ps,
             waited_ps: so_far.waited_ps + spent_ps[TimeCause::WorkerQueue],
             service_ps: ended_ps - record.started_ps,
             compute_ps: spent_ps[TimeCause::Compute] + spent_ps[TimeCause::Cache],

@@ -9,14 +9,16 @@ use gutenberg_protocol::{
 use super::timing::Timing;
 use crate::control::{PlacementView, Ticket};
 use crate::observe::Observers;
-use crate::report::TimeCause;
 use crate::report::counters::Counter;
+use crate::report::{Breakdown, TimeCause};
 use crate::units::handles::Handles;
 
 pub(crate) struct Account {
     /// What is known so far of the request.
     pub completion: Completion,
     pub is_measured: bool,
+    /// When it was answered, and its time by cause until then, if its core has gone on since.
+    pub response: Option<Box<(u64, Breakdown<u64>)>>,
     /// Its accesses that were refused for lying outside its domain.
     pub refused_accesses: u64,
     /// When the present operation's accesses left.
@@ -34,6 +36,7 @@ impl Account {
         Self {
             completion: Completion::default(),
             is_measured: false,
+            response: None,
             refused_accesses: 0,
             sent_ps: 0,
             late_departures: Vec::new(),

@@ -1,0 +1,91 @@
+//! The calls that advise on memory that is mapped, or ask about it.
+
+use std::ops::Range;
+
+use gutenberg_protocol::PAGE_BYTES;
+use syscalls::Errno;
+
+use super::call::{Answer, Call, ensure, ensure_flags, fail};
+use super::memory::page_range;
+use crate::process::mappings::{READ, WRITE};
+
+const MADV_DONTNEED: u32 = 4;
+const MADV_FREE: u32 = 8;
+const MADV_REMOVE: u32 = 9;
+const MADV_POPULATE_READ: u32 = 22;
+const MADV_POPULATE_WRITE: u32 = 23;
+const MADV_DONTNEED_LOCKED: u32 = 24;
+
+impl Call<'_> {
+    fn mapped_pages(&self, address: u64, bytes: u64) -> Answer<Range<u64>> {
+        let pages = page_range(address, bytes, Errno::ENOMEM)?;
+        ensure(self.process.space.is_mapped(&pages), Errno::ENOMEM).map(|()| pages)
+    }
+
+    pub(super) fn madvise(&mut self, address: u64, bytes: u64, advice: u32) -> Answer {
+        let pages = page_range(address, bytes, Errno::ENOMEM)?;
+        let regions: Vec<_> = self.process.space.regions_in(pages.clone()).collect();
+        match advice {
+            MADV_FREE if regions.iter().any(|(_, region)| region.backing.is_some()) => {
+                return fail(Errno::EINVAL);
+            }
+            // Linux may take the pages of `MADV_FREE` at any time, and here it does so at once.
+            MADV_DONTNEED | MADV_DONTNEED_LOCKED | MADV_FREE => {
+                let frames = self.process.discard(pages);
+                self.free(frames);
+            }
+            MADV_REMOVE => {
+                for (pages, region) in regions {
+                    let backing = region.backing.ok_or(Errno::EINVAL)?;
+                    ensure(backing.is_shared && backing.may_write, Errno::EACCES)?;
+                    let [start, end] =
+                        [pages.start, pages.end].map(|it| backing.file_page(it) * PAGE_BYTES);
+                    self.punch(backing.node, start..end);
+                }
+            }
+            MADV_POPULATE_READ | MADV_POPULATE_WRITE => {
+                let access = if advice == MADV_POPULATE_READ { READ } else { WRITE };
+                ensure(
+                    regions.iter().all(|(_, region)| region.protection & access != 0),
+                    Errno::EINVAL,
+                )?;
+            }
+            // These are about read-ahead, swap, huge pages, forks and core files, of which there are none.
+            0..=3 | 10..=21 => {}
+            _ => return self.refuse(&format!(" with advice {advice}"), Errno::EINVAL),
+        }
+        self.mapped_pages(address, bytes).map(|_| 0)
+    }
+
+    /// A shared mapping is the file itself, so there is nothing to write back.
+    pub(super) fn msync(&mut self, address: u64, bytes: u64, flags: u64) -> Answer {
+        const MS_ASYNC_AND_SYNC: u64 = 1 | 4;
+        ensure_flags(flags, 7)?;
+        ensure(flags & MS_ASYNC_AND_SYNC != MS_ASYNC_AND_SYNC, Errno::EINVAL)?;
+        self.mapped_pages(address, bytes).map(|_| 0)
+    }
+
+    /// No page is ever swapped out, and a first touch costs nothing.
+    pub(super) fn mlock(&mut self, address: u64, bytes: u64) -> Answer {
+        let offset = address % PAGE_BYTES;
+        self.mapped_pages(
+            address - offset,
+            if bytes == 0 { 0 } else { bytes.saturating_add(offset) },
+        )
+        .map(|_| 0)
+    }
+
+    pub(super) fn mincore(&mut self, address: u64, bytes: u64, result: u64) -> Answer {
+        let pages = self.mapped_pages(address, bytes)?;
+        self.check((result, pages.end - pages.start), WRITE)?;
+        let is_resident = |page: u64| {
+            let in_file = || {
+                let backing = self.process.space.region(page)?.backing?;
+                self.process.files.nodes[backing.node].contents.frames.get(&backing.file_page(page))
+            };
+            u8::from(self.process.space.table.get(page).is_some() || in_file().is_some())
+        };
+        let flags: Vec<u8> = pages.map(is_resident).collect();
+        self.write(result, &flags)
+    }
+}
