@@ -69,3 +69,16 @@ serves() {
         fail "$*: requests were rejected"
     echo "ok $* $(jq -c '[.services[0].latency_us.mean, .audit.reads_checked, .actions.total]' "$scratch/result.json")"
 }
+
+# shellcheck disable=SC2034 # The scripts that source this use it.
+systems=(gutenberg gutenberg-paper gutenberg-ndp pimcloud abndp static least-loaded cpu-only)
+
+# write_ycsb_files RECORDS: YCSB's workloads A to C, as $scratch/workloada and so on.
+write_ycsb_files() {
+    local mix letter reads updates
+    for mix in a:0.5:0.5 b:0.95:0.05 c:1:0; do
+        IFS=: read -r letter reads updates <<<"$mix"
+        printf '%s\n' "recordcount=$1" requestdistribution=zipfian "readproportion=$reads" "updateproportion=$updates" \
+            >"$scratch/workload$letter"
+    done
+}

@@ -204,6 +204,10 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         b'i' => injection(bytes),
         b'r' => saved_run(bytes),
         b'x' => executable(bytes),
+        b'a' => {
+            let lengths = gutenberg_guest::read_any_answer(bytes).into_iter().flatten();
+            lengths.for_each(|length| assert!((1..=bytes.len()).contains(&length)));
+        }
         b'd' => dram(bytes),
         b'v' => dram_device(&text),
         b'y' => file("kind: ycsb, keys: 20", bytes),

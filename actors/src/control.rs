@@ -4,6 +4,7 @@
 
 mod placements;
 mod ticket;
+mod traffic;
 
 use std::ops::Range;
 
@@ -15,6 +16,7 @@ use gutenberg_protocol::{CoreId, ServiceId};
 
 pub(crate) use self::placements::{PlacementTable, PlacementView};
 pub(crate) use self::ticket::{SealedProgram, Ticket};
+pub(crate) use self::traffic::{Lap, Traffic, Turn};
 use crate::report::counters::{Counter, ratio};
 use crate::report::reading::Reading;
 
@@ -38,6 +40,8 @@ pub(crate) struct ControlPlane {
     /// Each site's load in the last window.
     sites: Vec<SiteLoad>,
     delta_buffer_bytes: u64,
+    /// The requests that wait behind another on a connection to a server.
+    pub pipelined: usize,
 }
 
 /// A plan whose time the orchestration cores have yet to spend.
@@ -78,6 +82,7 @@ impl ControlPlane {
             completions: Vec::new(),
             sites: vec![SiteLoad::default(); config.sites],
             delta_buffer_bytes: config.delta_buffer_bytes,
+            pipelined: 0,
         }
     }
 
@@ -101,7 +106,13 @@ impl ControlPlane {
     ) -> Option<Box<Ticket>> {
         ticket.queued_ps = now_ps;
         let Completion { service, user, anchor, .. } = ticket.completion;
-        let displaced = self.scheduler.admit(Queued { service, user, anchor, request: ticket })?;
+        let last_core = ticket.thread.and_then(|(_, last_core)| last_core);
+        let queued = Queued { service, user, anchor, last_core, request: ticket };
+        if queued.request.thread.is_some() {
+            self.scheduler.admit_thread(queued);
+            return None;
+        }
+        let displaced = self.scheduler.admit(queued)?;
         self.scheduler.count_rejected(service);
         Some(displaced.request)
     }
@@ -115,8 +126,8 @@ impl ControlPlane {
         Some((ticket, core))
     }
 
-    /// A core has run it. Returns the orchestration core that must be told.
-    pub fn request_ran(&mut self) -> usize {
+    /// A core has run it, or a server's thread has woken. Returns the orchestration core that must be told.
+    pub fn choose_orchestrator(&mut self) -> usize {
         self.assign(self.idlest())
     }
 
@@ -127,6 +138,11 @@ impl ControlPlane {
         if self.planner.is_some() {
             self.completions.push(*completion);
         }
+    }
+
+    /// A server's client has given up on it, since too many wait.
+    pub fn request_refused(&mut self, service: ServiceId) {
+        self.scheduler.count_rejected(service);
     }
 
     /// An orchestration core has finished with a piece of mail.
@@ -234,6 +250,11 @@ impl ControlPlane {
 impl ControlPlane {
     pub fn scheduler(&self) -> &Scheduler<Box<Ticket>> {
         &self.scheduler
+    }
+
+    /// How many requests wait for their turn.
+    pub fn waiting(&self) -> usize {
+        self.scheduler.waiting() + self.pipelined
     }
 
     pub fn coefficients(&self) -> Vec<Coefficient> {

@@ -109,8 +109,8 @@ events! {
     fn planned(plan: &Plan);
     /// The run has ended before this action's residence did.
     fn decision_left_open(decision: &Decision);
-    /// No more requests will arrive.
-    fn arrivals_ended(scheduler: &Scheduler<Box<Ticket>>);
+    /// No more requests will arrive, and so many wait for their turn.
+    fn arrivals_ended(waiting: usize);
 
     // A request.
 

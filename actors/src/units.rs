@@ -2,7 +2,8 @@
 //!
 //! The [`LoadGenerator`] lets a request arrive at an [`Orchestrator`], which gives it to a [`Core`]. The
 //! core's accesses go to a [`Stack`] and on to its [`DdrController`]s, to an [`LlcSlice`], or to the
-//! [`DeltaController`].
+//! [`DeltaController`]. A request for a server goes to the [`NetworkInterface`] instead, which sends the
+//! orchestrator the threads that wake.
 
 mod core;
 mod ddr_controller;
@@ -11,6 +12,7 @@ mod handles;
 mod host_hints;
 mod llc_slice;
 mod load_generator;
+mod network_interface;
 mod orchestrator;
 mod stack;
 mod store;
@@ -30,6 +32,7 @@ use self::load_generator::Stream;
 pub(crate) use self::load_generator::{
     Arrivals, LoadGenerator, Progress, Schedule, Source, Timetable,
 };
+pub(crate) use self::network_interface::{HostedServer, NetworkInterface};
 pub(crate) use self::orchestrator::{OrchestrationTimes, Orchestrator};
 pub(crate) use self::stack::{Stack, StackState};
 pub(crate) use self::store::StoreState;
@@ -52,6 +55,7 @@ pub(crate) trait Unit: 'static {
 /// Every unit, before the run and again after it.
 pub(crate) struct Units {
     pub load_generator: LoadGenerator,
+    pub network_interface: NetworkInterface,
     pub orchestrators: Vec<Orchestrator>,
     pub cores: Vec<Core>,
     pub stacks: Vec<Stack>,

@@ -1,7 +1,7 @@
 //! What a real program needs of the core that runs it.
 
 use gutenberg_riscv::{CoreModel, Issue};
-use gutenberg_workloads::{Address, Memory, TimeSpent};
+use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
 
 /// A core that takes a program's instructions one by one.
 #[expect(async_fn_in_trait, reason = "a run stays on one thread, so no future needs to be Send")]
@@ -73,4 +73,23 @@ pub trait GuestCore: Memory {
 
     /// Who sent the present request.
     fn user(&self) -> u32;
+}
+
+/// A core that runs a thread of a network server.
+#[expect(async_fn_in_trait, reason = "a run stays on one thread, so no future needs to be Send")]
+pub trait ServerCore: GuestCore {
+    /// Spends the time of so many instructions of the network stack.
+    fn run_network_stack(&mut self, instructions: u64);
+
+    /// The time since the last lap was for this connection, of whose requests so many have been read.
+    fn end_lap(&mut self, connection: ConnectionId, requests_read: u64);
+
+    /// Waits until so many bytes have come from the host.
+    async fn receive_from_client(&mut self, bytes: u64);
+
+    /// Sends so many bytes to the host, for a client that may have waited for them since `asked_ps`.
+    fn send_to_client(&mut self, connection: ConnectionId, bytes: u64, asked_ps: Option<u64>);
+
+    /// Tells the host that a thread will be ready sooner than it knows.
+    fn alert_host(&mut self);
 }

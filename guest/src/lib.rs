@@ -11,13 +11,18 @@
 //! | `thread` | one thread on one processor, and all that its instructions trap for |
 //! | `scheduler` | who runs next, which cores must wake, and whether anyone can ever run |
 //! | `untimed`, `timed` | the scheduler's two drivers: in plain memory, and on the machine's cores |
-//! | `service`, `whole_program` | kind `program`, and `gutenberg exec` |
+//! | `clients` | what is at the other end of a server's connections |
+//! | `kept` | programs that have loaded their data, for many runs |
+//! | `service`, `server`, `whole_program` | the kinds `program` and `server`, and `gutenberg exec` |
 
+mod clients;
 mod executable;
 mod guest_core;
 mod header_calls;
+mod kept;
 mod process;
 mod scheduler;
+mod server;
 mod service;
 mod spec;
 mod system_calls;
@@ -26,12 +31,15 @@ mod timed;
 mod untimed;
 mod whole_program;
 
+#[doc(hidden)]
+pub use clients::wire::read_any_answer;
 pub use executable::Executable;
-pub use guest_core::GuestCore;
+pub use guest_core::{GuestCore, ServerCore};
 pub use gutenberg_riscv::{CoreModel, Issue, VECTOR_BITS_MAX, VECTOR_BITS_MIN, WINDOW_MAX};
 pub use header_calls::{GO_PACKAGE, HEADER};
+pub use kept::LoadedPrograms;
 pub use process::console::{Console, Stream};
-pub use service::LoadedPrograms;
 pub use spec::limits::ProgramLimits;
+pub use spec::server::{ListedRequest, NetworkStack, ServerProtocol, ServerSpec};
 pub use spec::{GuestFile, ProgramSpec, Word};
 pub use whole_program::{Execution, Finished};

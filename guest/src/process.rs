@@ -75,6 +75,8 @@ pub(crate) struct Process {
     pub console: Arc<dyn Console>,
     /// Whether the calls of `gutenberg.h` stop a thread. Otherwise they fail, as on Linux.
     pub takes_header_calls: bool,
+    /// Whether it is a network server, whose threads stop after each system call.
+    pub is_server: bool,
     /// What the dynamic loader has printed, for as long as none of the executable's own code has run.
     pub loader_output: Option<Vec<u8>>,
     pub processors: ProcessorCount,
@@ -120,6 +122,7 @@ impl Process {
             command: Command::default(),
             console,
             takes_header_calls: false,
+            is_server: false,
             loader_output: None,
             processors: ProcessorCount::new(cores),
             code: Code::default(),

@@ -16,11 +16,11 @@ use gutenberg_workloads::{
     Workload, WorkloadError, mix, refuse_all,
 };
 
-pub use self::loading::LoadedPrograms;
 use self::loading::{Loaded, load};
 use self::request::{Call, Serving};
 use crate::guest_core::GuestCore;
 use crate::header_calls::{HeaderCall, Host, NOTHING};
+use crate::kept::LoadedPrograms;
 use crate::process::ending::Ending;
 use crate::process::frames::{Frame, frame_address};
 use crate::scheduler::Scheduler;

@@ -19,70 +19,114 @@ use self::limits::ProgramLimits;
 use self::source::Source;
 use crate::executable::Executable;
 
-const BUILT_IN: [(&str, &[u8]); 3] = [
+const BUILT_IN: [(&str, &[u8]); 4] = [
     ("builtin:kv", include_bytes!("../programs/kv.elf")),
+    ("builtin:server", include_bytes!("../programs/server.elf")),
     ("builtin:invariants", include_bytes!("../programs/invariants.elf")),
     ("builtin:validate", include_bytes!("../programs/validate.elf")),
 ];
 const EXECUTABLE_BYTES_MAX: u64 = 1 << 30;
 
-/// A real program: a RISC-V executable for Linux that calls `gutenberg_serve`.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-#[non_exhaustive]
-pub struct ProgramSpec {
-    /// The executable, or `builtin:kv` for the example service.
-    pub file: PathBuf,
-    /// Its arguments.
-    #[serde(default)]
-    pub args: Vec<Word>,
-    /// Its whole environment.
-    #[serde(default)]
-    pub env: BTreeMap<String, Word>,
-    /// The files of your computer that it can see. Each is a path, or `{file: HOST, as:
-    /// GUEST}` to rename it. What it writes never changes them.
-    #[serde(default)]
-    pub files: Vec<GuestFile>,
-    /// The folder that holds the loader and the libraries of a dynamically linked program, as
-    /// `lib/libc.so.6` and so on. It can read all of that folder. By default it is
-    /// `/usr/riscv64-linux-gnu`, where Debian's and Ubuntu's cross compilers keep them.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub sysroot: Option<PathBuf>,
-    /// What `gutenberg_keys` returns, up to 100 million: by default 100,000, or a YCSB file's records.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub keys: Option<Count>,
-    /// Operations in one request, up to 65,536.
-    #[serde(default = "one")]
-    pub ops_per_request: Count,
-    /// The share of operations that write.
-    #[serde(default = "half")]
-    pub write_share: Share,
-    /// The exponent of key popularity, from 0 (uniform) to 3.
-    #[serde(default = "usual_skew")]
-    pub zipf: Number,
-    /// The share of a request's other keys that are drawn from the 128 keys around its first.
-    #[serde(default)]
-    pub affinity: Share,
-    /// The `size` of every operation, in the header's `gutenberg_op`.
-    #[serde(default = "one_line")]
-    pub value_size: Size,
-    /// A YCSB workload file that the requests come from, in place of the settings above.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub ycsb: Option<PathBuf>,
-    /// A key-value trace that the requests come from instead, with the keys of kind `trace`.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub trace: Option<TraceSpec>,
-    /// The source of its random bytes while it loads, so that runs with any seed start from the same data.
-    #[serde(default = "one")]
-    pub data_seed: Count,
-    /// How much it may take before it is stopped.
-    #[serde(default)]
-    pub limits: ProgramLimits,
-    /// The folder that gets the files which it has written, once it has exited. It is no key of a
-    /// scenario, since many runs may share one.
-    #[serde(skip)]
-    pub keep_files_in: Option<PathBuf>,
+/// Declares the settings of one kind of real program: its own keys, after those that all kinds have.
+macro_rules! program_keys {
+    ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        #[non_exhaustive]
+        pub struct $name {
+            /// The executable, or `builtin:kv` or `builtin:server` for the example of its kind.
+            pub file: PathBuf,
+            /// Its arguments.
+            #[serde(default)]
+            pub args: Vec<Word>,
+            /// Its whole environment.
+            #[serde(default)]
+            pub env: BTreeMap<String, Word>,
+            /// The files of your computer that it can see. Each is a path, or `{file: HOST, as:
+            /// GUEST}` to rename it. What it writes never changes them.
+            #[serde(default)]
+            pub files: Vec<GuestFile>,
+            /// The folder that holds the loader and the libraries of a dynamically linked program, as
+            /// `lib/libc.so.6` and so on. It can read all of that folder. By default it is
+            /// `/usr/riscv64-linux-gnu`, where Debian's and Ubuntu's cross compilers keep them.
+            #[serde(default, skip_serializing_if = "Option::is_none")]
+            pub sysroot: Option<PathBuf>,
+            /// How many keys are loaded, up to 100 million: by default 100,000, or a YCSB file's records.
+            #[serde(default, skip_serializing_if = "Option::is_none")]
+            pub keys: Option<Count>,
+            /// Operations in one request, up to 65,536.
+            #[serde(default = "one")]
+            pub ops_per_request: Count,
+            /// The share of operations that write.
+            #[serde(default = "half")]
+            pub write_share: Share,
+            /// The exponent of key popularity, from 0 (uniform) to 3.
+            #[serde(default = "usual_skew")]
+            pub zipf: Number,
+            /// The share of a request's other keys that are drawn from the 128 keys around its first.
+            #[serde(default)]
+            pub affinity: Share,
+            /// The size of every value.
+            #[serde(default = "one_line")]
+            pub value_size: Size,
+            /// A YCSB workload file that the requests come from, in place of the settings above.
+            #[serde(default, skip_serializing_if = "Option::is_none")]
+            pub ycsb: Option<PathBuf>,
+            /// A key-value trace that the requests come from instead, with the keys of kind `trace`.
+            #[serde(default, skip_serializing_if = "Option::is_none")]
+            pub trace: Option<TraceSpec>,
+            /// The source of its random bytes while it loads, so that runs with any seed start from the same data.
+            #[serde(default = "one")]
+            pub data_seed: Count,
+            /// How much it may take before it is stopped.
+            #[serde(default)]
+            pub limits: ProgramLimits,
+            /// The folder that gets the files which it has written, at its end. It is no key of a
+            /// scenario, since many runs may share one.
+            #[serde(skip)]
+            pub keep_files_in: Option<PathBuf>,
+            $($own)*
+        }
+
+        impl $name {
+            /// The keys that all kinds have.
+            pub fn program(&self) -> ProgramSpec {
+                let Self {
+                    file, args, env, files, sysroot, keys, ops_per_request, write_share, zipf, affinity,
+                    value_size, ycsb, trace, data_seed, limits, keep_files_in, ..
+                } = self.clone();
+                ProgramSpec {
+                    file, args, env, files, sysroot, keys, ops_per_request, write_share, zipf, affinity,
+                    value_size, ycsb, trace, data_seed, limits, keep_files_in,
+                }
+            }
+
+            /// Makes every relative path start from `base`.
+            pub fn resolve_paths(&mut self, base: &Path) {
+                if built_in_name(&self.file).is_none() {
+                    self.file = base.join(&self.file);
+                }
+                for file in &mut self.files {
+                    let (host_path, guest_path) = file.paths();
+                    *file =
+                        GuestFile::Renamed { file: base.join(host_path), guest_path: guest_path.into() };
+                }
+                let sources =
+                    self.ycsb.iter_mut().chain(self.trace.iter_mut().map(|trace| &mut trace.file));
+                sources.chain(&mut self.sysroot).for_each(|path| *path = base.join(&*path));
+            }
+        }
+    };
 }
+
+program_keys! {
+    /// A real program: a RISC-V executable for Linux that calls `gutenberg_serve`.
+    ProgramSpec {}
+}
+
+// It uses the macro.
+pub(crate) mod server;
 
 /// An argument, or the value of a variable.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -129,6 +173,10 @@ impl GuestFile {
             Self::Renamed { file, guest_path } => (file, guest_path),
         }
     }
+}
+
+fn built_in_name(file: &Path) -> Option<&str> {
+    file.to_str().filter(|name| name.starts_with("builtin:"))
 }
 
 fn one() -> Count {
@@ -189,25 +237,6 @@ impl ProgramSpec {
         }
     }
 
-    fn built_in_name(&self) -> Option<&str> {
-        self.file.to_str().filter(|name| name.starts_with("builtin:"))
-    }
-
-    /// Makes every relative path start from `base`.
-    pub fn resolve_paths(&mut self, base: &Path) {
-        if self.built_in_name().is_none() {
-            self.file = base.join(&self.file);
-        }
-        for file in &mut self.files {
-            let (host_path, guest_path) = file.paths();
-            *file =
-                GuestFile::Renamed { file: base.join(host_path), guest_path: guest_path.into() };
-        }
-        let sources =
-            self.ycsb.iter_mut().chain(self.trace.iter_mut().map(|trace| &mut trace.file));
-        sources.chain(&mut self.sysroot).for_each(|path| *path = base.join(&*path));
-    }
-
     /// The files that its settings name.
     pub(crate) fn named_files(&self) -> Vec<PathBuf> {
         let mut paths = match self.source() {
@@ -215,7 +244,7 @@ impl ProgramSpec {
             Source::Ycsb(ycsb) => ycsb.files(),
             Source::Trace(trace) => vec![trace.file],
         };
-        paths.extend(self.built_in_name().is_none().then(|| self.file.clone()));
+        paths.extend(built_in_name(&self.file).is_none().then(|| self.file.clone()));
         paths.extend(self.files.iter().map(|file| file.paths().0.into()));
         paths
     }
@@ -251,7 +280,7 @@ impl ProgramSpec {
     }
 
     pub(crate) fn executable(&self) -> Result<Executable, WorkloadError> {
-        let bytes = match self.built_in_name() {
+        let bytes = match built_in_name(&self.file) {
             None => read("file", &self.file, EXECUTABLE_BYTES_MAX)?,
             Some(name) => BUILT_IN
                 .iter()

@@ -28,6 +28,8 @@ pub(crate) enum Stop {
     Preempted,
     /// It waits, as its [`Readiness`] tells.
     Waits,
+    /// It is a server's, and has made a system call.
+    Called,
     /// It has made a host call.
     HeaderCall(HeaderCall),
     /// It has exited.

@@ -6,6 +6,7 @@ pub(crate) mod touches;
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
 use gutenberg_riscv::Pipeline;
 use gutenberg_workloads::{Address, ProgramProfile};
@@ -42,8 +43,8 @@ pub(crate) struct Shared {
     pub host: RefCell<Host>,
     pub scheduler: RefCell<Scheduler>,
     /// By core. One is taken out while it runs a thread.
-    pipelines: RefCell<BTreeMap<usize, Box<Pipeline>>>,
-    pub profiler: Profiler,
+    pipelines: Rc<RefCell<BTreeMap<usize, Box<Pipeline>>>>,
+    pub profiler: Rc<Profiler>,
     /// Where the program's memory starts in the machine's.
     pub base: Address,
     /// What the program's clock showed when the machine's started.
@@ -56,14 +57,29 @@ impl Shared {
         host: Host,
         scheduler: Scheduler,
     ) -> Self {
-        let profiler = Profiler::new(&process.objects);
+        let profiler = Rc::new(Profiler::new(&process.objects));
         Self {
             process: process.into(),
             host: host.into(),
             scheduler: scheduler.into(),
-            pipelines: RefCell::default(),
+            pipelines: Rc::default(),
             profiler,
             base,
+            start_ns,
+        }
+    }
+
+    /// That of another instance. It has the same code, so the cores' predictors and the profile are shared.
+    pub fn beside(&self, process: Process, start_ns: u64) -> Self {
+        let (pipelines, profiler) = (Rc::clone(&self.pipelines), Rc::clone(&self.profiler));
+        let (host, scheduler) = Default::default();
+        Self {
+            process: process.into(),
+            host,
+            scheduler,
+            pipelines,
+            profiler,
+            base: self.base,
             start_ns,
         }
     }
@@ -71,7 +87,7 @@ impl Shared {
     /// Where the program's time went. `moves_of` takes an address of the machine.
     pub fn profile(&self, moves_of: &dyn Fn(Address) -> u64) -> ProgramProfile {
         let (process, host) = (self.process.borrow(), self.host.borrow());
-        self.profiler.report(&process, &host.names, &|address| moves_of(self.base + address))
+        self.profiler.report(&[&process], &host.names, &|address| moves_of(self.base + address))
     }
 }
 
@@ -93,9 +109,7 @@ pub(crate) struct Timed<'a, M> {
 
 impl<'a, M: GuestCore> Timed<'a, M> {
     pub fn new(memory: &'a mut M, shared: &'a Shared) -> Self {
-        let (functions, requests) =
-            (shared.profiler.functions(memory.is_measured()), &shared.profiler.measured_requests);
-        requests.update(|count| count + u64::from(memory.is_measured()));
+        let functions = shared.profiler.functions(memory.is_measured());
         let booked_ps = memory.time_spent_ps().to_array();
         Self {
             memory,
@@ -136,11 +150,7 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         };
         shared.scheduler.borrow_mut().hold(id, core);
         let caller = self.caller;
-        let kept = shared.pipelines.borrow_mut().remove(&core);
-        let mut pipeline =
-            kept.unwrap_or_else(|| Box::new(Pipeline::new(self.memory.core_model())));
-        let (stop, instructions) = run_thread_timed(&shared.process, id, self, &mut pipeline).await;
-        shared.pipelines.borrow_mut().insert(core, pipeline);
+        let (stop, instructions) = self.run(id).await;
         if own != Some(id) {
             // It may go on at another core, which must see its writes.
             self.release().await;
@@ -156,6 +166,17 @@ impl<'a, M: GuestCore> Timed<'a, M> {
             self.caller = self.functions.idle();
         }
         Turn::Ran(id, stop, instructions)
+    }
+
+    /// Runs a thread for one slice, or until it stops.
+    pub async fn run(&mut self, id: ThreadId) -> (Stop, u64) {
+        let (shared, core) = (self.shared, self.memory.core_index());
+        let kept = shared.pipelines.borrow_mut().remove(&core);
+        let mut pipeline =
+            kept.unwrap_or_else(|| Box::new(Pipeline::new(self.memory.core_model())));
+        let stopped = run_thread_timed(&shared.process, id, self, &mut pipeline).await;
+        shared.pipelines.borrow_mut().insert(core, pipeline);
+        stopped
     }
 
     /// Answers the request, once its writes can be seen. No later time is booked to it.

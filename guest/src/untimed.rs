@@ -12,7 +12,7 @@ use std::task::{Context, Poll, Waker};
 use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_workloads::{Address, Image, Protection, WorkloadError, reserve};
 
-use self::plain::{PlainMachine, WordAt};
+use self::plain::{Page, PlainMachine, WordAt};
 use crate::header_calls::HeaderCall;
 use crate::process::Process;
 use crate::process::ending::Ending;
@@ -39,6 +39,13 @@ fn at_once<T>(work: impl Future<Output = T>) -> T {
         Poll::Ready(result) => result,
         Poll::Pending => unreachable!("plain memory never waits"),
     }
+}
+
+pub(crate) fn write_page(image: &mut Image, address: Address, page: &Page) {
+    image.write(
+        address,
+        &page.as_chunks().0.iter().copied().map(u64::from_le_bytes).collect::<Vec<_>>(),
+    );
 }
 
 pub(crate) struct Untimed {
@@ -142,7 +149,7 @@ impl Untimed {
 
     /// Gives each page of its executable and libraries its frame, so that no request pays for that.
     /// Code and constants come first. False if there is too little memory.
-    fn fill_images(&mut self) -> bool {
+    pub fn fill_images(&mut self) -> bool {
         let regions =
             self.process.get_mut().space.regions().filter(|(_, region)| region.backing.is_some());
         let mut images: Vec<_> = regions
@@ -181,8 +188,7 @@ impl Untimed {
         }
         reserve_up_to(process.limits.memory.bytes / PAGE_BYTES * PAGE_BYTES, Protection::Mutable)?;
         for (address, page) in self.machine.into_pages() {
-            let words = page.as_chunks().0.iter().copied().map(u64::from_le_bytes);
-            image.write(base + address, &words.collect::<Vec<_>>());
+            write_page(image, base + address, &page);
         }
         Ok((process, now_ns, base))
     }

@@ -42,7 +42,7 @@ pub use id_set::{IdSet, StackSet};
 pub use message::*;
 pub use page_map::PageMap;
 pub use patch::{ByteMask, Bytes, Patch, WHOLE_SLOT};
-pub use placement::{Layout, Origin, PageState, Placement, Placements, Route};
+pub use placement::{InstancePages, Layout, Origin, PageState, Placement, Placements, Route};
 pub use reservations::Reservations;
 pub use store::{PageUse, Served, Store, StoreConfig};
 pub use tags::{Held, Tags, TagsHint};

@@ -97,6 +97,32 @@ pub struct Origin {
     pub on_cpu: bool,
 }
 
+/// How the processes of one service divide its pages. After some that they share, they take turns
+/// with runs of 2 MiB, so that each can grow and the tables over pages stay dense.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct InstancePages {
+    /// How many are shared.
+    pub shared: u32,
+    /// How many processes there are. At least one.
+    pub instances: u32,
+}
+
+impl InstancePages {
+    /// The pages of one run.
+    pub const RUN: u32 = 512;
+
+    /// The number of one process's `nth` own page.
+    pub fn number(self, instance: u32, nth: u32) -> u32 {
+        self.shared + (nth / Self::RUN * self.instances + instance) * Self::RUN + nth % Self::RUN
+    }
+
+    /// Whose page has this number, unless it is shared.
+    #[inline]
+    pub fn instance_of(self, number: u32) -> Option<u32> {
+        Some(number.checked_sub(self.shared)? / Self::RUN % self.instances)
+    }
+}
+
 /// What a core needs of a page's placement to send an access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -139,6 +165,8 @@ enum Brief {
 #[derive(Clone, Debug)]
 pub struct Placements {
     origins: Vec<Origin>,
+    /// By service: how its processes divide its pages, and how many processes the earlier services have.
+    instances: Vec<Option<(InstancePages, u32)>>,
     moved: PageMap<Option<Placement>>,
     briefs: PageMap<Brief>,
 }
@@ -146,7 +174,23 @@ pub struct Placements {
 impl Placements {
     /// Every page at its origin. There is one origin for each service, and at least one.
     pub fn new(origins: Vec<Origin>) -> Self {
-        Self { origins, moved: PageMap::default(), briefs: PageMap::default() }
+        Self {
+            origins,
+            instances: Vec::new(),
+            moved: PageMap::default(),
+            briefs: PageMap::default(),
+        }
+    }
+
+    /// The same, with all pages of one process on one of its origin's stacks. The processes of all
+    /// the services take the stacks in turn.
+    pub fn with_instances(self, by_service: impl Iterator<Item = Option<InstancePages>>) -> Self {
+        let mut count = 0;
+        let mut after_earlier = |pages: InstancePages| {
+            count += pages.instances;
+            (pages, count - pages.instances)
+        };
+        Self { instances: by_service.map(|pages| pages.map(&mut after_earlier)).collect(), ..self }
     }
 
     /// The page's placement.
@@ -219,6 +263,11 @@ impl Placements {
     fn origin_of(&self, page: PageId) -> (&Origin, StackId) {
         // A page that no service owns still needs a place to be refused at.
         let origin = self.origins.get(usize::from(page.owner().0)).unwrap_or(&self.origins[0]);
+        if let Some(&Some((pages, earlier))) = self.instances.get(usize::from(page.owner().0))
+            && let Some(instance) = pages.instance_of(page.number())
+        {
+            return (origin, origin.stacks[(earlier + instance) as usize % origin.stacks.len()]);
+        }
         // A hash, because tables laid out at a stride would otherwise share one stack.
         let product = u64::from(page.0).wrapping_mul(0x9E37_79B9_7F4A_7C15);
         let hash = (product ^ product >> 29).wrapping_mul(0xBF58_476D_1CE4_E5B9) >> 32;

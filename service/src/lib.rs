@@ -13,7 +13,11 @@
 //! });
 //! ```
 
+mod calls;
+
 use std::mem::MaybeUninit;
+
+use self::calls::{Call, ask, call, tell};
 
 /// What an operation does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,51 +67,6 @@ const OPS_MAX: usize = 2 * 65_536;
 const HEAD_OPS: usize = 2;
 /// That of a thread in C.
 const STACK_BYTES: usize = 8 << 20;
-
-/// The system calls that only Gutenberg knows.
-#[derive(Clone, Copy)]
-enum Call {
-    Keys = 0x4755_0000,
-    Cores,
-    ExpectThreads,
-    Receive,
-    Anchor,
-    Name,
-}
-
-/// `None` if it fails, as it does anywhere but in Gutenberg.
-///
-/// # Safety
-/// For [`Call::Receive`], the arguments must be memory that may be overwritten.
-#[allow(unsafe_code, reason = "Rust's library has no system call by number")]
-unsafe fn call(call: Call, arguments: [usize; 4]) -> Option<u64> {
-    #[cfg(target_arch = "riscv64")]
-    {
-        let [a0, a1, a2, a3] = arguments;
-        let result: i64;
-        // SAFETY: these calls change only `a0`, and the memory that the caller has offered.
-        unsafe {
-            std::arch::asm!("ecall", in("a7") call as usize, inlateout("a0") a0 => result, in("a1") a1, in("a2") a2, in("a3") a3);
-        }
-        result.try_into().ok()
-    }
-    #[cfg(not(target_arch = "riscv64"))]
-    {
-        _ = (call, arguments);
-        None
-    }
-}
-
-/// Any call but [`Call::Receive`].
-#[allow(unsafe_code, reason = "it makes a system call")]
-fn tell(what: Call, arguments: [usize; 4]) -> Option<u64> {
-    // SAFETY: these calls write no memory.
-    unsafe { call(what, arguments) }
-}
-
-fn ask(what: Call) -> u64 {
-    tell(what, [0; 4]).expect("this service runs only in Gutenberg, as a workload of kind program")
-}
 
 /// The number of keys to load. It panics outside Gutenberg.
 pub fn keys() -> u64 {

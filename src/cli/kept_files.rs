@@ -19,20 +19,24 @@ pub fn make_empty_folder(folder: &Path) -> Result<(), Exit> {
 
 /// Among several programs, each has the folder of its service's position.
 pub fn keep_files_of_programs(scenario: &mut Scenario, folder: &Path) -> Result<(), Exit> {
-    let programs = scenario.services.iter_mut().enumerate().filter_map(|(position, service)| {
-        let WorkloadSpec::Program(spec) = &mut service.workload else { return None };
-        Some((position, spec))
-    });
+    let programs =
+        scenario.services.iter_mut().enumerate().filter_map(
+            |(position, service)| match &mut service.workload {
+                WorkloadSpec::Program(spec) => Some((position, &mut spec.keep_files_in)),
+                WorkloadSpec::Server(spec) => Some((position, &mut spec.keep_files_in)),
+                _ => None,
+            },
+        );
     match &mut programs.collect::<Vec<_>>()[..] {
         [] => {
             return Err(Exit::BadInput(
                 "--keep: this scenario has no real program, and so no files".into(),
             ));
         }
-        [(_, spec)] => spec.keep_files_in = Some(folder.into()),
-        several => several.iter_mut().for_each(|(position, spec)| {
-            spec.keep_files_in = Some(folder.join(position.to_string()))
-        }),
+        [(_, kept)] => **kept = Some(folder.into()),
+        several => several
+            .iter_mut()
+            .for_each(|(position, kept)| **kept = Some(folder.join(position.to_string()))),
     }
     make_empty_folder(folder)
 }

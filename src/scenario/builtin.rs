@@ -56,6 +56,7 @@ pub const SCENARIOS: &[BuiltIn] = embed!("scenarios":
     "ddr-bound",
     "beyond-cache",
     "program",
+    "server",
     "delta-bound",
     "flood",
 );

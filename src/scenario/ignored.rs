@@ -163,7 +163,7 @@ impl Scenario {
             ignored.add(has_no_helpers, keys, "without helpers");
         }
         let has_program = self.services.iter().any(is_program);
-        ignored.add(!has_program, PROGRAM_KEYS, "without a service of kind program");
+        ignored.add(!has_program, PROGRAM_KEYS, "without a service of kind program or server");
         let lacks = |part| self.system.is_gutenberg() && !self.policy.has(part);
         let lacks_deltas = lacks(Part::DeltaReplicas);
         let lacks_replicas = lacks_deltas && lacks(Part::ReadReplicas);
@@ -176,7 +176,7 @@ impl Scenario {
 }
 
 fn is_program(service: &Service) -> bool {
-    matches!(service.workload, WorkloadSpec::Program(_))
+    matches!(service.workload, WorkloadSpec::Program(_) | WorkloadSpec::Server(_))
 }
 
 fn ignored_by_workload(key: &str, service: &Service, remarks: &Remarks, ignored: &mut Ignored) {

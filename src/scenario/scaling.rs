@@ -137,7 +137,10 @@ fn divide_workload(workload: &mut WorkloadSpec, divisor: u64) -> bool {
             spec.scale.0 /= divisor as f64;
             false
         }
-        WorkloadSpec::Ycsb(_) | WorkloadSpec::Trace(_) | WorkloadSpec::Program(_) => false,
+        WorkloadSpec::Ycsb(_)
+        | WorkloadSpec::Trace(_)
+        | WorkloadSpec::Program(_)
+        | WorkloadSpec::Server(_) => false,
     }
 }
 

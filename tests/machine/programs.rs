@@ -7,6 +7,7 @@ mod cores;
 mod instructions;
 mod processors;
 pub mod random_program;
+mod servers;
 mod services;
 mod vectors;
 

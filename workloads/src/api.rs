@@ -14,4 +14,7 @@ pub use profile::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
 pub(crate) use remarks::counted;
 pub use remarks::{IgnoredKey, Remarks};
 pub use trace_contents::{TraceContents, TraceFormat};
+pub(crate) use workload::keys::SCAN_LENGTH_MAX;
+pub use workload::keys::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
+pub use workload::server::{ConnectionId, SentRequest, Server, ServerThread, Woken};
 pub use workload::{Change, Outcome, Program, Request, Workload, WorkloadError};

@@ -2,6 +2,5 @@
 
 pub(crate) mod masstree;
 pub(crate) mod records;
-pub(crate) mod requests;
 pub(crate) mod tree;
 pub(crate) mod ycsb;

@@ -18,7 +18,6 @@ pub use common::checks::{OPS_PER_REQUEST_MAX, check_change, refuse_all, reserve,
 pub use common::random::mix;
 pub use common::weight::Weight;
 pub use kv::masstree::MasstreeSpec;
-pub use kv::requests::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 pub use kv::ycsb::YcsbSpec;
 pub use synthetic::{Spread, SyntheticSpec, presets};
 pub use tpcc::SiloSpec;

@@ -14,9 +14,9 @@ mod tests;
 
 use gutenberg_input::InputError;
 
+use crate::api::KeyRequests;
 use crate::api::{Change, Image, Memory, Remarks, Workload, WorkloadError};
 use crate::common::checks::{in_file, refuse_all};
-use crate::kv::requests::KeyRequests;
 use key_value::KeySurvey;
 use key_value::table::Rows;
 use memory::PageSurvey;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use gutenberg_guest::{GuestCore, LoadedPrograms, ProgramSpec};
+use gutenberg_guest::{LoadedPrograms, ProgramSpec, ServerCore, ServerSpec};
 use gutenberg_workloads::{
     Change, Image, MasstreeSpec, Remarks, SiloSpec, SyntheticSpec, TraceSpec, TraceSummaries,
     Workload, WorkloadError, YcsbSpec, check_change, presets,
@@ -45,6 +45,9 @@ pub enum WorkloadSpec {
     /// requests with the same first key. Phases may change `zipf`, `write_share` and `hot_set`, or
     /// what they may under `ycsb` or `trace` if its requests come from there.
     Program(Box<ProgramSpec>),
+    /// A network server, such as Redis, as an unchanged RISC-V executable for Linux. The policy places
+    /// its threads, each by the top of its stack. Phases may change what they may for a program.
+    Server(Box<ServerSpec>),
 }
 
 /// How much a valid workload holds.
@@ -84,6 +87,7 @@ impl WorkloadSpec {
             Self::ImgDnn(_) => "img-dnn",
             Self::Shore(_) => "shore",
             Self::Program(_) => "program",
+            Self::Server(_) => "server",
         }
     }
 
@@ -94,6 +98,7 @@ impl WorkloadSpec {
             Self::Ycsb(spec) => spec.file = base.join(&spec.file),
             Self::Trace(spec) => spec.file = base.join(&spec.file),
             Self::Program(spec) => spec.resolve_paths(base),
+            Self::Server(spec) => spec.resolve_paths(base),
         }
     }
 
@@ -104,6 +109,7 @@ impl WorkloadSpec {
             Self::Ycsb(spec) => spec.files(),
             Self::Trace(spec) => vec![spec.file.clone()],
             Self::Program(spec) => spec.host_files(),
+            Self::Server(spec) => spec.program().host_files(),
         }
     }
 
@@ -115,6 +121,7 @@ impl WorkloadSpec {
             Self::Silo(_) => SiloSpec::validate_change(change),
             Self::Trace(_) => TraceSpec::validate_change(change),
             Self::Program(spec) => spec.validate_change(change),
+            Self::Server(spec) => spec.program().validate_change(change),
         }
     }
 
@@ -138,6 +145,7 @@ impl WorkloadSpec {
             Self::Silo(spec) => spec.validate().map(|()| (spec.footprint_bytes(), None)),
             Self::Trace(spec) => spec.measure(known),
             Self::Program(spec) => spec.measure(known),
+            Self::Server(spec) => spec.measure(known),
             synthetic!(spec) => spec.validate().map(|()| (spec.footprint_bytes(), None)),
         }?;
         Ok(WorkloadSize { footprint_bytes, requests })
@@ -152,6 +160,7 @@ impl WorkloadSpec {
             Self::Silo(_) => Remarks::default(),
             Self::Trace(spec) => spec.remarks(known),
             Self::Program(spec) => spec.remarks(known),
+            Self::Server(spec) => spec.remarks(known),
             synthetic!(spec) => spec.remarks(changes),
         }
     }
@@ -179,13 +188,14 @@ impl WorkloadSpec {
         match self {
             Self::Trace(spec) => Some(spec),
             Self::Program(spec) => spec.trace.as_ref(),
+            Self::Server(spec) => spec.trace.as_ref(),
             _ => None,
         }
     }
 
     /// Checks the settings, builds the service's data in `image`, and returns its requests. A real
     /// program starts from what is `loaded` of it, and adds itself there.
-    pub(crate) fn build<M: GuestCore + 'static>(
+    pub(crate) fn build<M: ServerCore + 'static>(
         &self,
         loaded: Option<&LoadedPrograms>,
         seed: u64,
@@ -197,6 +207,7 @@ impl WorkloadSpec {
             Self::Silo(spec) => spec.build(seed, image),
             Self::Trace(spec) => spec.build(image),
             Self::Program(spec) => spec.build(loaded, seed, image),
+            Self::Server(spec) => spec.build(loaded, seed, image),
             synthetic!(spec) => spec.build(seed, image),
         }
     }

@@ -4,11 +4,12 @@ use std::any::Any;
 use std::rc::Rc;
 
 use gutenberg_policy::Completion;
-use gutenberg_workloads::{Memory, Outcome, Program};
+use gutenberg_protocol::{CoreId, PageId, ServiceId};
+use gutenberg_workloads::{Memory, Outcome, Program, ServerThread};
 
 use crate::report::RequestRecord;
 
-/// A request from arrival to reply. Each unit fills in what it learns.
+/// A request from arrival to reply, or one turn of a server's thread. Each unit fills in what it learns.
 pub(crate) struct Ticket {
     pub record: RequestRecord,
     pub service_name: Rc<str>,
@@ -20,6 +21,31 @@ pub(crate) struct Ticket {
     /// Its accesses that were refused for lying outside its domain.
     pub refused_accesses: u64,
     pub program: SealedProgram,
+    /// Whose turn it is, and where that has last run.
+    pub thread: Option<(ServerThread, Option<CoreId>)>,
+}
+
+impl Ticket {
+    /// One that has just arrived.
+    pub fn new(
+        record: RequestRecord,
+        service_name: Rc<str>,
+        anchor: u64,
+        program: SealedProgram,
+    ) -> Self {
+        let (service, anchor) = (ServiceId(record.service as u8), PageId::containing(anchor));
+        Self {
+            service_name,
+            completion: Completion { service, user: record.user, anchor, ..Completion::default() },
+            outcome: Outcome::default(),
+            anchor_instructions: 0,
+            queued_ps: record.arrived_ps,
+            refused_accesses: 0,
+            program,
+            thread: None,
+            record,
+        }
+    }
 }
 
 /// A program, which only the core that runs it opens. Its type names the core, and hiding that

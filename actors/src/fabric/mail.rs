@@ -5,9 +5,9 @@ use std::rc::Rc;
 
 use gutenberg_kernel::Letter;
 use gutenberg_policy::Action;
-use gutenberg_protocol::{LineMask, Message, PageId};
+use gutenberg_protocol::{CoreId, LineMask, Message, PageId};
 
-use crate::control::Ticket;
+use crate::control::{Ticket, Traffic};
 
 pub(crate) enum Mail {
     Protocol(Message),
@@ -19,16 +19,27 @@ pub(crate) enum Mail {
     Timer,
     /// To a core that idles within a request: a thread that it may run has become ready.
     Wake,
-    /// To an orchestration core: a new request.
+    /// To an orchestration core, or to the network interface if it is for a server: a new request.
     Arrival(Box<Ticket>),
     /// To a core: a request to run.
     Run(Box<Ticket>),
-    /// To an orchestration core: a request has ended.
+    /// To an orchestration core: a request has ended. If it was a thread's turn, this goes on to the
+    /// network interface.
     Finished(Box<Ticket>),
     /// To an orchestration core: a window has ended.
     Plan,
     /// A plan is under way, on which the orchestration core must spend its idle time.
     Work,
+    /// To the network interface: what a server's thread has done. It may also have woken another.
+    Traffic(Box<Traffic>),
+    /// To the network interface: this core's thread reads so many bytes from a client.
+    Fetch(CoreId, u64),
+    /// To that core: the last of them.
+    Fetched,
+    /// Bytes that more will follow.
+    Payload,
+    /// To the network interface: no request will arrive for now.
+    Pause,
     /// To the delta controller.
     Action(Box<Action>),
 }

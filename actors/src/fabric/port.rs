@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::task::{Context, Poll};
 
 use gutenberg_kernel::{Letter, QueueId};
-use gutenberg_protocol::{Access, Message, Node, Site, Verdict};
+use gutenberg_protocol::{Access, Message, Node, PAGE_BYTES, Site, Verdict};
 
 use super::Fabric;
 use super::link::Hop;
@@ -112,6 +112,15 @@ impl Port {
     /// Sends mail that needs no more than a packet's header, to leave at `at_ps`.
     pub fn send(&self, at_ps: u64, to: Address, mail: Mail) {
         self.leave(at_ps, self.write(to, 0, mail.takes_credit(), || mail));
+    }
+
+    /// The same, behind so many bytes. They travel in packets of at most a page.
+    pub fn send_behind(&self, mut bytes: u64, at_ps: u64, to: Address, mail: Mail) {
+        while bytes > PAGE_BYTES {
+            self.leave(at_ps, self.write(to, PAGE_BYTES, false, || Mail::Payload));
+            bytes -= PAGE_BYTES;
+        }
+        self.leave(at_ps, self.write(to, bytes, mail.takes_credit(), || mail));
     }
 
     /// Puts mail into a mailbox at once, as one host core does for another through memory.

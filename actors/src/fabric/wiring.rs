@@ -16,6 +16,7 @@ pub(crate) enum Address {
     Node(Node),
     Slice(usize),
     Orchestrator(usize),
+    NetworkInterface,
 }
 
 /// A unit's bounded queue, and its place in the fabric.
@@ -90,6 +91,7 @@ pub(crate) struct Wiring {
     pub slices: Vec<Mailbox>,
     slicing: Slicing,
     pub delta_controller: Mailbox,
+    pub network_interface: Mailbox,
     /// Each DDR controller's two queues, stack by stack.
     pub dram: Vec<ByDirection<QueueId>>,
     pub(super) interleaving: Interleaving,
@@ -140,6 +142,7 @@ impl Wiring {
                 .collect(),
             slicing: Slicing::new(hardware.host_cores() as usize),
             delta_controller: mailbox(Site::Cpu, hardware.delta_queue.0),
+            network_interface: mailbox(Site::Cpu, hardware.orchestration_queue.0),
             dram,
             interleaving: Interleaving {
                 unit_shift: hardware.interleave.bytes.ilog2(),
@@ -174,6 +177,7 @@ impl Wiring {
             Address::Slice(slice) => &self.slices[slice],
             Address::Node(Node::Controller) => &self.delta_controller,
             Address::Orchestrator(index) => &self.orchestrators[index],
+            Address::NetworkInterface => &self.network_interface,
         }
     }
 

@@ -99,8 +99,10 @@ async fn run_units(fabric: &Rc<Fabric>, units: Units) -> Result<Units, JoinError
     let ddr_controllers = spawn_all(fabric, units.ddr_controllers);
     let slices = spawn_all(fabric, units.slices);
     let delta_controller = spawn(fabric, units.delta_controller);
+    let network_interface = spawn(fabric, units.network_interface);
     Ok(Units {
         load_generator: spawn(fabric, units.load_generator).await?,
+        network_interface: network_interface.await?,
         orchestrators: join_all(orchestrators).await?,
         cores: join_all(cores).await?,
         stacks: join_all(stacks).await?,

@@ -241,8 +241,8 @@ impl Observer for Recorder {
         plan.decisions.iter().for_each(|decision| self.series.open.count_decision(decision));
     }
 
-    fn arrivals_ended(&mut self, scheduler: &Scheduler<Box<Ticket>>) {
-        self.waiting_at_last_arrival = scheduler.waiting();
+    fn arrivals_ended(&mut self, waiting: usize) {
+        self.waiting_at_last_arrival = waiting;
     }
 
     fn request_offered(&mut self, record: &RequestRecord) {

@@ -149,7 +149,7 @@ impl Observer for Trends {
         self.actions.iter_mut().filter(|_| !self.have_arrivals_ended).for_each(Actions::end_window);
     }
 
-    fn arrivals_ended(&mut self, _: &Scheduler<Box<Ticket>>) {
+    fn arrivals_ended(&mut self, _: usize) {
         self.have_arrivals_ended = true;
     }
 

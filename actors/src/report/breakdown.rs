@@ -17,7 +17,7 @@ macro_rules! causes {
 
         impl TimeCause {
             /// Every cause, with the name of its member.
-            pub const ALL: [(Self, &str); 12] = [$((Self::$cause, stringify!($member))),*];
+            pub const ALL: [(Self, &str); 14] = [$((Self::$cause, stringify!($member))),*];
         }
 
         impl<T> Index<TimeCause> for Breakdown<T> {
@@ -50,6 +50,8 @@ causes! {
     Swap => swap,
     Transition => transition,
     Locks => locks,
+    ServerQueue => server_queue,
+    Network => network,
 }
 
 /// Time by cause.
@@ -80,6 +82,12 @@ pub struct Breakdown<T> {
     pub transition: T,
     /// Waiting for a lock, and work that had to be done again.
     pub locks: T,
+    /// In a network server's own queue: while its threads work for other requests, or for none.
+    #[serde(default)]
+    pub server_queue: T,
+    /// A network server's network stack, and the way of the bytes between the host and a worker.
+    #[serde(default)]
+    pub network: T,
 }
 
 impl Breakdown<f64> {

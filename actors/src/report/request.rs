@@ -29,3 +29,29 @@ pub struct RequestRecord {
     /// Where its time went, in picoseconds.
     pub breakdown_ps: Breakdown<u64>,
 }
+
+impl RequestRecord {
+    /// That of a request which arrives now.
+    pub(crate) fn arriving(
+        id: u64,
+        service: usize,
+        user: u32,
+        is_measured: bool,
+        now_ps: u64,
+    ) -> Self {
+        let (core, site, [arrived_ps, started_ps, ended_ps]) = (CoreId(0), Site::Cpu, [now_ps; 3]);
+        let breakdown_ps = Breakdown::default();
+        Self {
+            id,
+            service,
+            user,
+            is_measured,
+            core,
+            site,
+            arrived_ps,
+            started_ps,
+            ended_ps,
+            breakdown_ps,
+        }
+    }
+}

@@ -92,7 +92,7 @@ impl Core {
 
         let (port, ended_ps) = (&self.memory.handles.port, ticket.completion.now_ps);
         port.release_credit();
-        let orchestrator = self.control.borrow_mut().request_ran();
+        let orchestrator = self.control.borrow_mut().choose_orchestrator();
         port.send(ended_ps, Address::Orchestrator(orchestrator), Mail::Finished(ticket));
     }
 }

@@ -59,6 +59,7 @@ impl Unit for LoadGenerator {
         if let Err(failure) = self.run_until_last_arrival().await {
             return self.port.halt(failure);
         }
+        self.arrivals.pause_servers();
         if self.schedule.held_since_ps.is_some() {
             while !self.is_interrupted && self.port.has_events() {
                 self.sleep_until(self.port.now_ps() + HOLD_STEP_PS).await;

@@ -54,7 +54,12 @@ impl Unit for Orchestrator {
                 Mail::Arrival(ticket) => self.admit(ticket).await,
                 Mail::Finished(ticket) => {
                     self.control.borrow_mut().request_finished(&ticket.completion);
-                    self.observers.request_completed(&ticket);
+                    match ticket.thread {
+                        Some(_) => {
+                            self.port.hand_over(Address::NetworkInterface, Mail::Finished(ticket))
+                        }
+                        None => self.observers.request_completed(&ticket),
+                    }
                     if let Some(planner) = self.control.borrow_mut().early_plan_due() {
                         self.port.hand_over(Address::Orchestrator(planner), Mail::Plan);
                     }

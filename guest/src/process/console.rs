@@ -1,5 +1,7 @@
 //! The only way between a program and the host.
 
+use std::io::Write;
+
 /// Where a program's output goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -34,4 +36,22 @@ impl Console for Silent {
     }
 
     fn warn(&self, _: &str) {}
+}
+
+/// A service's own output is no part of the result, so all of it goes to standard error.
+pub(crate) struct ToStandardError;
+
+impl Console for ToStandardError {
+    fn write(&self, _: Stream, bytes: &[u8]) -> bool {
+        // A run goes on even if nobody reads this.
+        let _ = std::io::stderr().write_all(bytes);
+        true
+    }
+
+    fn warn(&self, text: &str) {
+        self.write(
+            Stream::Error,
+            format!("warning: {}\n", gutenberg_input::printable(text)).as_bytes(),
+        );
+    }
 }

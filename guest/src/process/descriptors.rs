@@ -43,6 +43,14 @@ impl Pipe {
     }
 }
 
+/// Bytes that a program has read from the connection at this position, or written to it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Exchange {
+    Read(usize, u64),
+    /// With no bytes, it may have closed the connection.
+    Wrote(usize, u64),
+}
+
 /// What `epoll_ctl` has asked for.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Interest {
@@ -93,6 +101,8 @@ pub(crate) struct OpenFile {
     pub position: u64,
     /// The pollers that watch it, each with the descriptor that it was added under.
     pub watchers: SmallVec<[(usize, u64); 1]>,
+    /// If it is the socket of a client outside the machine, the position of its connection.
+    pub client: Option<usize>,
     descriptors: u64,
 }
 
@@ -134,6 +144,8 @@ pub(crate) struct Descriptors {
     pub bound: BTreeSet<(SocketAddress, usize)>,
     /// How many ports have been chosen for sockets that named none.
     pub chosen_ports: u64,
+    /// What the present system call has exchanged with clients outside the machine.
+    pub exchanges: Vec<Exchange>,
 }
 
 impl Descriptors {
@@ -157,7 +169,14 @@ impl Descriptors {
     /// An open file that has no descriptor yet.
     pub fn open(&mut self, target: Target, flags: u64) -> usize {
         let (flags, watchers) = (flags & !O_CLOEXEC, SmallVec::new());
-        self.opens.insert(OpenFile { target, flags, position: 0, watchers, descriptors: 0 })
+        self.opens.insert(OpenFile {
+            target,
+            flags,
+            position: 0,
+            watchers,
+            client: None,
+            descriptors: 0,
+        })
     }
 
     /// Gives an open file a number that is free.

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use gutenberg_protocol::PAGE_BYTES;
+use gutenberg_protocol::{InstancePages, PAGE_BYTES};
 
 /// The position of a page in a processor's memory.
 pub(crate) type Frame = u32;
@@ -22,12 +22,14 @@ pub(crate) struct Frames {
     free: Vec<Frame>,
     /// Those that hold a thread's stack.
     pub stacks: BTreeSet<Frame>,
+    /// How it shares a memory with other instances, and which of them it is.
+    instance: Option<(InstancePages, u32)>,
 }
 
 impl Frames {
     pub fn new(memory_bytes: u64) -> Self {
         let most = memory_bytes / PAGE_BYTES;
-        Self { most, used: 0, free: Vec::new(), stacks: BTreeSet::new() }
+        Self { most, used: 0, free: Vec::new(), stacks: BTreeSet::new(), instance: None }
     }
 
     /// `None` if the program has reached its limit of memory.
@@ -39,7 +41,17 @@ impl Frames {
             return None;
         }
         self.used += 1;
-        Some(self.used - 1)
+        Some(
+            self.instance
+                .map_or(self.used - 1, |(pages, instance)| pages.number(instance, self.used - 1)),
+        )
+    }
+
+    /// Takes the numbers of one of several instances, of which each may have so many frames.
+    pub fn renumber(&mut self, pages: InstancePages, instance: u32, most: u64) {
+        self.free.iter_mut().for_each(|frame| *frame = pages.number(instance, *frame));
+        self.stacks = self.stacks.iter().map(|&frame| pages.number(instance, frame)).collect();
+        (self.instance, self.most) = (Some((pages, instance)), most);
     }
 
     /// How many are in use now.

@@ -45,6 +45,22 @@ impl Process {
         frames
     }
 
+    /// Gives each frame in its page table and its files another number.
+    pub fn renumber(&mut self, number_of: impl Fn(Frame) -> Frame) {
+        for (page, entry) in self.space.table.take(0..u64::MAX) {
+            let protection =
+                self.space.region(page).map_or(0, |region| region.protection_of(entry));
+            self.space.table.set(
+                page,
+                Entry { frame: number_of(entry.frame), ..entry },
+                protection,
+            );
+        }
+        let files =
+            self.files.nodes.iter_mut().flat_map(|(_, node)| node.contents.frames.values_mut());
+        files.for_each(|frame| *frame = number_of(*frame));
+    }
+
     /// Whether this address of a processor's memory holds a thread's stack.
     pub fn holds_stack(&self, physical_address: u64) -> bool {
         self.frames.stacks.contains(&((physical_address / PAGE_BYTES) as u32))

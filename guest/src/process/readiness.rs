@@ -2,7 +2,7 @@
 
 use super::Process;
 use super::descriptors::{
-    OpenFile, POLLERR, POLLHUP, POLLIN, POLLOUT, POLLRDHUP, Pipe, Target, Watched,
+    Exchange, OpenFile, POLLERR, POLLHUP, POLLIN, POLLOUT, POLLRDHUP, Pipe, Target, Watched,
 };
 use super::frames::Frame;
 use super::sockets::{AF_UNIX, Socket, SocketState};
@@ -84,6 +84,12 @@ impl Process {
 
     pub fn notify_of_all(&mut self, open: usize, now_ns: u64) {
         self.notify(open, u32::MAX, now_ns);
+        self.note_exchange(Some(open), |connection| Exchange::Wrote(connection, 0));
+    }
+
+    fn note_exchange(&mut self, peer: Option<usize>, exchange: impl Fn(usize) -> Exchange) {
+        let connection = peer.and_then(|peer| self.descriptors.opens[peer].client);
+        self.descriptors.exchanges.extend(connection.map(exchange));
     }
 
     /// Makes a watched file a candidate of its poller, if that cares for one of the `events`.
@@ -114,6 +120,9 @@ impl Process {
         self.descriptors.piped_bytes += bytes.len() as u64;
         if let Some(reader) = pipe.reader.filter(|_| !bytes.is_empty()) {
             self.notify(reader, POLLIN, now_ns);
+            self.note_exchange(Some(reader), |connection| {
+                Exchange::Wrote(connection, bytes.len() as u64)
+            });
         }
     }
 
@@ -128,9 +137,11 @@ impl Process {
             pipe.bytes.shrink_to(PIPE_ATOMIC_BYTES);
         }
         self.descriptors.piped_bytes -= bytes as u64;
-        if let Some(writer) = pipe.writer.filter(|_| was_tight) {
+        let writer = pipe.writer;
+        if let Some(writer) = writer.filter(|_| was_tight) {
             self.notify(writer, POLLOUT, now_ns);
         }
+        self.note_exchange(writer, |connection| Exchange::Read(connection, bytes as u64));
         taken
     }
 

@@ -10,6 +10,7 @@ use gutenberg_riscv::Hart;
 use smallvec::SmallVec;
 use syscalls::Errno;
 
+use super::descriptors::Exchange;
 use super::signals::ThreadSignals;
 
 /// The registers that the kernel uses.
@@ -127,6 +128,8 @@ pub(crate) struct Thread {
     pub robust_list: u64,
     pub signals: ThreadSignals,
     pub scheduling: Scheduling,
+    /// What its calls have exchanged with clients, and whoever runs it has yet to carry.
+    pub exchanges: Vec<Exchange>,
     pub name: Vec<u8>,
     /// So many of the highest bits of its pointers are ignored, as its hart has been told.
     pub tag_bits: u32,
@@ -149,6 +152,7 @@ impl Thread {
             robust_list: 0,
             signals: ThreadSignals::default(),
             scheduling: Scheduling::default(),
+            exchanges: Vec::new(),
             name,
             tag_bits: 0,
             instructions: 0,

@@ -1,13 +1,13 @@
 //! Runs a service's `main` untimed, until its threads wait for requests.
 
-use std::io::Write;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::Arc;
 
 use gutenberg_workloads::WorkloadError;
 
 use crate::header_calls::{HeaderCall, Host};
+use crate::kept::{self, LoadedPrograms, load_once};
 use crate::process::Process;
-use crate::process::console::{Console, Stream};
+use crate::process::console::ToStandardError;
 use crate::process::ending::Ending;
 use crate::process::threads::ThreadId;
 use crate::spec::ProgramSpec;
@@ -20,26 +20,6 @@ const WHEN: &str = " while it loaded";
 /// threads of GCC's OpenMP spin for about two million instructions each, and those of LLVM's for 200 ms.
 const LINGERING_INSTRUCTIONS: u64 = 220_000_000;
 const LINGERING_INSTRUCTIONS_PER_CORE: u64 = 3_000_000;
-/// The latest programs that are kept. A sweep may have several services, or several sizes under way.
-const KEPT_MAX: usize = 4;
-
-/// A service's own output is no part of the result, so all of it goes to standard error.
-struct ToStandardError;
-
-impl Console for ToStandardError {
-    fn write(&self, _: Stream, bytes: &[u8]) -> bool {
-        // A run goes on even if nobody reads this.
-        let _ = std::io::stderr().write_all(bytes);
-        true
-    }
-
-    fn warn(&self, text: &str) {
-        self.write(
-            Stream::Error,
-            format!("warning: {}\n", gutenberg_input::printable(text)).as_bytes(),
-        );
-    }
-}
 
 /// A service that has loaded its data, and has not yet started a thread for each core.
 #[derive(Clone)]
@@ -59,49 +39,7 @@ pub(super) struct Loaded {
     pub client: Option<Untimed>,
 }
 
-/// The first part of a loading, and the cores of the machine that it was made for.
-type Slot = Arc<OnceLock<(u64, Result<Snapshot, WorkloadError>)>>;
-
-/// A program, the length of its vectors, and the machine's cores if its loading depends on them.
-type Key = (ProgramSpec, usize, Option<u64>);
-
-/// Real programs that have loaded their data, for whoever runs many scenarios. Clones share it.
-#[derive(Clone, Default)]
-pub struct LoadedPrograms(Arc<Mutex<Vec<(Key, Slot)>>>);
-
-impl LoadedPrograms {
-    fn slot_of(&self, key: Key) -> Slot {
-        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        let found =
-            kept.iter().position(|(other, _)| *other == key).map(|position| kept.remove(position));
-        let (key, slot) = found.unwrap_or_else(|| (key, Slot::default()));
-        kept.insert(0, (key, Arc::clone(&slot)));
-        kept.truncate(KEPT_MAX);
-        slot
-    }
-
-    /// One loading serves every machine, unless the program has asked how many processors there are.
-    fn snapshot(
-        &self,
-        spec: &ProgramSpec,
-        keys: u64,
-        platform: Platform,
-    ) -> Result<Snapshot, WorkloadError> {
-        let Platform { cores, vector_bits } = platform;
-        let kept_under = |key| {
-            let slot = self.slot_of((spec.clone(), vector_bits, key));
-            slot.get_or_init(|| (cores, start(spec, keys, platform))).clone()
-        };
-        let (made_for, mut snapshot) = kept_under(None);
-        if made_for == cores || snapshot.as_mut().is_ok_and(|it| it.move_to_machine(cores)) {
-            return snapshot;
-        }
-        drop(snapshot);
-        kept_under(Some(cores)).1
-    }
-}
-
-impl Snapshot {
+impl kept::Snapshot for Snapshot {
     fn move_to_machine(&mut self, cores: u64) -> bool {
         self.host.cores = cores;
         let mut states = std::iter::once(&mut self.state).chain(&mut self.client);
@@ -116,10 +54,7 @@ pub(super) fn load(
     platform: Platform,
 ) -> Result<Loaded, WorkloadError> {
     let spec = spec.for_loading(keys);
-    let mut snapshot = match kept {
-        Some(kept) => kept.snapshot(&spec, keys, platform),
-        None => start(&spec, keys, platform),
-    }?;
+    let mut snapshot = load_once(kept, &spec, platform, || start(&spec, keys, platform))?;
     if let Some(asker) = snapshot.asker.take() {
         snapshot.state.0.answer(asker, platform.cores);
     }

@@ -85,6 +85,10 @@ impl<M: GuestCore> Program<M> for Call {
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
             let Serving { shared, latest_ns, answered, .. } = &*self.serving;
+            shared
+                .profiler
+                .measured_requests
+                .update(|count| count + u64::from(memory.is_measured()));
             let mut core = Timed::new(memory, shared);
             if self.serve(&mut core).await.is_none() {
                 let ending = shared.process.borrow().ending.clone();

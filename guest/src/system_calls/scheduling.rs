@@ -45,7 +45,7 @@ impl Call<'_> {
         ensure(!chosen.is_empty(), Errno::EINVAL)?;
         if chosen.len() as u64 == count {
             chosen.clear();
-        } else if self.process.takes_header_calls {
+        } else if self.process.takes_header_calls || self.process.is_server {
             let effect =
                 "changes only what sched_getcpu says, since the policy places a service's threads";
             self.process.warn_once(format!("sched_setaffinity {effect}"));
@@ -55,7 +55,10 @@ impl Call<'_> {
     }
 
     pub(super) fn getcpu(&mut self, processor_word: u64, node_word: u64) -> Answer {
-        let (id, core) = (self.id, self.core.filter(|_| self.process.takes_header_calls));
+        let (id, core) = (
+            self.id,
+            self.core.filter(|_| self.process.takes_header_calls || self.process.is_server),
+        );
         let position = self.thread().pinned_processor(id).or(core).unwrap_or(id.0);
         let processor = position as u64 % self.process.processors.tell();
         for (address, value) in [(processor_word, processor), (node_word, 0)] {

@@ -74,7 +74,10 @@ impl<P: Processor> Running<'_, P> {
             return self.stop_for(what).await;
         }
         self.charge(pc, copied_bytes / COPIED_BYTES_PER_INSTRUCTION);
-        self.go_on(sequel).or(is_waiting.then_some(Stop::Waits))
+        let must_stop = enters_kernel && self.process.borrow().is_server;
+        self.go_on(sequel)
+            .or(is_waiting.then_some(Stop::Waits))
+            .or(must_stop.then_some(Stop::Called))
     }
 
     async fn stop_for(&mut self, what: String) -> Option<Stop> {
@@ -114,6 +117,7 @@ impl<P: Processor> Running<'_, P> {
         let process = &mut *self.process.borrow_mut();
         process.threads.stop_watching(self.id);
         let thread = process.threads.get(self.id);
+        thread.exchanges.append(&mut process.descriptors.exchanges);
         match answer {
             Ok(_) if *sequel == Sequel::Resume => {}
             Ok(result) => thread.hart.complete(result),

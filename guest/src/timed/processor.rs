@@ -35,6 +35,11 @@ impl<M: GuestCore> Timed<'_, M> {
         self.book(&self.shared.process.borrow(), self.caller, address);
     }
 
+    /// Books it to the function whose system call has just ended before `pc`.
+    pub fn book_network(&mut self, pc: u64) {
+        self.book(&self.shared.process.borrow(), self.functions.at(pc.wrapping_sub(4)), None);
+    }
+
     #[inline]
     fn book(&mut self, process: &Process, function: &FunctionCost, address: Option<u64>) {
         let spent_ps = self.memory.time_spent_ps().to_array();

@@ -1,7 +1,7 @@
 //! Books a program's time to its functions and its data.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_workloads::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
@@ -202,25 +202,27 @@ impl Profiler {
         &self,
         process: &Process,
         names: &Names,
-        moves_of: &dyn Fn(u64) -> u64,
+        moves_of: &dyn Fn(u64) -> Option<u64>,
     ) -> BTreeMap<Data, u64> {
         let (waits, mut moves) = (self.data.borrow(), BTreeMap::new());
         let wait_ps = |data: &Data| waits.get(data).map(|time_ps| time_ps.iter().sum::<u64>());
-        for (address, physical) in process.pages().filter(|&(_, physical)| moves_of(physical) > 0) {
+        for (file, count) in
+            process.file_pages().filter_map(|(file, physical)| Some((file, moves_of(physical)?)))
+        {
+            *moves.entry(Data::Area(Area::File(file))).or_default() += count;
+        }
+        for (address, count) in
+            process.pages().filter_map(|(address, physical)| Some((address, moves_of(physical)?)))
+        {
             // Only variables are much smaller than a page.
             let has_variables =
                 matches!(process.area_at(address), Some(Area::Variables | Area::Constants));
             let on_page = (address..address + PAGE_BYTES)
                 .step_by(if has_variables { 4 } else { 256 })
                 .filter_map(|at| self.data_at(process, names, at));
-            let is_mapped_file = |data: &Data| matches!(data, Data::Area(Area::File(_)));
-            if let Some(data) = on_page.max_by_key(wait_ps).filter(|data| !is_mapped_file(data)) {
-                *moves.entry(data).or_default() += moves_of(physical);
+            if let Some(data) = on_page.max_by_key(wait_ps) {
+                *moves.entry(data).or_default() += count;
             }
-        }
-        for (file, physical) in process.file_pages().filter(|&(_, physical)| moves_of(physical) > 0)
-        {
-            *moves.entry(Data::Area(Area::File(file))).or_default() += moves_of(physical);
         }
         moves
     }
@@ -228,7 +230,7 @@ impl Profiler {
     /// `moves_of` takes an address in the processor's memory.
     pub fn report(
         &self,
-        process: &Process,
+        processes: &[&Process],
         names: &Names,
         moves_of: &dyn Fn(u64) -> u64,
     ) -> ProgramProfile {
@@ -258,12 +260,22 @@ impl Profiler {
             Data::Area(Area::Variables) => "[other variables]".into(),
             Data::Area(Area::Heap) => "[heap]".into(),
             Data::Area(Area::Stack) => "[thread stacks]".into(),
-            Data::Area(Area::File(file)) => format!("[file {}]", process.files.describe(file)),
+            Data::Area(Area::File(file)) => format!(
+                "[file {}]",
+                processes
+                    .iter()
+                    .find(|process| process.files.nodes.contains(file))
+                    .map_or("that was removed".into(), |process| process.files.describe(file))
+            ),
         };
-        let moves = self
-            .page_moves(process, names, moves_of)
-            .into_iter()
-            .map(|(data, moves)| (data, (moves, [0; _])));
+        // Instances share the pages of their code, whose moves count once.
+        let counted = RefCell::new(BTreeSet::new());
+        let once = |address| {
+            Some(moves_of(address))
+                .filter(|&moves| moves > 0 && counted.borrow_mut().insert(address))
+        };
+        let moves = processes.iter().flat_map(|process| self.page_moves(process, names, &once));
+        let moves = moves.map(|(data, moves)| (data, (moves, [0; _])));
         let waits =
             self.data.borrow().clone().into_iter().map(|(data, time_ps)| (data, (0, time_ps)));
         let data = longest(moves.chain(waits).map(|(data, cost)| (name_of(data), cost)));
@@ -271,7 +283,7 @@ impl Profiler {
         let mut profile = ProgramProfile::default();
         profile.instructions =
             functions.iter().map(|(_, (count, _))| count).sum::<u64>() as f64 / requests;
-        profile.memory_bytes = process.memory_bytes();
+        profile.memory_bytes = processes.iter().map(|process| process.memory_bytes()).sum();
         for (name, (instructions, time_ps)) in functions {
             let row = profile.functions.push_mut(FunctionProfile::default());
             (row.name, row.time_us) = (name, mean_us(time_ps));

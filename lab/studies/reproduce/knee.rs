@@ -171,7 +171,7 @@ fn is_below_knee(lab: &Lab, mut loaded: Scenario) -> Result<bool, ExperimentErro
 fn waits_little(report: &Report) -> bool {
     report.services.iter().all(|service| {
         let us = &service.breakdown_us;
-        let waiting_us = us.admission + us.worker_queue + us.locks;
+        let waiting_us = us.admission + us.worker_queue + us.server_queue + us.locks;
         service.latency_us.mean.is_none_or(|mean_us| waiting_us <= WAITING_SHARE * mean_us)
     })
 }

@@ -81,6 +81,7 @@ impl OwnService {
                 }
                 (&mut program.zipf, &mut program.write_share)
             }
+            WorkloadSpec::Server(spec) => (&mut spec.zipf, &mut spec.write_share),
             WorkloadSpec::Masstree(spec) => (&mut spec.zipf, &mut spec.write_share),
             _ => return own,
         };

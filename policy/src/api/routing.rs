@@ -32,6 +32,8 @@ pub struct Routing<'a> {
     pub service: ServiceId,
     /// The page that it is routed by.
     pub anchor: PageId,
+    /// If the request is the turn of a server's thread, the core whose caches that has last used.
+    pub last_core: Option<CoreId>,
     /// Where that page is.
     pub layout: &'a Layout,
     /// The cores.
@@ -82,8 +84,11 @@ impl Routing<'_> {
         self.layout.holders().flat_map(|site| self.topology.cores_at(site))
     }
 
-    /// Of these cores, the first that accepts the request and has fewest others.
+    /// Of these cores, one that accepts the request and has fewest others: its
+    /// [last](Self::last_core), or else the first.
     pub fn least_loaded(&self, cores: impl Iterator<Item = CoreId>) -> Option<CoreId> {
-        cores.filter(|&core| self.accepts(core)).min_by_key(|&core| self.assigned(core))
+        cores
+            .filter(|&core| self.accepts(core))
+            .min_by_key(|&core| (self.assigned(core), Some(core) != self.last_core))
     }
 }

@@ -36,6 +36,8 @@ pub struct Queued<T> {
     pub user: u32,
     /// The page that it is routed by.
     pub anchor: PageId,
+    /// Where it last ran, if it is a server's thread.
+    pub last_core: Option<CoreId>,
     /// Whatever the machine needs to run it.
     pub request: T,
 }
@@ -166,6 +168,15 @@ impl<T> Scheduler<T> {
         heaviest.queue.pop_back().map(|(_, displaced)| displaced)
     }
 
+    /// Queues a server's thread. It needs no credit, since there are only so many and none may be lost.
+    pub fn admit_thread(&mut self, queued: Queued<T>) {
+        let service = &mut self.services[usize::from(queued.service.0)];
+        service.users.resize_with(service.users.len().max(1), User::default);
+        (self.turns, service.queued) = (self.turns + 1, service.queued + 1);
+        service.window_arrivals += 1;
+        service.users[0].queue.push_back((self.turns, queued));
+    }
+
     /// Takes the next request that the router can place, and charges its core to its service.
     pub fn dispatch(
         &mut self,
@@ -195,6 +206,7 @@ impl<T> Scheduler<T> {
                         now_ps,
                         service: queued.service,
                         anchor: queued.anchor,
+                        last_core: queued.last_core,
                         layout: &placements.get(queued.anchor).layout,
                         topology: &self.topology,
                         sites,

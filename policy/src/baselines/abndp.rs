@@ -22,7 +22,7 @@ pub(crate) const SYSTEM: Definition = Definition {
 
 /// The worker with the lowest `distance + load_weight * (load / mean load - 1)`. The distance to
 /// the anchor's nearest location is 0 or 1 crossing. Ties go to the home, which never misses and
-/// takes the writes, then to the least loaded stack, then to the lowest worker.
+/// takes the writes, then to a thread's last worker, then to the least loaded stack, then to the lowest worker.
 struct DistanceAndLoad {
     map: CampMap,
     load_weight: f64,
@@ -39,7 +39,10 @@ impl Router for DistanceAndLoad {
             let distance = f64::from(self.map.location(routing.anchor, home, stack) != stack);
             let excess_load = f64::from(routing.assigned(worker)) / mean_load - 1.0;
             let stack_load: u32 = workers.map(|core| routing.assigned(core)).sum();
-            Some((distance + self.load_weight * excess_load, (stack != home, stack_load, worker)))
+            Some((
+                distance + self.load_weight * excess_load,
+                (stack != home, Some(worker) != routing.last_core, stack_load, worker),
+            ))
         });
         let best = candidates.min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         best.map(|(_, (.., worker))| worker)

@@ -207,7 +207,8 @@ impl Spilling {
             }
         };
         let tail_ns = attempt_ns * attempts.tail + forecast.spread_ns;
-        let is_within_slo = wait_ns + tail_ns <= tenant.slo_ns;
+        // A thread's turn grows with its backlog, so keeping it off a slow core would only make it longer.
+        let is_within_slo = routing.last_core.is_some() || wait_ns + tail_ns <= tenant.slo_ns;
         let cost_ns =
             WAIT_WEIGHT * wait_ns + if is_within_slo { running_ns } else { WAIT_WEIGHT * tail_ns };
         let offer = Offer { site, is_near, running_ns, is_free, is_within_slo, cost_ns };
@@ -230,10 +231,10 @@ impl Spilling {
         site: Site,
         is_open: impl Fn(CoreId) -> bool,
     ) -> Option<CoreId> {
-        let last_helper = self.last_helpers.get(&routing.anchor);
+        let last = routing.last_core.as_ref().or_else(|| self.last_helpers.get(&routing.anchor));
         let open = self.topology.cores_at(site).filter(|&core| is_open(core));
         open.min_by_key(|core| {
-            (Some(core) != last_helper, self.last_services[usize::from(core.0)] != routing.service)
+            (Some(core) != last, self.last_services[usize::from(core.0)] != routing.service)
         })
     }
 

@@ -1,5 +1,6 @@
 //! The paper's router, Algorithm 2: of the cores beside a copy of the anchor, the one
-//! with the earliest predicted completion. Ties go to the lowest core, whose cache is warmest.
+//! with the earliest predicted completion. Ties go to the core whose cache is warmest: a thread's last,
+//! or else the lowest.
 
 use gutenberg_protocol::{CoreId, PageState, Site};
 
@@ -72,10 +73,15 @@ impl Router for Predictive {
             for core in self.topology.cores_at(site).filter(|&core| routing.accepts(core)) {
                 let cost_ns =
                     self.backlogs[usize::from(core.0)].remaining_ns(routing.now_ps) + running_ns;
-                if best.is_none_or(|(best_ns, ..)| cost_ns < best_ns) {
+                let wins_ties = Some(core) == routing.last_core;
+                if best.is_none_or(|(best_ns, ..)| {
+                    cost_ns < best_ns || cost_ns == best_ns && wins_ties
+                }) {
                     best = Some((cost_ns, core, running_ns));
                 }
-                if best_if_blind.is_none_or(|(best_ns, _)| unqueued_ns < best_ns) {
+                if best_if_blind.is_none_or(|(best_ns, _)| {
+                    unqueued_ns < best_ns || unqueued_ns == best_ns && wins_ties
+                }) {
                     best_if_blind = Some((unqueued_ns, core));
                 }
             }

@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use gutenberg_protocol::InstancePages;
+
 use super::memory::{Address, PAGE_BYTES, PAGE_WORDS, WORD_BYTES};
 
 type Page = Box<[u64; PAGE_WORDS]>;
@@ -30,6 +32,7 @@ pub struct Image {
     /// In use from the start, although nothing was written to them.
     zeroed: Vec<Range<Address>>,
     private: Vec<(usize, Range<Address>)>,
+    instances: Option<InstancePages>,
 }
 
 impl Image {
@@ -44,6 +47,7 @@ impl Image {
             vector_bits: 256,
             zeroed: Vec::new(),
             private: Vec::new(),
+            instances: None,
         }
     }
 
@@ -101,6 +105,11 @@ impl Image {
         self.pages.get(page).and_then(Option::as_ref).map_or(0, |contents| contents[offset])
     }
 
+    /// How much more can be reserved.
+    pub fn unreserved_bytes(&self) -> u64 {
+        self.domain.end - self.reserved_end
+    }
+
     /// Everything that the service may read.
     pub fn reserved(&self) -> Range<Address> {
         self.domain.start..self.reserved_end
@@ -123,6 +132,16 @@ impl Image {
         if core_index < self.cores {
             self.private.push((core_index, self.whole_pages(range)));
         }
+    }
+
+    /// Says that the pages belong to several processes, each of whose own should start on one stack.
+    pub fn divide_among(&mut self, instances: InstancePages) {
+        self.instances = Some(instances);
+    }
+
+    /// Which process has which page, if that was said.
+    pub fn instances(&self) -> Option<InstancePages> {
+        self.instances
     }
 
     /// The private pages, each range with its core.

@@ -1,7 +1,14 @@
 //! What the machine sees of a service.
 
+pub(super) mod keys;
+pub(super) mod server;
+
+use std::rc::Rc;
+
 use futures_core::future::LocalBoxFuture;
 
+use self::keys::KeyOperation;
+use self::server::Server;
 use super::memory::{Address, Memory};
 use super::profile::ProgramProfile;
 use super::trace_contents::TraceContents;
@@ -30,6 +37,12 @@ pub trait Workload<M: Memory> {
     fn program_profile(&self, _moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
         None
     }
+
+    /// What its requests are sent to, if it is a network server.
+    #[doc(hidden)]
+    fn server(&self) -> Option<Rc<dyn Server<M>>> {
+        None
+    }
 }
 
 /// One request, before it is admitted.
@@ -53,6 +66,12 @@ pub trait Program<M: Memory> {
         self: Box<Self>,
         memory: &'a mut M,
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>>;
+
+    /// What it asks for, if it is sent to a network server instead of being run.
+    #[doc(hidden)]
+    fn operations(&self) -> &[KeyOperation] {
+        &[]
+    }
 }
 
 /// What one request did.

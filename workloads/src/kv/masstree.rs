@@ -14,11 +14,11 @@ use self::layers::Layers;
 use crate::api::{
     Address, Change, Image, Memory, Outcome, Program, Remarks, Request, Workload, WorkloadError,
 };
+use crate::api::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 use crate::common::checks::{OPS_PER_REQUEST_MAX, check_change, within};
 use crate::common::random::{Random, Scatter, ZIPF_MAX, Zipf, stream};
 use crate::common::weight::Weight;
 use crate::kv::records::{RecordStore, field_words, lost, push_field};
-use crate::kv::requests::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 
 const KEYS_MAX: u64 = 100_000_000;
 /// TailBench's values are decimal integers of up to ten digits.
@@ -172,6 +172,10 @@ struct DrawnRequests {
 impl KeyRequests for DrawnRequests {
     fn keys(&self) -> u64 {
         self.draws.spec.keys.0
+    }
+
+    fn loaded_bytes(&self, _: u64) -> Option<u32> {
+        Some(self.value_bytes)
     }
 
     fn next_request(&mut self) -> Result<Option<KeyRequest>, WorkloadError> {

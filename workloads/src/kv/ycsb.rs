@@ -17,11 +17,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::api::{Address, Change, Image, Memory, Remarks, Request, Workload, WorkloadError};
+use crate::api::{KeyOperation, KeyRequest, KeyRequests};
 use crate::common::checks::{
     OPS_PER_REQUEST_MAX, check_change, footprint_within, in_file, refuse, within,
 };
 use crate::common::random::{Random, stream};
-use crate::kv::requests::{KeyOperation, KeyRequest, KeyRequests};
 use draws::{Action, Chooser, Mix};
 use settings::{RECORDS_MAX, Settings};
 use table::{Batch, Operation, Table};
@@ -199,6 +199,10 @@ struct YcsbRequests {
 impl KeyRequests for YcsbRequests {
     fn keys(&self) -> u64 {
         self.settings.records
+    }
+
+    fn loaded_bytes(&self, key: u64) -> Option<u32> {
+        Some(table::field_bytes(&self.settings, table::key(&self.settings, key)).sum::<u64>() as u32)
     }
 
     fn next_request(&mut self) -> Result<Option<KeyRequest>, WorkloadError> {

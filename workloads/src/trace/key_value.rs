@@ -24,9 +24,9 @@ use crate::api::{
     Address, Change, Image, Memory, Outcome, Program, Request, TraceContents, TraceFormat,
     WORD_BYTES, Workload, WorkloadError,
 };
+use crate::api::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 use crate::common::checks::in_file;
 use crate::kv::records::{RecordStore, field_words, push_field};
-use crate::kv::requests::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 
 /// Parsing one operation, hashing its key and storing its answer.
 const DISPATCH_INSTRUCTIONS: u64 = 60;
@@ -148,7 +148,16 @@ impl KeySurvey {
 
     /// Its requests without its data.
     pub fn into_key_requests(self) -> Box<dyn KeyRequests> {
-        Box::new(NumberedTrace { keys: self.keys.into_keys().collect(), player: self.player })
+        let first_bytes = self
+            .keys
+            .values()
+            .map(|it| it.first_bytes.saturating_mul(self.fields.into()))
+            .collect();
+        Box::new(NumberedTrace {
+            keys: self.keys.into_keys().collect(),
+            first_bytes,
+            player: self.player,
+        })
     }
 }
 
@@ -196,12 +205,17 @@ impl Player {
 /// A key's number is its place among all the keys of the trace.
 struct NumberedTrace {
     keys: Vec<u64>,
+    first_bytes: Vec<u32>,
     player: Player,
 }
 
 impl KeyRequests for NumberedTrace {
     fn keys(&self) -> u64 {
         self.keys.len() as u64
+    }
+
+    fn loaded_bytes(&self, key: u64) -> Option<u32> {
+        self.first_bytes.get(key as usize).copied().filter(|&bytes| bytes > 0)
     }
 
     fn next_request(&mut self) -> Result<Option<KeyRequest>, WorkloadError> {

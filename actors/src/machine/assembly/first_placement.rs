@@ -14,7 +14,9 @@ pub(super) fn first_placements(
     pages_in_use: &[Vec<u64>],
     model: &MachineModel,
 ) -> Result<Placements, Failure> {
-    let Some(planner) = planner else { return Ok(Placements::new(origins)) };
+    let at_origins =
+        |origins| Placements::new(origins).with_instances(images.iter().map(Image::instances));
+    let Some(planner) = planner else { return Ok(at_origins(origins)) };
     let mut chosen = Vec::new();
     for ((image, in_use), origin) in images.iter().zip(pages_in_use).zip(&mut origins) {
         let data = loaded_data(image, in_use);
@@ -27,7 +29,7 @@ pub(super) fn first_placements(
         origin.on_cpu |= first.on_cpu;
         chosen.push(first);
     }
-    let usual = Placements::new(origins);
+    let usual = at_origins(origins);
     let mut placements = usual.clone();
     let usual_layout = |page| usual.get(page).into_owned().layout;
     for (page, layout) in chosen.iter().flat_map(|first| first.layouts(model, &usual_layout)) {

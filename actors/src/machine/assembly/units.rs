@@ -17,9 +17,9 @@ use crate::machine::setup::Setup;
 use crate::observe::ProtocolStep;
 use crate::testing::Fault;
 use crate::units::{
-    Arrivals, Core, CoreState, DdrController, DeltaController, Handles, HostHints, LlcSlice,
-    LoadGenerator, OrchestrationTimes, Orchestrator, Progress, Schedule, Source, Stack, StackState,
-    StoreState, Timetable, Units,
+    Arrivals, Core, CoreState, DdrController, DeltaController, Handles, HostHints, HostedServer,
+    LlcSlice, LoadGenerator, NetworkInterface, OrchestrationTimes, Orchestrator, Progress,
+    Schedule, Source, Stack, StackState, StoreState, Timetable, Units,
 };
 use crate::warmup::Stopping;
 
@@ -47,6 +47,7 @@ impl UnitBuilder<'_> {
         let host_hints = HostHints::new(cpu_tags.iter().map(Tags::hint).collect());
         let dram = DramModel::new(device, hardware.controller_queue.0 as usize);
         Units {
+            network_interface: self.network_interface(&sources),
             load_generator: self.load_generator(sources),
             orchestrators: (0..hardware.orchestrators(topology))
                 .map(|index| self.orchestrator(index))
@@ -101,6 +102,22 @@ impl UnitBuilder<'_> {
             observers: observers.clone(),
             monitors: observers.inspect().monitors.clone(),
             reporter: Rc::clone(reporter),
+        }
+    }
+
+    fn network_interface(&self, sources: &[Source]) -> NetworkInterface {
+        let hosted = |(service, source): (usize, &Source)| {
+            Some(HostedServer::new(service, Rc::clone(&source.name), source.server.clone()?))
+        };
+        NetworkInterface {
+            servers: sources.iter().enumerate().filter_map(hosted).collect(),
+            owed_max: self.setup.policy.admission_queue.0 as usize,
+            is_paused: false,
+            is_measuring: false,
+            timer_ps: None,
+            port: self.port(Address::NetworkInterface),
+            control: Rc::clone(&self.shared.control),
+            observers: self.shared.observers.clone(),
         }
     }
 

@@ -2,9 +2,9 @@
 
 use std::hint::cold_path;
 
-use gutenberg_guest::{CoreModel, GuestCore, Issue};
+use gutenberg_guest::{CoreModel, GuestCore, Issue, ServerCore};
 use gutenberg_protocol::{Bytes, CoreId, Node, PageId, Site};
-use gutenberg_workloads::{Address, Memory, TimeSpent};
+use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
 
 use super::Core;
 use super::instructions::Instructions;
@@ -259,7 +259,7 @@ impl GuestCore for Core {
         let causes =
             [Compute, LocalMemory, RemoteMemory, CpuCache, Pull, Publish, Swap, Transition, Locks];
         let mut spent_ps = TimeSpent::from_array(causes.map(|cause| timing.spent_ps(cause)));
-        spent_ps.running += timing.spent_ps(Cache);
+        spent_ps.running += timing.spent_ps(Cache) + timing.spent_ps(Network);
         spent_ps
     }
 
@@ -269,5 +269,28 @@ impl GuestCore for Core {
 
     fn user(&self) -> u32 {
         self.memory.account.completion.user
+    }
+}
+
+impl ServerCore for Core {
+    fn run_network_stack(&mut self, instructions: u64) {
+        self.memory.state.timing.compute_for(TimeCause::Network, instructions);
+    }
+
+    fn end_lap(&mut self, connection: ConnectionId, requests_read: u64) {
+        self.memory.end_lap(connection, requests_read);
+    }
+
+    async fn receive_from_client(&mut self, bytes: u64) {
+        self.memory.fetch_from_interface(bytes).await;
+    }
+
+    fn send_to_client(&mut self, connection: ConnectionId, bytes: u64, asked_ps: Option<u64>) {
+        asked_ps.into_iter().for_each(|since_ps| self.memory.note_client(since_ps));
+        self.memory.tell_interface(Some((connection, bytes)));
+    }
+
+    fn alert_host(&mut self) {
+        self.memory.tell_interface(None);
     }
 }

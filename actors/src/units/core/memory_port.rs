@@ -5,6 +5,7 @@
 mod account;
 mod fill_buffers;
 mod messages;
+mod network;
 mod recent_lines;
 mod state;
 mod timing;
@@ -19,6 +20,7 @@ use gutenberg_protocol::{
 };
 
 use self::account::Account;
+use self::network::Laps;
 pub(crate) use self::state::CoreState;
 use crate::control::Ticket;
 use crate::observe::{Accessor, ProtocolStep};
@@ -38,6 +40,8 @@ pub(super) struct MemoryPort {
     /// The addresses and values that the release under way publishes.
     pub releasing: Vec<BufferedStore>,
     effects: Vec<Effect>,
+    /// While it runs a server's thread.
+    laps: Option<Box<Laps>>,
 }
 
 impl MemoryPort {
@@ -45,7 +49,7 @@ impl MemoryPort {
         handles.host_hints.note_core(state.id, state.client.hint());
         let account = Account::new(state.id, &handles);
         let (waiting, releasing, effects) = Default::default();
-        Self { state, handles, run_ahead_ps, account, waiting, releasing, effects }
+        Self { state, handles, run_ahead_ps, account, waiting, releasing, effects, laps: None }
     }
 
     pub fn begin_request(&mut self, ticket: &mut Ticket) {
@@ -57,9 +61,12 @@ impl MemoryPort {
         state.recent_lines.forget_all();
         state.client.act_for(ticket.completion.service);
         self.account.open(ticket);
+        self.laps =
+            ticket.thread.map(|_| Box::new(Laps::new(ticket, self.state.timing.breakdown_ps())));
     }
 
     pub fn end_request(&mut self, ticket: &mut Ticket) {
+        let waited_since_ps = self.end_turn().unwrap_or(ticket.record.arrived_ps);
         let (timing, so_far) = (&self.state.timing, self.account.completion);
         let (record, ended_ps, spent_ps) =
             (&mut ticket.record, timing.now_ps(), timing.breakdown_ps());
@@ -70,7 +77,7 @@ impl MemoryPort {
         ticket.completion = Completion {
             now_ps: ended_ps,
             core: self.state.id,
-            latency_ps: record.ended_ps - record.arrived_ps,
+            latency_ps: record.ended_ps - waited_since_ps,
             waited_ps: so_far.waited_ps + spent_ps[TimeCause::WorkerQueue],
             service_ps: ended_ps - record.started_ps,
             compute_ps: spent_ps[TimeCause::Compute] + spent_ps[TimeCause::Cache],

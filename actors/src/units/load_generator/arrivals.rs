@@ -3,9 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use gutenberg_policy::Completion;
-use gutenberg_protocol::{CoreId, PageId, ServiceId, Site};
-use gutenberg_workloads::Outcome;
+use gutenberg_protocol::ServiceId;
 
 use super::source::Source;
 use crate::config::{Extent, Phase};
@@ -13,7 +11,7 @@ use crate::control::{ControlPlane, SealedProgram, Ticket};
 use crate::error::Failure;
 use crate::fabric::{Address, Mail, Port};
 use crate::observe::Observers;
-use crate::report::{Breakdown, Convergence, RequestRecord};
+use crate::report::{Convergence, RequestRecord};
 use crate::warmup::Stopping;
 
 /// How far the arrivals have come, and where they end.
@@ -78,7 +76,7 @@ impl Arrivals {
 
     /// No more requests will arrive.
     pub(super) fn end(&self) {
-        self.observers.arrivals_ended(self.control.borrow().scheduler());
+        self.observers.arrivals_ended(self.control.borrow().waiting());
     }
 
     /// When the next request arrives, if any is expected.
@@ -136,18 +134,9 @@ impl Arrivals {
             self.observers.measuring_began(self.control.borrow().scheduler());
         }
         let (now_ps, service) = (self.port.now_ps(), ServiceId(position as u8));
-        let record = RequestRecord {
-            id: self.progress.offered,
-            service: position,
-            user,
-            is_measured: self.progress.offered >= self.progress.extent.warmup,
-            core: CoreId(0),
-            site: Site::Cpu,
-            arrived_ps: now_ps,
-            started_ps: now_ps,
-            ended_ps: now_ps,
-            breakdown_ps: Breakdown::default(),
-        };
+        let Progress { offered, extent, .. } = self.progress;
+        let record =
+            RequestRecord::arriving(offered, position, user, offered >= extent.warmup, now_ps);
         self.progress.offered += 1;
         self.observers.request_offered(&record);
         self.progress.stopping.steer(
@@ -157,22 +146,32 @@ impl Arrivals {
             &mut self.observers.inspect(),
         );
 
-        let Some(orchestrator) = self.control.borrow_mut().request_arrived(service, user) else {
+        let source = &self.sources[position];
+        let to = match source.server {
+            Some(_) => Some(Address::NetworkInterface),
+            None => {
+                self.control.borrow_mut().request_arrived(service, user).map(Address::Orchestrator)
+            }
+        };
+        let Some(to) = to else {
             self.observers.request_rejected(&record);
             return Ok(());
         };
-        let anchor = PageId::containing(request.anchor);
-        let ticket = Ticket {
+        let ticket = Ticket::new(
             record,
-            service_name: Rc::clone(&self.sources[position].name),
-            completion: Completion { service, user, anchor, ..Completion::default() },
-            outcome: Outcome::default(),
-            anchor_instructions: request.anchor_instructions,
-            queued_ps: now_ps,
-            refused_accesses: 0,
-            program: SealedProgram::new(request.program),
-        };
-        self.port.hand_over(Address::Orchestrator(orchestrator), Mail::Arrival(Box::new(ticket)));
+            Rc::clone(&source.name),
+            request.anchor,
+            SealedProgram::new(request.program),
+        );
+        let ticket = Ticket { anchor_instructions: request.anchor_instructions, ..ticket };
+        self.port.hand_over(to, Mail::Arrival(Box::new(ticket)));
         Ok(())
+    }
+
+    /// Lets the servers come to rest once they have answered. Their timers would keep a run going.
+    pub(super) fn pause_servers(&self) {
+        if self.sources.iter().any(|source| source.server.is_some()) {
+            self.port.hand_over(Address::NetworkInterface, Mail::Pause);
+        }
     }
 }

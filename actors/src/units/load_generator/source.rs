@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use gutenberg_workloads::{Request, Workload, WorkloadError};
+use gutenberg_workloads::{Request, Server, Workload, WorkloadError};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -16,6 +16,7 @@ const RECORDED_USERS_MAX: u32 = 64;
 pub(crate) struct Source {
     pub name: Rc<str>,
     pub workload: Box<dyn Workload<Core>>,
+    pub server: Option<Rc<dyn Server<Core>>>,
     pub ends: bool,
     /// A recorded request has to be read before its time is known.
     upcoming: Option<Request<Core>>,
@@ -62,7 +63,14 @@ impl Source {
             gaps,
             senders,
         };
-        Self { name: name.into(), workload, ends, upcoming: None, stream }
+        Self {
+            name: name.into(),
+            server: workload.server(),
+            workload,
+            ends,
+            upcoming: None,
+            stream,
+        }
     }
 
     /// Sets the time of the next arrival after `now_ps`.

@@ -13,7 +13,7 @@ use crate::api::{ByCoreKind, Completion, MachineModel, Router, Routing, Topology
 const SHORT_REQUEST_TRIPS: f64 = 100.0;
 
 /// One queue for all of a service's cores. Of several free ones it takes the faster kind, then one
-/// beside the anchor, then the lowest.
+/// beside the anchor, then a thread's last, then the lowest.
 pub(super) struct OwnCores {
     tables: Rc<RefCell<Tables>>,
     /// Each service's requests so far.
@@ -51,7 +51,12 @@ impl Router for OwnCores {
             .min_by_key(|&core| {
                 let site = routing.topology.site_of(core);
                 let is_other_kind = (site == Site::Cpu) != favours_cpu;
-                (routing.assigned(core), is_other_kind, !routing.layout.is_held_at(site))
+                (
+                    routing.assigned(core),
+                    is_other_kind,
+                    !routing.layout.is_held_at(site),
+                    Some(core) != routing.last_core,
+                )
             })?;
         self.routed[service][self.topology.kind_of(core)] += 1;
         Some(core)

@@ -4,8 +4,8 @@ use std::ops::RangeInclusive;
 
 use rand::RngExt;
 
+use crate::api::KeyVerb;
 use crate::common::random::{Random, Zipf, mix};
-use crate::kv::requests::KeyVerb;
 
 /// The exponent of every Zipf distribution in YCSB. No property changes it.
 pub(super) const EXPONENT: f64 = 0.99;

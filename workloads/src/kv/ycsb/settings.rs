@@ -7,10 +7,10 @@ use gutenberg_input::{Count, InputError, Size, excerpt, read_text};
 use super::draws::{Action, KeyChoice, Lengths, Mix};
 use super::properties::{FILE_BYTES_MAX, Properties};
 use super::unknown;
+use crate::api::SCAN_LENGTH_MAX;
 use crate::api::{Remarks, WORD_BYTES};
 use crate::common::random::Zipf;
 use crate::kv::records::{FIELDS_MAX, RECORD_BYTES_MAX, field_words};
-use crate::kv::requests::SCAN_LENGTH_MAX;
 
 pub(super) const RECORDS_MAX: u64 = 100_000_000;
 /// `zipfian` draws again when it hits a key that is yet to be inserted. This bounds the redraws.

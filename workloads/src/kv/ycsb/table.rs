@@ -6,10 +6,10 @@ use futures_core::future::LocalBoxFuture;
 
 use super::draws::{Action, hash};
 use super::settings::Settings;
+use crate::api::KeyVerb;
 use crate::api::{Address, Image, Memory, Outcome, Program, WorkloadError};
 use crate::common::random::stream;
 use crate::kv::records::{Part, RecordStore, field_words, lost, push_field};
-use crate::kv::requests::KeyVerb;
 
 /// Room for the first slab of every size class.
 const SPARE_BYTES: u64 = 64 << 20;

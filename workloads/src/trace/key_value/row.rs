@@ -1,7 +1,7 @@
 //! One row of a key-value trace, whatever its format.
 
+use crate::api::KeyVerb;
 use crate::common::random::mix;
-use crate::kv::requests::KeyVerb;
 use crate::trace::spec::TraceSpec;
 use crate::trace::summary::Summary;
 

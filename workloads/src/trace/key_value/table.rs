@@ -7,8 +7,8 @@ use super::layout::Layout;
 use super::row::{
     Moment, Operation, Row, SCAN_WORD, SPAN_PS_MAX, USUAL_WORDS, identify, remark_on_one_size,
 };
+use crate::api::{KeyVerb, SCAN_LENGTH_MAX};
 use crate::api::{TraceFormat, counted};
-use crate::kv::requests::{KeyVerb, SCAN_LENGTH_MAX};
 use crate::trace::passes::{OddLines, Reader};
 use crate::trace::spec::TraceSpec;
 use crate::trace::summary::Summary;

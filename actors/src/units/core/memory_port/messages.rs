@@ -160,7 +160,7 @@ impl MemoryPort {
     /// Takes any mail but an answer, and in any state, because an invalidation or a recall must
     /// never wait for a program.
     #[inline(never)]
-    fn take(&mut self, mail: Mail) {
+    pub(super) fn take(&mut self, mail: Mail) {
         self.state.recent_lines.forget_all();
         self.state.fill_buffers.close();
         match mail {

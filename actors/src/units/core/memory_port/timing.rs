@@ -124,7 +124,12 @@ impl Timing {
 
     #[inline]
     pub fn compute(&mut self, instructions: u64) {
-        self.spend(TimeCause::Compute, (instructions as f64 * self.instruction_ps + 0.5) as u64);
+        self.compute_for(TimeCause::Compute, instructions);
+    }
+
+    #[inline]
+    pub fn compute_for(&mut self, cause: TimeCause, instructions: u64) {
+        self.spend(cause, (instructions as f64 * self.instruction_ps + 0.5) as u64);
     }
 
     /// The clock is later still if the core has meanwhile waited for an answer.

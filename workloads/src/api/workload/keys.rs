@@ -1,6 +1,7 @@
 //! Requests as lists of operations on numbered keys, for a service that is not ours.
 
-use crate::api::{Change, Outcome, TraceContents, WorkloadError};
+use super::{Change, Outcome, WorkloadError};
+use crate::api::trace_contents::TraceContents;
 
 /// The most records that one scan may read.
 pub(crate) const SCAN_LENGTH_MAX: u64 = 100_000;
@@ -54,6 +55,9 @@ pub struct KeyRequest {
 pub trait KeyRequests {
     /// How many keys there are at the start. They are numbered from 0.
     fn keys(&self) -> u64;
+
+    /// The size of the value that one of those has, if it has any.
+    fn loaded_bytes(&self, key: u64) -> Option<u32>;
 
     /// The next request, or `None` when a trace has ended.
     fn next_request(&mut self) -> Result<Option<KeyRequest>, WorkloadError>;
