@@ -20,7 +20,7 @@ several starts, and the best one counts.",
 \(.host.peak_memory_bytes / 1e9 | fixed(1)) GB. Loading was \(.host.startup_cpu_seconds | fixed(0)) seconds of that, and the run \(if .convergence.settled then "settled" else "did not settle" end)."),
     "## One instance on a helper",
     table(["Network stack", "Published", "Ours", "Error"]; rate("linux"; 210000), rate("bypass"; 1140000)),
-    "These are millions of `GET`s a second, from 100 connections that do not pipeline. The published rates are of a Xeon 8260, which is newer than
+    "These are millions of `GET`s a second, from 100 connections that do not pipeline. The rates that libtpa publishes are of a Xeon 8260, which is newer than
 our helper. Their difference [set the cost of Linux's stack](../your-service.md#where-a-requests-time-goes), so the first row is no evidence of
 accuracy. The second rests on Redis's own instructions."
   ]
