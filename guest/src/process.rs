@@ -94,6 +94,9 @@ pub(crate) struct Process {
     pub timers: Timers,
     /// How long all of its threads have run.
     pub cpu_ns: u64,
+    /// What the present call has done in loops whose length the program chooses. Each step counts as an
+    /// instruction, so `limits.instructions` also bounds the host's time.
+    pub steps: u64,
     pub resources: Resources,
     /// By option of `prctl`, what it has set.
     pub settings: BTreeMap<u64, u64>,
@@ -136,6 +139,7 @@ impl Process {
             signal_return: 0,
             timers: Timers::default(),
             cpu_ns: 0,
+            steps: 0,
             resources: Resources::default(),
             settings: BTreeMap::new(),
             random: Pcg64Mcg::seed_from_u64(seed),

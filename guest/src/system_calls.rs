@@ -10,6 +10,7 @@ mod attributes;
 mod call;
 mod contents;
 mod copying;
+mod datagrams;
 mod descriptors;
 mod directories;
 mod epoll;
@@ -37,7 +38,10 @@ pub(crate) use self::call::{Answer, Call, Effect, Interruption, Sequel, Source, 
 use self::call::{ensure, ensure_flags, fail};
 use self::paths::{AT_EMPTY_PATH, AT_FDCWD, AT_SYMLINK_NOFOLLOW};
 use self::scheduling::priorities_of;
+use crate::process::mappings::pages_of;
 use crate::process::threads::{PROCESS_ID, USER_ID};
+
+const MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED: u32 = 16;
 
 /// Whether Linux serves this call from the vDSO, without entering the kernel.
 pub(crate) fn is_in_vdso(number: u64, [first, ..]: [u64; 6]) -> bool {
@@ -50,11 +54,24 @@ pub(crate) fn is_in_vdso(number: u64, [first, ..]: [u64; 6]) -> bool {
     }
 }
 
+/// Whether the first two arguments of a call are a range of addresses that it goes through.
+fn walks_pages(name: Sysno) -> bool {
+    use Sysno::{madvise, mincore, mlock, mlock2, mmap, mprotect, mremap, msync, munlock, munmap};
+    matches!(
+        name,
+        madvise | mincore | mlock | mlock2 | mmap | mprotect | mremap | msync | munlock | munmap
+    )
+}
+
 impl Call<'_> {
     /// Carries out the call.
     pub fn dispatch(&mut self, arguments: [u64; 6]) -> Answer {
         let Some(name) = self.name() else { return self.refuse("", Errno::ENOSYS) };
         let [a, b, c, d, e, f] = arguments;
+        if walks_pages(name) && (name != Sysno::mmap || a != 0) {
+            self.process.steps +=
+                self.process.space.steps_over(pages_of(&(a..a.saturating_add(b))));
+        }
         match name {
             Sysno::read => self.read_into(a, &[(b, c)], None, 0),
             Sysno::write => self.write_from(a, &[(b, c)], None, 0),
@@ -129,7 +146,7 @@ impl Call<'_> {
             Sysno::getsockname => self.tell_address(a, [b, c], false),
             Sysno::getpeername => self.tell_address(a, [b, c], true),
             Sysno::shutdown => self.shutdown(a, b as u32),
-            Sysno::sendto => self.sendto(a, (b, c), d),
+            Sysno::sendto => self.sendto(a, (b, c), d, [e, f]),
             Sysno::recvfrom => self.recvfrom(a, (b, c), d, [e, f]),
             Sysno::sendmsg => self.sendmsg(a, b, c),
             Sysno::recvmsg => self.recvmsg(a, b, c),
@@ -193,8 +210,8 @@ impl Call<'_> {
             Sysno::madvise => self.madvise(a, b, c as u32),
             Sysno::msync => self.msync(a, b, c),
             Sysno::mincore => self.mincore(a, b, c),
-            Sysno::mlock | Sysno::munlock => self.mlock(a, b),
-            Sysno::mlock2 => ensure_flags(c, 1).and_then(|()| self.mlock(a, b)),
+            Sysno::mlock | Sysno::munlock => self.mlock(a, b, name == Sysno::mlock),
+            Sysno::mlock2 => ensure_flags(c, 1).and_then(|()| self.mlock(a, b, c & 1 == 0)),
             Sysno::mlockall => {
                 ensure_flags(a, 7).and(ensure(a & 3 != 0, Errno::EINVAL)).map(|()| 0)
             }
@@ -211,7 +228,7 @@ impl Call<'_> {
             Sysno::set_tid_address => self.set_tid_address(a),
             Sysno::set_robust_list => self.set_robust_list(a, b),
             Sysno::get_robust_list => self.get_robust_list(a, b, c),
-            Sysno::gettid => Ok(self.id.number()),
+            Sysno::gettid => Ok(self.thread().number),
             Sysno::prctl => self.prctl(a as u32, b),
             Sysno::futex => self.futex(arguments),
 
@@ -266,9 +283,7 @@ impl Call<'_> {
             Sysno::timer_getoverrun => {
                 Ok(self.process.timers.get((a as u32).into()).ok_or(Errno::EINVAL)?.overruns)
             }
-            Sysno::timer_delete => {
-                self.created_timer(a as u32).map(|key| self.process.timers.remove(key)).map(|()| 0)
-            }
+            Sysno::timer_delete => self.timer_delete(a as u32),
             Sysno::timerfd_create => self.timerfd_create(a, b),
             Sysno::timerfd_gettime => {
                 self.timer_behind(a).and_then(|key| self.tell_timer(key, b, 1))
@@ -310,6 +325,9 @@ impl Call<'_> {
             // Linux can be built without these two. Runtimes ask at their start, and then do without.
             Sysno::rseq => fail(Errno::ENOSYS),
             Sysno::membarrier if a as u32 == 0 => Ok(0),
+            Sysno::membarrier if a as u32 == MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED => {
+                fail(Errno::EINVAL)
+            }
             _ => self.refuse("", Errno::ENOSYS),
         }
     }

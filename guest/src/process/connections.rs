@@ -7,6 +7,7 @@ use syscalls::Errno;
 
 use super::Process;
 use super::descriptors::{O_RDWR, POLLERR, POLLIN, Pipe, Target};
+use super::resources::DESCRIPTORS_MAX;
 use super::sockets::{
     AF_UNIX, BUFFER_BYTES, SO_LINGER, SO_RCVBUF, SO_REUSEADDR, SO_REUSEPORT, SO_SNDBUF, Socket,
     SocketAddress, SocketState,
@@ -15,10 +16,12 @@ use super::sockets::{
 /// Linux's range for the ports that it chooses.
 const FIRST_CHOSEN_PORT: u64 = 32_768;
 const CHOSEN_PORTS: u64 = 28_232;
+/// About what Linux lets TCP's send buffer grow to on loopback, unless the program has set it.
+const TUNED_BUFFER_BYTES: u64 = 2560 << 10;
 
 impl Process {
     /// The open files of the sockets that are bound to the same port or name, each with its socket.
-    fn neighbours(&self, address: &SocketAddress) -> impl Iterator<Item = (usize, &Socket)> {
+    pub fn neighbours(&self, address: &SocketAddress) -> impl Iterator<Item = (usize, &Socket)> {
         let (first, last) = match *address {
             SocketAddress::Internet(port, _) => (
                 SocketAddress::Internet(port, Ipv4Addr::UNSPECIFIED.into()),
@@ -42,6 +45,8 @@ impl Process {
             };
             let free =
                 numbers.into_iter().find(|&it| self.neighbours(&with_port(it)).next().is_none());
+            self.steps +=
+                8 * free.map_or(CHOSEN_PORTS, |number| number - self.descriptors.chosen_ports);
             let number = free.ok_or(Errno::EADDRINUSE)?;
             (address, self.descriptors.chosen_ports) = (with_port(number), number + 1);
         }
@@ -50,13 +55,15 @@ impl Process {
             (&SocketAddress::Internet(_, host), &SocketAddress::Internet(_, other_host)) => {
                 let both_have = |option| own.has(option) && other.has(option);
                 let is_listening = matches!(other.state, SocketState::Listening { .. });
-                (own.answers_at(other_host) || other.answers_at(host))
+                own.is_stream() == other.is_stream()
+                    && (own.answers_at(other_host) || other.answers_at(host))
                     && !(both_have(SO_REUSEPORT) || both_have(SO_REUSEADDR) && !is_listening)
             }
             // A path is guarded by its file.
             (SocketAddress::Unix(name), _) => name.first() == Some(&0),
             _ => false,
         };
+        self.steps += self.neighbours(&address).count() as u64;
         if self.neighbours(&address).any(|(_, other)| conflicts(other)) {
             return Err(Errno::EADDRINUSE);
         }
@@ -99,6 +106,10 @@ impl Process {
         address: SocketAddress,
         now_ns: u64,
     ) -> Result<(), Errno> {
+        // A connection that nobody has accepted takes no descriptor, so this bounds the host's memory.
+        if self.descriptors.opens.len() as u64 >= 2 * DESCRIPTORS_MAX {
+            return Err(Errno::ENOBUFS);
+        }
         let Socket { family, options, state, .. } = self.descriptors.socket(listener)?;
         let SocketState::Listening { queue, backlog } = state else {
             return Err(Errno::ECONNREFUSED);
@@ -112,9 +123,17 @@ impl Process {
         {
             queue.push_back(accepted);
         }
-        // One that was bound to any address now has the one that it reached its peer from.
-        if let SocketAddress::Internet(_, reached) = self.descriptors.socket(accepted)?.address
-            && let SocketAddress::Internet(port, host) = self.descriptors.socket(open)?.address
+        if let SocketAddress::Internet(_, reached) = self.descriptors.socket(accepted)?.address {
+            self.settle_host(open, reached)?;
+        }
+        self.join_sockets([open, accepted], now_ns)?;
+        self.notify(listener, POLLIN, now_ns);
+        Ok(())
+    }
+
+    /// A socket that was bound to any address gets the one that it has reached its peer from.
+    pub fn settle_host(&mut self, open: usize, reached: IpAddr) -> Result<(), Errno> {
+        if let SocketAddress::Internet(port, host) = self.descriptors.socket(open)?.address
             && host.is_unspecified()
         {
             let own = SocketAddress::Internet(port, reached);
@@ -122,8 +141,6 @@ impl Process {
             self.descriptors.bound.remove(&(SocketAddress::Internet(port, host), open));
             self.descriptors.bound.insert((own, open));
         }
-        self.join_sockets([open, accepted], now_ns)?;
-        self.notify(listener, POLLIN, now_ns);
         Ok(())
     }
 
@@ -153,9 +170,14 @@ impl Process {
                 let Some(socket) = end.and_then(|end| self.descriptors.socket(end).ok()) else {
                     return 0;
                 };
-                // A Unix socket has only the sender's buffer. Linux counts half of a buffer as overhead.
-                let counts = socket.family != AF_UNIX || option == SO_SNDBUF;
-                if counts { socket.number(option).unwrap_or(BUFFER_BYTES) / 2 } else { 0 }
+                match (socket.family, option, socket.number(option)) {
+                    // A Unix socket has only the sender's buffer.
+                    (AF_UNIX, SO_RCVBUF, _) => 0,
+                    (AF_UNIX, _, bytes) | (_, _, bytes @ Some(_)) | (_, SO_RCVBUF, bytes) => {
+                        bytes.unwrap_or(BUFFER_BYTES)
+                    }
+                    _ => TUNED_BUFFER_BYTES,
+                }
             });
             self.descriptors.pipes[key].capacity_bytes = (buffers[0] + buffers[1]) as usize;
         }
@@ -166,12 +188,14 @@ impl Process {
         self.descriptors.bound.remove(&(socket.address.clone(), open));
         match socket.state {
             SocketState::Unconnected => {}
+            SocketState::Datagrams(mailbox) => self.descriptors.held_bytes -= mailbox.bytes,
             SocketState::Listening { queue, .. } => self.refuse_connections(queue, now_ns),
             SocketState::Connected { incoming, outgoing, .. } => {
-                let aborts = socket
-                    .options
-                    .get(&SO_LINGER)
-                    .is_some_and(|it| it == &[1, 0, 0, 0, 0, 0, 0, 0]);
+                let aborts = socket.family != AF_UNIX
+                    && socket
+                        .options
+                        .get(&SO_LINGER)
+                        .is_some_and(|it| it == &[1, 0, 0, 0, 0, 0, 0, 0]);
                 let peer = self.descriptors.pipes[outgoing].reader;
                 if let Some(peer) = peer {
                     if aborts || !self.descriptors.pipes[incoming].bytes.is_empty() {

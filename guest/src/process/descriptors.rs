@@ -136,8 +136,8 @@ pub(crate) struct Descriptors {
     free: BTreeSet<u64>,
     pub opens: Slab<OpenFile>,
     pub pipes: Slab<Pipe>,
-    /// What waits in all of the pipes.
-    pub piped_bytes: u64,
+    /// What waits in all of the pipes and sockets, and the texts of the open files of `/proc`.
+    pub held_bytes: u64,
     /// The open files that are a `signalfd`.
     pub signal_readers: BTreeSet<usize>,
     /// The sockets that have an address, by that and their open file.
@@ -199,6 +199,11 @@ impl Descriptors {
         let descriptor = Descriptor { closes_on_exec, ..self.get(number)? };
         self.by_number[number as u32 as usize] = Some(descriptor);
         Ok(())
+    }
+
+    /// No number from this one on has ever been used.
+    pub fn numbers_end(&self) -> u64 {
+        self.by_number.len() as u64
     }
 
     /// The numbers in use, from `least` on.

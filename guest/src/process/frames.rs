@@ -19,6 +19,8 @@ pub(crate) struct Frames {
     most: u64,
     /// How many have ever been handed out.
     pub used: Frame,
+    /// How often one has been, which stands for the page faults.
+    pub allocations: u64,
     free: Vec<Frame>,
     /// Those that hold a thread's stack.
     pub stacks: BTreeSet<Frame>,
@@ -29,11 +31,19 @@ pub(crate) struct Frames {
 impl Frames {
     pub fn new(memory_bytes: u64) -> Self {
         let most = memory_bytes / PAGE_BYTES;
-        Self { most, used: 0, free: Vec::new(), stacks: BTreeSet::new(), instance: None }
+        Self {
+            most,
+            used: 0,
+            allocations: 0,
+            free: Vec::new(),
+            stacks: BTreeSet::new(),
+            instance: None,
+        }
     }
 
     /// `None` if the program has reached its limit of memory.
     pub fn allocate(&mut self) -> Option<Frame> {
+        self.allocations += 1;
         if let Some(frame) = self.free.pop() {
             return Some(frame);
         }

@@ -8,6 +8,7 @@ use super::files::node::{Kind, MAY_SEARCH, Shortcut};
 use super::files::{NAME_BYTES_MAX, ROOT};
 
 const LINKS_MAX: usize = 40;
+const NAME_STEPS: u64 = 16;
 
 /// Where a path ends.
 #[derive(Clone, Debug)]
@@ -48,6 +49,7 @@ impl Process {
         let (mut names, mut links) = (names_of(path).collect::<Vec<_>>(), 0);
         let mut wants_directory = path.ends_with(b"/");
         while let Some(name) = names.pop() {
+            self.steps += NAME_STEPS;
             let directory = place.existing()?;
             place = Place { directory, node: self.entry(directory, &name)?, name, wants_directory };
             let Some(node) = place.node.filter(|_| follows || wants_directory || !names.is_empty())

@@ -108,8 +108,7 @@ impl Default for AddressSpace {
 
 impl AddressSpace {
     pub fn region(&self, page: u64) -> Option<Region> {
-        let (_, &(end, region)) = self.regions.range(..=page).next_back()?;
-        (page < end).then_some(region)
+        self.whole_region(page).map(|(_, region)| region)
     }
 
     /// The mapped parts of these pages, in order.
@@ -125,6 +124,18 @@ impl AddressSpace {
 
     pub fn regions(&self) -> impl Iterator<Item = (Range<u64>, Region)> {
         self.regions_in(0..u64::MAX)
+    }
+
+    /// The region that holds a page, with all of its pages.
+    pub fn whole_region(&self, page: u64) -> Option<(Range<u64>, Region)> {
+        let (&start, &(end, region)) = self.regions.range(..=page).next_back()?;
+        (page < end).then_some((start..end, region))
+    }
+
+    /// What it takes to walk over the regions and the entries of these pages.
+    pub fn steps_over(&self, pages: Range<u64>) -> u64 {
+        let entries: usize = self.table.used_parts(pages.clone()).map(Iterator::count).sum();
+        (8 * self.regions_in(pages).count() + entries) as u64
     }
 
     /// Whether the next change might make too many regions.
@@ -264,7 +275,7 @@ mod tests {
             }
             let (mut expected, mut start) = (BTreeSet::new(), MAPPING_PAGES.start);
             let mapped = space.regions_in(MAPPING_PAGES).map(|(pages, _)| pages);
-            for pages in mapped.chain(std::iter::once(MAPPING_PAGES.end..0)) {
+            for pages in mapped.chain(std::iter::once(MAPPING_PAGES.end..MAPPING_PAGES.end)) {
                 expected.extend((start < pages.start).then(|| (pages.start - start, start)));
                 start = pages.end;
             }

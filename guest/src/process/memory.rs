@@ -5,8 +5,10 @@ use std::ops::Range;
 use gutenberg_protocol::PAGE_BYTES;
 
 use super::Process;
+use super::files::node::Contents;
 use super::frames::{Frame, frame_address};
 use super::mappings::{Area, Backing, EXECUTE, Entry, READ, Region, WRITE, pages_of};
+use super::threads::Channel;
 use crate::spec::limits::describe_excess;
 
 /// Why an address has no frame.
@@ -112,11 +114,13 @@ impl Process {
         entries.filter(|(_, entry)| entry.is_owned).map(|(_, entry)| entry.frame).collect()
     }
 
-    /// Takes these pages from a file, and from its mappings. Returns the frames that are no longer used.
+    /// Takes these pages from a file that is in a transfer, and from its mappings. Returns the frames
+    /// of their private copies.
     pub fn cut_from_file(&mut self, node: usize, file_pages: Range<u64>) -> Vec<Frame> {
-        let of_file =
-            self.files.nodes[node].contents.frames.extract_if(file_pages.clone(), |_, _| true);
-        let mut frames: Vec<Frame> = of_file.map(|(_, frame)| frame).collect();
+        let Contents { frames, cut_frames, .. } = &mut self.files.nodes[node].contents;
+        cut_frames
+            .extend(frames.extract_if(file_pages.clone(), |_, _| true).map(|(_, frame)| frame));
+        self.steps += self.space.regions().count() as u64;
         let showing = self.space.regions().filter_map(|(pages, region)| {
             let first = region.backing.filter(|it| it.node == node)?.file_page(pages.start);
             let page_of = |file_page: u64| {
@@ -124,9 +128,25 @@ impl Process {
             };
             Some(page_of(file_pages.start)..page_of(file_pages.end))
         });
-        for pages in showing.collect::<Vec<_>>() {
-            frames.extend(self.discard(pages));
+        let showing: Vec<_> = showing.collect();
+        self.steps += showing.iter().map(|pages| self.space.steps_over(pages.clone())).sum::<u64>();
+        showing.into_iter().flat_map(|pages| self.discard(pages)).collect()
+    }
+
+    /// A call has finished with the bytes of a file. Returns the frames that are no longer used.
+    pub fn end_transfer(&mut self, node: usize, resizes: bool, now_ns: u64) -> Vec<Frame> {
+        let contents = &mut self.files.nodes[node].contents;
+        contents.transfers -= 1;
+        let mut frames = if contents.transfers == 0 {
+            std::mem::take(&mut contents.cut_frames)
+        } else {
+            Vec::new()
+        };
+        if resizes {
+            contents.is_resizing = false;
+            self.threads.wake_all(Channel::Node(node), now_ns);
         }
+        frames.extend(self.files.release(node, 1));
         frames
     }
 
@@ -138,10 +158,7 @@ impl Process {
     /// The region of a page, if it allows the `access`.
     pub fn region_for(&self, page: u64, access: u32) -> Result<Region, Fault> {
         let region = self.space.region(page).ok_or(Fault::Unmapped)?;
-        let is_beyond = |backing: Backing| {
-            backing.file_page(page)
-                >= self.files.nodes[backing.node].contents.bytes.div_ceil(PAGE_BYTES)
-        };
+        let is_beyond = |it: Backing| it.file_page(page) >= self.file_page_count(it.node);
         match region {
             _ if region.protection & access == 0 => Err(Fault::Protected),
             _ if region.backing.is_some_and(is_beyond) => Err(Fault::BeyondFile),
@@ -151,14 +168,33 @@ impl Process {
 
     /// How many of these bytes, from the first on, allow the `access`. It touches none.
     pub fn accessible_bytes(&self, address: u64, bytes: u64, access: u32) -> u64 {
-        let mut pages = pages_of(&(address..address.saturating_add(bytes)));
-        let allows = |page: u64| {
-            self.space.table.translate(page * PAGE_BYTES, access).is_some()
-                || self.region_for(page, access).is_ok()
-        };
-        pages
-            .find(|&page| !allows(page))
-            .map_or(bytes, |page| (page * PAGE_BYTES).saturating_sub(address))
+        let Range { start: mut page, end } = pages_of(&(address..address.saturating_add(bytes)));
+        while page < end {
+            let allowed =
+                self.space.whole_region(page).filter(|_| self.region_for(page, access).is_ok());
+            let Some((pages, region)) = allowed else {
+                return (page * PAGE_BYTES).saturating_sub(address);
+            };
+            let left_in_file = |it: Backing| self.file_page_count(it.node) - it.file_page(page);
+            page = pages.end.min(region.backing.map_or(end, |it| page + left_in_file(it)));
+        }
+        bytes
+    }
+
+    fn file_page_count(&self, node: usize) -> u64 {
+        self.files.nodes[node].contents.bytes.div_ceil(PAGE_BYTES)
+    }
+
+    /// Gives frames to the pages, up to the first that cannot have one. False if memory has run out.
+    pub fn populate(&mut self, pages: Range<u64>) -> bool {
+        for page in pages {
+            self.steps += 8;
+            match self.translate(page * PAGE_BYTES, READ) {
+                Ok(_) | Err(Fault::Unfilled(_)) => {}
+                Err(fault) => return fault != Fault::OutOfMemory,
+            }
+        }
+        true
     }
 
     /// The address in a processor's memory. A page gets its frame at its first touch.

@@ -19,7 +19,7 @@ fn events_if(condition: bool, events: u32) -> u32 {
 
 impl Process {
     /// What an open file is ready for, as this thread sees it.
-    pub fn readiness(&self, open: usize, id: ThreadId) -> u32 {
+    fn readiness(&self, open: usize, id: ThreadId) -> u32 {
         let file = &self.descriptors.opens[open];
         match &file.target {
             Target::Input => POLLIN,
@@ -58,6 +58,9 @@ impl Process {
     fn socket_readiness(&self, socket: &Socket) -> u32 {
         let (incoming, outgoing) = match &socket.state {
             SocketState::Unconnected => return POLLOUT | POLLHUP,
+            SocketState::Datagrams(mailbox) => {
+                return POLLOUT | events_if(!mailbox.queue.is_empty(), POLLIN);
+            }
             SocketState::Listening { queue, .. } => return events_if(!queue.is_empty(), POLLIN),
             &SocketState::Connected { incoming, outgoing, .. } => {
                 (&self.descriptors.pipes[incoming], &self.descriptors.pipes[outgoing])
@@ -77,6 +80,7 @@ impl Process {
     /// Tells the threads and pollers that wait for an open file that it may be ready for `events`.
     pub fn notify(&mut self, open: usize, events: u32, now_ns: u64) {
         self.threads.wake(Channel::Open(open), events, u64::MAX, now_ns);
+        self.steps += self.descriptors.opens[open].watchers.len() as u64;
         for (poller, number) in self.descriptors.opens[open].watchers.clone() {
             self.propose(poller, (open, number), events, now_ns);
         }
@@ -90,6 +94,18 @@ impl Process {
     fn note_exchange(&mut self, peer: Option<usize>, exchange: impl Fn(usize) -> Exchange) {
         let connection = peer.and_then(|peer| self.descriptors.opens[peer].client);
         self.descriptors.exchanges.extend(connection.map(exchange));
+    }
+
+    /// What it may take to find out whether an open file is ready.
+    fn readiness_steps(&self, open: usize) -> u64 {
+        let Target::Poller(poller) = &self.descriptors.opens[open].target else { return 1 };
+        1 + poller.candidates.iter().map(|watched| self.readiness_steps(watched.0)).sum::<u64>()
+    }
+
+    /// The readiness of an open file, for a call that pays for it.
+    pub fn poll(&mut self, open: usize, id: ThreadId) -> u32 {
+        self.steps += self.readiness_steps(open);
+        self.readiness(open, id)
     }
 
     /// Makes a watched file a candidate of its poller, if that cares for one of the `events`.
@@ -108,6 +124,7 @@ impl Process {
         if let Some(poller) = self.descriptors.poller(open)
             && poller.interests.remove(&watched).is_some_and(|interest| interest.is_candidate)
         {
+            self.steps += poller.candidates.len() as u64;
             poller.candidates.retain(|&candidate| candidate != watched);
         }
         self.descriptors.opens[watched.0].watchers.retain(|it| *it != (open, watched.1));
@@ -117,7 +134,7 @@ impl Process {
     pub fn fill_pipe(&mut self, key: usize, bytes: &[u8], now_ns: u64) {
         let pipe = &mut self.descriptors.pipes[key];
         pipe.bytes.extend(bytes);
-        self.descriptors.piped_bytes += bytes.len() as u64;
+        self.descriptors.held_bytes += bytes.len() as u64;
         if let Some(reader) = pipe.reader.filter(|_| !bytes.is_empty()) {
             self.notify(reader, POLLIN, now_ns);
             self.note_exchange(Some(reader), |connection| {
@@ -133,10 +150,10 @@ impl Process {
         let was_tight =
             3 * pipe.room_bytes() < pipe.capacity_bytes || pipe.room_bytes() < PIPE_ATOMIC_BYTES;
         let taken = pipe.bytes.drain(..bytes).collect();
-        if pipe.bytes.is_empty() {
+        if 4 * pipe.bytes.len() < pipe.bytes.capacity() {
             pipe.bytes.shrink_to(PIPE_ATOMIC_BYTES);
         }
-        self.descriptors.piped_bytes -= bytes as u64;
+        self.descriptors.held_bytes -= bytes as u64;
         let writer = pipe.writer;
         if let Some(writer) = writer.filter(|_| was_tight) {
             self.notify(writer, POLLOUT, now_ns);
@@ -146,7 +163,7 @@ impl Process {
     }
 
     pub(super) fn remove_pipe(&mut self, key: usize) {
-        self.descriptors.piped_bytes -= self.descriptors.pipes.remove(key).bytes.len() as u64;
+        self.descriptors.held_bytes -= self.descriptors.pipes.remove(key).bytes.len() as u64;
     }
 
     /// Closes an open file that has no descriptor left. Returns the frames that are no longer used.
@@ -162,6 +179,9 @@ impl Process {
         self.threads.wake_all(Channel::Open(open), now_ns);
         let file: OpenFile = self.descriptors.opens.remove(open);
         let is_writable = file.is_writable();
+        if let Target::Generated(_, text) = &file.target {
+            self.descriptors.held_bytes -= text.len() as u64;
+        }
         match file.target {
             Target::Node(node) | Target::Generated(node, _) => {
                 self.files.nodes[node].locks.release_all(Some(open));

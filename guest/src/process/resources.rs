@@ -7,6 +7,7 @@ pub(crate) const RLIMIT_STACK: usize = 3;
 const RLIMIT_CORE: usize = 4;
 pub(crate) const RLIMIT_NPROC: usize = 6;
 pub(crate) const RLIMIT_NOFILE: usize = 7;
+pub(crate) const RLIMIT_MEMLOCK: usize = 8;
 pub(crate) const RLIMIT_AS: usize = 9;
 pub(crate) const RLIMIT_SIGPENDING: usize = 11;
 const RLIMIT_NICE: usize = 13;

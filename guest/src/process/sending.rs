@@ -24,6 +24,7 @@ impl Process {
             self.alert(id, now_ns);
         }
         self.threads.wake_all(Channel::Signals, now_ns);
+        self.steps += self.threads.count() + self.descriptors.signal_readers.len() as u64;
         for open in self.descriptors.signal_readers.clone() {
             self.notify(open, POLLIN, now_ns);
         }
@@ -86,6 +87,7 @@ impl Process {
     pub fn set_action(&mut self, number: u64, action: Action, now_ns: u64) {
         self.actions[number as usize] = action;
         let ids: Vec<ThreadId> = self.threads.iter().map(|(id, _)| id).collect();
+        self.steps += ids.len() as u64 + self.timers.count();
         if action.ignores(number) {
             for &id in &ids {
                 while self.take_signal(id, bit_of(number), now_ns).is_some() {}
@@ -105,6 +107,21 @@ impl Process {
             Clock::Process => self.cpu_ns,
             Clock::Thread(id) => self.threads.find(id).map_or(0, |thread| thread.cpu_ns),
         }
+    }
+
+    /// A timer of `timer_create` has at most one signal waiting, which goes when it is set or deleted.
+    pub fn withdraw_signal(&mut self, key: u64) {
+        let alarm = self.timers.get(key).filter(|timer| timer.is_resting).map(|timer| timer.alarm);
+        let Some(Alarm::Signal { number, thread, .. }) = alarm else { return };
+        let pending = match thread {
+            None => &mut self.pending_signals,
+            Some(thread) if let Ok(id) = self.threads.numbered(thread) => {
+                &mut self.threads.get(id).signals.pending
+            }
+            Some(_) => return,
+        };
+        self.steps += pending.count;
+        pending.withdraw(number, key);
     }
 
     /// Lets a timer that has gone off run on, and returns how often it has been due since.
@@ -128,8 +145,8 @@ impl Process {
                 Some(Alarm::Signal { number, value, thread }) => {
                     let signal =
                         Signal { number, code: SI_TIMER, details: [key, value], timer: Some(key) };
-                    if thread.is_none_or(|id| self.threads.find(id).is_some()) {
-                        self.send_signal(signal, thread, now_ns);
+                    if let Ok(to) = thread.map(|it| self.threads.numbered(it)).transpose() {
+                        self.send_signal(signal, to, now_ns);
                     }
                 }
                 Some(Alarm::Descriptor(open)) => self.notify(open, POLLIN, now_ns),

@@ -95,6 +95,7 @@ impl Signal {
             SIGPIPE => "a write to a pipe or socket that nobody reads".into(),
             SIGALRM | SIGVTALRM | SIGPROF => "an alarm without a handler".into(),
             SIGXCPU => "more time than its own RLIMIT_CPU".into(),
+            SIGKILL if self.code == SI_KERNEL => "more time than its own hard RLIMIT_CPU".into(),
             SIGXFSZ => "a file larger than its own RLIMIT_FSIZE".into(),
             number => format!("signal {number}, sent by itself"),
         }
@@ -105,19 +106,18 @@ impl Signal {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Pending {
     pub set: u64,
+    /// How many sendings wait.
+    pub count: u64,
     by_number: BTreeMap<u64, VecDeque<Signal>>,
 }
 
 impl Pending {
-    /// How many sendings of this signal wait.
-    pub fn count(&self, number: u64) -> u64 {
-        self.by_number.get(&number).map_or(0, |queue| queue.len() as u64)
-    }
-
     pub fn add(&mut self, signal: Signal) {
-        let may_repeat = signal.number >= SIGRTMIN || signal.code == SI_TIMER;
+        let may_repeat =
+            signal.number >= SIGRTMIN || signal.code == SI_TIMER && signal.timer.is_some();
         if may_repeat || self.set & bit_of(signal.number) == 0 {
             self.set |= bit_of(signal.number);
+            self.count += 1;
             self.by_number.entry(signal.number).or_default().push_back(signal);
         }
     }
@@ -126,10 +126,24 @@ impl Pending {
     pub fn take(&mut self, wanted: u64) -> Option<Signal> {
         let number = u64::from((self.set & wanted).trailing_zeros()) + 1;
         let queue = self.by_number.get_mut(&number)?;
-        if queue.len() == 1 {
+        let signal = queue.pop_front();
+        self.count -= 1;
+        if queue.is_empty() {
             self.set &= !bit_of(number);
+            self.by_number.remove(&number);
         }
-        queue.pop_front()
+        signal
+    }
+
+    /// Takes back the signal of this number that a timer has sent.
+    pub fn withdraw(&mut self, number: u64, key: u64) {
+        let queue = self.by_number.get_mut(&number);
+        if let Some(queue) = queue
+            && let Some(position) = queue.iter().position(|it| it.timer == Some(key))
+        {
+            queue.make_contiguous()[..=position].rotate_right(1);
+            self.take(bit_of(number));
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! The state of a stream socket. A connection is two pipes within the program's own kernel, so there
+//! The state of a socket. A connection is two pipes within the program's own kernel, so there
 //! are no packets, and nothing of the host is behind any address.
 
 use std::collections::{BTreeMap, VecDeque};
@@ -84,6 +84,16 @@ impl SocketAddress {
     }
 }
 
+/// What a UDP socket has got, and whom it is connected to.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Mailbox {
+    /// Each datagram with its sender.
+    pub queue: VecDeque<(SocketAddress, Vec<u8>)>,
+    /// What they take of the socket's buffer.
+    pub bytes: u64,
+    pub peer: Option<SocketAddress>,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum SocketState {
     Unconnected,
@@ -97,6 +107,7 @@ pub(crate) enum SocketState {
         outgoing: usize,
         peer: SocketAddress,
     },
+    Datagrams(Mailbox),
 }
 
 #[derive(Clone, Debug)]
@@ -137,6 +148,15 @@ impl Socket {
 
     pub fn has(&self, option: SocketOption) -> bool {
         self.number(option).is_some_and(|value| value != 0)
+    }
+
+    pub fn mailbox(&mut self) -> Option<&mut Mailbox> {
+        let SocketState::Datagrams(mailbox) = &mut self.state else { return None };
+        Some(mailbox)
+    }
+
+    pub fn is_stream(&self) -> bool {
+        !matches!(self.state, SocketState::Datagrams(_))
     }
 
     /// The keys of its incoming and its outgoing pipe.

@@ -1,10 +1,10 @@
-//! The files of `/dev`, `/proc` and `/sys`, which describe the emulated machine.
+//! The files of `/dev`, `/etc`, `/proc` and `/sys`, which describe the emulated machine.
 
 mod texts;
 
 use super::Process;
 use super::files::node::{Device, Kind, Node, Shortcut, Source};
-use super::threads::{PROCESS_ID, ThreadId};
+use super::threads::{NUMBERS_END, PROCESS_ID};
 
 pub(crate) const KERNEL_RELEASE: &str = "6.12.0";
 const PROCESSORS: &str = "/sys/devices/system/cpu";
@@ -43,6 +43,9 @@ const TEXTS: &[(&str, Text)] = &[
     ("processor/cache/index0/type", Fixed("Data\n")),
     ("processor/cache/index0/coherency_line_size", Fixed("64\n")),
     ("processor/cache/index0/shared_cpu_list", Made(texts::own_number)),
+    ("/etc/group", Fixed("root:x:0:\nguest:x:1000:\n")),
+    ("/etc/hosts", Fixed("127.0.0.1 localhost gutenberg\n::1 localhost\n")),
+    ("/etc/passwd", Fixed("root:x:0:0::/:\nguest:x:1000:1000::/:\n")),
     ("/proc/1000/auxv", Made(|process, _| process.command.auxiliary_values.clone())),
     ("/proc/1000/cgroup", Fixed("0::/\n")),
     ("/proc/1000/cmdline", Made(|process, _| process.command.arguments.clone())),
@@ -66,10 +69,12 @@ const TEXTS: &[(&str, Text)] = &[
         "/proc/version",
         Made(|_, _| format!("Linux version {KERNEL_RELEASE} (gutenberg) #1\n").into()),
     ),
+    ("/proc/sys/fs/pipe-max-size", Fixed("1048576\n")),
     ("/proc/sys/kernel/hostname", Fixed("gutenberg\n")),
     ("/proc/sys/kernel/ngroups_max", Fixed("65536\n")),
     ("/proc/sys/kernel/osrelease", Made(|_, _| format!("{KERNEL_RELEASE}\n").into())),
-    ("/proc/sys/kernel/pid_max", Fixed("4194304\n")),
+    ("/proc/sys/kernel/ostype", Fixed("Linux\n")),
+    ("/proc/sys/kernel/pid_max", Made(|_, _| format!("{NUMBERS_END}\n").into())),
     ("/proc/sys/net/core/somaxconn", Fixed("4096\n")),
     ("/proc/sys/vm/max_map_count", Fixed("65530\n")),
     ("/proc/sys/vm/overcommit_memory", Fixed("1\n")),
@@ -183,11 +188,10 @@ impl Process {
         match source {
             _ if name.is_some() => {}
             Source::Descriptors => numbers.extend(self.descriptors.numbers(0)),
-            Source::Threads => {
-                numbers.extend(self.threads.iter().map(|(id, _)| ThreadId::number(id)))
-            }
+            Source::Threads => numbers.extend(self.threads.iter().map(|(_, thread)| thread.number)),
             _ => numbers.extend(0..self.processors.tell()),
         }
+        self.steps += 64 * numbers.len() as u64;
         for number in numbers {
             self.refresh_entry(directory, &source, &format!("{prefix}{number}"), number);
         }

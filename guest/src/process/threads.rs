@@ -24,6 +24,8 @@ pub(crate) const A7: usize = 17;
 pub(crate) const PROCESS_ID: u64 = 1000;
 /// The user and the group that it runs as.
 pub(crate) const USER_ID: u64 = 1000;
+/// The numbers of threads count up to this, and then start again.
+pub(crate) const NUMBERS_END: u64 = 1 << 17;
 
 /// A wait that would end after this time is taken to have no end, so no clock can overflow.
 pub(crate) const CENTURY_NS: u64 = 100 * 365 * 86_400 * 1_000_000_000;
@@ -36,13 +38,6 @@ pub(crate) fn negated(errno: Errno) -> u64 {
 /// A thread's position among the threads. It is used again after the thread has exited.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct ThreadId(pub usize);
-
-impl ThreadId {
-    /// As the program knows it.
-    pub fn number(self) -> u64 {
-        PROCESS_ID + self.0 as u64
-    }
-}
 
 /// What a scheduler needs to know of a thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -62,7 +57,7 @@ pub(crate) enum Channel {
     Futex(u64),
     /// A change in what this open file is ready for.
     Open(usize),
-    /// The release of a lock on this node, or the end of a write that makes it longer.
+    /// The release of a lock on this node, or the end of a change of its size.
     Node(usize),
     /// Any signal, even one that is blocked.
     Signals,
@@ -115,6 +110,8 @@ pub(crate) struct Scheduling {
 #[derive(Clone, Debug)]
 pub(crate) struct Thread {
     pub hart: Hart,
+    /// As the program knows it. It gets that when it is [added](Threads::add).
+    pub number: u64,
     readiness: Readiness,
     wait: Option<Wait>,
     /// The system call that it has not finished.
@@ -137,6 +134,8 @@ pub(crate) struct Thread {
     /// How long it has run, up to `counted_ns` on the program's clock.
     pub cpu_ns: u64,
     pub counted_ns: u64,
+    /// How often it has waited.
+    pub waits: u64,
 }
 
 impl Thread {
@@ -144,6 +143,8 @@ impl Thread {
     pub fn new(hart: Hart, name: Vec<u8>) -> Self {
         Self {
             hart,
+            number: 0,
+            waits: 0,
             readiness: Readiness::Blocked,
             wait: None,
             call: None,
@@ -180,7 +181,10 @@ impl Thread {
 pub(crate) struct Threads {
     slots: Vec<Option<Box<Thread>>>,
     free_slots: BTreeSet<usize>,
-    count: u64,
+    by_number: BTreeMap<u64, ThreadId>,
+    last_number: u64,
+    /// How often any has waited.
+    pub waits: u64,
     /// Those that can run from some known time on.
     ready_ns: BTreeMap<ThreadId, u64>,
     queues: BTreeMap<(Channel, u64), ThreadId>,
@@ -190,24 +194,30 @@ pub(crate) struct Threads {
 }
 
 impl Threads {
-    pub fn add(&mut self, thread: Thread) -> ThreadId {
+    pub fn add(&mut self, mut thread: Thread) -> ThreadId {
+        let mut numbers =
+            (PROCESS_ID.max(self.last_number + 1)..NUMBERS_END).chain(PROCESS_ID + 1..);
+        thread.number =
+            numbers.find(|it| !self.by_number.contains_key(it)).expect("they have no end");
+        self.last_number = thread.number;
         let slot = self.free_slots.pop_first().unwrap_or(self.slots.len());
         self.slots.resize_with(self.slots.len().max(slot + 1), || None);
         self.slots[slot] = Some(Box::new(thread));
-        self.count += 1;
+        self.by_number.insert(self.last_number, ThreadId(slot));
         ThreadId(slot)
     }
 
     pub fn remove(&mut self, id: ThreadId) {
         self.set_readiness(id, Readiness::Blocked);
+        let number = self.get(id).number;
+        self.by_number.remove(&number);
         self.slots[id.0] = None;
-        self.count -= 1;
         // The first id is the process's own, and is not given to another thread.
         self.free_slots.extend((id.0 > 0).then_some(id.0));
     }
 
     pub fn count(&self) -> u64 {
-        self.count
+        self.by_number.len() as u64
     }
 
     pub fn find(&self, id: ThreadId) -> Option<&Thread> {
@@ -216,8 +226,7 @@ impl Threads {
 
     /// The thread that the program knows by this number.
     pub fn numbered(&self, number: u64) -> Result<ThreadId, Errno> {
-        let id = ThreadId(u64::from(number as u32).wrapping_sub(PROCESS_ID) as usize);
-        self.find(id).map(|_| id).ok_or(Errno::ESRCH)
+        self.by_number.get(&(number as u32).into()).copied().ok_or(Errno::ESRCH)
     }
 
     #[inline]

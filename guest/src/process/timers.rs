@@ -12,10 +12,12 @@ pub(crate) const START_NS: u64 = 1_767_225_600 * SECOND_NS;
 pub(crate) const SECOND_NS: u64 = 1_000_000_000;
 
 /// Lower keys are the ids that `timer_create` gives.
-pub(crate) const FIRST_HIDDEN_KEY: u64 = 1 << 32;
-/// The three of `setitimer` follow it.
-pub(crate) const CPU_LIMIT_KEY: u64 = FIRST_HIDDEN_KEY;
-pub(crate) const FIRST_DESCRIPTOR_KEY: u64 = FIRST_HIDDEN_KEY + 4;
+const FIRST_HIDDEN_KEY: u64 = 1 << 32;
+/// For the soft limit and the hard one.
+pub(crate) const CPU_LIMIT_KEYS: [u64; 2] = [FIRST_HIDDEN_KEY, FIRST_HIDDEN_KEY + 1];
+/// There are three of `setitimer`.
+pub(crate) const FIRST_INTERVAL_KEY: u64 = FIRST_HIDDEN_KEY + 2;
+pub(crate) const FIRST_DESCRIPTOR_KEY: u64 = FIRST_INTERVAL_KEY + 3;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Clock {
@@ -34,7 +36,8 @@ pub(crate) enum Alarm {
     Signal {
         number: u64,
         value: u64,
-        thread: Option<ThreadId>,
+        /// The number of the thread that gets it.
+        thread: Option<u64>,
     },
     /// It makes this open file readable.
     Descriptor(usize),
@@ -48,7 +51,7 @@ pub(crate) struct Timer {
     /// How often it was due without a signal of its own, before the last one that was taken.
     pub overruns: u64,
     pub is_resting: bool,
-    alarm: Alarm,
+    pub alarm: Alarm,
     due_ns: Option<u64>,
     interval_ns: u64,
 }

@@ -8,6 +8,7 @@ use syscalls::Errno;
 use super::call::{Answer, Call, ensure, ensure_flags, fail};
 use super::memory::page_range;
 use crate::process::mappings::{READ, WRITE};
+use crate::process::resources::RLIMIT_MEMLOCK;
 
 const MADV_DONTNEED: u32 = 4;
 const MADV_FREE: u32 = 8;
@@ -49,6 +50,7 @@ impl Call<'_> {
                     regions.iter().all(|(_, region)| region.protection & access != 0),
                     Errno::EINVAL,
                 )?;
+                self.populate(address, bytes)?;
             }
             // These are about read-ahead, swap, huge pages, forks and core files, of which there are none.
             0..=3 | 10..=21 => {}
@@ -62,17 +64,40 @@ impl Call<'_> {
         const MS_ASYNC_AND_SYNC: u64 = 1 | 4;
         ensure_flags(flags, 7)?;
         ensure(flags & MS_ASYNC_AND_SYNC != MS_ASYNC_AND_SYNC, Errno::EINVAL)?;
-        self.mapped_pages(address, bytes).map(|_| 0)
+        let pages = self.mapped_pages(address, bytes)?;
+        // Nothing notes a store, so a file counts as changed if a page that may be written has been touched.
+        let space = &self.process.space;
+        for (pages, region) in space.regions_in(pages).filter(|(_, it)| it.protection & WRITE != 0)
+        {
+            if let Some(backing) = region.backing.filter(|it| it.is_shared)
+                && space.table.present(pages).next().is_some()
+            {
+                self.process.files.nodes[backing.node].note_write(self.now_ns);
+            }
+        }
+        Ok(0)
     }
 
-    /// No page is ever swapped out, and a first touch costs nothing.
-    pub(super) fn mlock(&mut self, address: u64, bytes: u64) -> Answer {
+    fn populate(&mut self, address: u64, bytes: u64) -> Answer<()> {
+        let pages = self.mapped_pages(address, bytes)?;
+        if self.process.populate(pages) { Ok(()) } else { Err(self.out_of_memory()) }
+    }
+
+    /// No page is ever swapped out, so a lock only gives each its frame, if it `populates`.
+    pub(super) fn mlock(&mut self, address: u64, bytes: u64, populates: bool) -> Answer {
         let offset = address % PAGE_BYTES;
-        self.mapped_pages(
-            address - offset,
-            if bytes == 0 { 0 } else { bytes.saturating_add(offset) },
-        )
-        .map(|_| 0)
+        let (address, bytes) =
+            (address - offset, if bytes == 0 { 0 } else { bytes.saturating_add(offset) });
+        self.mapped_pages(address, bytes)?;
+        if populates {
+            let most_bytes = self.process.resources.limit(RLIMIT_MEMLOCK);
+            ensure(
+                bytes <= most_bytes,
+                if most_bytes == 0 { Errno::EPERM } else { Errno::ENOMEM },
+            )?;
+            self.populate(address, bytes)?;
+        }
+        Ok(0)
     }
 
     pub(super) fn mincore(&mut self, address: u64, bytes: u64, result: u64) -> Answer {

@@ -103,7 +103,7 @@ impl Call<'_> {
         let pages = if node.is_read_only {
             contents.bytes.div_ceil(PAGE_BYTES)
         } else {
-            contents.frames.len() as u64
+            contents.promised_bytes.div_ceil(PAGE_BYTES).max(contents.frames.len() as u64)
         };
         Status {
             device: 1,

@@ -106,8 +106,8 @@ pub(crate) enum Effect {
     ToFrame(u64, Source),
     /// Zeroes a frame, and only then lets it be used again.
     Free(Frame),
-    /// Lets others use the file with this node, which has become longer.
-    EndGrowth(usize),
+    /// Ends this call's use of the frames of a file, whose size it may have changed.
+    EndTransfer { node: usize, resizes: bool },
 }
 
 pub(crate) fn length_of(buffers: &[Buffer]) -> u64 {
@@ -160,6 +160,8 @@ impl<'a> Call<'a> {
         if is_over {
             return Ok(());
         }
+        self.thread().waits += 1;
+        self.process.threads.waits += 1;
         self.process.threads.block(self.id, channels.into(), deadline_ns);
         Err(Interruption::Waits)
     }

@@ -8,6 +8,7 @@ use syscalls::Errno;
 use super::call::{Answer, Buffer, Call, Effect, Source, ensure, fail, length_of};
 use super::io::TRANSFER_BYTES_MAX;
 use crate::process::descriptors::Target;
+use crate::process::files::node::Kind;
 use crate::process::frames::frame_address;
 use crate::process::mappings::{READ, WRITE, pages_of};
 use crate::process::resources::RLIMIT_FSIZE;
@@ -30,12 +31,21 @@ pub(super) fn along_file(buffers: &[Buffer], mut position: u64) -> Vec<(Buffer, 
 }
 
 impl Call<'_> {
-    /// The size of a file, once no other thread is in the middle of adding to it.
+    /// The size of a file, once no other thread is in the middle of changing it.
     pub(super) fn settled_bytes(&mut self, node: usize) -> Answer {
-        if self.process.files.nodes[node].contents.is_growing {
+        if self.process.files.nodes[node].contents.is_resizing {
             self.wait(&[Channel::Node(node)], Restart::Always)?;
         }
         Ok(self.process.files.nodes[node].contents.bytes)
+    }
+
+    /// Keeps a file and its frames until the effects of this call are carried out.
+    pub(super) fn begin_transfer(&mut self, node: usize, resizes: bool) {
+        let contents = &mut self.process.files.nodes[node].contents;
+        contents.transfers += 1;
+        contents.is_resizing |= resizes;
+        self.process.files.hold(node, 1);
+        self.effects.push(Effect::EndTransfer { node, resizes });
     }
 
     pub(super) fn read_file(&mut self, node: usize, position: u64, buffers: &[Buffer]) -> Answer {
@@ -47,6 +57,7 @@ impl Call<'_> {
                 Source::in_file(&self.process.files.nodes[node].contents, position, bytes),
             ));
         }
+        self.begin_transfer(node, false);
         self.process.files.nodes[node].note_read(self.now_ns);
         Ok(length_of(&buffers))
     }
@@ -99,11 +110,9 @@ impl Call<'_> {
         }
         let file = &mut self.process.files.nodes[node];
         file.note_write(self.now_ns);
-        if written.end > file.contents.bytes {
-            (file.contents.bytes, file.contents.is_growing) = (written.end, true);
-            self.process.files.hold(node, 1);
-            self.effects.push(Effect::EndGrowth(node));
-        }
+        let grows = written.end > file.contents.bytes;
+        file.contents.bytes = file.contents.bytes.max(written.end);
+        self.begin_transfer(node, grows);
         Ok(())
     }
 
@@ -115,6 +124,9 @@ impl Call<'_> {
 
     /// Makes a part of a file read as zeros, and frees its whole pages.
     pub(super) fn punch(&mut self, node: usize, hole: Range<u64>) {
+        self.begin_transfer(node, false);
+        let promised_bytes = &mut self.process.files.nodes[node].contents.promised_bytes;
+        *promised_bytes = hole.start.min(*promised_bytes);
         let whole = hole.start.div_ceil(PAGE_BYTES)..hole.end / PAGE_BYTES;
         let head = hole.start..hole.end.min(whole.start * PAGE_BYTES);
         for edge in [head.clone(), head.end.max(whole.end * PAGE_BYTES)..hole.end] {
@@ -142,6 +154,7 @@ impl Call<'_> {
         let file = &mut self.process.files.nodes[node];
         file.contents.bytes = bytes;
         file.note_write(self.now_ns);
+        self.begin_transfer(node, true);
         Ok(0)
     }
 
@@ -174,8 +187,14 @@ impl Call<'_> {
         match mode {
             // The pages get their frames when they are written, and no other program can take those.
             0 | KEEP_SIZE if bytes > self.process.limits.memory.bytes => fail(Errno::ENOSPC),
-            0 if end > old_bytes => self.resize(node, end),
-            0 | KEEP_SIZE => Ok(0),
+            0 | KEEP_SIZE => {
+                if mode == 0 && end > old_bytes {
+                    self.resize(node, end)?;
+                }
+                let contents = &mut self.process.files.nodes[node].contents;
+                contents.promised_bytes = contents.promised_bytes.max(end);
+                Ok(0)
+            }
             PUNCH_HOLE => {
                 self.punch(node, start..end);
                 self.process.files.nodes[node].note_write(self.now_ns);
@@ -190,7 +209,12 @@ impl Call<'_> {
         const SEEK_HOLE: u32 = 4;
         let open = self.open_of(descriptor)?;
         ensure(whence <= SEEK_HOLE, Errno::EINVAL)?;
-        let node = match self.file(open).target {
+        let node = match self.process.descriptors.opens[open].target {
+            Target::Node(node)
+                if matches!(self.process.files.nodes[node].kind, Kind::Device(_)) =>
+            {
+                return Ok(0);
+            }
             Target::Node(node) | Target::Generated(node, _) => node,
             Target::Input | Target::Console(_) | Target::Pipe(_) | Target::Socket(_) => {
                 return fail(Errno::ESPIPE);
@@ -212,6 +236,9 @@ impl Call<'_> {
                 _ if contents.original.is_some() => pages.end,
                 _ => pages.find(|page| !contents.frames.contains_key(page)).unwrap_or(pages.end),
             };
+            if whence == SEEK_HOLE && contents.original.is_none() {
+                self.process.steps += 8 * (page - from / PAGE_BYTES);
+            }
             (page * PAGE_BYTES).clamp(from, contents.bytes)
         };
         self.file(open).position = position;

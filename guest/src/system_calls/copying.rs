@@ -48,7 +48,7 @@ impl<'a> Call<'a> {
                 copied
             }
             _ if needs_file => return fail(Errno::EINVAL),
-            (_, Target::Node(_)) => bytes,
+            (_, &Target::Node(device)) => self.write_device(device, bytes)?,
             (_, &Target::Console(stream)) => {
                 let bytes = self.fetch_file(node, start, bytes)?;
                 self.write_console(stream, bytes)?
@@ -90,6 +90,7 @@ impl<'a> Call<'a> {
                 (to, Source::in_file(&self.process.files.nodes[from.0].contents, at, bytes))
             })
             .collect();
+        self.begin_transfer(from.0, false);
         self.store(copy, parts.into_iter(), start..start + bytes).map(|()| bytes)
     }
 }

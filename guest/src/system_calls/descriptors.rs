@@ -5,6 +5,7 @@ use syscalls::Errno;
 use super::call::{Answer, Call, ensure, ensure_flags, fail};
 use crate::process::descriptors::{O_APPEND, O_CLOEXEC, O_NONBLOCK, O_PATH, OpenFile, Target};
 use crate::process::resources::RLIMIT_NOFILE;
+use crate::process::sockets::SocketState;
 use crate::process::threads::Channel;
 
 const O_ASYNC: u64 = 0o20_000;
@@ -61,7 +62,7 @@ impl Call<'_> {
     pub(super) fn close(&mut self, descriptor: u64) -> Answer {
         let (open, is_last) = self.process.descriptors.remove(descriptor)?;
         // Any close frees the traditional locks of the whole process on that file.
-        if let Some(node) = self.file(open).node() {
+        if let Some(node) = self.file(open).node().filter(|_| self.file(open).flags & O_PATH == 0) {
             self.process.files.nodes[node].locks.release_all(None);
             self.process.threads.wake_all(Channel::Node(node), self.now_ns);
         }
@@ -80,6 +81,7 @@ impl Call<'_> {
         if flags & CLOSE_RANGE_UNSHARE != 0 && self.process.threads.count() > 1 {
             return self.refuse(" with CLOSE_RANGE_UNSHARE", Errno::EINVAL);
         }
+        self.process.steps += self.process.descriptors.numbers_end().saturating_sub(first.into());
         let numbers =
             self.process.descriptors.numbers(first.into()).take_while(|&it| it <= last.into());
         for number in numbers.collect::<Vec<_>>() {
@@ -131,6 +133,9 @@ impl Call<'_> {
             // F_GETFL and F_SETFL.
             3 => Ok(self.file(open).flags),
             4 if argument & O_ASYNC != 0 => self.refuse(" with O_ASYNC", Errno::EINVAL),
+            4 if argument & O_DIRECT != 0 && self.file(open).node().is_none() => {
+                self.refuse(" with O_DIRECT", Errno::EINVAL)
+            }
             4 => {
                 let flags = &mut self.file(open).flags;
                 *flags = *flags & !CHANGEABLE | argument & CHANGEABLE;
@@ -187,6 +192,9 @@ impl Call<'_> {
                 Ok(files.nodes[node].contents.bytes.wrapping_sub(file.position))
             }
             &Target::Pipe(key) => Ok(descriptors.pipes[key].bytes.len() as u64),
+            Target::Socket(socket) if let SocketState::Datagrams(mailbox) = &socket.state => {
+                Ok(mailbox.queue.front().map_or(0, |(_, bytes)| bytes.len() as u64))
+            }
             Target::Socket(socket) => Ok(socket
                 .pipes()
                 .map_or(0, |(incoming, _)| descriptors.pipes[incoming].bytes.len() as u64)),

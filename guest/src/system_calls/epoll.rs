@@ -47,6 +47,9 @@ impl Call<'_> {
             ((open, u64::from(descriptor as u32)), events as u32 | POLLERR | POLLHUP);
         let old = self.poller(poller)?.interests.get(&watched).copied();
         match (operation, old) {
+            (EPOLL_CTL_ADD, _) if events & EPOLLEXCLUSIVE != 0 && events & EPOLLONESHOT != 0 => {
+                return fail(Errno::EINVAL);
+            }
             (EPOLL_CTL_ADD, Some(_)) => return fail(Errno::EEXIST),
             (EPOLL_CTL_MOD | EPOLL_CTL_DEL, None) => return fail(Errno::ENOENT),
             (EPOLL_CTL_ADD, None) => {
@@ -63,7 +66,8 @@ impl Call<'_> {
         }
         let is_candidate = old.is_some_and(|old| old.is_candidate);
         self.poller(poller)?.interests.insert(watched, Interest { events, data, is_candidate });
-        self.process.propose(poller, watched, self.process.readiness(open, self.id), self.now_ns);
+        let ready = self.process.poll(open, self.id);
+        self.process.propose(poller, watched, ready, self.now_ns);
         Ok(0)
     }
 
@@ -83,6 +87,7 @@ impl Call<'_> {
         };
         !is_poller(&open) || {
             let (below, above) = (levels(open, &inner), levels(poller, &outer));
+            self.process.steps += opens.len() as u64;
             // Each wake passes along every path, so their number is bounded too.
             below.len() + above.len() <= NESTING_MAX + 1
                 && below.concat().len() * above.concat().len() <= 64
@@ -99,7 +104,7 @@ impl Call<'_> {
         mask: [u64; 2],
     ) -> Answer {
         self.block_meanwhile(mask)?;
-        ensure(room > 0, Errno::EINVAL)?;
+        ensure((1..=i32::MAX / EVENT_BYTES as i32).contains(&room), Errno::EINVAL)?;
         let open = self.open_of(poller)?;
         let candidates = self.poller(open)?.candidates.len() as u64;
         self.check((result, candidates.min(room as u64) * EVENT_BYTES), WRITE)?;
@@ -109,7 +114,7 @@ impl Call<'_> {
                 break;
             }
             let Some(watched) = self.poller(open)?.candidates.pop_front() else { break };
-            let ready = self.process.readiness(watched.0, self.id);
+            let ready = self.process.poll(watched.0, self.id);
             let Poller { interests, candidates } = self.poller(open)?;
             let Some(interest) = interests.get_mut(&watched) else { continue };
             let happened = ready & interest.events;

@@ -7,7 +7,7 @@ use crate::process::descriptors::{O_CLOEXEC, O_NONBLOCK, O_RDWR, POLLIN, POLLOUT
 use crate::process::mappings::{READ, WRITE};
 use crate::process::readiness::COUNT_MAX;
 use crate::process::signals::{SI_TIMER, Signal, UNBLOCKABLE};
-use crate::process::timers::{Alarm, Clock, FIRST_DESCRIPTOR_KEY};
+use crate::process::timers::{Alarm, FIRST_DESCRIPTOR_KEY};
 
 const OPEN_FLAGS: u64 = O_CLOEXEC | O_NONBLOCK;
 const SIGNAL_RECORD_BYTES: u64 = 128;
@@ -35,8 +35,9 @@ impl Call<'_> {
 
     pub(super) fn timerfd_create(&mut self, clock: u64, flags: u64) -> Answer {
         ensure_flags(flags, OPEN_FLAGS)?;
+        ensure(matches!(clock as i32, 0 | 1 | 7..=9), Errno::EINVAL)?;
         let clock = self.clock_for_timer(clock)?;
-        ensure(clock.0 == Clock::Elapsed, Errno::EINVAL)?;
+
         let key = FIRST_DESCRIPTOR_KEY + self.process.descriptors.opens.vacant_key() as u64;
         let (number, open) = self.open_new(Target::Timer(key), flags & OPEN_FLAGS | O_RDWR)?;
         self.process.timers.add(key, clock, Alarm::Descriptor(open));
@@ -84,7 +85,9 @@ impl Call<'_> {
             8
         };
         ensure(room >= record_bytes, Errno::EINVAL)?;
-        self.usable(buffers, record_bytes, WRITE)?;
+        let buffers = &self.usable(buffers, room, WRITE)?;
+        let room = length_of(buffers);
+        ensure(room >= record_bytes, Errno::EFAULT)?;
         let pending = self.process.pending_for(self.id);
         let count = match &mut self.process.descriptors.opens[open].target {
             Target::Counter { count, is_semaphore } => {

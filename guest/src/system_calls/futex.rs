@@ -106,7 +106,7 @@ impl Call<'_> {
             FUTEX_LOCK_PI | FUTEX_LOCK_PI2 => self.lock_mutex(address, key, true),
             FUTEX_TRYLOCK_PI => self.lock_mutex(address, key, false),
             FUTEX_UNLOCK_PI => {
-                let own = self.id.number() as u32;
+                let own = self.thread().number as u32;
                 let old =
                     self.update_int(address, |word| (word & FUTEX_OWNER == own).then_some(0))?;
                 ensure(old & FUTEX_OWNER == own, Errno::EPERM)?;
@@ -170,10 +170,10 @@ impl Call<'_> {
 
     fn lock_mutex(&mut self, address: u64, key: u64, may_wait: bool) -> Answer {
         let (own, is_woken) =
-            (self.id.number() as u32, self.process.threads.watch_futex(self.id, key));
-        // Whoever takes it here unlocks it here too, and so wakes those who have begun to wait since.
+            (self.thread().number as u32, self.process.threads.watch_futex(self.id, key));
+        // An unlock wakes all who wait, and each of them marks the word anew.
         let old = self.update_int(address, |word| match word & FUTEX_OWNER {
-            0 => Some(own | word & FUTEX_OWNER_DIED | FUTEX_WAITERS),
+            0 => Some(own | word & FUTEX_OWNER_DIED),
             owner => (owner != own && may_wait).then_some(word | FUTEX_WAITERS),
         })?;
         match old & FUTEX_OWNER {
@@ -188,7 +188,7 @@ impl Call<'_> {
 
     /// Marks the robust mutexes of a thread that exits as abandoned, and adds their keys.
     pub(super) fn abandon_mutexes(&mut self, keys: &mut Vec<u64>) -> Answer<()> {
-        let (head, own) = (self.thread().robust_list, self.id.number() as u32);
+        let (head, own) = (self.thread().robust_list, self.thread().number as u32);
         let mut abandon_all = || {
             let [mut next, offset, pending] = self.read_words(head)?;
             // The lowest bit of a link says that its mutex inherits priority.

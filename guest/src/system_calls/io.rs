@@ -70,7 +70,7 @@ impl Call<'_> {
         let bytes = match self.file(open).target {
             Target::Node(node) => self.read_node(node, position, buffers)?,
             Target::Generated(node, _) => {
-                let text = self.generated_text(open, node, position);
+                let text = self.generated_text(open, node, position)?;
                 self.give(buffers, text.get(position as usize..).unwrap_or_default())?
             }
             Target::Input => {
@@ -79,7 +79,7 @@ impl Call<'_> {
                 return Ok(self.scatter(&buffers, &bytes));
             }
             Target::Pipe(key) => return self.read_pipe(open, key, buffers, transfer),
-            Target::Socket(_) => return self.receive(open, buffers, transfer),
+            Target::Socket(_) => return Ok(self.receive(open, buffers, transfer)?.bytes),
             Target::Counter { .. } | Target::Timer(_) | Target::Signals(_) => {
                 return self.read_events(open, buffers, transfer.may_wait);
             }
@@ -96,16 +96,30 @@ impl Call<'_> {
     }
 
     /// It is made anew for a reader who starts from its beginning.
-    fn generated_text(&mut self, open: usize, node: usize, position: u64) -> Arc<[u8]> {
+    fn generated_text(&mut self, open: usize, node: usize, position: u64) -> Answer<Arc<[u8]>> {
         match (self.file(open).target.clone(), &self.process.files.nodes[node].kind) {
-            (Target::Generated(_, text), _) if position > 0 && !text.is_empty() => text,
-            (_, &Kind::Generated(entry, subject)) => {
-                let text = Arc::from(self.process.generate(entry, subject, self.now_ns));
+            (Target::Generated(_, old), &Kind::Generated(entry, subject)) => {
+                if position > 0 && !old.is_empty() {
+                    return Ok(old);
+                }
+                self.check_held_bytes()?;
+                let text: Arc<[u8]> = self.process.generate(entry, subject, self.now_ns).into();
+                self.process.steps += text.len() as u64;
+                self.process.descriptors.held_bytes += text.len() as u64;
+                self.process.descriptors.held_bytes -= old.len() as u64;
                 self.file(open).target = Target::Generated(node, Arc::clone(&text));
-                text
+                Ok(text)
             }
-            _ => [].into(),
+            _ => fail(Errno::EINVAL),
         }
+    }
+
+    /// What the kernel holds for a program in the host's memory is no more than its own may be.
+    pub(super) fn check_held_bytes(&self) -> Answer<()> {
+        if self.process.descriptors.held_bytes > self.process.limits.memory.bytes {
+            return Err(self.out_of_memory());
+        }
+        Ok(())
     }
 
     fn read_node(&mut self, node: usize, position: u64, buffers: &[Buffer]) -> Answer {
@@ -146,13 +160,12 @@ impl Call<'_> {
                     let appends = self.file(open).flags & O_APPEND != 0 || flags & RWF_APPEND != 0;
                     let position = at.unwrap_or(self.file(open).position);
                     let written = self.write_file(node, (!appends).then_some(position), buffers)?;
-                    if at.is_none() {
+                    if at.is_none() && !written.is_empty() {
                         self.file(open).position = written.end;
                     }
                     Ok(written.end - written.start)
                 }
-                Kind::Device(Device::Full) => fail(Errno::ENOSPC),
-                _ => Ok(length_of(buffers).min(TRANSFER_BYTES_MAX)),
+                _ => self.write_device(node, length_of(buffers)),
             },
             Target::Generated(node, _) => match self.process.files.nodes[node].kind {
                 Kind::Generated(entry, number) if is_thread_name(entry) => {
@@ -167,12 +180,17 @@ impl Call<'_> {
                 self.write_console(stream, bytes)
             }
             Target::Pipe(_) => self.write_stream(open, buffers, transfer),
-            Target::Socket(_) => self.send(open, buffers, transfer),
+            Target::Socket(_) => self.send(open, buffers, None, transfer),
             Target::Counter { .. } => self.add_to_counter(open, buffers, transfer.may_wait),
             Target::Input | Target::Timer(_) | Target::Signals(_) | Target::Poller(_) => {
                 fail(Errno::EINVAL)
             }
         }
+    }
+
+    pub(super) fn write_device(&self, node: usize, bytes: u64) -> Answer {
+        let is_full = matches!(self.process.files.nodes[node].kind, Kind::Device(Device::Full));
+        ensure(!is_full, Errno::ENOSPC).map(|()| bytes.min(TRANSFER_BYTES_MAX))
     }
 
     pub(super) fn write_console(&mut self, stream: Stream, bytes: &[u8]) -> Answer {

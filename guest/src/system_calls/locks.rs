@@ -15,7 +15,10 @@ const WITHOUT_END: u64 = 1 << 63;
 impl Call<'_> {
     fn locked_node(&mut self, open: usize) -> Answer<usize> {
         match self.file(open).node() {
-            Some(node) => Ok(node),
+            Some(node) => {
+                self.process.steps += self.process.files.nodes[node].locks.count();
+                Ok(node)
+            }
             None => self.refuse(" for a lock on what is no file", Errno::EINVAL),
         }
     }

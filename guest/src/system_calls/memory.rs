@@ -20,9 +20,11 @@ const MAP_SHARED_VALIDATE: u64 = 3;
 const MAP_FIXED: u64 = 0x10;
 const MAP_ANONYMOUS: u64 = 0x20;
 const MAP_GROWSDOWN: u64 = 0x100;
+const MAP_LOCKED_OR_POPULATE: u64 = 0x2000 | 0x8000;
 const MAP_STACK: u64 = 0x2_0000;
 const MAP_HUGETLB: u64 = 0x4_0000;
-const MAP_SYNC: u64 = 0x8_0000;
+/// Those that `MAP_SHARED_VALIDATE` lets pass, which `MAP_SYNC` is not among.
+const MAP_VALID: u64 = 0xfc07_f933;
 const MAP_FIXED_NOREPLACE: u64 = 0x10_0000;
 
 /// Linux's default for `vm.mmap_min_addr`.
@@ -93,7 +95,8 @@ impl Call<'_> {
             None
         };
         match flags & MAP_TYPE {
-            MAP_SHARED_VALIDATE if flags & MAP_SYNC != 0 => return fail(Errno::EOPNOTSUPP),
+            MAP_SHARED_VALIDATE if flags & MAP_ANONYMOUS != 0 => return fail(Errno::EINVAL),
+            MAP_SHARED_VALIDATE if flags & !MAP_VALID != 0 => return fail(Errno::EOPNOTSUPP),
             MAP_SHARED | MAP_PRIVATE | MAP_SHARED_VALIDATE => {}
             _ => return fail(Errno::EINVAL),
         }
@@ -135,7 +138,10 @@ impl Call<'_> {
             self.process.files.nodes[node].contents.was_written |=
                 is_shared && protection & WRITE != 0;
         }
-        self.process.map(pages, region);
+        self.process.map(pages.clone(), region);
+        if flags & MAP_LOCKED_OR_POPULATE != 0 && !self.process.populate(pages) {
+            return Err(self.out_of_memory());
+        }
         Ok(first * PAGE_BYTES)
     }
 
@@ -153,9 +159,12 @@ impl Call<'_> {
         };
         region.area =
             if region.protection & WRITE == 0 { Area::Constants } else { Area::Variables };
-        if region.protection & EXECUTE != 0
-            && let Some(library) = Executable::library(bytes, offsets, address)
-        {
+        if region.protection & EXECUTE == 0 {
+            return;
+        }
+        // Its tables of symbols are a small part of it.
+        self.process.steps += bytes.len() as u64 / 16;
+        if let Some(library) = Executable::library(bytes, offsets, address) {
             self.process.objects.add(&file.place.1, library);
         }
     }
@@ -208,8 +217,10 @@ impl Call<'_> {
         const FIXED: u64 = 2;
         const DONTUNMAP: u64 = 4;
         ensure_flags(flags, MAYMOVE | FIXED | DONTUNMAP)?;
-        let (mut old, count) =
-            (page_range(address, old_bytes, Errno::EFAULT)?, page_count(new_bytes)?);
+        let (mut old, count) = (
+            page_range(address, old_bytes, Errno::EFAULT)?,
+            page_count(new_bytes).map_err(|_| Errno::EINVAL)?,
+        );
         let (must_move, old_count) = (flags & (FIXED | DONTUNMAP) != 0, old.end - old.start);
         ensure(
             (!must_move || flags & MAYMOVE != 0) && (flags & DONTUNMAP == 0 || count == old_count),
@@ -217,10 +228,14 @@ impl Call<'_> {
         )?;
         let region = self.process.space.region(old.start).ok_or(Errno::EFAULT)?;
         ensure(old_count > 0 || region.is_shared(), Errno::EINVAL)?;
+        let end_in_file = region.backing.map_or(0, |it| it.file_page(old.start) + count);
+        ensure(end_in_file <= i64::MAX as u64 / PAGE_BYTES, Errno::EINVAL)?;
         let fixed =
             (flags & FIXED != 0).then(|| self.room_for(target, count, MAP_FIXED)).transpose()?;
         ensure(
-            fixed.as_ref().is_none_or(|new| new.end <= old.start || old.end <= new.start),
+            fixed
+                .as_ref()
+                .is_none_or(|new| new.end <= old.start || old.end.max(old.start + 1) <= new.start),
             Errno::EINVAL,
         )?;
         if count < old_count {
@@ -270,9 +285,8 @@ impl Call<'_> {
         ensure(space.is_mapped(&pages) && !space.is_full(), Errno::ENOMEM)?;
         // By this the loader makes the whole of the main thread's stack executable.
         if bits & PROT_GROWSDOWN != 0 {
-            let stack = space
-                .regions()
-                .find(|(it, region)| it.contains(&pages.start) && region.area == Area::Stack);
+            let stack =
+                space.whole_region(pages.start).filter(|(_, region)| region.area == Area::Stack);
             pages.start = stack.ok_or(Errno::EINVAL)?.0.start;
         }
         if protection & WRITE != 0 {

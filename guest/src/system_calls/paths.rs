@@ -26,6 +26,8 @@ const O_LARGEFILE: u64 = 0o100_000;
 const O_DIRECTORY: u64 = 0o200_000;
 const O_NOFOLLOW: u64 = 0o400_000;
 const O_TMPFILE: u64 = 0o2000_0000;
+/// What a file of `O_TMPFILE` goes by, if it may get a name.
+const LINKABLE: &[u8] = b"#";
 
 /// The descriptor of a directory, and the address of a path from there.
 pub(super) type PathAt = [u64; 2];
@@ -34,6 +36,10 @@ impl Call<'_> {
     pub(super) fn place_of(&mut self, directory: u64, path: &[u8], follows: bool) -> Answer<Place> {
         let start = match path {
             [] => return fail(Errno::ENOENT),
+            _ if let Some(rest @ ([] | [b'/', ..])) = path.strip_prefix(b"/proc/thread-self") => {
+                let own = format!("/proc/self/task/{}", self.thread().number);
+                return self.place_of(directory, &[own.as_bytes(), rest].concat(), follows);
+            }
             [b'/', ..] => ROOT,
             _ if directory as i32 == AT_FDCWD as i32 => self.process.files.working_directory,
             _ => {
@@ -44,13 +50,13 @@ impl Call<'_> {
         Ok(self.process.look_up(start, path, follows)?)
     }
 
-    pub(super) fn place_at(
-        &mut self,
-        [directory, address]: PathAt,
-        follows: bool,
-    ) -> Answer<Place> {
+    /// A name that is to be made, moved or removed. A link is not followed, even before a slash.
+    fn name_at(&mut self, [directory, address]: PathAt) -> Answer<Place> {
         let path = self.read_path(address)?;
-        self.place_of(directory, &path, follows)
+        let length =
+            path.iter().rposition(|&byte| byte != b'/').map_or(path.len(), |last| last + 1);
+        let place = self.place_of(directory, &path[..length], false)?;
+        Ok(Place { wants_directory: length < path.len(), ..place })
     }
 
     /// Checks that a name can be made. The executable's own name gives way, since the program did not
@@ -128,14 +134,20 @@ impl Call<'_> {
             _ if flags & O_TMPFILE != 0 => {
                 ensure(is_written && flags & O_DIRECTORY != 0, Errno::EINVAL)?;
                 self.process.files.check_writable(number)?;
-                return self.open_unnamed(b"#", mode, flags);
+                return self.open_unnamed(
+                    if flags & O_EXCL == 0 { LINKABLE } else { b"#0" },
+                    mode,
+                    flags,
+                );
             }
             Kind::Shortcut(Shortcut::Descriptor(descriptor)) if flags & O_NOFOLLOW == 0 => {
                 return self.duplicate(descriptor, 0, flags);
             }
             Kind::Link(_) | Kind::Shortcut(_) => return fail(Errno::ELOOP),
             Kind::Socket(_) => return fail(Errno::ENXIO),
-            Kind::Directory(_) if is_written || creates => return fail(Errno::EISDIR),
+            Kind::Directory(_) if is_written || creates || flags & O_TRUNC != 0 => {
+                return fail(Errno::EISDIR);
+            }
             Kind::Device(_) => {}
             Kind::Generated(entry, _) if is_thread_name(entry) => {}
             Kind::Generated(..) if is_written => return fail(Errno::EACCES),
@@ -195,21 +207,22 @@ impl Call<'_> {
     }
 
     pub(super) fn mkdirat(&mut self, path: PathAt, mode: u64) -> Answer {
-        let place = self.place_at(path, false)?;
+        let place = self.name_at(path)?;
         self.create(&place, Kind::directory(Source::Nowhere), mode & 0o1777).map(|_| 0)
     }
 
     pub(super) fn mknodat(&mut self, path: PathAt, mode: u64) -> Answer {
-        let place = self.place_at(path, false)?;
+        let place = self.name_at(path)?;
         match mode & 0o170_000 {
             0 | 0o100_000 => self.create(&place, Kind::Regular, mode).map(|_| 0),
-            0o010_000 => self.refuse(" for a named pipe", Errno::EPERM),
-            _ => fail(Errno::EPERM),
+            0o010_000 | 0o140_000 => self.refuse(" for a named pipe or a socket", Errno::EPERM),
+            0o020_000 | 0o040_000 | 0o060_000 => fail(Errno::EPERM),
+            _ => fail(Errno::EINVAL),
         }
     }
 
     pub(super) fn symlinkat(&mut self, text: u64, path: PathAt) -> Answer {
-        let (text, place) = (self.read_path(text)?, self.place_at(path, false)?);
+        let (text, place) = (self.read_path(text)?, self.name_at(path)?);
         ensure(!text.is_empty(), Errno::ENOENT)?;
         let node = self.create(&place, Kind::Link(text), 0)?;
         self.process.files.nodes[node].permissions = 0o777;
@@ -220,13 +233,16 @@ impl Call<'_> {
         ensure_flags(flags, AT_SYMLINK_FOLLOW | AT_EMPTY_PATH)?;
         let no_follow = if flags & AT_SYMLINK_FOLLOW == 0 { AT_SYMLINK_NOFOLLOW } else { 0 };
         let (node, place) =
-            (self.node_at(old, flags & AT_EMPTY_PATH | no_follow)?, self.place_at(new, false)?);
+            (self.node_at(old, flags & AT_EMPTY_PATH | no_follow)?, self.name_at(new)?);
         self.prepare_name(&place)?;
         let file = &self.process.files.nodes[node];
         ensure(!file.is_read_only, Errno::EXDEV)?;
         ensure(!file.is_directory(), Errno::EPERM)?;
         // Only what `O_TMPFILE` has made may get a first name.
-        ensure(!place.wants_directory && (file.links > 0 || file.place.1 == b"#"), Errno::ENOENT)?;
+        ensure(
+            !place.wants_directory && (file.links > 0 || file.place.1 == LINKABLE),
+            Errno::ENOENT,
+        )?;
         self.process.files.link(place.directory, &place.name, node, self.now_ns);
         Ok(0)
     }
@@ -236,6 +252,7 @@ impl Call<'_> {
         let node = place.existing()?;
         self.process.files.check_writable(place.directory)?;
         let files = &self.process.files;
+        ensure(!place.wants_directory || files.nodes[node].is_directory(), Errno::ENOTDIR)?;
         ensure(!files.nodes[node].is_read_only || node == files.executable, Errno::EROFS)
             .map(|()| node)
     }
@@ -256,7 +273,7 @@ impl Call<'_> {
 
     pub(super) fn unlinkat(&mut self, path: PathAt, flags: u64) -> Answer {
         ensure_flags(flags, AT_REMOVEDIR)?;
-        let place = self.place_at(path, false)?;
+        let place = self.name_at(path)?;
         match (&place.name[..], flags & AT_REMOVEDIR != 0) {
             (b"." | b"..", false) => fail(Errno::EISDIR),
             (b".", true) => {
@@ -270,8 +287,12 @@ impl Call<'_> {
     pub(super) fn renameat(&mut self, from: PathAt, to: PathAt, flags: u32) -> Answer {
         const RENAME_NOREPLACE: u32 = 1;
         const RENAME_EXCHANGE: u32 = 2;
+        const RENAME_WHITEOUT: u32 = 4;
+        if flags == RENAME_WHITEOUT {
+            return self.refuse(" with RENAME_WHITEOUT", Errno::EINVAL);
+        }
         ensure(flags <= RENAME_EXCHANGE, Errno::EINVAL)?;
-        let (from, to) = (self.place_at(from, false)?, self.place_at(to, false)?);
+        let (from, to) = (self.name_at(from)?, self.name_at(to)?);
         ensure(from.has_name() && to.has_name(), Errno::EBUSY)?;
         let node = self.prepare_removal(&from)?;
         let (files, now_ns) = (&self.process.files, self.now_ns);
@@ -280,7 +301,13 @@ impl Call<'_> {
             |node: usize, place: &Place| files.ancestry(place.directory).any(|it| it == node);
         ensure(flags != RENAME_NOREPLACE || to.node.is_none(), Errno::EEXIST)?;
         ensure(is_directory || !to.wants_directory || flags == RENAME_EXCHANGE, Errno::ENOTDIR)?;
+        self.process.steps +=
+            [&from, &to].map(|it| files.ancestry(it.directory).count() as u64).iter().sum::<u64>();
         ensure(!holds(node, &to), Errno::EINVAL)?;
+        ensure(
+            flags == RENAME_EXCHANGE || !to.node.is_some_and(|it| holds(it, &from)),
+            Errno::ENOTEMPTY,
+        )?;
         files.check_writable(to.directory)?;
         let (old, new) = ((from.directory, &from.name[..]), (to.directory, &to.name[..]));
         if to.node == Some(node) {

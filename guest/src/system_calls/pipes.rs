@@ -29,6 +29,8 @@ pub(super) struct Transfer {
     pub only_peeks: bool,
     pub waits_for_all: bool,
     pub spares_signal: bool,
+    /// `MSG_TRUNC`, for a datagram.
+    pub tells_whole_length: bool,
 }
 
 impl Call<'_> {
@@ -91,7 +93,11 @@ impl Call<'_> {
             && !self.process.descriptors.socket(open).is_ok_and(|it| it.is_deaf || it.is_reset);
         let wanted = length_of(buffers);
         let rest =
-            self.usable(&part_of(buffers, self.progress.done_bytes, waiting), waiting, WRITE)?;
+            match self.usable(&part_of(buffers, self.progress.done_bytes, waiting), waiting, WRITE)
+            {
+                Ok(rest) => rest,
+                Err(fault) => return self.or_part(Err(fault)),
+            };
         let count = length_of(&rest) as usize;
         let lacks_bytes = |done: u64| {
             may_get_more
@@ -140,6 +146,7 @@ impl Call<'_> {
     }
 
     pub(super) fn put_in_pipe(&mut self, key: usize, bytes: &[u8]) -> Answer {
+        self.check_held_bytes()?;
         let pipe = &self.process.descriptors.pipes[key];
         let bytes = &bytes[..bytes.len().min(pipe.room_bytes())];
         match (pipe.reader, pipe.writer) {
@@ -147,9 +154,7 @@ impl Call<'_> {
             (None, Some(writer)) if !bytes.is_empty() => {
                 self.process.reset_socket(writer, Errno::EPIPE, self.now_ns)
             }
-            _ if self.process.descriptors.piped_bytes > self.process.limits.memory.bytes => {
-                return Err(self.out_of_memory());
-            }
+
             _ => self.process.fill_pipe(key, bytes, self.now_ns),
         }
         Ok(bytes.len() as u64)

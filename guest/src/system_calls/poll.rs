@@ -29,7 +29,7 @@ impl Call<'_> {
                 None => 0,
                 Some(Ok(open)) => {
                     channels.push(Channel::Open(open));
-                    self.process.readiness(open, self.id) & wanted
+                    self.process.poll(open, self.id) & wanted
                 }
                 Some(Err(_)) => POLLNVAL,
             };
@@ -51,7 +51,7 @@ impl Call<'_> {
         self.set_deadline(|call| call.after_span_ns(timeout))?;
         let count = u64::try_from(count).map_err(|_| Errno::EINVAL)?;
         // Linux looks no further than its table of descriptors reaches.
-        let count = count.min(self.process.resources.0[RLIMIT_NOFILE][0].max(1024));
+        let count = count.min(self.process.descriptors.numbers_end().next_multiple_of(1024));
         let mut bits = Vec::new();
         for address in sets {
             bits.push(
@@ -67,7 +67,7 @@ impl Call<'_> {
                 for bit in (0..8).filter(|bit| wanted >> bit & 1 != 0 && first + bit < count) {
                     let open = self.open_of(first + bit)?;
                     channels.push(Channel::Open(open));
-                    *byte |= u8::from(self.process.readiness(open, self.id) & events != 0) << bit;
+                    *byte |= u8::from(self.process.poll(open, self.id) & events != 0) << bit;
                 }
                 ready += u64::from(byte.count_ones());
             }

@@ -137,11 +137,12 @@ impl Call<'_> {
     /// Signal 0 only asks whether the receiver exists.
     fn send_to(&mut self, to: Option<ThreadId>, signal: Signal) -> Answer {
         ensure(signal.number <= SIGNALS, Errno::EINVAL)?;
-        let thread = to.and_then(|id| self.process.threads.find(id));
-        let pending = thread.map_or(&self.process.pending_signals, |it| &it.signals.pending);
-        let is_full =
-            pending.count(signal.number) >= self.process.resources.limit(RLIMIT_SIGPENDING);
-        ensure(!is_full || signal.number < SIGRTMIN, Errno::EAGAIN)?;
+        if signal.number >= SIGRTMIN {
+            let for_threads: u64 =
+                self.process.threads.iter().map(|(_, it)| it.signals.pending.count).sum();
+            let count = for_threads + self.process.pending_signals.count;
+            ensure(count < self.process.resources.limit(RLIMIT_SIGPENDING), Errno::EAGAIN)?;
+        }
         if signal.number != 0 {
             self.process.send_signal(signal, to, self.now_ns);
         }
@@ -149,7 +150,12 @@ impl Call<'_> {
     }
 
     pub(super) fn kill(&mut self, process: i32, number: u32) -> Answer {
-        ensure(process == 0 || u64::from(process.unsigned_abs()) == PROCESS_ID, Errno::ESRCH)?;
+        // Its parent is root's.
+        ensure(process != 1, Errno::EPERM)?;
+        ensure(
+            [0, -(PROCESS_ID as i32)].contains(&process) || self.is_own(process as u64),
+            Errno::ESRCH,
+        )?;
         self.send_to(None, Signal::new(number.into(), SI_USER, SENDER))
     }
 

@@ -3,11 +3,11 @@
 use syscalls::Errno;
 
 use super::call::{Answer, Call, ensure, fail};
-use super::sockets::{IPPROTO_TCP, SOCK_STREAM};
+use super::sockets::{IPPROTO_TCP, IPPROTO_UDP, SOCK_DGRAM, SOCK_STREAM};
 use super::time::join;
 use crate::process::sockets::{
-    AF_INET6, AF_UNIX, BUFFER_BYTES, SO_LINGER, SO_RCVBUF, SO_RCVTIMEO, SO_SNDBUF, SO_SNDTIMEO,
-    SocketOption, SocketState,
+    AF_INET6, AF_UNIX, BUFFER_BYTES, IPV6_V6ONLY, SO_LINGER, SO_RCVBUF, SO_RCVTIMEO, SO_SNDBUF,
+    SO_SNDTIMEO, SocketOption, SocketState,
 };
 use crate::process::threads::{PROCESS_ID, USER_ID};
 
@@ -88,6 +88,10 @@ impl Call<'_> {
                 )
                 .map_err(|_| Errno::EDOM)?;
             }
+            // These are on or off.
+            (SOL_SOCKET, 2 | 5 | 6 | 9 | 10 | 15) | (IPPROTO_TCP, 1 | 3) | IPV6_V6ONLY => {
+                value = u32::from(value != [0; 4]).to_le_bytes().into()
+            }
             _ => {}
         }
         self.socket(open)?.options.insert(option, value);
@@ -105,9 +109,10 @@ impl Call<'_> {
         let socket = self.socket(open)?;
         let int = |number: u64| (number as u32).to_le_bytes().to_vec();
         let mut value = match option {
-            SO_TYPE => int(SOCK_STREAM),
+            SO_TYPE => int(if socket.is_stream() { SOCK_STREAM } else { SOCK_DGRAM }),
             SO_ERROR => int(socket.error.take().map_or(0, |error| error.into_raw() as u64)),
             SO_ACCEPTCONN => int(matches!(socket.state, SocketState::Listening { .. }).into()),
+            SO_PROTOCOL if !socket.is_stream() => int(IPPROTO_UDP),
             SO_PROTOCOL => int(if socket.family == AF_UNIX { 0 } else { IPPROTO_TCP }),
             SO_DOMAIN => int(socket.family.into()),
             SO_PEERCRED => [PROCESS_ID, USER_ID, USER_ID].map(int).concat(),

@@ -1,6 +1,7 @@
-//! The calls that make, connect and end stream sockets.
+//! The calls that make, connect and end sockets.
 
 use std::collections::VecDeque;
+use std::net::IpAddr;
 
 use syscalls::Errno;
 
@@ -10,11 +11,14 @@ use crate::process::connections::own_host;
 use crate::process::descriptors::{O_CLOEXEC, O_NONBLOCK, O_RDWR, POLLIN, POLLOUT, Target};
 use crate::process::files::node::Kind;
 use crate::process::sockets::{
-    AF_INET, AF_INET6, AF_UNIX, SO_RCVTIMEO, SO_SNDTIMEO, Socket, SocketAddress, SocketState,
+    AF_INET, AF_INET6, AF_UNIX, Mailbox, SO_RCVTIMEO, SO_SNDTIMEO, Socket, SocketAddress,
+    SocketState,
 };
 
 pub(super) const SOCK_STREAM: u64 = 1;
 pub(super) const IPPROTO_TCP: u64 = 6;
+pub(super) const SOCK_DGRAM: u64 = 2;
+pub(super) const IPPROTO_UDP: u64 = 17;
 const SOCK_FLAGS: u64 = O_CLOEXEC | O_NONBLOCK;
 const AF_NETLINK: u32 = 16;
 /// Linux's default for `net.core.somaxconn`.
@@ -38,10 +42,17 @@ impl Call<'_> {
             | (Ok(family @ (AF_INET | AF_INET6)), SOCK_STREAM, 0 | IPPROTO_TCP) => {
                 Ok((Target::Socket(Box::new(Socket::new(family))), kind & SOCK_FLAGS | O_RDWR))
             }
+            (Ok(family @ (AF_INET | AF_INET6)), SOCK_DGRAM, 0 | IPPROTO_UDP) => {
+                let socket = Socket {
+                    state: SocketState::Datagrams(Mailbox::default()),
+                    ..Socket::new(family)
+                };
+                Ok((Target::Socket(Box::new(socket)), kind & SOCK_FLAGS | O_RDWR))
+            }
             // Such as Multipath TCP, which runtimes try first.
             (Ok(AF_UNIX | AF_INET | AF_INET6), SOCK_STREAM, _) => fail(Errno::EPROTONOSUPPORT),
             (Ok(AF_UNIX | AF_INET | AF_INET6), ..) => {
-                self.refuse(" for datagrams", Errno::ESOCKTNOSUPPORT)
+                self.refuse(" for what is neither a stream nor UDP", Errno::ESOCKTNOSUPPORT)
             }
             _ if family == AF_NETLINK => self.refuse(" for netlink", Errno::EAFNOSUPPORT),
             _ => self.refuse(&format!(" for family {family}"), Errno::EAFNOSUPPORT),
@@ -66,7 +77,12 @@ impl Call<'_> {
         Ok(self.process.join_sockets(opens, self.now_ns).map(|()| 0)?)
     }
 
-    fn read_address(&mut self, open: usize, address: u64, bytes: u32) -> Answer<SocketAddress> {
+    pub(super) fn read_address(
+        &mut self,
+        open: usize,
+        address: u64,
+        bytes: u32,
+    ) -> Answer<SocketAddress> {
         ensure(u64::from(bytes) <= ADDRESS_BYTES_MAX, Errno::EINVAL)?;
         Ok(SocketAddress::parse(self.read(address, bytes.into())?, self.socket(open)?.family)?)
     }
@@ -105,7 +121,7 @@ impl Call<'_> {
     }
 
     /// Gives an Internet socket a port, if it has none.
-    fn choose_port(&mut self, open: usize) -> Answer<()> {
+    pub(super) fn choose_port(&mut self, open: usize) -> Answer<()> {
         match self.socket(open)?.address.clone() {
             address @ SocketAddress::Internet(0, _) => {
                 Ok(self.process.bind_socket(open, address)?)
@@ -121,6 +137,7 @@ impl Call<'_> {
         ensure(socket.address != SocketAddress::Unix(Vec::new()), Errno::EINVAL)?;
         match &mut socket.state {
             SocketState::Connected { .. } => return fail(Errno::EINVAL),
+            SocketState::Datagrams(_) => return fail(Errno::EOPNOTSUPP),
             SocketState::Listening { backlog, .. } => *backlog = wanted,
             SocketState::Unconnected => {
                 ensure(self.process.may_listen(open), Errno::EADDRINUSE)?;
@@ -134,6 +151,7 @@ impl Call<'_> {
     pub(super) fn accept(&mut self, descriptor: u64, result: [u64; 2], flags: u64) -> Answer {
         ensure_flags(flags, SOCK_FLAGS)?;
         let (open, number) = (self.socket_behind(descriptor)?, self.free_descriptor(0)?);
+        ensure(self.socket(open)?.is_stream(), Errno::EOPNOTSUPP)?;
         self.set_timeout(open, SO_RCVTIMEO)?;
         let room = if result[0] == 0 { 0 } else { self.read_int(result[1])? };
         let SocketState::Listening { queue, .. } = &mut self.socket(open)?.state else {
@@ -154,18 +172,26 @@ impl Call<'_> {
         Ok(number)
     }
 
+    /// Only the machine's own addresses can be reached.
+    pub(super) fn reach(&mut self, host: IpAddr) -> Answer<IpAddr> {
+        own_host(host).map_or_else(
+            || self.refuse(&format!(" to another host, {host},"), Errno::ENETUNREACH),
+            Ok,
+        )
+    }
+
     pub(super) fn connect(&mut self, descriptor: u64, address: u64, bytes: u32) -> Answer {
         let open = self.socket_behind(descriptor)?;
+        if !self.socket(open)?.is_stream() {
+            return self.choose_peer(open, address, bytes);
+        }
         let mut address = self.read_address(open, address, bytes)?;
         ensure(matches!(self.socket(open)?.state, SocketState::Unconnected), Errno::EISCONN)?;
         self.set_timeout(open, SO_SNDTIMEO)?;
         let mut file_number = 0;
         match &mut address {
             SocketAddress::Internet(_, host) => {
-                let Some(own) = own_host(*host) else {
-                    return self.refuse(&format!(" to another host, {host},"), Errno::ENETUNREACH);
-                };
-                *host = own;
+                *host = self.reach(*host)?;
                 self.choose_port(open)?;
             }
             SocketAddress::Unix(name) if name.first() == Some(&0) => {}
@@ -191,7 +217,10 @@ impl Call<'_> {
         let socket = self.socket(open)?;
         match &socket.state {
             _ if !of_peer => Ok(socket.address.to_bytes(socket.family)),
-            SocketState::Connected { peer, .. } => Ok(peer.to_bytes(socket.family)),
+            SocketState::Connected { peer, .. }
+            | SocketState::Datagrams(Mailbox { peer: Some(peer), .. }) => {
+                Ok(peer.to_bytes(socket.family))
+            }
             _ => fail(Errno::ENOTCONN),
         }
     }
@@ -215,14 +244,18 @@ impl Call<'_> {
         let socket = self.socket(open)?;
         match &mut socket.state {
             SocketState::Unconnected => return fail(Errno::ENOTCONN),
+            SocketState::Datagrams(_) => return self.refuse(" for UDP", Errno::EOPNOTSUPP),
             SocketState::Listening { .. } if how == SHUT_WR => {}
             SocketState::Listening { queue, .. } => {
                 let queue = std::mem::take(queue);
                 socket.state = SocketState::Unconnected;
                 self.process.refuse_connections(queue, now_ns);
             }
-            &mut SocketState::Connected { outgoing, .. } => {
+            &mut SocketState::Connected { incoming, outgoing, .. } => {
                 socket.is_deaf |= how != SHUT_WR;
+                // A Unix socket that stops reading makes its peer stop writing.
+                let silences_peer = socket.is_deaf && socket.family == AF_UNIX;
+                self.process.descriptors.pipes[incoming].writer.take_if(|_| silences_peer);
                 let pipe = &mut self.process.descriptors.pipes[outgoing];
                 pipe.writer.take_if(|_| how != SHUT_RD);
                 if let Some(peer) = pipe.reader {

@@ -6,11 +6,11 @@ use syscalls::Errno;
 use super::call::{Answer, Call, ensure, ensure_flags, fail};
 use crate::process::extensions::probed_bits;
 use crate::process::mappings::{ADDRESSES_END, MAPPINGS_START, pages_of};
-use crate::process::resources::{RLIMIT_CPU, RLIMIT_STACK, STACK_BYTES_MAX, UNLIMITED};
-use crate::process::signals::SIGXCPU;
+use crate::process::resources::{RLIMIT_CPU, RLIMIT_STACK, STACK_BYTES_MAX};
+use crate::process::signals::{SIGKILL, SIGXCPU};
 use crate::process::system_files::KERNEL_RELEASE;
 use crate::process::threads::{PROCESS_ID, USER_ID};
-use crate::process::timers::{Alarm, CPU_LIMIT_KEY, Clock, SECOND_NS};
+use crate::process::timers::{Alarm, CPU_LIMIT_KEYS, Clock, SECOND_NS};
 
 impl Call<'_> {
     pub(super) fn getrandom(&mut self, result: u64, wanted: u64, flags: u64) -> Answer {
@@ -68,15 +68,19 @@ impl Call<'_> {
         .map(|()| 0)
     }
 
+    /// Whether this number is that of the process, or of one of its threads.
+    pub(super) fn is_own(&self, number: u64) -> bool {
+        number as u32 == PROCESS_ID as u32 || self.process.threads.numbered(number).is_ok()
+    }
+
     /// The process leads its own group and session.
     pub(super) fn own_group(&mut self, process: u64) -> Answer {
-        ensure([0, PROCESS_ID as u32].contains(&(process as u32)), Errno::ESRCH)
-            .map(|()| PROCESS_ID)
+        ensure(process as u32 == 0 || self.is_own(process), Errno::ESRCH).map(|()| PROCESS_ID)
     }
 
     pub(super) fn prlimit(&mut self, process: u64, resource: u32, new: u64, old: u64) -> Answer {
         let wanted = (new != 0).then(|| self.read_words(new)).transpose()?;
-        self.numbered_thread(process).map_err(|_| Errno::ESRCH)?;
+        self.own_group(process)?;
         let before = *self.process.resources.0.get(resource as usize).ok_or(Errno::EINVAL)?;
         if let Some([soft, hard]) = wanted {
             ensure(soft <= hard, Errno::EINVAL)?;
@@ -88,12 +92,12 @@ impl Call<'_> {
                 RLIMIT_STACK => self.resize_stack(soft),
                 RLIMIT_CPU => {
                     let timers = &mut self.process.timers;
-                    timers.add(CPU_LIMIT_KEY, (Clock::Process, 0), Alarm::Interval(SIGXCPU));
-                    timers.set(
-                        CPU_LIMIT_KEY,
-                        (soft != UNLIMITED).then(|| soft.saturating_mul(SECOND_NS)),
-                        SECOND_NS,
-                    );
+                    for (key, (seconds, signal)) in
+                        CPU_LIMIT_KEYS.into_iter().zip([(soft, SIGXCPU), (hard, SIGKILL)])
+                    {
+                        timers.add(key, (Clock::Process, 0), Alarm::Interval(signal));
+                        timers.set(key, Some(seconds.saturating_mul(SECOND_NS)), SECOND_NS);
+                    }
                 }
                 _ => {}
             }

@@ -5,6 +5,7 @@ use syscalls::Errno;
 use super::call::{Answer, Call, Interruption, Sequel, ensure, fail};
 use crate::process::ending::Ending;
 use crate::process::resources::RLIMIT_NPROC;
+use crate::process::signals::SIGNALS;
 use crate::process::threads::{SP, TP, Thread, ThreadId};
 use crate::spec::limits::describe_excess;
 
@@ -56,22 +57,28 @@ impl Call<'_> {
             child.hart.set_register(TP, storage);
         }
         let id = self.process.threads.add(child);
+        let number = self.process.threads.get(id).number;
         self.sequel = Sequel::Start(id);
         for (flag, address) in
             [(CLONE_PARENT_SETTID, parent_word), (CLONE_CHILD_SETTID, child_word)]
         {
             if flags & flag != 0 {
                 // As on Linux, a word that cannot be written is no error.
-                _ = self.write_int(address, id.number());
+                _ = self.write_int(address, number);
             }
         }
-        Ok(id.number())
+        Ok(number)
     }
 
     pub(super) fn clone3(&mut self, address: u64, bytes: u64) -> Answer {
-        ensure(bytes >= 64, Errno::EINVAL)?;
+        const KNOWN_BYTES: u64 = 64;
+        ensure(bytes <= 4096, Errno::E2BIG).and(ensure(bytes >= KNOWN_BYTES, Errno::EINVAL))?;
         let [flags, _, child_word, parent_word, _, stack, stack_bytes, storage] =
             self.read_words(address)?;
+        ensure((stack == 0) == (stack_bytes == 0), Errno::EINVAL)?;
+        if self.read(address + KNOWN_BYTES, bytes - KNOWN_BYTES)?.iter().any(|&byte| byte != 0) {
+            return self.refuse(" with a chosen id or a control group", Errno::EINVAL);
+        }
         self.clone_thread([
             flags,
             stack.wrapping_add(stack_bytes),
@@ -99,7 +106,7 @@ impl Call<'_> {
 
     pub(super) fn set_tid_address(&mut self, address: u64) -> Answer {
         self.thread().exit_word = address;
-        Ok(self.id.number())
+        Ok(self.thread().number)
     }
 
     pub(super) fn set_robust_list(&mut self, head: u64, bytes: u64) -> Answer {
@@ -148,6 +155,13 @@ impl Call<'_> {
             self.process.settings.get(&option.into()).copied().unwrap_or(usual)
         };
         match option {
+            PR_SET_PDEATHSIG if argument > SIGNALS => fail(Errno::EINVAL),
+            PR_SET_DUMPABLE if argument > 1 => fail(Errno::EINVAL),
+            PR_SET_NO_NEW_PRIVS if argument != 1 => fail(Errno::EINVAL),
+            PR_SET_TIMERSLACK if argument == 0 => {
+                self.process.settings.remove(&option.into());
+                Ok(0)
+            }
             // There is no parent to die, no core file, no `exec`, no huge page and no late timer.
             PR_SET_PDEATHSIG | PR_SET_DUMPABLE | PR_SET_TIMERSLACK | PR_SET_NO_NEW_PRIVS
             | PR_SET_THP_DISABLE => {

@@ -101,16 +101,17 @@ impl Call<'_> {
 
     /// All time counts as the user's.
     pub(super) fn getrusage(&mut self, who: i32, result: u64) -> Answer {
-        let (cpu_ns, memory_kib) = match who {
-            0 => (self.process.cpu_ns, self.process.memory_bytes() / 1024),
-            1 => (self.thread().cpu_ns, self.process.memory_bytes() / 1024),
+        let (cpu_ns, waits) = match who {
+            0 => (self.process.cpu_ns, self.process.threads.waits),
+            1 => (self.thread().cpu_ns, self.thread().waits),
             // It has no children.
-            -1 => (0, 0),
+            -1 => return self.write_words(result, &[0; 18]),
             _ => return fail(Errno::EINVAL),
         };
         let mut words = [0; 18];
         words[..2].copy_from_slice(&split(cpu_ns, 1000));
-        words[4] = memory_kib;
+        (words[4], words[8], words[16]) =
+            (self.process.memory_bytes() / 1024, self.process.frames.allocations, waits);
         self.write_words(result, &words)
     }
 

@@ -6,7 +6,7 @@ use super::call::{Answer, Call, ensure, fail};
 use super::time::{TIMER_ABSTIME, join, split};
 use crate::process::resources::RLIMIT_SIGPENDING;
 use crate::process::signals::{SIGALRM, SIGNALS, SIGPROF, SIGVTALRM};
-use crate::process::timers::{Alarm, CPU_LIMIT_KEY, Clock};
+use crate::process::timers::{Alarm, Clock, FIRST_INTERVAL_KEY};
 
 impl Call<'_> {
     /// The key of a timer of `setitimer`.
@@ -14,7 +14,7 @@ impl Call<'_> {
         let kinds =
             [(Clock::Elapsed, SIGALRM), (Clock::Process, SIGVTALRM), (Clock::Process, SIGPROF)];
         let (clock, signal) = *kinds.get(which as usize).ok_or(Errno::EINVAL)?;
-        let key = CPU_LIMIT_KEY + 1 + u64::from(which);
+        let key = FIRST_INTERVAL_KEY + u64::from(which);
         self.process.timers.add(key, (clock, 0), Alarm::Interval(signal));
         Ok(key)
     }
@@ -38,7 +38,7 @@ impl Call<'_> {
             _ if !(1..=SIGNALS).contains(&number) => return fail(Errno::EINVAL),
             SIGEV_SIGNAL | SIGEV_THREAD => Alarm::Signal { number, value, thread: None },
             SIGEV_THREAD_ID => {
-                let thread = self.process.threads.numbered(thread).map_err(|_| Errno::EINVAL)?;
+                self.process.threads.numbered(thread).map_err(|_| Errno::EINVAL)?;
                 Alarm::Signal { number, value, thread: Some(thread) }
             }
             _ => return fail(Errno::EINVAL),
@@ -49,6 +49,13 @@ impl Call<'_> {
         self.write_int(result, key)?;
         self.process.timers.add(key, clock, alarm);
         self.process.timers.created += 1;
+        Ok(0)
+    }
+
+    pub(super) fn timer_delete(&mut self, id: u32) -> Answer {
+        let key = self.created_timer(id)?;
+        self.process.withdraw_signal(key);
+        self.process.timers.remove(key);
         Ok(0)
     }
 
@@ -79,6 +86,7 @@ impl Call<'_> {
             0 => self.process.time_ns(timer.clock, self.now_ns).saturating_add(first_ns),
             _ => first_ns.saturating_sub(timer.origin_ns),
         };
+        self.process.withdraw_signal(key);
         self.process.timers.set(
             key,
             (first_ns > 0).then_some(due_ns),

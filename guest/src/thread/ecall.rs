@@ -73,7 +73,8 @@ impl<P: Processor> Running<'_, P> {
             let what = self.process.borrow().describe_memory_limit();
             return self.stop_for(what).await;
         }
-        self.charge(pc, copied_bytes / COPIED_BYTES_PER_INSTRUCTION);
+        let steps = std::mem::take(&mut self.process.borrow_mut().steps);
+        self.charge(pc, copied_bytes / COPIED_BYTES_PER_INSTRUCTION + steps);
         let must_stop = enters_kernel && self.process.borrow().is_server;
         self.go_on(sequel)
             .or(is_waiting.then_some(Stop::Waits))
@@ -104,6 +105,7 @@ impl<P: Processor> Running<'_, P> {
         let (process, now_ns) = (&mut *self.process.borrow_mut(), self.processor.now_ns());
         process.count_time(self.id, now_ns);
         process.ring_timers(now_ns);
+        process.steps += fetched.len() as u64;
         let (id, core, effects, sequel) =
             (self.id, self.processor.core(), Vec::new(), Sequel::GoOn);
         let mut call =

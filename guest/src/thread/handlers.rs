@@ -7,7 +7,8 @@ use super::processor::Processor;
 use super::transfer::Copier;
 use crate::process::signal_frame::{self, CONTEXT_OFFSET};
 use crate::process::signals::{
-    AlternateStack, SA_NODEFER, SA_ONSTACK, SA_RESETHAND, SA_RESTART, Signal, bit_of,
+    AlternateStack, SA_NODEFER, SA_ONSTACK, SA_RESETHAND, SA_RESTART, SI_KERNEL, SIGSEGV, Signal,
+    bit_of,
 };
 use crate::process::threads::{A0, RA, Restart, SP, negated};
 
@@ -28,12 +29,9 @@ impl<P: Processor> Running<'_, P> {
         while let Some(signal) = self.next_signal() {
             let action = self.process.borrow().actions[signal.number as usize];
             if action.has_handler() && !self.enter_handler(signal).await {
-                return self
-                    .crash(format!(
-                        "a stack without room for the handler of signal {}",
-                        signal.number
-                    ))
-                    .await;
+                let what =
+                    format!("a stack without room for the handler of signal {}", signal.number);
+                return Box::pin(self.force(Signal::new(SIGSEGV, SI_KERNEL, 0), what)).await;
             } else if !action.has_handler() && !action.ignores(signal.number) {
                 return self.crash(signal.describe()).await;
             }

@@ -9,7 +9,7 @@ use crate::process::Process;
 use crate::process::frames::{Frame, frame_address};
 use crate::process::mappings::{READ, WRITE};
 use crate::process::memory::{Fault, Filling};
-use crate::process::threads::Channel;
+
 use crate::system_calls::{Effect, Source};
 
 const ZEROS: &[u8] = &[0; PAGE_BYTES as usize];
@@ -129,7 +129,7 @@ impl<'a, P: Processor> Copier<'a, P> {
 
     /// Carries out the effects. If it `publishes` them, every other processor would then see them.
     pub async fn apply(&mut self, effects: Vec<Effect>, publishes: bool) {
-        let (mut freed, mut grown) = (Vec::new(), Vec::new());
+        let (mut freed, mut ended) = (Vec::new(), Vec::new());
         for effect in effects {
             match effect {
                 Effect::ToProgram(address, Source::Zeros(count)) => {
@@ -147,7 +147,7 @@ impl<'a, P: Processor> Copier<'a, P> {
                     self.write_frame(frame_address(frame), Source::Zeros(PAGE_BYTES)).await;
                     freed.push(frame);
                 }
-                Effect::EndGrowth(node) => grown.push(node),
+                Effect::EndTransfer { node, resizes } => ended.push((node, resizes)),
             }
         }
         if publishes {
@@ -157,10 +157,9 @@ impl<'a, P: Processor> Copier<'a, P> {
         {
             let process = &mut *self.process.borrow_mut();
             freed.into_iter().for_each(|frame| process.frames.free(frame));
-            for node in grown {
-                process.files.nodes[node].contents.is_growing = false;
-                process.threads.wake_all(Channel::Node(node), self.processor.now_ns());
-                unused.extend(process.files.release(node, 1).into_iter().map(Effect::Free));
+            for (node, resizes) in ended {
+                let frames = process.end_transfer(node, resizes, self.processor.now_ns());
+                unused.extend(frames.into_iter().map(Effect::Free));
             }
         }
         if !unused.is_empty() {

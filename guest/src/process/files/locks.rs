@@ -27,6 +27,10 @@ impl Lock {
 pub(crate) struct Locks(Vec<Lock>);
 
 impl Locks {
+    pub fn count(&self) -> u64 {
+        self.0.len() as u64
+    }
+
     pub fn is_full(&self) -> bool {
         self.0.len() >= LOCKS_MAX
     }

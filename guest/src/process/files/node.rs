@@ -25,8 +25,14 @@ pub(crate) struct Contents {
     pub original: Option<Arc<[u8]>>,
     /// The file of the sysroot that the `original` has yet to be read from.
     pub unread: Option<PathBuf>,
-    /// Whether a write that makes it longer is under way. Others wait for that to end.
-    pub is_growing: bool,
+    /// How many calls are copying to or from its frames.
+    pub transfers: u32,
+    /// The frames that it has lost, which are free once none of those calls can touch them.
+    pub cut_frames: Vec<Frame>,
+    /// Whether one of them changes its size. Others wait for that to end.
+    pub is_resizing: bool,
+    /// How far `fallocate` has promised room.
+    pub promised_bytes: u64,
     /// Whether the program has made or changed it.
     pub was_written: bool,
 }

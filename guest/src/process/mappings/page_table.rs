@@ -74,16 +74,18 @@ impl PageTable {
         self.entries[page] = frame << FRAME_SHIFT | owned | PRESENT | protection & (READ | WRITE);
     }
 
-    /// Those of the pages that have a frame.
-    pub fn present(&self, pages: Range<u64>) -> impl Iterator<Item = (u64, Entry)> {
+    /// The parts of these pages in which some have ever had a frame.
+    pub fn used_parts(&self, pages: Range<u64>) -> impl Iterator<Item = Range<u64>> {
         let first_of = |chunk: usize| (chunk * CHUNK_PAGES) as u64;
         let chunks = self.used_chunks.range(pages.start as usize / CHUNK_PAGES..);
         chunks
             .take_while(move |&&chunk| first_of(chunk) < pages.end)
-            .flat_map(move |&chunk| {
-                first_of(chunk).max(pages.start)..first_of(chunk + 1).min(pages.end)
-            })
-            .filter_map(|page| Some((page, self.get(page)?)))
+            .map(move |&chunk| first_of(chunk).max(pages.start)..first_of(chunk + 1).min(pages.end))
+    }
+
+    /// Those of the pages that have a frame.
+    pub fn present(&self, pages: Range<u64>) -> impl Iterator<Item = (u64, Entry)> {
+        self.used_parts(pages).flatten().filter_map(|page| Some((page, self.get(page)?)))
     }
 
     /// Makes the pages untouched again, and returns what they had.

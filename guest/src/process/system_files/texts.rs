@@ -31,7 +31,8 @@ fn state_of(process: &Process, subject: Subject) -> &'static str {
     }
 }
 
-fn resident_pages(process: &Process) -> u64 {
+fn resident_pages(process: &mut Process) -> u64 {
+    process.steps += process.space.steps_over(0..u64::MAX);
     process.pages().count() as u64
 }
 
@@ -78,8 +79,23 @@ fn counts(process: &Process, subject: Subject, cpu_ns: u64) -> Vec<u8> {
     format!("{} ({name}) {state} {}\n", subject.number, fields.join(" ")).into()
 }
 
+fn describe_run(numbers: &[u16]) -> String {
+    match numbers {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => numbers[0].to_string(),
+    }
+}
+
 pub(super) fn thread_status(process: &mut Process, subject: Subject) -> Vec<u8> {
-    let processors = process.processors.list();
+    let chosen = thread_of(process, subject).map_or(&[][..], |it| &it.scheduling.processors);
+    let processors = match chosen
+        .chunk_by(|low, high| low + 1 == *high)
+        .map(describe_run)
+        .reduce(|list, run| list + "," + &run)
+    {
+        Some(list) => list,
+        None => process.processors.list(),
+    };
     let (name, state, number) =
         (name_of(process, subject), state_of(process, subject), subject.number);
     let ids = format!("{USER_ID}\t").repeat(4);
@@ -99,6 +115,13 @@ pub(super) fn thread_status(process: &mut Process, subject: Subject) -> Vec<u8> 
     ] {
         _ = writeln!(text, "{label}:\t{:8} kB", pages * PAGE_KIB);
     }
+    let signals = thread_of(process, subject)
+        .map_or([0; 2], |it| [it.signals.pending.set, it.signals.blocked]);
+    for (label, set) in
+        [("SigPnd", signals[0]), ("ShdPnd", process.pending_signals.set), ("SigBlk", signals[1])]
+    {
+        _ = writeln!(text, "{label}:\t{set:016x}");
+    }
     let threads = process.threads.count();
     format!("{text}Threads:\t{threads}\nCpus_allowed_list:\t{processors}\nMems_allowed_list:\t0\n")
         .into()
@@ -116,6 +139,7 @@ pub(super) fn maps(process: &mut Process, _: Subject) -> Vec<u8> {
 }
 
 pub(super) fn sized_maps(process: &mut Process, _: Subject) -> Vec<u8> {
+    process.steps += process.space.steps_over(0..u64::MAX);
     list_regions(process, true)
 }
 
