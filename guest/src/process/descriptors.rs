@@ -103,7 +103,8 @@ pub(crate) struct OpenFile {
     pub watchers: SmallVec<[(usize, u64); 1]>,
     /// If it is the socket of a client outside the machine, the position of its connection.
     pub client: Option<usize>,
-    descriptors: u64,
+    /// Its descriptors, and the calls that wait for it.
+    uses: u64,
 }
 
 impl OpenFile {
@@ -169,14 +170,7 @@ impl Descriptors {
     /// An open file that has no descriptor yet.
     pub fn open(&mut self, target: Target, flags: u64) -> usize {
         let (flags, watchers) = (flags & !O_CLOEXEC, SmallVec::new());
-        self.opens.insert(OpenFile {
-            target,
-            flags,
-            position: 0,
-            watchers,
-            client: None,
-            descriptors: 0,
-        })
+        self.opens.insert(OpenFile { target, flags, position: 0, watchers, client: None, uses: 0 })
     }
 
     /// Gives an open file a number that is free.
@@ -188,7 +182,17 @@ impl Descriptors {
         self.free.remove(&number);
         let closes_on_exec = flags & O_CLOEXEC != 0;
         self.by_number[number as usize] = Some(Descriptor { open, closes_on_exec });
-        self.opens[open].descriptors += 1;
+        self.hold(open);
+    }
+
+    pub fn hold(&mut self, open: usize) {
+        self.opens[open].uses += 1;
+    }
+
+    /// Ends one use of an open file, and says whether that was its last.
+    pub fn release(&mut self, open: usize) -> bool {
+        self.opens[open].uses -= 1;
+        self.opens[open].uses == 0
     }
 
     pub fn get(&self, number: u64) -> Result<Descriptor, Errno> {
@@ -211,13 +215,12 @@ impl Descriptors {
         (least..self.by_number.len() as u64).filter(|&number| self.get(number).is_ok())
     }
 
-    /// Frees a number. Returns its open file, and whether that has no other.
+    /// Frees a number. Returns its open file, and whether that has no other use.
     pub fn remove(&mut self, number: u64) -> Result<(usize, bool), Errno> {
         let open = self.get(number)?.open;
         self.by_number[number as u32 as usize] = None;
         self.free.insert((number as u32).into());
-        self.opens[open].descriptors -= 1;
-        Ok((open, self.opens[open].descriptors == 0))
+        Ok((open, self.release(open)))
     }
 
     pub fn poller(&mut self, open: usize) -> Option<&mut Poller> {

@@ -166,7 +166,7 @@ impl Process {
         self.descriptors.held_bytes -= self.descriptors.pipes.remove(key).bytes.len() as u64;
     }
 
-    /// Closes an open file that has no descriptor left. Returns the frames that are no longer used.
+    /// Closes an open file that has no use left. Returns the frames that are no longer used.
     pub fn close_open(&mut self, open: usize, now_ns: u64) -> Vec<Frame> {
         let watched = self.descriptors.poller(open).map(|it| std::mem::take(it).interests);
         for watched in watched.into_iter().flat_map(|interests| interests.into_keys()) {

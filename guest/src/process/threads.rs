@@ -90,6 +90,8 @@ pub(crate) struct Progress {
     pub deadline_ns: Option<u64>,
     /// What it has already transferred.
     pub done_bytes: u64,
+    /// The descriptor that it waits for, and its open file. A `close` does not take that away from it.
+    pub held: Option<(u32, usize)>,
     /// A wake passes it by unless that has some other bit than these.
     pub deaf_bits: u32,
     /// Whether its last wait was ended by a wake.

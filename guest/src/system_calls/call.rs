@@ -11,7 +11,7 @@ use crate::process::files::PATH_BYTES_MAX;
 use crate::process::files::node::Contents;
 use crate::process::frames::{Frame, frame_address};
 use crate::process::mappings::{READ, WRITE};
-use crate::process::threads::{Channel, Progress, Restart, Thread, ThreadId};
+use crate::process::threads::{A0, Channel, Progress, Restart, Thread, ThreadId};
 
 /// An address of the program, and a length.
 pub(crate) type Buffer = (u64, u64);
@@ -169,6 +169,7 @@ impl<'a> Call<'a> {
     /// Waits until an open file may be ready for `events`. If it must not, or for no longer, that is `EAGAIN`.
     pub(super) fn wait_for<T>(&mut self, open: usize, events: u32, may_wait: bool) -> Answer<T> {
         if may_wait {
+            self.hold(open);
             self.progress.deaf_bits = !(events | POLLERR);
             let has_deadline = self.progress.deadline_ns.is_some();
             self.wait(
@@ -177,6 +178,17 @@ impl<'a> Call<'a> {
             )?;
         }
         fail(Errno::EAGAIN)
+    }
+
+    /// Keeps an open file until the call is over, if the call's first argument is its descriptor.
+    pub(super) fn hold(&mut self, open: usize) {
+        let descriptor = self.thread().hart.register(A0);
+        if self.progress.held.is_none()
+            && self.process.descriptors.get(descriptor).is_ok_and(|it| it.open == open)
+        {
+            self.process.descriptors.hold(open);
+            self.progress.held = Some((descriptor as u32, open));
+        }
     }
 
     /// Has the call made again at once, with its progress, and with memory read anew.

@@ -18,7 +18,10 @@ impl Call<'_> {
         if let Some(missing) = &mut self.process.missing_file {
             missing.is_used |= (descriptor as i32) < 0;
         }
-        Ok(self.process.descriptors.get(descriptor)?.open)
+        match self.progress.held {
+            Some((number, open)) if number == descriptor as u32 => Ok(open),
+            _ => Ok(self.process.descriptors.get(descriptor)?.open),
+        }
     }
 
     pub(super) fn open_of(&mut self, descriptor: u64) -> Answer<usize> {

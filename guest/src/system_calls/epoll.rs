@@ -129,6 +129,7 @@ impl Call<'_> {
             }
         }
         if words.is_empty() {
+            self.hold(open);
             self.progress.deaf_bits = !POLLIN;
             self.wait(&[Channel::Open(open)], Restart::Never)?;
         }

@@ -115,9 +115,16 @@ impl<P: Processor> Running<'_, P> {
 
     /// Gives the thread its result, or keeps its progress. No time passes between the attempt and
     /// this, so no wake is missed.
-    fn conclude(&mut self, answer: Answer, progress: Progress, sequel: &Sequel) {
+    fn conclude(&mut self, answer: Answer, mut progress: Progress, sequel: &Sequel) {
         let process = &mut *self.process.borrow_mut();
         process.threads.stop_watching(self.id);
+        if let Some((_, open)) =
+            progress.held.take_if(|_| !matches!(answer, Err(Interruption::Waits)))
+            && process.descriptors.release(open)
+        {
+            // No call waits for a regular file, so there is no frame to free.
+            process.close_open(open, self.processor.now_ns());
+        }
         let thread = process.threads.get(self.id);
         thread.exchanges.append(&mut process.descriptors.exchanges);
         match answer {

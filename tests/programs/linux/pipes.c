@@ -45,6 +45,11 @@ static void *write_much(void *unused) {
     return (void)unused, (void *)write(ends[1], bytes, 3 * PAGE);
 }
 
+static void *read_once(void *unused) {
+    waiter = gettid();
+    return (void)unused, (void *)read(ends[0], bytes, PAGE);
+}
+
 static void *write_records(void *number) {
     char record[RECORD_BYTES];
     memset(record, (long)number, sizeof record);
@@ -72,6 +77,14 @@ int main(void) {
     await_sleep(&waiter);
     OK(close(ends[0]));
     CHECK(join(writer) == PAGE && broken == 2);
+
+    /* A read keeps its pipe, whatever becomes of the descriptor. */
+    waiter = 0, open_small_pipe();
+    pthread_t reader = start(read_once, 0);
+    await_sleep(&waiter);
+    IS(dup2(open("/dev/zero", O_RDONLY), ends[0]), ends[0]);
+    CHECK(write(ends[1], "x", 1) == 1 && join(reader) == 1);
+    FAILS(write(ends[1], "x", 1), EPIPE);
 
     open_small_pipe();
     pthread_t readers[] = {start(read_records, 0), start(read_records, 0)};
