@@ -9,6 +9,7 @@ mod processors;
 pub mod random_program;
 mod servers;
 mod services;
+mod system_calls;
 mod vectors;
 
 use std::path::PathBuf;
