@@ -35,6 +35,11 @@ impl Process {
         })
     }
 
+    /// Counts the steps of a search among those.
+    pub fn count_neighbours(&mut self, address: &SocketAddress) {
+        self.steps += 8 * self.neighbours(address).count() as u64;
+    }
+
     /// Gives a socket an address. Port 0 stands for any that is free.
     pub fn bind_socket(&mut self, open: usize, mut address: SocketAddress) -> Result<(), Errno> {
         if let SocketAddress::Internet(0, host) = address {
@@ -63,7 +68,7 @@ impl Process {
             (SocketAddress::Unix(name), _) => name.first() == Some(&0),
             _ => false,
         };
-        self.steps += self.neighbours(&address).count() as u64;
+        self.count_neighbours(&address);
         if self.neighbours(&address).any(|(_, other)| conflicts(other)) {
             return Err(Errno::EADDRINUSE);
         }
@@ -73,7 +78,8 @@ impl Process {
     }
 
     /// The open files of the sockets that listen at an address, which may be a file's.
-    pub fn listeners_at(&self, address: &SocketAddress, file_number: u64) -> Vec<usize> {
+    pub fn listeners_at(&mut self, address: &SocketAddress, file_number: u64) -> Vec<usize> {
+        self.count_neighbours(address);
         let listens = |socket: &Socket| {
             matches!(socket.state, SocketState::Listening { .. })
                 && match *address {
@@ -191,11 +197,10 @@ impl Process {
             SocketState::Datagrams(mailbox) => self.descriptors.held_bytes -= mailbox.bytes,
             SocketState::Listening { queue, .. } => self.refuse_connections(queue, now_ns),
             SocketState::Connected { incoming, outgoing, .. } => {
-                let aborts = socket.family != AF_UNIX
-                    && socket
-                        .options
-                        .get(&SO_LINGER)
-                        .is_some_and(|it| it == &[1, 0, 0, 0, 0, 0, 0, 0]);
+                let aborts = socket
+                    .options
+                    .get(&SO_LINGER)
+                    .is_some_and(|it| it == &[1, 0, 0, 0, 0, 0, 0, 0]);
                 let peer = self.descriptors.pipes[outgoing].reader;
                 if let Some(peer) = peer {
                     if aborts || !self.descriptors.pipes[incoming].bytes.is_empty() {

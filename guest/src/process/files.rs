@@ -20,6 +20,13 @@ pub(crate) const NAMES_MAX: u64 = 1 << 18;
 /// Those before it stand for `.` and `..`.
 pub(crate) const FIRST_POSITION: u64 = 2;
 
+/// Stands for one file for ever, whereas its node is given to another once it is gone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct FileId {
+    node: usize,
+    number: u64,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Files {
     pub nodes: Slab<Node>,
@@ -177,9 +184,19 @@ impl Files {
         [&b"/"[..], &names.join(&b'/')].concat()
     }
 
-    /// The same, for a message or a report.
-    pub fn describe(&self, node: usize) -> String {
+    /// The same, as text that can be printed.
+    pub fn printable_path(&self, node: usize) -> String {
         String::from_utf8_lossy(&self.path_of(node)).replace(char::is_control, "?")
+    }
+
+    pub fn id_of(&self, node: usize) -> FileId {
+        FileId { node, number: self.nodes[node].number }
+    }
+
+    /// What follows the word "file" in a report.
+    pub fn describe(&self, FileId { node, number }: FileId) -> String {
+        let exists = self.nodes.get(node).is_some_and(|it| it.number == number);
+        if exists { self.printable_path(node) } else { "that was deleted".into() }
     }
 
     /// Puts a node at a path before the program starts, with the directories that lead there. It

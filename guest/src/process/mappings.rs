@@ -8,6 +8,7 @@ use std::ops::Range;
 use gutenberg_protocol::PAGE_BYTES;
 
 pub(crate) use self::page_table::{EXECUTE, Entry, PageTable, READ, WRITE};
+use super::files::FileId;
 
 /// The main thread's stack ends here, and mappings begin.
 pub(crate) const MAPPINGS_START: u64 = 1 << 32;
@@ -29,8 +30,8 @@ pub(crate) enum Area {
     Heap,
     /// A thread's stack, and its thread-local variables.
     Stack,
-    /// A mapping of any other file, with the file's node.
-    File(usize),
+    /// A mapping of any other file.
+    File(FileId),
 }
 
 /// The file that a region shows.

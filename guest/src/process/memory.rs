@@ -5,6 +5,7 @@ use std::ops::Range;
 use gutenberg_protocol::PAGE_BYTES;
 
 use super::Process;
+use super::files::FileId;
 use super::files::node::Contents;
 use super::frames::{Frame, frame_address};
 use super::mappings::{Area, Backing, EXECUTE, Entry, READ, Region, WRITE, pages_of};
@@ -79,10 +80,11 @@ impl Process {
         entries.map(|(page, entry)| (page * PAGE_BYTES, frame_address(entry.frame)))
     }
 
-    /// Each page of each file that can change: the file's node, and the address in a processor's memory.
-    pub fn file_pages(&self) -> impl Iterator<Item = (usize, u64)> {
+    /// Each page of each file that can change: the file, and the address in a processor's memory.
+    pub fn file_pages(&self) -> impl Iterator<Item = (FileId, u64)> {
         let files = self.files.nodes.iter().filter(|(_, node)| node.contents.original.is_none());
-        files.flat_map(|(file, node)| {
+        files.flat_map(|(key, node)| {
+            let file = self.files.id_of(key);
             node.contents.frames.values().map(move |&frame| (file, frame_address(frame)))
         })
     }

@@ -45,7 +45,7 @@ impl Process {
         let wait = self.threads.find(id).and_then(|thread| thread.wait());
         match wait.map_or(&[][..], |wait| &wait.channels) {
             &[Channel::Futex(key)] => format!("the futex at {}", self.describe_data(key)),
-            &[Channel::Node(node)] => format!("a lock on {}", self.files.describe(node)),
+            &[Channel::Node(node)] => format!("a lock on {}", self.files.printable_path(node)),
             &[Channel::Open(open)] => match self.descriptors.opens[open].target {
                 Target::Pipe(_) => "a pipe",
                 Target::Socket(_) => "a socket",

@@ -19,7 +19,7 @@ fn events_if(condition: bool, events: u32) -> u32 {
 
 impl Process {
     /// What an open file is ready for, as this thread sees it.
-    fn readiness(&self, open: usize, id: ThreadId) -> u32 {
+    pub fn readiness(&self, open: usize, id: ThreadId) -> u32 {
         let file = &self.descriptors.opens[open];
         match &file.target {
             Target::Input => POLLIN,

@@ -64,6 +64,7 @@ impl Process {
     /// Finds other threads for those of these signals that were sent to the process.
     pub fn pass_on_signals(&mut self, set: u64, now_ns: u64) {
         let mut left = set & self.pending_signals.set;
+        self.steps += u64::from(left.count_ones()) * self.threads.count();
         while let Some(id) = (left != 0).then(|| self.taker_of(left)).flatten() {
             left &= self.threads.get(id).signals.blocked;
             self.alert(id, now_ns);

@@ -203,7 +203,7 @@ impl Process {
             Source::Threads => self.threads.numbered(number).is_ok(),
             _ => number < self.processors.tell(),
         };
-        let path = format!("{}/{name}/", self.files.describe(directory));
+        let path = format!("{}/{name}/", self.files.printable_path(directory));
         match (self.files.child(directory, name.as_bytes()), source) {
             (Some(node), _) if !should_exist => {
                 let inner = self.files.nodes[node].as_directory().map(|it| it.order.clone());

@@ -60,6 +60,7 @@ impl Call<'_> {
             ref own => own.clone(),
         };
         let to = SocketAddress::Internet(port, host);
+        self.process.count_neighbours(&to);
         let receiver = self.process.neighbours(&to).find_map(|(open, socket)| {
             let SocketState::Datagrams(mailbox) = &socket.state else { return None };
             let listens =

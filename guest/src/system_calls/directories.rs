@@ -39,6 +39,7 @@ impl Call<'_> {
             entries.extend(name);
             entries.resize(start + length, 0);
         }
+        self.process.steps += entries.len() as u64;
         self.write(result, &entries)?;
         self.file(open).position = position;
         Ok(entries.len() as u64)

@@ -79,7 +79,11 @@ impl Call<'_> {
             FUTEX_WAIT => self.futex_wait(address, key, value as u32, u32::MAX),
             FUTEX_WAIT_BITSET => self.futex_wait(address, key, value as u32, last),
             FUTEX_WAKE => Ok(self.wake(key, u32::MAX, wake_count(value))),
-            FUTEX_WAKE_BITSET => Ok(self.wake(key, last, wake_count(value))),
+            FUTEX_WAKE_BITSET => {
+                self.process.steps +=
+                    4 * self.process.threads.waiters(Channel::Futex(key)).count() as u64;
+                Ok(self.wake(key, last, wake_count(value)))
+            }
             FUTEX_REQUEUE | FUTEX_CMP_REQUEUE => {
                 ensure(value as i32 >= 0 && timeout as i32 >= 0, Errno::EINVAL)?;
                 let to = Channel::Futex(self.futex_key(other, is_private)?);

@@ -118,8 +118,10 @@ impl Call<'_> {
         if let Some((node, may_write)) = file {
             ensure(offset.checked_add(bytes).is_some_and(|end| end as i64 >= 0), Errno::EOVERFLOW)?;
             let shift = (offset / PAGE_BYTES).wrapping_sub(first);
-            (region.backing, region.area) =
-                (Some(Backing { node, shift, is_shared, may_write }), Area::File(node));
+            (region.backing, region.area) = (
+                Some(Backing { node, shift, is_shared, may_write }),
+                Area::File(self.process.files.id_of(node)),
+            );
         } else if is_shared {
             // As on Linux, memory that is shared is a file without a name.
             let node = self.add_unnamed(b"dev/zero", 0)?;

@@ -105,7 +105,8 @@ impl<P: Processor> Running<'_, P> {
         let (process, now_ns) = (&mut *self.process.borrow_mut(), self.processor.now_ns());
         process.count_time(self.id, now_ns);
         process.ring_timers(now_ns);
-        process.steps += fetched.len() as u64;
+        // Each attempt goes through all that the earlier ones have read.
+        process.steps += 4 * fetched.len() as u64;
         let (id, core, effects, sequel) =
             (self.id, self.processor.core(), Vec::new(), Sequel::GoOn);
         let mut call =

@@ -260,13 +260,7 @@ impl Profiler {
             Data::Area(Area::Variables) => "[other variables]".into(),
             Data::Area(Area::Heap) => "[heap]".into(),
             Data::Area(Area::Stack) => "[thread stacks]".into(),
-            Data::Area(Area::File(file)) => format!(
-                "[file {}]",
-                processes
-                    .iter()
-                    .find(|process| process.files.nodes.contains(file))
-                    .map_or("that was removed".into(), |process| process.files.describe(file))
-            ),
+            Data::Area(Area::File(file)) => format!("[file {}]", processes[0].files.describe(file)),
         };
         // Instances share the pages of their code, whose moves count once.
         let counted = RefCell::new(BTreeSet::new());

@@ -45,7 +45,8 @@ static void files(void) {
     IS(CALL(write, file, "abc", 3) + CALL(pwrite64, twin, "d", 1, 0), 4);
     IS(CALL(flock, file, LOCK_EX), 0);
     IS(CALL(flock, twin, LOCK_SH | LOCK_NB), -EAGAIN);
-    volatile char *shared = (char *)CALL(mmap, 0, 2 * PAGE, RW, MAP_SHARED, file), *own = (char *)CALL(mmap, 0, PAGE, RW, MAP_PRIVATE, file);
+    volatile char *shared = (char *)CALL(mmap, 0, 2 * PAGE, RW, MAP_SHARED, file);
+    volatile char *own = (char *)CALL(mmap, 0, PAGE, RW, MAP_PRIVATE, file);
     shared[0] = 'A', own[3] = 'D';
     IS(own[0] == 'A' && shared[3] == 'd', 1);
     IS(CALL(madvise, own, PAGE, MADV_DONTNEED), 0);
@@ -93,8 +94,8 @@ static void signals(void) {
 }
 
 static void sockets(void) {
-    long listener = CALL(socket, AF_INET, SOCK_STREAM), client = CALL(socket, AF_INET, SOCK_STREAM), poller = CALL(epoll_create1, 0);
-    long address[2], event[2];
+    long listener = CALL(socket, AF_INET, SOCK_STREAM), client = CALL(socket, AF_INET, SOCK_STREAM);
+    long poller = CALL(epoll_create1, 0), address[2], event[2];
     IS(CALL(listen, listener, 1) | CALL(getsockname, listener, address, WORDS(sizeof address)), 0);
     IS(CALL(connect, client, address, sizeof address), 0);
     long server = CALL(accept, listener);
@@ -150,6 +151,14 @@ static void threads(void) {
     IS(dirty | join(thread), 0);
 }
 
+/* The profile must still be able to name it. */
+static void use_and_delete_a_file(void) {
+    long file = CALL(memfd_create, "");
+    IS(CALL(ftruncate, file, PAGE), 0);
+    volatile char *page = (char *)CALL(mmap, 0, PAGE, RW, MAP_SHARED, file);
+    IS(page[0] | CALL(close, file) | CALL(munmap, page, PAGE), 0);
+}
+
 static void rewrite_for_ever(void) {
     uint32_t *code = (uint32_t *)CALL(mmap, 0, PAGE, RW | PROT_EXEC, ANONYMOUS);
     for (uint32_t value = 0;; value = (value + 1) % 2048) {
@@ -171,6 +180,6 @@ static void walk_for_ever(int keeps_texts) {
 int main(int argc, char **argv) {
     if (argc > 1 && strcmp(argv[1], "rewrite") == 0) rewrite_for_ever();
     if (argc > 1) walk_for_ever(strcmp(argv[1], "hoard") == 0);
-    files(), signals(), sockets(), threads();
+    files(), signals(), sockets(), threads(), use_and_delete_a_file();
     return failures;
 }

@@ -39,10 +39,16 @@ static inline void note(int holds, const char *file, int line, const char *text,
     fprintf(stderr, "%s:%d: %s, but it is %ld (%s)\n", file, line, text, found, strerrorname_np(error));
 }
 
-#define IS(value, wanted) ({ long found_ = (long)(value); note(found_ == (long)(wanted), __FILE__, __LINE__, #value " should be " #wanted, found_); })
+#define IS(value, wanted) ({ \
+    long found_ = (long)(value); \
+    note(found_ == (long)(wanted), __FILE__, __LINE__, #value " should be " #wanted, found_); \
+})
 #define CHECK(condition) IS(!!(condition), 1)
 #define OK(call) IS(call, 0)
-#define FAILS(call, error) ({ errno = 0; long found_ = (long)(call); note(found_ == -1 && errno == (error), __FILE__, __LINE__, #call " should fail with " #error, found_); })
+#define FAILS(call, error) ({ \
+    long found_ = (errno = 0, (long)(call)); \
+    note(found_ == -1 && errno == (error), __FILE__, __LINE__, #call " should fail with " #error, found_); \
+})
 #define MS(count) (&(struct timespec){(count) / 1000, (count) % 1000 * MS_NS})
 
 static inline int verdict(void) {

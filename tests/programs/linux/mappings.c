@@ -51,7 +51,8 @@ static void anonymous(void) {
     IS(mremap(moved, PAGE, PAGE, MREMAP_MAYMOVE | MREMAP_FIXED | MREMAP_DONTUNMAP, pages), pages);
     CHECK(pages[0] == 7 && moved[0] == 0);
     CHECK(mmap(pages, PAGE, RW, ANONYMOUS | MAP_FIXED, -1, 0) == pages && pages[0] == 0);
-    volatile char *shared = mmap(NULL, PAGE, RW, MAP_SHARED | MAP_ANONYMOUS, -1, 0), *alias = mremap((char *)shared, 0, PAGE, MREMAP_MAYMOVE);
+    volatile char *shared = mmap(NULL, PAGE, RW, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    volatile char *alias = mremap((char *)shared, 0, PAGE, MREMAP_MAYMOVE);
     shared[0] = 5;
     CHECK(madvise((char *)shared, PAGE, MADV_DONTNEED) == 0 && shared[0] == 5 && alias[0] == 5);
     CHECK(madvise((char *)shared, PAGE, MADV_REMOVE) == 0 && alias[0] == 0);

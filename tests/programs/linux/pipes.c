@@ -7,7 +7,9 @@ static char bytes[1 << 17];
 static int ends[2];
 static volatile int broken, waiter;
 
-static void count_broken(int number, siginfo_t *details, void *context) { (void)details, (void)context, broken += number == SIGPIPE; }
+static void count_broken(int number, siginfo_t *details, void *context) {
+    (void)details, (void)context, broken += number == SIGPIPE;
+}
 
 static void alone(void) {
     int waiting;

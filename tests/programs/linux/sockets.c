@@ -20,7 +20,9 @@ static address name_of(int socket, int of_peer) {
     return it;
 }
 
-static int is_same(address one, address two) { return one.bytes == two.bytes && memcmp(&one.storage, &two.storage, one.bytes) == 0; }
+static int is_same(address one, address two) {
+    return one.bytes == two.bytes && memcmp(&one.storage, &two.storage, one.bytes) == 0;
+}
 
 static int bound(int family, int type) {
     int it = socket(family, type, 0);
@@ -86,7 +88,8 @@ static void streams(int family) {
     make_pair(family, ends);
     FAILS(connect_to(ends[0], listener), EISCONN);
     CHECK(is_same(name_of(ends[0], 1), own) && is_same(name_of(ends[0], 0), name_of(ends[1], 1)));
-    CHECK(option(listener, SOL_SOCKET, SO_ACCEPTCONN) && S_ISSOCK(status_of(ends[0]).st_mode) && events_of(ends[0], 0) == POLLOUT);
+    CHECK(option(listener, SOL_SOCKET, SO_ACCEPTCONN) && S_ISSOCK(status_of(ends[0]).st_mode));
+    IS(events_of(ends[0], 0), POLLOUT);
     FAILS(recv(ends[1], text, 1, MSG_DONTWAIT), EAGAIN);
     OK(setsockopt(ends[0], SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){0, 1000}, sizeof(struct timeval)));
     FAILS(read(ends[0], text, 1), EAGAIN);
@@ -105,12 +108,18 @@ static void streams(int family) {
     FAILS(read(ends[0], text, 1), ECONNRESET);
     FAILS(send(ends[0], "x", 1, MSG_NOSIGNAL), EPIPE);
     together(ask_for_echo, CLIENTS);
+
+    lone = socket(family, SOCK_STREAM, 0);
+    OK(connect_to(lone, listener));
+    await_input(listener), close(listener);
+    FAILS(read(lone, text, 1), ECONNRESET);
 }
 
 static void particulars(void) {
     int it = socket(AF_INET, SOCK_STREAM | SOCK_NONBLOCK, 0), ends[2];
     CHECK(set(it, IPPROTO_TCP, TCP_NODELAY, 5) == 0 && option(it, IPPROTO_TCP, TCP_NODELAY) == 1);
     CHECK(set(it, SOL_SOCKET, SO_RCVBUF, 10000) == 0 && option(it, SOL_SOCKET, SO_RCVBUF) == 20000);
+    OK(listen(listener = bound(AF_INET, SOCK_STREAM), 1));
     FAILS(connect_to(it, listener), EINPROGRESS);
     CHECK(events_of(it, -1) == POLLOUT && option(it, SOL_SOCKET, SO_ERROR) == 0);
     FAILS(listen(make_file("file", ""), 1), ENOTSOCK);

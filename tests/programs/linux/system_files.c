@@ -75,7 +75,8 @@ static void machine(void) {
     sem_t *semaphore = sem_open(name, O_CREAT | O_EXCL, 0600, 1);
     CHECK(sem_open(name, 0) == semaphore && sem_unlink(name) == 0 && sem_trywait(semaphore) == 0);
 #ifdef __riscv
-    CHECK(strcmp(names.machine, "riscv64") == 0 && holds("/proc/cpuinfo", "rv64imafdcbv_") && getauxval(AT_HWCAP) >> ('v' - 'a') & 1);
+    CHECK(strcmp(names.machine, "riscv64") == 0 && holds("/proc/cpuinfo", "rv64imafdcbv_"));
+    CHECK(getauxval(AT_HWCAP) >> ('v' - 'a') & 1);
     CHECK(holds("/sys/devices/system/cpu/online", "0-%ld\n", processors - 1) && holds("/etc/hosts", "127.0.0.1 localhost"));
     CHECK(holds("/etc/passwd", ":%d:%d:", getuid(), getgid()));
     FAILS(mkdir("/proc/new", 0700), EROFS);

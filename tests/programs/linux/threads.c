@@ -15,7 +15,8 @@ static void *step_back(void *unused) {
     struct sched_param none = {0};
     char name[16];
     CHECK(pthread_getname_np(pthread_self(), name, sizeof name) == 0 && strcmp(name, "a name that is ") == 0);
-    CHECK(pthread_setname_np(first, "first") == 0 && pthread_getname_np(first, name, sizeof name) == 0 && strcmp(name, "first") == 0);
+    OK(pthread_setname_np(first, "first"));
+    CHECK(pthread_getname_np(first, name, sizeof name) == 0 && strcmp(name, "first") == 0);
     CHECK(sched_setscheduler(0, SCHED_BATCH, &none) == 0 && sched_getscheduler(0) == SCHED_BATCH);
     FAILS(sched_setscheduler(0, SCHED_FIFO, &none), EINVAL);
     FAILS(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1}), EPERM);

@@ -66,7 +66,8 @@ static void posix_timers(void) {
     CHECK(sigwaitinfo(&set, &details) == SIGRTMIN && details.si_code == SI_TIMER && details.si_value.sival_int == 7);
     CHECK(details.si_overrun >= 3 && timer_getoverrun(timer) == details.si_overrun);
     /* However often it goes off, only one of its signals waits. */
-    for (int round = 0; round < 3; round++) OK(timer_settime(timer, TIMER_ABSTIME, &(struct itimerspec){.it_value = {0, 1}}, NULL) || usleep(500));
+    for (int round = 0; round < 3; round++)
+        OK(timer_settime(timer, TIMER_ABSTIME, &(struct itimerspec){.it_value = {0, 1}}, NULL) || usleep(500));
     IS(sigwaitinfo(&set, NULL), SIGRTMIN);
     FAILS(sigtimedwait(&set, NULL, MS(0)), EAGAIN);
     CHECK(timer_gettime(timer, &setting) == 0 && setting.it_value.tv_nsec == 0 && timer_delete(timer) == 0);

@@ -152,7 +152,8 @@ fn list_regions(process: &Process, has_sizes: bool) -> Vec<u8> {
         let sharing = if region.is_shared() { 's' } else { 'p' };
         let (offset, inode, name) = match region.backing {
             Some(it) => {
-                let (node, path) = (&process.files.nodes[it.node], process.files.describe(it.node));
+                let (node, path) =
+                    (&process.files.nodes[it.node], process.files.printable_path(it.node));
                 let name = if path.starts_with("/[") { path[1..].into() } else { path };
                 (it.file_page(pages.start) * PAGE_BYTES, node.number, name)
             }
