@@ -73,7 +73,9 @@ impl<P: Processor> Running<'_, P> {
             let what = self.process.borrow().describe_memory_limit();
             return self.stop_for(what).await;
         }
-        let steps = std::mem::take(&mut self.process.borrow_mut().steps);
+        // The cost of any call covers its first steps.
+        let steps =
+            std::mem::take(&mut self.process.borrow_mut().steps).saturating_sub(CALL_INSTRUCTIONS);
         self.charge(pc, copied_bytes / COPIED_BYTES_PER_INSTRUCTION + steps);
         let must_stop = enters_kernel && self.process.borrow().is_server;
         self.go_on(sequel)
