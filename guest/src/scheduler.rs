@@ -55,6 +55,11 @@ impl Scheduler {
         })
     }
 
+    /// Whether a thread that ran on `core` has chosen another.
+    pub fn has_moved(&self, process: &Process, id: ThreadId, core: usize) -> bool {
+        self.core_of(process, id).is_some_and(|only| only != core)
+    }
+
     /// Whether any core runs a thread, or waits for one that serves its request.
     pub fn holds_any(&self) -> bool {
         !self.held.is_empty()

@@ -155,6 +155,9 @@ impl<'a, M: GuestCore> Timed<'a, M> {
             // It may go on at another core, which must see its writes.
             self.release().await;
             shared.scheduler.borrow_mut().let_go(id);
+            if shared.scheduler.borrow().has_moved(&shared.process.borrow(), id, core) {
+                self.wake_cores(&shared.process.borrow());
+            }
         }
         if let Stop::HeaderCall(call) = stop {
             self.take_host_call(id, call).await;

@@ -13,6 +13,9 @@ use crate::process::frames::{Frame, frame_address};
 use crate::process::mappings::{READ, WRITE};
 use crate::process::threads::{A0, Channel, Progress, Restart, Thread, ThreadId};
 
+/// A longer transfer is cut short, as Linux cuts one of 2 GiB.
+pub(super) const TRANSFER_BYTES_MAX: u64 = 0x7fff_f000;
+
 /// An address of the program, and a length.
 pub(crate) type Buffer = (u64, u64);
 

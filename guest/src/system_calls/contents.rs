@@ -5,8 +5,9 @@ use std::ops::Range;
 use gutenberg_protocol::PAGE_BYTES;
 use syscalls::Errno;
 
-use super::call::{Answer, Buffer, Call, Effect, Source, ensure, fail, length_of};
-use super::io::TRANSFER_BYTES_MAX;
+use super::call::{
+    Answer, Buffer, Call, Effect, Source, TRANSFER_BYTES_MAX, ensure, fail, length_of,
+};
 use crate::process::descriptors::Target;
 use crate::process::files::node::Kind;
 use crate::process::frames::frame_address;

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use rand::RngExt;
 use syscalls::Errno;
 
-use super::call::{Answer, Buffer, Call, Effect, Interruption, Source, ensure, fail, length_of};
+use super::call::{
+    Answer, Buffer, Call, Effect, Interruption, Source, TRANSFER_BYTES_MAX, ensure, fail, length_of,
+};
 use super::pipes::Transfer;
 use crate::process::console::Stream;
 use crate::process::descriptors::{O_APPEND, Target};
@@ -14,9 +16,7 @@ use crate::process::mappings::{READ, WRITE};
 use crate::process::system_files::is_thread_name;
 use crate::spec::limits::describe_excess;
 
-/// A longer transfer is cut short, as Linux cuts one of 2 GiB.
-pub(super) const TRANSFER_BYTES_MAX: u64 = 0x7fff_f000;
-/// The same, for bytes that pass through the host's memory.
+/// A longer transfer is cut short if its bytes pass through the host's memory.
 pub(super) const HOST_BYTES_MAX: u64 = 32 << 20;
 const BUFFERS_MAX: u64 = 1024;
 

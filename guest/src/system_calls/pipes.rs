@@ -6,10 +6,10 @@ use gutenberg_protocol::PAGE_BYTES;
 use syscalls::Errno;
 
 use super::call::{
-    Answer, Buffer, Call, Interruption, ensure, ensure_flags, fail, length_of, part_of,
+    Answer, Buffer, Call, Interruption, TRANSFER_BYTES_MAX, ensure, ensure_flags, fail, length_of,
+    part_of,
 };
 use super::descriptors::O_DIRECT;
-use super::io::TRANSFER_BYTES_MAX;
 use crate::process::descriptors::{
     O_CLOEXEC, O_NONBLOCK, O_RDONLY, O_WRONLY, POLLIN, POLLOUT, Pipe, Target,
 };

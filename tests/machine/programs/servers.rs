@@ -25,7 +25,7 @@ fn serve(keys: &str, overrides: &[&str]) -> Report {
 #[test]
 fn every_system_serves_every_protocol_and_each_latency_adds_up() {
     for (system, protocol) in
-        System::ALL.into_iter().zip(["redis", "memcached", "http"].into_iter().cycle())
+        System::ALL.iter().zip(["redis", "memcached", "http"].into_iter().cycle())
     {
         let keys =
             format!("protocol: {protocol}, args: [--threads, 3], instances: 2, ops_per_request: 3");
