@@ -3,6 +3,7 @@
 mod folder;
 mod identity;
 mod record;
+mod warm_machines;
 
 use std::num::NonZeroUsize;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -17,11 +18,12 @@ use tokio_util::sync::CancellationToken;
 pub use self::folder::Folder;
 use self::identity::Identities;
 pub use self::record::Record;
+use self::warm_machines::WarmMachines;
 use super::ExperimentError;
 use super::sweep::Point;
-use crate::Scenario;
 use crate::report::ServiceReport;
 use crate::scenario::host_memory::{HostMemory, STACK_BYTES};
+use crate::{Scenario, Setup, WarmMachine};
 
 pub(super) type Outcome = Result<Arc<Record>, ExperimentError>;
 
@@ -81,6 +83,7 @@ pub struct Lab {
     /// For the memory that runs need.
     traces: TraceSummaries,
     programs: LoadedPrograms,
+    warm_machines: WarmMachines,
     outcomes: DashMap<String, Arc<OnceLock<Outcome>>>,
     /// A result that could not be saved. It stops the other runs, which would fare no better.
     disk_error: Mutex<Option<ExperimentError>>,
@@ -103,6 +106,7 @@ impl Lab {
             jobs: jobs.map_or(1, NonZeroUsize::get),
             traces: TraceSummaries::default(),
             programs: LoadedPrograms::default(),
+            warm_machines: WarmMachines::default(),
             outcomes: DashMap::new(),
             disk_error: Mutex::new(None),
         })
@@ -126,10 +130,25 @@ impl Lab {
         slot.get_or_init(fresh).clone()
     }
 
+    /// Runs a few scenarios in parallel, as a part of the work that `Progress` has heard of.
+    pub(super) fn run_together(
+        &self,
+        scenarios: &[Scenario],
+    ) -> Result<Vec<Outcome>, ExperimentError> {
+        self.each(&Vec::from_iter(scenarios), |scenario| self.run(scenario))
+    }
+
+    /// No more runs with this one's prelude are expected.
+    pub(super) fn free_warm_machine(&self, scenario: &Scenario) {
+        if let Ok(identity) = self.identities.of(&scenario.at_prelude()) {
+            self.warm_machines.free(&identity);
+        }
+    }
+
     /// The CPU time of all the runs that it has used, saved ones included, and their number.
     pub fn cost(&self) -> (f64, usize) {
         let records = self.outcomes.iter().filter_map(|slot| slot.get()?.clone().ok());
-        records.fold((0.0, 0), |(seconds, runs), record| {
+        records.fold((self.warm_machines.cpu_seconds(), 0), |(seconds, runs), record| {
             (seconds + record.report.host.cpu_seconds, runs + 1)
         })
     }
@@ -174,11 +193,7 @@ impl Lab {
         if self.interrupt.is_cancelled() {
             return Err(ExperimentError::Interrupted);
         }
-        let setup = crate::Setup {
-            interrupt: self.interrupt.clone(),
-            ..scenario.setup_from(Some(&self.programs))
-        };
-        let record = catch_unwind(AssertUnwindSafe(|| Record::run(scenario, setup)))
+        let record = catch_unwind(AssertUnwindSafe(|| self.run_or_fork(scenario)))
             .map_err(|_| ExperimentError::Run("internal error: the run panicked".into()))??;
         if record.report.interrupted {
             return Err(ExperimentError::Interrupted);
@@ -190,6 +205,31 @@ impl Lab {
             return Err(error);
         }
         Ok(Arc::new(record))
+    }
+
+    /// A fork gives the same result as a whole run, so it is made only if there is memory for it.
+    fn run_or_fork(&self, scenario: &Scenario) -> Result<Record, ExperimentError> {
+        let setup = || Setup {
+            interrupt: self.interrupt.clone(),
+            ..scenario.setup_from(Some(&self.programs))
+        };
+        let kept_max = match scenario.prelude_qps() {
+            Some(_) if scenario.can_be_forked() => self.room_for_warm_machines(scenario),
+            _ => 0,
+        };
+        if kept_max == 0 {
+            return Ok(Record::run(scenario, setup())?);
+        }
+        let warm = || WarmMachine::new(setup())?.map(Arc::new).ok_or(ExperimentError::Interrupted);
+        let identity = self.identities.of(&scenario.at_prelude())?;
+        let machine = self.warm_machines.get_or_warm(identity, kept_max, warm)?;
+        Ok(Record::of(scenario, setup(), |setup| machine.run(setup))?)
+    }
+
+    /// Each job needs its search's best so far and a newer one, and a lone search one for another seed.
+    fn room_for_warm_machines(&self, scenario: &Scenario) -> usize {
+        let fitting = HostMemory::get().runs_that_fit(scenario.footprint_bytes(&self.traces));
+        (fitting.saturating_sub(self.jobs as u64) as usize).min(2 * self.jobs + 1)
     }
 
     fn each<R: Send>(

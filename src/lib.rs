@@ -33,8 +33,8 @@ pub use cli::Cli;
 pub use cli::command_line;
 pub use gutenberg_actors::{
     Core, CoreSpec, Extent, Failure, Hardware, Monitor, Phase, PolicyHook, ProtocolStep, Report,
-    RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind, WorkloadBuilder,
-    report, run,
+    RequestRecord, RunError, ServiceSetup, Setup, Violation, ViolationKind, WarmMachine,
+    WorkloadBuilder, report, run,
 };
 pub use lab::reports::summary::Summary;
 #[doc(hidden)]
@@ -72,10 +72,10 @@ pub mod experiment {
 pub mod policy {
     pub use gutenberg_policy::{
         AbndpSettings, Action, ActionClass, ByCoreKind, Coefficient, Completion, ConsistencyMode,
-        CoreKind, Costs, Decision, Definition, Estimate, Feature, FirstPlacement, LoadedData,
-        MachineModel, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy, PolicySettings,
-        PricedLayout, Probe, Residence, Router, Routing, Sample, SampleKind, SchedulerKind,
-        ServiceTerms, SiteLoad, Start, StartSite, System, Topology, Window,
+        Copies, CoreKind, Costs, Decision, Definition, Estimate, Feature, FirstPlacement,
+        LoadedData, MachineModel, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy,
+        PolicySettings, PricedLayout, Probe, Residence, Router, Routing, Sample, SampleKind,
+        SchedulerKind, ServiceTerms, SiteLoad, Start, StartSite, System, Topology, Window,
     };
     pub use gutenberg_protocol::{CampMap, ReplicaWrites};
 }
@@ -88,7 +88,7 @@ pub mod workloads {
     };
     pub use gutenberg_workloads::{
         Address, Change, Image, MasstreeSpec, Memory, Outcome, PAGE_BYTES, Program, Protection,
-        Request, SiloSpec, SyntheticSpec, TraceSpec, WORD_BYTES, Weight, Workload, WorkloadError,
-        YcsbSpec,
+        Request, SavedWorkload, SiloSpec, SyntheticSpec, TraceSpec, WORD_BYTES, Weight, Workload,
+        WorkloadError, YcsbSpec,
     };
 }

@@ -160,6 +160,7 @@ impl Live {
 
 fn run_live(mut setup: Setup, monitor: Rc<RefCell<dyn Monitor>>) -> Result<Report, RunError> {
     setup.extent = Extent { is_live: true, ..Extent::default() };
+    (setup.prelude_qps, setup.ends_at_verdict) = (None, false);
     setup.monitors.push(monitor);
     gutenberg_actors::run(setup)
 }

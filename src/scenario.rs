@@ -13,6 +13,7 @@ pub(crate) mod host_memory;
 mod ignored;
 pub(crate) mod keys;
 mod migration;
+mod prelude;
 mod run_length;
 mod scaling;
 mod warnings;
@@ -87,6 +88,11 @@ pub struct Service {
     /// Poisson arrivals in each second, up to 10^10. By default a trace's own times if it has any,
     /// 80,000 for `masstree`, and otherwise 30,000.
     pub qps: Option<Rate>,
+    /// Its load during a prelude: the warm-up's first part, after which the machine comes to rest and
+    /// goes on at `qps`. Runs that differ only in `qps` share it. By default it is `qps` if another
+    /// service has one, and otherwise there is no prelude.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub prelude_qps: Option<Rate>,
     /// Its service-level objective (SLO).
     #[serde(default)]
     pub slo: Slo,
@@ -184,6 +190,8 @@ impl Scenario {
             services: self.services.iter().map(|service| service.setup(loaded)).collect(),
             phases: self.phases.iter().map(|phase| self.phase(phase)).collect(),
             extent: self.run.extent(),
+            prelude_qps: self.prelude_qps(),
+            ends_at_verdict: self.run.until_verdict,
             hostility: None,
             monitors: Vec::new(),
             interrupt: Default::default(),

@@ -2,6 +2,7 @@
 //!
 //! There is one method for each event in the life of a request, and of a window.
 
+mod at_rest;
 mod placements;
 mod ticket;
 mod traffic;
@@ -14,6 +15,7 @@ use gutenberg_policy::{
 };
 use gutenberg_protocol::{CoreId, ServiceId};
 
+pub(crate) use self::at_rest::ControlAtRest;
 pub(crate) use self::placements::{PlacementTable, PlacementView};
 pub(crate) use self::ticket::{SealedProgram, Ticket};
 pub(crate) use self::traffic::{Lap, Traffic, Turn};
@@ -25,6 +27,13 @@ pub(crate) struct ControlPlane {
     router: Box<dyn Router>,
     planner: Option<Box<dyn Planner>>,
     placements: PlacementView,
+    books: Books,
+    /// The requests that wait behind another on a connection to a server.
+    pub pipelined: usize,
+}
+
+#[derive(Clone)]
+struct Books {
     /// For each orchestration core: the mail sent to it that it has not finished with.
     outstanding: Vec<u64>,
     outstanding_max: u64,
@@ -40,11 +49,10 @@ pub(crate) struct ControlPlane {
     /// Each site's load in the last window.
     sites: Vec<SiteLoad>,
     delta_buffer_bytes: u64,
-    /// The requests that wait behind another on a connection to a server.
-    pub pipelined: usize,
 }
 
 /// A plan whose time the orchestration cores have yet to spend.
+#[derive(Clone)]
 struct Unreleased {
     plan: Plan,
     began_ps: u64,
@@ -68,12 +76,8 @@ pub(crate) struct ControlConfig {
 impl ControlPlane {
     pub fn new(config: ControlConfig) -> Self {
         let plans_early = config.planner.as_ref().is_some_and(|planner| planner.plans_early());
-        Self {
+        let books = Books {
             early_plan_requests: plans_early.then(|| config.scheduler.assigned().len()),
-            scheduler: config.scheduler,
-            router: config.router,
-            planner: config.planner,
-            placements: config.placements,
             outstanding: vec![0; config.orchestrators],
             outstanding_max: config.orchestration_queue,
             is_planning: false,
@@ -82,15 +86,17 @@ impl ControlPlane {
             completions: Vec::new(),
             sites: vec![SiteLoad::default(); config.sites],
             delta_buffer_bytes: config.delta_buffer_bytes,
-            pipelined: 0,
-        }
+        };
+        let ControlConfig { scheduler, router, planner, placements, .. } = config;
+        Self { scheduler, router, planner, placements, books, pipelined: 0 }
     }
 
     /// Returns the orchestration core that must admit it. Open-loop senders do not wait, so with
     /// `None` it is lost at the door.
     pub fn request_arrived(&mut self, service: ServiceId, user: u32) -> Option<usize> {
         let idlest = self.idlest();
-        if self.outstanding[idlest] < self.outstanding_max && self.scheduler.reserve(service, user)
+        if self.books.outstanding[idlest] < self.books.outstanding_max
+            && self.scheduler.reserve(service, user)
         {
             return Some(self.assign(idlest));
         }
@@ -121,7 +127,7 @@ impl ControlPlane {
     pub fn route_request(&mut self, now_ps: u64) -> Option<(Box<Ticket>, CoreId)> {
         let (router, placements) = (self.router.as_mut(), self.placements.read());
         let (Queued { request: mut ticket, .. }, core) =
-            self.scheduler.dispatch(now_ps, router, &placements, &self.sites)?;
+            self.scheduler.dispatch(now_ps, router, &placements, &self.books.sites)?;
         ticket.completion.waited_ps = now_ps - ticket.queued_ps;
         Some((ticket, core))
     }
@@ -136,7 +142,7 @@ impl ControlPlane {
         self.scheduler.finish(completion);
         self.router.observe(completion);
         if self.planner.is_some() {
-            self.completions.push(*completion);
+            self.books.completions.push(*completion);
         }
     }
 
@@ -147,15 +153,17 @@ impl ControlPlane {
 
     /// An orchestration core has finished with a piece of mail.
     pub fn mail_handled(&mut self, orchestrator: usize) {
-        self.outstanding[orchestrator] -= 1;
+        self.books.outstanding[orchestrator] -= 1;
     }
 
     fn idlest(&self) -> usize {
-        (0..self.outstanding.len()).min_by_key(|&index| self.outstanding[index]).unwrap_or(0)
+        (0..self.books.outstanding.len())
+            .min_by_key(|&index| self.books.outstanding[index])
+            .unwrap_or(0)
     }
 
     fn assign(&mut self, orchestrator: usize) -> usize {
-        self.outstanding[orchestrator] += 1;
+        self.books.outstanding[orchestrator] += 1;
         orchestrator
     }
 }
@@ -164,35 +172,36 @@ impl ControlPlane {
 impl ControlPlane {
     /// Returns the orchestration core that must plan, unless the last plan is still being made.
     pub fn window_ended(&mut self) -> Option<usize> {
-        self.early_plan_requests = None;
+        self.books.early_plan_requests = None;
         self.begin_planning()
     }
 
     /// The same within the first window, if enough requests have finished since the last plan.
     pub fn early_plan_due(&mut self) -> Option<usize> {
         let requests = self
+            .books
             .early_plan_requests
             .as_mut()
-            .filter(|it| self.completions.len() >= **it && !self.is_planning)?;
+            .filter(|it| self.books.completions.len() >= **it && !self.books.is_planning)?;
         *requests *= 2;
         self.begin_planning()
     }
 
     fn begin_planning(&mut self) -> Option<usize> {
-        let was_planning = std::mem::replace(&mut self.is_planning, true);
-        (!was_planning).then(|| self.assign(self.outstanding.len() - 1))
+        let was_planning = std::mem::replace(&mut self.books.is_planning, true);
+        (!was_planning).then(|| self.assign(self.books.outstanding.len() - 1))
     }
 
     /// Closes the scheduler's window, and shows the planner what has happened since it last ran.
     pub fn plan(&mut self, reading: Reading, samples: &[Sample]) -> Plan {
-        let (now_ps, period) = (reading.time_ps, reading.since(self.last_reading.as_ref()));
-        self.last_reading = Some(reading);
-        self.sites = period.site_loads();
-        let busy_cores = self.sites.iter().map(|site| site.busy_cores).sum();
+        let (now_ps, period) = (reading.time_ps, reading.since(self.books.last_reading.as_ref()));
+        self.books.last_reading = Some(reading);
+        self.books.sites = period.site_loads();
+        let busy_cores = self.books.sites.iter().map(|site| site.busy_cores).sum();
         self.scheduler.close_window(
             busy_cores,
             period.memory_load(),
-            self.early_plan_requests.is_none(),
+            self.books.early_plan_requests.is_none(),
         );
 
         let Some(planner) = &mut self.planner else { return Plan::default() };
@@ -201,33 +210,35 @@ impl ControlPlane {
             now_ps,
             elapsed_ps: period.time_ps,
             samples,
-            completions: &self.completions,
+            completions: &self.books.completions,
             arrivals: &self.scheduler.arrivals(),
             queued: &self.scheduler.queued_anchors(),
-            sites: &self.sites,
+            sites: &self.books.sites,
             link_wait_ns: ratio(period.link.wait_ps, period.link.queue.messages) / 1e3,
             link_packets: period.link.queue.messages,
             link_load: period.link_load(),
             delta_wait_ns: ratio(period.delta_wait_ps, counts[Counter::DeltaMessages]) / 1e3,
-            delta_fill: ratio(period.delta_used_bytes, self.delta_buffer_bytes),
+            delta_fill: ratio(period.delta_used_bytes, self.books.delta_buffer_bytes),
             full_syncs: counts[Counter::Reclaims],
             full_sync_wait_ns: counts[Counter::ReclaimWaitPs] as f64 / 1e3,
             debts: &self.scheduler.debts(),
             placements: &self.placements.read(),
         });
-        self.completions.clear();
+        self.books.completions.clear();
         plan
     }
 
     /// Keeps a plan back until its time has been spent. Returns the cores that must be told.
     pub fn share_planning(&mut self, now_ps: u64, plan: Plan, left_ps: u64) -> Vec<usize> {
-        self.unreleased = Some(Unreleased { plan, began_ps: now_ps, left_ps });
-        (0..self.outstanding.len()).map(|core| self.assign(core)).collect()
+        self.books.unreleased = Some(Unreleased { plan, began_ps: now_ps, left_ps });
+        (0..self.books.outstanding.len()).map(|core| self.assign(core)).collect()
     }
 
     /// A core has had no mail in this time. Returns how much of it went to planning.
     pub fn plan_while_idle(&mut self, idle_ps: Range<u64>) -> u64 {
-        let Some(Unreleased { began_ps, left_ps, .. }) = &mut self.unreleased else { return 0 };
+        let Some(Unreleased { began_ps, left_ps, .. }) = &mut self.books.unreleased else {
+            return 0;
+        };
         let spent_ps = idle_ps.end.saturating_sub(idle_ps.start.max(*began_ps)).min(*left_ps);
         *left_ps -= spent_ps;
         spent_ps
@@ -235,13 +246,16 @@ impl ControlPlane {
 
     /// How long the plan under way would still take, if no core had mail.
     pub fn planning_left_ps(&self) -> Option<u64> {
-        self.unreleased.as_ref().map(|it| it.left_ps.div_ceil(self.outstanding.len() as u64))
+        self.books
+            .unreleased
+            .as_ref()
+            .map(|it| it.left_ps.div_ceil(self.books.outstanding.len() as u64))
     }
 
     /// The plan, once its time has been spent. The caller must send its actions.
     pub fn take_finished_plan(&mut self) -> Option<Plan> {
-        let Unreleased { plan, .. } = self.unreleased.take_if(|it| it.left_ps == 0)?;
-        self.is_planning = false;
+        let Unreleased { plan, .. } = self.books.unreleased.take_if(|it| it.left_ps == 0)?;
+        self.books.is_planning = false;
         Some(plan)
     }
 }

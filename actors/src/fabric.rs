@@ -11,7 +11,7 @@ mod wiring;
 
 use std::cell::RefCell;
 
-use gutenberg_kernel::Kernel;
+use gutenberg_kernel::{AtRest, Kernel};
 use gutenberg_policy::Topology;
 
 use self::link::{Link, LinkConfig};
@@ -33,6 +33,10 @@ pub(crate) struct Fabric {
     failure: RefCell<Option<(Failure, u64)>>,
 }
 
+/// A copy of the fabric, taken while it carries nothing.
+#[derive(Clone)]
+pub(crate) struct FabricAtRest(AtRest<Link>, Option<Delays>);
+
 impl Fabric {
     pub fn new(hardware: &Hardware, topology: Topology, delays: Option<Delays>) -> Self {
         let mut kernel = Kernel::new(Link::new(LinkConfig {
@@ -45,6 +49,15 @@ impl Fabric {
         let wiring = Wiring::new(&mut kernel, hardware, topology);
         let header_bytes = hardware.packet_header.bytes;
         Self { kernel, wiring, header_bytes, delays, failure: RefCell::new(None) }
+    }
+
+    pub fn at_rest(&self) -> FabricAtRest {
+        FabricAtRest(self.kernel.at_rest(), self.delays.clone())
+    }
+
+    pub fn take_over(&mut self, FabricAtRest(kernel, delays): FabricAtRest) {
+        self.kernel.take_over(kernel);
+        self.delays = delays;
     }
 
     #[inline]

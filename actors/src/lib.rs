@@ -20,7 +20,7 @@ mod warmup;
 pub use config::{CoreSpec, Extent, Hardware, Phase, WorkloadSize, WorkloadSpec};
 pub use error::{Failure, RunError, Violation, ViolationKind};
 pub use machine::{
-    PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WorkloadBuilder, builder_of,
+    PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WarmMachine, WorkloadBuilder, builder_of,
     builder_of_execution, run,
 };
 pub use observe::{Monitor, ProtocolStep};

@@ -20,11 +20,12 @@ use std::rc::Rc;
 
 use gutenberg_policy::{Decision, Plan, Sample, Scheduler};
 use gutenberg_protocol::{
-    Access, BufferedStore, Bytes, CoreId, Lookup, MemoryWork, Message, Node, PageId, PageWords,
-    Served, ServiceId, Site, StackId, Transitioned,
+    Access, BufferedStore, Bytes, CoreId, Lookup, MemoryWork, Message, Node, Page, PageId, Served,
+    ServiceId, Site, StackId, Transitioned,
 };
 
 pub(crate) use self::audit::{Audit, Auditor, Registration};
+use self::meters::Dials;
 pub(crate) use self::meters::Meters;
 pub(crate) use self::monitor::Monitors;
 pub use self::monitor::{Monitor, ProtocolStep};
@@ -50,6 +51,38 @@ pub(crate) struct AllObservers {
     pub page_profiler: PageProfiler,
     pub watchdog: Watchdog,
     pub monitors: Monitors,
+}
+
+/// What the observers remember of a machine at rest. The watchdog then has nothing in mind, and
+/// monitors belong to one run.
+#[derive(Clone)]
+pub(crate) struct Observed {
+    auditor: Auditor,
+    dials: Dials,
+    recorder: Recorder,
+    trends: Trends,
+    sampler: Sampler,
+    page_profiler: PageProfiler,
+}
+
+impl AllObservers {
+    pub fn at_rest(&mut self) -> Observed {
+        self.audit.auditor.share_pages();
+        Observed {
+            auditor: self.audit.auditor.clone(),
+            dials: self.meters.dials.clone(),
+            recorder: self.recorder.clone(),
+            trends: self.trends.clone(),
+            sampler: self.sampler.clone(),
+            page_profiler: self.page_profiler.clone(),
+        }
+    }
+
+    pub fn take_over(&mut self, observed: Observed) {
+        let Observed { auditor, dials, recorder, trends, sampler, page_profiler } = observed;
+        (self.audit.auditor, self.meters.dials, self.recorder) = (auditor, dials, recorder);
+        (self.trends, self.sampler, self.page_profiler) = (trends, sampler, page_profiler);
+    }
 }
 
 /// A core, where it is, and whom it works for.
@@ -98,7 +131,7 @@ events! {
     /// A page is in use from the start, or has contents when the ideal memory is left.
     fn page_in_use(page: PageId);
     /// A page has its first contents.
-    fn page_loaded(page: PageId, words: &PageWords);
+    fn page_loaded(page: PageId, words: &Page);
     /// The first request after the warm-up is about to arrive.
     fn measuring_began(scheduler: &Scheduler<Box<Ticket>>);
     /// The phase at this position of the setup has been applied.
@@ -208,7 +241,7 @@ impl Observers {
 
     /// What the delta buffer holds now.
     pub fn delta_used_bytes(&self) -> u64 {
-        self.0.borrow().meters.delta_used_bytes
+        self.0.borrow().meters.dials.delta_used_bytes
     }
 
     /// For reports and the checks at the end. No event may be told meanwhile.

@@ -21,16 +21,13 @@ use gutenberg_protocol::{Camp, Controller, PageId, Site, Store};
 
 pub use self::core::Core;
 pub(crate) use self::core::CoreState;
-pub(crate) use self::ddr_controller::DdrController;
-use self::ddr_controller::DdrState;
+pub(crate) use self::ddr_controller::{DdrController, DdrState};
 pub(crate) use self::delta_controller::DeltaController;
 pub(crate) use self::handles::Handles;
 pub(crate) use self::host_hints::HostHints;
-pub(crate) use self::llc_slice::LlcSlice;
-use self::llc_slice::SliceState;
-use self::load_generator::Stream;
+pub(crate) use self::llc_slice::{LlcSlice, SliceState};
 pub(crate) use self::load_generator::{
-    Arrivals, LoadGenerator, Progress, Schedule, Source, Timetable,
+    Arrivals, LoadGenerator, Progress, SavedSource, Schedule, Sequel, Source, Timetable,
 };
 pub(crate) use self::network_interface::{HostedServer, NetworkInterface};
 pub(crate) use self::orchestrator::{OrchestrationTimes, Orchestrator};
@@ -38,13 +35,16 @@ pub(crate) use self::stack::{Stack, StackState};
 pub(crate) use self::store::StoreState;
 use crate::fabric::Slicing;
 
-// What a unit remembers of the past is apart from its handles, so that a machine at rest can be
-// copied. Every handle is an `Rc`, which is not `Send`, so none can hide in a state.
-const _: () = {
-    const fn can_be_copied<State: Clone + Send>() {}
-    can_be_copied::<(CoreState, StackState, SliceState, DdrState, Controller)>();
-    can_be_copied::<(Schedule, Progress, Stream)>();
-};
+/// What the hardware remembers of the past, apart from its handles, so that a machine at rest can
+/// be copied. Every handle is an `Rc`, which is not `Send`, so none can hide in here.
+#[derive(Clone)]
+pub(crate) struct UnitStates {
+    pub cores: Vec<CoreState>,
+    pub stacks: Vec<StackState>,
+    pub ddr_controllers: Vec<DdrState>,
+    pub slices: Vec<SliceState>,
+    pub delta_controller: Controller,
+}
 
 /// A part of the machine that runs as a task.
 pub(crate) trait Unit: 'static {
@@ -65,6 +65,19 @@ pub(crate) struct Units {
 }
 
 impl Units {
+    /// The machine must be at rest.
+    pub fn states(&mut self) -> UnitStates {
+        self.stacks.iter_mut().for_each(|stack| stack.state.store.protocol.share_pages());
+        self.slices.iter_mut().for_each(|slice| slice.state.store.protocol.share_pages());
+        UnitStates {
+            cores: self.cores.iter().map(|core| core.state().clone()).collect(),
+            stacks: self.stacks.iter().map(|stack| stack.state.clone()).collect(),
+            ddr_controllers: self.ddr_controllers.iter().map(|it| it.state.clone()).collect(),
+            slices: self.slices.iter().map(|slice| slice.state.clone()).collect(),
+            delta_controller: self.delta_controller.protocol.clone(),
+        }
+    }
+
     /// The store that has a site's copy of a page.
     pub fn store(&self, site: Site, page: PageId) -> &Store {
         match site {

@@ -30,7 +30,7 @@ pub(crate) enum Next {
 }
 
 /// By default any core may run any thread, and requests come from outside.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Scheduler {
     /// The cores of a program that is on its own. Its threads are dealt out to them in turn, unless they choose.
     dealt_to: Vec<usize>,

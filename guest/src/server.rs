@@ -18,8 +18,8 @@ use std::sync::Arc;
 use futures_core::future::LocalBoxFuture;
 use gutenberg_workloads::{
     Address, Change, ConnectionId, Image, KeyOperation, KeyRequest, KeyRequests, KeyVerb, Outcome,
-    Program, ProgramProfile, Request, SentRequest, Server, ServerThread, TraceContents, Woken,
-    Workload, WorkloadError, mix,
+    Program, ProgramProfile, Request, SavedWorkload, SentRequest, Server, ServerThread,
+    TraceContents, Woken, Workload, WorkloadError, mix,
 };
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
@@ -181,10 +181,30 @@ impl<M: ServerCore + 'static> Workload<M> for Service {
             instances.iter().map(|instance| instance.shared.process.borrow()).collect();
         let processes: Vec<_> = processes.iter().map(|process| &**process).collect();
         Some(
-            first
+            self.hosted
+                .fleet
+                .code
                 .profiler
                 .report(&processes, &Names::default(), &|address| moves_of(first.base + address)),
         )
+    }
+
+    fn save(&self) -> Option<SavedWorkload<M>> {
+        let Hosted { fleet, requests, wire } = &*self.hosted;
+        let (fleet, requests, wire) =
+            (Fleet::clone(fleet), requests.borrow().fork()?, wire.clone());
+        let (bounds, random) = (self.bounds.clone(), self.random.clone());
+        let keep_files_in = self.keep_files_in.clone();
+        Some(Box::new(move || {
+            let requests: Box<dyn KeyRequests> = requests.fork().expect("it is a fork itself");
+            let (fleet, wire) = (Rc::new(fleet.clone()), Arc::clone(&wire));
+            Box::new(Self {
+                hosted: Rc::new(Hosted { fleet, requests: requests.into(), wire }),
+                bounds: bounds.clone(),
+                random: random.clone(),
+                keep_files_in: keep_files_in.clone(),
+            })
+        }))
     }
 
     fn server(&self) -> Option<Rc<dyn Server<M>>> {
@@ -230,8 +250,8 @@ impl<M: ServerCore + 'static> Server<M> for Hosted {
         {
             return Vec::new();
         }
-        fleet.instances[0]
-            .shared
+        fleet
+            .code
             .profiler
             .measured_requests
             .update(|count| count + u64::from(request.is_measured));

@@ -12,8 +12,8 @@ use std::path::PathBuf;
 use std::rc::Rc;
 
 use gutenberg_workloads::{
-    Address, Change, Image, KeyRequest, KeyRequests, ProgramProfile, Request, TraceContents,
-    Workload, WorkloadError, mix, refuse_all,
+    Address, Change, Image, KeyRequest, KeyRequests, ProgramProfile, Request, SavedWorkload,
+    TraceContents, Workload, WorkloadError, mix, refuse_all,
 };
 
 use self::loading::{Loaded, load};
@@ -166,6 +166,23 @@ impl<M: GuestCore> Workload<M> for Service {
     }
 
     fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
-        Some(self.serving.shared.profile(moves_of))
+        Some(self.serving.code.profile(&self.serving.shared, moves_of))
+    }
+
+    fn save(&self) -> Option<SavedWorkload<M>> {
+        let (serving, requests) = (Serving::clone(&self.serving), self.requests.fork()?);
+        let (client, data_frames) = (self.client.clone(), self.data_frames.clone());
+        let (keep_files_in, seed, next_id) = (self.keep_files_in.clone(), self.seed, self.next_id);
+        Some(Box::new(move || {
+            Box::new(Self {
+                serving: Rc::new(serving.clone()),
+                requests: requests.fork().expect("it is a fork itself"),
+                client: client.clone(),
+                data_frames: data_frames.clone(),
+                keep_files_in: keep_files_in.clone(),
+                seed,
+                next_id,
+            })
+        }))
     }
 }

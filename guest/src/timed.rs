@@ -6,7 +6,6 @@ pub(crate) mod touches;
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 
 use gutenberg_riscv::Pipeline;
 use gutenberg_workloads::{Address, ProgramProfile};
@@ -37,14 +36,12 @@ pub(crate) enum Turn {
     Ended,
 }
 
-/// All that the cores which run one program share.
+/// All that the cores which run one process share.
+#[derive(Clone)]
 pub(crate) struct Shared {
     pub process: RefCell<Process>,
     pub host: RefCell<Host>,
     pub scheduler: RefCell<Scheduler>,
-    /// By core. One is taken out while it runs a thread.
-    pipelines: Rc<RefCell<BTreeMap<usize, Box<Pipeline>>>>,
-    pub profiler: Rc<Profiler>,
     /// Where the program's memory starts in the machine's.
     pub base: Address,
     /// What the program's clock showed when the machine's started.
@@ -57,37 +54,34 @@ impl Shared {
         host: Host,
         scheduler: Scheduler,
     ) -> Self {
-        let profiler = Rc::new(Profiler::new(&process.objects));
         Self {
             process: process.into(),
             host: host.into(),
             scheduler: scheduler.into(),
-            pipelines: Rc::default(),
-            profiler,
             base,
             start_ns,
         }
     }
+}
 
-    /// That of another instance. It has the same code, so the cores' predictors and the profile are shared.
-    pub fn beside(&self, process: Process, start_ns: u64) -> Self {
-        let (pipelines, profiler) = (Rc::clone(&self.pipelines), Rc::clone(&self.profiler));
-        let (host, scheduler) = Default::default();
-        Self {
-            process: process.into(),
-            host,
-            scheduler,
-            pipelines,
-            profiler,
-            base: self.base,
-            start_ns,
-        }
+/// What the cores have learnt of a program's code. The instances of a server share it.
+#[derive(Clone)]
+pub(crate) struct CodeTiming {
+    /// By core. One is taken out while it runs a thread.
+    pipelines: RefCell<BTreeMap<usize, Box<Pipeline>>>,
+    pub profiler: Profiler,
+}
+
+impl CodeTiming {
+    pub fn new(shared: &Shared) -> Self {
+        let profiler = Profiler::new(&shared.process.borrow().objects);
+        Self { pipelines: RefCell::default(), profiler }
     }
 
-    /// Where the program's time went. `moves_of` takes an address of the machine.
-    pub fn profile(&self, moves_of: &dyn Fn(Address) -> u64) -> ProgramProfile {
-        let (process, host) = (self.process.borrow(), self.host.borrow());
-        self.profiler.report(&[&process], &host.names, &|address| moves_of(self.base + address))
+    /// Where one process's time went. `moves_of` takes an address of the machine.
+    pub fn profile(&self, shared: &Shared, moves_of: &dyn Fn(Address) -> u64) -> ProgramProfile {
+        let (process, host) = (shared.process.borrow(), shared.host.borrow());
+        self.profiler.report(&[&process], &host.names, &|address| moves_of(shared.base + address))
     }
 }
 
@@ -95,6 +89,7 @@ impl Shared {
 pub(crate) struct Timed<'a, M> {
     pub memory: &'a mut M,
     pub shared: &'a Shared,
+    code: &'a CodeTiming,
     base: Address,
     pub functions: Functions<'a>,
     /// The last function to run that is not the runtime's plumbing.
@@ -108,12 +103,13 @@ pub(crate) struct Timed<'a, M> {
 }
 
 impl<'a, M: GuestCore> Timed<'a, M> {
-    pub fn new(memory: &'a mut M, shared: &'a Shared) -> Self {
-        let functions = shared.profiler.functions(memory.is_measured());
+    pub fn new(memory: &'a mut M, shared: &'a Shared, code: &'a CodeTiming) -> Self {
+        let functions = code.profiler.functions(memory.is_measured());
         let booked_ps = memory.time_spent_ps().to_array();
         Self {
             memory,
             shared,
+            code,
             base: shared.base,
             functions,
             caller: functions.idle(),
@@ -174,11 +170,11 @@ impl<'a, M: GuestCore> Timed<'a, M> {
     /// Runs a thread for one slice, or until it stops.
     pub async fn run(&mut self, id: ThreadId) -> (Stop, u64) {
         let (shared, core) = (self.shared, self.memory.core_index());
-        let kept = shared.pipelines.borrow_mut().remove(&core);
+        let kept = self.code.pipelines.borrow_mut().remove(&core);
         let mut pipeline =
             kept.unwrap_or_else(|| Box::new(Pipeline::new(self.memory.core_model())));
         let stopped = run_thread_timed(&shared.process, id, self, &mut pipeline).await;
-        shared.pipelines.borrow_mut().insert(core, pipeline);
+        self.code.pipelines.borrow_mut().insert(core, pipeline);
         stopped
     }
 
@@ -187,7 +183,7 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         self.release().await;
         self.book_to_caller(None);
         self.memory.respond();
-        self.functions = self.shared.profiler.functions(false);
+        self.functions = self.code.profiler.functions(false);
         self.caller = self.functions.idle();
     }
 

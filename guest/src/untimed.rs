@@ -48,6 +48,7 @@ pub(crate) fn write_page(image: &mut Image, address: Address, page: &Page) {
     );
 }
 
+#[derive(Clone)]
 pub(crate) struct Untimed {
     pub process: RefCell<Process>,
     pub machine: PlainMachine,

@@ -18,7 +18,7 @@ use crate::spec::ProgramSpec;
 use crate::spec::limits::describe_excess;
 use crate::thread::Stop;
 use crate::thread::processor::Processor;
-use crate::timed::{Shared, Timed, Turn};
+use crate::timed::{CodeTiming, Shared, Timed, Turn};
 use crate::untimed::launch::Platform;
 use crate::untimed::plain::PlainMachine;
 use crate::untimed::{Event, Untimed};
@@ -88,13 +88,19 @@ impl Execution {
         let started = self.start(platform)?.into_image(image)?;
         let requests_left = cores.len();
         let shared = Shared::new(started, Host::default(), Scheduler::dealing_to(cores));
-        let whole = Rc::new(Whole { shared, instructions: Cell::new(0), execution: self.clone() });
+        let whole = Rc::new(Whole {
+            code: CodeTiming::new(&shared),
+            shared,
+            instructions: Cell::new(0),
+            execution: self.clone(),
+        });
         Ok(Box::new(OnCores { whole, requests_left }))
     }
 }
 
 struct Whole {
     shared: Shared,
+    code: CodeTiming,
     instructions: Cell<u64>,
     execution: Execution,
 }
@@ -132,12 +138,12 @@ impl<M: GuestCore> Workload<M> for OnCores {
     }
 
     fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
-        let profiler = &self.whole.shared.profiler;
+        let profiler = &self.whole.code.profiler;
         // The figures are for the whole program, and not for each core. A core without a thread
         // costs it nothing.
         profiler.measured_requests.set(1);
         profiler.functions(true).idle().time_ps.iter().for_each(|time_ps| time_ps.set(0));
-        Some(self.whole.shared.profile(moves_of))
+        Some(self.whole.code.profile(&self.whole.shared, moves_of))
     }
 }
 
@@ -149,8 +155,8 @@ impl<M: GuestCore> Program<M> for OnOneCore {
         memory: &'a mut M,
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
-            let Whole { shared, instructions, execution } = &*self.0;
-            let (mut core, mut last) = (Timed::new(memory, shared), ThreadId(0));
+            let Whole { shared, code, instructions, execution } = &*self.0;
+            let (mut core, mut last) = (Timed::new(memory, shared, code), ThreadId(0));
             let most = shared.process.borrow().limits.instructions.0;
             loop {
                 match core.take_turn(last, None).await {

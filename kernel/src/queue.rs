@@ -66,6 +66,7 @@ impl QueueUse {
     }
 }
 
+#[derive(Clone)]
 struct Waiting {
     since_ps: u64,
     slots: u32,
@@ -73,12 +74,14 @@ struct Waiting {
 }
 
 /// What only a full queue needs, kept apart so that the rest fits one line of the host's cache.
+#[derive(Clone)]
 struct Line {
     waiting: VecDeque<Waiting>,
     waits: u64,
     wait_ps: u64,
 }
 
+#[derive(Clone)]
 #[repr(align(64))]
 pub(super) struct Queue {
     owner: ActorId,

@@ -33,7 +33,15 @@ pub struct Record {
 
 impl Record {
     /// Runs `setup`, which was made from `scenario`.
-    pub fn run(scenario: &Scenario, mut setup: Setup) -> Result<Self, RunError> {
+    pub fn run(scenario: &Scenario, setup: Setup) -> Result<Self, RunError> {
+        Self::of(scenario, setup, crate::run)
+    }
+
+    pub(crate) fn of(
+        scenario: &Scenario,
+        mut setup: Setup,
+        run: impl FnOnce(Setup) -> Result<Report, RunError>,
+    ) -> Result<Self, RunError> {
         let histogram = Histogram::new(3).expect("three digits are within the library's range");
         let watcher = Rc::new(RefCell::new(Watcher {
             latencies_ps: vec![histogram; scenario.services.len()],
@@ -41,7 +49,7 @@ impl Record {
             phases_ps: vec![None; scenario.phases.len()],
         }));
         setup.monitors.push(watcher.clone());
-        let report = crate::run(setup)?;
+        let report = run(setup)?;
 
         let mut watcher = watcher.borrow_mut();
         let followed = watcher.followed.take().unwrap_or_default();

@@ -3,14 +3,26 @@
 use crate::Scenario;
 use crate::lab::ExperimentError;
 
-/// The search gives up after halving the scenario's load so often, or doubling it so often.
-const HALVINGS_MAX: i32 = 10;
-const DOUBLINGS_MAX: i32 = 20;
+/// The search gives up at these.
+const LOAD_MIN: f64 = 1.0 / 1024.0;
+const LOAD_MAX: f64 = 1024.0 * 1024.0;
 
 /// Latency can leap, as where a service outgrows the CPU, and fall again beyond. So these multiples
 /// of the boundary are tried too.
 pub(super) const BEYOND: [f64; 3] = [1.1, 1.25, 1.5];
 pub(super) const BELOW: [f64; 2] = [0.9, 0.75];
+
+/// Such a load is not tried if one within this factor has been.
+const PROBE_NEARNESS: f64 = 1.04;
+
+/// A pair of loads lies this factor to either side of a guess.
+const GUESS_SPREAD: f64 = 1.12;
+
+/// A guess moves the load by at least the first factor, and at most the second.
+const GUESS_STEPS: [f64; 2] = [1.2, 32.0];
+
+/// After so many guesses, they have shown themselves to be poor.
+const GUESSES_MAX: u32 = 3;
 
 /// What one run shows, from the worst to the best. A doubtful one's interval reaches across the target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,6 +39,19 @@ impl Verdict {
     }
 }
 
+/// A run's verdict, and the load at which its figures put the boundary, if they do.
+#[derive(Clone, Copy)]
+pub(super) struct Finding {
+    pub verdict: Verdict,
+    pub guess: Option<f64>,
+}
+
+impl From<Verdict> for Finding {
+    fn from(verdict: Verdict) -> Self {
+        Self { verdict, guess: None }
+    }
+}
+
 /// A load on each side of a boundary, where one was found.
 pub(super) type Bounds = (Option<f64>, Option<f64>);
 
@@ -37,10 +62,11 @@ pub fn bisect(
     precision: f64,
     mut passes: impl FnMut(Scenario) -> Result<bool, ExperimentError>,
 ) -> Result<(Option<Scenario>, Option<Scenario>), ExperimentError> {
-    let run = |load| {
-        Ok(if passes(scenario.with_load(load)?)? { Verdict::Passes } else { Verdict::Fails })
+    let mut run = |&load: &f64| {
+        Ok(if passes(scenario.with_load(load)?)? { Verdict::Passes } else { Verdict::Fails }.into())
     };
-    let (passed, failed) = Search::new(precision, run).boundary()?;
+    let run_each = |loads: &[f64]| loads.iter().map(&mut run).collect();
+    let (passed, failed) = Search::new(precision, Rounds::Single, run_each).boundary()?;
     let at = |load: Option<f64>| load.map(|load| scenario.with_load(load)).transpose();
     Ok((at(passed)?, at(failed)?))
 }
@@ -52,7 +78,7 @@ pub(super) fn widen(
     mut step: f64,
     mut is_beyond_doubt: impl FnMut(f64) -> Result<bool, ExperimentError>,
 ) -> Result<Option<f64>, ExperimentError> {
-    while (0.5_f64.powi(HALVINGS_MAX)..=2_f64.powi(DOUBLINGS_MAX)).contains(&load) {
+    while (LOAD_MIN..=LOAD_MAX).contains(&load) {
         if is_beyond_doubt(load)? {
             return Ok(Some(load));
         }
@@ -61,21 +87,31 @@ pub(super) fn widen(
     Ok(None)
 }
 
+/// How many loads are tried at once. It never follows the host's cores, so that no result does.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Rounds {
+    /// The fewest runs, for searches that run beside each other.
+    Single,
+    Pairs,
+}
+
 pub(super) struct Search<F> {
     /// Bounds are close enough when they differ by this share.
     precision: f64,
+    rounds: Rounds,
     run: F,
-    tried: Vec<(f64, Verdict)>,
+    tried: Vec<(f64, Finding)>,
+    guesses: u32,
 }
 
-impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
-    pub fn new(precision: f64, run: F) -> Self {
-        Self { precision, run, tried: Vec::new() }
+impl<F: FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> Search<F> {
+    pub fn new(precision: f64, rounds: Rounds, run: F) -> Self {
+        Self { precision, rounds, run, tried: Vec::new(), guesses: 0 }
     }
 
     /// The highest load that passes, and the next that fails.
     pub fn boundary(&mut self) -> Result<Bounds, ExperimentError> {
-        self.close_in(|search| search.highest(Verdict::PassesInDoubt))
+        self.close_in([|search| search.highest(Verdict::PassesInDoubt)]).map(|[bounds]| bounds)
     }
 
     /// The same, once some higher loads have failed too.
@@ -83,7 +119,7 @@ impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
         loop {
             let bounds = self.boundary()?;
             let (Some(_), Some(failed)) = bounds else { return Ok(bounds) };
-            BEYOND.iter().try_for_each(|factor| self.try_load(failed * factor))?;
+            self.probe(&BEYOND.map(|factor| failed * factor))?;
             if self.highest(Verdict::PassesInDoubt) == bounds {
                 return Ok(bounds);
             }
@@ -92,16 +128,16 @@ impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
 
     /// A load that passed beyond doubt with no failure below it, and that from which every run so failed.
     pub fn interval(&mut self, passed: f64) -> Result<Option<[f64; 2]>, ExperimentError> {
-        BELOW.iter().try_for_each(|factor| self.try_load(passed * factor))?;
-        let (low, _) = self.close_in(Self::last_sure)?;
-        let (_, high) = self.close_in(|search| search.highest(Verdict::FailsInDoubt))?;
+        self.probe(&BELOW.map(|factor| passed * factor))?;
+        let [(low, _), (_, high)] =
+            self.close_in([Self::last_sure, |search| search.highest(Verdict::FailsInDoubt)])?;
         Ok(low.zip(high).map(<[f64; 2]>::from))
     }
 
     fn loads(&self, holds: impl Fn(f64, Verdict) -> bool) -> impl Iterator<Item = f64> {
         self.tried
             .iter()
-            .filter(move |&&(load, verdict)| holds(load, verdict))
+            .filter(move |&&(load, finding)| holds(load, finding.verdict))
             .map(|&(load, _)| load)
     }
 
@@ -119,34 +155,91 @@ impl<F: FnMut(f64) -> Result<Verdict, ExperimentError>> Search<F> {
         (low, self.loads(|load, _| Some(load) > low).reduce(f64::min))
     }
 
-    fn try_load(&mut self, load: f64) -> Result<(), ExperimentError> {
-        if self.tried.iter().all(|&(tried, _)| (tried / load - 1.0).abs() > 1e-6) {
-            let verdict = (self.run)(load)?;
-            self.tried.push((load, verdict));
-        }
+    fn probe(&mut self, loads: &[f64]) -> Result<(), ExperimentError> {
+        let is_near = |a: f64, b: f64| (a / b).max(b / a) < PROBE_NEARNESS;
+        let is_new = |&load: &f64| self.tried.iter().all(|&(tried, _)| !is_near(tried, load));
+        self.try_loads(Vec::from_iter(loads.iter().copied().filter(is_new)))
+    }
+
+    fn try_loads(&mut self, mut loads: Vec<f64>) -> Result<(), ExperimentError> {
+        loads.dedup();
+        let findings = (self.run)(&loads)?;
+        self.tried.extend(loads.into_iter().zip(findings));
         Ok(())
     }
 
-    /// Doubles or halves from 1 until there is a load on each side, and then bisects.
-    fn close_in(&mut self, bounds_of: impl Fn(&Self) -> Bounds) -> Result<Bounds, ExperimentError> {
+    /// Tries loads until each of some boundaries has close bounds, or is found to be out of reach.
+    fn close_in<const N: usize>(
+        &mut self,
+        boundaries: [fn(&Self) -> Bounds; N],
+    ) -> Result<[Bounds; N], ExperimentError> {
         loop {
-            let load = match bounds_of(self) {
-                (None, None) => 1.0,
-                (Some(low), None) if low < 2_f64.powi(DOUBLINGS_MAX) => low * 2.0,
-                (None, Some(high)) if high > 0.5_f64.powi(HALVINGS_MAX) => high / 2.0,
-                (Some(low), Some(high)) if high > low * (1.0 + self.precision) => {
-                    (low * high).sqrt()
-                }
-                bounds => return Ok(bounds),
+            let bounds = boundaries.map(|bounds_of| bounds_of(self));
+            let mut open = Vec::from_iter(bounds.into_iter().filter(|&it| !self.is_closed(it)));
+            open.dedup();
+            let loads = match open[..] {
+                [] => return Ok(bounds),
+                [only] => self.next_loads(only, self.rounds),
+                _ => open.iter().flat_map(|&it| self.next_loads(it, Rounds::Single)).collect(),
             };
-            self.try_load(load)?;
+            self.try_loads(loads)?;
         }
+    }
+
+    fn is_closed(&self, bounds: Bounds) -> bool {
+        match bounds {
+            (None, None) => false,
+            (Some(low), None) => low >= LOAD_MAX,
+            (None, Some(high)) => high <= LOAD_MIN,
+            (Some(low), Some(high)) => high <= low * (1.0 + self.precision),
+        }
+    }
+
+    /// Follows the runs' guesses, or else doubles or halves until there is a load on each side.
+    /// It then divides the range between them.
+    fn next_loads(&mut self, bounds: Bounds, rounds: Rounds) -> Vec<f64> {
+        let middle = match (bounds, self.guess(bounds)) {
+            (_, Some(guess)) => {
+                self.guesses += 1;
+                guess
+            }
+            ((None, None), _) => return vec![1.0],
+            ((Some(low), None), _) => low * 2.0,
+            ((None, Some(high)), _) => high / 2.0,
+            ((Some(low), Some(high)), _) => {
+                let third = (high / low).cbrt();
+                if rounds == Rounds::Pairs && high / low > (1.0 + self.precision).powi(2) {
+                    return vec![low * third, high / third];
+                }
+                return vec![(low * high).sqrt()];
+            }
+        };
+        let factors: &[f64] = match rounds {
+            Rounds::Single => &[1.0],
+            Rounds::Pairs => &[1.0 / GUESS_SPREAD, GUESS_SPREAD],
+        };
+        factors.iter().map(|factor| (middle * factor).clamp(LOAD_MIN, LOAD_MAX)).collect()
+    }
+
+    /// A load well between the bounds. A run that failed knows better than one that passed.
+    fn guess(&self, (low, high): Bounds) -> Option<f64> {
+        let from = high.or(low).filter(|_| self.guesses < GUESSES_MAX)?;
+        let guess = self.tried.iter().find(|&&(load, _)| load == from)?.1.guess?;
+        let [least, most] = GUESS_STEPS;
+        let lowest = low.map_or(from / most, |low| low * least);
+        let highest = high.map_or(from * most, |high| high / least);
+        // Between close bounds, halving is as quick.
+        (lowest * least < highest).then(|| guess.clamp(lowest, highest))
     }
 }
 
-/// The runs that the first boundary needs, if it lies within a factor of 2 of the scenario's load.
+/// The runs that the first boundary needs in pairs, if the first guess is good.
 pub(super) fn runs_to_boundary(precision: f64) -> usize {
-    2 + (2_f64.ln() / precision.ln_1p()).log2().ceil() as usize
+    let mut search = Search::new(precision, Rounds::Pairs, |loads: &[f64]| {
+        let verdict = |load: f64| if load < 2.0 { Verdict::Passes } else { Verdict::Fails };
+        Ok(loads.iter().map(|&load| Finding { verdict: verdict(load), guess: Some(2.0) }).collect())
+    });
+    search.boundary().map_or(0, |_| search.tried.len())
 }
 
 #[cfg(test)]
@@ -156,8 +249,10 @@ mod tests {
     fn search(
         precision: f64,
         verdict: impl Fn(f64) -> Verdict,
-    ) -> Search<impl FnMut(f64) -> Result<Verdict, ExperimentError>> {
-        Search::new(precision, move |load| Ok(verdict(load)))
+    ) -> Search<impl FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> {
+        Search::new(precision, Rounds::Pairs, move |loads: &[f64]| {
+            Ok(loads.iter().map(|&load| verdict(load).into()).collect())
+        })
     }
 
     fn sure(passes: bool) -> Verdict {
@@ -180,12 +275,25 @@ mod tests {
         }
     }
 
+    /// How many runs find the boundary at 300, if each guesses so.
+    fn runs_with(rounds: Rounds, guess: impl Fn(f64) -> Option<f64>) -> usize {
+        let mut search = Search::new(0.02, rounds, |loads: &[f64]| {
+            let finding =
+                |&load: &f64| Finding { verdict: sure(load <= 300.0), guess: guess(load) };
+            Ok(loads.iter().map(finding).collect())
+        });
+        assert_around(search.boundary().unwrap(), 300.0);
+        search.tried.len()
+    }
+
     #[test]
-    fn the_runs_of_a_search_are_foreseen() {
-        for precision in [0.001, 0.02, 0.5] {
-            let mut search = search(precision, |load| sure(load < 1.3));
-            search.boundary().unwrap();
-            assert_eq!(runs_to_boundary(precision), search.tried.len());
+    fn a_good_guess_saves_runs_and_a_bad_one_costs_few() {
+        for rounds in [Rounds::Single, Rounds::Pairs] {
+            let blind = runs_with(rounds, |_| None);
+            assert!(runs_with(rounds, |_| Some(290.0)) <= blind * 2 / 3);
+            for bad in [0.0, 1e-3, 1e9, f64::INFINITY] {
+                assert!(runs_with(rounds, |_| Some(bad)) <= blind + 6, "{bad}");
+            }
         }
     }
 
@@ -198,7 +306,10 @@ mod tests {
     #[test]
     fn a_leap_is_passed_and_lies_within_the_interval() {
         let mut search = search(0.02, |load| sure(load <= 1.3 || (1.5..=1.9).contains(&load)));
+        // A pair would pass over the leap at once.
+        search.rounds = Rounds::Single;
         assert_around(search.boundary().unwrap(), 1.3);
+        search.rounds = Rounds::Pairs;
         assert_around(search.last_boundary().unwrap(), 1.9);
         let [low, high] = search.interval(1.89).unwrap().unwrap();
         assert!((1.27..=1.3).contains(&low) && (1.9..1.94).contains(&high), "{low} to {high}");

@@ -1,5 +1,6 @@
 //! The search for the highest load that meets the SLOs, and for its interval.
 
+mod runs;
 mod trial;
 
 use std::fmt;
@@ -8,8 +9,9 @@ use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
-use self::trial::{Trial, under_slos};
-use super::bisection::{BELOW, BEYOND, Bounds, Search, Verdict, bisect, runs_to_boundary, widen};
+use self::runs::Runs;
+use self::trial::Trial;
+use super::bisection::{BELOW, BEYOND, Bounds, Finding, Rounds, Search, runs_to_boundary, widen};
 use crate::Scenario;
 use crate::lab::ExperimentError;
 use crate::lab::numbers::digits;
@@ -57,7 +59,8 @@ impl Capacity {
     pub fn of(lab: &Lab, scenario: &Scenario, precision: f64) -> Result<Self, ExperimentError> {
         check_load(scenario)?;
         let mut trials = Trials::begin(lab, scenario, precision);
-        let mut search = Search::new(precision, |load| trials.run(scenario.seed.0, load));
+        let on_own_seed = |loads: &[f64]| trials.run(&on_seed(scenario, loads));
+        let mut search = Search::new(precision, Rounds::Pairs, on_own_seed);
         let ends = match search.last_boundary()? {
             (Some(passed), Some(_)) => search.interval(passed)?,
             _ => None,
@@ -115,6 +118,7 @@ impl Capacity {
 struct Trials<'a> {
     lab: &'a Lab,
     scenario: &'a Scenario,
+    runs: Runs<'a>,
     expected: usize,
     made: Vec<Trial>,
 }
@@ -124,22 +128,26 @@ impl<'a> Trials<'a> {
         let probes = BEYOND.len() + BELOW.len() + 2 * OTHER_SEEDS as usize;
         let expected = runs_to_boundary(precision) + probes;
         lab.progress.begin("runs", expected, 0);
-        Self { lab, scenario, expected, made: Vec::new() }
+        Self {
+            lab,
+            scenario,
+            runs: Runs::new(lab, scenario, Rounds::Pairs),
+            expected,
+            made: Vec::new(),
+        }
     }
 
-    fn run(&mut self, seed: u64, load: f64) -> Result<Verdict, ExperimentError> {
-        let loaded = self.scenario.with_seed(seed).with_load(load)?;
-        let report = &self.lab.run(&loaded)?.report;
-        let verdict = under_slos(&loaded, report);
-        let trial = Trial::new(&loaded, load, report, verdict);
-        let (qps, verb) = (digits(trial.qps), if trial.passed { "meets" } else { "misses" });
+    fn run(&mut self, wanted: &[(u64, f64)]) -> Result<Vec<Finding>, ExperimentError> {
         let progress = &self.lab.progress;
-        progress.note(&format!("{qps} requests/s {verb} the SLOs on seed {seed}"));
         // The loads that are in doubt cannot be foreseen, so one more is always expected.
-        progress.expect(2.max((self.expected + 1).saturating_sub(self.made.len())));
-        progress.advance();
-        self.made.push(trial);
-        Ok(verdict)
+        progress.expect((1 + wanted.len()).max(self.expected.saturating_sub(self.made.len())));
+        let (trials, findings): (Vec<_>, _) = self.runs.make(wanted)?.into_iter().unzip();
+        for Trial { qps, passed, seed, .. } in &trials {
+            let (qps, verb) = (digits(*qps), if *passed { "meets" } else { "misses" });
+            progress.note(&format!("{qps} requests/s {verb} the SLOs on seed {seed}"));
+        }
+        self.made.extend(trials);
+        Ok(findings)
     }
 
     fn qps_at(&self, load: Option<f64>) -> Option<f64> {
@@ -152,19 +160,22 @@ impl<'a> Trials<'a> {
         [low, high]: [f64; 2],
         step: f64,
     ) -> Result<Option<[f64; 2]>, ExperimentError> {
+        // This frees the first seed's warm machine.
+        self.runs = Runs::new(self.lab, self.scenario, Rounds::Pairs);
         let low = widen(low, 1.0 / step, |load| self.other_seeds_agree(load, true))?;
         let high = widen(high, step, |load| self.other_seeds_agree(load, false))?;
         Ok(self.qps_at(low).zip(self.qps_at(high)).map(<[f64; 2]>::from))
     }
 
     fn other_seeds_agree(&mut self, load: f64, passes: bool) -> Result<bool, ExperimentError> {
-        for offset in 1..=OTHER_SEEDS {
-            if self.run(self.scenario.seed.0.wrapping_add(offset), load)?.passes() != passes {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+        let seeds = (1..=OTHER_SEEDS).map(|offset| self.scenario.seed.0.wrapping_add(offset));
+        let findings = self.run(&Vec::from_iter(seeds.map(|seed| (seed, load))))?;
+        Ok(findings.iter().all(|finding| finding.verdict.passes() == passes))
     }
+}
+
+fn on_seed(scenario: &Scenario, loads: &[f64]) -> Vec<(u64, f64)> {
+    loads.iter().map(|&load| (scenario.seed.0, load)).collect()
 }
 
 /// A load that meets the SLOs and one that misses them, in requests a second: the first boundary
@@ -175,9 +186,12 @@ pub(super) fn bounds_qps(
     precision: f64,
 ) -> Result<Bounds, ExperimentError> {
     check_load(scenario)?;
-    let meets_slos = |loaded| Ok(under_slos(&loaded, &lab.run(&loaded)?.report).passes());
-    let (passed, failed) = bisect(scenario, precision, meets_slos)?;
-    Ok((passed.map(|it| it.total_qps()), failed.map(|it| it.total_qps())))
+    let mut runs = Runs::new(lab, scenario, Rounds::Single);
+    let run =
+        |loads: &[f64]| Ok(runs.make(&on_seed(scenario, loads))?.iter().map(|it| it.1).collect());
+    let (passed, failed) = Search::new(precision, Rounds::Single, run).boundary()?;
+    let qps = |load: Option<f64>| load.map(|it| scenario.with_load(it).map(|it| it.total_qps()));
+    Ok((qps(passed).transpose()?, qps(failed).transpose()?))
 }
 
 fn check_load(scenario: &Scenario) -> Result<(), ExperimentError> {

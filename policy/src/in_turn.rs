@@ -2,9 +2,10 @@
 
 use gutenberg_protocol::CoreId;
 
-use crate::api::{Router, Routing, Topology};
+use crate::api::{Copies, Router, Routing, Topology};
 
 /// The legal core whose last turn is longest ago, however busy it is.
+#[derive(Clone)]
 pub(crate) struct InTurn {
     last_turns: Vec<u64>,
     turns: u64,
@@ -28,5 +29,9 @@ impl Router for InTurn {
         self.turns += 1;
         self.last_turns[usize::from(core.0)] = self.turns;
         Some(core)
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(self.clone()))
     }
 }

@@ -41,6 +41,7 @@ use crate::api::{
 const WEIGHED_PER_ACTION: usize = 8;
 
 /// The layout that the planner last gave a page, and for how long the page must keep it.
+#[derive(Clone)]
 struct Residence {
     layout: Layout,
     /// The state that the planner moved it from, if it did.
@@ -64,6 +65,7 @@ pub(crate) struct Round {
     plan: Plan,
 }
 
+#[derive(Clone)]
 pub(crate) struct Ledger {
     pub settings: PolicySettings,
     pub model: MachineModel,

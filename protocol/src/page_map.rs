@@ -13,6 +13,11 @@ pub struct PageMap<T> {
 }
 
 impl<T: Default> PageMap<T> {
+    /// Every value that the table reaches, to be changed.
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.first.iter_mut().chain(self.others.iter_mut().flatten())
+    }
+
     /// The page's value, if the table reaches that far.
     #[inline(always)]
     pub fn get(&self, page: PageId) -> Option<&T> {

@@ -12,9 +12,10 @@ use self::copy::{PageCopy, Update, Waiting};
 pub use self::page_use::PageUse;
 pub use self::served::Served;
 use crate::domain::Domains;
-use crate::geometry::{Node, PageId, PageIndex, PageWords, ServiceId, Site, zeroed_page};
+use crate::geometry::{Node, PageId, PageIndex, PageWords, ServiceId, Site};
 use crate::hint::{HostAddress, PageHint};
 use crate::message::{Access, Effect, Install, Message, Unexpected, Verdict};
+use crate::page::Page;
 
 /// What a store needs to know of the machine.
 #[derive(Clone, Debug)]
@@ -61,11 +62,16 @@ impl Store {
     }
 
     /// Sets the first contents of a page that this site holds, and that no core has yet accessed.
-    pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
+    pub fn load(&mut self, page: PageId, words: Page) {
         match self.copies.get_mut(&page) {
             Some(moved_here) => moved_here.set_words(words),
             None => _ = self.copies.insert(page, PageCopy::new(page, &self.config, Some(words))),
         }
+    }
+
+    /// Lets the store's later clones use the same memory, until a page is written.
+    pub fn share_pages(&mut self) {
+        Page::share_all(self.copies.values_mut().filter_map(PageCopy::page_mut));
     }
 
     /// The bytes of this site's copy, without the delta entries that it has not pulled.
@@ -124,7 +130,7 @@ impl Store {
         let copy = self
             .copies
             .entry(page)
-            .or_insert_with(|| PageCopy::new(page, &self.config, starts_here.then(zeroed_page)));
+            .or_insert_with(|| PageCopy::new(page, &self.config, starts_here.then(Page::default)));
         let context =
             &mut Context { config: &self.config, now_ps, effects, spare: &mut self.spare };
         match message {

@@ -28,6 +28,7 @@ use crate::work::{Class, Piece, Work};
 const PAGE_WORDS: usize = PAGE_BYTES as usize / 8;
 
 /// One core's instructions in flight, its branch predictor and its instruction cache.
+#[derive(Clone)]
 pub struct Pipeline {
     dispatched_ps: u64,
     committed_ps: u64,

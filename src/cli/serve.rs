@@ -14,13 +14,14 @@ use crate::{Draft, Report, Scenario, Summary};
 
 const TOKEN_VARIABLE: &str = "GUTENBERG_TOKEN";
 
-const RUN_KEYS: [&str; 6] = [
+const RUN_KEYS: [&str; 7] = [
     "run.warmup",
     "run.requests",
     "run.duration",
     "run.precision",
     "run.p99_precision",
     "run.fast_forward",
+    "run.until_verdict",
 ];
 
 const EXAMPLES: &str = "\

@@ -84,7 +84,8 @@ impl Scenario {
             "name",
             format!("expected at most {NAME_BYTES_MAX} bytes and no control characters"),
         )?;
-        check_qps(service.qps)?;
+        check_qps("qps", service.qps)?;
+        check_qps("prelude_qps", service.prelude_qps)?;
         require(service.slo.latency.ps > 0, "slo.latency", "expected more than 0")?;
         require(service.slo.target.0 > 0.0, "slo.target", "expected more than 0")?;
         let can_run = self.policy.lending || service.share.is_some_and(|share| share.0 > 0.0);
@@ -124,7 +125,7 @@ impl Scenario {
             "every",
             "expected at least 1us",
         )?;
-        check_qps(phase.qps)?;
+        check_qps("qps", phase.qps)?;
         let Count(burst) = phase.burst.unwrap_or(Count(0));
         require(
             burst <= BURST_MAX,
@@ -138,7 +139,7 @@ impl Scenario {
     }
 }
 
-fn check_qps(qps: Option<Rate>) -> Result<(), Problem> {
+fn check_qps(key: &str, qps: Option<Rate>) -> Result<(), Problem> {
     let Rate(qps) = qps.unwrap_or(Rate(0.0));
-    require(qps <= QPS_MAX, "qps", format!("expected at most {QPS_MAX:e}, found {qps:e}"))
+    require(qps <= QPS_MAX, key, format!("expected at most {QPS_MAX:e}, found {qps:e}"))
 }

@@ -53,6 +53,10 @@ pub struct RunLength {
     /// quicker to emulate.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fast_forward: Option<Count>,
+    /// Whether arrivals stop as soon as a service has missed its SLO three times as often as the
+    /// whole run allows. Searches for a capacity set this.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub until_verdict: bool,
 }
 
 /// How long the warm-up is.
@@ -192,6 +196,7 @@ impl Scenario {
             let expected = format!("expected {} to {}, found {count}", range.start(), range.end());
             require(range.contains(&count), key, expected)?;
         }
+        self.check_prelude()?;
         let Count(fast_forward) = run.fast_forward.unwrap_or_default();
         require(
             fast_forward <= extent.warmup,

@@ -75,7 +75,9 @@ impl Scenario {
         for service in services {
             if divide_workload(&mut service.workload, divisor) {
                 let own_phases = phases.iter_mut().filter(|phase| phase.service == service.name);
-                let loads = own_phases.map(|phase| &mut phase.qps).chain([&mut service.qps]);
+                let loads = own_phases
+                    .map(|phase| &mut phase.qps)
+                    .chain([&mut service.qps, &mut service.prelude_qps]);
                 loads.flatten().for_each(|qps| qps.0 *= divisor as f64);
                 service.slo.latency.ps /= divisor;
             }

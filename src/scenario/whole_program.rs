@@ -64,6 +64,7 @@ impl Scenario {
         Some(Setup {
             policy_hook: Some(Box::new(|policy, _| policy.router = Box::new(router))),
             phases: Vec::new(),
+            prelude_qps: None,
             extent: Extent { is_live: true, ..Extent::default() },
             monitors: vec![Rc::new(RefCell::new(UntilExit(execution.clone())))],
             ..setup

@@ -15,6 +15,7 @@ mod every_key;
 mod experiments;
 mod fairness;
 mod field_files;
+mod forks;
 mod ignored_keys;
 mod imports;
 mod input_errors;

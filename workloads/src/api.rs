@@ -17,4 +17,4 @@ pub use trace_contents::{TraceContents, TraceFormat};
 pub(crate) use workload::keys::SCAN_LENGTH_MAX;
 pub use workload::keys::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 pub use workload::server::{ConnectionId, SentRequest, Server, ServerThread, Woken};
-pub use workload::{Change, Outcome, Program, Request, Workload, WorkloadError};
+pub use workload::{Change, Outcome, Program, Request, SavedWorkload, Workload, WorkloadError};

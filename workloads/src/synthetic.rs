@@ -13,8 +13,8 @@ use gutenberg_input::{Number, Share};
 use rand::RngExt;
 
 use crate::api::{
-    Address, Change, Image, Memory, Outcome, PAGE_BYTES, Program, Protection, Request, WORD_BYTES,
-    Workload, WorkloadError,
+    Address, Change, Image, Memory, Outcome, PAGE_BYTES, Program, Protection, Request,
+    SavedWorkload, WORD_BYTES, Workload, WorkloadError,
 };
 use crate::common::checks::{check_change, reserve};
 use crate::common::random::{Random, Scatter, Zipf, stream};
@@ -183,6 +183,13 @@ impl<M: Memory> Workload<M> for Synthetic {
     /// No invariant spans two words, and the machine's auditor checks each word.
     fn check(&self, _: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
         Ok(())
+    }
+
+    fn save(&self) -> Option<SavedWorkload<M>> {
+        let (model, random) = (Model::clone(&self.model), self.random.clone());
+        Some(Box::new(move || {
+            Box::new(Self { model: Rc::new(model.clone()), random: random.clone() })
+        }))
     }
 }
 

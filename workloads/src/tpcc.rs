@@ -19,7 +19,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
 use serde_yaml::{Mapping, Value};
 
-use crate::api::{Address, Change, Image, Memory, Request, Workload, WorkloadError};
+use crate::api::{Address, Change, Image, Memory, Request, SavedWorkload, Workload, WorkloadError};
 use crate::common::checks::{check_change, footprint_within, refuse, within};
 use crate::common::random::{Random, Scatter, ZIPF_MAX, Zipf, stream};
 use crate::common::weight::Weight;
@@ -163,5 +163,19 @@ impl<M: Memory> Workload<M> for Silo {
 
     fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
         conditions::check(&self.database, word_at)
+    }
+
+    fn save(&self) -> Option<SavedWorkload<M>> {
+        let (database, random) = (self.database.fork(), self.random.clone());
+        let Self { popularity, scatter, date, .. } = *self;
+        Some(Box::new(move || {
+            Box::new(Self {
+                database: Rc::new(database.fork()),
+                random: random.clone(),
+                popularity,
+                scatter,
+                date,
+            })
+        }))
     }
 }

@@ -80,6 +80,7 @@ impl Interleaving {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Wiring {
     /// It takes no mail, but needs a place from which to sleep and send.
     pub load_generator: Mailbox,

@@ -3,6 +3,7 @@
 
 mod camps;
 mod first_placement;
+mod fork;
 mod loading;
 mod units;
 
@@ -15,6 +16,7 @@ use gutenberg_workloads::Image;
 
 use self::camps::Camps;
 use self::first_placement::first_placements;
+pub(crate) use self::fork::AtRest;
 pub(crate) use self::loading::leave_ideal_memory;
 use self::units::UnitBuilder;
 use crate::config::stream_seed;
@@ -62,11 +64,7 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let delays = setup.hostility.map(|hostility| Delays::new(hostility, delays_seed));
     let mut fabric = Fabric::new(&setup.hardware, model.topology, delays);
     let camps = camps.map(|camps| Camps::wire(&camps, &setup, model.topology, &mut fabric.wiring));
-    let tenants: Vec<Tenant> = setup
-        .services
-        .iter()
-        .map(|it| Tenant { name: it.name.clone(), users: it.users.len() })
-        .collect();
+    let tenants = tenants_of(&setup);
     let services = std::mem::take(&mut setup.services).into_iter().enumerate();
     let cores = (model.topology.core_count(), setup.hardware.vector_bits.0 as usize);
     let built =
@@ -82,10 +80,16 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let ideal = (setup.extent.fast_forward > 0).then(|| {
         IdealMemory::new(&setup.hardware, &model, domains.clone(), shared.placements.clone())
     });
-    let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, domains, camps };
-    let mut units = builder.build(&device, sources, table, replica_writes);
+    let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, camps };
+    let states = builder.first_states(&device, &domains, replica_writes);
+    let mut units = builder.build(states, sources, table);
     loading::load(images, pages_in_use, ideal, &shared.observers, &shared.placements, &mut units);
     Ok((shared, units))
+}
+
+fn tenants_of(setup: &Setup) -> Vec<Tenant> {
+    let tenant = |it: &ServiceSetup| Tenant { name: it.name.clone(), users: it.users.len() };
+    setup.services.iter().map(tenant).collect()
 }
 
 /// Checks the settings, and returns the DRAM device that they name.
@@ -99,6 +103,13 @@ fn validate(setup: &Setup) -> Result<Device, Failure> {
             "services: expected 1 to {SERVICES_MAX}, found {}",
             setup.services.len()
         )));
+    }
+    if let Some(loads) = &setup.prelude_qps
+        && (loads.len() != setup.services.len() || setup.extent.is_live)
+    {
+        return Err(Failure::Input(
+            "a prelude needs a load for each service, and a run that ends".into(),
+        ));
     }
     setup.hardware.device().map_err(prefixed("hardware"))
 }

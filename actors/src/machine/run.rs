@@ -1,6 +1,7 @@
 //! Runs a machine to its end.
 
 use std::rc::Rc;
+use std::time::Duration;
 
 use cpu_time::ThreadTime;
 use tokio::task::{JoinError, JoinHandle};
@@ -12,55 +13,130 @@ use crate::machine::assembly::{Shared, assemble, leave_ideal_memory};
 use crate::machine::final_check::{check_end, stall};
 use crate::machine::setup::Setup;
 use crate::report::Report;
-use crate::units::{Progress, Unit, Units};
+use crate::units::{LoadGenerator, Progress, Sequel, Unit, Units};
+
+/// This part of the warm-up's length, or of its limit, is left for after a prelude.
+const SECOND_WARMUP_DIVISOR: u64 = 4;
 
 /// Runs one machine on the calling thread, which must not be inside another tokio runtime.
-pub fn run(setup: Setup) -> Result<Report, RunError> {
-    let started = ThreadTime::now();
-    let Setup { seed, extent: Extent { is_live, .. }, .. } = setup;
-    let (shared, units) = assemble(setup).map_err(|failure| RunError::at_start(failure, seed))?;
-    let startup = started.elapsed();
+pub fn run(mut setup: Setup) -> Result<Report, RunError> {
+    let sequel = setup.prelude_qps.is_some().then(|| split_prelude(&mut setup));
+    let (machine, mut units) = Machine::start(setup.seed, || assemble(setup))?;
+    units = machine.run_until_rest(units)?;
+    if let Some(sequel) = sequel.filter(|_| machine.is_held(&units)) {
+        machine.shared.fabric.kernel.reopen();
+        units = machine.go_on(units, sequel)?;
+    }
+    machine.finish(units)
+}
 
-    let error_at = |failure, at_ps| RunError {
-        failure,
-        at_ps,
-        seed,
-        audit: shared.observers.inspect().audit.auditor.counts,
-    };
-    let error = |failure| error_at(failure, shared.fabric.now_ps());
-    let runtime =
-        gutenberg_kernel::runtime().map_err(|cause| error(Failure::Internal(cause.to_string())))?;
-    let units = runtime
-        .block_on(run_machine(&shared, units))
-        .map_err(|cause| error(Failure::Internal(cause.to_string())))?;
-    let load_generator = &units.load_generator;
-    let verdict = match shared.fabric.take_failure() {
-        Some((Failure::Stall(_), _)) => Err(error(stall(&shared, &units))),
-        Some((failure, at_ps)) => Err(error_at(failure, at_ps)),
-        None if load_generator.is_interrupted => Ok(()),
-        None => check_end(&shared, &units).map_err(error),
-    };
-    // Only now does the snapshot count what the final check has found.
-    load_generator.monitors.show_end(&|| load_generator.snapshot());
-    verdict?;
-    let (offered, convergence) =
-        (load_generator.arrivals.progress.offered, load_generator.arrivals.convergence());
-    if offered <= convergence.warmup_requests && !is_live && !load_generator.is_interrupted {
-        return Err(error(Failure::Input(nothing_measured(&load_generator.arrivals.progress))));
+pub(super) fn sequel_of(setup: &Setup) -> Sequel {
+    Sequel {
+        qps: setup.services.iter().map(|service| service.qps).collect(),
+        extent: setup.extent,
+        phases: setup.phases.clone(),
+        ends_at_verdict: setup.ends_at_verdict,
     }
-    for decision in shared.control.borrow().open_decisions() {
-        shared.observers.decision_left_open(&decision);
+}
+
+/// Leaves only the prelude in `setup`, and returns what follows it.
+pub(super) fn split_prelude(setup: &mut Setup) -> Sequel {
+    let sequel = sequel_of(setup);
+    for (service, &qps) in setup.services.iter_mut().zip(setup.prelude_qps.iter().flatten()) {
+        service.qps = Some(qps);
     }
-    let mut report = shared.reporter.report(load_generator.is_interrupted, convergence);
-    for (service, source) in report.services.iter_mut().zip(&load_generator.arrivals.sources) {
-        service.trace = source.workload.trace_contents();
-        let pages = &shared.observers.inspect().page_profiler;
-        service.program = source.workload.program_profile(&|address| pages.moves_of(address));
+    let Extent { warmup, fast_forward, .. } = setup.extent;
+    setup.extent.warmup = (warmup - warmup / SECOND_WARMUP_DIVISOR).max(fast_forward.min(warmup));
+    (setup.phases, setup.extent.duration_ps) = (Vec::new(), None);
+    sequel
+}
+
+/// A machine between the times at which its units run.
+pub(super) struct Machine {
+    pub shared: Shared,
+    seed: u64,
+    started: ThreadTime,
+    startup: Duration,
+}
+
+impl Machine {
+    pub fn start(
+        seed: u64,
+        build: impl FnOnce() -> Result<(Shared, Units), Failure>,
+    ) -> Result<(Self, Units), RunError> {
+        let started = ThreadTime::now();
+        let (shared, units) = build().map_err(|failure| RunError::at_start(failure, seed))?;
+        Ok((Self { shared, seed, started, startup: started.elapsed() }, units))
     }
-    report.host.cpu_seconds = started.elapsed().as_secs_f64();
-    report.host.startup_cpu_seconds = startup.as_secs_f64();
-    report.host.peak_memory_bytes = peak_memory_bytes();
-    Ok(report)
+
+    pub fn cpu_seconds(&self) -> f64 {
+        self.started.elapsed().as_secs_f64()
+    }
+
+    /// Whether it has come to rest soundly, with requests still to come.
+    pub fn is_held(&self, units: &Units) -> bool {
+        let generator = &units.load_generator;
+        generator.schedule.held_since_ps.is_some()
+            && !generator.is_interrupted
+            && !self.shared.fabric.is_halted()
+            && self.shared.observers.departed() == generator.arrivals.progress.offered
+    }
+
+    /// Runs to the end, or to that of the prelude.
+    pub fn run_until_rest(&self, units: Units) -> Result<Units, RunError> {
+        let internal = |cause: &dyn ToString| self.error(Failure::Internal(cause.to_string()));
+        let runtime = gutenberg_kernel::runtime().map_err(|cause| internal(&cause))?;
+        runtime.block_on(run_machine(&self.shared, units)).map_err(|cause| internal(&cause))
+    }
+
+    /// Runs from the end of the prelude.
+    pub fn go_on(&self, mut units: Units, sequel: Sequel) -> Result<Units, RunError> {
+        units.load_generator.end_prelude(sequel).map_err(|failure| self.error(failure))?;
+        self.run_until_rest(units)
+    }
+
+    pub fn error(&self, failure: Failure) -> RunError {
+        self.error_at(failure, self.shared.fabric.now_ps())
+    }
+
+    fn error_at(&self, failure: Failure, at_ps: u64) -> RunError {
+        let audit = self.shared.observers.inspect().audit.auditor.counts;
+        RunError { failure, at_ps, seed: self.seed, audit }
+    }
+
+    /// Checks what the run has left, and reports it.
+    pub fn finish(&self, units: Units) -> Result<Report, RunError> {
+        let (shared, error) = (&self.shared, |failure| self.error(failure));
+        let load_generator = &units.load_generator;
+        let verdict = match shared.fabric.take_failure() {
+            Some((Failure::Stall(_), _)) => Err(error(stall(shared, &units))),
+            Some((failure, at_ps)) => Err(self.error_at(failure, at_ps)),
+            None if load_generator.is_interrupted => Ok(()),
+            None => check_end(shared, &units).map_err(error),
+        };
+        // Only now does the snapshot count what the final check has found.
+        load_generator.monitors.show_end(&|| load_generator.snapshot());
+        verdict?;
+        let (offered, convergence) =
+            (load_generator.arrivals.progress.offered, load_generator.arrivals.convergence());
+        let is_live = load_generator.arrivals.progress.extent.is_live;
+        if offered <= convergence.warmup_requests && !is_live && !load_generator.is_interrupted {
+            return Err(error(Failure::Input(nothing_measured(&load_generator.arrivals.progress))));
+        }
+        for decision in shared.control.borrow().open_decisions() {
+            shared.observers.decision_left_open(&decision);
+        }
+        let mut report = shared.reporter.report(load_generator.is_interrupted, convergence);
+        for (service, source) in report.services.iter_mut().zip(&load_generator.arrivals.sources) {
+            service.trace = source.workload.trace_contents();
+            let pages = &shared.observers.inspect().page_profiler;
+            service.program = source.workload.program_profile(&|address| pages.moves_of(address));
+        }
+        report.host.cpu_seconds = self.cpu_seconds();
+        report.host.startup_cpu_seconds = self.startup.as_secs_f64();
+        report.host.peak_memory_bytes = peak_memory_bytes();
+        Ok(report)
+    }
 }
 
 fn nothing_measured(Progress { offered, extent, .. }: &Progress) -> String {
@@ -78,7 +154,8 @@ async fn run_machine(shared: &Shared, units: Units) -> Result<Units, JoinError> 
         return Ok(units);
     }
     leave_ideal_memory(observers, placements, &mut units);
-    if units.load_generator.schedule.held_since_ps.is_none() {
+    let LoadGenerator { schedule, arrivals, .. } = &units.load_generator;
+    if schedule.held_since_ps.is_none() || !arrivals.progress.is_fast_forwarding {
         return Ok(units);
     }
     fabric.kernel.reopen();

@@ -69,6 +69,11 @@ pub struct Setup {
     pub phases: Vec<Phase>,
     /// When to measure and when to stop.
     pub extent: Extent,
+    /// Each service's load during a prelude: the warm-up's first part, after which the machine comes
+    /// to rest. The services' own loads, the phases and the duration begin there.
+    pub prelude_qps: Option<Vec<f64>>,
+    /// Whether the arrivals stop as soon as a service has surely missed its SLO.
+    pub ends_at_verdict: bool,
     /// Random delays and deliberate bugs, for testing the protocol.
     pub hostility: Option<Hostility>,
     /// Who watches.

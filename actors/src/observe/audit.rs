@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use gutenberg_policy::{Sample, Topology};
 use gutenberg_protocol::{
-    Access, BufferedStore, Bytes, CoreId, PageId, PageWords, SLOT_BYTES, ServiceId, Site,
+    Access, BufferedStore, Bytes, CoreId, Page, PageId, SLOT_BYTES, ServiceId, Site,
 };
 
 pub(crate) use self::auditor::{Auditor, Registration};
@@ -53,8 +53,8 @@ impl Observer for Audit {
         self.auditor.register(registration.clone());
     }
 
-    fn page_loaded(&mut self, page: PageId, words: &PageWords) {
-        self.auditor.load(page, Box::new(*words));
+    fn page_loaded(&mut self, page: PageId, words: &Page) {
+        self.auditor.load(page, words.clone());
     }
 
     #[inline]

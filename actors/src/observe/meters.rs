@@ -18,6 +18,12 @@ use crate::report::reading::Reading;
 pub(crate) struct Meters {
     fabric: Rc<Fabric>,
     topology: Topology,
+    pub dials: Dials,
+}
+
+/// What the meters show.
+#[derive(Clone)]
+pub(crate) struct Dials {
     /// By site.
     counts: Vec<Counts>,
     /// By site.
@@ -33,34 +39,33 @@ pub(crate) struct Meters {
 
 impl Meters {
     pub fn new(fabric: &Rc<Fabric>, topology: Topology) -> Self {
-        Self {
-            fabric: Rc::clone(fabric),
-            topology,
+        let dials = Dials {
             counts: vec![Counts::ZERO; topology.site_count()],
             running_cores: vec![Occupancy::default(); topology.site_count()],
             dram_busy_ps: vec![0; fabric.wiring.dram.len()],
             slice_busy_ps: vec![0; fabric.wiring.slices.len()],
             delta_used_bytes: 0,
             after_warmup: None,
-        }
+        };
+        Self { fabric: Rc::clone(fabric), topology, dials }
     }
 
     pub fn read(&self) -> Reading {
         let Fabric { kernel, wiring, .. } = &*self.fabric;
         let (time_ps, link) = (kernel.now_ps(), self.fabric.link_use());
-        let mut sites = self.counts.clone();
-        for (counts, running) in sites.iter_mut().zip(&self.running_cores) {
+        let mut sites = self.dials.counts.clone();
+        for (counts, running) in sites.iter_mut().zip(&self.dials.running_cores) {
             counts[Counter::CoreBusyPs] = running.integral_ps(time_ps);
         }
         let of = |mailboxes: &[Mailbox]| self.sum_queues(mailboxes.iter().map(|it| it.queue));
         Reading {
             time_ps,
             sites,
-            dram_busy_ps: self.dram_busy_ps.clone(),
-            slice_busy_ps: self.slice_busy_ps.clone(),
+            dram_busy_ps: self.dials.dram_busy_ps.clone(),
+            slice_busy_ps: self.dials.slice_busy_ps.clone(),
             link,
             delta_wait_ps: kernel.inbox_wait_ps(wiring.delta_controller.queue.owner()),
-            delta_used_bytes: self.delta_used_bytes,
+            delta_used_bytes: self.dials.delta_used_bytes,
             queues: [
                 of(&wiring.orchestrators),
                 of(&wiring.cores[..self.topology.core_count()]),
@@ -90,13 +95,13 @@ impl Meters {
 
     #[inline]
     fn at(&mut self, site: Site) -> &mut Counts {
-        &mut self.counts[self.topology.row(site)]
+        &mut self.dials.counts[self.topology.row(site)]
     }
 }
 
 impl Observer for Meters {
     fn measuring_began(&mut self, _: &Scheduler<Box<Ticket>>) {
-        self.after_warmup = Some(self.read());
+        self.dials.after_warmup = Some(self.read());
     }
 
     fn planned(&mut self, plan: &Plan) {
@@ -109,15 +114,15 @@ impl Observer for Meters {
     }
 
     fn delta_buffer_filled(&mut self, bytes: u64) {
-        self.delta_used_bytes = bytes;
+        self.dials.delta_used_bytes = bytes;
     }
 
     fn core_started(&mut self, site: Site, at_ps: u64) {
-        self.running_cores[self.topology.row(site)].add(at_ps, 1);
+        self.dials.running_cores[self.topology.row(site)].add(at_ps, 1);
     }
 
     fn core_stopped(&mut self, site: Site, at_ps: u64) {
-        self.running_cores[self.topology.row(site)].remove(at_ps, 1);
+        self.dials.running_cores[self.topology.row(site)].remove(at_ps, 1);
     }
 
     #[inline(always)]
@@ -173,7 +178,7 @@ impl Observer for Meters {
 
     #[inline]
     fn dram_served(&mut self, controller: usize, site: Site, counters: &dram::Counters) {
-        self.dram_busy_ps[controller] += counters.bus_busy_ps;
+        self.dials.dram_busy_ps[controller] += counters.bus_busy_ps;
         let counts = self.at(site);
         counts[Counter::DramReads] += counters.reads;
         counts[Counter::DramWrites] += counters.writes;
@@ -184,7 +189,7 @@ impl Observer for Meters {
 
     #[inline]
     fn slice_worked(&mut self, slice: usize, duration_ps: u64) {
-        self.slice_busy_ps[slice] += duration_ps;
+        self.dials.slice_busy_ps[slice] += duration_ps;
     }
 
     #[inline]

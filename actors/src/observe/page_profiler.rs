@@ -18,7 +18,7 @@ const HOT_SHARE: f64 = 0.8;
 const WRITE_BINS: [(&str, f64); 5] =
     [("read-only", 0.0), ("0-10%", 0.1), ("10-20%", 0.2), ("20-40%", 0.4), ("over 40%", 1.0)];
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct PageTraffic {
     lines: u64,
     written_lines: u64,
@@ -27,12 +27,14 @@ struct PageTraffic {
 }
 
 /// Lines that went to a stack's DRAM for a requester.
+#[derive(Clone)]
 struct Traffic {
     work: MemoryWork,
     server: StackId,
     requester: Site,
 }
 
+#[derive(Clone)]
 pub(crate) struct PageProfiler {
     topology: Topology,
     is_measuring: bool,

@@ -20,7 +20,7 @@ use crate::report::{
 };
 
 /// The measured requests of a service or of one user.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Account {
     offered: u64,
     rejected: u64,
@@ -28,9 +28,10 @@ struct Account {
     latency: Distribution,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct ServiceAccount {
     pub slo_latency_ps: u64,
+    slo_target: f64,
     /// Over the whole run.
     pub offered_ever: u64,
     pub on_cpu_ever: u64,
@@ -50,6 +51,12 @@ pub(crate) struct ServiceAccount {
 }
 
 impl ServiceAccount {
+    /// How many of its measured requests have missed the SLO so far, and how many of them may.
+    pub fn misses(&self) -> (u64, f64) {
+        let Account { offered, rejected, slo_met, latency } = &self.all;
+        (latency.count() - slo_met + rejected, *offered as f64 * (1.0 - self.slo_target))
+    }
+
     fn measure(&mut self, record: &RequestRecord, count: impl Fn(&mut Account)) {
         if record.is_measured {
             let user = record.user as usize;
@@ -60,6 +67,7 @@ impl ServiceAccount {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Recorder {
     pub accounts: Vec<ServiceAccount>,
     series: Series,
@@ -86,6 +94,7 @@ impl Recorder {
     ) -> Self {
         let account = |(terms, users): (&ServiceTerms, usize)| ServiceAccount {
             slo_latency_ps: terms.slo_latency_ps,
+            slo_target: terms.slo_target,
             users: (0..users).map(|_| Account::default()).collect(),
             ..ServiceAccount::default()
         };

@@ -44,7 +44,7 @@ impl Reporter {
         let now = meters.read();
         let end_ps = if interrupted { now.time_ps } else { recorder.last_ended_ps };
         let whole = Reading { time_ps: end_ps, ..now };
-        let start = meters.after_warmup.as_ref().unwrap_or(&whole);
+        let start = meters.dials.after_warmup.as_ref().unwrap_or(&whole);
         let period = whole.since(Some(start));
         let mut services =
             recorder.services(&self.service_names, self.control.borrow().scheduler());

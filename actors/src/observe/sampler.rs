@@ -10,6 +10,7 @@ use super::{Accessor, Observer};
 /// The buffer is bounded like any other. A window with more samples keeps the first ones.
 const SAMPLES_MAX: usize = 1 << 21;
 
+#[derive(Clone)]
 pub(crate) struct Sampler {
     one_in: u64,
     until_next: u64,

@@ -19,6 +19,7 @@ use crate::report::RequestRecord;
 /// 2% from their mean, which is what latency may drift too.
 const MEASURED_SHIFT_MAX: f64 = 0.04;
 
+#[derive(Clone)]
 pub(crate) struct ServiceTrends {
     warmup: Warmup,
     pub measured: Latencies,
@@ -27,12 +28,15 @@ pub(crate) struct ServiceTrends {
     pub has_rejected: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Trends {
     pub services: Vec<ServiceTrends>,
     /// A system without a planner has none.
     actions: Option<Actions>,
     /// The latency of the requests before this one says nothing of the machine.
     first_timed_id: u64,
+    /// The requests that completed in the prelude, once that is over.
+    prelude_completions: u64,
     offered: u64,
     last_rejected_id: Option<u64>,
     /// The first request to arrive after a phase has changed the start's conditions.
@@ -71,6 +75,7 @@ impl Trends {
             services: (0..services).map(service).collect(),
             actions: has_planner.then(Actions::new),
             first_timed_id,
+            prelude_completions: 0,
             offered: 0,
             last_rejected_id: None,
             first_changed_id: None,
@@ -86,6 +91,13 @@ impl Trends {
         let verdicts: Vec<bool> =
             services.filter_map(|service| service.warmup.look(length_share, cores)).collect();
         !verdicts.is_empty() && !verdicts.contains(&false)
+    }
+
+    /// The machine is at rest, and must now show that it has settled at another load too.
+    pub fn end_prelude(&mut self) {
+        self.prelude_completions = self.warmup_completions();
+        self.services.iter_mut().for_each(|service| service.warmup = Warmup::new());
+        self.actions.iter_mut().for_each(Actions::end_prelude);
     }
 
     /// Whether the planner, if there is one, has done its first work.
@@ -124,7 +136,8 @@ impl Trends {
     }
 
     fn warmup_completions(&self) -> u64 {
-        self.services.iter().map(|service| service.warmup.flow.completed).sum()
+        let since = self.services.iter().map(|service| service.warmup.flow.completed);
+        self.prelude_completions + since.sum::<u64>()
     }
 
     /// The warm-up of the request's service, if it is a timed part of that.

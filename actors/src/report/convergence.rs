@@ -16,7 +16,7 @@ pub struct Intervals {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Convergence {
-    /// The requests before the measured ones, the fast-forwarded ones included.
+    /// The requests before the measured ones, those of a prelude and the fast-forwarded ones included.
     pub warmup_requests: u64,
     /// Those of them that ran on an ideal memory.
     pub fast_forwarded_requests: u64,
@@ -38,7 +38,7 @@ impl Convergence {
     pub const PLANNER_WINDOWS_MIN: u64 = 10;
 
     /// A planner that has had so many windows has had time to relieve an overload.
-    const RELIEF_WINDOWS: u64 = 5;
+    pub(crate) const RELIEF_WINDOWS: u64 = 5;
 
     /// Whether the run ended too soon to show what its planner does.
     pub fn is_too_short(&self) -> bool {
@@ -63,6 +63,8 @@ pub enum EndedBy {
     Goal,
     /// A service's requests were rejected, so its latency would never be precise.
     Saturation,
+    /// A service had missed its SLO so often that the rest of the run could not make up for it.
+    Verdict,
     /// It met a limit before its goal.
     Limit,
 }

@@ -24,6 +24,7 @@ pub struct Hostility {
 }
 
 /// Draws the delays of messages.
+#[derive(Clone)]
 pub(crate) struct Delays {
     usual_max_ps: u64,
     random: RefCell<Pcg64Mcg>,

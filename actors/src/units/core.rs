@@ -60,6 +60,10 @@ impl Core {
         &self.memory.state.client
     }
 
+    pub(crate) fn state(&self) -> &CoreState {
+        &self.memory.state
+    }
+
     /// Runs on this ideal memory from now on, or on the real one. Returns the one that it leaves.
     pub(crate) fn switch_memory(
         &mut self,

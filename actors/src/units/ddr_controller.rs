@@ -26,8 +26,14 @@ pub(crate) struct DdrState {
     timer_ps: u64,
 }
 
+impl DdrState {
+    pub fn new(model: DramModel) -> Self {
+        Self { model, timer_ps: u64::MAX }
+    }
+}
+
 pub(crate) struct DdrController {
-    state: DdrState,
+    pub state: DdrState,
     /// By the tag of their lines.
     pending_reads: Slab<PendingRead>,
     /// Its position among all the machine's controllers.
@@ -54,14 +60,14 @@ impl Unit for DdrController {
 
 impl DdrController {
     pub fn new(
-        model: DramModel,
+        state: DdrState,
         position: usize,
         queues: ByDirection<QueueId>,
         stack_queue: QueueId,
         port: Port,
         observers: Observers,
     ) -> Self {
-        let (state, pending_reads) = (DdrState { model, timer_ps: u64::MAX }, Slab::new());
+        let pending_reads = Slab::new();
         Self { state, pending_reads, position, queues, stack_queue, port, observers }
     }
 

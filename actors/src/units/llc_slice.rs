@@ -9,8 +9,8 @@ mod misses;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    Access, Effect, Held, LineMask, MemoryWork, Message, Node, PageId, Served, Site, Tags,
-    Unexpected, Verdict, line_at, runs_of,
+    Access, Effect, Held, LINE_BYTES, LineMask, MemoryWork, Message, Node, PageId, Served, Site,
+    Tags, TagsHint, Unexpected, Verdict, line_at, runs_of,
 };
 
 use self::misses::{Lines, Misses};
@@ -48,18 +48,24 @@ pub(crate) struct SliceState {
     free_ps: u64,
 }
 
-impl LlcSlice {
-    pub fn new(
-        position: usize,
-        hardware: &Hardware,
-        store: StoreState,
-        tags: Tags,
-        handles: Handles,
-    ) -> Self {
+impl SliceState {
+    pub fn new(hardware: &Hardware, store: StoreState) -> Self {
+        let lines = hardware.cpu_cache_bytes() / hardware.host_cores() / LINE_BYTES;
+        let tags = Tags::new(lines as usize, hardware.cache_ways.0 as usize);
         let (is_dirty, misses) =
             (vec![false; tags.frames()], Misses::new(hardware.llc_misses.0 as usize));
+        Self { store, tags, is_dirty, misses, last_transfer: None, free_ps: 0 }
+    }
+
+    pub fn hint(&self) -> TagsHint {
+        self.tags.hint()
+    }
+}
+
+impl LlcSlice {
+    pub fn new(position: usize, hardware: &Hardware, state: SliceState, handles: Handles) -> Self {
         Self {
-            state: SliceState { store, tags, is_dirty, misses, last_transfer: None, free_ps: 0 },
+            state,
             position,
             slicing: Slicing::new(hardware.host_cores() as usize),
             line_ps: hardware.llc_line_time.ps,

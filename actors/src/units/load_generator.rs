@@ -13,10 +13,10 @@ use std::rc::Rc;
 use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::arrivals::{Arrivals, Progress};
-pub(crate) use self::source::{Source, Stream};
+pub(crate) use self::source::{SavedSource, Source};
 pub(crate) use self::timetable::Timetable;
 use super::Unit;
-use crate::config::Extent;
+use crate::config::{Extent, Phase};
 use crate::control::ControlPlane;
 use crate::error::Failure;
 use crate::fabric::{Address, Mail, Port};
@@ -34,10 +34,19 @@ const HOLD_STEP_PS: u64 = 1_000_000;
 #[derive(Clone)]
 pub(crate) struct Schedule {
     pub phases: Timetable,
-    /// Since when the world has stood still, for the machine to leave its ideal memory.
+    /// Since when the world has stood still, for the machine to come to rest.
     pub held_since_ps: Option<u64>,
     /// How many requests had arrived, if all of them had left when the last window ended.
     pub empty_after_offered: Option<u64>,
+}
+
+/// What follows a prelude. Its times count from there.
+pub(crate) struct Sequel {
+    /// By service.
+    pub qps: Vec<Option<f64>>,
+    pub extent: Extent,
+    pub phases: Vec<Phase>,
+    pub ends_at_verdict: bool,
 }
 
 pub(crate) struct LoadGenerator {
@@ -76,6 +85,26 @@ impl LoadGenerator {
         let qps: Vec<Option<f64>> =
             self.arrivals.sources.iter().map(|source| source.stream.qps).collect();
         self.reporter.snapshot(&qps)
+    }
+
+    /// Turns from the prelude, after which the machine has come to rest, to its sequel.
+    pub fn end_prelude(&mut self, sequel: Sequel) -> Result<(), Failure> {
+        let since_ps = self.schedule.held_since_ps.expect("a prelude ends by holding the arrivals");
+        let Arrivals { progress, sources, .. } = &mut self.arrivals;
+        (progress.stopping, progress.extent) = progress.stopping.after_prelude(
+            &sequel.extent,
+            progress.offered,
+            since_ps,
+            sequel.ends_at_verdict,
+        );
+        progress.is_prelude = false;
+        self.observers.inspect().trends.end_prelude();
+        self.schedule.phases = Timetable::new(sequel.phases);
+        self.schedule.phases.delay(since_ps);
+        let mut loads = sources.iter_mut().zip(sequel.qps);
+        loads.try_for_each(|(source, qps)| {
+            source.apply(&Phase { qps, ..Phase::default() }, since_ps)
+        })
     }
 
     async fn run_until_last_arrival(&mut self) -> Result<(), Failure> {

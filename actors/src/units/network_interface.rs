@@ -67,6 +67,18 @@ impl Unit for NetworkInterface {
 }
 
 impl NetworkInterface {
+    /// For each server, the requests that each connection has had answered. That is all its state at rest.
+    pub fn answered(&self) -> Vec<Vec<u64>> {
+        self.servers.iter().map(|hosted| hosted.owed.answered()).collect()
+    }
+
+    pub fn take_over(&mut self, answered: &[Vec<u64>]) {
+        self.is_paused = true;
+        for (hosted, answered) in self.servers.iter_mut().zip(answered) {
+            hosted.owed = Owed::after(answered);
+        }
+    }
+
     fn take(&mut self, mail: Mail) -> Result<(), Failure> {
         let now_ps = self.port.now_ps();
         match mail {

@@ -5,7 +5,7 @@
 
 use crate::config::Extent;
 use crate::observe::{AllObservers, Trends};
-use crate::report::EndedBy;
+use crate::report::{Convergence, EndedBy};
 
 /// The warm-up is first looked at after so many timed requests, or after so many for each core.
 const FIRST_LOOK_REQUESTS: u64 = 400;
@@ -19,6 +19,11 @@ const PRECISION_LOOK_DIVISOR: u64 = 10;
 /// has no more. However costly it is, it may be as long as that.
 const FORESEEN_REQUESTS_MAX: u64 = 10_000;
 
+/// Misses come in clusters, so a verdict is sure only at so many times those that the whole run may
+/// have, and so many more.
+const SURE_MISSES_RATIO: f64 = 3.0;
+const SURE_MISSES_MORE: f64 = 10.0;
+
 #[derive(Clone)]
 pub(crate) struct Stopping {
     pub warmup_ended_by: EndedBy,
@@ -28,19 +33,40 @@ pub(crate) struct Stopping {
     /// One look can be lucky, so the warm-up ends at the second in a row.
     seemed_warm: bool,
     cores: usize,
+    /// How many requests had arrived before the timed ones of this warm-up, and when it began.
+    began: (u64, u64),
+    ends_at_verdict: bool,
 }
 
 impl Stopping {
-    pub fn new(extent: &Extent, cores: usize) -> Self {
+    pub fn new(extent: &Extent, cores: usize, ends_at_verdict: bool) -> Self {
         let until_goal = |has_goal| if has_goal { EndedBy::Limit } else { EndedBy::Length };
-        let first_look = FIRST_LOOK_REQUESTS.max(FIRST_LOOK_REQUESTS_PER_CORE * cores as u64);
         Self {
             warmup_ended_by: until_goal(extent.has_auto_warmup),
             ended_by: until_goal(extent.has_precision()),
-            next_look: extent.fast_forward.saturating_add(first_look),
+            next_look: extent.fast_forward.saturating_add(first_look(cores)),
             seemed_warm: false,
             cores,
+            began: (extent.fast_forward, 0),
+            ends_at_verdict,
         }
+    }
+
+    /// The rule and the extent for what follows a prelude of `offered` requests, which ended at `now_ps`.
+    pub fn after_prelude(
+        &self,
+        given: &Extent,
+        offered: u64,
+        now_ps: u64,
+        ends_at_verdict: bool,
+    ) -> (Self, Extent) {
+        let extent = Extent {
+            warmup: given.warmup.max(offered),
+            duration_ps: given.duration_ps.map(|duration_ps| duration_ps.saturating_add(now_ps)),
+            ..*given
+        };
+        let (next_look, began) = (offered + first_look(self.cores), (offered, now_ps));
+        (Self { next_look, began, ..Self::new(&extent, self.cores, ends_at_verdict) }, extent)
     }
 
     /// To be called after each arrival.
@@ -55,6 +81,8 @@ impl Stopping {
             if extent.has_auto_warmup {
                 self.steer_warmup(extent, offered, now_ps, seen);
             }
+        } else if self.ends_at_verdict && has_surely_failed(extent, offered, seen) {
+            (extent.requests, self.ended_by) = (Some(offered - extent.warmup), EndedBy::Verdict);
         } else if extent.has_precision() {
             self.steer_measurement(extent, offered, &seen.trends);
         }
@@ -67,8 +95,9 @@ impl Stopping {
         now_ps: u64,
         seen: &mut AllObservers,
     ) {
-        let Some(timed) = offered.checked_sub(extent.fast_forward) else { return };
-        if extent.duration_ps.is_some_and(|duration_ps| now_ps >= duration_ps / 2) {
+        let (untimed, began_ps) = self.began;
+        let Some(timed) = offered.checked_sub(untimed) else { return };
+        if extent.duration_ps.is_some_and(|end_ps| now_ps >= began_ps.midpoint(end_ps)) {
             extent.warmup = offered;
         } else if offered >= self.next_look {
             self.next_look = offered + timed / WARMUP_LOOK_DIVISOR;
@@ -101,4 +130,20 @@ impl Stopping {
         }
         extent.requests = Some(measured);
     }
+}
+
+fn first_look(cores: usize) -> u64 {
+    FIRST_LOOK_REQUESTS.max(FIRST_LOOK_REQUESTS_PER_CORE * cores as u64)
+}
+
+/// A planner is always given the time to relieve an overload, so that the report need not ask for it.
+fn has_surely_failed(extent: &Extent, offered: u64, seen: &AllObservers) -> bool {
+    let Some(requests) = extent.requests else { return false };
+    let whole_to_part = requests as f64 / (offered - extent.warmup) as f64;
+    let mut misses = seen.recorder.accounts.iter().map(|account| account.misses());
+    whole_to_part > 1.0
+        && misses.any(|(missed, allowed)| {
+            missed as f64 > SURE_MISSES_RATIO * allowed * whole_to_part + SURE_MISSES_MORE
+        })
+        && seen.trends.planner_windows().is_none_or(|it| it >= Convergence::RELIEF_WINDOWS)
 }

@@ -12,8 +12,9 @@ use crate::header_calls::Host;
 use crate::process::threads::{SP, ThreadId};
 use crate::scheduler::Scheduler;
 use crate::spec::server::StackCosts;
-use crate::timed::Shared;
+use crate::timed::{CodeTiming, Shared};
 
+#[derive(Clone)]
 pub(super) struct Instance {
     pub shared: Shared,
     pub clients: RefCell<Clients>,
@@ -37,8 +38,10 @@ impl Instance {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Fleet {
     pub instances: Vec<Instance>,
+    pub code: CodeTiming,
     pub costs: StackCosts,
     /// To each instance.
     connections: usize,
@@ -54,12 +57,8 @@ impl Fleet {
     pub fn new(base: Address, placed: Vec<Placed>, costs: StackCosts) -> Self {
         let (connections, mut instances) = (placed[0].2.count(), Vec::<Instance>::new());
         for (process, start_ns, clients) in placed {
-            let shared = match instances.first() {
-                Some(first) => first.shared.beside(process, start_ns),
-                None => {
-                    Shared::new((process, start_ns, base), Host::default(), Scheduler::default())
-                }
-            };
+            let shared =
+                Shared::new((process, start_ns, base), Host::default(), Scheduler::default());
             let (placed, last_cores, due_ps, unanswering_instructions) = Default::default();
             instances.push(Instance {
                 shared,
@@ -71,7 +70,8 @@ impl Fleet {
             });
         }
         let (agenda, watch_ps, latest_ps) = Default::default();
-        let fleet = Self { instances, costs, connections, agenda, watch_ps, latest_ps };
+        let code = CodeTiming::new(&instances[0].shared);
+        let fleet = Self { instances, code, costs, connections, agenda, watch_ps, latest_ps };
         (0..fleet.instances.len()).for_each(|position| _ = fleet.reschedule(position));
         fleet
     }

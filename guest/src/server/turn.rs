@@ -35,7 +35,8 @@ impl<M: ServerCore> Program<M> for Turn {
             let instance = self.instance();
             instance.last_cores.borrow_mut().insert(self.id, memory.core_index());
             let end_ps = memory.now_ps() + TURN_PS;
-            let (mut core, mut reading) = (Timed::new(memory, &instance.shared), None);
+            let (mut core, mut reading) =
+                (Timed::new(memory, &instance.shared, &self.fleet.code), None);
             loop {
                 let (stop, instructions) = core.run(self.id).await;
                 self.check_progress(instructions)?;

@@ -19,7 +19,7 @@ struct Learnt {
     lessons: u8,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Anchors {
     keys: BTreeMap<u64, Learnt>,
     /// By page, in how many lessons it was touched.

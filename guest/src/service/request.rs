@@ -18,14 +18,16 @@ use crate::thread::processor::Processor;
 use crate::thread::transfer::Copier;
 use crate::thread::{SLICE_INSTRUCTIONS, Stop};
 use crate::timed::touches::Touches;
-use crate::timed::{Shared, Timed, Turn};
+use crate::timed::{CodeTiming, Shared, Timed, Turn};
 
 /// The size of `gutenberg_request`, which its operations follow.
 const REQUEST_HEAD_BYTES: u64 = 32;
 
 /// What a service's requests share.
+#[derive(Clone)]
 pub(super) struct Serving {
     pub shared: Shared,
+    pub code: CodeTiming,
     pub anchors: RefCell<Anchors>,
     /// The program's clock at the end of the latest request.
     pub latest_ns: Cell<u64>,
@@ -40,7 +42,15 @@ impl Serving {
         let (anchors, answered, last_in_background) = Default::default();
         let (latest_ns, constant_frames) =
             (shared.start_ns.into(), shared.process.borrow().constant_frames());
-        Self { shared, anchors, latest_ns, answered, last_in_background, constant_frames }
+        Self {
+            code: CodeTiming::new(&shared),
+            shared,
+            anchors,
+            latest_ns,
+            answered,
+            last_in_background,
+            constant_frames,
+        }
     }
 
     fn is_constant(&self, frame: Frame) -> bool {
@@ -84,12 +94,9 @@ impl<M: GuestCore> Program<M> for Call {
         memory: &'a mut M,
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
-            let Serving { shared, latest_ns, answered, .. } = &*self.serving;
-            shared
-                .profiler
-                .measured_requests
-                .update(|count| count + u64::from(memory.is_measured()));
-            let mut core = Timed::new(memory, shared);
+            let Serving { shared, code, latest_ns, answered, .. } = &*self.serving;
+            code.profiler.measured_requests.update(|count| count + u64::from(memory.is_measured()));
+            let mut core = Timed::new(memory, shared, code);
             if self.serve(&mut core).await.is_none() {
                 let ending = shared.process.borrow().ending.clone();
                 let ending = ending.expect("a request fails only when the program has ended");

@@ -49,7 +49,7 @@ impl<M: GuestCore> Timed<'_, M> {
         function.time_ps.iter().zip(new_ps).for_each(|(sum, new)| sum.update(|sum| sum + new));
         new_ps[0] = 0;
         if let Some(address) = address.filter(|_| new_ps != [0; _] && self.functions.is_measured) {
-            self.shared.profiler.book_data(
+            self.code.profiler.book_data(
                 process,
                 &self.shared.host.borrow().names,
                 address,

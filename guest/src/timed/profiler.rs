@@ -17,7 +17,7 @@ const LISTED_MAX: usize = 30;
 pub(crate) type Picoseconds = [u64; 9];
 
 /// Many cores add to it, but never at once.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct FunctionCost {
     pub is_plumbing: bool,
     pub instructions: Cell<u64>,
@@ -33,6 +33,7 @@ enum Data {
 }
 
 /// The code of the executable or of a library.
+#[derive(Clone)]
 struct CodeMap {
     start: u64,
     /// For each two bytes, the position of their function among those of all objects. An object's
@@ -47,6 +48,7 @@ impl CodeMap {
     }
 }
 
+#[derive(Clone)]
 pub(crate) struct Profiler {
     /// Those that the program had when its timing began.
     objects: Objects,

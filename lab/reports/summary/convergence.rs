@@ -68,6 +68,9 @@ pub(super) fn decisions(convergence: &Convergence) -> Option<String> {
     }
     match convergence.ended_by {
         EndedBy::Goal => sentences.push("The run reached its precision.".into()),
+        EndedBy::Verdict => {
+            sentences.push("The run ended early, as an SLO was surely missed.".into())
+        }
         EndedBy::Saturation => {
             sentences.push("A saturated service is not measured to a precision.".into())
         }

@@ -3,7 +3,8 @@
 use serde::Serialize;
 
 use crate::lab::numbers::{digits, hundredths, or_dash};
-use crate::lab::searches::bisection::Verdict;
+use crate::lab::searches::bisection::{Finding, Verdict};
+use crate::report::EndedBy;
 use crate::{Report, Scenario};
 
 /// One run of the search.
@@ -15,6 +16,8 @@ pub struct Trial {
     pub qps: f64,
     /// That, as a multiple of the scenario's.
     pub load: f64,
+    /// The load at which its machine warmed up first, if it had a prelude.
+    pub prelude_qps: Option<f64>,
     /// Whether it was not saturated, and every service met its SLO.
     pub passed: bool,
     /// Whether a run that was as good as its intervals allow could have had the other outcome.
@@ -35,9 +38,24 @@ pub struct Trial {
     pub too_short: bool,
 }
 
+/// An SLO is usually missed where the busiest resource is about so busy.
+const USUAL_UTILISATION: f64 = 0.85;
+
+/// The verdict of a run at this load, and where its throughput or its busiest resource puts the boundary.
+pub(super) fn finding(scenario: &Scenario, load: f64, report: &Report) -> Finding {
+    let verdict = under_slos(scenario, report);
+    let full_load = if verdict.passes() {
+        report.resources.first().map(|busiest| load / busiest.utilisation)
+    } else {
+        let served_qps: f64 = report.services.iter().map(|service| service.throughput_qps).sum();
+        Some(load * (served_qps / scenario.total_qps()).min(1.0))
+    };
+    Finding { verdict, guess: full_load.map(|load| USUAL_UTILISATION * load) }
+}
+
 /// The worst of the services' verdicts. A saturated run never passes.
-pub(super) fn under_slos(scenario: &Scenario, report: &Report) -> Verdict {
-    if report.saturated {
+fn under_slos(scenario: &Scenario, report: &Report) -> Verdict {
+    if report.saturated || report.convergence.ended_by == EndedBy::Verdict {
         return Verdict::Fails;
     }
     let verdicts =
@@ -62,6 +80,7 @@ impl Trial {
             seed: loaded.seed.0,
             qps: loaded.total_qps(),
             load,
+            prelude_qps: loaded.prelude_qps().map(|loads| loads.iter().sum()),
             passed: verdict.passes(),
             in_doubt: matches!(verdict, Verdict::FailsInDoubt | Verdict::PassesInDoubt),
             settled: report.settled,

@@ -3,6 +3,7 @@
 use gutenberg_protocol::{Layout, PageId, PageState};
 use serde::{Deserialize, Serialize};
 
+use super::copies::Copies;
 use super::first_placement::{FirstPlacement, LoadedData};
 use super::observations::Window;
 
@@ -36,6 +37,11 @@ pub trait Planner {
     /// Why the busiest pages are where they are, as of the last window.
     fn busiest_pages(&self) -> Vec<PageChoice> {
         Vec::new()
+    }
+
+    /// A copy with all that it has learnt, for a fork of a warm machine. Without one, there are no forks.
+    fn fork(&self, _copies: &mut Copies) -> Option<Box<dyn Planner + Send>> {
+        None
     }
 }
 

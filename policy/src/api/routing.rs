@@ -2,6 +2,7 @@
 
 use gutenberg_protocol::{CoreId, Layout, PageId, ServiceId, StackId};
 
+use super::copies::Copies;
 use super::core_kind::{ByCoreKind, CoreKind};
 use super::machine::Topology;
 use super::observations::{Completion, SiteLoad};
@@ -19,6 +20,11 @@ pub trait Router {
     /// How many of its choices so far would have been different, had it not looked at any queue.
     fn queue_aware_routes(&self) -> u64 {
         0
+    }
+
+    /// A copy with all that it has learnt, for a fork of a warm machine. Without one, there are no forks.
+    fn fork(&self, _copies: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        None
     }
 }
 

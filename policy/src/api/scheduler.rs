@@ -103,6 +103,45 @@ pub struct Scheduler<T> {
 }
 
 impl<T> Scheduler<T> {
+    /// A copy of its accounts, for requests of any type. No request may be waiting.
+    pub fn copy_at_rest<U>(&self) -> Scheduler<U> {
+        assert_eq!(self.waiting(), 0);
+        let user = |user: &User<T>| User {
+            queue: VecDeque::new(),
+            reserved: user.reserved,
+            assigned: user.assigned,
+            last_turn: user.last_turn,
+            starvation: user.starvation.clone(),
+        };
+        let service = |service: &Service<T>| Service {
+            users: service.users.iter().map(user).collect(),
+            terms: service.terms,
+            queued: service.queued,
+            reserved: service.reserved,
+            assigned: service.assigned,
+            entitled: service.entitled,
+            debt: service.debt,
+            last_window_arrivals: service.last_window_arrivals,
+            window_arrivals: service.window_arrivals,
+            window_requests: service.window_requests,
+            window_met: service.window_met,
+        };
+        Scheduler {
+            services: self.services.iter().map(service).collect(),
+            assigned: self.assigned.clone(),
+            kind: self.kind,
+            lending: self.lending,
+            queue_limit: self.queue_limit,
+            core_queue: self.core_queue,
+            topology: self.topology,
+            turns: self.turns,
+            searches: self.searches,
+            last_finished: self.last_finished,
+            refused_routes: self.refused_routes,
+            busy_cores_max: self.busy_cores_max,
+        }
+    }
+
     /// `core_queue` is the depth of a core's mailbox, counting the request that runs.
     pub fn new(settings: &PolicySettings, model: &MachineModel, core_queue: u32) -> Self {
         let topology = model.topology;

@@ -3,7 +3,7 @@
 
 use gutenberg_protocol::{CampMap, CoreId, Site};
 
-use crate::api::{Definition, Feature, Policy, Router, Routing};
+use crate::api::{Copies, Definition, Feature, Policy, Router, Routing};
 
 pub(crate) const SYSTEM: Definition = Definition {
     name: "abndp",
@@ -23,6 +23,7 @@ pub(crate) const SYSTEM: Definition = Definition {
 /// The worker with the lowest `distance + load_weight * (load / mean load - 1)`. The distance to
 /// the anchor's nearest location is 0 or 1 crossing. Ties go to the home, which never misses and
 /// takes the writes, then to a thread's last worker, then to the least loaded stack, then to the lowest worker.
+#[derive(Clone)]
 struct DistanceAndLoad {
     map: CampMap,
     load_weight: f64,
@@ -46,5 +47,9 @@ impl Router for DistanceAndLoad {
         });
         let best = candidates.min_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
         best.map(|(_, (.., worker))| worker)
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(self.clone()))
     }
 }

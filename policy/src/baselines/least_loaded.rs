@@ -2,7 +2,7 @@
 
 use gutenberg_protocol::CoreId;
 
-use crate::api::{Definition, Feature, Policy, Router, Routing};
+use crate::api::{Copies, Definition, Feature, Policy, Router, Routing};
 
 pub(crate) const SYSTEM: Definition = Definition {
     name: "least-loaded",
@@ -13,7 +13,7 @@ pub(crate) const SYSTEM: Definition = Definition {
 };
 
 /// The least loaded core of all. Ties go round, so that no stack is favoured.
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct AnyCore {
     next: usize,
 }
@@ -24,5 +24,9 @@ impl Router for AnyCore {
         let core = routing.least_loaded(cores.take(routing.topology.core_count()))?;
         self.next = usize::from(core.0) + 1;
         Some(core)
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(self.clone()))
     }
 }

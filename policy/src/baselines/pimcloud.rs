@@ -11,8 +11,7 @@ mod preference;
 mod qos;
 mod router;
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use gutenberg_protocol::ReplicaWrites;
 
@@ -40,10 +39,15 @@ pub(crate) const SYSTEM: Definition = Definition {
 const PROFILED_REQUESTS: u64 = 64;
 
 /// What the router and the manager both use.
+#[derive(Clone)]
 struct Tables {
     allocation: Allocation,
     /// By service.
     preferences: Vec<Preference>,
+}
+
+fn lock(tables: &Mutex<Tables>) -> MutexGuard<'_, Tables> {
+    tables.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn build(settings: &PolicySettings, model: &MachineModel) -> Policy {
@@ -52,9 +56,9 @@ fn build(settings: &PolicySettings, model: &MachineModel) -> Policy {
     let allocation = Allocation::at_start(&settings.pimcloud, model, &in_scenario_order);
     let origins = (0..services).map(|service| allocation.origin(service)).collect();
     let preferences = vec![Preference::new(&model.costs); services];
-    let tables = Rc::new(RefCell::new(Tables { allocation, preferences }));
+    let tables = Arc::new(Mutex::new(Tables { allocation, preferences }));
     Policy {
-        router: Box::new(OwnCores::new(Rc::clone(&tables), model)),
+        router: Box::new(OwnCores::new(Arc::clone(&tables), model)),
         planner: Some(Box::new(Manager::new(tables, settings, model))),
         origins,
         replica_writes: ReplicaWrites::Never,

@@ -2,7 +2,7 @@
 
 use gutenberg_protocol::CoreId;
 
-use crate::api::{Definition, Feature, Policy, Router, Routing};
+use crate::api::{Copies, Definition, Feature, Policy, Router, Routing};
 
 pub(crate) const SYSTEM: Definition = Definition {
     name: "static",
@@ -13,10 +13,15 @@ pub(crate) const SYSTEM: Definition = Definition {
 };
 
 /// The least loaded core beside a copy of the anchor.
+#[derive(Clone)]
 pub(super) struct NearAnchor;
 
 impl Router for NearAnchor {
     fn route(&mut self, routing: &Routing) -> Option<CoreId> {
         routing.least_loaded(routing.cores_near_anchor())
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(self.clone()))
     }
 }

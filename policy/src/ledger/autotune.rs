@@ -20,6 +20,7 @@ const SAMPLES_MIN: f32 = 2.0;
 const WAITING_REQUESTS_MIN: f64 = 0.25;
 
 /// An action in its residence.
+#[derive(Clone)]
 pub(super) struct Trial {
     page: PageId,
     layout: Layout,

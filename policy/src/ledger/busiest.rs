@@ -8,7 +8,7 @@ use crate::api::{PageChoice, PricedLayout, Window};
 
 const PAGES_MAX: usize = 10;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Busiest {
     pages: Vec<PageId>,
     pub choices: Vec<PageChoice>,

@@ -55,6 +55,7 @@ struct Tuned {
     was_tried: bool,
 }
 
+#[derive(Clone)]
 pub(crate) struct Coefficients {
     /// By page state.
     states: Terms<[Tuned; STATE_NAMES.len()]>,

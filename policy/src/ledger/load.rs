@@ -22,6 +22,7 @@ struct Runs {
     instructions: f64,
 }
 
+#[derive(Clone)]
 pub(crate) struct Load {
     topology: Topology,
     costs: Costs,

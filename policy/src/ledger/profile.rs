@@ -197,6 +197,7 @@ pub(crate) struct ServiceTotals {
     pub first_anchors: f32,
 }
 
+#[derive(Clone)]
 pub(crate) struct Profiles {
     topology: Topology,
     pull_ns: f32,

@@ -19,8 +19,8 @@ use self::cost::{Valuation, Weigher};
 use self::habits::Habits;
 use super::{keeps_reserves, start};
 use crate::api::{
-    Action, ByCoreKind, Coefficient, Costs, Decision, FirstPlacement, LoadedData, MachineModel,
-    PageChoice, Part, Plan, Planner, PolicySettings, Window,
+    Action, ByCoreKind, Coefficient, Copies, Costs, Decision, FirstPlacement, LoadedData,
+    MachineModel, PageChoice, Part, Plan, Planner, PolicySettings, Window,
 };
 use crate::ledger::{Busiest, Ledger};
 use crate::prices::Prices;
@@ -33,6 +33,7 @@ const LINK_LOAD_MAX: f64 = 0.95;
 const URGENT_PAGES: usize = 32;
 const URGENT_SAVING: f64 = 0.5;
 
+#[derive(Clone)]
 pub(super) struct ThroughputPlanner {
     ledger: Ledger,
     costs: Costs,
@@ -159,5 +160,9 @@ impl Planner for ThroughputPlanner {
 
     fn coefficients(&self) -> Vec<Coefficient> {
         self.ledger.coefficients.named()
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Planner + Send>> {
+        Some(Box::new(self.clone()))
     }
 }

@@ -13,8 +13,8 @@ use rustc_hash::FxHashMap;
 use self::conflicts::Attempts;
 use self::tenant::Tenant;
 use crate::api::{
-    ByCoreKind, Completion, CoreKind, Costs, MachineModel, Part, PolicySettings, Router, Routing,
-    Topology,
+    ByCoreKind, Completion, Copies, CoreKind, Costs, MachineModel, Part, PolicySettings, Router,
+    Routing, Topology,
 };
 use crate::ledger::Backlog;
 
@@ -69,6 +69,7 @@ struct Prospects {
     would_starve: bool,
 }
 
+#[derive(Clone)]
 pub(super) struct Spilling {
     topology: Topology,
     costs: Costs,
@@ -301,5 +302,9 @@ impl Router for Spilling {
         let tenant = &mut self.tenants[usize::from(completion.service.0)];
         let kind = self.topology.kind_of(completion.core);
         tenant.observe(completion, kind, is_near, &self.costs);
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(self.clone()))
     }
 }

@@ -9,8 +9,8 @@
 use gutenberg_protocol::{Layout, PageId, Site, StackId};
 
 use crate::api::{
-    Coefficient, Decision, FirstPlacement, LoadedData, MachineModel, PageChoice, Part, Plan,
-    Planner, PolicySettings, Window,
+    Coefficient, Copies, Decision, FirstPlacement, LoadedData, MachineModel, PageChoice, Part,
+    Plan, Planner, PolicySettings, Window,
 };
 use crate::ledger::{Busiest, Candidate, CostModel, Demand, Ledger, keep_best, leads_home};
 
@@ -20,6 +20,7 @@ const UNWRITTEN_SAMPLES: f32 = 0.05;
 /// Replica sets of these sizes are tried, as parts of the stacks, the most eager stacks first.
 const REPLICA_SET_SHARES: [f64; 4] = [0.125, 0.25, 0.5, 1.0];
 
+#[derive(Clone)]
 pub(super) struct GainPlanner {
     ledger: Ledger,
     busiest: Busiest,
@@ -54,6 +55,10 @@ impl Planner for GainPlanner {
 
     fn coefficients(&self) -> Vec<Coefficient> {
         self.ledger.coefficients.named()
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Planner + Send>> {
+        Some(Box::new(self.clone()))
     }
 }
 

@@ -5,7 +5,7 @@
 use gutenberg_protocol::{CoreId, PageState, Site};
 
 use crate::api::{
-    ByCoreKind, Completion, CoreKind, Costs, MachineModel, Router, Routing, Topology,
+    ByCoreKind, Completion, Copies, CoreKind, Costs, MachineModel, Router, Routing, Topology,
 };
 use crate::ledger::Backlog;
 
@@ -23,6 +23,7 @@ struct Typical {
     local_reads: f64,
 }
 
+#[derive(Clone)]
 pub(super) struct Predictive {
     topology: Topology,
     costs: Costs,
@@ -110,5 +111,9 @@ impl Router for Predictive {
         blend(&mut typical.anchor_reads, completion.anchor_reads as f64);
         blend(&mut typical.anchor_writes, completion.anchor_writes as f64);
         blend(&mut typical.local_reads, completion.local_reads as f64);
+    }
+
+    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(self.clone()))
     }
 }

@@ -11,10 +11,11 @@ use super::sharers::Sharers;
 use super::{Context, StoreConfig};
 use crate::geometry::{
     CoreId, Epoch, LINE_SLOTS, LineMask, Node, PAGE_REGIONS, PageId, PageIndex, PageWords,
-    RegionMask, Site, Version, bits, line_mask, lines_of, regions_of, zeroed_page,
+    RegionMask, Site, Version, bits, line_mask, lines_of, regions_of,
 };
 use crate::hint::{HostAddress, PageHint};
 use crate::message::{Access, Delta, Effect, Install, MemoryWork, Message, Operation, Verdict};
+use crate::page::Page;
 use crate::reservations::Reservations;
 
 /// A change to the copy, which takes effect only once no other core caches its lines, or a read of
@@ -42,7 +43,7 @@ pub(super) struct PageCopy {
     page: PageId,
     epoch: Epoch,
     phase: Phase,
-    words: Option<Box<PageWords>>,
+    words: Option<Page>,
     dirty_map: Option<Box<DirtyMap>>,
     sharers: Sharers,
     /// They last while their lines are lent, since an owner reports the slots that it wrote.
@@ -77,7 +78,7 @@ impl Waiting {
 }
 
 impl PageCopy {
-    pub fn new(page: PageId, config: &StoreConfig, words: Option<Box<PageWords>>) -> Self {
+    pub fn new(page: PageId, config: &StoreConfig, words: Option<Page>) -> Self {
         Self {
             page,
             epoch: 0,
@@ -98,8 +99,12 @@ impl PageCopy {
         self.words.as_deref()
     }
 
-    pub fn set_words(&mut self, words: Box<PageWords>) {
+    pub fn set_words(&mut self, words: Page) {
         self.words = Some(words);
+    }
+
+    pub fn page_mut(&mut self) -> Option<&mut Page> {
+        self.words.as_mut()
     }
 
     #[inline]
@@ -243,7 +248,7 @@ impl PageCopy {
         }
         if writes {
             self.sharers.note_write(Some(access.core), now_ps, config);
-            access.patch.apply_to(self.bytes());
+            access.patch.apply_to(self.bytes_mut());
         }
         access.words.extend(found);
         self.reservations.note_decided(access);
@@ -278,7 +283,7 @@ impl PageCopy {
 
     pub fn apply_pulled(&mut self, delta: &Delta, context: &mut Context) {
         if !delta.patch.is_empty() {
-            delta.patch.apply_to(self.bytes());
+            delta.patch.apply_to(self.bytes_mut());
             context.effects.push(Effect::Background(self.writing(delta.patch.lines())));
         }
         let Some(map) = &mut self.dirty_map else { return };
@@ -342,7 +347,7 @@ impl PageCopy {
             return;
         }
         self.phase = Phase::Closed;
-        let image = self.words.as_ref().filter(|_| wants_image).cloned();
+        let image = self.words.as_ref().filter(|_| wants_image).map(|page| Box::new(**page));
         let work = self.reading(if wants_image { LineMask::MAX } else { 0 });
         let drained = Message::Drained { page: self.page, image };
         context.effects.push(Effect::SendAfter(work, Node::Controller, drained));
@@ -377,7 +382,7 @@ impl PageCopy {
             // Refreshes can overtake each other, and the newest has all the older ones in it.
             if let Some(map) = self.dirty_map.as_mut().filter(|map| map.versions[0] < version) {
                 map.versions = [version; PAGE_REGIONS];
-                self.words = Some(image);
+                self.words = Some(image.into());
             }
             let work = self.writing(lines);
             context.effects.push(Effect::SendAfter(work, Node::Controller, acknowledged));
@@ -417,8 +422,8 @@ impl PageCopy {
             if lines != 0 && self.words.is_some() {
                 self.sharers.note_write(None, context.now_ps, context.config);
             }
-            self.words = image.or(self.words.take());
-            patch.apply_to(self.bytes());
+            self.words = image.map(Page::from).or(self.words.take());
+            patch.apply_to(self.bytes_mut());
             self.phase = Phase::Open;
         } else {
             self.words = None;
@@ -441,8 +446,13 @@ impl PageCopy {
     }
 
     #[inline(always)]
-    fn bytes(&mut self) -> &mut PageWords {
-        self.words.get_or_insert_with(zeroed_page)
+    fn bytes(&mut self) -> &PageWords {
+        self.words.get_or_insert_default()
+    }
+
+    #[inline(always)]
+    fn bytes_mut(&mut self) -> &mut PageWords {
+        self.words.get_or_insert_default().to_mut()
     }
 
     fn reading(&self, lines: LineMask) -> MemoryWork {

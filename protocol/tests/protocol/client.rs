@@ -17,8 +17,11 @@ struct Pair {
 impl Pair {
     fn new(setup: &Setup) -> Self {
         let mut store = Store::new(setup.store(STACK_0));
-        store.load(PAGE, Box::new(std::array::from_fn(|slot| slot as u64)));
-        store.load(page(0, 2), Box::new(std::array::from_fn(|slot| (PAGE_SLOTS + slot) as u64)));
+        store.load(PAGE, Box::new(std::array::from_fn(|slot| slot as u64)).into());
+        store.load(
+            page(0, 2),
+            Box::new(std::array::from_fn(|slot| (PAGE_SLOTS + slot) as u64)).into(),
+        );
         Self { client: Client::new(setup.client(0)), store }
     }
 

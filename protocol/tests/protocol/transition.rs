@@ -52,7 +52,7 @@ fn only_a_new_copy_gets_the_whole_page_and_only_from_the_primary() {
 #[test]
 fn a_loaded_page_starts_with_its_contents() {
     let mut store = Store::new(Setup::default().store(STACK_0));
-    store.load(PAGE, Box::new([7; PAGE_SLOTS]));
+    store.load(PAGE, Box::new([7; PAGE_SLOTS]).into());
     assert_eq!((store.words(PAGE), store.words(page(0, 0))), (Some(&[7; PAGE_SLOTS]), None));
 }
 

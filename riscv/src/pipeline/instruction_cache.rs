@@ -5,6 +5,7 @@ use gutenberg_protocol::LINE_BYTES;
 const WAYS: usize = 8;
 const YOUNGEST_ENTRIES: usize = 256;
 
+#[derive(Clone)]
 pub(super) struct InstructionCache {
     /// The numbers of each set's lines, the most recently used first.
     sets: Vec<[u32; WAYS]>,

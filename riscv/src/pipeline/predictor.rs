@@ -12,6 +12,7 @@ const COUNTER_MAX: i8 = 7;
 const RETURNS: usize = 16;
 const TARGETS: usize = 512;
 
+#[derive(Clone)]
 pub(crate) struct Predictor {
     /// The directions of the last branches, the latest in the lowest bit.
     pub history: u64,

@@ -22,7 +22,7 @@ enum Port {
     Store,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct VectorPorts {
     /// By register, when the first and the last step of its value are done.
     ready_ps: [[u64; 2]; 32],

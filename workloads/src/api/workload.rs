@@ -38,12 +38,21 @@ pub trait Workload<M: Memory> {
         None
     }
 
+    /// All that it remembers, for forks of a warm machine. No request is running. Without this,
+    /// there are no forks.
+    fn save(&self) -> Option<SavedWorkload<M>> {
+        None
+    }
+
     /// What its requests are sent to, if it is a network server.
     #[doc(hidden)]
     fn server(&self) -> Option<Rc<dyn Server<M>>> {
         None
     }
 }
+
+/// Makes a workload again as it once was, any number of times and on any thread.
+pub type SavedWorkload<M> = Box<dyn Fn() -> Box<dyn Workload<M>> + Send>;
 
 /// One request, before it is admitted.
 pub struct Request<M> {

@@ -1,7 +1,7 @@
 //! A size-class allocator over emulated pages. Its own books are on the host and cost no access.
 
-use std::cell::RefCell;
 use std::ops::Range;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use gutenberg_input::Size;
 use rand::seq::SliceRandom;
@@ -57,19 +57,19 @@ fn slab_bytes(block_bytes: u64) -> u64 {
     (8 * block_bytes).next_multiple_of(PAGE_BYTES)
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Pool {
     slab: Range<Address>,
     free: Vec<Address>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Epoch {
     readers: u64,
     retired: Vec<(usize, Address)>,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct Books {
     unused_start: Address,
     pools: Vec<Pool>,
@@ -80,7 +80,7 @@ struct Books {
 /// A reserved range, handed out in blocks and reclaimed by epochs.
 pub(crate) struct Heap {
     range: Range<Address>,
-    books: RefCell<Books>,
+    books: Mutex<Books>,
 }
 
 /// While this lives, no block that its holder could have reached is handed out again.
@@ -91,7 +91,7 @@ pub(crate) struct Pin<'a> {
 
 impl Drop for Pin<'_> {
     fn drop(&mut self) {
-        self.heap.books.borrow_mut().epochs[self.epoch].readers -= 1;
+        self.heap.books().epochs[self.epoch].readers -= 1;
     }
 }
 
@@ -104,12 +104,20 @@ impl Heap {
         let range = image.reserve(bytes, protection).filter(|range| range.end <= 1 << ADDRESS_BITS);
         let range = range.ok_or_else(|| unaddressable(bytes))?;
         let books = Books { unused_start: range.start, ..Books::default() };
-        Ok(Self { range, books: RefCell::new(books) })
+        Ok(Self { range, books: Mutex::new(books) })
+    }
+
+    pub(crate) fn fork(&self) -> Arc<Self> {
+        Arc::new(Self { range: self.range.clone(), books: Mutex::new(self.books().clone()) })
+    }
+
+    fn books(&self) -> MutexGuard<'_, Books> {
+        self.books.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub(crate) fn allocate(&self, class: Class) -> Result<Address, WorkloadError> {
         let (index, block_bytes) = class.index_and_bytes();
-        let books = &mut *self.books.borrow_mut();
+        let books = &mut *self.books();
         if index >= books.pools.len() {
             books.pools.resize_with(index + 1, Pool::default);
         }
@@ -143,7 +151,7 @@ impl Heap {
         let mut blocks =
             (0..blocks).map(|_| self.allocate(class)).collect::<Result<Vec<_>, _>>()?;
         blocks.shuffle(random);
-        if let Some(pool) = self.books.borrow_mut().pools.get_mut(class.index_and_bytes().0) {
+        if let Some(pool) = self.books().pools.get_mut(class.index_and_bytes().0) {
             pool.free = blocks;
         }
         Ok(())
@@ -151,7 +159,7 @@ impl Heap {
 
     /// Frees a block that is no longer reachable, once those who may still hold it have left.
     pub(crate) fn retire(&self, block: Address, class: Class) {
-        let books = &mut *self.books.borrow_mut();
+        let books = &mut *self.books();
         books.epochs[books.current].retired.push((class.index_and_bytes().0, block));
         let previous = &mut books.epochs[1 - books.current];
         if previous.readers == 0 {
@@ -166,7 +174,7 @@ impl Heap {
     }
 
     pub(crate) fn pin(&self) -> Pin<'_> {
-        let books = &mut *self.books.borrow_mut();
+        let books = &mut *self.books();
         books.epochs[books.current].readers += 1;
         Pin { heap: self, epoch: books.current }
     }
@@ -181,6 +189,6 @@ impl Heap {
 
     #[cfg(test)]
     pub(crate) fn used_bytes(&self) -> u64 {
-        self.books.borrow().unused_start - self.range.start
+        self.books().unused_start - self.range.start
     }
 }

@@ -12,7 +12,8 @@ use serde::{Deserialize, Serialize};
 
 use self::layers::Layers;
 use crate::api::{
-    Address, Change, Image, Memory, Outcome, Program, Remarks, Request, Workload, WorkloadError,
+    Address, Change, Image, Memory, Outcome, Program, Remarks, Request, SavedWorkload, Workload,
+    WorkloadError,
 };
 use crate::api::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 use crate::common::checks::{OPS_PER_REQUEST_MAX, check_change, within};
@@ -114,6 +115,7 @@ impl MasstreeSpec {
 }
 
 /// Draws the keys of requests, and whether each is read or written.
+#[derive(Clone)]
 struct Draws {
     spec: MasstreeSpec,
     random: Random,
@@ -164,6 +166,7 @@ impl Draws {
     }
 }
 
+#[derive(Clone)]
 struct DrawnRequests {
     draws: Draws,
     value_bytes: u32,
@@ -189,11 +192,24 @@ impl KeyRequests for DrawnRequests {
     fn change(&mut self, change: &Change) -> Result<(), WorkloadError> {
         self.draws.change(change)
     }
+
+    fn fork(&self) -> Option<Box<dyn KeyRequests + Send>> {
+        Some(Box::new(self.clone()))
+    }
 }
 
 enum Store {
     Light(RecordStore),
     Real(Layers),
+}
+
+impl Store {
+    fn fork(&self) -> Self {
+        match self {
+            Self::Light(store) => Self::Light(store.fork()),
+            Self::Real(layers) => Self::Real(layers.fork()),
+        }
+    }
 }
 
 pub(crate) struct Masstree {
@@ -246,6 +262,13 @@ impl<M: Memory> Workload<M> for Masstree {
             Store::Light(store) => store.check(word_at),
             Store::Real(layers) => layers.check(word_at),
         }
+    }
+
+    fn save(&self) -> Option<SavedWorkload<M>> {
+        let (draws, store, puts) = (self.draws.clone(), self.store.fork(), self.puts);
+        Some(Box::new(move || {
+            Box::new(Self { draws: draws.clone(), store: Rc::new(store.fork()), puts })
+        }))
     }
 }
 

@@ -5,7 +5,7 @@
 //! or misplaced field is seen by whoever reads it.
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::api::{Address, Image, Memory, Protection, WORD_BYTES, WorkloadError};
 use crate::common::heap::{ADDRESS_BITS, ALLOCATE_INSTRUCTIONS, Class, Heap};
@@ -114,7 +114,7 @@ pub(crate) type Part = Option<Range<usize>>;
 /// The host's handle on a store, shared by all requests. Every operation publishes its writes.
 pub(crate) struct RecordStore {
     tree: Tree,
-    heap: Rc<Heap>,
+    heap: Arc<Heap>,
 }
 
 impl RecordStore {
@@ -132,7 +132,7 @@ impl RecordStore {
         keys: impl Iterator<Item = u64>,
         mut fill: impl FnMut(usize, &mut Vec<u64>),
     ) -> Result<(Self, impl Iterator<Item = Address>), WorkloadError> {
-        let heap = Rc::new(Heap::reserve(image, heap_bytes, Protection::Mutable)?);
+        let heap = Arc::new(Heap::reserve(image, heap_bytes, Protection::Mutable)?);
         let mut entries = Vec::with_capacity(keys.size_hint().0);
         let mut record = Vec::new();
         for (place, key) in keys.enumerate() {
@@ -327,6 +327,11 @@ impl RecordStore {
         memory.compute(ALLOCATE_INSTRUCTIONS);
         self.heap.retire(address, Class::Words(words));
         Ok(true)
+    }
+
+    pub(crate) fn fork(&self) -> Self {
+        let heap = self.heap.fork();
+        Self { tree: self.tree.fork(&heap), heap }
     }
 }
 

@@ -19,7 +19,7 @@ mod write;
 
 use std::cell::Cell;
 use std::ops::RangeInclusive;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::api::{Address, Memory, WorkloadError};
 use crate::common::heap::Heap;
@@ -59,7 +59,7 @@ pub(crate) enum Style {
 pub(crate) struct Tree {
     root: Address,
     style: Style,
-    heap: Rc<Heap>,
+    heap: Arc<Heap>,
     /// The leaves as they were loaded, each with its lowest key.
     directory: Vec<(u64, u64)>,
     /// How many keys completed operations have left, for [`Tree::check`].
@@ -279,6 +279,21 @@ impl Tree {
 
     fn retry(&self) -> Retry {
         Retry::new(self.retry_seed.replace(self.retry_seed.get().wrapping_add(1)))
+    }
+
+    /// A copy whose nodes come from a fork of its heap.
+    pub(crate) fn fork(&self, heap: &Arc<Heap>) -> Self {
+        Self {
+            heap: Arc::clone(heap),
+            directory: self.directory.clone(),
+            len: self.len.clone(),
+            retry_seed: self.retry_seed.clone(),
+            ..*self
+        }
+    }
+
+    pub(crate) fn is_in(&self, heap: &Arc<Heap>) -> bool {
+        Arc::ptr_eq(&self.heap, heap)
     }
 }
 

@@ -16,7 +16,9 @@ use rand::RngExt;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::api::{Address, Change, Image, Memory, Remarks, Request, Workload, WorkloadError};
+use crate::api::{
+    Address, Change, Image, Memory, Remarks, Request, SavedWorkload, Workload, WorkloadError,
+};
 use crate::api::{KeyOperation, KeyRequest, KeyRequests};
 use crate::common::checks::{
     OPS_PER_REQUEST_MAX, check_change, footprint_within, in_file, refuse, within,
@@ -130,6 +132,7 @@ fn changed_mix(settings: &Settings, change: &Change) -> Result<Option<Mix>, Work
 }
 
 /// Draws YCSB's operations.
+#[derive(Clone)]
 struct Client {
     random: Random,
     mix: Mix,
@@ -190,6 +193,7 @@ impl Client {
 }
 
 /// A record's key is its number, and every operation is on the whole record.
+#[derive(Clone)]
 struct YcsbRequests {
     settings: Settings,
     client: Client,
@@ -224,6 +228,10 @@ impl KeyRequests for YcsbRequests {
 
     fn change(&mut self, change: &Change) -> Result<(), WorkloadError> {
         self.client.change(&self.settings, change)
+    }
+
+    fn fork(&self) -> Option<Box<dyn KeyRequests + Send>> {
+        Some(Box::new(self.clone()))
     }
 }
 
@@ -271,5 +279,13 @@ impl<M: Memory> Workload<M> for Ycsb {
 
     fn check(&self, word_at: &dyn Fn(Address) -> u64) -> Result<(), WorkloadError> {
         self.table.check(word_at)
+    }
+
+    fn save(&self) -> Option<SavedWorkload<M>> {
+        let (table, client) = (self.table.fork(), self.client.clone());
+        let ops_per_request = self.ops_per_request;
+        Some(Box::new(move || {
+            Box::new(Self { table: Rc::new(table.fork()), client: client.clone(), ops_per_request })
+        }))
     }
 }

@@ -1,7 +1,7 @@
 //! The tables, and TPC-C's initial population.
 
 use std::cell::Cell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use rand::RngExt;
 use rand::seq::SliceRandom;
@@ -45,8 +45,8 @@ pub(super) struct Database {
     pub(super) instructions: Instructions,
     trees: Vec<Tree>,
     /// Holds every table that transactions write.
-    pub(super) heap: Rc<Heap>,
-    constant_heap: Rc<Heap>,
+    pub(super) heap: Arc<Heap>,
+    constant_heap: Arc<Heap>,
     pub(super) district_rows: Vec<Address>,
     /// Order number `n` of a district lies in slot `n % slots`.
     pub(super) slots: u64,
@@ -91,12 +91,12 @@ impl Database {
         // Before the heap, most of which stays unused, so that the machine's tables of pages stay short.
         let surroundings = (!weight.is_light()).then(|| Surroundings::load(image)).transpose()?;
         let constant_bytes = table_bytes(&population, true) / 8 * 9 + (1 << 20);
-        let constant_heap = Rc::new(Heap::reserve(image, constant_bytes, Protection::ReadOnly)?);
+        let constant_heap = Arc::new(Heap::reserve(image, constant_bytes, Protection::ReadOnly)?);
         let slots = slots_of(&population);
         let growth_bytes =
             (population.districts() * slots * SLOT_BYTES).clamp(GROWTH_BYTES[0], GROWTH_BYTES[1]);
         let bytes = table_bytes(&population, false) + growth_bytes;
-        let heap = Rc::new(Heap::reserve(image, bytes, Protection::Mutable)?);
+        let heap = Arc::new(Heap::reserve(image, bytes, Protection::Mutable)?);
         let mut database = Self {
             population,
             surroundings,
@@ -134,8 +134,27 @@ impl Database {
         &self.trees[table as usize]
     }
 
-    pub(super) fn heap_of(&self, table: Table) -> &Rc<Heap> {
+    pub(super) fn heap_of(&self, table: Table) -> &Arc<Heap> {
         if table.is_constant() { &self.constant_heap } else { &self.heap }
+    }
+
+    /// Nothing changes the constant heap, so the copy shares it.
+    pub(super) fn fork(&self) -> Self {
+        let heap = self.heap.fork();
+        let fork = |tree: &Tree| {
+            tree.fork(if tree.is_in(&self.heap) { &heap } else { &self.constant_heap })
+        };
+        Self {
+            surroundings: self.surroundings.clone(),
+            trees: self.trees.iter().map(fork).collect(),
+            instructions: self.instructions.clone(),
+            heap,
+            constant_heap: Arc::clone(&self.constant_heap),
+            district_rows: self.district_rows.clone(),
+            placed_before: self.placed_before.clone(),
+            delivered_before: self.delivered_before.clone(),
+            ..*self
+        }
     }
 }
 

@@ -4,6 +4,7 @@
 
 use crate::common::weight::Weight;
 
+#[derive(Clone)]
 pub(super) struct Instructions {
     /// Setting up the three sets, and tearing them down.
     pub begin: u64,

@@ -17,6 +17,7 @@ const ENTRY_WORDS: usize = 12;
 /// An assumption: about a second's old versions at TailBench's load. The cores divide it.
 const VERSIONS_BYTES: u64 = 2 << 20;
 
+#[derive(Clone)]
 pub(super) struct Surroundings {
     code: Address,
     arenas: Address,

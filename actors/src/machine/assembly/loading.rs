@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use gutenberg_protocol::{PAGE_LINES, PageId, PageWords, Site};
+use gutenberg_protocol::{PAGE_LINES, Page, PageId, PageWords, Site};
 use gutenberg_workloads::Image;
 
 use crate::control::PlacementView;
@@ -31,12 +31,10 @@ pub(super) fn load(
                 None => units.slice_mut(page).warm(page, 0..PAGE_LINES),
             }
         }
-        for (address, words) in image.into_pages() {
-            let page = PageId::containing(address);
-            match &mut ideal {
-                Some(ideal) => ideal.load(page, words),
-                None => load_page(page, words, observers, placements, units),
-            }
+        let pages = image.into_pages().map(|(address, words)| (PageId::containing(address), words));
+        match &mut ideal {
+            Some(ideal) => pages.for_each(|(page, words)| ideal.load(page, words)),
+            None => load_pages(pages, observers, placements, units),
         }
     }
     if let Some(ideal) = ideal.map(|ideal| Rc::new(RefCell::new(ideal))) {
@@ -56,19 +54,31 @@ pub(crate) fn leave_ideal_memory(
     for (page, line) in ideal.lines_in_llc().filter(|&(page, _)| is_on_cpu(page, placements)) {
         units.slice_mut(page).warm(page, line..line + 1);
     }
-    for (page, words) in ideal.take_pages() {
-        observers.page_in_use(page);
-        load_page(page, words, observers, placements, units);
-    }
+    let pages = ideal.take_pages().into_iter().inspect(|&(page, _)| observers.page_in_use(page));
+    load_pages(pages, observers, placements, units);
 }
 
 fn is_on_cpu(page: PageId, placements: &PlacementView) -> bool {
     placements.read().route(page, Site::Cpu).reads_from == Site::Cpu
 }
 
+/// The auditor and every copy of a page use the same memory of the host, until they write it.
+fn load_pages(
+    pages: impl Iterator<Item = (PageId, Box<PageWords>)>,
+    observers: &Observers,
+    placements: &PlacementView,
+    units: &mut Units,
+) {
+    let (ids, mut pages): (Vec<_>, Vec<Page>) = pages.map(|(id, words)| (id, words.into())).unzip();
+    Page::share_all(pages.iter_mut());
+    for (id, words) in ids.into_iter().zip(pages) {
+        load_page(id, words, observers, placements, units);
+    }
+}
+
 fn load_page(
     page: PageId,
-    words: Box<PageWords>,
+    words: Page,
     observers: &Observers,
     placements: &PlacementView,
     units: &mut Units,

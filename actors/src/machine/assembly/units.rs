@@ -4,8 +4,7 @@ use std::rc::Rc;
 
 use gutenberg_policy::MachineModel;
 use gutenberg_protocol::{
-    Camp, Controller, ControllerConfig, CoreId, Domains, LINE_BYTES, Node, ReplicaWrites, Site,
-    StackId, StoreConfig, Tags,
+    Camp, Controller, ControllerConfig, Domains, Node, ReplicaWrites, Site, StackId, StoreConfig,
 };
 
 use super::Shared;
@@ -17,9 +16,10 @@ use crate::machine::setup::Setup;
 use crate::observe::ProtocolStep;
 use crate::testing::Fault;
 use crate::units::{
-    Arrivals, Core, CoreState, DdrController, DeltaController, Handles, HostHints, HostedServer,
-    LlcSlice, LoadGenerator, NetworkInterface, OrchestrationTimes, Orchestrator, Progress,
-    Schedule, Source, Stack, StackState, StoreState, Timetable, Units,
+    Arrivals, Core, CoreState, DdrController, DdrState, DeltaController, Handles, HostHints,
+    HostedServer, LlcSlice, LoadGenerator, NetworkInterface, OrchestrationTimes, Orchestrator,
+    Progress, Schedule, SliceState, Source, Stack, StackState, StoreState, Timetable, UnitStates,
+    Units,
 };
 use crate::warmup::Stopping;
 
@@ -27,40 +27,78 @@ pub(super) struct UnitBuilder<'a> {
     pub setup: &'a Setup,
     pub model: &'a MachineModel,
     pub shared: &'a Shared,
-    pub domains: Domains,
     pub camps: Option<Camps>,
 }
 
 impl UnitBuilder<'_> {
-    pub fn build(
+    /// The hardware as it is switched on.
+    pub fn first_states(
         &self,
         device: &Device,
+        domains: &Domains,
+        replica_writes: ReplicaWrites,
+    ) -> UnitStates {
+        let (hardware, MachineModel { topology, costs, .. }) = (&self.setup.hardware, self.model);
+        let core = |id| {
+            let camps = self.camps.as_ref().map(|it| it.map);
+            CoreState::new((id, topology.site_of(id)), hardware, costs, camps, self.fault())
+        };
+        let stack = |id: StackId| {
+            let camp = self.camps.as_ref().map(|it| it.configs[usize::from(id.0)]);
+            let camp = camp.map(|config| Box::new((config.id, Camp::new(config))));
+            StackState { store: self.store(Site::Stack(id), domains), camp }
+        };
+        let dram = DdrState::new(DramModel::new(device, hardware.controller_queue.0 as usize));
+        let slice = SliceState::new(hardware, self.store(Site::Cpu, domains));
+        UnitStates {
+            cores: topology.cores().map(core).collect(),
+            stacks: topology.stack_ids().map(stack).collect(),
+            ddr_controllers: vec![dram; self.shared.fabric.wiring.dram.len()],
+            slices: vec![slice; hardware.host_cores() as usize],
+            delta_controller: self.controller(domains, replica_writes),
+        }
+    }
+
+    pub fn build(
+        &self,
+        states: UnitStates,
         sources: Vec<Source>,
         placements: PlacementTable,
-        replica_writes: ReplicaWrites,
     ) -> Units {
         let (hardware, topology) = (&self.setup.hardware, self.model.topology);
-        let slice_lines =
-            (hardware.cpu_cache_bytes() / hardware.host_cores() / LINE_BYTES) as usize;
-        let tags = Tags::new(slice_lines, hardware.cache_ways.0 as usize);
-        let cpu_tags = vec![tags; hardware.host_cores() as usize];
-        let host_hints = HostHints::new(cpu_tags.iter().map(Tags::hint).collect());
-        let dram = DramModel::new(device, hardware.controller_queue.0 as usize);
+        let hints = HostHints::new(states.slices.iter().map(SliceState::hint).collect());
+        let handles = |address| self.handles(address, &hints);
+        let core = |state: CoreState| {
+            let handles = handles(Address::Node(Node::Core(state.id)));
+            Core::new(state, handles, Rc::clone(&self.shared.control))
+        };
+        let stack = |(id, state)| Stack {
+            id,
+            state,
+            handles: handles(Address::Node(Node::Store(Site::Stack(id)))),
+        };
+        let slice = |(position, state)| {
+            LlcSlice::new(position, hardware, state, handles(Address::Slice(position)))
+        };
         Units {
             network_interface: self.network_interface(&sources),
             load_generator: self.load_generator(sources),
             orchestrators: (0..hardware.orchestrators(topology))
                 .map(|index| self.orchestrator(index))
                 .collect(),
-            cores: topology.cores().map(|id| self.core(id, &host_hints)).collect(),
-            stacks: topology.stack_ids().map(|id| self.stack(id, &host_hints)).collect(),
-            ddr_controllers: (0..self.shared.fabric.wiring.dram.len())
-                .map(|position| self.ddr_controller(position, dram.clone()))
+            cores: states.cores.into_iter().map(core).collect(),
+            stacks: topology.stack_ids().zip(states.stacks).map(stack).collect(),
+            ddr_controllers: (states.ddr_controllers.into_iter().enumerate())
+                .map(|(position, state)| self.ddr_controller(position, state))
                 .collect(),
-            slices: (cpu_tags.into_iter().enumerate())
-                .map(|(position, tags)| self.slice(position, tags, &host_hints))
-                .collect(),
-            delta_controller: self.delta_controller(placements, replica_writes),
+            slices: states.slices.into_iter().enumerate().map(slice).collect(),
+            delta_controller: DeltaController {
+                protocol: states.delta_controller,
+                message_ps: hardware.delta_message_time.ps,
+                port: self.port(Address::Node(Node::Controller)),
+                placements,
+                observers: self.shared.observers.clone(),
+            },
         }
     }
 
@@ -75,6 +113,8 @@ impl UnitBuilder<'_> {
     fn load_generator(&self, sources: Vec<Source>) -> LoadGenerator {
         let Shared { fabric, control, observers, reporter, .. } = self.shared;
         let (port, extent) = (Port::new(fabric, fabric.wiring.load_generator), self.setup.extent);
+        let (cores, is_prelude) =
+            (self.model.topology.core_count(), self.setup.prelude_qps.is_some());
         LoadGenerator {
             schedule: Schedule {
                 phases: Timetable::new(self.setup.phases.clone()),
@@ -84,7 +124,8 @@ impl UnitBuilder<'_> {
             arrivals: Arrivals {
                 progress: Progress {
                     extent,
-                    stopping: Stopping::new(&extent, self.model.topology.core_count()),
+                    stopping: Stopping::new(&extent, cores, self.setup.ends_at_verdict),
+                    is_prelude,
                     is_fast_forwarding: extent.fast_forward > 0,
                     held_burst: Vec::new(),
                     offered: 0,
@@ -149,53 +190,28 @@ impl UnitBuilder<'_> {
         }
     }
 
-    fn core(&self, id: CoreId, host_hints: &HostHints) -> Core {
-        let MachineModel { topology, costs, .. } = self.model;
-        let (place, camps) = ((id, topology.site_of(id)), self.camps.as_ref().map(|it| it.map));
-        let state = CoreState::new(place, &self.setup.hardware, costs, camps, self.fault());
-        let handles = self.handles(Address::Node(Node::Core(id)), host_hints);
-        Core::new(state, handles, Rc::clone(&self.shared.control))
-    }
-
-    fn store(&self, site: Site) -> StoreState {
+    fn store(&self, site: Site, domains: &Domains) -> StoreState {
         let config = StoreConfig {
             site,
-            domains: self.domains.clone(),
+            domains: domains.clone(),
             helpers: self.model.topology.helpers,
             quiet_period_ps: self.setup.hardware.quiet_period.ps,
         };
         StoreState::new(config, self.fault())
     }
 
-    fn stack(&self, id: StackId, host_hints: &HostHints) -> Stack {
-        let (site, camp) =
-            (Site::Stack(id), self.camps.as_ref().map(|it| it.configs[usize::from(id.0)]));
-        let camp = camp.map(|config| Box::new((config.id, Camp::new(config))));
-        let handles = self.handles(Address::Node(Node::Store(site)), host_hints);
-        Stack { id, state: StackState { store: self.store(site), camp }, handles }
-    }
-
-    fn ddr_controller(&self, position: usize, model: DramModel) -> DdrController {
+    fn ddr_controller(&self, position: usize, state: DdrState) -> DdrController {
         let Shared { fabric, observers, .. } = self.shared;
         let (mailbox, stack_queue) = fabric.wiring.dram_mailbox(position);
         let (queues, port) = (fabric.wiring.dram[position], Port::new(fabric, mailbox));
-        DdrController::new(model, position, queues, stack_queue, port, observers.clone())
+        DdrController::new(state, position, queues, stack_queue, port, observers.clone())
     }
 
-    fn slice(&self, position: usize, tags: Tags, host_hints: &HostHints) -> LlcSlice {
-        let handles = self.handles(Address::Slice(position), host_hints);
-        LlcSlice::new(position, &self.setup.hardware, self.store(Site::Cpu), tags, handles)
-    }
-
-    fn delta_controller(
-        &self,
-        table: PlacementTable,
-        replica_writes: ReplicaWrites,
-    ) -> DeltaController {
+    fn controller(&self, domains: &Domains, replica_writes: ReplicaWrites) -> Controller {
         let (hardware, topology) = (&self.setup.hardware, self.model.topology);
         let buffer_bytes = hardware.delta_buffer.bytes;
         let config = ControllerConfig {
-            domains: self.domains.clone(),
+            domains: domains.clone(),
             stacks: topology.stacks,
             consistency: self.setup.policy.consistency.into(),
             replica_writes,
@@ -212,12 +228,6 @@ impl UnitBuilder<'_> {
         let core_sites = &of_cores.chain(topology.stack_ids().map(Site::Stack)).collect::<Vec<_>>();
         let booted = ProtocolStep::Booted { config: &config, placements, core_sites };
         self.shared.observers.protocol_step(booted);
-        DeltaController {
-            protocol: Controller::new(config, placements.clone()),
-            message_ps: hardware.delta_message_time.ps,
-            port: self.port(Address::Node(Node::Controller)),
-            placements: table,
-            observers: self.shared.observers.clone(),
-        }
+        Controller::new(config, placements.clone())
     }
 }

@@ -18,8 +18,8 @@ use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    BufferedStore, Bytes, LINE_SLOTS, PAGE_SLOTS, PageId, PageMap, PageWords, SLOT_BYTES, slot_of,
-    zeroed_page,
+    BufferedStore, Bytes, LINE_SLOTS, PAGE_SLOTS, Page, PageId, PageMap, PageWords, SLOT_BYTES,
+    slot_of,
 };
 use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
@@ -42,11 +42,12 @@ pub(crate) struct Registration {
     pub writable: Vec<Range<u64>>,
 }
 
+#[derive(Clone)]
 pub(crate) struct Auditor {
     is_linearizable: bool,
     registrations: Vec<Registration>,
     /// The value of each word's latest completed write, which any read may return.
-    reference: PageMap<Option<Box<PageWords>>>,
+    reference: PageMap<Option<Page>>,
     /// In linearizable mode, one bit for each word that has a history. A read of such a word counts
     /// even if it finds the reference's value.
     has_history: PageMap<[u64; PAGE_SLOTS / 64]>,
@@ -88,8 +89,13 @@ impl Auditor {
         self.registrations.push(registration);
     }
 
-    pub fn load(&mut self, page: PageId, words: Box<PageWords>) {
+    pub fn load(&mut self, page: PageId, words: Page) {
         *self.reference.entry(page) = Some(words);
+    }
+
+    /// Lets its later clones use the same memory, until a page is written.
+    pub fn share_pages(&mut self) {
+        Page::share_all(self.reference.values_mut().flatten());
     }
 
     pub fn begin(&mut self, core: u16) {
@@ -358,7 +364,7 @@ impl Auditor {
     /// won, and the first copy settles which.
     pub fn check_final(&mut self, page: PageId, words: &PageWords) -> Result<(), Box<Violation>> {
         let is_first_copy = !std::mem::replace(self.is_settled.entry(page), true);
-        if self.page_mut(page.address()) == words {
+        if **self.reference.entry(page).get_or_insert_default() == *words {
             return Ok(());
         }
         for (address, &found) in (page.address()..).step_by(SLOT_BYTES as usize).zip(words) {
@@ -423,7 +429,7 @@ impl Auditor {
     #[inline(always)]
     fn page_mut(&mut self, address: u64) -> &mut PageWords {
         let page = self.reference.entry(PageId::containing(address));
-        page.get_or_insert_with(zeroed_page)
+        page.get_or_insert_default().to_mut()
     }
 
     #[inline(always)]
@@ -439,8 +445,8 @@ fn horizon_of(began: &[Tick], now: Tick) -> Tick {
 }
 
 #[inline(always)]
-fn word_in(reference: &mut PageMap<Option<Box<PageWords>>>, address: u64) -> &mut u64 {
-    &mut reference.entry(PageId::containing(address)).get_or_insert_with(zeroed_page)
+fn word_in(reference: &mut PageMap<Option<Page>>, address: u64) -> &mut u64 {
+    &mut reference.entry(PageId::containing(address)).get_or_insert_default().to_mut()
         [slot_of(address)]
 }
 

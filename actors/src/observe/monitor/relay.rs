@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use gutenberg_policy::{Decision, Plan, Sample};
 use gutenberg_protocol::{
-    Access, Bytes, Effect, Message, Node, PageId, PageWords, Served, Transitioned,
+    Access, Bytes, Effect, Message, Node, Page, PageId, Served, Transitioned,
 };
 
 use crate::config::Phase;
@@ -75,7 +75,7 @@ impl Monitors {
 }
 
 impl Observer for Monitors {
-    fn page_loaded(&mut self, page: PageId, words: &PageWords) {
+    fn page_loaded(&mut self, page: PageId, words: &Page) {
         self.protocol_step(ProtocolStep::Loaded { page, words });
     }
 

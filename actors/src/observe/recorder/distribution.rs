@@ -10,7 +10,7 @@ use crate::report::{Breakdown, Latency};
 /// are listed until there are so many.
 const LISTED_MAX: usize = 4096;
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Distribution {
     /// Empty once there is a histogram.
     listed_ps: Vec<u64>,
@@ -73,7 +73,7 @@ impl Distribution {
 const BAND_BITS: u32 = 8;
 
 /// Sums of breakdowns, in bands of latency.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Breakdowns {
     bands: BTreeMap<u64, (f64, Breakdown<f64>)>,
 }

@@ -88,6 +88,7 @@ impl Span {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Series {
     /// The window that is under way.
     pub open: Span,

@@ -23,6 +23,7 @@ const OUT_OF_REACH: u64 = 4;
 /// How many latencies there are of each size, rounded down.
 type Counts = BTreeMap<u64, u64>;
 
+#[derive(Clone)]
 pub(crate) struct Latencies {
     pub means_ps: Means,
     /// For each of those batches, the open one last.

@@ -23,6 +23,7 @@ pub(crate) enum Added {
     ClosedBatchAndJoinedPairs,
 }
 
+#[derive(Clone)]
 pub(crate) struct Means {
     batch_size: u64,
     sums: Vec<f64>,

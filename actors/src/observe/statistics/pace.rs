@@ -8,6 +8,7 @@ use std::ops::Range;
 use super::means::Means;
 use super::{GROUPS, mean_and_margin};
 
+#[derive(Clone)]
 pub(crate) struct Pace {
     running_ps: Means,
     instructions: Means,

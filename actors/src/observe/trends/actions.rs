@@ -24,6 +24,19 @@ const TRICKLE: f64 = 0.001;
 /// Some planners never stop moving pages. After so many watches, only the effect of that counts.
 const WATCHES_MAX: u64 = 4;
 
+/// After a prelude, the planner has answered the new load once it acts at most so many times as often
+/// as it did at the prelude's end, in so many windows in a row.
+const BUSIER_RATIO: f64 = 2.0;
+const CALM_WINDOWS: u64 = 3;
+
+#[derive(Clone, Copy)]
+struct AfterPrelude {
+    windows: u64,
+    calm_actions_max: f64,
+    calm_windows: u64,
+}
+
+#[derive(Clone)]
 pub(super) struct Actions {
     /// In each window of the whole run.
     per_window: Means,
@@ -31,11 +44,18 @@ pub(super) struct Actions {
     all: u64,
     /// The windows and the actions of a warm-up that ended before they had settled.
     early_warmup: Option<(u64, u64)>,
+    after_prelude: Option<AfterPrelude>,
 }
 
 impl Actions {
     pub fn new() -> Self {
-        Self { per_window: Means::new(1), in_open_window: 0, all: 0, early_warmup: None }
+        Self {
+            per_window: Means::new(1),
+            in_open_window: 0,
+            all: 0,
+            early_warmup: None,
+            after_prelude: None,
+        }
     }
 
     pub fn count(&mut self, actions: u64) {
@@ -44,7 +64,19 @@ impl Actions {
     }
 
     pub fn end_window(&mut self) {
-        self.per_window.add(std::mem::take(&mut self.in_open_window) as f64);
+        let actions = std::mem::take(&mut self.in_open_window) as f64;
+        self.per_window.add(actions);
+        if let Some(after) = &mut self.after_prelude {
+            after.windows += 1;
+            after.calm_windows =
+                if actions <= after.calm_actions_max { after.calm_windows + 1 } else { 0 };
+        }
+    }
+
+    pub fn end_prelude(&mut self) {
+        let usual = self.per_window.last_quarter() / (self.windows() as f64 / 4.0).max(1.0);
+        let calm_actions_max = BUSIER_RATIO * usual + self.noise().ceil();
+        self.after_prelude = Some(AfterPrelude { windows: 0, calm_actions_max, calm_windows: 0 });
     }
 
     pub fn windows(&self) -> u64 {
@@ -57,7 +89,13 @@ impl Actions {
             (self.windows() / Convergence::PLANNER_WINDOWS_MIN).min(requests / WATCH_REQUESTS),
         );
         let bound = (LAST_QUARTER_SHARE * self.all as f64).max(TRICKLE * requests as f64 / 4.0);
-        watches >= WATCHES_MAX || watches > 0 && self.per_window.last_quarter() <= bound
+        let has_answered = self.after_prelude.is_none_or(|after| {
+            after.windows >= WATCH_WINDOWS
+                || after.windows >= Convergence::RELIEF_WINDOWS
+                    && after.calm_windows >= CALM_WINDOWS
+        });
+        has_answered
+            && (watches >= WATCHES_MAX || watches > 0 && self.per_window.last_quarter() <= bound)
     }
 
     pub fn end_warmup(&mut self, requests: u64) {

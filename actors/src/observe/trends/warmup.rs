@@ -34,6 +34,7 @@ impl Flow {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Warmup {
     pub flow: Flow,
     flow_at_last_look: Flow,

@@ -21,6 +21,8 @@ pub(crate) struct Progress {
     pub stopping: Stopping,
     /// Whether the cores still run on the ideal memory.
     pub is_fast_forwarding: bool,
+    /// Whether the machine is to come to rest when the warm-up ends.
+    pub is_prelude: bool,
     /// The service of each request of a burst that must wait for the real memory.
     pub held_burst: Vec<usize>,
     /// How many requests have arrived.
@@ -42,10 +44,12 @@ impl Arrivals {
         self.sources.iter_mut().try_for_each(|source| source.schedule(0))
     }
 
-    /// Whether the requests for the ideal memory have all arrived, and the rest must wait for the real one.
+    /// Whether the requests of the ideal memory or of the prelude have all arrived, and the others
+    /// must wait for the machine to come to rest.
     pub(super) fn are_held(&self) -> bool {
-        self.progress.is_fast_forwarding
-            && self.progress.offered >= self.progress.extent.fast_forward
+        let Progress { is_fast_forwarding, is_prelude, offered, extent, .. } = self.progress;
+        is_fast_forwarding && offered >= extent.fast_forward
+            || is_prelude && offered >= extent.warmup
     }
 
     /// Lets the rest arrive, so much later than they were due.

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use gutenberg_workloads::{Request, Server, Workload, WorkloadError};
+use gutenberg_workloads::{Request, SavedWorkload, Server, Workload, WorkloadError};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
@@ -39,7 +39,33 @@ pub(crate) struct Stream {
     senders: Pcg64Mcg,
 }
 
+/// A source at rest.
+pub(crate) struct SavedSource {
+    name: String,
+    workload: SavedWorkload<Core>,
+    ends: bool,
+    stream: Stream,
+}
+
+impl SavedSource {
+    pub fn fork(&self) -> Source {
+        let (workload, stream) = ((self.workload)(), self.stream.clone());
+        let (name, server) = (self.name.as_str().into(), workload.server());
+        Source { name, workload, server, ends: self.ends, upcoming: None, stream }
+    }
+}
+
 impl Source {
+    pub fn save(&self) -> Result<SavedSource, Failure> {
+        let workload =
+            self.workload.save().filter(|_| self.upcoming.is_none()).ok_or_else(|| {
+                let cause = "it cannot be forked, as it replays a trace or lacks Workload::save";
+                self.blame(WorkloadError::Input(cause.into()))
+            })?;
+        let (name, stream) = (self.name.to_string(), self.stream.clone());
+        Ok(SavedSource { name, workload, ends: self.ends, stream })
+    }
+
     pub fn new(
         name: &str,
         workload: Box<dyn Workload<Core>>,

@@ -43,6 +43,16 @@ fn scaled(value: u64, numerator: u64, denominator: u64) -> u64 {
 }
 
 impl Owed {
+    /// With nothing owed, and so many requests answered on each connection.
+    pub fn after(answered: &[u64]) -> Self {
+        let connection = |&answered: &u64| Connection { parts: VecDeque::new(), answered };
+        Self { connections: answered.iter().map(connection).collect(), ..Self::default() }
+    }
+
+    pub fn answered(&self) -> Vec<u64> {
+        self.connections.iter().map(|connection| connection.answered).collect()
+    }
+
     pub fn is_any(&self) -> bool {
         !self.requests.is_empty()
     }

@@ -13,7 +13,7 @@ pub struct Starvation {
     pub without_completion: u64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct StarvationWatch {
     /// The completions in a row for which each definition has held.
     streaks: Starvation,

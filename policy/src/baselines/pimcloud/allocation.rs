@@ -32,6 +32,7 @@ struct Holding {
     resident: Vec<StackId>,
 }
 
+#[derive(Clone)]
 pub(super) struct Allocation {
     topology: Topology,
     holdings: Vec<Holding>,

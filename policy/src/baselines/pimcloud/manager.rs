@@ -1,15 +1,14 @@
 //! PIMCloud's planner, which gives cores to services and moves their pages after them.
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::{Arc, Mutex};
 
 use super::allocation::{Allocation, Standing};
 use super::pages::PageManager;
 use super::preference::Preference;
 use super::qos::{Demand, QosSignal};
-use super::{PROFILED_REQUESTS, Tables};
+use super::{PROFILED_REQUESTS, Tables, lock};
 use crate::api::{
-    FirstPlacement, LoadedData, MachineModel, Plan, Planner, PolicySettings, Start, Window,
+    Copies, FirstPlacement, LoadedData, MachineModel, Plan, Planner, PolicySettings, Start, Window,
 };
 
 /// Under [`Start::Fitted`], a service is short of cores when its requests wait for this part of
@@ -25,10 +24,11 @@ const CPU_ONLY_WAIT_SHARE_MAX: f64 = 1.0;
 const CPU_ONLY_MEMORY: f64 = 0.9;
 
 /// The resource manager.
+#[derive(Clone)]
 pub(super) struct Manager {
     settings: PolicySettings,
     model: MachineModel,
-    tables: Rc<RefCell<Tables>>,
+    tables: Arc<Mutex<Tables>>,
     signals: Vec<QosSignal>,
     pages: PageManager,
     qos_window_end_ps: u64,
@@ -39,7 +39,7 @@ pub(super) struct Manager {
 
 impl Manager {
     pub fn new(
-        tables: Rc<RefCell<Tables>>,
+        tables: Arc<Mutex<Tables>>,
         settings: &PolicySettings,
         model: &MachineModel,
     ) -> Self {
@@ -59,7 +59,7 @@ impl Manager {
     /// PIMCloud profiles each [`Preference`] before it starts. Here the first requests do that, and
     /// the starting allocation is made again if they show that the wrong services have the CPU.
     fn end_profiling(&self) {
-        let Tables { allocation, preferences } = &mut *self.tables.borrow_mut();
+        let Tables { allocation, preferences } = &mut *lock(&self.tables);
         let ratios: Vec<f64> = preferences.iter().map(Preference::ratio).collect();
         if allocation.misplaces_helpers(&ratios) {
             let order = by_falling_ratio(&ratios);
@@ -70,7 +70,7 @@ impl Manager {
     /// Doubles the cores of each service that is short of them and has had no decision yet. One
     /// that outgrows the CPU gets its whole share, since its requests are about to slow down.
     fn fit_start(&mut self, window: &Window, plan: &mut Plan) {
-        let allocation = &mut self.tables.borrow_mut().allocation;
+        let allocation = &mut lock(&self.tables).allocation;
         for (service, (waited_ps, run_ps)) in self.times_ps.iter_mut().enumerate() {
             let kept = if allocation.has_only_helpers(service) { CPU_ONLY_MEMORY } else { 0.0 };
             (*waited_ps, *run_ps) = (kept * *waited_ps, kept * *run_ps);
@@ -99,7 +99,7 @@ impl Manager {
 
     fn end_qos_window(&mut self, now_ps: u64, plan: &mut Plan) {
         let settings = &self.settings.pimcloud;
-        let Tables { allocation, preferences } = &mut *self.tables.borrow_mut();
+        let Tables { allocation, preferences } = &mut *lock(&self.tables);
         let demands: Vec<Option<Demand>> =
             self.signals.iter_mut().map(QosSignal::end_window).collect();
         let ratios: Vec<f64> = preferences.iter().map(Preference::ratio).collect();
@@ -158,7 +158,11 @@ impl Planner for Manager {
                 (window.now_ps + 1).next_multiple_of(self.settings.pimcloud.window.ps);
             self.end_qos_window(window.now_ps, &mut plan);
         }
-        self.pages.plan(window, &self.tables.borrow().allocation, &mut plan);
+        self.pages.plan(window, &lock(&self.tables).allocation, &mut plan);
         plan
+    }
+
+    fn fork(&self, copies: &mut Copies) -> Option<Box<dyn Planner + Send>> {
+        Some(Box::new(Self { tables: copies.of(&self.tables), ..self.clone() }))
     }
 }

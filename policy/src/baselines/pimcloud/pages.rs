@@ -51,7 +51,7 @@ impl<T: Copy + PartialEq> MainUser<T> {
     }
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 struct PageUse {
     /// Samples that no private cache served. Only those can gain from a move.
     heat: u32,
@@ -63,6 +63,7 @@ struct PageUse {
 }
 
 /// Replicas that were asked for.
+#[derive(Clone)]
 struct Replication {
     replicas: StackSet,
     /// The page's epoch at that time.
@@ -76,6 +77,7 @@ struct Presence {
     stacks: StackSet,
 }
 
+#[derive(Clone)]
 pub(super) struct PageManager {
     topology: Topology,
     evidence: u32,

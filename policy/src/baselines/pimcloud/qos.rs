@@ -8,6 +8,7 @@ pub(super) enum Demand {
     Shrink,
 }
 
+#[derive(Clone)]
 pub(super) struct QosSignal {
     terms: ServiceTerms,
     signal_windows: usize,

@@ -1,12 +1,11 @@
 //! PIMCloud's router.
 
-use std::cell::RefCell;
-use std::rc::Rc;
+use std::sync::{Arc, Mutex};
 
 use gutenberg_protocol::{CoreId, Site};
 
-use super::{PROFILED_REQUESTS, Tables};
-use crate::api::{ByCoreKind, Completion, MachineModel, Router, Routing, Topology};
+use super::{PROFILED_REQUESTS, Tables, lock};
+use crate::api::{ByCoreKind, Completion, Copies, MachineModel, Router, Routing, Topology};
 
 /// Requests shorter than this many trips to the host wait at a core and not in the service's
 /// queue, because the core would otherwise idle between them for a noticeable part of its time.
@@ -14,8 +13,9 @@ const SHORT_REQUEST_TRIPS: f64 = 100.0;
 
 /// One queue for all of a service's cores. Of several free ones it takes the faster kind, then one
 /// beside the anchor, then a thread's last, then the lowest.
+#[derive(Clone)]
 pub(super) struct OwnCores {
-    tables: Rc<RefCell<Tables>>,
+    tables: Arc<Mutex<Tables>>,
     /// Each service's requests so far.
     routed: Vec<ByCoreKind<u64>>,
     short_request_ns: f64,
@@ -23,7 +23,7 @@ pub(super) struct OwnCores {
 }
 
 impl OwnCores {
-    pub fn new(tables: Rc<RefCell<Tables>>, model: &MachineModel) -> Self {
+    pub fn new(tables: Arc<Mutex<Tables>>, model: &MachineModel) -> Self {
         Self {
             tables,
             routed: vec![ByCoreKind::default(); model.services.len()],
@@ -35,7 +35,7 @@ impl OwnCores {
 
 impl Router for OwnCores {
     fn route(&mut self, routing: &Routing) -> Option<CoreId> {
-        let (tables, service) = (self.tables.borrow(), usize::from(routing.service.0));
+        let (tables, service) = (lock(&self.tables), usize::from(routing.service.0));
         let preference = &tables.preferences[service];
         let routed = self.routed[service];
         let favours_cpu = if routed.workers.min(routed.helpers) < PROFILED_REQUESTS {
@@ -63,8 +63,12 @@ impl Router for OwnCores {
     }
 
     fn observe(&mut self, completion: &Completion) {
-        let preferences = &mut self.tables.borrow_mut().preferences;
+        let preferences = &mut lock(&self.tables).preferences;
         preferences[usize::from(completion.service.0)]
             .observe(completion, self.topology.kind_of(completion.core));
+    }
+
+    fn fork(&self, copies: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(Self { tables: copies.of(&self.tables), ..self.clone() }))
     }
 }

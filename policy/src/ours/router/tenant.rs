@@ -23,6 +23,7 @@ const RATE_WINDOWS: f64 = 4.0;
 /// With fewer requests than this in that time, a service is idle.
 const ACTIVE_REQUESTS: f64 = 0.5;
 
+#[derive(Clone)]
 pub(super) struct Tenant {
     pub slo_ns: f64,
     pub times: RunningTimes,

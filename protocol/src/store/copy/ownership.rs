@@ -87,7 +87,7 @@ impl PageCopy {
     fn write_lines(&mut self, core: CoreId, dirty: &[DirtyLine], context: &mut Context) {
         let mut lines = 0;
         for dirty in dirty {
-            self.bytes().as_chunks_mut::<LINE_SLOTS>().0[usize::from(dirty.line)] = dirty.words;
+            self.bytes_mut().as_chunks_mut::<LINE_SLOTS>().0[usize::from(dirty.line)] = dirty.words;
             self.reservations.note_write(core, |slot| dirty.has_written(slot));
             lines |= 1 << dirty.line;
         }

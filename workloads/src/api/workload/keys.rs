@@ -65,6 +65,11 @@ pub trait KeyRequests {
     /// Applies a phase change to the requests handed out from now on.
     fn change(&mut self, change: &Change) -> Result<(), WorkloadError>;
 
+    /// A copy that will hand out the same requests, unless it reads them from a file.
+    fn fork(&self) -> Option<Box<dyn KeyRequests + Send>> {
+        None
+    }
+
     /// What its trace holds, if it replays one.
     fn trace_contents(&self) -> Option<TraceContents> {
         None

@@ -6,7 +6,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use crate::api::{
     Address, Image, Memory, PAGE_BYTES, PAGE_WORDS, Protection, WORD_BYTES, WorkloadError,
@@ -65,7 +65,7 @@ struct Arena {
 pub(super) struct Layers {
     first: Tree,
     second: Vec<Tree>,
-    heap: Rc<Heap>,
+    heap: Arc<Heap>,
     /// The generator's table of all keys, which is a third of the real process.
     generated: Address,
     /// By core.
@@ -104,7 +104,7 @@ impl Layers {
         let generated = reserve(image, keys * GENERATED_BYTES, Protection::ReadOnly)?;
         (0..keys).for_each(|key| image.write(generated + key * GENERATED_BYTES, &[mix(key)]));
         let bytes = Self::bytes_for(keys) + growth_bytes + SPARE_BYTES;
-        let heap = Rc::new(Heap::reserve(image, bytes, Protection::Mutable)?);
+        let heap = Arc::new(Heap::reserve(image, bytes, Protection::Mutable)?);
         heap.shuffle(VALUE, keys, random)?;
         heap.shuffle(Class::LeafWithSuffixes, Self::leaves_for(keys), random)?;
         let (mut second, mut entries) = (Vec::new(), Vec::new());
@@ -266,6 +266,18 @@ impl Layers {
 
     fn new_page(&self) -> Result<Address, WorkloadError> {
         self.heap.allocate(Class::Words(PAGE_WORDS))
+    }
+
+    pub fn fork(&self) -> Self {
+        let heap = self.heap.fork();
+        Self {
+            first: self.first.fork(&heap),
+            second: self.second.iter().map(|tree| tree.fork(&heap)).collect(),
+            heap,
+            generated: self.generated,
+            arenas: self.arenas.clone(),
+            growth_bytes_left: self.growth_bytes_left.clone(),
+        }
     }
 }
 

@@ -1,7 +1,7 @@
 //! Builds a tree in an image, bottom up.
 
 use std::cell::Cell;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use super::by_line::{suffix_address, suffix_of};
 use super::node::{Interior, LEAF_TAG, Leaf, WIDTH};
@@ -22,7 +22,7 @@ impl Tree {
     /// A tree of `entries`, whose keys are strictly ascending.
     pub(crate) fn load(
         image: &mut Image,
-        heap: Rc<Heap>,
+        heap: Arc<Heap>,
         style: Style,
         entries: &[(u64, u64)],
     ) -> Result<Self, WorkloadError> {

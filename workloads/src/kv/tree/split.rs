@@ -132,7 +132,7 @@ impl Tree {
 
 #[cfg(test)]
 mod tests {
-    use std::rc::Rc;
+    use std::sync::Arc;
 
     use super::*;
     use crate::api::Protection;
@@ -143,7 +143,7 @@ mod tests {
     #[test]
     fn a_split_that_a_torn_root_misleads_does_not_walk_the_whole_level() {
         let mut image = image();
-        let heap = Rc::new(Heap::reserve(&mut image, 16 << 20, Protection::Mutable).unwrap());
+        let heap = Arc::new(Heap::reserve(&mut image, 16 << 20, Protection::Mutable).unwrap());
         let entries: Vec<_> = (0..100_000).map(|key| (key, 1)).collect();
         let tree = Tree::load(&mut image, heap, Style::Whole, &entries).unwrap();
         let machine = Machine::new(image, 1);

@@ -90,6 +90,7 @@ impl Mix {
 }
 
 /// A distribution of field or scan lengths.
+#[derive(Clone)]
 pub(super) enum Lengths {
     Constant(u64),
     Uniform(RangeInclusive<u64>),
@@ -147,6 +148,7 @@ impl KeyChoice {
 }
 
 /// Draws record numbers. An insert counts from when it is drawn, so that timing plays no part.
+#[derive(Clone)]
 pub(super) struct Chooser {
     choice: KeyChoice,
     start: u64,

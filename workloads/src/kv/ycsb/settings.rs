@@ -16,6 +16,7 @@ pub(super) const RECORDS_MAX: u64 = 100_000_000;
 /// `zipfian` draws again when it hits a key that is yet to be inserted. This bounds the redraws.
 const EXPECTED_KEYS_PER_RECORD_MAX: u64 = 1000;
 
+#[derive(Clone)]
 pub(super) struct Settings {
     pub(super) records: u64,
     pub(super) mix: Mix,

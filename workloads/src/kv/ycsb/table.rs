@@ -126,6 +126,14 @@ impl Table {
         // The insert of a later key may still be queued, or may have been rejected.
         if is_there || !operation.must_exist { Ok(()) } else { Err(lost(key)) }
     }
+
+    pub(super) fn fork(&self) -> Self {
+        Self {
+            settings: self.settings.clone(),
+            store: self.store.fork(),
+            places: self.places.clone(),
+        }
+    }
 }
 
 fn push_fields(record: &mut Vec<u64>, settings: &Settings, key: u64, stamp: u32) {

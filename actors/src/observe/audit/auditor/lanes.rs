@@ -8,7 +8,7 @@ use smallvec::{SmallVec, smallvec};
 
 use super::word_history::{Tick, WordHistory};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Lanes(SmallVec<[(u64, WordHistory); 1]>);
 
 fn set_bits(word: &mut u64, bits: u64, value: u64) {

@@ -8,7 +8,7 @@ use super::word_history::Tick;
 /// Pruning takes a look at every core, so it waits until there are so many more entries.
 const PRUNE_ENTRIES: usize = 512;
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct Overwritten {
     /// When, where, and the old word. The oldest comes first.
     entries: Vec<(Tick, u64, u64)>,

@@ -20,7 +20,7 @@ pub(super) struct Reservation {
     pub broken: Tick,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Reservations {
     all: Vec<Reservation>,
     /// How many there are for each set of words. It spares most writes a search.

@@ -21,7 +21,7 @@ struct Write {
     is_consumed: bool,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct WordHistory {
     writes: SmallVec<[Write; 2]>,
 }
