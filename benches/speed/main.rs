@@ -1,8 +1,10 @@
 //! Speed and memory, side by side in one run: `cargo bench --bench speed [-- PART]`.
 //!
-//! All times are CPU time. Each machine runs in a process of its own, so that its peak memory is
-//! its own.
+//! All times are CPU time. Each machine but the forks runs in a process of its own, so that its
+//! peak memory is its own.
 
+mod beside;
+mod forks;
 mod programs;
 
 use std::process::Command;
@@ -138,6 +140,9 @@ fn main() {
         ("machine", whole_machine),
         ("scaling", scaling),
         ("programs", programs::beside_qemu),
+        ("forks", forks::memory),
+        ("runs", beside::runs),
+        ("searches", beside::searches),
     ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             part();

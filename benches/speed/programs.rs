@@ -12,7 +12,7 @@ const PROGRAM_ROUNDS: &str = "600";
 const TURNS: usize = 3;
 
 /// A command's CPU time in seconds, and its output.
-fn timed(command: &[&str]) -> (f64, Vec<u8>) {
+pub fn timed(command: &[&str]) -> (f64, Vec<u8>) {
     let output = Command::new("time").args(["--format", "%U %S"]).args(command).output();
     let output = output.expect("GNU time");
     let errors = String::from_utf8_lossy(&output.stderr);
@@ -29,7 +29,7 @@ fn speed() {
         return println!("programs: speed was not measured; it needs gcc-riscv64-linux-gnu");
     }
     let mut qemu_s = f64::MAX;
-    let mut runs = [("untimed", 6.0), ("helper", 15.0), ("worker", 15.0)].map(|it| (it, f64::MAX));
+    let mut runs = [("untimed", 2.5), ("helper", 8.0), ("worker", 8.0)].map(|it| (it, f64::MAX));
     for _ in 0..TURNS {
         let (time_s, expected) = timed(&["qemu-riscv64", PROGRAM, PROGRAM_ROUNDS]);
         qemu_s = qemu_s.min(time_s);

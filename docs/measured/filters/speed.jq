@@ -16,6 +16,8 @@ fifth or more. A target is what the benchmark aims for, and a missed one fails n
 | `ring` | The kernel alone, which passes messages between units in virtual time, on a ring of 128 workers, 16 stacks and 128 controllers. The same ring runs on SystemC, if `libsystemc-dev` is installed, and on a bare loop, which is a binary heap of events with no tasks. The best of three turns counts. |
 | `machine` | The scenario `masstree`, which is the paper's setting, with 2,000 requests of warm-up, 10,000 measured ones and the audit on. \"Bare-loop messages for each request\" is a request's CPU time over that of one message of the bare loop, which lets you compare computers. |
 | `scaling` | The same scenario with 300 requests, and one thing changed. |
-| `programs` | About a billion instructions of `tests/programs/hosted/compute.c`, at the best of three turns. Memory is that of the scenario `program`. |"
+| `programs` | About a billion instructions of `tests/programs/hosted/compute.c`, at the best of three turns. Memory is that of the scenario `program`. |
+| `forks` | Eight forks of `masstree` after a prelude of 1,500 requests, each held at its first request. |
+| `runs`, `searches` | Eight services under three systems, and three searches for a capacity, beside the earlier binary that `GUTENBERG_BASELINE` names. |"
   ]
 }
