@@ -227,9 +227,10 @@ impl Lab {
     }
 
     /// Each job needs its search's best so far and a newer one, and a lone search one for another seed.
+    /// They take at most half of the memory that the jobs leave.
     fn room_for_warm_machines(&self, scenario: &Scenario) -> usize {
         let fitting = HostMemory::get().runs_that_fit(scenario.footprint_bytes(&self.traces));
-        (fitting.saturating_sub(self.jobs as u64) as usize).min(2 * self.jobs + 1)
+        (fitting.saturating_sub(self.jobs as u64) as usize / 2).min(2 * self.jobs + 1)
     }
 
     fn each<R: Send>(

@@ -175,10 +175,14 @@ events! {
     /// The operation was a store-conditional, and has its answer.
     fn conditional_ended(core: CoreId, store: BufferedStore, has_stored: bool);
     fn operation_ended(core: CoreId);
-    /// A whole operation at one moment: a load that the private cache served.
-    fn word_hit(by: Accessor, address: u64, word: u64, sample: &impl Fn() -> Sample);
-    /// A whole operation at one moment: a store to a line that the core owns.
-    fn word_written(by: Accessor, address: u64, bytes: Bytes, sample: &impl Fn() -> Sample);
+    /// A whole operation at one moment: loads are about to take these words from the private cache.
+    fn words_held(by: Accessor, address: u64, words: &[u64]);
+    /// A whole operation at one moment: stores have changed a word of a line that the core owns.
+    fn word_written(by: Accessor, address: u64, bytes: Bytes);
+    /// So many loads have used the words that were held of one line.
+    fn loads_hit(by: Accessor, loads: u32, sample: &impl Fn() -> Sample);
+    /// So many stores went into the words that were written of one line.
+    fn stores_hit(by: Accessor, stores: u32, sample: &impl Fn() -> Sample);
 
     // A core's accesses.
 

@@ -205,7 +205,7 @@ pub struct Operations {
 pub struct Audit {
     /// Reads and swaps whose every word was checked.
     pub reads_checked: u64,
-    /// Words written.
+    /// Words written. Stores to one word that no other core could see apart count once.
     pub writes_checked: u64,
     /// Reads of an overwritten value.
     pub stale_reads: u64,

@@ -1,7 +1,55 @@
 //! What a real program needs of the core that runs it.
 
+use gutenberg_protocol::{HeldLine, LINE_BYTES};
 use gutenberg_riscv::{CoreModel, Issue};
 use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
+
+/// A copy of a line of a core's cache, which a program uses in its place for a moment.
+#[derive(Clone, Copy, Debug)]
+#[repr(C)]
+pub struct OpenLine {
+    /// Its contents.
+    pub bytes: [u8; LINE_BYTES as usize],
+    /// Its address in the machine.
+    pub address: Address,
+    /// Where the cache has it.
+    pub held: HeldLine,
+    /// When it came to the first level.
+    pub came_ps: u64,
+    /// The words that have been loaded from it, each time counted.
+    pub loads: u32,
+    /// The same for stores.
+    pub stores: u32,
+    /// One bit for each byte that has been stored.
+    pub written: u64,
+    /// The core's clock at the last store.
+    pub stored_ps: u64,
+}
+
+impl Default for OpenLine {
+    #[inline(always)]
+    fn default() -> Self {
+        let (address, held, came_ps, loads, stores, written, stored_ps) = Default::default();
+        Self { bytes: [0; _], address, held, came_ps, loads, stores, written, stored_ps }
+    }
+}
+
+impl OpenLine {
+    /// Fills `bytes`, which lie in so many words, and returns when the line came.
+    #[inline(always)]
+    pub(crate) fn load(&mut self, offset: usize, bytes: &mut [u8], words: u32) -> u64 {
+        bytes.copy_from_slice(&self.bytes[offset..][..bytes.len()]);
+        self.loads += words;
+        self.came_ps
+    }
+
+    #[inline(always)]
+    pub(crate) fn store(&mut self, offset: usize, bytes: &[u8], words: u32) {
+        self.bytes[offset..][..bytes.len()].copy_from_slice(bytes);
+        self.stores += words;
+        self.written |= u64::MAX >> (self.bytes.len() - bytes.len()) << offset;
+    }
+}
 
 /// A core that takes a program's instructions one by one.
 #[expect(async_fn_in_trait, reason = "a run stays on one thread, so no future needs to be Send")]
@@ -11,6 +59,18 @@ pub trait GuestCore: Memory {
 
     /// So many instructions have run, and the core's clock must show at least `committed_ps`.
     fn retire(&mut self, instructions: u64, committed_ps: u64);
+
+    /// The time of a load whose line is in the first level.
+    fn hit_ps(&self) -> u64;
+
+    /// Sets `line` to the one that starts at `address`, if the cache has it and no store to it waits.
+    /// Unless that is for a `load`, the core must own it too.
+    ///
+    /// The line must be [closed](Self::close_line) before the core waits or uses it in another way.
+    fn open_line(&mut self, address: Address, load: Option<Issue>, line: &mut OpenLine) -> bool;
+
+    /// Takes over what was done with the line.
+    fn close_line(&mut self, line: &OpenLine);
 
     /// The word at `address` and when the core has it, if that needs no message for those of its
     /// bytes whose bits are set in `mask`. The other bytes mean nothing.
@@ -35,6 +95,9 @@ pub trait GuestCore: Memory {
     /// the program [pauses](Self::pause) when it should.
     fn store_at_once(&mut self, address: Address, word: u64, mask: u8) -> bool;
 
+    /// Whether a [release](Memory::release) would have nothing to do.
+    fn is_released(&self) -> bool;
+
     /// Releases, lets the other cores catch up, and takes the line of `address` if the core may own
     /// it. An atomic operation there then needs no second trip.
     async fn claim(&mut self, address: Address);
@@ -46,8 +109,11 @@ pub trait GuestCore: Memory {
     /// the word since, it may write the bytes whose bits are set in `mask`. Returns whether it did.
     async fn store_conditional(&mut self, address: Address, word: u64, mask: u8) -> bool;
 
-    /// Whether the core has run for long enough without waiting that it must [pause](Self::pause).
-    fn should_pause(&self) -> bool;
+    /// The core must [pause](Self::pause) once its clock is past this.
+    fn pause_after_ps(&self) -> u64;
+
+    /// Does the [pause](Self::pause) if that needs no wait. Lines may then stay open.
+    fn pause_at_once(&mut self) -> bool;
 
     /// Lets the other cores catch up, and publishes the writes that are due.
     async fn pause(&mut self);

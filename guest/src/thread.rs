@@ -5,6 +5,7 @@ mod bus;
 mod ecall;
 mod faults;
 mod handlers;
+mod open_lines;
 pub(crate) mod pipelined;
 pub(crate) mod processor;
 pub(crate) mod transfer;
@@ -59,7 +60,7 @@ pub(crate) async fn run_thread(
         if let Some(stop) = running.prepare().await {
             break stop;
         }
-        let (trap, pc) = running.run_until_trap(|hart, code, bus| hart.run(code, bus));
+        let (trap, pc) = running.run_until_trap(bus::run_alone);
         if let Some(stop) = running.carry_out(trap, pc).await {
             break stop;
         }

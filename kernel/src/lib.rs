@@ -9,6 +9,8 @@
 //! So a message costs one task switch, and tokio's order of tasks cannot change a result.
 
 mod queue;
+#[cfg(test)]
+mod tests;
 mod wheel;
 
 use std::cell::{Cell, Ref, RefCell};
@@ -66,7 +68,8 @@ impl QueueId {
 pub struct Entry {
     /// A queue if there are credits, and otherwise an actor.
     target: u32,
-    credits: u32,
+    credits: u16,
+    may_wait: bool,
 }
 
 impl Entry {
@@ -74,15 +77,21 @@ impl Entry {
     /// replies are bounded without ever being refused, and full queues cannot form a cycle.
     #[inline]
     pub fn reply(actor: ActorId) -> Self {
-        Self { target: actor.0, credits: 0 }
+        Self { target: actor.0, credits: 0, may_wait: false }
+    }
+
+    /// As a reply that a [patient](Kernel::poll_patiently) actor need not be woken for.
+    #[inline]
+    pub fn quiet_reply(actor: ActorId) -> Self {
+        Self { may_wait: true, ..Self::reply(actor) }
     }
 
     /// With one or more of a queue's credits, which it holds until they are
     /// [`release`](Kernel::release)d. While there are too few, it waits outside, in order, and the
     /// wait is counted.
     #[inline]
-    pub fn with_credits(queue: QueueId, credits: u32) -> Self {
-        Self { target: queue.index, credits }
+    pub fn with_credits(queue: QueueId, credits: u16) -> Self {
+        Self { target: queue.index, credits, may_wait: false }
     }
 }
 
@@ -118,6 +127,8 @@ struct Actor {
     /// The messages that came while it was busy, each with the time at which it did.
     inbox: VecDeque<(Handle, u64)>,
     waits_for: Wait,
+    /// How many more quiet replies it sleeps through.
+    patience: u32,
     waker: Waker,
     inbox_wait_ps: u64,
 }
@@ -195,7 +206,13 @@ impl<M, F: Medium> Kernel<M, F> {
     pub fn add_actor(&mut self) -> ActorId {
         let state = self.state.get_mut();
         let (inbox, waker) = (VecDeque::new(), Waker::noop().clone());
-        state.actors.push(Actor { inbox, waits_for: Wait::Start, waker, inbox_wait_ps: 0 });
+        state.actors.push(Actor {
+            inbox,
+            waits_for: Wait::Start,
+            patience: 0,
+            waker,
+            inbox_wait_ps: 0,
+        });
         state.unstarted += 1;
         ActorId(state.actors.len() as u32 - 1)
     }
@@ -261,17 +278,43 @@ impl<M, F: Medium> Kernel<M, F> {
         Receive { kernel: self, me }
     }
 
-    /// The same, for a future that is written by hand. It must be polled until it is ready.
+    /// The same for a future that is written by hand, with the time at which the message came. It
+    /// must be polled until it is ready.
+    ///
+    /// The actor sleeps through so many [quiet replies](Entry::quiet_reply). Any other message wakes
+    /// it, and it then takes them all in order.
     #[inline(always)]
-    pub fn poll_receive(&self, me: ActorId, context: &Context) -> Poll<M> {
+    pub fn poll_patiently(&self, me: ActorId, context: &Context, patience: u32) -> Poll<(M, u64)> {
         let state = &mut *self.state.borrow_mut();
         let actor = &mut state.actors[me.0 as usize];
         let event = match state.awaited {
             Some(_) if actor.waits_for == Wait::Nothing => state.awaited.take(),
-            _ => self.wait(state, me, Wait::Mail, context),
+            _ => {
+                actor.patience = patience;
+                self.wait(state, me, Wait::Mail, context)
+            }
         };
-        let mail = event.and_then(|event| state.events.free(event).mail.take());
-        mail.map_or(Poll::Pending, Poll::Ready)
+        let Some(event) = event else { return Poll::Pending };
+        let came_ps = state.events.time_ps(event);
+        state
+            .events
+            .free(event)
+            .mail
+            .take()
+            .map_or(Poll::Pending, |mail| Poll::Ready((mail, came_ps)))
+    }
+
+    /// Moves the clock on to `to_ps`, which is not in the past, if nothing else would happen until
+    /// then. That spares the running actor a wait, and it knows that no other has run.
+    #[inline(never)]
+    pub fn skip_to(&self, me: ActorId, to_ps: u64) -> bool {
+        let state = &mut *self.state.borrow_mut();
+        let is_undisturbed = state.actors[me.0 as usize].inbox.is_empty() && !self.is_closed.get();
+        let skips = is_undisturbed && state.events.skip_to(to_ps);
+        if skips {
+            self.now_ps.set(to_ps);
+        }
+        skips
     }
 
     /// Keeps the actor busy until `until_ps`. Its mail waits.
@@ -323,7 +366,7 @@ impl<M, F: Medium> Kernel<M, F> {
         }
         while let Some((now_ps, event)) = state.events.pop() {
             self.now_ps.set(now_ps);
-            if let Some((next, actor)) = state.apply(now_ps, event) {
+            if let Some((next, actor, event)) = state.apply(now_ps, event) {
                 actor.waits_for = Wait::Nothing;
                 if next == me {
                     return Some(event);
@@ -412,7 +455,7 @@ impl<M, F: Medium> Future for Receive<'_, M, F> {
 
     #[inline(always)]
     fn poll(self: Pin<&mut Self>, context: &mut Context) -> Poll<M> {
-        self.kernel.poll_receive(self.me, context)
+        self.kernel.poll_patiently(self.me, context, 0).map(|(mail, _)| mail)
     }
 }
 
@@ -430,27 +473,31 @@ impl<M, F: Medium> State<M, F> {
         self.unstarted == 0
     }
 
-    /// Returns the actor that the event lets go on, if any.
+    /// Returns the actor that the event lets go on, if any, and the event that it takes first.
     #[inline(always)]
-    fn apply(&mut self, now_ps: u64, handle: Handle) -> Option<(ActorId, &mut Actor)> {
+    fn apply(&mut self, now_ps: u64, handle: Handle) -> Option<(ActorId, &mut Actor, Handle)> {
         let event = self.events.event(handle);
         if let Some(next_ps) = self.medium.carry(now_ps, &mut event.way) {
             self.events.push(next_ps, handle);
             return None;
         }
         let to = match event.to {
-            Entry { target, credits: 0 } => ActorId(target),
-            Entry { target, credits } => {
-                self.queues[target as usize].offer(now_ps, credits, handle)?
+            Entry { target, credits: 0, .. } => ActorId(target),
+            Entry { target, credits, .. } => {
+                self.queues[target as usize].offer(now_ps, credits.into(), handle)?
             }
         };
         let (actor, is_alarm) = (&mut self.actors[to.0 as usize], event.mail.is_none());
         self.messages += u64::from(!is_alarm);
-        if actor.waits_for == Wait::Mail || is_alarm {
-            return Some((to, actor));
+        let is_slept_through = event.to.may_wait && actor.patience > 0;
+        let wakes = actor.waits_for == Wait::Mail && !is_slept_through;
+        if is_alarm || wakes && actor.inbox.is_empty() {
+            return Some((to, actor, handle));
         }
+        actor.patience -= u32::from(is_slept_through);
         actor.inbox.push_back((handle, now_ps));
-        None
+        let (first, _) = actor.inbox.pop_front_if(|_| wakes)?;
+        Some((to, actor, first))
     }
 
     #[cold]

@@ -92,13 +92,10 @@ impl<T: Default> Wheel<T> {
     /// The next event and its time. The caller must free it or push it again.
     #[inline(always)]
     pub fn pop(&mut self) -> Option<(u64, Handle)> {
-        self.cursor = match self.near_events {
-            0 => self.far.peek()?.0.0 >> BUCKET_SHIFT,
-            _ => self.cursor + self.buckets_to_next_event(),
-        };
-        if self.first_far < self.cursor + BUCKETS as u64 {
-            self.bring_near();
+        if self.is_empty() {
+            return None;
         }
+        self.move_cursor(self.next_bucket());
         let position = self.cursor as usize % BUCKETS;
         let last = self.lasts[position];
         let first = self.nodes[last as usize].next;
@@ -107,6 +104,33 @@ impl<T: Default> Wheel<T> {
         self.occupied[position / 64] &= !(u64::from(first == last) << (position % 64));
         self.near_events -= 1;
         Some((at_ps, Handle(first)))
+    }
+
+    /// Goes on to `to_ps` as if an event had been taken then, unless one is due by about that time.
+    #[inline]
+    pub fn skip_to(&mut self, to_ps: u64) -> bool {
+        let (bucket, next) = (to_ps >> BUCKET_SHIFT, self.next_bucket());
+        if bucket < next {
+            self.move_cursor(bucket);
+        }
+        bucket < next
+    }
+
+    /// That of the next event, or `u64::MAX`.
+    #[inline(always)]
+    fn next_bucket(&self) -> u64 {
+        match self.near_events {
+            0 => self.first_far,
+            _ => self.cursor + self.buckets_to_next_event(),
+        }
+    }
+
+    #[inline(always)]
+    fn move_cursor(&mut self, bucket: u64) {
+        self.cursor = bucket;
+        if self.first_far < bucket + BUCKETS as u64 {
+            self.bring_near();
+        }
     }
 
     /// Far events come in as soon as they can, and so ahead of later ones for the same time.
@@ -124,6 +148,12 @@ impl<T: Default> Wheel<T> {
     #[inline(always)]
     pub fn event(&mut self, Handle(index): Handle) -> &mut T {
         &mut self.nodes[index as usize].event
+    }
+
+    /// The time that an event was last pushed for.
+    #[inline(always)]
+    pub fn time_ps(&self, Handle(index): Handle) -> u64 {
+        self.nodes[index as usize].at_ps
     }
 
     /// Ends an event that was taken. The caller empties it, and `allocate` reuses it.
@@ -199,6 +229,14 @@ mod tests {
                 let (at_ps, handle) = wheel.pop().unwrap();
                 assert_eq!((at_ps, *wheel.free(handle)), expected);
                 now_ps = expected.0;
+            }
+            let later_ps = now_ps + random.random_range(0..range_ps);
+            let next_ps = heap.peek().map_or(u64::MAX, |next| next.0.0);
+            if wheel.skip_to(later_ps) {
+                assert!(later_ps < next_ps);
+                now_ps = later_ps;
+            } else {
+                assert!(next_ps < later_ps + (1 << BUCKET_SHIFT));
             }
         }
     }

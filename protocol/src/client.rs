@@ -127,6 +127,18 @@ impl Client {
         self.pending.is_empty()
     }
 
+    /// Whether an access waits to be [sent](Self::send).
+    #[inline]
+    pub fn has_unsent(&self) -> bool {
+        !self.unsent.is_empty()
+    }
+
+    /// How many accesses have no answer yet.
+    #[inline]
+    pub fn unanswered(&self) -> usize {
+        self.pending.len()
+    }
+
     /// The same as a [`write`](Self::write) of each word from `address` on.
     pub fn write_words(&mut self, address: u64, words: &[u64]) {
         self.store_buffer.write_words(address, words);
@@ -484,9 +496,10 @@ fn copy_wanted(words: &[u64], first_line: usize, wanted: &Range<usize>, result: 
     let (start, end) = (wanted.start.max(first_slot), wanted.end.min(first_slot + words.len()));
     let from = &words[start - first_slot..end - first_slot];
     let to = &mut result[start - wanted.start..end - wanted.start];
-    // The usual size is copied without a call.
+    // The usual sizes are copied without a call.
     match from.len() {
         1 => to[0] = from[0],
+        LINE_SLOTS => to[..LINE_SLOTS].copy_from_slice(&from[..LINE_SLOTS]),
         _ => to.copy_from_slice(from),
     }
 }

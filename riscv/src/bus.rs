@@ -15,6 +15,9 @@ pub trait Bus {
     /// No later load may return a value that was read before now.
     fn order_loads(&mut self);
 
+    /// Whether a fence has no earlier write to wait for. If it has, it is a [`Trap`](crate::Trap).
+    fn is_released(&mut self) -> bool;
+
     /// So many instructions from `pc` on have run without a jump, the one that traps included, and
     /// all before that one are committed at this time. Returns whether the hart may go on.
     fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool;

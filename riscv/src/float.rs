@@ -67,22 +67,23 @@ fn result_of<F: Format>(
     let round = || rounding_mode(if funct3 == 7 { (*rounding).into() } else { funct3 });
     let to_float = |value| Some((FIRST_FLOAT + field(bits, 7, 5) as u8, value | F::BOX));
     let to_integer = |value| Some((destination(bits), value));
-    let mut compute =
-        |what: Arithmetic, operands| to_float(what.apply::<F>(operands, round()?, flags));
+    // A closure would not be inlined, and would have to ask again which operation it is.
+    macro_rules! compute {
+        ($what:ident, $operands:expr) => {
+            to_float(Arithmetic::$what.apply::<F>($operands, round()?, flags))
+        };
+    }
 
     if bits & 0x7f != 0x53 {
         let negated = |bit| if field(bits, bit, 1) == 1 { F::SIGN } else { 0 };
-        return compute(
-            Arithmetic::MultiplyAdd,
-            [a ^ negated(3), b, F::unbox(raw(27)) ^ negated(2)],
-        );
+        return compute!(MultiplyAdd, [a ^ negated(3), b, F::unbox(raw(27)) ^ negated(2)]);
     }
     match (bits >> 27, funct3, rs2) {
-        (0, ..) => compute(Arithmetic::Add, [a, b, 0]),
-        (1, ..) => compute(Arithmetic::Add, [a, b ^ F::SIGN, 0]),
-        (2, ..) => compute(Arithmetic::Multiply, [a, b, 0]),
-        (3, ..) => compute(Arithmetic::Divide, [a, b, 0]),
-        (11, _, 0) => compute(Arithmetic::SquareRoot, [a, 0, 0]),
+        (0, ..) => compute!(Add, [a, b, 0]),
+        (1, ..) => compute!(Add, [a, b ^ F::SIGN, 0]),
+        (2, ..) => compute!(Multiply, [a, b, 0]),
+        (3, ..) => compute!(Divide, [a, b, 0]),
+        (11, _, 0) => compute!(SquareRoot, [a, 0, 0]),
         (4, 0..=2, _) => to_float(a & !F::SIGN | [b, !b, a ^ b][funct3 as usize] & F::SIGN),
         (5, 0 | 1, _) => to_float(extreme::<F>(a, b, funct3 == 1, flags)),
         (8, _, 1) if F::BITS == 32 => to_float(arithmetic::narrow(raw(15), round()?, flags)),

@@ -112,27 +112,41 @@ impl Hart {
         clock: &mut impl Clock,
     ) -> Trap {
         loop {
-            match self.run_decoded(code, bus, clock) {
-                Trap::NoCode if code.prepare_block(self.pc) => {}
-                trap => return trap,
+            let (last, count) = match self.run_common(code, bus, clock) {
+                Exit::At(last, count) => (last, count),
+                Exit::Paused => return Trap::Paused,
+                Exit::NoBlock => match code.prepare_block(self.pc) {
+                    true => continue,
+                    false => return Trap::NoCode,
+                },
+            };
+            let (pc, mut trap) = (self.pc, None);
+            if last.op.kind.is_wide() && self.step_wide(&last.op, bus, clock) {
+                self.pc = last.end();
+            } else {
+                trap = self.step_rare(last, clock);
+            }
+            let goes_on = retire(pc, last, count, bus, clock);
+            if let Some(trap) = trap.or((!goes_on).then_some(Trap::Paused)) {
+                return trap;
             }
         }
     }
 
+    /// Leaves wide and rare instructions to the caller, since a call for those from within this loop
+    /// would cost all the others their registers.
     #[inline(never)]
-    fn run_decoded(
+    fn run_common<'a>(
         &mut self,
-        code: &Code,
-        bus: &mut (impl Bus + Lines),
+        code: &'a Code,
+        bus: &mut impl Bus,
         clock: &mut impl Clock,
-    ) -> Trap {
+    ) -> Exit<'a> {
         loop {
-            let Some(block) = code.recent_block(self.pc) else { return Trap::NoCode };
-            let mut rest = block;
-            // The instructions from `pc` on, up to one that jumps or traps, or is wide. A call for those
-            // from within this loop would cost all the others their registers.
+            let Some(block) = code.recent_block(self.pc) else { return Exit::NoBlock };
+            let mut rest = block.iter();
             let (last, step) = loop {
-                let Some(placed) = rest.split_off_first() else { return Trap::NoCode };
+                let Some(placed) = rest.next() else { return Exit::NoBlock };
                 match self.step(placed, bus, clock) {
                     Step::Next => {}
                     step => break (placed, step),
@@ -146,16 +160,10 @@ impl Hart {
                     (self.registers[usize::from(op.rd)], self.pc) = (last.end(), target);
                 }
                 Step::Continue => (self.pc, count) = (last.end(), count - 1),
-                Step::Wide if self.step_wide(op, bus, clock) => self.pc = last.end(),
-                Step::Rare | Step::Wide => {
-                    if let Some(trap) = self.step_rare(last, clock) {
-                        retire(pc, last, count, bus, clock);
-                        return trap;
-                    }
-                }
+                Step::Rare => return Exit::At(last, count),
             }
             if !retire(pc, last, count, bus, clock) {
-                return Trap::Paused;
+                return Exit::Paused;
             }
         }
     }
@@ -274,15 +282,14 @@ impl Hart {
                 clock.computed(op, clock.after_register(issue, addend));
                 return Step::Next;
             }
-            LoadFence => {
+            Fence if !bus.is_released() => return Step::Rare,
+            Fence | LoadFence => {
                 bus.order_loads();
                 clock.computed(op, issue);
                 return Step::Next;
             }
-            VectorConfigure | VectorAccess | Vector | ZeroBlock => return Step::Wide,
-            Fence | FenceI | CleanBlock | Ecall | Ebreak | Atomic | Csr | Illegal => {
-                return Step::Rare;
-            }
+            VectorConfigure | VectorAccess | Vector | ZeroBlock | FenceI | CleanBlock | Ecall
+            | Ebreak | Atomic | Csr | Illegal => return Step::Rare,
         };
         clock.computed(op, issue);
         self.registers[usize::from(op.rd)] = result;
@@ -366,8 +373,15 @@ enum Step {
     Continue,
     /// The instruction has not run yet.
     Rare,
-    /// Nor has this one, which works on more than a word.
-    Wide,
+}
+
+/// Why a run of common instructions has ended.
+enum Exit<'a> {
+    /// This one has not run yet. With it, there are so many from the `pc` on.
+    At(&'a Placed, u64),
+    Paused,
+    /// No recent block starts at the `pc`.
+    NoBlock,
 }
 
 /// What a kind of load puts into its register.

@@ -29,7 +29,7 @@ pub use code::Code;
 pub use core_model::{CoreModel, WINDOW_MAX};
 pub use extensions::EXTENSIONS;
 pub use hart::{CONTEXT_WORDS, Hart};
-pub use pipeline::Pipeline;
+pub use pipeline::{Pipeline, Searches};
 pub use trap::{Counter, Trap};
 pub use vector::{VECTOR_BITS_DEFAULT, VECTOR_BITS_MAX, VECTOR_BITS_MIN};
 pub use work::Piece;

@@ -9,6 +9,9 @@ pub(crate) const VL: u8 = 65;
 pub(crate) const VTYPE: u8 = 66;
 pub(crate) const VLENB: u8 = 67;
 
+/// How many registers there are in all.
+pub(crate) const REGISTERS: usize = VLENB as usize + 1;
+
 /// The register that calls link in.
 pub(crate) const RA: u8 = 1;
 
@@ -106,7 +109,13 @@ impl Kind {
         self as u8 >= Self::LoadFence as u8
     }
 
-    /// Whether it does that, or works on more than a word.
+    /// Whether it works on more than a word.
+    #[inline(always)]
+    pub fn is_wide(self) -> bool {
+        self.is_unusual() && !self.stops_speculation()
+    }
+
+    /// Whether it is wide or stops speculation.
     #[inline(always)]
     pub fn is_unusual(self) -> bool {
         self as u8 >= Self::VectorConfigure as u8

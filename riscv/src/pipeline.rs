@@ -11,12 +11,14 @@
 
 mod instruction_cache;
 mod predictor;
+mod searches;
 mod vector_ports;
 
 use gutenberg_protocol::PAGE_BYTES;
 
 use self::instruction_cache::InstructionCache;
 pub(crate) use self::predictor::Predictor;
+pub use self::searches::Searches;
 use self::vector_ports::VectorPorts;
 use crate::clock::{Clock, Issue};
 use crate::core_model::{CoreModel, WINDOW_MAX};
@@ -32,19 +34,21 @@ const PAGE_WORDS: usize = PAGE_BYTES as usize / 8;
 pub struct Pipeline {
     dispatched_ps: u64,
     committed_ps: u64,
-    /// Counts the instructions, round and round.
-    count: usize,
+    /// The next instruction's place in the window. It counts down, round and round.
+    place: usize,
     model: CoreModel,
     /// The instruction that has trapped, and its result's register.
     held: (Issue, u8),
     predictor: Predictor,
+    /// Which misses are worth running ahead of.
+    pub searches: Searches,
     instruction_cache: InstructionCache,
     /// By kind of instruction.
     latency_ps: [u64; 256],
     /// By register, when its value is ready.
     ready_ps: [u64; 256],
-    /// For each of the next instructions, when the one is done whose place in the window it takes.
-    /// Dispatch is in order, so it has then waited for all before that one too.
+    /// By place in the window, when the instruction there is done. Dispatch is in order, so the next
+    /// to take that place has then waited for all earlier ones too.
     window_ps: [u64; WINDOW_MAX],
     /// By word of a page, when the stores to it have their data.
     stored_ps: [u64; PAGE_WORDS],
@@ -80,10 +84,11 @@ impl Pipeline {
         Self {
             dispatched_ps: 0,
             committed_ps: 0,
-            count: 0,
+            place: 0,
             model: CoreModel { window: model.window.clamp(1, WINDOW_MAX), ..model },
             held: (Issue::default(), SINK),
             predictor: Predictor::new(model.predictor_entries),
+            searches: Searches::new(),
             instruction_cache: InstructionCache::new(model.instruction_cache_bytes),
             latency_ps: latencies_ps(&model),
             ready_ps: [0; _],
@@ -137,8 +142,9 @@ impl Pipeline {
         self.ready_ps[usize::from(register)] = done_ps;
         self.dispatched_ps = issue.dispatched_ps;
         self.committed_ps = self.committed_ps.max(done_ps);
-        self.window_ps[self.count.wrapping_add(self.model.window) % WINDOW_MAX] = done_ps;
-        self.count = self.count.wrapping_add(1);
+        self.window_ps[self.place % WINDOW_MAX] = done_ps;
+        let after = if self.place == 0 { self.model.window } else { self.place };
+        self.place = after - 1;
     }
 
     #[inline(always)]
@@ -155,7 +161,7 @@ impl Pipeline {
 impl Clock for Pipeline {
     #[inline(always)]
     fn issue(&self, op: &Op) -> Issue {
-        let has_room_ps = self.window_ps[self.count % WINDOW_MAX];
+        let has_room_ps = self.window_ps[self.place % WINDOW_MAX];
         Issue {
             dispatched_ps: has_room_ps.max(self.dispatched_ps + self.model.issue_ps),
             operands_ps: self.ready_ps[usize::from(op.rs1)].max(self.ready_ps[usize::from(op.rs2)]),

@@ -29,6 +29,10 @@ impl Bus for Patchy {
 
     fn order_loads(&mut self) {}
 
+    fn is_released(&mut self) -> bool {
+        false
+    }
+
     fn retire(&mut self, _: u64, _: u64, _: u64) -> bool {
         false
     }

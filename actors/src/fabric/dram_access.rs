@@ -80,7 +80,7 @@ impl Port {
         let (first_line, count) = (work.lines.trailing_zeros(), work.lines.count_ones());
         let address = work.page.address() + u64::from(first_line) * LINE_BYTES;
         let (controller, address) = wiring.interleaving.locate(stack, address);
-        let entry = Entry::with_credits(*wiring.dram[controller].of(work.is_write), count);
+        let entry = Entry::with_credits(*wiring.dram[controller].of(work.is_write), count as u16);
         let (mut hop, mut at_ps) = (Hop::NONE, self.now_ps());
         if self.site() == Site::Cpu {
             let payload_bytes = if work.is_write { u64::from(count) * LINE_BYTES } else { 0 };

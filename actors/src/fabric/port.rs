@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::task::{Context, Poll};
 
-use gutenberg_kernel::{Letter, QueueId};
+use gutenberg_kernel::{Entry, Letter, QueueId};
 use gutenberg_protocol::{Access, Message, Node, PAGE_BYTES, Site, Verdict};
 
 use super::Fabric;
@@ -45,10 +45,17 @@ impl Port {
         self.fabric.kernel.receive(self.own.queue.owner())
     }
 
-    /// The same, for a future that is written by hand. It must be polled until it is ready.
+    /// The same for a future that is written by hand, with the time at which the mail came. The
+    /// unit sleeps through so many answers that need nothing of it at once.
     #[inline(always)]
-    pub fn poll_receive(&self, context: &Context) -> Poll<Mail> {
-        self.fabric.kernel.poll_receive(self.own.queue.owner(), context)
+    pub fn poll_patiently(&self, context: &Context, answers: u32) -> Poll<(Mail, u64)> {
+        self.fabric.kernel.poll_patiently(self.own.queue.owner(), context, answers)
+    }
+
+    /// Moves the clock on, if nothing else would happen until then.
+    #[inline]
+    pub fn skip_to(&self, at_ps: u64) -> bool {
+        self.fabric.kernel.skip_to(self.own.queue.owner(), at_ps)
     }
 
     /// Keeps the unit busy. Its mail waits.
@@ -164,8 +171,14 @@ impl Port {
 
     #[inline(always)]
     pub(super) fn write_answer(&self, access: Box<Access>, verdict: Verdict) -> Letter {
-        let (to, payload_bytes) = (Address::Node(Node::Core(access.core)), access.answer_bytes());
-        self.write(to, payload_bytes, false, || Mail::Protocol(Message::Answer(access, verdict)))
+        let to = self.fabric.wiring.mailbox(Address::Node(Node::Core(access.core)));
+        let hop = self.hop(&self.own, to, access.answer_bytes());
+        // A stale access must be sent again at once.
+        let entry = match verdict {
+            Verdict::Stale => to.entry(false),
+            _ => Entry::quiet_reply(to.queue.owner()),
+        };
+        self.fabric.kernel.write(hop, entry, || Mail::Protocol(Message::Answer(access, verdict)))
     }
 
     #[inline(always)]

@@ -125,14 +125,19 @@ impl Observer for Audit {
     }
 
     #[inline(always)]
-    fn word_hit(&mut self, by: Accessor, address: u64, word: u64, _: &impl Fn() -> Sample) {
+    fn loads_hit(&mut self, _: Accessor, loads: u32, _: &impl Fn() -> Sample) {
+        self.auditor.counts.reads_checked += u64::from(loads);
+    }
+
+    #[inline(always)]
+    fn words_held(&mut self, by: Accessor, address: u64, words: &[u64]) {
         let checked =
-            self.auditor.check_instant_read(by.core.0, by.service.0.into(), address, word);
+            self.auditor.check_instant_read(by.core.0, by.service.0.into(), address, words);
         self.enforce(by.core, checked);
     }
 
     #[inline(always)]
-    fn word_written(&mut self, by: Accessor, address: u64, bytes: Bytes, _: &impl Fn() -> Sample) {
+    fn word_written(&mut self, by: Accessor, address: u64, bytes: Bytes) {
         self.auditor.write_instantly(by.core.0, by.service.0.into(), address, bytes);
     }
 

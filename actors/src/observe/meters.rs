@@ -5,7 +5,7 @@ use std::rc::Rc;
 use gutenberg_kernel::{Occupancy, QueueId, QueueUse};
 use gutenberg_policy::{Plan, Sample, Scheduler, Topology};
 use gutenberg_protocol::{
-    Bytes, Lookup, MemoryWork, PageState, Site, StackId, TransitionCause, Transitioned,
+    Lookup, MemoryWork, PageState, Site, StackId, TransitionCause, Transitioned,
 };
 
 use super::{Accessor, Observer};
@@ -133,13 +133,13 @@ impl Observer for Meters {
     }
 
     #[inline(always)]
-    fn word_hit(&mut self, by: Accessor, _: u64, _: u64, _: &impl Fn() -> Sample) {
-        self.at(by.site)[Counter::CacheHits] += 1;
+    fn loads_hit(&mut self, by: Accessor, loads: u32, _: &impl Fn() -> Sample) {
+        self.at(by.site)[Counter::CacheHits] += u64::from(loads);
     }
 
     #[inline(always)]
-    fn word_written(&mut self, by: Accessor, _: u64, _: Bytes, _: &impl Fn() -> Sample) {
-        self.at(by.site)[Counter::OwnedWrites] += 1;
+    fn stores_hit(&mut self, by: Accessor, stores: u32, _: &impl Fn() -> Sample) {
+        self.at(by.site)[Counter::OwnedWrites] += u64::from(stores);
     }
 
     /// One action can count under several names: from replicas to the CPU also removes the replicas.

@@ -1,7 +1,6 @@
 //! Samples the cores' accesses for the planner.
 
 use gutenberg_policy::Sample;
-use gutenberg_protocol::Bytes;
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg32;
 
@@ -36,32 +35,48 @@ impl Sampler {
         std::mem::replace(&mut self.samples, next)
     }
 
+    /// Counts so many accesses that would all give the same sample.
+    #[inline(always)]
+    fn count(&mut self, accesses: u64, sample: &impl Fn() -> Sample) {
+        if accesses < self.until_next {
+            self.until_next -= accesses;
+        } else {
+            self.keep(accesses, sample());
+        }
+    }
+
     /// The gaps are random, so that the samples cannot fall in step with a program's loop.
     #[inline(never)]
-    fn keep(&mut self, sample: Sample) {
-        self.until_next = self.random.random_range(1..2 * self.one_in as u32).into();
-        if self.samples.len() < SAMPLES_MAX {
-            self.samples.push(sample);
+    fn keep(&mut self, accesses: u64, sample: Sample) {
+        // Whole strides need no random numbers.
+        let (mut count, mut left) = (1, accesses - self.until_next);
+        if left >= self.one_in {
+            (count, left) = (1 + left / self.one_in, left % self.one_in);
         }
+        loop {
+            self.until_next = self.random.random_range(1..2 * self.one_in as u32).into();
+            let Some(after) = left.checked_sub(self.until_next) else { break };
+            (count, left) = (count + 1, after);
+        }
+        self.until_next -= left;
+        let kept = SAMPLES_MAX.min(self.samples.len() + count as usize);
+        self.samples.resize(kept, sample);
     }
 }
 
 impl Observer for Sampler {
     #[inline(always)]
-    fn word_hit(&mut self, _: Accessor, _: u64, _: u64, sample: &impl Fn() -> Sample) {
-        self.access_served(sample);
+    fn loads_hit(&mut self, _: Accessor, loads: u32, sample: &impl Fn() -> Sample) {
+        self.count(loads.into(), sample);
     }
 
     #[inline(always)]
-    fn word_written(&mut self, _: Accessor, _: u64, _: Bytes, sample: &impl Fn() -> Sample) {
-        self.access_served(sample);
+    fn stores_hit(&mut self, _: Accessor, stores: u32, sample: &impl Fn() -> Sample) {
+        self.count(stores.into(), sample);
     }
 
     #[inline(always)]
     fn access_served(&mut self, sample: &impl Fn() -> Sample) {
-        self.until_next -= 1;
-        if self.until_next == 0 {
-            self.keep(sample());
-        }
+        self.count(1, sample);
     }
 }

@@ -13,12 +13,16 @@ use gutenberg_protocol::{CoreId, LineMask, PageHint, PageId, PageMap, Site, Tags
 
 use crate::fabric::Slicing;
 
+const REPLICA_HINTS: usize = 1 << 15;
+
 #[derive(Clone)]
 pub(crate) struct HostHints(Rc<Hints>);
 
 struct Hints {
     /// The copy of each page that was used last.
-    pages: RefCell<PageMap<PageHint>>,
+    pages: RefCell<PageMap<(Option<Site>, PageHint)>>,
+    /// Other copies, by a hash of their page and site.
+    replicas: RefCell<Vec<PageHint>>,
     /// By slice.
     cpu_tags: Vec<TagsHint>,
     slicing: Slicing,
@@ -26,11 +30,19 @@ struct Hints {
     core_tags: RefCell<Vec<Option<TagsHint>>>,
 }
 
+#[inline(always)]
+fn position_of(site: Site, page: PageId) -> usize {
+    let stack = if let Site::Stack(stack) = site { usize::from(stack.0) + 1 } else { 0 };
+    // The golden ratio spreads the sites evenly over the table, however many there are.
+    (page.0 as usize).wrapping_add(stack * (REPLICA_HINTS * 618 / 1000)) % REPLICA_HINTS
+}
+
 impl HostHints {
     pub fn new(cpu_tags: Vec<TagsHint>) -> Self {
         let slicing = Slicing::new(cpu_tags.len());
         Self(Rc::new(Hints {
             pages: RefCell::default(),
+            replicas: RefCell::new(vec![PageHint::default(); REPLICA_HINTS]),
             cpu_tags,
             slicing,
             core_tags: RefCell::default(),
@@ -38,8 +50,13 @@ impl HostHints {
     }
 
     #[inline]
-    pub fn note(&self, page: PageId, hint: PageHint) {
-        *self.0.pages.borrow_mut().entry(page) = hint;
+    pub fn note(&self, site: Site, page: PageId, hint: PageHint) {
+        let earlier = std::mem::replace(self.0.pages.borrow_mut().entry(page), (Some(site), hint));
+        if let (Some(other), hint) = earlier
+            && other != site
+        {
+            self.0.replicas.borrow_mut()[position_of(other, page)] = hint;
+        }
     }
 
     pub fn note_core(&self, core: CoreId, hint: TagsHint) {
@@ -66,8 +83,12 @@ impl HostHints {
     /// These lines are about to be asked of the store at `site`.
     #[inline(always)]
     pub fn expect(&self, site: Site, page: PageId, lines: Range<usize>) {
-        if let Some(hint) = self.0.pages.borrow().get(page) {
-            hint.prefetch(lines.clone());
+        match self.0.pages.borrow().get(page) {
+            Some((Some(last), hint)) if *last == site => hint.prefetch(lines.clone()),
+            Some((Some(_), _)) => {
+                self.0.replicas.borrow()[position_of(site, page)].prefetch(lines.clone())
+            }
+            _ => {}
         }
         if site == Site::Cpu {
             let (slice, own) = self.0.slicing.locate(page);

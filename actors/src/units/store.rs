@@ -40,7 +40,7 @@ impl StoreState {
             Message::Access(mut access) if self.injector.is_none() => {
                 if let Some(served) = self.protocol.serve_at_once(port.now_ps(), &mut access) {
                     if access.tag.is_multiple_of(ACCESSES_PER_HINT) {
-                        host_hints.note(access.page, self.protocol.hint(access.page));
+                        host_hints.note(port.site(), access.page, self.protocol.hint(access.page));
                     }
                     observers.served_at_once(&access, served);
                     return Ok(Some((access, served)));

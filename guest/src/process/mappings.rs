@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 
-pub(crate) use self::page_table::{EXECUTE, Entry, PageTable, READ, WRITE};
+pub(crate) use self::page_table::{EXECUTE, Entry, PageTable, READ, Translation, WRITE};
 use super::files::FileId;
 
 /// The main thread's stack ends here, and mappings begin.

@@ -4,7 +4,7 @@ use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_riscv::{Atomic, Issue, Trap};
 
 use super::Running;
-use super::processor::Processor;
+use super::processor::{AtOnce, Processor};
 use crate::process::mappings::{READ, WRITE};
 use crate::process::signals::SIGBUS;
 
@@ -114,7 +114,7 @@ impl<P: Processor> Running<'_, P> {
         let lane = Lane::new(address, bytes);
         self.processor.claim(lane.word_address).await;
         // A swap that fails tells the word, so a guess costs no more than a read would.
-        let held = self.processor.load_at_once::<8>(lane.word_address, Issue::default());
+        let held = self.processor.at_once().load::<8>(lane.word_address, Issue::default());
         let mut word = held.map_or(0, |(word, _)| word);
         loop {
             let new = lane.set(word, atomic.apply(lane.of(word), operand, bytes));

@@ -5,7 +5,8 @@ use std::cell::RefCell;
 use gutenberg_protocol::LINE_BYTES;
 use gutenberg_riscv::{Pipeline, Trap};
 
-use super::processor::OutOfOrder;
+use super::open_lines::with_open_lines;
+use super::processor::{AtOnce, OutOfOrder};
 use super::{Running, Stop};
 use crate::process::Process;
 use crate::process::mappings::READ;
@@ -21,15 +22,18 @@ pub(crate) async fn run_thread_timed(
     processor: &mut impl OutOfOrder,
     pipeline: &mut Pipeline,
 ) -> (Stop, u64) {
-    processor.order_loads();
+    processor.at_once().order_loads();
     pipeline.stall_until(processor.now_ps());
     let (mut running, mut lines) = (Running::start(process, id, processor), Vec::new());
     let stop = loop {
         if let Some(stop) = running.prepare().await {
             break stop;
         }
-        let (trap, pc) =
-            running.run_until_trap(|hart, code, bus| hart.run_timed(code, bus, pipeline));
+        let (trap, pc) = running.run_until_trap(|thread, code, table, processor, left| {
+            with_open_lines(table, processor, left, |bus| {
+                thread.hart.run_timed(code, bus, pipeline)
+            })
+        });
         if !pipeline.missing_code().is_empty() {
             Box::pin(running.fetch_code(pipeline)).await;
         }
@@ -68,7 +72,7 @@ impl<P: OutOfOrder> Running<'_, P> {
         let (began_ps, is_instruction) =
             (self.processor.now_ps(), !matches!(trap, Trap::Paused | Trap::NoCode));
         if is_instruction {
-            self.processor.order_loads();
+            self.processor.at_once().order_loads();
             pipeline.complete(0);
         }
         let stop = self.carry_out(trap, pc).await;
@@ -113,7 +117,7 @@ impl<P: OutOfOrder> Running<'_, P> {
                 }
             }
             let began_ps = self.processor.now_ps();
-            self.processor.order_loads();
+            self.processor.at_once().order_loads();
             let goes_on = self.move_piece(piece, is_store).await;
             if self.processor.now_ps() > began_ps {
                 pipeline.stall_until(self.processor.now_ps());
@@ -129,20 +133,32 @@ impl<P: OutOfOrder> Running<'_, P> {
 
     /// Lists the word at `first`, and one in each other line that the loads in the window miss.
     #[inline(always)]
-    fn find_misses(&mut self, pipeline: &Pipeline, first: u64, lines: &mut Vec<u64>) {
+    fn find_misses(&mut self, pipeline: &mut Pipeline, first: u64, lines: &mut Vec<u64>) {
         lines.clear();
         lines.push(first - first % 8);
         let Process { threads, code, space, .. } = &mut *self.process.borrow_mut();
-        threads.get(self.id).hart.run_ahead(code, pipeline, |address, bytes| {
-            let address = space.table.translate(address, READ)?;
-            let value =
-                is_in_one_word(address, bytes).then(|| self.processor.peek(address, bytes))?;
-            let is_new = || lines.iter().all(|line| line / LINE_BYTES != address / LINE_BYTES);
-            if value.is_none() && lines.len() < LINES_MAX && is_new() {
-                lines.push(address - address % 8);
+        let (hart, table) = (&mut threads.get(self.id).hart, space.table.translation());
+        if !pipeline.searches.is_due(hart.pc) {
+            return;
+        }
+        // Neighbouring loads mostly miss the same line.
+        let mut last_missed = first / LINE_BYTES;
+        hart.run_ahead(code, pipeline, |address, bytes| {
+            let address = table.translate(address, READ)?;
+            if address / LINE_BYTES == last_missed || !is_in_one_word(address, bytes) {
+                return None;
+            }
+            let value = self.processor.peek(address, bytes);
+            if value.is_none() {
+                last_missed = address / LINE_BYTES;
+                let is_new = lines.iter().all(|line| line / LINE_BYTES != last_missed);
+                lines.extend((is_new && lines.len() < LINES_MAX).then_some(address - address % 8));
             }
             value
         });
+        if lines.len() > 1 {
+            pipeline.searches.note_found(hart.pc);
+        }
     }
 
     /// Stalls the front end for the lines of code that it missed. Hardware would stall before their
@@ -150,8 +166,8 @@ impl<P: OutOfOrder> Running<'_, P> {
     async fn fetch_code(&mut self, pipeline: &mut Pipeline) {
         let missing = std::mem::take(pipeline.missing_code());
         let translate = |&address: &u64| self.process.borrow_mut().translate(address, READ).ok();
-        let lines: Vec<u64> = missing.iter().filter_map(translate).collect();
-        let ready_ps = self.processor.fetch_code(&lines, pipeline.dispatched_ps()).await;
+        let mut lines: Vec<u64> = missing.iter().filter_map(translate).collect();
+        let ready_ps = self.processor.fetch_code(&mut lines, pipeline.dispatched_ps()).await;
         pipeline.stall_until(ready_ps);
         self.processor.waited(&self.process.borrow(), missing[missing.len() - 1], Some(missing[0]));
     }

@@ -1,40 +1,51 @@
 //! What a thread runs on.
 
+use std::ops::Range;
+
 use gutenberg_riscv::Issue;
 
+use crate::guest_core::OpenLine;
 use crate::process::Process;
+
+/// What a [`Processor`] can do without waiting.
+pub(crate) trait AtOnce {
+    /// The bytes at `address` as a number, and when the core has them, if the caller need not wait.
+    /// Higher bytes of the number are ignored.
+    fn load<const BYTES: usize>(&mut self, address: u64, issue: Issue) -> Option<(u64, u64)>;
+
+    /// Stores the low bytes of `value`, if that can be done without waiting.
+    fn store<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool;
+
+    /// Fills `bytes` from within one line, and returns when the core has them, if the caller need
+    /// not wait.
+    fn load_line(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64>;
+
+    /// Stores all these bytes within one line, or none if the caller would have to wait.
+    fn store_line(&mut self, address: u64, bytes: &[u8]) -> bool;
+
+    /// So many instructions from `pc` on have run, and a pipeline has committed them at this time.
+    /// Returns false to be [paused](Processor::pause).
+    fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool;
+
+    /// Whether a [release](Processor::release) would have nothing to do.
+    fn is_released(&mut self) -> bool;
+
+    /// No later load may return a value that was read before now.
+    fn order_loads(&mut self) {}
+}
 
 /// A core and the memory behind it.
 ///
 /// Addresses are those of the processor's memory, in which a program's pages lie in the order of
 /// their first use. No access crosses a page. A word holds its least significant byte first.
 pub(crate) trait Processor {
-    /// The bytes at `address` as a number, and when the core has them, if the caller need not wait.
-    /// Higher bytes of the number are ignored.
-    fn load_at_once<const BYTES: usize>(
-        &mut self,
-        address: u64,
-        issue: Issue,
-    ) -> Option<(u64, u64)>;
-
-    /// Stores the low bytes of `value`, if that can be done without waiting.
-    fn store_at_once<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool;
-
-    /// Fills `bytes` from within one line, and returns when the core has them, if the caller need
-    /// not wait.
-    fn load_line_at_once(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64>;
-
-    /// Stores all these bytes within one line, or none if the caller would have to wait.
-    fn store_line_at_once(&mut self, address: u64, bytes: &[u8]) -> bool;
-
-    /// So many instructions from `pc` on have run, and a pipeline has committed them at this time.
-    /// Returns false to be [paused](Self::pause).
-    fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool;
+    /// What it can do without waiting.
+    fn at_once(&mut self) -> impl AtOnce;
 
     /// The kernel has run so many instructions for the one at `pc`.
     fn charge(&mut self, pc: u64, instructions: u64);
 
-    /// Does whatever made [`retire`](Self::retire) ask for a pause.
+    /// Does whatever made [`retire`](AtOnce::retire) ask for a pause.
     async fn pause(&mut self);
 
     /// Fills `bytes`.
@@ -80,9 +91,6 @@ pub(crate) trait Processor {
     /// The instruction at `pc` has done all that it had to wait for. If that was an access to one
     /// of the program's addresses, `address` is it.
     fn waited(&mut self, _process: &Process, _pc: u64, _address: Option<u64>) {}
-
-    /// No later load may return a value that was read before now.
-    fn order_loads(&mut self) {}
 }
 
 /// A processor whose loads overlap, and whose time comes from a pipeline.
@@ -90,13 +98,27 @@ pub(crate) trait OutOfOrder: Processor {
     /// The core's clock, which is the pipeline's too.
     fn now_ps(&self) -> u64;
 
+    /// The time of a load whose line is in the first level.
+    fn hit_ps(&self) -> u64;
+
+    /// Blocks that start in this range and end by this time need no pause, and may
+    /// [retire](AtOnce::retire) together. That holds until the next store or retirement.
+    fn leeway(&self) -> (Range<u64>, u64);
+
+    /// As [`GuestCore::open_line`](crate::GuestCore::open_line).
+    fn open_line(&mut self, address: u64, load: Option<Issue>, line: &mut OpenLine) -> bool;
+
+    /// As [`GuestCore::close_line`](crate::GuestCore::close_line).
+    fn close_line(&mut self, line: &OpenLine);
+
     /// What a load within one word would return if it hit. The program does not see it.
     fn peek(&mut self, address: u64, bytes: usize) -> Option<u64>;
 
     /// Reads the lines of all these addresses together, from `start_ps` on, so that loads of them
     /// need not wait. Returns the word at the first address, and when the core has it.
-    async fn read_lines(&mut self, addresses: &[u64], start_ps: u64) -> (u64, u64);
+    /// It may change the addresses, as may [`fetch_code`](Self::fetch_code).
+    async fn read_lines(&mut self, addresses: &mut [u64], start_ps: u64) -> (u64, u64);
 
     /// Fetches these lines of code from `start_ps` on, and returns when the core has them.
-    async fn fetch_code(&mut self, addresses: &[u64], start_ps: u64) -> u64;
+    async fn fetch_code(&mut self, addresses: &mut [u64], start_ps: u64) -> u64;
 }

@@ -1,15 +1,16 @@
 //! A core of the machine, as a processor for a program's threads.
 
+use std::ops::Range;
+
 use gutenberg_protocol::{LINE_BYTES, LINE_SLOTS, PAGE_BYTES};
 use gutenberg_riscv::Issue;
 use gutenberg_workloads::{Address, WORD_BYTES};
-use smallvec::SmallVec;
 
 use super::Timed;
 use super::profiler::{FunctionCost, Picoseconds};
-use crate::guest_core::GuestCore;
+use crate::guest_core::{GuestCore, OpenLine};
 use crate::process::Process;
-use crate::thread::processor::{OutOfOrder, Processor};
+use crate::thread::processor::{AtOnce, OutOfOrder, Processor};
 
 const WORD: usize = WORD_BYTES as usize;
 
@@ -42,13 +43,16 @@ impl<M: GuestCore> Timed<'_, M> {
 
     #[inline]
     fn book(&mut self, process: &Process, function: &FunctionCost, address: Option<u64>) {
+        if !self.functions.is_measured {
+            return;
+        }
         let spent_ps = self.memory.time_spent_ps().to_array();
         let mut new_ps: Picoseconds =
             std::array::from_fn(|cause| spent_ps[cause] - self.booked_ps[cause]);
         self.booked_ps = spent_ps;
         function.time_ps.iter().zip(new_ps).for_each(|(sum, new)| sum.update(|sum| sum + new));
         new_ps[0] = 0;
-        if let Some(address) = address.filter(|_| new_ps != [0; _] && self.functions.is_measured) {
+        if let Some(address) = address.filter(|_| new_ps != [0; _]) {
             self.code.profiler.book_data(
                 process,
                 &self.shared.host.borrow().names,
@@ -62,8 +66,10 @@ impl<M: GuestCore> Timed<'_, M> {
     /// function as the last, so they are booked together.
     #[inline(always)]
     fn count(&mut self, pc: u64, instructions: u64) {
-        let function = self.functions.position_at(pc);
-        if function != self.running.0 {
+        if self.functions.is_measured
+            && let function = self.functions.position_at(pc)
+            && function != self.running.0
+        {
             self.book_running();
             self.running.0 = function;
         }
@@ -73,7 +79,7 @@ impl<M: GuestCore> Timed<'_, M> {
     #[inline(never)]
     fn book_running(&mut self) {
         let (position, booked_instructions) = self.running;
-        if self.instructions == booked_instructions {
+        if self.instructions == booked_instructions || !self.functions.is_measured {
             return;
         }
         let (function, running_ps) =
@@ -86,8 +92,10 @@ impl<M: GuestCore> Timed<'_, M> {
         }
     }
 
-    fn in_machine(&self, addresses: &[u64]) -> SmallVec<[Address; 16]> {
-        addresses.iter().map(|address| self.base + address).collect()
+    #[inline(always)]
+    fn in_machine<'b>(&self, addresses: &'b mut [u64]) -> &'b [Address] {
+        addresses.iter_mut().for_each(|address| *address += self.base);
+        addresses
     }
 
     #[inline(always)]
@@ -98,13 +106,9 @@ impl<M: GuestCore> Timed<'_, M> {
     }
 }
 
-impl<M: GuestCore> Processor for Timed<'_, M> {
+impl<M: GuestCore> AtOnce for &mut Timed<'_, M> {
     #[inline(always)]
-    fn load_at_once<const BYTES: usize>(
-        &mut self,
-        address: u64,
-        issue: Issue,
-    ) -> Option<(u64, u64)> {
+    fn load<const BYTES: usize>(&mut self, address: u64, issue: Issue) -> Option<(u64, u64)> {
         let position = address % WORD_BYTES;
         if position as usize + BYTES > WORD {
             return None;
@@ -117,7 +121,7 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
     }
 
     #[inline(always)]
-    fn store_at_once<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool {
+    fn store<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool {
         let position = address % WORD_BYTES;
         self.touch(address);
         position as usize + BYTES <= WORD && {
@@ -127,7 +131,7 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
     }
 
     #[inline]
-    fn load_line_at_once(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64> {
+    fn load_line(&mut self, address: u64, bytes: &mut [u8], issue: Issue) -> Option<u64> {
         let (start, mut line, mut last_ps) = (address % LINE_BYTES, [[0; WORD]; LINE_SLOTS], 0);
         self.touch(address);
         for (position, mask) in words_in_line(address, bytes.len()) {
@@ -141,7 +145,7 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
 
     /// The store buffer is counted in lines, so it takes all the words if it takes the first.
     #[inline]
-    fn store_line_at_once(&mut self, address: u64, bytes: &[u8]) -> bool {
+    fn store_line(&mut self, address: u64, bytes: &[u8]) -> bool {
         let (start, mut line) = (address % LINE_BYTES, [[0; WORD]; LINE_SLOTS]);
         line.as_flattened_mut()[start as usize..][..bytes.len()].copy_from_slice(bytes);
         self.touch(address);
@@ -152,20 +156,32 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
     }
 
     #[inline(always)]
+    fn is_released(&mut self) -> bool {
+        self.memory.is_released()
+    }
+
+    #[inline(always)]
     fn retire(&mut self, pc: u64, instructions: u64, committed_ps: u64) -> bool {
         self.count(pc, instructions);
         self.memory.retire(instructions, committed_ps);
-        !self.memory.should_pause()
-    }
-
-    fn charge(&mut self, pc: u64, instructions: u64) {
-        self.count(pc, instructions);
-        self.memory.compute(instructions);
+        self.memory.now_ps() <= self.memory.pause_after_ps() || self.memory.pause_at_once()
     }
 
     #[inline(always)]
     fn order_loads(&mut self) {
         self.memory.order_loads();
+    }
+}
+
+impl<M: GuestCore> Processor for Timed<'_, M> {
+    #[inline(always)]
+    fn at_once(&mut self) -> impl AtOnce {
+        self
+    }
+
+    fn charge(&mut self, pc: u64, instructions: u64) {
+        self.count(pc, instructions);
+        self.memory.compute(instructions);
     }
 
     async fn pause(&mut self) {
@@ -253,8 +269,10 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
 
     #[inline]
     fn waited(&mut self, process: &Process, pc: u64, address: Option<u64>) {
-        self.book_running();
-        self.book(process, self.functions.at(pc), address);
+        if self.functions.is_measured {
+            self.book_running();
+            self.book(process, self.functions.at(pc), address);
+        }
     }
 }
 
@@ -264,19 +282,49 @@ impl<M: GuestCore> OutOfOrder for Timed<'_, M> {
         self.memory.now_ps()
     }
 
-    #[inline]
+    #[inline(always)]
+    fn hit_ps(&self) -> u64 {
+        self.memory.hit_ps()
+    }
+
+    #[inline(always)]
+    fn leeway(&self) -> (Range<u64>, u64) {
+        let pcs = match self.functions.is_measured {
+            true => self.functions.nth(self.running.0).addresses.clone(),
+            false => 0..u64::MAX,
+        };
+        (pcs, self.memory.pause_after_ps())
+    }
+
+    #[inline(always)]
+    fn open_line(&mut self, address: u64, load: Option<Issue>, line: &mut OpenLine) -> bool {
+        self.touch(address);
+        self.memory.open_line(self.base + address, load, line)
+    }
+
+    #[inline(always)]
+    fn close_line(&mut self, line: &OpenLine) {
+        self.memory.close_line(line);
+    }
+
+    #[inline(never)]
     fn peek(&mut self, address: u64, bytes: usize) -> Option<u64> {
         let position = address % WORD_BYTES;
         let mask = mask_of(position as usize, bytes);
         Some(self.memory.peek(self.base + address - position, mask)? >> (8 * position))
     }
 
-    async fn read_lines(&mut self, addresses: &[u64], start_ps: u64) -> (u64, u64) {
+    #[inline(always)]
+    fn read_lines(
+        &mut self,
+        addresses: &mut [u64],
+        start_ps: u64,
+    ) -> impl Future<Output = (u64, u64)> {
         self.touch(addresses[0]);
-        self.memory.read_lines(&self.in_machine(addresses), start_ps).await
+        self.memory.read_lines(self.in_machine(addresses), start_ps)
     }
 
-    async fn fetch_code(&mut self, addresses: &[u64], start_ps: u64) -> u64 {
-        self.memory.fetch_code(&self.in_machine(addresses), start_ps).await
+    fn fetch_code(&mut self, addresses: &mut [u64], start_ps: u64) -> impl Future<Output = u64> {
+        self.memory.fetch_code(self.in_machine(addresses), start_ps)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_workloads::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
@@ -20,8 +21,16 @@ pub(crate) type Picoseconds = [u64; 9];
 #[derive(Clone, Default)]
 pub(crate) struct FunctionCost {
     pub is_plumbing: bool,
+    /// Empty unless all of them are this function's alone.
+    pub addresses: Range<u64>,
     pub instructions: Cell<u64>,
     pub time_ps: [Cell<u64>; 9],
+}
+
+impl FunctionCost {
+    fn new(is_plumbing: bool, addresses: Range<u64>) -> Self {
+        Self { is_plumbing, addresses, ..Self::default() }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -53,14 +62,13 @@ pub(crate) struct Profiler {
     /// Those that the program had when its timing began.
     objects: Objects,
     code: Vec<CodeMap>,
-    /// Those of the warm-up, and those of the measured requests. Each list ends with two that stand
-    /// for code outside the objects, and for having no thread.
-    functions: [Vec<FunctionCost>; 2],
+    /// It ends with two that stand for code outside the objects, and for having no thread.
+    functions: Vec<FunctionCost>,
     data: RefCell<BTreeMap<Data, Picoseconds>>,
     pub measured_requests: Cell<u64>,
 }
 
-/// The functions of one period.
+/// The functions, as one request sees them. Nothing is booked unless that is measured.
 #[derive(Clone, Copy)]
 pub(crate) struct Functions<'a> {
     pub is_measured: bool,
@@ -125,7 +133,7 @@ fn longest(rows: impl Iterator<Item = Row>) -> Vec<Row> {
 
 impl Profiler {
     pub fn new(objects: &Objects) -> Self {
-        let (mut code, mut are_plumbing) = (Vec::new(), Vec::new());
+        let (mut code, mut functions) = (Vec::new(), Vec::new());
         for object in objects.all() {
             let (symbols, addresses) =
                 (object.executable.functions.all(), &object.executable.code_addresses);
@@ -133,34 +141,30 @@ impl Profiler {
                 ((address.clamp(addresses.start, addresses.end) - addresses.start) / 2) as usize
             };
             let mut function_at =
-                vec![(are_plumbing.len() + symbols.len()) as u32; half_of(addresses.end)];
-            for symbol in symbols {
-                function_at[half_of(symbol.addresses.start)..half_of(symbol.addresses.end)]
-                    .fill(are_plumbing.len() as u32);
-                are_plumbing.push(symbol.is_plumbing());
+                vec![(functions.len() + symbols.len()) as u32; half_of(addresses.end)];
+            let halves_of = |range: &Range<u64>| half_of(range.start)..half_of(range.end);
+            for (position, symbol) in (functions.len() as u32..).zip(symbols) {
+                function_at[halves_of(&symbol.addresses)].fill(position);
             }
-            are_plumbing.push(object.is_runtime());
+            for symbol in symbols {
+                let halves = halves_of(&symbol.addresses);
+                let is_alone =
+                    function_at[halves.clone()].iter().all(|&it| it as usize == functions.len());
+                let address_of = |half: usize| addresses.start + 2 * half as u64;
+                let own =
+                    if is_alone { address_of(halves.start)..address_of(halves.end) } else { 0..0 };
+                functions.push(FunctionCost::new(symbol.is_plumbing(), own));
+            }
+            functions.push(FunctionCost::new(object.is_runtime(), 0..0));
             code.push(CodeMap { start: addresses.start, function_at });
         }
-        are_plumbing.extend([false; 2]);
-        let costs = || {
-            are_plumbing
-                .iter()
-                .map(|&is_plumbing| FunctionCost { is_plumbing, ..FunctionCost::default() })
-                .collect()
-        };
+        functions.extend([(); 2].map(|()| FunctionCost::default()));
         let (data, measured_requests) = Default::default();
-        Self {
-            objects: objects.clone(),
-            code,
-            functions: [costs(), costs()],
-            data,
-            measured_requests,
-        }
+        Self { objects: objects.clone(), code, functions, data, measured_requests }
     }
 
     pub fn functions(&self, is_measured: bool) -> Functions<'_> {
-        let costs = &self.functions[usize::from(is_measured)];
+        let costs = &self.functions;
         Functions { is_measured, executable: &self.code[0], libraries: &self.code[1..], costs }
     }
 
@@ -241,7 +245,8 @@ impl Profiler {
             TimeSpent::from_array(time_ps.map(|ps| ps as f64 / 1e6 / requests))
         };
 
-        let used = self.functions[1]
+        let used = self
+            .functions
             .iter()
             .enumerate()
             .filter(|(_, cost)| cost.time_ps.iter().any(|ps| ps.get() > 0));

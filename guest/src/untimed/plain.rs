@@ -6,7 +6,7 @@ use gutenberg_protocol::PAGE_BYTES;
 use gutenberg_riscv::Issue;
 
 use crate::process::threads::ThreadId;
-use crate::thread::processor::Processor;
+use crate::thread::processor::{AtOnce, Processor};
 
 /// Of the pages that are read from another memory and not changed, so many are kept.
 const BORROWED_PAGES_MAX: usize = 16_384;
@@ -98,7 +98,15 @@ impl Plain<'_> {
         }
         self.machine.borrowed.push_back(frame);
     }
+}
 
+/// The frames that have been touched, and the clock.
+struct Touched<'a> {
+    pages: &'a mut [Option<Box<Page>>],
+    now_ns: &'a mut u64,
+}
+
+impl Touched<'_> {
     #[inline(always)]
     fn touched<const BYTES: usize>(&mut self, address: u64) -> Option<&mut [u8; BYTES]> {
         self.touched_from(address)?.first_chunk_mut()
@@ -107,41 +115,53 @@ impl Plain<'_> {
     /// The rest of a page, if that has been touched.
     #[inline(always)]
     fn touched_from(&mut self, address: u64) -> Option<&mut [u8]> {
-        let page = self.machine.pages.get_mut((address / PAGE_BYTES) as usize)?.as_deref_mut()?;
+        let page = self.pages.get_mut((address / PAGE_BYTES) as usize)?.as_deref_mut()?;
         Some(&mut page[(address % PAGE_BYTES) as usize..])
     }
 }
 
-impl Processor for Plain<'_> {
+impl AtOnce for Touched<'_> {
     #[inline(always)]
-    fn load_at_once<const BYTES: usize>(&mut self, address: u64, _: Issue) -> Option<(u64, u64)> {
+    fn load<const BYTES: usize>(&mut self, address: u64, _: Issue) -> Option<(u64, u64)> {
         let mut value = [0; 8];
         value[..BYTES].copy_from_slice(self.touched::<BYTES>(address)?);
         Some((u64::from_le_bytes(value), 0))
     }
 
     #[inline(always)]
-    fn store_at_once<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool {
+    fn store<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool {
         self.touched::<BYTES>(address)
             .map(|bytes| bytes.copy_from_slice(&value.to_le_bytes()[..BYTES]))
             .is_some()
     }
 
     #[inline]
-    fn load_line_at_once(&mut self, address: u64, bytes: &mut [u8], _: Issue) -> Option<u64> {
+    fn load_line(&mut self, address: u64, bytes: &mut [u8], _: Issue) -> Option<u64> {
         bytes.copy_from_slice(&self.touched_from(address)?[..bytes.len()]);
         Some(0)
     }
 
     #[inline]
-    fn store_line_at_once(&mut self, address: u64, bytes: &[u8]) -> bool {
+    fn store_line(&mut self, address: u64, bytes: &[u8]) -> bool {
         self.touched_from(address).map(|rest| rest[..bytes.len()].copy_from_slice(bytes)).is_some()
     }
 
     #[inline(always)]
-    fn retire(&mut self, pc: u64, instructions: u64, _: u64) -> bool {
-        self.charge(pc, instructions);
+    fn is_released(&mut self) -> bool {
         true
+    }
+
+    #[inline(always)]
+    fn retire(&mut self, _pc: u64, instructions: u64, _: u64) -> bool {
+        *self.now_ns = self.now_ns.wrapping_add(instructions);
+        true
+    }
+}
+
+impl Processor for Plain<'_> {
+    #[inline(always)]
+    fn at_once(&mut self) -> impl AtOnce {
+        Touched { pages: &mut self.machine.pages, now_ns: &mut self.machine.now_ns }
     }
 
     #[inline(always)]

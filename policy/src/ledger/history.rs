@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, VecDeque};
 
 use gutenberg_protocol::PageId;
+use rustc_hash::FxHashMap;
 
 use super::profile::{Profile, Profiles};
 use crate::api::Window;
@@ -40,16 +41,21 @@ pub(super) fn recall(
     window: &Window,
     profiles: &mut Profiles,
 ) -> Vec<PageId> {
-    let mut pages: Vec<PageId> = window.samples.iter().map(|sample| sample.page).collect();
-    pages.sort_unstable();
+    let mut counts = FxHashMap::<PageId, usize>::default();
+    for samples in window.samples.chunk_by(|a, b| a.page == b.page) {
+        *counts.entry(samples[0].page).or_default() += samples.len();
+    }
+    let mut counts = Vec::from_iter(counts);
+    counts.sort_unstable_by_key(|&(page, _)| page);
     let mut recalled = Vec::new();
-    for samples in pages.chunk_by(|a, b| a.owner() == b.owner()) {
-        let service = samples[0].owner();
+    for counts in counts.chunk_by(|a, b| a.0.owner() == b.0.owner()) {
+        let service = counts[0].0.owner();
         let History { phases, windows_in_phase } = &mut histories[usize::from(service.0)];
         *windows_in_phase += 1;
-        let surprises = surprises(samples, profiles);
+        let surprises = surprises(counts, profiles);
         let surprising: f32 = surprises.iter().map(|&(_, count)| count).sum();
-        if surprising < CHANGE_SHARE * samples.len() as f32 {
+        let samples: usize = counts.iter().map(|&(_, count)| count).sum();
+        if surprising < CHANGE_SHARE * samples as f32 {
             continue;
         }
         let entry =
@@ -73,9 +79,9 @@ pub(super) fn recall(
     recalled
 }
 
-/// The pages that are much hotter than usual, with their counts. `samples` is sorted.
-fn surprises(samples: &[PageId], profiles: &Profiles) -> Vec<(PageId, f32)> {
-    let counts = samples.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as f32));
+/// The pages that are much hotter than usual, with their counts.
+fn surprises(counts: &[(PageId, usize)], profiles: &Profiles) -> Vec<(PageId, f32)> {
+    let counts = counts.iter().map(|&(page, count)| (page, count as f32));
     let surprises = |&(page, count): &(PageId, f32)| {
         count >= SURPRISE_SAMPLES && count >= SURPRISE_FACTOR * profiles.samples_per_window(page)
     };

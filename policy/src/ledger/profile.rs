@@ -59,13 +59,15 @@ impl Traffic {
         }
     }
 
-    fn add(&mut self, sample: &Sample) {
-        self.owned += f32::from(sample.is_owned_write());
-        match sample.kind {
-            SampleKind::Hit => self.hits += 1.0,
-            SampleKind::Read | SampleKind::PulledRead => self.reads += 1.0,
-            SampleKind::Write => self.writes += 1.0,
-            SampleKind::Swap => (self.writes, self.swaps) = (self.writes + 1.0, self.swaps + 1.0),
+    /// That of one sample.
+    fn of(sample: &Sample) -> Self {
+        let (is_hit, is_write) = (sample.kind == SampleKind::Hit, sample.is_write());
+        Self {
+            hits: is_hit.into(),
+            reads: (!is_hit && !is_write).into(),
+            writes: is_write.into(),
+            swaps: (sample.kind == SampleKind::Swap).into(),
+            owned: sample.is_owned_write().into(),
         }
     }
 }
@@ -163,25 +165,27 @@ impl Profile {
         }
     }
 
-    fn add(&mut self, sample: &Sample, row: usize) {
-        self.total.add(sample);
-        self.samples_ever += 1.0;
+    fn add(&mut self, sample: &Sample, count: f32, row: usize) {
+        let traffic = Traffic::of(sample).times(count);
+        self.total = self.total.plus(traffic);
+        self.samples_ever += f64::from(count);
         let kind = CoreKind::at(sample.from);
         let is_on_cpu = sample.state == PageState::Cpu;
         if std::mem::replace(&mut self.was_on_cpu, is_on_cpu) != is_on_cpu {
             self.since_switch = ByCoreKind::default();
         }
-        self.since_switch[kind].add(sample);
-        if sample.is_anchor { &mut self.anchored[kind] } else { &mut self.sites[row] }.add(sample);
+        self.since_switch[kind] = self.since_switch[kind].plus(traffic);
+        let source = if sample.is_anchor { &mut self.anchored[kind] } else { &mut self.sites[row] };
+        *source = source.plus(traffic);
         let regions = if sample.is_write() {
-            self.written_slots += f32::from(sample.written_slots);
-            self.writes_ever += 1.0;
+            self.written_slots += count * f32::from(sample.written_slots);
+            self.writes_ever += f64::from(count);
             &mut self.region_writes
         } else {
-            self.lines += f32::from(sample.lines);
+            self.lines += count * f32::from(sample.lines);
             &mut self.region_reads
         };
-        bits(sample.regions.into()).for_each(|region| regions[region] += 1.0);
+        bits(sample.regions.into()).for_each(|region| regions[region] += count);
     }
 }
 
@@ -243,9 +247,12 @@ impl Profiles {
             counts.for_each(|count| *count *= self.fading);
         }
         let mut touched = Vec::new();
-        for (position, sample) in window.samples.iter().enumerate() {
-            self.prefetch(&window.samples[position..]);
-            self.add(sample, window, &mut touched);
+        // The hits in one line come together.
+        let mut rest = window.samples;
+        for equal in window.samples.chunk_by(PartialEq::eq) {
+            self.prefetch(rest);
+            rest = &rest[equal.len()..];
+            self.add(&equal[0], equal.len() as f32, window, &mut touched);
         }
         for completion in window.completions {
             let profile = self.entry(completion.anchor, &mut touched);
@@ -280,15 +287,17 @@ impl Profiles {
         }
     }
 
-    fn add(&mut self, sample: &Sample, window: &Window, touched: &mut Vec<PageId>) {
+    fn add(&mut self, sample: &Sample, count: f32, window: &Window, touched: &mut Vec<PageId>) {
         let (row, pull_ns) = (self.topology.row(sample.from), self.pull_ns);
-        let is_unanchored = self.profile(sample.page).is_some_and(|page| page.is_unanchored());
+        let (anchors, samples) =
+            self.profile(sample.page).map_or((0.0, 0.0), |it| (it.anchors_ever, it.samples_ever));
+        let in_use = (count + (samples - IN_USE_SAMPLES).min(0.0) as f32).max(0.0);
         let totals = &mut self.services[usize::from(sample.page.owner().0)];
-        totals.unanchored_samples += f32::from(is_unanchored);
-        totals.sites[row] += 1.0;
-        totals.samples += 1.0;
+        totals.unanchored_samples += if anchors == 0.0 { in_use } else { 0.0 };
+        totals.sites[row] += count;
+        totals.samples += count;
         let profile = self.entry(sample.page, touched);
-        profile.add(sample, row);
+        profile.add(sample, count, row);
 
         let Some(latency_ns) = sample.latency_ns else { return };
         let route = window.placements.route(sample.page, sample.from);
@@ -299,10 +308,10 @@ impl Profiles {
             _ if route.state.is_replicated() => (latency_ns, Site::Cpu),
             SampleKind::Write | SampleKind::Swap => (latency_ns, route.reads_from),
         };
-        profile.measured.accesses += 1.0;
-        profile.measured.remote_accesses += f32::from(server != sample.from);
-        profile.measured.access_ns += latency_ns - update_ns;
-        profile.measured.update_ns += update_ns;
+        profile.measured.accesses += count;
+        profile.measured.remote_accesses += count * f32::from(server != sample.from);
+        profile.measured.access_ns += count * (latency_ns - update_ns);
+        profile.measured.update_ns += count * update_ns;
     }
 
     /// The page's profile, faded to this window.

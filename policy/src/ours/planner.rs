@@ -86,7 +86,8 @@ impl ThroughputPlanner {
                 && !self.ledger.profiles.has_evidence(page)
                 && self.ledger.may_move(page)
         };
-        let pages = window.samples.iter().rev().map(|sample| sample.page).filter(follows);
+        let runs = window.samples.chunk_by(|a, b| a.page == b.page).rev();
+        let pages = runs.filter(|run| follows(&run[0].page)).flatten().map(|sample| sample.page);
         pages.take(self.ledger.actions_max()).collect()
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Client;
 use crate::cache::LineState;
+use crate::dirty_line::LineWords;
 use crate::geometry::{LINE_SLOTS, PageId, slot_of};
 use crate::patch::Bytes;
 
@@ -28,7 +29,7 @@ impl Client {
     }
 
     /// Looks for the line of `address`, which becomes the most recently used.
-    #[inline]
+    #[inline(always)]
     pub fn held_line(&mut self, address: u64) -> Option<HeldLine> {
         let page = PageId::containing(address);
         // The cache may hold lines of a service that ran here earlier.
@@ -44,6 +45,12 @@ impl Client {
     #[inline(always)]
     pub fn word_in(&self, line: HeldLine, address: u64) -> u64 {
         self.cache.words(line.frame as usize)[slot_of(address) % LINE_SLOTS]
+    }
+
+    /// All the slots of the line, likewise.
+    #[inline(always)]
+    pub fn words_in(&self, line: HeldLine) -> &LineWords {
+        self.cache.words(line.frame as usize)
     }
 
     /// Writes straight into a line that is owned. No write to that slot may be gathered, since this

@@ -43,20 +43,21 @@ impl Arithmetic {
     }
 
     /// Keeps a program quick that only ever has exact results, and so never sets the flag.
-    #[inline(never)]
+    #[inline(always)]
     fn is_surely_exact(self, [a, b, c]: [f64; 3], result: f64) -> bool {
         // Within these bounds no residual can underflow.
         let is_moderate = |it: f64| it == 0.0 || (1e-100..1e100).contains(&it.abs());
         let is_sum = |x: f64, y: f64| result - x == y && result - y == x;
         let is_product = |x: f64, y: f64, product: f64| x.mul_add(y, -product) == 0.0;
-        [a, b, c, result].into_iter().all(is_moderate)
-            && match self {
-                Self::Add => is_sum(a, b),
-                Self::Multiply => is_product(a, b, result),
-                Self::Divide => is_product(result, b, a),
-                Self::SquareRoot => is_product(result, result, a),
-                Self::MultiplyAdd => is_product(a, b, a * b) && is_sum(a * b, c),
-            }
+        let are_moderate = || [a, b, c, result].into_iter().all(is_moderate);
+        match self {
+            Self::Add => result.is_finite() && is_sum(a, b),
+            _ if !are_moderate() => false,
+            Self::Multiply => is_product(a, b, result),
+            Self::Divide => is_product(result, b, a),
+            Self::SquareRoot => is_product(result, result, a),
+            Self::MultiplyAdd => is_product(a, b, a * b) && is_sum(a * b, c),
+        }
     }
 
     #[inline(never)]

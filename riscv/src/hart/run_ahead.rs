@@ -1,24 +1,24 @@
 //! Finds the loads that an out-of-order core would start while it waits for one that has missed.
 //!
-//! A copy of the hart runs on for as many instructions as the window holds. The missing value is
+//! The hart runs on for as many instructions as the window holds. The missing value is
 //! unknown, and so is all that is computed from it. A branch on an unknown value goes the predicted
-//! way, so some loads lie on a wrong path, as they do in hardware. Nothing that the copy does lasts.
+//! way, so some loads lie on a wrong path, as they do in hardware. Nothing that it does lasts.
 //!
-//! The copy has no vector registers. It follows `vl` and `vtype`, and so finds the vector loads that
+//! It leaves the vector registers alone. It follows `vl` and `vtype`, and so finds the vector loads that
 //! have neither a mask nor indexes.
 
 use super::{Hart, Step};
 use crate::bus::Bus;
 use crate::clock::Issue;
 use crate::code::Code;
-use crate::op::{Kind, Op, VL, VTYPE};
+use crate::op::{Kind, Op, REGISTERS, VL, VTYPE};
 use crate::pipeline::Pipeline;
 use crate::vector;
 use crate::vector::access::Access;
 use crate::vector::shape::Shape;
 use crate::work::Piece;
 
-/// A store that the copy has made. Its value is `None` if that is unknown.
+/// A store that was made ahead. Its value is `None` if that is unknown.
 struct Store {
     address: u64,
     bytes: usize,
@@ -28,14 +28,22 @@ struct Store {
 struct Speculating<F> {
     peek: F,
     stores: Vec<Store>,
+    /// One bit for each of their words, modulo 64. It spares most loads a search.
+    stored_words: u64,
     /// Whether the present instruction's operands are known.
     is_known: bool,
+}
+
+#[inline(always)]
+fn bit_of(address: u64) -> u64 {
+    1 << (address / 8 % 64)
 }
 
 impl<F: FnMut(u64, usize) -> Option<u64>> Bus for Speculating<F> {
     #[inline(always)]
     fn load<const BYTES: usize>(&mut self, address: u64, _: Issue) -> Option<(u64, u64)> {
-        let value = match self.stores.iter().rfind(|store| store.address / 8 == address / 8) {
+        let stores = if self.stored_words & bit_of(address) == 0 { &[] } else { &self.stores[..] };
+        let value = match stores.iter().rfind(|store| store.address / 8 == address / 8) {
             Some(store) => store.value.filter(|_| store.address == address && store.bytes >= BYTES),
             None => (self.peek)(address, BYTES),
         };
@@ -44,11 +52,16 @@ impl<F: FnMut(u64, usize) -> Option<u64>> Bus for Speculating<F> {
 
     #[inline(always)]
     fn store<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool {
+        self.stored_words |= bit_of(address);
         self.stores.push(Store { address, bytes: BYTES, value: self.is_known.then_some(value) });
         true
     }
 
     fn order_loads(&mut self) {}
+
+    fn is_released(&mut self) -> bool {
+        false
+    }
 
     fn retire(&mut self, _: u64, _: u64, _: u64) -> bool {
         true
@@ -61,13 +74,26 @@ impl Hart {
     ///
     /// The search ends at a fence, an atomic operation or a system call.
     pub fn run_ahead(
-        &self,
+        &mut self,
         code: &Code,
         pipeline: &Pipeline,
         peek: impl FnMut(u64, usize) -> Option<u64>,
     ) {
-        let (mut hart, mut is_known) = (Self { vectors: None, ..*self }, [true; 256]);
-        let mut bus = Speculating { peek, stores: Vec::new(), is_known: true };
+        let kept: [u64; REGISTERS] = std::array::from_fn(|number| self.registers[number]);
+        self.speculate(code, pipeline, peek);
+        self.registers[..REGISTERS].copy_from_slice(&kept);
+    }
+
+    /// Changes nothing of the hart but its registers.
+    #[inline(always)]
+    fn speculate(
+        &mut self,
+        code: &Code,
+        pipeline: &Pipeline,
+        peek: impl FnMut(u64, usize) -> Option<u64>,
+    ) {
+        let mut is_known = [true; 256];
+        let mut bus = Speculating { peek, stores: Vec::new(), stored_words: 0, is_known: true };
         let (trapped, missing, next_pc) = self.trapped;
         let (mut block, mut history) = (code.block(next_pc), pipeline.predictor().history);
         is_known[usize::from(missing)] = false;
@@ -91,7 +117,7 @@ impl Hart {
                     if kind.stops_speculation() {
                         return;
                     }
-                    let pieces = self.foresee(op, &mut hart, &mut is_known);
+                    let pieces = self.foresee(op, &mut is_known);
                     // Each further piece is a further load.
                     let pieces = &pieces[..pieces.len().min(places_left + 1)];
                     show(pieces, &mut bus.peek);
@@ -105,29 +131,29 @@ impl Hart {
                 }
                 // Floating point is slow to compute, and seldom gives an address.
                 _ if kind.is_float() => Step::Rare,
-                _ => hart.step(placed, &mut bus, &mut ()),
+                _ => self.step(placed, &mut bus, &mut ()),
             };
             is_known[usize::from(op.rd)] = bus.is_known && !matches!(step, Step::Rare);
             if kind.is_branch() {
                 history = history << 1 | u64::from(matches!(step, Step::Branch));
             }
             block = match step {
-                Step::Next | Step::Rare | Step::Wide => continue,
+                Step::Next | Step::Rare => continue,
                 Step::Branch => code.block(placed.target()),
                 Step::Continue => code.block(placed.end()),
                 Step::Jump(target) => {
-                    hart.registers[usize::from(op.rd)] = placed.end();
+                    self.registers[usize::from(op.rd)] = placed.end();
                     code.block(target)
                 }
             };
         }
     }
 
-    /// Lets the copy pass a vector instruction, and returns the pieces that it would load.
+    /// Passes a vector instruction, and returns the pieces that it would load.
     #[inline(never)]
-    fn foresee(&self, op: &Op, copy: &mut Self, is_known: &mut [bool; 256]) -> Vec<Piece> {
+    fn foresee(&mut self, op: &Op, is_known: &mut [bool; 256]) -> Vec<Piece> {
         let has_operands = is_known[usize::from(op.rs1)] && is_known[usize::from(op.rs2)];
-        let (mut pieces, registers) = (Vec::new(), &mut copy.registers);
+        let (mut pieces, registers) = (Vec::new(), &mut self.registers);
         is_known[usize::from(op.rd)] = false;
         if op.kind == Kind::VectorConfigure {
             vector::configure(op, registers);

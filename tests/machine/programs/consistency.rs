@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use gutenberg::policy::System;
-use gutenberg::stress::{Hostility, random_actions};
-use gutenberg::{Cores, Failure};
+use gutenberg::stress::{Fault, Hostility, random_actions};
+use gutenberg::{Cores, Failure, ViolationKind};
 
 use super::{TINY, Whole, fixture, replicate_all};
 use crate::support::{PAGE_FAULTS, scenario};
@@ -63,6 +63,19 @@ fn the_auditor_catches_a_faulty_protocol_under_a_program() {
         };
         assert!((1..=20).any(is_caught), "{fault}");
     }
+}
+
+#[test]
+fn the_auditor_catches_a_stale_line_that_only_hits() {
+    let mut setup =
+        Whole::new(fixture("litmus"), &["20"]).setup(Cores::Workers, &["system=static"]);
+    let fault = Some(Fault::DropInvalidate);
+    setup.hostility = Some(Hostility { delay_ps: 0, first_version: 1, fault });
+    let failure = gutenberg::run(setup).unwrap_err().failure;
+    assert!(
+        matches!(&failure, Failure::Audit(it) if it.kind == ViolationKind::StaleRead),
+        "{failure}"
+    );
 }
 
 /// By test, how often its forbidden outcome was seen, over several placements of its pages.

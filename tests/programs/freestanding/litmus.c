@@ -9,7 +9,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-enum { THREADS = 4, PAGE_WORDS = 512, SPREAD_STEPS = 400, POLLS = 30, PAIRS_MAX = 1 << 16 };
+enum { THREADS = 4, PAGE_WORDS = 512, SPREAD_STEPS = 400, POLLS = 30, PAUSE_STEPS = 20, PAIRS_MAX = 1 << 16 };
 
 #define FENCE() __asm__ volatile("fence rw, rw" : : : "memory")
 
@@ -130,10 +130,12 @@ typedef struct pair {
 static pair pairs[2][PAIRS_MAX];
 static uint64_t pair_counts[2];
 
+/* Without a pause, a helper that owns the line would be done before a reader had fetched it twice. */
 static void write_up_to(volatile uint64_t *word, uint64_t last) {
     for (uint64_t value = *word; value < last;) {
         *word = ++value;
         FENCE();
+        for (int steps = PAUSE_STEPS; steps > 0; steps--) __asm__ volatile("");
     }
 }
 

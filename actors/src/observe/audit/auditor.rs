@@ -18,8 +18,8 @@ use std::collections::hash_map::Entry;
 use std::ops::Range;
 
 use gutenberg_protocol::{
-    BufferedStore, Bytes, LINE_SLOTS, PAGE_SLOTS, Page, PageId, PageMap, PageWords, SLOT_BYTES,
-    slot_of,
+    BufferedStore, Bytes, LINE_BYTES, LINE_SLOTS, PAGE_SLOTS, Page, PageId, PageMap, PageWords,
+    SLOT_BYTES, slot_of,
 };
 use prefetch_index::prefetch_index;
 use rustc_hash::FxHashMap;
@@ -35,6 +35,9 @@ use crate::report::Audit;
 /// With many more, the histories would have left the host's cache by then.
 const PRUNE_WRITES: usize = 32;
 
+/// Few words have a history at one time, and a larger table would leave the host's cache.
+const LINE_HASH_BITS: u32 = 12;
+
 /// The addresses that a service registered.
 #[derive(Clone, Debug)]
 pub(crate) struct Registration {
@@ -48,9 +51,8 @@ pub(crate) struct Auditor {
     registrations: Vec<Registration>,
     /// The value of each word's latest completed write, which any read may return.
     reference: PageMap<Option<Page>>,
-    /// In linearizable mode, one bit for each word that has a history. A read of such a word counts
-    /// even if it finds the reference's value.
-    has_history: PageMap<[u64; PAGE_SLOTS / 64]>,
+    /// How many histories the lines with each hash have. It spares most words a search.
+    history_counts: Box<[u32; 1 << LINE_HASH_BITS]>,
     /// The pages of which a final copy has been checked.
     is_settled: PageMap<bool>,
     /// The words for which more than one value may still matter.
@@ -72,7 +74,7 @@ impl Auditor {
             is_linearizable,
             registrations: Vec::new(),
             reference: PageMap::default(),
-            has_history: PageMap::default(),
+            history_counts: Box::new([0; _]),
             is_settled: PageMap::default(),
             histories: FxHashMap::default(),
             overwritten: Overwritten::default(),
@@ -132,19 +134,23 @@ impl Auditor {
         words: &[u64],
     ) -> Result<(), Box<Violation>> {
         self.counts.reads_checked += 1;
-        // Only registered pages have a reference, so a page of the service's own that has one is readable.
-        let page = PageId::containing(address);
-        let reference = self.page(address).filter(|_| usize::from(page.owner().0) == service);
-        let is_current = match (reference, words) {
-            (Some(page), &[word]) => page[slot_of(address)] == word,
-            (Some(page), _) => page[slot_of(address)..].starts_with(words),
-            (None, _) => false,
-        };
-        if is_current && (!self.is_linearizable || words.len() == 1 && !self.must_observe(address))
-        {
+        if self.is_plainly_right(service, address, words) {
             return Ok(());
         }
         self.check_by_page(core, service, address, words)
+    }
+
+    /// Whether the words are the reference's, and reading them says nothing about later reads.
+    #[inline(always)]
+    fn is_plainly_right(&self, service: usize, address: u64, words: &[u64]) -> bool {
+        // Only registered pages have a reference, so a page of the service's own that has one is readable.
+        let is_own = usize::from(PageId::containing(address).owner().0) == service;
+        let reference = self.page(address).and_then(|it| it[slot_of(address)..].get(..words.len()));
+        // For so few words, this is quicker than a call that compares memory.
+        let differences = |of: &[u64]| of.iter().zip(words).fold(0, |all, (a, b)| all | a ^ b);
+        is_own
+            && reference.is_some_and(|reference| differences(reference) == 0)
+            && !(self.is_linearizable && self.may_have_history(address, words.len()))
     }
 
     #[inline(never)]
@@ -176,13 +182,8 @@ impl Auditor {
         words: &[u64],
     ) -> Result<(), Box<Violation>> {
         let slots = slot_of(address)..slot_of(address) + words.len();
-        let is_recent = |masks: &[u64; _]| {
-            masks[slots.start / 64..slots.end.div_ceil(64)].iter().any(|&any| any != 0)
-        };
-        if let Some(Some(page)) = self.reference.get(PageId::containing(address))
-            && page[slots.clone()] == *words
-            && !(self.is_linearizable
-                && self.has_history.get(PageId::containing(address)).is_some_and(is_recent))
+        if self.page(address).is_some_and(|page| page[slots] == *words)
+            && !(self.is_linearizable && self.may_have_history(address, words.len()))
         {
             return Ok(());
         }
@@ -214,24 +215,19 @@ impl Auditor {
         true
     }
 
-    /// Checks a read that began and ended at one moment, outside any operation.
+    /// Checks a read that began and ended at one moment, outside any operation. The caller counts it.
     #[inline(always)]
     pub fn check_instant_read(
         &mut self,
         core: u16,
         service: usize,
         address: u64,
-        word: u64,
+        words: &[u64],
     ) -> Result<(), Box<Violation>> {
-        let is_own = usize::from(PageId::containing(address).owner().0) == service;
-        if is_own
-            && self.page(address).is_some_and(|page| page[slot_of(address)] == word)
-            && !self.must_observe(address)
-        {
-            self.counts.reads_checked += 1;
+        if self.is_plainly_right(service, address, words) {
             return Ok(());
         }
-        self.check_as_operation(core, service, address, word)
+        self.check_as_operation(core, service, address, words)
     }
 
     #[inline(never)]
@@ -240,10 +236,10 @@ impl Auditor {
         core: u16,
         service: usize,
         address: u64,
-        word: u64,
+        words: &[u64],
     ) -> Result<(), Box<Violation>> {
         self.begin(core);
-        let checked = self.check_read(core, service, address, &[word]);
+        let checked = self.check_by_page(core, service, address, words);
         self.end(core);
         checked
     }
@@ -251,7 +247,9 @@ impl Auditor {
     /// A write that began and ended at one moment, outside any operation.
     #[inline(never)]
     pub fn write_instantly(&mut self, core: u16, service: usize, address: u64, bytes: Bytes) {
-        if self.histories.contains_key(&address) || !self.may_write(service, address) {
+        let has_history =
+            self.may_have_history(address, 1) && self.histories.contains_key(&address);
+        if has_history || !self.may_write(service, address) {
             return self.write_into_history(core, service, address, bytes);
         }
         let (now, word) = (self.tick(), word_in(&mut self.reference, address));
@@ -274,9 +272,12 @@ impl Auditor {
         if !self.may_write(service, address) {
             return;
         }
-        self.mark_history(address, true);
         let old = self.page_mut(address)[slot_of(address)];
-        self.histories.entry(address).or_insert_with(|| Lanes::new(old)).begin_write(core, bytes);
+        let history = self.histories.entry(address).or_insert_with(|| {
+            self.history_counts[hash_of_line(address / LINE_BYTES)] += 1;
+            Lanes::new(old)
+        });
+        history.begin_write(core, bytes);
     }
 
     /// The core's write is complete, or was a swap that failed.
@@ -349,7 +350,7 @@ impl Auditor {
                 && let Some(value) = history.get_mut().prune(horizon)
             {
                 history.remove();
-                self.mark_history(address, false);
+                self.history_counts[hash_of_line(address / LINE_BYTES)] -= 1;
                 self.page_mut(address)[slot_of(address)] = value;
             }
         }
@@ -402,23 +403,12 @@ impl Auditor {
         })
     }
 
-    /// Whether a read of the word says something about later ones, even if it finds the reference's value.
+    /// False only if none of so many words has a history. In linearizable mode, a read of one that
+    /// has counts even if it finds the reference's value.
     #[inline(always)]
-    fn must_observe(&self, address: u64) -> bool {
-        let has_bit =
-            |masks: &[u64; _]| masks[slot_of(address) / 64] >> (slot_of(address) % 64) & 1 == 1;
-        self.is_linearizable
-            && self.has_history.get(PageId::containing(address)).is_some_and(has_bit)
-    }
-
-    #[inline(always)]
-    fn mark_history(&mut self, address: u64, has_history: bool) {
-        if self.is_linearizable {
-            let (masks, slot) =
-                (self.has_history.entry(PageId::containing(address)), slot_of(address));
-            masks[slot / 64] &= !(1 << (slot % 64));
-            masks[slot / 64] |= u64::from(has_history) << (slot % 64);
-        }
+    fn may_have_history(&self, address: u64, words: usize) -> bool {
+        let lines = (slot_of(address) % LINE_SLOTS + words).div_ceil(LINE_SLOTS) as u64;
+        (0..lines).any(|line| self.history_counts[hash_of_line(address / LINE_BYTES + line)] > 0)
     }
 
     #[inline(always)]
@@ -437,6 +427,11 @@ impl Auditor {
         self.load_generator += 1;
         self.load_generator
     }
+}
+
+#[inline(always)]
+fn hash_of_line(line: u64) -> usize {
+    (line.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - LINE_HASH_BITS)) as usize
 }
 
 /// The earliest that an operation which has not ended can have begun.

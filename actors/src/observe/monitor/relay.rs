@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use gutenberg_policy::{Decision, Plan, Sample};
+use gutenberg_policy::{Decision, Plan};
 use gutenberg_protocol::{
     Access, Bytes, Effect, Message, Node, Page, PageId, Served, Transitioned,
 };
@@ -98,19 +98,19 @@ impl Observer for Monitors {
     }
 
     #[inline(always)]
-    fn word_hit(&mut self, by: Accessor, address: u64, word: u64, _: &impl Fn() -> Sample) {
+    fn words_held(&mut self, by: Accessor, address: u64, words: &[u64]) {
         if self.wants_messages {
             self.protocol_step(ProtocolStep::Hit {
                 core: by.core,
                 service: by.service,
                 address,
-                words: &[word],
+                words,
             });
         }
     }
 
     #[inline(always)]
-    fn word_written(&mut self, by: Accessor, address: u64, bytes: Bytes, _: &impl Fn() -> Sample) {
+    fn word_written(&mut self, by: Accessor, address: u64, bytes: Bytes) {
         if self.wants_messages {
             self.protocol_step(ProtocolStep::Wrote { core: by.core, stores: &[(address, bytes)] });
         }

@@ -4,10 +4,10 @@
 //! A miss leaves at the pipeline's time, which may be before the core's clock, since that stands at
 //! the last instruction that retired.
 
-use gutenberg_guest::Issue;
+use gutenberg_guest::{Issue, OpenLine};
 use gutenberg_policy::SampleKind;
 use gutenberg_protocol::{
-    ByteMask, Bytes, HeldLine, LINE_BYTES, LINE_SLOTS, PageId, line_of, slot_of,
+    ByteMask, Bytes, HeldLine, LINE_BYTES, LINE_SLOTS, PageId, SLOT_BYTES, line_of, slot_of,
 };
 
 use super::memory_port::MemoryPort;
@@ -15,92 +15,120 @@ use super::memory_port::MemoryPort;
 pub(super) struct Instructions<'a>(pub &'a mut MemoryPort);
 
 impl Instructions<'_> {
-    /// The word, and when it came to the first level, if its line was the last one used.
     #[inline(always)]
-    pub fn load_recent(self, address: u64) -> Option<(u64, u64)> {
-        let (line, came_ps) = self.0.state.recent_lines.get(address)?;
-        Some((self.load_from(line, address), came_ps))
+    pub fn open_line(self, address: u64, load: Option<Issue>, line: &mut OpenLine) -> bool {
+        let Self(memory) = self;
+        let state = &mut memory.state;
+        if state.client.gathers_line_of(address) {
+            return false;
+        }
+        let Some(held) = state.client.held_line(address).filter(|it| it.is_owned || load.is_some())
+        else {
+            return false;
+        };
+        let came_ps = Instructions(memory).bring(address, load);
+        let words = memory.state.client.words_in(held);
+        memory.handles.observers.words_held(memory.accessor(), address, words);
+        *line = OpenLine { address, held, came_ps, ..OpenLine::default() };
+        let slots = line.bytes.as_chunks_mut().0.iter_mut();
+        slots.zip(words).for_each(|(bytes, word)| *bytes = word.to_le_bytes());
+        true
     }
 
-    /// The same for any line that the core has, or that is on its way. `buffered` are the bytes of
-    /// the word that the core has yet to publish.
+    #[inline(always)]
+    pub fn close_line(mut self, line: &OpenLine) {
+        self.count_loads(line.address, line.loads);
+        if line.stores > 0 {
+            self.store_line(line);
+        }
+    }
+
+    #[inline(never)]
+    fn store_line(mut self, line: &OpenLine) {
+        let mut written = line.written;
+        while written != 0 {
+            let slot = written.trailing_zeros() as usize / 8;
+            let word = u64::from_le_bytes(line.bytes.as_chunks().0[slot]);
+            let bytes = Bytes::new(word, (written >> (8 * slot)) as ByteMask);
+            self.write_in(line.held, line.address + slot as u64 * SLOT_BYTES, bytes);
+            written &= !(0xff << (8 * slot));
+        }
+        self.count_stores(line.address, line.stores, line.stored_ps);
+    }
+
+    /// Brings a line that the core has to the first level, for a load or else for a store. Returns
+    /// when it came there.
+    #[inline(always)]
+    fn bring(&mut self, address: u64, load: Option<Issue>) -> u64 {
+        let state = &mut self.0.state;
+        let arrival_ps = state.fill_buffers.arrival_ps(address, load.unwrap_or_default());
+        match load {
+            Some(issue) => return state.timing.hit(address, issue).max(arrival_ps),
+            None => state.timing.bring_to_first_level(address),
+        };
+        arrival_ps
+    }
+
+    /// The word, and when it came to the first level, if the core has its line or that is on its way.
+    /// `buffered` are the bytes of the word that the core has yet to publish.
     #[inline(always)]
     pub fn load(mut self, address: u64, buffered: Bytes, issue: Issue) -> Option<(u64, u64)> {
         let state = &mut self.0.state;
         let Some(line) = state.client.held_line(address) else {
             return state.fill_buffers.load(address, issue);
         };
-        let came_ps =
-            state.timing.hit(address, issue).max(state.fill_buffers.arrival_ps(address, issue));
-        self.remember(address, line, came_ps);
-        Some((buffered.over(self.load_from(line, address)), came_ps))
+        let word = state.client.word_in(line, address);
+        self.0.handles.observers.words_held(self.0.accessor(), address, &[word]);
+        self.count_loads(address, 1);
+        Some((buffered.over(word), self.bring(address, Some(issue))))
     }
 
     #[inline(always)]
-    fn load_from(&self, line: HeldLine, address: u64) -> u64 {
-        let word = self.0.state.client.word_in(line, address);
+    fn count_loads(&mut self, address: u64, loads: u32) {
         let sample = || self.0.account.sample_of_hit(address, 1);
-        self.0.handles.observers.word_hit(self.0.accessor(), address, word, &sample);
-        word
-    }
-
-    /// A line with gathered writes is not remembered, so that each access to it sees them.
-    #[inline(always)]
-    fn remember(&mut self, address: u64, line: HeldLine, came_ps: u64) {
-        let is_gathered = self.0.state.client.gathers_line_of(address);
-        self.0.state.recent_lines.set(address, (!is_gathered).then_some((line, came_ps)));
+        self.0.handles.observers.loads_hit(self.0.accessor(), loads, &sample);
     }
 
     /// A load that only the search for independent misses makes.
     #[inline]
     pub fn peek(self, address: u64, mask: ByteMask) -> Option<u64> {
         let state = &mut self.0.state;
-        if let Some((line, _)) = state.recent_lines.get(address) {
-            return Some(state.client.word_in(line, address));
-        }
         let buffered = state.client.gathered_at(address);
         if buffered.mask & mask == mask {
             return Some(buffered.value);
         }
-        state.recent_lines.set(address, None);
         let line = state.client.held_line(address)?;
         Some(buffered.over(state.client.word_in(line, address)))
     }
 
-    /// False if the store buffer is full.
-    #[inline(always)]
-    pub fn store(self, address: u64, bytes: Bytes) -> bool {
-        match self.0.state.recent_lines.get(address) {
-            Some((line, _)) if line.is_owned => self.store_in(line, address, bytes),
-            _ => return self.look_up_and_store(address, bytes),
-        }
-        true
-    }
-
     /// It takes no time beyond its instruction's.
     #[inline(always)]
-    fn store_in(self, line: HeldLine, address: u64, bytes: Bytes) {
-        let Self(memory) = self;
-        memory.state.client.write_in(line, address, bytes);
-        let page = PageId::containing(address);
-        let sample =
-            || memory.account.sample(SampleKind::Write, page, line_of(address), 1, Some(0.0));
-        memory.handles.observers.word_written(memory.accessor(), address, bytes, &sample);
-        memory.state.written_ahead.note_store(memory.state.timing.now_ps(), address);
+    fn write_in(&mut self, line: HeldLine, address: u64, bytes: Bytes) {
+        self.0.state.client.write_in(line, address, bytes);
+        self.0.handles.observers.word_written(self.0.accessor(), address, bytes);
     }
 
+    #[inline(always)]
+    fn count_stores(&mut self, address: u64, stores: u32, last_ps: u64) {
+        let (memory, page) = (&mut *self.0, PageId::containing(address));
+        let sample =
+            || memory.account.sample(SampleKind::Write, page, line_of(address), 1, Some(0.0));
+        memory.handles.observers.stores_hit(memory.accessor(), stores, &sample);
+        memory.state.written_ahead.note_store(last_ps, address);
+    }
+
+    /// False if the store buffer is full.
     #[inline(never)]
-    fn look_up_and_store(mut self, address: u64, bytes: Bytes) -> bool {
+    pub fn store(mut self, address: u64, bytes: Bytes) -> bool {
         let state = &mut self.0.state;
         let owned = state.client.held_line(address).filter(|line| line.is_owned);
         if let Some(line) = owned.filter(|_| state.client.gathered_at(address).mask == 0) {
-            state.timing.bring_to_first_level(address);
-            let came_ps = state.fill_buffers.arrival_ps(address, Issue::default());
-            self.remember(address, line, came_ps);
-            self.store_in(line, address, bytes);
+            let now_ps = state.timing.now_ps();
+            self.bring(address, None);
+            self.write_in(line, address, bytes);
+            self.count_stores(address, 1, now_ps);
             return true;
         }
-        state.recent_lines.set(address, None);
         let lines = state.client.gathered_lines();
         if lines >= state.store_limits.lines && !state.client.gathers_line_of(address) {
             return false;
@@ -114,9 +142,44 @@ impl Instructions<'_> {
         true
     }
 
-    /// Returns the word at the first address, and when it came.
-    pub async fn read_lines(mut self, addresses: &[u64], start_ps: u64) -> (u64, u64) {
-        let came_ps = self.read_into_fill_buffers(addresses, start_ps, true).await;
+    /// Starts to read the lines into the fill buffers, from `start_ps` on. Returns the room for
+    /// their words, and when the accesses leave.
+    #[inline(always)]
+    pub fn begin_lines(self, addresses: &[u64], start_ps: u64) -> (Vec<u64>, u64) {
+        let Self(memory) = self;
+        let sent_ps = start_ps + memory.state.timing.lookup_ps;
+        let mut words = std::mem::take(&mut memory.state.fill_buffers.words);
+        if words.len() < addresses.len() * LINE_SLOTS {
+            words.resize(addresses.len() * LINE_SLOTS, 0);
+        }
+        memory.state.fill_buffers.begin(addresses, sent_ps);
+        memory.handles.observers.operation_began(memory.state.id);
+        for (position, address) in addresses.iter().enumerate() {
+            let first = position * LINE_SLOTS;
+            memory.start_read(
+                address - address % LINE_BYTES,
+                &mut words,
+                first..first + LINE_SLOTS,
+            );
+        }
+        (words, sent_ps.max(memory.handles.port.now_ps()))
+    }
+
+    /// All their answers are in. Returns when the first address's came.
+    #[inline(always)]
+    fn end_lines(&mut self, addresses: &[u64], mut words: Vec<u64>) -> u64 {
+        for (address, line) in addresses.iter().zip(words.as_chunks_mut::<LINE_SLOTS>().0) {
+            self.0.finish_read(address - address % LINE_BYTES, line);
+        }
+        self.0.handles.observers.operation_ended(self.0.state.id);
+        self.0.state.fill_buffers.words = words;
+        self.0.state.fill_buffers.open()
+    }
+
+    /// The same for loads. Returns the word at the first address, and when it came.
+    #[inline(always)]
+    pub fn end_loads(mut self, addresses: &[u64], words: Vec<u64>) -> (u64, u64) {
+        let came_ps = self.end_lines(addresses, words);
         let state = &mut self.0.state;
         addresses.iter().for_each(|&address| _ = state.timing.bring_to_first_level(address));
         (state.fill_buffers.words[slot_of(addresses[0]) % LINE_SLOTS], came_ps)
@@ -128,46 +191,21 @@ impl Instructions<'_> {
         if addresses.is_empty() {
             return start_ps;
         }
+        if self.0.is_far_ahead() {
+            self.0.catch_up().await;
+        }
         // Loads that are under way keep their own buffers.
         let of_loads = std::mem::take(&mut self.0.state.fill_buffers);
-        let fills_cache = self.0.state.timing.has_second_level();
-        self.read_into_fill_buffers(addresses, start_ps, fills_cache).await;
+        let (mut words, sent_ps) = Instructions(self.0).begin_lines(addresses, start_ps);
+        if !self.0.state.timing.has_second_level() {
+            self.0.state.client.forgo_fills();
+        }
+        if !self.0.state.client.is_idle() {
+            self.0.await_answers_from(sent_ps, &mut words).await;
+        }
+        self.end_lines(addresses, words);
         let came_ps = std::mem::replace(&mut self.0.state.fill_buffers, of_loads).last_ps();
         self.0.state.fill_buffers.close();
         came_ps
-    }
-
-    async fn read_into_fill_buffers(
-        &mut self,
-        addresses: &[u64],
-        start_ps: u64,
-        fills_cache: bool,
-    ) -> u64 {
-        let memory = &mut *self.0;
-        if memory.is_far_ahead() {
-            memory.catch_up().await;
-        }
-        let sent_ps = start_ps + memory.state.timing.lookup_ps;
-        let mut words = std::mem::take(&mut memory.state.fill_buffers.words);
-        let lines =
-            || (0..).step_by(LINE_SLOTS).zip(addresses.iter().map(|it| it - it % LINE_BYTES));
-        words.resize(addresses.len() * LINE_SLOTS, 0);
-        memory.state.fill_buffers.begin(addresses, sent_ps);
-        memory.handles.observers.operation_began(memory.state.id);
-        for (first, line) in lines() {
-            memory.start_read(line, &mut words, first..first + LINE_SLOTS);
-        }
-        if !fills_cache {
-            memory.state.client.forgo_fills();
-        }
-        if !memory.state.client.is_idle() {
-            memory.await_answers_from(sent_ps.max(memory.handles.port.now_ps()), &mut words).await;
-        }
-        for (first, line) in lines() {
-            memory.finish_read(line, &mut words[first..][..LINE_SLOTS]);
-        }
-        memory.handles.observers.operation_ended(memory.state.id);
-        memory.state.fill_buffers.words = words;
-        memory.state.fill_buffers.open()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::hint::cold_path;
 
-use gutenberg_guest::{CoreModel, GuestCore, Issue, ServerCore};
+use gutenberg_guest::{CoreModel, GuestCore, Issue, OpenLine, ServerCore};
 use gutenberg_protocol::{Bytes, CoreId, Node, PageId, Site};
 use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
 
@@ -39,9 +39,12 @@ impl Core {
 
     /// Without a bound on the delay, a thread that spins on a plain store might never see it.
     #[inline(always)]
-    fn is_publication_due(&self) -> bool {
+    fn publish_after_ps(&self) -> u64 {
         let state = &self.memory.state;
-        state.client.gathered_lines() > 0 && state.timing.now_ps() >= state.store_limits.due_ps
+        match state.client.gathered_lines() {
+            0 => u64::MAX,
+            _ => state.store_limits.due_ps.saturating_sub(1),
+        }
     }
 }
 
@@ -86,7 +89,7 @@ impl Memory for Core {
     }
 
     async fn release(&mut self) {
-        if self.memory.state.client.gathered().is_empty() {
+        if self.is_released() {
             return;
         }
         if let Some(ideal) = self.fast_forward() {
@@ -148,12 +151,24 @@ impl GuestCore for Core {
     }
 
     #[inline(always)]
+    fn hit_ps(&self) -> u64 {
+        self.memory.state.timing.load_ps
+    }
+
+    #[inline(always)]
+    fn open_line(&mut self, address: Address, load: Option<Issue>, line: &mut OpenLine) -> bool {
+        self.ideal.is_none() && Instructions(&mut self.memory).open_line(address, load, line)
+    }
+
+    #[inline(always)]
+    fn close_line(&mut self, line: &OpenLine) {
+        Instructions(&mut self.memory).close_line(line);
+    }
+
+    #[inline(always)]
     fn load_at_once(&mut self, address: Address, mask: u8, issue: Issue) -> Option<(u64, u64)> {
-        let (word, came_ps) = match Instructions(&mut self.memory).load_recent(address) {
-            Some(loaded) => loaded,
-            None => self.look_up_and_load(address, mask, issue)?,
-        };
-        Some((word, came_ps.max(issue.start_ps() + self.memory.state.timing.load_ps)))
+        let (word, came_ps) = self.look_up_and_load(address, mask, issue)?;
+        Some((word, came_ps.max(issue.start_ps() + self.hit_ps())))
     }
 
     #[inline]
@@ -165,7 +180,15 @@ impl GuestCore for Core {
         if let Some(ideal) = self.fast_forward() {
             return ideal.load(addresses[0], start_ps);
         }
-        Instructions(&mut self.memory).read_lines(addresses, start_ps).await
+        let memory = &mut self.memory;
+        if memory.is_far_ahead() {
+            memory.catch_up().await;
+        }
+        let (mut words, sent_ps) = Instructions(memory).begin_lines(addresses, start_ps);
+        if !memory.state.client.is_idle() {
+            memory.await_answers_from(sent_ps, &mut words).await;
+        }
+        Instructions(memory).end_loads(addresses, words)
     }
 
     #[inline(always)]
@@ -183,6 +206,11 @@ impl GuestCore for Core {
     #[inline(always)]
     fn store_at_once(&mut self, address: Address, word: u64, mask: u8) -> bool {
         Instructions(&mut self.memory).store(address, Bytes::new(word, mask))
+    }
+
+    #[inline(always)]
+    fn is_released(&self) -> bool {
+        self.memory.state.client.gathered().is_empty()
     }
 
     async fn claim(&mut self, address: Address) {
@@ -218,12 +246,17 @@ impl GuestCore for Core {
     }
 
     #[inline(always)]
-    fn should_pause(&self) -> bool {
-        self.memory.is_far_ahead() || self.is_publication_due()
+    fn pause_after_ps(&self) -> u64 {
+        self.memory.far_ahead_after_ps().min(self.publish_after_ps())
+    }
+
+    #[inline]
+    fn pause_at_once(&mut self) -> bool {
+        self.now_ps() <= self.publish_after_ps() && self.memory.catch_up_at_once()
     }
 
     async fn pause(&mut self) {
-        if self.is_publication_due() {
+        if self.now_ps() > self.publish_after_ps() {
             Box::pin(self.release()).await;
         }
         self.memory.catch_up().await;

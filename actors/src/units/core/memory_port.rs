@@ -6,7 +6,6 @@ mod account;
 mod fill_buffers;
 mod messages;
 mod network;
-mod recent_lines;
 mod state;
 mod timing;
 mod written_ahead;
@@ -58,7 +57,6 @@ impl MemoryPort {
         (record.core, record.site, record.started_ps) = (state.id, port.site(), now_ps);
         observers.core_started(record.site, now_ps);
         state.timing.begin_request(record.arrived_ps, ticket.queued_ps, now_ps);
-        state.recent_lines.forget_all();
         state.client.act_for(ticket.completion.service);
         self.account.open(ticket);
         self.laps =
@@ -94,7 +92,12 @@ impl MemoryPort {
 
     #[inline]
     pub fn is_far_ahead(&self) -> bool {
-        self.state.timing.now_ps() > self.handles.port.now_ps() + self.run_ahead_ps
+        self.state.timing.now_ps() > self.far_ahead_after_ps()
+    }
+
+    #[inline]
+    pub fn far_ahead_after_ps(&self) -> u64 {
+        self.handles.port.now_ps() + self.run_ahead_ps
     }
 
     /// Has the host load the page's entries in several tables side by side, and not one by one.
@@ -180,6 +183,7 @@ impl MemoryPort {
     pub async fn load_reserved(&mut self, address: u64) -> u64 {
         let Accessor { core, service, .. } = self.accessor();
         self.handles.observers.operation_began(core);
+        self.expect(address, 1);
         let in_own_cache = self.state.client.reserve(address);
         let hits = u32::from(in_own_cache.is_some());
         let lookup = Lookup { hits, misses: 1 - hits };
@@ -222,6 +226,7 @@ impl MemoryPort {
     #[inline(always)]
     fn begin_atomic_write(&mut self, address: u64, bytes: Bytes) -> Accessor {
         let by = self.accessor();
+        self.expect(address, 1);
         self.handles.observers.operation_began(by.core);
         self.handles.observers.writes_began(by.core, by.service, &[(address, bytes)]);
         self.account.completion.swaps += 1;

@@ -52,12 +52,10 @@ impl Operations<'_> {
 
     pub fn write(self, address: u64, words: &[u64]) {
         self.0.expect(address, words.len());
-        self.0.state.recent_lines.forget_all();
         self.0.state.client.write_words(address, words);
     }
 
     pub fn write_bytes(self, mut address: u64, mut bytes: &[u8]) {
-        self.0.state.recent_lines.forget_all();
         while !bytes.is_empty() {
             let first = (address % SLOT_BYTES) as usize;
             let (here, rest) = bytes.split_at(bytes.len().min(SLOT_BYTES as usize - first));

@@ -39,14 +39,30 @@ impl Clone for PageTable {
     }
 }
 
-impl PageTable {
+/// A page table that is only read, with one pointer less to follow.
+#[derive(Clone, Copy)]
+pub(crate) struct Translation<'a>(&'a [u32]);
+
+impl Translation<'_> {
     /// The address in a processor's memory, if the page has a frame and allows the `access` without
     /// asking the kernel.
     #[inline(always)]
-    pub fn translate(&self, address: u64, access: u32) -> Option<u64> {
-        let entry = *self.entries.get((address / PAGE_BYTES) as usize)?;
+    pub fn translate(self, address: u64, access: u32) -> Option<u64> {
+        let entry = *self.0.get((address / PAGE_BYTES) as usize)?;
         (entry & access != 0)
             .then(|| u64::from(entry >> FRAME_SHIFT) * PAGE_BYTES + address % PAGE_BYTES)
+    }
+}
+
+impl PageTable {
+    #[inline(always)]
+    pub fn translation(&self) -> Translation<'_> {
+        Translation(&self.entries)
+    }
+
+    #[inline(always)]
+    pub fn translate(&self, address: u64, access: u32) -> Option<u64> {
+        self.translation().translate(address, access)
     }
 
     fn copy(&self, length: usize) -> Vec<u32> {

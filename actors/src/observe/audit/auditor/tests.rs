@@ -141,10 +141,25 @@ fn only_a_read_that_was_under_way_may_miss_an_instant_write() {
         assert_eq!(under_way, [false, true, true, false]);
         assert_eq!([1998, 1999].map(|value| read(&mut auditor, value).is_ok()), [false, true]);
         assert_eq!(
-            [1998, 1999].map(|value| auditor.check_instant_read(2, 0, WORD, value).is_ok()),
+            [1998, 1999].map(|value| auditor.check_instant_read(2, 0, WORD, &[value]).is_ok()),
             [false, true]
         );
     }
+}
+
+#[test]
+fn every_word_of_a_held_line_is_checked_and_counts_as_read() {
+    let last = WORD + LINE_BYTES - SLOT_BYTES;
+    let hold = |auditor: &mut Auditor, value| {
+        let line: [u64; LINE_SLOTS] = std::array::from_fn(|slot| if slot == 7 { value } else { 0 });
+        auditor.check_instant_read(2, 0, WORD, &line).map_err(|violation| violation.address)
+    };
+    let mut auditor = auditor(true);
+    auditor.write_instantly(0, 0, last, Bytes::whole(1));
+    assert_eq!([1, 0].map(|value| hold(&mut auditor, value)), [Ok(()), Err(last)]);
+    auditor.begin(0);
+    auditor.begin_write(0, 0, last, Bytes::whole(2));
+    assert_eq!([1, 2, 1].map(|value| hold(&mut auditor, value)), [Ok(()), Ok(()), Err(last)]);
 }
 
 #[test]

@@ -69,11 +69,15 @@ impl MemoryPort {
     #[inline(never)]
     fn poll_answers(&mut self, context: &Context, result: &mut [u64]) -> Poll<()> {
         loop {
-            match ready!(self.handles.port.poll_receive(context)) {
+            // Once all have left, only the last answer lets the core go on.
+            let client = &self.state.client;
+            let patience = if client.has_unsent() { 0 } else { client.unanswered() as u32 - 1 };
+            let (mail, came_ps) = ready!(self.handles.port.poll_patiently(context, patience));
+            match mail {
                 Mail::Protocol(message @ Message::Answer(..)) => {
                     self.handles.observers.message_delivered(Node::Core(self.state.id), &message);
                     if let Message::Answer(access, verdict) = message {
-                        self.take_answer(access, verdict, result);
+                        self.take_answer(access, verdict, came_ps, result);
                     }
                 }
                 other => self.take(other),
@@ -82,13 +86,22 @@ impl MemoryPort {
                 self.handles.observers.core_waits(self.state.id, None);
                 return Poll::Ready(());
             }
-            self.send_accesses();
+            if self.state.client.has_unsent() {
+                self.send_accesses();
+            }
         }
+    }
+
+    /// Brings the rest of the machine to this core's time, if it has nothing to do until then.
+    #[inline]
+    pub fn catch_up_at_once(&self) -> bool {
+        let (port, own_ps) = (&self.handles.port, self.state.timing.now_ps());
+        own_ps <= port.now_ps() || port.skip_to(own_ps)
     }
 
     /// Lets the rest of the machine reach this core's time.
     pub async fn catch_up(&mut self) {
-        if self.state.timing.now_ps() > self.handles.port.now_ps() {
+        if !self.catch_up_at_once() {
             self.handles.port.set_timer(self.state.timing.now_ps());
             loop {
                 match self.handles.port.receive().await {
@@ -128,11 +141,16 @@ impl MemoryPort {
     }
 
     #[inline(always)]
-    fn take_answer(&mut self, access: Box<Access>, verdict: Verdict, result: &mut [u64]) {
-        let (state, now_ps) = (&mut self.state, self.handles.port.now_ps());
-        self.account.book_answer(&access, verdict, now_ps, &mut state.timing);
-        state.recent_lines.forget_all();
-        state.fill_buffers.take_answer(&access, now_ps);
+    fn take_answer(
+        &mut self,
+        access: Box<Access>,
+        verdict: Verdict,
+        came_ps: u64,
+        result: &mut [u64],
+    ) {
+        let state = &mut self.state;
+        self.account.book_answer(&access, verdict, came_ps, &mut state.timing);
+        state.fill_buffers.take_answer(&access, came_ps);
         if let Err(unexpected) = state.client.take_answer(access, verdict, result) {
             self.handles.port.halt(unexpected);
         }
@@ -161,7 +179,6 @@ impl MemoryPort {
     /// never wait for a program.
     #[inline(never)]
     pub(super) fn take(&mut self, mail: Mail) {
-        self.state.recent_lines.forget_all();
         self.state.fill_buffers.close();
         match mail {
             Mail::Protocol(message) => self.take_message(message),

@@ -4,7 +4,6 @@ use gutenberg_policy::Costs;
 use gutenberg_protocol::{CampMap, Client, ClientConfig, CoreId, LINE_BYTES, Node, Site};
 
 use super::fill_buffers::FillBuffers;
-use super::recent_lines::RecentLines;
 use super::timing::Timing;
 use super::written_ahead::WrittenAhead;
 use crate::config::Hardware;
@@ -15,7 +14,6 @@ pub(crate) struct CoreState {
     pub id: CoreId,
     /// Its side of the protocol: its private cache, its gathered writes and its accesses in flight.
     pub client: Client,
-    pub recent_lines: RecentLines,
     pub fill_buffers: FillBuffers,
     pub timing: Timing,
     pub written_ahead: WrittenAhead,
@@ -68,7 +66,6 @@ impl CoreState {
                 overlap: overlap.0 as usize,
                 fill_buffers,
             }),
-            recent_lines: RecentLines::new(),
             fill_buffers: FillBuffers::new(fill_line_ps),
             timing,
             written_ahead: WrittenAhead::new(),
