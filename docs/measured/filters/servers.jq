@@ -14,7 +14,8 @@ def rate($name; $published): .[$name].services[0].throughput_qps as $ours
       $many | to_entries[] | [(.key | code), (.value | millions), (if $few[.key] then $few[.key] | millions else "" end)]),
     "A capacity is the highest load, in millions of requests a second, at which 99% of them take at most 200 us. The
 [scenario](../../benches/servers/redis-128.yaml) has a million keys of 64 B, which are all equally popular, 5% writes and Linux's network
-stack. Each search closes in to 5% on one seed. Its runs measure 8,000 requests after a warm-up of 32,000, which gives a planner only about ten windows. `pimcloud` and `gutenberg-paper` are each tried with
+stack. Each search closes in to 10% on one seed. Its runs are short: 4,000 requests after a warm-up of 16,000, with a window of 250 us so that
+planners can act in that time. `pimcloud` and `gutenberg-paper` are each tried with
 several starts, and the best one counts.",
     (.settled | "One run of our policy at two million requests a second, with the default warm-up, took \(.host.cpu_seconds | fixed(0)) CPU-seconds and
 \(.host.peak_memory_bytes / 1e9 | fixed(1)) GB. Loading was \(.host.startup_cpu_seconds | fixed(0)) seconds of that, and the run \(if .settled then "settled" else "did not settle" end)."),

@@ -9,7 +9,7 @@ use crate::lab::runs::Lab;
 use crate::lab::searches::bisection::{Finding, Rounds};
 
 /// A placement that was learnt at one load serves these multiples of it. Others warm up afresh.
-const REACH: RangeInclusive<f64> = 0.7..=1.4;
+const REACH: RangeInclusive<f64> = 0.7..=1.5;
 
 /// A load above one that has failed is expected to fail, so it may lie further. If it passes, the
 /// loads around it warm up afresh.
