@@ -8,6 +8,8 @@ use super::programs::timed;
 use super::{GUTENBERG, row};
 
 const UNSEEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/benches/unseen");
+/// A baseline's rule for an automatic one may differ.
+const WARMUP: &str = "run.warmup=20000";
 const SYSTEMS: [&str; 3] = ["gutenberg", "static", "cpu-only"];
 
 /// Each scenario with what is set in it. The loads are low enough for all three systems.
@@ -19,8 +21,8 @@ fn services() -> Vec<(String, &'static [&'static str])> {
         unseen("embeddings", &["services.0.qps=200k", "run={warmup: 2000, requests: 6000}"]),
         unseen("ledger", &["services.0.qps=50k", "run={warmup: 1000, requests: 2000}"]),
         unseen("sessions", &["services.0.qps=300k", "run={warmup: 2000, requests: 6000}"]),
-        ("program".into(), &["run={warmup: 300, requests: 700}"]),
-        ("masstree".into(), &["services.0.qps=40k", "run={warmup: 100, requests: 300}"]),
+        ("program".into(), &["run={warmup: 2000, requests: 6000}"]),
+        ("masstree".into(), &["services.0.qps=40k", "run={warmup: 200, requests: 600}"]),
         ("tpcc".into(), &["services.0.qps=50k", "run={warmup: 1000, requests: 3000}"]),
     ];
     let more = env::var_os("GUTENBERG_SCENARIOS");
@@ -69,8 +71,10 @@ pub fn searches() {
     let Some(baseline) = baseline() else { return };
     let (chains, graph) = (format!("{UNSEEN}/chains.yaml"), format!("{UNSEEN}/graph.yaml"));
     for (scenario, system) in [(&*chains, "gutenberg"), (&graph, "static"), ("tpcc", "gutenberg")] {
-        let ratio =
-            ratio(&baseline, &["capacity", scenario, "--system", system, "--precision", "3%"]);
+        let ratio = ratio(
+            &baseline,
+            &["capacity", scenario, "--system", system, "--precision", "3%", "--set", WARMUP],
+        );
         row(
             &format!("searches: {}, {system} / baseline", name_of(scenario)),
             ratio,
