@@ -8,6 +8,7 @@
 //!
 //! So a message costs one task switch, and tokio's order of tasks cannot change a result.
 
+mod at_rest;
 mod queue;
 #[cfg(test)]
 mod tests;
@@ -21,6 +22,7 @@ use std::task::{Context, Poll, Waker};
 
 use prefetch_index::prefetch_index;
 
+pub use self::at_rest::AtRest;
 use self::queue::Queue;
 pub use self::queue::{Occupancy, QueueUse};
 use self::wheel::{Handle, Wheel};
@@ -149,41 +151,6 @@ pub struct Kernel<M, F: Medium = ()> {
     state: RefCell<State<M, F>>,
     now_ps: Cell<u64>,
     is_closed: Cell<bool>,
-}
-
-/// What a kernel remembers once no event is left.
-#[derive(Clone)]
-pub struct AtRest<F> {
-    now_ps: u64,
-    inbox_waits_ps: Vec<u64>,
-    queues: Vec<Queue>,
-    medium: F,
-    messages: u64,
-}
-
-impl<M, F: Medium + Clone> Kernel<M, F> {
-    /// Its state, which must have no event left.
-    pub fn at_rest(&self) -> AtRest<F> {
-        let State { events, actors, queues, medium, messages, .. } = &*self.state.borrow();
-        assert!(events.is_empty() && actors.iter().all(|actor| actor.inbox.is_empty()));
-        AtRest {
-            now_ps: self.now_ps(),
-            inbox_waits_ps: actors.iter().map(|actor| actor.inbox_wait_ps).collect(),
-            queues: queues.clone(),
-            medium: medium.clone(),
-            messages: *messages,
-        }
-    }
-
-    /// Takes up where a kernel with the same actors and queues came to rest.
-    pub fn take_over(&mut self, rest: AtRest<F>) {
-        let state = self.state.get_mut();
-        for (actor, wait_ps) in state.actors.iter_mut().zip(rest.inbox_waits_ps) {
-            actor.inbox_wait_ps = wait_ps;
-        }
-        (state.queues, state.medium, state.messages) = (rest.queues, rest.medium, rest.messages);
-        self.now_ps.set(rest.now_ps);
-    }
 }
 
 impl<M, F: Medium> Kernel<M, F> {

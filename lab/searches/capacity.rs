@@ -74,12 +74,12 @@ impl Capacity {
             qps: trials.qps_at(passed),
             failed_qps: trials.qps_at(failed),
             interval_qps: None,
-            trials: trials.made.clone(),
+            trials: trials.runs.made.clone(),
             other_seeds: Vec::new(),
         };
         if let Some((ends, step)) = ends.and_then(|ends| found.beyond_chance(ends)) {
             found.interval_qps = trials.interval_qps_on_other_seeds(ends, step)?;
-            found.other_seeds = trials.made.split_off(found.trials.len());
+            found.other_seeds = trials.runs.made.split_off(found.trials.len());
         }
         Ok(found)
     }
@@ -120,7 +120,6 @@ struct Trials<'a> {
     scenario: &'a Scenario,
     runs: Runs<'a>,
     expected: usize,
-    made: Vec<Trial>,
 }
 
 impl<'a> Trials<'a> {
@@ -128,30 +127,23 @@ impl<'a> Trials<'a> {
         let probes = BEYOND.len() + BELOW.len() + 2 * OTHER_SEEDS as usize;
         let expected = runs_to_boundary(precision) + probes;
         lab.progress.begin("runs", expected, 0);
-        Self {
-            lab,
-            scenario,
-            runs: Runs::new(lab, scenario, Rounds::Pairs),
-            expected,
-            made: Vec::new(),
-        }
+        Self { lab, scenario, runs: Runs::new(lab, scenario, Rounds::Pairs), expected }
     }
 
     fn run(&mut self, wanted: &[(u64, f64)]) -> Result<Vec<Finding>, ExperimentError> {
-        let progress = &self.lab.progress;
+        let (progress, before) = (&self.lab.progress, self.runs.made.len());
         // The loads that are in doubt cannot be foreseen, so one more is always expected.
-        progress.expect((1 + wanted.len()).max(self.expected.saturating_sub(self.made.len())));
-        let (trials, findings): (Vec<_>, _) = self.runs.make(wanted)?.into_iter().unzip();
-        for Trial { qps, passed, seed, .. } in &trials {
+        progress.expect((1 + wanted.len()).max(self.expected.saturating_sub(before)));
+        let findings = self.runs.make(wanted)?;
+        for Trial { qps, passed, seed, .. } in &self.runs.made[before..] {
             let (qps, verb) = (digits(*qps), if *passed { "meets" } else { "misses" });
             progress.note(&format!("{qps} requests/s {verb} the SLOs on seed {seed}"));
         }
-        self.made.extend(trials);
         Ok(findings)
     }
 
     fn qps_at(&self, load: Option<f64>) -> Option<f64> {
-        self.made.iter().find(|trial| Some(trial.load) == load).map(|trial| trial.qps)
+        self.runs.made.iter().find(|trial| Some(trial.load) == load).map(|trial| trial.qps)
     }
 
     /// Moves each end outwards, at first by the factor `step`, until the other seeds agree with it.
@@ -160,8 +152,7 @@ impl<'a> Trials<'a> {
         [low, high]: [f64; 2],
         step: f64,
     ) -> Result<Option<[f64; 2]>, ExperimentError> {
-        // This frees the first seed's warm machine.
-        self.runs = Runs::new(self.lab, self.scenario, Rounds::Pairs);
+        self.runs.free_parents();
         let low = widen(low, 1.0 / step, |load| self.other_seeds_agree(load, true))?;
         let high = widen(high, step, |load| self.other_seeds_agree(load, false))?;
         Ok(self.qps_at(low).zip(self.qps_at(high)).map(<[f64; 2]>::from))
@@ -187,8 +178,7 @@ pub(super) fn bounds_qps(
 ) -> Result<Bounds, ExperimentError> {
     check_load(scenario)?;
     let mut runs = Runs::new(lab, scenario, Rounds::Single);
-    let run =
-        |loads: &[f64]| Ok(runs.make(&on_seed(scenario, loads))?.iter().map(|it| it.1).collect());
+    let run = |loads: &[f64]| runs.make(&on_seed(scenario, loads));
     let (passed, failed) = Search::new(precision, Rounds::Single, run).boundary()?;
     let qps = |load: Option<f64>| load.map(|it| scenario.with_load(it).map(|it| it.total_qps()));
     Ok((qps(passed).transpose()?, qps(failed).transpose()?))

@@ -25,6 +25,11 @@ impl Scenario {
         self.services.iter().all(|service| !service.workload.ends())
     }
 
+    /// Whether it has no phases and no duration, which a prelude would move in time.
+    pub(crate) fn is_steady(&self) -> bool {
+        self.phases.is_empty() && self.run.duration.is_none()
+    }
+
     pub(super) fn check_prelude(&self) -> Result<(), Problem> {
         let Some(position) = self.services.iter().position(|it| it.prelude_qps.is_some()) else {
             return Ok(());
@@ -41,7 +46,6 @@ impl Scenario {
             key,
             "a prelude needs a qps for every service",
         )?;
-        let is_steady = self.phases.is_empty() && self.run.duration.is_none();
-        require(is_steady, key, "a prelude cannot be combined with phases or run.duration")
+        require(self.is_steady(), key, "a prelude cannot be combined with phases or run.duration")
     }
 }

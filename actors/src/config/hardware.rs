@@ -191,12 +191,7 @@ impl Hardware {
         ] {
             within(key, found, least, most)?;
         }
-        if !self.vector_bits.0.is_power_of_two() {
-            return Err(format!(
-                "vector_bits: expected a power of two, found {}",
-                self.vector_bits
-            ));
-        }
+        core_spec::power_of_two("vector_bits", self.vector_bits)?;
         let cores = self.stacks.0 * self.workers_per_stack.0 + self.helpers.0;
         if cores > CORES_MAX {
             return Err(format!(

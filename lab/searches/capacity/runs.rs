@@ -19,17 +19,14 @@ pub(super) struct Runs<'a> {
     lab: &'a Lab,
     scenario: Scenario,
     rounds: Rounds,
-    made: Vec<Trial>,
+    pub made: Vec<Trial>,
     /// The runs that passed after a prelude at their own load, each with that load.
     parents: Vec<(f64, Scenario)>,
 }
 
-/// Whether a search may give its runs preludes. Phases and a duration would then move in time.
+/// Whether a search may give its runs preludes.
 fn takes_preludes(scenario: &Scenario) -> bool {
-    scenario.can_be_forked()
-        && scenario.prelude_qps().is_none()
-        && scenario.phases.is_empty()
-        && scenario.run.duration.is_none()
+    scenario.can_be_forked() && scenario.prelude_qps().is_none() && scenario.is_steady()
 }
 
 impl<'a> Runs<'a> {
@@ -40,17 +37,14 @@ impl<'a> Runs<'a> {
     }
 
     /// Runs each of some seeds at a load.
-    pub fn make(
-        &mut self,
-        wanted: &[(u64, f64)],
-    ) -> Result<Vec<(Trial, Finding)>, ExperimentError> {
+    pub fn make(&mut self, wanted: &[(u64, f64)]) -> Result<Vec<Finding>, ExperimentError> {
         let loaded = wanted.iter().map(|&(seed, load)| self.loaded(seed, load));
         let loaded = loaded.collect::<Result<Vec<_>, _>>()?;
         let outcomes = match self.rounds {
             Rounds::Single => loaded.iter().map(|scenario| self.lab.run(scenario)).collect(),
             Rounds::Pairs => self.lab.run_together(&loaded)?,
         };
-        let mut made = Vec::new();
+        let mut findings = Vec::new();
         for ((&(_, load), scenario), outcome) in wanted.iter().zip(loaded).zip(outcomes) {
             let report = &outcome?.report;
             let finding = finding(&scenario, load, report);
@@ -62,10 +56,15 @@ impl<'a> Runs<'a> {
                     self.lab.free_warm_machine(&scenario);
                 }
             }
-            self.made.push(trial.clone());
-            made.push((trial, finding));
+            self.made.push(trial);
+            findings.push(finding);
         }
-        Ok(made)
+        Ok(findings)
+    }
+
+    /// Later runs warm up afresh.
+    pub fn free_parents(&mut self) {
+        self.parents.drain(..).for_each(|(_, scenario)| self.lab.free_warm_machine(&scenario));
     }
 
     fn loaded(&self, seed: u64, load: f64) -> Result<Scenario, ExperimentError> {
@@ -96,6 +95,6 @@ impl<'a> Runs<'a> {
 
 impl Drop for Runs<'_> {
     fn drop(&mut self) {
-        self.parents.iter().for_each(|(_, scenario)| self.lab.free_warm_machine(scenario));
+        self.free_parents();
     }
 }

@@ -69,14 +69,8 @@ impl CoreSpec {
                 "instruction_cache: expected a power of two, found {instruction_cache}"
             ));
         }
-        for (key, found) in [
-            ("predictor_entries", predictor_entries),
-            ("vector_datapath_bits", self.vector_datapath_bits),
-        ] {
-            if !found.0.is_power_of_two() {
-                return Err(format!("{key}: expected a power of two, found {found}"));
-            }
-        }
+        power_of_two("predictor_entries", predictor_entries)?;
+        power_of_two("vector_datapath_bits", self.vector_datapath_bits)?;
         Ok(())
     }
 
@@ -99,5 +93,13 @@ impl CoreSpec {
         model.vector_datapath_bits = self.vector_datapath_bits.0;
         (model.vector_step_ps, model.vector_store_ps) = (turn_ps(self.vector_units.0), turn_ps(1));
         model
+    }
+}
+
+pub(super) fn power_of_two(key: &str, found: Count) -> Result<(), String> {
+    if found.0.is_power_of_two() {
+        Ok(())
+    } else {
+        Err(format!("{key}: expected a power of two, found {found}"))
     }
 }
