@@ -3,3 +3,6 @@
 pub(super) mod best_setting;
 pub(super) mod bisection;
 pub mod capacity;
+pub(super) mod goal;
+pub(super) mod runs;
+mod trial;

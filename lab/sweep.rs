@@ -122,12 +122,16 @@ impl Experiment {
         &mut self.base
     }
 
-    /// Every combination of the values, each resolved and checked.
+    /// Every combination of the values, each resolved and checked. If the load varies, points at
+    /// nearby loads share a prelude.
     pub fn points(&self) -> Result<Vec<Point>, ExperimentError> {
-        self.points_with(&[])
+        let (points, shares) = (self.points_with(&[])?, self.axes.iter().any(Axis::is_load));
+        let share =
+            |point: Point| Point { scenario: point.scenario.with_shared_prelude(), ..point };
+        Ok(if shares { points.into_iter().map(share).collect() } else { points })
     }
 
-    /// The same, with overrides such as `seed=2` that apply after the values.
+    /// The same without preludes, and with overrides such as `seed=2` that apply after the values.
     pub(crate) fn points_with(&self, overrides: &[String]) -> Result<Vec<Point>, ExperimentError> {
         cross(&self.base, &self.axes, overrides).map_err(|bad| match bad.key.as_str() {
             "" => self.source.error(&[], bad.what),

@@ -15,7 +15,6 @@ mod observe;
 pub mod report;
 pub mod testing;
 mod units;
-mod warmup;
 
 pub use config::{CoreSpec, Extent, Hardware, Phase, WorkloadSize, WorkloadSpec};
 pub use error::{Failure, RunError, Violation, ViolationKind};

@@ -128,7 +128,7 @@ events! {
 
     /// The next service has registered its addresses.
     fn service_registered(registration: &Registration);
-    /// A page is in use from the start, or has contents when the ideal memory is left.
+    /// A page is in use from the start.
     fn page_in_use(page: PageId);
     /// A page has its first contents.
     fn page_loaded(page: PageId, words: &Page);

@@ -21,6 +21,7 @@ use serde::{Deserialize, Serialize};
 pub use self::breakdown::{Breakdown, TimeCause};
 pub use self::caches::CacheCounts;
 pub use self::camps::CampCounts;
+pub(crate) use self::convergence::chance_backlog;
 pub use self::convergence::{Convergence, EndedBy, Intervals};
 pub use self::latency::Latency;
 pub use self::page_profile::{PageProfile, ShareBin};

@@ -27,7 +27,7 @@ pub(crate) use self::handles::Handles;
 pub(crate) use self::host_hints::HostHints;
 pub(crate) use self::llc_slice::{LlcSlice, SliceState};
 pub(crate) use self::load_generator::{
-    Arrivals, LoadGenerator, Progress, SavedSource, Schedule, Sequel, Source, Timetable,
+    Arrivals, LoadGenerator, Progress, SavedSource, Schedule, Sequel, Source, Stopping, Timetable,
 };
 pub(crate) use self::network_interface::{HostedServer, NetworkInterface};
 pub(crate) use self::orchestrator::{OrchestrationTimes, Orchestrator};

@@ -142,7 +142,9 @@ fn main() {
         ("programs", programs::beside_qemu),
         ("forks", forks::memory),
         ("runs", beside::runs),
+        ("servers", beside::servers),
         ("searches", beside::searches),
+        ("commands", beside::commands),
     ] {
         if wanted.is_empty() || wanted.iter().any(|wanted| wanted == name) {
             part();

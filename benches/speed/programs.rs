@@ -4,7 +4,7 @@ use std::process::Command;
 
 use super::{GUTENBERG, megabytes, row, run};
 
-const PROGRAM: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/compute");
+pub const PROGRAM: &str = concat!(env!("CARGO_TARGET_TMPDIR"), "/compute");
 const SOURCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/programs/hosted/compute.c");
 /// About a billion instructions.
 const PROGRAM_ROUNDS: &str = "600";
@@ -21,11 +21,15 @@ pub fn timed(command: &[&str]) -> (f64, Vec<u8>) {
     (seconds.map(|part| part.parse::<f64>().expect("a time")).sum(), output.stdout)
 }
 
-fn speed() {
+pub fn compile() -> bool {
     let compiled = Command::new("riscv64-linux-gnu-gcc")
         .args(["-O2", "-static", SOURCE, "-o", PROGRAM])
         .status();
-    if !compiled.is_ok_and(|status| status.success()) {
+    compiled.is_ok_and(|status| status.success())
+}
+
+fn speed() {
+    if !compile() {
         return println!("programs: speed was not measured; it needs gcc-riscv64-linux-gnu");
     }
     let mut qemu_s = f64::MAX;

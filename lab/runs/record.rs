@@ -79,7 +79,7 @@ struct Watcher {
     latencies_ps: Vec<Histogram<u64>>,
     /// Arrival times and latencies, in a scenario with phases.
     followed: Option<Vec<(u64, u64)>>,
-    /// When each phase was first applied, which a fast-forward delays a little.
+    /// When each phase was first applied.
     phases_ps: Vec<Option<u64>>,
 }
 

@@ -3,7 +3,9 @@
 use gutenberg_policy::{Part, PolicySettings, Residence, Start, StartSite, System};
 use serde::Serialize;
 
-use super::capacity::bounds_qps;
+use super::bisection::Rounds;
+use super::goal::Slos;
+use super::runs::Runs;
 use crate::lab::ExperimentError;
 use crate::lab::runs::Lab;
 use crate::{Draft, Scenario};
@@ -76,7 +78,9 @@ pub fn capacities(
         *scenario = scenario.scaled_down_evenly(divisor, &drafts[*row].0)?;
     }
     let scenarios = searches.iter().map(|search| &search.scenario);
-    let found = lab.map("searches", scenarios, |scenario| bounds_qps(lab, scenario, precision))?;
+    let found = lab.map("searches", scenarios, |scenario| {
+        Runs::new(lab, scenario, &Slos, Rounds::Single)?.bounds_qps(precision)
+    })?;
     let mut cells = vec![vec![Best::default(); systems.len()]; drafts.len()];
     for (Search { row, column, setting, .. }, capacity) in searches.into_iter().zip(found) {
         let ((qps, failed_qps), name) = (capacity?, &drafts[row].0);

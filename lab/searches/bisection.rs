@@ -1,6 +1,5 @@
 //! Which loads to try. A load is a multiple of the scenario's.
 
-use crate::Scenario;
 use crate::lab::ExperimentError;
 
 /// The search gives up at these.
@@ -13,20 +12,26 @@ pub(super) const BEYOND: [f64; 3] = [1.1, 1.25, 1.5];
 pub(super) const BELOW: [f64; 2] = [0.9, 0.75];
 
 /// Such a load is not tried if one within this factor has been.
-const PROBE_NEARNESS: f64 = 1.04;
+const PROBE_NEARNESS: f64 = 1.06;
 
 /// A pair of loads lies this factor to either side of a guess.
-const GUESS_SPREAD: f64 = 1.12;
+const GUESS_SPREAD: f64 = 1.04;
 
-/// A guess moves the load by at least the first factor, and at most the second.
-const GUESS_STEPS: [f64; 2] = [1.2, 32.0];
+/// A guess that no load has confirmed moves the load by at least the first factor, and at most the second.
+const GUESS_STEPS: [f64; 2] = [1.1, 32.0];
+
+/// A guess keeps this part of the way from each bound, so that a poor one still narrows them.
+const GUESS_MARGIN: f64 = 0.15;
 
 /// After so many guesses, they have shown themselves to be poor.
-const GUESSES_MAX: u32 = 3;
+const GUESSES_MAX: u32 = 4;
+
+/// Without a nearby run that passed, the next load is this part of the one at which the machine is full.
+const USUAL_UTILISATION: f64 = 0.85;
 
 /// What one run shows, from the worst to the best. A doubtful one's interval reaches across the target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Verdict {
+pub(crate) enum Verdict {
     Fails,
     FailsInDoubt,
     PassesInDoubt,
@@ -39,63 +44,57 @@ impl Verdict {
     }
 }
 
-/// A run's verdict, and the load at which its figures put the boundary, if they do.
+/// A run's verdict, and what its figures say of the boundary.
 #[derive(Clone, Copy)]
-pub(super) struct Finding {
+pub(crate) struct Finding {
     pub verdict: Verdict,
-    pub guess: Option<f64>,
+    /// The load at which the machine would be full.
+    pub full_load: Option<f64>,
+    /// By what factor its queues could grow before it would fail.
+    pub headroom: Option<f64>,
 }
 
 impl From<Verdict> for Finding {
     fn from(verdict: Verdict) -> Self {
-        Self { verdict, guess: None }
+        Self { verdict, full_load: None, headroom: None }
     }
 }
 
 /// A load on each side of a boundary, where one was found.
-pub(super) type Bounds = (Option<f64>, Option<f64>);
+pub(crate) type Bounds = (Option<f64>, Option<f64>);
 
-/// The scenario at the highest load that `passes`, and at the next that does not, to within the
-/// share `precision`. Each is absent if the search found none.
-pub fn bisect(
-    scenario: &Scenario,
-    precision: f64,
-    mut passes: impl FnMut(Scenario) -> Result<bool, ExperimentError>,
-) -> Result<(Option<Scenario>, Option<Scenario>), ExperimentError> {
-    let mut run = |&load: &f64| {
-        Ok(if passes(scenario.with_load(load)?)? { Verdict::Passes } else { Verdict::Fails }.into())
-    };
-    let run_each = |loads: &[f64]| loads.iter().map(&mut run).collect();
-    let (passed, failed) = Search::new(precision, Rounds::Single, run_each).boundary()?;
-    let at = |load: Option<f64>| load.map(|load| scenario.with_load(load)).transpose();
-    Ok((at(passed)?, at(failed)?))
-}
-
-/// Moves one end of an interval outwards until `is_beyond_doubt` there. The first step is by the
-/// factor `step`, and each is twice as long as the last.
+/// Moves each end of an interval outwards until it is beyond doubt. The first step is by the factor
+/// `step`, and each is twice as long as the last. `are_beyond_doubt` takes the ends that are still open.
 pub(super) fn widen(
-    mut load: f64,
+    mut ends: [f64; 2],
     mut step: f64,
-    mut is_beyond_doubt: impl FnMut(f64) -> Result<bool, ExperimentError>,
-) -> Result<Option<f64>, ExperimentError> {
-    while (LOAD_MIN..=LOAD_MAX).contains(&load) {
-        if is_beyond_doubt(load)? {
-            return Ok(Some(load));
+    mut are_beyond_doubt: impl FnMut([Option<f64>; 2]) -> Result<[bool; 2], ExperimentError>,
+) -> Result<Option<[f64; 2]>, ExperimentError> {
+    let mut are_open = [true; 2];
+    while ends.iter().all(|load| (LOAD_MIN..=LOAD_MAX).contains(load)) {
+        let are_sure = are_beyond_doubt([0, 1].map(|end| are_open[end].then_some(ends[end])))?;
+        for (end, factor) in [1.0 / step, step].into_iter().enumerate() {
+            are_open[end] &= !are_sure[end];
+            ends[end] *= if are_open[end] { factor } else { 1.0 };
         }
-        (load, step) = (load * step, (step * step).clamp(0.5, 2.0));
+        if are_open == [false; 2] {
+            return Ok(Some(ends));
+        }
+        step = (step * step).min(2.0);
     }
     Ok(None)
 }
 
 /// How many loads are tried at once. It never follows the host's cores, so that no result does.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Rounds {
+pub(crate) enum Rounds {
     /// The fewest runs, for searches that run beside each other.
     Single,
     Pairs,
 }
 
 pub(super) struct Search<F> {
+    first: f64,
     /// Bounds are close enough when they differ by this share.
     precision: f64,
     rounds: Rounds,
@@ -105,8 +104,15 @@ pub(super) struct Search<F> {
 }
 
 impl<F: FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> Search<F> {
-    pub fn new(precision: f64, rounds: Rounds, run: F) -> Self {
-        Self { precision, rounds, run, tried: Vec::new(), guesses: 0 }
+    pub fn new(first: f64, precision: f64, rounds: Rounds, run: F) -> Self {
+        Self {
+            first: first.clamp(LOAD_MIN, LOAD_MAX),
+            precision,
+            rounds,
+            run,
+            tried: Vec::new(),
+            guesses: 0,
+        }
     }
 
     /// The highest load that passes, and the next that fails.
@@ -127,10 +133,18 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> Search<F> {
     }
 
     /// A load that passed beyond doubt with no failure below it, and that from which every run so failed.
-    pub fn interval(&mut self, passed: f64) -> Result<Option<[f64; 2]>, ExperimentError> {
+    /// Chance moves a boundary by the factor `chance`, so they are sought no more closely.
+    pub fn interval(
+        &mut self,
+        passed: f64,
+        chance: f64,
+    ) -> Result<Option<[f64; 2]>, ExperimentError> {
         self.probe(&BELOW.map(|factor| passed * factor))?;
+        let precision = self.precision;
+        self.precision = precision.max(chance * chance - 1.0);
         let [(low, _), (_, high)] =
             self.close_in([Self::last_sure, |search| search.highest(Verdict::FailsInDoubt)])?;
+        self.precision = precision;
         Ok(low.zip(high).map(<[f64; 2]>::from))
     }
 
@@ -203,7 +217,7 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> Search<F> {
                 self.guesses += 1;
                 guess
             }
-            ((None, None), _) => return vec![1.0],
+            ((None, None), _) => return vec![self.first],
             ((Some(low), None), _) => low * 2.0,
             ((None, Some(high)), _) => high / 2.0,
             ((Some(low), Some(high)), _) => {
@@ -221,23 +235,40 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> Search<F> {
         factors.iter().map(|factor| (middle * factor).clamp(LOAD_MIN, LOAD_MAX)).collect()
     }
 
-    /// A load well between the bounds. A run that failed knows better than one that passed.
+    /// A load between the bounds. As in a simple queue, the headroom is taken to shrink in step with the
+    /// distance to a full machine. A run that failed knows that distance better than one that passed.
     fn guess(&self, (low, high): Bounds) -> Option<f64> {
+        let finding = |load: f64| self.tried.iter().find(|it| it.0 == load).map(|it| it.1);
         let from = high.or(low).filter(|_| self.guesses < GUESSES_MAX)?;
-        let guess = self.tried.iter().find(|&&(load, _)| load == from)?.1.guess?;
+        let full_load = finding(from)?.full_load?;
+        // From far below, a step that falls short leaves a warm machine for the rest of the search.
+        let usual = USUAL_UTILISATION * full_load;
+        let is_far = high.is_none() && usual > from * GUESS_STEPS[0];
+        let guess = match low.and_then(|low| Some((low, finding(low)?.headroom?))) {
+            Some((low, headroom)) if !is_far => full_load - (full_load - low) / headroom.max(1.0),
+            _ => usual,
+        };
         let [least, most] = GUESS_STEPS;
-        let lowest = low.map_or(from / most, |low| low * least);
-        let highest = high.map_or(from * most, |high| high / least);
+        let (lowest, highest) = match (low, high) {
+            (Some(low), Some(high)) => {
+                let margin = (high / low).powf(GUESS_MARGIN) * GUESS_SPREAD;
+                (low * margin, high / margin)
+            }
+            (Some(low), None) => (low * least, low * most),
+            _ => (from / most, from / least),
+        };
         // Between close bounds, halving is as quick.
-        (lowest * least < highest).then(|| guess.clamp(lowest, highest))
+        (lowest * GUESS_SPREAD < highest && !guess.is_nan()).then(|| guess.clamp(lowest, highest))
     }
 }
 
 /// The runs that the first boundary needs in pairs, if the first guess is good.
 pub(super) fn runs_to_boundary(precision: f64) -> usize {
-    let mut search = Search::new(precision, Rounds::Pairs, |loads: &[f64]| {
-        let verdict = |load: f64| if load < 2.0 { Verdict::Passes } else { Verdict::Fails };
-        Ok(loads.iter().map(|&load| Finding { verdict: verdict(load), guess: Some(2.0) }).collect())
+    let mut search = Search::new(1.0, precision, Rounds::Pairs, |loads: &[f64]| {
+        let verdict = |load: f64| if load < 1.25 { Verdict::Passes } else { Verdict::Fails };
+        let finding =
+            |&load| Finding { verdict: verdict(load), full_load: Some(1.25), headroom: Some(1e3) };
+        Ok(loads.iter().map(finding).collect())
     });
     search.boundary().map_or(0, |_| search.tried.len())
 }
@@ -250,7 +281,7 @@ mod tests {
         precision: f64,
         verdict: impl Fn(f64) -> Verdict,
     ) -> Search<impl FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> {
-        Search::new(precision, Rounds::Pairs, move |loads: &[f64]| {
+        Search::new(1.0, precision, Rounds::Pairs, move |loads: &[f64]| {
             Ok(loads.iter().map(|&load| verdict(load).into()).collect())
         })
     }
@@ -277,9 +308,12 @@ mod tests {
 
     /// How many runs find the boundary at 300, if each guesses so.
     fn runs_with(rounds: Rounds, guess: impl Fn(f64) -> Option<f64>) -> usize {
-        let mut search = Search::new(0.02, rounds, |loads: &[f64]| {
-            let finding =
-                |&load: &f64| Finding { verdict: sure(load <= 300.0), guess: guess(load) };
+        let mut search = Search::new(1.0, 0.02, rounds, |loads: &[f64]| {
+            let finding = |&load: &f64| Finding {
+                verdict: sure(load <= 300.0),
+                full_load: guess(load),
+                headroom: Some(1e3),
+            };
             Ok(loads.iter().map(finding).collect())
         });
         assert_around(search.boundary().unwrap(), 300.0);
@@ -311,16 +345,17 @@ mod tests {
         assert_around(search.boundary().unwrap(), 1.3);
         search.rounds = Rounds::Pairs;
         assert_around(search.last_boundary().unwrap(), 1.9);
-        let [low, high] = search.interval(1.89).unwrap().unwrap();
+        let [low, high] = search.interval(1.89, 1.0).unwrap().unwrap();
         assert!((1.27..=1.3).contains(&low) && (1.9..1.94).contains(&high), "{low} to {high}");
     }
 
     #[test]
     fn an_end_moves_out_in_growing_steps_until_it_is_beyond_doubt() {
-        let high = widen(1.0, 1.1, |load| Ok(load > 1.2)).unwrap().unwrap();
-        assert!((high - 1.1_f64.powi(3)).abs() < 1e-9, "{high}");
-        assert_eq!(widen(1.0, 0.9, |_| Ok(true)), Ok(Some(1.0)));
-        assert_eq!(widen(1.0, 0.9, |_| Ok(false)), Ok(None));
+        let beyond = |[low, high]: [Option<f64>; 2]| Ok([low == Some(0.9), high > Some(1.2)]);
+        let [low, high] = widen([0.9, 1.0], 1.1, beyond).unwrap().unwrap();
+        assert!(low == 0.9 && (high - 1.1_f64.powi(3)).abs() < 1e-9, "{low} to {high}");
+        assert_eq!(widen([1.0; 2], 1.1, |_| Ok([true; 2])), Ok(Some([1.0; 2])));
+        assert_eq!(widen([1.0; 2], 1.1, |_| Ok([false, true])), Ok(None));
     }
 
     #[test]
@@ -331,7 +366,7 @@ mod tests {
                 |load| if load == 1.0 { Verdict::PassesInDoubt } else { sure(load < 3.0) },
             );
         assert_around(search.last_boundary().unwrap(), 3.0);
-        assert!(search.interval(2.95).unwrap().unwrap()[0] > 2.9);
+        assert!(search.interval(2.95, 1.0).unwrap().unwrap()[0] > 2.9);
     }
 
     #[test]
@@ -343,7 +378,7 @@ mod tests {
             _ => Verdict::Fails,
         });
         assert_around(search.last_boundary().unwrap(), 1.4);
-        let [low, high] = search.interval(1.4).unwrap().unwrap();
+        let [low, high] = search.interval(1.4, 1.0).unwrap().unwrap();
         assert!((1.17..1.2).contains(&low) && (1.7..1.74).contains(&high), "{low} to {high}");
     }
 }

@@ -1,17 +1,15 @@
 //! The search for the highest load that meets the SLOs, and for its interval.
 
-mod runs;
-mod trial;
-
 use std::fmt;
 
 use gutenberg_input::Count;
 use gutenberg_policy::System;
 use serde::Serialize;
 
-use self::runs::Runs;
-use self::trial::Trial;
-use super::bisection::{BELOW, BEYOND, Bounds, Finding, Rounds, Search, runs_to_boundary, widen};
+use super::bisection::{BELOW, BEYOND, Finding, Rounds, Search, runs_to_boundary, widen};
+use super::goal::Slos;
+use super::runs::{Runs, on_seed};
+use super::trial::Trial;
 use crate::Scenario;
 use crate::lab::ExperimentError;
 use crate::lab::numbers::digits;
@@ -57,12 +55,12 @@ impl Capacity {
     /// The highest load at which every service meets its SLO, to within the share `precision`, and
     /// its interval.
     pub fn of(lab: &Lab, scenario: &Scenario, precision: f64) -> Result<Self, ExperimentError> {
-        check_load(scenario)?;
-        let mut trials = Trials::begin(lab, scenario, precision);
-        let on_own_seed = |loads: &[f64]| trials.run(&on_seed(scenario, loads));
-        let mut search = Search::new(precision, Rounds::Pairs, on_own_seed);
+        let mut trials = Trials::begin(lab, scenario, precision)?;
+        let first = trials.runs.first_load();
+        let on_own_seed = |loads: &[f64]| trials.run(&on_seed(scenario.seed.0, loads));
+        let mut search = Search::new(first, precision, Rounds::Pairs, on_own_seed);
         let ends = match search.last_boundary()? {
-            (Some(passed), Some(_)) => search.interval(passed)?,
+            (Some(passed), Some(_)) => search.interval(passed, chance(scenario.run.requests))?,
             _ => None,
         };
         // A run for the interval may have passed above the boundary.
@@ -71,13 +69,13 @@ impl Capacity {
             version: 1,
             system: scenario.system,
             seed: scenario.seed.0,
-            qps: trials.qps_at(passed),
-            failed_qps: trials.qps_at(failed),
+            qps: trials.runs.qps_at(passed),
+            failed_qps: trials.runs.qps_at(failed),
             interval_qps: None,
             trials: trials.runs.made.clone(),
             other_seeds: Vec::new(),
         };
-        if let Some((ends, step)) = ends.and_then(|ends| found.beyond_chance(ends)) {
+        if let Some((ends, step)) = ends.and_then(|ends| found.beyond_chance(ends, scenario)) {
             found.interval_qps = trials.interval_qps_on_other_seeds(ends, step)?;
             found.other_seeds = trials.runs.made.split_off(found.trials.len());
         }
@@ -86,9 +84,12 @@ impl Capacity {
 
     /// The `ends`, no nearer to the boundary than chance can move that, and the factor by which it can.
     /// Absent if the boundary may only be where the runs became too short for the planner.
-    fn beyond_chance(&self, [low, high]: [f64; 2]) -> Option<([f64; 2], f64)> {
+    fn beyond_chance(&self, [low, high]: [f64; 2], scenario: &Scenario) -> Option<([f64; 2], f64)> {
         let (passed, failed) = (self.trial_at(self.qps)?, self.trial_at(self.failed_qps)?);
-        let chance = 1.0 + LOAD_DEVIATIONS / (passed.requests.max(1) as f64).sqrt();
+        // A run that has ended at its verdict stands for a whole one.
+        let is_fixed = scenario.takes_preludes() && !scenario.run.has_precision();
+        let chance =
+            chance(scenario.run.requests.filter(|_| is_fixed).or(Some(Count(passed.requests))));
         let ends = [low.min(passed.load / chance), high.max(failed.load * chance)];
         (!failed.too_short).then_some((ends, chance))
     }
@@ -114,20 +115,30 @@ impl Capacity {
     }
 }
 
+/// The factor by which chance can move the boundary that runs of so many requests find.
+fn chance(requests: Option<Count>) -> f64 {
+    requests.map_or(1.0, |Count(requests)| 1.0 + LOAD_DEVIATIONS / (requests.max(1) as f64).sqrt())
+}
+
 /// The runs of one search, of which its user hears as they are made.
 struct Trials<'a> {
     lab: &'a Lab,
-    scenario: &'a Scenario,
+    seed: u64,
     runs: Runs<'a>,
     expected: usize,
 }
 
 impl<'a> Trials<'a> {
-    fn begin(lab: &'a Lab, scenario: &'a Scenario, precision: f64) -> Self {
+    fn begin(
+        lab: &'a Lab,
+        scenario: &'a Scenario,
+        precision: f64,
+    ) -> Result<Self, ExperimentError> {
+        let runs = Runs::new(lab, scenario, &Slos, Rounds::Pairs)?;
         let probes = BEYOND.len() + BELOW.len() + 2 * OTHER_SEEDS as usize;
         let expected = runs_to_boundary(precision) + probes;
         lab.progress.begin("runs", expected, 0);
-        Self { lab, scenario, runs: Runs::new(lab, scenario, Rounds::Pairs), expected }
+        Ok(Self { lab, seed: scenario.seed.0, runs, expected })
     }
 
     fn run(&mut self, wanted: &[(u64, f64)]) -> Result<Vec<Finding>, ExperimentError> {
@@ -142,54 +153,29 @@ impl<'a> Trials<'a> {
         Ok(findings)
     }
 
-    fn qps_at(&self, load: Option<f64>) -> Option<f64> {
-        self.runs.made.iter().find(|trial| Some(trial.load) == load).map(|trial| trial.qps)
-    }
-
     /// Moves each end outwards, at first by the factor `step`, until the other seeds agree with it.
     fn interval_qps_on_other_seeds(
         &mut self,
-        [low, high]: [f64; 2],
+        ends: [f64; 2],
         step: f64,
     ) -> Result<Option<[f64; 2]>, ExperimentError> {
-        self.runs.free_parents();
-        let low = widen(low, 1.0 / step, |load| self.other_seeds_agree(load, true))?;
-        let high = widen(high, step, |load| self.other_seeds_agree(load, false))?;
-        Ok(self.qps_at(low).zip(self.qps_at(high)).map(<[f64; 2]>::from))
+        self.runs.free_parents_where(|_| true);
+        let own_seed = self.seed;
+        let seeds = (1..=OTHER_SEEDS).map(|offset| own_seed.wrapping_add(offset));
+        let ends = widen(ends, step, |[low, high]| {
+            let loads = [low, high].into_iter().flatten();
+            let wanted =
+                Vec::from_iter(loads.flat_map(|load| seeds.clone().map(move |it| (it, load))));
+            let findings = self.run(&wanted)?;
+            let agree = |end: Option<f64>, passes: bool| {
+                let mut runs = wanted.iter().zip(&findings);
+                runs.all(|(&(_, load), it)| Some(load) != end || it.verdict.passes() == passes)
+            };
+            Ok([agree(low, true), agree(high, false)])
+        })?;
+        let [low, high] = [0, 1].map(|end| self.runs.qps_at(ends.map(|ends| ends[end])));
+        Ok(low.zip(high).map(<[f64; 2]>::from))
     }
-
-    fn other_seeds_agree(&mut self, load: f64, passes: bool) -> Result<bool, ExperimentError> {
-        let seeds = (1..=OTHER_SEEDS).map(|offset| self.scenario.seed.0.wrapping_add(offset));
-        let findings = self.run(&Vec::from_iter(seeds.map(|seed| (seed, load))))?;
-        Ok(findings.iter().all(|finding| finding.verdict.passes() == passes))
-    }
-}
-
-fn on_seed(scenario: &Scenario, loads: &[f64]) -> Vec<(u64, f64)> {
-    loads.iter().map(|&load| (scenario.seed.0, load)).collect()
-}
-
-/// A load that meets the SLOs and one that misses them, in requests a second: the first boundary
-/// that a bisection finds, with no interval and no word of its progress.
-pub(super) fn bounds_qps(
-    lab: &Lab,
-    scenario: &Scenario,
-    precision: f64,
-) -> Result<Bounds, ExperimentError> {
-    check_load(scenario)?;
-    let mut runs = Runs::new(lab, scenario, Rounds::Single);
-    let run = |loads: &[f64]| runs.make(&on_seed(scenario, loads));
-    let (passed, failed) = Search::new(precision, Rounds::Single, run).boundary()?;
-    let qps = |load: Option<f64>| load.map(|it| scenario.with_load(it).map(|it| it.total_qps()));
-    Ok((qps(passed).transpose()?, qps(failed).transpose()?))
-}
-
-fn check_load(scenario: &Scenario) -> Result<(), ExperimentError> {
-    if scenario.with_load(1.0)?.total_qps() == 0.0 {
-        let message = "no service has a qps above 0, so there is no load to scale";
-        return Err(ExperimentError::Input(message.into()));
-    }
-    Ok(())
 }
 
 impl fmt::Display for Capacity {

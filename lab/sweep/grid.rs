@@ -142,6 +142,14 @@ fn point(base: &Draft, cases: &[(&str, &Case)], overrides: &[String]) -> Result<
     })
 }
 
+impl Axis {
+    /// Whether it has several values, which change nothing but loads.
+    pub fn is_load(&self) -> bool {
+        let mut keys = self.cases.iter().flat_map(|case| &case.settings).map(|(key, _)| key);
+        self.cases.len() > 1 && keys.all(|key| key == LOAD_KEY || key.ends_with(".qps"))
+    }
+}
+
 impl Case {
     pub fn as_written(&self) -> String {
         let value = || self.settings.first().map(|(_, value)| text_of(value));

@@ -7,7 +7,7 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 use crate::System;
-use crate::api::{Definition, MachineModel, Policy, PolicySettings};
+use crate::api::{Definition, Feature, MachineModel, Policy, PolicySettings};
 
 /// Declares [`System`], with a variant for each definition.
 macro_rules! systems {
@@ -42,6 +42,11 @@ impl System {
     /// Whether the machine has helpers. If not, every host core orchestrates.
     pub fn has_helpers(self) -> bool {
         self.definition().has_helpers
+    }
+
+    /// Whether it moves pages, and so learns from the load that it meets.
+    pub fn has_planner(self) -> bool {
+        self.definition().uses.contains(&Feature::PageActions)
     }
 
     /// Whether it keeps Gutenberg's ledger, and so reads the keys that tune it.

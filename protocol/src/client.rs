@@ -144,11 +144,6 @@ impl Client {
         self.store_buffer.write_words(address, words);
     }
 
-    /// Forgets the gathered writes, for a driver that has carried them out by itself.
-    pub fn discard_gathered(&mut self) {
-        self.store_buffer = StoreBuffer::reusing(std::mem::take(&mut self.store_buffer.stores));
-    }
-
     /// How many round trips, one after the other, its unanswered accesses need at least.
     #[inline]
     pub fn trips(&self) -> u64 {

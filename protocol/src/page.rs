@@ -1,39 +1,34 @@
 //! A page's bytes, which its copies share on the host until one is written.
 
 use std::ops::Deref;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use crate::geometry::{PAGE_SLOTS, PageWords, zeroed_page};
 
-/// With their count of references, so many pages just fit into 64 KiB, which allocators serve
-/// without waste. A page on its own would take 5 KiB.
-const BUNDLE_PAGES: usize = 15;
+/// The count of references lies apart from the words, so that those fill one page of the host, and so
+/// that their last holder can take them without a copy.
+#[expect(clippy::redundant_allocation)]
+type Shared = Arc<Box<PageWords>>;
 
-/// An emulated line is then one line of the host.
-#[derive(Debug)]
-#[repr(align(64))]
-struct Bundle([PageWords; BUNDLE_PAGES]);
+static ZEROS: LazyLock<Shared> = LazyLock::new(|| Arc::new(zeroed_page()));
 
 #[derive(Clone, Debug)]
 enum Bytes {
     Own(Box<PageWords>),
-    Shared(Arc<Bundle>, u8),
+    Shared(Shared),
 }
 
-/// The words of a page. A clone costs nothing once it has been [shared](Self::share_all).
+/// The words of a page. A clone costs nothing once it has been [shared](Self::share).
 #[derive(Clone, Debug)]
 pub struct Page(Bytes);
 
 impl Page {
-    /// Lets these pages and their later clones use the same memory.
-    pub fn share_all<'a>(pages: impl Iterator<Item = &'a mut Self>) {
-        let mut own: Vec<_> = pages.filter(|page| matches!(page.0, Bytes::Own(_))).collect();
-        for pages in own.chunks_exact_mut(BUNDLE_PAGES) {
-            let bundle = Arc::new(Bundle(std::array::from_fn(|position| **pages[position])));
-            for (page, position) in pages.iter_mut().zip(0..) {
-                page.0 = Bytes::Shared(Arc::clone(&bundle), position);
-            }
-        }
+    /// Lets it and its later clones use the same memory.
+    pub fn share(&mut self) {
+        self.0 = match std::mem::take(self).0 {
+            Bytes::Own(words) => Bytes::Shared(Arc::new(words)),
+            shared => shared,
+        };
     }
 
     /// The words, to be changed in this copy alone.
@@ -48,13 +43,15 @@ impl Page {
 
     #[cold]
     fn unshare(&mut self) {
-        self.0 = Bytes::Own(Box::new(**self));
+        if let Bytes::Shared(words) = std::mem::take(self).0 {
+            self.0 = Bytes::Own(Arc::unwrap_or_clone(words));
+        }
     }
 }
 
 impl Default for Page {
     fn default() -> Self {
-        zeroed_page().into()
+        Self(Bytes::Shared(Arc::clone(&ZEROS)))
     }
 }
 
@@ -71,7 +68,7 @@ impl Deref for Page {
     fn deref(&self) -> &PageWords {
         match &self.0 {
             Bytes::Own(words) => words,
-            Bytes::Shared(bundle, position) => &bundle.0[usize::from(*position)],
+            Bytes::Shared(words) => words,
         }
     }
 }
@@ -83,12 +80,14 @@ mod tests {
     #[test]
     fn a_clone_shares_its_memory_until_either_is_written() {
         let mut pages: Vec<Page> = (0..40).map(|it| Box::new([it; PAGE_SLOTS]).into()).collect();
-        Page::share_all(pages.iter_mut());
+        pages.iter_mut().for_each(Page::share);
         let mut clones = pages.clone();
         assert!(std::ptr::eq(&*pages[17], &*clones[17]));
         clones[17].to_mut()[3] = 99;
         pages[18].to_mut()[3] = 98;
         let third = |pages: &[Page]| [16, 17, 18, 39].map(|position| pages[position][3]);
         assert_eq!((third(&pages), third(&clones)), ([16, 17, 98, 39], [16, 99, 18, 39]));
+        let left_alone = std::ptr::from_ref(&*pages[17]);
+        assert!(std::ptr::eq(pages[17].to_mut(), left_alone));
     }
 }

@@ -71,7 +71,7 @@ impl Store {
 
     /// Lets the store's later clones use the same memory, until a page is written.
     pub fn share_pages(&mut self) {
-        Page::share_all(self.copies.values_mut().filter_map(PageCopy::page_mut));
+        self.copies.values_mut().filter_map(PageCopy::page_mut).for_each(Page::share);
     }
 
     /// The bytes of this site's copy, without the delta entries that it has not pulled.

@@ -4,7 +4,6 @@ use gutenberg_input::Share;
 
 use super::exit::Exit;
 use super::lab_args::LabArgs;
-use super::output::{print, print_json};
 use super::scenario_args::{ScenarioArgs, resolve_and_warn};
 use crate::lab::searches::capacity::Capacity;
 
@@ -22,9 +21,8 @@ pub struct Args {
     /// Stop when a load that meets the SLOs and one that misses them are this close
     #[arg(long, value_name = "SHARE", default_value = "2%")]
     precision: Share,
-    /// Print the result as JSON, and nothing else
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    lab: LabArgs,
 }
 
 pub fn check_precision(precision: Share) -> Result<(), Exit> {
@@ -42,8 +40,8 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
         let needed = Capacity::requests_needed(&scenario);
         scenario.run.requests = scenario.run.requests.map(|usual| usual.max(needed));
     }
-    let capacity = Capacity::of(&LabArgs::default().lab(None)?, &scenario, args.precision.0)?;
-    if args.json { print_json(&capacity) } else { print(&capacity) }?;
+    let capacity = Capacity::of(&args.lab.lab(None)?, &scenario, args.precision.0)?;
+    args.lab.print(&capacity)?;
     let advice = match (capacity.qps, capacity.failed_qps) {
         (Some(_), Some(_)) => return Ok(()),
         (None, _) => "even a nearly idle machine misses an SLO; raise slo.latency",

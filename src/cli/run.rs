@@ -47,10 +47,6 @@ pub struct Args {
 pub fn execute(args: &Args) -> Result<(), Exit> {
     let draft = args.scenario.draft("demo")?;
     let mut scenario = resolve_and_warn(&draft)?;
-    if args.protocol_log.is_wanted() && scenario.run.fast_forward.is_some_and(|it| it.0 > 0) {
-        let cause = "--protocol-log needs every access to pass through the protocol; leave out run.fast_forward";
-        return Err(Exit::BadInput(cause.into()));
-    }
     args.keep.as_deref().map(|folder| keep_files_of_programs(&mut scenario, folder)).transpose()?;
     let folder = args.out.as_deref().map(Folder::open).transpose()?;
     let mut setup = scenario.setup();

@@ -107,6 +107,11 @@ impl Scenario {
             &["run.requests_limit"],
             "without run.precision or run.p99_precision",
         );
+        ignored.add(
+            !self.may_have_prelude(),
+            &["run.fast_forward"],
+            "beside phases, run.duration or a trace's own times",
+        );
         for (position, (service, remarks)) in self.services.iter().zip(remarks).enumerate() {
             ignored_by_workload(&format!("services.{position}"), service, remarks, &mut ignored);
         }

@@ -49,12 +49,12 @@ pub struct RunLength {
     /// The most requests that are measured for a precision. By default 1,000,000.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub requests_limit: Option<Count>,
-    /// So many of the warm-up's first requests, by default 0, run on an ideal memory, which is
-    /// quicker to emulate.
+    /// So many of the warm-up's first requests are a prelude, which runs that differ only in `qps`
+    /// emulate once. By default a prelude is most of the warm-up, and needs `prelude_qps`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fast_forward: Option<Count>,
-    /// Whether arrivals stop as soon as a service has missed its SLO three times as often as the
-    /// whole run allows. Searches for a capacity set this.
+    /// Whether arrivals stop as soon as it is sure that the whole run would meet its SLOs, or that it
+    /// would not. Searches for a capacity set this.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub until_verdict: bool,
 }

@@ -187,7 +187,7 @@ fn long_commands_print_their_progress_to_a_redirected_standard_error() {
         (endless("run", "run.requests=1G"), "/1000005000 requests"),
         (endless("run", "run={duration: 1000s}"), " requests, "),
         (endless("compare", "run.requests=1G"), of_compare.leak()),
-        (endless("capacity", "run.requests=1G"), "0/17 runs"),
+        (endless("capacity", "run.requests=1G"), "0/15 runs"),
         (vec!["stress", "--seeds", "1000000000"], "/1000000000 seeds"),
     ];
     let children = commands.map(|(arguments, expected)| {

@@ -1,5 +1,6 @@
 //! Preludes, forks of a warm machine, and runs that end at their verdict.
 
+use gutenberg::experiment::{Experiment, Point};
 use gutenberg::policy::{Router, Routing, System};
 use gutenberg::protocol::CoreId;
 use gutenberg::report::{EndedBy, Host};
@@ -105,11 +106,18 @@ fn what_cannot_be_forked_says_why() {
 }
 
 #[test]
-fn a_run_ends_at_its_verdict_only_if_the_whole_run_would_miss_too() {
+fn a_run_ends_at_its_verdict_only_if_the_whole_run_would_agree() {
     let both = |slo: &str| {
         let keys = ["system=static", "run={warmup: 200, requests: 3000}", slo];
         (run(SMALL, &keys), run(SMALL, &[&keys[..], &["run.until_verdict=true"]].concat()))
     };
+    let (whole, cut) = both("services.0.slo.latency=10ms");
+    assert_eq!(
+        (cut.convergence.ended_by, whole.services[0].slo_met_share),
+        (EndedBy::Pass, Some(1.0))
+    );
+    assert!(cut.services[0].offered <= 1500);
+
     let (whole, cut) = both("services.0.slo.latency=1us");
     assert_eq!(cut.convergence.ended_by, EndedBy::Verdict);
     assert!((100..200).contains(&cut.services[0].offered) && whole.services[0].offered == 3000);
@@ -118,4 +126,35 @@ fn a_run_ends_at_its_verdict_only_if_the_whole_run_would_miss_too() {
     let p99_us = whole.services[0].latency_us.p99.unwrap();
     let (whole, cut) = both(&format!("services.0.slo={{latency: {p99_us}us, target: 99.5%}}"));
     assert!(whole.services[0].slo_met_share < Some(0.995) && whole.digest == cut.digest);
+}
+
+/// No request is near the SLO, so only the waits can show that the queue will not hold.
+#[test]
+fn a_load_just_past_saturation_does_not_pass_early_and_one_far_past_it_ends_at_its_backlog() {
+    const CORES: &str = "
+system: least-loaded
+hardware: {stacks: 2, helpers: 0, orchestration_cores: 2}
+run: {warmup: 500, requests: 10000, until_verdict: true}
+services: [{workload: {kind: synthetic, instructions: 20k, accesses: 0}, slo: {latency: 1s}}]";
+    let ended_at = |qps: &str| {
+        let report = run(CORES, &[&format!("services.0.qps={qps}")]);
+        (report.convergence.ended_by, report.services[0].offered)
+    };
+    // Sixteen workers serve 1.6 million a second.
+    assert_eq!(ended_at("1M"), (EndedBy::Pass, 1250));
+    assert_ne!(ended_at("1.64M").0, EndedBy::Pass);
+    assert!(matches!(ended_at("3.2M"), (EndedBy::Verdict, ..1000)));
+}
+
+#[test]
+fn a_sweep_over_load_shares_a_prelude_among_nearby_loads() {
+    let preludes_qps = |vary: &str| {
+        let text = format!("scenario: tpcc\nset: {{services.0.qps: 100k}}\nvary: {vary}");
+        let points = Experiment::parse(&text, "test", "".as_ref()).unwrap().points().unwrap();
+        let of = |point: &Point| point.scenario.services[0].prelude_qps.map(|it| it.0.round());
+        Vec::from_iter(points.iter().map(of))
+    };
+    assert_eq!(preludes_qps("{load: [0.9, 1.2, 1.3]}"), [85_223.0, 85_223.0, 127_834.0].map(Some));
+    assert_eq!(preludes_qps("{services.0.qps: [90k, 130k]}"), [85_223.0, 127_834.0].map(Some));
+    assert_eq!(preludes_qps("{seed: [1, 2], load: 2}"), [None; 2]);
 }

@@ -4,8 +4,7 @@ mod coverage;
 mod defaults;
 mod overload;
 
-use gutenberg::report::EndedBy;
-use gutenberg::scenario::BuiltIn;
+use gutenberg::report::{Convergence, EndedBy};
 use gutenberg::{Draft, Report, Summary};
 
 use crate::support::{SMALL, Said, assert_near, command, mean_us, run, run_with_records, scenario};
@@ -211,61 +210,30 @@ fn capacitys_interval_holds_the_load_at_which_a_queue_meets_its_slo() {
     );
 }
 
-/// The audit and the services' own checks at the end show that no write is lost in the change of memory.
 #[test]
-fn a_fast_forward_leaves_sound_data_under_every_system() {
-    let workloads = [
-        "{kind: masstree, weight: light, keys: 4000, ops_per_request: 8, write_share: 0.02}",
-        "{kind: silo, weight: light, warehouses: 2, scale: 0.01}",
-        "{kind: program, file: 'builtin:invariants', keys: 200}",
-    ];
-    let few_helpers = ["hardware.helpers=1", "run={warmup: 300, fast_forward: 280, requests: 100}"];
-    let systems = gutenberg::policy::System::ALL.iter().map(|system| format!("system={system}"));
-    for setting in
-        systems.chain(["policy.without=[delta, cpu]".into(), "policy.without=[cpu]".into()])
-    {
-        for (workload, qps) in workloads.iter().zip(["1M", "30k", "100k"]) {
-            let service = format!("services.0={{workload: {workload}, qps: {qps}}}");
-            let report = run(SMALL, &[few_helpers[0], few_helpers[1], &setting, &service]);
-            assert!(
-                report.audit.reads_checked > 1000
-                    && report.convergence.fast_forwarded_requests == 280
-            );
-        }
-    }
+fn a_fast_forward_is_a_prelude_of_that_length_unless_there_are_phases() {
+    let keys = "run={warmup: 300, fast_forward: 120, requests: 100}";
+    let Convergence { warmup_requests, fast_forwarded_requests, .. } =
+        run(SMALL, &[keys]).convergence;
+    assert_eq!((warmup_requests, fast_forwarded_requests), (300, 120));
+    let phases = "phases=[{at: 1us, burst: 1}]";
+    assert_eq!(run(SMALL, &[keys, phases]).convergence.fast_forwarded_requests, 0);
+    let warnings = scenario(SMALL, &[keys, phases]).warnings();
+    assert!(
+        warnings[0].starts_with("run.fast_forward has no effect beside phases"),
+        "{warnings:?}"
+    );
 }
 
 #[test]
-fn a_fast_forward_places_pages_and_leaves_the_result_within_its_interval() {
-    for name in ["shared-table", "moving-keys"] {
-        let with = |more| {
-            run(
-                BuiltIn::scenario(name).unwrap().text,
-                &["phases=[]", "run={warmup: 8000, requests: 3000}", more],
-            )
-        };
-        let (timed, fast) = (with("seed=1"), with("run.fast_forward=7000"));
-        let [timed_us, fast_us] =
-            [&timed, &fast].map(|it| it.services[0].interval_us.mean.unwrap());
-        assert!(
-            timed_us[0] < fast_us[1] && fast_us[0] < timed_us[1],
-            "{name}: {timed_us:?} {fast_us:?}"
-        );
-        assert!(fast.warmup_actions.total > 0 && 2 * fast.host.messages < timed.host.messages);
-    }
-}
-
-#[test]
-fn after_a_fast_forward_every_system_sees_the_same_requests_and_phases() {
+fn after_a_prelude_every_system_sees_the_same_requests() {
     let gaps_under = |system| {
-        let phases = "phases=[{at: 200us, burst: 80}, {at: 900us, qps: 400k}]";
-        let length = "run={warmup: 100, fast_forward: 100, duration: 1500us}";
-        let (_, mut records) = run_with_records(scenario(SMALL, &[phases, length, system]).setup());
+        let length = "run={warmup: 100, fast_forward: 100, requests: 300}";
+        let (_, mut records) = run_with_records(scenario(SMALL, &[length, system]).setup());
         records.sort_by_key(|record| record.id);
         let gaps: Vec<u64> =
             records.windows(2).map(|pair| pair[1].arrived_ps - pair[0].arrived_ps).collect();
         (gaps[..99].to_vec(), gaps[100..].to_vec())
     };
-    let (ours, theirs) = (gaps_under("system=gutenberg"), gaps_under("system=static"));
-    assert!(ours == theirs && ours.1[0] == 0 && ours.1.len() > 300);
+    assert_eq!(gaps_under("system=gutenberg"), gaps_under("system=static"));
 }

@@ -11,7 +11,7 @@ pub struct Extent {
     pub duration_ps: Option<u64>,
     /// Whether windows go on while nothing is due to arrive, since a monitor may change that.
     pub is_live: bool,
-    /// So many of the warm-up's first requests run on an ideal memory, which is quicker to emulate.
+    /// The requests of a prelude, or 0 to leave them to the run.
     pub fast_forward: u64,
     /// The warm-up ends once latency and page actions have stopped drifting, and `warmup` is its limit.
     pub has_auto_warmup: bool,

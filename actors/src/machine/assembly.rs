@@ -17,7 +17,6 @@ use gutenberg_workloads::Image;
 use self::camps::Camps;
 use self::first_placement::first_placements;
 pub(crate) use self::fork::AtRest;
-pub(crate) use self::loading::leave_ideal_memory;
 use self::units::UnitBuilder;
 use crate::config::stream_seed;
 use crate::control::{ControlConfig, ControlPlane, PlacementTable, PlacementView};
@@ -31,7 +30,6 @@ use crate::observe::{
 };
 use crate::testing::Delays;
 use crate::units::{Source, Units};
-use crate::warmup::IdealMemory;
 
 /// What a machine's units share. No unit holds this; each is given the parts that it needs.
 pub(crate) struct Shared {
@@ -50,7 +48,6 @@ struct Tenant {
 
 pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let device = validate(&setup)?;
-    setup.extent.fast_forward = setup.extent.fast_forward.min(setup.extent.warmup);
     let model = model_of(&setup, &device);
     let mut policy = setup.system.policy(&setup.policy, &model);
     let own_origins = policy.origins.clone();
@@ -77,13 +74,10 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let shared = share(&setup, &tenants, &model, Rc::new(fabric), table.view(), router, planner);
 
     let domains = Domains(images.iter().map(domain_of).collect());
-    let ideal = (setup.extent.fast_forward > 0).then(|| {
-        IdealMemory::new(&setup.hardware, &model, domains.clone(), shared.placements.clone())
-    });
     let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, camps };
     let states = builder.first_states(&device, &domains, replica_writes);
     let mut units = builder.build(states, sources, table);
-    loading::load(images, pages_in_use, ideal, &shared.observers, &shared.placements, &mut units);
+    loading::load(images, pages_in_use, &shared.observers, &shared.placements, &mut units);
     Ok((shared, units))
 }
 
@@ -206,7 +200,7 @@ fn observers_of(
             tenants.iter().map(|tenant| tenant.users),
             placements.read().clone(),
         ),
-        trends: Trends::new(services.len(), has_planner, setup.extent.fast_forward),
+        trends: Trends::new(services.len(), has_planner),
         sampler: Sampler::new(sampling, stream_seed(setup.seed, "", "samples")),
         page_profiler: PageProfiler::new(topology),
         watchdog: Watchdog::new(fabric, topology.core_count(), costs, setup.extent.is_live),

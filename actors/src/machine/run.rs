@@ -9,14 +9,18 @@ use tokio::task::{JoinError, JoinHandle};
 use crate::config::Extent;
 use crate::error::{Failure, RunError};
 use crate::fabric::Fabric;
-use crate::machine::assembly::{Shared, assemble, leave_ideal_memory};
+use crate::machine::assembly::{Shared, assemble};
 use crate::machine::final_check::{check_end, stall};
 use crate::machine::setup::Setup;
-use crate::report::Report;
-use crate::units::{LoadGenerator, Progress, Sequel, Unit, Units};
+use crate::report::{Convergence, Report};
+use crate::units::{Progress, Sequel, Unit, Units};
 
-/// This part of the warm-up's length, or of its limit, is left for after a prelude.
+/// At most this part of the warm-up's length, or of its limit, is left for after a prelude.
 const SECOND_WARMUP_DIVISOR: u64 = 4;
+
+/// So many requests for each core fill the queues again.
+const REFILL_REQUESTS_PER_CORE: u64 = 8;
+const REFILL_REQUESTS_MIN: u64 = 1000;
 
 /// Runs one machine on the calling thread, which must not be inside another tokio runtime.
 pub fn run(mut setup: Setup) -> Result<Report, RunError> {
@@ -45,10 +49,24 @@ pub(super) fn split_prelude(setup: &mut Setup) -> Sequel {
     for (service, &qps) in setup.services.iter_mut().zip(setup.prelude_qps.iter().flatten()) {
         service.qps = Some(qps);
     }
-    let Extent { warmup, fast_forward, .. } = setup.extent;
-    setup.extent.warmup = (warmup - warmup / SECOND_WARMUP_DIVISOR).max(fast_forward.min(warmup));
+    let Extent { warmup, fast_forward, has_auto_warmup, .. } = setup.extent;
+    let needed = if has_auto_warmup { warmup } else { second_warmup(setup) };
+    setup.extent.warmup = match fast_forward {
+        0 => warmup - needed.min(warmup / SECOND_WARMUP_DIVISOR),
+        given => given.min(warmup),
+    };
+    setup.extent.has_auto_warmup &= fast_forward == 0;
     (setup.phases, setup.extent.duration_ps) = (Vec::new(), None);
     sequel
+}
+
+/// The requests in which the queues fill again, and a planner can answer the new load.
+fn second_warmup(setup: &Setup) -> u64 {
+    let cores = setup.hardware.topology(true).core_count() as u64;
+    let qps: f64 = setup.prelude_qps.iter().flatten().sum();
+    let windows = if setup.system.has_planner() { Convergence::RELIEF_WINDOWS } else { 0 };
+    let in_windows = qps * (windows * setup.policy.window.ps) as f64 / 1e12;
+    REFILL_REQUESTS_MIN.max(REFILL_REQUESTS_PER_CORE * cores).max(in_windows as u64)
 }
 
 /// A machine between the times at which its units run.
@@ -86,7 +104,7 @@ impl Machine {
     pub fn run_until_rest(&self, units: Units) -> Result<Units, RunError> {
         let internal = |cause: &dyn ToString| self.error(Failure::Internal(cause.to_string()));
         let runtime = gutenberg_kernel::runtime().map_err(|cause| internal(&cause))?;
-        runtime.block_on(run_machine(&self.shared, units)).map_err(|cause| internal(&cause))
+        runtime.block_on(run_units(&self.shared.fabric, units)).map_err(|cause| internal(&cause))
     }
 
     /// Runs from the end of the prelude.
@@ -144,22 +162,6 @@ fn nothing_measured(Progress { offered, extent, .. }: &Progress) -> String {
     let advice =
         if *offered == 0 { "there is nothing to measure".into() } else { format!("lower {key}") };
     format!("only {offered} requests arrived, and {key} is {}; {advice}", extent.warmup)
-}
-
-/// A run with an ideal memory comes to rest once, for the real one to take over.
-async fn run_machine(shared: &Shared, units: Units) -> Result<Units, JoinError> {
-    let Shared { fabric, observers, placements, .. } = shared;
-    let mut units = run_units(fabric, units).await?;
-    if fabric.is_halted() || units.load_generator.is_interrupted {
-        return Ok(units);
-    }
-    leave_ideal_memory(observers, placements, &mut units);
-    let LoadGenerator { schedule, arrivals, .. } = &units.load_generator;
-    if schedule.held_since_ps.is_none() || !arrivals.progress.is_fast_forwarding {
-        return Ok(units);
-    }
-    fabric.kernel.reopen();
-    run_units(fabric, units).await
 }
 
 fn peak_memory_bytes() -> Option<u64> {

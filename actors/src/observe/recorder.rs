@@ -31,7 +31,7 @@ struct Account {
 #[derive(Clone, Default)]
 pub(crate) struct ServiceAccount {
     pub slo_latency_ps: u64,
-    slo_target: f64,
+    pub slo_target: f64,
     /// Over the whole run.
     pub offered_ever: u64,
     pub on_cpu_ever: u64,

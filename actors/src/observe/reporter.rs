@@ -17,12 +17,8 @@ use crate::report::counters::{Counter, Counts};
 use crate::report::reading::Reading;
 use crate::report::{
     ActionCounts, CacheCounts, CampCounts, Convergence, EndedBy, Energy, Host, MemoryCounts,
-    PolicyReport, ProtocolCounts, REPORT_VERSION, Report,
+    PolicyReport, ProtocolCounts, REPORT_VERSION, Report, chance_backlog,
 };
-
-/// A queue at the last arrival is chance, and no backlog, unless it is longer than this and than the
-/// square root of the measured requests. That is how far it strays by chance on a machine that is just full.
-const BACKLOG_MIN: u64 = 16;
 
 pub(crate) struct Reporter {
     pub system: System,
@@ -49,8 +45,7 @@ impl Reporter {
         let mut services =
             recorder.services(&self.service_names, self.control.borrow().scheduler());
         let measured: u64 = services.iter().map(|service| service.completed).sum();
-        let backlog_min =
-            (self.topology.core_count() as u64).max(BACKLOG_MIN).max(measured.isqrt());
+        let backlog_min = chance_backlog(self.topology.core_count(), measured);
         let saturated =
             trends.rejects_for_overload() || recorder.waiting_at_last_arrival as u64 > backlog_min;
         for ((service, trends), account) in

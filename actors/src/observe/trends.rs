@@ -26,6 +26,30 @@ pub(crate) struct ServiceTrends {
     measured_pace: Pace,
     /// Of the measured requests.
     pub has_rejected: bool,
+    waiting: Waiting,
+}
+
+/// The time of the measured requests, and the part of it in queues and behind locks.
+#[derive(Clone, Default)]
+struct Waiting {
+    latency_ps: u128,
+    waited_ps: u128,
+    /// What admission takes on an idle machine, which is no wait.
+    least_admission_ps: Option<u64>,
+}
+
+impl Waiting {
+    fn add(
+        &mut self,
+        RequestRecord { breakdown_ps: spent_ps, .. }: &RequestRecord,
+        latency_ps: u64,
+    ) {
+        let least_ps = self.least_admission_ps.get_or_insert(spent_ps.admission);
+        *least_ps = spent_ps.admission.min(*least_ps);
+        let waited_ps = spent_ps.admission - *least_ps + spent_ps.worker_queue;
+        self.waited_ps += u128::from(waited_ps + spent_ps.server_queue + spent_ps.locks);
+        self.latency_ps += u128::from(latency_ps);
+    }
 }
 
 #[derive(Clone)]
@@ -33,8 +57,6 @@ pub(crate) struct Trends {
     pub services: Vec<ServiceTrends>,
     /// A system without a planner has none.
     actions: Option<Actions>,
-    /// The latency of the requests before this one says nothing of the machine.
-    first_timed_id: u64,
     /// The requests that completed in the prelude, once that is over.
     prelude_completions: u64,
     offered: u64,
@@ -52,6 +74,11 @@ impl ServiceTrends {
             || shift.is_some_and(|shift| shift.size > shift.margin.max(MEASURED_SHIFT_MAX))
     }
 
+    /// The part of its measured requests' latency that was waiting.
+    pub fn waiting_share(&self) -> f64 {
+        self.waiting.waited_ps as f64 / self.waiting.latency_ps.max(1) as f64
+    }
+
     fn is_precise(&self, extent: &Extent) -> bool {
         let is_within = |precision: f64, estimate: Option<[f64; 3]>| {
             estimate.is_some_and(|[low, value, high]| high - low <= 2.0 * precision * value)
@@ -64,17 +91,17 @@ impl ServiceTrends {
 }
 
 impl Trends {
-    pub fn new(services: usize, has_planner: bool, first_timed_id: u64) -> Self {
+    pub fn new(services: usize, has_planner: bool) -> Self {
         let service = |_| ServiceTrends {
             warmup: Warmup::new(),
             measured: Latencies::new(),
             measured_pace: Pace::new(),
             has_rejected: false,
+            waiting: Waiting::default(),
         };
         Self {
             services: (0..services).map(service).collect(),
             actions: has_planner.then(Actions::new),
-            first_timed_id,
             prelude_completions: 0,
             offered: 0,
             last_rejected_id: None,
@@ -140,10 +167,9 @@ impl Trends {
         self.prelude_completions + since.sum::<u64>()
     }
 
-    /// The warm-up of the request's service, if it is a timed part of that.
+    /// The warm-up of the request's service, if it is a part of that.
     fn warmup_of(&mut self, record: &RequestRecord) -> Option<&mut Warmup> {
-        let is_part = !record.is_measured && record.id >= self.first_timed_id;
-        is_part.then(|| &mut self.services[record.service].warmup)
+        (!record.is_measured).then(|| &mut self.services[record.service].warmup)
     }
 
     fn count_actions(&mut self, count: u64) {
@@ -194,6 +220,7 @@ impl Observer for Trends {
         if record.is_measured {
             let service = &mut self.services[record.service];
             service.measured.add(completion.latency_ps);
+            service.waiting.add(record, completion.latency_ps);
             service.measured_pace.add(completion.service_ps, completion.instructions);
         } else if let Some(warmup) = self.warmup_of(record) {
             warmup.add(completion);

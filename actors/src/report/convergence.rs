@@ -16,9 +16,9 @@ pub struct Intervals {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Convergence {
-    /// The requests before the measured ones, those of a prelude and the fast-forwarded ones included.
+    /// The requests before the measured ones, those of a prelude included.
     pub warmup_requests: u64,
-    /// Those of them that ran on an ideal memory.
+    /// Those of them that made up a prelude, which several runs can share.
     pub fast_forwarded_requests: u64,
     /// What ended the warm-up.
     pub warmup_ended_by: EndedBy,
@@ -63,8 +63,18 @@ pub enum EndedBy {
     Goal,
     /// A service's requests were rejected, so its latency would never be precise.
     Saturation,
-    /// A service had missed its SLO so often that the rest of the run could not make up for it.
+    /// A service had missed its SLO so often, or the backlog had grown so long, that the rest of the
+    /// run could not make up for it.
     Verdict,
+    /// The SLOs were met by so wide a margin that the rest of the run could not change that.
+    Pass,
     /// It met a limit before its goal.
     Limit,
+}
+
+/// The longest queue that is chance, and no backlog. On a machine that is just full, a queue strays by
+/// the square root of the requests.
+pub(crate) fn chance_backlog(cores: usize, requests: u64) -> u64 {
+    const LEAST: u64 = 16;
+    (cores as u64).max(LEAST).max(requests.isqrt())
 }

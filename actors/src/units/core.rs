@@ -1,15 +1,13 @@
 //! A core that runs requests: an NDP worker or a CPU helper.
 //!
 //! This file is the driver, which takes a request, runs it and hands it back. What the request calls
-//! is in `interface`, which passes each call to one of three ways of running:
+//! is in `interface`, which passes each call to one of two ways of running:
 //!
 //! - `operations` has the reads and writes of a service that is written in Rust.
 //! - `instructions` has the single loads and stores of a real program.
-//! - `fast_forward` takes the place of both while the core runs on the ideal memory.
 //!
-//! All three work through the `memory_port`, which has the core's caches, its clock and its messages.
+//! Both work through the `memory_port`, which has the core's caches, its clock and its messages.
 
-mod fast_forward;
 mod instructions;
 mod interface;
 mod memory_port;
@@ -21,7 +19,6 @@ use std::rc::Rc;
 use gutenberg_protocol::Client;
 use gutenberg_workloads::Memory;
 
-use self::fast_forward::FastForward;
 pub(crate) use self::memory_port::CoreState;
 use self::memory_port::MemoryPort;
 use super::Unit;
@@ -29,20 +26,10 @@ use super::handles::Handles;
 use crate::control::{ControlPlane, Ticket};
 use crate::error::Failure;
 use crate::fabric::{Address, Mail};
-use crate::warmup::IdealMemory;
-
-/// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
-/// invalidation by at most this much.
-const RUN_AHEAD_MAX_PS: u64 = 250_000;
-
-/// No access stops a core on the ideal memory, so it takes turns with the others only after this long.
-const IDEAL_TURN_PS: u64 = 1_000_000;
 
 /// A worker or a helper, as the program that it runs sees it.
 pub struct Core {
     memory: MemoryPort,
-    /// What it runs on in a fast-forwarded warm-up.
-    ideal: Option<Rc<RefCell<IdealMemory>>>,
     /// Only to ask which orchestration core is told of a request's end.
     control: Rc<RefCell<ControlPlane>>,
 }
@@ -53,7 +40,7 @@ impl Core {
         handles: Handles,
         control: Rc<RefCell<ControlPlane>>,
     ) -> Self {
-        Self { memory: MemoryPort::new(state, handles, RUN_AHEAD_MAX_PS), ideal: None, control }
+        Self { memory: MemoryPort::new(state, handles), control }
     }
 
     pub(crate) fn protocol(&self) -> &Client {
@@ -62,20 +49,6 @@ impl Core {
 
     pub(crate) fn state(&self) -> &CoreState {
         &self.memory.state
-    }
-
-    /// Runs on this ideal memory from now on, or on the real one. Returns the one that it leaves.
-    pub(crate) fn switch_memory(
-        &mut self,
-        ideal: Option<Rc<RefCell<IdealMemory>>>,
-    ) -> Option<Rc<RefCell<IdealMemory>>> {
-        self.memory.run_ahead_ps = if ideal.is_some() { IDEAL_TURN_PS } else { RUN_AHEAD_MAX_PS };
-        std::mem::replace(&mut self.ideal, ideal)
-    }
-
-    #[inline(always)]
-    fn fast_forward(&mut self) -> Option<FastForward<'_>> {
-        Some(FastForward::new(self.ideal.as_ref()?, &mut self.memory))
     }
 
     async fn serve(&mut self, mut ticket: Box<Ticket>) {

@@ -5,6 +5,7 @@
 
 mod arrivals;
 mod source;
+mod stopping;
 mod timetable;
 
 use std::cell::RefCell;
@@ -14,6 +15,7 @@ use tokio_util::sync::CancellationToken;
 
 pub(crate) use self::arrivals::{Arrivals, Progress};
 pub(crate) use self::source::{SavedSource, Source};
+pub(crate) use self::stopping::Stopping;
 pub(crate) use self::timetable::Timetable;
 use super::Unit;
 use crate::config::{Extent, Phase};
@@ -97,7 +99,7 @@ impl LoadGenerator {
             since_ps,
             sequel.ends_at_verdict,
         );
-        progress.is_prelude = false;
+        (progress.is_prelude, progress.prelude_requests) = (false, progress.offered);
         self.observers.inspect().trends.end_prelude();
         self.schedule.phases = Timetable::new(sequel.phases);
         self.schedule.phases.delay(since_ps);
@@ -112,7 +114,7 @@ impl LoadGenerator {
         match self.schedule.held_since_ps.take() {
             // Every system then sees the same requests and phases, however long it took to come to rest.
             Some(since_ps) => {
-                self.arrivals.resume(start_ps - since_ps)?;
+                self.arrivals.resume(start_ps - since_ps);
                 self.schedule.phases.delay(start_ps - since_ps);
             }
             None => self.arrivals.begin()?,

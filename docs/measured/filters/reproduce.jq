@@ -47,8 +47,7 @@ of the scaled runs.",
 - PIMCloud and our policy send only very short requests to a busy core. A divided request would pass for one, so their scaled runs
   have `worker_queue: 1`.
 - Near a knee, the paper's planner needs about 100 windows to spread Masstree over the stacks. Its rivals get the same long warm-up.
-- Otherwise, if half of a setting's seeds still drift, it runs again with four times the warm-up, except under `--quick`.
-- At the paper's loads, the scaled runs fast-forward all but the last 500 requests of the first warm-up.",
+- Otherwise, if half of a setting's seeds still drift, it runs again with four times the warm-up, except under `--quick`.",
     "### Testing a cause",
     "Each of these changes one condition, when added to `gutenberg reproduce --out FOLDER --quick --only EXPERIMENT`.",
     "| Experiment | Flags | Condition |

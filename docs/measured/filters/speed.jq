@@ -18,6 +18,6 @@ fifth or more. A target is what the benchmark aims for, and a missed one fails n
 | `scaling` | The same scenario with 300 requests, and one thing changed. |
 | `programs` | About a billion instructions of `tests/programs/hosted/compute.c`, at the best of three turns. Memory is that of the scenario `program`. |
 | `forks` | Eight forks of `masstree` after a prelude of 1,500 requests, each held at its first request. |
-| `runs`, `searches` | Eight services under three systems, and three searches for a capacity, beside the earlier binary that `GUTENBERG_BASELINE` names. |"
+| `runs`, `servers`, `searches`, `commands` | Services and Redis under three systems, searches for a capacity, and the other commands. Each is set beside the earlier binary that `GUTENBERG_BASELINE` names, which here is the first release's. `benches/speed/build` builds their programs. |"
   ]
 }

@@ -63,11 +63,11 @@ pub(super) fn decisions(convergence: &Convergence) -> Option<String> {
         sentences.push(format!("The warm-up ended by itself after {warmup_requests} requests."));
     }
     if *fast_forwarded_requests > 0 {
-        sentences
-            .push(format!("The first {fast_forwarded_requests} requests were fast-forwarded."));
+        sentences.push(format!("The first {fast_forwarded_requests} requests were a prelude."));
     }
     match convergence.ended_by {
         EndedBy::Goal => sentences.push("The run reached its precision.".into()),
+        EndedBy::Pass => sentences.push("The run ended early, as the SLOs were surely met.".into()),
         EndedBy::Verdict => {
             sentences.push("The run ended early, as an SLO was surely missed.".into())
         }

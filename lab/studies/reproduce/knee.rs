@@ -11,16 +11,14 @@ use super::start::Starts;
 use super::study::load_of;
 use crate::lab::ExperimentError;
 use crate::lab::runs::Lab;
-use crate::lab::searches::bisection::bisect;
+use crate::lab::searches::bisection::{Rounds, Verdict};
+use crate::lab::searches::goal::Goal;
+use crate::lab::searches::runs::Runs;
 use crate::lab::sweep::Point;
-use crate::scenario::{RunLength, Warmup};
 use crate::{Report, Scenario};
 
 /// At the knee, requests spend this part of their time waiting for a core or a lock.
 const WAITING_SHARE: f64 = 0.25;
-
-/// So many requests, after as many more, give the running time for a first guess.
-const GUESS_REQUESTS: Count = Count(100);
 
 /// A run of the search measures so many requests at most, which is enough for a mean.
 const SEARCH_REQUESTS_MAX: Count = Count(2000);
@@ -51,7 +49,7 @@ impl Knees {
                 }
             }
         }
-        let search = |probe: &Scenario| Ok(search(lab, probe, options.starts)? / probe.total_qps());
+        let search = |probe: &Scenario| search(lab, probe, options.starts);
         let knees = lab.map("knees", &probes, search)?;
         let knees: Vec<f64> = knees.into_iter().collect::<Result<_, ExperimentError>>()?;
         Ok(Self(probes.into_iter().zip(knees).collect()))
@@ -91,32 +89,20 @@ fn probe(
     probe
 }
 
-/// The first seed's knee, lowered until the other seeds carry it from the same start.
+/// The first seed's highest knee from any start, lowered until the other seeds carry it from that start.
 fn search(lab: &Lab, probe: &Scenario, starts: Starts) -> Result<f64, ExperimentError> {
-    let at_knee = first_seed_at_knee(lab, probe, starts)?;
-    let carries = |seed, load| is_below_knee(lab, at_knee.with_seed(seed).with_load(load)?);
-    Ok(at_knee.total_qps() * load_of_other_seeds(carries)?)
-}
-
-/// The probe at the highest knee from any start, and from that start.
-fn first_seed_at_knee(
-    lab: &Lab,
-    probe: &Scenario,
-    starts: Starts,
-) -> Result<Scenario, ExperimentError> {
-    let mut at_knee: Option<Scenario> = None;
-    for started in starts.of(probe) {
-        let first_qps = match &at_knee {
-            Some(scenario) => scenario.total_qps() * (1.0 + PRECISION),
-            None => guess_qps(lab, &started)?,
-        };
-        let first = started.with_total_qps(first_qps)?;
+    let (starts, mut best) = (starts.of(probe), None);
+    for started in &starts {
+        let mut runs = Runs::new(lab, started, &Knee, Rounds::Single)?;
+        let first = best.map_or_else(|| runs.first_load(), |(knee, _)| knee * (1.0 + PRECISION));
         // A later start needs a search only if it does better.
-        if at_knee.is_none() || is_below_knee(lab, first.clone())? {
-            at_knee = bisect(&first, PRECISION, |loaded| is_below_knee(lab, loaded))?.0.or(at_knee);
+        if best.is_none() || runs.passes(started.seed.0, first)? {
+            best = runs.bounds(first, PRECISION)?.0.map(|knee| (knee, started)).or(best);
         }
     }
-    at_knee.ok_or_else(|| no_knee(probe))
+    let (knee, started) = best.ok_or_else(|| no_knee(probe))?;
+    let mut runs = Runs::new(lab, started, &Knee, Rounds::Single)?;
+    Ok(knee * load_of_other_seeds(|seed, load| runs.passes(seed, knee * load))?)
 }
 
 /// The highest load, up to 1, that each of the other seeds `carries`. A seed that fails for another
@@ -140,40 +126,41 @@ fn load_of_other_seeds(
     Ok(load)
 }
 
-/// A load at which three quarters of the cores would be busy, if requests ran as they do at a low one.
-fn guess_qps(lab: &Lab, probe: &Scenario) -> Result<f64, ExperimentError> {
-    let warmup = Some(Warmup::Requests(GUESS_REQUESTS));
-    let run = RunLength { warmup, requests: Some(GUESS_REQUESTS), ..RunLength::default() };
-    let light = &lab.run(&Scenario { run, ..probe.clone() })?.report;
-    let mut services = probe.services.iter().zip(&light.services);
-    let loaded = services.find_map(|(service, it)| Some((service, it, it.service_us.mean? / 1e6)));
-    let (service, measured, service_s) = loaded.ok_or_else(|| no_knee(probe))?;
-    let topology = probe.hardware.topology(true);
-    let is_on_cpu = measured.on_cpu_share.is_some_and(|share| share > 0.9);
-    let cores = if is_on_cpu { f64::from(topology.helpers) } else { topology.core_count() as f64 };
-    Ok(0.75 * service.share.map_or(1.0, |share| share.0) * cores / service_s)
-}
-
 fn no_knee(probe: &Scenario) -> ExperimentError {
     ExperimentError::Run(format!("found no knee of:\n{}", probe.to_yaml()))
 }
 
-fn is_below_knee(lab: &Lab, mut loaded: Scenario) -> Result<bool, ExperimentError> {
-    fit_window(&mut loaded);
-    match lab.run(&loaded) {
-        Ok(record) => Ok(!record.report.saturated && waits_little(&record.report)),
-        // The first, light run had no such request, so the load is the cause.
-        Err(error) if error.is_starved_request() => Ok(false),
-        Err(error) => Err(error),
+/// No service waits for more than `WAITING_SHARE` of its time.
+struct Knee;
+
+impl Goal for Knee {
+    fn verdict(&self, _: &Scenario, report: &Report) -> Verdict {
+        if waiting_share(report) <= WAITING_SHARE { Verdict::Passes } else { Verdict::Fails }
+    }
+
+    fn headroom(&self, _: &Scenario, report: &Report) -> Option<f64> {
+        Some(WAITING_SHARE / waiting_share(report))
+    }
+
+    fn fit(&self, scenario: &mut Scenario) {
+        fit_window(scenario);
+    }
+
+    fn blames_load_for(&self, error: &ExperimentError) -> bool {
+        error.is_starved_request()
     }
 }
 
-fn waits_little(report: &Report) -> bool {
-    report.services.iter().all(|service| {
+/// The highest of any service.
+fn waiting_share(report: &Report) -> f64 {
+    let shares = report.services.iter().filter_map(|service| {
         let us = &service.breakdown_us;
-        let waiting_us = us.admission + us.worker_queue + us.server_queue + us.locks;
-        service.latency_us.mean.is_none_or(|mean_us| waiting_us <= WAITING_SHARE * mean_us)
-    })
+        Some(
+            (us.admission + us.worker_queue + us.server_queue + us.locks)
+                / service.latency_us.mean?,
+        )
+    });
+    shares.fold(0.0, f64::max)
 }
 
 #[cfg(test)]
@@ -215,7 +202,7 @@ mod tests {
                 draft.set(assignment).unwrap();
             }
             let lab = Lab::new(None, None, &Default::default(), Box::new(())).unwrap();
-            is_below_knee(&lab, draft.resolve().unwrap().with_load(0.01).unwrap())
+            Runs::new(&lab, &draft.resolve().unwrap(), &Knee, Rounds::Single)?.passes(1, 0.01)
         };
         assert_eq!(outcome("services.0.workload.limits={}"), Ok(true));
         assert_eq!(outcome("services.0.workload.limits.request_instructions=10"), Ok(false));

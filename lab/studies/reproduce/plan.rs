@@ -123,9 +123,6 @@ impl Options {
                 if self.sets("run.warmup") { run.warmup } else { Some(Warmup::Requests(warmup)) };
             run.requests = if self.sets("run.requests") { run.requests } else { Some(requests) };
         }
-        if basis == Basis::Paper {
-            self.scale.fast_forward(scenario);
-        }
     }
 
     /// The warm-up with which a run that has not settled is made again. The user's own is kept.

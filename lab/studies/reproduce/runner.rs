@@ -88,8 +88,7 @@ fn drifts(entries: &[Entry]) -> bool {
         && entries.iter().all(|it| it.point.scenario.phases.is_empty())
 }
 
-/// Returns whether it did. The added requests are timed: after a long fast-forward on busy helpers,
-/// the planner can end in a state that a timed run does not reach.
+/// Returns whether it did.
 fn lengthen_warmup(scenario: &mut Scenario, options: &Options) -> bool {
     let longer = scenario.run.warmup_requests().and_then(|warmup| options.second_warmup(warmup));
     scenario.run.warmup = longer.map(Warmup::Requests).or(scenario.run.warmup);

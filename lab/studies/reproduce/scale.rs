@@ -20,9 +20,6 @@ const PAPER_LENGTHS: [u64; 2] = [2500, 10_000];
 /// A warm-up that was too short is made so many times as long.
 const WARMUP_GROWTH: u64 = 4;
 
-/// The warm-up's last requests, which fill the cores' own caches and the queues, are always timed.
-const TIMED_WARMUP: u64 = 500;
-
 /// How much of the evaluation to run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Scale {
@@ -110,14 +107,6 @@ impl Scale {
             _ => sizes.whole_lengths,
         };
         lengths.map(Count)
-    }
-
-    /// Only for the paper's loads: near a knee, the ideal memory would hide a backlog.
-    pub(super) fn fast_forward(self, scenario: &mut Scenario) {
-        if let Some(Count(warmup)) = scenario.run.warmup_requests().filter(|_| self != Self::Paper)
-        {
-            scenario.run.fast_forward.get_or_insert(Count(warmup.saturating_sub(TIMED_WARMUP)));
-        }
     }
 
     pub(super) fn describe(self) -> String {

@@ -5,20 +5,19 @@ use std::fmt::{self, Display, Formatter};
 use maud::html;
 use serde::Serialize;
 
+use crate::Scenario;
 use crate::lab::ExperimentError;
 use crate::lab::numbers::hundredths;
 use crate::lab::reports::html::page;
 use crate::lab::runs::Lab;
-use crate::lab::searches::bisection::bisect;
+use crate::lab::searches::bisection::Rounds;
+use crate::lab::searches::goal::Slos;
+use crate::lab::searches::runs::Runs;
 use crate::lab::sweep::{Experiment, Point};
 use crate::lab::table::Table;
-use crate::{Report, Scenario};
 
 /// How close the search comes to the highest load.
 const PRECISION: f64 = 0.03;
-
-/// The search starts where the cores would be busy for this share of the time.
-const FIRST_UTILISATION: f64 = 0.6;
 
 /// Chen et al., 2022, Tables II and III.
 const PUBLISHED: [(&str, Figures); 6] = [
@@ -84,28 +83,14 @@ impl Side {
     fn measure(lab: &Lab, scenario: &Scenario) -> Result<Self, ExperimentError> {
         let target_us = scenario.services[0].slo.latency.ps as f64 / 1e6;
         let light = &lab.run(scenario)?.report.services[0];
-        let (Some(low_load_p99_us), Some(service_us)) =
-            (light.latency_us.p99, light.service_us.mean)
-        else {
+        let Some(low_load_p99_us) = light.latency_us.p99 else {
             return Err(ExperimentError::Run("no request was measured at low load".into()));
         };
-        let hardware = &scenario.hardware;
-        let cores = match hardware.helpers.0 {
-            0 => hardware.topology(true).core_count() as f64,
-            helpers => helpers as f64,
-        };
-        let first_qps = FIRST_UTILISATION * cores / service_us * 1e6;
-        let first = scenario.with_total_qps(first_qps)?;
-        let meets_target = |loaded| {
-            let Report { saturated, services, .. } = &lab.run(&loaded)?.report;
-            Ok(!saturated && services[0].latency_us.p99.is_some_and(|us| us <= target_us))
-        };
-        let highest = if low_load_p99_us <= target_us {
-            bisect(&first, PRECISION, meets_target)?.0
-        } else {
-            None
-        };
-        let highest_qps = highest.map(|it| it.total_qps());
+        let mut highest_qps = None;
+        if low_load_p99_us <= target_us {
+            (highest_qps, _) =
+                Runs::new(lab, scenario, &Slos, Rounds::Single)?.bounds_qps(PRECISION)?;
+        }
         Ok(Self { low_load_p99_us, target_us, highest_qps })
     }
 }

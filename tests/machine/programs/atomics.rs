@@ -82,13 +82,6 @@ fn a_free_list_hands_out_no_node_twice_under_any_system_while_its_page_moves() {
     }
 }
 
-/// Cores take long turns on the ideal memory, so only a long pair has another core run within it.
-#[test]
-fn a_free_list_survives_a_fast_forward() {
-    let run = "run={warmup: 500, fast_forward: 500, requests: 1}";
-    assert!(!is_refuted(gutenberg::run(service("list, 1000", &["system=static", run]))));
-}
-
 #[test]
 fn the_auditor_catches_a_store_conditional_that_only_compares() {
     let mut setup = service("list", &["system=static"]);

@@ -53,7 +53,7 @@ fn every_system_serves_every_protocol_and_each_latency_adds_up() {
 }
 
 #[test]
-fn answers_stay_right_while_the_pages_are_replicated_and_after_a_fast_forward() {
+fn answers_stay_right_while_the_pages_are_replicated_and_after_a_prelude() {
     let keys = workload("args: [--threads, 4], zipf: 2");
     let overrides = [
         &keys,

@@ -18,10 +18,9 @@ use crate::testing::Fault;
 use crate::units::{
     Arrivals, Core, CoreState, DdrController, DdrState, DeltaController, Handles, HostHints,
     HostedServer, LlcSlice, LoadGenerator, NetworkInterface, OrchestrationTimes, Orchestrator,
-    Progress, Schedule, SliceState, Source, Stack, StackState, StoreState, Timetable, UnitStates,
-    Units,
+    Progress, Schedule, SliceState, Source, Stack, StackState, Stopping, StoreState, Timetable,
+    UnitStates, Units,
 };
-use crate::warmup::Stopping;
 
 pub(super) struct UnitBuilder<'a> {
     pub setup: &'a Setup,
@@ -126,8 +125,7 @@ impl UnitBuilder<'_> {
                     extent,
                     stopping: Stopping::new(&extent, cores, self.setup.ends_at_verdict),
                     is_prelude,
-                    is_fast_forwarding: extent.fast_forward > 0,
-                    held_burst: Vec::new(),
+                    prelude_requests: 0,
                     offered: 0,
                 },
                 sources,

@@ -64,7 +64,7 @@ pub(crate) struct Auditor {
     writes_since_pruning: usize,
     /// When each core's present operation began.
     began: Vec<Tick>,
-    load_generator: Tick,
+    last_tick: Tick,
     pub counts: Audit,
 }
 
@@ -82,7 +82,7 @@ impl Auditor {
             to_prune: VecDeque::new(),
             writes_since_pruning: 0,
             began: vec![NEVER; cores],
-            load_generator: 0,
+            last_tick: 0,
             counts: Audit::default(),
         }
     }
@@ -97,7 +97,7 @@ impl Auditor {
 
     /// Lets its later clones use the same memory, until a page is written.
     pub fn share_pages(&mut self) {
-        Page::share_all(self.reference.values_mut().flatten());
+        self.reference.values_mut().flatten().for_each(Page::share);
     }
 
     pub fn begin(&mut self, core: u16) {
@@ -344,7 +344,7 @@ impl Auditor {
     #[inline(never)]
     fn prune(&mut self) {
         self.writes_since_pruning = 0;
-        let horizon = horizon_of(&self.began, self.load_generator);
+        let horizon = horizon_of(&self.began, self.last_tick);
         while let Some((_, address)) = self.to_prune.pop_front_if(|(tick, _)| *tick < horizon) {
             if let Entry::Occupied(mut history) = self.histories.entry(address)
                 && let Some(value) = history.get_mut().prune(horizon)
@@ -369,7 +369,7 @@ impl Auditor {
             return Ok(());
         }
         for (address, &found) in (page.address()..).step_by(SLOT_BYTES as usize).zip(words) {
-            let may_have_won = |history: &Lanes| history.allows(found, self.load_generator);
+            let may_have_won = |history: &Lanes| history.allows(found, self.last_tick);
             if is_first_copy && self.histories.get(&address).is_some_and(may_have_won) {
                 self.page_mut(address)[slot_of(address)] = found;
             } else if found != self.word(address) {
@@ -424,8 +424,8 @@ impl Auditor {
 
     #[inline(always)]
     fn tick(&mut self) -> Tick {
-        self.load_generator += 1;
-        self.load_generator
+        self.last_tick += 1;
+        self.last_tick
     }
 }
 

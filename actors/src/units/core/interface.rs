@@ -20,7 +20,7 @@ impl Core {
     async fn prepare_atomic(&mut self, address: Address) {
         self.release().await;
         let memory = &mut self.memory;
-        if memory.is_far_ahead() && (self.ideal.is_some() || memory.state.client.owns(address)) {
+        if memory.is_far_ahead() && memory.state.client.owns(address) {
             memory.catch_up().await;
         }
     }
@@ -30,9 +30,6 @@ impl Core {
         let buffered = self.memory.state.client.gathered_at(address);
         if buffered.mask & mask == mask {
             return Some((buffered.value, 0));
-        }
-        if let Some(ideal) = self.fast_forward() {
-            return Some(ideal.load(address, issue.start_ps()));
         }
         Instructions(&mut self.memory).load(address, buffered, issue)
     }
@@ -57,9 +54,6 @@ impl Memory for Core {
         if self.memory.is_far_ahead() {
             self.memory.catch_up().await;
         }
-        if let Some(mut ideal) = self.fast_forward() {
-            return ideal.read(&[address], words);
-        }
         if Operations(&mut self.memory).begin_read(address, words) {
             self.memory.await_answers(words).await;
         }
@@ -74,9 +68,6 @@ impl Memory for Core {
         if self.memory.is_far_ahead() {
             self.memory.catch_up().await;
         }
-        if let Some(mut ideal) = self.fast_forward() {
-            return ideal.read(addresses, &mut words[..addresses.len()]);
-        }
         Operations(&mut self.memory).gather(addresses, words).await;
     }
 
@@ -89,20 +80,13 @@ impl Memory for Core {
     }
 
     async fn release(&mut self) {
-        if self.is_released() {
-            return;
+        if !self.is_released() {
+            self.memory.release().await;
         }
-        if let Some(ideal) = self.fast_forward() {
-            return ideal.release();
-        }
-        self.memory.release().await;
     }
 
     async fn compare_and_swap(&mut self, address: Address, expected: u64, new: u64) -> u64 {
         self.prepare_atomic(address).await;
-        if let Some(ideal) = self.fast_forward() {
-            return ideal.swap(address, [expected, new]);
-        }
         self.memory.swap(address, [expected, new], true).await
     }
 
@@ -157,7 +141,7 @@ impl GuestCore for Core {
 
     #[inline(always)]
     fn open_line(&mut self, address: Address, load: Option<Issue>, line: &mut OpenLine) -> bool {
-        self.ideal.is_none() && Instructions(&mut self.memory).open_line(address, load, line)
+        Instructions(&mut self.memory).open_line(address, load, line)
     }
 
     #[inline(always)]
@@ -177,9 +161,6 @@ impl GuestCore for Core {
     }
 
     async fn read_lines(&mut self, addresses: &[Address], start_ps: u64) -> (u64, u64) {
-        if let Some(ideal) = self.fast_forward() {
-            return ideal.load(addresses[0], start_ps);
-        }
         let memory = &mut self.memory;
         if memory.is_far_ahead() {
             memory.catch_up().await;
@@ -197,9 +178,6 @@ impl GuestCore for Core {
     }
 
     async fn fetch_code(&mut self, addresses: &[Address], start_ps: u64) -> u64 {
-        if let Some(ideal) = self.fast_forward() {
-            return ideal.fetch(addresses, start_ps);
-        }
         Instructions(&mut self.memory).fetch(addresses, start_ps).await
     }
 
@@ -221,7 +199,7 @@ impl GuestCore for Core {
         let page = PageId::containing(address);
         let authority = memory.handles.placements.read().get(page).layout.write_authority();
         let may_own = memory.accessor().site == Site::Cpu && authority == Node::Store(Site::Cpu);
-        if may_own && self.ideal.is_none() && !memory.state.client.owns(address) {
+        if may_own && !memory.state.client.owns(address) {
             memory.state.timing.spend(TimeCause::Swap, memory.state.timing.lookup_ps);
             memory.swap(address, [UNLIKELY_WORD; 2], false).await;
         }
@@ -231,17 +209,11 @@ impl GuestCore for Core {
         self.release().await;
         // For the same reason as in a claim.
         self.memory.catch_up().await;
-        if let Some(ideal) = self.fast_forward() {
-            return ideal.load_reserved(address);
-        }
         self.memory.load_reserved(address).await
     }
 
     async fn store_conditional(&mut self, address: Address, word: u64, mask: u8) -> bool {
         self.prepare_atomic(address).await;
-        if let Some(ideal) = self.fast_forward() {
-            return ideal.store_conditional(address, Bytes::new(word, mask));
-        }
         self.memory.store_conditional(address, Bytes::new(word, mask)).await
     }
 

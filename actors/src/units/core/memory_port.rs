@@ -27,28 +27,30 @@ use crate::report::TimeCause;
 use crate::report::counters::Counter;
 use crate::units::handles::Handles;
 
+/// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
+/// invalidation by at most this much.
+const RUN_AHEAD_MAX_PS: u64 = 250_000;
+
 pub(super) struct MemoryPort {
     pub state: CoreState,
     pub handles: Handles,
-    /// How far the core's clock may be ahead of the kernel's when it reads.
-    pub run_ahead_ps: u64,
     // The rest means nothing once the core is at rest.
     pub account: Account,
     /// Requests that have come while another one runs.
     waiting: VecDeque<Box<Ticket>>,
     /// The addresses and values that the release under way publishes.
-    pub releasing: Vec<BufferedStore>,
+    releasing: Vec<BufferedStore>,
     effects: Vec<Effect>,
     /// While it runs a server's thread.
     laps: Option<Box<Laps>>,
 }
 
 impl MemoryPort {
-    pub fn new(state: CoreState, handles: Handles, run_ahead_ps: u64) -> Self {
+    pub fn new(state: CoreState, handles: Handles) -> Self {
         handles.host_hints.note_core(state.id, state.client.hint());
         let account = Account::new(state.id, &handles);
         let (waiting, releasing, effects) = Default::default();
-        Self { state, handles, run_ahead_ps, account, waiting, releasing, effects, laps: None }
+        Self { state, handles, account, waiting, releasing, effects, laps: None }
     }
 
     pub fn begin_request(&mut self, ticket: &mut Ticket) {
@@ -97,7 +99,7 @@ impl MemoryPort {
 
     #[inline]
     pub fn far_ahead_after_ps(&self) -> u64 {
-        self.handles.port.now_ps() + self.run_ahead_ps
+        self.handles.port.now_ps() + RUN_AHEAD_MAX_PS
     }
 
     /// Has the host load the page's entries in several tables side by side, and not one by one.

@@ -6,25 +6,23 @@ use std::rc::Rc;
 use gutenberg_protocol::ServiceId;
 
 use super::source::Source;
+use super::stopping::Stopping;
 use crate::config::{Extent, Phase};
 use crate::control::{ControlPlane, SealedProgram, Ticket};
 use crate::error::Failure;
 use crate::fabric::{Address, Mail, Port};
 use crate::observe::Observers;
 use crate::report::{Convergence, RequestRecord};
-use crate::warmup::Stopping;
 
 /// How far the arrivals have come, and where they end.
 #[derive(Clone)]
 pub(crate) struct Progress {
     pub extent: Extent,
     pub stopping: Stopping,
-    /// Whether the cores still run on the ideal memory.
-    pub is_fast_forwarding: bool,
     /// Whether the machine is to come to rest when the warm-up ends.
     pub is_prelude: bool,
-    /// The service of each request of a burst that must wait for the real memory.
-    pub held_burst: Vec<usize>,
+    /// How many requests arrived in the prelude, once that is over.
+    pub prelude_requests: u64,
     /// How many requests have arrived.
     pub offered: u64,
 }
@@ -44,26 +42,17 @@ impl Arrivals {
         self.sources.iter_mut().try_for_each(|source| source.schedule(0))
     }
 
-    /// Whether the requests of the ideal memory or of the prelude have all arrived, and the others
-    /// must wait for the machine to come to rest.
+    /// Whether the prelude's requests have all arrived, and the others must wait for the machine to
+    /// come to rest.
     pub(super) fn are_held(&self) -> bool {
-        let Progress { is_fast_forwarding, is_prelude, offered, extent, .. } = self.progress;
-        is_fast_forwarding && offered >= extent.fast_forward
-            || is_prelude && offered >= extent.warmup
+        self.progress.is_prelude && self.progress.offered >= self.progress.extent.warmup
     }
 
     /// Lets the rest arrive, so much later than they were due.
-    pub(super) fn resume(&mut self, delay_ps: u64) -> Result<(), Failure> {
-        self.progress.is_fast_forwarding = false;
+    pub(super) fn resume(&mut self, delay_ps: u64) {
         self.sources.iter_mut().for_each(|source| source.delay(delay_ps));
-        self.progress.extent.duration_ps =
-            self.progress.extent.duration_ps.map(|it| it.saturating_add(delay_ps));
-        for service in std::mem::take(&mut self.progress.held_burst) {
-            if !self.are_over() {
-                self.offer(service)?;
-            }
-        }
-        Ok(())
+        let duration_ps = &mut self.progress.extent.duration_ps;
+        *duration_ps = duration_ps.map(|it| it.saturating_add(delay_ps));
     }
 
     /// How long the warm-up was, and what ended it and the measurement.
@@ -71,7 +60,7 @@ impl Arrivals {
         let Stopping { warmup_ended_by, ended_by, .. } = self.progress.stopping;
         Convergence {
             warmup_requests: self.progress.extent.warmup.min(self.progress.offered),
-            fast_forwarded_requests: self.progress.extent.fast_forward.min(self.progress.offered),
+            fast_forwarded_requests: self.progress.prelude_requests,
             warmup_ended_by,
             ended_by,
             ..Convergence::default()
@@ -123,9 +112,7 @@ impl Arrivals {
             self.observers.inspect().trends.conditions_change();
         }
         for _ in 0..phase.burst {
-            if self.are_held() {
-                self.progress.held_burst.push(phase.service);
-            } else if !self.are_over() {
+            if !self.are_over() {
                 self.offer(phase.service)?;
             }
         }

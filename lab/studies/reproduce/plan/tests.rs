@@ -75,7 +75,7 @@ fn systems_that_are_compared_near_a_knee_measure_the_same_requests() {
 
 #[test]
 fn pages_are_counted_at_the_papers_size_at_every_scale() {
-    let whole = &Experiment::built_in("motivation").unwrap().points().unwrap()[0].scenario;
+    let whole = &Experiment::built_in("motivation").unwrap().points_with(&[]).unwrap()[0].scenario;
     assert_eq!(scenarios(&options("motivation"))[0].services, whole.services);
 }
 

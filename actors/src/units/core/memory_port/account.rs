@@ -116,7 +116,7 @@ impl Account {
 
     /// Counts an access that left the core.
     #[inline(always)]
-    pub fn count_for_router(&mut self, kind: SampleKind, cause: TimeCause, is_anchor: bool) {
+    fn count_for_router(&mut self, kind: SampleKind, cause: TimeCause, is_anchor: bool) {
         let is_read = !matches!(kind, SampleKind::Write | SampleKind::Swap);
         let completion = &mut self.completion;
         completion.anchor_reads += u64::from(is_anchor && is_read);
@@ -126,7 +126,7 @@ impl Account {
 
     /// What an access's time goes to, if `server` serves this core's reads of the page.
     #[inline]
-    pub fn cause_of(&self, kind: SampleKind, server: Site) -> TimeCause {
+    fn cause_of(&self, kind: SampleKind, server: Site) -> TimeCause {
         match kind {
             SampleKind::Write => TimeCause::Publish,
             SampleKind::Swap => TimeCause::Swap,

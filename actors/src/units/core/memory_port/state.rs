@@ -18,8 +18,6 @@ pub(crate) struct CoreState {
     pub timing: Timing,
     pub written_ahead: WrittenAhead,
     pub store_limits: StoreLimits,
-    /// The accesses that it may have in flight.
-    pub overlap: u64,
     /// Whether another core has woken this one since it last idled.
     pub is_woken: bool,
     /// Where its reads go first, if the stacks have camps.
@@ -74,7 +72,6 @@ impl CoreState {
                 delay_ps: hardware.store_delay.ps,
                 due_ps: 0,
             },
-            overlap: overlap.0,
             is_woken: false,
             camps,
             injector: fault.map(|fault| Box::new(Injector::new(fault, Node::Core(id)))),

@@ -5,9 +5,9 @@
 
 use crate::config::Extent;
 use crate::observe::{AllObservers, Trends};
-use crate::report::{Convergence, EndedBy};
+use crate::report::{Convergence, EndedBy, chance_backlog};
 
-/// The warm-up is first looked at after so many timed requests, or after so many for each core.
+/// The warm-up is first looked at after so many requests, or after so many for each core.
 const FIRST_LOOK_REQUESTS: u64 = 400;
 const FIRST_LOOK_REQUESTS_PER_CORE: u64 = 3;
 
@@ -24,6 +24,19 @@ const FORESEEN_REQUESTS_MAX: u64 = 10_000;
 const SURE_MISSES_RATIO: f64 = 3.0;
 const SURE_MISSES_MORE: f64 = 10.0;
 
+/// A backlog is sure once it has grown by so many times what counts as saturation.
+const SURE_BACKLOG_RATIO: u64 = 3;
+
+/// An SLO is surely met if the interval of its misses ends at this part of those that it allows. A
+/// load just past saturation would show too late, so requests must also wait at most the second part
+/// of their time.
+const SURE_MISSES_SHARE: f64 = 0.5;
+const SURE_WAITING_SHARE: f64 = 0.2;
+
+/// That is looked at after each such part of the run, and not before so many requests.
+const PASS_LOOK_DIVISOR: u64 = 8;
+const PASS_REQUESTS_MIN: u64 = 1000;
+
 #[derive(Clone)]
 pub(crate) struct Stopping {
     pub warmup_ended_by: EndedBy,
@@ -33,9 +46,11 @@ pub(crate) struct Stopping {
     /// One look can be lucky, so the warm-up ends at the second in a row.
     seemed_warm: bool,
     cores: usize,
-    /// How many requests had arrived before the timed ones of this warm-up, and when it began.
+    /// How many requests had arrived before this warm-up, and when it began.
     began: (u64, u64),
     ends_at_verdict: bool,
+    /// The requests in the machine when the first measured one arrived.
+    first_backlog: u64,
 }
 
 impl Stopping {
@@ -44,10 +59,11 @@ impl Stopping {
         Self {
             warmup_ended_by: until_goal(extent.has_auto_warmup),
             ended_by: until_goal(extent.has_precision()),
-            next_look: extent.fast_forward.saturating_add(first_look(cores)),
+            next_look: first_look(cores),
             seemed_warm: false,
             cores,
-            began: (extent.fast_forward, 0),
+            began: (0, 0),
+            first_backlog: 0,
             ends_at_verdict,
         }
     }
@@ -81,8 +97,10 @@ impl Stopping {
             if extent.has_auto_warmup {
                 self.steer_warmup(extent, offered, now_ps, seen);
             }
-        } else if self.ends_at_verdict && has_surely_failed(extent, offered, seen) {
-            (extent.requests, self.ended_by) = (Some(offered - extent.warmup), EndedBy::Verdict);
+        } else if self.ends_at_verdict
+            && let Some(ended_by) = self.sure_verdict(extent, offered, seen)
+        {
+            (extent.requests, self.ended_by) = (Some(offered - extent.warmup), ended_by);
         } else if extent.has_precision() {
             self.steer_measurement(extent, offered, &seen.trends);
         }
@@ -95,22 +113,46 @@ impl Stopping {
         now_ps: u64,
         seen: &mut AllObservers,
     ) {
-        let (untimed, began_ps) = self.began;
-        let Some(timed) = offered.checked_sub(untimed) else { return };
+        let (own, began_ps) = (offered - self.began.0, self.began.1);
         if extent.duration_ps.is_some_and(|end_ps| now_ps >= began_ps.midpoint(end_ps)) {
             extent.warmup = offered;
         } else if offered >= self.next_look {
-            self.next_look = offered + timed / WARMUP_LOOK_DIVISOR;
+            self.next_look = offered + own / WARMUP_LOOK_DIVISOR;
             let foreseen = extent.requests.unwrap_or(u64::MAX).min(FORESEEN_REQUESTS_MAX);
             let seems_warm = seen.trends.look_at_warmup(foreseen, self.cores);
             let seemed_warm = std::mem::replace(&mut self.seemed_warm, seems_warm);
             let reads = seen.audit.auditor.counts.reads_checked;
             if seemed_warm && seems_warm && seen.trends.has_planner_settled() {
                 (extent.warmup, self.warmup_ended_by) = (offered, EndedBy::Goal);
-            } else if timed >= foreseen && extent.warmup_reads_max.is_some_and(|max| reads >= max) {
+            } else if own >= foreseen && extent.warmup_reads_max.is_some_and(|max| reads >= max) {
                 extent.warmup = offered;
             }
         }
+    }
+
+    /// A planner is always given the time to relieve an overload, so that the report need not ask for it.
+    fn sure_verdict(
+        &mut self,
+        extent: &Extent,
+        offered: u64,
+        seen: &AllObservers,
+    ) -> Option<EndedBy> {
+        let (measured, backlog) = (offered - extent.warmup, offered - seen.recorder.departed());
+        if measured == 1 {
+            self.first_backlog = backlog;
+        }
+        let requests = extent.requests.filter(|&requests| requests > measured)?;
+        let windows = seen.trends.planner_windows().unwrap_or(u64::MAX);
+        let sure_backlog = SURE_BACKLOG_RATIO * chance_backlog(self.cores, requests);
+        if backlog > self.first_backlog + sure_backlog
+            || has_surely_missed(requests as f64 / measured as f64, seen)
+        {
+            return (windows >= Convergence::RELIEF_WINDOWS).then_some(EndedBy::Verdict);
+        }
+        let is_look = measured >= PASS_REQUESTS_MIN.max(first_look(self.cores))
+            && measured.is_multiple_of((requests / PASS_LOOK_DIVISOR).max(1));
+        let may_pass = windows >= Convergence::PLANNER_WINDOWS_MIN && !extent.has_precision();
+        (is_look && may_pass && has_surely_met(seen)).then_some(EndedBy::Pass)
     }
 
     fn steer_measurement(&mut self, extent: &mut Extent, offered: u64, trends: &Trends) {
@@ -136,14 +178,26 @@ fn first_look(cores: usize) -> u64 {
     FIRST_LOOK_REQUESTS.max(FIRST_LOOK_REQUESTS_PER_CORE * cores as u64)
 }
 
-/// A planner is always given the time to relieve an overload, so that the report need not ask for it.
-fn has_surely_failed(extent: &Extent, offered: u64, seen: &AllObservers) -> bool {
-    let Some(requests) = extent.requests else { return false };
-    let whole_to_part = requests as f64 / (offered - extent.warmup) as f64;
-    let mut misses = seen.recorder.accounts.iter().map(|account| account.misses());
-    whole_to_part > 1.0
-        && misses.any(|(missed, allowed)| {
-            missed as f64 > SURE_MISSES_RATIO * allowed * whole_to_part + SURE_MISSES_MORE
+/// `whole_to_part` is the whole run's length over the part that has been measured.
+fn has_surely_missed(whole_to_part: f64, seen: &AllObservers) -> bool {
+    seen.recorder.accounts.iter().map(|account| account.misses()).any(|(missed, allowed)| {
+        missed as f64 > SURE_MISSES_RATIO * allowed * whole_to_part + SURE_MISSES_MORE
+    })
+}
+
+fn has_surely_met(AllObservers { recorder, trends, .. }: &AllObservers) -> bool {
+    let mut services = recorder.accounts.iter().zip(&trends.services);
+    !trends.has_drifting_actions()
+        && services.all(|(account, service)| {
+            let is_rare =
+                |[_, most]: [f64; 2]| most <= SURE_MISSES_SHARE * (1.0 - account.slo_target);
+            account.offered_ever == 0
+                || !service.has_rejected
+                    && service.waiting_share() <= SURE_WAITING_SHARE
+                    && service
+                        .measured
+                        .share_slower_than(account.slo_latency_ps)
+                        .is_some_and(is_rare)
+                    && !service.drifts()
         })
-        && seen.trends.planner_windows().is_none_or(|it| it >= Convergence::RELIEF_WINDOWS)
 }

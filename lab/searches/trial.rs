@@ -3,8 +3,7 @@
 use serde::Serialize;
 
 use crate::lab::numbers::{digits, hundredths, or_dash};
-use crate::lab::searches::bisection::{Finding, Verdict};
-use crate::report::EndedBy;
+use crate::lab::searches::bisection::Verdict;
 use crate::{Report, Scenario};
 
 /// One run of the search.
@@ -36,40 +35,6 @@ pub struct Trial {
     pub requests: u64,
     /// Whether it ended before its planner had had time to relieve an overload.
     pub too_short: bool,
-}
-
-/// An SLO is usually missed where the busiest resource is about so busy.
-const USUAL_UTILISATION: f64 = 0.85;
-
-/// The verdict of a run at this load, and where its throughput or its busiest resource puts the boundary.
-pub(super) fn finding(scenario: &Scenario, load: f64, report: &Report) -> Finding {
-    let verdict = under_slos(scenario, report);
-    let full_load = if verdict.passes() {
-        report.resources.first().map(|busiest| load / busiest.utilisation)
-    } else {
-        let served_qps: f64 = report.services.iter().map(|service| service.throughput_qps).sum();
-        Some(load * (served_qps / scenario.total_qps()).min(1.0))
-    };
-    Finding { verdict, guess: full_load.map(|load| USUAL_UTILISATION * load) }
-}
-
-/// The worst of the services' verdicts. A saturated run never passes.
-fn under_slos(scenario: &Scenario, report: &Report) -> Verdict {
-    if report.saturated || report.convergence.ended_by == EndedBy::Verdict {
-        return Verdict::Fails;
-    }
-    let verdicts =
-        scenario.services.iter().zip(&report.services).filter_map(|(service, measured)| {
-            let [low, high] = measured.slo_met_interval.unwrap_or([0.0, 1.0]);
-            let meets = |share: f64| share >= service.slo.target.0;
-            Some(match meets(measured.slo_met_share?) {
-                true if meets(low) => Verdict::Passes,
-                true => Verdict::PassesInDoubt,
-                false if meets(high) => Verdict::FailsInDoubt,
-                false => Verdict::Fails,
-            })
-        });
-    verdicts.min().unwrap_or(Verdict::Passes)
 }
 
 impl Trial {
