@@ -29,8 +29,16 @@ pub struct Comparison {
     pub seeds: Vec<u64>,
     /// One for each service and system. A figure is absent unless every seed gave it.
     pub rows: Vec<Row>,
-    /// The verdict on each service's mean, and on its p99.
+    /// The verdict on each service's mean, and on its p99. A ranking by energy adds one on that.
     pub winners: Vec<Winner>,
+}
+
+/// What a comparison's rows can be ordered by.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Ranking {
+    Mean,
+    P99,
+    Energy,
 }
 
 /// One service under one system. A figure is absent unless every seed gave it.
@@ -52,6 +60,8 @@ pub struct Row {
     pub slo_met_share: Option<Estimate>,
     /// The part of the completed requests that ran on a helper.
     pub on_cpu_share: Option<Estimate>,
+    /// The machine's energy for each request, over all the services.
+    pub energy_uj: Option<Estimate>,
     /// The runs that were saturated.
     pub saturated_runs: usize,
     /// The other runs that had not settled.
@@ -107,6 +117,35 @@ impl Comparison {
             rows: rows.collect(),
         })
     }
+
+    /// The same, with each service's rows in order of a figure, the lowest first.
+    pub(crate) fn ranked(entries: &[Entry], ranking: Ranking) -> Option<Self> {
+        let mut comparison = Self::of(entries)?;
+        let figure = |row: &Row| {
+            let estimate = match ranking {
+                Ranking::Mean => row.mean_us,
+                Ranking::P99 => row.p99_us,
+                Ranking::Energy => row.energy_uj,
+            };
+            estimate.map_or(f64::INFINITY, |it| it.mean)
+        };
+        // A saturated machine is never idle, which flatters its energy.
+        let order = |a: &Row, b: &Row| {
+            (a.saturated_runs > 0)
+                .cmp(&(b.saturated_runs > 0))
+                .then(figure(a).total_cmp(&figure(b)))
+        };
+        comparison
+            .rows
+            .chunk_by_mut(|a, b| a.service == b.service)
+            .for_each(|it| it.sort_by(order));
+        let systems = group_by(entries, |entry| entry.point.scenario.system.name());
+        let runs: Vec<&[&Entry]> = systems.iter().map(|(_, runs)| &runs[..]).collect();
+        if ranking == Ranking::Energy && runs.len() > 1 {
+            comparison.winners.push(Winner::among(&runs, 0, ("energy", Figure::ENERGY)));
+        }
+        Some(comparison)
+    }
 }
 
 impl Row {
@@ -126,6 +165,7 @@ impl Row {
             p99_ratio: Figure::P99.ratio(runs, baseline, service),
             slo_met_share: share(Figure::SLO_MET),
             on_cpu_share: share(Figure::ON_CPU),
+            energy_uj: Figure::ENERGY.estimate(runs, service),
             saturated_runs: count(runs, Record::is_saturated),
             unsettled_runs: count(runs, Record::is_unsettled),
             imprecise_runs: count(runs, Record::is_imprecise),
@@ -134,10 +174,10 @@ impl Row {
     }
 
     /// What [`cells`](Self::cells) holds.
-    pub(crate) const HEADINGS: [&str; 7] =
-        ["mean, us", "mean ratio", "p99, us", "p99 ratio", "SLO met", "on CPU", ""];
+    pub(crate) const HEADINGS: [&str; 8] =
+        ["mean, us", "mean ratio", "p99, us", "p99 ratio", "SLO met", "on CPU", "uJ", ""];
 
-    pub(crate) fn cells(&self) -> [String; 7] {
+    pub(crate) fn cells(&self) -> [String; 8] {
         let time = |us: Option<Estimate>| or_dash(us, |us| us.describe(digits));
         let ratio = |ratio: Option<Estimate>| match ratio {
             Some(Estimate { interval: Some([1.0, 1.0]), .. }) => "1".into(),
@@ -157,6 +197,7 @@ impl Row {
             ratio(self.p99_ratio),
             share(self.slo_met_share),
             share(self.on_cpu_share),
+            or_dash(self.energy_uj, |uj| digits(uj.mean)),
             counted(&counts).join(", "),
         ]
     }

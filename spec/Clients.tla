@@ -29,13 +29,19 @@ Reservation(access, isRegistered) ==
     [page |-> access.page, slot |-> access.op.slot, isRegistered |-> isRegistered]
 EndsReservation(access) == access.op.name \in {"Reserve", "Conditional"}
 
+\* A prefetch is a read that stays in flight beside later operations, unless they need its lines.
+IsApartPrefetch(other, access) ==
+    /\ Machine.prefetches /\ other.op.name = "Read"
+    /\ other.page # access.page \/ AccessLines(other) \cap AccessLines(access) = {}
+
 \* An operation is any number of reads, one write for each page, or one atomic. No access covers an
 \* unsaved line, but for that of another service, which cannot see the line and will be denied.
 MayStart(client, access) ==
     /\ \A other \in {pending.access : pending \in client.pending} :
         /\ other.tag # access.tag
-        /\ other.op.name = access.op.name
-        /\ access.op.name = "Read" \/ (access.op.name = "Write" /\ other.page # access.page)
+        /\ \/ IsApartPrefetch(other, access)
+           \/ /\ other.op.name = access.op.name
+              /\ access.op.name = "Read" \/ (access.op.name = "Write" /\ other.page # access.page)
     /\ access.service = Owner(access.page) => Unsaved(client, access.page, AccessLines(access)) = {}
     /\ access.op.name = "Conditional" => Reservation(access, TRUE) \in client.reserved
 
@@ -107,7 +113,8 @@ OnInvalidate(client, m) ==
 (* Owned lines. *)
 
 MayDoInCache(client, access) ==
-    /\ access.service = Owner(access.page) /\ client.pending = {}
+    /\ access.service = Owner(access.page)
+    /\ \A pending \in client.pending : IsApartPrefetch(pending.access, access)
     /\ OwnedLines(client, access.page, AccessLines(access)) = AccessLines(access)
     /\ access.op.name = "Conditional" => \E is \in BOOLEAN : Reservation(access, is) \in client.reserved
 

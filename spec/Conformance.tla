@@ -35,7 +35,8 @@ Unspecified(what) == [step |-> "Unspecified", what |-> what]
 Blank == [step |-> "Blank"]
 
 MachineOf(log) ==
-    [pages |-> {entry.start : entry \in Range(SelectSeq(log, LAMBDA entry : entry.step = "Load"))}]
+    [pages |-> {entry.start : entry \in Range(SelectSeq(log, LAMBDA entry : entry.step = "Load"))},
+     prefetches |-> TRUE]
         @@ log[1].machine
 
 (* The logs, each a sequence of lines, come in through ASSUME Remember(<<...>>). As a constant  *)

@@ -41,7 +41,8 @@ Budget(reads, writes, accesses, moves) ==
 Defaults ==
     [stacks |-> 2, coreSites |-> <<0, 1, Cpu>>, consistency |-> "Regular", replicaWrites |-> "Delta",
      bufferBytes |-> 128, entitledBytes |-> <<0, 0>>, pageIndexes |-> 2, versions |-> 9,
-     moves |-> {}, caching |-> {FALSE}, owning |-> {FALSE}, steadyWrites |-> {}, watchesInversions |-> FALSE]
+     moves |-> {}, caching |-> {FALSE}, owning |-> {FALSE}, steadyWrites |-> {}, watchesInversions |-> FALSE,
+     prefetches |-> FALSE]
 
 Linearizable == [consistency |-> "Linearizable", watchesInversions |-> TRUE]
 InBothModes(machines) == machines \cup {Linearizable @@ machine : machine \in machines}
@@ -141,6 +142,12 @@ Ownership(limits) == Complete(
       accesses |-> {W(0, A, {0}, "aa"), S(0, A, 0, Filled("aa"), "bb"), W(1, A, {0}, "cc"),
                     R(0, A, {0}), R(1, A, {0})}] :
         owners \in Owners})
+
+\* A prefetch of one line, while its core writes the next and another core writes the first.
+Prefetches(limits) == Complete(
+    {Linearizable @@ owners @@
+     [prefetches |-> TRUE, budget |-> limits,
+      accesses |-> {R(0, A, {0}), W(0, A, {1}, "aa"), W(1, A, {0}, "bb")}] : owners \in Owners})
 
 \* Accesses to two lines, of which another core owns one or both.
 OwnedPairs(limits) == Complete(

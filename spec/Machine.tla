@@ -17,6 +17,7 @@ VARIABLE chosen
 (* entitledBytes  a sequence: the part of service 0, of service 1, ...       *)
 (* pageIndexes    how many                                                   *)
 (* versions       how many a page has between full syncs                     *)
+(* prefetches     whether a read may stay in flight beside later operations  *)
 Machine == Machines[chosen]
 
 Page(page, rights, layout, index, words) ==

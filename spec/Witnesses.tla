@@ -34,6 +34,9 @@ Shows(witness) ==
       [] witness = "cancelled-fill" ->
            \E client \in Range(clients) : \E pending \in client.pending :
                ~pending.fills /\ pending.access.op.name = "Read"
+      [] witness = "prefetch" ->
+           \E client \in Range(clients) : \E one, other \in client.pending :
+               one.access.op.name = "Read" /\ other.access.op.name # "Read"
       [] witness = "queued-update" -> AnyCopy(LAMBDA copy : Len(copy.updates) > 1)
       [] witness = "stale-epoch" -> AnyAnswer("Stale")
       [] witness = "denied" -> AnyAnswer("Denied")

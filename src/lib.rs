@@ -72,10 +72,11 @@ pub mod experiment {
 pub mod policy {
     pub use gutenberg_policy::{
         AbndpSettings, Action, ActionClass, ByCoreKind, Coefficient, Completion, ConsistencyMode,
-        Copies, CoreKind, Costs, Decision, Definition, Estimate, Feature, FirstPlacement,
-        LoadedData, MachineModel, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy,
-        PolicySettings, PricedLayout, Probe, Residence, Router, Routing, Sample, SampleKind,
-        SchedulerKind, ServiceTerms, SiteLoad, Start, StartSite, System, Topology, Window,
+        Copies, CoreKind, Costs, Decision, Definition, Distances, Estimate, Feature,
+        FirstPlacement, LoadedData, MachineModel, PageChoice, Part, PimcloudSettings, Plan,
+        Planner, Policy, PolicySettings, PricedLayout, Probe, Residence, Router, Routing, Sample,
+        SampleKind, SchedulerKind, ServiceTerms, SiteLoad, Start, StartSite, System, Topology,
+        Window,
     };
     pub use gutenberg_protocol::{CampMap, ReplicaWrites};
 }

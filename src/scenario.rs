@@ -5,6 +5,7 @@
 
 mod builtin;
 mod checks;
+pub(crate) mod device_file;
 mod draft;
 mod error;
 pub(crate) mod explain;
@@ -14,6 +15,7 @@ mod ignored;
 pub(crate) mod keys;
 mod migration;
 mod prelude;
+mod profiles;
 mod run_length;
 mod scaling;
 mod warnings;
@@ -222,10 +224,12 @@ impl Scenario {
         // The profile gives whatever hardware keys a scenario leaves out.
         schema["required"] = serde_json::json!(["services"]);
         schema["$defs"]["Hardware"]["required"] = serde_json::json!([]);
-        schema["$defs"]["CoreSpec"]["required"] = serde_json::json!([]);
+        for part in ["CoreSpec", "TlbSpec", "PrefetcherSpec"] {
+            schema["$defs"][part]["required"] = serde_json::json!([]);
+        }
         let profile: serde_json::Map<_, _> =
             serde_yaml::from_str(PROFILES[0].text).expect("a test reads every profile");
-        for (key, value) in profile {
+        for (key, value) in profile.into_iter().filter(|(key, _)| key != "on_edges") {
             schema["$defs"]["Hardware"]["properties"][key]["default"] = value;
         }
         let kinds = schema["$defs"]["WorkloadSpec"]["oneOf"].as_array_mut();

@@ -3,6 +3,7 @@
 //! There is one method for each event in the life of a request, and of a window.
 
 mod at_rest;
+mod memories;
 mod placements;
 mod ticket;
 mod traffic;
@@ -16,6 +17,7 @@ use gutenberg_policy::{
 use gutenberg_protocol::{CoreId, ServiceId};
 
 pub(crate) use self::at_rest::ControlAtRest;
+pub(crate) use self::memories::{Memories, SharedMemories};
 pub(crate) use self::placements::{PlacementTable, PlacementView};
 pub(crate) use self::ticket::{SealedProgram, Ticket};
 pub(crate) use self::traffic::{Lap, Traffic, Turn};
@@ -214,8 +216,8 @@ impl ControlPlane {
             arrivals: &self.scheduler.arrivals(),
             queued: &self.scheduler.queued_anchors(),
             sites: &self.books.sites,
-            link_wait_ns: ratio(period.link.wait_ps, period.link.queue.messages) / 1e3,
-            link_packets: period.link.queue.messages,
+            link_wait_ns: period.fabric.wait_ns(),
+            link_packets: period.fabric.packets,
             link_load: period.link_load(),
             delta_wait_ns: ratio(period.delta_wait_ps, counts[Counter::DeltaMessages]) / 1e3,
             delta_fill: ratio(period.delta_used_bytes, self.books.delta_buffer_bytes),

@@ -1,10 +1,11 @@
-//! The fabric that joins the units: where each one's mailbox is, and the link that mail crosses.
+//! The fabric that joins the units: where each one's mailbox is, and the network that mail crosses.
 //!
 //! A unit reaches it through a [`Port`], with which it takes its own mail and sends to others.
 
 mod dram_access;
 mod link;
 mod mail;
+mod network;
 mod port;
 mod slicing;
 mod wiring;
@@ -14,19 +15,21 @@ use std::cell::RefCell;
 use gutenberg_kernel::{AtRest, Kernel};
 use gutenberg_policy::Topology;
 
-use self::link::{Link, LinkConfig};
 pub(crate) use self::mail::{DramJob, Mail, Reply};
+use self::network::Network;
 pub(crate) use self::port::Port;
 pub(crate) use self::slicing::Slicing;
 pub(crate) use self::wiring::{Address, Mailbox, Wiring};
-use crate::config::Hardware;
+use crate::config::{Graph, Hardware};
 use crate::error::Failure;
-use crate::report::reading::LinkUse;
+use crate::report::reading::FabricUse;
 use crate::testing::Delays;
 
 pub(crate) struct Fabric {
-    pub kernel: Kernel<Mail, Link>,
+    pub kernel: Kernel<Mail, Network>,
     pub wiring: Wiring,
+    /// `None` for the one link that all share.
+    pub graph: Option<Graph>,
     header_bytes: u64,
     delays: Option<Delays>,
     /// Why the run was halted, and when.
@@ -35,20 +38,15 @@ pub(crate) struct Fabric {
 
 /// A copy of the fabric, taken while it carries nothing.
 #[derive(Clone)]
-pub(crate) struct FabricAtRest(AtRest<Link>, Option<Delays>);
+pub(crate) struct FabricAtRest(AtRest<Network>, Option<Delays>);
 
 impl Fabric {
     pub fn new(hardware: &Hardware, topology: Topology, delays: Option<Delays>) -> Self {
-        let mut kernel = Kernel::new(Link::new(LinkConfig {
-            bytes_per_second: hardware.link_bandwidth.bytes_per_second,
-            latency_ps: hardware.link_latency.ps,
-            queue: hardware.link_queue.0 as usize,
-            port_channels: 2 * hardware.host_ports.0 as usize,
-            port_bytes_per_second: hardware.host_port_bandwidth.bytes_per_second,
-        }));
+        let graph = Graph::of(hardware).ok().flatten();
+        let mut kernel = Kernel::new(Network::new(hardware, graph.as_ref()));
         let wiring = Wiring::new(&mut kernel, hardware, topology);
         let header_bytes = hardware.packet_header.bytes;
-        Self { kernel, wiring, header_bytes, delays, failure: RefCell::new(None) }
+        Self { kernel, wiring, graph, header_bytes, delays, failure: RefCell::new(None) }
     }
 
     pub fn at_rest(&self) -> FabricAtRest {
@@ -65,7 +63,7 @@ impl Fabric {
         self.kernel.now_ps()
     }
 
-    pub fn link_use(&self) -> LinkUse {
+    pub fn usage(&self) -> FabricUse {
         self.kernel.medium().usage(self.now_ps())
     }
 

@@ -16,7 +16,10 @@ pub mod report;
 pub mod testing;
 mod units;
 
-pub use config::{CoreSpec, Extent, Hardware, Phase, WorkloadSize, WorkloadSpec};
+pub use config::{
+    CoreSpec, EdgeSpec, Extent, Hardware, HugePages, NamedOr, Phase, PrefetcherSpec, TlbSpec,
+    WorkloadSize, WorkloadSpec,
+};
 pub use error::{Failure, RunError, Violation, ViolationKind};
 pub use machine::{
     PolicyHook, SERVICES_MAX, ServiceSetup, Setup, WarmMachine, WorkloadBuilder, builder_of,

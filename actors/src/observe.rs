@@ -21,7 +21,7 @@ use std::rc::Rc;
 use gutenberg_policy::{Decision, Plan, Sample, Scheduler};
 use gutenberg_protocol::{
     Access, BufferedStore, Bytes, CoreId, Lookup, MemoryWork, Message, Node, Page, PageId, Served,
-    ServiceId, Site, StackId, Transitioned,
+    ServiceId, Site, Transitioned,
 };
 
 pub(crate) use self::audit::{Audit, Auditor, Registration};
@@ -31,7 +31,7 @@ pub(crate) use self::monitor::Monitors;
 pub use self::monitor::{Monitor, ProtocolStep};
 pub(crate) use self::page_profiler::PageProfiler;
 pub(crate) use self::recorder::Recorder;
-pub(crate) use self::reporter::Reporter;
+pub(crate) use self::reporter::{FabricMap, Reporter};
 pub(crate) use self::sampler::Sampler;
 pub(crate) use self::trends::Trends;
 pub(crate) use self::watchdog::Watchdog;
@@ -213,8 +213,8 @@ events! {
     fn transitioned(transitioned: &Transitioned);
     /// The delta buffer now holds this much.
     fn delta_buffer_filled(bytes: u64);
-    /// Lines go to a stack's DRAM on behalf of a core or store at `requester`.
-    fn dram_requested(work: MemoryWork, stack: StackId, requester: Site);
+    /// Lines go to a stack's DRAM or the host's, on behalf of a core or store at `requester`.
+    fn dram_requested(work: MemoryWork, memory: Site, requester: Site);
     /// The DDR controller at this position has done this much more.
     fn dram_served(controller: usize, site: Site, counters: &dram::Counters);
     /// Something that is only counted has happened so many times.

@@ -5,6 +5,7 @@ mod caches;
 mod camps;
 mod convergence;
 pub(crate) mod counters;
+mod fabric;
 mod latency;
 mod migration;
 mod page_profile;
@@ -23,6 +24,7 @@ pub use self::caches::CacheCounts;
 pub use self::camps::CampCounts;
 pub(crate) use self::convergence::chance_backlog;
 pub use self::convergence::{Convergence, EndedBy, Intervals};
+pub use self::fabric::{EdgeReport, FabricNode};
 pub use self::latency::Latency;
 pub use self::page_profile::{PageProfile, ShareBin};
 pub use self::request::RequestRecord;
@@ -70,7 +72,7 @@ pub struct Report {
     pub memory: MemoryCounts,
     /// Protocol traffic.
     pub protocol: ProtocolCounts,
-    /// The lines that cores own, and the last-level cache.
+    /// The cores' caches, TLBs and prefetchers, and the last-level cache.
     #[serde(default)]
     pub caches: CacheCounts,
     /// The Traveller cache in the stacks' DRAM, summed. All counts are 0 unless the system is `abndp`.
@@ -89,9 +91,12 @@ pub struct Report {
     pub mailboxes: Vec<MailboxReport>,
     /// Each stack.
     pub stacks: Vec<StackReport>,
+    /// Each direction of each edge of the fabric.
+    #[serde(default)]
+    pub edges: Vec<EdgeReport>,
     /// Which pages drew the DRAM traffic.
     pub page_profile: PageProfile,
-    /// A first-order estimate in microjoules for each request, without the cores and static power.
+    /// A first-order estimate, in microjoules for each request.
     pub energy_estimate: Energy,
     /// The whole run, with a point for each `policy.window`. Beyond 1,024, neighbours are merged.
     pub series: Vec<SeriesPoint>,
@@ -230,14 +235,20 @@ pub struct MemoryCounts {
     pub row_hit_share: f64,
     /// A line's mean wait in its controller's queue.
     pub dram_wait_ns: f64,
-    /// Bytes over the link, headers included.
+    /// Bytes over the fabric, headers included. They count at each hop.
     pub link_bytes: u64,
-    /// A packet's mean wait for the link.
+    /// A packet's mean wait for the fabric, over its whole way.
     pub link_wait_ns: f64,
     /// The part of the lines read that were in the core's private cache.
     pub cache_hit_share: f64,
     /// Lines of CPU-owned pages that were not in the last-level cache.
     pub llc_misses: u64,
+    /// The lines of `dram_accesses` that the host's own memory served.
+    #[serde(default)]
+    pub host_accesses: u64,
+    /// Busy pages that the host moved into its own memory.
+    #[serde(default)]
+    pub host_promotions: u64,
 }
 
 /// Protocol traffic.

@@ -20,7 +20,7 @@ mod store;
 use gutenberg_protocol::{Camp, Controller, PageId, Site, Store};
 
 pub use self::core::Core;
-pub(crate) use self::core::CoreState;
+pub(crate) use self::core::{CoreState, PAGE_TABLE_BYTES};
 pub(crate) use self::ddr_controller::{DdrController, DdrState};
 pub(crate) use self::delta_controller::DeltaController;
 pub(crate) use self::handles::Handles;

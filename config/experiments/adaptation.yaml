@@ -8,6 +8,9 @@ scenario:
     - {at: 30ms, hot_set: 1}
     - {at: 60ms, hot_set: 0}
 set:
+  # The paper's simulator, ZSim, has no TLB, and the paper names no prefetcher.
+  hardware.tlbs: false
+  hardware.prefetchers: false
   policy.consistency: regular
 vary:
   system: [gutenberg-paper, gutenberg]

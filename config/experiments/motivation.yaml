@@ -2,6 +2,9 @@
 version: 1
 scenario: masstree
 set:
+  # The paper's simulator, ZSim, has no TLB, and the paper names no prefetcher.
+  hardware.tlbs: false
+  hardware.prefetchers: false
   policy.consistency: regular
   system: static
   services.0.name: masstree

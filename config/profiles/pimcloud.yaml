@@ -5,7 +5,7 @@ profile: pimcloud
 stacks: 2                       # PIMCloud
 ndp_ipc: 1.5                    # assumption, as in hmc.yaml: half of the issue width
 ndp_core:                       # PIMCloud: like a Cortex-A57. The figures are LLVM's
-  {width: 3, window: 128, mispredict_cycles: 14, multiply_cycles: 5, divide_cycles: 35,
+  {width: 3, window: 128, in_order_memory: false, mispredict_cycles: 14, multiply_cycles: 5, divide_cycles: 35,
    float_add_cycles: 3, float_multiply_cycles: 5, float_divide_cycles: 17,
    vector_datapath_bits: 128, vector_units: 1}
 ndp_cache_latency: 2ns          # LLVM: 4 cycles
@@ -19,3 +19,5 @@ cpu_l1_latency: 1.25ns          # PIMCloud: 3 cycles
 cpu_l2: 256KiB                  # PIMCloud
 cpu_l2_latency: 4.17ns          # PIMCloud: 7 cycles more
 llc_latency: 11.67ns            # PIMCloud: 30 cycles more, with llc_line_time
+tlbs: false                     # its simulator, ZSim, has none
+prefetchers: false              # PIMCloud names none

@@ -21,3 +21,8 @@ host_ports: 2                   # two ranks of 64 processors
 host_port_bandwidth: 4.74GB/s   # PrIM: from a rank to the host
 dram_pj_per_bit: 3.2            # NDPExt, for DDR5
 activate_pj: 3300               # NDPExt, for DDR5
+stack_capacity: 512MiB          # PrIM: 64 MiB for each processor
+ndp_busy_watts: 0.0136          # unverified: a chip's 1.2 W as recalled, over its 88 threads
+ndp_idle_watts: 0.00136         # assumption: a tenth
+tlbs: false                     # it has no virtual memory
+ndp_prefetcher: {stride_lines: 0}  # and no prefetcher

@@ -14,3 +14,8 @@ host_ports: 2                 # paper
 host_port_bandwidth: 9.5GB/s  # assumption: half of the link
 dram_pj_per_bit: 3.2          # NDPExt, for DDR5
 activate_pj: 3300             # NDPExt, for DDR5
+stack_capacity: 512MiB        # UPMEM: 64 MiB for each processor
+ndp_busy_watts: 0.15          # unverified: a chip's 1.2 W as recalled, over its 8 processors
+ndp_idle_watts: 0.015         # assumption: a tenth
+ndp_prefetcher: {stride_lines: 0}  # it has none
+ndp_tlb: {huge_entries: 1024, second_cycles: 0, walk_cycles: 0}  # it has no virtual memory, so translation is nearly free

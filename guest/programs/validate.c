@@ -7,13 +7,18 @@
  *     stream BYTES THREADS      one line of a table that each thread reads again and again
  *     memory THREADS DELAY      one dependent load of a line that no cache has, while so many other
  *                               threads read such lines and run DELAY empty loops after every 64
+ *     random BYTES BLOCK_BYTES  one dependent load, and an addition, at random within each block of a table
+ *     up BYTES STRIDE           the same at a fixed stride through a table; "down" goes the other way
+ *     read THREADS              one line that no cache has, of a table that each thread reads in order
+ *     flag                      one plain store that hands a flag to the other of two spinning threads
+ *     divide                    one unsigned division of 64 bits that waits for the last
  *     transfer IS_DIRTY         one dependent load of a line that is in another core's cache
  *     add THREADS               one atomic addition to a counter that the threads share
  *     hand                      one compare-and-swap that hands a flag to the other of two threads
  *     branch                    what one mispredicted branch adds
  *     issue                     one instruction that depends on nothing
  *
- * BYTES is a power of two.
+ * BYTES, BLOCK_BYTES and STRIDE are powers of two.
  */
 #include <pthread.h>
 #include <stdint.h>
@@ -161,6 +166,55 @@ static uint64_t load_in_turn(uint64_t lines, uint64_t steps) {
     return loads;
 }
 
+/* No cache holds a larger table, so none of its lines need be read beforehand. */
+enum { CACHED_LINES_MAX = 1 << 19 };
+
+static inline char *in_blocks(uint64_t position, uint64_t block_lines) {
+    return (char *)&table[(position & -block_lines) + scattered(position, block_lines)];
+}
+
+static void load_at_random(uint64_t lines, uint64_t block_lines) {
+    table = new_table(lines);
+    uint64_t position = 0, zero = 0, steps = 4 * STEPS;
+    /* A large table gets the start of a lap, which warms the TLB and the page table's lines. */
+    for (; position < (lines <= CACHED_LINES_MAX ? lines : 2 * steps); position++) (void)LOAD(*in_blocks(position, block_lines));
+    uint64_t start_ns = now_ns();
+    for (uint64_t end = position + steps; position < end; position++) {
+        char *address = in_blocks(position & (lines - 1), block_lines);
+        KEEP(address);
+        zero = LOAD(*(uint64_t *)(address + zero));
+    }
+    report(now_ns() - start_ns, steps, steps);
+}
+
+static void load_at_stride(uint64_t lines, int64_t stride) {
+    uint64_t bytes = lines * LINE_BYTES, step_bytes = (uint64_t)(stride < 0 ? -stride : stride);
+    uint64_t steps = (step_bytes < PAGE_BYTES / 8 ? 64 * PAGE_BYTES : bytes / 4) / step_bytes;
+    if (steps > 8 * STEPS) steps = 8 * STEPS;
+    if (steps * step_bytes > bytes / 2) abort();
+    char *first = (char *)new_table(lines), *address = first + (stride < 0 ? bytes / 2 - step_bytes : 0);
+    for (uint64_t at = 0; lines <= CACHED_LINES_MAX && at < bytes; at += LINE_BYTES) (void)LOAD(first[at]);
+    uint64_t start_ns = now_ns();
+#pragma GCC unroll 8
+    for (uint64_t step = 0; step < steps; step++) {
+        char *next = address + stride;
+        KEEP(next);
+        address = next + LOAD(*(uint64_t *)address);
+    }
+    report(now_ns() - start_ns, steps, steps * step_bytes / LINE_BYTES);
+}
+
+enum { READ_LINES = 1 << 14 };
+
+static void *read_once(void *id) {
+    line *own = new_table(READ_LINES);
+    wait_for_all();
+    began_ns[(uintptr_t)id].value = now_ns();
+    read_lines(own, READ_LINES);
+    ended_ns[(uintptr_t)id].value = now_ns();
+    return NULL;
+}
+
 static uint64_t all_lines_read(void) {
     uint64_t lines = 0;
     for (uint64_t id = 1; id < thread_count; id++) lines += LOAD(lines_read[id].value);
@@ -222,6 +276,27 @@ static void *hand(void *id) {
     return NULL;
 }
 
+static void *hand_flag(void *id) {
+    uint64_t own = (uintptr_t)id;
+    wait_for_all();
+    began_ns[own].value = now_ns();
+    for (uint64_t turn = own; turn < STEPS; turn += 2) {
+        while (LOAD(shared.value) != turn) {}
+        STORE(shared.value, turn + 1);
+    }
+    ended_ns[own].value = now_ns();
+    return NULL;
+}
+
+static void divide(void) {
+    uint64_t start_ns = now_ns(), quotient = UINT64_MAX, one = 1;
+    KEEP(one);
+#pragma GCC unroll 8
+    for (uint64_t step = 0; step < STEPS; step++) quotient /= one;
+    KEEP(quotient);
+    report(now_ns() - start_ns, STEPS, 0);
+}
+
 /* With a multiplier of 0 the branch always goes one way, and otherwise either way by chance. */
 static __attribute__((noinline)) uint64_t time_branches_ns(uint64_t multiplier) {
     uint64_t start_ns = now_ns(), state = 1;
@@ -259,6 +334,19 @@ int main(int argc, char **argv) {
     } else if (!strcmp(name, "memory")) {
         delay = second;
         run_threads(first + 1, load_memory);
+    } else if (!strcmp(name, "random") && is_size && second >= PAGE_BYTES && second <= first) {
+        load_at_random(first / LINE_BYTES, second / LINE_BYTES);
+    } else if ((!strcmp(name, "up") || !strcmp(name, "down")) && is_size && second >= sizeof(uint64_t)) {
+        load_at_stride(first / LINE_BYTES, name[0] == 'u' ? (int64_t)second : -(int64_t)second);
+    } else if (!strcmp(name, "read")) {
+        run_threads(first, read_once);
+        /* The first line of each page is in a cache. */
+        report(span_ns(), READ_LINES, first * (READ_LINES - READ_LINES / (PAGE_BYTES / LINE_BYTES)));
+    } else if (!strcmp(name, "flag")) {
+        run_threads(2, hand_flag);
+        report(span_ns(), STEPS, 0);
+    } else if (!strcmp(name, "divide")) {
+        divide();
     } else if (!strcmp(name, "transfer")) {
         is_dirty = first;
         run_threads(2, transfer);

@@ -4,6 +4,8 @@ use gutenberg_protocol::{HeldLine, LINE_BYTES};
 use gutenberg_riscv::{CoreModel, Issue};
 use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
 
+use crate::process::frames::HugeFrames;
+
 /// A copy of a line of a core's cache, which a program uses in its place for a moment.
 #[derive(Clone, Copy, Debug)]
 #[repr(C)]
@@ -76,12 +78,19 @@ pub trait GuestCore: Memory {
     /// bytes whose bits are set in `mask`. The other bytes mean nothing.
     fn load_at_once(&mut self, address: Address, mask: u8, issue: Issue) -> Option<(u64, u64)>;
 
-    /// The same word if the core's cache or store buffer has it. The program will not see it.
+    /// The program will soon use the line at `address`.
+    fn hint(&mut self, address: Address, issue: Issue);
+
+    /// The running program, whose memory starts at `base`, has asked for huge pages for these frames.
+    fn advise(&mut self, huge: &HugeFrames, base: Address);
+
+    /// The word at `address`, if the core's cache or store buffer has it. The program will not see it.
     fn peek(&mut self, address: Address, mask: u8) -> Option<u64>;
 
     /// Reads the word at the first address, and returns it with the time at which it came. The
     /// lines of all the addresses are read together from `start_ps` on, for later loads to find.
-    async fn read_lines(&mut self, addresses: &[Address], start_ps: u64) -> (u64, u64);
+    /// It may change all the addresses but the first.
+    async fn read_lines(&mut self, addresses: &mut [Address], start_ps: u64) -> (u64, u64);
 
     /// No later load may return a value that [`read_lines`](Self::read_lines) has read by now,
     /// unless the cache has it.

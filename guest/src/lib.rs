@@ -39,6 +39,7 @@ pub use gutenberg_riscv::{CoreModel, Issue, VECTOR_BITS_MAX, VECTOR_BITS_MIN, WI
 pub use header_calls::{GO_PACKAGE, HEADER};
 pub use kept::LoadedPrograms;
 pub use process::console::{Console, Stream};
+pub use process::frames::HugeFrames;
 pub use spec::limits::ProgramLimits;
 pub use spec::server::{ListedRequest, NetworkStack, ServerProtocol, ServerSpec};
 pub use spec::{GuestFile, ProgramSpec, Word};

@@ -170,6 +170,7 @@ impl<'a, M: GuestCore> Timed<'a, M> {
     /// Runs a thread for one slice, or until it stops.
     pub async fn run(&mut self, id: ThreadId) -> (Stop, u64) {
         let (shared, core) = (self.shared, self.memory.core_index());
+        self.memory.advise(&shared.process.borrow().frames.huge, self.base);
         let kept = self.code.pipelines.borrow_mut().remove(&core);
         let mut pipeline =
             kept.unwrap_or_else(|| Box::new(Pipeline::new(self.memory.core_model())));

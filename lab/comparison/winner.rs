@@ -1,4 +1,4 @@
-//! The system with the lowest latency, where the runs show one.
+//! The system with the lowest latency or energy, where the runs show one.
 
 use std::fmt;
 
@@ -20,7 +20,7 @@ const LEAD_BEYOND_DRIFT: f64 = 3.0;
 pub struct Winner {
     /// The service's name.
     pub service: String,
-    /// `mean` or `p99`.
+    /// `mean`, `p99` or `energy`.
     pub figure: &'static str,
     /// The system whose figure is at least 3% below every other's, beyond the 95% intervals.
     pub system: Option<System>,

@@ -8,11 +8,11 @@ use std::fmt::{self, Display, Formatter};
 
 use gutenberg_actors::Report;
 use gutenberg_actors::report::{
-    ActionCounts, Breakdown, Intervals, Latency, Resource, ServiceReport, TimeCause,
+    ActionCounts, Breakdown, Energy, Intervals, Latency, Resource, ServiceReport, TimeCause,
 };
 use gutenberg_policy::System;
 
-use crate::lab::numbers::{counted, hundredths, or_dash, percent};
+use crate::lab::numbers::{counted, digits, hundredths, or_dash, percent};
 use crate::lab::table::Table;
 
 /// Of a real program's functions and of its data.
@@ -169,11 +169,16 @@ fn machine(report: &Report) -> Table {
     let load = |it: &Resource| format!("{} {}", it.name.replace('_', " "), percent(it.utilisation));
     let busiest: Vec<String> = resources.iter().take(3).map(load).collect();
     let memory = format!(
-        "{} DRAM accesses, {} remote; {:.1} MB over the link; about {:.2} uJ a request",
+        "{} DRAM accesses, {} remote; {:.1} MB over the link",
         memory.dram_accesses,
         percent(memory.remote_share),
         memory.link_bytes as f64 / 1e6,
-        report.energy_estimate.total_uj
+    );
+    let Energy { total_uj, cores_uj, cores_idle_uj, .. } = report.energy_estimate;
+    let [total_uj, busy_uj, idle_uj] =
+        [total_uj, cores_uj - cores_idle_uj, cores_idle_uj].map(digits);
+    let energy = format!(
+        "roughly {total_uj} uJ a request, with {busy_uj} for busy cores and {idle_uj} for idle ones"
     );
     let protocol = format!(
         "{} Dirty messages, {} Pulls, {} reclaims",
@@ -191,6 +196,7 @@ fn machine(report: &Report) -> Table {
     let lines = [
         Some(("busiest", busiest.join(", "))),
         Some(("memory", memory)),
+        Some(("energy", energy)),
         Some(("caches", caches(report))),
         Some(("protocol", protocol)),
         of_baseline(report),

@@ -240,7 +240,8 @@ impl<F: FnMut(&[f64]) -> Result<Vec<Finding>, ExperimentError>> Search<F> {
     fn guess(&self, (low, high): Bounds) -> Option<f64> {
         let finding = |load: f64| self.tried.iter().find(|it| it.0 == load).map(|it| it.1);
         let from = high.or(low).filter(|_| self.guesses < GUESSES_MAX)?;
-        let full_load = finding(from)?.full_load?;
+        // No machine is full at a load that it has carried, or never.
+        let full_load = finding(from)?.full_load.filter(|it| it.is_finite() && Some(*it) >= low)?;
         // From far below, a step that falls short leaves a warm machine for the rest of the search.
         let usual = USUAL_UTILISATION * full_load;
         let is_far = high.is_none() && usual > from * GUESS_STEPS[0];

@@ -45,6 +45,8 @@ pub struct Capacity {
     /// The SLOs are met up to the first load and missed from the second on, beyond the runs' 95%
     /// intervals. Other seeds pass and fail there too. Absent if the runs are too short to show that.
     pub interval_qps: Option<[f64; 2]>,
+    /// The machine's energy for each request at `qps`.
+    pub energy_uj: Option<f64>,
     /// The runs on the scenario's seed, in the order in which they were made.
     pub trials: Vec<Trial>,
     /// The runs on other seeds, which checked the ends of the interval.
@@ -72,9 +74,11 @@ impl Capacity {
             qps: trials.runs.qps_at(passed),
             failed_qps: trials.runs.qps_at(failed),
             interval_qps: None,
+            energy_uj: None,
             trials: trials.runs.made.clone(),
             other_seeds: Vec::new(),
         };
+        found.energy_uj = found.trial_at(found.qps).map(|trial| trial.energy_uj);
         if let Some((ends, step)) = ends.and_then(|ends| found.beyond_chance(ends, scenario)) {
             found.interval_qps = trials.interval_qps_on_other_seeds(ends, step)?;
             found.other_seeds = trials.runs.made.split_off(found.trials.len());
@@ -100,7 +104,7 @@ impl Capacity {
 
     /// Whether a run that passed had settled, at the highest such load or within the interval. At the
     /// very brink of saturation, none does.
-    fn is_settled(&self) -> bool {
+    pub(super) fn is_settled(&self) -> bool {
         let Some(least_qps) = self.interval_qps.map(|[low, _]| low).or(self.qps) else {
             return true;
         };
@@ -182,8 +186,8 @@ impl fmt::Display for Capacity {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut trials: Vec<&Trial> = self.trials.iter().collect();
         trials.sort_by(|a, b| a.load.total_cmp(&b.load));
-        let headings = ["requests/s", "SLO met", "p99, us", "", "busiest"];
-        let table = Table::new(headings, trials.into_iter().map(Trial::cells)).with_numbers_in(..3);
+        let headings = ["requests/s", "SLO met", "p99, us", "uJ", "", "busiest"];
+        let table = Table::new(headings, trials.into_iter().map(Trial::cells)).with_numbers_in(..4);
         write!(f, "{table}\n{}, seed {}: ", self.system, self.seed)?;
         match (self.qps.map(digits), self.failed_qps.map(digits)) {
             (Some(met), Some(missed)) => {

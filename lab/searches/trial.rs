@@ -29,6 +29,8 @@ pub struct Trial {
     pub slo_met_share: Option<f64>,
     /// The highest p99 of a service.
     pub p99_us: Option<f64>,
+    /// The machine's energy for each request.
+    pub energy_uj: f64,
     /// The name of the busiest resource.
     pub busiest: String,
     /// Its measured requests.
@@ -52,18 +54,20 @@ impl Trial {
             saturated: report.saturated,
             slo_met_share: services().filter_map(|s| s.slo_met_share).reduce(f64::min),
             p99_us: services().filter_map(|s| s.latency_us.p99).reduce(f64::max),
+            energy_uj: report.energy_estimate.total_uj,
             busiest: report.resources.first().map(|r| r.name.clone()).unwrap_or_default(),
             requests: services().map(|s| s.offered).sum(),
             too_short: report.convergence.may_yet_recover(),
         }
     }
 
-    pub(super) fn cells(&self) -> [String; 5] {
+    pub(super) fn cells(&self) -> [String; 6] {
         [
             digits(self.qps),
             // A target such as 99.9% needs a second decimal.
             or_dash(self.slo_met_share, |share| hundredths(100.0 * share) + "%"),
             or_dash(self.p99_us, digits),
+            digits(self.energy_uj),
             self.outcome(),
             self.busiest.replace('_', " "),
         ]

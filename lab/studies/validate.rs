@@ -8,6 +8,7 @@ mod page;
 mod pimcloud;
 mod probe;
 mod published;
+mod tables;
 
 use std::fmt::{self, Display, Formatter};
 
@@ -25,7 +26,7 @@ use crate::lab::table::Table;
 /// One published figure, and ours.
 #[derive(Serialize)]
 pub(crate) struct Figure {
-    name: &'static str,
+    name: String,
     part: Part,
     unit: &'static str,
     emulated: f64,
@@ -47,6 +48,10 @@ pub(crate) struct Validation {
     host_error_max: f64,
     /// The mean size of the error, over the host's figures that set no constant.
     host_error_mean: f64,
+    /// The same over a Haswell's tables of latency and bandwidth.
+    haswell_error_mean: f64,
+    /// The same over a Silvermont's.
+    silvermont_error_mean: f64,
     curves: Vec<Curve>,
 }
 
@@ -57,11 +62,11 @@ fn error_of(found: f64, [low, high]: [f64; 2]) -> f64 {
 }
 
 impl Figure {
-    fn new(&(part, ref published): &(Part, Published), readings: &Readings) -> Self {
-        let &(name, ref quantity, measured, sets, source) = published;
+    fn new(&(part, ref published): &(Part, Published<String>), readings: &Readings) -> Self {
+        let &(ref name, ref quantity, measured, sets, source) = published;
         let emulated = quantity.of(readings);
         Self {
-            name,
+            name: name.clone(),
             part,
             unit: quantity.unit(),
             emulated,
@@ -88,17 +93,22 @@ impl Figure {
 impl Validation {
     /// Runs every microbenchmark, on machines that these assignments have changed.
     pub fn measure(lab: &Lab, assignments: &[String]) -> Result<Self, ExperimentError> {
-        let (published, plans) = (published::all(), curves::all());
+        let (mut published, plans) = (published::all(), curves::all());
+        published.extend(tables::all());
         let probes = published.iter().flat_map(|(_, (_, quantity, ..))| quantity.probes());
         let probes = probes.chain(plans.iter().flat_map(curves::Plan::probes));
         let readings = Readings::take(lab, probes, assignments)?;
         let figures: Vec<Figure> = published.iter().map(|it| Figure::new(it, &readings)).collect();
         let of_host = || figures.iter().filter(|figure| figure.part == Part::Host);
-        let evidence: Vec<f64> =
-            of_host().filter(|it| it.sets.is_none()).map(|it| it.error.abs()).collect();
+        let error_mean = |part| {
+            let evidence = figures.iter().filter(|it| it.part == part && it.sets.is_none());
+            evidence.clone().map(|it| it.error.abs()).sum::<f64>() / evidence.count() as f64
+        };
         Ok(Self {
             host_error_max: of_host().map(|it| it.error.abs()).fold(0.0, f64::max),
-            host_error_mean: evidence.iter().sum::<f64>() / evidence.len() as f64,
+            host_error_mean: error_mean(Part::Host),
+            haswell_error_mean: error_mean(Part::Haswell),
+            silvermont_error_mean: error_mean(Part::Silvermont),
             figures,
             curves: plans.iter().map(|plan| plan.curve(&readings)).collect(),
         })
@@ -107,9 +117,12 @@ impl Validation {
     fn conclusion(&self) -> String {
         format!(
             "An error is the distance to the measured range. A figure that sets a key is no evidence.\n\
-             The host's other figures have a mean error of {}, and its largest of all is {}.",
+             The host's other figures have a mean error of {}, and its largest of all is {}.\n\
+             In the tables of latency and bandwidth, the mean is {} for Haswell and {} for Silvermont.",
             percent(self.host_error_mean),
-            percent(self.host_error_max)
+            percent(self.host_error_max),
+            percent(self.haswell_error_mean),
+            percent(self.silvermont_error_mean)
         )
     }
 }

@@ -95,16 +95,6 @@ impl<'a> Prices<'a> {
 }
 
 impl Costs {
-    /// There and back between two sites.
-    pub fn trip_ns(&self, from: Site, to: Site) -> f64 {
-        match (from, to) {
-            (Site::Cpu, Site::Cpu) => self.llc_trip_ns,
-            (Site::Cpu, _) | (_, Site::Cpu) => self.host_trip_ns,
-            _ if from == to => self.local_trip_ns,
-            _ => self.remote_trip_ns,
-        }
-    }
-
     /// A core at `from` reads so many lines of the copy at `holder`.
     pub fn read_ns(&self, from: Site, holder: Site, lines: f64) -> f64 {
         Prices::idle(self).read_ns(from, holder, lines)

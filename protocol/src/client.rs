@@ -2,6 +2,7 @@
 
 mod atomics;
 mod ownership;
+mod prefetches;
 mod single_slots;
 mod store_buffer;
 
@@ -10,6 +11,7 @@ use std::ops::Range;
 
 use self::atomics::Reservation;
 use self::ownership::WriteBacks;
+use self::prefetches::Prefetches;
 pub use self::single_slots::HeldLine;
 pub use self::store_buffer::BufferedStore;
 use self::store_buffer::StoreBuffer;
@@ -69,7 +71,8 @@ struct Pending {
 /// [`store_conditional`](Self::store_conditional). Then call [`send`](Self::send), and again after each
 /// [`handle`](Self::handle), until [`is_idle`](Self::is_idle). Operations must not overlap: that is
 /// what lets a core's own write update its cache without racing a fill. No access ever covers a line
-/// that is dirty here, so no answer can undo a write.
+/// that is dirty here, so no answer can undo a write. Only a [`prefetch`](Self::prefetch) may be in flight
+/// beside an operation, whose accesses to the same lines wait for it.
 #[derive(Clone, Debug)]
 #[expect(clippy::vec_box, reason = "the boxes are what travels, and what is reused")]
 pub struct Client {
@@ -80,6 +83,8 @@ pub struct Client {
     /// Those of the last release's writes that went into owned lines.
     absorbed: Vec<BufferedStore>,
     write_backs: WriteBacks,
+    prefetches: Prefetches,
+    stale_prefetches: Vec<Box<Access>>,
     reservation: Option<Reservation>,
     /// Where the answer to a recall is put together.
     given_up: Vec<DirtyLine>,
@@ -101,6 +106,8 @@ impl Client {
             store_buffer: StoreBuffer::default(),
             absorbed: Vec::new(),
             write_backs: WriteBacks::default(),
+            prefetches: Prefetches::default(),
+            stale_prefetches: Vec::new(),
             reservation: None,
             given_up: Vec::new(),
             lines_in_flight: 0,
@@ -318,14 +325,19 @@ impl Client {
         slots: Range<usize>,
         result_index: usize,
     ) -> &mut Access {
-        let tag = self.next_tag;
-        self.next_tag = tag.wrapping_add(1);
         let fill = match &operation {
             Operation::Read { lines } => line_mask(lines.clone()),
             _ => 0,
         };
-        self.pending.push(Pending { tag, page, fill, slots, result_index });
+        let access = self.new_access(page, operation);
+        self.pending.push(Pending { tag: access.tag, page, fill, slots, result_index });
+        self.unsent.push_back_mut(access)
+    }
 
+    #[inline(always)]
+    fn new_access(&mut self, page: PageId, operation: Operation) -> Box<Access> {
+        let tag = self.next_tag;
+        self.next_tag = tag.wrapping_add(1);
         let mut access = self.spare.pop().unwrap_or_default();
         (access.core, access.tag, access.service) = (self.config.core, tag, self.service);
         (access.page, access.operation, access.camp) = (page, operation, None);
@@ -333,12 +345,14 @@ impl Client {
         access.waited_for_recall = false;
         access.patch.clear();
         access.words.clear();
-        self.unsent.push_back_mut(access)
+        access
     }
 
     /// Routes as many started accesses as may be in flight.
     pub fn send(&mut self, placements: &Placements, effects: &mut Vec<Effect>) {
-        while let Some((to, access)) = self.route_next(placements) {
+        while let Some((to, access)) =
+            self.route_stale_prefetch(placements).or_else(|| self.route_next(placements))
+        {
             effects.push(Effect::Send(to, Message::Access(access)));
         }
     }
@@ -351,14 +365,23 @@ impl Client {
         }
         let (buffers_left, write_backs) =
             (self.config.fill_buffers - self.lines_in_flight, &self.write_backs);
-        let may_leave =
-            |next: &mut Box<Access>| lines_read(next) <= buffers_left && !write_backs.hold_up(next);
+        let may_leave = |next: &mut Box<Access>| {
+            lines_read(next) <= buffers_left
+                && !write_backs.hold_up(next)
+                && !self.prefetches.hold_up(next)
+        };
         let mut access = self.unsent.pop_front_if(may_leave)?;
         self.lines_in_flight += lines_read(&access);
+        Some((self.route(&mut access, placements), access))
+    }
+
+    /// Returns its receiver.
+    #[inline(always)]
+    fn route(&self, access: &mut Access, placements: &Placements) -> Node {
         let route = placements.route(access.page, self.config.site);
         access.epoch = route.epoch;
         let is_read = matches!(access.operation, Operation::Read { .. });
-        Some((if is_read { Node::Store(route.reads_from) } else { route.write_authority }, access))
+        if is_read { Node::Store(route.reads_from) } else { route.write_authority }
     }
 
     /// Takes one message. `result` is that of the current operation.
@@ -396,6 +419,7 @@ impl Client {
         let overtaken =
             self.pending.iter_mut().filter(|it| it.page == page && it.fill & lines != 0);
         overtaken.for_each(|pending| pending.fill = 0);
+        self.prefetches.cancel_fills(page, lines);
     }
 
     /// What [`handle`](Self::handle) does with an answer, which has no effects.
@@ -406,6 +430,10 @@ impl Client {
         verdict: Verdict,
         result: &mut [u64],
     ) -> Result<(), Unexpected> {
+        if self.is_prefetch(&access) {
+            self.end_prefetch(access, verdict);
+            return Ok(());
+        }
         self.lines_in_flight = self.lines_in_flight.saturating_sub(lines_read(&access));
         if verdict == Verdict::Stale {
             self.unsent.push_front(access);

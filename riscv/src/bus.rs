@@ -12,6 +12,9 @@ pub trait Bus {
     /// Takes the low bytes of `value`, or returns false to make the store a [`Trap`](crate::Trap).
     fn store<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool;
 
+    /// A hint that the line at `address`, which may be unmapped, will soon be used.
+    fn prefetch(&mut self, _address: u64, _issue: Issue) {}
+
     /// No later load may return a value that was read before now.
     fn order_loads(&mut self);
 

@@ -17,16 +17,24 @@ pub struct CoreModel {
     pub predictor_entries: usize,
     /// The size of the instruction cache, a power of two.
     pub instruction_cache_bytes: u64,
-    /// An integer multiplication.
+    /// A multiplication of 32-bit integers.
     pub multiply_cycles: u64,
-    /// An integer division.
+    /// The same for 64 bits.
+    pub multiply_64_cycles: u64,
+    /// A division of 32-bit integers.
     pub divide_cycles: u64,
+    /// The same for unsigned ones of 64 bits.
+    pub divide_64_cycles: u64,
+    /// The same for signed ones.
+    pub signed_divide_64_cycles: u64,
     /// A floating-point addition, comparison or conversion.
     pub float_add_cycles: u64,
     /// A floating-point multiplication, fused with an addition or not.
     pub float_multiply_cycles: u64,
     /// A floating-point division or square root.
     pub float_divide_cycles: u64,
+    /// Whether a load or store starts only after every earlier load has, and one in each cycle.
+    pub has_ordered_memory_port: bool,
     /// The bits that one step of a vector instruction works on, a power of two.
     pub vector_datapath_bits: u64,
     /// The least time between two such steps that compute, and between two that load.

@@ -37,6 +37,9 @@ fn by_opcode(word: u32) -> Option<Op> {
             (5, 0) => op(Srli, immediate),
             (5, 0x10) => op(Srai, immediate & 63),
             (1 | 5, _) => return None,
+            (6, _) if destination(word) == SINK && matches!(rs2, 1 | 3) => {
+                op(Prefetch, immediate & !31)
+            }
             _ => op([Addi, Illegal, Slti, Sltiu, Xori, Illegal, Ori, Andi][funct3], immediate),
         },
         0x1b => match (funct3, funct7) {

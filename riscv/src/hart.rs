@@ -252,6 +252,10 @@ impl Hart {
             ShiftAddUw => u64::from(a() as u32).wrapping_shl(shift()).wrapping_add(b()),
             Bits | BitCount => bits::compute(a(), b(), shift()),
             Auipc => placed.target(),
+            Prefetch => {
+                bus.prefetch(address(), issue);
+                0
+            }
             Lb => load!(1, Lb),
             Lh => load!(2, Lh),
             Lw => load!(4, Lw),

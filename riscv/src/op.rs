@@ -82,6 +82,8 @@ pub(crate) enum Kind {
     ShiftAdd, ShiftAddUw,
     /// The other instructions on bits. Those that count them take longer.
     Bits, BitCount,
+    /// `prefetch.r` and `prefetch.w`.
+    Prefetch,
     Lb, Lh, Lw, Ld, Lbu, Lhu, Lwu, Flh, Flw, Sb, Sh, Sw, Sd,
     Beq, Bne, Blt, Bge, Bltu, Bgeu, Jal, Jalr,
     Auipc,

@@ -37,6 +37,9 @@ pub struct Pipeline {
     /// The next instruction's place in the window. It counts down, round and round.
     place: usize,
     model: CoreModel,
+    /// When an ordered memory port is free again. `port_mask` is all ones if there is one, and else 0.
+    port_free_ps: u64,
+    port_mask: u64,
     /// The instruction that has trapped, and its result's register.
     held: (Issue, u8),
     predictor: Predictor,
@@ -67,8 +70,11 @@ fn latencies_ps(model: &CoreModel) -> [u64; 256] {
     let mut cycles = [1; 256];
     for (kinds, latency) in [
         // Haswell counts bits in its multiplier.
-        (&[Mul, Mulh, Mulhsu, Mulhu, Mulw, BitCount][..], model.multiply_cycles),
-        (&[Div, Divu, Rem, Remu, Divw, Divuw, Remw, Remuw], model.divide_cycles),
+        (&[Mulw, BitCount][..], model.multiply_cycles),
+        (&[Mul, Mulh, Mulhsu, Mulhu], model.multiply_64_cycles),
+        (&[Divw, Divuw, Remw, Remuw], model.divide_cycles),
+        (&[Divu, Remu], model.divide_64_cycles),
+        (&[Div, Rem], model.signed_divide_64_cycles),
         (&[Float], model.float_add_cycles),
         (&[FloatMultiply, FloatFused], model.float_multiply_cycles),
         (&[FloatDivide], model.float_divide_cycles),
@@ -86,6 +92,8 @@ impl Pipeline {
             committed_ps: 0,
             place: 0,
             model: CoreModel { window: model.window.clamp(1, WINDOW_MAX), ..model },
+            port_free_ps: 0,
+            port_mask: if model.has_ordered_memory_port { u64::MAX } else { 0 },
             held: (Issue::default(), SINK),
             predictor: Predictor::new(model.predictor_entries),
             searches: Searches::new(),
@@ -176,7 +184,7 @@ impl Clock for Pipeline {
     #[inline(always)]
     fn after_stores(&self, issue: Issue, address: u64) -> Issue {
         let stored_ps = self.stored_ps[(address / 8) as usize % PAGE_WORDS];
-        Issue { operands_ps: issue.operands_ps.max(stored_ps), ..issue }
+        Issue { operands_ps: issue.operands_ps.max(stored_ps).max(self.port_free_ps), ..issue }
     }
 
     #[inline(never)]
@@ -224,6 +232,7 @@ impl Clock for Pipeline {
 
     #[inline(always)]
     fn loaded(&mut self, op: &Op, issue: Issue, ready_ps: u64) {
+        self.port_free_ps = (issue.start_ps() + self.model.cycle_ps) & self.port_mask;
         self.end(issue, op.rd, ready_ps);
     }
 
@@ -231,6 +240,9 @@ impl Clock for Pipeline {
     fn stored(&mut self, _: &Op, issue: Issue, address: u64) {
         let stored_ps = &mut self.stored_ps[(address / 8) as usize % PAGE_WORDS];
         *stored_ps = issue.operands_ps.max(*stored_ps);
+        // Its address goes through the port without waiting for its data.
+        let turn_ps = self.port_free_ps.max(issue.dispatched_ps);
+        self.port_free_ps = (turn_ps + self.model.cycle_ps) & self.port_mask;
         self.end(issue, SINK, issue.start_ps() + self.model.cycle_ps);
     }
 

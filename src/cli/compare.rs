@@ -8,7 +8,7 @@ use super::exit::Exit;
 use super::lab_args::{LabArgs, check_runs};
 use super::scenario_args::{ScenarioArgs, systems_named, warn, while_checking};
 use crate::Draft;
-use crate::lab::comparison::{Comparison, rematch};
+use crate::lab::comparison::{Comparison, Ranking, rematch};
 use crate::lab::reports::runs_page;
 use crate::lab::reports::sheet::to_csv;
 use crate::lab::runs::Folder;
@@ -29,6 +29,9 @@ pub struct Args {
     /// Run each system on so many seeds, starting with the scenario's
     #[arg(long, value_name = "N", default_value_t = 3)]
     seeds: u64,
+    /// Put the systems in order of this figure; energy is the machine's, for each request
+    #[arg(long, value_name = "FIGURE")]
+    rank_by: Option<Ranking>,
     #[command(flatten)]
     lab: LabArgs,
     /// Also write results.csv and report.html to this folder, and keep the runs there
@@ -56,7 +59,11 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
             runs_page::report(&format!("Comparison on {}", args.scenario.name("demo")), &entries);
         folder.write(&[("results.csv", &to_csv(&entries)), ("report.html", &page)])
     });
-    if let Some(comparison) = Comparison::of(&entries) {
+    let comparison = match args.rank_by {
+        None => Comparison::of(&entries),
+        Some(ranking) => Comparison::ranked(&entries, ranking),
+    };
+    if let Some(comparison) = comparison {
         args.lab.print(&comparison)?;
     }
     saved?;

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use gutenberg_actors::dram::{Device, Replay, ReplayResult};
-use gutenberg_input::{InputError, Lines, read_text};
+use gutenberg_input::{InputError, Lines};
 use serde::Serialize;
 
 use super::exit::Exit;
@@ -14,9 +14,7 @@ use super::output::{print, print_json};
 use super::progress::Meter;
 use crate::lab::numbers::percent;
 use crate::lab::table::Table;
-use crate::scenario::yaml::read_yaml;
-
-const DEVICE_FILE_BYTES_MAX: u64 = 16 << 10;
+use crate::scenario::device_file::read_device;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  gutenberg dram example.trace --device ddr4 --json")]
@@ -27,8 +25,8 @@ pub struct Args {
     /// queue has room. Blank lines and # comments are skipped, and addresses wrap. Ramulator's CPU
     /// traces run as a workload instead
     trace: PathBuf,
-    /// hmc (a vault), hbm (a first-generation channel), ddr4 (DDR4-2400), ddr4-2133 (a Haswell's
-    /// channel), upmem (one processor's bank), or a YAML file that describes a device
+    /// hmc (a vault), hbm (a first-generation channel), hbm2 and hbm3 (a pseudo-channel), ddr4
+    /// (DDR4-2400), ddr4-2133 (a Haswell's channel), ddr5 (a subchannel of DDR5-4800), upmem (one processor's bank), or a YAML file that describes a device
     #[arg(long, default_value = "hmc")]
     device: String,
     /// How many reads, and how many writes, the controller queues
@@ -74,10 +72,7 @@ fn device(name: &str) -> Result<Device, Exit> {
         let message = format!("expected --device to be {} or a file", Device::NAMES.join(", "));
         return Err(InputError::in_file(path, message).into());
     }
-    let yaml = read_text(path, DEVICE_FILE_BYTES_MAX)?;
-    let device: Device = read_yaml(&yaml, name)?;
-    device.validate().map_err(|error| InputError::in_file(path, error))?;
-    Ok(device)
+    Ok(read_device(path)?)
 }
 
 fn table(Outcome { format, result }: &Outcome) -> Table {

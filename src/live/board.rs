@@ -52,6 +52,8 @@ pub(super) struct State {
     pub settings: Vec<Settings>,
     /// The busy part of each stack's cores, and last of the helpers, lately.
     pub utilisation: Vec<f64>,
+    /// The same for each of the `edges`.
+    pub edge_utilisation: Vec<f64>,
 }
 
 /// What holds for a service now. A value that its workload does not state is absent.
@@ -160,6 +162,7 @@ impl Board {
             machine: Snapshot::default(),
             settings: scenario.services.iter().map(Settings::of).collect(),
             utilisation: Vec::new(),
+            edge_utilisation: Vec::new(),
         };
         let (totals, injected) = (Vec::new(), Vec::new());
         Self { state, history: History::default(), totals, replay_end_ps: 0, injected }

@@ -4,7 +4,7 @@
 //! keeps, and none is worked back from a mean, whose rounding could make it fall.
 
 use gutenberg_actors::report::{
-    MailboxSnapshot, ServiceSnapshot, SiteSnapshot, Snapshot, TimeCause,
+    EdgeReport, MailboxSnapshot, ServiceSnapshot, SiteSnapshot, Snapshot, TimeCause,
 };
 use gutenberg_actors::{RequestRecord, ViolationKind};
 use gutenberg_policy::System;
@@ -38,8 +38,8 @@ const OF_MACHINE: &[Column<Snapshot>] = &[
     ("virtual_time_seconds_total", "Virtual time. Divide a rate by its rate to get one per virtual second.", |m| m.virtual_time_us / 1e6),
     ("messages_total", "Messages between the emulator's actors.", |m| m.messages as f64),
     ("delta_buffer_used_bytes", "The delta buffer's fill.", |m| m.delta_buffer_bytes as f64),
-    ("link_busy_seconds_total", "Time in which the link was sending.", |m| m.link_busy_us / 1e6),
-    ("link_bytes_total", "Bytes over the link, headers included.", |m| m.memory.link_bytes as f64),
+    ("link_busy_seconds_total", "Time in which the link, or the busiest edge, was sending.", |m| m.link_busy_us / 1e6),
+    ("link_bytes_total", "Bytes over the fabric, headers included. They count at each hop.", |m| m.memory.link_bytes as f64),
     ("dirty_messages_total", "Dirty messages: one for each publication, page and copy.", |m| m.protocol.dirty_messages as f64),
     ("pulls_total", "Regions fetched from the delta buffer.", |m| m.protocol.pulls as f64),
     ("reclaims_total", "Full syncs that freed delta entries.", |m| m.protocol.reclaims as f64),
@@ -49,6 +49,10 @@ const OF_MACHINE: &[Column<Snapshot>] = &[
     ("cache_transfer_seconds_total", "Time that cores spent waiting for lines which another core owned, summed.", |m| m.caches.transfer_us / 1e6),
     ("cache_recalls_total", "Messages that asked a core to give back lines that it owned.", |m| m.caches.recalls as f64),
     ("cache_write_backs_total", "Dirty lines that their owners evicted.", |m| m.caches.write_backs as f64),
+    ("tlb_walks_total", "Accesses that missed a TLB, and read the page table.", |m| m.caches.tlb_walks as f64),
+    ("prefetched_lines_total", "Lines that were prefetched.", |m| m.caches.prefetched_lines as f64),
+    ("used_prefetches_total", "Prefetched lines that a program read soon afterwards.", |m| m.caches.used_prefetches as f64),
+    ("host_dram_accesses_total", "Lines of 64 bytes that the host's own memory read or wrote.", |m| m.memory.host_accesses as f64),
     ("audit_reads_total", "Reads and swaps whose every word the auditor checked.", |m| m.audit.reads_checked as f64),
     ("audit_writes_total", "Words written, which the auditor follows.", |m| m.audit.writes_checked as f64),
 ];
@@ -95,6 +99,12 @@ const OF_STACK: &[Column<SiteSnapshot>] = &[
     ("site_replicas", "Replicas that a stack holds.", |s| s.replicas as f64),
     ("dram_accesses_total", "Lines of 64 bytes that a stack's DRAM read or wrote.", |s| s.dram_accesses as f64),
     ("dram_wait_seconds_total", "Time that lines waited in the queues of a stack's DRAM controllers.", |s| s.dram_wait_us / 1e6),
+];
+
+#[rustfmt::skip]
+const OF_EDGE: &[Column<EdgeReport>] = &[
+    ("edge_busy_seconds_total", "Time in which one direction of an edge of the fabric was sending.", |e| e.busy_us / 1e6),
+    ("edge_bytes_total", "Bytes over one direction of an edge, headers included.", |e| e.bytes as f64),
 ];
 
 #[rustfmt::skip]
@@ -237,6 +247,9 @@ impl SystemMetrics {
         let slices = machine.caches.slice_busy_us.iter().enumerate();
         let slices = slices.map(|(number, busy_us)| (format!("{number:02}"), busy_us / 1e6));
         self.set_each("llc_slice_busy_seconds_total", help, &[], "slice", slices);
+        for edge in &machine.edges {
+            self.set_all(OF_EDGE, &[label("from", &edge.from), label("to", &edge.to)], edge);
+        }
         for mailbox in &machine.mailboxes {
             self.set_all(OF_MAILBOX, &[label("kind", &mailbox.report.kind)], mailbox);
         }

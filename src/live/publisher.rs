@@ -17,6 +17,7 @@ use crate::scenario::PhaseChange;
 struct PointStart {
     time_us: f64,
     busy_us: Vec<f64>,
+    edges_busy_us: Vec<f64>,
     caches: CacheCounts,
 }
 
@@ -136,6 +137,7 @@ impl Publisher {
         let next = PointStart {
             time_us: snapshot.virtual_time_us,
             busy_us: sites().map(|site| site.busy_us).collect(),
+            edges_busy_us: snapshot.edges.iter().map(|edge| edge.busy_us).collect(),
             caches: snapshot.caches.clone(),
         };
         let start = std::mem::replace(&mut self.point_start, next);
@@ -145,6 +147,10 @@ impl Publisher {
             share(busy_us, elapsed_us * site.cores as f64)
         };
         board.state.utilisation = sites().enumerate().map(utilisation).collect();
+        let earlier_us = start.edges_busy_us.iter().chain(std::iter::repeat(&0.0));
+        let edges = snapshot.edges.iter().zip(earlier_us);
+        board.state.edge_utilisation =
+            edges.map(|(it, old_us)| share(it.busy_us - old_us, elapsed_us)).collect();
         board.state.speed = elapsed_us / wall_time.as_micros().max(1) as f64;
 
         let service = |(service, tally): (&ServiceSnapshot, &mut Tally)| ServicePoint {

@@ -33,6 +33,7 @@ pub(super) fn router(shared: Arc<Shared>, guard: Guard) -> Router {
         .route("/", asset("text/html", include_str!("page/index.html")))
         .route("/page.css", asset("text/css", include_str!("page/page.css")))
         .route("/page.js", asset("text/javascript", include_str!("page/page.js")))
+        .route("/fabric.js", asset("text/javascript", include_str!("page/fabric.js")))
         .route("/chart.js", asset("text/javascript", include_str!("page/chart.js")))
         .route("/healthz", get(health))
         .route("/metrics", get(metrics))

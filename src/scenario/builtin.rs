@@ -42,8 +42,8 @@ macro_rules! embed {
 }
 
 /// The hardware profiles. The first is the default, and the others change it.
-pub const PROFILES: &[BuiltIn] =
-    embed!("profiles": "hmc", "hbm-pim", "upmem", "upmem-measured", "pimcloud", "haswell");
+pub const PROFILES: &[BuiltIn] = embed!("profiles": "hmc", "hbm-pim", "hbm3", "cxl", "cxl-a", "cxl-d", "cxl-switch", "upmem", "upmem-measured", "pimcloud", "haswell", "silvermont",
+);
 
 /// The scenarios that can be run by name. The first is the default.
 pub const SCENARIOS: &[BuiltIn] = embed!("scenarios":

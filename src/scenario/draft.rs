@@ -7,10 +7,12 @@ use gutenberg_input::{Size, excerpt, read_text};
 use gutenberg_workloads::TraceSummaries;
 use serde_yaml::{Mapping, Value};
 
-use super::builtin::{BuiltIn, PROFILES};
+use super::builtin::BuiltIn;
+use super::device_file::{DEVICE_KEYS, inline_devices};
 use super::explain::{Problem, read};
 use super::keys::{is_within, value_at};
 use super::migration::{is_resolved, migrate};
+use super::profiles::with_profile;
 use super::yaml::blanks::{EXPECTED_A_VALUE, Steps, is_null_at};
 use super::yaml::expansion::tree_bytes;
 use super::yaml::locate::line_of;
@@ -24,10 +26,11 @@ const FILE_BYTES_MAX: u64 = 16 << 20;
 const OVERRIDES_MAX: Size = Size { bytes: 32 << 20 };
 
 /// The keys whose values are names, which may be written in any letter case.
-const NAME_KEYS: [&str; 12] = [
+const NAME_KEYS: [&str; 13] = [
     "system",
     "profile",
-    "dram",
+    "topology",
+    "huge_pages",
     "consistency",
     "scheduler",
     "without",
@@ -184,7 +187,9 @@ impl Draft {
 
     /// Fills in every default and checks every value.
     pub fn resolve(&self) -> Result<Scenario, ScenarioError> {
-        self.try_resolve().map_err(|problem| self.place(problem))
+        let mut tree = self.tree.clone();
+        inline_devices(&mut tree, &self.folder, |problem| self.place(problem))?;
+        self.try_resolve(tree).map_err(|problem| self.place(problem))
     }
 
     /// Resolves it with this value for `system`.
@@ -219,8 +224,7 @@ impl Draft {
         }
     }
 
-    fn try_resolve(&self) -> Result<Scenario, Problem> {
-        let mut tree = self.tree.clone();
+    fn try_resolve(&self, mut tree: Value) -> Result<Scenario, Problem> {
         // First, because a later version may have keys that this one does not know.
         if let Some(Ok(quoted)) = tree["version"].as_str().map(str::parse::<u64>) {
             tree["version"] = quoted.into();
@@ -280,11 +284,13 @@ fn normalise(node: &mut Value, key: &str) {
         Value::String(name) if NAME_KEYS.contains(&key) => {
             *name = name.trim().to_lowercase().replace('_', "-")
         }
-        Value::Number(number) if key == "name" || key == "service" => {
+        Value::Number(number) if ["name", "service", "from", "to"].contains(&key) => {
             *node = number.to_string().into()
         }
         // The names in a program's environment are not ours.
         Value::Mapping(_) if key == "env" => return,
+        // A device's names are spelt as in its file.
+        Value::Mapping(_) if DEVICE_KEYS.contains(&key) => return,
         Value::Sequence(list) => list.iter_mut().for_each(|entry| normalise(entry, key)),
         Value::Mapping(map) => {
             map.retain(|_, value| !value.is_null());
@@ -296,30 +302,4 @@ fn normalise(node: &mut Value, key: &str) {
     if let Some(part) = node.get_mut("without").filter(|without| without.is_string()) {
         *part = Value::Sequence(vec![part.clone()]);
     }
-}
-
-/// The default profile, changed by the chosen one, changed by the scenario's own keys.
-pub(super) fn with_profile(hardware: &Value) -> Result<Value, Problem> {
-    let own = match hardware {
-        Value::Null => Mapping::new(),
-        Value::Mapping(own) => own.clone(),
-        _ => {
-            return Err(Problem::new("hardware", "expected a map of keys, such as {profile: hmc}"));
-        }
-    };
-    let name = hardware["profile"].as_str().unwrap_or(PROFILES[0].name);
-    let chosen = BuiltIn::find(PROFILES, "profile", name)
-        .map_err(|what| Problem::new("hardware.profile", what))?;
-    let keys_of = |profile: BuiltIn| {
-        serde_yaml::from_str::<Mapping>(profile.text).expect("a test reads every profile")
-    };
-    let mut all = keys_of(PROFILES[0]);
-    for (key, value) in keys_of(chosen).into_iter().chain(own) {
-        match (all.get_mut(&key), value) {
-            // A core keeps those of its keys that are not given again.
-            (Some(Value::Mapping(known)), Value::Mapping(more)) => known.extend(more),
-            (_, value) => _ = all.insert(key, value),
-        }
-    }
-    Ok(all.into())
 }

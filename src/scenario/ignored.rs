@@ -1,6 +1,6 @@
 //! The keys that have no effect in a scenario, whether or not it sets them.
 
-use gutenberg_actors::WorkloadSpec;
+use gutenberg_actors::{NamedOr, WorkloadSpec};
 use gutenberg_policy::{Feature, Part, System};
 use gutenberg_workloads::Remarks;
 
@@ -41,6 +41,10 @@ const WORKER_KEYS: &[&str] = &[
     "hardware.ndp_cache",
     "hardware.ndp_cache_latency",
     "hardware.ndp_cache_pj",
+    "hardware.ndp_tlb",
+    "hardware.ndp_prefetcher",
+    "hardware.ndp_busy_watts",
+    "hardware.ndp_idle_watts",
     "hardware.quiet_period",
     "hardware.stack_queue",
 ];
@@ -56,6 +60,8 @@ const HELPER_KEYS: &[&str] = &[
     "hardware.cpu_fill_line_time",
     "hardware.cpu_l2_line_time",
     "hardware.cpu_cache_pj",
+    "hardware.cpu_tlb",
+    "hardware.cpu_prefetcher",
 ];
 const PROGRAM_KEYS: &[&str] = &[
     "hardware.store_delay",
@@ -64,6 +70,14 @@ const PROGRAM_KEYS: &[&str] = &[
     "hardware.cpu_fill_line_time",
     "hardware.cpu_l2_line_time",
 ];
+const HOST_MEMORY_KEYS: &[&str] = &[
+    "hardware.host_dram",
+    "hardware.host_controllers",
+    "hardware.host_memory_latency",
+    "hardware.host_tiering",
+];
+const TLB_KEYS: &[&str] = &["hardware.huge_pages", "hardware.ndp_tlb", "hardware.cpu_tlb"];
+const PREFETCHER_KEYS: &[&str] = &["hardware.ndp_prefetcher", "hardware.cpu_prefetcher"];
 /// These matter only where the CPU owns pages.
 const CPU_PAGE_KEYS: &[&str] = &[
     "hardware.llc_per_core",
@@ -97,6 +111,7 @@ impl Scenario {
         let mut ignored = Ignored::default();
         self.ignored_by_system(&mut ignored);
         self.ignored_for_missing_parts(&mut ignored);
+        self.ignored_by_hardware(&mut ignored);
         ignored.add(
             !self.run.has_auto_warmup(),
             &["run.warmup_limit"],
@@ -160,6 +175,18 @@ impl Scenario {
             &["policy.load_limit"],
             &format!("{reason}, where no page binds a request"),
         );
+    }
+
+    fn ignored_by_hardware(&self, ignored: &mut Ignored) {
+        let hardware = &self.hardware;
+        let is_among = |names: &[&str]| matches!(&hardware.topology, NamedOr::Named(name) if names.contains(&name.as_str()));
+        let reason = "in this topology";
+        ignored.add(is_among(&["shared", "mesh", "chain"]), &["hardware.switch_latency"], reason);
+        ignored.add(!is_among(&["shared", "mesh", "switch"]), &["hardware.host_ports"], reason);
+        ignored.add(is_among(&["direct"]), &["hardware.link_bandwidth"], reason);
+        ignored.add(hardware.host_memory.bytes == 0, HOST_MEMORY_KEYS, "without host_memory");
+        ignored.add(!hardware.tlbs, TLB_KEYS, "while hardware.tlbs is false");
+        ignored.add(!hardware.prefetchers, PREFETCHER_KEYS, "while hardware.prefetchers is false");
     }
 
     fn ignored_for_missing_parts(&self, ignored: &mut Ignored) {

@@ -45,10 +45,17 @@ impl Scenario {
             &mut hardware.cpu_l2,
             &mut hardware.llc_per_core,
             &mut hardware.delta_buffer,
+            &mut hardware.stack_capacity,
+            &mut hardware.host_memory,
             &mut policy.replica_space,
             &mut policy.abndp.cache,
         ] {
             size.bytes /= divisor;
+        }
+        for tlb in [&mut hardware.ndp_tlb, &mut hardware.cpu_tlb] {
+            for entries in [&mut tlb.second_entries, &mut tlb.second_huge_entries] {
+                entries.0 = entries.0.div_ceil(divisor);
+            }
         }
         // These two let only very short requests wait at a busy core, and whole ones are not short.
         if divisor > 1

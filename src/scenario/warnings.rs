@@ -6,9 +6,11 @@ use gutenberg_policy::PolicySettings;
 use gutenberg_workloads::{Change, Remarks, TraceSummaries};
 use serde_yaml::{Mapping, Value};
 
-use super::draft::{Draft, with_profile};
+use super::draft::Draft;
 use super::explain::read;
 use super::keys::value_at;
+use super::migration::as_in_first_release;
+use super::profiles::with_profile;
 use super::{PhaseChange, RunLength, Scenario};
 
 /// The lines to print before some scenarios run.
@@ -54,6 +56,14 @@ impl Scenario {
         // A resolved file may state this without its user's having chosen it.
         defaults.policy.pimcloud.shrink = self.policy.pimcloud.shrink.filter(|&shrinks| shrinks);
         defaults.hardware = hardware.unwrap_or(defaults.hardware);
+        // An earlier release's resolved file has that release's cores.
+        let own = &self.hardware;
+        for (usual, own) in [
+            (&mut defaults.hardware.ndp_core, own.ndp_core),
+            (&mut defaults.hardware.cpu_core, own.cpu_core),
+        ] {
+            *usual = if own == as_in_first_release(*usual) { own } else { *usual };
+        }
         for service in &mut defaults.services {
             service.workload = bare(&service.workload).unwrap_or(service.workload.clone());
         }

@@ -2,19 +2,22 @@
 
 use gutenberg_actors::WorkloadSpec;
 use gutenberg_actors::testing::{Fault, Hostility};
-use gutenberg_actors::{Extent, Hardware, ServiceSetup, Setup, WorkloadBuilder, builder_of};
+use gutenberg_actors::{
+    EdgeSpec, Extent, Hardware, HugePages, NamedOr, ServiceSetup, Setup, WorkloadBuilder,
+    builder_of,
+};
 use gutenberg_guest::ProgramSpec;
-use gutenberg_input::{Count, Number, Size, Time};
+use gutenberg_input::{Bandwidth, Count, Number, Size, Time};
 use gutenberg_policy::{
     AbndpSettings, ConsistencyMode, Part, PimcloudSettings, PolicySettings, Probe, SchedulerKind,
     ServiceTerms, Start, System,
 };
-use gutenberg_protocol::{LINE_BYTES, Version};
+use gutenberg_protocol::{LINE_BYTES, PAGE_BYTES, Version};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
 use super::actions::random_actions;
-use super::traffic::Traffic;
+use super::traffic::{PAGES_MAX, Traffic};
 use crate::Scenario;
 
 const REQUESTS: u64 = 100;
@@ -32,7 +35,7 @@ fn pick<T: Copy>(random: &mut Pcg64Mcg, choices: &[T]) -> T {
 /// `base` gives the constants that no seed varies. The fault has no part in what is drawn.
 pub(super) fn draw(base: &Scenario, seed: u64, fault: Option<Fault>) -> Setup {
     let random = &mut Pcg64Mcg::seed_from_u64(seed);
-    let hardware = hardware(&base.hardware, random);
+    let mut hardware = hardware(&base.hardware, random);
     let delay_ps = pick(random, &[0, 20_000, 100_000, 100_000, 400_000]);
     let first_version = pick(random, &[1, Version::MAX - 20, Version::MAX - 2]);
     let request_ps = REQUEST_PS + DELAYS_PER_REQUEST * delay_ps;
@@ -57,6 +60,13 @@ pub(super) fn draw(base: &Scenario, seed: u64, fault: Option<Fault>) -> Setup {
         services[0].workload = real_program(random);
         services[0].qps = Some(qps / PROGRAM_SLOWDOWN);
     }
+    let pages = if seed.is_multiple_of(PROGRAM_ONE_IN) {
+        None
+    } else {
+        Some(PAGES_MAX * services.len() as u64)
+    };
+    add_fabric_and_memories(&mut hardware, pages, random);
+    add_translation_and_prefetching(&mut hardware, random);
     let actions_per_window = pick(random, &[0, 1, 1, 2, 4]);
     Setup {
         system: pick(random, System::ALL),
@@ -121,6 +131,42 @@ fn hardware(base: &Hardware, random: &mut Pcg64Mcg) -> Hardware {
         profiling_time: Time::from_ps(100),
         planning_time: Time::from_ps(10_000),
         ..base.clone()
+    }
+}
+
+/// `pages` is the most that the services can use, if that is known. The memories then barely hold them.
+fn add_fabric_and_memories(hardware: &mut Hardware, pages: Option<u64>, random: &mut Pcg64Mcg) {
+    let stacks = hardware.stacks.0;
+    let name = |node: u64| if node == stacks { "cpu".into() } else { format!("stack{node}") };
+    hardware.topology =
+        match pick(random, &["shared", "shared", "mesh", "chain", "switch", "direct", "tree"]) {
+            "tree" => {
+                let edge = |node| EdgeSpec::new(name(node), name(random.random_range(0..node)));
+                NamedOr::Own((1..=stacks).map(edge).collect())
+            }
+            shape => NamedOr::Named(shape.into()),
+        };
+    let host_pages = pick(random, &[0, 0, 1, 3, 1000]);
+    hardware.host_memory = Size { bytes: host_pages * PAGE_BYTES };
+    hardware.host_controllers = Count(pick(random, &[1, 3]));
+    hardware.host_tiering = Bandwidth { bytes_per_second: 10_000_000_000 };
+    if let (Some(pages), true) = (pages, random.random_bool(0.3)) {
+        let stack_pages = pages.saturating_sub(host_pages).div_ceil(stacks).max(1);
+        hardware.stack_capacity = Size { bytes: stack_pages * PAGE_BYTES };
+    }
+}
+
+fn add_translation_and_prefetching(hardware: &mut Hardware, random: &mut Pcg64Mcg) {
+    (hardware.tlbs, hardware.prefetchers) = (random.random_bool(0.5), random.random_bool(0.7));
+    hardware.huge_pages = pick(random, &[HugePages::Always, HugePages::Never]);
+    for tlb in [&mut hardware.ndp_tlb, &mut hardware.cpu_tlb] {
+        tlb.entries = Count(pick(random, &[1, 4]));
+        tlb.second_entries = Count(pick(random, &[2, 16]));
+    }
+    for prefetcher in [&mut hardware.ndp_prefetcher, &mut hardware.cpu_prefetcher] {
+        prefetcher.streams = Count(pick(random, &[1, 4]));
+        prefetcher.adjacent_line = random.random_bool(0.5);
+        prefetcher.lines_in_flight = Count(pick(random, &[1, 3, 16]));
     }
 }
 

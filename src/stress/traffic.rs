@@ -20,6 +20,7 @@ const RUN_SLOTS_MAX: usize = 70;
 enum Step {
     Read(Address, usize),
     Gather(Vec<Address>),
+    Prefetch(Address, usize),
     Write(Address, Vec<u64>),
     /// At any address.
     WriteBytes(Address, Vec<u8>),
@@ -42,6 +43,9 @@ enum Step {
 
 /// Cores have one of so many private pages, so that most have theirs to themselves for a while.
 const PRIVATE_PAGES: u64 = 8;
+
+/// The most pages that one service uses, with two of its page table.
+pub(super) const PAGES_MAX: u64 = 3 + 1 + PRIVATE_PAGES + 2;
 
 /// The steps, and where the private pages start. An address in the first stands for the core's own.
 struct Steps(Vec<Step>, Address);
@@ -66,6 +70,7 @@ impl<M: GuestCore> Program<M> for Steps {
                         let all: Vec<Address> = all.into_iter().map(own).collect();
                         memory.gather(&all, &mut words[..all.len()]).await;
                     }
+                    Step::Prefetch(address, slots) => memory.prefetch(own(address), slots),
                     Step::Write(address, values) => memory.write(own(address), &values),
                     Step::WriteBytes(address, bytes) => {
                         memory.write_bytes(own(address), &bytes).await
@@ -183,6 +188,7 @@ impl Traffic {
             (false, 1..3) => Step::Read(address, run),
             (false, 3..5) => Step::Gather((0..3).map(|_| self.address()).collect()),
             (false, 5..8) => Step::Release,
+            (false, 8..10) => Step::Prefetch(address, run % 3 * 8),
             (false, _) => Step::Read(address, 1),
         }
     }

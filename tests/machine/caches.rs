@@ -13,6 +13,7 @@ use crate::support::{Script, Turn, assert_near, run_with_records, scenario, scri
 
 const BARE: &str = "
 system: cpu-only
+hardware: {tlbs: false, prefetchers: false}
 run: {warmup: 0}
 services: [{workload: {kind: masstree}, qps: 0}]
 ";

@@ -9,15 +9,16 @@ use crate::support::{SMALL, Script, assert_near, run, scenario, script_service};
 
 const BARE: &str = "
 system: static
+hardware: {tlbs: false, prefetchers: false}
 run: {warmup: 0}
 services: [{workload: {kind: masstree}}]
 ";
 
-const READ_ONE_WORD: Script =
+pub const READ_ONE_WORD: Script =
     |core, turn| Box::pin(async move { _ = core.read_word(turn.base).await });
 
 /// Each request reads the next of 256 pages, which no private cache holds.
-const READ_ONE_PAGE: Script = |core, turn| {
+pub const READ_ONE_PAGE: Script = |core, turn| {
     Box::pin(
         async move { core.read(turn.base + turn.number % 256 * PAGE_BYTES, &mut [0; 512]).await },
     )
@@ -32,7 +33,11 @@ impl Router for Only {
     }
 }
 
-fn with_pages_on_stack_0(overrides: &[&str], cores: std::ops::Range<u16>, script: Script) -> Setup {
+pub fn with_pages_on_stack_0(
+    overrides: &[&str],
+    cores: std::ops::Range<u16>,
+    script: Script,
+) -> Setup {
     let mut setup = scenario(BARE, overrides).setup();
     script_service(&mut setup, 0, 256, script);
     setup.policy_hook = Some(Box::new(|policy, _| {
@@ -51,7 +56,7 @@ fn lone_read_ns(system: &str, core: u16) -> f64 {
 
 /// The controller acts on the edges of its own clock, so it may add up to one 0.8 ns cycle.
 #[track_caller]
-fn assert_within_a_dram_cycle(found_ns: f64, expected_ns: f64) {
+pub fn assert_within_a_dram_cycle(found_ns: f64, expected_ns: f64) {
     assert!(
         (-1e-6..0.8).contains(&(found_ns - expected_ns)),
         "found {found_ns}, expected {expected_ns}"

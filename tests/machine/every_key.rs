@@ -24,13 +24,16 @@ phases: [{at: 100us, service: kv, hot_set: 1}, {at: 200us, service: kv, hot_set:
 
 const HARDWARE: &str = "profile=upmem stacks=3 workers_per_stack=3 ndp_clock=1GHz ndp_ipc=2 ndp_overlap=1 ndp_cache=8KiB
     ndp_cache_latency=3ns cache_ways=2 store_buffer=1 store_delay=0 quiet_period=1us worker_queue=1 stack_latency=5ns stack_queue=1 dram=ddr4
-    controllers_per_stack=1 controller_queue=2 interleave=64B link_bandwidth=20GB/s link_latency=50ns link_queue=1
+    stack_capacity=64KiB controllers_per_stack=1 controller_queue=2 interleave=64B host_memory=32KiB host_dram=hmc
+    host_controllers=1 host_memory_latency=90ns host_tiering=0B/s topology=chain link_bandwidth=20GB/s link_latency=50ns
+    switch_latency=90ns link_queue=1
     packet_header=64B host_ports=1 host_port_bandwidth=5GB/s orchestration_cores=1 helpers=3 cpu_clock=1GHz cpu_ipc=1
     cpu_overlap=1 cpu_fill_buffers=1 cpu_fill_line_time=90ns cpu_swap_time=30ns cpu_l1=4KiB cpu_l1_latency=2ns
     cpu_l2=32KiB cpu_l2_latency=8ns cpu_l2_line_time=9ns llc_per_core=8KiB llc_latency=30ns llc_queue=1 llc_line_time=9ns
-    llc_misses=1 delta_buffer=64B delta_queue=1 delta_message_time=20ns page_indexes=1 orchestration_queue=1
+    llc_misses=1 tlbs=false huge_pages=never prefetchers=false
+    delta_buffer=64B delta_queue=1 delta_message_time=20ns page_indexes=1 orchestration_queue=1
     admission_time=300ns routing_time=50ns profiling_time=50ns planning_time=1us dram_pj_per_bit=9 activate_pj=9
-    link_pj_per_bit=9 ndp_cache_pj=9 cpu_cache_pj=9 llc_pj=9";
+    link_pj_per_bit=9 ndp_cache_pj=9 cpu_cache_pj=9 llc_pj=9 ndp_busy_watts=9 ndp_idle_watts=9 cpu_busy_watts=9 cpu_idle_watts=9";
 
 const POLICY: &str = "consistency=regular scheduler=greedy lending=false admission_queue=1 without=cpu window=30us
     profile_sampling=2 smoothing=0.3 evidence=20 hysteresis=0.6 residence_windows=5 cooldown_windows=0 actions_per_window=1
@@ -47,6 +50,13 @@ const CONTENDED: &[&str] = &[
 ];
 
 const MISSING_THE_CPU_CACHE: &[&str] = &["system=cpu-only", "hardware.llc_per_core=8KiB"];
+
+const WITH_HOST_MEMORY_AND_A_SWITCH: &[&str] = &[
+    "system=cpu-only",
+    "hardware.llc_per_core=8KiB",
+    "hardware.host_memory=64KiB",
+    "hardware.topology=switch",
+];
 
 const WITH_A_PROGRAM: &[&str] =
     &["services.1.workload={kind: program, file: 'builtin:kv', keys: 100}"];
@@ -72,7 +82,14 @@ fn assert_each_changes_the_result(section: &str, changes: &str) {
     assert_eq!(changed.collect::<Vec<_>>(), keys.map(|(key, _)| key).collect::<Vec<_>>());
 
     let mut without_effect: Vec<&str> = changes.split_whitespace().collect();
-    for setting in [&[], CONTENDED, MISSING_THE_CPU_CACHE, WITH_A_PROGRAM, &PAPER] {
+    for setting in [
+        &[],
+        CONTENDED,
+        MISSING_THE_CPU_CACHE,
+        WITH_HOST_MEMORY_AND_A_SWITCH,
+        WITH_A_PROGRAM,
+        &PAPER,
+    ] {
         let base = outcome(setting);
         without_effect.retain(|change| {
             outcome(&[setting, &[&format!("{section}.{change}")]].concat()) == base
@@ -86,8 +103,9 @@ fn every_hardware_key_changes_the_result() {
     assert_each_changes_the_result("hardware", HARDWARE);
 }
 
-const CORE: &str = "width=1 issue_cycles=3 window=2 mispredict_cycles=50 predictor_entries=1 instruction_cache=512B
-    multiply_cycles=900 divide_cycles=900 float_add_cycles=900 float_multiply_cycles=900 float_divide_cycles=900
+const CORE: &str = "width=1 issue_cycles=3 window=2 in_order_memory=OTHER mispredict_cycles=50 predictor_entries=1 instruction_cache=512B
+    multiply_cycles=900 multiply_64_cycles=900 divide_cycles=900 divide_64_cycles=900 signed_divide_64_cycles=900
+    float_add_cycles=900 float_multiply_cycles=900 float_divide_cycles=900
     vector_datapath_bits=32 vector_units=16";
 
 #[test]
@@ -110,6 +128,7 @@ fn every_key_of_a_core_changes_a_programs_time_on_that_core_alone() {
     {
         let base = times_ns(on, &[]);
         for change in CORE.split_whitespace() {
+            let change = change.replace("OTHER", &(own == "cpu_core").to_string());
             let with = |core| times_ns(on, &[&format!("hardware.{core}.{change}")]);
             assert!(with(own) != base && with(other) == base, "{own}.{change}");
         }

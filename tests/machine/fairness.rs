@@ -37,6 +37,8 @@ fn a_reserve_keeps_the_tail_of_a_service_whose_data_fit_its_half_of_the_cache() 
     let p99_us = |more: &[&str]| {
         let fitting = [
             "hardware.llc_per_core=512KiB",
+            // A reserve cannot keep the flood out of the TLBs.
+            "hardware.tlbs=false",
             "services.calm.workload.keys=20000",
             "run.duration=1500us",
         ];

@@ -26,7 +26,7 @@ fn each_mistake_is_placed_and_explained() {
         ("hardware:\n  stacks: 0", "s.yaml:5: hardware.stacks: expected 1 to 1024, found 0"),
         ("hardware:\n  delta_buffer: 5ms", "s.yaml:5: hardware.delta_buffer: expected"),
         ("hardware:\n  link_latency: 27", "s.yaml:5: hardware.link_latency: expected"),
-        ("hardware: {profile: hbm3}", "s.yaml:4: hardware.profile: unknown profile \"hbm3\""),
+        ("hardware: {profile: hbm9}", "s.yaml:4: hardware.profile: unknown profile \"hbm9\""),
         ("hardware: 16", "s.yaml:4: hardware: expected a map of keys"),
         (
             "system: gutenburg",

@@ -13,6 +13,7 @@ mod digests;
 mod evaluation;
 mod every_key;
 mod experiments;
+mod fabrics;
 mod fairness;
 mod field_files;
 mod forks;
@@ -22,6 +23,7 @@ mod input_errors;
 mod isolation;
 mod live;
 #[cfg(target_os = "linux")]
+mod memories;
 mod memory_limits;
 mod our_policy;
 #[cfg(unix)]

@@ -95,7 +95,10 @@ fn the_misses_of_cold_caches_do_not_move_a_table_that_they_will_hold() {
     let table =
         "services.0.workload={kind: synthetic, instructions: 3k, accesses: 60, footprint: 16KiB,
                  shared_writable: 1, write_share: 0, read_size: 8B}";
-    let report = of_suite("kv-cached", &[table, "services.0.qps=11M", "policy.window=1ms"]);
+    let report = of_suite(
+        "kv-cached",
+        &[table, "services.0.qps=11M", "policy.window=1ms", "hardware.tlbs=false"],
+    );
     assert_eq!(report.warmup_actions.to_cpu + report.actions.to_cpu, 0);
     assert!(!report.saturated);
 }

@@ -62,11 +62,11 @@ fn write_hot_pages_go_to_the_cpu() {
     assert_chosen_and_pays("write-hot", &["services.0.qps=300k"], "cpu", |pages| pages.cpu);
 }
 
-/// The table has 256 pages, which begin empty, and one more holds the anchor.
+/// The table has 256 pages, which begin empty, and one more holds the anchor. There is no page table.
 #[test]
 fn write_hot_pages_that_the_helpers_cannot_take_get_no_replicas() {
     let PageCounts { home, read_replica, delta_replica, cpu, .. } =
-        built_in("write-hot", &[SETTLED, PAPER[0], PAPER[1]]).pages;
+        built_in("write-hot", &[SETTLED, PAPER[0], PAPER[1], "hardware.tlbs=false"]).pages;
     assert_eq!((home + cpu, read_replica, delta_replica), (257, 0, 0));
     assert!(cpu > 0 && home > 0, "{cpu} on the CPU, {home} at home");
 }

@@ -5,6 +5,7 @@ mod bad_input;
 mod consistency;
 mod cores;
 mod instructions;
+mod memory_ports;
 mod processors;
 pub mod random_program;
 mod servers;

@@ -153,8 +153,17 @@ fn a_transaction_that_runs_again_is_booked_as_contention() {
 #[test]
 fn a_request_publishes_its_new_values_together() {
     let puts = "services.0.workload={kind: masstree, weight: light, keys: 4000, ops_per_request: 32, write_share: 1, zipf: 0}";
-    let report =
-        run(SMALL, &["system=static", puts, "services.0.qps=1k", "run={warmup: 0, requests: 1}"]);
+    let report = run(
+        SMALL,
+        &[
+            "system=static",
+            "hardware.prefetchers=false",
+            "hardware.tlbs=false",
+            puts,
+            "services.0.qps=1k",
+            "run={warmup: 0, requests: 1}",
+        ],
+    );
     // A put's pointer and its unlock each take a trip, of 60 ns to another stack. Its value would take a third.
     assert!(
         report.services[0].breakdown_us[gutenberg::report::TimeCause::Publish] < 32.0 * 2.0 * 0.060

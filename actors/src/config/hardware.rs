@@ -1,27 +1,32 @@
 //! The `hardware` keys of a scenario. Their defaults come from a profile of `config/profiles/`.
 
+mod checks;
 mod core_spec;
+mod costs;
+mod edge_spec;
+mod named_or;
+mod port_spec;
 
-use gutenberg_guest::{VECTOR_BITS_MAX, VECTOR_BITS_MIN};
-use gutenberg_input::{Bandwidth, Count, Frequency, Number, Size, Time, within};
-use gutenberg_policy::{Costs, Topology};
-use gutenberg_protocol::{LINE_BYTES, PAGE_BYTES};
+use gutenberg_input::{Bandwidth, Count, Frequency, Number, Size, Time, excerpt};
+use gutenberg_policy::Topology;
+use gutenberg_protocol::LINE_BYTES;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::core_spec::CoreSpec;
+pub use self::edge_spec::EdgeSpec;
+pub use self::named_or::NamedOr;
+pub use self::port_spec::{HugePages, PrefetcherSpec, TlbSpec};
 use crate::dram::Device;
 
-/// The most cores that may run requests.
-const CORES_MAX: u64 = 32_768;
-
-/// A host CPU and memory stacks, joined by one link. Requests run on workers, which are the stacks'
+/// A host CPU and memory stacks, joined by a fabric. Requests run on workers, which are the stacks'
 /// near-data-processing (NDP) cores, and on helpers, which are host cores.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Hardware {
     /// The machine whose values fill in the keys that a scenario leaves out: `hmc`, `hbm-pim`,
-    /// `upmem`, `upmem-measured`, `pimcloud` or `haswell`.
+    /// `hbm3`, `cxl`, `cxl-a`, `cxl-d`, `cxl-switch`, `upmem`, `upmem-measured`, `pimcloud`, `haswell` or
+    /// `silvermont`.
     pub profile: String,
 
     /// Memory stacks.
@@ -58,8 +63,11 @@ pub struct Hardware {
     /// Accesses that a stack may be working on.
     pub stack_queue: Count,
 
-    /// The DRAM device behind each controller: `hmc`, `hbm`, `ddr4`, `ddr4-2133` or `upmem`.
-    pub dram: String,
+    /// The DRAM device behind each of a stack's controllers: `hmc`, `hbm`, `hbm2`, `hbm3`, `ddr4`,
+    /// `ddr4-2133`, `ddr5` or `upmem`; the path of a device file; or such a file's keys.
+    pub dram: NamedOr<Box<Device>>,
+    /// What each stack can hold, replicas included.
+    pub stack_capacity: Size,
     /// DRAM controllers on each stack.
     pub controllers_per_stack: Count,
     /// Lines in a controller's read queue, and in its write queue.
@@ -67,15 +75,34 @@ pub struct Hardware {
     /// Adjacent bytes that go to one controller: a power of two from a line to a page.
     pub interleave: Size,
 
-    /// The speed of the link, which all stacks and the host share.
+    /// What the host's own DRAM can hold. Pages that the CPU owns lie there while it has room, and
+    /// otherwise on a stack.
+    pub host_memory: Size,
+    /// The device behind each of the host's controllers, given as `dram` is.
+    pub host_dram: NamedOr<Box<Device>>,
+    /// The host's DRAM controllers.
+    pub host_controllers: Count,
+    /// One way between the last-level cache and those controllers.
+    pub host_memory_latency: Time,
+    /// How fast the host moves busy pages into its full memory, in place of idle ones. `0B/s` is never.
+    pub host_tiering: Bandwidth,
+
+    /// What joins the stacks and the host: `shared`, `mesh`, `chain`, `switch`, `direct`, or a list of
+    /// edges such as `{from: cpu, to: stack0, latency: 20ns, bandwidth: 64GB/s}`.
+    pub topology: NamedOr<Vec<EdgeSpec>>,
+    /// The speed of the `shared` link, or in each direction of any other fabric's edges. There the
+    /// default profile has 40GB/s.
     pub link_bandwidth: Bandwidth,
-    /// A packet's flight over the link.
+    /// A packet's flight over the `shared` link, or over one edge. There the default profile has 10ns.
     pub link_latency: Time,
-    /// Packets that the link may hold, waiting or in flight.
+    /// What a packet spends in a switch, or in the CPU if it only passes through.
+    pub switch_latency: Time,
+    /// Packets that the link, or each direction of an edge, may hold, waiting or in flight.
     pub link_queue: Count,
     /// What every packet carries beside its payload.
     pub packet_header: Size,
-    /// Ports between the link and the host. Each stack uses one of them.
+    /// The host's ports. Each stack of a `shared` link uses one, a `mesh` has them at its corners,
+    /// and a `switch` has all of them together.
     pub host_ports: Count,
     /// Each port's speed in each direction.
     pub host_port_bandwidth: Bandwidth,
@@ -120,6 +147,21 @@ pub struct Hardware {
     /// Fetches from DRAM that each slice may have in flight.
     pub llc_misses: Count,
 
+    /// Whether cores translate addresses through a TLB, and walk page tables when they miss.
+    pub tlbs: bool,
+    /// Which memory lies in huge pages.
+    pub huge_pages: HugePages,
+    /// A worker's TLB.
+    pub ndp_tlb: TlbSpec,
+    /// A helper's TLB.
+    pub cpu_tlb: TlbSpec,
+    /// Whether cores prefetch, by themselves and at a program's hints.
+    pub prefetchers: bool,
+    /// A worker's prefetchers.
+    pub ndp_prefetcher: PrefetcherSpec,
+    /// A helper's prefetchers.
+    pub cpu_prefetcher: PrefetcherSpec,
+
     /// The part of the last-level cache that holds the bytes written to replicated pages.
     pub delta_buffer: Size,
     /// Writes and page actions that may wait for the delta controller.
@@ -144,7 +186,7 @@ pub struct Hardware {
     pub dram_pj_per_bit: Number,
     /// Energy estimate: opening a DRAM row.
     pub activate_pj: Number,
-    /// Energy estimate: a bit over the link.
+    /// Energy estimate: a bit over the link, or over one edge.
     pub link_pj_per_bit: Number,
     /// Energy estimate: a line looked up in a worker's cache.
     pub ndp_cache_pj: Number,
@@ -152,116 +194,30 @@ pub struct Hardware {
     pub cpu_cache_pj: Number,
     /// Energy estimate: a line looked up in the last-level cache.
     pub llc_pj: Number,
+    /// Energy estimate: a worker that runs a request, whether or not it waits for memory.
+    pub ndp_busy_watts: Number,
+    /// Energy estimate: an idle worker.
+    pub ndp_idle_watts: Number,
+    /// Energy estimate: a host core that runs a request or orchestrates.
+    pub cpu_busy_watts: Number,
+    /// Energy estimate: an idle host core.
+    pub cpu_idle_watts: Number,
 }
 
 impl Hardware {
-    /// Checks the ranges. A message starts with the key.
-    pub fn validate(&self) -> Result<(), String> {
-        self.validate_counts()?;
-        self.validate_sizes()?;
-        self.validate_speeds()?;
-        self.ndp_core.validate().map_err(|message| format!("ndp_core.{message}"))?;
-        self.cpu_core.validate().map_err(|message| format!("cpu_core.{message}"))?;
-        self.device().map(drop)
-    }
-
-    fn validate_counts(&self) -> Result<(), String> {
-        for (key, Count(found), least, most) in [
-            ("stacks", self.stacks, 1, 1024),
-            ("workers_per_stack", self.workers_per_stack, 1, 256),
-            ("ndp_overlap", self.ndp_overlap, 1, 256),
-            ("cpu_overlap", self.cpu_overlap, 1, 256),
-            ("cpu_fill_buffers", self.cpu_fill_buffers, 1, 65_536),
-            ("store_buffer", self.store_buffer, 1, 1 << 30),
-            ("llc_misses", self.llc_misses, 1, 65_536),
-            ("cache_ways", self.cache_ways, 1, 64),
-            ("vector_bits", self.vector_bits, VECTOR_BITS_MIN as u64, VECTOR_BITS_MAX as u64),
-            ("worker_queue", self.worker_queue, 1, 1024),
-            ("stack_queue", self.stack_queue, 1, 65_536),
-            ("controllers_per_stack", self.controllers_per_stack, 1, 64),
-            ("controller_queue", self.controller_queue, 1, 1024),
-            ("link_queue", self.link_queue, 1, 65_536),
-            ("host_ports", self.host_ports, 1, 64),
-            ("orchestration_cores", self.orchestration_cores, 1, 1024),
-            ("helpers", self.helpers, 0, 1024),
-            ("llc_queue", self.llc_queue, 1, 65_536),
-            ("delta_queue", self.delta_queue, 1, 65_536),
-            ("page_indexes", self.page_indexes, 1, 65_536),
-            ("orchestration_queue", self.orchestration_queue, 1, 65_536),
-        ] {
-            within(key, found, least, most)?;
-        }
-        core_spec::power_of_two("vector_bits", self.vector_bits)?;
-        let cores = self.stacks.0 * self.workers_per_stack.0 + self.helpers.0;
-        if cores > CORES_MAX {
-            return Err(format!(
-                "workers_per_stack: expected at most {CORES_MAX} cores in all, found {cores}"
-            ));
-        }
-        Ok(())
-    }
-
-    fn validate_sizes(&self) -> Result<(), String> {
-        let one_set = self.cache_ways.0 * LINE_BYTES;
-        for (key, found, least, most) in [
-            ("ndp_cache", self.ndp_cache, one_set, 64 << 20),
-            ("cpu_l1", self.cpu_l1, one_set, 64 << 20),
-            ("cpu_l2", self.cpu_l2, one_set, 64 << 20),
-            ("llc_per_core", self.llc_per_core, one_set, 256 << 20),
-            ("interleave", self.interleave, LINE_BYTES, PAGE_BYTES),
-            ("packet_header", self.packet_header, 1, 1024),
-        ] {
-            within(key, found, Size { bytes: least }, Size { bytes: most })?;
-        }
-        if !self.interleave.bytes.is_power_of_two() {
-            return Err(format!("interleave: expected a power of two, found {}", self.interleave));
-        }
-        let most = Size { bytes: self.llc_bytes() - one_set };
-        within("delta_buffer", self.delta_buffer, Size { bytes: 0 }, most)
-            .map_err(|message| format!("{message}; it is a part of the last-level cache"))
-    }
-
-    fn validate_speeds(&self) -> Result<(), String> {
-        for (key, found, least_ps) in [
-            ("ndp_cache_latency", self.ndp_cache_latency, 1),
-            ("stack_latency", self.stack_latency, 1),
-            ("link_latency", self.link_latency, 0),
-            ("cpu_l1_latency", self.cpu_l1_latency, 1),
-            ("cpu_l2_latency", self.cpu_l2_latency, 1),
-            ("cpu_l2_line_time", self.cpu_l2_line_time, 0),
-            ("cpu_fill_line_time", self.cpu_fill_line_time, 0),
-            ("llc_latency", self.llc_latency, 2),
-            ("llc_line_time", self.llc_line_time, 0),
-            ("cpu_swap_time", self.cpu_swap_time, 1),
-            ("store_delay", self.store_delay, 0),
-            ("delta_message_time", self.delta_message_time, 0),
-            ("admission_time", self.admission_time, 0),
-            ("routing_time", self.routing_time, 0),
-            ("profiling_time", self.profiling_time, 0),
-            ("planning_time", self.planning_time, 0),
-        ] {
-            within(key, found, Time::from_ps(least_ps), Time::from_ms(1))?;
-        }
-        let speed = |bytes_per_second| Bandwidth { bytes_per_second };
-        for (key, found) in [
-            ("link_bandwidth", self.link_bandwidth),
-            ("host_port_bandwidth", self.host_port_bandwidth),
-        ] {
-            within(key, found, speed(1_000_000), speed(100_000_000_000_000))?;
-        }
-        let clock = |hertz| Frequency { hertz };
-        for (key, found) in [("ndp_clock", self.ndp_clock), ("cpu_clock", self.cpu_clock)] {
-            within(key, found, clock(1_000_000), clock(100_000_000_000))?;
-        }
-        within("ndp_ipc", self.ndp_ipc.0, 0.01, 64.0)?;
-        within("cpu_ipc", self.cpu_ipc.0, 0.01, 64.0)
-    }
-
-    /// The timings of the DRAM.
+    /// The timings of the stacks' DRAM.
     pub fn device(&self) -> Result<Device, String> {
-        Device::named(&self.dram).ok_or_else(|| {
-            format!("dram: expected one of {}, found \"{}\"", Device::NAMES.join(", "), self.dram)
-        })
+        device_of("dram", &self.dram)
+    }
+
+    /// Those of the host's own.
+    pub fn host_device(&self) -> Result<Device, String> {
+        device_of("host_dram", &self.host_dram)
+    }
+
+    /// The host's DDR controllers, of which it has none without memory.
+    pub(crate) fn host_controller_count(&self) -> u64 {
+        if self.host_memory.bytes > 0 { self.host_controllers.0 } else { 0 }
     }
 
     /// The cores that run requests, under a system with or without helpers.
@@ -299,28 +255,17 @@ impl Hardware {
         let tag_bytes = (private_bytes + self.llc_bytes()) / LINE_BYTES * 9;
         private_bytes + tag_bytes + (workers + self.stacks.0 * self.controllers_per_stack.0) * 8192
     }
+}
 
-    /// The idle latencies that policies reckon with.
-    pub fn costs(&self, device: &Device) -> Costs {
-        let ns = |time: Time| time.ps as f64 / 1e3;
-        let sending_ns = |bytes: u64, speed: u64| bytes as f64 * 1e9 / speed as f64;
-        let header_ns = sending_ns(self.packet_header.bytes, self.link_bandwidth.bytes_per_second);
-        let port_ns =
-            sending_ns(self.packet_header.bytes, self.host_port_bandwidth.bytes_per_second);
-        let link_trip_ns = 2.0 * (ns(self.link_latency) + header_ns);
-        let local_trip_ns = 2.0 * ns(self.stack_latency);
-        Costs {
-            local_trip_ns,
-            remote_trip_ns: 2.0 * local_trip_ns + link_trip_ns,
-            host_trip_ns: local_trip_ns + link_trip_ns + 2.0 * port_ns + ns(self.llc_latency),
-            llc_trip_ns: ns(self.llc_latency),
-            llc_line_ns: ns(self.llc_line_time),
-            dram_read_ns: device.idle_read_ps() as f64 / 1e3,
-            dram_line_ns: sending_ns(LINE_BYTES, device.peak_bytes_per_second()),
-            link_line_ns: sending_ns(LINE_BYTES, self.link_bandwidth.bytes_per_second),
-            delta_message_ns: ns(self.delta_message_time),
-            ndp_instruction_ns: 1e9 / (self.ndp_clock.hertz as f64 * self.ndp_ipc.0),
-            cpu_instruction_ns: 1e9 / (self.cpu_clock.hertz as f64 * self.cpu_ipc.0),
-        }
+fn device_of(key: &str, spec: &NamedOr<Box<Device>>) -> Result<Device, String> {
+    match spec {
+        NamedOr::Named(name) => Device::named(name).ok_or_else(|| {
+            let (names, name) = (Device::NAMES.join(", "), excerpt(name));
+            format!("{key}: expected one of {names} or a device file, found \"{name}\"")
+        }),
+        NamedOr::Own(device) => match device.validate() {
+            Ok(()) => Ok(Device::clone(device)),
+            Err(message) => Err(format!("{key}.{message}")),
+        },
     }
 }

@@ -42,6 +42,8 @@ pub enum Scheduler {
     HitsFirst,
     /// Lines whose row was opened for them, which finish even when the bus turns.
     ActivatedFirst,
+    /// The same, but a turn of the bus suspends them, as it does the later columns of a line.
+    ActivatedInTurn,
 }
 
 /// A run of address bits.
@@ -80,6 +82,9 @@ pub struct Cycles {
     pub ccd_s: u16,
     /// Column command to column command, within a bank group.
     pub ccd_l: u16,
+    /// The same between two writes, if that is longer, as in DDR5.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ccd_l_write: Option<u16>,
     /// Activate to activate, across bank groups.
     pub rrd_s: u16,
     /// Activate to activate, within a bank group.
@@ -104,13 +109,17 @@ pub struct Cycles {
 
 impl Device {
     /// The built-in devices.
-    pub const NAMES: [&str; 5] = ["hmc", "hbm", "ddr4", "ddr4-2133", "upmem"];
+    pub const NAMES: [&str; 8] =
+        ["hmc", "hbm", "hbm2", "hbm3", "ddr4", "ddr4-2133", "ddr5", "upmem"];
 
     /// The built-in device of this name, in any letter case.
     pub fn named(name: &str) -> Option<Self> {
         let yaml = match name.to_ascii_lowercase().as_str() {
             "hmc" => include_str!("../../devices/hmc.yaml"),
             "hbm" => include_str!("../../devices/hbm.yaml"),
+            "hbm2" => include_str!("../../devices/hbm2.yaml"),
+            "hbm3" => include_str!("../../devices/hbm3.yaml"),
+            "ddr5" => include_str!("../../devices/ddr5.yaml"),
             "ddr4" => include_str!("../../devices/ddr4.yaml"),
             "ddr4-2133" => include_str!("../../devices/ddr4-2133.yaml"),
             "upmem" => include_str!("../../devices/upmem.yaml"),
@@ -144,6 +153,15 @@ impl Device {
         // Otherwise a row could be closed again before any line has used it.
         let rcd = cycles.rcd_read.max(cycles.rcd_write);
         require(cycles.ras >= rcd, "cycles.ras", "at least rcd_read and rcd_write")?;
+        for (key, within_group, other_key, least) in [
+            ("cycles.ccd_l", cycles.ccd_l, "ccd_s", cycles.ccd_s),
+            ("cycles.ccd_l_write", cycles.ccd_l_write.unwrap_or(u16::MAX), "ccd_l", cycles.ccd_l),
+            ("cycles.rrd_l", cycles.rrd_l, "rrd_s", cycles.rrd_s),
+            ("cycles.wtr_l", cycles.wtr_l, "wtr_s", cycles.wtr_s),
+        ] {
+            let expected = format!("at least {other_key}, which is {least}, found {within_group}");
+            require(within_group >= least, key, &expected)?;
+        }
         let busy = [cycles.rfc, cycles.rp, cycles.ras, cycles.faw, cycles.rrd_s, cycles.rrd_l];
         let refi_min = 2 * busy.map(u32::from).iter().sum::<u32>();
         require(

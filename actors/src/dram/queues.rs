@@ -65,7 +65,7 @@ impl Queues {
     /// Notes a command that was reserved for a read.
     #[inline]
     pub fn read_sent(&mut self, at_ps: u64, step: Step) {
-        if self.scheduler == Scheduler::HitsFirst || step != Step::Column {
+        if self.scheduler != Scheduler::ActivatedFirst || step != Step::Column {
             self.reads_waiting_until_ps = self.reads_waiting_until_ps.max(at_ps);
         }
     }
@@ -154,14 +154,19 @@ impl Queues {
                     && channel.row_lines(line.place) <= ROW_LINES_MAX
                     && channel.next_step(line.place) == Step::Column
             }
+            Scheduler::ActivatedInTurn => {
+                line.is_write == self.is_draining_writes && has_opened_its_row(channel, line)
+            }
             Scheduler::ActivatedFirst => self.is_under_way(channel, line),
         }
     }
 
     /// Whether the line goes on whichever way the bus is turned.
     fn is_under_way(&self, channel: &Channel, line: &Queued) -> bool {
-        self.scheduler == Scheduler::ActivatedFirst
-            && line.last_step == Some(Step::Activate)
-            && channel.next_step(line.place) == Step::Column
+        self.scheduler == Scheduler::ActivatedFirst && has_opened_its_row(channel, line)
     }
+}
+
+fn has_opened_its_row(channel: &Channel, line: &Queued) -> bool {
+    line.last_step == Some(Step::Activate) && channel.next_step(line.place) == Step::Column
 }

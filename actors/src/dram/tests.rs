@@ -51,11 +51,8 @@ fn lone_reads_take_what_they_take_in_ramulator() {
 
 #[test]
 fn peak_rates_are_those_of_the_data_sheets() {
-    let peaks = Device::NAMES.map(|name| device(name).peak_bytes_per_second());
-    assert_eq!(
-        peaks,
-        [10_000_000_000, 16_000_000_000, 19_200_000_000, 17_072_000_000, 700_000_000]
-    );
+    let peaks = Device::NAMES.map(|name| device(name).peak_bytes_per_second() as f64 / 1e9);
+    assert_eq!(peaks, [10.0, 16.0, 16.0, 25.6, 19.2, 17.072, 19.2, 0.7]);
 }
 
 #[test]

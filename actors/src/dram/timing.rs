@@ -58,6 +58,8 @@ impl Timing {
         let write_data_end = last_column + ps(cycles.cwl) + ps(cycles.burst);
         // Lines of different groups interleave their column commands, so they fill the bus.
         let streaming = gap(columns * ps(cycles.ccd_s.max(cycles.burst)), columns * column_step);
+        let write_step = column_step.max(ps(cycles.ccd_l_write.unwrap_or(0)));
+        let writing = Gap { within_group_ps: last_column + write_step, ..streaming };
         let turnaround = last_column + ps(cycles.read_to_write.max(cycles.burst));
         let read_to_write = gap(turnaround, turnaround);
         let write_to_read =
@@ -76,7 +78,7 @@ impl Timing {
                     after_activate_ps: ps(cycles.rcd_write),
                     to_precharge_ps: write_data_end + ps(cycles.wr),
                     to_done_ps: cycle_ps + write_data_end,
-                    to_next: ByDirection { read: write_to_read, write: streaming },
+                    to_next: ByDirection { read: write_to_read, write: writing },
                 },
             },
             precharge_ps: ps(cycles.rp),

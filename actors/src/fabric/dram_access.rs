@@ -9,9 +9,10 @@ use gutenberg_protocol::{
     Verdict,
 };
 
-use super::link::Hop;
 use super::mail::{DramJob, Mail, PendingReply, Reply, ReplyKind, SharedReply};
+use super::network::Hop;
 use super::port::Port;
+use super::wiring::Address;
 
 impl Port {
     /// A stack's answer, to leave once its DRAM has done the lines.
@@ -27,12 +28,11 @@ impl Port {
         PendingReply { letter: self.write_message(to, message), kind }
     }
 
-    /// The lines' way from their home back to a slice of the CPU's cache.
-    pub fn pending_fill(&self, home: StackId, page: PageId, lines: LineMask) -> PendingReply {
-        let home = &self.fabric.wiring.stacks[usize::from(home.0)];
-        let hop = self.hop(home, &self.own, u64::from(lines.count_ones()) * LINE_BYTES);
-        let filled = || Mail::Filled(page, lines);
-        let letter = self.fabric.kernel.write(hop, self.own.entry(false), filled);
+    /// The way of so many lines from a memory back to a slice of the CPU's cache, as this mail.
+    pub fn pending_lines(&self, memory: Site, lines: LineMask, mail: Mail) -> PendingReply {
+        let memory = self.fabric.wiring.mailbox(Address::Node(Node::Store(memory)));
+        let hop = self.hop(memory, &self.own, u64::from(lines.count_ones()) * LINE_BYTES);
+        let letter = self.fabric.kernel.write(hop, self.own.entry(false), || mail);
         PendingReply { letter, kind: ReplyKind::Fill }
     }
 
@@ -41,28 +41,28 @@ impl Port {
     pub fn expect_dram(&self, stack: StackId, page: PageId, line: usize) {
         let wiring = &self.fabric.wiring;
         let (controller, _) =
-            wiring.interleaving.locate(stack, page.line_number(line) * LINE_BYTES);
+            wiring.interleaving.locate(Site::Stack(stack), page.line_number(line) * LINE_BYTES);
         self.fabric.kernel.prefetch(wiring.dram[controller].read);
     }
 
-    /// From a store: sends lines to a stack's DDR controllers, with the reply that waits for them.
+    /// From a store: sends lines to a memory's DDR controllers, with the reply that waits for them.
     #[inline(always)]
-    pub fn send_to_dram(&self, stack: StackId, work: MemoryWork, reply: Option<PendingReply>) {
+    pub fn send_to_dram(&self, memory: Site, work: MemoryWork, reply: Option<PendingReply>) {
         if self.first_job(work.lines) == work.lines {
-            self.send_job(stack, work, || reply.map_or(Reply::None, Reply::Own));
+            self.send_job(memory, work, || reply.map_or(Reply::None, Reply::Own));
         } else {
-            self.send_jobs(stack, work, reply);
+            self.send_jobs(memory, work, reply);
         }
     }
 
     #[inline(never)]
-    fn send_jobs(&self, stack: StackId, mut work: MemoryWork, reply: Option<PendingReply>) {
+    fn send_jobs(&self, memory: Site, mut work: MemoryWork, reply: Option<PendingReply>) {
         let shared = reply.map(|reply| Rc::new(SharedReply { reply, done_ps: Cell::new(0) }));
         while work.lines != 0 {
             let lines = self.first_job(work.lines);
             work.lines &= !lines;
             let reply = || shared.clone().map_or(Reply::None, Reply::Shared);
-            self.send_job(stack, MemoryWork { lines, ..work }, reply);
+            self.send_job(memory, MemoryWork { lines, ..work }, reply);
         }
     }
 
@@ -75,17 +75,21 @@ impl Port {
     }
 
     #[inline(always)]
-    fn send_job(&self, stack: StackId, work: MemoryWork, reply: impl FnOnce() -> Reply) {
+    fn send_job(&self, memory: Site, work: MemoryWork, reply: impl FnOnce() -> Reply) {
         let (kernel, wiring) = (&self.fabric.kernel, &self.fabric.wiring);
         let (first_line, count) = (work.lines.trailing_zeros(), work.lines.count_ones());
         let address = work.page.address() + u64::from(first_line) * LINE_BYTES;
-        let (controller, address) = wiring.interleaving.locate(stack, address);
+        let (controller, address) = wiring.interleaving.locate(memory, address);
         let entry = Entry::with_credits(*wiring.dram[controller].of(work.is_write), count as u16);
         let (mut hop, mut at_ps) = (Hop::NONE, self.now_ps());
-        if self.site() == Site::Cpu {
-            let payload_bytes = if work.is_write { u64::from(count) * LINE_BYTES } else { 0 };
-            hop = self.hop(&self.own, &wiring.stacks[usize::from(stack.0)], payload_bytes);
-            at_ps += u64::from(self.own.edge_ps);
+        match (self.site(), memory) {
+            (Site::Stack(_), _) => {}
+            (Site::Cpu, Site::Cpu) => at_ps += wiring.host_memory_ps,
+            (Site::Cpu, Site::Stack(stack)) => {
+                let payload_bytes = if work.is_write { u64::from(count) * LINE_BYTES } else { 0 };
+                hop = self.hop(&self.own, &wiring.stacks[usize::from(stack.0)], payload_bytes);
+                at_ps += u64::from(self.own.edge_ps);
+            }
         }
         let (lines, is_write) = (work.lines >> first_line, work.is_write);
         let job = || Mail::Dram(DramJob { address, lines, is_write, reply: reply() });

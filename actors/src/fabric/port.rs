@@ -7,8 +7,8 @@ use gutenberg_kernel::{Entry, Letter, QueueId};
 use gutenberg_protocol::{Access, Message, Node, PAGE_BYTES, Site, Verdict};
 
 use super::Fabric;
-use super::link::Hop;
 use super::mail::Mail;
+use super::network::Hop;
 use super::wiring::{Address, Mailbox};
 use crate::error::Failure;
 use crate::testing::Delays;

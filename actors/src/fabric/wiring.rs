@@ -2,10 +2,10 @@
 
 use gutenberg_kernel::{Entry, Kernel, QueueId};
 use gutenberg_policy::Topology;
-use gutenberg_protocol::{CoreId, LINE_BYTES, Node, PageId, Site, StackId};
+use gutenberg_protocol::{CoreId, LINE_BYTES, Node, PageId, Site};
 
-use super::link::{Hop, Link};
 use super::mail::Mail;
+use super::network::{Hop, Network};
 use crate::config::Hardware;
 use crate::dram::ByDirection;
 use crate::fabric::Slicing;
@@ -28,21 +28,16 @@ pub(crate) struct Mailbox {
     row: u16,
     /// One way across the site's own network.
     pub(super) edge_ps: u32,
-    /// The first of the two channels that join the site to the host, if it is a stack.
-    host_channels: u16,
 }
 
 impl Mailbox {
-    /// The way over the link to another mailbox, for a packet of this size.
+    /// The way to another mailbox, for a packet of this size.
     #[inline(always)]
     pub(super) fn hop_to(&self, to: &Self, bytes: u64) -> Hop {
-        let port_channel = match (self.site, to.site) {
-            _ if self.row == to.row => return Hop::NONE,
-            (_, Site::Cpu) => self.host_channels,
-            (Site::Cpu, _) => to.host_channels + 1,
-            _ => Hop::NO_CHANNEL,
-        };
-        Hop { onward_ps: to.edge_ps, bytes: bytes as u16, port_channel }
+        match self.row == to.row {
+            true => Hop::NONE,
+            false => Hop { bytes: bytes as u16, at: self.row, to: to.row },
+        }
     }
 
     #[inline(always)]
@@ -55,11 +50,15 @@ impl Mailbox {
     }
 }
 
-/// How a stack's addresses are spread over its DDR controllers.
+/// How a memory's addresses are spread over its DDR controllers.
 #[derive(Clone, Copy)]
 pub(super) struct Interleaving {
     unit_shift: u32,
+    /// Of each stack.
     controllers: u64,
+    /// The positions of the host's, which come last.
+    first_of_host: u64,
+    host_controllers: u64,
     /// The most lines in a job, which must fit its controller's queue and lie within one unit.
     pub job_lines: usize,
 }
@@ -67,8 +66,12 @@ pub(super) struct Interleaving {
 impl Interleaving {
     /// The position of an address's controller among all, and the controller's own address for it.
     #[inline]
-    pub fn locate(&self, stack: StackId, address: u64) -> (usize, u64) {
-        let Self { unit_shift, controllers, .. } = *self;
+    pub fn locate(&self, memory: Site, address: u64) -> (usize, u64) {
+        let (first, controllers) = match memory {
+            Site::Stack(stack) => (u64::from(stack.0) * self.controllers, self.controllers),
+            Site::Cpu => (self.first_of_host, self.host_controllers),
+        };
+        let unit_shift = self.unit_shift;
         let unit = address >> unit_shift;
         let (own_unit, controller) = if controllers.is_power_of_two() {
             (unit >> controllers.ilog2(), unit & (controllers - 1))
@@ -76,7 +79,7 @@ impl Interleaving {
             (unit / controllers, unit % controllers)
         };
         let own_address = own_unit << unit_shift | address & ((1 << unit_shift) - 1);
-        ((u64::from(stack.0) * controllers + controller) as usize, own_address)
+        ((first + controller) as usize, own_address)
     }
 }
 
@@ -93,14 +96,16 @@ pub(crate) struct Wiring {
     slicing: Slicing,
     pub delta_controller: Mailbox,
     pub network_interface: Mailbox,
-    /// Each DDR controller's two queues, stack by stack.
+    /// Each DDR controller's two queues, stack by stack and then the host's.
     pub dram: Vec<ByDirection<QueueId>>,
     pub(super) interleaving: Interleaving,
+    /// One way between a slice and the host's controllers.
+    pub(super) host_memory_ps: u64,
 }
 
 impl Wiring {
     pub(super) fn new(
-        kernel: &mut Kernel<Mail, Link>,
+        kernel: &mut Kernel<Mail, Network>,
         hardware: &Hardware,
         topology: Topology,
     ) -> Self {
@@ -112,18 +117,17 @@ impl Wiring {
             }
         };
         let controllers = hardware.controllers_per_stack.0;
-        let dram = (0..hardware.stacks.0 * controllers).map(controller).collect();
+        let (first_of_host, host_controllers) =
+            (hardware.stacks.0 * controllers, hardware.host_controller_count());
+        let dram = (0..first_of_host + host_controllers).map(controller).collect();
         let mut mailbox = |site: Site, depth: u64| {
             let actor = kernel.add_actor();
-            let (edge_ps, host_port) = match site {
-                Site::Stack(stack) => {
-                    (hardware.stack_latency.ps, u64::from(stack.0) % hardware.host_ports.0)
-                }
-                Site::Cpu => (hardware.llc_latency.ps / 2, 0),
+            let edge_ps = match site {
+                Site::Stack(_) => hardware.stack_latency.ps,
+                Site::Cpu => hardware.llc_latency.ps / 2,
             };
             let queue = kernel.add_queue(actor, depth as u32);
-            let (row, host_channels) = (topology.row(site) as u16, 2 * host_port as u16);
-            Mailbox { queue, site, row, edge_ps: edge_ps as u32, host_channels }
+            Mailbox { queue, site, row: topology.row(site) as u16, edge_ps: edge_ps as u32 }
         };
         let orchestrators = hardware.orchestrators(topology);
         let unit_lines = hardware.interleave.bytes / LINE_BYTES;
@@ -145,7 +149,10 @@ impl Wiring {
             delta_controller: mailbox(Site::Cpu, hardware.delta_queue.0),
             network_interface: mailbox(Site::Cpu, hardware.orchestration_queue.0),
             dram,
+            host_memory_ps: hardware.host_memory_latency.ps,
             interleaving: Interleaving {
+                first_of_host,
+                host_controllers,
                 unit_shift: hardware.interleave.bytes.ilog2(),
                 controllers,
                 job_lines: unit_lines.min(1 << hardware.controller_queue.0.ilog2()) as usize,
@@ -182,10 +189,12 @@ impl Wiring {
         }
     }
 
-    /// The DDR controller at this position: its read queue at its stack's place in the fabric, and
-    /// that stack's own queue.
+    /// The DDR controller at this position: its read queue at its memory's place in the fabric, and
+    /// its stack's own queue, which the host's controllers never use.
     pub fn dram_mailbox(&self, position: usize) -> (Mailbox, QueueId) {
-        let stack = self.stacks[position / self.interleaving.controllers as usize];
-        (Mailbox { queue: self.dram[position].read, ..stack }, stack.queue)
+        let of_host = Mailbox { edge_ps: self.host_memory_ps as u32, ..self.slices[0] };
+        let stack = self.stacks.get(position / self.interleaving.controllers as usize);
+        let memory = *stack.unwrap_or(&of_host);
+        (Mailbox { queue: self.dram[position].read, ..memory }, memory.queue)
     }
 }

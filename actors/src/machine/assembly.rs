@@ -12,24 +12,26 @@ use std::rc::Rc;
 
 use gutenberg_policy::{MachineModel, Planner, Policy, Router, Scheduler};
 use gutenberg_protocol::{Consistency, Domain, Domains, PAGE_BYTES, ServiceId};
-use gutenberg_workloads::Image;
+use gutenberg_workloads::{Image, Protection};
 
 use self::camps::Camps;
-use self::first_placement::first_placements;
+use self::first_placement::{first_placements, fit_into};
 pub(crate) use self::fork::AtRest;
 use self::units::UnitBuilder;
 use crate::config::stream_seed;
-use crate::control::{ControlConfig, ControlPlane, PlacementTable, PlacementView};
+use crate::control::{
+    ControlConfig, ControlPlane, Memories, PlacementTable, PlacementView, SharedMemories,
+};
 use crate::dram::Device;
 use crate::error::Failure;
 use crate::fabric::Fabric;
 use crate::machine::setup::{SERVICES_MAX, ServiceSetup, Setup};
 use crate::observe::{
-    AllObservers, Audit, Auditor, Meters, Monitors, Observers, PageProfiler, Recorder, Reporter,
-    Sampler, Trends, Watchdog,
+    AllObservers, Audit, Auditor, FabricMap, Meters, Monitors, Observers, PageProfiler, Recorder,
+    Reporter, Sampler, Trends, Watchdog,
 };
 use crate::testing::Delays;
-use crate::units::{Source, Units};
+use crate::units::{PAGE_TABLE_BYTES, Source, Units};
 
 /// What a machine's units share. No unit holds this; each is given the parts that it needs.
 pub(crate) struct Shared {
@@ -37,6 +39,7 @@ pub(crate) struct Shared {
     pub control: Rc<RefCell<ControlPlane>>,
     pub observers: Observers,
     pub placements: PlacementView,
+    pub memories: SharedMemories,
     pub reporter: Rc<Reporter>,
 }
 
@@ -63,19 +66,24 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     let camps = camps.map(|camps| Camps::wire(&camps, &setup, model.topology, &mut fabric.wiring));
     let tenants = tenants_of(&setup);
     let services = std::mem::take(&mut setup.services).into_iter().enumerate();
-    let cores = (model.topology.core_count(), setup.hardware.vector_bits.0 as usize);
     let built =
-        services.map(|(position, service)| build_service(setup.seed, cores, position, service));
+        services.map(|(position, service)| build_service(&setup, &model, position, service));
     let (sources, images): (Vec<Source>, Vec<Image>) = built.collect::<Result<_, _>>()?;
     let pages_in_use: Vec<Vec<u64>> = images.iter().map(Image::pages_in_use).collect();
     let placer = planner.as_mut().filter(|_| origins == own_origins);
     let placements = first_placements(origins, placer, &images, &pages_in_use, &model)?;
-    let table = PlacementTable::new(placements);
-    let shared = share(&setup, &tenants, &model, Rc::new(fabric), table.view(), router, planner);
+    let mut memories = Memories::new(&setup.hardware, &model);
+    let table = PlacementTable::new(fit_into(&mut memories, placements, &pages_in_use)?);
+    let shared =
+        share(&setup, &tenants, &model, Rc::new(fabric), (table.view(), memories), router, planner);
 
     let domains = Domains(images.iter().map(domain_of).collect());
     let builder = UnitBuilder { setup: &setup, model: &model, shared: &shared, camps };
-    let states = builder.first_states(&device, &domains, replica_writes);
+    let states = builder.first_states(
+        &[device, setup.hardware.host_device().map_err(Failure::Input)?],
+        &domains,
+        replica_writes,
+    );
     let mut units = builder.build(states, sources, table);
     loading::load(images, pages_in_use, &shared.observers, &shared.placements, &mut units);
     Ok((shared, units))
@@ -148,7 +156,7 @@ fn share(
     tenants: &[Tenant],
     model: &MachineModel,
     fabric: Rc<Fabric>,
-    placements: PlacementView,
+    (placements, memories): (PlacementView, Memories),
     router: Box<dyn Router>,
     planner: Option<Box<dyn Planner>>,
 ) -> Shared {
@@ -169,12 +177,13 @@ fn share(
         seed: setup.seed,
         hardware: hardware.clone(),
         topology,
+        fabric: FabricMap::new(hardware, fabric.graph.as_ref()),
         service_names: tenants.iter().map(|tenant| tenant.name.clone()).collect(),
         control: Rc::clone(&control),
         observers: observers.clone(),
         placements: placements.clone(),
     });
-    Shared { fabric, control, observers, placements, reporter }
+    Shared { fabric, control, observers, placements, memories: Rc::new(memories.into()), reporter }
 }
 
 fn observers_of(
@@ -209,15 +218,18 @@ fn observers_of(
 }
 
 fn build_service(
-    seed: u64,
-    (cores, vector_bits): (usize, usize),
+    Setup { seed, hardware, .. }: &Setup,
+    model: &MachineModel,
     position: usize,
     ServiceSetup { name, workload, qps, ends, users, .. }: ServiceSetup,
 ) -> Result<(Source, Image), Failure> {
-    let seed_for = |purpose| stream_seed(seed, &name, purpose);
+    let seed_for = |purpose| stream_seed(*seed, &name, purpose);
     let mut image = Image::new(ServiceId(position as u8).addresses())
-        .for_cores(cores)
-        .for_vector_bits(vector_bits);
+        .for_cores(model.topology.core_count())
+        .for_vector_bits(hardware.vector_bits.0 as usize);
+    if hardware.tlbs {
+        image.reserve(PAGE_TABLE_BYTES, Protection::ReadOnly);
+    }
     let workload = workload(seed_for("requests"), &mut image)
         .map_err(|error| Failure::of_service(&name, error))?;
     let seeds = [seed_for("arrivals"), seed_for("users")];

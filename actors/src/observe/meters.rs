@@ -4,9 +4,7 @@ use std::rc::Rc;
 
 use gutenberg_kernel::{Occupancy, QueueId, QueueUse};
 use gutenberg_policy::{Plan, Sample, Scheduler, Topology};
-use gutenberg_protocol::{
-    Lookup, MemoryWork, PageState, Site, StackId, TransitionCause, Transitioned,
-};
+use gutenberg_protocol::{Lookup, MemoryWork, PageState, Site, TransitionCause, Transitioned};
 
 use super::{Accessor, Observer};
 use crate::control::Ticket;
@@ -52,7 +50,7 @@ impl Meters {
 
     pub fn read(&self) -> Reading {
         let Fabric { kernel, wiring, .. } = &*self.fabric;
-        let (time_ps, link) = (kernel.now_ps(), self.fabric.link_use());
+        let (time_ps, fabric) = (kernel.now_ps(), self.fabric.usage());
         let mut sites = self.dials.counts.clone();
         for (counts, running) in sites.iter_mut().zip(&self.dials.running_cores) {
             counts[Counter::CoreBusyPs] = running.integral_ps(time_ps);
@@ -63,7 +61,6 @@ impl Meters {
             sites,
             dram_busy_ps: self.dials.dram_busy_ps.clone(),
             slice_busy_ps: self.dials.slice_busy_ps.clone(),
-            link,
             delta_wait_ps: kernel.inbox_wait_ps(wiring.delta_controller.queue.owner()),
             delta_used_bytes: self.dials.delta_used_bytes,
             queues: [
@@ -74,29 +71,33 @@ impl Meters {
                 of(&[wiring.delta_controller]),
                 self.sum_queues(wiring.dram.iter().map(|queues| queues.read)),
                 self.sum_queues(wiring.dram.iter().map(|queues| queues.write)),
-                link.queue,
+                sum_of(fabric.hops().map(|hop| hop.queue)),
             ],
+            fabric,
             messages: kernel.messages(),
         }
     }
 
     fn sum_queues(&self, queues: impl Iterator<Item = QueueId>) -> QueueUse {
-        let uses = queues.map(|queue| self.fabric.kernel.queue_use(queue));
-        uses.fold(QueueUse::default(), |sum, next| QueueUse {
-            depth: next.depth,
-            peak: sum.peak.max(next.peak),
-            held: sum.held + next.held,
-            held_ps: sum.held_ps.wrapping_add(next.held_ps),
-            messages: sum.messages + next.messages,
-            full_waits: sum.full_waits + next.full_waits,
-            full_wait_ps: sum.full_wait_ps + next.full_wait_ps,
-        })
+        sum_of(queues.map(|queue| self.fabric.kernel.queue_use(queue)))
     }
 
     #[inline]
     fn at(&mut self, site: Site) -> &mut Counts {
         &mut self.dials.counts[self.topology.row(site)]
     }
+}
+
+fn sum_of(queues: impl Iterator<Item = QueueUse>) -> QueueUse {
+    queues.fold(QueueUse::default(), |sum, next| QueueUse {
+        depth: next.depth,
+        peak: sum.peak.max(next.peak),
+        held: sum.held + next.held,
+        held_ps: sum.held_ps.wrapping_add(next.held_ps),
+        messages: sum.messages + next.messages,
+        full_waits: sum.full_waits + next.full_waits,
+        full_wait_ps: sum.full_wait_ps + next.full_wait_ps,
+    })
 }
 
 impl Observer for Meters {
@@ -166,13 +167,9 @@ impl Observer for Meters {
     }
 
     #[inline]
-    fn dram_requested(&mut self, work: MemoryWork, stack: StackId, requester: Site) {
-        if requester != Site::Stack(stack) {
-            self.count(
-                Site::Stack(stack),
-                Counter::DramRemoteLines,
-                work.lines.count_ones().into(),
-            );
+    fn dram_requested(&mut self, work: MemoryWork, memory: Site, requester: Site) {
+        if requester != memory {
+            self.count(memory, Counter::DramRemoteLines, work.lines.count_ones().into());
         }
     }
 

@@ -1,7 +1,7 @@
 //! Counts the DRAM traffic of each page in the measured period, and its moves over the whole run.
 
 use gutenberg_policy::{Scheduler, Topology};
-use gutenberg_protocol::{IdSet, MemoryWork, PageId, PageMap, Site, StackId, Transitioned};
+use gutenberg_protocol::{IdSet, MemoryWork, PageId, PageMap, Site, Transitioned};
 
 use super::Observer;
 use crate::control::Ticket;
@@ -26,11 +26,11 @@ struct PageTraffic {
     servers: IdSet<1>,
 }
 
-/// Lines that went to a stack's DRAM for a requester.
+/// Lines that went to a site's DRAM for a requester.
 #[derive(Clone)]
 struct Traffic {
     work: MemoryWork,
-    server: StackId,
+    server: Site,
     requester: Site,
 }
 
@@ -55,7 +55,7 @@ impl Observer for PageProfiler {
     }
 
     #[inline]
-    fn dram_requested(&mut self, work: MemoryWork, server: StackId, requester: Site) {
+    fn dram_requested(&mut self, work: MemoryWork, server: Site, requester: Site) {
         if self.is_measuring {
             self.uncounted.push(Traffic { work, server, requester });
             if self.uncounted.len() == BATCH {
@@ -88,7 +88,9 @@ impl PageProfiler {
             page.lines += lines;
             page.written_lines += if work.is_write { lines } else { 0 };
             page.requesters.insert(self.topology.row(requester) as u16);
-            page.servers.insert(server.0);
+            if let Site::Stack(stack) = server {
+                page.servers.insert(stack.0);
+            }
         }
     }
 

@@ -5,8 +5,7 @@ mod series;
 
 use gutenberg_policy::{Plan, Scheduler, ServiceTerms, Starvation};
 use gutenberg_protocol::{
-    MemoryWork, PageId, PageMap, PageState, Placements, Site, StackId, TransitionCause,
-    Transitioned,
+    MemoryWork, PageId, PageMap, PageState, Placements, Site, TransitionCause, Transitioned,
 };
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -227,9 +226,9 @@ impl Observer for Recorder {
         self.count_first_use(page);
     }
 
-    /// The first use of an empty page reaches its home's DRAM, wherever the page is.
+    /// The first use of an empty page reaches some DRAM, wherever the page is.
     #[inline(always)]
-    fn dram_requested(&mut self, work: MemoryWork, _: StackId, _: Site) {
+    fn dram_requested(&mut self, work: MemoryWork, _: Site, _: Site) {
         if self.is_counted.get(work.page) != Some(&true) {
             self.count_first_use(work.page);
         }

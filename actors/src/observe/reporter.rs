@@ -1,6 +1,7 @@
 //! Turns what the observers and the control plane hold into a [`Report`] or a snapshot.
 
 mod counts;
+mod fabric;
 mod intervals;
 mod resources;
 mod snapshot;
@@ -10,14 +11,15 @@ use std::rc::Rc;
 
 use gutenberg_policy::{System, Topology};
 
+pub(crate) use self::fabric::FabricMap;
 use crate::config::Hardware;
 use crate::control::{ControlPlane, PlacementView};
 use crate::observe::{AllObservers, Observers};
 use crate::report::counters::{Counter, Counts};
 use crate::report::reading::Reading;
 use crate::report::{
-    ActionCounts, CacheCounts, CampCounts, Convergence, EndedBy, Energy, Host, MemoryCounts,
-    PolicyReport, ProtocolCounts, REPORT_VERSION, Report, chance_backlog,
+    ActionCounts, CacheCounts, CampCounts, Convergence, EndedBy, Host, MemoryCounts, PolicyReport,
+    ProtocolCounts, REPORT_VERSION, Report, chance_backlog,
 };
 
 pub(crate) struct Reporter {
@@ -25,6 +27,7 @@ pub(crate) struct Reporter {
     pub seed: u64,
     pub hardware: Hardware,
     pub topology: Topology,
+    pub fabric: FabricMap,
     pub service_names: Vec<String>,
     pub control: Rc<RefCell<ControlPlane>>,
     pub observers: Observers,
@@ -90,8 +93,9 @@ impl Reporter {
             resources: resources::resources(&self.hardware, self.topology, &period),
             mailboxes: resources::mailboxes(&period),
             stacks: resources::stacks(self.topology, page_profiler.footprints(), &period),
+            edges: self.fabric.edges(&period),
             page_profile: page_profiler.profile(&period),
-            energy_estimate: Energy::of(&self.hardware, &period, completed),
+            energy_estimate: self.energy(&period, completed),
             series: recorder.finish_series(end_ps, whole.delta_used_bytes),
             host: Host {
                 messages: whole.messages,

@@ -17,7 +17,7 @@ macro_rules! causes {
 
         impl TimeCause {
             /// Every cause, with the name of its member.
-            pub const ALL: [(Self, &str); 14] = [$((Self::$cause, stringify!($member))),*];
+            pub const ALL: [(Self, &str); 15] = [$((Self::$cause, stringify!($member))),*];
         }
 
         impl<T> Index<TimeCause> for Breakdown<T> {
@@ -52,6 +52,7 @@ causes! {
     Locks => locks,
     ServerQueue => server_queue,
     Network => network,
+    Translation => translation,
 }
 
 /// Time by cause.
@@ -88,6 +89,9 @@ pub struct Breakdown<T> {
     /// A network server's network stack, and the way of the bytes between the host and a worker.
     #[serde(default)]
     pub network: T,
+    /// Misses of a TLB's first level, and the walks of the page table that follow.
+    #[serde(default)]
+    pub translation: T,
 }
 
 impl Breakdown<f64> {

@@ -1,8 +1,8 @@
-//! The lines that cores own, and the last-level cache.
+//! The cores' caches, TLBs and prefetchers, and the last-level cache.
 
 use serde::{Deserialize, Serialize};
 
-/// The lines that cores own, and the last-level cache.
+/// The cores' caches, TLBs and prefetchers, and the last-level cache.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct CacheCounts {
@@ -20,6 +20,15 @@ pub struct CacheCounts {
     pub transfer_us: f64,
     /// Accesses to the last-level cache that waited for the fill of an earlier miss.
     pub awaited_fills: u64,
+    /// Accesses that missed both levels of a TLB, and so read the page table.
+    #[serde(default)]
+    pub tlb_walks: u64,
+    /// Lines that were prefetched, by a core itself or at a program's hint.
+    #[serde(default)]
+    pub prefetched_lines: u64,
+    /// Those that a program read soon afterwards.
+    #[serde(default)]
+    pub used_prefetches: u64,
     /// The time in which each slice of the last-level cache was busy.
     pub slice_busy_us: Vec<f64>,
 }

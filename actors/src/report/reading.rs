@@ -1,5 +1,7 @@
 //! Every cumulative count of the machine at one moment, or over a period.
 
+use std::sync::Arc;
+
 use gutenberg_kernel::QueueUse;
 use gutenberg_policy::SiteLoad;
 
@@ -17,7 +19,7 @@ pub(crate) const QUEUE_KINDS: [&str; 8] = [
     "link",
 ];
 
-/// How the link has been used since time 0.
+/// How one channel of the fabric has been used since time 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct LinkUse {
     /// Its queue, whose messages are the packets.
@@ -26,12 +28,72 @@ pub(crate) struct LinkUse {
     pub bytes: u64,
     /// The time in which it was sending.
     pub busy_ps: u64,
-    /// How many host channels there are.
-    pub port_channels: u64,
-    /// The time in which they were sending, summed.
-    pub ports_busy_ps: u64,
-    /// The time for which packets waited, for the link or for a host channel.
+    /// The time for which packets waited.
     pub wait_ps: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ChannelKind {
+    /// The shared link, or an edge that does not end at the CPU.
+    Link,
+    /// An edge that does.
+    HostEdge,
+    /// Between the shared link and the CPU. It is no hop of its own.
+    Port,
+}
+
+/// How every channel has been used.
+#[derive(Clone, Debug)]
+pub(crate) struct FabricUse {
+    pub channels: Vec<LinkUse>,
+    pub kinds: Arc<[ChannelKind]>,
+    /// Each counts once, however many hops it took.
+    pub packets: u64,
+}
+
+impl FabricUse {
+    fn since(&self, earlier: &Self) -> Self {
+        let since = |(now, old): (&LinkUse, &LinkUse)| LinkUse {
+            queue: now.queue.since(&old.queue),
+            bytes: now.bytes - old.bytes,
+            busy_ps: now.busy_ps - old.busy_ps,
+            wait_ps: now.wait_ps - old.wait_ps,
+        };
+        Self {
+            channels: self.channels.iter().zip(&earlier.channels).map(since).collect(),
+            kinds: Arc::clone(&self.kinds),
+            packets: self.packets - earlier.packets,
+        }
+    }
+
+    fn all_but(&self, kind: ChannelKind) -> impl Iterator<Item = &LinkUse> + Clone {
+        self.channels.iter().zip(&*self.kinds).filter(move |it| *it.1 != kind).map(|it| it.0)
+    }
+
+    /// The shared link, or every edge.
+    pub fn hops(&self) -> impl Iterator<Item = &LinkUse> + Clone {
+        self.all_but(ChannelKind::Port)
+    }
+
+    /// They count at each hop.
+    pub fn bytes(&self) -> u64 {
+        self.hops().map(|hop| hop.bytes).sum()
+    }
+
+    pub fn busiest_hop_ps(&self) -> u64 {
+        self.hops().map(|hop| hop.busy_ps).max().unwrap_or(0)
+    }
+
+    /// How long the channels at the CPU were sending in all, and how many they are.
+    pub fn host_channels_busy_ps(&self) -> (u64, u64) {
+        let at_host = self.all_but(ChannelKind::Link);
+        (at_host.clone().map(|channel| channel.busy_ps).sum(), at_host.count() as u64)
+    }
+
+    /// A packet's mean wait, over its whole way.
+    pub fn wait_ns(&self) -> f64 {
+        ratio(self.channels.iter().map(|channel| channel.wait_ps).sum(), self.packets) / 1e3
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -41,7 +103,7 @@ pub(crate) struct Reading {
     pub sites: Vec<Counts>,
     pub dram_busy_ps: Vec<u64>,
     pub slice_busy_ps: Vec<u64>,
-    pub link: LinkUse,
+    pub fabric: FabricUse,
     pub delta_wait_ps: u64,
     /// What the delta buffer holds, at the end of a period.
     pub delta_used_bytes: u64,
@@ -55,7 +117,6 @@ impl Reading {
     /// The period since an earlier reading, or since time 0. Peaks stay those of the whole run.
     pub fn since(&self, earlier: Option<&Self>) -> Self {
         let Some(earlier) = earlier else { return self.clone() };
-        let (link, old) = (self.link, earlier.link);
         let since = |busy: &[u64], old: &[u64]| busy.iter().zip(old).map(|(a, b)| a - b).collect();
         Self {
             time_ps: self.time_ps.saturating_sub(earlier.time_ps),
@@ -67,14 +128,7 @@ impl Reading {
                 .collect(),
             dram_busy_ps: since(&self.dram_busy_ps, &earlier.dram_busy_ps),
             slice_busy_ps: since(&self.slice_busy_ps, &earlier.slice_busy_ps),
-            link: LinkUse {
-                queue: link.queue.since(&old.queue),
-                bytes: link.bytes - old.bytes,
-                busy_ps: link.busy_ps - old.busy_ps,
-                ports_busy_ps: link.ports_busy_ps - old.ports_busy_ps,
-                wait_ps: link.wait_ps - old.wait_ps,
-                ..link
-            },
+            fabric: self.fabric.since(&earlier.fabric),
             delta_wait_ps: self.delta_wait_ps - earlier.delta_wait_ps,
             delta_used_bytes: self.delta_used_bytes,
             queues: std::array::from_fn(|kind| self.queues[kind].since(&earlier.queues[kind])),
@@ -92,17 +146,20 @@ impl Reading {
         (stacks, &cpu[0])
     }
 
-    /// The utilisation of the link, of its ports or of the DDR controllers, whichever is highest.
+    /// The utilisation of the busiest hop, of the host's ports or of the DDR controllers, whichever
+    /// is highest.
     pub fn memory_load(&self) -> f64 {
-        let ports_busy_ps = self.link.ports_busy_ps / self.link.port_channels;
+        let (ports_busy_ps, ports) = self.fabric.host_channels_busy_ps();
         let dram_busy_ps = self.dram_busy_ps.iter().sum::<u64>() / self.dram_busy_ps.len() as u64;
-        ratio(self.link.busy_ps.max(ports_busy_ps).max(dram_busy_ps), self.time_ps)
+        let fabric_busy_ps = self.fabric.busiest_hop_ps().max(ports_busy_ps / ports);
+        ratio(fabric_busy_ps.max(dram_busy_ps), self.time_ps)
     }
 
-    /// A packet holds its place in the queue until it is across, so small ones fill that first.
+    /// Of the busiest hop. A packet holds its place in the queue until it is across, so small ones
+    /// fill that first.
     pub fn link_load(&self) -> f64 {
-        let queue = &self.link.queue;
-        ratio(self.link.busy_ps.max(queue.held_ps / queue.depth), self.time_ps)
+        let used_ps = |hop: &LinkUse| hop.busy_ps.max(hop.queue.held_ps / hop.queue.depth);
+        ratio(self.fabric.hops().map(used_ps).max().unwrap_or(0), self.time_ps)
     }
 
     pub fn site_loads(&self) -> Vec<SiteLoad> {

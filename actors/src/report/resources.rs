@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 #[non_exhaustive]
 pub struct Resource {
     /// Which cores, controllers, ports, link or cache slices. A pool such as `llc_slices` gives its
-    /// mean, and a name such as `busiest_llc_slice` its highest.
+    /// mean, and a name such as `busiest_llc_slice` its highest. `link` is a fabric's busiest edge.
     pub name: String,
     /// The part of the time in which it was busy.
     pub utilisation: f64,
@@ -47,17 +47,23 @@ pub struct StackReport {
     pub footprint_pages: u64,
 }
 
-/// Counted bits and accesses times published coefficients, in microjoules for each completed
-/// request. The cores and static power are left out.
+/// Counted bits, accesses and times, multiplied by the hardware's coefficients, in microjoules for
+/// each completed request. The static power of all but the cores is left out.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Energy {
     /// DRAM's bits and activates.
     pub dram_uj: f64,
-    /// The link.
+    /// The fabric.
     pub link_uj: f64,
     /// All caches.
     pub caches_uj: f64,
-    /// Their sum.
+    /// The cores, busy and idle. Their coefficients are the least certain.
+    #[serde(default)]
+    pub cores_uj: f64,
+    /// The part of `cores_uj` in which they were idle.
+    #[serde(default)]
+    pub cores_idle_uj: f64,
+    /// The sum of DRAM, fabric, caches and cores.
     pub total_uj: f64,
 }

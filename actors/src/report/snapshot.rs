@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::{
-    ActionCounts, Audit, CacheCounts, MailboxReport, MemoryCounts, PageCounts, PolicyReport,
-    ProtocolCounts,
+    ActionCounts, Audit, CacheCounts, EdgeReport, FabricNode, MailboxReport, MemoryCounts,
+    PageCounts, PolicyReport, ProtocolCounts,
 };
 
 /// A running machine at the end of a window. Counts are from time 0.
@@ -23,13 +23,17 @@ pub struct Snapshot {
     pub pages: PageCounts,
     /// The delta buffer's fill now.
     pub delta_buffer_bytes: u64,
-    /// The time in which the link was sending.
+    /// The time in which the link, or the busiest edge, was sending.
     pub link_busy_us: f64,
+    /// The fabric's nodes.
+    pub nodes: Vec<FabricNode>,
+    /// Each direction of each of its edges.
+    pub edges: Vec<EdgeReport>,
     /// Each kind of bounded queue.
     pub mailboxes: Vec<MailboxSnapshot>,
     /// Memory traffic.
     pub memory: MemoryCounts,
-    /// The lines that cores own, and the last-level cache.
+    /// The cores' caches, TLBs and prefetchers, and the last-level cache.
     pub caches: CacheCounts,
     /// Protocol traffic.
     pub protocol: ProtocolCounts,

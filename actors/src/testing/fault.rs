@@ -32,6 +32,8 @@ pub enum Fault {
     DropByteMask,
     /// A store lets a store-conditional succeed if the word has the value that was reserved.
     CompareReservation,
+    /// A core acknowledges an invalidation that overtakes a prefetch, and lets that fill its cache.
+    KeepPrefetch,
 }
 
 impl Fault {
@@ -48,6 +50,7 @@ impl Fault {
         Self::OvertakingWriteBack,
         Self::DropByteMask,
         Self::CompareReservation,
+        Self::KeepPrefetch,
     ];
 
     /// Its name on the command line.
@@ -64,6 +67,7 @@ impl Fault {
             Self::OvertakingWriteBack => "overtaking-write-back",
             Self::DropByteMask => "drop-byte-mask",
             Self::CompareReservation => "compare-reservation",
+            Self::KeepPrefetch => "keep-prefetch",
         }
     }
 }

@@ -46,8 +46,9 @@ impl Injector {
         result: &mut [u64],
         effects: &mut Vec<Effect>,
     ) -> Result<(), Unexpected> {
-        if let (Fault::DropInvalidate, &Message::Invalidate { page, from, .. }) =
-            (self.fault, &message)
+        if let Message::Invalidate { page, lines, from } = message
+            && (self.fault == Fault::DropInvalidate
+                || self.fault == Fault::KeepPrefetch && client.prefetching(page) & lines != 0)
         {
             effects.push(Effect::Send(Node::Store(from), Message::Invalidated { page }));
             return Ok(());

@@ -19,8 +19,8 @@ use std::rc::Rc;
 use gutenberg_protocol::Client;
 use gutenberg_workloads::Memory;
 
-pub(crate) use self::memory_port::CoreState;
 use self::memory_port::MemoryPort;
+pub(crate) use self::memory_port::{CoreState, PAGE_TABLE_BYTES};
 use super::Unit;
 use super::handles::Handles;
 use crate::control::{ControlPlane, Ticket};

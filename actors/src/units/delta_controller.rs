@@ -1,10 +1,10 @@
 //! The delta controller, which handles one message at a time.
 
 use gutenberg_policy::Action;
-use gutenberg_protocol::{Controller, Effect, Message, Node, Site, Unexpected};
+use gutenberg_protocol::{Controller, Effect, Message, Node, Site, TransitionCause, Unexpected};
 
 use super::Unit;
-use crate::control::PlacementTable;
+use crate::control::{PlacementTable, SharedMemories};
 use crate::fabric::{Mail, Port};
 use crate::observe::{Observers, ProtocolStep};
 use crate::report::counters::Counter;
@@ -15,6 +15,7 @@ pub(crate) struct DeltaController {
     pub message_ps: u64,
     pub port: Port,
     pub placements: PlacementTable,
+    pub memories: SharedMemories,
     pub observers: Observers,
 }
 
@@ -45,7 +46,13 @@ impl Unit for DeltaController {
 
 impl DeltaController {
     fn start(&mut self, &Action { page, ref to }: &Action, effects: &mut Vec<Effect>) {
+        if !self.memories.borrow().fits(page, to) {
+            return self.count(Counter::RefusedActions, true);
+        }
         let started = self.protocol.start_transition(page, to.clone(), effects);
+        if started.is_ok() {
+            self.memories.borrow_mut().place(page, to);
+        }
         self.observers.protocol_step(ProtocolStep::Asked { page, to, effects });
         self.count(Counter::RefusedActions, started.is_err());
     }
@@ -66,7 +73,13 @@ impl DeltaController {
                 self.port.post(self.port.now_ps(), to, message);
             }
             Effect::Place(page, placement) => self.placements.set(page, *placement),
-            Effect::Transitioned(transitioned) => self.observers.transitioned(&transitioned),
+            Effect::Transitioned(transitioned) => {
+                // An action took its room when it started, and a write can only drop replicas.
+                if transitioned.cause == TransitionCause::Write {
+                    self.memories.borrow_mut().place(transitioned.page, &transitioned.to);
+                }
+                self.observers.transitioned(&transitioned);
+            }
             Effect::Background(_) => {}
         }
     }

@@ -1,7 +1,7 @@
 //! One slice of the CPU's last-level cache, which holds its share of the pages that the CPU owns.
 //!
 //! Its store has those pages and their directory. The tags say which lines are on the chip, and so
-//! which accesses wait for the home stack's DRAM and which evictions write to it. It works on one
+//! which accesses wait for the page's DRAM and which evictions write to it. It works on one
 //! message at a time, for as long as the message's lines take.
 
 mod misses;
@@ -226,13 +226,29 @@ impl LlcSlice {
     }
 
     fn access_dram(&self, (page, lines): Lines, is_write: bool) {
-        let (home, work) = (
-            self.handles.placements.read().get(page).layout.home,
-            MemoryWork { page, lines, is_write },
-        );
-        self.handles.observers.dram_requested(work, home, Site::Cpu);
-        let fill = (!is_write).then(|| self.handles.port.pending_fill(home, page, lines));
-        self.handles.port.send_to_dram(home, work, fill);
+        let Handles { port, memories, observers, .. } = &self.handles;
+        let memory = self.handles.memory_of(page);
+        self.send_to_dram(memory, (page, lines), (!is_write).then_some(Mail::Filled(page, lines)));
+        if !is_write && let Some(victim) = memories.borrow_mut().note_miss(port.now_ps(), page) {
+            observers.count(Site::Cpu, Counter::HostPromotions, 1);
+            self.copy_page(page, [memory, Site::Cpu]);
+            victim.into_iter().for_each(|victim| self.copy_page(victim, [Site::Cpu, memory]));
+        }
+    }
+
+    /// The copy loads both memories and the fabric, and no access waits for it.
+    fn copy_page(&self, page: PageId, [from, to]: [Site; 2]) {
+        self.send_to_dram(from, (page, LineMask::MAX), Some(Mail::Payload));
+        self.send_to_dram(to, (page, LineMask::MAX), None);
+    }
+
+    /// Reads the lines, which come back as this mail, or without one writes them.
+    #[inline(always)]
+    fn send_to_dram(&self, memory: Site, (page, lines): Lines, answer: Option<Mail>) {
+        let Handles { port, observers, .. } = &self.handles;
+        let work = MemoryWork { page, lines, is_write: answer.is_none() };
+        observers.dram_requested(work, memory, Site::Cpu);
+        port.send_to_dram(memory, work, answer.map(|mail| port.pending_lines(memory, lines, mail)));
     }
 }
 

@@ -57,8 +57,9 @@ impl Stack {
         if let Some(background) = served.background(access.page) {
             self.access_dram(background, None);
         }
-        observers.dram_requested(work, self.id, requester);
-        port.send_to_dram(self.id, work, Some(port.pending_answer(access, served.verdict)));
+        observers.dram_requested(work, port.site(), requester);
+        self.handles.memory_of(work.page);
+        port.send_to_dram(port.site(), work, Some(port.pending_answer(access, served.verdict)));
     }
 
     /// Has DRAM do any work, and then send any message.
@@ -69,9 +70,10 @@ impl Stack {
             Some((core @ Node::Core(_), _)) => port.site_of(core),
             _ => port.site(),
         };
-        observers.dram_requested(work, self.id, requester);
+        observers.dram_requested(work, port.site(), requester);
+        self.handles.memory_of(work.page);
         port.send_to_dram(
-            self.id,
+            port.site(),
             work,
             then.map(|(to, message)| port.pending_message(to, message)),
         );

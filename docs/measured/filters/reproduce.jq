@@ -21,7 +21,7 @@ and the last column is the same measurement for our policy. The load is the pape
     "The experiments are in [`config/experiments/`](../../config/experiments). The paper names no service for `writes`, `hardware` and
 `adaptation`, so they use Masstree. It gives no loads for `coverage`, which therefore runs only near the knee, on statistical models of
 its five services. A claim \"at best\" takes the setting whose interval has the highest lower end. The contrast is a frozen planner in
-`adaptation`, and the greedy scheduler in `fairness`. The rule for verdicts was fixed before any run was judged by it.",
+`adaptation`, and the greedy scheduler in `fairness`. The paper's simulator has no TLB and the paper names no prefetcher, so both are off. The rule for verdicts was fixed before any run was judged by it.",
     "### Equal starts",
     "A run is far too short for PIMCloud to move a service between the CPU and the stacks, so its start decides its result. Each setting
 of `pimcloud` and `gutenberg-paper` therefore tries two starts on the first seed, with all shared pages on the CPU and with them spread

@@ -6,8 +6,9 @@ include "common";
   title: "Error against hardware",
   summary: ("On \($host | length) published figures that set no constant, the CPU's caches and memory are off by "
     + "\(.host_error_mean | percent) on average and \($host | map(.error | fabs) | max | percent) at most. "
-    + "Those for contended atomics shaped the protocol. For the stacks, the only such evidence is the "
-    + "\($evidence - $host | map("\(.name) (\(.error | signed_percent))") | join(", "))."),
+    + "Those for contended atomics shaped the protocol. In the tables of latency and bandwidth that show TLBs and prefetchers, the mean error is "
+    + "\(.haswell_error_mean | percent) for Haswell and \(.silvermont_error_mean | percent) for Silvermont. For the stacks and CXL, the only such evidence is the "
+    + "\($evidence | map(select(.part == "near_data" or .part == "cxl")) | map("\(.name) (\(.error | signed_percent))") | join(", "))."),
   body: [
     table(["Figure", "Here", "Published", "Error", "Sets", "Source"];
       .figures[] | .source as $source | [
@@ -21,8 +22,12 @@ each row, and `--out FOLDER` also plots curves of latency and bandwidth.",
 **Only the rows that set no key are evidence for the model.** Among them, the contended atomics (\"handed on\" and \"two threads\")
 are weaker, because two rules of the protocol were chosen with them in view. A failed compare-and-swap takes ownership of its line,
 and a line is not recalled from a new owner until that owner has confirmed its arrival.",
-    "The DDR4 rows use the hardware profile `haswell`, the UPMEM rows `upmem-measured`, and the others `hmc`. DDR4 under load uses
-48 helpers where the real machine has 24 cores, because our cores have no prefetcher and so draw less bandwidth each.",
+    "The DDR4 rows use the hardware profile `haswell`, the UPMEM rows `upmem-measured`, and the host's other rows `hmc`. The rest name their
+machines. DDR4 under load uses the real machine's 24 cores, each with 16 misses in flight. With the usual 10 they reach only 98 GB/s,
+since [our prefetcher](../hardware.md#prefetching) adds nothing to loads that are already in the window.",
+    "Which entries of the two cores' tables may set a key was decided before any was run. A load there is timed with an addition that makes
+it wait for the last, whose cycle is taken off. The largest errors are just beyond a cache's size, where a real cache keeps some lines that
+LRU loses, and at Silvermont's longer strides. No bandwidth was published for the CXL switch.",
     "## Sources",
     ($sources | to_entries | map("\(.key + 1). \(.value)") | join("\n"))
   ]

@@ -1,6 +1,7 @@
 //! Numbers the pages of memory that a program uses.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use gutenberg_protocol::{InstancePages, PAGE_BYTES};
 
@@ -10,6 +11,39 @@ pub(crate) type Frame = u32;
 /// The address of a frame's first byte in a processor's memory.
 pub(crate) fn frame_address(frame: Frame) -> u64 {
     u64::from(frame) * PAGE_BYTES
+}
+
+/// The frames for which a program has asked for huge pages.
+#[derive(Clone, Debug, Default)]
+pub struct HugeFrames {
+    /// One for each frame, unless it has never asked.
+    bits: Option<Arc<Vec<u64>>>,
+    /// The address of frame 0.
+    base: u64,
+}
+
+impl HugeFrames {
+    /// The same frames, in a memory in which they start at `base`.
+    pub fn at(&self, base: u64) -> Self {
+        Self { bits: self.bits.clone(), base }
+    }
+
+    /// Whether the address lies in one of them.
+    #[inline]
+    pub fn contains(&self, address: u64) -> bool {
+        let frame = address.wrapping_sub(self.base) / PAGE_BYTES;
+        let word = self.bits.as_ref().and_then(|bits| bits.get((frame / 64) as usize));
+        word.is_some_and(|word| word >> (frame % 64) & 1 == 1)
+    }
+
+    pub(crate) fn set(&mut self, frame: Frame, is_huge: bool) {
+        if self.contains(frame_address(frame)) != is_huge {
+            let (bits, word) =
+                (Arc::make_mut(self.bits.get_or_insert_default()), frame as usize / 64);
+            bits.resize(bits.len().max(word + 1), 0);
+            bits[word] ^= 1 << (frame % 64);
+        }
+    }
 }
 
 /// Frames are numbered in the order of their first use, so a sparse address space becomes a dense
@@ -24,6 +58,7 @@ pub(crate) struct Frames {
     free: Vec<Frame>,
     /// Those that hold a thread's stack.
     pub stacks: BTreeSet<Frame>,
+    pub huge: HugeFrames,
     /// How it shares a memory with other instances, and which of them it is.
     instance: Option<(InstancePages, u32)>,
 }
@@ -37,6 +72,7 @@ impl Frames {
             allocations: 0,
             free: Vec::new(),
             stacks: BTreeSet::new(),
+            huge: HugeFrames::default(),
             instance: None,
         }
     }
@@ -61,6 +97,10 @@ impl Frames {
     pub fn renumber(&mut self, pages: InstancePages, instance: u32, most: u64) {
         self.free.iter_mut().for_each(|frame| *frame = pages.number(instance, *frame));
         self.stacks = self.stacks.iter().map(|&frame| pages.number(instance, frame)).collect();
+        let old = std::mem::take(&mut self.huge);
+        for frame in (0..self.used).filter(|&frame| old.contains(frame_address(frame))) {
+            self.huge.set(pages.number(instance, frame), true);
+        }
         (self.instance, self.most) = (Some((pages, instance)), most);
     }
 
@@ -72,6 +112,7 @@ impl Frames {
     /// Takes back a frame that has been zeroed.
     pub fn free(&mut self, frame: Frame) {
         self.stacks.remove(&frame);
+        self.huge.set(frame, false);
         self.free.push(frame);
     }
 }

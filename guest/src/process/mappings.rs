@@ -17,6 +17,9 @@ pub(crate) const ADDRESSES_END: u64 = (1 << 38) - PAGE_BYTES;
 /// Linux's default for `vm.max_map_count`.
 pub(crate) const REGIONS_MAX: usize = 65_530;
 
+/// The pages in a huge page.
+pub(crate) const HUGE_PAGE_PAGES: u64 = 512;
+
 const MAPPING_PAGES: Range<u64> = MAPPINGS_START / PAGE_BYTES..ADDRESSES_END / PAGE_BYTES;
 
 /// What a range of addresses is used for.
@@ -58,11 +61,13 @@ pub(crate) struct Region {
     pub protection: u32,
     pub area: Area,
     pub backing: Option<Backing>,
+    /// Whether the program has asked for huge pages here.
+    pub wants_huge_pages: bool,
 }
 
 impl Region {
     pub fn anonymous(protection: u32, area: Area) -> Self {
-        Self { protection, area, backing: None }
+        Self { protection, area, backing: None, wants_huge_pages: false }
     }
 
     pub fn is_shared(&self) -> bool {
@@ -121,6 +126,14 @@ impl AddressSpace {
                 (start.max(pages.start)..end.min(pages.end), region)
             })
             .filter(|(part, _)| !part.is_empty())
+    }
+
+    /// As on Linux, a region that wants huge pages gets only those that lie wholly within it.
+    pub fn is_in_huge_page(&self, page: u64) -> bool {
+        let first = page - page % HUGE_PAGE_PAGES;
+        self.whole_region(page).is_some_and(|(pages, region)| {
+            region.wants_huge_pages && pages.start <= first && first + HUGE_PAGE_PAGES <= pages.end
+        })
     }
 
     pub fn regions(&self) -> impl Iterator<Item = (Range<u64>, Region)> {

@@ -109,6 +109,19 @@ impl Process {
         frames
     }
 
+    /// Says whether the anonymous ones of these pages should lie in huge pages. Those that are in use
+    /// change at once, where Linux would take a while.
+    pub fn advise_huge_pages(&mut self, pages: Range<u64>, wants_huge_pages: bool) {
+        for (pages, region) in self.space.unmap(pages.clone()) {
+            let wants_huge_pages = wants_huge_pages && region.backing.is_none();
+            self.space.map(pages, Region { wants_huge_pages, ..region });
+        }
+        self.steps += self.space.steps_over(pages.clone());
+        for (page, entry) in self.space.table.present(pages).filter(|(_, entry)| entry.is_owned) {
+            self.frames.huge.set(entry.frame, self.space.is_in_huge_page(page));
+        }
+    }
+
     /// Makes pages untouched again, and returns the frames that were theirs alone.
     pub fn discard(&mut self, pages: Range<u64>) -> Vec<Frame> {
         self.code.forget(pages.clone());
@@ -224,6 +237,9 @@ impl Process {
             Entry { frame: frame.ok_or(Fault::OutOfMemory)?, is_owned: region.backing.is_none() };
         if region.area == Area::Stack {
             self.frames.stacks.insert(entry.frame);
+        }
+        if region.wants_huge_pages {
+            self.frames.huge.set(entry.frame, self.space.is_in_huge_page(page));
         }
         self.space.table.set(page, entry, region.protection_of(entry));
         Ok(frame_address(entry.frame) + address % PAGE_BYTES)

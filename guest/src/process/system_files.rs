@@ -93,7 +93,7 @@ const TEXTS: &[(&str, Text)] = &[
     ("/sys/devices/system/node/node0/cpulist", Made(texts::processor_list)),
     ("/sys/devices/system/node/online", Fixed("0\n")),
     ("/sys/devices/system/node/possible", Fixed("0\n")),
-    ("/sys/kernel/mm/transparent_hugepage/enabled", Fixed("always madvise [never]\n")),
+    ("/sys/kernel/mm/transparent_hugepage/enabled", Fixed("always [madvise] never\n")),
     ("/sys/kernel/mm/transparent_hugepage/hpage_pmd_size", Fixed("2097152\n")),
 ];
 

@@ -183,7 +183,7 @@ impl Loaded {
             most_bytes.next_multiple_of(run_bytes) * u64::from(pages.instances),
             Protection::Mutable,
         )?;
-        image.divide_among(pages);
+        image.divide_among(base, pages);
         let is_shared = |frame: Frame| self.shared_frames.binary_search(&frame).is_ok();
         let mut placed = Vec::new();
         for (position, (mut process, machine, clients)) in (0..).zip(self.instances) {

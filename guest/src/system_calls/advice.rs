@@ -13,6 +13,8 @@ use crate::process::resources::RLIMIT_MEMLOCK;
 const MADV_DONTNEED: u32 = 4;
 const MADV_FREE: u32 = 8;
 const MADV_REMOVE: u32 = 9;
+const MADV_HUGEPAGE: u32 = 14;
+const MADV_NOHUGEPAGE: u32 = 15;
 const MADV_POPULATE_READ: u32 = 22;
 const MADV_POPULATE_WRITE: u32 = 23;
 const MADV_DONTNEED_LOCKED: u32 = 24;
@@ -52,8 +54,12 @@ impl Call<'_> {
                 )?;
                 self.populate(address, bytes)?;
             }
-            // These are about read-ahead, swap, huge pages, forks and core files, of which there are none.
-            0..=3 | 10..=21 => {}
+            MADV_HUGEPAGE | MADV_NOHUGEPAGE => {
+                ensure(!self.process.space.is_full(), Errno::EAGAIN)?;
+                self.process.advise_huge_pages(pages, advice == MADV_HUGEPAGE);
+            }
+            // These are about read-ahead, swap, forks and core files, of which there are none.
+            0..=3 | 10..=13 | 16..=21 => {}
             _ => return self.refuse(&format!(" with advice {advice}"), Errno::EINVAL),
         }
         self.mapped_pages(address, bytes).map(|_| 0)

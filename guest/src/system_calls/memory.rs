@@ -9,7 +9,7 @@ use super::call::{Answer, Call, ensure, ensure_flags, fail};
 use crate::executable::{Executable, SEGMENTS_END_MAX, is_elf};
 use crate::process::files::node::{Device, Kind};
 use crate::process::mappings::{
-    ADDRESSES_END, Area, Backing, EXECUTE, READ, Region, WRITE, pages_of,
+    ADDRESSES_END, Area, Backing, EXECUTE, HUGE_PAGE_PAGES, READ, Region, WRITE, pages_of,
 };
 use crate::process::resources::{RLIMIT_AS, RLIMIT_DATA};
 
@@ -100,15 +100,17 @@ impl Call<'_> {
             MAP_SHARED | MAP_PRIVATE | MAP_SHARED_VALIDATE => {}
             _ => return fail(Errno::EINVAL),
         }
-        if flags & (MAP_HUGETLB | MAP_GROWSDOWN) != 0 {
-            let name =
-                if flags & MAP_HUGETLB != 0 { " with MAP_HUGETLB" } else { " with MAP_GROWSDOWN" };
-            return self.refuse(name, Errno::ENOMEM);
+        if flags & MAP_GROWSDOWN != 0 {
+            return self.refuse(" with MAP_GROWSDOWN", Errno::ENOMEM);
         }
-        let pages = self.room_for(address, page_count(bytes)?, flags)?;
-        let (first, count) = (pages.start, pages.end - pages.start);
+        let wants_huge_pages = flags & MAP_HUGETLB != 0;
+        ensure(!wants_huge_pages || file.is_none(), Errno::EINVAL)?;
+        let alignment = if wants_huge_pages { HUGE_PAGE_PAGES } else { 1 };
+        let count = page_count(bytes)?.next_multiple_of(alignment);
+        let pages = self.room_for(address, count, alignment, flags)?;
+        let first = pages.start;
         let area = if flags & MAP_STACK != 0 { Area::Stack } else { Area::Heap };
-        let mut region = Region::anonymous(protection, area);
+        let mut region = Region { wants_huge_pages, ..Region::anonymous(protection, area) };
         let replaced: u64 =
             self.process.space.regions_in(pages.clone()).map(|(it, _)| it.end - it.start).sum();
         self.check_growth(
@@ -190,14 +192,23 @@ impl Call<'_> {
         }
     }
 
-    fn room_for(&self, address: u64, count: u64, flags: u64) -> Answer<Range<u64>> {
+    fn room_for(&self, address: u64, count: u64, alignment: u64, flags: u64) -> Answer<Range<u64>> {
         let space = &self.process.space;
         if flags & (MAP_FIXED | MAP_FIXED_NOREPLACE) == 0 {
             let hinted = address / PAGE_BYTES..address / PAGE_BYTES + count;
-            let hinted = (hinted.start >= LOWEST_PAGE && space.is_free(&hinted)).then_some(hinted);
-            return Ok(hinted.or_else(|| space.find_room(count)).ok_or(Errno::ENOMEM)?);
+            let hinted = (hinted.start >= LOWEST_PAGE
+                && hinted.start.is_multiple_of(alignment)
+                && space.is_free(&hinted))
+            .then_some(hinted);
+            let aligned = || {
+                let start =
+                    space.find_room(count + alignment - 1)?.start.next_multiple_of(alignment);
+                Some(start..start + count)
+            };
+            return Ok(hinted.or_else(aligned).ok_or(Errno::ENOMEM)?);
         }
         let pages = page_range(address, count * PAGE_BYTES, Errno::ENOMEM)?;
+        ensure(pages.start.is_multiple_of(alignment), Errno::EINVAL)?;
         ensure(pages.start >= LOWEST_PAGE, Errno::EPERM)?;
         ensure(flags & MAP_FIXED_NOREPLACE == 0 || space.is_free(&pages), Errno::EEXIST)
             .map(|()| pages)
@@ -233,7 +244,7 @@ impl Call<'_> {
         let end_in_file = region.backing.map_or(0, |it| it.file_page(old.start) + count);
         ensure(end_in_file <= i64::MAX as u64 / PAGE_BYTES, Errno::EINVAL)?;
         let fixed =
-            (flags & FIXED != 0).then(|| self.room_for(target, count, MAP_FIXED)).transpose()?;
+            (flags & FIXED != 0).then(|| self.room_for(target, count, 1, MAP_FIXED)).transpose()?;
         ensure(
             fixed
                 .as_ref()

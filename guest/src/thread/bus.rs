@@ -40,6 +40,13 @@ impl<P: AtOnce> Bus for Translated<'_, P> {
     }
 
     #[inline(always)]
+    fn prefetch(&mut self, address: u64, issue: Issue) {
+        if let Some(physical) = self.table.translate(address, READ) {
+            self.processor.prefetch(physical, issue);
+        }
+    }
+
+    #[inline(always)]
     fn order_loads(&mut self) {
         self.processor.order_loads();
     }

@@ -220,6 +220,11 @@ impl<P: OutOfOrder> Bus for OpenLines<'_, P> {
         true
     }
 
+    #[inline(never)]
+    fn prefetch(&mut self, address: u64, issue: Issue) {
+        self.bypass().prefetch(address, issue);
+    }
+
     #[inline(always)]
     fn order_loads(&mut self) {
         self.processor.at_once().order_loads();

@@ -32,6 +32,9 @@ pub(crate) trait AtOnce {
 
     /// No later load may return a value that was read before now.
     fn order_loads(&mut self) {}
+
+    /// The program will soon use the line at `address`.
+    fn prefetch(&mut self, _address: u64, _issue: Issue) {}
 }
 
 /// A core and the memory behind it.

@@ -93,7 +93,7 @@ impl<M: GuestCore> Timed<'_, M> {
     }
 
     #[inline(always)]
-    fn in_machine<'b>(&self, addresses: &'b mut [u64]) -> &'b [Address] {
+    fn in_machine<'b>(&self, addresses: &'b mut [u64]) -> &'b mut [Address] {
         addresses.iter_mut().for_each(|address| *address += self.base);
         addresses
     }
@@ -165,6 +165,11 @@ impl<M: GuestCore> AtOnce for &mut Timed<'_, M> {
         self.count(pc, instructions);
         self.memory.retire(instructions, committed_ps);
         self.memory.now_ps() <= self.memory.pause_after_ps() || self.memory.pause_at_once()
+    }
+
+    #[inline(never)]
+    fn prefetch(&mut self, address: u64, issue: Issue) {
+        self.memory.hint(self.base + address, issue);
     }
 
     #[inline(always)]

@@ -126,7 +126,12 @@ impl Untimed {
             Backing { node, shift: pages.start.wrapping_neg(), is_shared: false, may_write: false };
         process.map(
             pages,
-            Region { protection: READ | EXECUTE, area: Area::Constants, backing: Some(backing) },
+            Region {
+                wants_huge_pages: false,
+                protection: READ | EXECUTE,
+                area: Area::Constants,
+                backing: Some(backing),
+            },
         );
 
         let protection = READ | WRITE | if executable.has_executable_stack { EXECUTE } else { 0 };
@@ -179,7 +184,7 @@ impl Untimed {
             process.unmap(pages.clone());
             process.map(
                 pages.start..first_anonymous,
-                Region { protection: READ | WRITE, area, backing },
+                Region { wants_huge_pages: false, protection: READ | WRITE, area, backing },
             );
             process.map(first_anonymous..pages.end, Region::anonymous(READ | WRITE, area));
             let zeros =

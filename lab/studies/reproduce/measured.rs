@@ -73,7 +73,7 @@ impl<'a> Runs<'a> {
 
     /// A figure of the first service, over the baseline's on the same seed.
     pub fn ratio(&self, baseline: &Self, figure: Figure) -> Measured {
-        self.ratio_of(baseline, |record| figure.value(&record.report.services[0]))
+        self.ratio_of(baseline, |record| figure.value(&record.report, 0))
     }
 
     pub fn ratio_of(&self, baseline: &Self, value_of: impl Fn(&Record) -> Option<f64>) -> Measured {

@@ -7,19 +7,31 @@ use serde::Serialize;
 use super::probe::{Probe, Readings};
 
 pub(super) const DEFAULT: &[&str] = &[];
-const DDR4: &[&str] = &["profile=haswell"];
-/// The real machine's 24 cores have prefetchers. Without them it takes more to fill the channels.
-const LOADED_DDR4: &[&str] = &["profile=haswell", "helpers=48"];
+/// The two sockets on which the Memory Latency Checker ran. It takes huge pages.
+const DDR4: &[&str] = &["profile=haswell", "helpers=24", "huge_pages=always", "link_latency=7.7ns"];
+/// Our prefetcher adds nothing to a stream whose loads are all in the window, so under load a core's
+/// own misses get the room in flight that its prefetches have.
+const LOADED_DDR4: &[&str] = &[
+    "profile=haswell",
+    "helpers=24",
+    "huge_pages=always",
+    "link_latency=7.7ns",
+    "cpu_overlap=16",
+    "cpu_fill_buffers=16",
+];
 const ONE_VAULT: &[&str] = &["stacks=1", "controllers_per_stack=1"];
 pub(super) const ONE_STACK: &[&str] = &["stacks=1"];
 const UPMEM: &[&str] = &["profile=upmem-measured", "stacks=1"];
 const UPMEM_BANK: &[&str] = &["profile=upmem-measured", "stacks=1", "controllers_per_stack=1"];
 
+const MELODY: &str = "CXL devices (Liu et al., arXiv 2409.14317, Table 1), at second hand";
+const POLAR: &str = "an XConn switch (PolarCXLMem, SIGMOD 2025, Table 1), at second hand";
 const AT: &str = "LMBench on a Xeon E5-2699 v4 (AnandTech, article 11544)";
 const MLC: &str = "Memory Latency Checker on two Xeon E5-2680 v3 (gjbex/Code-optimization)";
 const MLC_AND_CSIT: &str =
     "Memory Latency Checker on two Haswell servers (gjbex/Code-optimization, FDio/csit)";
-const KC: &str = "a Xeon E5-2695 v3 (RRZE-HPC/kerncraft)";
+pub(super) const KC: &str = "a Xeon E5-2695 v3 (RRZE-HPC/kerncraft)";
+const TWO_TRANSFERS: &str = "twice the line from another core, which is no measurement of its own";
 const C2C: &str = "three Broadwell Xeons (nviennot/core-to-core-latency)";
 const TD: &str = "a Core i7-6700HQ (travisdowns/concurrency-hierarchy-bench)";
 const LLVM: &str = "LLVM's model of Haswell, which is no measurement";
@@ -40,11 +52,19 @@ pub(super) const LOADED_LATENCIES_NS: [(&str, f64, f64); 4] = [
 pub(super) enum Part {
     Host,
     NearData,
+    Cxl,
+    /// Its tables of latency by footprint and by stride, and of bandwidth by cores.
+    Haswell,
+    Silvermont,
 }
 
 pub(super) enum Quantity {
     Nanoseconds(Probe),
     Cycles(Probe),
+    /// Those of a load, without the addition that makes it wait for the last.
+    LoadCycles(Probe),
+    /// What the first takes longer than the second.
+    MoreNanoseconds([Probe; 2]),
     Bandwidth(Probe),
     /// Millions of operations in a second.
     Rate(Probe),
@@ -56,14 +76,14 @@ pub(super) enum Quantity {
 pub(super) fn loads() -> Vec<Probe> {
     let steps = [
         (0, 0),
-        (12, 3000),
-        (24, 3000),
-        (36, 3000),
-        (47, 3000),
-        (47, 2000),
-        (47, 1500),
-        (47, 600),
-        (47, 0),
+        (6, 1500),
+        (12, 1500),
+        (18, 1500),
+        (23, 1500),
+        (23, 1000),
+        (23, 700),
+        (23, 400),
+        (23, 0),
     ];
     steps
         .map(|(threads, delay)| Probe::on_helpers(LOADED_DDR4, format!("memory {threads} {delay}")))
@@ -82,7 +102,12 @@ fn interpolated(curve: &[(f64, f64)], gbps: f64) -> f64 {
 impl Quantity {
     pub fn probes(&self) -> Vec<Probe> {
         match self {
-            Self::Nanoseconds(it) | Self::Cycles(it) | Self::Bandwidth(it) | Self::Rate(it) => {
+            Self::MoreNanoseconds(both) => both.to_vec(),
+            Self::Nanoseconds(it)
+            | Self::Cycles(it)
+            | Self::LoadCycles(it)
+            | Self::Bandwidth(it)
+            | Self::Rate(it) => {
                 vec![it.clone()]
             }
             Self::LoadedLatency(_) => loads(),
@@ -91,8 +116,8 @@ impl Quantity {
 
     pub fn unit(&self) -> &'static str {
         match self {
-            Self::Nanoseconds(_) | Self::LoadedLatency(_) => "ns",
-            Self::Cycles(_) => "cycles",
+            Self::Nanoseconds(_) | Self::MoreNanoseconds(_) | Self::LoadedLatency(_) => "ns",
+            Self::Cycles(_) | Self::LoadCycles(_) => "cycles",
             Self::Bandwidth(_) => "GB/s",
             Self::Rate(_) => "millions a second",
         }
@@ -102,6 +127,10 @@ impl Quantity {
         match self {
             Self::Nanoseconds(probe) => readings.of(probe).time_ns,
             Self::Cycles(probe) => readings.of(probe).cycles,
+            Self::LoadCycles(probe) => readings.of(probe).cycles - 1.0,
+            Self::MoreNanoseconds([one, other]) => {
+                readings.of(one).time_ns - readings.of(other).time_ns
+            }
             Self::Bandwidth(probe) => readings.of(probe).gbps,
             Self::Rate(probe) => 1e3 / readings.of(probe).time_ns,
             &Self::LoadedLatency(gbps) => {
@@ -113,7 +142,8 @@ impl Quantity {
 }
 
 /// A name, how it is measured here, the published range, the key that it sets, and its source.
-pub(super) type Published = (&'static str, Quantity, [f64; 2], Option<&'static str>, &'static str);
+pub(super) type Published<Name = &'static str> =
+    (Name, Quantity, [f64; 2], Option<&'static str>, &'static str);
 
 #[rustfmt::skip]
 fn of_host() -> Vec<Published> {
@@ -126,17 +156,19 @@ fn of_host() -> Vec<Published> {
         ("clean line from another core", Nanoseconds(on("transfer 0")), [33.2, 42.1], None, MLC_AND_CSIT),
         ("dirty line from another core", Nanoseconds(on("transfer 1")), [36.6, 47.0], None, MLC_AND_CSIT),
         ("compare-and-swap handed on", Nanoseconds(on("hand")), [39.0, 45.0], None, C2C),
+        ("flag handed on by plain stores", Nanoseconds(on("flag")), [66.4, 94.0], None, TWO_TRANSFERS),
         ("atomic add, alone", Nanoseconds(on("add 1")), [7.0, 7.0], Some("cpu_swap_time"), TD),
         ("atomic add, two threads", Nanoseconds(on("add 2")), [44.1, 44.1], None, TD),
         ("second-level bandwidth", Bandwidth(on("stream 262144 1")), [57.9, 57.9], Some("cpu_l2_line_time"), KC),
         ("last-level bandwidth, one core", Bandwidth(on("stream 2097152 1")), [23.1, 23.1], Some("cpu_fill_line_time"), KC),
         ("last-level bandwidth, 14 cores", Bandwidth(on("stream 2097152 14")), [284.0, 284.0], None, KC),
         ("mispredicted branch", Cycles(on("branch")), [16.0, 16.0], Some("cpu_core.mispredict_cycles"), LLVM),
+        ("division of 64 bits", Cycles(on("divide")), [98.0, 98.0], Some("cpu_core.divide_64_cycles"), LLVM),
         ("independent instruction", Cycles(on("issue")), [0.25, 0.25], Some("cpu_core.width"), LLVM),
         ("idle DDR4 latency", Nanoseconds(Probe::on_helpers(DDR4, "memory 0 0")), [90.0, 99.0], Some("link_latency"), MLC_AND_CSIT),
     ];
     rows.extend(LOADED_LATENCIES_NS.map(|(name, gbps, ns)| (name, LoadedLatency(gbps), [ns, ns], None, MLC)));
-    rows.push(("highest DDR4 bandwidth", Bandwidth(loads().remove(loads().len() - 1)), [122.0, 122.0], None, MLC));
+    rows.push(("highest DDR4 bandwidth", Bandwidth(loads().remove(loads().len() - 1)), [122.0, 122.0], Some("cpu_overlap"), MLC));
     rows
 }
 
@@ -153,9 +185,27 @@ fn of_near_data() -> Vec<Published> {
     ]
 }
 
-pub(super) fn all() -> Vec<(Part, Published)> {
-    let of_part = |part, rows: Vec<Published>| rows.into_iter().map(move |row| (part, row));
-    of_part(Part::Host, of_host()).chain(of_part(Part::NearData, of_near_data())).collect()
+#[rustfmt::skip]
+fn of_cxl() -> Vec<Published> {
+    use Quantity::*;
+    let idle = |hardware| Nanoseconds(Probe::on_helpers(hardware, "memory 0 0"));
+    let loaded = |hardware| Bandwidth(Probe::on_helpers(hardware, "read 32"));
+    vec![
+        ("idle latency of the host's DDR5", idle(&["profile=cxl"]), [111.0, 111.0], Some("host_memory_latency"), MELODY),
+        ("idle latency of CXL device A", idle(&["profile=cxl-a"]), [214.0, 214.0], Some("link_latency"), MELODY),
+        ("bandwidth of CXL device A", loaded(&["profile=cxl-a"]), [24.0, 24.0], None, MELODY),
+        ("idle latency of CXL device D", idle(&["profile=cxl-d"]), [239.0, 239.0], Some("link_latency"), MELODY),
+        ("bandwidth of CXL device D", loaded(&["profile=cxl-d"]), [52.0, 52.0], None, MELODY),
+        ("idle latency without the switch", idle(&["profile=cxl-switch", "topology=direct"]), [265.0, 265.0], Some("link_latency"), POLAR),
+        ("idle latency through a CXL switch", idle(&["profile=cxl-switch"]), [549.0, 549.0], Some("switch_latency"), POLAR),
+    ]
+}
+
+pub(super) fn all() -> Vec<(Part, Published<String>)> {
+    let parts = [(Part::Host, of_host()), (Part::NearData, of_near_data()), (Part::Cxl, of_cxl())];
+    let rows =
+        parts.into_iter().flat_map(|(part, rows)| rows.into_iter().map(move |it| (part, it)));
+    rows.map(|(part, it)| (part, (it.0.to_owned(), it.1, it.2, it.3, it.4))).collect()
 }
 
 #[cfg(test)]

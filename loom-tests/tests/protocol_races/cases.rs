@@ -1,7 +1,7 @@
 //! The races. Core 0 is on stack 0, where pages start, and core 1 on stack 1.
 
 use gutenberg_protocol::{PageId, ReplicaWrites, Site, StackId, Version};
-use gutenberg_protocol_rig::Op::{self, Conditional, Reserve, Swap, WriteBytes};
+use gutenberg_protocol_rig::Op::{self, Conditional, Prefetch, Reserve, Swap, WriteBytes};
 use gutenberg_protocol_rig::{Setup, delta_replica, home, on_cpu, page, read_replica};
 
 use crate::case::Case;
@@ -464,5 +464,33 @@ pub fn camp_hit_against_invalidation() -> Case {
         programs: vec![vec![write(X, 1)], vec![read(X)], vec![]],
         outcomes: outcomes(&[[0], [1]]),
         ..with_a_camp(2)
+    }
+}
+
+/// Core 1 may cache the page, and its prefetch can be overtaken by the invalidation for core 0's write.
+pub fn prefetch_against_invalidation() -> Case {
+    Case {
+        programs: vec![vec![write(X, 1)], vec![Prefetch(X)]],
+        outcomes: outcomes(&[[]]),
+        ..fill_against_invalidation()
+    }
+}
+
+/// A prefetch that was sent before the core's own write must not undo it.
+pub fn prefetch_against_its_own_write() -> Case {
+    Case {
+        programs: vec![vec![write(X2, 1)], vec![Prefetch(X), write(X, 2), read(X)]],
+        outcomes: outcomes(&[[2]]),
+        ..fill_against_invalidation()
+    }
+}
+
+pub fn prefetch_against_migration() -> Case {
+    Case {
+        programs: vec![vec![write(X, 1)], vec![Prefetch(X), read(X)]],
+        plan: vec![(PAGE, home(1))],
+        outcomes: outcomes(&[[0], [1]]),
+        preemptions: Some(2),
+        ..fill_against_invalidation()
     }
 }

@@ -33,6 +33,11 @@ fn drop_invalidate() {
 }
 
 #[test]
+fn keep_prefetch() {
+    assert_caught(Fault::KeepPrefetch, &cases::prefetch_against_invalidation());
+}
+
+#[test]
 fn early_ack() {
     assert_caught(Fault::EarlyAck, &cases::write_against_read());
 }

@@ -1,6 +1,7 @@
 //! What a policy knows of the machine before it has observed anything.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use gutenberg_protocol::{CoreId, Site, StackId};
 
@@ -90,14 +91,34 @@ impl Topology {
     }
 }
 
+/// The time there and back between any two sites of an idle machine.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Distances(Arc<[Vec<f64>]>);
+
+impl Distances {
+    /// Rows and columns are in the order of [`Topology::sites`].
+    pub fn new(trips_ns: Vec<Vec<f64>>) -> Self {
+        Self(trips_ns.into())
+    }
+
+    fn row(&self, site: Site) -> usize {
+        match site {
+            Site::Stack(stack) => stack.0.into(),
+            Site::Cpu => self.0.len() - 1,
+        }
+    }
+}
+
 /// Times on an idle machine. They guide decisions, and never produce a reported latency.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Costs {
+    /// Each trip's own time, unless all stacks are alike. [`trip_ns`](Self::trip_ns) reads it.
+    pub distances: Option<Distances>,
     /// There and back within a stack.
     pub local_trip_ns: f64,
-    /// There and back between two stacks.
+    /// There and back between two stacks, on average.
     pub remote_trip_ns: f64,
-    /// There and back between a stack and the host.
+    /// There and back between a stack and the host, on average.
     pub host_trip_ns: f64,
     /// There and back between a helper and the last-level cache.
     pub llc_trip_ns: f64,
@@ -118,6 +139,36 @@ pub struct Costs {
 }
 
 impl Costs {
+    /// Takes the distances, and their means.
+    pub fn set_distances(&mut self, distances: Distances) {
+        if let Some((to_cpu, to_stacks)) = distances.0.split_last() {
+            let stacks = to_stacks.len();
+            let sum_ns = |trips_ns: &Vec<f64>| trips_ns[..stacks].iter().sum::<f64>();
+            self.host_trip_ns = sum_ns(to_cpu) / stacks as f64;
+            if stacks > 1 {
+                let from_each_ns = to_stacks.iter().map(sum_ns).sum::<f64>() / stacks as f64;
+                self.remote_trip_ns = (from_each_ns - self.local_trip_ns) / (stacks - 1) as f64;
+            }
+        }
+        self.distances = Some(distances);
+    }
+
+    /// The same machine, were every stack at the mean distance from the others and from the host.
+    pub fn averaged(&self) -> Self {
+        Self { distances: None, ..*self }
+    }
+
+    /// There and back between two sites.
+    pub fn trip_ns(&self, from: Site, to: Site) -> f64 {
+        match (&self.distances, from, to) {
+            (Some(distances), ..) => distances.0[distances.row(to)][distances.row(from)],
+            (_, Site::Cpu, Site::Cpu) => self.llc_trip_ns,
+            (_, Site::Cpu, _) | (_, _, Site::Cpu) => self.host_trip_ns,
+            _ if from == to => self.local_trip_ns,
+            _ => self.remote_trip_ns,
+        }
+    }
+
     /// An instruction on this kind of core.
     pub fn instruction_ns(&self, kind: CoreKind) -> f64 {
         match kind {

@@ -91,7 +91,8 @@ pub struct Sample {
     pub lines: u8,
     /// How many 8-byte slots it wrote.
     pub written_slots: u16,
-    /// From when it left the core until its answer came. `None` if a transition held it up.
+    /// From when it left the core until its answer came. `None` if a transition held it up, or if it
+    /// was a prefetch.
     pub latency_ns: Option<f32>,
 }
 
@@ -135,11 +136,11 @@ pub struct Window<'a> {
     pub queued: &'a [PageId],
     /// Each site's load.
     pub sites: &'a [SiteLoad],
-    /// The mean wait of a message for the link.
+    /// The mean wait of a message for the fabric, over its whole way.
     pub link_wait_ns: f64,
     /// How many messages crossed it.
     pub link_packets: u64,
-    /// The part of the link's time, or of its queue, that was in use: whichever is more.
+    /// The part of the busiest link's time, or of its queue, that was in use: whichever is more.
     pub link_load: f64,
     /// The mean wait of a message for the delta controller.
     pub delta_wait_ns: f64,

@@ -1,10 +1,10 @@
 //! The interface of a router.
 
-use gutenberg_protocol::{CoreId, Layout, PageId, ServiceId, StackId};
+use gutenberg_protocol::{CoreId, Layout, PageId, ServiceId, Site, StackId};
 
 use super::copies::Copies;
 use super::core_kind::{ByCoreKind, CoreKind};
-use super::machine::Topology;
+use super::machine::{Costs, Topology};
 use super::observations::{Completion, SiteLoad};
 
 /// Chooses the core for each request.
@@ -44,6 +44,8 @@ pub struct Routing<'a> {
     pub layout: &'a Layout,
     /// The cores.
     pub topology: &'a Topology,
+    /// The idle machine's times, with the distance between any two sites.
+    pub costs: &'a Costs,
     /// Each site's load in the last window.
     pub sites: &'a [SiteLoad],
     /// Counts the scheduler's searches for a request to place. A search ends when a router names a
@@ -88,6 +90,13 @@ impl Routing<'_> {
     /// The cores beside a copy of the anchor page.
     pub fn cores_near_anchor(&self) -> impl Iterator<Item = CoreId> + Clone {
         self.layout.holders().flat_map(|site| self.topology.cores_at(site))
+    }
+
+    /// How much longer a trip from this site to the anchor is than the mean trip between such sites.
+    /// It is negative for a short one, and 0 on a shared link.
+    pub fn detour_ns(&self, site: Site) -> f64 {
+        let holder = self.layout.reads_from(site);
+        self.costs.trip_ns(site, holder) - self.costs.averaged().trip_ns(site, holder)
     }
 
     /// Of these cores, one that accepts the request and has fewest others: its

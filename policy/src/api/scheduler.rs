@@ -11,12 +11,12 @@ mod starvation;
 
 use std::collections::VecDeque;
 
-use gutenberg_protocol::{CoreId, PageId, Placements, ServiceId};
+use gutenberg_protocol::{CoreId, Layout, PageId, Placements, ServiceId, Site};
 
 pub use self::starvation::Starvation;
 use self::starvation::StarvationWatch;
 use super::core_kind::ByCoreKind;
-use super::machine::{MachineModel, ServiceTerms, Topology};
+use super::machine::{Costs, MachineModel, ServiceTerms, Topology};
 use super::observations::{Completion, SiteLoad};
 use super::routing::{Router, Routing};
 use super::settings::{PolicySettings, SchedulerKind};
@@ -92,6 +92,7 @@ pub struct Scheduler<T> {
     queue_limit: usize,
     core_queue: u32,
     topology: Topology,
+    costs: Costs,
     services: Vec<Service<T>>,
     assigned: Vec<u32>,
     turns: u64,
@@ -128,6 +129,7 @@ impl<T> Scheduler<T> {
         };
         Scheduler {
             services: self.services.iter().map(service).collect(),
+            costs: self.costs.clone(),
             assigned: self.assigned.clone(),
             kind: self.kind,
             lending: self.lending,
@@ -164,6 +166,7 @@ impl<T> Scheduler<T> {
             queue_limit: settings.admission_queue.0 as usize,
             core_queue,
             topology,
+            costs: model.costs.clone(),
             services: model.services.iter().map(service).collect(),
             assigned: vec![0; topology.core_count()],
             turns: 0,
@@ -241,12 +244,18 @@ impl<T> Scheduler<T> {
                             .filter_map(|(_, other)| placements.only_stack(other.anchor))
                             .collect()
                     };
+                    let mut layout = placements.get(queued.anchor).into_owned().layout;
+                    // A page that has overflowed into the host's memory may have no core beside it.
+                    if layout.primary() == Site::Cpu && self.topology.helpers == 0 {
+                        layout = Layout::at_home(layout.home);
+                    }
                     let routing = Routing {
                         now_ps,
                         service: queued.service,
                         anchor: queued.anchor,
                         last_core: queued.last_core,
-                        layout: &placements.get(queued.anchor).layout,
+                        layout: &layout,
+                        costs: &self.costs,
                         topology: &self.topology,
                         sites,
                         assigned: &self.assigned,

@@ -21,7 +21,7 @@ pub(crate) const SYSTEM: Definition = Definition {
 };
 
 /// The worker with the lowest `distance + load_weight * (load / mean load - 1)`. The distance to
-/// the anchor's nearest location is 0 or 1 crossing. Ties go to the home, which never misses and
+/// the anchor's nearest location is in mean crossings of the fabric. Ties go to the home, which never misses and
 /// takes the writes, then to a thread's last worker, then to the least loaded stack, then to the lowest worker.
 #[derive(Clone)]
 struct DistanceAndLoad {
@@ -37,7 +37,9 @@ impl Router for DistanceAndLoad {
         let candidates = topology.stack_ids().filter_map(|stack| {
             let workers = topology.cores_at(Site::Stack(stack));
             let worker = routing.least_loaded(workers.clone())?;
-            let distance = f64::from(self.map.location(routing.anchor, home, stack) != stack);
+            let location = self.map.location(routing.anchor, home, stack);
+            let trip_ns = routing.costs.trip_ns(Site::Stack(stack), Site::Stack(location));
+            let distance = f64::from(location != stack) * trip_ns / routing.costs.remote_trip_ns;
             let excess_load = f64::from(routing.assigned(worker)) / mean_load - 1.0;
             let stack_load: u32 = workers.map(|core| routing.assigned(core)).sum();
             Some((

@@ -44,7 +44,7 @@ impl Load {
     pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
         Self {
             topology: model.topology,
-            costs: model.costs,
+            costs: model.costs.clone(),
             smoothing: settings.smoothing.0,
             residence_windows: settings.residence_windows.0 as f64,
             window_ns: 0.0,

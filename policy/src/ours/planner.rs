@@ -48,7 +48,7 @@ impl ThroughputPlanner {
     pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
         Self {
             ledger: Ledger::new(settings, model),
-            costs: model.costs,
+            costs: model.costs.averaged(),
             habits: vec![Habits::default(); model.services.len()],
             busiest: Busiest::default(),
             to_adopt: Vec::new(),

@@ -58,6 +58,8 @@ struct Offer {
     is_free: bool,
     is_within_slo: bool,
     cost_ns: f64,
+    /// What the fabric's shape adds to its trips to the anchor.
+    detour_ns: f64,
 }
 
 /// What one request could expect of each kind of core.
@@ -95,7 +97,7 @@ impl Spilling {
         let tenant = |terms| Tenant::new(terms, model, settings.window.ps);
         Self {
             topology: model.topology,
-            costs: model.costs,
+            costs: model.costs.clone(),
             has_affinity: settings.has(Part::Affinity),
             has_reserve: super::keeps_reserves(settings, model),
             tenants: model.services.iter().map(tenant).collect(),
@@ -212,16 +214,18 @@ impl Spilling {
         let is_within_slo = routing.last_core.is_some() || wait_ns + tail_ns <= tenant.slo_ns;
         let cost_ns =
             WAIT_WEIGHT * wait_ns + if is_within_slo { running_ns } else { WAIT_WEIGHT * tail_ns };
-        let offer = Offer { site, is_near, running_ns, is_free, is_within_slo, cost_ns };
+        let detour_ns = routing.detour_ns(site);
+        let offer = Offer { site, is_near, running_ns, is_free, is_within_slo, cost_ns, detour_ns };
         cost_ns.is_finite().then_some(offer)
     }
 
-    /// Of equal offers it takes one near the anchor, then the one with most idle cores.
+    /// Of equal offers it takes the nearest to the anchor, then the one with most idle cores.
     fn best(&self, offers: impl Iterator<Item = Offer>) -> Option<Offer> {
         let idle_cores = |offer: &Offer| self.sites[self.topology.row(offer.site)].idle_cores;
         offers.min_by(|a, b| {
             let by_cost = a.cost_ns.total_cmp(&b.cost_ns);
-            by_cost.then(b.is_near.cmp(&a.is_near)).then_with(|| idle_cores(b).cmp(&idle_cores(a)))
+            let by_distance = b.is_near.cmp(&a.is_near).then(a.detour_ns.total_cmp(&b.detour_ns));
+            by_cost.then(by_distance).then_with(|| idle_cores(b).cmp(&idle_cores(a)))
         })
     }
 

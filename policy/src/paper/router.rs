@@ -39,7 +39,7 @@ impl Predictive {
         let unknown = Typical { execution_ns: 1e5, ..Typical::default() };
         Self {
             topology: model.topology,
-            costs: model.costs,
+            costs: model.costs.clone(),
             typical: vec![ByCoreKind::from_fn(|_| unknown); model.services.len()],
             backlogs: vec![Backlog::default(); model.topology.core_count()],
             queue_aware_routes: 0,

@@ -6,7 +6,7 @@ use std::ops::DerefMut;
 use gutenberg_protocol::{
     ByteMask, Bytes, Camp, Client, Controller, CoreId, Effect, Layout, MemoryWork, Message, Node,
     Operation, PageId, Placements, RESERVED, Refusal, SLOT_BYTES, Site, StackId, Store,
-    Transitioned, Unexpected, WHOLE_SLOT,
+    Transitioned, Unexpected, WHOLE_SLOT, line_of,
 };
 
 use crate::history::{Event, History, Link};
@@ -27,6 +27,8 @@ pub enum Op {
     Reserve(u64),
     /// A store-conditional of a value to an address. Its core finds 0 if it stores, and else 1.
     Conditional(u64, u64),
+    /// Starts to prefetch the line at an address, and goes on.
+    Prefetch(u64),
 }
 
 impl Op {
@@ -130,9 +132,16 @@ impl Core {
         }
     }
 
-    fn begin(&mut self, history: &History) {
+    fn begin(&mut self, Board { history, placements }: &Board, effects: &mut Vec<Effect>) {
         self.began = Some(history.events.len());
         match self.program[0] {
+            Op::Prefetch(address) => {
+                self.client.act_for(owner(address));
+                let page = PageId::containing(address);
+                let lines = self.client.lacking(page, line_of(address));
+                let sent = self.client.prefetch(page, lines, placements);
+                effects.extend(sent.map(|(to, access)| Effect::Send(to, Message::Access(access))));
+            }
             Op::Read(address, slots) => {
                 self.client.act_for(owner(address));
                 self.result = vec![u64::MAX; slots];
@@ -186,6 +195,7 @@ impl Core {
             Op::Swap(address, expected, new) => {
                 record(address, Some(self.result[0]), (self.result[0] == expected).then_some(new));
             }
+            Op::Prefetch(_) => {}
             Op::Reserve(address) => record(address, Some(self.result[0]), None),
             Op::Conditional(address, new) => {
                 record(address, None, (self.result[0] == RESERVED).then_some(new));
@@ -263,7 +273,7 @@ impl<D: Delivery> Party<D> {
                 if is_answer_or_next {
                     let board = &mut *board();
                     if begins {
-                        core.begin(&board.history);
+                        core.begin(board, &mut effects);
                     }
                     core.send(&board.placements, &mut effects);
                     while let Some((to, message)) = core.client.next_write_back(&board.placements) {

@@ -28,15 +28,16 @@ impl WriteBacks {
     /// again before then, or its store could not tell a late write-back from a new one.
     #[inline(always)]
     pub fn hold_up(&self, access: &Access) -> bool {
-        !self.lines.is_empty() && self.are_in_the_way(access)
+        !self.lines.is_empty() && self.barred(access.page) & access.lines() != 0
     }
 
+    /// The page's lines for which no access may leave now.
     #[inline(never)]
-    fn are_in_the_way(&self, access: &Access) -> bool {
-        let is_wanted = |(page, dirty): &(PageId, DirtyLine)| {
-            *page == access.page && access.lines() >> dirty.line & 1 == 1
-        };
-        self.lines.len() >= WRITE_BACKS_MAX || self.lines.iter().any(is_wanted)
+    pub fn barred(&self, page: PageId) -> LineMask {
+        if self.lines.len() >= WRITE_BACKS_MAX {
+            return LineMask::MAX;
+        }
+        self.lines.iter().filter(|it| it.0 == page).fold(0, |all, (_, dirty)| all | 1 << dirty.line)
     }
 }
 

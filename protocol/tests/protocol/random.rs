@@ -57,7 +57,8 @@ fn op(random: &mut Pcg64, pages: &[PageId], slots: &[usize], stored: &mut Vec<(u
     let page = pick(random, pages);
     let target = address(page, pick(random, slots));
     let value = stored.len() as u64 + 1;
-    match random.random_range(0..12) {
+    match random.random_range(0..14) {
+        12..14 => Op::Prefetch(target),
         10 => {
             Op::WriteBytes(target, value * 0x0101_0101_0101_0101, pick(random, &[1, 2, 0xf0, 0x0f]))
         }

@@ -1,6 +1,7 @@
 // Polls the run, shows it, and sends the controls' changes.
 
 import { drawChart } from "./chart.js";
+import { drawFabric } from "./fabric.js";
 
 const POLL_MS = 400;
 const BURST = 500;
@@ -139,6 +140,12 @@ function showSite(tile, row) {
     : `${count(replicas)} replicas`;
 }
 
+function showFabric() {
+  if (state.edges.length === 0) return;
+  const edges = state.edges.map((edge, index) => ({ ...edge, load: state.edge_utilisation[index] ?? 0 }));
+  $("#busiest-edge").textContent = `the busiest is ${drawFabric($("#fabric"), state.nodes, edges)}`;
+}
+
 function showLegend(id, series) {
   const entry = ({ label, color }) => {
     const [span, swatch] = ["span", "i"].map((name) => document.createElement(name));
@@ -262,6 +269,7 @@ function show() {
 
   copies($("#services"), $("#service"), state.services.length, prepareCard).forEach(showService);
   copies($("#machine"), $("#site"), state.stacks.length + 1).forEach(showSite);
+  showFabric();
   showCharts(shown.history);
 }
 

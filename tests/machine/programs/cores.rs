@@ -10,7 +10,7 @@ use crate::support::{
 };
 
 /// The time of one of the microbenchmark's operations.
-fn time_ns(on: Cores, overrides: &[&str], arguments: &str) -> f64 {
+pub(super) fn time_ns(on: Cores, overrides: &[&str], arguments: &str) -> f64 {
     let whole = Whole::new("builtin:validate", &arguments.split(' ').collect::<Vec<_>>());
     whole.time_ns(on, overrides);
     let output = String::from_utf8(whole.output()).unwrap();
@@ -18,8 +18,12 @@ fn time_ns(on: Cores, overrides: &[&str], arguments: &str) -> f64 {
 }
 
 /// Every step misses the private caches. Its slice is so far away that nothing else counts.
-const FAR_CACHE: [&str; 3] =
-    ["hardware.cpu_l1=1KiB", "hardware.cpu_l2=4KiB", "hardware.llc_latency=994.17ns"];
+pub(super) const FAR_CACHE: [&str; 4] = [
+    "hardware.prefetchers=false",
+    "hardware.cpu_l1=1KiB",
+    "hardware.cpu_l2=4KiB",
+    "hardware.llc_latency=994.17ns",
+];
 const MISS_NS: f64 = 1000.0;
 
 fn step_ns(chains: u32, more: &[&str]) -> f64 {
@@ -46,7 +50,13 @@ fn independent_misses_overlap_only_within_the_window() {
 
 #[test]
 fn a_worker_overlaps_as_many_misses_as_it_may_have_in_flight() {
-    let far = ["hardware.stacks=1", "hardware.ndp_cache=1KiB", "hardware.stack_latency=2us"];
+    let far = [
+        "hardware.prefetchers=false",
+        "hardware.tlbs=false",
+        "hardware.stacks=1",
+        "hardware.ndp_cache=1KiB",
+        "hardware.stack_latency=2us",
+    ];
     let [one, four, eight] =
         [1, 4, 8].map(|chains| time_ns(Cores::Workers, &far, &format!("chase 65536 {chains}")));
     assert_near(one, 4045.0, 0.01);
@@ -107,6 +117,8 @@ fn the_host_is_close_to_real_ones_and_the_manual_says_how_close() {
     let validation: Value = serde_json::from_str(&said.stdout).unwrap();
     assert!(validation["host_error_max"].as_f64().unwrap() <= 0.2, "{validation}");
     assert!(validation["host_error_mean"].as_f64().unwrap() <= 0.15, "{validation}");
+    assert!(validation["haswell_error_mean"].as_f64().unwrap() <= 0.1, "{validation}");
+    assert!(validation["silvermont_error_mean"].as_f64().unwrap() <= 0.2, "{validation}");
     let page = std::fs::read_to_string(folder.path().join("report.html")).unwrap();
     assert_eq!(page.matches("<svg").count(), 4);
 

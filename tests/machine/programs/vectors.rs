@@ -60,7 +60,7 @@ fn vector_arithmetic_takes_the_cycles_that_follow_from_the_cores_keys() {
 
 #[test]
 fn the_lines_of_vector_loads_are_fetched_together_up_to_the_fill_buffers() {
-    let far = ["hardware.cpu_l1=1KiB", "hardware.cpu_l2=4KiB", "hardware.llc_latency=994.17ns"];
+    let far = super::cores::FAR_CACHE;
     let misses = |buffers: u32, what| {
         let buffers = format!("hardware.cpu_fill_buffers={buffers}");
         numbers(Cores::Helpers, &[&far[..], &[&buffers]].concat(), &["time", what])[0] / 1e6

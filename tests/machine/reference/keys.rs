@@ -8,7 +8,7 @@ use serde_json::Value;
 use super::page::{Page, anchor, code, codes, with_values};
 
 /// The types that have a section of their own, with its heading. Other maps are shown in place.
-pub const SECTIONS: [(&str, &str); 10] = [
+pub const SECTIONS: [(&str, &str); 13] = [
     ("RunLength", "`run`"),
     ("Service", "`services`"),
     ("PhaseChange", "`phases`"),
@@ -16,6 +16,9 @@ pub const SECTIONS: [(&str, &str); 10] = [
     ("TraceSpec", "`trace`"),
     ("Hardware", "`hardware`"),
     ("CoreSpec", "Cores"),
+    ("TlbSpec", "TLBs"),
+    ("PrefetcherSpec", "Prefetchers"),
+    ("Device", "DRAM device files"),
     ("PolicySettings", "`policy`"),
     ("PimcloudSettings", "`policy.pimcloud`"),
     ("AbndpSettings", "`policy.abndp`"),

@@ -102,20 +102,24 @@ fn add_differences(page: &mut Page, columns: &[(String, Value)]) {
     );
 }
 
-fn add_cores(page: &mut Page, schema: &Value) {
-    let (core, hardware) = (&schema["$defs"]["CoreSpec"], &schema["$defs"]["Hardware"]);
+/// A part of a core, whose keys stand under `ndp_` and `cpu_` with this ending.
+fn add_part_of_core(page: &mut Page, schema: &Value, name: &str, ending: &str, example: &str) {
+    let (part, hardware) = (&schema["$defs"][name], &schema["$defs"]["Hardware"]);
+    let (_, heading) = SECTIONS.iter().find(|it| it.0 == name).unwrap();
+    let (of_worker, of_helper) = (format!("ndp_{ending}"), format!("cpu_{ending}"));
+    let prefix = &format!("hardware.{of_helper}.");
     page.add(format!(
-        "### Cores\n\n{}\nSet a key as in `--set hardware.cpu_core.window=64`.",
-        description(core)
+        "### {heading}\n\n{}\nSet a key as in `--set {prefix}{example}`.",
+        description(part)
     ));
-    let keys =
-        Keys::of(schema, core, Some(Place { scenario: PLAIN, prefix: "hardware.cpu_core." }));
+    let keys = Keys::of(schema, part, Some(Place { scenario: PLAIN, prefix }));
     let row = |[key, kind, _, meaning]: [String; 4]| {
         let default =
             |of: &str| shown(&hardware["properties"][of]["default"][key.trim_matches('`')]);
-        [key.clone(), kind, default("ndp_core"), default("cpu_core"), meaning]
+        [key.clone(), kind, default(&of_worker), default(&of_helper), meaning]
     };
-    let headings = ["Key", "Type", "In `ndp_core`", "In `cpu_core`", "Meaning"];
+    let headings =
+        ["Key", "Type", &format!("In `{of_worker}`"), &format!("In `{of_helper}`"), "Meaning"];
     page.table(&headings, &Vec::from_iter(keys.rows.into_iter().map(row)));
 }
 
@@ -132,9 +136,9 @@ fn add_profiles(page: &mut Page) {
         [format!("[`{name}`](../../config/profiles/{name}.yaml)"), purpose]
     };
     page.table(&["`hardware.profile`", "Machine"], &Vec::from_iter(PROFILES.iter().map(row)));
-    let keys =
-        |profile: &BuiltIn| (profile.name.into(), serde_yaml::from_str(profile.text).unwrap());
-    add_differences(page, &Vec::from_iter(PROFILES.iter().map(keys)));
+    page.add(
+        "`gutenberg check demo --set hardware.profile=NAME` prints all of a profile's values.",
+    );
 }
 
 /// The files of a folder of `config/`, each of which starts with its purpose.
@@ -192,7 +196,10 @@ fn the_page_of_scenarios_is_current() {
     add_section(page, schema, "##", "PhaseChange", None);
     add_workloads(page, schema);
     add_section(page, schema, "##", "Hardware", Some("hardware."));
-    add_cores(page, schema);
+    add_part_of_core(page, schema, "CoreSpec", "core", "window=64");
+    add_part_of_core(page, schema, "TlbSpec", "tlb", "entries=32");
+    add_part_of_core(page, schema, "PrefetcherSpec", "prefetcher", "adjacent_line=false");
+
     add_profiles(page);
     add_section(page, schema, "##", "PolicySettings", Some("policy."));
     add_section(page, schema, "###", "PimcloudSettings", Some("policy.pimcloud."));
@@ -206,7 +213,7 @@ fn the_page_of_scenarios_is_current() {
     add_experiments(page);
 
     page.add("## DRAM device files");
-    page.add("`gutenberg dram --device FILE` takes an edited copy of a [built-in device](../../actors/devices).");
+    page.add("`hardware.dram`, `hardware.host_dram` and `gutenberg dram --device` take an edited copy of a [built-in device](../../actors/devices).");
     let device = schemars::schema_for!(Device).to_value();
     Keys::of(&device, &device, None).add_to(page);
     page.assert_stored_as("scenario.md");

@@ -134,9 +134,11 @@ impl Image {
         }
     }
 
-    /// Says that the pages belong to several processes, each of whose own should start on one stack.
-    pub fn divide_among(&mut self, instances: InstancePages) {
-        self.instances = Some(instances);
+    /// Says that the pages from `base` on belong to several processes, each of whose own should
+    /// start on one stack.
+    pub fn divide_among(&mut self, base: Address, instances: InstancePages) {
+        let shared = instances.shared + ((base - self.domain.start) / PAGE_BYTES) as u32;
+        self.instances = Some(InstancePages { shared, ..instances });
     }
 
     /// Which process has which page, if that was said.

@@ -58,6 +58,10 @@ pub trait Memory {
     /// The other bytes of those words are left alone, whoever writes them meanwhile.
     async fn write_bytes(&mut self, address: Address, bytes: &[u8]);
 
+    /// Says that so many words from `address` on will soon be read. The core may start to fetch those
+    /// in the first page, and does not wait.
+    fn prefetch(&mut self, _address: Address, _words: usize) {}
+
     /// Reads one word.
     async fn read_word(&mut self, address: Address) -> u64 {
         let mut word = [0];

@@ -16,16 +16,24 @@ pub struct CoreSpec {
     pub issue_cycles: Count,
     /// Instructions that may be under way. With 1, the core runs in order and waits for each.
     pub window: Count,
+    /// Whether loads and stores start in program order, one in each cycle. Their misses still overlap.
+    pub in_order_memory: bool,
     /// What a mispredicted branch costs.
     pub mispredict_cycles: Count,
     /// Counters in each of the branch predictor's three tables: a power of two.
     pub predictor_entries: Count,
     /// The instruction cache: a power of two.
     pub instruction_cache: Size,
-    /// The latency of an integer multiplication.
+    /// The latency of a multiplication of 32-bit integers.
     pub multiply_cycles: Count,
-    /// The latency of an integer division.
+    /// The same for 64 bits. If you give only `multiply_cycles`, it follows that.
+    pub multiply_64_cycles: Count,
+    /// The latency of a division of 32-bit integers.
     pub divide_cycles: Count,
+    /// The same for unsigned ones of 64 bits. If you give only `divide_cycles`, it follows that.
+    pub divide_64_cycles: Count,
+    /// The same for signed ones, and likewise.
+    pub signed_divide_64_cycles: Count,
     /// The latency of a floating-point addition, comparison or conversion.
     pub float_add_cycles: Count,
     /// The latency of a floating-point multiplication, fused with an addition or not.
@@ -49,6 +57,9 @@ impl CoreSpec {
             ("predictor_entries", self.predictor_entries, 1, 1 << 20),
             ("multiply_cycles", self.multiply_cycles, 1, 10_000),
             ("divide_cycles", self.divide_cycles, 1, 10_000),
+            ("multiply_64_cycles", self.multiply_64_cycles, 1, 10_000),
+            ("divide_64_cycles", self.divide_64_cycles, 1, 10_000),
+            ("signed_divide_64_cycles", self.signed_divide_64_cycles, 1, 10_000),
             ("float_add_cycles", self.float_add_cycles, 1, 10_000),
             ("float_multiply_cycles", self.float_multiply_cycles, 1, 10_000),
             ("float_divide_cycles", self.float_divide_cycles, 1, 10_000),
@@ -82,11 +93,15 @@ impl CoreSpec {
             |at_once: u64| (cycle_ps * self.issue_cycles.0 as f64 / at_once as f64).round() as u64;
         model.issue_ps = turn_ps(self.width.0);
         model.window = self.window.0 as usize;
+        model.has_ordered_memory_port = self.in_order_memory;
         model.mispredict_cycles = self.mispredict_cycles.0;
         model.predictor_entries = self.predictor_entries.0 as usize;
         model.instruction_cache_bytes = self.instruction_cache.bytes;
         model.multiply_cycles = self.multiply_cycles.0;
         model.divide_cycles = self.divide_cycles.0;
+        model.multiply_64_cycles = self.multiply_64_cycles.0;
+        model.divide_64_cycles = self.divide_64_cycles.0;
+        model.signed_divide_64_cycles = self.signed_divide_64_cycles.0;
         model.float_add_cycles = self.float_add_cycles.0;
         model.float_multiply_cycles = self.float_multiply_cycles.0;
         model.float_divide_cycles = self.float_divide_cycles.0;

@@ -1,9 +1,10 @@
 //! Shows the planner the loaded data, and lets it choose where the pages start.
 
 use gutenberg_policy::{FirstPlacement, LoadedData, MachineModel, Planner};
-use gutenberg_protocol::{CoreId, Origin, PAGE_BYTES, PageId, Placement, Placements, Site};
+use gutenberg_protocol::{CoreId, Layout, Origin, PAGE_BYTES, PageId, Placement, Placements, Site};
 use gutenberg_workloads::Image;
 
+use crate::control::Memories;
 use crate::error::Failure;
 
 /// `pages_in_use` has the addresses of each image's pages.
@@ -34,6 +35,30 @@ pub(super) fn first_placements(
     let usual_layout = |page| usual.get(page).into_owned().layout;
     for (page, layout) in chosen.iter().flat_map(|first| first.layouts(model, &usual_layout)) {
         if layout != usual_layout(page) {
+            placements.set(page, Placement { layout, epoch: 0 });
+        }
+    }
+    Ok(placements)
+}
+
+/// Gives each page in use its room, and moves those that find none where they were to start. Every
+/// page has one copy before any gets a replica.
+pub(super) fn fit_into(
+    memories: &mut Memories,
+    mut placements: Placements,
+    pages_in_use: &[Vec<u64>],
+) -> Result<Placements, Failure> {
+    let pages = pages_in_use.iter().flatten().map(|&address| PageId::containing(address));
+    memories.check_room(pages.clone().count() as u64)?;
+    let is_replicated = |&page: &PageId| placements.get(page).layout.state.is_replicated();
+    let (replicated, single): (Vec<PageId>, Vec<PageId>) = pages.partition(is_replicated);
+    for &page in &replicated {
+        memories.admit(page, &Layout::at_home(placements.get(page).layout.home))?;
+    }
+    for page in single.into_iter().chain(replicated) {
+        let wanted = placements.get(page).into_owned().layout;
+        let layout = memories.admit(page, &wanted)?;
+        if layout != wanted {
             placements.set(page, Placement { layout, epoch: 0 });
         }
     }

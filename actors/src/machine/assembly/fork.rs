@@ -6,7 +6,7 @@ use gutenberg_protocol::Placements;
 
 use super::units::UnitBuilder;
 use super::{Shared, model_of, share, tenants_of, validate};
-use crate::control::{ControlAtRest, PlacementTable};
+use crate::control::{ControlAtRest, Memories, PlacementTable};
 use crate::error::Failure;
 use crate::fabric::{Fabric, FabricAtRest, Wiring};
 use crate::machine::setup::Setup;
@@ -17,6 +17,7 @@ pub(crate) struct AtRest {
     fabric: FabricAtRest,
     wiring: Wiring,
     placements: Placements,
+    memories: Memories,
     control: ControlAtRest,
     observed: Observed,
     units: UnitStates,
@@ -42,6 +43,7 @@ impl AtRest {
             fabric: shared.fabric.at_rest(),
             wiring: shared.fabric.wiring.clone(),
             placements: shared.placements.read().clone(),
+            memories: shared.memories.borrow().clone(),
             observed: shared.observers.inspect().at_rest(),
             answered: units.network_interface.answered(),
             units: units.states(),
@@ -61,7 +63,7 @@ impl AtRest {
             &tenants,
             &model,
             Rc::new(fabric),
-            table.view(),
+            (table.view(), self.memories.clone()),
             policy.router,
             policy.planner,
         );

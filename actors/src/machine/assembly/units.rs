@@ -33,7 +33,7 @@ impl UnitBuilder<'_> {
     /// The hardware as it is switched on.
     pub fn first_states(
         &self,
-        device: &Device,
+        [device, host_device]: &[Device; 2],
         domains: &Domains,
         replica_writes: ReplicaWrites,
     ) -> UnitStates {
@@ -47,12 +47,18 @@ impl UnitBuilder<'_> {
             let camp = camp.map(|config| Box::new((config.id, Camp::new(config))));
             StackState { store: self.store(Site::Stack(id), domains), camp }
         };
-        let dram = DdrState::new(DramModel::new(device, hardware.controller_queue.0 as usize));
+        let dram = |device, count| {
+            let model = DramModel::new(device, hardware.controller_queue.0 as usize);
+            std::iter::repeat_n(DdrState::new(model), count as usize)
+        };
+        let of_stacks = dram(device, hardware.stacks.0 * hardware.controllers_per_stack.0);
         let slice = SliceState::new(hardware, self.store(Site::Cpu, domains));
         UnitStates {
             cores: topology.cores().map(core).collect(),
             stacks: topology.stack_ids().map(stack).collect(),
-            ddr_controllers: vec![dram; self.shared.fabric.wiring.dram.len()],
+            ddr_controllers: of_stacks
+                .chain(dram(host_device, hardware.host_controller_count()))
+                .collect(),
             slices: vec![slice; hardware.host_cores() as usize],
             delta_controller: self.controller(domains, replica_writes),
         }
@@ -96,6 +102,7 @@ impl UnitBuilder<'_> {
                 message_ps: hardware.delta_message_time.ps,
                 port: self.port(Address::Node(Node::Controller)),
                 placements,
+                memories: Rc::clone(&self.shared.memories),
                 observers: self.shared.observers.clone(),
             },
         }
@@ -184,6 +191,7 @@ impl UnitBuilder<'_> {
             port: self.port(address),
             placements: self.shared.placements.clone(),
             observers: self.shared.observers.clone(),
+            memories: Rc::clone(&self.shared.memories),
             host_hints: host_hints.clone(),
         }
     }

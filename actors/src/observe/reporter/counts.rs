@@ -36,7 +36,7 @@ impl ActionCounts {
 
 impl MemoryCounts {
     pub(super) fn of(period: &Reading) -> Self {
-        let (counts, link) = (period.total(), &period.link);
+        let counts = period.total();
         let (lines, hits) = (counts.dram_lines(), counts[Counter::CacheHits]);
         Self {
             dram_accesses: lines,
@@ -44,10 +44,12 @@ impl MemoryCounts {
             remote_share: ratio(counts[Counter::DramRemoteLines], lines).min(1.0),
             row_hit_share: ratio(counts[Counter::DramRowHits], lines),
             dram_wait_ns: ratio(counts[Counter::DramWaitPs], lines) / 1e3,
-            link_bytes: link.bytes,
-            link_wait_ns: ratio(link.wait_ps, link.queue.messages) / 1e3,
+            link_bytes: period.fabric.bytes(),
+            link_wait_ns: period.fabric.wait_ns(),
             cache_hit_share: ratio(hits, hits + counts[Counter::CacheMisses]),
             llc_misses: counts[Counter::LlcMisses],
+            host_accesses: period.stacks_and_cpu().1.dram_lines(),
+            host_promotions: counts[Counter::HostPromotions],
         }
     }
 }
@@ -63,6 +65,9 @@ impl CacheCounts {
             transfers: counts[Counter::Transfers],
             transfer_us: counts[Counter::TransferPs] as f64 / 1e6,
             awaited_fills: counts[Counter::LlcAwaitedFills],
+            tlb_walks: counts[Counter::Walks],
+            prefetched_lines: counts[Counter::PrefetchedLines],
+            used_prefetches: counts[Counter::UsedPrefetches],
             slice_busy_us: period.slice_busy_ps.iter().map(|&ps| ps as f64 / 1e6).collect(),
         }
     }

@@ -66,7 +66,9 @@ impl Reporter {
             cpu: site(Site::Cpu),
             pages: recorder.pages,
             delta_buffer_bytes: reading.delta_used_bytes,
-            link_busy_us: reading.link.busy_ps as f64 / 1e6,
+            link_busy_us: reading.fabric.busiest_hop_ps() as f64 / 1e6,
+            nodes: self.fabric.nodes.clone(),
+            edges: self.fabric.edges(&reading),
             mailboxes: mailboxes
                 .map(|(report, queue)| MailboxSnapshot {
                     report,

@@ -26,7 +26,7 @@ impl Instructions<'_> {
         else {
             return false;
         };
-        let came_ps = Instructions(memory).bring(address, load);
+        let Some(came_ps) = Instructions(memory).bring(address, load) else { return false };
         let words = memory.state.client.words_in(held);
         memory.handles.observers.words_held(memory.accessor(), address, words);
         *line = OpenLine { address, held, came_ps, ..OpenLine::default() };
@@ -57,16 +57,23 @@ impl Instructions<'_> {
     }
 
     /// Brings a line that the core has to the first level, for a load or else for a store. Returns
-    /// when it came there.
+    /// when it came there, or `None` if the load must first wait for a walk.
     #[inline(always)]
-    fn bring(&mut self, address: u64, load: Option<Issue>) -> u64 {
-        let state = &mut self.0.state;
-        let arrival_ps = state.fill_buffers.arrival_ps(address, load.unwrap_or_default());
-        match load {
-            Some(issue) => return state.timing.hit(address, issue).max(arrival_ps),
-            None => state.timing.bring_to_first_level(address),
+    fn bring(&mut self, address: u64, load: Option<Issue>) -> Option<u64> {
+        let memory = &mut *self.0;
+        let arrival_ps = memory.state.fill_buffers.arrival_ps(address, load.unwrap_or_default());
+        let Some(mut issue) = load else {
+            memory.translate_store(address);
+            memory.state.timing.bring_to_first_level(address);
+            return Some(arrival_ps);
         };
-        arrival_ps
+        let translated_ps = memory.translate_at_once(address, issue.start_ps())?;
+        let mut came_ps = arrival_ps.max(memory.use_prefetched(address, translated_ps));
+        if translated_ps > issue.start_ps() {
+            issue.operands_ps = translated_ps;
+            came_ps = came_ps.max(translated_ps + memory.state.timing.load_ps);
+        }
+        Some(came_ps.max(memory.state.timing.hit(address, issue)))
     }
 
     /// The word, and when it came to the first level, if the core has its line or that is on its way.
@@ -77,10 +84,11 @@ impl Instructions<'_> {
         let Some(line) = state.client.held_line(address) else {
             return state.fill_buffers.load(address, issue);
         };
-        let word = state.client.word_in(line, address);
+        let came_ps = self.bring(address, Some(issue))?;
+        let word = self.0.state.client.word_in(line, address);
         self.0.handles.observers.words_held(self.0.accessor(), address, &[word]);
         self.count_loads(address, 1);
-        Some((buffered.over(word), self.bring(address, Some(issue))))
+        Some((buffered.over(word), came_ps))
     }
 
     #[inline(always)]
@@ -134,12 +142,35 @@ impl Instructions<'_> {
             return false;
         }
         if lines == 0 {
-            state.store_limits.due_ps = state.timing.now_ps() + state.store_limits.delay_ps;
+            let now_ps = state.timing.now_ps();
+            let delay_ps =
+                if state.spinning.is_spinning(now_ps) { 0 } else { state.store_limits.delay_ps };
+            state.store_limits.due_ps = now_ps + delay_ps;
         }
         self.0.handles.host_hints.prepare(PageId::containing(address));
         state.client.write_bytes(address, bytes);
         state.fill_buffers.store(address, bytes);
+        self.0.translate_store(address);
         true
+    }
+
+    /// Shows the prefetcher the misses of a batch of loads, and leaves out the later ones that it is
+    /// already fetching. Returns how many addresses are left.
+    #[inline(always)]
+    pub fn sift(self, addresses: &mut [u64], start_ps: u64) -> usize {
+        let Self(memory) = self;
+        memory.state.spinning.note_miss(addresses[0], start_ps);
+        let mut left = 0;
+        for position in 0..addresses.len() {
+            let is_on_its_way = memory.is_prefetching(addresses[position], 1);
+            if !is_on_its_way {
+                memory.show_read(addresses[position], 1, Some(true));
+            }
+            addresses[left] = addresses[position];
+            left += usize::from(position == 0 || !is_on_its_way);
+        }
+        memory.send_wishes(start_ps);
+        left
     }
 
     /// Starts to read the lines into the fill buffers, from `start_ps` on. Returns the room for

@@ -2,7 +2,7 @@
 
 use std::hint::cold_path;
 
-use gutenberg_guest::{CoreModel, GuestCore, Issue, OpenLine, ServerCore};
+use gutenberg_guest::{CoreModel, GuestCore, HugeFrames, Issue, OpenLine, ServerCore};
 use gutenberg_protocol::{Bytes, CoreId, Node, PageId, Site};
 use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
 
@@ -19,9 +19,16 @@ impl Core {
     /// Releases, and lets the others catch up before an atomic write that no message will delay.
     async fn prepare_atomic(&mut self, address: Address) {
         self.release().await;
+        self.reach_word(address).await;
         let memory = &mut self.memory;
         if memory.is_far_ahead() && memory.state.client.owns(address) {
             memory.catch_up().await;
+        }
+    }
+
+    async fn reach_word(&mut self, address: Address) {
+        if !self.memory.reach_at_once(address, 1) {
+            Box::pin(self.memory.reach(&[address], 1)).await;
         }
     }
 
@@ -54,6 +61,9 @@ impl Memory for Core {
         if self.memory.is_far_ahead() {
             self.memory.catch_up().await;
         }
+        if !self.memory.reach_at_once(address, words.len()) {
+            Box::pin(self.memory.reach(&[address], words.len())).await;
+        }
         if Operations(&mut self.memory).begin_read(address, words) {
             self.memory.await_answers(words).await;
         }
@@ -68,6 +78,7 @@ impl Memory for Core {
         if self.memory.is_far_ahead() {
             self.memory.catch_up().await;
         }
+        Box::pin(self.memory.reach(addresses, 1)).await;
         Operations(&mut self.memory).gather(addresses, words).await;
     }
 
@@ -88,6 +99,10 @@ impl Memory for Core {
     async fn compare_and_swap(&mut self, address: Address, expected: u64, new: u64) -> u64 {
         self.prepare_atomic(address).await;
         self.memory.swap(address, [expected, new], true).await
+    }
+
+    fn prefetch(&mut self, address: Address, words: usize) {
+        self.memory.take_hint(address, words, self.now_ps());
     }
 
     async fn await_code(&mut self, address: Address) {
@@ -155,21 +170,40 @@ impl GuestCore for Core {
         Some((word, came_ps.max(issue.start_ps() + self.hit_ps())))
     }
 
+    fn hint(&mut self, address: Address, issue: Issue) {
+        self.memory.take_hint(address, 1, issue.start_ps());
+    }
+
+    fn advise(&mut self, huge: &HugeFrames, base: Address) {
+        self.memory.state.tlb.iter_mut().for_each(|tlb| tlb.advised = huge.at(base));
+    }
+
     #[inline]
     fn peek(&mut self, address: Address, mask: u8) -> Option<u64> {
         Instructions(&mut self.memory).peek(address, mask)
     }
 
-    async fn read_lines(&mut self, addresses: &[Address], start_ps: u64) -> (u64, u64) {
+    async fn read_lines(&mut self, addresses: &mut [Address], start_ps: u64) -> (u64, u64) {
         let memory = &mut self.memory;
         if memory.is_far_ahead() {
             memory.catch_up().await;
+        }
+        let (mut start_ps, must_walk) = memory.translate_all(addresses, start_ps);
+        if must_walk {
+            start_ps = Box::pin(memory.walk(addresses, start_ps)).await;
+        }
+        let count = Instructions(memory).sift(addresses, start_ps);
+        let (addresses, mut prefetched_ps) = (&addresses[..count], 0);
+        if memory.is_prefetching(addresses[0], 1) {
+            Box::pin(memory.await_prefetches(addresses[0], 1)).await;
+            prefetched_ps = memory.use_prefetched(addresses[0], start_ps);
         }
         let (mut words, sent_ps) = Instructions(memory).begin_lines(addresses, start_ps);
         if !memory.state.client.is_idle() {
             memory.await_answers_from(sent_ps, &mut words).await;
         }
-        Instructions(memory).end_loads(addresses, words)
+        let (word, came_ps) = Instructions(memory).end_loads(addresses, words);
+        (word, came_ps.max(prefetched_ps))
     }
 
     #[inline(always)]
@@ -193,6 +227,7 @@ impl GuestCore for Core {
 
     async fn claim(&mut self, address: Address) {
         self.release().await;
+        self.reach_word(address).await;
         let memory = &mut self.memory;
         // A core that ran ahead would keep a contended line for dozens of operations.
         memory.catch_up().await;
@@ -207,6 +242,7 @@ impl GuestCore for Core {
 
     async fn load_reserved(&mut self, address: Address) -> u64 {
         self.release().await;
+        self.reach_word(address).await;
         // For the same reason as in a claim.
         self.memory.catch_up().await;
         self.memory.load_reserved(address).await
@@ -264,7 +300,8 @@ impl GuestCore for Core {
         let causes =
             [Compute, LocalMemory, RemoteMemory, CpuCache, Pull, Publish, Swap, Transition, Locks];
         let mut spent_ps = TimeSpent::from_array(causes.map(|cause| timing.spent_ps(cause)));
-        spent_ps.running += timing.spent_ps(Cache) + timing.spent_ps(Network);
+        spent_ps.running +=
+            timing.spent_ps(Cache) + timing.spent_ps(Network) + timing.spent_ps(Translation);
         spent_ps
     }
 

@@ -6,21 +6,30 @@ mod account;
 mod fill_buffers;
 mod messages;
 mod network;
+mod prefetcher;
+mod prefetching;
+mod spinning;
 mod state;
 mod timing;
+mod tlb;
+mod translation;
 mod written_ahead;
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
+use gutenberg_guest::HugeFrames;
 use gutenberg_policy::{Completion, SampleKind};
 use gutenberg_protocol::{
-    BufferedStore, Bytes, Effect, LineMask, Lookup, PageId, RESERVED, line_of,
+    BufferedStore, Bytes, Effect, LineMask, Lookup, PAGE_BYTES, PAGE_SLOTS, PageId, RESERVED,
+    SLOT_BYTES, line_of, slot_of,
 };
+use smallvec::SmallVec;
 
 use self::account::Account;
 use self::network::Laps;
 pub(crate) use self::state::CoreState;
+pub(crate) use self::tlb::PAGE_TABLE_BYTES;
 use crate::control::Ticket;
 use crate::observe::{Accessor, ProtocolStep};
 use crate::report::TimeCause;
@@ -30,6 +39,8 @@ use crate::units::handles::Handles;
 /// A core this far ahead waits for the kernel before it reads, so a cache hit can miss an
 /// invalidation by at most this much.
 const RUN_AHEAD_MAX_PS: u64 = 250_000;
+/// The same while its thread spins.
+const SPINNING_RUN_AHEAD_MAX_PS: u64 = 8_000;
 
 pub(super) struct MemoryPort {
     pub state: CoreState,
@@ -60,6 +71,7 @@ impl MemoryPort {
         observers.core_started(record.site, now_ps);
         state.timing.begin_request(record.arrived_ps, ticket.queued_ps, now_ps);
         state.client.act_for(ticket.completion.service);
+        state.tlb.iter_mut().for_each(|tlb| tlb.advised = HugeFrames::default());
         self.account.open(ticket);
         self.laps =
             ticket.thread.map(|_| Box::new(Laps::new(ticket, self.state.timing.breakdown_ps())));
@@ -99,7 +111,35 @@ impl MemoryPort {
 
     #[inline]
     pub fn far_ahead_after_ps(&self) -> u64 {
-        self.handles.port.now_ps() + RUN_AHEAD_MAX_PS
+        let now_ps = self.handles.port.now_ps();
+        let is_spinning = self.state.spinning.is_spinning(now_ps);
+        now_ps + if is_spinning { SPINNING_RUN_AHEAD_MAX_PS } else { RUN_AHEAD_MAX_PS }
+    }
+
+    /// Whether an operation on so many words can begin, or must first [`reach`](Self::reach) them.
+    #[inline(always)]
+    pub fn reach_at_once(&mut self, address: u64, words: usize) -> bool {
+        slot_of(address) + words <= PAGE_SLOTS
+            && self.translate_at_once(address, self.state.timing.now_ps()).is_some()
+            && !self.is_prefetching(address, words)
+    }
+
+    /// Translates the addresses, and waits for any prefetch of so many words from each.
+    pub async fn reach(&mut self, addresses: &[u64], words: usize) {
+        let pages_of = |&address: &u64| {
+            let end = address.saturating_add(words as u64 * SLOT_BYTES);
+            let later =
+                (address / PAGE_BYTES + 1..end.div_ceil(PAGE_BYTES)).map(|it| it * PAGE_BYTES);
+            std::iter::once(address).chain(later)
+        };
+        let starts: SmallVec<[u64; 8]> = addresses.iter().flat_map(pages_of).collect();
+        let now_ps = self.state.timing.now_ps();
+        if let (_, true) = self.translate_all(&starts, now_ps) {
+            self.walk(&starts, now_ps).await;
+        }
+        for address in starts {
+            self.await_prefetches(address, words).await;
+        }
     }
 
     /// Has the host load the page's entries in several tables side by side, and not one by one.

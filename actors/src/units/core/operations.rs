@@ -19,6 +19,8 @@ impl Operations<'_> {
     /// futures would show in the time of a run.
     #[inline(always)]
     pub fn begin_read(mut self, address: u64, words: &mut [u64]) -> bool {
+        self.0.show_read(address, words.len(), None);
+        self.0.send_wishes(self.0.state.timing.now_ps());
         self.0.handles.observers.operation_began(self.0.state.id);
         self.start_read(address, words, 0..words.len());
         !self.0.state.client.is_idle()
@@ -31,6 +33,8 @@ impl Operations<'_> {
     }
 
     pub async fn gather(mut self, addresses: &[u64], words: &mut [u64]) {
+        addresses.iter().for_each(|&address| self.0.show_read(address, 1, None));
+        self.0.send_wishes(self.0.state.timing.now_ps());
         self.0.handles.observers.operation_began(self.0.state.id);
         for (index, &address) in addresses.iter().enumerate() {
             self.start_read(address, words, index..index + 1);
@@ -52,10 +56,12 @@ impl Operations<'_> {
 
     pub fn write(self, address: u64, words: &[u64]) {
         self.0.expect(address, words.len());
+        self.0.translate_store(address);
         self.0.state.client.write_words(address, words);
     }
 
     pub fn write_bytes(self, mut address: u64, mut bytes: &[u8]) {
+        self.0.translate_store(address);
         while !bytes.is_empty() {
             let first = (address % SLOT_BYTES) as usize;
             let (here, rest) = bytes.split_at(bytes.len().min(SLOT_BYTES as usize - first));

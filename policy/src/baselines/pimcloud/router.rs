@@ -11,8 +11,8 @@ use crate::api::{ByCoreKind, Completion, Copies, MachineModel, Router, Routing, 
 /// queue, because the core would otherwise idle between them for a noticeable part of its time.
 const SHORT_REQUEST_TRIPS: f64 = 100.0;
 
-/// One queue for all of a service's cores. Of several free ones it takes the faster kind, then one
-/// beside the anchor, then a thread's last, then the lowest.
+/// One queue for all of a service's cores. Of several free ones it takes the faster kind, then the
+/// nearest to the anchor, then a thread's last, then the lowest.
 #[derive(Clone)]
 pub(super) struct OwnCores {
     tables: Arc<Mutex<Tables>>,
@@ -55,6 +55,7 @@ impl Router for OwnCores {
                     routing.assigned(core),
                     is_other_kind,
                     !routing.layout.is_held_at(site),
+                    (routing.detour_ns(site) * 1e3) as i64,
                     Some(core) != routing.last_core,
                 )
             })?;

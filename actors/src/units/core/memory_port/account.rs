@@ -25,6 +25,8 @@ pub(crate) struct Account {
     pub sent_ps: u64,
     /// The tags of those that left later, for lack of room in flight, and when they did.
     pub late_departures: Vec<(u32, u64)>,
+    /// While set, waits are booked to translation.
+    pub is_walking: bool,
     core: CoreId,
     site: Site,
     placements: PlacementView,
@@ -40,6 +42,7 @@ impl Account {
             refused_accesses: 0,
             sent_ps: 0,
             late_departures: Vec::new(),
+            is_walking: false,
             core,
             site: port.site(),
             placements: placements.clone(),
@@ -114,6 +117,22 @@ impl Account {
         timing.spend(if is_held_up { TimeCause::Transition } else { cause }, waited_ps);
     }
 
+    /// Books the time until now to a wait for a prefetch of the page.
+    pub fn book_wait(&mut self, page: PageId, now_ps: u64, timing: &mut Timing) {
+        let server = self.placements.read().route(page, self.site).reads_from;
+        let waited_ps = now_ps.saturating_sub(timing.now_ps());
+        self.completion.anchor_ps += if page == self.completion.anchor { waited_ps } else { 0 };
+        timing.spend(self.cause_of(SampleKind::Read, server), waited_ps);
+    }
+
+    /// A planner must learn that the page's copy was read, though no program timed that.
+    pub fn book_prefetch(&self, access: &Access, verdict: Verdict) {
+        if verdict != Verdict::Denied {
+            let sample = || self.sample(SampleKind::Read, access.page, access.lines(), 0, None);
+            self.observers.access_served(&sample);
+        }
+    }
+
     /// Counts an access that left the core.
     #[inline(always)]
     fn count_for_router(&mut self, kind: SampleKind, cause: TimeCause, is_anchor: bool) {
@@ -128,6 +147,7 @@ impl Account {
     #[inline]
     fn cause_of(&self, kind: SampleKind, server: Site) -> TimeCause {
         match kind {
+            _ if self.is_walking => TimeCause::Translation,
             SampleKind::Write => TimeCause::Publish,
             SampleKind::Swap => TimeCause::Swap,
             SampleKind::PulledRead => TimeCause::Pull,

@@ -45,9 +45,15 @@ impl FillBuffers {
         }
     }
 
-    fn answered(&mut self, line: u64, now_ps: u64) {
+    /// When a line that is answered now has come into the core.
+    pub fn take_turn(&mut self, now_ps: u64) -> u64 {
         let came_ps = now_ps.max(self.next_line_ps);
         self.next_line_ps = came_ps + self.line_ps;
+        came_ps
+    }
+
+    fn answered(&mut self, line: u64, now_ps: u64) {
+        let came_ps = self.take_turn(now_ps);
         self.arrivals.iter_mut().filter(|it| it.0 == line).for_each(|it| it.1 = came_ps);
     }
 

@@ -4,7 +4,7 @@ use std::future::poll_fn;
 use std::hint::cold_path;
 use std::task::{Context, Poll, ready};
 
-use gutenberg_protocol::{Access, Effect, Message, Node, Operation, Site, Verdict};
+use gutenberg_protocol::{Access, Effect, Message, Node, Operation, Placements, Site, Verdict};
 
 use super::MemoryPort;
 use crate::control::Ticket;
@@ -118,26 +118,38 @@ impl MemoryPort {
     /// Routes and sends as many accesses as may be in flight.
     #[inline(never)]
     fn send_accesses(&mut self) {
-        let Handles { port, placements, observers, host_hints } = &self.handles;
+        let Handles { port, placements, observers, .. } = &self.handles;
         let (placements, at_ps) = (placements.read(), self.account.sent_ps.max(port.now_ps()));
-        while let Some((mut to, mut access)) = self.state.client.route_next(&placements) {
-            if let (Some(camps), Operation::Read { .. }) = (&self.state.camps, &access.operation) {
-                cold_path();
-                let layout = &placements.get(access.page).layout;
-                if let Some(camp) = camps.camp_for(access.page, layout, port.site()) {
-                    (to, access.camp) = (Node::Store(Site::Stack(camp)), Some(camp));
-                }
-            }
-            if let Node::Store(site) = to {
-                host_hints.expect(site, access.page, access.line_span());
-            }
+        while let Some((to, access)) = self.state.client.route_next(&placements) {
             if at_ps > self.account.sent_ps {
                 self.account.late_departures.push((access.tag, at_ps));
             }
-            observers.access_routed(to, &access);
-            port.post_access(at_ps, to, access);
+            self.post_access(at_ps, to, access, &placements);
         }
         observers.routing_ended();
+    }
+
+    #[inline(always)]
+    pub(super) fn post_access(
+        &self,
+        at_ps: u64,
+        mut to: Node,
+        mut access: Box<Access>,
+        placements: &Placements,
+    ) {
+        let Handles { port, observers, host_hints, .. } = &self.handles;
+        if let (Some(camps), Operation::Read { .. }) = (&self.state.camps, &access.operation) {
+            cold_path();
+            let layout = &placements.get(access.page).layout;
+            if let Some(camp) = camps.camp_for(access.page, layout, port.site()) {
+                (to, access.camp) = (Node::Store(Site::Stack(camp)), Some(camp));
+            }
+        }
+        if let Node::Store(site) = to {
+            host_hints.expect(site, access.page, access.line_span());
+        }
+        observers.access_routed(to, &access);
+        port.post_access(at_ps, to, access);
     }
 
     #[inline(always)]
@@ -148,7 +160,15 @@ impl MemoryPort {
         came_ps: u64,
         result: &mut [u64],
     ) {
+        if self.state.client.is_prefetch(&access) {
+            return self.take_prefetched(access, verdict, came_ps);
+        }
         let state = &mut self.state;
+        if let (Some(prefetcher), Operation::Read { .. }) =
+            (&mut state.prefetcher, &access.operation)
+        {
+            prefetcher.note_answer(access.page, verdict != Verdict::Done);
+        }
         self.account.book_answer(&access, verdict, came_ps, &mut state.timing);
         state.fill_buffers.take_answer(&access, came_ps);
         if let Err(unexpected) = state.client.take_answer(access, verdict, result) {
@@ -162,8 +182,8 @@ impl MemoryPort {
 
     /// Sends the dirty lines that the last answer displaced.
     #[inline(never)]
-    fn send_write_backs(&mut self) {
-        let Handles { port, placements, observers, host_hints } = &self.handles;
+    pub(super) fn send_write_backs(&mut self) {
+        let Handles { port, placements, observers, host_hints, .. } = &self.handles;
         while let Some((to, message)) = self.state.client.next_write_back(&placements.read()) {
             if let (Node::Store(site), Message::WriteBack { page, dirty, .. }) = (to, &message) {
                 let line = usize::from(dirty.line);
@@ -175,12 +195,18 @@ impl MemoryPort {
         }
     }
 
-    /// Takes any mail but an answer, and in any state, because an invalidation or a recall must
+    /// Takes any mail but an operation's answer, and in any state, because an invalidation or a recall must
     /// never wait for a program.
     #[inline(never)]
     pub(super) fn take(&mut self, mail: Mail) {
         self.state.fill_buffers.close();
         match mail {
+            Mail::Protocol(message @ Message::Answer(..)) => {
+                self.handles.observers.message_delivered(Node::Core(self.state.id), &message);
+                if let Message::Answer(access, verdict) = message {
+                    self.take_prefetched(access, verdict, self.handles.port.now_ps());
+                }
+            }
             Mail::Protocol(message) => self.take_message(message),
             Mail::Run(mut ticket) => {
                 ticket.queued_ps = self.handles.port.now_ps();

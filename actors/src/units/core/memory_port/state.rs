@@ -4,7 +4,10 @@ use gutenberg_policy::Costs;
 use gutenberg_protocol::{CampMap, Client, ClientConfig, CoreId, LINE_BYTES, Node, Site};
 
 use super::fill_buffers::FillBuffers;
+use super::prefetcher::Prefetcher;
+use super::spinning::Spinning;
 use super::timing::Timing;
+use super::tlb::Tlb;
 use super::written_ahead::WrittenAhead;
 use crate::config::Hardware;
 use crate::testing::{Fault, Injector};
@@ -16,6 +19,9 @@ pub(crate) struct CoreState {
     pub client: Client,
     pub fill_buffers: FillBuffers,
     pub timing: Timing,
+    pub tlb: Option<Tlb>,
+    pub prefetcher: Option<Box<Prefetcher>>,
+    pub spinning: Spinning,
     pub written_ahead: WrittenAhead,
     pub store_limits: StoreLimits,
     /// Whether another core has woken this one since it last idled.
@@ -54,8 +60,15 @@ impl CoreState {
             Site::Cpu => (hardware.cpu_fill_buffers.0 as usize, hardware.cpu_fill_line_time.ps),
             _ => (usize::MAX, 0),
         };
+        let (tlb, prefetcher) = match site {
+            Site::Cpu => (hardware.cpu_tlb, hardware.cpu_prefetcher),
+            _ => (hardware.ndp_tlb, hardware.ndp_prefetcher),
+        };
         Self {
             id,
+            tlb: hardware.tlbs.then(|| Tlb::new(tlb, hardware.huge_pages, timing.cycle_ps)),
+            prefetcher: hardware.prefetchers.then(|| Box::new(Prefetcher::new(prefetcher))),
+            spinning: Spinning::default(),
             client: Client::new(ClientConfig {
                 core: id,
                 site,

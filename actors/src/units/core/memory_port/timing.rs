@@ -28,9 +28,11 @@ pub(crate) struct Timing {
     pub is_contended: bool,
     /// The running request's time so far, in the order of [`TimeCause`].
     spent_ps: [u64; TimeCause::ALL.len()],
+    /// When the last translation ends.
+    translated_ps: u64,
     instruction_ps: f64,
     pub core_model: Box<CoreModel>,
-    cycle_ps: u64,
+    pub cycle_ps: u64,
     /// A look into the cache that has the bytes.
     pub lookup_ps: u64,
     /// A real program's load that hits in the first level.
@@ -82,6 +84,7 @@ impl Timing {
             now_ps: 0,
             is_contended: false,
             spent_ps: [0; _],
+            translated_ps: 0,
             instruction_ps: instruction_ns * 1e3,
             core_model: Box::new(core.model(clock)),
             cycle_ps: 1_000_000_000_000 / clock.hertz,
@@ -138,6 +141,21 @@ impl Timing {
         let duration_ps = time_ps.saturating_sub(self.now_ps);
         self.now_ps += duration_ps;
         self.spent_ps[TimeCause::Compute as usize] += duration_ps;
+    }
+
+    /// A translation takes so long from `start_ps` on, and this returns when it ends. Only what lies
+    /// beyond the core's clock is spent, since earlier instructions hide the rest.
+    pub fn translate(&mut self, start_ps: u64, duration_ps: u64) -> u64 {
+        let end_ps = start_ps + duration_ps;
+        let unhidden_ps = end_ps.saturating_sub(start_ps.max(self.now_ps).max(self.translated_ps));
+        self.translated_ps = self.translated_ps.max(end_ps);
+        self.spend(TimeCause::Translation, unhidden_ps);
+        end_ps
+    }
+
+    /// The time of a hit in whichever level has the line.
+    pub fn hit_ps(&mut self, address: u64) -> u64 {
+        if self.bring_to_first_level(address) { self.load_ps } else { self.lookup_ps }
     }
 
     /// Each line takes a cycle to leave the store buffer.
