@@ -71,12 +71,12 @@ pub mod experiment {
 /// Routers and planners, what they observe, and the settings of the built-in ones.
 pub mod policy {
     pub use gutenberg_policy::{
-        AbndpSettings, Action, ActionClass, ByCoreKind, Coefficient, Completion, ConsistencyMode,
-        Copies, CoreKind, Costs, Decision, Definition, Distances, Estimate, Feature,
-        FirstPlacement, LoadedData, MachineModel, PageChoice, Part, PimcloudSettings, Plan,
-        Planner, Policy, PolicySettings, PricedLayout, Probe, Residence, Router, Routing, Sample,
-        SampleKind, SchedulerKind, ServiceTerms, SiteLoad, Start, StartSite, System, Topology,
-        Window,
+        AbndpSettings, Action, ActionClass, ByCoreKind, CALL_INSTRUCTIONS, CallHistory,
+        CallRouting, CallTime, Coefficient, Completion, ConsistencyMode, Copies, CoreKind, Costs,
+        Decision, Definition, Distances, Estimate, Feature, FirstPlacement, LoadedData,
+        MachineModel, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy, PolicySettings,
+        PricedLayout, Probe, Residence, Router, Routing, Sample, SampleKind, SchedulerKind,
+        ServiceTerms, SiteLoad, Start, StartSite, System, Topology, Window,
     };
     pub use gutenberg_protocol::{CampMap, ReplicaWrites};
 }
@@ -88,8 +88,8 @@ pub mod workloads {
         Console, Execution, Finished, ProgramSpec, ServerSpec, Stream, Word,
     };
     pub use gutenberg_workloads::{
-        Address, Change, Image, MasstreeSpec, Memory, Outcome, PAGE_BYTES, Program, Protection,
-        Request, SavedWorkload, SiloSpec, SyntheticSpec, TraceSpec, WORD_BYTES, Weight, Workload,
-        WorkloadError, YcsbSpec,
+        Address, Advice, CallData, Change, Image, MasstreeSpec, Memory, NearFunction, Outcome,
+        PAGE_BYTES, Program, Protection, Request, SavedWorkload, SiloSpec, SyntheticSpec,
+        TraceSpec, WORD_BYTES, Weight, Workload, WorkloadError, YcsbSpec,
     };
 }

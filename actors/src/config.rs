@@ -3,6 +3,8 @@
 mod extent;
 mod graph;
 mod hardware;
+mod hardware_checks;
+mod idle_costs;
 mod phase;
 mod seeds;
 mod speeds;

@@ -3,6 +3,7 @@
 //! There is one method for each event in the life of a request, and of a window.
 
 mod at_rest;
+mod call;
 mod memories;
 mod placements;
 mod ticket;
@@ -11,12 +12,13 @@ mod traffic;
 use std::ops::Range;
 
 use gutenberg_policy::{
-    Coefficient, Completion, Decision, PageChoice, Plan, Planner, Queued, Router, Sample,
-    Scheduler, SiteLoad, Window,
+    AskedCall, Coefficient, Completion, Decision, PageChoice, Plan, Planner, Queued, RoutedCall,
+    Router, Sample, Scheduler, SiteLoad, Window,
 };
 use gutenberg_protocol::{CoreId, ServiceId};
 
 pub(crate) use self::at_rest::ControlAtRest;
+pub(crate) use self::call::{Call, Joiner, Path};
 pub(crate) use self::memories::{Memories, SharedMemories};
 pub(crate) use self::placements::{PlacementTable, PlacementView};
 pub(crate) use self::ticket::{SealedProgram, Ticket};
@@ -167,6 +169,24 @@ impl ControlPlane {
     fn assign(&mut self, orchestrator: usize) -> usize {
         self.books.outstanding[orchestrator] += 1;
         orchestrator
+    }
+}
+
+/// The life of a near call. The cores at its two ends look into these tables themselves.
+impl ControlPlane {
+    pub fn route_call(&mut self, now_ps: u64, asked: AskedCall) -> RoutedCall {
+        let placements = self.placements.read();
+        let layout = &placements.get(asked.page).layout;
+        self.scheduler.route_call(now_ps, asked, layout, self.router.as_mut())
+    }
+
+    /// Unless its core has declined it, it ran for so long, and read for so much of that.
+    pub fn call_finished(&mut self, call: &RoutedCall, times_ns: Option<[f64; 2]>) {
+        self.scheduler.finish_call(call, times_ns);
+    }
+
+    pub fn set_joining(&mut self, core: CoreId, is_joining: bool) {
+        self.scheduler.set_joining(core, is_joining);
     }
 }
 

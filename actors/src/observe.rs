@@ -37,9 +37,9 @@ pub(crate) use self::trends::Trends;
 pub(crate) use self::watchdog::Watchdog;
 use crate::control::Ticket;
 use crate::dram;
-use crate::report::RequestRecord;
 use crate::report::counters::Counter;
 use crate::report::reading::Reading;
+use crate::report::{CallRecord, RequestRecord};
 
 /// Every observer of one run.
 pub(crate) struct AllObservers {
@@ -149,12 +149,14 @@ events! {
 
     fn request_offered(record: &RequestRecord);
     fn request_rejected(record: &RequestRecord);
-    /// A core at this site has begun a request.
+    /// A core at this site has begun to work for a request.
     fn core_started(site: Site, at_ps: u64);
-    /// A core at this site has ended a request.
+    /// A core at this site has ended that, or waits in a join.
     fn core_stopped(site: Site, at_ps: u64);
     /// The host knows that a request has ended.
     fn request_completed(ticket: &Ticket);
+    /// A near call that was sent has ended.
+    fn call_ended(record: &CallRecord);
 
     // A program's operations.
 

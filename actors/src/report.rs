@@ -2,6 +2,7 @@
 
 mod breakdown;
 mod caches;
+mod calls;
 mod camps;
 mod convergence;
 pub(crate) mod counters;
@@ -21,6 +22,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::breakdown::{Breakdown, TimeCause};
 pub use self::caches::CacheCounts;
+pub use self::calls::{CallCounts, CallRecord, Seat};
 pub use self::camps::CampCounts;
 pub(crate) use self::convergence::chance_backlog;
 pub use self::convergence::{Convergence, EndedBy, Intervals};
@@ -75,6 +77,9 @@ pub struct Report {
     /// The cores' caches, TLBs and prefetchers, and the last-level cache.
     #[serde(default)]
     pub caches: CacheCounts,
+    /// Near calls.
+    #[serde(default)]
+    pub calls: CallCounts,
     /// The Traveller cache in the stacks' DRAM, summed. All counts are 0 unless the system is `abndp`.
     pub camps: CampCounts,
     /// Changes of a page's placement. One action can count under several names.
@@ -147,7 +152,7 @@ pub struct ServiceReport {
     /// The part of the latency after a core starts the request.
     pub service_us: Latency,
     /// The mean time by cause, which adds up to the mean latency. When accesses overlap, the time
-    /// up to each answer goes to that answer's cause.
+    /// up to each answer goes to that answer's cause. When near calls do, it follows the last to return.
     pub breakdown_us: Breakdown<f64>,
     /// The mean time by cause of the slowest 1% of requests.
     pub tail_breakdown_us: Breakdown<f64>,

@@ -43,6 +43,8 @@ store_buffer: 42              # assumption: Haswell's entries as recalled, not c
 store_delay: 1us              # assumption: long enough to gather the stores between two fences
 quiet_period: 1ms             # assumption: one policy window
 worker_queue: 2               # assumption: one request running and one waiting
+call_queue: 32                # assumption
+calls_in_flight: 16           # assumption
 stack_latency: 3ns            # NDPExt's 1.5 ns a hop; two hops assumed
 stack_queue: 256              # assumption: what the stack's read queues hold together
 

@@ -61,6 +61,19 @@ static inline void gutenberg_anchor(uint64_t key, const void *data);
 /* Gives allocated memory a name in the report of where the time went. */
 static inline void gutenberg_name(const void *data, size_t bytes, const char *name);
 
+/* Starts function() on a core near the address, and returns at once. The bytes at data, at most 256,
+ * travel there and back, and the function gets a pointer to them. It sees all that the caller has
+ * written. The call may also run in place, and always does outside Gutenberg. */
+static inline void gutenberg_near(const void *address, void (*function)(void *data), void *data, size_t bytes);
+
+/* Waits for every call that this request or call has started. Their data then hold the results. */
+static inline void gutenberg_join(void);
+
+typedef enum gutenberg_placement { GUTENBERG_TOGETHER, GUTENBERG_EVERYWHERE, GUTENBERG_ON_CPU } gutenberg_placement;
+
+/* Advises the policy, before gutenberg_serve(), to put data on one stack, on all, or on the CPU. */
+static inline void gutenberg_place(const void *address, size_t bytes, gutenberg_placement where);
+
 /* What follows is the implementation. Names that end in an underscore may change. */
 
 enum {
@@ -73,6 +86,13 @@ enum {
     GUTENBERG_FORK_CLIENT_,
     GUTENBERG_SEND_,
     GUTENBERG_RESPOND_,
+    GUTENBERG_CALL_THREADS_,
+    GUTENBERG_RECEIVE_CALL_,
+    GUTENBERG_NEAR_,
+    GUTENBERG_RETURN_,
+    GUTENBERG_JOIN_,
+    GUTENBERG_PLACE_,
+    GUTENBERG_CALL_BYTES_MAX_ = 256,
     /* A write that follows a read of the same key makes two operations of one. */
     GUTENBERG_OPS_MAX_ = 2 * 65536
 };
@@ -126,6 +146,58 @@ static inline void *gutenberg_receive_all_(void *server) {
     while (gutenberg_call_(GUTENBERG_RECEIVE_, (uintptr_t)&buffer, sizeof buffer, 0, 0) >= 0)
         handle(&buffer.request);
     return NULL;
+}
+
+/* A near call that a thread is to run. */
+typedef struct gutenberg_work_ {
+    void (*function)(void *);
+    void *data;
+} gutenberg_work_;
+
+static inline void *gutenberg_receive_calls_(void *unused) {
+    struct {
+        gutenberg_work_ work;
+        char data[GUTENBERG_CALL_BYTES_MAX_];
+    } __attribute__((aligned(16))) call;
+    while (gutenberg_call_(GUTENBERG_RECEIVE_CALL_, (uintptr_t)&call, 0, 0, 0) > 0) call.work.function(call.work.data);
+    return unused;
+}
+
+/* Only a program that makes near calls defines this symbol, and gets the threads for them. */
+static inline void gutenberg_start_call_threads_(void) {
+#if defined(__riscv) && __riscv_xlen == 64
+    long count, has_calls;
+    pthread_t thread;
+    __asm__(".weak gutenberg_has_calls_\n.option push\n.option pic\nla %0, gutenberg_has_calls_\n.option pop"
+            : "=r"(has_calls));
+    for (count = has_calls ? gutenberg_call_(GUTENBERG_CALL_THREADS_, 0, 0, 0, 0) : 0; count > 0; count--)
+        if (pthread_create(&thread, NULL, gutenberg_receive_calls_, NULL) != 0)
+            gutenberg_fail_("cannot start the threads", "");
+#endif
+}
+
+static inline void gutenberg_near(const void *address, void (*function)(void *data), void *data, size_t bytes) {
+#if defined(__riscv) && __riscv_xlen == 64
+    __asm__(".ifndef .Lgutenberg_has_calls\n.pushsection .rodata\n.weak gutenberg_has_calls_\n"
+            ".Lgutenberg_has_calls:\ngutenberg_has_calls_: .byte 1\n.popsection\n.endif");
+#endif
+    if (gutenberg_call_(GUTENBERG_NEAR_, (uintptr_t)address, (uintptr_t)function, (uintptr_t)data, bytes) > 0) return;
+    if (bytes > GUTENBERG_CALL_BYTES_MAX_) gutenberg_fail_("at most 256 bytes can travel with a near call", "");
+    function(data);
+    gutenberg_call_(GUTENBERG_RETURN_, 0, 0, 0, 0);
+}
+
+static inline void gutenberg_join(void) {
+    /* A call comes back without having run if its core had no thread free. */
+    gutenberg_work_ work;
+    while (gutenberg_call_(GUTENBERG_JOIN_, (uintptr_t)&work, 0, 0, 0) > 0) {
+        work.function(work.data);
+        gutenberg_call_(GUTENBERG_RETURN_, 0, 0, 0, 0);
+    }
+}
+
+static inline void gutenberg_place(const void *address, size_t bytes, gutenberg_placement where) {
+    gutenberg_call_(GUTENBERG_PLACE_, (uintptr_t)address, bytes, (uint64_t)where, 0);
 }
 
 #if __STDC_HOSTED__
@@ -246,6 +318,7 @@ static inline void gutenberg_serve(void (*handle)(const gutenberg_request *)) {
         gutenberg_serve_natively_(server);
         return;
     }
+    gutenberg_start_call_threads_();
     gutenberg_call_(GUTENBERG_EXPECT_THREADS_, (uint64_t)cores, 0, 0, 0);
     gutenberg_run_threads_(cores, gutenberg_receive_all_, &server);
 }

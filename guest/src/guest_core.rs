@@ -2,7 +2,7 @@
 
 use gutenberg_protocol::{HeldLine, LINE_BYTES};
 use gutenberg_riscv::{CoreModel, Issue};
-use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
+use gutenberg_workloads::{Address, ConnectionId, Memory, Program, TimeSpent};
 
 use crate::process::frames::HugeFrames;
 
@@ -51,6 +51,32 @@ impl OpenLine {
         self.stores += words;
         self.written |= u64::MAX >> (self.bytes.len() - bytes.len()) << offset;
     }
+}
+
+/// A near call that is about to start.
+#[derive(Clone, Copy, Debug)]
+pub struct CallPlace {
+    /// What it should run near.
+    pub address: Address,
+    /// Any number that tells its function from the service's others.
+    pub function: u64,
+    /// How many calls its caller has started since it last joined.
+    pub position: u64,
+    /// Whether it can run anywhere but in place.
+    pub may_leave: bool,
+}
+
+/// What a near call from one core takes on an idle machine. They serve only for estimates.
+#[derive(Clone, Copy, Debug)]
+pub struct CallCosts {
+    /// The caller's own time.
+    pub caller_ns: f64,
+    /// The way there and back, with the call's start and end.
+    pub way_ns: f64,
+    /// A worker's read of its own stack.
+    pub local_read_ns: f64,
+    /// A worker's instruction.
+    pub worker_instruction_ns: f64,
 }
 
 /// A core that takes a program's instructions one by one.
@@ -130,6 +156,31 @@ pub trait GuestCore: Memory {
     /// Idles as [`back_off`](Memory::back_off) does, for at most so long. It ends early if another
     /// core [unparks](Self::unpark) this one, and may do so without cause.
     async fn park(&mut self, duration_ns: u64);
+
+    /// Gives a turn to the request and the near calls that wait for this core.
+    async fn give_way(&mut self);
+
+    /// Has the router place a near call, and returns whether it must be [sent](Self::send_call). If
+    /// not, it runs in place from now [until its end](Self::end_call_in_place).
+    async fn place_call(&mut self, call: CallPlace) -> bool;
+
+    /// The innermost call that runs in place has ended.
+    fn end_call_in_place(&mut self);
+
+    /// Releases, and sends the call that was last placed, with so much data.
+    async fn send_call(&mut self, bytes: u64, program: Box<dyn Program<Self>>);
+
+    /// Waits for the calls that this request or call has sent.
+    async fn await_sent_calls(&mut self);
+
+    /// The call that has come to this core cannot run here, and its caller will run it.
+    fn decline_call(&mut self);
+
+    /// What a call from this core would take.
+    fn call_costs(&self) -> CallCosts;
+
+    /// The number of the stack that is the home of an address.
+    fn home_of(&self, address: Address) -> u16;
 
     /// Ends the [`park`](Self::park) of the core with this index.
     fn unpark(&mut self, core_index: usize);

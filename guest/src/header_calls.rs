@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+use gutenberg_workloads::Advice;
+
 use crate::process::Process;
 use crate::process::threads::ThreadId;
 
@@ -22,6 +24,9 @@ const NAME_BYTES_MAX: u64 = 80;
 /// What a program may make the host remember.
 const NAMES_MAX: usize = 1 << 20;
 const ANCHORS_MAX: usize = 1 << 27;
+const ADVICE_MAX: usize = 1 << 24;
+/// The threads for near calls on each core. Each call that waits keeps one.
+const CALL_THREADS_PER_CORE: u64 = 4;
 
 /// A thread that makes one waits for the [answer](Process::answer). They are in the order of their
 /// numbers in the header.
@@ -54,7 +59,30 @@ pub(crate) enum HeaderCall {
     },
     /// The thread's request is answered, though the thread goes on.
     Respond,
+    /// How many threads the program should start for near calls.
+    CallThreads,
+    /// Such a thread waits for a call, which is written to this address. Its last one has ended.
+    ReceiveCall(u64),
+    Near(NearCall),
+    /// A near call that ran in place has ended.
+    Return,
+    /// A call that has come back without running is written to this address.
+    Join(u64),
+    Place {
+        start: u64,
+        end: u64,
+        advice: Advice,
+    },
     Unknown,
+}
+
+/// The arguments of `gutenberg_near`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct NearCall {
+    pub address: u64,
+    pub function: u64,
+    pub data: u64,
+    pub bytes: u64,
 }
 
 impl HeaderCall {
@@ -75,8 +103,23 @@ impl HeaderCall {
             6 => Self::ForkClient,
             7 => Self::Send { buffer: a, bytes: b },
             8 => Self::Respond,
+            9 => Self::CallThreads,
+            10 => Self::ReceiveCall(a),
+            11 => Self::Near(NearCall { address: a, function: b, data: c, bytes: d }),
+            12 => Self::Return,
+            13 => Self::Join(a),
+            14 if c < 3 => Self::Place {
+                start: a,
+                end: a.saturating_add(b),
+                advice: [Advice::Together, Advice::Everywhere, Advice::OnCpu][c as usize],
+            },
             _ => Self::Unknown,
         })
+    }
+
+    /// Whether it starts, ends or joins near calls.
+    pub fn is_about_calls(self) -> bool {
+        matches!(self, Self::Near(_) | Self::Return | Self::Join(_))
     }
 
     /// The address and the length of the text that goes with it, which may be empty.
@@ -137,6 +180,12 @@ pub(crate) struct Host {
     pub cores: u64,
     pub expected_threads: Option<u64>,
     pub receivers: Vec<Receiver>,
+    /// By core, the threads that wait for a near call, with the addresses of their buffers. The last
+    /// has the warmest stack.
+    pub call_threads: BTreeMap<usize, Vec<(ThreadId, u64)>>,
+    pub dealt_call_threads: u64,
+    /// What it has advised while it loaded.
+    pub advised: Vec<(Range<u64>, Advice)>,
     /// By key, an address in the processor's memory.
     pub anchors: BTreeMap<u64, u64>,
     pub names: Names,
@@ -170,10 +219,33 @@ impl Host {
             HeaderCall::Name { start, end, .. } => {
                 self.names.add(start, end, text.as_deref().unwrap_or(b"?"))
             }
-            HeaderCall::Respond => {}
-            HeaderCall::ForkClient | HeaderCall::Send { .. } | HeaderCall::Unknown => {
-                answer = NOTHING
+            HeaderCall::CallThreads => {
+                let spare =
+                    process.limits.threads.0.saturating_sub(process.threads.count() + self.cores);
+                // Half are left to the program itself.
+                answer = (spare / 2 / self.cores).min(CALL_THREADS_PER_CORE) * self.cores;
             }
+            HeaderCall::ReceiveCall(buffer) => {
+                let next = (self.dealt_call_threads % self.cores) as usize;
+                self.dealt_call_threads += u64::from(core.is_none());
+                return self
+                    .call_threads
+                    .entry(core.unwrap_or(next))
+                    .or_default()
+                    .push((id, buffer));
+            }
+            HeaderCall::Place { .. } if core.is_some() => process
+                .warn_once("gutenberg_place has an effect only before gutenberg_serve".into()),
+            HeaderCall::Place { start, end, advice } if self.advised.len() < ADVICE_MAX => {
+                self.advised.push((start..end, advice))
+            }
+            HeaderCall::Respond | HeaderCall::Return | HeaderCall::Place { .. } => {}
+            // Outside a request, a near call runs in place.
+            HeaderCall::Near(_)
+            | HeaderCall::Join(_)
+            | HeaderCall::ForkClient
+            | HeaderCall::Send { .. }
+            | HeaderCall::Unknown => answer = NOTHING,
         }
         process.answer(id, answer);
     }

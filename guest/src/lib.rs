@@ -34,7 +34,7 @@ mod whole_program;
 #[doc(hidden)]
 pub use clients::wire::read_any_answer;
 pub use executable::Executable;
-pub use guest_core::{GuestCore, OpenLine, ServerCore};
+pub use guest_core::{CallCosts, CallPlace, GuestCore, OpenLine, ServerCore};
 pub use gutenberg_riscv::{CoreModel, Issue, VECTOR_BITS_MAX, VECTOR_BITS_MIN, WINDOW_MAX};
 pub use header_calls::{GO_PACKAGE, HEADER};
 pub use kept::LoadedPrograms;

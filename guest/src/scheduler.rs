@@ -36,8 +36,9 @@ pub(crate) struct Scheduler {
     dealt_to: Vec<usize>,
     /// The threads that a core holds.
     held: BTreeMap<ThreadId, usize>,
-    /// Each idle core, and when it will wake by itself.
-    parked: BTreeMap<usize, u64>,
+    /// Each idle core with the thread that it waits for, and when it will wake by itself. A core
+    /// waits for several if it has near calls.
+    parked: BTreeMap<(usize, Option<ThreadId>), u64>,
     /// The cores with a request that no thread is free to serve.
     pub lacking_threads: BTreeSet<usize>,
 }
@@ -85,15 +86,25 @@ impl Scheduler {
     }
 
     /// Of the threads that `core` can run, the one after `last` in turn, or else whatever is due first.
-    pub fn next(&self, process: &mut Process, core: usize, last: ThreadId, now_ns: u64) -> Next {
+    /// Of those that it holds, it can run only `own`.
+    pub fn next(
+        &self,
+        process: &mut Process,
+        (core, own): (usize, Option<ThreadId>),
+        last: ThreadId,
+        now_ns: u64,
+    ) -> Next {
         if process.ending.is_some() {
             return Next::Ended;
         }
         if process.ring_timers(now_ns) {
             return Next::Rang;
         }
-        let own = self.ready(process).filter(|&(.., only)| only.is_none_or(|only| only == core));
-        let first = own.map(|(id, ready_ns, _)| (ready_ns.max(now_ns), id <= last, id)).min();
+        let runnable = self.ready(process).filter(|&(id, _, only)| {
+            only.is_none_or(|only| only == core)
+                && (own == Some(id) || !self.held.contains_key(&id))
+        });
+        let first = runnable.map(|(id, ready_ns, _)| (ready_ns.max(now_ns), id <= last, id)).min();
         match (first, process.timers.next_ns()) {
             (Some((at_ns, _, id)), alarm_ns) if alarm_ns.is_none_or(|due_ns| at_ns <= due_ns) => {
                 Next::Run { id, at_ns }
@@ -105,29 +116,29 @@ impl Scheduler {
         }
     }
 
-    pub fn park(&mut self, core: usize, until_ns: u64) {
-        self.parked.insert(core, until_ns);
+    pub fn park(&mut self, waiter: (usize, Option<ThreadId>), until_ns: u64) {
+        self.parked.insert(waiter, until_ns);
     }
 
-    pub fn unpark(&mut self, core: usize) {
-        self.parked.remove(&core);
+    pub fn unpark(&mut self, waiter: (usize, Option<ThreadId>)) {
+        self.parked.remove(&waiter);
     }
 
     /// The idle cores that would sleep past the time at which they have something to do.
     pub fn cores_to_wake(&mut self, process: &Process) -> Vec<usize> {
-        let mut cores: Vec<usize> = Vec::new();
+        let mut waiters = Vec::new();
         if process.ending.is_some() {
-            cores.extend(self.parked.keys());
-        } else if !self.parked.is_empty() {
-            for (_, ready_ns, only) in self.ready(process) {
-                let core = only.or_else(|| self.parked.keys().next().copied());
-                cores.extend(core.filter(|core| {
-                    self.parked.get(core).is_some_and(|&until_ns| until_ns > ready_ns)
-                }));
+            waiters.extend(self.parked.keys());
+        } else if let Some(&first) = self.parked.keys().next() {
+            for (id, ready_ns, only) in self.ready(process) {
+                let own = self.held.contains_key(&id).then_some(id);
+                let waiter = only.map_or(first, |core| (core, own));
+                let is_late = self.parked.get(&waiter).is_some_and(|&until_ns| until_ns > ready_ns);
+                waiters.extend(is_late.then_some(waiter));
             }
         }
-        cores.retain(|core| self.parked.remove(core).is_some());
-        cores
+        waiters.retain(|waiter| self.parked.remove(waiter).is_some());
+        waiters.into_iter().map(|(core, _)| core).collect()
     }
 }
 
@@ -169,8 +180,9 @@ mod tests {
     #[test]
     fn ready_threads_take_turns_and_else_the_first_to_be_ready_is_next() {
         let mut process = sleeping(&[Some(20), Some(90), Some(10)]);
-        let mut next =
-            |last, now_ns| Scheduler::default().next(&mut process, 0, ThreadId(last), now_ns);
+        let mut next = |last, now_ns| {
+            Scheduler::default().next(&mut process, (0, None), ThreadId(last), now_ns)
+        };
         assert_eq!(next(2, 0), Next::Run { id: ThreadId(2), at_ns: 10 });
         assert_eq!(next(0, 50), Next::Run { id: ThreadId(2), at_ns: 50 });
         assert_eq!(next(2, 50), Next::Run { id: ThreadId(0), at_ns: 50 });
@@ -181,17 +193,21 @@ mod tests {
         let (mut process, mut scheduler) = (sleeping(&[None]), Scheduler::dealing_to(vec![4, 5]));
         process.timers.add(0, (Clock::Elapsed, 0), Alarm::Interval(SIGALRM));
         process.timers.set(0, Some(30), 0);
-        scheduler.park(4, 100);
-        assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 0), Next::Timer { at_ns: 30 });
-        assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 30), Next::Rang);
+        scheduler.park((4, None), 100);
+        assert_eq!(
+            scheduler.next(&mut process, (5, None), ThreadId(0), 0),
+            Next::Timer { at_ns: 30 }
+        );
+        assert_eq!(scheduler.next(&mut process, (5, None), ThreadId(0), 30), Next::Rang);
         assert_eq!(scheduler.cores_to_wake(&process), [4]);
-        assert_eq!(scheduler.next(&mut process, 5, ThreadId(0), 30), Next::Nothing);
+        assert_eq!(scheduler.next(&mut process, (5, None), ThreadId(0), 30), Next::Nothing);
     }
 
     #[test]
     fn threads_that_all_wait_are_deadlocked_unless_a_request_may_come() {
         let mut process = sleeping(&[None, None]);
-        let mut next = |scheduler: Scheduler| scheduler.next(&mut process, 0, ThreadId(0), 0);
+        let mut next =
+            |scheduler: Scheduler| scheduler.next(&mut process, (0, None), ThreadId(0), 0);
         assert_eq!(next(Scheduler::default()), Next::Nothing);
         assert!(matches!(next(Scheduler::dealing_to(vec![0, 1])), Next::Deadlock(ThreadId(1), _)));
     }

@@ -5,19 +5,23 @@
 
 mod anchors;
 mod client;
+mod duty;
 mod loading;
 mod request;
+mod serving;
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::rc::Rc;
 
 use gutenberg_workloads::{
-    Address, Change, Image, KeyRequest, KeyRequests, ProgramProfile, Request, SavedWorkload,
-    TraceContents, Workload, WorkloadError, mix, refuse_all,
+    Address, Advice, Change, Image, KeyRequest, KeyRequests, PAGE_BYTES, ProgramProfile, Request,
+    SavedWorkload, TraceContents, Workload, WorkloadError, mix, refuse_all,
 };
 
 use self::loading::{Loaded, load};
-use self::request::{Call, Serving};
+use self::request::ServedRequest;
+use self::serving::Serving;
 use crate::guest_core::GuestCore;
 use crate::header_calls::{HeaderCall, Host, NOTHING};
 use crate::kept::LoadedPrograms;
@@ -60,9 +64,13 @@ impl ProgramSpec {
             guest.process.borrow_mut().reseed(mix(seed ^ stream));
         }
         let stack_pages = pin_threads(&guest, &mut host, image.cores());
+        let advised = advised_pages(&guest, &mut host);
         let shared = Shared::new(guest.into_image(image)?, host, Scheduler::default());
         for (core, address) in stack_pages {
             image.mark_private(core, shared.base + address..shared.base + address + 1);
+        }
+        for (pages, advice) in advised {
+            image.place_pages(pages.into_iter().map(|page| shared.base + page).collect(), advice);
         }
         let serving = Rc::new(Serving::new(shared));
         Ok(Box::new(Service {
@@ -80,14 +88,40 @@ impl ProgramSpec {
 /// Gives each core a thread of its own if there are enough, and returns addresses in their stacks.
 fn pin_threads(guest: &Untimed, host: &mut Host, cores: usize) -> Vec<(usize, Address)> {
     let (mut process, mut pages) = (guest.process.borrow_mut(), Vec::new());
+    let mut threads = Vec::new();
     if host.receivers.len() >= cores {
         for (core, receiver) in host.receivers.iter_mut().take(cores).enumerate() {
             receiver.core = Some(core);
-            let addresses = process.private_addresses(receiver.id).into_iter();
-            pages.extend(addresses.filter_map(|address| Some((core, process.locate(address)?))));
+            threads.push((core, receiver.id));
         }
     }
+    threads.extend(
+        host.call_threads.iter().flat_map(|(&core, all)| all.iter().map(move |it| (core, it.0))),
+    );
+    for (core, id) in threads {
+        let addresses = process.private_addresses(id).into_iter();
+        pages.extend(addresses.filter_map(|address| Some((core, process.locate(address)?))));
+    }
     pages
+}
+
+/// The pages that the program has touched of each range on which it has given advice.
+fn advised_pages(guest: &Untimed, host: &mut Host) -> Vec<(Vec<Address>, Advice)> {
+    if host.advised.is_empty() {
+        return Vec::new();
+    }
+    let (mut unclaimed, mut pieces) =
+        (BTreeMap::from_iter(guest.process.borrow().pages()), Vec::new());
+    // Later advice counts, and takes its whole pages away, so that overlapping ranges cost no time.
+    for (range, advice) in
+        std::mem::take(&mut host.advised).into_iter().rev().filter(|it| !it.0.is_empty())
+    {
+        let touched = range.start - range.start % PAGE_BYTES..range.end;
+        pieces.push((unclaimed.range(touched).map(|(_, &page)| page).collect(), advice));
+        unclaimed.extract_if(range.clone(), |address, _| address + PAGE_BYTES <= range.end).count();
+    }
+    pieces.reverse();
+    pieces
 }
 
 impl Service {
@@ -117,7 +151,7 @@ impl<M: GuestCore> Workload<M> for Service {
             anchor_instructions: ANCHOR_INSTRUCTIONS,
             recorded_arrival_ps,
             recorded_user,
-            program: Box::new(Call {
+            program: Box::new(ServedRequest {
                 serving: Rc::clone(&self.serving),
                 id,
                 seed,
@@ -142,12 +176,14 @@ impl<M: GuestCore> Workload<M> for Service {
         let (mut process, mut host) =
             (shared.process.borrow().clone(), shared.host.borrow().clone());
         host.receivers.drain(..).for_each(|receiver| process.answer(receiver.id, NOTHING));
+        let call_threads = std::mem::take(&mut host.call_threads).into_values().flatten();
+        call_threads.for_each(|(id, _)| process.answer(id, NOTHING));
         let mut guest = Untimed::new((process, PlainMachine::default()));
         guest.machine.now_ns = latest_ns.get();
         let word_at = |address| word_at(shared.base + address);
         loop {
             match guest.run(Some(&word_at), WHEN)? {
-                Event::Asked(id, HeaderCall::Receive { .. }) => {
+                Event::Asked(id, HeaderCall::Receive { .. } | HeaderCall::ReceiveCall(_)) => {
                     guest.process.borrow_mut().answer(id, NOTHING)
                 }
                 Event::Asked(id, call) => {

@@ -1,5 +1,6 @@
 //! Runs a program's threads on the machine's cores, each of which takes its own turns.
 
+mod candidates;
 mod processor;
 mod profiler;
 pub(crate) mod touches;
@@ -10,6 +11,7 @@ use std::collections::BTreeMap;
 use gutenberg_riscv::Pipeline;
 use gutenberg_workloads::{Address, ProgramProfile};
 
+use self::candidates::{Candidates, Invocation};
 use self::profiler::{FunctionCost, Functions, Picoseconds, Profiler};
 use self::touches::Touches;
 use crate::guest_core::GuestCore;
@@ -70,18 +72,24 @@ pub(crate) struct CodeTiming {
     /// By core. One is taken out while it runs a thread.
     pipelines: RefCell<BTreeMap<usize, Box<Pipeline>>>,
     pub profiler: Profiler,
+    candidates: RefCell<Candidates>,
 }
 
 impl CodeTiming {
     pub fn new(shared: &Shared) -> Self {
         let profiler = Profiler::new(&shared.process.borrow().objects);
-        Self { pipelines: RefCell::default(), profiler }
+        Self { pipelines: RefCell::default(), profiler, candidates: RefCell::default() }
     }
 
     /// Where one process's time went. `moves_of` takes an address of the machine.
     pub fn profile(&self, shared: &Shared, moves_of: &dyn Fn(Address) -> u64) -> ProgramProfile {
         let (process, host) = (shared.process.borrow(), shared.host.borrow());
-        self.profiler.report(&[&process], &host.names, &|address| moves_of(shared.base + address))
+        let moves_of = |address| moves_of(shared.base + address);
+        let mut profile = self.profiler.report(&[&process], &host.names, &moves_of);
+        if host.call_threads.is_empty() && process.takes_header_calls {
+            profile.call_candidates = self.candidates.borrow().report(&self.profiler);
+        }
+        profile
     }
 }
 
@@ -100,6 +108,10 @@ pub(crate) struct Timed<'a, M> {
     /// The position of the function that runs, and the instructions that were booked before it.
     running: (u32, u64),
     pub touches: Option<Box<Touches>>,
+    /// That of the function which has last waited for a stack.
+    invocation: Invocation,
+    /// Set if the thread has only asked about a call, so that its earlier instructions are still in flight.
+    pub goes_straight_on: bool,
 }
 
 impl<'a, M: GuestCore> Timed<'a, M> {
@@ -117,6 +129,8 @@ impl<'a, M: GuestCore> Timed<'a, M> {
             instructions: 0,
             running: (0, 0),
             touches: None,
+            invocation: Invocation::default(),
+            goes_straight_on: false,
         }
     }
 
@@ -126,7 +140,7 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         let id = loop {
             let next = shared.scheduler.borrow().next(
                 &mut shared.process.borrow_mut(),
-                core,
+                (core, own),
                 last,
                 now_ns,
             );
@@ -155,7 +169,9 @@ impl<'a, M: GuestCore> Timed<'a, M> {
                 self.wake_cores(&shared.process.borrow());
             }
         }
-        if let Stop::HeaderCall(call) = stop {
+        if let Stop::HeaderCall(call) = stop
+            && !(call.is_about_calls() && own == Some(id))
+        {
             self.take_host_call(id, call).await;
         }
         self.book_to_caller(None);
@@ -174,6 +190,10 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         let kept = self.code.pipelines.borrow_mut().remove(&core);
         let mut pipeline =
             kept.unwrap_or_else(|| Box::new(Pipeline::new(self.memory.core_model())));
+        if !std::mem::take(&mut self.goes_straight_on) {
+            self.memory.order_loads();
+            pipeline.stall_until(self.memory.now_ps());
+        }
         let stopped = run_thread_timed(&shared.process, id, self, &mut pipeline).await;
         self.code.pipelines.borrow_mut().insert(core, pipeline);
         stopped
@@ -183,9 +203,19 @@ impl<'a, M: GuestCore> Timed<'a, M> {
     pub async fn respond(&mut self) {
         self.release().await;
         self.book_to_caller(None);
+        self.end_invocation();
         self.memory.respond();
         self.functions = self.code.profiler.functions(false);
         self.caller = self.functions.idle();
+    }
+
+    /// The core's time by cause now follows another core's, which has booked that itself.
+    pub fn skip_booking(&mut self) {
+        self.booked_ps = self.memory.time_spent_ps().to_array();
+    }
+
+    pub fn end_invocation(&mut self) {
+        self.code.candidates.borrow_mut().add(&mut self.invocation, self.memory.call_costs());
     }
 
     /// Whether a thread can run now that no core holds.
@@ -203,9 +233,9 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         let (shared, core, began_ns) = (self.shared, self.memory.core_index(), self.now_ns());
         let until_ns = until_ns.min(began_ns + PARK_NS_MAX);
         let futex = own.and_then(|own| shared.process.borrow().awaited_futex(own));
-        shared.scheduler.borrow_mut().park(core, until_ns);
+        shared.scheduler.borrow_mut().park((core, own), until_ns);
         self.memory.park(until_ns - began_ns).await;
-        shared.scheduler.borrow_mut().unpark(core);
+        shared.scheduler.borrow_mut().unpark((core, own));
         self.book_to_caller(futex);
         // A memory without a clock must still reach the limit on waits.
         Turn::Idled { duration_ns: (self.now_ns() - began_ns).max(100) }
@@ -217,6 +247,8 @@ impl<'a, M: GuestCore> Timed<'a, M> {
         let is_free = matches!(call, HeaderCall::Receive { .. });
         if is_free {
             self.release().await;
+        }
+        if is_free || matches!(call, HeaderCall::ReceiveCall(_)) {
             shared.scheduler.borrow_mut().let_go(id);
         }
         let core = Some(self.memory.core_index());

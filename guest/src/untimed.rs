@@ -82,31 +82,32 @@ impl Untimed {
     ) -> Result<Option<Event>, WorkloadError> {
         let Self { process, machine, scheduler } = self;
         let (most, last) = (process.get_mut().limits.instructions.0, machine.last_thread);
-        let (id, what) = match scheduler.next(process.get_mut(), ONLY_CORE, last, machine.now_ns) {
-            Next::Run { id, .. } if machine.instructions >= most => {
-                (id, describe_excess("instructions", "instructions", most))
-            }
-            Next::Run { id, at_ns } => {
-                (machine.last_thread, machine.now_ns) = (id, at_ns);
-                let (stop, done) = at_once(run_thread(process, id, &mut machine.over(word_at)));
-                machine.instructions += done;
-                let Stop::HeaderCall(call) = stop else { return Ok(None) };
-                return Ok(Some(Event::Asked(id, call)));
-            }
-            Next::Timer { at_ns } => {
-                machine.now_ns = at_ns;
-                return Ok(None);
-            }
-            Next::Rang => return Ok(None),
-            Next::Nothing => unreachable!("there is no other core to wait for"),
-            Next::Deadlock(id, what) => (id, what),
-            Next::Ended => {
-                return process
-                    .get_mut()
-                    .exit_status(when)
-                    .map(|status| Some(Event::Exited(status)));
-            }
-        };
+        let (id, what) =
+            match scheduler.next(process.get_mut(), (ONLY_CORE, None), last, machine.now_ns) {
+                Next::Run { id, .. } if machine.instructions >= most => {
+                    (id, describe_excess("instructions", "instructions", most))
+                }
+                Next::Run { id, at_ns } => {
+                    (machine.last_thread, machine.now_ns) = (id, at_ns);
+                    let (stop, done) = at_once(run_thread(process, id, &mut machine.over(word_at)));
+                    machine.instructions += done;
+                    let Stop::HeaderCall(call) = stop else { return Ok(None) };
+                    return Ok(Some(Event::Asked(id, call)));
+                }
+                Next::Timer { at_ns } => {
+                    machine.now_ns = at_ns;
+                    return Ok(None);
+                }
+                Next::Rang => return Ok(None),
+                Next::Nothing => unreachable!("there is no other core to wait for"),
+                Next::Deadlock(id, what) => (id, what),
+                Next::Ended => {
+                    return process
+                        .get_mut()
+                        .exit_status(when)
+                        .map(|status| Some(Event::Exited(status)));
+                }
+            };
         at_once(crash(process, id, &mut machine.over(word_at), what));
         Ok(None)
     }

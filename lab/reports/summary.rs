@@ -8,7 +8,8 @@ use std::fmt::{self, Display, Formatter};
 
 use gutenberg_actors::Report;
 use gutenberg_actors::report::{
-    ActionCounts, Breakdown, Energy, Intervals, Latency, Resource, ServiceReport, TimeCause,
+    ActionCounts, Breakdown, CallCounts, Energy, Intervals, Latency, Resource, ServiceReport,
+    TimeCause,
 };
 use gutenberg_policy::System;
 
@@ -164,6 +165,15 @@ fn caches(Report { resources, services, caches, .. }: &Report) -> String {
     )
 }
 
+fn calls(calls: &CallCounts) -> String {
+    let CallCounts { total, in_place, on_workers, on_helpers, saved_us, .. } = *calls;
+    let places =
+        counted(&[(on_workers, "on workers"), (on_helpers, "on helpers"), (in_place, "in place")]);
+    let change = if saved_us < 0.0 { "longer" } else { "shorter" };
+    let sent = format!("; a sent one ran {:.2} us {change} than one in place", saved_us.abs());
+    places.join(", ") + if in_place < total { &sent } else { "" }
+}
+
 fn machine(report: &Report) -> Table {
     let Report { resources, memory, protocol, pages, audit, warmup_actions, .. } = report;
     let load = |it: &Resource| format!("{} {}", it.name.replace('_', " "), percent(it.utilisation));
@@ -199,6 +209,7 @@ fn machine(report: &Report) -> Table {
         Some(("energy", energy)),
         Some(("caches", caches(report))),
         Some(("protocol", protocol)),
+        (report.calls.total > 0).then(|| ("calls", calls(&report.calls))),
         of_baseline(report),
         Some(("actions", actions(&report.actions))),
         (warmup_actions.total > 0)

@@ -3,6 +3,7 @@
 //! The built-in policies get no more than a user's does: whatever is here is either public or
 //! private to this folder. The scheduler is here because it alone fills in a [`Routing`].
 
+mod calls;
 mod copies;
 mod core_kind;
 mod definition;
@@ -14,6 +15,7 @@ mod routing;
 mod scheduler;
 mod settings;
 
+pub use self::calls::*;
 pub use self::copies::*;
 pub use self::core_kind::*;
 pub use self::definition::*;

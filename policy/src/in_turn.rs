@@ -2,7 +2,7 @@
 
 use gutenberg_protocol::CoreId;
 
-use crate::api::{Copies, Router, Routing, Topology};
+use crate::api::{CallRouting, Copies, Router, Routing, Topology};
 
 /// The legal core whose last turn is longest ago, however busy it is.
 #[derive(Clone)]
@@ -29,6 +29,10 @@ impl Router for InTurn {
         self.turns += 1;
         self.last_turns[usize::from(core.0)] = self.turns;
         Some(core)
+    }
+
+    fn route_call(&mut self, routing: &CallRouting) -> Option<CoreId> {
+        routing.where_it_pays(routing.cores_near_address()).filter(|_| self.spills)
     }
 
     fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {

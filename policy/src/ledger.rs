@@ -76,6 +76,8 @@ pub(crate) struct Ledger {
     pub coefficients: Coefficients,
     /// By service, whether its share of the CPU's cache is kept from borrowers.
     pub keeps_cache: Vec<bool>,
+    /// The pages that must stay where they are.
+    pub pinned: BTreeSet<PageId>,
     /// By service, as of the last window.
     is_cpu_full: Vec<bool>,
     /// By service.
@@ -98,6 +100,7 @@ impl Ledger {
             windows: 0,
             is_cpu_full: vec![false; model.services.len()],
             keeps_cache: vec![false; model.services.len()],
+            pinned: BTreeSet::new(),
             residences: BTreeMap::new(),
             trials: VecDeque::new(),
         }
@@ -238,6 +241,7 @@ impl Ledger {
     /// Whether the page's residence or cooldown is over.
     pub fn may_move(&self, page: PageId) -> bool {
         self.residences.get(&page).is_none_or(|residence| residence.free_in_window <= self.windows)
+            && !self.pinned.contains(&page)
     }
 
     /// Follows what the machine did on its own, or refused: a write ends the read-replica state.

@@ -8,12 +8,18 @@ pub(crate) enum Call {
     Receive,
     Anchor,
     Name,
+    CallThreads = 0x4755_0009,
+    ReceiveCall,
+    Near,
+    Return,
+    Join,
+    Place,
 }
 
 /// `None` if it fails, as it does anywhere but in Gutenberg.
 ///
 /// # Safety
-/// For [`Call::Receive`], the arguments must be memory that may be overwritten.
+/// A call that receives, starts or joins work must be given memory that may be overwritten.
 #[allow(unsafe_code, reason = "Rust's library has no system call by number")]
 pub(crate) unsafe fn call(call: Call, arguments: [usize; 4]) -> Option<u64> {
     #[cfg(target_arch = "riscv64")]
@@ -33,7 +39,7 @@ pub(crate) unsafe fn call(call: Call, arguments: [usize; 4]) -> Option<u64> {
     }
 }
 
-/// Any call but [`Call::Receive`].
+/// Any call that writes no memory.
 #[allow(unsafe_code, reason = "it makes a system call")]
 pub(crate) fn tell(what: Call, arguments: [usize; 4]) -> Option<u64> {
     // SAFETY: these calls write no memory.

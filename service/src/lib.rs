@@ -14,10 +14,12 @@
 //! ```
 
 mod calls;
+mod near;
 
 use std::mem::MaybeUninit;
 
 use self::calls::{Call, ask, call, tell};
+pub use self::near::{Calls, Placement, join, place};
 
 /// What an operation does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -77,6 +79,7 @@ pub fn keys() -> u64 {
 /// It panics outside Gutenberg. A panic of the handler aborts the program.
 pub fn serve(handle: impl Fn(&Request) + Sync) {
     let cores = ask(Call::Cores) as usize;
+    near::start_threads(STACK_BYTES);
     tell(Call::ExpectThreads, [cores, 0, 0, 0]);
     std::thread::scope(|scope| {
         for _ in 0..cores {

@@ -1,10 +1,12 @@
 //! A run in Chrome's trace format, which Perfetto opens.
 //!
-//! Requests are slices on their cores. Pulls, drains and page actions overlap freely, so they are
+//! Requests are slices on their cores. Near calls are slices on further tracks of theirs, each with an
+//! arrow from its caller. Pulls, drains and page actions overlap freely, so they are
 //! asynchronous slices of the delta controller.
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use gutenberg_actors::report::CallRecord;
 use gutenberg_actors::{Monitor, RequestRecord};
 use gutenberg_protocol::{
     CoreId, Message, Node, PageId, PageIndex, Site, TransitionCause, Transitioned,
@@ -16,13 +18,17 @@ use super::{OutputError, OutputFile, Recording};
 /// Pulls can outnumber everything else a thousandfold, and a viewer loads the whole file.
 const PULLS_MAX: u64 = 200_000;
 
+/// So can near calls.
+const CALLS_MAX: u64 = 200_000;
+
 const CONTROLLER_PROCESS: u32 = 1;
 
 /// Writes the timeline of a whole run, the warm-up included.
 pub struct Timeline {
     file: OutputFile,
     names: Vec<String>,
-    named_cores: BTreeSet<CoreId>,
+    named_tracks: BTreeSet<u32>,
+    calls_seen: u64,
     /// When each unanswered Pull reached the controller.
     pulls: BTreeMap<(Site, PageIndex, u8), u64>,
     pulls_seen: u64,
@@ -46,8 +52,17 @@ impl Timeline {
     pub fn new(mut file: OutputFile, names: &[String]) -> Self {
         let first = json!({"ph": "M", "name": "process_name", "pid": CONTROLLER_PROCESS, "args": {"name": "delta controller"}});
         file.write(|file| write!(file, "{{\"displayTimeUnit\":\"ns\",\"traceEvents\":[\n{first}"));
-        let (named_cores, pulls, drains) = Default::default();
-        Self { file, names: names.to_vec(), named_cores, pulls, pulls_seen: 0, drains, slices: 0 }
+        let (named_tracks, pulls, drains) = Default::default();
+        Self {
+            file,
+            names: names.to_vec(),
+            named_tracks,
+            calls_seen: 0,
+            pulls,
+            pulls_seen: 0,
+            drains,
+            slices: 0,
+        }
     }
 
     fn event(&mut self, event: &Value) {
@@ -63,25 +78,51 @@ impl Timeline {
             }));
         }
     }
-}
 
-impl Monitor for Timeline {
-    fn request(&mut self, record: &RequestRecord) {
-        let (process, site) = match record.site {
+    /// The process and the thread that stand for a seat of a core.
+    fn track(&mut self, site: Site, core: CoreId, seat: u16) -> (u32, u32) {
+        let (process, site) = match site {
             Site::Cpu => (CONTROLLER_PROCESS + 1, "CPU helpers".into()),
-            Site::Stack(stack) => {
-                (CONTROLLER_PROCESS + 2 + u32::from(stack.0), record.site.to_string())
-            }
+            Site::Stack(stack) => (CONTROLLER_PROCESS + 2 + u32::from(stack.0), site.to_string()),
         };
         // Viewers take thread 0 for the idle task, and a thread numbered like its process for its main one.
-        let thread = 10_000 + u32::from(record.core.0);
-        if self.named_cores.insert(record.core) {
+        let thread = 10_000 + u32::from(core.0) + 100_000 * u32::from(seat);
+        if self.named_tracks.insert(thread) {
+            let calls = if seat > 0 { format!(", calls {seat}") } else { String::new() };
             for (what, name) in
-                [("process_name", site), ("thread_name", format!("core {}", record.core.0))]
+                [("process_name", site), ("thread_name", format!("core {}{calls}", core.0))]
             {
                 self.event(&json!({"ph": "M", "name": what, "pid": process, "tid": thread, "args": {"name": name}}));
             }
         }
+        (process, thread)
+    }
+}
+
+impl Monitor for Timeline {
+    fn call(&mut self, record: &CallRecord) {
+        self.calls_seen += 1;
+        if self.calls_seen > CALLS_MAX {
+            return;
+        }
+        let [from, to] = [record.from, record.to].map(|it| self.track(it.site, it.core, it.number));
+        let [sent_ps, started_ps, ended_ps] =
+            [record.sent_ps, record.started_ps, record.ended_ps].map(round_to_ns);
+        self.event(&json!({
+            "ph": "X", "cat": "call", "name": "near call", "pid": to.0, "tid": to.1,
+            "ts": microseconds(started_ps), "dur": microseconds(ended_ps - started_ps),
+            "args": {"request": record.request, "service": self.names[record.service]},
+        }));
+        for (phase, (process, thread), at_ps) in [("s", from, sent_ps), ("f", to, started_ps)] {
+            self.event(&json!({
+                "ph": phase, "bp": "e", "cat": "call", "name": "near call", "id": self.calls_seen,
+                "pid": process, "tid": thread, "ts": microseconds(at_ps),
+            }));
+        }
+    }
+
+    fn request(&mut self, record: &RequestRecord) {
+        let (process, thread) = self.track(record.site, record.core, 0);
         let [started_ps, ended_ps] = [record.started_ps, record.ended_ps].map(round_to_ns);
         self.event(&json!({
             "ph": "X", "cat": "request", "name": self.names[record.service], "pid": process, "tid": thread,
@@ -136,7 +177,10 @@ impl Monitor for Timeline {
 
 impl Recording for Timeline {
     fn finish(&mut self) -> Result<(), OutputError> {
-        let other = json!({"pulls_left_out": self.pulls_seen.saturating_sub(PULLS_MAX)});
+        let other = json!({
+            "pulls_left_out": self.pulls_seen.saturating_sub(PULLS_MAX),
+            "calls_left_out": self.calls_seen.saturating_sub(CALLS_MAX),
+        });
         self.file.write(|file| writeln!(file, "\n],\"otherData\":{other}}}"));
         self.file.finish()
     }

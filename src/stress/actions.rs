@@ -1,15 +1,17 @@
-//! Page actions that are legal and have no reason.
+//! Page actions and places for near calls that are legal and have no reason.
 
 use gutenberg_actors::PolicyHook;
 use gutenberg_policy::{
-    Action, Coefficient, Decision, FirstPlacement, LoadedData, Plan, Planner, Topology, Window,
+    Action, CallRouting, Coefficient, Completion, Decision, FirstPlacement, LoadedData, Plan,
+    Planner, Router, Routing, Topology, Window,
 };
-use gutenberg_protocol::{Layout, PageState, StackId};
+use gutenberg_protocol::{CoreId, Layout, PageState, StackId};
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-/// Adds up to so many random moves of pages in use to whatever the system plans in each window.
+/// Adds up to so many random moves of pages in use to whatever the system plans in each window, and
+/// sends most near calls to random cores.
 pub fn random_actions(seed: u64, per_window_max: usize) -> PolicyHook {
     Box::new(move |policy, model| {
         policy.planner = Some(Box::new(RandomActions {
@@ -18,7 +20,42 @@ pub fn random_actions(seed: u64, per_window_max: usize) -> PolicyHook {
             per_window_max,
             random: Pcg64Mcg::seed_from_u64(seed),
         }));
+        let system = std::mem::replace(&mut policy.router, Box::new(Unset));
+        policy.router = Box::new(RandomCalls { system, random: Pcg64Mcg::seed_from_u64(!seed) });
     })
+}
+
+/// It stands in while the system's router is being wrapped.
+struct Unset;
+
+impl Router for Unset {
+    fn route(&mut self, _: &Routing) -> Option<CoreId> {
+        None
+    }
+}
+
+struct RandomCalls {
+    system: Box<dyn Router>,
+    random: Pcg64Mcg,
+}
+
+impl Router for RandomCalls {
+    fn route(&mut self, routing: &Routing) -> Option<CoreId> {
+        self.system.route(routing)
+    }
+
+    fn route_call(&mut self, routing: &CallRouting) -> Option<CoreId> {
+        let core = CoreId(self.random.random_range(0..routing.topology.core_count() as u16));
+        if routing.accepts(core) { Some(core) } else { self.system.route_call(routing) }
+    }
+
+    fn observe(&mut self, completion: &Completion) {
+        self.system.observe(completion);
+    }
+
+    fn queue_aware_routes(&self) -> u64 {
+        self.system.queue_aware_routes()
+    }
 }
 
 struct RandomActions {

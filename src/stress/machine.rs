@@ -110,6 +110,8 @@ fn hardware(base: &Hardware, random: &mut Pcg64Mcg) -> Hardware {
         cache_ways: count(&[1, 2]),
         page_indexes: count(&[1, 2, 3, 16]),
         worker_queue: count(&[1, 2]),
+        call_queue: count(&[1, 2, 8]),
+        calls_in_flight: count(&[1, 4]),
         stack_queue: count(&[1, 2, 8]),
         controller_queue: count(&[1, 3, 8]),
         link_queue: count(&[1, 2, 16]),

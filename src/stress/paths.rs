@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use gutenberg_actors::report::CallRecord;
 use gutenberg_actors::{Monitor, ProtocolStep, Report, Setup};
 use gutenberg_policy::{ConsistencyMode, Part};
 use gutenberg_protocol::{
@@ -21,6 +22,10 @@ pub(super) const PATHS: &[&str] = &[
     "action_remove_replica",
     "action_to_cpu",
     "action_to_ndp",
+    "call_from_a_call",
+    "call_in_place",
+    "call_sent",
+    "call_while_another_waited",
     "camp_fill_cancelled",
     "camp_hit",
     "camp_invalidated",
@@ -145,6 +150,7 @@ impl PathCounter {
             ("action_remove_replica", actions.remove_replica),
             ("action_to_cpu", actions.to_cpu),
             ("action_to_ndp", actions.to_ndp),
+            ("call_in_place", report.calls.in_place),
             ("camp_fill_cancelled", camps.cancelled_fills),
             ("camp_hit", camps.hits),
             ("camp_invalidated", camps.invalidations),
@@ -357,6 +363,12 @@ impl PathCounter {
 }
 
 impl Monitor for PathCounter {
+    fn call(&mut self, record: &CallRecord) {
+        self.count("call_sent", true);
+        self.count("call_from_a_call", record.from.number > 0);
+        self.count("call_while_another_waited", record.to.number > 1);
+    }
+
     fn wants_messages(&self) -> bool {
         true
     }

@@ -23,7 +23,7 @@ phases: [{at: 100us, service: kv, hot_set: 1}, {at: 200us, service: kv, hot_set:
 ";
 
 const HARDWARE: &str = "profile=upmem stacks=3 workers_per_stack=3 ndp_clock=1GHz ndp_ipc=2 ndp_overlap=1 ndp_cache=8KiB
-    ndp_cache_latency=3ns cache_ways=2 store_buffer=1 store_delay=0 quiet_period=1us worker_queue=1 stack_latency=5ns stack_queue=1 dram=ddr4
+    ndp_cache_latency=3ns cache_ways=2 store_buffer=1 store_delay=0 quiet_period=1us worker_queue=1 call_queue=0 calls_in_flight=1 stack_latency=5ns stack_queue=1 dram=ddr4
     stack_capacity=64KiB controllers_per_stack=1 controller_queue=2 interleave=64B host_memory=32KiB host_dram=hmc
     host_controllers=1 host_memory_latency=90ns host_tiering=0B/s topology=chain link_bandwidth=20GB/s link_latency=50ns
     switch_latency=90ns link_queue=1
@@ -88,6 +88,7 @@ fn assert_each_changes_the_result(section: &str, changes: &str) {
         MISSING_THE_CPU_CACHE,
         WITH_HOST_MEMORY_AND_A_SWITCH,
         WITH_A_PROGRAM,
+        &["system=static", "services.1.workload.near_calls=true"],
         &PAPER,
     ] {
         let base = outcome(setting);

@@ -33,12 +33,24 @@ fn a_flood_leaves_its_neighbour_its_half() {
 }
 
 #[test]
+fn once_it_is_warm_a_service_whose_data_fit_its_half_of_the_cache_hardly_feels_a_flood() {
+    let p99_us = |more: &[&str]| {
+        let fitting = ["hardware.llc_per_core=512KiB", "services.calm.workload.keys=20000"];
+        run(PAIR, &[&fitting, more].concat()).services[0].latency_us.p99.unwrap()
+    };
+    let beside_us = p99_us(&["run={warmup: 20000, requests: 60000}"]);
+    let alone =
+        ["services.flood.qps=0", "policy.lending=false", "run={warmup: 650, requests: 2000}"];
+    assert!(beside_us <= 1.15 * p99_us(&alone), "{beside_us}");
+}
+
+#[test]
 fn a_reserve_keeps_the_tail_of_a_service_whose_data_fit_its_half_of_the_cache() {
     let p99_us = |more: &[&str]| {
         let fitting = [
             "hardware.llc_per_core=512KiB",
-            // A reserve cannot keep the flood out of the TLBs.
-            "hardware.tlbs=false",
+            // These few requests include the cold start, whose tail the prefetchers shift by chance.
+            "hardware.prefetchers=false",
             "services.calm.workload.keys=20000",
             "run.duration=1500us",
         ];

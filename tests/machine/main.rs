@@ -25,6 +25,7 @@ mod live;
 #[cfg(target_os = "linux")]
 mod memories;
 mod memory_limits;
+mod near_calls;
 mod our_policy;
 #[cfg(unix)]
 mod output_files;

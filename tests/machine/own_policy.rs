@@ -186,7 +186,7 @@ fn the_built_in_policies_can_see_nothing_that_a_users_cannot() {
     missing.retain(|name| !exported.contains(name));
     missing.sort_unstable();
     // Only the machine has a scheduler.
-    assert_eq!(missing, ["Queued", "Scheduler", "Starvation"]);
+    assert_eq!(missing, ["AskedCall", "Queued", "RoutedCall", "Scheduler", "Starvation"]);
 }
 
 #[test]

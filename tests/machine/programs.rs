@@ -6,6 +6,7 @@ mod consistency;
 mod cores;
 mod instructions;
 mod memory_ports;
+mod near_calls;
 mod processors;
 pub mod random_program;
 mod servers;

@@ -1,8 +1,6 @@
 //! The `hardware` keys of a scenario. Their defaults come from a profile of `config/profiles/`.
 
-mod checks;
-mod core_spec;
-mod costs;
+pub(super) mod core_spec;
 mod edge_spec;
 mod named_or;
 mod port_spec;
@@ -58,6 +56,10 @@ pub struct Hardware {
     pub quiet_period: Time,
     /// Requests that a worker or helper may have, counting the one that it runs.
     pub worker_queue: Count,
+    /// Near calls that a core may have, counting those that it runs. Any more run in place.
+    pub call_queue: Count,
+    /// Near calls that a request or a call may have sent. Starting another waits for one to return.
+    pub calls_in_flight: Count,
     /// One way between a stack's workers or link port and its DRAM controllers.
     pub stack_latency: Time,
     /// Accesses that a stack may be working on.
@@ -239,7 +241,7 @@ impl Hardware {
         self.host_cores() as usize - usize::from(topology.helpers)
     }
 
-    fn llc_bytes(&self) -> u64 {
+    pub(super) fn llc_bytes(&self) -> u64 {
         self.host_cores() * self.llc_per_core.bytes
     }
 

@@ -35,6 +35,8 @@ pub(crate) struct Memories {
     /// Of each page that is in use.
     backings: PageMap<Option<Backing>>,
     replicas: BTreeMap<PageId, StackSet>,
+    /// The pages that are being moved, each with the memory that its lines still lie in.
+    leaving: BTreeMap<PageId, Site>,
     tiering: Option<Tiering>,
     capacities: [Size; 2],
 }
@@ -50,6 +52,7 @@ impl Memories {
             free_pages: model.topology.sites().map(capacity).collect(),
             backings: PageMap::default(),
             replicas: BTreeMap::new(),
+            leaving: BTreeMap::new(),
             tiering: Tiering::of(hardware),
             capacities: [hardware.stack_capacity, hardware.host_memory],
         }
@@ -59,6 +62,21 @@ impl Memories {
     #[inline(always)]
     pub fn backing(&self, page: PageId) -> Option<Site> {
         self.backings.get(page)?.map(|backing| backing.memory)
+    }
+
+    /// Gives the page the room of its next layout. Its lines stay where they are [for now](Self::end_move).
+    pub fn begin_move(&mut self, page: PageId, to: &Layout) {
+        self.leaving.extend(self.backing(page).map(|memory| (page, memory)));
+        self.place(page, to);
+    }
+
+    pub fn end_move(&mut self, page: PageId) {
+        self.leaving.remove(&page);
+    }
+
+    #[inline]
+    pub fn being_left_by(&self, page: PageId) -> Option<Site> {
+        self.leaving.get(&page).copied()
     }
 
     /// Refuses data that cannot fit, however they are placed.

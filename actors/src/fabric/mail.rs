@@ -7,7 +7,7 @@ use gutenberg_kernel::Letter;
 use gutenberg_policy::Action;
 use gutenberg_protocol::{CoreId, LineMask, Message, PageId};
 
-use crate::control::{Ticket, Traffic};
+use crate::control::{Call, Ticket, Traffic};
 
 pub(crate) enum Mail {
     Protocol(Message),
@@ -26,6 +26,10 @@ pub(crate) enum Mail {
     /// To an orchestration core: a request has ended. If it was a thread's turn, this goes on to the
     /// network interface.
     Finished(Box<Ticket>),
+    /// To a core: a near call to run. The scheduler has kept a place for it.
+    Call(Box<Call>),
+    /// To its caller's core: it has ended.
+    Returned(Box<Call>),
     /// To an orchestration core: a window has ended.
     Plan,
     /// A plan is under way, on which the orchestration core must spend its idle time.

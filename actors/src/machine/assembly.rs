@@ -163,7 +163,12 @@ fn share(
     let (hardware, topology) = (&setup.hardware, model.topology);
     let observers = observers_of(setup, tenants, model, &fabric, &placements, planner.is_some());
     let control = Rc::new(RefCell::new(ControlPlane::new(ControlConfig {
-        scheduler: Scheduler::new(&setup.policy, model, hardware.worker_queue.0 as u32),
+        scheduler: Scheduler::new(
+            &setup.policy,
+            model,
+            hardware.worker_queue.0 as u32,
+            hardware.call_queue.0 as u32,
+        ),
         router,
         planner,
         placements: placements.clone(),

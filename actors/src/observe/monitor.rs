@@ -10,7 +10,7 @@ use gutenberg_protocol::{
 
 pub(crate) use self::relay::Monitors;
 use crate::config::Phase;
-use crate::report::{RequestRecord, Snapshot};
+use crate::report::{CallRecord, RequestRecord, Snapshot};
 
 /// What the protocol's nodes start from, and each call into one of them.
 #[derive(Clone, Copy, Debug)]
@@ -45,6 +45,9 @@ pub enum ProtocolStep<'a> {
 pub trait Monitor {
     /// A request has finished.
     fn request(&mut self, _record: &RequestRecord) {}
+
+    /// A near call that was sent has finished.
+    fn call(&mut self, _record: &CallRecord) {}
 
     /// A policy window has ended, or a live run has begun. The returned phases apply at once and
     /// only once, whatever their times, just as if they stood last in the setup.

@@ -18,8 +18,8 @@ use crate::observe::{AllObservers, Observers};
 use crate::report::counters::{Counter, Counts};
 use crate::report::reading::Reading;
 use crate::report::{
-    ActionCounts, CacheCounts, CampCounts, Convergence, EndedBy, Host, MemoryCounts, PolicyReport,
-    ProtocolCounts, REPORT_VERSION, Report, chance_backlog,
+    ActionCounts, CacheCounts, CallCounts, CampCounts, Convergence, EndedBy, Host, MemoryCounts,
+    PolicyReport, ProtocolCounts, REPORT_VERSION, Report, chance_backlog,
 };
 
 pub(crate) struct Reporter {
@@ -85,6 +85,7 @@ impl Reporter {
             memory: MemoryCounts::of(&period),
             protocol: ProtocolCounts::of(&period.total()),
             caches: CacheCounts::of(&period),
+            calls: CallCounts::of(&period),
             camps: CampCounts::of(&period.total()),
             actions,
             warmup_actions,

@@ -17,7 +17,7 @@ macro_rules! causes {
 
         impl TimeCause {
             /// Every cause, with the name of its member.
-            pub const ALL: [(Self, &str); 15] = [$((Self::$cause, stringify!($member))),*];
+            pub const ALL: [(Self, &str); 16] = [$((Self::$cause, stringify!($member))),*];
         }
 
         impl<T> Index<TimeCause> for Breakdown<T> {
@@ -53,6 +53,7 @@ causes! {
     ServerQueue => server_queue,
     Network => network,
     Translation => translation,
+    Calls => calls,
 }
 
 /// Time by cause.
@@ -92,6 +93,9 @@ pub struct Breakdown<T> {
     /// Misses of a TLB's first level, and the walks of the page table that follow.
     #[serde(default)]
     pub translation: T,
+    /// The way of near calls there and back, and waits for a core that runs other calls.
+    #[serde(default)]
+    pub calls: T,
 }
 
 impl Breakdown<f64> {

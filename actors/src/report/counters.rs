@@ -53,6 +53,12 @@ pub(crate) enum Counter {
     CoefficientUpdates,
     CoreGrants,
     CoreReleases,
+    CallsInPlace,
+    SentCalls,
+    DeclinedCalls,
+    /// The running time of the sent calls, and what they would have taken in place.
+    SentCallPs,
+    ForgoneCallPs,
     CampHits,
     CampMisses,
     CampFills,

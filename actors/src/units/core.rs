@@ -7,11 +7,14 @@
 //! - `instructions` has the single loads and stores of a real program.
 //!
 //! Both work through the `memory_port`, which has the core's caches, its clock and its messages.
+//! `calls` starts and runs near calls, and `seats` lets those take turns with the request.
 
+mod calls;
 mod instructions;
 mod interface;
 mod memory_port;
 mod operations;
+mod seats;
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -19,8 +22,10 @@ use std::rc::Rc;
 use gutenberg_protocol::Client;
 use gutenberg_workloads::Memory;
 
+use self::calls::Caller;
 use self::memory_port::MemoryPort;
 pub(crate) use self::memory_port::{CoreState, PAGE_TABLE_BYTES};
+use self::seats::Seats;
 use super::Unit;
 use super::handles::Handles;
 use crate::control::{ControlPlane, Ticket};
@@ -30,8 +35,10 @@ use crate::fabric::{Address, Mail};
 /// A worker or a helper, as the program that it runs sees it.
 pub struct Core {
     memory: MemoryPort,
-    /// Only to ask which orchestration core is told of a request's end.
+    /// To place near calls, and to ask which orchestration core is told of a request's end.
     control: Rc<RefCell<ControlPlane>>,
+    seats: Seats,
+    caller: Caller,
 }
 
 impl Core {
@@ -40,7 +47,9 @@ impl Core {
         handles: Handles,
         control: Rc<RefCell<ControlPlane>>,
     ) -> Self {
-        Self { memory: MemoryPort::new(state, handles), control }
+        handles.host_hints.note_core(state.id, state.client.hint());
+        let (seats, caller) = Default::default();
+        Self { memory: MemoryPort::new(state, handles), control, seats, caller }
     }
 
     pub(crate) fn protocol(&self) -> &Client {
@@ -53,7 +62,9 @@ impl Core {
 
     async fn serve(&mut self, mut ticket: Box<Ticket>) {
         self.memory.begin_request(&mut ticket);
-        match ticket.program.open().run(self).await {
+        self.caller.begin(ticket.record.id, &ticket.service_name, Default::default());
+        let outcome = ticket.program.open().run(self).await;
+        match outcome.and_then(|outcome| self.caller.leave().map(|()| outcome)) {
             Ok(outcome) => ticket.outcome = outcome,
             Err(error) => {
                 return self
@@ -77,7 +88,7 @@ impl Core {
 impl Unit for Core {
     async fn run(&mut self) {
         loop {
-            let ticket = self.memory.next_request().await;
+            let ticket = self.next_request().await;
             self.serve(ticket).await;
         }
     }

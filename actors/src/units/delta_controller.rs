@@ -51,7 +51,7 @@ impl DeltaController {
         }
         let started = self.protocol.start_transition(page, to.clone(), effects);
         if started.is_ok() {
-            self.memories.borrow_mut().place(page, to);
+            self.memories.borrow_mut().begin_move(page, to);
         }
         self.observers.protocol_step(ProtocolStep::Asked { page, to, effects });
         self.count(Counter::RefusedActions, started.is_err());
@@ -72,7 +72,10 @@ impl DeltaController {
                 self.count(Counter::PageCopies, matches!(message, Message::Refresh { .. }));
                 self.port.post(self.port.now_ps(), to, message);
             }
-            Effect::Place(page, placement) => self.placements.set(page, *placement),
+            Effect::Place(page, placement) => {
+                self.memories.borrow_mut().end_move(page);
+                self.placements.set(page, *placement);
+            }
             Effect::Transitioned(transitioned) => {
                 // An action took its room when it started, and a write can only drop replicas.
                 if transitioned.cause == TransitionCause::Write {

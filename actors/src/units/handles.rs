@@ -8,6 +8,7 @@ use crate::control::{PlacementView, SharedMemories};
 use crate::fabric::{Address, Mail, Port};
 use crate::observe::Observers;
 
+#[derive(Clone)]
 pub(crate) struct Handles {
     pub port: Port,
     pub placements: PlacementView,

@@ -227,7 +227,8 @@ impl LlcSlice {
 
     fn access_dram(&self, (page, lines): Lines, is_write: bool) {
         let Handles { port, memories, observers, .. } = &self.handles;
-        let memory = self.handles.memory_of(page);
+        let left = memories.borrow().being_left_by(page);
+        let memory = left.unwrap_or_else(|| self.handles.memory_of(page));
         self.send_to_dram(memory, (page, lines), (!is_write).then_some(Mail::Filled(page, lines)));
         if !is_write && let Some(victim) = memories.borrow_mut().note_miss(port.now_ps(), page) {
             observers.count(Site::Cpu, Counter::HostPromotions, 1);

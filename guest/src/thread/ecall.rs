@@ -3,7 +3,7 @@
 use syscalls::Errno;
 
 use super::processor::Processor;
-use super::transfer::Copier;
+use super::transfer::{COPIED_BYTES_PER_INSTRUCTION, Copier};
 use super::{Running, Stop};
 use crate::header_calls::HeaderCall;
 use crate::process::ending::Ending;
@@ -13,8 +13,6 @@ use crate::system_calls::{Answer, Call, Effect, Interruption, Sequel, is_in_vdso
 /// What the kernel's own code is taken to cost for any call, and what the vDSO's is. Both are assumptions.
 const CALL_INSTRUCTIONS: u64 = 200;
 const VDSO_INSTRUCTIONS: u64 = 50;
-/// A loop that copies a word at a time, unrolled, takes about two instructions for each.
-const COPIED_BYTES_PER_INSTRUCTION: u64 = 4;
 
 impl<P: Processor> Running<'_, P> {
     pub(super) async fn system_call(&mut self, pc: u64) -> Option<Stop> {

@@ -22,8 +22,6 @@ pub(crate) async fn run_thread_timed(
     processor: &mut impl OutOfOrder,
     pipeline: &mut Pipeline,
 ) -> (Stop, u64) {
-    processor.at_once().order_loads();
-    pipeline.stall_until(processor.now_ps());
     let (mut running, mut lines) = (Running::start(process, id, processor), Vec::new());
     let stop = loop {
         if let Some(stop) = running.prepare().await {

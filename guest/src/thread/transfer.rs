@@ -12,6 +12,8 @@ use crate::process::memory::{Fault, Filling};
 
 use crate::system_calls::{Effect, Source};
 
+/// A loop that copies a word at a time, unrolled, takes about two instructions for each.
+pub(crate) const COPIED_BYTES_PER_INSTRUCTION: u64 = 4;
 const ZEROS: &[u8] = &[0; PAGE_BYTES as usize];
 
 /// Cuts so many bytes where the pages end. Each part is its address and its length.

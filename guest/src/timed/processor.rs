@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use gutenberg_protocol::{LINE_BYTES, LINE_SLOTS, PAGE_BYTES};
 use gutenberg_riscv::Issue;
-use gutenberg_workloads::{Address, WORD_BYTES};
+use gutenberg_workloads::{Address, TimeSpent, WORD_BYTES};
 
 use super::Timed;
 use super::profiler::{FunctionCost, Picoseconds};
 use crate::guest_core::{GuestCore, OpenLine};
 use crate::process::Process;
+use crate::process::mappings::READ;
 use crate::thread::processor::{AtOnce, OutOfOrder, Processor};
 
 const WORD: usize = WORD_BYTES as usize;
@@ -41,10 +42,16 @@ impl<M: GuestCore> Timed<'_, M> {
         self.book(&self.shared.process.borrow(), self.functions.at(pc.wrapping_sub(4)), None);
     }
 
+    /// Returns the waits among it.
     #[inline]
-    fn book(&mut self, process: &Process, function: &FunctionCost, address: Option<u64>) {
+    fn book(
+        &mut self,
+        process: &Process,
+        function: &FunctionCost,
+        address: Option<u64>,
+    ) -> Picoseconds {
         if !self.functions.is_measured {
-            return;
+            return [0; _];
         }
         let spent_ps = self.memory.time_spent_ps().to_array();
         let mut new_ps: Picoseconds =
@@ -60,6 +67,20 @@ impl<M: GuestCore> Timed<'_, M> {
                 new_ps,
             );
         }
+        new_ps
+    }
+
+    /// The function at `pc` has waited for the stack that has this address of the program.
+    fn note_read(&mut self, process: &Process, pc: u64, address: u64, waited_ps: TimeSpent<u64>) {
+        let Some(physical) = process.space.table.translation().translate(address, READ) else {
+            return;
+        };
+        let function = self.functions.position_at(pc);
+        if function != self.invocation.function {
+            self.end_invocation();
+            self.invocation.function = function;
+        }
+        self.invocation.note_read(self.memory.home_of(self.base + physical), waited_ps);
     }
 
     /// Counts instructions that the core is about to spend its time on. Most blocks lie in the same
@@ -72,6 +93,11 @@ impl<M: GuestCore> Timed<'_, M> {
         {
             self.book_running();
             self.running.0 = function;
+            if function == self.invocation.function
+                && pc == self.functions.nth(function).addresses.start
+            {
+                self.end_invocation();
+            }
         }
         self.instructions += instructions;
     }
@@ -276,7 +302,13 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
     fn waited(&mut self, process: &Process, pc: u64, address: Option<u64>) {
         if self.functions.is_measured {
             self.book_running();
-            self.book(process, self.functions.at(pc), address);
+            let waited_ps =
+                TimeSpent::from_array(self.book(process, self.functions.at(pc), address));
+            if let Some(address) = address
+                && waited_ps.local_memory + waited_ps.remote_memory > 0
+            {
+                self.note_read(process, pc, address, waited_ps);
+            }
         }
     }
 }

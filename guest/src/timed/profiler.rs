@@ -168,7 +168,7 @@ impl Profiler {
         Functions { is_measured, executable: &self.code[0], libraries: &self.code[1..], costs }
     }
 
-    fn function_name(&self, mut position: usize) -> String {
+    pub fn function_name(&self, mut position: usize) -> String {
         for (rank, object) in self.objects.all().iter().enumerate() {
             let symbols = object.executable.functions.all();
             match symbols.get(position) {

@@ -2,7 +2,7 @@
 
 use gutenberg_workloads::{ProgramProfile, TimeSpent};
 
-use crate::lab::numbers::hundredths;
+use crate::lab::numbers::{hundredths, percent};
 use crate::lab::table::Table;
 
 /// A cause below this part of all the time gets no column.
@@ -11,27 +11,35 @@ const CAUSE_SHARE_MIN: f64 = 0.001;
 /// A C++ function's name can fill several lines of a terminal.
 const NAME_CHARACTERS_MAX: usize = 40;
 
-/// For a page: all the functions, and all the data.
-pub fn whole_tables(profile: &ProgramProfile) -> [Table; 2] {
-    tables(profile, usize::MAX, usize::MAX)
+/// For a page: all the functions, all the data, and any candidates for near calls.
+pub fn whole_tables(profile: &ProgramProfile) -> impl Iterator<Item = Table> {
+    tables(profile, usize::MAX, usize::MAX).into_iter().filter(|table| !table.is_empty())
 }
 
 /// For a terminal: the first so many of each, after an empty line. Nothing where there are none.
-pub fn brief_tables(profile: &ProgramProfile, rows_max: usize) -> [String; 2] {
+pub fn brief_tables(profile: &ProgramProfile, rows_max: usize) -> [String; 3] {
     let text = |table: Table| if table.is_empty() { String::new() } else { format!("\n{table}") };
     tables(profile, rows_max, NAME_CHARACTERS_MAX).map(text)
 }
 
-fn tables(profile: &ProgramProfile, rows_max: usize, characters_max: usize) -> [Table; 2] {
+fn tables(profile: &ProgramProfile, rows_max: usize, characters_max: usize) -> [Table; 3] {
     let cut = |name: &str| name.chars().take(characters_max).collect();
     let functions = profile
         .functions
         .iter()
         .map(|it| (cut(&it.name), format!("{:.0}", it.instructions), it.time_us));
     let data = profile.data.iter().map(|it| (cut(&it.name), it.page_moves.to_string(), it.time_us));
+    let candidates = profile.call_candidates.iter().map(|it| {
+        let [times, serial, overlapped] =
+            [it.invocations, it.one_by_one_saving_us, it.overlapped_saving_us].map(hundredths);
+        [cut(&it.name), times, percent(it.one_stack_share), overlapped, serial]
+    });
+    let headings =
+        ["a near call of", "invocations", "on one stack", "would save, us", "if not overlapped"];
     [
         table(["function", "instructions"], functions.take(rows_max).collect()),
         table(["data", "page moves"], data.take(rows_max).collect()),
+        Table::new(headings, candidates).with_numbers_in(1..).indented(2),
     ]
 }
 

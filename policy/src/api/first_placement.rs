@@ -16,6 +16,12 @@ pub struct LoadedData {
     pub read_only: Vec<PageId>,
     /// The pages of one core's thread, such as its stack.
     pub private: Vec<(CoreId, PageId)>,
+    /// The pages that it wants in groups, each on one stack. Their homes already follow that.
+    pub together: Vec<PageId>,
+    /// The pages that it wants a copy of on every stack.
+    pub everywhere: Vec<PageId>,
+    /// The pages that it wants on the CPU.
+    pub on_cpu: Vec<PageId>,
 }
 
 /// A planner's changes to the origin of a service's pages.
@@ -28,7 +34,7 @@ pub struct FirstPlacement {
     pub pages: Vec<(PageId, Site)>,
     /// Pages that start on the stack that their origin gives them, even if the others start on the CPU.
     pub at_home: Vec<PageId>,
-    /// Read-only pages that start with a copy on every stack.
+    /// Pages that start with a copy on every stack. They must be read-only, or wanted everywhere.
     pub replicated: Vec<PageId>,
 }
 

@@ -33,7 +33,9 @@ pub struct Completion {
     pub compute_ps: u64,
     /// How often it waited for memory, retries aside. Accesses that overlap count once.
     pub memory_trips: u64,
-    /// The instructions that it executed.
+    /// The near calls that it sent to other cores.
+    pub sent_calls: u64,
+    /// The instructions that it executed, those of its near calls included.
     pub instructions: u64,
     /// Its compare-and-swaps.
     pub swaps: u64,

@@ -2,17 +2,24 @@
 
 use gutenberg_protocol::{CoreId, Layout, PageId, ServiceId, Site, StackId};
 
+use super::calls::CallRouting;
 use super::copies::Copies;
 use super::core_kind::{ByCoreKind, CoreKind};
 use super::machine::{Costs, Topology};
 use super::observations::{Completion, SiteLoad};
 
-/// Chooses the core for each request.
+/// Chooses the core for each request, and for each near call.
 pub trait Router {
     /// A core that [`accepts`](Routing::accepts) the request, or `None` to keep it queued until
     /// the next arrival or completion. Any other core is refused and counted, and the request then
     /// goes to the least loaded core that does accept it.
     fn route(&mut self, routing: &Routing) -> Option<CoreId>;
+
+    /// A core that [`accepts`](CallRouting::accepts) a near call, or `None` to run it in place. Any
+    /// other core is refused and counted, and the call then runs in place.
+    fn route_call(&mut self, routing: &CallRouting) -> Option<CoreId> {
+        routing.where_it_pays(routing.cores_near_address())
+    }
 
     /// Learns from a finished request.
     fn observe(&mut self, _completion: &Completion) {}

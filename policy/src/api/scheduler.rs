@@ -7,15 +7,18 @@
 //! The link and DRAM cannot be divided. So while another service is active, cores are lent only for
 //! as long as the memory system stays short of saturation.
 
+mod calls;
 mod starvation;
 
 use std::collections::VecDeque;
 
 use gutenberg_protocol::{CoreId, Layout, PageId, Placements, ServiceId, Site};
 
+use self::calls::Calls;
+pub use self::calls::{AskedCall, RoutedCall};
 pub use self::starvation::Starvation;
 use self::starvation::StarvationWatch;
-use super::core_kind::ByCoreKind;
+use super::core_kind::{ByCoreKind, CoreKind};
 use super::machine::{Costs, MachineModel, ServiceTerms, Topology};
 use super::observations::{Completion, SiteLoad};
 use super::routing::{Router, Routing};
@@ -66,6 +69,8 @@ struct Service<T> {
     reserved: usize,
     /// Its requests that have a core.
     assigned: ByCoreKind<u32>,
+    /// Its near calls that have a core.
+    calls: ByCoreKind<u32>,
     /// Its share of the cores.
     entitled: ByCoreKind<u32>,
     debt: f64,
@@ -76,8 +81,13 @@ struct Service<T> {
 }
 
 impl<T> Service<T> {
+    fn holding(&self, kind: CoreKind) -> u32 {
+        self.assigned[kind] + self.calls[kind]
+    }
+
     fn usage(&self) -> f64 {
-        f64::from(self.assigned.total()) / f64::from(self.entitled.total()).max(f64::MIN_POSITIVE)
+        f64::from(self.assigned.total() + self.calls.total())
+            / f64::from(self.entitled.total()).max(f64::MIN_POSITIVE)
     }
 
     fn is_active(&self) -> bool {
@@ -95,6 +105,7 @@ pub struct Scheduler<T> {
     costs: Costs,
     services: Vec<Service<T>>,
     assigned: Vec<u32>,
+    calls: Calls,
     turns: u64,
     searches: u64,
     last_finished: (usize, usize),
@@ -120,6 +131,7 @@ impl<T> Scheduler<T> {
             queued: service.queued,
             reserved: service.reserved,
             assigned: service.assigned,
+            calls: service.calls,
             entitled: service.entitled,
             debt: service.debt,
             last_window_arrivals: service.last_window_arrivals,
@@ -131,6 +143,7 @@ impl<T> Scheduler<T> {
             services: self.services.iter().map(service).collect(),
             costs: self.costs.clone(),
             assigned: self.assigned.clone(),
+            calls: self.calls.clone(),
             kind: self.kind,
             lending: self.lending,
             queue_limit: self.queue_limit,
@@ -144,8 +157,14 @@ impl<T> Scheduler<T> {
         }
     }
 
-    /// `core_queue` is the depth of a core's mailbox, counting the request that runs.
-    pub fn new(settings: &PolicySettings, model: &MachineModel, core_queue: u32) -> Self {
+    /// `core_queue` is the depth of a core's mailbox, counting the request that runs, and
+    /// `call_queue` is the same for near calls.
+    pub fn new(
+        settings: &PolicySettings,
+        model: &MachineModel,
+        core_queue: u32,
+        call_queue: u32,
+    ) -> Self {
         let topology = model.topology;
         let service = |&terms: &ServiceTerms| Service {
             terms,
@@ -153,6 +172,7 @@ impl<T> Scheduler<T> {
             queued: 0,
             reserved: 0,
             assigned: ByCoreKind::default(),
+            calls: ByCoreKind::default(),
             entitled: topology.entitled_cores(terms.share),
             debt: 0.0,
             last_window_arrivals: 0,
@@ -169,6 +189,7 @@ impl<T> Scheduler<T> {
             costs: model.costs.clone(),
             services: model.services.iter().map(service).collect(),
             assigned: vec![0; topology.core_count()],
+            calls: Calls::new(topology.core_count(), call_queue),
             turns: 0,
             searches: 0,
             last_finished: (0, 0),
@@ -231,7 +252,7 @@ impl<T> Scheduler<T> {
         let mut passed_over = 0;
         self.searches += 1;
         for (service, user) in self.order() {
-            let assigned_limits = self.assigned_limits(service);
+            let assigned_limits = self.assigned_limits(service, self.core_queue);
             if assigned_limits.workers.max(assigned_limits.helpers) <= fewest_assigned {
                 continue;
             }
@@ -307,24 +328,21 @@ impl<T> Scheduler<T> {
         order
     }
 
-    fn assigned_limits(&self, position: usize) -> ByCoreKind<u32> {
+    fn assigned_limits(&self, position: usize, depth: u32) -> ByCoreKind<u32> {
         let service = &self.services[position];
         let owns_all_cores = service.terms.share >= 1.0 || self.services.len() == 1 && self.lending;
         if owns_all_cores || self.kind == SchedulerKind::Greedy {
-            return ByCoreKind::from_fn(|_| self.core_queue);
+            return ByCoreKind::from_fn(|_| depth);
         }
         let has_active_neighbour =
             self.services.iter().enumerate().any(|(other, it)| other != position && it.is_active());
-        let assigned: u32 = self.services.iter().map(|service| service.assigned.total()).sum();
+        let assigned: u32 =
+            self.services.iter().map(|it| it.assigned.total() + it.calls.total()).sum();
         // An empty machine always lends, or a service with no share might never run.
         let has_spare_memory = f64::from(assigned) < self.busy_cores_max.max(1.0);
         let may_borrow = self.lending && (!has_active_neighbour || has_spare_memory);
         ByCoreKind::from_fn(|kind| {
-            if service.assigned[kind] < service.entitled[kind] {
-                self.core_queue
-            } else {
-                may_borrow.into()
-            }
+            if service.holding(kind) < service.entitled[kind] { depth } else { may_borrow.into() }
         })
     }
 

@@ -42,6 +42,8 @@ pub(super) struct ThroughputPlanner {
     busiest: Busiest,
     /// Pages that started with replicas, whose space is not yet counted.
     to_adopt: Vec<PageId>,
+    /// By service, the pages that it wants together, until it first sends a near call.
+    together: Vec<Vec<PageId>>,
 }
 
 impl ThroughputPlanner {
@@ -52,6 +54,7 @@ impl ThroughputPlanner {
             habits: vec![Habits::default(); model.services.len()],
             busiest: Busiest::default(),
             to_adopt: Vec::new(),
+            together: vec![Vec::new(); model.services.len()],
         }
     }
 
@@ -95,6 +98,10 @@ impl ThroughputPlanner {
 impl Planner for ThroughputPlanner {
     fn plan(&mut self, window: &Window) -> Plan {
         self.to_adopt.drain(..).for_each(|page| self.ledger.adopt(page, window));
+        // A call goes to one page and reads its neighbours, so none of them has a price of its own.
+        for caller in window.completions.iter().filter(|it| it.sent_calls > 0) {
+            self.ledger.pinned.extend(self.together[usize::from(caller.service.0)].drain(..));
+        }
         let Some(round) = self.ledger.begin_round(window) else { return Plan::default() };
         let prices = &Prices::new(&self.costs, window, LINK_LOAD_MAX);
         habits::learn(&mut self.habits, &mut self.ledger, prices, window);
@@ -142,8 +149,9 @@ impl Planner for ThroughputPlanner {
     }
 
     fn first_placement(&mut self, data: &LoadedData) -> FirstPlacement {
-        let first = start::by_size_and_use(data, &self.ledger);
+        let first = start::first_placement(data, &self.ledger);
         self.to_adopt.extend(&first.replicated);
+        self.together[usize::from(data.service.0)].clone_from(&data.together);
         first
     }
 

@@ -15,8 +15,34 @@ const TINY_WORKER_CACHES: u64 = 4;
 /// Workers that together compute less than this part of what the helpers do are of no account.
 const WORKERS_SPEED_SHARE: f64 = 0.25;
 
+/// Follows the service's own advice as far as there is room, and judges the other pages itself.
+pub(super) fn first_placement(data: &LoadedData, ledger: &Ledger) -> FirstPlacement {
+    let (Ledger { settings, model, .. }, mut first) = (ledger, by_size_and_use(data, ledger));
+    if !settings.has(Part::FirstPlacement) {
+        return first;
+    }
+    let share = settings.share_of(data.service, model);
+    let cache_pages = (share * settings.cpu_pages_max(model) as f64) as usize;
+    if first.on_cpu && data.together.len() > cache_pages && settings.start == StartSite::Auto {
+        first.at_home.extend(&data.together);
+    }
+    if settings.has_cpu(model) {
+        first.pages.extend(data.on_cpu.iter().take(cache_pages).map(|&page| (page, Site::Cpu)));
+        first.at_home.retain(|page| data.on_cpu.binary_search(page).is_err());
+        first.replicated.retain(|page| data.on_cpu.binary_search(page).is_err());
+    }
+    if settings.has(Part::ReadReplicas) && model.topology.stacks > 1 {
+        let pages_max = (share * (settings.replica_space.bytes / PAGE_BYTES) as f64) as usize;
+        let room = pages_max.saturating_sub(first.replicated.len());
+        first.replicated.extend(data.everywhere.iter().take(room));
+        first.replicated.sort_unstable();
+        first.replicated.dedup();
+    }
+    first
+}
+
 /// Improves on the warm start by telling read-only data from writable.
-pub(super) fn by_size_and_use(data: &LoadedData, ledger: &Ledger) -> FirstPlacement {
+fn by_size_and_use(data: &LoadedData, ledger: &Ledger) -> FirstPlacement {
     let Ledger { settings, model, .. } = ledger;
     let mut first = ledger.warm_start(data);
     if !settings.has(Part::FirstPlacement) || settings.start != StartSite::Auto {

@@ -5,7 +5,8 @@
 use gutenberg_protocol::{CoreId, PageState, Site};
 
 use crate::api::{
-    ByCoreKind, Completion, Copies, CoreKind, Costs, MachineModel, Router, Routing, Topology,
+    ByCoreKind, CallRouting, Completion, Copies, CoreKind, Costs, MachineModel, Router, Routing,
+    Topology,
 };
 use crate::ledger::Backlog;
 
@@ -65,6 +66,11 @@ impl Predictive {
 }
 
 impl Router for Predictive {
+    /// The paper has no calls.
+    fn route_call(&mut self, _: &CallRouting) -> Option<CoreId> {
+        None
+    }
+
     fn route(&mut self, routing: &Routing) -> Option<CoreId> {
         // Each with its cost, and the best also with its running time.
         let (mut best, mut best_if_blind) = (None::<(f64, CoreId, f64)>, None::<(f64, CoreId)>);

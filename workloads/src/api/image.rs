@@ -17,6 +17,21 @@ pub enum Protection {
     Mutable,
 }
 
+/// Where a service would like some of its pages to start. A policy may do otherwise.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Advice {
+    /// All on one stack.
+    Together,
+    /// With a copy on every stack.
+    Everywhere,
+    /// In the CPU's cache.
+    OnCpu,
+}
+
+/// Ranges that share a page go to one stack, until they have so many pages between them.
+const JOINED_PAGES_MAX: usize = 64;
+
 /// One service's address domain and its first contents.
 ///
 /// Pages that were reserved and never written hold zeros and take no host memory, so a service
@@ -33,6 +48,7 @@ pub struct Image {
     zeroed: Vec<Range<Address>>,
     private: Vec<(usize, Range<Address>)>,
     instances: Option<InstancePages>,
+    advised: Vec<(Advice, Vec<Address>)>,
 }
 
 impl Image {
@@ -48,6 +64,7 @@ impl Image {
             zeroed: Vec::new(),
             private: Vec::new(),
             instances: None,
+            advised: Vec::new(),
         }
     }
 
@@ -132,6 +149,32 @@ impl Image {
         if core_index < self.cores {
             self.private.push((core_index, self.whole_pages(range)));
         }
+    }
+
+    /// Advises the policy on these reserved pages. Of two pieces of advice for a page, the later counts.
+    pub fn place(&mut self, range: Range<Address>, advice: Advice) {
+        self.place_pages(self.whole_pages(range).step_by(PAGE_BYTES as usize).collect(), advice);
+    }
+
+    /// The same for the pages at these addresses, which follow each other for the service.
+    pub fn place_pages(&mut self, pages: Vec<Address>, advice: Advice) {
+        match self.advised.last_mut() {
+            Some((last, group))
+                if *last == advice
+                    && group.len() + pages.len() <= JOINED_PAGES_MAX
+                    && pages.iter().any(|page| group.contains(page)) =>
+            {
+                group.extend(pages);
+                group.sort_unstable();
+                group.dedup();
+            }
+            _ => self.advised.push((advice, pages)),
+        }
+    }
+
+    /// Each piece of advice with the addresses of its pages, in the order in which they were given.
+    pub fn advised(&self) -> &[(Advice, Vec<Address>)] {
+        &self.advised
     }
 
     /// Says that the pages from `base` on belong to several processes, each of whose own should

@@ -2,6 +2,9 @@
 
 pub use gutenberg_protocol::PAGE_BYTES;
 
+use super::calls::CallData;
+use super::error::WorkloadError;
+
 /// A byte address. Every access but [`Memory::write_bytes`] is aligned to [`WORD_BYTES`].
 pub type Address = u64;
 
@@ -50,7 +53,8 @@ pub trait Memory {
     /// What [`set_contended`](Self::set_contended) last said.
     fn is_contended(&self) -> bool;
 
-    /// Which core this is. Cores are numbered from 0, and one runs one request at a time.
+    /// Which core this is. Cores are numbered from 0, and one runs one request at a time. It may
+    /// run near calls while that joins, backs off or starts a call.
     fn core_index(&self) -> usize;
 
     /// Writes `bytes` from any `address` on. A word holds its least significant byte first.
@@ -62,10 +66,37 @@ pub trait Memory {
     /// in the first page, and does not wait.
     fn prefetch(&mut self, _address: Address, _words: usize) {}
 
+    /// Starts `function` on a core near `address`, or runs it in place if the router prefers that.
+    /// Up to 32 words of `data` travel there and back. Starting a call is a release.
+    async fn near(
+        &mut self,
+        _address: Address,
+        function: impl NearFunction,
+        data: &[u64],
+    ) -> Result<CallData, WorkloadError>
+    where
+        Self: Sized,
+    {
+        let (mut words, results) = (data.to_vec(), CallData::default());
+        Box::pin(function.run(self, &mut words)).await?;
+        results.set(words);
+        Ok(results)
+    }
+
+    /// Waits for every call that this request or call has started, and then sees their writes.
+    async fn join(&mut self) {}
+
     /// Reads one word.
     async fn read_word(&mut self, address: Address) -> u64 {
         let mut word = [0];
         self.read(address, &mut word).await;
         word[0]
     }
+}
+
+/// The code of a [near call](Memory::near). The router learns of each type by itself.
+#[expect(async_fn_in_trait, reason = "a run stays on one thread, so no future needs to be Send")]
+pub trait NearFunction: 'static {
+    /// Runs the call. What it leaves in `data` travels back.
+    async fn run(self, memory: &mut impl Memory, data: &mut [u64]) -> Result<(), WorkloadError>;
 }

@@ -66,10 +66,30 @@ pub struct ProgramProfile {
     pub instructions: f64,
     /// The memory that it had used by the end of the run.
     pub memory_bytes: u64,
-    /// The 30 functions that took most time, then all others as one. They add up to the service time.
+    /// The 30 functions that took most time, then all others as one. They add up to the service time,
+    /// or with near calls to the time of all the cores that worked for the request.
     pub functions: Vec<FunctionProfile>,
     /// The 30 variables, named allocations or files that were waited for longest, then all others.
     pub data: Vec<DataProfile>,
+    /// The functions that would probably gain from being near calls, the most promising first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub call_candidates: Vec<CallCandidate>,
+}
+
+/// A function whose remote reads mostly go to one stack in each invocation.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CallCandidate {
+    /// Its name in the source.
+    pub name: String,
+    /// Its invocations that waited for a stack, in the mean request.
+    pub invocations: f64,
+    /// The part of its waits for other stacks that went to each invocation's favourite.
+    pub one_stack_share: f64,
+    /// An estimate of the time that near calls would save, if each were joined before the next.
+    pub one_by_one_saving_us: f64,
+    /// The same if a request started them all before it joined.
+    pub overlapped_saving_us: f64,
 }
 
 /// One function, without those that it calls.

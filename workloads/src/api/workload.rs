@@ -9,6 +9,7 @@ use futures_core::future::LocalBoxFuture;
 
 use self::keys::KeyOperation;
 use self::server::Server;
+use super::error::WorkloadError;
 use super::memory::{Address, Memory};
 use super::profile::ProgramProfile;
 use super::trace_contents::TraceContents;
@@ -109,16 +110,4 @@ pub struct Change {
     pub write_share: Option<f64>,
     /// Which keys are popular. Runs start with 0, and a number always names the same keys.
     pub hot_set: Option<u64>,
-}
-
-/// Why a service cannot go on.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum WorkloadError {
-    /// The user's settings or files are at fault. The text names the place and what was expected.
-    #[error("{0}")]
-    Input(String),
-    /// The service failed. A built-in one has found its own data damaged, which means that memory
-    /// misbehaved. A real program may also have crashed, or passed a limit.
-    #[error("{0}")]
-    Corrupt(String),
 }

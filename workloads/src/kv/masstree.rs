@@ -2,6 +2,7 @@
 
 mod layers;
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use futures_core::future::LocalBoxFuture;
@@ -12,8 +13,8 @@ use serde::{Deserialize, Serialize};
 
 use self::layers::Layers;
 use crate::api::{
-    Address, Change, Image, Memory, Outcome, Program, Remarks, Request, SavedWorkload, Workload,
-    WorkloadError,
+    Address, Change, Image, Memory, NearFunction, Outcome, Program, Remarks, Request,
+    SavedWorkload, Workload, WorkloadError,
 };
 use crate::api::{KeyOperation, KeyRequest, KeyRequests, KeyVerb};
 use crate::common::checks::{OPS_PER_REQUEST_MAX, check_change, within};
@@ -48,6 +49,8 @@ pub struct MasstreeSpec {
     /// The share of a request's other keys that are among the 128 around its first. At the light
     /// weight they share a page of leaves; at the real one, leaves and values lie shuffled.
     pub affinity: Share,
+    /// Whether each operation is a near call, which may run on the stack that has its leaf.
+    pub near_calls: bool,
 }
 
 impl Default for MasstreeSpec {
@@ -59,6 +62,7 @@ impl Default for MasstreeSpec {
             write_share: Share(0.5),
             zipf: Number(0.8),
             affinity: Share(0.0),
+            near_calls: false,
         }
     }
 }
@@ -204,6 +208,14 @@ enum Store {
 }
 
 impl Store {
+    /// The key's leaf, and the instructions for finding it.
+    fn anchor(&self, key: u64) -> (Address, u64) {
+        match self {
+            Self::Light(store) => store.anchor(key),
+            Self::Real(layers) => layers.anchor(key),
+        }
+    }
+
     fn fork(&self) -> Self {
         match self {
             Self::Light(store) => Self::Light(store.fork()),
@@ -240,16 +252,18 @@ impl<M: Memory> Workload<M> for Masstree {
         let (operations, stamp) = (self.draws.draw_request(), self.puts);
         let puts = operations.iter().filter(|operation| operation.is_put).count();
         self.puts = stamp.wrapping_add(puts as u32);
-        let (anchor, anchor_instructions) = match &*self.store {
-            Store::Light(store) => store.anchor(operations[0].key.into()),
-            Store::Real(layers) => layers.anchor(operations[0].key.into()),
-        };
+        let (anchor, anchor_instructions) = self.store.anchor(operations[0].key.into());
         Ok(Some(Request {
             anchor,
             anchor_instructions,
             recorded_arrival_ps: None,
             recorded_user: None,
-            program: Box::new(Batch { store: self.store.clone(), operations, stamp }),
+            program: Box::new(Batch {
+                store: self.store.clone(),
+                operations,
+                stamp,
+                near_calls: self.draws.spec.near_calls,
+            }),
         }))
     }
 
@@ -283,6 +297,19 @@ struct Batch {
     store: Rc<Store>,
     operations: Vec<Operation>,
     stamp: u32,
+    near_calls: bool,
+}
+
+/// One operation as a near call. Its data are the key, and the stamp of the new value if it is put.
+struct OneKey(Rc<Store>);
+
+impl NearFunction for OneKey {
+    async fn run(self, memory: &mut impl Memory, data: &mut [u64]) -> Result<(), WorkloadError> {
+        let operations = vec![Operation { key: data[0] as u32, is_put: data.len() > 1 }];
+        let stamp = data.get(1).map_or(0, |&stamp| (stamp as u32).wrapping_sub(1));
+        let batch = Batch { store: self.0, operations, stamp, near_calls: false };
+        batch.run_in_place(memory).await
+    }
 }
 
 impl<M: Memory> Program<M> for Batch {
@@ -291,9 +318,13 @@ impl<M: Memory> Program<M> for Batch {
         memory: &'a mut M,
     ) -> LocalBoxFuture<'a, Result<Outcome, WorkloadError>> {
         Box::pin(async move {
-            match &*self.store {
-                Store::Light(store) => self.run_on_records(store, memory).await?,
-                Store::Real(layers) => Box::pin(self.run_on_layers(layers, memory)).await?,
+            if let Store::Real(layers) = &*self.store {
+                let keys: Vec<u64> = self.steps().map(|(key, _)| key).collect();
+                Box::pin(layers.receive(memory, &keys)).await?;
+            }
+            match self.near_calls {
+                true => Box::pin(self.run_near_leaves(memory)).await?,
+                false => self.run_in_place(memory).await?,
             }
             let writes = self.operations.iter().filter(|operation| operation.is_put).count() as u64;
             Ok(Outcome {
@@ -323,6 +354,39 @@ impl Batch {
         self.steps()
             .map(|(key, stamp)| Ok((key, stamp.map(|it| write(key, it)).transpose()?)))
             .collect()
+    }
+
+    async fn run_in_place(&self, memory: &mut impl Memory) -> Result<(), WorkloadError> {
+        match &*self.store {
+            Store::Light(store) => self.run_on_records(store, memory).await,
+            Store::Real(layers) => Box::pin(self.run_on_layers(layers, memory)).await,
+        }
+    }
+
+    /// The caller finds each leaf as an orchestration core would, at the same cost. Operations on one
+    /// key keep their order.
+    async fn run_near_leaves(&self, memory: &mut impl Memory) -> Result<(), WorkloadError> {
+        let mut rounds: Vec<Vec<(u64, Option<u32>)>> = Vec::new();
+        // By key: the round of its last operation, and whether that was a put.
+        let mut latest = BTreeMap::new();
+        for (key, stamp) in self.steps() {
+            let after =
+                |&(round, was_put): &(usize, bool)| round + usize::from(was_put || stamp.is_some());
+            let round = latest.get(&key).map_or(0, after);
+            latest.insert(key, (round, stamp.is_some()));
+            rounds.resize(rounds.len().max(round + 1), Vec::new());
+            rounds[round].push((key, stamp));
+        }
+        for round in rounds {
+            for (key, stamp) in round {
+                let (leaf, instructions) = self.store.anchor(key);
+                memory.compute(instructions);
+                let data: Vec<u64> = [key].into_iter().chain(stamp.map(u64::from)).collect();
+                memory.near(leaf, OneKey(Rc::clone(&self.store)), &data).await?;
+            }
+            memory.join().await;
+        }
+        Ok(())
     }
 
     async fn run_on_records(
@@ -355,7 +419,6 @@ impl Batch {
         layers: &Layers,
         memory: &mut impl Memory,
     ) -> Result<(), WorkloadError> {
-        layers.receive(memory, &self.steps().map(|(key, _)| key).collect::<Vec<_>>()).await?;
         let steps = self.with_values_written(|key, stamp| layers.store(memory, key, stamp))?;
         let mut retired = Vec::new();
         for (key, value) in steps {
@@ -375,8 +438,6 @@ impl Batch {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeMap;
-
     use super::*;
     use crate::testing::hostile::{Core, Machine, image};
 

@@ -48,7 +48,7 @@ pub struct CoreSpec {
 
 impl CoreSpec {
     /// A message starts with the key.
-    pub(super) fn validate(&self) -> Result<(), String> {
+    pub(crate) fn validate(&self) -> Result<(), String> {
         for (key, Count(found), least, most) in [
             ("width", self.width, 1, 16),
             ("issue_cycles", self.issue_cycles, 1, 1000),
@@ -111,7 +111,7 @@ impl CoreSpec {
     }
 }
 
-pub(super) fn power_of_two(key: &str, found: Count) -> Result<(), String> {
+pub(crate) fn power_of_two(key: &str, found: Count) -> Result<(), String> {
     if found.0.is_power_of_two() {
         Ok(())
     } else {

@@ -38,7 +38,7 @@ pub struct TlbSpec {
 
 impl TlbSpec {
     /// A message starts with the key.
-    pub(super) fn validate(&self) -> Result<(), String> {
+    pub(crate) fn validate(&self) -> Result<(), String> {
         within("entries", self.entries.0, 1, 65_536)?;
         within("huge_entries", self.huge_entries.0, 0, 65_536)?;
         within("second_entries", self.second_entries.0, 1, 65_536)?;
@@ -67,7 +67,7 @@ pub struct PrefetcherSpec {
 
 impl PrefetcherSpec {
     /// A message starts with the key.
-    pub(super) fn validate(&self) -> Result<(), String> {
+    pub(crate) fn validate(&self) -> Result<(), String> {
         within("streams", self.streams.0, 1, 64)?;
         within("stride_lines", self.stride_lines.0, 0, 32)?;
         within("distance_lines", self.distance_lines.0, 1, 63)?;

@@ -1,8 +1,12 @@
 //! Shows the planner the loaded data, and lets it choose where the pages start.
 
+use std::collections::BTreeMap;
+
 use gutenberg_policy::{FirstPlacement, LoadedData, MachineModel, Planner};
-use gutenberg_protocol::{CoreId, Layout, Origin, PAGE_BYTES, PageId, Placement, Placements, Site};
-use gutenberg_workloads::Image;
+use gutenberg_protocol::{
+    CoreId, Layout, Origin, PAGE_BYTES, PageId, Placement, Placements, Site, StackId,
+};
+use gutenberg_workloads::{Advice, Image};
 
 use crate::control::Memories;
 use crate::error::Failure;
@@ -10,27 +14,32 @@ use crate::error::Failure;
 /// `pages_in_use` has the addresses of each image's pages.
 pub(super) fn first_placements(
     mut origins: Vec<Origin>,
-    planner: Option<&mut Box<dyn Planner>>,
+    mut planner: Option<&mut Box<dyn Planner>>,
     images: &[Image],
     pages_in_use: &[Vec<u64>],
     model: &MachineModel,
 ) -> Result<Placements, Failure> {
     let at_origins =
         |origins| Placements::new(origins).with_instances(images.iter().map(Image::instances));
-    let Some(planner) = planner else { return Ok(at_origins(origins)) };
-    let mut chosen = Vec::new();
+    let (mut chosen, mut homes) = (Vec::new(), BTreeMap::new());
     for ((image, in_use), origin) in images.iter().zip(pages_in_use).zip(&mut origins) {
+        homes.append(&mut advised_homes(image, origin));
+        let Some(planner) = &mut planner else { continue };
         let data = loaded_data(image, in_use);
         let first = planner.first_placement(&data);
         if !is_legal(&first, &data, image, model) {
             let message = "the policy must start a service's own pages at sites that exist, and \
-                           replicate only read-only ones";
+                           replicate only read-only ones and those that are wanted everywhere";
             return Err(Failure::Input(message.into()));
         }
         origin.on_cpu |= first.on_cpu;
         chosen.push(first);
     }
-    let usual = at_origins(origins);
+    let mut usual = at_origins(origins);
+    for (page, home) in homes {
+        let layout = Layout { home, ..usual.get(page).into_owned().layout };
+        usual.set(page, Placement { layout, epoch: 0 });
+    }
     let mut placements = usual.clone();
     let usual_layout = |page| usual.get(page).into_owned().layout;
     for (page, layout) in chosen.iter().flat_map(|first| first.layouts(model, &usual_layout)) {
@@ -39,6 +48,28 @@ pub(super) fn first_placements(
         }
     }
     Ok(placements)
+}
+
+/// Each advised page, with the position of the last piece of advice on it.
+fn last_advice(image: &Image) -> BTreeMap<PageId, usize> {
+    let pieces = image.advised().iter().enumerate();
+    pieces
+        .flat_map(|(position, (_, pages))| {
+            pages.iter().map(move |&it| (PageId::containing(it), position))
+        })
+        .collect()
+}
+
+/// Each group that is wanted together goes to the stack that has fewest such pages, under any system.
+fn advised_homes(image: &Image, origin: &Origin) -> BTreeMap<PageId, StackId> {
+    let mut filled: Vec<(usize, StackId)> = origin.stacks.iter().map(|&stack| (0, stack)).collect();
+    let home_of = |(advice, pages): &(Advice, Vec<u64>)| {
+        let (count, stack) = filled.iter_mut().min().filter(|_| *advice == Advice::Together)?;
+        *count += pages.len();
+        Some(*stack)
+    };
+    let homes: Vec<Option<StackId>> = image.advised().iter().map(home_of).collect();
+    last_advice(image).into_iter().filter_map(|(page, piece)| Some((page, homes[piece]?))).collect()
 }
 
 /// Gives each page in use its room, and moves those that find none where they were to start. Every
@@ -83,6 +114,13 @@ fn loaded_data(image: &Image, in_use: &[u64]) -> LoadedData {
             }
         }
     }
+    for (page, piece) in last_advice(image) {
+        match image.advised()[piece].0 {
+            Advice::Everywhere => data.everywhere.push(page),
+            Advice::OnCpu => data.on_cpu.push(page),
+            _ => data.together.push(page),
+        }
+    }
     data
 }
 
@@ -98,7 +136,10 @@ fn is_legal(
         Site::Cpu => topology.helpers > 0,
     };
     let is_own = |page: PageId| image.reserved().contains(&page.address());
-    let may_replicate = |page| topology.stacks > 1 && data.read_only.binary_search(page).is_ok();
+    let may_replicate = |page| {
+        let lists = [&data.read_only, &data.everywhere];
+        topology.stacks > 1 && lists.iter().any(|pages| pages.binary_search(page).is_ok())
+    };
     (!first.on_cpu || exists(Site::Cpu))
         && first.pages.iter().all(|&(page, site)| is_own(page) && exists(site))
         && first.at_home.iter().all(|&page| is_own(page))

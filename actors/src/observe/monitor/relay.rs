@@ -12,7 +12,7 @@ use crate::config::Phase;
 use crate::control::Ticket;
 use crate::fabric::Fabric;
 use crate::observe::{Accessor, Monitor, Observer, ProtocolStep};
-use crate::report::Snapshot;
+use crate::report::{CallRecord, Snapshot};
 
 #[derive(Clone)]
 pub(crate) struct Monitors {
@@ -91,6 +91,10 @@ impl Observer for Monitors {
 
     fn decision_left_open(&mut self, decision: &Decision) {
         self.tell(|monitor, _| monitor.decision(decision));
+    }
+
+    fn call_ended(&mut self, record: &CallRecord) {
+        self.tell(|monitor, _| monitor.call(record));
     }
 
     fn request_completed(&mut self, ticket: &Ticket) {

@@ -2,7 +2,9 @@
 
 use crate::report::counters::{Counter, Counts, ratio};
 use crate::report::reading::Reading;
-use crate::report::{ActionCounts, CacheCounts, CampCounts, MemoryCounts, ProtocolCounts};
+use crate::report::{
+    ActionCounts, CacheCounts, CallCounts, CampCounts, MemoryCounts, ProtocolCounts,
+};
 
 impl ProtocolCounts {
     pub(super) fn of(counts: &Counts) -> Self {
@@ -69,6 +71,22 @@ impl CacheCounts {
             prefetched_lines: counts[Counter::PrefetchedLines],
             used_prefetches: counts[Counter::UsedPrefetches],
             slice_busy_us: period.slice_busy_ps.iter().map(|&ps| ps as f64 / 1e6).collect(),
+        }
+    }
+}
+
+impl CallCounts {
+    pub(super) fn of(period: &Reading) -> Self {
+        let (counts, on_helpers) = (period.total(), period.stacks_and_cpu().1[Counter::SentCalls]);
+        let (in_place, sent) = (counts[Counter::CallsInPlace], counts[Counter::SentCalls]);
+        let mean_us = |counter| ratio(counts[counter], sent) / 1e6;
+        Self {
+            total: in_place + sent,
+            in_place,
+            on_workers: sent - on_helpers,
+            on_helpers,
+            declined: counts[Counter::DeclinedCalls],
+            saved_us: mean_us(Counter::ForgoneCallPs) - mean_us(Counter::SentCallPs),
         }
     }
 }

@@ -2,9 +2,13 @@
 
 use std::hint::cold_path;
 
-use gutenberg_guest::{CoreModel, GuestCore, HugeFrames, Issue, OpenLine, ServerCore};
+use gutenberg_guest::{
+    CallCosts, CallPlace, CoreModel, GuestCore, HugeFrames, Issue, OpenLine, ServerCore,
+};
 use gutenberg_protocol::{Bytes, CoreId, Node, PageId, Site};
-use gutenberg_workloads::{Address, ConnectionId, Memory, TimeSpent};
+use gutenberg_workloads::{
+    Address, CallData, ConnectionId, Memory, NearFunction, Program, TimeSpent, WorkloadError,
+};
 
 use super::Core;
 use super::instructions::Instructions;
@@ -123,6 +127,20 @@ impl Memory for Core {
     async fn back_off(&mut self, duration_ns: u64) {
         self.memory.state.timing.spend(TimeCause::Locks, duration_ns * 1000);
         self.memory.catch_up().await;
+        self.let_others_run().await;
+    }
+
+    async fn near(
+        &mut self,
+        address: Address,
+        function: impl NearFunction,
+        data: &[u64],
+    ) -> Result<CallData, WorkloadError> {
+        self.start_call(address, function, data.to_vec()).await
+    }
+
+    async fn join(&mut self) {
+        self.join_calls().await;
     }
 
     fn set_contended(&mut self, contended: bool) {
@@ -271,7 +289,39 @@ impl GuestCore for Core {
     }
 
     async fn park(&mut self, duration_ns: u64) {
-        self.memory.park(duration_ns * 1000).await;
+        self.sleep(duration_ns * 1000).await;
+    }
+
+    async fn give_way(&mut self) {
+        self.let_others_run().await;
+    }
+
+    async fn place_call(&mut self, call: CallPlace) -> bool {
+        self.place(call).await
+    }
+
+    fn end_call_in_place(&mut self) {
+        self.end_in_place();
+    }
+
+    async fn send_call(&mut self, bytes: u64, program: Box<dyn Program<Self>>) {
+        self.send(bytes, program).await;
+    }
+
+    async fn await_sent_calls(&mut self) {
+        self.await_all_calls().await;
+    }
+
+    fn decline_call(&mut self) {
+        self.caller.is_declined = true;
+    }
+
+    fn call_costs(&self) -> CallCosts {
+        self.memory.state.call_costs
+    }
+
+    fn home_of(&self, address: Address) -> u16 {
+        self.memory.handles.placements.read().get(PageId::containing(address)).layout.home.0
     }
 
     /// The interrupt crosses the fabric like any message.

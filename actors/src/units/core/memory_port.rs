@@ -4,6 +4,7 @@
 
 mod account;
 mod fill_buffers;
+mod inbox;
 mod messages;
 mod network;
 mod prefetcher;
@@ -15,7 +16,6 @@ mod tlb;
 mod translation;
 mod written_ahead;
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
 use gutenberg_guest::HugeFrames;
@@ -27,10 +27,11 @@ use gutenberg_protocol::{
 use smallvec::SmallVec;
 
 use self::account::Account;
+pub(super) use self::inbox::Inbox;
 use self::network::Laps;
 pub(crate) use self::state::CoreState;
 pub(crate) use self::tlb::PAGE_TABLE_BYTES;
-use crate::control::Ticket;
+use crate::control::{Call, Path, Ticket};
 use crate::observe::{Accessor, ProtocolStep};
 use crate::report::TimeCause;
 use crate::report::counters::Counter;
@@ -47,8 +48,7 @@ pub(super) struct MemoryPort {
     pub handles: Handles,
     // The rest means nothing once the core is at rest.
     pub account: Account,
-    /// Requests that have come while another one runs.
-    waiting: VecDeque<Box<Ticket>>,
+    pub inbox: Inbox,
     /// The addresses and values that the release under way publishes.
     releasing: Vec<BufferedStore>,
     effects: Vec<Effect>,
@@ -58,10 +58,9 @@ pub(super) struct MemoryPort {
 
 impl MemoryPort {
     pub fn new(state: CoreState, handles: Handles) -> Self {
-        handles.host_hints.note_core(state.id, state.client.hint());
         let account = Account::new(state.id, &handles);
-        let (waiting, releasing, effects) = Default::default();
-        Self { state, handles, account, waiting, releasing, effects, laps: None }
+        let (inbox, releasing, effects) = Default::default();
+        Self { state, handles, account, inbox, releasing, effects, laps: None }
     }
 
     pub fn begin_request(&mut self, ticket: &mut Ticket) {
@@ -70,11 +69,26 @@ impl MemoryPort {
         (record.core, record.site, record.started_ps) = (state.id, port.site(), now_ps);
         observers.core_started(record.site, now_ps);
         state.timing.begin_request(record.arrived_ps, ticket.queued_ps, now_ps);
-        state.client.act_for(ticket.completion.service);
-        state.tlb.iter_mut().for_each(|tlb| tlb.advised = HugeFrames::default());
-        self.account.open(ticket);
+        self.account.open(ticket.completion, ticket.record.is_measured);
+        self.resume(self.state.timing.path());
         self.laps =
             ticket.thread.map(|_| Box::new(Laps::new(ticket, self.state.timing.breakdown_ps())));
+    }
+
+    pub fn begin_call(&mut self, call: &Call) {
+        let (asked, now_ps) = (call.routed.asked, self.handles.port.now_ps());
+        let (service, user, anchor) = (asked.service, call.user, asked.page);
+        let completion = Completion { service, user, anchor, ..Completion::default() };
+        self.account.open(completion, call.record.is_measured);
+        self.resume(Path { is_contended: false, ..call.path });
+        self.state.timing.spend(TimeCause::Calls, now_ps - call.path.now_ps);
+    }
+
+    /// The core turns to the request or call that this account is for.
+    pub fn resume(&mut self, path: Path) {
+        self.state.timing.follow(path);
+        self.state.client.act_for(self.account.completion.service);
+        self.state.tlb.iter_mut().for_each(|tlb| tlb.advised = HugeFrames::default());
     }
 
     pub fn end_request(&mut self, ticket: &mut Ticket) {

@@ -5,7 +5,9 @@ use std::sync::{Arc, Mutex};
 use gutenberg_protocol::{CoreId, Site};
 
 use super::{PROFILED_REQUESTS, Tables, lock};
-use crate::api::{ByCoreKind, Completion, Copies, MachineModel, Router, Routing, Topology};
+use crate::api::{
+    ByCoreKind, CallRouting, Completion, Copies, MachineModel, Router, Routing, Topology,
+};
 
 /// Requests shorter than this many trips to the host wait at a core and not in the service's
 /// queue, because the core would otherwise idle between them for a noticeable part of its time.
@@ -61,6 +63,13 @@ impl Router for OwnCores {
             })?;
         self.routed[service][self.topology.kind_of(core)] += 1;
         Some(core)
+    }
+
+    fn route_call(&mut self, routing: &CallRouting) -> Option<CoreId> {
+        let (tables, site) = (lock(&self.tables), |core| self.topology.site_of(core));
+        let holder = routing.layout.reads_from(site(routing.caller));
+        let own = tables.allocation.usable_cores(usize::from(routing.service.0), routing.now_ps);
+        routing.where_it_pays(own.filter(|&core| site(core) == holder))
     }
 
     fn observe(&mut self, completion: &Completion) {

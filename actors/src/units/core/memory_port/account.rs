@@ -7,7 +7,7 @@ use gutenberg_protocol::{
 };
 
 use super::timing::Timing;
-use crate::control::{PlacementView, Ticket};
+use crate::control::PlacementView;
 use crate::observe::Observers;
 use crate::report::counters::Counter;
 use crate::report::{Breakdown, TimeCause};
@@ -50,9 +50,8 @@ impl Account {
         }
     }
 
-    pub fn open(&mut self, ticket: &Ticket) {
-        (self.completion, self.refused_accesses) = (ticket.completion, 0);
-        self.is_measured = ticket.record.is_measured;
+    pub fn open(&mut self, completion: Completion, is_measured: bool) {
+        (self.completion, self.is_measured, self.refused_accesses) = (completion, is_measured, 0);
     }
 
     #[inline(always)]

@@ -7,34 +7,15 @@ use std::task::{Context, Poll, ready};
 use gutenberg_protocol::{Access, Effect, Message, Node, Operation, Placements, Site, Verdict};
 
 use super::MemoryPort;
-use crate::control::Ticket;
 use crate::fabric::Mail;
 use crate::observe::ProtocolStep;
-use crate::report::TimeCause;
 use crate::report::counters::Counter;
 use crate::units::handles::Handles;
 
 impl MemoryPort {
-    pub async fn next_request(&mut self) -> Box<Ticket> {
-        loop {
-            if let Some(ticket) = self.waiting.pop_front() {
-                return ticket;
-            }
-            let mail = self.handles.port.receive().await;
-            self.take(mail);
-        }
-    }
-
-    /// Idles for at most so long, or until another core wakes this one.
-    pub async fn park(&mut self, duration_ps: u64) {
-        let until_ps = self.state.timing.now_ps() + duration_ps;
-        self.handles.port.set_timer(until_ps);
-        while !std::mem::take(&mut self.state.is_woken) && self.handles.port.now_ps() < until_ps {
-            let mail = self.handles.port.receive().await;
-            self.take(mail);
-        }
-        let idle_ps = self.handles.port.now_ps().saturating_sub(self.state.timing.now_ps());
-        self.state.timing.spend(TimeCause::Locks, idle_ps);
+    pub async fn take_next_mail(&mut self) {
+        let mail = self.handles.port.receive().await;
+        self.take(mail);
     }
 
     /// Sends the present operation's accesses, of which there must be some, and waits for all their
@@ -210,9 +191,11 @@ impl MemoryPort {
             Mail::Protocol(message) => self.take_message(message),
             Mail::Run(mut ticket) => {
                 ticket.queued_ps = self.handles.port.now_ps();
-                self.waiting.push_back(ticket);
+                self.inbox.requests.push_back(ticket);
             }
-            Mail::Wake => self.state.is_woken = true,
+            Mail::Call(call) => self.inbox.calls.push_back((self.handles.port.now_ps(), call)),
+            Mail::Returned(call) => call.arrive(self.handles.port.now_ps()),
+            Mail::Wake => (self.state.is_woken, self.inbox.wakes) = (true, self.inbox.wakes + 1),
             _ => {}
         }
     }

@@ -1,7 +1,8 @@
 //! All that a core keeps from one request to the next.
 
-use gutenberg_policy::Costs;
-use gutenberg_protocol::{CampMap, Client, ClientConfig, CoreId, LINE_BYTES, Node, Site};
+use gutenberg_guest::CallCosts;
+use gutenberg_policy::{CALL_INSTRUCTIONS, Costs};
+use gutenberg_protocol::{CampMap, Client, ClientConfig, CoreId, LINE_BYTES, Node, Site, StackId};
 
 use super::fill_buffers::FillBuffers;
 use super::prefetcher::Prefetcher;
@@ -24,6 +25,8 @@ pub(crate) struct CoreState {
     pub spinning: Spinning,
     pub written_ahead: WrittenAhead,
     pub store_limits: StoreLimits,
+    pub calls_in_flight: u64,
+    pub call_costs: CallCosts,
     /// Whether another core has woken this one since it last idled.
     pub is_woken: bool,
     /// Where its reads go first, if the stacks have camps.
@@ -85,9 +88,46 @@ impl CoreState {
                 delay_ps: hardware.store_delay.ps,
                 due_ps: 0,
             },
+            calls_in_flight: hardware.calls_in_flight.0,
+            call_costs: call_costs(site, costs),
             is_woken: false,
             camps,
             injector: fault.map(|fault| Box::new(Injector::new(fault, Node::Core(id)))),
         }
+    }
+
+    /// One that is cheap to make and never runs, for a seat whose turn it is not.
+    pub fn stand_in(&self) -> Self {
+        let (core, site) = (self.id, Site::Cpu);
+        let config =
+            ClientConfig { core, site, cache_lines: 1, cache_ways: 1, overlap: 1, fill_buffers: 1 };
+        Self {
+            client: Client::new(config),
+            fill_buffers: FillBuffers::new(0),
+            timing: self.timing.stand_in(),
+            tlb: None,
+            prefetcher: None,
+            spinning: Spinning::default(),
+            written_ahead: WrittenAhead::new(),
+            camps: None,
+            injector: None,
+            ..*self
+        }
+    }
+}
+
+fn call_costs(site: Site, costs: &Costs) -> CallCosts {
+    let stack = Site::Stack(StackId(0));
+    let (trip_ns, instruction_ns) = match site {
+        Site::Cpu => (costs.host_trip_ns, costs.cpu_instruction_ns),
+        Site::Stack(_) => (costs.remote_trip_ns, costs.ndp_instruction_ns),
+    };
+    let local_read_ns = costs.read_ns(stack, stack, 1.0);
+    CallCosts {
+        caller_ns: 2.0 * CALL_INSTRUCTIONS as f64 * instruction_ns,
+        // The release at the call's end is a trip to its own stack.
+        way_ns: trip_ns + CALL_INSTRUCTIONS as f64 * costs.ndp_instruction_ns + local_read_ns,
+        local_read_ns,
+        worker_instruction_ns: costs.ndp_instruction_ns,
     }
 }

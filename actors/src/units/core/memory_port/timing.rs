@@ -9,6 +9,7 @@ use gutenberg_policy::Costs;
 use gutenberg_protocol::{Held, LINE_BYTES, LINE_SLOTS, Lookup, PageId, Tags, slot_of};
 
 use crate::config::{CoreSpec, Hardware};
+use crate::control::Path;
 use crate::report::{Breakdown, TimeCause};
 
 /// A helper's first level. It only chooses the time of a hit in the second, which has the bytes.
@@ -108,6 +109,20 @@ impl Timing {
         (self.now_ps, self.is_contended, self.spent_ps) = (arrived_ps, false, [0; _]);
         self.spend(TimeCause::Admission, queued_ps - arrived_ps);
         self.spend(TimeCause::WorkerQueue, now_ps - queued_ps);
+    }
+
+    pub fn path(&self) -> Path {
+        Path { now_ps: self.now_ps, spent_ps: self.spent_ps, is_contended: self.is_contended }
+    }
+
+    /// Goes on from there, as the core does when it turns to another request or call.
+    pub fn follow(&mut self, Path { now_ps, spent_ps, is_contended }: Path) {
+        (self.now_ps, self.spent_ps, self.is_contended) = (now_ps, spent_ps, is_contended);
+    }
+
+    /// The same clock without a first level of cache.
+    pub fn stand_in(&self) -> Self {
+        Self { first_level: None, core_model: self.core_model.clone(), ..*self }
     }
 
     pub fn breakdown_ps(&self) -> Breakdown<u64> {

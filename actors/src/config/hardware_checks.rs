@@ -4,7 +4,7 @@ use gutenberg_guest::{VECTOR_BITS_MAX, VECTOR_BITS_MIN};
 use gutenberg_input::{Count, Frequency, Size, within};
 use gutenberg_protocol::{LINE_BYTES, PAGE_BYTES};
 
-use super::{Hardware, core_spec};
+use super::hardware::{Hardware, core_spec};
 use crate::config::Graph;
 use crate::config::speeds::{check_bandwidth, check_time};
 
@@ -40,6 +40,8 @@ impl Hardware {
             ("cache_ways", self.cache_ways, 1, 64),
             ("vector_bits", self.vector_bits, VECTOR_BITS_MIN as u64, VECTOR_BITS_MAX as u64),
             ("worker_queue", self.worker_queue, 1, 1024),
+            ("call_queue", self.call_queue, 0, 1024),
+            ("calls_in_flight", self.calls_in_flight, 1, 1024),
             ("stack_queue", self.stack_queue, 1, 65_536),
             ("controllers_per_stack", self.controllers_per_stack, 1, 64),
             ("host_controllers", self.host_controllers, 1, 64),
