@@ -7,7 +7,6 @@ use crate::geometry::{PAGE_SLOTS, PageWords, zeroed_page};
 
 /// The count of references lies apart from the words, so that those fill one page of the host, and so
 /// that their last holder can take them without a copy.
-#[expect(clippy::redundant_allocation)]
 type Shared = Arc<Box<PageWords>>;
 
 static ZEROS: LazyLock<Shared> = LazyLock::new(|| Arc::new(zeroed_page()));

@@ -126,9 +126,9 @@ fn has_calls() -> bool {
 }
 
 pub(crate) fn start_threads(stack_bytes: usize) {
-    for _ in 0..tell(Call::CallThreads, [0; 4]).filter(|_| has_calls()).unwrap_or(0) {
+    for _ in 0..tell(Call::NearThreads, [0; 4]).filter(|_| has_calls()).unwrap_or(0) {
         let thread = std::thread::Builder::new().stack_size(stack_bytes);
-        thread.spawn(|| while run_next(Call::ReceiveCall) {}).expect("a thread");
+        thread.spawn(|| while run_next(Call::ReceiveNear) {}).expect("a thread");
     }
 }
 

@@ -191,8 +191,9 @@ fn a_broken_rule_stops_the_run_and_names_the_function_and_the_request() {
         for system in ["system=gutenberg-paper", "system=static"] {
             let said = run_service(&format!("{}, qps: 20k", workload("near", mode, 1)), &[system]);
             assert_eq!(said.status, Some(1), "{mode}: {}", said.stderr);
-            [&format!("a near call of {function} at"), what, "in request 20"]
-                .map(|it| said.assert_has(it));
+            for part in [&format!("a near call of {function} at"), what, "in request 20"] {
+                said.assert_has(part);
+            }
         }
     }
 }
