@@ -70,6 +70,7 @@ const PROGRAM_KEYS: &[&str] = &[
     "hardware.cpu_fill_line_time",
     "hardware.cpu_l2_line_time",
 ];
+const CALL_KEYS: &[&str] = &["hardware.call_queue", "hardware.calls_in_flight"];
 const HOST_MEMORY_KEYS: &[&str] = &[
     "hardware.host_dram",
     "hardware.host_controllers",
@@ -196,6 +197,11 @@ impl Scenario {
         }
         let has_program = self.services.iter().any(is_program);
         ignored.add(!has_program, PROGRAM_KEYS, "without a service of kind program or server");
+        let may_call = |service: &Service| match &service.workload {
+            WorkloadSpec::Masstree(spec) => spec.near_calls,
+            other => matches!(other, WorkloadSpec::Program(_)),
+        };
+        ignored.add(!self.services.iter().any(may_call), CALL_KEYS, "without near calls");
         let lacks = |part| self.system.is_gutenberg() && !self.policy.has(part);
         let lacks_deltas = lacks(Part::DeltaReplicas);
         let lacks_replicas = lacks_deltas && lacks(Part::ReadReplicas);

@@ -23,8 +23,8 @@ each row, and `--out FOLDER` also plots curves of latency and bandwidth.",
 are weaker, because two rules of the protocol were chosen with them in view. A failed compare-and-swap takes ownership of its line,
 and a line is not recalled from a new owner until that owner has confirmed its arrival.",
     "The DDR4 rows use the hardware profile `haswell`, the UPMEM rows `upmem-measured`, and the host's other rows `hmc`. The rest name their
-machines. DDR4 under load uses the real machine's 24 cores, each with 16 misses in flight. With the usual 10 they reach only 98 GB/s,
-since [our prefetcher](../hardware.md#prefetching) adds nothing to loads that are already in the window.",
+machines. DDR4 under load uses the 12 cores and four channels of one of the real machine's two sockets. They do not reach its highest
+bandwidth, so the 200 ns that it takes there have no row. A row beyond their reach shows the latency at their highest.",
     "Which entries of the two cores' tables may set a key was decided before any was run. A load there is timed with an addition that makes
 it wait for the last, whose cycle is taken off. The largest errors are just beyond a cache's size, where a real cache keeps some lines that
 LRU loses, and at Silvermont's longer strides. No bandwidth was published for the CXL switch.",

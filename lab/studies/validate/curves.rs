@@ -85,7 +85,7 @@ pub(super) fn all() -> Vec<Plan> {
             measured: measured(vec![[1.0, 23.1], [14.0, 284.0]]),
         },
         Plan {
-            labels: ["Latency of DDR4 under load", "load (GB/s)", "latency (ns)"],
+            labels: ["Latency of DDR4 under load", "load of a socket (GB/s)", "latency (ns)"],
             series: vec![("helpers", loads().into_iter().map(|probe| (0.0, probe)).collect())],
             point: |_, reading| [reading.gbps, reading.time_ns],
             measured: measured(LOADED_LATENCIES_NS.map(|(_, gbps, ns)| [gbps, ns]).into()),

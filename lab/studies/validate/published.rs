@@ -7,18 +7,10 @@ use serde::Serialize;
 use super::probe::{Probe, Readings};
 
 pub(super) const DEFAULT: &[&str] = &[];
-/// The two sockets on which the Memory Latency Checker ran. It takes huge pages.
-const DDR4: &[&str] = &["profile=haswell", "helpers=24", "huge_pages=always", "link_latency=7.7ns"];
-/// Our prefetcher adds nothing to a stream whose loads are all in the window, so under load a core's
-/// own misses get the room in flight that its prefetches have.
-const LOADED_DDR4: &[&str] = &[
-    "profile=haswell",
-    "helpers=24",
-    "huge_pages=always",
-    "link_latency=7.7ns",
-    "cpu_overlap=16",
-    "cpu_fill_buffers=16",
-];
+/// One of the two sockets on which the Memory Latency Checker ran. Its threads read their own socket's
+/// memory, in huge pages.
+const DDR4: &[&str] =
+    &["profile=haswell", "stacks=1", "helpers=12", "huge_pages=always", "link_latency=7.7ns"];
 const ONE_VAULT: &[&str] = &["stacks=1", "controllers_per_stack=1"];
 pub(super) const ONE_STACK: &[&str] = &["stacks=1"];
 const UPMEM: &[&str] = &["profile=upmem-measured", "stacks=1"];
@@ -39,12 +31,12 @@ const HMC: &str = "a Micron HMC 1.1 (Hadidi et al., arXiv 1706.02725 and 1707.05
 const PRIM: &str = "UPMEM modules (Gomez-Luna et al., PrIM)";
 const RECALLED: &str = "UPMEM modules, as recalled and not checked against a source";
 
-/// The gigabytes that MLC's other cores read in a second, and the latency that it then found.
+/// The gigabytes that each socket's cores read in a second, and the latency that MLC then found.
 pub(super) const LOADED_LATENCIES_NS: [(&str, f64, f64); 4] = [
-    ("DDR4 latency at 31 GB/s", 31.0, 97.0),
-    ("DDR4 latency at 69 GB/s", 69.0, 106.0),
-    ("DDR4 latency at 106 GB/s", 106.0, 121.0),
-    ("DDR4 latency at 122 GB/s", 122.0, 200.0),
+    ("DDR4 latency at 15.5 GB/s a socket", 15.5, 97.0),
+    ("DDR4 latency at 34.5 GB/s a socket", 34.5, 106.0),
+    ("DDR4 latency at 53 GB/s a socket", 53.0, 121.0),
+    ("highest DDR4 bandwidth of a socket", 61.0, 200.0),
 ];
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -76,17 +68,17 @@ pub(super) enum Quantity {
 pub(super) fn loads() -> Vec<Probe> {
     let steps = [
         (0, 0),
+        (3, 1500),
         (6, 1500),
-        (12, 1500),
-        (18, 1500),
-        (23, 1500),
-        (23, 1000),
-        (23, 700),
-        (23, 400),
-        (23, 0),
+        (9, 1500),
+        (11, 1500),
+        (11, 1000),
+        (11, 700),
+        (11, 400),
+        (11, 0),
     ];
     steps
-        .map(|(threads, delay)| Probe::on_helpers(LOADED_DDR4, format!("memory {threads} {delay}")))
+        .map(|(threads, delay)| Probe::on_helpers(DDR4, format!("memory {threads} {delay}")))
         .into()
 }
 
@@ -167,8 +159,9 @@ fn of_host() -> Vec<Published> {
         ("independent instruction", Cycles(on("issue")), [0.25, 0.25], Some("cpu_core.width"), LLVM),
         ("idle DDR4 latency", Nanoseconds(Probe::on_helpers(DDR4, "memory 0 0")), [90.0, 99.0], Some("link_latency"), MLC_AND_CSIT),
     ];
-    rows.extend(LOADED_LATENCIES_NS.map(|(name, gbps, ns)| (name, LoadedLatency(gbps), [ns, ns], None, MLC)));
-    rows.push(("highest DDR4 bandwidth", Bandwidth(loads().remove(loads().len() - 1)), [122.0, 122.0], Some("cpu_overlap"), MLC));
+    let [below @ .., (highest, gbps, _)] = LOADED_LATENCIES_NS;
+    rows.extend(below.map(|(name, gbps, ns)| (name, LoadedLatency(gbps), [ns, ns], None, MLC)));
+    rows.push((highest, Bandwidth(loads().remove(loads().len() - 1)), [gbps, gbps], None, MLC));
     rows
 }
 
