@@ -113,6 +113,18 @@ static inline long gutenberg_call_(long call, uint64_t a, uint64_t b, uint64_t c
 #endif
 }
 
+/* The same with one argument, which keeps a near call that runs in place cheap. */
+static inline long gutenberg_short_call_(long call, uint64_t a) {
+#if defined(__riscv) && __riscv_xlen == 64
+    register long a7 __asm__("a7") = 0x47550000 + call;
+    register uint64_t a0 __asm__("a0") = a;
+    __asm__ __volatile__("ecall" : "+r"(a0) : "r"(a7) : "memory");
+    return (long)a0;
+#else
+    return gutenberg_call_(call, a, 0, 0, 0);
+#endif
+}
+
 static inline void gutenberg_fail_(const char *what, const char *detail) {
     fprintf(stderr, "gutenberg.h: %s%s\n", what, detail);
     exit(2);
@@ -159,7 +171,7 @@ static inline void *gutenberg_receive_calls_(void *unused) {
         gutenberg_work_ work;
         char data[GUTENBERG_CALL_BYTES_MAX_];
     } __attribute__((aligned(16))) call;
-    while (gutenberg_call_(GUTENBERG_RECEIVE_CALL_, (uintptr_t)&call, 0, 0, 0) > 0) call.work.function(call.work.data);
+    while (gutenberg_short_call_(GUTENBERG_RECEIVE_CALL_, (uintptr_t)&call) > 0) call.work.function(call.work.data);
     return unused;
 }
 
@@ -184,15 +196,15 @@ static inline void gutenberg_near(const void *address, void (*function)(void *da
     if (gutenberg_call_(GUTENBERG_NEAR_, (uintptr_t)address, (uintptr_t)function, (uintptr_t)data, bytes) > 0) return;
     if (bytes > GUTENBERG_CALL_BYTES_MAX_) gutenberg_fail_("at most 256 bytes can travel with a near call", "");
     function(data);
-    gutenberg_call_(GUTENBERG_RETURN_, 0, 0, 0, 0);
+    gutenberg_short_call_(GUTENBERG_RETURN_, 0);
 }
 
 static inline void gutenberg_join(void) {
     /* A call comes back without having run if its core had no thread free. */
     gutenberg_work_ work;
-    while (gutenberg_call_(GUTENBERG_JOIN_, (uintptr_t)&work, 0, 0, 0) > 0) {
+    while (gutenberg_short_call_(GUTENBERG_JOIN_, (uintptr_t)&work) > 0) {
         work.function(work.data);
-        gutenberg_call_(GUTENBERG_RETURN_, 0, 0, 0, 0);
+        gutenberg_short_call_(GUTENBERG_RETURN_, 0);
     }
 }
 

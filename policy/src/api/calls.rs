@@ -132,7 +132,11 @@ impl CallRouting<'_> {
         let mean_load =
             f64::from(self.total_load[kind]) / f64::from(self.topology.cores_by_kind()[kind]);
         let load = f64::from(self.load(core));
-        if here.reading_ns <= way_ns || load >= 2.0 * mean_load + HOT_SPOT_CALLS {
+        // Calls that left would keep replicated data out of their callers' caches.
+        if self.layout.state.is_replicated()
+            || here.reading_ns <= way_ns
+            || load >= 2.0 * mean_load + HOT_SPOT_CALLS
+        {
             return false;
         }
         // Data that stay in that core's cache would soon be in the caller's too.
