@@ -156,8 +156,7 @@ impl Scenario {
             }
         }
         ignored.add(no_workers, WORKER_KEYS, reason);
-        // Where the machine has no helpers, this key adds to the cores that orchestrate.
-        ignored.add(no_helpers && definition.has_helpers, &["hardware.helpers"], reason);
+        // The number of helpers always counts: they orchestrate instead, or take energy while they idle.
         ignored.add(no_helpers, HELPER_KEYS, reason);
         ignored.add(no_cpu_pages, &["policy.cpu_cache_fill"], reason);
         ignored.add(no_cpu_pages, CPU_PAGE_KEYS, reason);
