@@ -15,6 +15,7 @@
 mod charts;
 pub mod comparison;
 mod error;
+pub(crate) mod executable;
 pub mod numbers;
 pub mod reports;
 pub mod runs;

@@ -11,6 +11,7 @@ use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
 use gutenberg_guest::LoadedPrograms;
+use gutenberg_policy::System;
 use gutenberg_workloads::TraceSummaries;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
@@ -214,7 +215,10 @@ impl Lab {
             ..scenario.setup_from(Some(&self.programs))
         };
         let kept_max = match scenario.prelude_qps() {
-            Some(_) if scenario.can_be_forked() => self.room_for_warm_machines(scenario),
+            // An own router or planner need not have a `fork`.
+            Some(_) if scenario.can_be_forked() && !matches!(scenario.system, System::Own(_)) => {
+                self.room_for_warm_machines(scenario)
+            }
             _ => 0,
         };
         if kept_max == 0 {

@@ -8,7 +8,7 @@ mod shared_folder;
 mod task;
 
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::Duration;
 
 use self::commands::{Answer, Cluster};
@@ -194,14 +194,15 @@ impl<'a> Job<'a> {
 }
 
 fn script(folder: &Path, plan_digest: &str) -> Result<String, ExperimentError> {
-    let program: PathBuf = std::env::current_exe()
+    let command = super::executable::command()
         .map_err(|error| ExperimentError::Host(format!("cannot find this program: {error}")))?;
     let quoted = |path: &Path| {
         let text = path.to_str().and_then(|text| shlex::try_quote(text).ok());
         let unusable = || format!("{}: expected a path that is valid UTF-8", path.display());
         text.map(String::from).ok_or_else(|| ExperimentError::Input(unusable()))
     };
-    let (program, folder) = (quoted(&program)?, quoted(folder)?);
+    let words: Result<Vec<_>, _> = command.iter().map(|word| quoted(word)).collect();
+    let (program, folder) = (words?.join(" "), quoted(folder)?);
     let task = "\"${SLURM_ARRAY_TASK_ID:-0}\"";
     Ok(format!("#!/bin/sh\nexec {program} {TASK_COMMAND} {folder} {task} --plan {plan_digest}\n"))
 }

@@ -1,5 +1,6 @@
 //! The command line. Each subcommand with arguments has a module with its `Args` and its `execute`.
 
+mod caller;
 mod capacity;
 mod check;
 mod compare;
@@ -25,12 +26,15 @@ mod suite;
 mod sweep;
 mod validate;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use gutenberg_input::printable;
 
-use self::exit::{Exit, INTERRUPTED};
+pub use self::caller::{Caller, Said};
+pub use self::exit::Exit;
+use self::exit::INTERRUPTED;
 use self::output::{note, print, print_json};
 
 /// Emulates a cloud server that pairs a CPU with near-data-processing memory stacks.
@@ -104,7 +108,31 @@ enum Command {
 
 /// The `gutenberg` command, on this process's arguments.
 pub fn command_line() -> ExitCode {
-    status_of(match parse_arguments().command {
+    command_line_of(&Vec::from_iter(std::env::args_os())).into()
+}
+
+/// The same on these arguments, the first of which names the program. It returns the exit status.
+pub fn command_line_of(arguments: &[OsString]) -> u8 {
+    match parse_arguments(arguments).command {
+        Command::Exec(args) => exec::execute(&args).unwrap_or_else(|exit| status_of(Err(exit))),
+        command => status_of(execute(command)),
+    }
+}
+
+/// Runs a command for a caller. Calls from several threads take turns.
+pub fn call(arguments: &[String], caller: Caller) -> Result<(), Exit> {
+    static TURN: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
+    let command =
+        Cli::try_parse_from(arguments).map_err(|it| Exit::BadInput(it.to_string()))?.command;
+    let _turn = TURN.lock();
+    *caller::CALLER.lock() = Some(caller);
+    let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| execute(command)));
+    *caller::CALLER.lock() = None;
+    outcome.unwrap_or_else(|_| Err(Exit::Failed("internal error: the command panicked".into())))
+}
+
+fn execute(command: Command) -> Result<(), Exit> {
+    match command {
         Command::Run(args) => run::execute(&args),
         Command::Serve(args) => serve::execute(&args),
         Command::Inject(args) => inject::execute(&args),
@@ -114,10 +142,7 @@ pub fn command_line() -> ExitCode {
         Command::Map(args) => map::execute(&args),
         Command::Sweep(args) => sweep::execute(&args),
         Command::SweepTask(args) => sweep::execute_task(&args),
-        Command::Exec(args) => match exec::execute(&args) {
-            Ok(status) => return ExitCode::from(status),
-            Err(exit) => Err(exit),
-        },
+        Command::Exec(args) => exec::execute(&args).map(drop),
         Command::Header { go: false } => print(gutenberg_guest::HEADER),
         Command::Header { go: true } => print(gutenberg_guest::GO_PACKAGE),
         Command::Reproduce(args) => reproduce::execute(&args),
@@ -128,24 +153,24 @@ pub fn command_line() -> ExitCode {
         Command::Scenarios(args) => scenarios::execute(&args),
         Command::Schema => print_json(&crate::Scenario::schema()),
         Command::Completions(args) => completions::execute(&args, Cli::command()),
-    })
+    }
 }
 
 /// The parser quotes a bad argument as it is, so its message is made from printable ones.
-fn parse_arguments() -> Cli {
-    Cli::try_parse().unwrap_or_else(|error| {
-        let arguments = std::env::args_os().map(|it| printable(&it.to_string_lossy()));
+fn parse_arguments(arguments: &[OsString]) -> Cli {
+    Cli::try_parse_from(arguments).unwrap_or_else(|error| {
+        let arguments = arguments.iter().map(|it| printable(&it.to_string_lossy()));
         Cli::try_parse_from(arguments).err().unwrap_or(error).exit()
     })
 }
 
-fn status_of(outcome: Result<(), Exit>) -> ExitCode {
+fn status_of(outcome: Result<(), Exit>) -> u8 {
     let (status, message) = match outcome {
-        Ok(()) => return ExitCode::SUCCESS,
+        Ok(()) => return 0,
         Err(Exit::Failed(message)) => (1, format!("error: {message}")),
         Err(Exit::BadInput(message)) => (2, format!("error: {message}")),
         Err(Exit::Interrupted) => (INTERRUPTED, "interrupted".into()),
     };
     note(message);
-    ExitCode::from(status)
+    status
 }

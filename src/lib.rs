@@ -42,6 +42,15 @@ pub use scenario::host_memory::is_address_space_limited;
 pub use scenario::whole_program::Cores;
 pub use scenario::{Draft, Scenario, ScenarioError};
 
+/// What the Python package needs to run commands in its own process.
+#[doc(hidden)]
+pub mod embedding {
+    pub use tokio_util::sync::CancellationToken;
+
+    pub use crate::cli::{Caller, Exit, Said, call, command_line_of};
+    pub use crate::lab::executable::set_library;
+}
+
 /// The quantities that scenarios are written in.
 pub mod input {
     pub use gutenberg_input::{
@@ -74,9 +83,10 @@ pub mod policy {
         AbndpSettings, Action, ActionClass, ByCoreKind, CALL_INSTRUCTIONS, CallHistory,
         CallRouting, CallTime, Coefficient, Completion, ConsistencyMode, Copies, CoreKind, Costs,
         Decision, Definition, Distances, Estimate, Feature, FirstPlacement, LoadedData,
-        MachineModel, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy, PolicySettings,
-        PricedLayout, Probe, Residence, Router, Routing, Sample, SampleKind, SchedulerKind,
-        ServiceTerms, SiteLoad, Start, StartSite, System, Topology, Window,
+        MachineModel, NoKeys, OwnSystem, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy,
+        PolicySettings, PricedLayout, Probe, Registered, Residence, Router, Routing, Sample,
+        SampleKind, SchedulerKind, ServiceTerms, SiteLoad, Start, StartSite, System, Topology,
+        Window,
     };
     pub use gutenberg_protocol::{CampMap, ReplicaWrites};
 }

@@ -268,6 +268,12 @@ impl Scenario {
                 .filter(|phase| phase.service.is_empty())
                 .for_each(|phase| phase.service = only.name.clone());
         }
+        if let System::Own(own) = self.system
+            && let Ok(keys) = own.keys(&self.policy)
+            && keys != serde_json::json!({})
+        {
+            self.policy.own.insert(own.section().into(), keys);
+        }
         self.fill_run_defaults(traces);
     }
 }

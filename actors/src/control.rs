@@ -155,6 +155,11 @@ impl ControlPlane {
         self.scheduler.count_rejected(service);
     }
 
+    /// Why the router or the planner cannot go on.
+    pub fn take_policy_error(&mut self) -> Option<String> {
+        self.router.take_error().or_else(|| self.planner.as_mut()?.take_error())
+    }
+
     /// An orchestration core has finished with a piece of mail.
     pub fn mail_handled(&mut self, orchestrator: usize) {
         self.books.outstanding[orchestrator] -= 1;

@@ -27,6 +27,9 @@ pub enum Failure {
         /// What it found.
         what: String,
     },
+    /// A user's router or planner could not go on.
+    #[error("the policy failed: {0}")]
+    Policy(String),
     /// A node received a message that the protocol never sends it.
     #[error("protocol error: {0}")]
     Protocol(#[from] gutenberg_protocol::Unexpected),

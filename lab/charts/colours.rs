@@ -6,7 +6,7 @@ use plotters::style::RGBColor;
 /// For what belongs to no one system.
 pub(crate) const NEUTRAL: RGBColor = RGBColor(150, 150, 150);
 
-/// In the order of `System::ALL`. Most colour-blind readers can tell the first eight apart, which
+/// In the order of `System::known`. Most colour-blind readers can tell the first eight apart, which
 /// follow Okabe and Ito's. The others differ from those in lightness as well as in hue.
 const OF_SYSTEMS: [RGBColor; 14] = [
     RGBColor(213, 94, 0),
@@ -26,7 +26,7 @@ const OF_SYSTEMS: [RGBColor; 14] = [
 ];
 
 pub(crate) fn of_system(system: System) -> RGBColor {
-    let position = System::ALL.iter().position(|&listed| listed == system);
+    let position = System::known().iter().position(|&listed| listed == system);
     position.map_or(NEUTRAL, |position| OF_SYSTEMS[position % OF_SYSTEMS.len()])
 }
 

@@ -105,6 +105,16 @@ fn add_results(row: &mut Row, report: &Report, service: &ServiceReport) {
     for member in ["warmup_requests", "warmup_ended_by", "ended_by"] {
         row.insert(format!("convergence.{member}"), convergence[member].clone());
     }
+    // The result lists the busiest first, and a table's columns must not move.
+    let mut resources = Vec::from_iter(&report.resources);
+    resources.sort_by_key(|it| &it.name);
+    row.extend(
+        resources.iter().map(|it| (format!("utilisation.{}", it.name), json!(it.utilisation))),
+    );
+    for (member, group) in [("pages", json!(report.pages)), ("calls", json!(report.calls))] {
+        let members = group.as_object().into_iter().flatten();
+        row.extend(members.map(|(name, value)| (format!("{member}.{name}"), value.clone())));
+    }
 }
 
 fn cell(value: Option<&Value>) -> String {

@@ -34,6 +34,7 @@ mod prices;
 mod system;
 
 pub use api::*;
+pub use system::{NoKeys, OwnSystem, Registered};
 
 // The first is the default. Tables and plots have this order.
 systems! {

@@ -1,33 +1,40 @@
 //! A system's name as a value. All that it does is read from its [`Definition`].
 
+mod own;
+
 use std::borrow::Cow;
 use std::fmt;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
+pub use self::own::{NoKeys, OwnSystem, Registered};
 use crate::System;
 use crate::api::{Definition, Feature, MachineModel, Policy, PolicySettings};
 
-/// Declares [`System`], with a variant for each definition.
+/// Declares [`System`], with a variant for each built-in definition.
 macro_rules! systems {
     ($($variant:ident => $definition:expr,)*) => {
-        /// A built-in choice of router and planner.
+        /// A choice of router and planner.
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
         #[non_exhaustive]
         #[expect(missing_docs, reason = "each has its description in its definition")]
         pub enum System {
             $($variant,)*
+            /// One that was [registered](crate::OwnSystem::register).
+            Own(&'static crate::system::Registered),
         }
 
         impl System {
-            /// Every system.
+            /// Every built-in system.
             pub const ALL: &[Self] = &[$(Self::$variant),*];
-            const NAMES: &[&str] = &[$($definition.name),*];
 
             /// What it says of itself.
             pub fn definition(self) -> &'static Definition {
-                [$(&$definition),*][self as usize]
+                match self {
+                    $(Self::$variant => &$definition,)*
+                    Self::Own(own) => &own.definition,
+                }
             }
         }
     };
@@ -56,7 +63,11 @@ impl System {
 
     /// Builds the system for a machine.
     pub fn policy(self, settings: &PolicySettings, model: &MachineModel) -> Policy {
-        (self.definition().build)(settings, model)
+        let mut policy = (self.definition().build)(settings, model);
+        if let Self::Own(own) = self {
+            own.replace_parts(&mut policy, settings, model);
+        }
+        policy
     }
 }
 
@@ -89,8 +100,8 @@ impl<'de> Deserialize<'de> for System {
             }
 
             fn visit_str<E: de::Error>(self, name: &str) -> Result<System, E> {
-                let found = System::ALL.iter().copied().find(|system| system.name() == name);
-                found.ok_or_else(|| E::unknown_variant(name, System::NAMES))
+                let found = System::named(name).map_err(E::custom)?;
+                found.ok_or_else(|| E::unknown_variant(name, System::names()))
             }
         }
         deserializer.deserialize_str(ByName)
@@ -107,7 +118,7 @@ impl JsonSchema for System {
             let Definition { name, description, .. } = system.definition();
             json_schema!({"type": "string", "const": name, "description": description}).to_value()
         };
-        let choices: Vec<_> = Self::ALL.iter().map(choice).collect();
-        json_schema!({"oneOf": choices, "description": "A built-in choice of router and planner."})
+        let choices: Vec<_> = Self::known().iter().map(choice).collect();
+        json_schema!({"oneOf": choices, "description": "A choice of router and planner."})
     }
 }

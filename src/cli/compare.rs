@@ -72,10 +72,7 @@ pub fn execute(args: &Args) -> Result<(), Exit> {
 
 fn systems(draft: &Draft, names: &[String]) -> Result<Vec<System>, Exit> {
     if names.is_empty() {
-        return Ok([draft.resolve()?.system]
-            .into_iter()
-            .chain(System::ALL.iter().copied())
-            .collect());
+        return Ok([draft.resolve()?.system].into_iter().chain(System::known()).collect());
     }
     systems_named(draft, names)
 }

@@ -10,7 +10,9 @@ pub const INTERRUPTED: u8 = 130;
 pub enum Exit {
     /// An audit violation, a stall or another failure.
     Failed(String),
+    /// The settings or the files are at fault.
     BadInput(String),
+    /// It was told to stop.
     Interrupted,
 }
 
@@ -26,6 +28,9 @@ impl<E: Into<ExperimentError>> From<E> for Exit {
 
 /// A token that Ctrl-C or SIGTERM cancels. A second signal ends the process at once.
 pub fn interrupt_token() -> Result<CancellationToken, Exit> {
+    if let Some(caller) = &*super::caller::CALLER.lock() {
+        return Ok(caller.interrupt.clone());
+    }
     let token = CancellationToken::new();
     let on_signal = token.clone();
     let handler = move || {

@@ -9,12 +9,16 @@ use std::io::Write;
 use gutenberg_input::{printable, printable_lines};
 use serde::Serialize;
 
+use super::caller::{Said, tell};
 use super::exit::Exit;
 use crate::Scenario;
 
 /// Prints a result.
 pub fn print(text: impl Display) -> Result<(), Exit> {
     let text = printable_lines(&text.to_string());
+    if tell(|| Said::Output(text.clone())) {
+        return Ok(());
+    }
     let mut stdout = std::io::stdout().lock();
     let written = stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush());
     written.map_err(|error| Exit::Failed(format!("cannot write to standard output: {error}")))
@@ -37,7 +41,10 @@ pub fn print_scenario(scenario: &Scenario) -> Result<(), Exit> {
 pub fn note(text: impl Display) {
     // Later lines are indented, so that a line break in a user's text cannot start a message.
     let lines: Vec<String> = text.to_string().split('\n').map(printable).collect();
-    _ = writeln!(std::io::stderr(), "{}", lines.join("\n  "));
+    let text = lines.join("\n  ");
+    if !tell(|| Said::Note(text.clone())) {
+        _ = writeln!(std::io::stderr(), "{text}");
+    }
 }
 
 /// Standard error for a log, which writes each entry at once.

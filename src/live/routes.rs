@@ -88,15 +88,15 @@ fn json(value: &impl Serialize) -> Answer {
 
 /// The system that `?system=NAME` asks for among several, and by default the first.
 fn member(app: &Shared, uri: &Uri) -> Result<usize, Refusal> {
-    let asked =
-        uri.query().unwrap_or_default().split('&').find_map(|pair| pair.strip_prefix("system="));
+    let asked = form_urlencoded::parse(uri.query().unwrap_or_default().as_bytes())
+        .find_map(|(key, name)| (key == "system").then_some(name));
     let Some(asked) = asked.filter(|_| app.systems.len() > 1) else { return Ok(0) };
     let names: Vec<&str> = app.systems.iter().map(|system| system.name()).collect();
-    let found = names.iter().position(|name| name.eq_ignore_ascii_case(asked));
+    let found = names.iter().position(|name| name.eq_ignore_ascii_case(&asked));
     found.ok_or_else(|| {
         Refusal(
             StatusCode::NOT_FOUND,
-            format!("{} is not running; expected one of {}", excerpt(asked), names.join(", ")),
+            format!("{} is not running; expected one of {}", excerpt(&asked), names.join(", ")),
         )
     })
 }

@@ -2,7 +2,7 @@
 
 use gutenberg_actors::SERVICES_MAX;
 use gutenberg_input::{Count, Rate, Time};
-use gutenberg_policy::Feature;
+use gutenberg_policy::{Feature, System};
 use gutenberg_workloads::TraceSummaries;
 
 use super::explain::{Problem, read, require, unknown};
@@ -18,6 +18,9 @@ impl Scenario {
     pub(super) fn check(&self, traces: &TraceSummaries) -> Result<(), Problem> {
         self.hardware.validate().map_err(|message| Problem::of(message).within("hardware"))?;
         self.policy.validate().map_err(|message| Problem::of(message).within("policy"))?;
+        if let System::Own(own) = self.system {
+            own.keys(&self.policy).map_err(|message| Problem::of(message).within("policy"))?;
+        }
         let has_cores = self.system.definition().uses.contains(&Feature::Workers)
             || self.hardware.helpers.0 > 0;
         require(

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use gutenberg_input::{Size, excerpt, read_text};
+use gutenberg_policy::System;
 use gutenberg_workloads::TraceSummaries;
 use serde_yaml::{Mapping, Value};
 
@@ -281,14 +282,19 @@ pub(crate) fn is_bare_name(path: &Path) -> bool {
 /// Lowers the case of names, leaves out the keys that are `null`, and takes a lone part for a list of one.
 fn normalise(node: &mut Value, key: &str) {
     match node {
+        // A file's name, and that of a system of the user's own, are spelt as they are.
+        Value::String(name)
+            if key == "system"
+                && (name.ends_with(".py")
+                    || System::known().iter().any(|it| it.name() == name)) => {}
         Value::String(name) if NAME_KEYS.contains(&key) => {
             *name = name.trim().to_lowercase().replace('_', "-")
         }
         Value::Number(number) if ["name", "service", "from", "to"].contains(&key) => {
             *node = number.to_string().into()
         }
-        // The names in a program's environment are not ours.
-        Value::Mapping(_) if key == "env" => return,
+        // The names in a program's environment are not ours, nor are the keys of an own system.
+        Value::Mapping(_) if key == "env" || key == "own" => return,
         // A device's names are spelt as in its file.
         Value::Mapping(_) if DEVICE_KEYS.contains(&key) => return,
         Value::Sequence(list) => list.iter_mut().for_each(|entry| normalise(entry, key)),

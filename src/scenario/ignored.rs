@@ -155,6 +155,10 @@ impl Scenario {
                 ignored.add(!definition.uses.contains(feature), &[key], reason);
             }
         }
+        for section in self.policy.own.keys() {
+            let is_its_own = matches!(self.system, System::Own(own) if own.section() == section);
+            ignored.add(!is_its_own, &[format!("policy.own.{section}")], reason);
+        }
         ignored.add(no_workers, WORKER_KEYS, reason);
         // The number of helpers always counts: they orchestrate instead, or take energy while they idle.
         ignored.add(no_helpers, HELPER_KEYS, reason);

@@ -100,6 +100,9 @@ fn validate(setup: &Setup) -> Result<Device, Failure> {
         |section: &'static str| move |message| Failure::Input(format!("{section}.{message}"));
     setup.hardware.validate().map_err(prefixed("hardware"))?;
     setup.policy.validate().map_err(prefixed("policy"))?;
+    if let gutenberg_policy::System::Own(own) = setup.system {
+        own.keys(&setup.policy).map_err(prefixed("policy"))?;
+    }
     if !(1..=SERVICES_MAX).contains(&setup.services.len()) {
         return Err(Failure::Input(format!(
             "services: expected 1 to {SERVICES_MAX}, found {}",

@@ -11,6 +11,7 @@ use gutenberg_protocol::{Node, Site};
 
 use super::Unit;
 use crate::control::{ControlPlane, Ticket};
+use crate::error::Failure;
 use crate::fabric::{Address, Mail, Port};
 use crate::observe::Observers;
 use crate::report::counters::Counter;
@@ -70,6 +71,9 @@ impl Unit for Orchestrator {
             }
             self.dispatch().await;
             self.control.borrow_mut().mail_handled(self.index);
+            if let Some(error) = self.control.borrow_mut().take_policy_error() {
+                return self.port.halt(Failure::Policy(error));
+            }
         }
     }
 }

@@ -39,6 +39,11 @@ pub trait Planner {
         Vec::new()
     }
 
+    /// Why it cannot go on, if it cannot. That ends the run.
+    fn take_error(&mut self) -> Option<String> {
+        None
+    }
+
     /// A copy with all that it has learnt, for a fork of a warm machine. Without one, there are no forks.
     fn fork(&self, _copies: &mut Copies) -> Option<Box<dyn Planner + Send>> {
         None

@@ -29,6 +29,11 @@ pub trait Router {
         0
     }
 
+    /// Why it cannot go on, if it cannot. That ends the run.
+    fn take_error(&mut self) -> Option<String> {
+        None
+    }
+
     /// A copy with all that it has learnt, for a fork of a warm machine. Without one, there are no forks.
     fn fork(&self, _copies: &mut Copies) -> Option<Box<dyn Router + Send>> {
         None

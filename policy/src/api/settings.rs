@@ -3,6 +3,8 @@
 mod abndp;
 mod pimcloud;
 
+use std::collections::BTreeMap;
+
 use gutenberg_input::{Count, Number, Share, Size, Time, within};
 use gutenberg_protocol::{Consistency, PAGE_BYTES, ServiceId};
 use schemars::JsonSchema;
@@ -147,6 +149,9 @@ pub struct PolicySettings {
     pub pimcloud: PimcloudSettings,
     /// The keys of the system `abndp`.
     pub abndp: AbndpSettings,
+    /// The keys of your own systems, each under its name.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub own: BTreeMap<String, serde_json::Value>,
 }
 
 impl Default for PolicySettings {
@@ -174,6 +179,7 @@ impl Default for PolicySettings {
             freeze_at: None,
             pimcloud: PimcloudSettings::default(),
             abndp: AbndpSettings::default(),
+            own: BTreeMap::new(),
         }
     }
 }

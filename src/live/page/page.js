@@ -282,7 +282,7 @@ async function readRun(query) {
 async function readRuns() {
   const first = await readRun("");
   const rivals = (first.state.systems ?? []).slice(1);
-  return [first, ...await Promise.all(rivals.map((name) => readRun(`?system=${name}`)))];
+  return [first, ...await Promise.all(rivals.map((name) => readRun(`?system=${encodeURIComponent(name)}`)))];
 }
 
 async function poll() {
@@ -298,7 +298,7 @@ $("#pause").onclick = () => send(state?.status === "paused" ? "resume" : "pause"
 $("#limit").onchange = (event) => send("speed", { speed: event.target.value || null });
 $("#save").onclick = async () => {
   const link = document.createElement("a");
-  link.href = URL.createObjectURL(await (await ask(`scenario?system=${state.system}`)).blob());
+  link.href = URL.createObjectURL(await (await ask(`scenario?system=${encodeURIComponent(state.system)}`)).blob());
   link.download = "replay.yaml";
   link.click();
 };

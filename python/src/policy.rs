@@ -1,0 +1,177 @@
+//! A class of Python's as a system.
+
+use std::cell::RefCell;
+use std::rc::{Rc, Weak};
+use std::sync::Arc;
+
+use gutenberg::policy::{
+    self, Action, Completion, MachineModel, OwnSystem, Plan, Planner, Router, System,
+};
+use gutenberg::protocol::{CoreId, PageId};
+use pyo3::exceptions::PyValueError;
+use pyo3::intern;
+use pyo3::prelude::*;
+use serde_json::Value;
+
+use crate::views::{
+    self, CALL_ROUTING, CallRouting, Layout, Machine, ROUTING, Routing, WINDOW, Window,
+};
+
+/// One run's object of the class.
+struct Instance {
+    /// `None` once it has raised an exception.
+    object: Option<Py<PyAny>>,
+    error: Option<String>,
+}
+
+thread_local! {
+    /// The object of the router that was just made, for the planner of the same run.
+    static LATEST: RefCell<Weak<RefCell<Instance>>> = RefCell::default();
+}
+
+/// The router or the planner. `methods` are those that the class has.
+struct Part {
+    instance: Rc<RefCell<Instance>>,
+    methods: Arc<[String]>,
+}
+
+fn describe(py: Python, error: PyErr) -> String {
+    let traceback = error.traceback(py).and_then(|it| it.format().ok()).unwrap_or_default();
+    format!("\n{traceback}{error}")
+}
+
+impl Part {
+    fn new(make: &Py<PyAny>, methods: &Arc<[String]>, keys: &Value, model: &MachineModel) -> Self {
+        let made = Python::attach(|py| {
+            make.call1(py, (Machine(model.clone()), keys.to_string()))
+                .map_err(|it| describe(py, it))
+        });
+        let instance = Instance { error: made.as_ref().err().cloned(), object: made.ok() };
+        Self { instance: Rc::new(instance.into()), methods: Arc::clone(methods) }
+    }
+
+    fn has(&self, method: &str) -> bool {
+        self.methods.iter().any(|it| it == method)
+    }
+
+    /// `None` after an exception.
+    fn ask<T>(&self, ask: impl FnOnce(&Bound<PyAny>) -> PyResult<T>) -> Option<T> {
+        let instance = &mut *self.instance.borrow_mut();
+        Python::attach(|py| {
+            let answer = ask(instance.object.as_ref()?.bind(py));
+            answer
+                .map_err(|it| *instance = Instance { object: None, error: Some(describe(py, it)) })
+                .ok()
+        })
+    }
+}
+
+impl Router for Part {
+    fn route(&mut self, routing: &policy::Routing) -> Option<CoreId> {
+        let ask = |it: &Bound<PyAny>| {
+            it.call_method1(intern!(it.py(), "route"), (Routing,))?.extract::<Option<u16>>()
+        };
+        ROUTING.set(*routing, || self.ask(ask))?.map(CoreId)
+    }
+
+    fn route_call(&mut self, routing: &policy::CallRouting) -> Option<CoreId> {
+        if !self.has("route_call") {
+            return routing.where_it_pays(routing.cores_near_address());
+        }
+        let ask = |it: &Bound<PyAny>| {
+            it.call_method1("route_call", (CallRouting,))?.extract::<Option<u16>>()
+        };
+        CALL_ROUTING.set(*routing, || self.ask(ask))?.map(CoreId)
+    }
+
+    fn observe(&mut self, completion: &Completion) {
+        if self.has("observe") {
+            self.ask(|it| {
+                it.call_method1("observe", (views::completion(it.py(), completion)?,)).map(drop)
+            });
+        }
+    }
+
+    fn take_error(&mut self) -> Option<String> {
+        self.instance.borrow_mut().error.take()
+    }
+}
+
+impl Planner for Part {
+    fn plan(&mut self, window: &policy::Window) -> Plan {
+        let ask = |it: &Bound<PyAny>| {
+            let answer = it.call_method1("plan", (Window,))?;
+            let pairs = (!answer.is_none()).then(|| answer.try_iter()).transpose()?;
+            let action = |pair: PyResult<Bound<PyAny>>| {
+                let (page, Layout(to)) = pair?.extract()?;
+                Ok(Action { page: PageId(page), to })
+            };
+            pairs.into_iter().flatten().map(action).collect()
+        };
+        let actions: Vec<Action> = WINDOW.set(*window, || self.ask(ask)).unwrap_or_default();
+        Plan { pages_weighed: actions.len() as u64, actions, ..Plan::default() }
+    }
+
+    fn take_error(&mut self) -> Option<String> {
+        self.instance.borrow_mut().error.take()
+    }
+}
+
+/// Registers a system whose objects `make` makes, from the machine and from its keys as JSON.
+#[pyfunction]
+pub fn register(
+    names: (String, String, String),
+    keys: &str,
+    source: Vec<u8>,
+    methods: Vec<String>,
+    make: Py<PyAny>,
+) -> PyResult<()> {
+    let (name, section, base) = names;
+    let built_in = System::ALL.iter().find(|it| it.name() == base);
+    let base = built_in.ok_or_else(|| {
+        PyValueError::new_err(format!("{name}: the base {base:?} is no built-in system"))
+    })?;
+    let defaults: Value =
+        serde_json::from_str(keys).map_err(|it| PyValueError::new_err(it.to_string()))?;
+    let mut system = OwnSystem::with_keys(&name, *base, defaults).from_source(&section, source);
+    let (has_router, has_planner) =
+        ["route", "plan"].map(|name| methods.iter().any(|it| it == name)).into();
+    let (make, methods): (_, Arc<[String]>) = (Arc::new(make), methods.into());
+    if has_router {
+        let (make, methods) = (Arc::clone(&make), Arc::clone(&methods));
+        system = system.router(move |keys, model| {
+            let part = Part::new(&make, &methods, keys, model);
+            LATEST.set(Rc::downgrade(&part.instance));
+            part
+        });
+    }
+    if has_planner {
+        system = system.planner(move |keys, model| {
+            match LATEST.take().upgrade().filter(|_| has_router) {
+                Some(instance) => Part { instance, methods: Arc::clone(&methods) },
+                None => Part::new(&make, &methods, keys, model),
+            }
+        });
+    }
+    system.register().map(drop).map_err(PyValueError::new_err)
+}
+
+/// The next command then reads their files again.
+#[pyfunction]
+pub fn forget_systems() {
+    System::forget_registered();
+}
+
+pub fn load_file(name: &str) -> Result<Option<System>, String> {
+    if !name.ends_with(".py") {
+        return Ok(None);
+    }
+    Python::attach(|py| {
+        let loaded =
+            py.import("gutenberg._policy").and_then(|it| it.call_method1("register_file", (name,)));
+        loaded
+            .map(drop)
+            .map_err(|error| format!("{name} cannot be loaded: {}", describe(py, error)))
+    })?;
+    Ok(System::known().into_iter().find(|it| it.name() == name))
+}
