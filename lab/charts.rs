@@ -7,6 +7,7 @@ mod scale;
 use gutenberg_input::printable_lines;
 use plotters::coord::Shift;
 use plotters::coord::ranged1d::Ranged;
+use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
@@ -24,6 +25,8 @@ const TITLE_CHARACTERS_MAX: usize = 78;
 const LABEL_CHARACTERS_MAX: usize = 44;
 /// A line with more points than this has no dots.
 const DOTS_MAX: usize = 24;
+/// A saturated bar is at most so many times the longest other.
+const SATURATED_LENGTH_MAX: f64 = 1.25;
 const GRID: RGBColor = RGBColor(230, 230, 230);
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -35,6 +38,8 @@ pub(crate) struct Line {
     pub name: String,
     pub colour: RGBColor,
     pub points: Vec<(f64, Estimate)>,
+    /// The x of each point that is saturated. It gets a cross.
+    pub saturated: Vec<f64>,
 }
 
 /// A chart of lines. Labels name their unit.
@@ -45,6 +50,8 @@ pub(crate) struct Lines {
     pub is_timeline: bool,
     pub y_label: String,
     pub lines: Vec<Line>,
+    /// The y of an SLO, which is drawn across the chart.
+    pub slo: Option<f64>,
 }
 
 /// One horizontal bar, of parts that are laid end to end.
@@ -53,12 +60,14 @@ pub(crate) struct Bar {
     /// Each part's name in the legend, which may be empty, its colour and its length.
     pub parts: Vec<(String, RGBColor, f64)>,
     pub interval: Option<[f64; 2]>,
+    /// Such a bar is as long as its run happened to be, so it is shrunk to fit beside the others.
+    pub is_saturated: bool,
 }
 
 impl Bar {
     pub fn plain(label: impl Into<String>, colour: RGBColor, length: Estimate) -> Self {
         let parts = vec![(String::new(), colour, length.mean)];
-        Self { label: label.into(), parts, interval: length.interval }
+        Self { label: label.into(), parts, interval: length.interval, is_saturated: false }
     }
 }
 
@@ -123,12 +132,23 @@ impl Lines {
         let points = || self.lines.iter().flat_map(|line| &line.points);
         let xs: Vec<f64> = points().map(|&(x, _)| x).collect();
         let x = if self.is_timeline { Scale::linear(&xs) } else { Scale::fitting(&xs) };
-        let y = Scale::fitting(&points().map(|(_, y)| y.mean).collect::<Vec<_>>());
+        let y = Scale::fitting(&points().map(|(_, y)| y.mean).chain(self.slo).collect::<Vec<_>>());
         let legend = self.lines.iter().map(|line| (line.name.as_str(), line.colour));
+        let has_crosses = self.lines.iter().any(|line| !line.saturated.is_empty());
+        let legend = legend.chain(has_crosses.then_some(("× saturated", WHITE)));
         draw(&self.title, 300, legend.collect(), |area| {
             let mut plot = axes(area, (x, &self.x_label), (y, &self.y_label), 62)?;
-            for Line { colour, points, .. } in &self.lines {
+            if let (Some(y), across) = (self.slo, plot.x_range()) {
+                let ends = [(across.start, y), (across.end, y)];
+                plot.draw_series([DashedPathElement::new(ends, 6, 4, BLACK.mix(0.7))])?;
+                plot.draw_series([
+                    EmptyElement::at(ends[0]) + Text::new("SLO", (6, 10), left_aligned())
+                ])?;
+            }
+            for Line { colour, points, saturated, .. } in &self.lines {
                 let path: Vec<_> = points.iter().map(|&(x, y)| (x, y.mean)).collect();
+                let crossed = path.iter().filter(|(x, _)| saturated.contains(x));
+                plot.draw_series(crossed.map(|&at| Cross::new(at, 6, colour.stroke_width(2))))?;
                 if path.len() <= DOTS_MAX {
                     plot.draw_series(path.iter().map(|&at| Circle::new(at, 3, colour.filled())))?;
                 }
@@ -148,8 +168,12 @@ impl Bars {
         let labels: Vec<String> =
             self.bars.iter().map(|bar| shortened(&bar.label, LABEL_CHARACTERS_MAX)).collect();
         let labels_px = labels.iter().map(|label| width_px(label)).max().unwrap_or(0) + 12;
-        let length = |bar: &Bar| bar.parts.iter().map(|&(_, _, length)| length).sum();
-        let lengths: Vec<f64> = self.bars.iter().map(length).chain(self.reference).collect();
+        let length = |bar: &Bar| bar.parts.iter().map(|&(_, _, length)| length).sum::<f64>();
+        let steady = self.bars.iter().filter(|bar| !bar.is_saturated).map(length).reduce(f64::max);
+        let drawn = |bar: &Bar| {
+            steady.map_or(length(bar), |steady| length(bar).min(SATURATED_LENGTH_MAX * steady))
+        };
+        let lengths: Vec<f64> = self.bars.iter().map(drawn).chain(self.reference).collect();
         let is_stacked = self.bars.iter().any(|bar| bar.parts.len() > 1);
         let x = if is_stacked { Scale::linear(&lengths) } else { Scale::fitting(&lengths) };
         let y = Scale::names(labels);
@@ -160,8 +184,8 @@ impl Bars {
             let (origin, rows) = (x.range().start.max(0.0), y.range());
             let mut plot = axes(area, (x, &self.x_label), (y, ""), labels_px)?;
             for (row, bar) in (0..).map(|row| -f64::from(row)).zip(&self.bars) {
-                let mut end = 0.0_f64;
-                for &(_, colour, length) in &bar.parts {
+                let (mut end, scale) = (0.0_f64, (drawn(bar) / length(bar)).min(1.0));
+                for (colour, length) in bar.parts.iter().map(|part| (part.1, scale * part.2)) {
                     let corners = [(end.max(origin), row - 0.36), (end + length, row + 0.36)];
                     plot.draw_series([Rectangle::new(corners, colour.filled())])?;
                     end += length;
@@ -169,7 +193,7 @@ impl Bars {
                 let whisker = |ends: [f64; 2]| PathElement::new(ends.map(|x| (x, row)), BLACK);
                 plot.draw_series(bar.interval.map(whisker))?;
                 let right = plot.x_range().end;
-                let value = Text::new(digits(end), (6, 0), left_aligned());
+                let value = Text::new(digits(length(bar)), (6, 0), left_aligned());
                 plot.draw_series([EmptyElement::at((right, row)) + value])?;
             }
             let across = |x| PathElement::new([(x, rows.start), (x, rows.end)], BLACK.mix(0.6));

@@ -1,5 +1,6 @@
 //! Several systems on the same requests.
 
+mod reasons;
 mod rematch;
 mod winner;
 

@@ -156,6 +156,16 @@ pub struct ServiceReport {
     pub breakdown_us: Breakdown<f64>,
     /// The mean time by cause of the slowest 1% of requests.
     pub tail_breakdown_us: Breakdown<f64>,
+    /// The part of the mean latency that went to lines which the core would have had in its cache,
+    /// but for other cores' writes. It lies within the causes above, and leaves out near calls.
+    #[serde(default)]
+    pub sharing_us: f64,
+    /// The completed requests that ran on a helper.
+    #[serde(default)]
+    pub on_helpers: KindReport,
+    /// Those that ran on a worker.
+    #[serde(default)]
+    pub on_workers: KindReport,
     /// What the completed requests did.
     pub operations: Operations,
     /// How its trace was read, and what one pass holds. Only a service with a trace has this.
@@ -166,6 +176,18 @@ pub struct ServiceReport {
     pub program: Option<ProgramProfile>,
     /// Each user's measured requests.
     pub users: Vec<UserReport>,
+}
+
+/// A service's measured requests on one kind of core.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct KindReport {
+    /// How many there were.
+    pub completed: u64,
+    /// Their latency.
+    pub latency_us: Latency,
+    /// Their mean time by cause.
+    pub breakdown_us: Breakdown<f64>,
 }
 
 /// One user's measured requests.

@@ -194,6 +194,9 @@ pub trait GuestCore: Memory {
     /// What the core has spent on the present request, in picoseconds.
     fn time_spent_ps(&self) -> TimeSpent<u64>;
 
+    /// The part of that in which it waited for lines that other cores' writes had kept out of its cache.
+    fn sharing_ps(&self) -> u64;
+
     /// Whether the present request counts in the results, as those of the warm-up do not.
     fn is_measured(&self) -> bool;
 

@@ -104,6 +104,9 @@ pub(crate) struct Timed<'a, M> {
     pub caller: &'a FunctionCost,
     /// The core's time that has been booked to functions.
     booked_ps: Picoseconds,
+    booked_sharing_ps: u64,
+    /// The latest store's address in the processor's memory, until its function is known.
+    unbooked_write: Option<u64>,
     pub instructions: u64,
     /// The position of the function that runs, and the instructions that were booked before it.
     running: (u32, u64),
@@ -117,7 +120,8 @@ pub(crate) struct Timed<'a, M> {
 impl<'a, M: GuestCore> Timed<'a, M> {
     pub fn new(memory: &'a mut M, shared: &'a Shared, code: &'a CodeTiming) -> Self {
         let functions = code.profiler.functions(memory.is_measured());
-        let booked_ps = memory.time_spent_ps().to_array();
+        let (booked_ps, booked_sharing_ps) =
+            (memory.time_spent_ps().to_array(), memory.sharing_ps());
         Self {
             memory,
             shared,
@@ -126,6 +130,8 @@ impl<'a, M: GuestCore> Timed<'a, M> {
             functions,
             caller: functions.idle(),
             booked_ps,
+            booked_sharing_ps,
+            unbooked_write: None,
             instructions: 0,
             running: (0, 0),
             touches: None,

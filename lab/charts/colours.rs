@@ -32,7 +32,7 @@ pub(crate) fn of_system(system: System) -> RGBColor {
 
 /// The colour of the thing at this position in a list of causes, services or cases.
 pub(crate) fn nth(position: usize) -> RGBColor {
-    const COLOURS: [RGBColor; 12] = [
+    const COLOURS: [RGBColor; 17] = [
         RGBColor(51, 34, 136),
         RGBColor(153, 153, 51),
         RGBColor(136, 34, 85),
@@ -45,6 +45,11 @@ pub(crate) fn nth(position: usize) -> RGBColor {
         RGBColor(170, 68, 153),
         RGBColor(187, 187, 187),
         RGBColor(0, 0, 0),
+        RGBColor(100, 143, 255),
+        RGBColor(255, 220, 0),
+        RGBColor(0, 220, 220),
+        RGBColor(238, 51, 51),
+        RGBColor(90, 90, 120),
     ];
     COLOURS[position % COLOURS.len()]
 }
@@ -57,7 +62,7 @@ mod tests {
 
     #[test]
     fn no_system_shares_its_colour_with_another_or_with_any_other_thing() {
-        let others = (0..12).map(nth).chain([NEUTRAL]);
+        let others = (0..17).map(nth).chain([NEUTRAL]);
         let all: Vec<_> = System::ALL.iter().copied().map(of_system).chain(others).collect();
         assert_eq!(all.iter().collect::<HashSet<_>>().len(), all.len());
     }

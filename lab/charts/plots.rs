@@ -4,7 +4,7 @@ use plotters::style::RGBColor;
 
 use super::{Bar, Bars, Line, Lines, colours};
 use crate::lab::runs::{Entry, Record};
-use crate::lab::statistics::{Estimate, Figure, group_by};
+use crate::lab::statistics::{Estimate, Figure, group_by, is_mostly};
 use crate::report::{Breakdown, SeriesPoint, ServiceReport, TimeCause};
 
 /// Causes below this part of every bar are left out of the legend, and drawn as one.
@@ -35,7 +35,12 @@ impl<'a> Series<'a> {
     fn line(&self, points_of: impl Fn(&Record) -> Vec<(f64, f64)>) -> Line {
         let points = self.runs.iter().find_map(|entry| entry.record()).map(points_of);
         let points = points.into_iter().flatten().map(|(x, y)| (x, Estimate::exact(y)));
-        Line { name: self.name.clone(), colour: self.colour, points: points.collect() }
+        Line {
+            name: self.name.clone(),
+            colour: self.colour,
+            points: points.collect(),
+            saturated: Vec::new(),
+        }
     }
 }
 
@@ -52,13 +57,20 @@ pub(crate) fn latency_curves(
             Some((f64::from_bits(x_bits), Estimate::geometric(figure.samples(&runs, service))?))
         };
         let at_each_x = group_by(series.runs.iter().copied(), |entry| x_of(entry).to_bits());
+        let saturated = at_each_x.iter().filter(|(_, runs)| is_mostly(runs, Record::is_saturated));
+        let saturated = saturated.map(|&(x_bits, _)| f64::from_bits(x_bits)).collect();
         let mut points: Vec<_> = at_each_x.into_iter().filter_map(point).collect();
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Line { name: series.name.clone(), colour: series.colour, points }
+        Line { name: series.name.clone(), colour: series.colour, points, saturated }
     };
     let (x_label, y_label) = (x_label.into(), format!("{} (µs)", figure.name));
     let lines = series.iter().map(line).collect();
-    Lines { title, x_label, is_timeline: false, y_label, lines }.to_svg()
+    let mut slos = series
+        .iter()
+        .flat_map(|it| &it.runs)
+        .map(|run| run.point.scenario.services[service].slo.latency);
+    let slo = slos.next().filter(|&first| slos.all(|it| it == first)).map(|it| it.ps as f64 / 1e6);
+    Lines { title, x_label, is_timeline: false, y_label, lines, slo }.to_svg()
 }
 
 /// The distribution of latency in each series' first run.
@@ -68,7 +80,7 @@ pub(crate) fn distributions(title: String, series: &[Series], service: usize) ->
     };
     let lines = series.iter().map(|series| series.line(in_percent)).collect();
     let (x_label, y_label) = ("latency (µs)".into(), "slower requests (%)".into());
-    Lines { title, x_label, is_timeline: false, y_label, lines }.to_svg()
+    Lines { title, x_label, is_timeline: false, y_label, lines, slo: None }.to_svg()
 }
 
 /// Something from each window of each series' first run.
@@ -84,7 +96,7 @@ pub(crate) fn over_time(
     };
     let lines = series.iter().map(|series| series.line(points)).collect();
     let (x_label, y_label) = ("virtual time (ms)".into(), y_label.into());
-    Lines { title, x_label, is_timeline: true, y_label, lines }.to_svg()
+    Lines { title, x_label, is_timeline: true, y_label, lines, slo: None }.to_svg()
 }
 
 /// Time by cause, as a mean over each series' runs.
@@ -111,7 +123,9 @@ pub(crate) fn breakdowns(
         };
         let rest = (String::new(), RGBColor(225, 225, 225), minor.iter().map(|&c| us[c]).sum());
         let parts = shown.iter().map(part).chain([rest]).collect();
-        Bar { label: series.name.clone(), parts, interval: None }
+        let is_saturated = is_mostly(&series.runs, Record::is_saturated);
+        let label = series.name.clone() + if is_saturated { ", saturated" } else { "" };
+        Bar { label, parts, interval: None, is_saturated }
     };
     let bars = series.iter().zip(&means).map(bar).collect();
     Bars { title, x_label: "time per request (µs)".into(), bars, reference: None }.to_svg()

@@ -5,6 +5,7 @@ use std::fmt;
 use gutenberg_policy::System;
 use serde::Serialize;
 
+use super::reasons::explain;
 use crate::lab::runs::{Entry, Record};
 use crate::lab::statistics::{Figure, is_mostly};
 
@@ -26,6 +27,8 @@ pub struct Winner {
     pub system: Option<System>,
     /// Why there is none, if there is none.
     pub doubt: Option<String>,
+    /// For the mean, where it gains on the next best, and what limits each of the two.
+    pub reason: Option<String>,
 }
 
 fn system_of(runs: &[&Entry]) -> System {
@@ -40,7 +43,13 @@ impl Winner {
         (name, figure): (&'static str, Figure),
     ) -> Self {
         let found = lowest(systems, service, figure);
+        let mut ranked = systems.to_vec();
+        let mean_us =
+            |runs: &[&Entry]| figure.estimate(runs, service).map_or(f64::INFINITY, |it| it.mean);
+        ranked.sort_by(|a, b| mean_us(a).total_cmp(&mean_us(b)));
+        let is_explained = name == "mean" && found.is_ok();
         Self {
+            reason: is_explained.then(|| explain([ranked[0], ranked[1]], service)).flatten(),
             service: systems[0][0].point.scenario.services[service].name.clone(),
             figure: name,
             system: found.as_ref().ok().copied(),
@@ -106,9 +115,12 @@ fn check_lead(
 
 impl fmt::Display for Winner {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self { service, figure, system, doubt } = self;
+        let Self { service, figure, system, doubt, reason } = self;
         match system {
-            Some(system) => write!(f, "{service}: {system} has the lowest {figure}."),
+            Some(system) => {
+                write!(f, "{service}: {system} has the lowest {figure}.")?;
+                reason.iter().try_for_each(|reason| write!(f, "\n  {reason}"))
+            }
             None => write!(
                 f,
                 "{service}: no winner on the {figure}, since {}.",

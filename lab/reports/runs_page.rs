@@ -12,6 +12,7 @@ use crate::lab::table::Table;
 
 /// A report that a browser can still show. The CSV has the rest.
 const PANELS_MAX: usize = 24;
+const CAUSE_PLOTS_MAX: usize = 14;
 const ROWS_MAX: usize = 2000;
 
 /// Which axis plays which part in the plots.
@@ -174,6 +175,15 @@ fn panel(roles: &Roles, runs: &[&Entry], service: usize) -> Vec<String> {
                 plots::latency_curves(title.into(), &series, service, figure, (&x_label, &x_of))
             },
         ));
+        svgs.extend(series.iter().take(CAUSE_PLOTS_MAX).map(|one| {
+            let by_x = Series::split(&one.runs, roles.x.unwrap_or_default());
+            plots::breakdowns(
+                format!("Where the time goes under {}", one.name),
+                &by_x,
+                service,
+                |s| &s.breakdown_us,
+            )
+        }));
     }
     let runs = roles.at_highest_x(&runs);
     let place = roles.x.and_then(|axis| Some(format!(", {axis}={}", runs[0].point.label(axis)?)));

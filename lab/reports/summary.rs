@@ -8,8 +8,8 @@ use std::fmt::{self, Display, Formatter};
 
 use gutenberg_actors::Report;
 use gutenberg_actors::report::{
-    ActionCounts, Breakdown, CallCounts, Energy, Intervals, Latency, Resource, ServiceReport,
-    TimeCause,
+    ActionCounts, Breakdown, CallCounts, Energy, Intervals, KindReport, Latency, Resource,
+    ServiceReport, TimeCause,
 };
 use gutenberg_policy::System;
 
@@ -21,6 +21,13 @@ const PROFILE_ROWS: usize = 8;
 
 /// Causes below this part of the latency are left out.
 const CAUSE_SHARE_MIN: f64 = 0.005;
+
+/// A smaller part of the service time is not worth a sentence.
+const NOTABLE_SHARE_MIN: f64 = 0.02;
+
+/// A stack is a hot spot if its workers are at least so busy, and so many times as busy as the mean.
+const HOT_UTILISATION_MIN: f64 = 0.5;
+const HOT_RATIO_MIN: f64 = 2.0;
 
 /// Displays a report as a short table.
 pub struct Summary<'a>(pub &'a Report);
@@ -74,12 +81,26 @@ fn write_service(f: &mut Formatter<'_>, service: &ServiceReport) -> fmt::Result 
     }
     write!(f, "\n\n{}", latencies(service))?;
     write_intervals(f, &service.interval_us)?;
-    let causes = causes(&service.breakdown_us, &service.tail_breakdown_us);
+    let causes = causes(service);
     if !causes.is_empty() {
         write!(f, "\n{causes}")?;
     }
+    let sharing_share = service.sharing_us / service.service_us.mean.unwrap_or(f64::INFINITY);
+    if sharing_share >= NOTABLE_SHARE_MIN {
+        let (us, share) = (hundredths(service.sharing_us), percent(sharing_share));
+        writeln!(
+            f,
+            "  {us} us of that, {share} of the service time, went to lines that other cores' writes kept out of the cache"
+        )?;
+    }
     let mut tables = service.program.iter().flat_map(|it| program::brief_tables(it, PROFILE_ROWS));
     tables.try_for_each(|table| f.write_str(&table))
+}
+
+/// Nothing unless it ran on both.
+fn kinds(service: &ServiceReport) -> impl Iterator<Item = (&'static str, &KindReport)> {
+    let both = [("on helpers", &service.on_helpers), ("on workers", &service.on_workers)];
+    both.into_iter().filter(move |_| both.iter().all(|(_, kind)| kind.completed > 0))
 }
 
 fn latencies(service: &ServiceReport) -> Table {
@@ -92,6 +113,7 @@ fn latencies(service: &ServiceReport) -> Table {
         row("  queue", &service.queue_us),
         row("  service", &service.service_us),
     ];
+    rows.extend(kinds(service).map(|(name, kind)| row(name, &kind.latency_us)));
     if (2..=8).contains(&service.users.len()) {
         let users = service.users.iter().enumerate();
         rows.extend(users.map(|(number, user)| row(&format!("user {number}"), &user.latency_us)));
@@ -108,7 +130,8 @@ fn write_intervals(f: &mut Formatter<'_>, intervals_us: &Intervals) -> fmt::Resu
     writeln!(f, "  95% intervals of latency: mean {mean}; p99 {p99}")
 }
 
-fn causes(mean_us: &Breakdown<f64>, tail_us: &Breakdown<f64>) -> Table {
+fn causes(service: &ServiceReport) -> Table {
+    let (mean_us, tail_us) = (&service.breakdown_us, &service.tail_breakdown_us);
     let share = |breakdown: &Breakdown<f64>, cause: TimeCause| {
         breakdown[cause] / TimeCause::ALL.iter().map(|&(cause, _)| breakdown[cause]).sum::<f64>()
     };
@@ -119,8 +142,12 @@ fn causes(mean_us: &Breakdown<f64>, tail_us: &Breakdown<f64>) -> Table {
     let rows = causes.into_iter().map(|(cause, name)| {
         let part = percent(share(mean_us, cause));
         [name.replace('_', " "), hundredths(mean_us[cause]), part, hundredths(tail_us[cause])]
+            .into_iter()
+            .chain(kinds(service).map(move |(_, kind)| hundredths(kind.breakdown_us[cause])))
     });
-    let headings = ["time went to", "mean us", "", "slowest 1%, us"];
+    let headings = ["time went to", "mean us", "", "slowest 1%, us"]
+        .into_iter()
+        .chain(kinds(service).map(|it| it.0));
     Table::new(headings, rows).with_numbers_in(1..).indented(2)
 }
 
@@ -165,6 +192,21 @@ fn caches(Report { resources, services, caches, .. }: &Report) -> String {
     )
 }
 
+fn hot_stack(Report { stacks, .. }: &Report) -> Option<String> {
+    let mean = stacks.iter().map(|it| it.worker_utilisation).sum::<f64>() / stacks.len() as f64;
+    let (number, busiest) = stacks
+        .iter()
+        .map(|it| it.worker_utilisation)
+        .enumerate()
+        .max_by(|a, b| a.1.total_cmp(&b.1))?;
+    let [busy, usual] = [busiest, mean].map(percent);
+    (busiest >= HOT_UTILISATION_MIN.max(HOT_RATIO_MIN * mean)).then(|| {
+        format!(
+            "the workers of stack {number} were {busy} busy, and those of the mean stack {usual}"
+        )
+    })
+}
+
 fn calls(calls: &CallCounts) -> String {
     let CallCounts { total, in_place, on_workers, on_helpers, saved_us, .. } = *calls;
     let places =
@@ -205,6 +247,7 @@ fn machine(report: &Report) -> Table {
     let layouts = report.policy.busiest_pages.first().map(busiest_pages::layouts);
     let lines = [
         Some(("busiest", busiest.join(", "))),
+        hot_stack(report).map(|text| ("hot spot", text)),
         Some(("memory", memory)),
         Some(("energy", energy)),
         Some(("caches", caches(report))),

@@ -40,6 +40,12 @@ fn describe(py: Python, error: PyErr) -> String {
     format!("\n{traceback}{error}")
 }
 
+impl Instance {
+    fn fail(&mut self, py: Python, error: PyErr) {
+        *self = Self { object: None, error: Some(describe(py, error)) };
+    }
+}
+
 impl Part {
     fn new(make: &Py<PyAny>, methods: &Arc<[String]>, keys: &Value, model: &MachineModel) -> Self {
         let made = Python::attach(|py| {
@@ -59,19 +65,39 @@ impl Part {
         let instance = &mut *self.instance.borrow_mut();
         Python::attach(|py| {
             let answer = ask(instance.object.as_ref()?.bind(py));
-            answer
-                .map_err(|it| *instance = Instance { object: None, error: Some(describe(py, it)) })
-                .ok()
+            answer.map_err(|error| instance.fail(py, error)).ok()
         })
     }
 }
 
 impl Router for Part {
     fn route(&mut self, routing: &policy::Routing) -> Option<CoreId> {
-        let ask = |it: &Bound<PyAny>| {
-            it.call_method1(intern!(it.py(), "route"), (Routing,))?.extract::<Option<u16>>()
-        };
-        ROUTING.set(*routing, || self.ask(ask))?.map(CoreId)
+        let mut core = None;
+        self.during_search(&mut |route| core = route(routing));
+        core
+    }
+
+    /// Runs that go on side by side would otherwise hand the interpreter's lock to and fro for each request.
+    fn during_search(
+        &mut self,
+        search: &mut dyn FnMut(&mut dyn FnMut(&policy::Routing) -> Option<CoreId>),
+    ) {
+        Python::attach(|py| {
+            let object = self
+                .instance
+                .borrow()
+                .object
+                .as_ref()
+                .map(|it| it.bind(py).getattr(intern!(py, "route")));
+            let (Some(Ok(route)), Ok(view)) = (object, Bound::new(py, Routing)) else { return };
+            let mut has_failed = false;
+            search(&mut |routing| {
+                let ask = || route.call1((&view,))?.extract::<Option<u16>>();
+                let answer = (!has_failed).then(|| ROUTING.set(*routing, ask))?;
+                has_failed = answer.is_err();
+                answer.map_err(|error| self.instance.borrow_mut().fail(py, error)).ok()?.map(CoreId)
+            });
+        });
     }
 
     fn route_call(&mut self, routing: &policy::CallRouting) -> Option<CoreId> {

@@ -5,8 +5,9 @@ use gutenberg::policy::{self, Completion, MachineModel, Sample, SampleKind, Site
 use gutenberg::protocol::{self, CoreId, PageId, PageState, Site, StackId};
 use pyo3::exceptions::{PyIndexError, PyRuntimeError};
 use pyo3::prelude::*;
-use pyo3::types::{PyBytes, PyDict};
+use pyo3::types::{PyBytes, PyDict, PyList};
 use scoped_tls_hkt::scoped_thread_local;
+use smallvec::SmallVec;
 
 scoped_thread_local!(pub static ROUTING: for<'a> policy::Routing<'a>);
 scoped_thread_local!(pub static CALL_ROUTING: for<'a> policy::CallRouting<'a>);
@@ -36,9 +37,12 @@ fn numbers(cores: impl Iterator<Item = CoreId>) -> Vec<u16> {
     cores.map(|core| core.0).collect()
 }
 
-fn cores_of(cores: &Bound<PyAny>) -> PyResult<std::vec::IntoIter<CoreId>> {
-    let cores: PyResult<Vec<_>> =
-        cores.try_iter()?.map(|core| core?.extract().map(CoreId)).collect();
+fn cores_of(cores: &Bound<PyAny>) -> PyResult<impl Iterator<Item = CoreId>> {
+    let core_of = |core: Bound<PyAny>| core.extract().map(CoreId);
+    let cores: PyResult<SmallVec<[_; 16]>> = match cores.cast::<PyList>() {
+        Ok(list) => list.iter().map(core_of).collect(),
+        Err(_) => cores.try_iter()?.map(|core| core_of(core?)).collect(),
+    };
     Ok(cores?.into_iter())
 }
 

@@ -209,7 +209,7 @@ fn note_timed(finished: Finished, kind: &str, report: &Report) {
     let time_us = digits(finished.time_ns as f64 / 1e3);
     note(format_args!("gutenberg: {}, in {time_us} us on {kind}", describe(finished)));
     if let Some(profile) = &report.services[0].program {
-        let [functions, _, _] = brief_tables(profile, LISTED_FUNCTIONS);
+        let [functions, ..] = brief_tables(profile, LISTED_FUNCTIONS);
         note(&functions);
     }
     note(format_args!(

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use gutenberg_actors::ViolationKind;
-use gutenberg_actors::report::{PageCounts, ProtocolCounts, Snapshot};
+use gutenberg_actors::report::{Breakdown, PageCounts, ProtocolCounts, Snapshot};
 use gutenberg_input::{Count, Time};
 use gutenberg_policy::System;
 use serde::Serialize;
@@ -107,6 +107,7 @@ pub(super) struct ServicePoint {
     pub rejected: u64,
     pub slo_met: u64,
     pub on_cpu: u64,
+    pub seconds_by_cause: Breakdown<f64>,
 }
 
 #[derive(Serialize)]

@@ -159,6 +159,7 @@ impl Publisher {
             rejected: service.rejected,
             slo_met: service.slo_met,
             on_cpu: service.on_cpu,
+            seconds_by_cause: tally.totals.seconds_by_cause,
         };
         board.add_point(Point {
             time_us: snapshot.virtual_time_us,

@@ -4,6 +4,7 @@ mod atomics;
 mod bad_input;
 mod consistency;
 mod cores;
+mod explanations;
 mod instructions;
 mod memory_ports;
 mod near_calls;

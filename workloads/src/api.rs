@@ -14,7 +14,9 @@ pub use error::WorkloadError;
 pub use image::{Advice, Image, Protection};
 pub(crate) use memory::PAGE_WORDS;
 pub use memory::{Address, Memory, NearFunction, PAGE_BYTES, WORD_BYTES};
-pub use profile::{CallCandidate, DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
+pub use profile::{
+    CallCandidate, DataProfile, FunctionProfile, ProgramProfile, SharingProfile, TimeSpent,
+};
 pub(crate) use remarks::counted;
 pub use remarks::{IgnoredKey, Remarks};
 pub use trace_contents::{TraceContents, TraceFormat};

@@ -20,6 +20,8 @@ pub(crate) struct Ticket {
     pub queued_ps: u64,
     /// Its accesses that were refused for lying outside its domain.
     pub refused_accesses: u64,
+    /// Its waits for lines that other cores' writes had kept out of its core's cache.
+    pub sharing_ps: u64,
     pub program: SealedProgram,
     /// Whose turn it is, and where that has last run.
     pub thread: Option<(ServerThread, Option<CoreId>)>,
@@ -41,6 +43,7 @@ impl Ticket {
             anchor_instructions: 0,
             queued_ps: record.arrived_ps,
             refused_accesses: 0,
+            sharing_ps: 0,
             program,
             thread: None,
             record,

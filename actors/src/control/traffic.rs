@@ -13,6 +13,8 @@ pub(crate) struct Turn {
     pub site: Site,
     /// When the thread woke, when it reached the core's queue, and when it began to run.
     pub moments_ps: [u64; 3],
+    /// How long it was in its service's queue.
+    pub waited_ps: u64,
 }
 
 /// A stretch of a turn that served one connection.

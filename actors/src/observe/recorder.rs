@@ -3,7 +3,7 @@
 mod distribution;
 mod series;
 
-use gutenberg_policy::{Plan, Scheduler, ServiceTerms, Starvation};
+use gutenberg_policy::{ByCoreKind, CoreKind, Plan, Scheduler, ServiceTerms, Starvation};
 use gutenberg_protocol::{
     MemoryWork, PageId, PageMap, PageState, Placements, Site, TransitionCause, Transitioned,
 };
@@ -15,7 +15,8 @@ use super::Observer;
 use crate::control::Ticket;
 use crate::report::counters::ratio;
 use crate::report::{
-    Intervals, Operations, PageCounts, RequestRecord, SeriesPoint, ServiceReport, UserReport,
+    Breakdown, Intervals, KindReport, Operations, PageCounts, RequestRecord, SeriesPoint,
+    ServiceReport, UserReport,
 };
 
 /// The measured requests of a service or of one user.
@@ -41,7 +42,9 @@ pub(crate) struct ServiceAccount {
 
     all: Account,
     users: Vec<Account>,
-    on_cpu: u64,
+    /// The latencies on each kind of core, and the sum of their times by cause.
+    by_kind: ByCoreKind<(Distribution, Breakdown<f64>)>,
+    sharing_ps: u64,
     refused_accesses: u64,
     queue: Distribution,
     service: Distribution,
@@ -201,7 +204,7 @@ impl Recorder {
                 slo_met_interval: None,
                 interval_us: Intervals::default(),
                 slo_debt: debts[service],
-                on_cpu_share: share(account.on_cpu, completed),
+                on_cpu_share: share(account.by_kind.helpers.0.count(), completed),
                 starvation_windows: users.iter().map(|user| user.starvation_windows).sum(),
                 paper_starvation_windows: users
                     .iter()
@@ -213,12 +216,21 @@ impl Recorder {
                 service_us: account.service.latency(),
                 breakdown_us: account.breakdowns.mean_of_slowest(1.0),
                 tail_breakdown_us: account.breakdowns.mean_of_slowest(0.01),
+                sharing_us: ratio(account.sharing_ps, completed) / 1e6,
+                on_helpers: report_of_kind(&account.by_kind.helpers),
+                on_workers: report_of_kind(&account.by_kind.workers),
                 operations: account.operations,
                 users,
             }
         };
         self.accounts.iter().enumerate().map(report).collect()
     }
+}
+
+fn report_of_kind((latency, sums_ps): &(Distribution, Breakdown<f64>)) -> KindReport {
+    let (completed, mut breakdown_us) = (latency.count(), Breakdown::default());
+    breakdown_us.add(|cause| sums_ps[cause] / completed.max(1) as f64 / 1e6);
+    KindReport { completed, latency_us: latency.latency(), breakdown_us }
 }
 
 impl Observer for Recorder {
@@ -294,7 +306,10 @@ impl Observer for Recorder {
             account.slo_met += slo_met;
             account.latency.add(latency_ps);
         });
-        account.on_cpu += on_cpu;
+        let (latency, sums_ps) = &mut account.by_kind[CoreKind::at(record.site)];
+        latency.add(latency_ps);
+        sums_ps.add(|cause| record.breakdown_ps[cause] as f64);
+        account.sharing_ps += ticket.sharing_ps;
         account.refused_accesses += ticket.refused_accesses;
         account.queue.add(record.started_ps - record.arrived_ps);
         account.service.add(record.ended_ps - record.started_ps);

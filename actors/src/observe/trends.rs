@@ -45,8 +45,9 @@ impl Waiting {
         latency_ps: u64,
     ) {
         let least_ps = self.least_admission_ps.get_or_insert(spent_ps.admission);
-        *least_ps = spent_ps.admission.min(*least_ps);
-        let waited_ps = spent_ps.admission - *least_ps + spent_ps.worker_queue;
+        *least_ps = (spent_ps.admission + spent_ps.service_queue).min(*least_ps);
+        let waited_ps =
+            spent_ps.admission + spent_ps.service_queue - *least_ps + spent_ps.worker_queue;
         self.waited_ps += u128::from(waited_ps + spent_ps.server_queue + spent_ps.locks);
         self.latency_ps += u128::from(latency_ps);
     }

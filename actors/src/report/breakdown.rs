@@ -17,7 +17,7 @@ macro_rules! causes {
 
         impl TimeCause {
             /// Every cause, with the name of its member.
-            pub const ALL: [(Self, &str); 16] = [$((Self::$cause, stringify!($member))),*];
+            pub const ALL: [(Self, &str); 17] = [$((Self::$cause, stringify!($member))),*];
         }
 
         impl<T> Index<TimeCause> for Breakdown<T> {
@@ -54,13 +54,14 @@ causes! {
     Network => network,
     Translation => translation,
     Calls => calls,
+    ServiceQueue => service_queue,
 }
 
 /// Time by cause.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Breakdown<T> {
-    /// From arrival to a core's queue: admission, the service's queue, routing and the way there.
+    /// From arrival to a core's queue, apart from `service_queue`: admission, routing and the way there.
     pub admission: T,
     /// In the core's queue, behind another request.
     pub worker_queue: T,
@@ -96,6 +97,9 @@ pub struct Breakdown<T> {
     /// The way of near calls there and back, and waits for a core that runs other calls.
     #[serde(default)]
     pub calls: T,
+    /// In the service's queue, until the scheduler and the router find a core.
+    #[serde(default)]
+    pub service_queue: T,
 }
 
 impl Breakdown<f64> {

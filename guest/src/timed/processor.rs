@@ -70,12 +70,29 @@ impl<M: GuestCore> Timed<'_, M> {
         new_ps
     }
 
-    /// The function at `pc` has waited for the stack that has this address of the program.
-    fn note_read(&mut self, process: &Process, pc: u64, address: u64, waited_ps: TimeSpent<u64>) {
+    /// The function at `pc` has waited for this address of the program.
+    #[inline(never)]
+    fn note_wait(&mut self, process: &Process, pc: u64, address: u64, waited_ps: TimeSpent<u64>) {
+        let sharing_ps = self.memory.sharing_ps();
+        let sharing_ps = sharing_ps - std::mem::replace(&mut self.booked_sharing_ps, sharing_ps);
         let Some(physical) = process.space.table.translation().translate(address, READ) else {
             return;
         };
-        let function = self.functions.position_at(pc);
+        let (function, profiler) = (self.functions.position_at(pc), &self.code.profiler);
+        if sharing_ps > 0 {
+            profiler.book_sharing(
+                process,
+                &self.shared.host.borrow().names,
+                [address, physical],
+                sharing_ps,
+            );
+        }
+        if waited_ps.swap > 0 {
+            profiler.note_write(physical, function);
+        }
+        if waited_ps.local_memory + waited_ps.remote_memory == 0 {
+            return;
+        }
         if function != self.invocation.function {
             self.end_invocation();
             self.invocation.function = function;
@@ -87,6 +104,9 @@ impl<M: GuestCore> Timed<'_, M> {
     /// function as the last, so they are booked together.
     #[inline(always)]
     fn count(&mut self, pc: u64, instructions: u64) {
+        if let Some(physical) = self.unbooked_write.take() {
+            self.code.profiler.note_write(physical, self.functions.position_at(pc));
+        }
         if self.functions.is_measured
             && let function = self.functions.position_at(pc)
             && function != self.running.0
@@ -150,6 +170,7 @@ impl<M: GuestCore> AtOnce for &mut Timed<'_, M> {
     fn store<const BYTES: usize>(&mut self, address: u64, value: u64) -> bool {
         let position = address % WORD_BYTES;
         self.touch(address);
+        self.unbooked_write = Some(address);
         position as usize + BYTES <= WORD && {
             let mask = mask_of(position as usize, BYTES);
             self.memory.store_at_once(self.base + address - position, value << (8 * position), mask)
@@ -304,10 +325,9 @@ impl<M: GuestCore> Processor for Timed<'_, M> {
             self.book_running();
             let waited_ps =
                 TimeSpent::from_array(self.book(process, self.functions.at(pc), address));
-            if let Some(address) = address
-                && waited_ps.local_memory + waited_ps.remote_memory > 0
-            {
-                self.note_read(process, pc, address, waited_ps);
+            match address {
+                Some(address) => self.note_wait(process, pc, address, waited_ps),
+                None => self.booked_sharing_ps = self.memory.sharing_ps(),
             }
         }
     }
@@ -336,6 +356,9 @@ impl<M: GuestCore> OutOfOrder for Timed<'_, M> {
     #[inline(always)]
     fn open_line(&mut self, address: u64, load: Option<Issue>, line: &mut OpenLine) -> bool {
         self.touch(address);
+        if load.is_none() {
+            self.unbooked_write = Some(address);
+        }
         self.memory.open_line(self.base + address, load, line)
     }
 

@@ -5,7 +5,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use gutenberg_protocol::PAGE_BYTES;
-use gutenberg_workloads::{DataProfile, FunctionProfile, ProgramProfile, TimeSpent};
+use gutenberg_workloads::{
+    DataProfile, FunctionProfile, ProgramProfile, SharingProfile, TimeSpent,
+};
 
 use crate::header_calls::Names;
 use crate::process::Process;
@@ -13,6 +15,8 @@ use crate::process::mappings::Area;
 use crate::process::objects::Objects;
 
 const LISTED_MAX: usize = 30;
+/// The pages whose last write is remembered.
+const WRITTEN_PAGES: usize = 4096;
 
 /// By cause, as in [`TimeSpent::to_array`].
 pub(crate) type Picoseconds = [u64; 9];
@@ -65,6 +69,10 @@ pub(crate) struct Profiler {
     /// It ends with two that stand for code outside the objects, and for having no thread.
     functions: Vec<FunctionCost>,
     data: RefCell<BTreeMap<Data, Picoseconds>>,
+    /// By the low bits of its page, the last write's address in the processor's memory, and its function.
+    last_writes: Vec<Cell<(u64, u32)>>,
+    /// By the data that were waited for, those that were written, and the function that wrote them.
+    sharing_ps: RefCell<BTreeMap<(Data, Data, u32), u64>>,
     pub measured_requests: Cell<u64>,
 }
 
@@ -159,8 +167,17 @@ impl Profiler {
             code.push(CodeMap { start: addresses.start, function_at });
         }
         functions.extend([(); 2].map(|()| FunctionCost::default()));
-        let (data, measured_requests) = Default::default();
-        Self { objects: objects.clone(), code, functions, data, measured_requests }
+        let (data, sharing_ps, measured_requests) = Default::default();
+        let last_writes = vec![Cell::new((u64::MAX, 0)); WRITTEN_PAGES];
+        Self {
+            objects: objects.clone(),
+            code,
+            functions,
+            data,
+            last_writes,
+            sharing_ps,
+            measured_requests,
+        }
     }
 
     pub fn functions(&self, is_measured: bool) -> Functions<'_> {
@@ -200,6 +217,33 @@ impl Profiler {
     pub fn book_data(&self, process: &Process, names: &Names, address: u64, time_ps: Picoseconds) {
         if let Some(data) = self.data_at(process, names, address) {
             add(self.data.borrow_mut().entry(data).or_default(), time_ps);
+        }
+    }
+
+    #[inline]
+    pub fn note_write(&self, physical: u64, function: u32) {
+        self.last_writes[(physical / PAGE_BYTES) as usize % WRITTEN_PAGES]
+            .set((physical, function));
+    }
+
+    /// A write has made the program wait so long at this address, which is `physical` in the processor's memory.
+    pub fn book_sharing(
+        &self,
+        process: &Process,
+        names: &Names,
+        [address, physical]: [u64; 2],
+        waited_ps: u64,
+    ) {
+        let (written, function) =
+            self.last_writes[(physical / PAGE_BYTES) as usize % WRITTEN_PAGES].get();
+        let written_address = address - address % PAGE_BYTES + written % PAGE_BYTES;
+        if written / PAGE_BYTES == physical / PAGE_BYTES
+            && let [Some(data), Some(written)] =
+                [address, written_address].map(|it| self.data_at(process, names, it))
+        {
+            let function = function.min(self.functions.len() as u32 - 2);
+            *self.sharing_ps.borrow_mut().entry((data, written, function)).or_default() +=
+                waited_ps;
         }
     }
 
@@ -293,6 +337,14 @@ impl Profiler {
         for (name, (page_moves, time_ps)) in data {
             let row = profile.data.push_mut(DataProfile::default());
             (row.name, row.time_us, row.page_moves) = (name, mean_us(time_ps), page_moves);
+        }
+        let mut sharing_ps = Vec::from_iter(self.sharing_ps.borrow().clone());
+        sharing_ps.sort_by_key(|&(_, waited_ps)| std::cmp::Reverse(waited_ps));
+        for ((data, written, function), waited_ps) in sharing_ps.into_iter().take(LISTED_MAX) {
+            let row = profile.sharing.push_mut(SharingProfile::default());
+            (row.data, row.written) = (name_of(data), name_of(written));
+            (row.writer, row.time_us) =
+                (self.function_name(function as usize), waited_ps as f64 / 1e6 / requests);
         }
         profile
     }

@@ -156,7 +156,7 @@ fn waiting_share(report: &Report) -> f64 {
     let shares = report.services.iter().filter_map(|service| {
         let us = &service.breakdown_us;
         Some(
-            (us.admission + us.worker_queue + us.server_queue + us.locks)
+            (us.admission + us.service_queue + us.worker_queue + us.server_queue + us.locks)
                 / service.latency_us.mean?,
         )
     });

@@ -11,11 +11,13 @@ use crate::lab::table::Table;
 
 fn draw(curve: &Curve) -> String {
     let lines = curve.lines.iter().enumerate().map(|(position, line)| Line {
+        saturated: Vec::new(),
         name: line.name.into(),
         colour: colours::nth(position),
         points: line.points.iter().map(|&[x, y]| (x, Estimate::exact(y))).collect(),
     });
     Lines {
+        slo: None,
         title: curve.title.into(),
         x_label: curve.x_label.into(),
         is_timeline: !curve.x_label.contains("KiB"),

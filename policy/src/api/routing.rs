@@ -21,6 +21,15 @@ pub trait Router {
         routing.where_it_pays(routing.cores_near_address())
     }
 
+    /// Runs one search of the scheduler's, which asks about many requests. A router that must take a
+    /// lock to answer can take it here, once.
+    fn during_search(
+        &mut self,
+        search: &mut dyn FnMut(&mut dyn FnMut(&Routing) -> Option<CoreId>),
+    ) {
+        search(&mut |routing| self.route(routing));
+    }
+
     /// Learns from a finished request.
     fn observe(&mut self, _completion: &Completion) {}
 

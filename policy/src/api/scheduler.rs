@@ -248,6 +248,21 @@ impl<T> Scheduler<T> {
         placements: &Placements,
         sites: &[SiteLoad],
     ) -> Option<(Queued<T>, CoreId)> {
+        let mut found = None;
+        if self.services.iter().any(|service| service.queued > 0) {
+            router
+                .during_search(&mut |route| found = self.search(now_ps, route, placements, sites));
+        }
+        found
+    }
+
+    fn search(
+        &mut self,
+        now_ps: u64,
+        route: &mut dyn FnMut(&Routing) -> Option<CoreId>,
+        placements: &Placements,
+        sites: &[SiteLoad],
+    ) -> Option<(Queued<T>, CoreId)> {
         let fewest_assigned = self.assigned.iter().copied().min()?;
         let mut passed_over = 0;
         self.searches += 1;
@@ -288,7 +303,7 @@ impl<T> Scheduler<T> {
                         is_first: position == 0,
                     };
                     passed_over += 1;
-                    let chosen = router.route(&routing)?;
+                    let chosen = route(&routing)?;
                     if routing.accepts(chosen) {
                         return Some((position, chosen));
                     }

@@ -14,6 +14,9 @@ const PAGE_STATES = [
   ["read_replica", "read replica", "#5fd39a"],
   ["delta_replica", "delta replica", "#a995ff"],
 ];
+const CAUSE_COLORS = ["#62b0ff", "#ff9e5e", "#5fd39a", "#d79bff", "#f2c14e", "#6fe0e0", "#f08fb8", "#b9e06b", "#939db0"];
+// A smaller part of the time gets no name.
+const CAUSE_SHARE_MIN = 0.04;
 const CACHE_SHARES = [
   ["busiest_slice_utilisation", "busiest slice", "#f08fb8"],
   ["slice_utilisation", "mean slice", "#5fd39a"],
@@ -106,6 +109,25 @@ function showFigures(row, member, index) {
   $(".met", row).classList.toggle("missed", met < state.settings[index].slo_target);
 }
 
+// Busy cores may only be waiting for a lock, so each card says where its requests' time went.
+function showCauses(card, index, { points }) {
+  const [earlier, latest] = [points.at(-RECENT_POINTS - 1) ?? points[0], points.at(-1)]
+    .map((point) => point.services[index].seconds_by_cause);
+  const spent = Object.keys(latest).map((cause, position) => [cause, latest[cause] - earlier[cause], position]);
+  const total = spent.reduce((sum, [, seconds]) => sum + seconds, 0);
+  const named = spent.filter(([, seconds]) => seconds > CAUSE_SHARE_MIN * total).map(([cause, seconds, position]) => ({
+    share: seconds / total,
+    color: cause === "locks" ? "#ff5e5e" : CAUSE_COLORS[position % CAUSE_COLORS.length],
+    label: `${Math.round(100 * seconds / total)}% ${cause.replace("_", " ")}`,
+  }));
+  $(".causes", card).replaceChildren(...named.map(({ share, color }) => {
+    const part = document.createElement("i");
+    Object.assign(part.style, { width: `${100 * share}%`, background: color });
+    return part;
+  }));
+  $(".legend", card).replaceChildren(...named.map(legendEntry));
+}
+
 function showService(card, index) {
   const [service, settings] = [state.services[index], state.settings[index]];
   if (service.qps > 0) card.dataset.qps = service.qps;
@@ -116,6 +138,7 @@ function showService(card, index) {
   });
   copies($("tbody", card), $("#figures"), runs.length)
     .forEach((row, member) => showFigures(row, member, index));
+  showCauses(card, index, runs[$("#shown").selectedIndex].history);
   $(".idle", card).disabled = service.qps === 0 && !card.dataset.qps;
   $("[name=qps]", card).placeholder = service.qps == null ? "as traced" : count(service.qps);
   $("[name=zipf]", card).placeholder = settings.zipf ?? "-";
@@ -146,15 +169,16 @@ function showFabric() {
   $("#busiest-edge").textContent = `the busiest is ${drawFabric($("#fabric"), state.nodes, edges)}`;
 }
 
+function legendEntry({ label, color }) {
+  const [span, swatch] = ["span", "i"].map((name) => document.createElement(name));
+  swatch.className = "swatch";
+  swatch.style.background = color;
+  span.append(swatch, label);
+  return span;
+}
+
 function showLegend(id, series) {
-  const entry = ({ label, color }) => {
-    const [span, swatch] = ["span", "i"].map((name) => document.createElement(name));
-    swatch.className = "swatch";
-    swatch.style.background = color;
-    span.append(swatch, label);
-    return span;
-  };
-  $(`#${id}-legend`).replaceChildren(...series.filter(({ label }) => label).map(entry));
+  $(`#${id}-legend`).replaceChildren(...series.filter(({ label }) => label).map(legendEntry));
 }
 
 function showChart(id, chart) {

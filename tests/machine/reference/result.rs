@@ -51,6 +51,7 @@ const OF_RESULTS_CSV: &[(&str, &str)] = &[
     ("service", "The service's name."),
     ("qps", "The load that was set for it."),
     ("error", "Why the run failed, if it did. The later columns are then empty."),
+    ("utilisation", "From `resources`. The part of the time in which each resource was busy."),
 ];
 
 const OF_REQUESTS_CSV: &[(&str, &str)] = &[

@@ -71,9 +71,26 @@ pub struct ProgramProfile {
     pub functions: Vec<FunctionProfile>,
     /// The 30 variables, named allocations or files that were waited for longest, then all others.
     pub data: Vec<DataProfile>,
+    /// The data whose reads were slowed most by other cores' writes, with those writes.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sharing: Vec<SharingProfile>,
     /// The functions that would probably gain from being near calls, the most promising first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub call_candidates: Vec<CallCandidate>,
+}
+
+/// Waits for data that a write had invalidated, or had kept from being cached with their whole page.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct SharingProfile {
+    /// The data that were waited for.
+    pub data: String,
+    /// The data on the same page that had last been written.
+    pub written: String,
+    /// The function that wrote them.
+    pub writer: String,
+    /// The time of those waits.
+    pub time_us: f64,
 }
 
 /// A function whose remote reads mostly go to one stack in each invocation.

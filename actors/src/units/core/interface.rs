@@ -355,6 +355,11 @@ impl GuestCore for Core {
         spent_ps
     }
 
+    #[inline(always)]
+    fn sharing_ps(&self) -> u64 {
+        self.memory.account.sharing_ps
+    }
+
     fn is_measured(&self) -> bool {
         self.memory.account.is_measured
     }

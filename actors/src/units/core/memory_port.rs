@@ -9,6 +9,7 @@ mod messages;
 mod network;
 mod prefetcher;
 mod prefetching;
+mod sharing;
 mod spinning;
 mod state;
 mod timing;
@@ -68,7 +69,10 @@ impl MemoryPort {
         let (record, now_ps) = (&mut ticket.record, port.now_ps());
         (record.core, record.site, record.started_ps) = (state.id, port.site(), now_ps);
         observers.core_started(record.site, now_ps);
-        state.timing.begin_request(record.arrived_ps, ticket.queued_ps, now_ps);
+        state.timing.begin_request(
+            [record.arrived_ps, ticket.queued_ps, now_ps],
+            ticket.completion.waited_ps,
+        );
         self.account.open(ticket.completion, ticket.record.is_measured);
         self.resume(self.state.timing.path());
         self.laps =
@@ -99,7 +103,8 @@ impl MemoryPort {
         (record.ended_ps, record.breakdown_ps) =
             self.account.response.take().map_or((ended_ps, spent_ps), |it| *it);
         self.handles.observers.core_stopped(record.site, ended_ps);
-        ticket.refused_accesses = self.account.refused_accesses;
+        (ticket.refused_accesses, ticket.sharing_ps) =
+            (self.account.refused_accesses, self.account.sharing_ps);
         ticket.completion = Completion {
             now_ps: ended_ps,
             core: self.state.id,

@@ -94,7 +94,10 @@ impl Owed {
             part.instructions += scaled(lap.instructions, own_ps, all_ps);
             if part.turn.replace(turn) != Some(turn) {
                 let [woken_ps, queued_ps, started_ps] = turn.moments_ps;
-                part.spent_ps.admission += since_arrival(woken_ps, queued_ps);
+                let unplaced_ps = since_arrival(woken_ps, queued_ps);
+                let waited_ps = turn.waited_ps.min(unplaced_ps);
+                part.spent_ps.admission += unplaced_ps - waited_ps;
+                part.spent_ps.service_queue += waited_ps;
                 part.spent_ps.worker_queue += since_arrival(queued_ps, started_ps);
             }
         }
@@ -128,7 +131,10 @@ impl Owed {
             spent_ps[cause] = scaled(spent_ps[cause], latency_ps, booked_ps);
         }
         spent_ps.server_queue = latency_ps - total_of(&spent_ps);
-        let waited_ps = spent_ps.admission + spent_ps.worker_queue + spent_ps.server_queue;
+        let waited_ps = spent_ps.admission
+            + spent_ps.service_queue
+            + spent_ps.worker_queue
+            + spent_ps.server_queue;
         let (mut ticket, _) = self.requests.remove(request);
         let Ticket { record, completion, .. } = &mut *ticket;
         (record.core, record.site, record.breakdown_ps) = (turn.core, turn.site, spent_ps);

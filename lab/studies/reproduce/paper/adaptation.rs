@@ -64,11 +64,13 @@ pub(super) fn examine(runs: &Runs, findings: &mut Findings) {
         findings.contrasted_claim(&text, stated_fall, Unit::Percent, pair);
 
         let line = |(position, (variant, runs)): (usize, (&str, Runs))| Line {
+            saturated: Vec::new(),
             name: variant.into(),
             colour: colours::nth(position),
             points: curve(&runs, &full, phase),
         };
         let chart = Lines {
+            slo: None,
             title: format!("After the change from {change}"),
             x_label: "window of 100 requests".into(),
             is_timeline: true,

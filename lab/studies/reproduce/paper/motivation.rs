@@ -57,9 +57,15 @@ fn waits_figure(runs: &Runs, findings: &mut Findings) {
             Some((runs.0[0].point.scenario.total_qps(), Estimate::of(runs.samples(dram_wait_ns))?))
         };
         let points = runs.by("load").into_iter().filter_map(point).collect();
-        Line { name: format!("Zipf {zipf}"), colour: colours::nth(position), points }
+        Line {
+            name: format!("Zipf {zipf}"),
+            colour: colours::nth(position),
+            points,
+            saturated: Vec::new(),
+        }
     };
     let chart = Lines {
+        slo: None,
         title: findings.title("Controller waits"),
         x_label: "offered load (requests/s)".into(),
         is_timeline: false,

@@ -6,6 +6,7 @@ use gutenberg_protocol::{
     Verdict, line_mask, regions_in, slot_of,
 };
 
+use super::sharing::LostLines;
 use super::timing::Timing;
 use crate::control::PlacementView;
 use crate::observe::Observers;
@@ -21,6 +22,8 @@ pub(crate) struct Account {
     pub response: Option<Box<(u64, Breakdown<u64>)>>,
     /// Its accesses that were refused for lying outside its domain.
     pub refused_accesses: u64,
+    /// Its waits for lines that other cores' writes had kept out of its cache.
+    pub sharing_ps: u64,
     /// When the present operation's accesses left.
     pub sent_ps: u64,
     /// The tags of those that left later, for lack of room in flight, and when they did.
@@ -40,6 +43,7 @@ impl Account {
             is_measured: false,
             response: None,
             refused_accesses: 0,
+            sharing_ps: 0,
             sent_ps: 0,
             late_departures: Vec::new(),
             is_walking: false,
@@ -52,6 +56,7 @@ impl Account {
 
     pub fn open(&mut self, completion: Completion, is_measured: bool) {
         (self.completion, self.is_measured, self.refused_accesses) = (completion, is_measured, 0);
+        self.sharing_ps = 0;
     }
 
     #[inline(always)]
@@ -74,7 +79,7 @@ impl Account {
         access: &Access,
         verdict: Verdict,
         now_ps: u64,
-        timing: &mut Timing,
+        (timing, lost_lines): (&mut Timing, &mut LostLines),
     ) {
         let route = self.placements.read().route(access.page, self.site);
         let kind = kind_of(access, verdict, route.state);
@@ -104,6 +109,15 @@ impl Account {
         }
         // A real program's miss may have been answered while earlier instructions still ran.
         let waited_ps = now_ps.saturating_sub(timing.now_ps());
+        // No write is to blame if a worker cannot keep a page of the CPU's.
+        let may_be_kept = self.site == Site::Cpu || route.reads_from != Site::Cpu;
+        let was_lost = matches!(access.operation, Operation::Read { .. })
+            && may_be_kept
+            && !is_held_up
+            && lost_lines.note_read(access.page, access.lines(), verdict != Verdict::Done);
+        if (was_lost || access.waited_for_recall) && !timing.is_contended {
+            self.sharing_ps += waited_ps;
+        }
         if access.waited_for_recall && !is_held_up {
             self.count(Counter::Transfers, 1);
             self.count(Counter::TransferPs, waited_ps);

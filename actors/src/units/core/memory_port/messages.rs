@@ -4,9 +4,12 @@ use std::future::poll_fn;
 use std::hint::cold_path;
 use std::task::{Context, Poll, ready};
 
-use gutenberg_protocol::{Access, Effect, Message, Node, Operation, Placements, Site, Verdict};
+use gutenberg_protocol::{
+    Access, Effect, LineMask, Message, Node, Operation, Placements, Site, Verdict,
+};
 
 use super::MemoryPort;
+use super::sharing::addresses_of;
 use crate::fabric::Mail;
 use crate::observe::ProtocolStep;
 use crate::report::counters::Counter;
@@ -150,7 +153,12 @@ impl MemoryPort {
         {
             prefetcher.note_answer(access.page, verdict != Verdict::Done);
         }
-        self.account.book_answer(&access, verdict, came_ps, &mut state.timing);
+        self.account.book_answer(
+            &access,
+            verdict,
+            came_ps,
+            (&mut state.timing, &mut state.lost_lines),
+        );
         state.fill_buffers.take_answer(&access, came_ps);
         if let Err(unexpected) = state.client.take_answer(access, verdict, result) {
             self.handles.port.halt(unexpected);
@@ -209,6 +217,12 @@ impl MemoryPort {
             ready_ps = ready_ps.max(state.written_ahead.last_ps(page, lines));
         } else if let Message::Invalidate { .. } = message {
             account.count(Counter::Invalidations, 1);
+        }
+        if let Message::Recall { page, lines, .. } | Message::Invalidate { page, lines, .. }  = message
+// A move takes the whole page away, and no write is to blame.
+&& lines != LineMask::MAX
+        {
+            addresses_of(page, lines).for_each(|address| state.lost_lines.lose(address));
         }
         let handled = match &state.injector {
             None => state.client.handle(message, &mut [], effects),

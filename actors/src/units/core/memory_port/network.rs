@@ -19,10 +19,18 @@ pub(super) struct Laps {
 }
 
 impl Laps {
-    pub fn new(Ticket { record, queued_ps, .. }: &Ticket, spent_ps: Breakdown<u64>) -> Self {
+    pub fn new(
+        Ticket { record, queued_ps, completion, .. }: &Ticket,
+        spent_ps: Breakdown<u64>,
+    ) -> Self {
         let moments_ps = [record.arrived_ps, *queued_ps, record.started_ps];
-        let turn =
-            Turn { service: record.service, core: record.core, site: record.site, moments_ps };
+        let turn = Turn {
+            service: record.service,
+            core: record.core,
+            site: record.site,
+            moments_ps,
+            waited_ps: completion.waited_ps,
+        };
         Self {
             turn,
             untold: Vec::new(),

@@ -6,6 +6,7 @@ use gutenberg_protocol::{CampMap, Client, ClientConfig, CoreId, LINE_BYTES, Node
 
 use super::fill_buffers::FillBuffers;
 use super::prefetcher::Prefetcher;
+use super::sharing::LostLines;
 use super::spinning::Spinning;
 use super::timing::Timing;
 use super::tlb::Tlb;
@@ -23,6 +24,7 @@ pub(crate) struct CoreState {
     pub tlb: Option<Tlb>,
     pub prefetcher: Option<Box<Prefetcher>>,
     pub spinning: Spinning,
+    pub lost_lines: LostLines,
     pub written_ahead: WrittenAhead,
     pub store_limits: StoreLimits,
     pub calls_in_flight: u64,
@@ -72,6 +74,7 @@ impl CoreState {
             tlb: hardware.tlbs.then(|| Tlb::new(tlb, hardware.huge_pages, timing.cycle_ps)),
             prefetcher: hardware.prefetchers.then(|| Box::new(Prefetcher::new(prefetcher))),
             spinning: Spinning::default(),
+            lost_lines: LostLines::new(),
             client: Client::new(ClientConfig {
                 core: id,
                 site,
@@ -108,6 +111,7 @@ impl CoreState {
             tlb: None,
             prefetcher: None,
             spinning: Spinning::default(),
+            lost_lines: LostLines::new(),
             written_ahead: WrittenAhead::new(),
             camps: None,
             injector: None,

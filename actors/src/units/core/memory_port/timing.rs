@@ -104,10 +104,12 @@ impl Timing {
         self.now_ps
     }
 
-    /// Starts the account of a request that reached this core's mailbox at `queued_ps`.
-    pub fn begin_request(&mut self, arrived_ps: u64, queued_ps: u64, now_ps: u64) {
+    /// Starts the account of a request that reached this core's mailbox at `queued_ps`, after so long a
+    /// wait in its service's queue.
+    pub fn begin_request(&mut self, [arrived_ps, queued_ps, now_ps]: [u64; 3], waited_ps: u64) {
         (self.now_ps, self.is_contended, self.spent_ps) = (arrived_ps, false, [0; _]);
-        self.spend(TimeCause::Admission, queued_ps - arrived_ps);
+        self.spend(TimeCause::Admission, queued_ps - arrived_ps - waited_ps);
+        self.spend(TimeCause::ServiceQueue, waited_ps);
         self.spend(TimeCause::WorkerQueue, now_ps - queued_ps);
     }
 
