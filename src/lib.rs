@@ -81,8 +81,8 @@ pub mod experiment {
 pub mod policy {
     pub use gutenberg_policy::{
         AbndpSettings, Action, ActionClass, ByCoreKind, CALL_INSTRUCTIONS, CallHistory,
-        CallRouting, CallTime, Coefficient, Completion, ConsistencyMode, Copies, CoreKind, Costs,
-        Decision, Definition, Distances, Estimate, Feature, FirstPlacement, LoadedData,
+        CallRouting, CallTime, Chooser, Coefficient, Completion, ConsistencyMode, Copies, CoreKind,
+        Costs, Decision, Definition, Distances, Estimate, Feature, FirstPlacement, LoadedData,
         MachineModel, NoKeys, OwnSystem, PageChoice, Part, PimcloudSettings, Plan, Planner, Policy,
         PolicySettings, PricedLayout, Probe, Registered, Residence, Router, Routing, Sample,
         SampleKind, SchedulerKind, ServiceTerms, SiteLoad, Start, StartSite, System, Topology,

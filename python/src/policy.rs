@@ -78,10 +78,7 @@ impl Router for Part {
     }
 
     /// Runs that go on side by side would otherwise hand the interpreter's lock to and fro for each request.
-    fn during_search(
-        &mut self,
-        search: &mut dyn FnMut(&mut dyn FnMut(&policy::Routing) -> Option<CoreId>),
-    ) {
+    fn during_search(&mut self, search: &mut dyn FnMut(&mut policy::Chooser)) {
         Python::attach(|py| {
             let object = self
                 .instance

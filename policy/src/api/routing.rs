@@ -23,10 +23,7 @@ pub trait Router {
 
     /// Runs one search of the scheduler's, which asks about many requests. A router that must take a
     /// lock to answer can take it here, once.
-    fn during_search(
-        &mut self,
-        search: &mut dyn FnMut(&mut dyn FnMut(&Routing) -> Option<CoreId>),
-    ) {
+    fn during_search(&mut self, search: &mut dyn FnMut(&mut Chooser)) {
         search(&mut |routing| self.route(routing));
     }
 
@@ -48,6 +45,9 @@ pub trait Router {
         None
     }
 }
+
+/// [`Router::route`], as a value.
+pub type Chooser<'a> = dyn FnMut(&Routing) -> Option<CoreId> + 'a;
 
 /// One request, and a snapshot of the machine.
 #[derive(Clone, Copy)]

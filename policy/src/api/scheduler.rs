@@ -21,7 +21,7 @@ use self::starvation::StarvationWatch;
 use super::core_kind::{ByCoreKind, CoreKind};
 use super::machine::{Costs, MachineModel, ServiceTerms, Topology};
 use super::observations::{Completion, SiteLoad};
-use super::routing::{Router, Routing};
+use super::routing::{Chooser, Router, Routing};
 use super::settings::{PolicySettings, SchedulerKind};
 
 /// How many of a user's requests may be passed over because their cores are full.
@@ -259,7 +259,7 @@ impl<T> Scheduler<T> {
     fn search(
         &mut self,
         now_ps: u64,
-        route: &mut dyn FnMut(&Routing) -> Option<CoreId>,
+        route: &mut Chooser,
         placements: &Placements,
         sites: &[SiteLoad],
     ) -> Option<(Queued<T>, CoreId)> {

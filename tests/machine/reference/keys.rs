@@ -162,7 +162,7 @@ impl<'a> Keys<'a> {
                 "map".into()
             }
             Some("string") => "text".into(),
-_ if *schema == true => "anything".into(),
+            _ if *schema == true => "anything".into(),
             kind => kind.unwrap().into(),
         }
     }
