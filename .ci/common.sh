@@ -82,3 +82,11 @@ write_ycsb_files() {
             >"$scratch/workload$letter"
     done
 }
+
+# Commits the last commit's files to $scratch/repository, since a shallow clone cannot be fetched from.
+make_repository() {
+    git init --quiet "$scratch/repository"
+    git archive HEAD | tar -C "$scratch/repository" -x
+    git -C "$scratch/repository" add --all
+    git -C "$scratch/repository" -c user.name=check -c user.email=check@localhost commit --quiet --message check
+}

@@ -43,22 +43,23 @@ impl Winner {
         (name, figure): (&'static str, Figure),
     ) -> Self {
         let found = lowest(systems, service, figure);
-        let mut ranked = systems.to_vec();
-        let mean_us =
-            |runs: &[&Entry]| figure.estimate(runs, service).map_or(f64::INFINITY, |it| it.mean);
-        ranked.sort_by(|a, b| mean_us(a).total_cmp(&mean_us(b)));
-        let is_explained = name == "mean" && found.is_ok();
+        let explained = found.as_ref().ok().filter(|_| name == "mean");
         Self {
-            reason: is_explained.then(|| explain([ranked[0], ranked[1]], service)).flatten(),
+            reason: explained.and_then(|&both| explain(both, service)),
             service: systems[0][0].point.scenario.services[service].name.clone(),
             figure: name,
-            system: found.as_ref().ok().copied(),
+            system: found.as_ref().ok().map(|[best, _]| system_of(best)),
             doubt: found.err(),
         }
     }
 }
 
-fn lowest(systems: &[&[&Entry]], service: usize, figure: Figure) -> Result<System, String> {
+/// The winner's runs, and those of the next best. There are at least two systems.
+fn lowest<'a>(
+    systems: &[&'a [&'a Entry]],
+    service: usize,
+    figure: Figure,
+) -> Result<[&'a [&'a Entry]; 2], String> {
     let mut figures_us = Vec::new();
     for &runs in systems {
         let no_figure = || format!("{} gave no figure", system_of(runs));
@@ -75,7 +76,7 @@ fn lowest(systems: &[&[&Entry]], service: usize, figure: Figure) -> Result<Syste
         let interval = figure.ratio(rival, best, service).and_then(|ratio| ratio.interval);
         check_lead(best, rival, interval.map_or(0.0, |[low, _]| low), has_auto_warmup)?;
     }
-    Ok(system_of(best))
+    Ok([best, figures_us[1].1])
 }
 
 /// Says why a longer run might not keep the `lead`, which is the lower end of the ratio's interval.
