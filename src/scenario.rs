@@ -7,6 +7,7 @@ mod builtin;
 mod checks;
 pub(crate) mod device_file;
 mod draft;
+mod drawn;
 mod error;
 pub(crate) mod explain;
 mod footprint;
@@ -33,6 +34,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
 pub(crate) use self::builtin::{OTHER_EXPERIMENTS, SUITE};
+pub(crate) use self::drawn::drawn_name;
 pub use self::draft::Draft;
 pub(crate) use self::draft::{is_bare_name, means_built_in};
 pub use self::error::ScenarioError;

@@ -19,9 +19,10 @@ use self::limits::ProgramLimits;
 use self::source::Source;
 use crate::executable::Executable;
 
-const BUILT_IN: [(&str, &[u8]); 4] = [
+const BUILT_IN: [(&str, &[u8]); 5] = [
     ("builtin:kv", include_bytes!("../programs/kv.elf")),
     ("builtin:server", include_bytes!("../programs/server.elf")),
+    ("builtin:shapes", include_bytes!("../programs/shapes.elf")),
     ("builtin:invariants", include_bytes!("../programs/invariants.elf")),
     ("builtin:validate", include_bytes!("../programs/validate.elf")),
 ];

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::value_parser;
 use gutenberg_input::Share;
 
 use super::capacity::check_precision;
@@ -11,13 +12,14 @@ use super::scenario_args::{systems_named, while_checking};
 use crate::Draft;
 use crate::lab::runs::Folder;
 use crate::lab::studies::suite::Suite;
-use crate::scenario::SUITE;
+use crate::scenario::{SUITE, drawn_name};
 
 pub const USUAL_SYSTEMS: &str = "gutenberg,gutenberg-paper,pimcloud,least-loaded,cpu-only";
 
 const EXAMPLES: &str = "\
 Examples:
   gutenberg suite --out suite
+  gutenberg suite --draw 20 --seed 7 --out drawn
   gutenberg suite tpcc mine.yaml --systems gutenberg,cpu-only --set seed=2";
 
 #[derive(clap::Args)]
@@ -25,6 +27,12 @@ Examples:
 pub struct Args {
     /// Scenario files, or the names of built-in scenarios [default: the suite's sixteen]
     scenarios: Vec<PathBuf>,
+    /// Draw so many scenarios at random. Every command takes their names, such as drawn:1:0
+    #[arg(long, value_name = "N", value_parser = value_parser!(u32).range(1..=10_000))]
+    draw: Option<u32>,
+    /// The seed of the draw
+    #[arg(long, value_name = "S", default_value = "1", requires = "draw")]
+    seed: u32,
     /// The systems; the first is compared with the best of the others
     #[arg(long, value_name = "A,B", value_delimiter = ',', default_value = USUAL_SYSTEMS)]
     systems: Vec<String>,
@@ -57,7 +65,10 @@ fn drafts(args: &Args) -> Result<Vec<(String, Draft)>, Exit> {
     for path in &args.scenarios {
         drafts.push((path.display().to_string(), Draft::open(path)?));
     }
-    for file in SUITE.iter().filter(|_| args.scenarios.is_empty()) {
+    for name in (0..args.draw.unwrap_or(0)).map(|number| drawn_name(args.seed, number)) {
+        drafts.push((name.clone(), Draft::open(name)?));
+    }
+    for file in if drafts.is_empty() { SUITE } else { &[] } {
         drafts.push((file.name.into(), Draft::built_in(file.name)?));
     }
     for (_, draft) in &mut drafts {

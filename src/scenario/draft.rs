@@ -9,6 +9,7 @@ use gutenberg_workloads::TraceSummaries;
 use serde_yaml::{Mapping, Value};
 
 use super::builtin::BuiltIn;
+use super::drawn::drawn_text;
 use super::device_file::{DEVICE_KEYS, inline_devices};
 use super::explain::{Problem, read};
 use super::keys::{is_within, value_at};
@@ -64,6 +65,9 @@ impl Draft {
     pub fn open(name_or_path: impl AsRef<Path>) -> Result<Self, ScenarioError> {
         let path = name_or_path.as_ref();
         let name = path.to_string_lossy();
+        if let Some(text) = drawn_text(&name) {
+            return Self::parse(&text?, &name, Path::new(""));
+        }
         if means_built_in(path) {
             let no_file = |error| ScenarioError(format!("{name}: no such file, and {error}"));
             return Self::built_in(&name).map_err(no_file);
