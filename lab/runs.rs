@@ -11,7 +11,6 @@ use std::sync::{Arc, OnceLock};
 
 use dashmap::DashMap;
 use gutenberg_guest::LoadedPrograms;
-use gutenberg_policy::System;
 use gutenberg_workloads::TraceSummaries;
 use parking_lot::Mutex;
 use tokio_util::sync::CancellationToken;
@@ -215,8 +214,7 @@ impl Lab {
             ..scenario.setup_from(Some(&self.programs))
         };
         let kept_max = match scenario.prelude_qps() {
-            // An own router or planner need not have a `fork`.
-            Some(_) if scenario.can_be_forked() && !matches!(scenario.system, System::Own(_)) => {
+            Some(_) if scenario.can_be_forked() && setup().has_policy_that_forks() => {
                 self.room_for_warm_machines(scenario)
             }
             _ => 0,

@@ -34,9 +34,9 @@ use serde::{Deserialize, Serialize};
 
 pub use self::builtin::{BuiltIn, EXPERIMENTS, PROFILES, SCENARIOS};
 pub(crate) use self::builtin::{OTHER_EXPERIMENTS, SUITE};
-pub(crate) use self::drawn::drawn_name;
 pub use self::draft::Draft;
 pub(crate) use self::draft::{is_bare_name, means_built_in};
+pub(crate) use self::drawn::drawn_name;
 pub use self::error::ScenarioError;
 pub use self::run_length::{RunLength, Warmup};
 

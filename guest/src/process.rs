@@ -3,6 +3,7 @@
 //! This is only bookkeeping. The program's bytes, and those of its files, lie in numbered frames
 //! that a processor holds.
 
+mod allocations;
 pub(crate) mod connections;
 pub(crate) mod console;
 pub(crate) mod descriptors;
@@ -36,6 +37,7 @@ use gutenberg_workloads::WorkloadError;
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 
+use self::allocations::Allocations;
 use self::console::{Console, Stream};
 use self::descriptors::Descriptors;
 use self::ending::Ending;
@@ -71,6 +73,7 @@ pub(crate) struct MissingFile {
 #[derive(Clone)]
 pub(crate) struct Process {
     pub objects: Objects,
+    pub allocations: Allocations,
     pub command: Command,
     pub console: Arc<dyn Console>,
     /// Whether the calls of `gutenberg.h` stop a thread. Otherwise they fail, as on Linux.
@@ -122,6 +125,7 @@ impl Process {
     ) -> Self {
         let mut process = Self {
             objects,
+            allocations: Allocations::default(),
             command: Command::default(),
             console,
             takes_header_calls: false,
@@ -150,7 +154,13 @@ impl Process {
             ending: None,
         };
         process.add_system_files();
+        process.watch_allocators();
         process
+    }
+
+    /// Its objects have changed.
+    pub fn watch_allocators(&mut self) {
+        self.code.watch(self.allocations.find_allocators(&self.objects));
     }
 
     /// The status of a program that has ended, or the error of its crash `when` that came.

@@ -34,8 +34,10 @@ use crate::clients::wire::Wire;
 use crate::guest_core::ServerCore;
 use crate::header_calls::Names;
 use crate::kept::{LoadedPrograms, load_once};
+use crate::process::Process;
 use crate::process::threads::ThreadId;
 use crate::spec::server::{KEY_MARK, ServerSpec, VALUE_BYTES_MAX};
+use crate::timed::profiler::Profiler;
 use crate::untimed::Untimed;
 use crate::untimed::launch::Platform;
 use crate::untimed::plain::PlainMachine;
@@ -99,6 +101,16 @@ impl<M: ServerCore> Program<M> for Operations {
 
     fn operations(&self) -> &[KeyOperation] {
         &self.0
+    }
+}
+
+impl Service {
+    /// `look` also gets the address at which their memory starts.
+    fn with_processes<T>(&self, look: impl FnOnce(&Profiler, &[&Process], Address) -> T) -> T {
+        let Fleet { instances, code, .. } = &*self.hosted.fleet;
+        let processes = Vec::from_iter(instances.iter().map(|it| it.shared.process.borrow()));
+        let processes = Vec::from_iter(processes.iter().map(|process| &**process));
+        look(&code.profiler, &processes, instances[0].shared.base)
     }
 }
 
@@ -175,18 +187,15 @@ impl<M: ServerCore + 'static> Workload<M> for Service {
     }
 
     fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
-        let (instances, first) =
-            (&self.hosted.fleet.instances, &self.hosted.fleet.instances[0].shared);
-        let processes: Vec<_> =
-            instances.iter().map(|instance| instance.shared.process.borrow()).collect();
-        let processes: Vec<_> = processes.iter().map(|process| &**process).collect();
-        Some(
-            self.hosted
-                .fleet
-                .code
-                .profiler
-                .report(&processes, &Names::default(), &|address| moves_of(first.base + address)),
-        )
+        self.with_processes(|profiler, processes, base| {
+            Some(profiler.report(processes, &Names::default(), &|address| moves_of(base + address)))
+        })
+    }
+
+    fn page_contents(&self, address: Address) -> Option<String> {
+        self.with_processes(|profiler, processes, base| {
+            profiler.page_contents(processes, &Names::default(), address.checked_sub(base)?)
+        })
     }
 
     fn save(&self) -> Option<SavedWorkload<M>> {

@@ -205,6 +205,10 @@ impl<M: GuestCore> Workload<M> for Service {
         Some(self.serving.code.profile(&self.serving.shared, moves_of))
     }
 
+    fn page_contents(&self, address: Address) -> Option<String> {
+        self.serving.code.page_contents(&self.serving.shared, address)
+    }
+
     fn save(&self) -> Option<SavedWorkload<M>> {
         let (serving, requests) = (Serving::clone(&self.serving), self.requests.fork()?);
         let (client, data_frames) = (self.client.clone(), self.data_frames.clone());

@@ -2,7 +2,7 @@
 
 mod candidates;
 mod processor;
-mod profiler;
+pub(crate) mod profiler;
 pub(crate) mod touches;
 
 use std::cell::RefCell;
@@ -90,6 +90,12 @@ impl CodeTiming {
             profile.call_candidates = self.candidates.borrow().report(&self.profiler);
         }
         profile
+    }
+
+    /// What one process has on the page at this address of the machine.
+    pub fn page_contents(&self, shared: &Shared, address: Address) -> Option<String> {
+        let (process, host) = (shared.process.borrow(), shared.host.borrow());
+        self.profiler.page_contents(&[&process], &host.names, address.checked_sub(shared.base)?)
     }
 }
 

@@ -137,6 +137,10 @@ impl<M: GuestCore> Workload<M> for OnCores {
         )
     }
 
+    fn page_contents(&self, address: Address) -> Option<String> {
+        self.whole.code.page_contents(&self.whole.shared, address)
+    }
+
     fn program_profile(&self, moves_of: &dyn Fn(Address) -> u64) -> Option<ProgramProfile> {
         let profiler = &self.whole.code.profiler;
         // The figures are for the whole program, and not for each core. A core without a thread

@@ -244,7 +244,7 @@ fn machine(report: &Report) -> Table {
         "{} reads checked: {} stale, {} writes lost, {} across services",
         audit.reads_checked, audit.stale_reads, audit.lost_writes, audit.cross_service
     );
-    let layouts = report.policy.busiest_pages.first().map(busiest_pages::layouts);
+
     let lines = [
         Some(("busiest", busiest.join(", "))),
         hot_stack(report).map(|text| ("hot spot", text)),
@@ -258,7 +258,7 @@ fn machine(report: &Report) -> Table {
         (warmup_actions.total > 0)
             .then(|| ("", format!("in the warm-up: {}", actions(warmup_actions)))),
         Some(("pages", pages)),
-        layouts.map(|layouts| ("", format!("the busiest, in a window: {layouts}"))),
+        report.policy.busiest_pages.first().map(|page| ("", busiest_pages::line(page))),
         Some(("audit", audit)),
         Some(("digest", report.digest.clone())),
     ];

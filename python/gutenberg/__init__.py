@@ -9,8 +9,8 @@ from pathlib import Path
 
 from . import _native
 from ._commands import Table, capacity, compare, run, sweep
-from ._native import CallRouting, Layout, Machine, Routing, RunError, Window
-from ._policy import Policy
+from ._native import CallRouting, Layout, LoadedData, Machine, Routing, RunError, Window
+from ._policy import FirstPlacement, Policy
 
 CPU = -1
 """The site of the CPU. A stack's site is its number."""
@@ -20,7 +20,9 @@ _native.set_library(Path(_native.__file__), [sys.executable, "-m", "gutenberg"])
 __all__ = [
     "CPU",
     "CallRouting",
+    "FirstPlacement",
     "Layout",
+    "LoadedData",
     "Machine",
     "Policy",
     "Routing",

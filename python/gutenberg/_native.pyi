@@ -23,6 +23,21 @@ class Layout:
         """Read replicas on these stacks, or delta replicas if the page is `written`."""
 
 @final
+class LoadedData:
+    """What an operating system knows of a service that has loaded its data. The lists hold pages."""
+
+    service: int
+    shared_pages: int
+    """How many it has in use, apart from the private ones."""
+    read_only: list[int]
+    private: list[tuple[int, int]]
+    """A core, and a page of its thread."""
+    together: list[int]
+    """This and the next two are the service's advice."""
+    everywhere: list[int]
+    on_cpu: list[int]
+
+@final
 class Machine:
     """What is known before the run. Times are those of the idle machine."""
 

@@ -6,13 +6,31 @@ import random
 import sys
 import types
 import uuid
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, ClassVar
 
 from . import _native
 
-_METHODS = ("route", "route_call", "observe", "plan")
+_METHODS = ("route", "route_call", "observe", "plan", "first_placement")
+
+
+@dataclass
+class FirstPlacement:
+    """Where a service's pages start, if not where the base system puts them."""
+
+    on_cpu: bool = False
+    """Whether the CPU owns every page that is not listed."""
+
+    pages: Sequence[tuple[int, int]] = ()
+    """Pages, each with its site."""
+
+    at_home: Sequence[int] = ()
+    """Pages that start on their stack, even if the others start on the CPU."""
+
+    replicated: Sequence[int] = ()
+    """Pages that start with a copy on every stack. They must be read-only, or wanted everywhere."""
 
 
 class Policy:
@@ -22,6 +40,7 @@ class Policy:
     - `route_call(routing)` returns the core for a near call, or `None` to run it in place. It needs `route`.
     - `observe(completion)` hears of each finished request, as a dict. It needs `route`.
     - `plan(window)` returns or yields pairs of a page and its new `Layout`.
+    - `first_placement(data)` gets each service's `LoadedData`, and returns a `FirstPlacement`. It needs `plan`.
 
     `__init__` takes no arguments, and can already use `machine`, `keys` and `random`.
     """
@@ -46,8 +65,11 @@ def register(policy: type[Policy], name: str, section: str, source: bytes) -> No
         return made
 
     methods = [method for method in _METHODS if hasattr(policy, method)]
-    if "route" not in methods and methods != ["plan"]:
-        raise ValueError(f"{policy.__name__} must define route, or only plan")
+    if not methods:
+        raise ValueError(f"{policy.__name__} must define route or plan")
+    for method, needed in [("route_call", "route"), ("observe", "route"), ("first_placement", "plan")]:
+        if method in methods and needed not in methods:
+            raise ValueError(f"{policy.__name__} must define {needed}, since it defines {method}")
     _native.register((name, section, policy.base), json.dumps(dict(policy.keys)), source, methods, make)
 
 

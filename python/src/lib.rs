@@ -3,6 +3,7 @@
 
 mod commands;
 mod policy;
+mod start;
 mod views;
 
 /// The same as the command's.
@@ -15,6 +16,8 @@ mod _native {
     use crate::commands::{RunError, call, main, set_library};
     #[pymodule_export]
     use crate::policy::{forget_systems, register};
+    #[pymodule_export]
+    use crate::start::LoadedData;
     #[pymodule_export]
     use crate::views::{CallRouting, Layout, Machine, Routing, Window};
 }

@@ -1,11 +1,10 @@
 //! A class of Python's as a system.
 
-use std::cell::RefCell;
-use std::rc::{Rc, Weak};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use gutenberg::policy::{
-    self, Action, Completion, MachineModel, OwnSystem, Plan, Planner, Router, System,
+    self, Action, Completion, Copies, FirstPlacement, MachineModel, OwnSystem, Plan, Planner,
+    Router, System, Topology,
 };
 use gutenberg::protocol::{CoreId, PageId};
 use pyo3::exceptions::PyValueError;
@@ -13,6 +12,7 @@ use pyo3::intern;
 use pyo3::prelude::*;
 use serde_json::Value;
 
+use crate::start::{LoadedData, Start};
 use crate::views::{
     self, CALL_ROUTING, CallRouting, Layout, Machine, ROUTING, Routing, WINDOW, Window,
 };
@@ -24,14 +24,24 @@ struct Instance {
     error: Option<String>,
 }
 
-thread_local! {
-    /// The object of the router that was just made, for the planner of the same run.
-    static LATEST: RefCell<Weak<RefCell<Instance>>> = RefCell::default();
+/// A fork's object is a deep copy.
+impl Clone for Instance {
+    fn clone(&self) -> Self {
+        let copy = |object: &Py<PyAny>| {
+            Python::attach(|py| {
+                py.import("copy")?.call_method1("deepcopy", (object,)).map(Bound::unbind)
+            })
+            .ok()
+        };
+        Self { object: self.object.as_ref().and_then(copy), error: self.error.clone() }
+    }
 }
 
 /// The router or the planner. `methods` are those that the class has.
+#[derive(Clone)]
 struct Part {
-    instance: Rc<RefCell<Instance>>,
+    instance: Arc<Mutex<Instance>>,
+    topology: Topology,
     methods: Arc<[String]>,
 }
 
@@ -53,7 +63,19 @@ impl Part {
                 .map_err(|it| describe(py, it))
         });
         let instance = Instance { error: made.as_ref().err().cloned(), object: made.ok() };
-        Self { instance: Rc::new(instance.into()), methods: Arc::clone(methods) }
+        let (instance, methods) = (Arc::new(instance.into()), Arc::clone(methods));
+        Self { instance, topology: model.topology, methods }
+    }
+
+    fn instance(&self) -> MutexGuard<'_, Instance> {
+        self.instance.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// `None` if the object cannot be copied.
+    fn copy(&self, copies: &mut Copies) -> Option<Box<Self>> {
+        let copy = Self { instance: copies.of(&self.instance), ..self.clone() };
+        let is_whole = copy.instance().object.is_some();
+        is_whole.then(|| Box::new(copy))
     }
 
     fn has(&self, method: &str) -> bool {
@@ -62,7 +84,7 @@ impl Part {
 
     /// `None` after an exception.
     fn ask<T>(&self, ask: impl FnOnce(&Bound<PyAny>) -> PyResult<T>) -> Option<T> {
-        let instance = &mut *self.instance.borrow_mut();
+        let instance = &mut *self.instance();
         Python::attach(|py| {
             let answer = ask(instance.object.as_ref()?.bind(py));
             answer.map_err(|error| instance.fail(py, error)).ok()
@@ -80,19 +102,15 @@ impl Router for Part {
     /// Runs that go on side by side would otherwise hand the interpreter's lock to and fro for each request.
     fn during_search(&mut self, search: &mut dyn FnMut(&mut policy::Chooser)) {
         Python::attach(|py| {
-            let object = self
-                .instance
-                .borrow()
-                .object
-                .as_ref()
-                .map(|it| it.bind(py).getattr(intern!(py, "route")));
+            let object =
+                self.instance().object.as_ref().map(|it| it.bind(py).getattr(intern!(py, "route")));
             let (Some(Ok(route)), Ok(view)) = (object, Bound::new(py, Routing)) else { return };
             let mut has_failed = false;
             search(&mut |routing| {
                 let ask = || route.call1((&view,))?.extract::<Option<u16>>();
                 let answer = (!has_failed).then(|| ROUTING.set(*routing, ask))?;
                 has_failed = answer.is_err();
-                answer.map_err(|error| self.instance.borrow_mut().fail(py, error)).ok()?.map(CoreId)
+                answer.map_err(|error| self.instance().fail(py, error)).ok()?.map(CoreId)
             });
         });
     }
@@ -116,7 +134,11 @@ impl Router for Part {
     }
 
     fn take_error(&mut self) -> Option<String> {
-        self.instance.borrow_mut().error.take()
+        self.instance().error.take()
+    }
+
+    fn fork(&self, copies: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(self.copy(copies)?)
     }
 }
 
@@ -136,7 +158,19 @@ impl Planner for Part {
     }
 
     fn take_error(&mut self) -> Option<String> {
-        self.instance.borrow_mut().error.take()
+        self.instance().error.take()
+    }
+
+    fn first_placement(&mut self, data: &policy::LoadedData) -> FirstPlacement {
+        let ask = |it: &Bound<PyAny>| {
+            let answer = it.call_method1("first_placement", (LoadedData::from(data),))?;
+            answer.extract::<Option<Start>>()?.map(|it| it.on(&self.topology)).transpose()
+        };
+        self.has("first_placement").then(|| self.ask(ask)?).flatten().unwrap_or_default()
+    }
+
+    fn fork(&self, copies: &mut Copies) -> Option<Box<dyn Planner + Send>> {
+        Some(self.copy(copies)?)
     }
 }
 
@@ -156,26 +190,18 @@ pub fn register(
     })?;
     let defaults: Value =
         serde_json::from_str(keys).map_err(|it| PyValueError::new_err(it.to_string()))?;
-    let mut system = OwnSystem::with_keys(&name, *base, defaults).from_source(&section, source);
-    let (has_router, has_planner) =
-        ["route", "plan"].map(|name| methods.iter().any(|it| it == name)).into();
-    let (make, methods): (_, Arc<[String]>) = (Arc::new(make), methods.into());
-    if has_router {
-        let (make, methods) = (Arc::clone(&make), Arc::clone(&methods));
-        system = system.router(move |keys, model| {
-            let part = Part::new(&make, &methods, keys, model);
-            LATEST.set(Rc::downgrade(&part.instance));
-            part
-        });
-    }
-    if has_planner {
-        system = system.planner(move |keys, model| {
-            match LATEST.take().upgrade().filter(|_| has_router) {
-                Some(instance) => Part { instance, methods: Arc::clone(&methods) },
-                None => Part::new(&make, &methods, keys, model),
-            }
-        });
-    }
+    let system = OwnSystem::with_keys(&name, *base, defaults).from_source(&section, source);
+    let defined = ["route", "plan"].map(|name| methods.iter().any(|it| it == name));
+    let methods: Arc<[String]> = methods.into();
+    let part = move |keys: &Value, model: &MachineModel| Part::new(&make, &methods, keys, model);
+    let system = match defined {
+        [true, true] => system.router_and_planner(move |keys, model| {
+            let part = part(keys, model);
+            (part.clone(), part)
+        }),
+        [true, false] => system.router(part),
+        [false, _] => system.planner(part),
+    };
     system.register().map(drop).map_err(PyValueError::new_err)
 }
 

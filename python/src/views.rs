@@ -23,7 +23,7 @@ fn number_of(site: Site) -> i32 {
     }
 }
 
-fn site_in(topology: &policy::Topology, number: i32) -> PyResult<Site> {
+pub fn site_in(topology: &policy::Topology, number: i32) -> PyResult<Site> {
     let found = topology.sites().find(|&site| number_of(site) == number);
     found.ok_or_else(|| PyIndexError::new_err(format!("there is no site {number}")))
 }
@@ -255,6 +255,10 @@ impl Layout {
         self.0.holders().map(number_of).collect()
     }
 
+    fn __deepcopy__(&self, _memo: Py<PyAny>) -> Self {
+        self.clone()
+    }
+
     fn __repr__(&self) -> String {
         format!("<Layout {} at {:?}>", self.state(), self.holders())
     }
@@ -288,6 +292,11 @@ impl Machine {
     #[getter]
     fn slo_latencies_ps(&self) -> Vec<u64> {
         self.0.services.iter().map(|terms| terms.slo_latency_ps).collect()
+    }
+
+    /// It never changes, so a fork can share it.
+    fn __deepcopy__(this: Py<Self>, _memo: Py<PyAny>) -> Py<Self> {
+        this
     }
 
     fn cores_at(&self, site: i32) -> PyResult<Vec<u16>> {

@@ -133,3 +133,38 @@ def test_the_manuals_planner_runs_in_a_sweep_and_in_a_search(tmp_path):
     assert [row["pages.read_replica"] > 0 for row in rows] == [False, True, False]
     (found,) = gutenberg.capacity(system=REPLICATE_HOT, set=keys, precision=0.3)
     assert found["qps"] > 1e6
+
+
+def test_a_planner_chooses_where_pages_start():
+    class OnCpu(gutenberg.Policy):
+        def plan(self, window):
+            return None
+
+        def first_placement(self, data):
+            return gutenberg.FirstPlacement(on_cpu=data.shared_pages > 0)
+
+    pages = gutenberg.run(system=OnCpu, set=SMALL)["pages"]
+    assert pages["cpu"] > 0 == pages["home"]
+
+
+def test_a_search_forks_an_object_that_can_be_copied_and_finds_the_same_without():
+    copies = []
+
+    class Counts(gutenberg.Policy):
+        routed = 0
+
+        def route(self, routing):
+            self.routed += 1
+            return routing.least_loaded(self.machine.cores[self.routed % 2 :: 2])
+
+        def __getstate__(self):
+            copies.append(self.routed)
+            return vars(self)
+
+    class Locked(Counts):
+        def __getstate__(self):
+            return {"lock": threading.Lock()}
+
+    keys = {"run": {"warmup": 1000, "requests": 600}, "services.0.workload.ops_per_request": 2}
+    forked, whole = (gutenberg.capacity(system=it, set=keys, precision=0.3)[0]["result"] for it in (Counts, Locked))
+    assert max(copies) > 0 and forked["trials"] == whole["trials"]

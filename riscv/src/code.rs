@@ -7,6 +7,7 @@ use std::sync::Arc;
 use gutenberg_protocol::PAGE_BYTES;
 
 use crate::op::{Kind, Op, Placed};
+use crate::watch::Watched;
 use crate::{compressed, decode};
 
 const NOT_DECODED: u32 = u32::MAX;
@@ -38,6 +39,7 @@ pub struct Code {
     recent: Box<[u32; RECENT_ENTRIES]>,
     /// Instructions that follow each other in a page do so here too, up to a jump.
     pub(crate) ops: Vec<Placed>,
+    pub(crate) watched: Watched,
 }
 
 fn zeros<const LENGTH: usize>() -> Box<[u32; LENGTH]> {
@@ -46,7 +48,8 @@ fn zeros<const LENGTH: usize>() -> Box<[u32; LENGTH]> {
 
 impl Default for Code {
     fn default() -> Self {
-        Self { pages: BTreeMap::new(), changeable: Vec::new(), recent: zeros(), ops: Vec::new() }
+        let (pages, changeable, ops, watched) = Default::default();
+        Self { pages, changeable, recent: zeros(), ops, watched }
     }
 }
 
@@ -56,10 +59,16 @@ impl Code {
         if self.pages.contains_key(&(pc / PAGE_BYTES)) { pc.wrapping_add(2) } else { pc }
     }
 
+    /// Has harts [note the calls](crate::Hart::take_watched_calls) of the functions that start at
+    /// these addresses, and of no others.
+    pub fn watch(&mut self, functions: Vec<u64>) {
+        self.watched = Watched::new(functions);
+    }
+
     /// Takes the bytes of the page with this number.
     pub fn add_page(&mut self, number: u64, bytes: Arc<[u8]>, may_change: bool) {
         if self.pages.len() >= PAGES_MAX || self.ops.len() >= OPS_MAX {
-            *self = Self::default();
+            *self = Self { watched: self.watched.clone(), ..Self::default() };
         }
         self.forget(number..number + 1);
         let mut positions = zeros();

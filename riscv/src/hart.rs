@@ -15,6 +15,7 @@ use crate::pipeline::Pipeline;
 use crate::trap::Trap;
 use crate::vector::access::untagged;
 use crate::vector::{VECTOR_BITS_DEFAULT, VectorUnit};
+use crate::watch::{Calls, WatchedCall};
 use crate::work::Piece;
 
 const A0: u8 = 10;
@@ -36,14 +37,16 @@ pub struct Hart {
     ignored_address_bits: u32,
     /// Absent until its first use.
     vectors: Option<Box<VectorUnit>>,
+    calls: Calls,
 }
 
 impl Hart {
     /// A hart whose registers are all zero.
     pub fn new(pc: u64) -> Self {
         let (float, trapped) = (FloatStatus::default(), (Kind::Ld, SINK, pc));
+        let (ignored_address_bits, vectors, calls) = Default::default();
         let mut hart =
-            Self { registers: [0; _], pc, float, trapped, ignored_address_bits: 0, vectors: None };
+            Self { registers: [0; _], pc, float, trapped, ignored_address_bits, vectors, calls };
         hart.set_vector_bits(VECTOR_BITS_DEFAULT);
         hart
     }
@@ -86,6 +89,12 @@ impl Hart {
     pub fn complete(&mut self, result: u64) {
         let (kind, register, next_pc) = self.trapped;
         (self.registers[usize::from(register)], self.pc) = (extend(kind, result), next_pc);
+    }
+
+    /// The calls of [watched](Code::watch) functions that have returned since it was last asked.
+    #[inline]
+    pub fn take_watched_calls(&mut self) -> Option<impl Iterator<Item = WatchedCall>> {
+        (!self.calls.returned.is_empty()).then(|| self.calls.returned.drain(..))
     }
 
     /// Runs instructions until one needs the caller, or the bus asks for a pause.
@@ -158,6 +167,7 @@ impl Hart {
                 Step::Jump(target) => {
                     clock.jumped(op, clock.issue(op), last.end(), target);
                     (self.registers[usize::from(op.rd)], self.pc) = (last.end(), target);
+                    self.calls.note_jump(target, &self.registers, &code.watched);
                 }
                 Step::Continue => (self.pc, count) = (last.end(), count - 1),
                 Step::Rare => return Exit::At(last, count),

@@ -20,6 +20,7 @@ mod op;
 mod pipeline;
 mod trap;
 mod vector;
+mod watch;
 mod work;
 
 pub use atomic::Atomic;
@@ -32,4 +33,5 @@ pub use hart::{CONTEXT_WORDS, Hart};
 pub use pipeline::{Pipeline, Searches};
 pub use trap::{Counter, Trap};
 pub use vector::{VECTOR_BITS_DEFAULT, VECTOR_BITS_MAX, VECTOR_BITS_MIN};
+pub use watch::WatchedCall;
 pub use work::Piece;

@@ -9,8 +9,8 @@ use gutenberg_workloads::TraceSummaries;
 use serde_yaml::{Mapping, Value};
 
 use super::builtin::BuiltIn;
-use super::drawn::drawn_text;
 use super::device_file::{DEVICE_KEYS, inline_devices};
+use super::drawn::drawn_text;
 use super::explain::{Problem, read};
 use super::keys::{is_within, value_at};
 use super::migration::{is_resolved, migrate};

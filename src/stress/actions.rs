@@ -56,6 +56,10 @@ impl Router for RandomCalls {
     fn queue_aware_routes(&self) -> u64 {
         self.system.queue_aware_routes()
     }
+
+    fn take_error(&mut self) -> Option<String> {
+        self.system.take_error()
+    }
 }
 
 struct RandomActions {
@@ -93,6 +97,10 @@ impl Planner for RandomActions {
 
     fn first_placement(&mut self, data: &LoadedData) -> FirstPlacement {
         self.system.as_mut().map(|system| system.first_placement(data)).unwrap_or_default()
+    }
+
+    fn take_error(&mut self) -> Option<String> {
+        self.system.as_mut()?.take_error()
     }
 
     fn plans_early(&self) -> bool {

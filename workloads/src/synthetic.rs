@@ -185,6 +185,17 @@ impl<M: Memory> Workload<M> for Synthetic {
         Ok(())
     }
 
+    fn page_contents(&self, address: Address) -> Option<String> {
+        let Model { shared, private, .. } = &*self.model;
+        let regions = [
+            (&shared.read_only, "shared, read-only data"),
+            (&shared.writable, "shared, writable data"),
+            (&private.read_only, "private, read-only data"),
+            (&private.writable, "private, writable data"),
+        ];
+        regions.into_iter().rfind(|(region, _)| region.start <= address).map(|it| it.1.into())
+    }
+
     fn save(&self) -> Option<SavedWorkload<M>> {
         let (model, random) = (Model::clone(&self.model), self.random.clone());
         Some(Box::new(move || {

@@ -165,6 +165,10 @@ impl<M: Memory> Workload<M> for Silo {
         conditions::check(&self.database, word_at)
     }
 
+    fn page_contents(&self, address: Address) -> Option<String> {
+        self.database.contents_at(address)
+    }
+
     fn save(&self) -> Option<SavedWorkload<M>> {
         let (database, random) = (self.database.fork(), self.random.clone());
         let Self { popularity, scatter, date, .. } = *self;

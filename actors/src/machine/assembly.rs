@@ -89,6 +89,14 @@ pub(crate) fn assemble(mut setup: Setup) -> Result<(Shared, Units), Failure> {
     Ok((shared, units))
 }
 
+impl Setup {
+    /// Whether its system's router and planner can be forked, as a user's own need not.
+    pub fn has_policy_that_forks(&self) -> bool {
+        let policy = |device| self.system.policy(&self.policy, &model_of(self, &device));
+        validate(self).is_ok_and(|device| policy(device).can_be_forked())
+    }
+}
+
 fn tenants_of(setup: &Setup) -> Vec<Tenant> {
     let tenant = |it: &ServiceSetup| Tenant { name: it.name.clone(), users: it.users.len() };
     setup.services.iter().map(tenant).collect()

@@ -4,6 +4,7 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use cpu_time::ThreadTime;
+use gutenberg_protocol::{PageId, ServiceId};
 use tokio::task::{JoinError, JoinHandle};
 
 use crate::config::Extent;
@@ -149,6 +150,11 @@ impl Machine {
             service.trace = source.workload.trace_contents();
             let pages = &shared.observers.inspect().page_profiler;
             service.program = source.workload.program_profile(&|address| pages.moves_of(address));
+        }
+        for choice in &mut report.policy.busiest_pages {
+            let address = PageId::new(ServiceId(choice.service), choice.page).address();
+            let source = load_generator.arrivals.sources.get(usize::from(choice.service));
+            choice.contents = source.and_then(|it| it.workload.page_contents(address));
         }
         report.host.cpu_seconds = self.cpu_seconds();
         report.host.startup_cpu_seconds = self.startup.as_secs_f64();

@@ -100,7 +100,9 @@ impl Process {
     /// Returns the frames that are no longer used.
     pub fn unmap(&mut self, pages: Range<u64>) -> Vec<Frame> {
         let mut frames = self.discard(pages.clone());
-        self.objects.forget(pages.start * PAGE_BYTES..pages.end * PAGE_BYTES);
+        let addresses = pages.start * PAGE_BYTES..pages.end * PAGE_BYTES;
+        self.objects.forget(addresses.clone());
+        self.allocations.forget(addresses);
         for (pages, region) in self.space.unmap(pages) {
             if let Some(backing) = region.backing {
                 frames.extend(self.files.release(backing.node, pages.end - pages.start));

@@ -170,6 +170,7 @@ impl Call<'_> {
         self.process.steps += bytes.len() as u64 / 16;
         if let Some(library) = Executable::library(bytes, offsets, address) {
             self.process.objects.add(&file.place.1, library);
+            self.process.watch_allocators();
         }
     }
 

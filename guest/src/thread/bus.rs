@@ -89,11 +89,14 @@ impl<P: Processor> Running<'_, P> {
         &mut self,
         run: impl FnOnce(&mut Thread, &mut Code, Translation, &mut P, &mut i64) -> Trap,
     ) -> (Trap, u64) {
-        let Process { threads, code, space, .. } = &mut *self.process.borrow_mut();
+        let Process { threads, code, space, allocations, .. } = &mut *self.process.borrow_mut();
         let (thread, left_before) = (threads.get(self.id), self.instructions_left);
         let table = space.table.translation();
         let trap = run(thread, code, table, self.processor, &mut self.instructions_left);
         thread.instructions += (left_before - self.instructions_left) as u64;
+        if let Some(calls) = thread.hart.take_watched_calls() {
+            calls.for_each(|call| allocations.note(call));
+        }
         (trap, thread.hart.pc)
     }
 }

@@ -1,6 +1,7 @@
 //! Books a program's time to its functions and its data.
 
 use std::cell::{Cell, RefCell};
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
@@ -15,6 +16,7 @@ use crate::process::mappings::Area;
 use crate::process::objects::Objects;
 
 const LISTED_MAX: usize = 30;
+const NAMES_FOR_A_PAGE: usize = 2;
 /// The pages whose last write is remembered.
 const WRITTEN_PAGES: usize = 4096;
 
@@ -42,6 +44,8 @@ enum Data {
     Named(usize),
     /// The positions of its object, and of it in that.
     Variable(usize, usize),
+    /// The position of the function that allocated it.
+    Allocated(u32),
     Area(Area),
 }
 
@@ -128,9 +132,7 @@ fn longest(rows: impl Iterator<Item = Row>) -> Vec<Row> {
     let mut by_name = BTreeMap::new();
     rows.for_each(|(name, cost)| merge(by_name.entry(name).or_default(), cost));
     let mut rows: Vec<Row> = by_name.into_iter().collect();
-    rows.sort_by_key(|&(_, (count, time_ps))| {
-        std::cmp::Reverse((time_ps.iter().sum::<u64>(), count))
-    });
+    rows.sort_by_key(|&(_, (count, time_ps))| Reverse((time_ps.iter().sum::<u64>(), count)));
     if rows.len() > LISTED_MAX {
         let mut others = Default::default();
         rows.drain(LISTED_MAX..).for_each(|(_, cost)| merge(&mut others, cost));
@@ -210,6 +212,10 @@ impl Profiler {
                 });
                 variable.map_or(Data::Area(area), |(rank, position)| Data::Variable(rank, position))
             }
+            Area::Heap if let Some(origin) = process.allocations.origin_at(address) => {
+                let function = self.functions(false).position_at(origin.wrapping_sub(2));
+                Data::Allocated(function.min(self.functions.len() as u32 - 2))
+            }
             area => Data::Area(area),
         })
     }
@@ -247,6 +253,56 @@ impl Profiler {
         }
     }
 
+    fn name_of(&self, data: Data, process: &Process, given_names: &[&str]) -> String {
+        match data {
+            Data::Named(position) => given_names[position].into(),
+            Data::Variable(rank, position) => {
+                self.objects.all()[rank].executable.variables.all()[position].name()
+            }
+            Data::Allocated(function) => {
+                format!("[heap from {}]", self.function_name(function as usize))
+            }
+            Data::Area(Area::Constants) => "[constants]".into(),
+            Data::Area(Area::Variables) => "[other variables]".into(),
+            Data::Area(Area::Heap) => "[heap]".into(),
+            Data::Area(Area::Stack) => "[thread stacks]".into(),
+            Data::Area(Area::File(file)) => format!("[file {}]", process.files.describe(file)),
+        }
+    }
+
+    /// What lies on the program's page at this address, with what was waited for longest first.
+    fn on_page(&self, process: &Process, names: &Names, address: u64) -> Vec<Data> {
+        // Only variables are much smaller than a page.
+        let has_variables =
+            matches!(process.area_at(address), Some(Area::Variables | Area::Constants));
+        let places = (address..address + PAGE_BYTES).step_by(if has_variables { 4 } else { 256 });
+        let found: BTreeSet<Data> =
+            places.filter_map(|at| self.data_at(process, names, at)).collect();
+        let (waits, mut found) = (self.data.borrow(), Vec::from_iter(found));
+        found.sort_by_key(|it| Reverse(waits.get(it).map(|time_ps| time_ps.iter().sum::<u64>())));
+        found
+    }
+
+    /// Names what lies on the page at this address of the processor's memory.
+    pub fn page_contents(
+        &self,
+        processes: &[&Process],
+        names: &Names,
+        physical: u64,
+    ) -> Option<String> {
+        processes.iter().find_map(|process| {
+            let file = process.file_pages().find(|it| it.1 == physical);
+            let data = match (process.pages().find(|it| it.1 == physical), file) {
+                (Some((address, _)), _) => self.on_page(process, names, address),
+                (None, file) => vec![Data::Area(Area::File(file?.0))],
+            };
+            let (shown, given_names) = (data.iter().take(NAMES_FOR_A_PAGE), names.all());
+            let shown = shown.map(|&it| self.name_of(it, process, &given_names));
+            let more = (data.len() > NAMES_FOR_A_PAGE).then(|| "and more".into());
+            (!data.is_empty()).then(|| Vec::from_iter(shown.chain(more)).join(", "))
+        })
+    }
+
     /// A page's moves count for whatever on it was waited for longest.
     fn page_moves(
         &self,
@@ -254,8 +310,7 @@ impl Profiler {
         names: &Names,
         moves_of: &dyn Fn(u64) -> Option<u64>,
     ) -> BTreeMap<Data, u64> {
-        let (waits, mut moves) = (self.data.borrow(), BTreeMap::new());
-        let wait_ps = |data: &Data| waits.get(data).map(|time_ps| time_ps.iter().sum::<u64>());
+        let mut moves = BTreeMap::new();
         for (file, count) in
             process.file_pages().filter_map(|(file, physical)| Some((file, moves_of(physical)?)))
         {
@@ -264,13 +319,7 @@ impl Profiler {
         for (address, count) in
             process.pages().filter_map(|(address, physical)| Some((address, moves_of(physical)?)))
         {
-            // Only variables are much smaller than a page.
-            let has_variables =
-                matches!(process.area_at(address), Some(Area::Variables | Area::Constants));
-            let on_page = (address..address + PAGE_BYTES)
-                .step_by(if has_variables { 4 } else { 256 })
-                .filter_map(|at| self.data_at(process, names, at));
-            if let Some(data) = on_page.max_by_key(wait_ps) {
+            if let Some(&data) = self.on_page(process, names, address).first() {
                 *moves.entry(data).or_default() += count;
             }
         }
@@ -302,17 +351,7 @@ impl Profiler {
         }));
 
         let given_names = names.all();
-        let name_of = |data| match data {
-            Data::Named(position) => given_names[position].into(),
-            Data::Variable(rank, position) => {
-                self.objects.all()[rank].executable.variables.all()[position].name()
-            }
-            Data::Area(Area::Constants) => "[constants]".into(),
-            Data::Area(Area::Variables) => "[other variables]".into(),
-            Data::Area(Area::Heap) => "[heap]".into(),
-            Data::Area(Area::Stack) => "[thread stacks]".into(),
-            Data::Area(Area::File(file)) => format!("[file {}]", processes[0].files.describe(file)),
-        };
+        let name_of = |data| self.name_of(data, processes[0], &given_names);
         // Instances share the pages of their code, whose moves count once.
         let counted = RefCell::new(BTreeSet::new());
         let once = |address| {
@@ -339,7 +378,7 @@ impl Profiler {
             (row.name, row.time_us, row.page_moves) = (name, mean_us(time_ps), page_moves);
         }
         let mut sharing_ps = Vec::from_iter(self.sharing_ps.borrow().clone());
-        sharing_ps.sort_by_key(|&(_, waited_ps)| std::cmp::Reverse(waited_ps));
+        sharing_ps.sort_by_key(|&(_, waited_ps)| Reverse(waited_ps));
         for ((data, written, function), waited_ps) in sharing_ps.into_iter().take(LISTED_MAX) {
             let row = profile.sharing.push_mut(SharingProfile::default());
             (row.data, row.written) = (name_of(data), name_of(written));

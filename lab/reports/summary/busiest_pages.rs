@@ -6,9 +6,10 @@ use crate::Report;
 use crate::lab::numbers::{digits, percent};
 use crate::lab::table::Table;
 
-const HEADINGS: [&str; 6] = [
+const HEADINGS: [&str; 7] = [
     "service",
     "page",
+    "holds",
     "accesses in a window",
     "writes",
     "by helpers",
@@ -26,10 +27,16 @@ fn priced(&PricedLayout { state, home, copies, cost_ns, .. }: &PricedLayout) -> 
 }
 
 /// The present layout, and then the others.
-pub(super) fn layouts(choice: &PageChoice) -> String {
+fn layouts(choice: &PageChoice) -> String {
     let mut layouts: Vec<String> = choice.layouts.iter().map(priced).collect();
     layouts.iter_mut().take(1).for_each(|present| *present += " (now)");
     layouts.join(", ")
+}
+
+pub(super) fn line(choice: &PageChoice) -> String {
+    let contents =
+        choice.contents.as_ref().map(|it| format!(" holds {it}, and")).unwrap_or_default();
+    format!("the busiest{contents} costs in a window: {}", layouts(choice))
 }
 
 pub fn table(report: &Report) -> Table {
@@ -38,6 +45,7 @@ pub fn table(report: &Report) -> Table {
         [
             service.map_or_else(|| choice.service.to_string(), |it| it.name.clone()),
             choice.page.to_string(),
+            choice.contents.clone().unwrap_or_default(),
             digits(choice.accesses),
             percent(choice.write_share),
             percent(choice.helper_share),

@@ -2,6 +2,7 @@
 
 use gutenberg_protocol::{Origin, ReplicaWrites};
 
+use super::copies::Copies;
 use super::machine::MachineModel;
 use super::planning::Planner;
 use super::routing::Router;
@@ -89,5 +90,12 @@ impl Policy {
             },
             camps: None,
         }
+    }
+
+    /// Whether its router and its planner can be forked.
+    pub fn can_be_forked(&self) -> bool {
+        let copies = &mut Copies::default();
+        self.router.fork(copies).is_some()
+            && self.planner.as_ref().is_none_or(|planner| planner.fork(copies).is_some())
     }
 }

@@ -159,6 +159,9 @@ pub struct PageChoice {
     pub service: u8,
     /// The page's number in that service's memory.
     pub page: u32,
+    /// What it holds, if its service can tell. The machine fills this in.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub contents: Option<String>,
     /// Its accesses in each window, cache hits included.
     pub accesses: f64,
     /// The part of its accesses that write.

@@ -50,6 +50,7 @@ fn choice(
     }
     let share = |samples: f32| f64::from(samples / profile.total.total().max(1e-6));
     Some(PageChoice {
+        contents: None,
         service: page.owner().0,
         page: page.number(),
         accesses: f64::from(profile.total.total()) * scale,

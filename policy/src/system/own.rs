@@ -10,10 +10,13 @@ use serde_json::Value;
 use crate::System;
 use crate::api::{Definition, Feature, MachineModel, Planner, Policy, PolicySettings, Router};
 
-type Make<K, T> = Box<dyn Fn(&K, &MachineModel) -> Box<T> + Send + Sync>;
+type Change<K> = Box<dyn Fn(&mut Policy, &K, &MachineModel) + Send + Sync>;
 type Replace = dyn Fn(&mut Policy, Value, &MachineModel) + Send + Sync;
 type Resolve = dyn Fn(Value) -> Result<Value, String> + Send + Sync;
 type Loader = fn(&str) -> Result<Option<System>, String>;
+
+const ROUTER_USES: [Feature; 2] = [Feature::Workers, Feature::Helpers];
+const PLANNER_USES: [Feature; 2] = [Feature::PageActions, Feature::CpuPages];
 
 static REGISTERED: Mutex<Vec<System>> = Mutex::new(Vec::new());
 static LOADER: OnceLock<Loader> = OnceLock::new();
@@ -35,8 +38,8 @@ pub struct OwnSystem<K = NoKeys> {
     section: String,
     base: System,
     defaults: K,
-    router: Option<Make<K, dyn Router>>,
-    planner: Option<Make<K, dyn Planner>>,
+    changes: Vec<Change<K>>,
+    uses: Vec<Feature>,
     source: Vec<u8>,
 }
 
@@ -51,7 +54,8 @@ impl<K: Serialize + DeserializeOwned + Send + Sync + 'static> OwnSystem<K> {
     /// The same with keys, which have these values unless a scenario sets them.
     pub fn with_keys(name: &str, base: System, defaults: K) -> Self {
         let (name, section, source) = (name.into(), name.into(), Vec::new());
-        Self { name, section, base, defaults, router: None, planner: None, source }
+        let (changes, uses) = (Vec::new(), base.definition().uses.to_vec());
+        Self { name, section, base, defaults, changes, uses, source }
     }
 
     /// Each run gets the router that this makes.
@@ -59,7 +63,9 @@ impl<K: Serialize + DeserializeOwned + Send + Sync + 'static> OwnSystem<K> {
         self,
         make: impl Fn(&K, &MachineModel) -> R + Send + Sync + 'static,
     ) -> Self {
-        Self { router: Some(Box::new(move |keys, model| Box::new(make(keys, model)))), ..self }
+        self.with(&ROUTER_USES, move |policy, keys, model| {
+            policy.router = Box::new(make(keys, model))
+        })
     }
 
     /// Each run gets the planner that this makes.
@@ -67,7 +73,31 @@ impl<K: Serialize + DeserializeOwned + Send + Sync + 'static> OwnSystem<K> {
         self,
         make: impl Fn(&K, &MachineModel) -> P + Send + Sync + 'static,
     ) -> Self {
-        Self { planner: Some(Box::new(move |keys, model| Box::new(make(keys, model)))), ..self }
+        self.with(&PLANNER_USES, move |policy, keys, model| {
+            policy.planner = Some(Box::new(make(keys, model)));
+        })
+    }
+
+    /// Each run gets both from one call, so that they can share what they know.
+    pub fn router_and_planner<R: Router + 'static, P: Planner + 'static>(
+        self,
+        make: impl Fn(&K, &MachineModel) -> (R, P) + Send + Sync + 'static,
+    ) -> Self {
+        self.with(&[ROUTER_USES, PLANNER_USES].concat(), move |policy, keys, model| {
+            let (router, planner) = make(keys, model);
+            policy.router = Box::new(router);
+            policy.planner = Some(Box::new(planner));
+        })
+    }
+
+    fn with(
+        mut self,
+        uses: &[Feature],
+        change: impl Fn(&mut Policy, &K, &MachineModel) + Send + Sync + 'static,
+    ) -> Self {
+        self.uses.extend(uses);
+        self.changes.push(Box::new(change));
+        self
     }
 
     /// For a system whose code is not in this executable: the name of its keys' section, and that
@@ -78,7 +108,7 @@ impl<K: Serialize + DeserializeOwned + Send + Sync + 'static> OwnSystem<K> {
 
     /// Makes its name one that scenarios and commands take, in place of an earlier system of yours.
     pub fn register(self) -> Result<System, String> {
-        let Self { name, section, base, defaults, router, planner, source } = self;
+        let Self { name, section, base, defaults, changes, uses, source } = self;
         if name.is_empty() || name.contains(',') || System::ALL.iter().any(|it| it.name() == name) {
             return Err(format!(
                 "{name:?} cannot name a system: it is empty, taken or has a comma"
@@ -89,9 +119,6 @@ impl<K: Serialize + DeserializeOwned + Send + Sync + 'static> OwnSystem<K> {
         let Ok(Value::Object(defaults)) = serde_json::to_value(defaults) else {
             return Err(format!("{name}: expected a struct with named fields as its keys"));
         };
-        let mut uses = base.definition().uses.to_vec();
-        uses.extend(router.iter().flat_map(|_| [Feature::Workers, Feature::Helpers]));
-        uses.extend(planner.iter().flat_map(|_| [Feature::PageActions, Feature::CpuPages]));
         let resolve = move |given: Value| {
             let mut keys = defaults.clone();
             let Value::Object(given) = given else { return Err("expected a map of keys".into()) };
@@ -106,8 +133,7 @@ impl<K: Serialize + DeserializeOwned + Send + Sync + 'static> OwnSystem<K> {
         };
         let replace = move |policy: &mut Policy, keys: Value, model: &MachineModel| {
             let keys = K::deserialize(keys).expect("they were checked with the settings");
-            router.iter().for_each(|make| policy.router = make(&keys, model));
-            planner.iter().for_each(|make| policy.planner = Some(make(&keys, model)));
+            changes.iter().for_each(|change| change(policy, &keys, model));
         };
         let definition = Definition {
             name: name.leak(),

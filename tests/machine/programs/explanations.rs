@@ -80,3 +80,25 @@ fn a_comparison_says_why_its_winner_wins() {
         "{reason}"
     );
 }
+
+#[test]
+fn the_busiest_pages_are_named_by_what_they_hold() {
+    let contents = |workload: &str| {
+        let workload = format!("services.0.workload={workload}");
+        let report = run(&scenario("none", "300k"), &["system=gutenberg", &workload]);
+        let first = report.policy.busiest_pages[0].contents.clone().unwrap();
+        assert!(Summary(&report).to_string().contains(&format!("the busiest holds {first}")));
+        Vec::from_iter(report.policy.busiest_pages.into_iter().filter_map(|it| it.contents))
+    };
+    for (workload, expected) in [
+        ("{kind: program, file: 'builtin:shapes', args: [chains], keys: 50}", "[heap from main]"),
+        ("{kind: masstree, weight: light, keys: 5000, ops_per_request: 4}", "interior nodes"),
+        (
+            "{kind: synthetic, instructions: 900, accesses: 9, shared_writable: 0}",
+            "shared, read-only data",
+        ),
+    ] {
+        let found = contents(workload);
+        assert!(found.iter().any(|it| it == expected), "{found:?}");
+    }
+}

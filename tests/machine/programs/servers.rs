@@ -82,11 +82,9 @@ fn an_instance_starts_on_one_stack_and_its_thread_stays_on_one_core() {
     let sites: std::collections::BTreeSet<Site> = cores.iter().map(|it| it.0).collect();
     assert_eq!((cores.len(), sites.len()), (4, 4));
     let profile = report.services[0].program.as_ref().unwrap();
-    for data in profile
-        .data
-        .iter()
-        .filter(|it| ["table", "locks", "[heap]", "[thread stacks]"].contains(&&*it.name))
-    {
+    for data in profile.data.iter().filter(|it| {
+        ["table", "locks", "[heap", "[thread stacks]"].iter().any(|name| it.name.starts_with(name))
+    }) {
         assert_eq!(data.time_us.remote_memory, 0.0, "{}", data.name);
     }
     assert!(profile.data.iter().any(|it| it.name == "table" && it.time_us.local_memory > 0.0));

@@ -181,7 +181,7 @@ fn the_functions_add_up_to_the_service_time_and_name_who_waits_for_what() {
     assert!(service.breakdown_us.locks > 0.0);
     assert_near(function("handle").locks, service.breakdown_us.locks, 1e-9);
     assert_near(data("buckets").locks, service.breakdown_us.locks, 1e-9);
-    assert!(data("[heap]").remote_memory > 0.0 && data("[heap]").swap == 0.0);
+    assert!(data("[heap from put]").remote_memory > 0.0 && data("[heap from put]").swap == 0.0);
     let summary = gutenberg::Summary(&report).to_string();
     assert!(summary.contains("\n  find ") && summary.contains("\n  buckets "), "{summary}");
 }
@@ -193,7 +193,8 @@ fn the_router_learns_where_a_key_lies() {
         let length = format!("run={{warmup: {warmup}, requests: 400}}");
         let report = run(TINY, &[workload, "system=static", "hardware.ndp_cache=2KiB", &length]);
         let data = &report.services[0].program.as_ref().unwrap().data;
-        let of_table = data.iter().filter(|it| ["[heap]", "buckets"].contains(&it.name.as_str()));
+        let of_table =
+            data.iter().filter(|it| ["[heap from put]", "buckets"].contains(&it.name.as_str()));
         of_table.map(|it| it.time_us.remote_memory).sum::<f64>()
     };
     let (at_first, later) = (remote_us(0), remote_us(8000));

@@ -125,7 +125,7 @@ pub struct FunctionProfile {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct DataProfile {
-    /// Its name in the source, or a description in brackets, such as `[heap]` or `[thread stacks]`.
+    /// Its name in the source, or a description in brackets, such as `[heap from load_rows]` or `[thread stacks]`.
     pub name: String,
     /// The time for which loads, atomic operations and futexes waited for it.
     pub time_us: TimeSpent<f64>,

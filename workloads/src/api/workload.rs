@@ -39,6 +39,11 @@ pub trait Workload<M: Memory> {
         None
     }
 
+    /// What the page at this address holds, in a few words, for the report on the busiest pages.
+    fn page_contents(&self, _address: Address) -> Option<String> {
+        None
+    }
+
     /// All that it remembers, for forks of a warm machine. No request is running. Without this,
     /// there are no forks.
     fn save(&self) -> Option<SavedWorkload<M>> {

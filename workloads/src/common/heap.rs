@@ -20,7 +20,7 @@ pub(crate) const ADDRESS_BITS: u32 = 48;
 pub(crate) const ALLOCATE_INSTRUCTIONS: u64 = 20;
 
 /// What a block is for. Blocks of different classes never share a page.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Class {
     Interior,
     Leaf,
@@ -72,6 +72,8 @@ struct Epoch {
 #[derive(Clone, Default)]
 struct Books {
     unused_start: Address,
+    /// Where each run of slabs of one class starts.
+    slabs: Vec<(Address, Class)>,
     pools: Vec<Pool>,
     epochs: [Epoch; 2],
     current: usize,
@@ -115,6 +117,19 @@ impl Heap {
         self.books.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// What kind of blocks lie at this address, if it is the heap's.
+    pub(crate) fn contents_at(&self, address: Address) -> Option<String> {
+        let books = self.books();
+        let runs_before = books.slabs.partition_point(|&(start, _)| start <= address);
+        let (_, class) =
+            books.slabs[..runs_before].last().filter(|_| address < books.unused_start)?;
+        Some(match class {
+            Class::Interior => "interior nodes".into(),
+            Class::Leaf | Class::LeafWithSuffixes => "leaves".into(),
+            Class::Words(_) => format!("records of {} bytes", class.index_and_bytes().1),
+        })
+    }
+
     pub(crate) fn allocate(&self, class: Class) -> Result<Address, WorkloadError> {
         let (index, block_bytes) = class.index_and_bytes();
         let books = &mut *self.books();
@@ -132,6 +147,9 @@ impl Heap {
                 return Err(WorkloadError::Input(format!(
                     "inserts have filled the service's heap of {size}; run fewer requests"
                 )));
+            }
+            if books.slabs.last().is_none_or(|last| last.1 != class) {
+                books.slabs.push((slab.start, class));
             }
             books.unused_start = slab.end;
             pool.slab = slab;

@@ -278,6 +278,13 @@ impl<M: Memory> Workload<M> for Masstree {
         }
     }
 
+    fn page_contents(&self, address: Address) -> Option<String> {
+        match &*self.store {
+            Store::Light(store) => store.contents_at(address),
+            Store::Real(layers) => layers.contents_at(address),
+        }
+    }
+
     fn save(&self) -> Option<SavedWorkload<M>> {
         let (draws, store, puts) = (self.draws.clone(), self.store.fork(), self.puts);
         Some(Box::new(move || {

@@ -148,6 +148,10 @@ impl RecordStore {
         Ok((Self { tree, heap }, entries.into_iter().map(|(_, value)| Pointer(value).address())))
     }
 
+    pub(crate) fn contents_at(&self, address: Address) -> Option<String> {
+        self.heap.contents_at(address)
+    }
+
     /// The leaf that answered for `key` at load time, and the instructions for finding it.
     pub(crate) fn anchor(&self, key: u64) -> (Address, u64) {
         self.tree.anchor(key)

@@ -281,6 +281,10 @@ impl<M: Memory> Workload<M> for Ycsb {
         self.table.check(word_at)
     }
 
+    fn page_contents(&self, address: Address) -> Option<String> {
+        self.table.store.contents_at(address)
+    }
+
     fn save(&self) -> Option<SavedWorkload<M>> {
         let (table, client) = (self.table.fork(), self.client.clone());
         let ops_per_request = self.ops_per_request;

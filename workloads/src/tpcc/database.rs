@@ -82,6 +82,11 @@ fn loaded_delivered(population: &Population) -> u64 {
 }
 
 impl Database {
+    pub(super) fn contents_at(&self, address: Address) -> Option<String> {
+        let constant = self.constant_heap.contents_at(address).map(|it| format!("read-only {it}"));
+        constant.or_else(|| self.heap.contents_at(address))
+    }
+
     pub(super) fn load(
         population: Population,
         weight: Weight,

@@ -250,6 +250,10 @@ pub(super) struct KeyedTrace {
 }
 
 impl<M: Memory> Workload<M> for KeyedTrace {
+    fn page_contents(&self, address: Address) -> Option<String> {
+        self.store.contents_at(address)
+    }
+
     fn next_request(&mut self) -> Result<Option<Request<M>>, WorkloadError> {
         let Some(Played { operations, arrival_ps, user }) = self.player.next_request()? else {
             return Ok(None);

@@ -74,6 +74,10 @@ pub(super) struct Layers {
 }
 
 impl Layers {
+    pub fn contents_at(&self, address: Address) -> Option<String> {
+        self.heap.contents_at(address)
+    }
+
     pub fn bytes_for(keys: u64) -> u64 {
         let layers = layer_of(keys) + 1;
         let nodes = Class::LeafWithSuffixes.bytes_for(Self::leaves_for(keys))

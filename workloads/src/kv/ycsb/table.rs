@@ -52,7 +52,7 @@ pub(super) fn inserts_kept(settings: &Settings) -> u64 {
 
 pub(super) struct Table {
     pub(super) settings: Settings,
-    store: RecordStore,
+    pub(super) store: RecordStore,
     /// The loaded keys in order, each with the record that it was loaded with, if it has one.
     places: Vec<(u64, Address)>,
 }
