@@ -37,6 +37,16 @@ pub struct Best {
     pub setting: Option<&'static str>,
 }
 
+impl Best {
+    /// The draft under a system, with this setting.
+    pub fn scenario(&self, draft: &Draft, system: System) -> Result<Scenario, ExperimentError> {
+        let mut scenario = draft.resolve_under(system.name())?;
+        let own = OTHER_SETTINGS.iter().filter(|it| Some(it.1) == self.setting);
+        own.for_each(|(.., change)| change(&mut scenario.policy));
+        Ok(scenario)
+    }
+}
+
 /// One search, and the cell that it is for.
 struct Search {
     row: usize,

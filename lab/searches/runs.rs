@@ -1,12 +1,14 @@
 //! Makes the runs of one search. Loads near one that the machine has carried fork its warm machine.
 
+use std::sync::Arc;
+
 use gutenberg_input::Count;
 
 use super::bisection::{Bounds, Finding, Rounds, Search, Verdict};
 use super::goal::Goal;
 use super::trial::Trial;
 use crate::lab::ExperimentError;
-use crate::lab::runs::Lab;
+use crate::lab::runs::{Lab, Record};
 use crate::scenario::{RunLength, Warmup};
 use crate::{Report, Scenario};
 
@@ -99,11 +101,12 @@ impl<'a> Runs<'a> {
             Rounds::Pairs => self.lab.run_together(&loaded)?,
         };
         let mut findings = Vec::new();
-        for ((&(_, load), scenario), outcome) in wanted.iter().zip(loaded).zip(outcomes) {
+        for ((&(seed, load), scenario), outcome) in wanted.iter().zip(loaded).zip(outcomes) {
             let record = match outcome {
                 Err(error) if self.goal.blames_load_for(&error) => None,
                 outcome => Some(outcome?),
             };
+            let (scenario, record) = self.afresh_if_unready(scenario, record, seed, load)?;
             let report = record.as_ref().map(|record| &record.report);
             // What a planner has learnt under overload must not count against other loads.
             if report.is_none_or(is_overloaded) {
@@ -115,6 +118,27 @@ impl<'a> Runs<'a> {
             findings.push(finding);
         }
         Ok(findings)
+    }
+
+    /// A fork may fail only because its planner is still answering the new load. It then warms up afresh.
+    fn afresh_if_unready(
+        &mut self,
+        scenario: Scenario,
+        record: Option<Arc<Record>>,
+        seed: u64,
+        load: f64,
+    ) -> Result<(Scenario, Option<Arc<Record>>), ExperimentError> {
+        let is_unready = record.as_deref().is_some_and(|Record { report, .. }: &Record| {
+            is_planner_stirred(report) && !self.finding(&scenario, load, report).verdict.passes()
+        });
+        let loaded = self.loaded(seed, load)?;
+        let own = loaded.clone().after_prelude_at(&loaded);
+        if !is_unready || !self.scenario.takes_preludes() || own == scenario {
+            return Ok((scenario, record));
+        }
+        self.parents.push((load, own.clone()));
+        let record = self.lab.run(&own)?;
+        Ok((own, Some(record)))
     }
 
     /// Later runs that would have forked these warm up afresh.
@@ -135,10 +159,15 @@ impl<'a> Runs<'a> {
         Finding { verdict, full_load, headroom: self.goal.headroom(scenario, report) }
     }
 
-    /// The scenario of a run. If it has a prelude of its own, it is a parent from now on.
-    fn prepare(&mut self, seed: u64, load: f64) -> Result<Scenario, ExperimentError> {
+    fn loaded(&self, seed: u64, load: f64) -> Result<Scenario, ExperimentError> {
         let mut loaded = self.scenario.with_seed(seed).with_load(load)?;
         self.goal.fit(&mut loaded);
+        Ok(loaded)
+    }
+
+    /// The scenario of a run. If it has a prelude of its own, it is a parent from now on.
+    fn prepare(&mut self, seed: u64, load: f64) -> Result<Scenario, ExperimentError> {
+        let loaded = self.loaded(seed, load)?;
         if !self.scenario.takes_preludes() {
             return Ok(loaded);
         }
@@ -172,6 +201,13 @@ impl Drop for Runs<'_> {
     fn drop(&mut self) {
         self.free_parents_where(|_| true);
     }
+}
+
+/// Whether it moved pages more than twice as often while it was measured as in the warm-up.
+fn is_planner_stirred(report: &Report) -> bool {
+    let warmup_us = report.virtual_time_us - report.measured_time_us;
+    report.actions.total as f64 * warmup_us
+        > 2.0 * report.warmup_actions.total as f64 * report.measured_time_us
 }
 
 /// A run that has ended at its verdict may not have had the time to saturate.

@@ -1,10 +1,13 @@
 //! Each system's capacity on many scenarios, and the first system's lead over its best rival.
 
+mod beyond_capacity;
+
 use std::fmt;
 
 use gutenberg_policy::System;
 use serde::Serialize;
 
+use self::beyond_capacity::BeyondCapacity;
 use crate::Draft;
 use crate::lab::ExperimentError;
 use crate::lab::numbers::{digits, factor, or_dash};
@@ -35,6 +38,8 @@ struct Row {
     capacities: Vec<Best>,
     /// The first capacity over the highest of the others. Absent if no other meets the SLOs.
     lead: Option<f64>,
+    /// Its tails at a light load, a bound on its capacity, and how well a flood is kept apart.
+    beyond_capacity: BeyondCapacity,
 }
 
 impl Suite {
@@ -46,8 +51,15 @@ impl Suite {
         precision: f64,
     ) -> Result<Self, ExperimentError> {
         let cells = capacities(lab, drafts, systems, precision, 1)?;
-        let rows = drafts.iter().zip(cells).map(|((name, _), cells)| Row::new(name, cells));
-        Ok(Self::new(systems, rows.collect()))
+        let scenarios: Vec<_> =
+            drafts.iter().map(|(_, it)| it.resolve()).collect::<Result<_, _>>()?;
+        let rows = lab.map("scenarios at a light load", &scenarios, |scenario| {
+            let position = scenarios.element_offset(scenario).unwrap_or_default();
+            let ((name, draft), cells) = (&drafts[position], &cells[position]);
+            let beyond_capacity = BeyondCapacity::measure(lab, draft, systems, cells)?;
+            Ok(Row { beyond_capacity, ..Row::new(name, cells.clone()) })
+        })?;
+        Ok(Self::new(systems, rows.into_iter().collect::<Result<_, ExperimentError>>()?))
     }
 
     fn new(systems: &[System], scenarios: Vec<Row>) -> Self {
@@ -68,19 +80,30 @@ impl Row {
     fn new(name: &str, capacities: Vec<Best>) -> Self {
         let rival_qps = capacities[1..].iter().filter_map(|best| best.qps).reduce(f64::max);
         let lead = rival_qps.map(|rival_qps| capacities[0].qps.unwrap_or(0.0) / rival_qps);
-        Self { name: name.into(), capacities, lead }
+        Self { name: name.into(), capacities, lead, beyond_capacity: BeyondCapacity::default() }
     }
 }
 
 impl fmt::Display for Suite {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let systems = self.systems.iter().map(|system| system.name());
-        let headings = ["thousand requests/s"].into_iter().chain(systems).chain(["lead"]);
-        let rows = self.scenarios.iter().map(|Row { name, capacities, lead }| {
-            let thousands = |best: &Best| best.qps.map_or("none".into(), |qps| digits(qps / 1e3));
-            let cells = capacities.iter().map(thousands);
-            [name.clone()].into_iter().chain(cells).chain([or_dash(*lead, factor)])
-        });
+        let headings = ["thousand requests/s"].into_iter().chain(systems).chain([
+            "bound",
+            "lead",
+            "p99 ratio",
+        ]);
+        let rows =
+            self.scenarios.iter().map(|Row { name, capacities, lead, beyond_capacity: more }| {
+                let thousands =
+                    |best: &Best| best.qps.map_or("none".into(), |qps| digits(qps / 1e3));
+                let cells = capacities.iter().map(thousands);
+                let bound = or_dash(more.bound_qps, |qps| digits(qps / 1e3));
+                [name.clone()].into_iter().chain(cells).chain([
+                    bound,
+                    or_dash(*lead, factor),
+                    or_dash(more.p99_ratio, factor),
+                ])
+            });
         Table::new(headings, rows).with_numbers_in(1..).fmt(f)?;
         if let Some((mean, lowest)) = self.geometric_mean_lead.zip(self.lowest_lead) {
             let (first, mean, lowest) = (self.systems[0], factor(mean), factor(lowest));

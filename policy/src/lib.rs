@@ -15,7 +15,6 @@
 //! |---|---|
 //! | `ours`, `paper`, `baselines` | the systems, each with its [`Definition`] |
 //! | `in_turn` | the router of ours and of the paper's without `queue-routing` |
-//! | `ledger` | what ours and the paper's both keep: profiles, space, load, history |
 //! | `prices` | the formulas for an access, a move and a wait |
 //! | `api` | what any policy sees and answers, and the keys of a scenario |
 //!
@@ -26,7 +25,6 @@
 mod api;
 mod baselines;
 mod in_turn;
-mod ledger;
 mod ours;
 mod paper;
 mod prices;

@@ -1,25 +1,37 @@
 //! Our policy, with helpers and without.
 
+mod balance;
+mod choice;
+mod classes;
+mod forecast;
+mod mean;
 mod planner;
+mod report;
 mod router;
+mod service;
+mod speeds;
 mod start;
+mod tenant;
+mod worker_limit;
 
-use self::planner::ThroughputPlanner;
-use self::router::Spilling;
-use crate::api::{Definition, Feature, MachineModel, Part, Policy, PolicySettings, SchedulerKind};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use self::planner::ByClass;
+use self::router::Soonest;
+use crate::api::{Copies, Definition, Feature, MachineModel, Part, Policy, PolicySettings};
 use crate::in_turn::InTurn;
 use crate::paper;
 
 pub(crate) const SYSTEM: Definition = Definition {
     name: "gutenberg",
-    description: "Our best policy: any core may run a request, and pages go where they free the most cores.",
+    description: "Our best policy: any core may run a request, and pages go where their class is measured to be quickest.",
     has_helpers: true,
     uses: &[
         Feature::Workers,
         Feature::Helpers,
         Feature::CpuPages,
         Feature::PageActions,
-        Feature::Ledger { lacks: &[] },
+        Feature::Ledger { lacks: &[Part::History] },
     ],
     build,
 };
@@ -31,7 +43,7 @@ pub(crate) const WITHOUT_HELPERS: Definition = Definition {
     uses: &[
         Feature::Workers,
         Feature::PageActions,
-        Feature::Ledger { lacks: &[Part::Cpu, Part::Consolidation] },
+        Feature::Ledger { lacks: &[Part::History, Part::Cpu, Part::Consolidation] },
     ],
     build,
 };
@@ -41,17 +53,25 @@ fn build(settings: &PolicySettings, model: &MachineModel) -> Policy {
     if !settings.has(Part::Spilling) {
         return (paper::SYSTEM.build)(settings, model);
     }
+    let useful = UsefulWorkers(Arc::new(vec![u32::MAX; model.services.len()].into()));
     let routed = if settings.has(Part::QueueRouting) {
-        Policy::new(Spilling::new(settings, model), settings, model)
+        Policy::new(Soonest::new(settings, model, useful.clone()), settings, model)
     } else {
         Policy::new(InTurn::new(&model.topology, true), settings, model)
     };
-    Policy { planner: Some(Box::new(ThroughputPlanner::new(settings, model))), ..routed }
+    Policy { planner: Some(Box::new(ByClass::new(settings, model, useful))), ..routed }
 }
 
-/// Whether idle cores are kept from borrowers for the services that they belong to.
-fn keeps_reserves(settings: &PolicySettings, model: &MachineModel) -> bool {
-    settings.has(Part::Reserve)
-        && settings.scheduler == SchedulerKind::Hierarchical
-        && model.services.len() > 1
+/// What the router tells the planner: for each service, how many workers it gains from.
+#[derive(Clone)]
+struct UsefulWorkers(Arc<Mutex<Vec<u32>>>);
+
+impl UsefulWorkers {
+    fn all(&self) -> MutexGuard<'_, Vec<u32>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn fork(&self, copies: &mut Copies) -> Self {
+        Self(copies.of(&self.0))
+    }
 }

@@ -1,5 +1,6 @@
 //! The paper's policy. A request runs beside its anchor, so moving a page moves its requests.
 
+mod ledger;
 mod planner;
 mod router;
 

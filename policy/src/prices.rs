@@ -6,7 +6,7 @@
 mod moves;
 mod queueing;
 
-use gutenberg_protocol::Site;
+use gutenberg_protocol::{Site, StackId};
 
 pub(crate) use self::moves::{full_sync_ns, new_copies, sending_ns, transition_ns};
 pub(crate) use self::queueing::{own_wait_ns, waiting_requests};
@@ -36,7 +36,7 @@ impl<'a> Prices<'a> {
         }
     }
 
-    fn idle(costs: &'a Costs) -> Self {
+    pub fn idle(costs: &'a Costs) -> Self {
         Self {
             costs,
             link_wait_ns: 0.0,
@@ -64,6 +64,12 @@ impl<'a> Prices<'a> {
         self.trip_ns(from, holder) + memory_ns + transfer_ns
     }
 
+    /// What a miss in the last-level cache adds to a read.
+    pub fn llc_miss_ns(&self, lines: f64) -> f64 {
+        let from_stack_ns = || self.read_ns(Site::Cpu, Site::Stack(StackId(0)), lines);
+        self.costs.host_memory_ns.unwrap_or_else(from_stack_ns)
+    }
+
     /// A Pull whose patch takes so long on the link.
     pub fn pull_ns(&self, patch_ns: f64) -> f64 {
         let idle_ns = self.costs.host_trip_ns + self.costs.delta_message_ns + patch_ns;
@@ -81,16 +87,6 @@ impl<'a> Prices<'a> {
     /// costs them the mean wait over 1 - L.
     pub fn congestion_ns(&self, packets: f64) -> f64 {
         packets * self.link_wait_ns / self.link_idle_share
-    }
-
-    /// What so many copies of a page, sent in one burst, make the window's other packets wait.
-    pub fn burst_ns(&self, copies: usize, window: &Window) -> f64 {
-        let sending_ns = sending_ns(self.costs, copies);
-        let packets_per_ns = window.link_packets as f64 * 1e3 / (window.elapsed_ps as f64).max(1.0);
-        // A core that waits sends no more.
-        let busy_cores: f64 = window.sites.iter().map(|site| site.busy_cores).sum();
-        let held_up = (packets_per_ns * sending_ns).min(busy_cores);
-        held_up * sending_ns / 2.0 / self.link_idle_share
     }
 }
 

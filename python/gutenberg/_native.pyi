@@ -29,6 +29,7 @@ class LoadedData:
     service: int
     shared_pages: int
     """How many it has in use, apart from the private ones."""
+    instances: int | None
     read_only: list[int]
     private: list[tuple[int, int]]
     """A core, and a page of its thread."""
@@ -72,6 +73,8 @@ class Routing:
     held_helpers: int
     passed_over: int
     """The requests that were kept queued in this search."""
+    is_turn: bool
+    is_rejecting: bool
     is_first: bool
     def assigned(self, core: int) -> int:
         """The requests that the core runs or has waiting."""

@@ -10,6 +10,7 @@ use crate::views::site_in;
 pub struct LoadedData {
     service: u8,
     shared_pages: u64,
+    instances: Option<u64>,
     read_only: Vec<u32>,
     private: Vec<(u16, u32)>,
     together: Vec<u32>,
@@ -23,6 +24,7 @@ impl From<&policy::LoadedData> for LoadedData {
         Self {
             service: data.service.0,
             shared_pages: data.shared_pages,
+            instances: data.instances,
             read_only: numbers(&data.read_only),
             private: data.private.iter().map(|(core, page)| (core.0, page.0)).collect(),
             together: numbers(&data.together),

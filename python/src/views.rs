@@ -86,6 +86,8 @@ view!(Routing, ROUTING as it, py,
         held_helpers: u32 = it.held.helpers;
         passed_over: usize = it.passed_over;
         is_first: bool = it.is_first;
+        is_turn: bool = it.is_turn;
+        is_rejecting: bool = it.is_rejecting;
     }
     methods {
         assigned(core: u16) -> u32 = it.assigned(core_in(it.topology, core)?);

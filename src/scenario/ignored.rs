@@ -21,6 +21,14 @@ const LEDGER_KEYS: &[&str] = &[
     "policy.initial_coefficient",
     "hardware.page_indexes",
 ];
+/// Those of them that only the paper's planner reads.
+const PAPER_KEYS: &[&str] = &[
+    "policy.evidence",
+    "policy.cooldown_windows",
+    "policy.load_limit",
+    "policy.learning_rate",
+    "policy.initial_coefficient",
+];
 /// These bind every planner.
 const PAGE_ACTION_KEYS: &[&str] = &[
     "policy.profile_sampling",
@@ -174,11 +182,7 @@ impl Scenario {
         let are_lacked = !parts.is_empty() && parts.iter().all(|part| lacked.contains(part));
         ignored.add(are_lacked, &["policy.without"], reason);
         let spills = !lacked.contains(&Part::Spilling) && self.policy.has(Part::Spilling);
-        ignored.add(
-            spills,
-            &["policy.load_limit"],
-            &format!("{reason}, where no page binds a request"),
-        );
+        ignored.add(spills, PAPER_KEYS, reason);
     }
 
     fn ignored_by_hardware(&self, ignored: &mut Ignored) {

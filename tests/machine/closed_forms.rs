@@ -159,7 +159,7 @@ fn tiny_mailboxes_make_senders_wait_and_never_overflow() {
     let tiny = ["stack_queue", "controller_queue", "link_queue", "llc_queue", "delta_queue"]
         .map(|key| format!("hardware.{key}=1"));
     let mut overrides: Vec<&str> = tiny.iter().map(String::as_str).collect();
-    overrides.extend(["services.0.qps=2M", "hardware.llc_per_core=16KiB"]);
+    overrides.extend(["services.0.qps=2M", "hardware.llc_per_core=16KiB", "policy.start=stacks"]);
     let report = run(SMALL, &overrides);
     assert_eq!(report.services[0].unfinished, 0);
     for mailbox in &report.mailboxes {

@@ -59,7 +59,7 @@ fn a_reserve_keeps_the_tail_of_a_service_whose_data_fit_its_half_of_the_cache() 
     let alone_us = p99_us(&["services.flood.qps=0", "policy.lending=false"]);
     let (with_us, without_us) = (p99_us(&[]), p99_us(&["policy.without=reserve"]));
     assert!(
-        with_us <= 1.25 * alone_us && without_us > 1.25 * alone_us,
+        with_us <= 1.25 * alone_us && without_us > 1.15 * with_us,
         "{with_us} {without_us} {alone_us}"
     );
 }

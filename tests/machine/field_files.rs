@@ -137,7 +137,12 @@ fn numeric_keys_survive_a_data_frame_or_are_refused() {
 fn large_values_keep_their_size_unless_a_warning_counts_them() {
     let file = written("key,op,size\na,get,65536\nb,get,8\n");
     let lines = |said: &Said| said.result()["memory"]["dram_accesses"].as_u64().unwrap();
-    let (whole, cut) = (trace(&file, ""), trace(&file, "value_size_max: 4KiB"));
+    let from_dram = |settings: &str| {
+        let service =
+            format!("qps: 100k, workload: {{kind: trace, file: {:?}, {settings}}}", &*file);
+        run_service(&service, &["system=static"])
+    };
+    let (whole, cut) = (from_dram(""), from_dram("value_size_max: 4KiB"));
     assert!(lines(&whole) >= 1024 && whole.warnings().is_empty());
     assert!(lines(&cut) < 512);
     cut.assert_has("has 1 value cut to value_size_max, 4KiB");

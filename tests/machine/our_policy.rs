@@ -5,7 +5,7 @@ use gutenberg::policy::{FirstPlacement, LoadedData, Plan, Planner, Window};
 use gutenberg::protocol::{PageId, Site, StackId};
 use gutenberg::scenario::BuiltIn;
 
-use crate::support::{SMALL, command, mean_us, run, scenario};
+use crate::support::{SMALL, command, mean_us, run, run_with_records, scenario};
 
 fn of_suite(name: &str, overrides: &[&str]) -> Report {
     let brief = "run={warmup: 1000, requests: 1000}";
@@ -32,8 +32,9 @@ fn a_light_load_runs_as_under_cpu_only_and_a_heavy_one_on_all_cores() {
 #[test]
 fn no_request_goes_to_workers_that_are_too_slow_for_its_slo() {
     let on_cpu = |slo| {
-        of_suite("kv-cached", &["services.0.qps=2M", "hardware.ndp_clock=200MHz", slo]).services[0]
-            .on_cpu_share
+        of_suite("kv-cached", &["services.0.qps=2.3M", "hardware.ndp_clock=200MHz", slo]).services
+            [0]
+        .on_cpu_share
     };
     assert_eq!(on_cpu("services.0.slo.latency=20us"), Some(1.0));
     assert!(on_cpu("services.0.slo.latency=1ms") < Some(1.0));
@@ -47,18 +48,88 @@ fn a_free_core_takes_a_request_that_is_near_it() {
     assert!(overloaded("policy.without=[]") < 0.95 * overloaded("policy.without=affinity"));
 }
 
+const ONE_LOCK: &str = "
+hardware: {stacks: 4, helpers: 4}
+policy: {window: 100us}
+run: {warmup: 1000, requests: 3000}
+services:
+  - workload: {kind: program, file: 'builtin:shapes', args: [accounts, 1], keys: 2000, ops_per_request: 16}
+    qps: 600k
+    slo: {latency: 200us}
+";
+
 #[test]
-fn transactions_are_kept_off_cores_on_which_they_would_starve() {
-    let contended = [
-        "services.0={workload: {kind: silo, weight: light, warehouses: 2, scale: 0.01}, qps: 450k}",
-        "hardware.llc_per_core=2MiB",
-        "run={warmup: 0, requests: 500}",
+fn behind_one_lock_it_serves_what_the_cpu_alone_does() {
+    let served_qps =
+        |change| run(ONE_LOCK, &["services.0.qps=3M", change]).services[0].throughput_qps;
+    let [ours, theirs, heedless] =
+        ["system=gutenberg", "system=cpu-only", "policy.without=conflicts"].map(served_qps);
+    assert!(ours > 0.95 * theirs && heedless < 0.95 * ours, "{ours} {theirs} {heedless}");
+}
+
+#[test]
+fn the_tail_is_back_within_twenty_windows_of_an_overloads_draining() {
+    let overloaded = [
+        (ONE_LOCK, "phases=[{at: 3ms, qps: 5M}, {at: 4ms, qps: 300k}]", "services.0.qps=300k"),
+        (SMALL, "phases=[{at: 3ms, qps: 9M}, {at: 4ms, qps: 500k}]", "services.0.qps=500k"),
     ];
-    let aborts = |without| {
-        of_suite("tpcc", &[&contended[..], &[without]].concat()).services[0].operations.aborts
+    for (text, phases, load) in overloaded {
+        let setup = scenario(text, &[phases, load, "run={warmup: 0, duration: 12ms}"]).setup();
+        let (report, records) = run_with_records(setup);
+        let p99_ps = |arrivals_ps: std::ops::Range<u64>| {
+            let within = records.iter().filter(|it| arrivals_ps.contains(&it.arrived_ps));
+            let mut latencies_ps = Vec::from_iter(within.map(|it| it.ended_ps - it.arrived_ps));
+            latencies_ps.sort();
+            latencies_ps[latencies_ps.len() * 99 / 100] as f64
+        };
+        let ms = 1_000_000_000;
+        let drained_ps =
+            records.iter().filter(|it| it.arrived_ps < 4 * ms).map(|it| it.ended_ps).max();
+        let back_ps = drained_ps.unwrap() + 2 * ms;
+        let (before_ps, after_ps) = (p99_ps(ms..3 * ms), p99_ps(back_ps..back_ps + 2 * ms));
+        assert!(
+            report.services[0].rejected > 0 && after_ps < 1.25 * before_ps,
+            "{before_ps} {after_ps}"
+        );
+    }
+}
+
+#[test]
+fn a_servers_threads_stay_beside_their_pages() {
+    let server = "services.0={workload: {kind: server, file: 'builtin:server', instances: 8, keys: 4000}, qps: 600k}";
+    let served = |helpers| {
+        let report = run(
+            SMALL,
+            &[
+                server,
+                helpers,
+                "hardware.workers_per_stack=4",
+                "run={warmup: 2000, requests: 1000}",
+            ],
+        );
+        assert!(!report.saturated);
+        report.services[0].on_cpu_share.unwrap()
     };
-    let (with, without) = (aborts("policy.without=[]"), aborts("policy.without=conflicts"));
-    assert!(5 * with < 4 * without, "{with} against {without}");
+    assert_eq!((served("hardware.helpers=1"), served("hardware.helpers=8")), (0.0, 1.0));
+}
+
+#[test]
+fn a_service_that_computes_leaves_the_helpers_to_one_that_gains_more_from_them() {
+    let pair = "services=[
+        {name: sessions, workload: {kind: program, file: 'builtin:shapes', args: [sessions], keys: 1000, ops_per_request: 8}, qps: 2500k},
+        {name: sums, workload: {kind: synthetic, instructions: 10k, accesses: 0, footprint: 4KiB}, qps: 500k}]";
+    let on_cpu_share = |load| {
+        run(
+            SMALL,
+            &[pair, load, "hardware.orchestration_cores=4", "run={warmup: 2000, requests: 2000}"],
+        )
+        .services[1]
+            .on_cpu_share
+            .unwrap()
+    };
+    let (beside_busy, beside_idle) =
+        (on_cpu_share("seed=1"), on_cpu_share("services.sessions.qps=50k"));
+    assert!(beside_busy < 0.2 && beside_idle > 0.8, "{beside_busy} {beside_idle}");
 }
 
 #[test]
@@ -74,9 +145,10 @@ fn pages_start_by_their_size_and_use() {
     };
     // The cache has room for 158 pages, a helper's own for 16 and a worker's for 8.
     assert_eq!(pages("footprint: 256KiB, shared_writable: 0.5"), (0, 0, 64));
-    assert_eq!(pages("footprint: 64KiB, shared_writable: 0.5"), (8, 8, 0));
+    assert_eq!(pages("footprint: 64KiB, shared_writable: 0.5"), (0, 8, 8));
+    assert_eq!(pages("footprint: 16KiB, shared_writable: 0.5"), (2, 2, 0));
     assert_eq!(pages("footprint: 160KiB, shared_writable: 0.75"), (0, 10, 30));
-    assert_eq!(pages("footprint: 2MiB, shared_writable: 0.5"), (256, 0, 256));
+    assert_eq!(pages("footprint: 2MiB, shared_writable: 0.5"), (512, 0, 0));
     assert_eq!(pages("footprint: 8MiB, shared_writable: 0.5"), (2048, 0, 0));
 }
 
@@ -110,6 +182,8 @@ fn two_warehouses_are_served_nearly_as_under_cpu_only() {
         "services.0={workload: {kind: silo, weight: light, warehouses: 2, scale: 0.02}, qps: 260k, slo: {latency: 400us}}",
         "run={warmup: 1500, requests: 2000}",
         "seed=2",
+        // From the stacks, it would still be working off the backlog of its start.
+        "policy.start=cpu",
     ];
     let p99_under = |system| p99_us(&of_suite("tpcc", &[&contended[..], &[system]].concat()));
     let (ours, theirs) = (p99_under("system=gutenberg"), p99_under("system=cpu-only"));

@@ -149,7 +149,8 @@ fn each_ablation_brings_its_own_counter_to_zero() {
             )
         };
         let full = without("");
-        for (part, counter) in counters {
+        // Our policy has no coefficients.
+        for &(part, counter) in &counters[..if system == PAPER[0] { 4 } else { 3 }] {
             let ablated = without(part);
             assert!(counter(&full) > 0 && counter(&ablated) == 0, "{system} {part}");
             assert_eq!(ablated.protocol.page_copies > 0, part == "delta", "{system} {part}");

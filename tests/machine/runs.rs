@@ -44,7 +44,7 @@ fn every_system_serves_the_same_requests_in_both_modes() {
 #[test]
 fn each_system_runs_requests_where_it_should() {
     let on_cpu = |system: &str| {
-        let report = run(SMALL, &[&format!("system={system}")]);
+        let report = run(SMALL, &[&format!("system={system}"), "run.requests=1500"]);
         (
             report.services[0].on_cpu_share.unwrap(),
             report.actions.total + report.warmup_actions.total > 0,

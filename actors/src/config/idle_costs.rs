@@ -24,6 +24,7 @@ impl Hardware {
             sending_ns(self.packet_header.bytes, self.host_port_bandwidth.bytes_per_second);
         let link_trip_ns = 2.0 * (ns(self.link_latency) + header_ns);
         let local_trip_ns = 2.0 * ns(self.stack_latency);
+        let host_device = self.host_device().ok().filter(|_| self.host_memory.bytes > 0);
         let mut costs = Costs {
             distances: None,
             local_trip_ns,
@@ -32,6 +33,8 @@ impl Hardware {
             llc_trip_ns: ns(self.llc_latency),
             llc_line_ns: ns(self.llc_line_time),
             dram_read_ns: device.idle_read_ps() as f64 / 1e3,
+            host_memory_ns: host_device
+                .map(|it| ns(self.host_memory_latency) + it.idle_read_ps() as f64 / 1e3),
             dram_line_ns: sending_ns(LINE_BYTES, device.peak_bytes_per_second()),
             link_line_ns: sending_ns(LINE_BYTES, self.link_bandwidth.bytes_per_second),
             delta_message_ns: ns(self.delta_message_time),

@@ -36,7 +36,7 @@ pub enum Feature {
     CpuPages,
     /// A planner moves pages.
     PageActions,
-    /// The planner keeps Gutenberg's ledger, which `policy.without` and keys such as
+    /// It is one of Gutenberg's policies, which `policy.without` and keys such as
     /// `policy.hysteresis` tune.
     Ledger {
         /// The parts that it does not have, so that switching them off changes nothing.

@@ -3,6 +3,7 @@
 use gutenberg_protocol::{CoreId, Layout, PageId, PageState, ServiceId, Site};
 
 use super::machine::MachineModel;
+use super::settings::{Part, PolicySettings, StartSite};
 
 /// What an operating system knows of a service that has loaded its data.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -12,6 +13,8 @@ pub struct LoadedData {
     pub service: ServiceId,
     /// How many pages it has in use, apart from the private ones.
     pub shared_pages: u64,
+    /// How many processes it has, if it is a network server.
+    pub instances: Option<u64>,
     /// The shared pages in use that it may not write.
     pub read_only: Vec<PageId>,
     /// The pages of one core's thread, such as its stack.
@@ -46,6 +49,26 @@ impl LoadedData {
 }
 
 impl FirstPlacement {
+    /// The start that `pimcloud` and `cpu-only` have too: a warm cache, and private pages beside their cores.
+    pub fn warm(data: &LoadedData, settings: &PolicySettings, model: &MachineModel) -> Self {
+        let mut first = Self::default();
+        if settings.has(Part::FirstPlacement) {
+            let cache_pages =
+                settings.share_of(data.service, model) * settings.cpu_pages_max(model) as f64;
+            first.on_cpu = settings.has_cpu(model)
+                && match settings.start {
+                    StartSite::Auto => data.shared_pages as f64 <= cache_pages,
+                    StartSite::Cpu => true,
+                    StartSite::Stacks => false,
+                };
+            first.pages.extend(data.beside_their_cores(model).filter(|&(_, site)| match site {
+                Site::Cpu => settings.has_cpu(model),
+                Site::Stack(_) => settings.has(Part::Migration),
+            }));
+        }
+        first
+    }
+
     /// The layout of each listed page, given the home that it would have had.
     pub fn layouts<'a>(
         &'a self,

@@ -126,6 +126,8 @@ pub struct Costs {
     pub llc_line_ns: f64,
     /// DRAM's time for the first line of a read.
     pub dram_read_ns: f64,
+    /// A read of the host's own memory by the last-level cache, if the host has one.
+    pub host_memory_ns: Option<f64>,
     /// A DRAM bus's time for each line.
     pub dram_line_ns: f64,
     /// The link's time for each line.

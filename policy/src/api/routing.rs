@@ -59,6 +59,8 @@ pub struct Routing<'a> {
     pub service: ServiceId,
     /// The page that it is routed by.
     pub anchor: PageId,
+    /// Whether the request is the turn of a server's thread.
+    pub is_turn: bool,
     /// If the request is the turn of a server's thread, the core whose caches that has last used.
     pub last_core: Option<CoreId>,
     /// Where that page is.
@@ -72,6 +74,8 @@ pub struct Routing<'a> {
     /// Counts the scheduler's searches for a request to place. A search ends when a router names a
     /// core, so what it has learnt of the cores holds for as long as this number does.
     pub search: u64,
+    /// Whether the service has had a request rejected in this window or the last.
+    pub is_rejecting: bool,
     /// How many of the service's requests have a core.
     pub held: ByCoreKind<u32>,
     /// How many requests the router has kept queued in this search. All deserve a core more than

@@ -73,6 +73,9 @@ struct Service<T> {
     calls: ByCoreKind<u32>,
     /// Its share of the cores.
     entitled: ByCoreKind<u32>,
+    has_threads: bool,
+    /// Whether it has had a request rejected in the last window, and in this one.
+    rejects: [bool; 2],
     debt: f64,
     last_window_arrivals: u64,
     window_arrivals: u64,
@@ -133,6 +136,8 @@ impl<T> Scheduler<T> {
             assigned: service.assigned,
             calls: service.calls,
             entitled: service.entitled,
+            has_threads: service.has_threads,
+            rejects: service.rejects,
             debt: service.debt,
             last_window_arrivals: service.last_window_arrivals,
             window_arrivals: service.window_arrivals,
@@ -174,6 +179,8 @@ impl<T> Scheduler<T> {
             assigned: ByCoreKind::default(),
             calls: ByCoreKind::default(),
             entitled: topology.entitled_cores(terms.share),
+            has_threads: false,
+            rejects: [false; 2],
             debt: 0.0,
             last_window_arrivals: 0,
             window_arrivals: 0,
@@ -237,6 +244,7 @@ impl<T> Scheduler<T> {
         service.users.resize_with(service.users.len().max(1), User::default);
         (self.turns, service.queued) = (self.turns + 1, service.queued + 1);
         service.window_arrivals += 1;
+        service.has_threads = true;
         service.users[0].queue.push_back((self.turns, queued));
     }
 
@@ -289,6 +297,8 @@ impl<T> Scheduler<T> {
                         now_ps,
                         service: queued.service,
                         anchor: queued.anchor,
+                        is_rejecting: self.services[service].rejects != [false; 2],
+                        is_turn: self.services[service].has_threads,
                         last_core: queued.last_core,
                         layout: &layout,
                         costs: &self.costs,
@@ -405,7 +415,8 @@ impl<T> Scheduler<T> {
 
     /// Counts a rejected request as one that missed its SLO.
     pub fn count_rejected(&mut self, service: ServiceId) {
-        self.services[usize::from(service.0)].window_requests += 1;
+        let service = &mut self.services[usize::from(service.0)];
+        (service.window_requests, service.rejects[1]) = (service.window_requests + 1, true);
     }
 
     /// Updates each service's SLO debt by the paper's formula. A window without requests leaves it.
@@ -417,6 +428,7 @@ impl<T> Scheduler<T> {
             if memory_load > 0.0 { busy_cores * MEMORY_LOAD_MAX / memory_load } else { f64::MAX };
         for service in &mut self.services {
             service.last_window_arrivals = std::mem::take(&mut service.window_arrivals);
+            service.rejects = [service.rejects[1], false];
             if !is_whole || service.window_requests == 0 {
                 continue;
             }

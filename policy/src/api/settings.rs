@@ -70,9 +70,10 @@ pub enum Part {
     /// A write makes a full sync of its page or, under `regular`, copies it whole to every replica,
     /// as in the paper. `protocol.dirty_messages` and `protocol.pulls` are 0.
     Delta,
-    /// The coefficients stay at `initial_coefficient`, so `policy.coefficient_updates` is 0.
+    /// The planner trusts its predictions. The paper's coefficients stay at `initial_coefficient`, so
+    /// `policy.coefficient_updates` is 0.
     Autotune,
-    /// The planner forgets earlier phases, so `policy.recalled_actions` is 0.
+    /// The paper's planner forgets earlier phases, so `policy.recalled_actions` is 0.
     History,
     /// No page changes its home.
     Migration,
@@ -82,17 +83,17 @@ pub enum Part {
     DeltaReplicas,
     /// No page goes to the CPU.
     Cpu,
-    /// Pages go to the CPU only for their own gain, as in the paper, and never with their service.
+    /// Helpers' and workers' time count alike when pages are placed, whichever would serve more.
     Consolidation,
     /// A request runs only beside its anchor, and the paper's planner moves the pages.
     Spilling,
     /// Every page, even a private one, starts on a stack that a hash picks.
     FirstPlacement,
-    /// A free core takes the oldest request, and not one that is near it or that its cache is warm for.
+    /// A free core takes the oldest request, and not one that is near it.
     Affinity,
-    /// A borrower may take the last idle cores of a service that is active.
+    /// A flood may take the idle cores of a service that is calm.
     Reserve,
-    /// The router does not foresee the retries that requests with a busy anchor need on a slow core.
+    /// The router uses every worker, even if their locks and retries slow the helpers down.
     Conflicts,
     /// The planner first runs when the first window ends.
     EarlyPlans,
@@ -118,15 +119,15 @@ pub struct PolicySettings {
     pub window: Time,
     /// One access in this many is sampled for the planner.
     pub profile_sampling: Count,
-    /// The weight of the latest window in the moving average of a page's samples.
+    /// The weight of the latest window in the planner's moving averages.
     pub smoothing: Share,
-    /// How large that average must be, with the requests anchored there, for the page to be considered.
+    /// Under `gutenberg-paper`, how large a page's average of samples and requests must be for it to be considered.
     pub evidence: Number,
     /// The part of a page's present cost that an action must save.
     pub hysteresis: Share,
-    /// Windows for which a page keeps a new placement. The cost of the move is amortised over them.
+    /// Windows over which the cost of a move is amortised. Under `gutenberg-paper`, the page stays for so long.
     pub residence_windows: Count,
-    /// Windows for which a page that fell back to its home stays there.
+    /// Under `gutenberg-paper`, windows for which a page that fell back to its home stays there.
     pub cooldown_windows: Count,
     /// The most page actions in one window.
     pub actions_per_window: Count,
@@ -139,9 +140,9 @@ pub struct PolicySettings {
     pub start: StartSite,
     /// Under `gutenberg-paper`, no move may raise the receiving cores' utilisation above this.
     pub load_limit: Share,
-    /// How far one window's outcomes move a coefficient.
+    /// Under `gutenberg-paper`, how far one window's outcomes move a coefficient.
     pub learning_rate: Share,
-    /// Where every coefficient starts. 1 trusts the hardware's idle latencies.
+    /// Under `gutenberg-paper`, where every coefficient starts. 1 trusts the hardware's idle latencies.
     pub initial_coefficient: Number,
     /// The planner stops at this virtual time, as a control in experiments. By default it never does.
     pub freeze_at: Option<Time>,

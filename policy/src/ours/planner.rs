@@ -1,177 +1,175 @@
-//! Our planner. It puts each page where its accesses take the least of the cores' throughput.
-//!
-//! The paper's planner moves a page to move the requests that it anchors. Our router uses every
-//! core whatever the pages do, so what is left for a page is to make requests short. A nanosecond
-//! counts for more on a core that serves more requests in it.
+//! Our planner. In each window it moves the pages that were just used to the best place for their class.
 
-mod consolidation;
-mod cost;
-mod demand;
-mod habits;
-mod moves;
-
-use std::collections::BTreeSet;
-
-use gutenberg_protocol::{PageId, ServiceId, Site};
-
-use self::consolidation::{PAGES_SAMPLED, consolidates, times_ns, towards_better_extreme};
-use self::cost::{Valuation, Weigher};
-use self::habits::Habits;
-use super::{keeps_reserves, start};
+use super::UsefulWorkers;
+use super::balance::{BALANCES, EVEN};
+use super::classes::Classes;
+use super::forecast::trip_ns;
+use super::report::Report;
+use super::service::{Round, Service};
+use super::start;
 use crate::api::{
-    Action, ByCoreKind, Coefficient, Copies, Costs, Decision, FirstPlacement, LoadedData,
-    MachineModel, PageChoice, Part, Plan, Planner, PolicySettings, Window,
+    ByCoreKind, Copies, CoreKind, Decision, FirstPlacement, LoadedData, MachineModel, PageChoice,
+    Part, Plan, Planner, PolicySettings, Window,
 };
-use crate::ledger::{Busiest, Ledger};
 use crate::prices::Prices;
 
 /// The queueing formula for the link is not trusted above this load.
 const LINK_LOAD_MAX: f64 = 0.95;
-
-/// A cooldown keeps chance from moving a page back and forth. Among so many of the busiest pages, it
-/// ends for one that would save this part of its cost elsewhere, which is no chance.
-const URGENT_PAGES: usize = 32;
-const URGENT_SAVING: f64 = 0.5;
+/// The part of the link's time that copies of pages may take.
+const COPYING_SHARE: f64 = 0.25;
+/// Half of the pages' past is forgotten after so many visits for each page that fits the CPU's cache.
+const VISITS_PER_CACHE_PAGE: f64 = 64.0;
+/// Data that overflow the CPU's cache take so many requests for each core to sort themselves into it.
+const COLD_REQUESTS: f64 = 24.0;
 
 #[derive(Clone)]
-pub(super) struct ThroughputPlanner {
-    ledger: Ledger,
-    costs: Costs,
-    /// By service.
-    habits: Vec<Habits>,
-    busiest: Busiest,
-    /// Pages that started with replicas, whose space is not yet counted.
-    to_adopt: Vec<PageId>,
-    /// By service, the pages that it wants together, until it first sends a near call.
-    together: Vec<Vec<PageId>>,
+pub(super) struct ByClass {
+    settings: PolicySettings,
+    model: MachineModel,
+    useful_workers: UsefulWorkers,
+    services: Vec<Service>,
+    windows: u32,
+    report: Report,
 }
 
-impl ThroughputPlanner {
-    pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
+impl ByClass {
+    pub fn new(
+        settings: &PolicySettings,
+        model: &MachineModel,
+        useful_workers: UsefulWorkers,
+    ) -> Self {
+        let mut services = vec![Service::default(); model.services.len()];
+        for (service, id) in services.iter_mut().zip(0..=u8::MAX) {
+            (service.id.0, service.classes) = (id, Classes::new(&LoadedData::default()));
+        }
+        let model = MachineModel { costs: model.costs.averaged(), ..model.clone() };
         Self {
-            ledger: Ledger::new(settings, model),
-            costs: model.costs.averaged(),
-            habits: vec![Habits::default(); model.services.len()],
-            busiest: Busiest::default(),
-            to_adopt: Vec::new(),
-            together: vec![Vec::new(); model.services.len()],
+            settings: settings.clone(),
+            model,
+            useful_workers,
+            services,
+            windows: 0,
+            report: Report::default(),
         }
-    }
-
-    /// How each service's pages are to be priced in this window.
-    fn valuations(&self, prices: &Prices, window: &Window) -> Vec<Valuation> {
-        let samples = window.samples;
-        let mut pages = vec![Vec::new(); self.habits.len()];
-        for sample in
-            samples.iter().step_by(samples.len().div_ceil(PAGES_SAMPLED * pages.len()).max(1))
-        {
-            pages[usize::from(sample.page.owner().0)].push(sample.page);
-        }
-        let valuation = |(service, pages): (ServiceId, Vec<PageId>)| {
-            let (ledger, habits) = (&self.ledger, &self.habits[usize::from(service.0)]);
-            let valuation = Valuation::new(ByCoreKind::from_fn(|_| 1.0), 0.0);
-            let plain = Weigher { ledger, window, prices, habits, valuation };
-            towards_better_extreme(&plain, service, &pages).unwrap_or_else(|| {
-                Valuation::new(times_ns(&plain, service), habits.helper_request_share())
-            })
-        };
-        (0..=u8::MAX).map(ServiceId).zip(pages).map(valuation).collect()
-    }
-
-    /// The pages in use that are too seldom sampled to be weighed by themselves. They go to the CPU or
-    /// back if that suits a page which is used as its service's others are.
-    fn followers(&self, window: &Window) -> BTreeSet<PageId> {
-        if !consolidates(&self.ledger) {
-            return BTreeSet::new();
-        }
-        let follows = |&page: &PageId| {
-            !window.placements.route(page, Site::Cpu).state.is_replicated()
-                && !self.ledger.profiles.has_evidence(page)
-                && self.ledger.may_move(page)
-        };
-        let runs = window.samples.chunk_by(|a, b| a.page == b.page).rev();
-        let pages = runs.filter(|run| follows(&run[0].page)).flatten().map(|sample| sample.page);
-        pages.take(self.ledger.actions_max()).collect()
     }
 }
 
-impl Planner for ThroughputPlanner {
+impl Planner for ByClass {
     fn plan(&mut self, window: &Window) -> Plan {
-        self.to_adopt.drain(..).for_each(|page| self.ledger.adopt(page, window));
-        // A call goes to one page and reads its neighbours, so none of them has a price of its own.
-        for caller in window.completions.iter().filter(|it| it.sent_calls > 0) {
-            self.ledger.pinned.extend(self.together[usize::from(caller.service.0)].drain(..));
+        let Self { settings, model, useful_workers, services, windows, report } = self;
+        let mut plan = Plan::default();
+        if settings.is_frozen(window.now_ps) {
+            return plan;
         }
-        let Some(round) = self.ledger.begin_round(window) else { return Plan::default() };
-        let prices = &Prices::new(&self.costs, window, LINK_LOAD_MAX);
-        habits::learn(&mut self.habits, &mut self.ledger, prices, window);
-        if keeps_reserves(&self.ledger.settings, &self.ledger.model) {
-            // A quiet service's lines are the oldest, so a borrower would push them out first.
-            self.ledger.keeps_cache = self.habits.iter().map(Habits::is_active).collect();
+        *windows += 1;
+        let prices = &Prices::new(&model.costs, window, LINK_LOAD_MAX);
+        let round = &Round { settings, model, window, number: *windows, prices };
+        let (elapsed_ns, trip_ns) = (window.elapsed_ps as f64 / 1e3, trip_ns(prices));
+        let mut requests = vec![ByCoreKind::<f64>::default(); services.len()];
+        for done in window.completions {
+            let (service, kind) =
+                (&mut services[usize::from(done.service.0)], model.topology.kind_of(done.core));
+            requests[usize::from(done.service.0)][kind] += 1.0;
+            service.speeds.observe(done, kind, false, &model.costs);
+            service.overlap[kind].sum +=
+                (done.attempt_ns() - done.compute_ps as f64 / 1e3).max(0.0);
+            // A call goes to one page and reads its neighbours, so none of them has a price of its own.
+            if done.sent_calls > 0 {
+                service.classes.pinned.extend(service.together.drain(..));
+            }
         }
+        for ((service, requests), &arrivals) in
+            services.iter_mut().zip(&requests).zip(window.arrivals)
+        {
+            service.classes.begin_window();
+            service.requests += requests.workers + requests.helpers;
+            let Service {
+                requests_per_ns,
+                samples_per_ns,
+                overlap: ByCoreKind { workers, helpers },
+                ..
+            } = service;
+            [requests_per_ns, samples_per_ns, workers, helpers]
+                .into_iter()
+                .for_each(|it| it.fade(1.0 - settings.smoothing.0));
+            service.requests_per_ns.add(arrivals as f64, elapsed_ns);
+            service.samples_per_ns.weight += elapsed_ns;
+        }
+        let mut used = vec![Vec::new(); services.len()];
+        for samples in window.samples.chunk_by(|a, b| a.page == b.page) {
+            let (page, position) = (samples[0].page, usize::from(samples[0].page.owner().0));
+            let service = &mut services[position];
+            used[position]
+                .extend(service.classes.observe(samples, round.number, &trip_ns).then_some(page));
+            service.samples_per_ns.sum += samples.len() as f64;
+            for sample in samples {
+                let time_ns = f64::from(sample.latency_ns.unwrap_or(0.0));
+                service.overlap[CoreKind::at(sample.from)].weight +=
+                    settings.profile_sampling.0 as f64 * time_ns;
+            }
+        }
+        for (position, used) in used.iter().enumerate().filter(|(_, used)| !used.is_empty()) {
+            let active = (0..services.len())
+                .filter(|&other| other != position && window.arrivals[other] > 0);
+            let others = Vec::from_iter(active.filter_map(|other| services[other].balance.demand));
+            let service = &mut services[position];
+            let share = settings.share_of(service.id, model);
 
-        let (valuations, habits) = (self.valuations(prices, window), &self.habits);
-        let of_owner = |page: PageId| {
-            let service = usize::from(page.owner().0);
-            (&habits[service], valuations[service])
-        };
-        let ledger = &self.ledger;
-        let weigh = |page| {
-            let (habits, valuation) = of_owner(page);
-            Weigher { ledger, window, prices, habits, valuation }.weigh(page)
-        };
-        self.busiest.update(&round.due, &ledger.profiles, window, weigh);
-        let is_urgent = |&page: &PageId| {
-            weigh(page).is_some_and(|(present_ns, moves)| {
-                moves.iter().any(|it| it.estimate.gain_ns > URGENT_SAVING * present_ns)
-            })
-        };
-        let mut cooling: Vec<PageId> = round.due.iter().take(URGENT_PAGES).copied().collect();
-        cooling.retain(|&page| ledger.is_cooling_down(page));
-        let urgent: Vec<PageId> = cooling.iter().copied().filter(is_urgent).collect();
-        urgent.into_iter().for_each(|page| self.ledger.end_cooldown(page));
-        // A page that has cooled stays where it is until its space is needed.
-        let mut pages = self.ledger.shortlist(&round, |page| self.ledger.profiles.is_cold(page));
-        let followers = self.followers(window);
-        pages.extend(&followers);
-        let actions_for = |ledger: &Ledger, page| {
-            let (habits, valuation) = of_owner(page);
-            Weigher { ledger, window, prices, habits, valuation }.actions_for(page)
-        };
-        let mut plan = self.ledger.decide(round, &pages, actions_for, window);
-        let is_for_service = |&&Action { page, .. }: &&Action| {
-            followers.contains(&page) || of_owner(page).1.helper_share.is_some()
-        };
-        plan.consolidating_actions = plan.actions.iter().filter(is_for_service).count() as u64;
-        plan.pages_weighed += cooling.len() as u64;
-        plan.pages_weighed += (2 * PAGES_SAMPLED * habits.len()).min(window.samples.len()) as u64;
+            service.classes.end_window(
+                requests[position],
+                VISITS_PER_CACHE_PAGE * (share * settings.cpu_pages_max(model) as f64).max(256.0),
+            );
+            service.weigh(round, &others, useful_workers.all()[position]);
+            // The first plan rests on caches that are all cold.
+            let link_ns = f64::from(round.number > 1 || window.now_ps >= settings.window.ps)
+                * COPYING_SHARE
+                * share
+                * elapsed_ns;
+            let actions = service.act(round, used, link_ns);
+            plan.decisions.extend(report.note(round, service, used, &actions));
+            plan.pages_weighed += (service.forecasts.len() + actions.len()) as u64;
+            let is_off_even = service.balance.position != EVEN && model.topology.helpers > 0;
+            plan.consolidating_actions += u64::from(is_off_even) * actions.len() as u64;
+            plan.actions.extend(actions);
+        }
         plan
     }
 
     fn first_placement(&mut self, data: &LoadedData) -> FirstPlacement {
-        let first = start::first_placement(data, &self.ledger);
-        self.to_adopt.extend(&first.replicated);
-        self.together[usize::from(data.service.0)].clone_from(&data.together);
+        let Self { settings, model, services, .. } = self;
+        let (first, service) = (
+            start::first_placement(data, settings, model),
+            &mut services[usize::from(data.service.0)],
+        );
+        (service.classes, service.instances) = (Classes::new(data), data.instances);
+        (service.replicated, service.together) =
+            (first.replicated.iter().copied().collect(), data.together.clone());
+        service.classes.pinned.extend(first.pages.iter().map(|&(page, _)| page));
+        service.balance.position = if first.on_cpu { BALANCES.len() - 1 } else { 1 };
+        let share = settings.share_of(data.service, model);
+        let overflow = 1.0
+            - (share * settings.cpu_pages_max(model) as f64 / data.shared_pages as f64).min(1.0);
+        service.cold_requests = f64::from(first.on_cpu)
+            * overflow
+            * COLD_REQUESTS
+            * share
+            * model.topology.core_count() as f64;
         first
     }
 
     fn plans_early(&self) -> bool {
-        self.ledger.settings.has(Part::EarlyPlans)
+        self.settings.has(Part::EarlyPlans)
     }
 
     fn busiest_pages(&self) -> Vec<PageChoice> {
-        self.busiest.choices.clone()
+        self.report.busiest_pages()
     }
 
     fn open_decisions(&self) -> Vec<Decision> {
-        self.ledger.open_decisions()
+        self.report.open_decisions()
     }
 
-    fn coefficients(&self) -> Vec<Coefficient> {
-        self.ledger.coefficients.named()
-    }
-
-    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Planner + Send>> {
-        Some(Box::new(self.clone()))
+    fn fork(&self, copies: &mut Copies) -> Option<Box<dyn Planner + Send>> {
+        Some(Box::new(Self { useful_workers: self.useful_workers.fork(copies), ..self.clone() }))
     }
 }

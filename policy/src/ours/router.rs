@@ -1,314 +1,246 @@
-//! Our router. Any core may run a request, and its anchor is only a preference.
-//!
-//! It learns how long whole requests take at each kind of site. A request stays queued for the
-//! fastest site while that is worth the wait, and otherwise spills to an idle core elsewhere.
+//! Our router. A request goes where its wait and its running time add up to least.
 
-mod conflicts;
-mod tenant;
-mod times;
+use std::collections::VecDeque;
 
-use gutenberg_protocol::{CoreId, PageId, PageState, ServiceId, Site};
-use rustc_hash::FxHashMap;
+use gutenberg_protocol::{CoreId, PageState, ServiceId, Site};
 
-use self::conflicts::Attempts;
-use self::tenant::Tenant;
+use super::UsefulWorkers;
+use super::tenant::Tenant;
 use crate::api::{
-    ByCoreKind, Completion, Copies, CoreKind, Costs, MachineModel, Part, PolicySettings, Router,
-    Routing, Topology,
+    Completion, Copies, CoreKind, MachineModel, Part, PolicySettings, Router, Routing,
+    SchedulerKind,
 };
-use crate::ledger::Backlog;
 
 /// A wait counts for so much more than running time, because it also delays all who queue behind.
-const WAIT_WEIGHT: f64 = 2.0;
-
-/// Requests shorter than this many trips to the host are sent to a core that is still busy, which
-/// would otherwise idle between them for a noticeable part of its time.
-const SHORT_REQUEST_TRIPS: f64 = 200.0;
-
-/// No core idles while more requests wait than this, or than a third of the cores, unless it is
-/// too slow for their SLO.
-const QUEUED_MAX: usize = 48;
-
-/// A request claims its anchor's stack if it runs there in so much less time.
+const WAIT_WEIGHT: f64 = 1.3;
+/// No core idles while so many requests wait, unless it would miss their SLO or slow the others.
+const QUEUED_MAX: usize = 16;
+/// A request shorter than so many trips to the host is sent to a core that is still busy, which
+/// would otherwise idle between two for a noticeable part of its time.
+const SHORT_REQUEST_TRIPS: f64 = 100.0;
+/// A queued request claims a core of its anchor's stack if it runs there in so much less time.
 const CLAIM_SAVING: f64 = 0.05;
 
-/// A request keeps off the workers if it would need so many times the attempts there.
-const RETRY_RATIO_MAX: f64 = 1.5;
-
-/// One site, as it was when the scheduler began to look for a request to place.
+/// The cores at one site that a service may use.
 #[derive(Clone, Copy, Default)]
-struct SiteState {
-    idle_cores: u32,
-    /// The core that is free soonest, and when.
-    next: CoreId,
-    next_ns: f64,
-    /// The running time of the requests that have since been kept queued for this site.
-    awaiting_ns: f64,
+struct Pool {
+    cores: u32,
+    idle: u32,
+    /// The requests that wait for them: in their mailboxes, and kept queued in this search.
+    in_mailboxes: u32,
+    kept: u32,
     /// The requests further back in the queue that would run faster here than elsewhere.
     claims: u32,
+    /// The first idle one, or else the one with room that has been busy longest.
+    next: Option<CoreId>,
 }
 
-/// What a request could expect of one site.
-#[derive(Clone, Copy)]
-struct Offer {
-    site: Site,
-    is_near: bool,
-    running_ns: f64,
-    /// Whether one of its cores is idle and may be taken.
-    is_free: bool,
-    is_within_slo: bool,
-    cost_ns: f64,
-    /// What the fabric's shape adds to its trips to the anchor.
-    detour_ns: f64,
-}
-
-/// What one request could expect of each kind of core.
-struct Prospects {
-    /// Whether its service may have one more such core.
-    is_open: ByCoreKind<bool>,
-    attempts: ByCoreKind<Attempts>,
-    /// Whether it must keep off the workers.
-    would_starve: bool,
+#[derive(Clone, Default)]
+struct Core {
+    started_ps: u64,
+    /// For each of its requests: whether it is beside its anchor, and its service's requests on workers.
+    requests: VecDeque<(bool, u32)>,
+    /// How many of a server's threads have been sent there to stay.
+    threads: u32,
 }
 
 #[derive(Clone)]
-pub(super) struct Spilling {
-    topology: Topology,
-    costs: Costs,
-    has_affinity: bool,
-    has_reserve: bool,
+pub(super) struct Soonest {
+    settings: PolicySettings,
+    model: MachineModel,
+    useful_workers: UsefulWorkers,
     tenants: Vec<Tenant>,
-    /// By core, with whether each request is near its anchor.
-    backlogs: Vec<Backlog<bool>>,
-    /// By core, whose data its cache holds.
-    last_services: Vec<ServiceId>,
-    /// The helper that last ran a request with this anchor.
-    last_helpers: FxHashMap<PageId, CoreId>,
-    foresees_conflicts: bool,
-    /// The scheduler's search that the next two are from.
-    surveyed: u64,
-    sites: Vec<SiteState>,
-    idle_cores: ByCoreKind<u32>,
+    cores: Vec<Core>,
+    /// The search and the service that the next two are for.
+    surveyed: (u64, ServiceId),
+    pools: Vec<Pool>,
+    is_outbid: bool,
     queue_aware_routes: u64,
 }
 
-impl Spilling {
-    pub fn new(settings: &PolicySettings, model: &MachineModel) -> Self {
-        let tenant = |terms| Tenant::new(terms, model, settings.window.ps);
+impl Soonest {
+    pub fn new(
+        settings: &PolicySettings,
+        model: &MachineModel,
+        useful_workers: UsefulWorkers,
+    ) -> Self {
+        let (mut tenants, mut start) = (vec![Tenant::default(); model.services.len()], 0.0);
+        for (tenant, terms) in tenants.iter_mut().zip(&model.services) {
+            (tenant.own, tenant.slo_ns) =
+                (start..start + terms.share, terms.slo_latency_ps as f64 / 1e3);
+            (tenant.running_ns, start) = (tenant.speeds.running_ns(&model.costs), tenant.own.end);
+            [_, tenant.allowed_workers] =
+                tenant.limit.useful_and_allowed(model.topology.cores_by_kind(), tenant.running_ns);
+        }
+        let cores = vec![Core::default(); model.topology.core_count()];
+        let (surveyed, pools, is_outbid, queue_aware_routes) = Default::default();
+        let (settings, model) = (settings.clone(), model.clone());
         Self {
-            topology: model.topology,
-            costs: model.costs.clone(),
-            has_affinity: settings.has(Part::Affinity),
-            has_reserve: super::keeps_reserves(settings, model),
-            tenants: model.services.iter().map(tenant).collect(),
-            backlogs: vec![Backlog::default(); model.topology.core_count()],
-            last_services: vec![ServiceId(0); model.topology.core_count()],
-            last_helpers: FxHashMap::default(),
-            foresees_conflicts: settings.has(Part::Conflicts),
-            surveyed: 0,
-            sites: vec![SiteState::default(); model.topology.site_count()],
-            idle_cores: ByCoreKind::default(),
-            queue_aware_routes: 0,
+            settings,
+            model,
+            useful_workers,
+            tenants,
+            cores,
+            surveyed,
+            pools,
+            is_outbid,
+            queue_aware_routes,
         }
     }
 
     fn survey(&mut self, routing: &Routing) {
-        self.idle_cores = ByCoreKind::default();
-        for (site, state) in self.topology.sites().zip(&mut self.sites) {
-            *state = SiteState { next_ns: f64::INFINITY, ..SiteState::default() };
-            for core in self.topology.cores_at(site) {
-                let backlog = &mut self.backlogs[usize::from(core.0)];
-                if routing.assigned(core) == 0 {
-                    state.idle_cores += 1;
-                    backlog.clear();
+        let Self { settings, tenants, cores, .. } = self;
+        let own = &mut tenants[usize::from(routing.service.0)];
+        (own.held, own.floods) = (routing.held, own.floods || routing.is_rejecting);
+        let (own, topology) = (&tenants[usize::from(routing.service.0)], routing.topology);
+        let active = tenants.iter().filter(|it| routing.now_ps < it.last_ps + settings.window.ps);
+        let is_barred = own.floods
+            && settings.has(Part::Reserve)
+            && settings.scheduler == SchedulerKind::Hierarchical;
+        let may_add_worker =
+            routing.held.workers < own.allowed_workers || !settings.has(Part::Conflicts);
+        self.is_outbid = active.clone().any(|it| it.outbids(own, topology.helpers.into()));
+        let pool_at = |site| {
+            let (kind, all, mut pool) =
+                (CoreKind::at(site), topology.cores_at(site), Pool::default());
+            let (count, mut oldest) = (all.len(), (u32::MAX, 0));
+            let site_share = count as f64 / f64::from(topology.cores_by_kind()[kind]);
+            let is_reserved =
+                |rank| active.clone().any(|it| it.reserve(kind, count, site_share).contains(&rank));
+            // Its own cores come first, so that their caches stay warm for it.
+            let from_own = all.enumerate().cycle().skip((own.own.start * count as f64) as usize);
+            for (rank, core) in
+                from_own.take(if site == Site::Cpu || may_add_worker { count } else { 0 })
+            {
+                let (assigned, accepts) = (routing.assigned(core), routing.accepts(core));
+                if is_barred && is_reserved(rank) || assigned == 0 && !accepts {
+                    continue;
                 }
-                let remaining_ns = backlog.remaining_ns(routing.now_ps);
-                if remaining_ns < state.next_ns {
-                    (state.next, state.next_ns) = (core, remaining_ns);
+                (pool.cores, pool.idle) = (pool.cores + 1, pool.idle + u32::from(assigned == 0));
+                pool.in_mailboxes += assigned.saturating_sub(1);
+                let age =
+                    (assigned, u64::from(assigned > 0) * cores[usize::from(core.0)].started_ps);
+                if accepts && age < oldest {
+                    (pool.next, oldest) = (Some(core), age);
                 }
             }
-            self.idle_cores[CoreKind::at(site)] += state.idle_cores;
+            pool
+        };
+        self.pools.splice(.., topology.sites().map(pool_at));
+    }
+
+    /// A server's thread stays beside its data. On a stack it also keeps its core, which alone may own its lines.
+    fn route_thread(&mut self, routing: &Routing) -> Option<CoreId> {
+        let near = routing.cores_near_anchor();
+        if let Some(last) = routing.last_core.filter(|&last| near.clone().any(|it| it == last)) {
+            let stays = routing.layout.state != PageState::Cpu && routing.accepts(last);
+            return if stays { Some(last) } else { routing.least_loaded(near) };
         }
+        let open = near.filter(|&core| routing.accepts(core));
+        let core = open.min_by_key(|core| self.cores[usize::from(core.0)].threads)?;
+        self.cores[usize::from(core.0)].threads += 1;
+        Some(core)
     }
 
     /// A core that comes free should take a request that is near it, though others are older.
-    fn count_claims(&mut self, routing: &Routing) {
+    fn count_claims(&mut self, routing: &Routing, is_worth_it: bool) {
         if routing.is_first {
-            self.sites.iter_mut().for_each(|site| site.claims = 0);
-            let forecast = self.tenants[usize::from(routing.service.0)].times.forecasts.workers;
-            if self.has_affinity && forecast.near_ns < (1.0 - CLAIM_SAVING) * forecast.away_ns {
-                for home in routing.homes_behind() {
-                    self.sites[usize::from(home.0)].claims += 1;
-                }
-            }
+            self.pools.iter_mut().for_each(|pool| pool.claims = 0);
+            let homes =
+                (is_worth_it && self.settings.has(Part::Affinity)).then(|| routing.homes_behind());
+            homes.iter().flatten().for_each(|home| self.pools[usize::from(home.0)].claims += 1);
         } else if routing.layout.state == PageState::Home {
-            let claims = &mut self.sites[usize::from(routing.layout.home.0)].claims;
+            let claims = &mut self.pools[usize::from(routing.layout.home.0)].claims;
             *claims = claims.saturating_sub(1);
-        }
-    }
-
-    /// Whether the service may have one more core of each kind.
-    fn open_kinds(&self, routing: &Routing) -> ByCoreKind<bool> {
-        let position = usize::from(routing.service.0);
-        let own = &self.tenants[position];
-        // An empty machine always lends, or a service with no share might never run.
-        let may_be_reserved =
-            self.has_reserve && self.idle_cores.total() as usize != self.topology.core_count();
-        ByCoreKind::from_fn(|kind| {
-            let others = self.tenants.iter().enumerate().filter(|&(other, _)| other != position);
-            let returns_per_ns = || own.requests_per_ns(routing.now_ps)[kind];
-            let reserves =
-                others.map(|(_, other)| other.reserve(routing.now_ps, kind, returns_per_ns()));
-            let is_untried = self.foresees_conflicts
-                && kind == CoreKind::Worker
-                && !own.trusts_workers(routing.now_ps);
-            routing.may_take(kind)
-                && !is_untried
-                && (!may_be_reserved
-                    || own.assigned[kind] < own.entitled[kind]
-                    || self.idle_cores[kind] > reserves.sum())
-        })
-    }
-
-    fn prospects(&self, routing: &Routing) -> Prospects {
-        let tenant = &self.tenants[usize::from(routing.service.0)];
-        let attempts = if self.foresees_conflicts {
-            tenant.attempts(routing.now_ps, routing.anchor)
-        } else {
-            ByCoreKind::from_fn(|_| Attempts::ONE)
-        };
-        // A request that keeps failing holds locks and takes lines that the helpers' requests need.
-        let would_starve = tenant.assigned.helpers > 0
-            && attempts.workers.mean > RETRY_RATIO_MAX * attempts.helpers.mean;
-        Prospects { is_open: self.open_kinds(routing), attempts, would_starve }
-    }
-
-    fn offer(&self, routing: &Routing, site: Site, prospects: &Prospects) -> Option<Offer> {
-        let open = prospects.is_open;
-        let (tenant, kind) = (&self.tenants[usize::from(routing.service.0)], CoreKind::at(site));
-        let (state, forecast) =
-            (&self.sites[self.topology.row(site)], tenant.times.forecasts[kind]);
-        let is_near = kind == CoreKind::Worker && routing.layout.is_held_at(site);
-        if !is_near && state.claims >= state.idle_cores.max(1)
-            || kind == CoreKind::Worker && prospects.would_starve
-        {
-            return None;
-        }
-        let attempt_ns = if is_near { forecast.near_ns } else { forecast.away_ns };
-        let attempts = prospects.attempts[kind];
-        let running_ns = attempt_ns * attempts.mean;
-        let (cores, is_free) =
-            (self.topology.cores_at(site).len() as f64, open[kind] && state.idle_cores > 0);
-        let wait_ns = match (is_free, open[kind]) {
-            (true, _) => 0.0,
-            (false, true) => state.next_ns + state.awaiting_ns / cores,
-            // It must wait for one of its own requests to end.
-            (false, false) => {
-                let held = f64::from(tenant.assigned[kind]) * cores
-                    / f64::from(self.topology.cores_by_kind()[kind]);
-                (running_ns + state.awaiting_ns) / held
-            }
-        };
-        let tail_ns = attempt_ns * attempts.tail + forecast.spread_ns;
-        // A thread's turn grows with its backlog, so keeping it off a slow core would only make it longer.
-        let is_within_slo = routing.last_core.is_some() || wait_ns + tail_ns <= tenant.slo_ns;
-        let cost_ns =
-            WAIT_WEIGHT * wait_ns + if is_within_slo { running_ns } else { WAIT_WEIGHT * tail_ns };
-        let detour_ns = routing.detour_ns(site);
-        let offer = Offer { site, is_near, running_ns, is_free, is_within_slo, cost_ns, detour_ns };
-        cost_ns.is_finite().then_some(offer)
-    }
-
-    /// Of equal offers it takes the nearest to the anchor, then the one with most idle cores.
-    fn best(&self, offers: impl Iterator<Item = Offer>) -> Option<Offer> {
-        let idle_cores = |offer: &Offer| self.sites[self.topology.row(offer.site)].idle_cores;
-        offers.min_by(|a, b| {
-            let by_cost = a.cost_ns.total_cmp(&b.cost_ns);
-            let by_distance = b.is_near.cmp(&a.is_near).then(a.detour_ns.total_cmp(&b.detour_ns));
-            by_cost.then(by_distance).then_with(|| idle_cores(b).cmp(&idle_cores(a)))
-        })
-    }
-
-    /// The open core at the site whose cache is warmest for the request.
-    fn warmest(
-        &self,
-        routing: &Routing,
-        site: Site,
-        is_open: impl Fn(CoreId) -> bool,
-    ) -> Option<CoreId> {
-        let last = routing.last_core.as_ref().or_else(|| self.last_helpers.get(&routing.anchor));
-        let open = self.topology.cores_at(site).filter(|&core| is_open(core));
-        open.min_by_key(|core| {
-            (Some(core) != last, self.last_services[usize::from(core.0)] != routing.service)
-        })
-    }
-
-    fn assign(&mut self, routing: &Routing, offer: &Offer, core: CoreId) {
-        let kind = CoreKind::at(offer.site);
-        self.backlogs[usize::from(core.0)].assign(routing.now_ps, offer.running_ns, offer.is_near);
-        self.tenants[usize::from(routing.service.0)].assign(routing.now_ps, kind, routing.anchor);
-        if self.has_affinity {
-            self.last_services[usize::from(core.0)] = routing.service;
-            if kind == CoreKind::Helper {
-                self.last_helpers.insert(routing.anchor, core);
-            }
         }
     }
 }
 
-impl Router for Spilling {
+impl Router for Soonest {
     fn route(&mut self, routing: &Routing) -> Option<CoreId> {
-        // A user's router may wrap this one and overrule it, so the scheduler's books come first.
-        self.tenants[usize::from(routing.service.0)].assigned = routing.held;
-        if std::mem::replace(&mut self.surveyed, routing.search) != routing.search {
+        if routing.is_turn {
+            return self.route_thread(routing);
+        } else if std::mem::replace(&mut self.surveyed, (routing.search, routing.service))
+            != self.surveyed
+        {
             self.survey(routing);
         }
-        self.count_claims(routing);
-        let prospects = self.prospects(routing);
-        let offers = self.topology.sites().filter_map(|site| self.offer(routing, site, &prospects));
-        let is_backed_up =
-            routing.passed_over >= QUEUED_MAX.min(self.topology.core_count() / 3).max(1);
-        let at_once = offers.clone().filter(|offer| offer.is_free && offer.is_within_slo);
-        let offer = is_backed_up
-            .then(|| self.best(at_once))
-            .flatten()
-            .or_else(|| self.best(offers.clone()))?;
+        let tenant = &self.tenants[usize::from(routing.service.0)];
+        let [near_ns, away_ns] = tenant.speeds.near_and_away_ns(tenant.running_ns.workers);
+        self.count_claims(routing, near_ns < (1.0 - CLAIM_SAVING) * away_ns);
+        let tenant = &mut self.tenants[usize::from(routing.service.0)];
+        // Until a request has shown how long they take, none waits.
+        let is_pressed = routing.passed_over >= QUEUED_MAX || tenant.last_ps == 0;
+        let offer = |(site, pool): (Site, &Pool)| {
+            let is_near =
+                site == Site::Stack(routing.layout.home) || routing.layout.is_held_at(site);
+            let running_ns = match site {
+                Site::Cpu => tenant.running_ns.helpers,
+                Site::Stack(_) => [away_ns, near_ns][usize::from(is_near)],
+            };
+            let turns = if pool.idle > 0 { 0 } else { pool.in_mailboxes + pool.kept + 1 };
+            let wait_ns = WAIT_WEIGHT * f64::from(turns) * running_ns / f64::from(pool.cores);
+            let is_late =
+                wait_ns + tenant.speeds.tail_ns(CoreKind::at(site), running_ns) > tenant.slo_ns;
+            let is_needed = !is_late && pool.idle > 0 && is_pressed;
+            let cost_ns = wait_ns
+                + running_ns
+                + tenant.speeds.contended_ns(CoreKind::at(site))
+                + f64::from(is_late) * tenant.slo_ns;
+            let order = (!is_needed, site == Site::Cpu && self.is_outbid && !is_late, cost_ns);
+            let is_claimed = !is_near && pool.claims >= pool.idle.max(1);
+            let ties = (!is_near, routing.detour_ns(site), !pool.idle);
+            (pool.cores > 0 && !is_claimed).then_some(((order, ties), site, is_near, running_ns))
+        };
+        let offers = routing.topology.sites().zip(&self.pools).filter_map(offer);
+        let (_, site, is_near, running_ns) = offers.reduce(|a, b| if b.0 < a.0 { b } else { a })?;
 
-        let (row, kind) = (self.topology.row(offer.site), CoreKind::at(offer.site));
-        let SiteState { next, awaiting_ns, .. } = self.sites[row];
-        let is_short = offer.running_ns < SHORT_REQUEST_TRIPS * self.costs.host_trip_ns;
-        let core = if offer.is_free {
-            self.warmest(routing, offer.site, |core| routing.assigned(core) == 0)?
-        } else if is_short && awaiting_ns == 0.0 && prospects.is_open[kind] && routing.accepts(next)
-        {
-            next
-        } else {
-            self.sites[row].awaiting_ns += offer.running_ns;
+        let pool = &mut self.pools[routing.topology.row(site)];
+        let is_short = running_ns < SHORT_REQUEST_TRIPS * routing.costs.host_trip_ns;
+        let Some(chosen) = pool.next.filter(|_| pool.idle > 0 || is_short && pool.kept == 0) else {
+            pool.kept += 1;
             return None;
         };
-        let is_fastest = offers.clone().all(|other| other.running_ns >= offer.running_ns);
-        self.queue_aware_routes +=
-            u64::from(!is_fastest || core != self.warmest(routing, offer.site, |_| true)?);
-        self.assign(routing, &offer, core);
-        Some(core)
+        let is_fastest = running_ns <= near_ns.min(tenant.running_ns.helpers);
+        self.queue_aware_routes += u64::from(pool.idle < pool.cores || !is_fastest);
+        let core = &mut self.cores[usize::from(chosen.0)];
+        // A user's router may wrap this one and overrule it, so the scheduler's books come first.
+        if routing.assigned(chosen) == 0 {
+            core.started_ps = routing.now_ps;
+            core.requests.clear();
+        }
+        tenant.held[CoreKind::at(site)] += 1;
+        core.requests.push_back((is_near, tenant.held.workers));
+        Some(chosen)
+    }
+
+    fn observe(&mut self, done: &Completion) {
+        let (core, topology) = (&mut self.cores[usize::from(done.core.0)], self.model.topology);
+        let Some((is_near, workers_before)) = core.requests.pop_front() else { return };
+        core.started_ps = done.now_ps;
+        let (tenant, kind) =
+            (&mut self.tenants[usize::from(done.service.0)], topology.kind_of(done.core));
+        tenant.observe(done, kind, is_near, &self.model.costs);
+
+        let mut cores = topology.cores_by_kind();
+        cores.helpers =
+            topology.entitled_cores(self.settings.share_of(done.service, &self.model)).helpers;
+        let workers = workers_before.max(tenant.held.workers);
+        // Helpers that are not all busy say nothing of what they could serve alone.
+        if workers > 0 || tenant.held.helpers >= cores.helpers {
+            tenant.limit.observe(kind, workers, done.contended_ps as f64 / 1e3);
+            let [useful, allowed] = tenant.limit.useful_and_allowed(cores, tenant.running_ns);
+            (self.useful_workers.all()[usize::from(done.service.0)], tenant.allowed_workers) =
+                (useful, allowed);
+        }
+        tenant.held[kind] = tenant.held[kind].saturating_sub(1);
     }
 
     fn queue_aware_routes(&self) -> u64 {
         self.queue_aware_routes
     }
 
-    fn observe(&mut self, completion: &Completion) {
-        // Nothing is there if a wrapping router has overruled this one.
-        let Some(is_near) = self.backlogs[usize::from(completion.core.0)].finish(completion.now_ps)
-        else {
-            return;
-        };
-        let tenant = &mut self.tenants[usize::from(completion.service.0)];
-        let kind = self.topology.kind_of(completion.core);
-        tenant.observe(completion, kind, is_near, &self.costs);
-    }
-
-    fn fork(&self, _: &mut Copies) -> Option<Box<dyn Router + Send>> {
-        Some(Box::new(self.clone()))
+    fn fork(&self, copies: &mut Copies) -> Option<Box<dyn Router + Send>> {
+        Some(Box::new(Self { useful_workers: self.useful_workers.fork(copies), ..self.clone() }))
     }
 }

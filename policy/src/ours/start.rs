@@ -2,108 +2,89 @@
 
 use gutenberg_protocol::{PAGE_BYTES, Site, StackId};
 
-use crate::api::{ByCoreKind, CoreKind, FirstPlacement, LoadedData, MachineModel, Part, StartSite};
-use crate::ledger::Ledger;
+use crate::api::{
+    ByCoreKind, FirstPlacement, LoadedData, MachineModel, Part, PolicySettings, StartSite,
+};
+use crate::prices::Prices;
 
-/// Data that overflow the cache still start on the CPU if that keeps this part of the throughput at
-/// the worst. Most services use a small part of their data, and then gain much.
-const WORST_THROUGHPUT_SHARE: f64 = 0.95;
-
-/// A worker's cache still saves a quarter of the reads of data that are so many times its size.
-const TINY_WORKER_CACHES: u64 = 4;
-
-/// Workers that together compute less than this part of what the helpers do are of no account.
-const WORKERS_SPEED_SHARE: f64 = 0.25;
+/// Data that overflow its cache start on the CPU only if that is expected to be so many times better.
+const CLEAR_FACTOR: f64 = 2.0;
 
 /// Follows the service's own advice as far as there is room, and judges the other pages itself.
-pub(super) fn first_placement(data: &LoadedData, ledger: &Ledger) -> FirstPlacement {
-    let (Ledger { settings, model, .. }, mut first) = (ledger, by_size_and_use(data, ledger));
+pub(super) fn first_placement(
+    data: &LoadedData,
+    settings: &PolicySettings,
+    model: &MachineModel,
+) -> FirstPlacement {
+    let mut first = FirstPlacement::warm(data, settings, model);
     if !settings.has(Part::FirstPlacement) {
         return first;
     }
-    let share = settings.share_of(data.service, model);
+    let (share, has_cpu) = (settings.share_of(data.service, model), settings.has_cpu(model));
     let cache_pages = (share * settings.cpu_pages_max(model) as f64) as usize;
-    if first.on_cpu && data.together.len() > cache_pages && settings.start == StartSite::Auto {
-        first.at_home.extend(&data.together);
+    let may_replicate = settings.has(Part::ReadReplicas) && model.topology.stacks > 1;
+    let replica_bytes = f64::from(may_replicate) * share * settings.replica_space.bytes as f64;
+    if settings.start == StartSite::Auto {
+        let speeds = ByCoreKind::from_fn(|kind| {
+            let cores = share * f64::from(model.topology.cores_by_kind()[kind]);
+            cores.min(data.instances.unwrap_or(u64::MAX) as f64) / model.costs.instruction_ns(kind)
+        });
+        first.on_cpu = has_cpu
+            && match data.instances {
+                Some(_) => speeds.helpers >= speeds.workers,
+                None => {
+                    first.on_cpu
+                        || speeds.helpers >= speeds.workers * CLEAR_FACTOR
+                        || is_cpu_the_better_bet(data.shared_pages as f64 / share, model)
+                }
+            };
+        // Whether tiny data will be written is not known, and on the stacks every core can cache them until then.
+        first.on_cpu &= data.shared_pages * PAGE_BYTES > model.worker_cache_bytes
+            || speeds.helpers >= speeds.workers;
+        // Workers cannot cache the CPU's pages, and a small table would live in every core's cache.
+        let small_bytes =
+            if model.topology.helpers > 0 { model.helper_cache_bytes } else { u64::MAX };
+        if (data.read_only.len() as u64 * PAGE_BYTES) as f64
+            <= replica_bytes.min(small_bytes as f64)
+        {
+            first.replicated.clone_from(&data.read_only);
+        }
+        if first.on_cpu && data.together.len() > cache_pages {
+            first.at_home.extend(&data.together);
+        }
     }
-    if settings.has_cpu(model) {
+    if has_cpu {
         first.pages.extend(data.on_cpu.iter().take(cache_pages).map(|&page| (page, Site::Cpu)));
         first.at_home.retain(|page| data.on_cpu.binary_search(page).is_err());
         first.replicated.retain(|page| data.on_cpu.binary_search(page).is_err());
     }
-    if settings.has(Part::ReadReplicas) && model.topology.stacks > 1 {
-        let pages_max = (share * (settings.replica_space.bytes / PAGE_BYTES) as f64) as usize;
-        let room = pages_max.saturating_sub(first.replicated.len());
-        first.replicated.extend(data.everywhere.iter().take(room));
-        first.replicated.sort_unstable();
-        first.replicated.dedup();
-    }
+    let room =
+        (replica_bytes as usize / PAGE_BYTES as usize).saturating_sub(first.replicated.len());
+    first.replicated.extend(data.everywhere.iter().take(room));
+    first.replicated.sort_unstable();
+    first.replicated.dedup();
     first
 }
 
-/// Improves on the warm start by telling read-only data from writable.
-fn by_size_and_use(data: &LoadedData, ledger: &Ledger) -> FirstPlacement {
-    let Ledger { settings, model, .. } = ledger;
-    let mut first = ledger.warm_start(data);
-    if !settings.has(Part::FirstPlacement) || settings.start != StartSite::Auto {
-        return first;
-    }
-    let (share, read_only_pages) =
-        (settings.share_of(data.service, model), data.read_only.len() as f64);
-    // Workers cannot cache the CPU's pages, and a small table would live in their caches.
-    let replicated_bytes_max =
-        (model.helper_cache_bytes as f64).min(share * settings.replica_space.bytes as f64);
-    if settings.has(Part::ReadReplicas)
-        && model.topology.stacks > 1
-        && read_only_pages * PAGE_BYTES as f64 <= replicated_bytes_max
-    {
-        first.replicated.clone_from(&data.read_only);
-    }
-    let cores = model.topology.cores_by_kind();
-    let speeds = ByCoreKind::from_fn(|kind: CoreKind| {
-        f64::from(cores[kind]) / model.costs.instruction_ns(kind)
-    });
-    // Whether it will be written is not known, and on the stacks every core can cache it until then.
-    let is_tiny = data.shared_pages * PAGE_BYTES <= TINY_WORKER_CACHES * model.worker_cache_bytes;
-    if is_tiny && speeds.workers > speeds.helpers {
-        first.on_cpu = false;
-        return first;
-    }
-    // Beside a neighbour, more than fits would push the neighbour's lines out.
-    if first.on_cpu || !settings.has_cpu(model) || !settings.has_sole_tenant(model) {
-        return first;
-    }
-    let cache_pages = settings.cpu_pages_max(model) as f64;
-    let writable_pages = data.shared_pages as f64 - read_only_pages;
-    let cached_pages =
-        writable_pages + if read_only_pages > cache_pages { 0.0 } else { read_only_pages };
-    first.on_cpu = speeds.helpers >= speeds.workers
-        || worst_throughput_share(cached_pages, model) >= WORST_THROUGHPUT_SHARE;
-    // Cores can cache read-only pages wherever they are, so those give way first.
-    let workers_matter = speeds.workers >= WORKERS_SPEED_SHARE * speeds.helpers;
-    if first.on_cpu
-        && workers_matter
-        && first.replicated.is_empty()
-        && read_only_pages > cache_pages
-    {
-        first.at_home.clone_from(&data.read_only);
-    }
-    first
-}
-
-/// The reads that all cores make in a given time if the CPU owns so many pages, over those that they
-/// make if the stacks do. At the worst they do nothing else, and read every line alike.
-fn worst_throughput_share(pages: f64, model: &MachineModel) -> f64 {
+/// Whether the CPU's cache could gain clearly more for so many pages than it could lose.
+///
+/// At best the requests use only lines that fit it, and at worst they read every line alike.
+fn is_cpu_the_better_bet(pages: f64, model: &MachineModel) -> bool {
     let (costs, cores) = (&model.costs, model.topology.cores_by_kind());
     let [own, other] = [0, 1].map(|stack| Site::Stack(StackId(stack)));
-    let miss_share = 1.0 - (model.cpu_cache_bytes as f64 / (pages * PAGE_BYTES as f64)).min(1.0);
-    let fetch_ns = costs.read_ns(Site::Cpu, other, 1.0);
     let local_share = 1.0 / f64::from(model.topology.stacks);
     let worker_ns = local_share * costs.read_ns(own, own, 1.0)
         + (1.0 - local_share) * costs.read_ns(own, other, 1.0);
-    let cached_ns = |from| costs.read_ns(from, Site::Cpu, 1.0) + miss_share * fetch_ns;
     let reads_per_ns = |worker_ns: f64, helper_ns: f64| {
         f64::from(cores.workers) / worker_ns + f64::from(cores.helpers) / helper_ns
     };
-    reads_per_ns(cached_ns(own), cached_ns(Site::Cpu)) / reads_per_ns(worker_ns, fetch_ns)
+    let gain = |miss_share: f64| {
+        let cached_ns = |from| {
+            costs.read_ns(from, Site::Cpu, 1.0) + miss_share * Prices::idle(costs).llc_miss_ns(1.0)
+        };
+        reads_per_ns(cached_ns(own), cached_ns(Site::Cpu))
+            / reads_per_ns(worker_ns, costs.read_ns(Site::Cpu, other, 1.0))
+    };
+    gain(0.0) * gain(1.0 - (model.cpu_cache_bytes as f64 / (pages * PAGE_BYTES as f64)).min(1.0))
+        >= CLEAR_FACTOR
 }

@@ -12,7 +12,7 @@ use crate::api::{
     Coefficient, Copies, Decision, FirstPlacement, LoadedData, MachineModel, PageChoice, Part,
     Plan, Planner, PolicySettings, Window,
 };
-use crate::ledger::{Busiest, Candidate, CostModel, Demand, Ledger, keep_best, leads_home};
+use crate::paper::ledger::{Busiest, Candidate, CostModel, Demand, Ledger, keep_best, leads_home};
 
 /// A page counts as unwritten once its faded count of sampled writes is below this.
 const UNWRITTEN_SAMPLES: f32 = 0.05;
@@ -37,12 +37,12 @@ impl Planner for GainPlanner {
         let Self { ledger, busiest } = self;
         let Some(round) = ledger.begin_round(window) else { return Plan::default() };
         busiest.update(&round.due, &ledger.profiles, window, |page| weigh(ledger, page, window));
-        let pages = ledger.shortlist(&round, |_| false);
+        let pages = ledger.shortlist(&round);
         ledger.decide(round, &pages, |ledger, page| actions_for(ledger, page, window), window)
     }
 
     fn first_placement(&mut self, data: &LoadedData) -> FirstPlacement {
-        self.ledger.warm_start(data)
+        FirstPlacement::warm(data, &self.ledger.settings, &self.ledger.model)
     }
 
     fn busiest_pages(&self) -> Vec<PageChoice> {
@@ -85,7 +85,7 @@ fn weigh(ledger: &Ledger, page: PageId, window: &Window) -> Option<(f64, Vec<Can
     let candidate = |to| {
         let estimate = model.estimate(&demand, present_ns, &to);
         let (from, anchors) = (demand.present.clone(), demand.anchors);
-        Candidate { page, from, to, estimate, anchors, moves_requests: true }
+        Candidate { page, from, to, estimate, anchors }
     };
     Some((present_ns, layouts.map(candidate).collect()))
 }

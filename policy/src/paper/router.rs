@@ -8,7 +8,7 @@ use crate::api::{
     ByCoreKind, CallRouting, Completion, Copies, CoreKind, Costs, MachineModel, Router, Routing,
     Topology,
 };
-use crate::ledger::Backlog;
+use crate::paper::ledger::Backlog;
 
 /// The weight of the latest request in a service's averages.
 const SMOOTHING: f64 = 1.0 / 32.0;

@@ -116,12 +116,12 @@ fn a_run_that_ends_before_its_planner_can_act_is_not_settled() {
     assert!(summary(&planned).contains("the planner had only 0 of the 10 windows"));
 }
 
-/// Its planner moves pages for 60 windows to no effect, and then nearly halves the latency.
+/// Its planner may move only four of 256 pages in a window, and in the end nearly halves the latency.
 #[test]
 #[ignore = "it takes a quarter of a minute, so CI runs it apart"]
-fn an_automatic_warm_up_outlasts_steady_work_that_ends_in_a_tipping_point() {
-    let yaml = "services: [{qps: 1633k, workload: {kind: synthetic, instructions: 500, accesses: 10, zipf: 0.99,
-                shared_writable: 0, write_share: 0.1, private: 0.9, private_footprint: 64KiB}}]";
+fn an_automatic_warm_up_outlasts_the_steady_work_of_a_slow_planner() {
+    let yaml = "policy: {actions_per_window: 4, start: stacks}
+services: [{qps: 1633k, workload: {kind: synthetic, instructions: 500, accesses: 40, zipf: 0, shared_writable: 0, footprint: 1MiB}}]";
     let (auto, early) = (run(yaml, &[]), run(yaml, &["run.warmup=60k"]));
     assert!(auto.settled && mean_us(&auto) < 0.6 * mean_us(&early));
 }

@@ -99,6 +99,7 @@ pub(super) fn fit_into(
 fn loaded_data(image: &Image, in_use: &[u64]) -> LoadedData {
     let mut data = LoadedData::default();
     data.service = PageId::containing(image.reserved().start).owner();
+    data.instances = image.instances().map(|it| it.instances.into());
     for (core, range) in image.private_ranges() {
         let pages = range.clone().step_by(PAGE_BYTES as usize).map(PageId::containing);
         data.private.extend(pages.map(|page| (CoreId(*core as u16), page)));

@@ -1,8 +1,8 @@
-//! The books that the paper's policy and ours both keep, each in a copy of its own.
+//! The books of the paper's planner.
 //!
 //! A [`Ledger`] knows what was seen of each page, where it is, and what space and load are left. In
 //! each window it names the pages that are worth weighing, its planner proposes moves for them, and
-//! it admits the moves greedily by their gain. Whoever proposed a move, one [`CostModel`] says what
+//! it admits the moves greedily by their gain. One [`CostModel`] says what
 //! the page that must give way is worth, and what the move's outcome is compared with.
 
 mod admission;
@@ -20,22 +20,18 @@ mod space;
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use gutenberg_protocol::{Layout, PageId, PageState, ServiceId, Site};
+use gutenberg_protocol::{Layout, PageId, PageState};
 
 use self::autotune::Trial;
 pub(crate) use self::backlog::Backlog;
 pub(crate) use self::busiest::Busiest;
 pub(crate) use self::candidates::{Candidate, keep_best, leads_home};
-pub(crate) use self::coefficients::{Coefficients, Tally};
+use self::coefficients::Coefficients;
 pub(crate) use self::cost::{CostModel, Demand};
-pub(crate) use self::delta::DeltaUse;
 use self::history::History;
 use self::load::Load;
-pub(crate) use self::profile::{Profile, Profiles, Traffic};
-use crate::api::{
-    Action, Decision, FirstPlacement, LoadedData, MachineModel, Part, Plan, PolicySettings,
-    StartSite, Window,
-};
+use self::profile::Profiles;
+use crate::api::{Action, Decision, MachineModel, Part, Plan, PolicySettings, Window};
 
 /// No more pages are weighed in a window than this many times its budget of actions.
 const WEIGHED_PER_ACTION: usize = 8;
@@ -44,8 +40,6 @@ const WEIGHED_PER_ACTION: usize = 8;
 #[derive(Clone)]
 struct Residence {
     layout: Layout,
-    /// The state that the planner moved it from, if it did.
-    left: Option<PageState>,
     /// The first window in which the page may move again.
     free_in_window: u64,
 }
@@ -74,12 +68,6 @@ pub(crate) struct Ledger {
     pub profiles: Profiles,
     pub load: Load,
     pub coefficients: Coefficients,
-    /// By service, whether its share of the CPU's cache is kept from borrowers.
-    pub keeps_cache: Vec<bool>,
-    /// The pages that must stay where they are.
-    pub pinned: BTreeSet<PageId>,
-    /// By service, as of the last window.
-    is_cpu_full: Vec<bool>,
     /// By service.
     histories: Vec<History>,
     /// The pages that are away from their home, or still in their residence or cooldown.
@@ -98,33 +86,9 @@ impl Ledger {
             settings: settings.clone(),
             model: model.clone(),
             windows: 0,
-            is_cpu_full: vec![false; model.services.len()],
-            keeps_cache: vec![false; model.services.len()],
-            pinned: BTreeSet::new(),
             residences: BTreeMap::new(),
             trials: VecDeque::new(),
         }
-    }
-
-    /// The start that PIMCloud and `cpu-only` have too: a warm cache, and private pages beside their cores.
-    pub fn warm_start(&self, data: &LoadedData) -> FirstPlacement {
-        let Self { settings, model, .. } = self;
-        let mut first = FirstPlacement::default();
-        if settings.has(Part::FirstPlacement) {
-            let cache_pages =
-                settings.share_of(data.service, model) * settings.cpu_pages_max(model) as f64;
-            first.on_cpu = settings.has_cpu(model)
-                && match settings.start {
-                    StartSite::Auto => data.shared_pages as f64 <= cache_pages,
-                    StartSite::Cpu => true,
-                    StartSite::Stacks => false,
-                };
-            first.pages.extend(data.beside_their_cores(model).filter(|&(_, site)| match site {
-                Site::Cpu => settings.has_cpu(model),
-                Site::Stack(_) => settings.has(Part::Migration),
-            }));
-        }
-        first
     }
 
     /// Step 1: takes in the window and judges earlier actions. `None` once the planner is frozen.
@@ -149,16 +113,11 @@ impl Ledger {
     }
 
     /// Step 2: the busiest pages that are due, the recalled ones, and those that have cooled.
-    /// The caller may have some pages left out.
-    pub fn shortlist(
-        &self,
-        round: &Round,
-        is_left_out: impl Fn(PageId) -> bool,
-    ) -> BTreeSet<PageId> {
-        let due = round.due.iter().filter(|&&page| self.may_move(page) && !is_left_out(page));
+    pub fn shortlist(&self, round: &Round) -> BTreeSet<PageId> {
+        let due = round.due.iter().filter(|&&page| self.may_move(page));
         let cooled = self.residences.keys().filter(|&&page| self.profiles.is_cold(page));
-        let others = cooled.chain(&round.recalled).filter(|&&page| !is_left_out(page));
-        due.take(WEIGHED_PER_ACTION * self.actions_max()).chain(others).copied().collect()
+        let due = due.take(WEIGHED_PER_ACTION * self.actions_max());
+        due.chain(cooled).chain(&round.recalled).copied().collect()
     }
 
     /// Step 3: asks for each page's actions, and admits the best.
@@ -177,27 +136,16 @@ impl Ledger {
         // Only a page that missed out for lack of budget is weighed again at once.
         let missed_out = self.admit(candidates, window, &mut plan);
         for &page in pages.difference(&missed_out) {
-            self.profiles
-                .postpone(page, self.lasting(self.settings.residence_windows.0 / 2, window));
+            self.profiles.postpone(page, self.settings.residence_windows.0 / 2);
         }
         let is_recalled = |action: &&Action| recalled.binary_search(&action.page).is_ok();
         plan.recalled_actions = plan.actions.iter().filter(is_recalled).count() as u64;
         plan
     }
 
-    /// So many windows, or one after an early plan, which rests on little and is soon outdated.
-    fn lasting(&self, windows: u64, window: &Window) -> u64 {
-        if window.now_ps < self.settings.window.ps { windows.min(1) } else { windows }
-    }
-
     /// The most actions in one window.
     pub fn actions_max(&self) -> usize {
         self.settings.actions_per_window.0 as usize
-    }
-
-    /// Whether the service could have had another page on the CPU in the last window.
-    pub fn has_cpu_space(&self, service: ServiceId) -> bool {
-        !self.is_cpu_full[usize::from(service.0)]
     }
 
     /// How long a written page stays uncacheable on the stacks, in average windows.
@@ -214,17 +162,10 @@ impl Ledger {
     pub fn adopt(&mut self, page: PageId, window: &Window) {
         let layout = &window.placements.get(page).layout;
         if layout.state != PageState::Home {
-            self.residences.entry(page).or_insert_with(|| Residence {
-                layout: layout.clone(),
-                left: None,
-                free_in_window: 0,
-            });
+            self.residences
+                .entry(page)
+                .or_insert_with(|| Residence { layout: layout.clone(), free_in_window: 0 });
         }
-    }
-
-    /// Whether the page has fallen back to its home, and must stay there for now.
-    pub fn is_cooling_down(&self, page: PageId) -> bool {
-        !self.may_move(page) && self.residences.get(&page).is_some_and(Residence::is_at_home)
     }
 
     pub fn end_cooldown(&mut self, page: PageId) {
@@ -233,15 +174,9 @@ impl Ledger {
         }
     }
 
-    /// Whether this would undo the page's last move.
-    pub fn turns_back(&self, page: PageId, to: PageState) -> bool {
-        self.residences.get(&page).is_some_and(|it| it.left == Some(to) && it.layout.state != to)
-    }
-
     /// Whether the page's residence or cooldown is over.
     pub fn may_move(&self, page: PageId) -> bool {
         self.residences.get(&page).is_none_or(|residence| residence.free_in_window <= self.windows)
-            && !self.pinned.contains(&page)
     }
 
     /// Follows what the machine did on its own, or refused: a write ends the read-replica state.

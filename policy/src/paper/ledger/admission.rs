@@ -41,7 +41,6 @@ impl Ledger {
         self.residences
             .iter()
             .for_each(|(page, residence)| space.take(page.owner(), &residence.layout));
-        space.keep_cpu_shares(&self.keeps_cache);
         let mut evictable = Evictable::new();
         let budget = self.actions_max();
         let mut spent = vec![0; self.model.services.len()];
@@ -62,7 +61,7 @@ impl Ledger {
                     || !self.may_copy(service, copying_ns[service])
                 {
                     missed_out.insert(candidate.page);
-                } else if !candidate.moves_requests || self.fits_load(&candidate) {
+                } else if self.fits_load(&candidate) {
                     let copies = new_copies(&candidate.from, &candidate.to);
                     let (before, link_ns) =
                         (plan.actions.len(), sending_ns(&self.model.costs, copies));
@@ -74,9 +73,6 @@ impl Ledger {
             let debt = |candidate: &Candidate| window.debts[usize::from(candidate.page.owner().0)];
             deferred.sort_by(|a, b| debt(b).total_cmp(&debt(a)));
             candidates = deferred;
-        }
-        for (service, is_full) in (0..=u8::MAX).map(ServiceId).zip(&mut self.is_cpu_full) {
-            *is_full = space.is_full(service, Site::Cpu);
         }
         missed_out
     }
@@ -190,8 +186,8 @@ impl Ledger {
         let PolicySettings { cooldown_windows, residence_windows, .. } = self.settings;
         let falls_back = to.state == PageState::Home && from.state != PageState::Home;
         let windows = if falls_back { cooldown_windows } else { residence_windows };
-        let free_in_window = self.windows + self.lasting(windows.0, window).max(1);
-        let residence = Residence { layout: to.clone(), left: Some(from.state), free_in_window };
+        let free_in_window = self.windows + windows.0.max(1);
+        let residence = Residence { layout: to.clone(), free_in_window };
         self.residences.insert(page, residence);
         plan.actions.push(Action { page, to: candidate.to });
     }

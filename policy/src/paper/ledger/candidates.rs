@@ -1,4 +1,4 @@
-//! The moves that a planner proposes, and the rules by which both planners sift them.
+//! The moves that the planner proposes, and the rules by which it sifts them.
 
 use gutenberg_protocol::{Layout, PageId, PageState, StackId};
 
@@ -17,8 +17,6 @@ pub(crate) struct Candidate {
     pub estimate: Estimate,
     /// The requests in each window that would move with the page.
     pub anchors: f64,
-    /// Whether its requests must follow the page, so that the load of its new sites can forbid it.
-    pub moves_requests: bool,
 }
 
 /// Keeps the best action towards each state, if it gains more than the margin. Admission may find
@@ -55,6 +53,6 @@ impl Ledger {
         let from = self.residences.get(&page).filter(|_| self.may_move(page))?.layout.clone();
         let to = Layout::at_home(from.home);
         let (estimate, anchors) = (Estimate::default(), 0.0);
-        Some(Candidate { page, from, to, estimate, anchors, moves_requests: true })
+        Some(Candidate { page, from, to, estimate, anchors })
     }
 }

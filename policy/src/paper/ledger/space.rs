@@ -17,8 +17,6 @@ pub(super) struct Space {
     lending: bool,
     /// By site, then by service.
     used: Vec<Vec<u64>>,
-    /// By service, the pages of the CPU's cache that it does not use and no other may.
-    kept: Vec<u64>,
 }
 
 impl Space {
@@ -33,22 +31,12 @@ impl Space {
             shares: model.services.iter().map(|terms| terms.share).collect(),
             lending: settings.lending,
             used: vec![vec![0; model.services.len()]; model.topology.site_count()],
-            kept: vec![0; model.services.len()],
         }
     }
 
     pub fn take(&mut self, service: ServiceId, layout: &Layout) {
         charged_sites(layout)
             .for_each(|site| self.used[self.topology.row(site)][usize::from(service.0)] += 1);
-    }
-
-    /// Counts these services' whole shares of the CPU's cache as taken.
-    pub fn keep_cpu_shares(&mut self, keeps: &[bool]) {
-        let row = self.topology.row(Site::Cpu);
-        for service in (0..keeps.len()).filter(|&service| keeps[service]) {
-            let share = (self.shares[service] * self.capacities[row] as f64) as u64;
-            self.kept[service] = share.saturating_sub(self.used[row][service]);
-        }
     }
 
     pub fn give_back(&mut self, service: ServiceId, layout: &Layout) {
@@ -59,9 +47,7 @@ impl Space {
     /// Whether the service can have no more pages at the site.
     pub fn is_full(&self, service: ServiceId, site: Site) -> bool {
         let row = self.topology.row(site);
-        let kept_for_others = self.kept.iter().sum::<u64>() - self.kept[usize::from(service.0)];
-        self.used[row].iter().sum::<u64>() + u64::from(site == Site::Cpu) * kept_for_others
-            >= self.capacities[row]
+        self.used[row].iter().sum::<u64>() >= self.capacities[row]
             || !self.lending && self.borrowed(service, site) > -1.0
     }
 

@@ -29,10 +29,6 @@ impl<T> Backlog<T> {
         self.requests.push_back((running_ns, note));
     }
 
-    pub fn clear(&mut self) {
-        self.requests.clear();
-    }
-
     /// The first request has finished.
     pub fn finish(&mut self, now_ps: u64) -> Option<T> {
         self.started_ps = now_ps;

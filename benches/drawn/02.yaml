@@ -1,9 +1,0 @@
-version: 1
-seed: 5
-hardware: {stacks: 8, workers_per_stack: 2, helpers: 2, orchestration_cores: 4, llc_per_core: 128KiB, delta_buffer: 64KiB, cpu_l2: 64KiB}
-policy: {window: 100us}
-run: {warmup: 1500, requests: 1500}
-services:
-  - workload: {kind: silo, weight: light, warehouses: 4, scale: 0.01, zipf: 0.8}
-    qps: 183k
-    slo: {latency: 500us}
