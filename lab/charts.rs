@@ -50,8 +50,15 @@ pub(crate) struct Lines {
     pub is_timeline: bool,
     pub y_label: String,
     pub lines: Vec<Line>,
-    /// The y of an SLO, which is drawn across the chart.
-    pub slo: Option<f64>,
+    /// An SLO's latency, which is drawn across the chart.
+    pub slo: Option<Slo>,
+}
+
+/// A latency, and the axis that it lies on.
+#[derive(Clone, Copy)]
+pub(crate) enum Slo {
+    X(f64),
+    Y(f64),
 }
 
 /// One horizontal bar, of parts that are laid end to end.
@@ -130,16 +137,24 @@ impl Tiles {
 impl Lines {
     pub fn to_svg(&self) -> String {
         let points = || self.lines.iter().flat_map(|line| &line.points);
-        let xs: Vec<f64> = points().map(|&(x, _)| x).collect();
+        let (mut xs, mut ys): (Vec<f64>, Vec<f64>) = points().map(|(x, y)| (*x, y.mean)).unzip();
+        match self.slo {
+            Some(Slo::X(x)) => xs.push(x),
+            Some(Slo::Y(y)) => ys.push(y),
+            None => {}
+        }
         let x = if self.is_timeline { Scale::linear(&xs) } else { Scale::fitting(&xs) };
-        let y = Scale::fitting(&points().map(|(_, y)| y.mean).chain(self.slo).collect::<Vec<_>>());
+        let y = Scale::fitting(&ys);
         let legend = self.lines.iter().map(|line| (line.name.as_str(), line.colour));
         let has_crosses = self.lines.iter().any(|line| !line.saturated.is_empty());
         let legend = legend.chain(has_crosses.then_some(("× saturated", WHITE)));
         draw(&self.title, 300, legend.collect(), |area| {
             let mut plot = axes(area, (x, &self.x_label), (y, &self.y_label), 62)?;
-            if let (Some(y), across) = (self.slo, plot.x_range()) {
-                let ends = [(across.start, y), (across.end, y)];
+            if let (Some(slo), across, up) = (self.slo, plot.x_range(), plot.y_range()) {
+                let ends = match slo {
+                    Slo::X(x) => [(x, up.end), (x, up.start)],
+                    Slo::Y(y) => [(across.start, y), (across.end, y)],
+                };
                 plot.draw_series([DashedPathElement::new(ends, 6, 4, BLACK.mix(0.7))])?;
                 plot.draw_series([
                     EmptyElement::at(ends[0]) + Text::new("SLO", (6, 10), left_aligned())

@@ -2,7 +2,7 @@
 
 use plotters::style::RGBColor;
 
-use super::{Bar, Bars, Line, Lines, colours};
+use super::{Bar, Bars, Line, Lines, Slo, colours};
 use crate::lab::runs::{Entry, Record};
 use crate::lab::statistics::{Estimate, Figure, group_by, is_mostly};
 use crate::report::{Breakdown, SeriesPoint, ServiceReport, TimeCause};
@@ -65,12 +65,15 @@ pub(crate) fn latency_curves(
     };
     let (x_label, y_label) = (x_label.into(), format!("{} (µs)", figure.name));
     let lines = series.iter().map(line).collect();
-    let mut slos = series
-        .iter()
-        .flat_map(|it| &it.runs)
-        .map(|run| run.point.scenario.services[service].slo.latency);
-    let slo = slos.next().filter(|&first| slos.all(|it| it == first)).map(|it| it.ps as f64 / 1e6);
+    let slo = common_slo_us(series, service).map(Slo::Y);
     Lines { title, x_label, is_timeline: false, y_label, lines, slo }.to_svg()
+}
+
+/// The service's SLO, if all runs have the same.
+fn common_slo_us(series: &[Series], service: usize) -> Option<f64> {
+    let runs = series.iter().flat_map(|it| &it.runs);
+    let mut slos = runs.map(|run| run.point.scenario.services[service].slo.latency);
+    slos.next().filter(|&first| slos.all(|it| it == first)).map(|it| it.ps as f64 / 1e6)
 }
 
 /// The distribution of latency in each series' first run.
@@ -80,7 +83,8 @@ pub(crate) fn distributions(title: String, series: &[Series], service: usize) ->
     };
     let lines = series.iter().map(|series| series.line(in_percent)).collect();
     let (x_label, y_label) = ("latency (µs)".into(), "slower requests (%)".into());
-    Lines { title, x_label, is_timeline: false, y_label, lines, slo: None }.to_svg()
+    let slo = common_slo_us(series, service).map(Slo::X);
+    Lines { title, x_label, is_timeline: false, y_label, lines, slo }.to_svg()
 }
 
 /// Something from each window of each series' first run.
