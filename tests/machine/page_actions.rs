@@ -149,7 +149,7 @@ fn each_ablation_brings_its_own_counter_to_zero() {
             )
         };
         let full = without("");
-        // Our policy has no coefficients.
+        // Our policy tunes no coefficients.
         for &(part, counter) in &counters[..if system == PAPER[0] { 4 } else { 3 }] {
             let ablated = without(part);
             assert!(counter(&full) > 0 && counter(&ablated) == 0, "{system} {part}");

@@ -65,7 +65,7 @@ impl Chooser<'_> {
             (Vec::from_iter(self.usages.iter().enumerate()), self.cache_pages);
         hottest_first.sort_by(|a, b| b.1.page_share.value().total_cmp(&a.1.page_share.value()));
         for (class, usage) in hottest_first {
-            let (Forecast { time_ns, crowded_ns }, mut both) =
+            let (Forecast { time_ns, crowded_ns, .. }, mut both) =
                 (self.forecasts[class], usage.samples.workers);
             both.add(usage.samples.helpers.sum, usage.samples.helpers.weight);
             let samples = ByCoreKind::from_fn(|kind| {
@@ -112,8 +112,11 @@ mod tests {
         usage.page_share.add(1.0, 100.0);
         usage.samples.helpers.add(100.0, 100.0);
         let both = |time_ns| ByCoreKind { workers: time_ns, helpers: time_ns };
-        let forecast =
-            Forecast { time_ns: [100.0, 100.0, cpu_ns].map(both), crowded_ns: both(150.0) };
+        let forecast = Forecast {
+            time_ns: [100.0, 100.0, cpu_ns].map(both),
+            crowded_ns: both(150.0),
+            ..Forecast::default()
+        };
         let (usages, forecasts, move_ns) = (&[usage], &[forecast], &[[move_ns; 3]]);
         let chooser =
             Chooser { usages, forecasts, cache_pages, horizon_accesses: 1e4, margin: 0.1, move_ns };

@@ -22,6 +22,8 @@ const OTHER_STACK: Site = Site::Stack(StackId(1));
 #[derive(Clone, Copy, Default)]
 pub(super) struct Forecast {
     pub time_ns: ByPlace<f64>,
+    /// What they would be without measurements.
+    pub predicted_ns: ByPlace<f64>,
     /// On the CPU, for a page that finds no room in its cache.
     pub crowded_ns: ByCoreKind<f64>,
 }
@@ -132,6 +134,7 @@ impl Forecaster<'_> {
                 };
                 let time_ns = trip_ns * trips.or(own_ns / trip_ns, PREDICTION_SAMPLES) + others_ns;
                 forecast.time_ns[position][kind] = time_ns;
+                forecast.predicted_ns[position][kind] = own_ns + others_ns;
                 if place == PageState::Cpu {
                     forecast.crowded_ns[kind] =
                         CROWDING_FACTOR * time_ns.max(predict(true).iter().sum());

@@ -4,12 +4,12 @@ use super::UsefulWorkers;
 use super::balance::{BALANCES, EVEN};
 use super::classes::Classes;
 use super::forecast::trip_ns;
-use super::report::Report;
+use super::report::{self, Report};
 use super::service::{Round, Service};
 use super::start;
 use crate::api::{
-    ByCoreKind, Copies, CoreKind, Decision, FirstPlacement, LoadedData, MachineModel, PageChoice,
-    Part, Plan, Planner, PolicySettings, Window,
+    ByCoreKind, Coefficient, Copies, CoreKind, Decision, FirstPlacement, LoadedData, MachineModel,
+    PageChoice, Part, Plan, Planner, PolicySettings, Window,
 };
 use crate::prices::Prices;
 
@@ -163,6 +163,10 @@ impl Planner for ByClass {
 
     fn busiest_pages(&self) -> Vec<PageChoice> {
         self.report.busiest_pages()
+    }
+
+    fn coefficients(&self) -> Vec<Coefficient> {
+        report::coefficients(&self.services)
     }
 
     fn open_decisions(&self) -> Vec<Decision> {

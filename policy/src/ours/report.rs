@@ -5,11 +5,32 @@ use std::collections::BTreeMap;
 use gutenberg_protocol::{Layout, PageId, ServiceId};
 
 use super::classes::{PLACES, place_of};
+use super::mean::Mean;
 use super::service::{Round, Service};
-use crate::api::{Action, Decision, Estimate, PageChoice, PricedLayout};
+use crate::api::{Action, Coefficient, CoreKind, Decision, Estimate, PageChoice, PricedLayout};
 
 /// So many of the busiest pages are reported.
 const PAGES_MAX: usize = 10;
+
+/// For each place, the times that the planner now expects over those that it had predicted.
+pub(super) fn coefficients(services: &[Service]) -> Vec<Coefficient> {
+    let at = |(place, name): (usize, &str)| {
+        let mut ratio = Mean::default();
+        for (usage, forecast) in
+            services.iter().flat_map(|it| it.classes.usages.iter().zip(&it.forecasts))
+        {
+            for (kind, samples) in CoreKind::ALL.map(|kind| (kind, usage.trips[place][kind].weight))
+            {
+                ratio.add(
+                    samples * forecast.time_ns[place][kind],
+                    samples * forecast.predicted_ns[place][kind],
+                );
+            }
+        }
+        Coefficient { name: format!("{name}.access"), value: ratio.or(1.0, 1.0) }
+    };
+    ["home", "read_replica", "cpu"].into_iter().enumerate().map(at).collect()
+}
 
 /// A move whose outcome is not known yet.
 #[derive(Clone)]

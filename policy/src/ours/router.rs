@@ -26,6 +26,8 @@ const CLAIM_SAVING: f64 = 0.05;
 struct Pool {
     cores: u32,
     idle: u32,
+    /// How often one of the busy ones comes free, whosever requests they run.
+    ends_per_ns: f64,
     /// The requests that wait for them: in their mailboxes, and kept queued in this search.
     in_mailboxes: u32,
     kept: u32,
@@ -38,6 +40,7 @@ struct Pool {
 #[derive(Clone, Default)]
 struct Core {
     started_ps: u64,
+    running_ns: f64,
     /// For each of its requests: whether it is beside its anchor, and its service's requests on workers.
     requests: VecDeque<(bool, u32)>,
     /// How many of a server's threads have been sent there to stay.
@@ -117,6 +120,7 @@ impl Soonest {
                     continue;
                 }
                 (pool.cores, pool.idle) = (pool.cores + 1, pool.idle + u32::from(assigned == 0));
+                pool.ends_per_ns += 1.0 / cores[usize::from(core.0)].running_ns.max(1.0);
                 pool.in_mailboxes += assigned.saturating_sub(1);
                 let age =
                     (assigned, u64::from(assigned > 0) * cores[usize::from(core.0)].started_ps);
@@ -179,7 +183,7 @@ impl Router for Soonest {
                 Site::Stack(_) => [away_ns, near_ns][usize::from(is_near)],
             };
             let turns = if pool.idle > 0 { 0 } else { pool.in_mailboxes + pool.kept + 1 };
-            let wait_ns = WAIT_WEIGHT * f64::from(turns) * running_ns / f64::from(pool.cores);
+            let wait_ns = WAIT_WEIGHT * f64::from(turns) / pool.ends_per_ns;
             let is_late =
                 wait_ns + tenant.speeds.tail_ns(CoreKind::at(site), running_ns) > tenant.slo_ns;
             let is_needed = !is_late && pool.idle > 0 && is_pressed;
@@ -193,7 +197,14 @@ impl Router for Soonest {
             (pool.cores > 0 && !is_claimed).then_some(((order, ties), site, is_near, running_ns))
         };
         let offers = routing.topology.sites().zip(&self.pools).filter_map(offer);
-        let (_, site, is_near, running_ns) = offers.reduce(|a, b| if b.0 < a.0 { b } else { a })?;
+        let Some((_, site, is_near, running_ns)) =
+            offers.reduce(|a, b| if b.0 < a.0 { b } else { a })
+        else {
+            // No limit may leave a service without any core.
+            return routing
+                .least_loaded(routing.topology.cores())
+                .filter(|_| routing.held.total() == 0);
+        };
 
         let pool = &mut self.pools[routing.topology.row(site)];
         let is_short = running_ns < SHORT_REQUEST_TRIPS * routing.costs.host_trip_ns;
@@ -209,6 +220,7 @@ impl Router for Soonest {
             core.started_ps = routing.now_ps;
             core.requests.clear();
         }
+        core.running_ns = running_ns;
         tenant.held[CoreKind::at(site)] += 1;
         core.requests.push_back((is_near, tenant.held.workers));
         Some(chosen)
