@@ -166,5 +166,5 @@ def test_a_search_forks_an_object_that_can_be_copied_and_finds_the_same_without(
             return {"lock": threading.Lock()}
 
     keys = {"run": {"warmup": 1000, "requests": 600}, "services.0.workload.ops_per_request": 2}
-    forked, whole = (gutenberg.capacity(system=it, set=keys, precision=0.3)[0]["result"] for it in (Counts, Locked))
+    forked, whole = (gutenberg.capacity(system=it, set=keys, precision=0.3).result for it in (Counts, Locked))
     assert max(copies) > 0 and forked["trials"] == whole["trials"]

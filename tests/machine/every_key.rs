@@ -142,7 +142,8 @@ fn every_policy_key_changes_the_result() {
 }
 
 /// Settings for the keys that act only under pressure: on the control plane, and on the cores' ports.
-const PRESSED: [&[&str]; 3] = [
+const PRESSED: [&[&str]; 4] = [
+    &["policy.without=cpu"],
     &["hardware.delta_message_time=2us", "policy.start=stacks"],
     &[
         "hardware.llc_per_core=8KiB",
