@@ -16,7 +16,7 @@ The bound is \($bounds | add / length | exp | fixed(2)) times the best rival's c
                       (.beyond_capacity | .p99_ratio, .isolation_ratio | fixed(2))]),
     "## Method",
     capacity_method,
-    "The scenarios are drawn from [`config/drawn.yaml`](../../config/drawn.yaml), and `gutenberg check NAME` prints one. Their warm-ups are short, so a policy that
+    "The scenarios are drawn from [`config/drawn.yaml`](../../config/drawn.yaml), and `gutenberg check NAME` prints one. They are few, and their warm-ups are short, so a policy that
 places pages slowly is at a disadvantage.",
     "The bound is what all cores would serve if one helper's cache held all data, one worker's stack did, and no request waited for another or for the fabric.
 No placement can reach it, and a server has none. The flood is the second service at three times our policy's capacity, and the first then runs at its light
